@@ -1,0 +1,21 @@
+"""The integral projection model: the expectation of a scenario on a length mesh.
+
+The names in `__all__` are the public interface. The modules are internal.
+"""
+
+from ipmref.kernel import Kernels, kernels
+from ipmref.model.faults import ScenarioError
+from ipmref.model.model import Model
+from ipmref.projection import Projection, project
+from ipmref.spectrum import Eigen, eigen
+
+__all__ = [
+    "Eigen",
+    "Kernels",
+    "Model",
+    "Projection",
+    "ScenarioError",
+    "eigen",
+    "kernels",
+    "project",
+]

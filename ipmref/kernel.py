@@ -1,0 +1,68 @@
+"""The kernels of one node, group and season, as plain arrays for the user."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ipmref.model.base import Array, suggest
+from ipmref.model.model import Model
+from ipmref.system import System
+
+
+@dataclass(frozen=True, eq=False)
+class Kernels:
+    """Vectors run over `lengths`. A process that the season does not list changes nothing.
+
+    The survival-growth kernel is `growth * survival`. The recruitment kernel is the outer product
+    of `recruit_length` and `fecundity`, before density, the environment and the split by group.
+    """
+
+    lengths: Array
+    staying: Array  # the chance of taking no route
+    arriving: dict[str, Array]  # the chance of arriving alive, by destination
+    survival: Array
+    fecundity: Array  # spawning * eggs * egg_survival, times survival if spawners must survive
+    recruit_length: Array  # shares that sum to 1; zeros when the season has no spawning
+    growth: Array  # [to, from]
+    harvest: Array  # the chance of being taken by any harvest
+
+
+def kernels(
+    model: Model,
+    *,
+    node: str | None = None,
+    group: str = "female",
+    season: str | None = None,
+    year: int = 0,
+) -> Kernels:
+    """Return the arrays that a projection uses. `node` and `season` are needed if there are several."""
+    system = System(model)
+    n = _position("node", node, model.nodes)
+    g = _position("group", group, system.groups)
+    s = _position("season", season, [entry.name for entry in model.season])
+    biology, controls, z = system.biology[s], system.controls(s, year), system.mesh.lengths
+
+    def of_cell(rate: Array | None) -> Array:
+        return np.ones_like(z) if rate is None else rate[n, g, 0]
+
+    spawning, flat = biology.spawning, n * len(system.groups) + g
+    growth = [kernel for kernel, cells in biology.growth if flat in cells]
+    return Kernels(
+        lengths=z,
+        staying=of_cell(controls.staying),
+        arriving={model.nodes[to]: p[g, 0] for origin, to, p in controls.arrivals if origin == n},
+        survival=of_cell(biology.survival),
+        fecundity=of_cell(spawning.credited) if spawning else np.zeros_like(z),
+        recruit_length=spawning.recruit_length[n, 0, 0] if spawning else np.zeros_like(z),
+        growth=growth[0] if growth else np.eye(len(z)),
+        harvest=1 - of_cell(controls.escapement),
+    )
+
+
+def _position(kind: str, name: str | None, names: Sequence[str]) -> int:
+    if name is None and len(names) == 1:
+        return 0
+    if name is None or name not in names:
+        raise ValueError(f"Name a {kind} that occurs in the scenario. {suggest(name or '', names)}")
+    return names.index(name)

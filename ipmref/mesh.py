@@ -1,0 +1,56 @@
+"""The length mesh, and probability laws put on it."""
+
+import numpy as np
+from scipy.special import log_ndtr, softmax
+
+from ipmref.model.base import Array
+from ipmref.model.forms import Growth, LengthDistribution
+from ipmref.model.tables import Tables
+
+# Products of smaller entries fall below the normal floats, which many processors do slowly.
+_NEGLIGIBLE = 1e-150
+
+
+class LengthMesh:
+    """The points that stand for lengths, each at the middle of a cell of the same width."""
+
+    def __init__(self, model: Tables) -> None:
+        low, high, points = model.length.min, model.length.max, model.mesh.points
+        interior = model.mesh.rule == "interior"
+        self.width = (high - low) / (points + interior)
+        self.edges: Array = low + self.width * (np.arange(points + 1) + 0.5 * interior)
+        self.lengths: Array = self.edges[:-1] + self.width / 2
+        self._integrate = model.mesh.rule == "cell"
+        self._truncate = model.length.eviction == "truncate"
+
+    def shares(self, distribution: LengthDistribution) -> Array:
+        """Return the share of fish at each point, conditioned on the range."""
+        if self._integrate:
+            return softmax(_log_cell_masses(distribution.score(self.edges)))
+        return softmax(distribution.log_density(self.lengths))
+
+    def growth_kernel(self, growth: Growth) -> Array:
+        """Return G[to, from]. Columns sum to 1 under truncation; otherwise the rest is evicted."""
+        mean = self.lengths + growth.rate * (growth.asymptote - self.lengths)
+        if self._integrate:
+            log_kernel = _log_cell_masses((self.edges[:, None] - mean) / growth.sd)
+        else:
+            log_kernel = -0.5 * ((self.lengths[:, None] - mean) / growth.sd) ** 2
+            log_kernel += np.log(self.width / (growth.sd * np.sqrt(2 * np.pi)))
+        # Normalising the logs keeps a column sound when its mean lies far outside the range.
+        kernel = softmax(log_kernel, axis=0) if self._truncate else np.exp(log_kernel)
+        kernel[kernel < _NEGLIGIBLE] = 0
+        return kernel
+
+
+def log_normal_mass(lower: Array, upper: Array) -> Array:
+    """Return log P(lower < X < upper) for a standard normal X, accurate in both tails."""
+    mirror = lower > 0
+    near = log_ndtr(np.where(mirror, -lower, upper))
+    far = log_ndtr(np.where(mirror, -upper, lower))
+    with np.errstate(divide="ignore"):
+        return near + np.log(-np.expm1(far - near))
+
+
+def _log_cell_masses(scores: Array) -> Array:
+    return log_normal_mass(scores[:-1], scores[1:])

@@ -1,0 +1,89 @@
+"""Things in a valid scenario that have no effect, or that look like slips."""
+
+from collections.abc import Iterator
+from itertools import product
+
+from ipmref.model.faults import Fault
+from ipmref.model.forms import mass_within
+from ipmref.model.groups import GROUPS, MOTHERS, SIRES
+from ipmref.model.schedule import Schedule, selects
+from ipmref.model.tables import NODE_LEVEL, Life, Tables
+
+_SPAWNING_KEYS = ("spawning", "eggs", "egg_survival", "mating_weight", *NODE_LEVEL)
+_PROCESS = {"survival": "survive", "growth": "grow"} | dict.fromkeys(_SPAWNING_KEYS, "spawn")
+_GROUPS = {"mating_weight": SIRES} | dict.fromkeys(("spawning", "eggs", "egg_survival"), MOTHERS)
+
+
+def notes(tables: Tables) -> list[str]:
+    schedule = Schedule(tables)
+    found = (*_idle_rates(schedule), *_idle_controls(schedule), *_lengths(schedule))
+    return [str(note) for note in dict.fromkeys((*found, *_unmated_males(schedule)))]
+
+
+def _idle_rates(schedule: Schedule) -> Iterator[Fault]:
+    tables, defaults = schedule.tables, Life()
+    for name, process in _PROCESS.items():
+        seasons = [season.name for season in tables.season if process in season.processes]
+        groups = [group for group in schedule.groups if group in _GROUPS.get(name, GROUPS)]
+        if not seasons and getattr(tables.life, name) != getattr(defaults, name):
+            yield Fault(("life", name), f'has no effect: no season has the process "{process}".')
+        for position, override in enumerate(tables.override):
+            key = ("override", position, name)
+            if getattr(override, name) is None:
+                continue
+            if not any(selects(override.season, season) for season in seasons):
+                yield Fault(key, f'has no effect: its seasons lack the process "{process}".')
+            elif not any(selects(override.group, group) for group in groups):
+                yield Fault(key, "has no effect: it applies to no group that can occur.")
+
+
+def _idle_controls(schedule: Schedule) -> Iterator[Fault]:
+    tables = schedule.tables
+    for table in ("release", "move", "barrier", "harvest"):
+        for position, entry in enumerate(getattr(tables, table)):
+            key = (table, position)
+            if entry.first_year >= tables.years:
+                yield Fault(key, f"has no effect: the run's last year is {tables.years - 1}.")
+            elif table != "release" and not any(selects(entry.group, g) for g in schedule.groups):
+                yield Fault(key, "has no effect: it applies to no group that can occur.")
+            elif table == "barrier" and not any(entry.blocks(move) for move in tables.move):
+                yield Fault(key, "has no effect: no route crosses it.")
+
+
+def _lives(schedule: Schedule, process: str) -> list[Life]:
+    seasons = [season.name for season in schedule.tables.season if process in season.processes]
+    return [schedule.life(*cell) for cell in product(schedule.tables.nodes, schedule.groups, seasons)]
+
+
+def _lengths(schedule: Schedule) -> Iterator[Fault]:
+    tables, length = schedule.tables, schedule.tables.length
+    distributions = [
+        ((table, position, "length"), stocking.length)
+        for table in ("initial", "release")
+        for position, stocking in enumerate(getattr(tables, table))
+    ]
+    recruits = dict.fromkeys(life.recruit_length for life in _lives(schedule, "spawn"))
+    for key, distribution in (*distributions, *((("recruit_length",), d) for d in recruits if d)):
+        if (mass := mass_within(distribution, length.min, length.max)) < 0.5:
+            yield Fault(key, f"has only {100 * mass:.2g}% of its mass in range. Check its unit.")
+    width = (length.max - length.min) / tables.mesh.points
+    least = min((life.growth.sd for life in _lives(schedule, "grow") if life.growth), default=width)
+    if least < width:
+        yield Fault(
+            ("mesh", "points"),
+            f"gives cells {width:.3g} {length.unit} wide, wider than growth's sd of {least:g}. "
+            "The IPM may be far off: add points.",
+        )
+
+
+def _unmated_males(schedule: Schedule) -> Iterator[Fault]:
+    lives = _lives(schedule, "spawn")
+    modified = {"yy_male", "sterile_male"}.intersection(schedule.groups)
+    if lives and all(life.mating == "none" for life in lives):
+        if modified or any(life.mating_weight != 1 for life in lives):
+            yield Fault(
+                ("mating",),
+                'is "none", so YY males, sterile males and mating_weight do not affect broods.',
+            )
+    elif lives and not set(SIRES).intersection(schedule.groups):
+        yield Fault(("mating",), 'needs males, and there are none. Add some, or set it to "none".')
