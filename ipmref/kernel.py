@@ -36,7 +36,7 @@ def kernels(
     season: str | None = None,
     year: int = 0,
 ) -> Kernels:
-    """Return the arrays that a projection uses. `node` and `season` are needed if there are several."""
+    """Return the arrays that a projection uses. Name the node and season if there are several."""
     system = System(model)
     n = _position("node", node, model.nodes)
     g = _position("group", group, system.groups)

@@ -43,7 +43,12 @@ def eigen(model: Model, *, year: int = 0) -> Eigen:
     if overlap < 1e-200:
         raise ValueError("There is no stable distribution: two parts of the model share lambda.")
     return Eigen(
-        rate, model.nodes, system.groups, system.mesh.lengths, stable[:, :, 0], value[:, :, 0] / overlap
+        rate,
+        model.nodes,
+        system.groups,
+        system.mesh.lengths,
+        stable[:, :, 0],
+        value[:, :, 0] / overlap,
     )
 
 

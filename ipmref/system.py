@@ -18,8 +18,9 @@ from ipmref.mating import Mating
 from ipmref.mesh import LengthMesh
 from ipmref.model.base import Array
 from ipmref.model.forms import Density, Growth
+from ipmref.model.model import Model
 from ipmref.model.schedule import Schedule
-from ipmref.model.tables import Season, Stocking, Tables
+from ipmref.model.tables import Season, Stocking
 
 Cell = tuple[int, int]  # node and group
 
@@ -53,7 +54,7 @@ class Controls(NamedTuple):
 
 
 class System:
-    def __init__(self, model: Tables) -> None:
+    def __init__(self, model: Model) -> None:
         self.model = model
         self.schedule = Schedule(model)
         self.mesh = LengthMesh(model)
@@ -78,7 +79,9 @@ class System:
         return [((n, g), node, group) for (n, node), (g, group) in cells]
 
     def _by_cell(self, value: Callable[[str, str], Array]) -> Array:
-        return np.array([value(node, group) for _, node, group in self._cells()]).reshape(self.shape)
+        return np.array([value(node, group) for _, node, group in self._cells()]).reshape(
+            self.shape
+        )
 
     def _rate(self, rate: rates.Rate, season: str) -> Array:
         life, z = self.schedule.life, self.mesh.lengths

@@ -101,7 +101,9 @@ def plain(value: Any) -> Any:
     return value.tolist() if isinstance(value, np.generic | np.ndarray) else value
 
 
-def by_form(*forms: type[Part], otherwise: Callable[[Any], Any] | None = None) -> Callable[..., Any]:
+def by_form(
+    *forms: type[Part], otherwise: Callable[[Any], Any] | None = None
+) -> Callable[..., Any]:
     """Return a reader that picks a table's class by its `form` key.
 
     `otherwise` reads a value that is not a table.
@@ -116,7 +118,9 @@ def by_form(*forms: type[Part], otherwise: Callable[[Any], Any] | None = None) -
         if "form" not in raw:
             raise ValueError(f"needs a form. {suggest('', classes)}")
         if not isinstance(raw["form"], str) or raw["form"] not in classes:
-            raise ValueError(f'cannot have the form "{raw["form"]}". {suggest(raw["form"], classes)}')
+            raise ValueError(
+                f'cannot have the form "{raw["form"]}". {suggest(raw["form"], classes)}'
+            )
         return classes[raw["form"]].model_validate(raw)
 
     return read

@@ -46,7 +46,7 @@ def _put(within: Any, key: Key, value: Any, path: Key) -> Key:
     if value is not None:
         within[step] = value
     elif isinstance(within, list) or step in within:
-        del within[step]
+        within.pop(step)  # type: ignore[arg-type]
     else:
         raise LookupError("there is no such key to remove. Check its spelling.")
     return (*path, step)

@@ -52,7 +52,9 @@ def _idle_controls(schedule: Schedule) -> Iterator[Fault]:
 
 def _lives(schedule: Schedule, process: str) -> list[Life]:
     seasons = [season.name for season in schedule.tables.season if process in season.processes]
-    return [schedule.life(*cell) for cell in product(schedule.tables.nodes, schedule.groups, seasons)]
+    return [
+        schedule.life(*cell) for cell in product(schedule.tables.nodes, schedule.groups, seasons)
+    ]
 
 
 def _lengths(schedule: Schedule) -> Iterator[Fault]:

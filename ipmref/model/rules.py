@@ -6,7 +6,7 @@ faults come at once. Each rule then skips just the keys that could not be read.
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from itertools import product
 from typing import Any
 
@@ -35,7 +35,7 @@ class Rules:
         self.tables = tables
         self.schedule = Schedule(tables)
         self.faults: list[Fault] = []
-        self.if_readable = suppress(AttributeError) if salvaged else suppress()
+        self.if_readable = suppress(AttributeError) if salvaged else nullcontext()
 
     def broken(self) -> list[Fault]:
         """Return a fault for each rule that is broken."""
@@ -126,7 +126,9 @@ class Rules:
 
     def _chosen_node(self, key: Key, entry: Any) -> None:
         if key[0] in ("initial", "release") and entry.node is None and len(self.tables.nodes) > 1:
-            self._add((*key, "node"), f"is needed with several nodes. {suggest('', self.tables.nodes)}")
+            self._add(
+                (*key, "node"), f"is needed with several nodes. {suggest('', self.tables.nodes)}"
+            )
 
     def _chosen_season(self, key: Key, entry: Any) -> None:
         seasons = [season.name for season in self.tables.season]
@@ -221,7 +223,7 @@ class Rules:
             where = f" at {z[total.argmax()]:g} {length.unit}" if len(z) > 1 else ""
             self._add(
                 ("move", positions[0], "probability"),
-                f"and the other routes out of \"{self.tables.move[positions[0]].origin}\" "
+                f'and the other routes out of "{self.tables.move[positions[0]].origin}" '
                 f"({others}{', ...' * (len(positions) > 9)}) sum to {total.max():.12g}{where}. "
                 "Lower them to a sum of 1 or less.",
             )

@@ -1,0 +1,3 @@
+from ibmcarp.cli import main
+
+main()

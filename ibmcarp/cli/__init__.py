@@ -1,0 +1,19 @@
+"""The `ibmcarp` command: it parses arguments, calls the library and prints."""
+
+import io
+import os
+import sys
+
+from ibmcarp.cli.commands import app
+from ibmcarp.cli.terminal import Interrupted
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")  # A console may lack a name's letters.
+    try:
+        app(prog_name="ibmcarp")
+    except Interrupted:
+        print("Stopped by Ctrl-C before the work was finished.", file=sys.stderr, flush=True)
+        os._exit(1)  # An ordinary exit could wait for the compiler's thread.

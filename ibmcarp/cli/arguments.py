@@ -1,0 +1,52 @@
+"""The arguments that commands share."""
+
+import re
+from itertools import chain
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from ibmcarp.cli.terminal import warn
+from ibmcarp.errors import InputError
+
+if TYPE_CHECKING:
+    from collections.abc import Iterable
+
+    from ibmcarp.scenario import Scenario
+
+Source = Annotated[str, Argument(metavar="SCENARIO", help="A TOML file, or a bundled name.")]
+Out = Annotated[Path, Option("--out", metavar="DIR", help="The folder for the results.")]
+Force = Annotated[bool, Option("--force", help="Replace what is already there.")]
+Settings = Annotated[
+    list[str] | None,
+    Option("--set", metavar="KEY=VALUE", help="Change a value, such as life.egg_survival=1e-3."),
+]
+Replicates = Annotated[int, Option(metavar="R", help="How many times to simulate.")]
+Seed = Annotated[int | None, Option(metavar="S", help="Drawn and recorded if left out.")]
+Threads = Annotated[int | None, Option(metavar="N", help="All cores if left out.")]
+MaxFish = Annotated[int, Option(metavar="N", help="Stop if a replicate would have more fish.")]
+Quiet = Annotated[bool, Option("--quiet", help="Show no progress.")]
+
+
+def scenario_of(source: str, settings: list[str] | None) -> "Scenario":
+    """Load a scenario with its changes, and print its notes."""
+    from ibmcarp.formats.scenario_file import load, parse_setting
+
+    scenario = load(source, changes=dict(map(parse_setting, settings or [])))
+    for note in scenario.notes:
+        warn(note)
+    return scenario
+
+
+def numbers(option: str, text: str | None) -> "Iterable[int] | None":
+    """Read a list such as 0-9,20."""
+    if text is None:
+        return None
+    spans = []
+    for part in text.split(","):
+        found = re.fullmatch(r"\s*([0-9]{1,10})\s*(?:-\s*([0-9]{1,10})\s*)?", part)
+        if not found or int(found[2] or found[1]) < int(found[1]):
+            raise InputError(f'{option} is "{text}". Give numbers and ranges, such as 0-9,20.')
+        spans.append(range(int(found[1]), int(found[2] or found[1]) + 1))
+    return chain(*spans)

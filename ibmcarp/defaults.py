@@ -1,0 +1,4 @@
+"""Defaults that the functions and the commands share."""
+
+REPLICATES = 100
+MAX_FISH = 50_000_000

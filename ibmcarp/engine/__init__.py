@@ -1,0 +1,1 @@
+"""The compiled simulation of individual fish. It never sees the mesh."""

@@ -1,0 +1,44 @@
+"""Counting the fish at the end of a year, and recording the tracked ones."""
+
+import math
+
+from ibmcarp.engine.columns import log_exit
+from ibmcarp.engine.curves import run_total, total
+from ibmcarp.engine.jit import kernel
+from ibmcarp.engine.layout import ALIVE, NONE, Fish, Output, Plan, padded, side_of
+
+
+def take_census(plan: Plan, fish: Fish, output: Output) -> None:
+    cursor, length = fish.cursor[0], fish.length[side_of(fish)]
+    tallies = output.census[cursor["row"], cursor["year"] + 1]
+    for column in range(len(plan.census_runs)):
+        r = plan.census_runs[column]
+        run, tally, weight = fish.runs[r], tallies[column], plan.rates[-1, r]["weight"]
+        tally["count"] = run["count"]
+        tally["length"] = total(length[run["start"] :][: padded(run["count"])], run["count"])
+        tally["biomass"] = math.nan
+        if weight != NONE:
+            tally["biomass"] = run_total(
+                plan.curves[weight], plan.knots, length, run, fish.singles[0]
+            )
+    if cursor["tracked"]:
+        _record(fish, output, plan.limits[0]["years"])
+
+
+@kernel
+def _record(fish: Fish, output: Output, last_census: int) -> None:
+    cursor, length = fish.cursor[0], fish.length[side_of(fish)]
+    tags, year = fish.tags[cursor["side"]], cursor["year"] + 1
+    for r in range(len(fish.runs)):
+        start, count = fish.runs[r]["start"], fish.runs[r]["count"]
+        if output.recorded_years[year]:
+            rows = output.history[cursor["history_rows"] :][:count]
+            for i in range(count):
+                row, tag = rows[i], tags[start + i]
+                row["replicate"], row["fish_id"] = tag["replicate"], tag["fish_id"]
+                row["year"], row["age"] = year, year - tag["birth_year"]
+                row["run"], row["length"] = r, length[start + i]
+            cursor["history_rows"] += count
+        if year == last_census:
+            for i in range(start, start + count):
+                log_exit(cursor, tags[i], output.exits, ALIVE, year)

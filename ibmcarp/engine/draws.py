@@ -1,0 +1,115 @@
+"""Normal, truncated normal and Poisson draws. Each takes bounded time for any parameters."""
+
+import math
+
+import numpy as np
+from numpy import float32 as f32
+from numpy import uint64 as u64
+
+from ibmcarp.engine import maths
+from ibmcarp.engine.jit import inlined, kernel
+from ibmcarp.engine.layout import Column, Key, Single
+from ibmcarp.engine.streams import bits, uniform
+
+LARGEST_MEAN = 1e15
+
+
+@inlined
+def normal_pair(word: Key) -> tuple[Single, Single]:
+    """Turn 64 bits into two standard normals (Box and Muller 1958).
+
+    The radius takes 40 bits, so the tails reach 7.5 standard deviations.
+    """
+    coarse = f32(np.int32(word >> u64(33)))
+    fine = f32(np.int32(word >> u64(24)) & np.int32(511))
+    u = coarse * f32(2.0**-31) + (fine + f32(0.5)) * f32(2.0**-40)
+    radius = f32(math.sqrt(abs(f32(2) * maths.log(u))))
+    turn = f32(np.int32(np.int32(word) & np.int32(2**23 - 1))) - f32(2**22 - 0.5)
+    sine, cosine = maths.sin_cos(turn * f32(math.pi / 2**23))
+    side = radius if np.int32(word) & np.int32(2**23) else -radius
+    return radius * sine, side * cosine
+
+
+@kernel
+def fill_normal(key: Key, offset: int, out: Column, count: int) -> None:
+    """Write a stream's standard normals from the even position `offset` on.
+
+    `out` needs room for `count` rounded up to 32.
+    """
+    first = offset >> 1
+    for i in range(((count + 31) & -32) >> 1):
+        out[2 * i], out[2 * i + 1] = normal_pair(bits(key, first + i))
+
+
+@kernel
+def truncated_normal(key: Key, mean: float, sd: float, low: float, high: float) -> float:
+    """Draw a normal conditioned on low to high, by rejection (after Robert 1995).
+
+    The proposal is chosen so that at least one in three is accepted, wherever the mean lies.
+    """
+    nearest = min(max(mean, low), high)
+    gap, width = abs(nearest - mean) / sd, (high - low) / sd
+    decay = (gap + math.sqrt(gap * gap + 4)) / 2
+    position = 0
+    while True:
+        u, v = uniform(key, position), uniform(key, position + 1)
+        position += 2
+        if width * decay < 1.5:  # The density is nearly level: propose evenly.
+            value = low + u * (high - low)
+            step = abs(value - nearest) / sd
+            accepted = math.log(v) < -step * (gap + step / 2)
+        elif gap > 0:  # A tail: propose an exponential step from the nearer bound.
+            step = -math.log(u) / decay
+            value = nearest + math.copysign(step * sd, nearest - mean)
+            accepted = math.log(v) < -((step - 1 / decay) ** 2) / 2
+        else:
+            value = mean + sd * math.sqrt(-2 * math.log(u)) * math.cos(2 * math.pi * v)
+            accepted = True
+        if accepted and low <= value <= high:
+            return value
+
+
+@kernel
+def poisson(key: Key, mean: float) -> int:
+    """Draw a Poisson count. A mean above LARGEST_MEAN is taken as that."""
+    if not mean > 0:
+        return 0
+    if mean >= 10:
+        return _poisson_by_rejection(key, min(mean, LARGEST_MEAN))
+    rest, count, mass = uniform(key, 0), 0, math.exp(-mean)
+    while rest > mass > 1e-20:
+        rest -= mass
+        count += 1
+        mass *= mean / count
+    return count
+
+
+@kernel
+def _poisson_by_rejection(key: Key, mean: float) -> int:
+    """Transformed rejection with a squeeze, with the constants of Hörmann (1993)."""
+    b = 0.931 + 2.53 * math.sqrt(mean)
+    a = -0.059 + 0.02483 * b
+    whole = np.floor(mean)
+    position = 0
+    while True:
+        u, v = uniform(key, position) - 0.5, uniform(key, position + 1)
+        position += 2
+        edge = 0.5 - abs(u)
+        count = whole + np.floor((2 * a / edge + b) * u + (mean - whole) + 0.43)
+        if edge >= 0.07 and v <= 0.9277 - 3.6224 / (b - 2):
+            return int(count)
+        if count >= 0 and (edge >= 0.013 or v <= edge):
+            hat = (1.1239 + 1.1328 / (b - 3.4)) / (a / (edge * edge) + b)
+            if math.log(v * hat) <= log_poisson_mass(count, mean):
+                return int(count)
+
+
+@kernel
+def log_poisson_mass(count: float, mean: float) -> float:
+    """Return ln P(count), by Stirling's series where the plain formula would cancel."""
+    if count < 30:
+        return count * math.log(mean) - mean - math.lgamma(count + 1)
+    excess = count - mean
+    deviance = count * math.log1p(excess / mean) - excess
+    correction = (1 / 12 - (1 / 360 - 1 / (1260 * count * count)) / (count * count)) / count
+    return -deviance - 0.5 * math.log(2 * math.pi * count) - correction

@@ -1,0 +1,9 @@
+"""The errors that users meet, besides a faulty scenario."""
+
+
+class InputError(ValueError):
+    """An option, file or folder cannot be used. The message says which, and the fix."""
+
+
+class RunStopped(RuntimeError):
+    """A run could not go on. The message names the limit that it met, and how to raise it."""

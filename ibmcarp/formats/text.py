@@ -1,0 +1,57 @@
+"""Reading text as editors on any system save it, and writing it without loss."""
+
+import codecs
+import re
+from pathlib import Path
+
+from ibmcarp.errors import InputError
+
+_MARKS = (
+    ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
+    ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
+    ((codecs.BOM_UTF8,), "utf-8-sig"),
+)
+
+
+def read_text(path: Path, *, most_bytes: int) -> str:
+    """Return a file's text with plain line ends. It may be UTF-8, UTF-16 or Windows-1252."""
+    try:
+        with path.open("rb") as file:
+            data = file.read(most_bytes + 1)
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}.") from None
+    if len(data) > most_bytes:
+        raise InputError(
+            f"{path} is over the limit of {most_bytes >> 20} MB. Is it the right file?"
+        )
+    for encoding in _encodings(data):
+        try:
+            text = data.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+        if "\0" not in text:
+            return re.sub("\r*\n|\r", "\n", text)
+    raise InputError(f"{path} is not plain text in a known encoding. Save it as UTF-8 text.")
+
+
+def _encodings(data: bytes) -> tuple[str, ...]:
+    for marks, encoding in _MARKS:
+        if data.startswith(marks):
+            return (encoding,)
+    if b"\0" in data[:2]:
+        return ("utf-16-be" if data[0] == 0 else "utf-16-le",)
+    return ("utf-8", "cp1252")
+
+
+def write_text(path: Path, text: str, *, force: bool) -> None:
+    """Write a new file, or replace one only with `force`."""
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with path.open("w" if force else "x", encoding="utf-8") as file:
+            file.write(text)
+    except FileExistsError as error:
+        raise InputError(
+            f"{error.filename} already exists. Choose another name, or add --force."
+        ) from None
+    except OSError as error:
+        raise InputError(f"{path} cannot be written: {error.strerror}.") from None

@@ -1,0 +1,78 @@
+"""The short plain summary that a command ends with."""
+
+import numpy as np
+import pandas as pd
+
+from ibmcarp.runs.result import Result
+from ipmref.model.base import Array
+from ipmref.model.groups import MOTHERS
+
+
+def number(value: float) -> str:
+    """Return a count of fish to a precision that reads well."""
+    if value == 0 or 100 <= value < 1e12:
+        return f"{value:,.0f}"
+    return f"{value:.3g}"
+
+
+def plural(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def _totals(table: pd.DataFrame, years: int) -> tuple[Array, Array]:
+    """Return all fish and fertile females, each as [replicate, census]."""
+    cells = table["node"].nunique() * table["group"].nunique()
+    count = table["count"].to_numpy(np.float64)
+    females = count * table["group"].isin(MOTHERS).to_numpy()
+    return count.reshape(-1, years + 1, cells).sum(2), females.reshape(-1, years + 1, cells).sum(2)
+
+
+def ipm_summary(expected: pd.DataFrame, years: int, *, environment: str = "") -> str:
+    (fish,), (females,) = _totals(expected, years)
+    text = (
+        f"The IPM{environment} goes from {number(fish[0])} fish to {number(fish[-1])} in year "
+        f"{years}, of which {number(females[-1])} are fertile females."
+    )
+    low = int(females.argmin())
+    if 0 < low < years and females[low] < 0.9 * females[-1]:
+        text += f" Females are fewest in year {low}, at {number(females[low])}."
+    return text
+
+
+def run_summary(result: Result) -> list[str]:
+    """Return paragraphs on the IPM, the individuals and the loss of females."""
+    scenario, years = result.scenario, result.scenario.years
+    fish, females = _totals(result.census, years)
+    varies = ", averaged over the same environments," if "environment" in result.tables else ""
+    individuals = f"The individuals end with {number(fish[0, -1])} fish, of which "
+    individuals += f"{number(females[0, -1])} are fertile females."
+    if len(fish) > 1:
+        low, median, high = np.quantile(fish[:, -1], [0.05, 0.5, 0.95], method="inverted_cdf")
+        individuals = (
+            f"The individuals end with a mean of {number(fish[:, -1].mean())} fish, of which "
+            f"{number(females[:, -1].mean())} are fertile females. The median is {number(median)} "
+            f"fish, and 90% of replicates end between {number(low)} and {number(high)}."
+        )
+    return [
+        f"{scenario.name}: {plural(len(fish), 'replicate')} of {plural(years, 'year')}, "
+        f"seed {result.seed}.",
+        ipm_summary(result.expected, years, environment=varies),
+        individuals,
+        _loss_summary(females),
+    ]
+
+
+def _loss_summary(females: Array) -> str:
+    present = females > 0
+    if not present.any():
+        return "No replicate had a fertile female at any census."
+    gone = ~present & np.logical_or.accumulate(present, axis=1)
+    lost, regained = gone[:, -1], gone.any(axis=1) & present[:, -1]
+    text = f"The last female was lost in {lost.sum():,} of {plural(len(lost), 'replicate')}"
+    if lost.any():
+        first_empty = present.shape[1] - present[lost, ::-1].argmax(axis=1)
+        year = np.quantile(first_empty, 0.5, method="inverted_cdf")
+        text += f" ({lost.mean():.1%}), {'half of them by' if lost.sum() > 1 else 'by'} year {year}"
+    if regained.any():
+        text += f". In {regained.sum():,} more, females were absent for a time and came back"
+    return f"{text}."

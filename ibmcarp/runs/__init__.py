@@ -1,0 +1,1 @@
+"""Replicates over threads, and the result folder."""

@@ -1,0 +1,48 @@
+"""Checking a run's options."""
+
+import operator
+import os
+import secrets
+from collections.abc import Iterable
+from typing import Any
+
+from ibmcarp.errors import InputError
+
+
+def whole(name: str, value: Any, least: int, most: int) -> int:
+    try:
+        number = (
+            int(value) if isinstance(value, float) and value.is_integer() else operator.index(value)
+        )
+    except TypeError:
+        number = least - 1
+    if isinstance(value, bool) or not least <= number <= most:
+        raise InputError(f"{name} is {value!r}. Give a whole number from {least} to {most:,}.")
+    return number
+
+
+def chosen(name: str, values: Iterable[int] | None, most: int) -> list[int] | None:
+    """Return a selection of replicates or years, sorted, with None for all."""
+    if values is None:
+        return None
+    if isinstance(values, str) or not isinstance(values, Iterable):
+        raise InputError(f"{name} is {values!r}. Give a list or a range, such as range(10).")
+    selection = sorted({whole(f"One of {name}", value, 0, most) for value in values})
+    if not selection:
+        raise InputError(f"{name} is empty. Choose at least one, or leave it out for all.")
+    return selection
+
+
+def seed_or_drawn(seed: int | None) -> int:
+    # A drawn seed fits the integers of R and of spreadsheets.
+    return secrets.randbits(31) if seed is None else whole("seed", seed, 0, 2**64 - 1)
+
+
+def threads_or_all(threads: int | None) -> int:
+    if threads is not None:
+        return whole("threads", threads, 1, 1024)
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def fish_limit(max_fish: int) -> int:
+    return whole("max_fish", max_fish, 1, 2_000_000_000)  # A fish's place is a 32-bit integer.

@@ -1,0 +1,35 @@
+"""Showing how far a run has come."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+Update = Callable[[float], None]
+
+
+class Display:
+    """Writes to standard error, or does nothing when it is not `shown`."""
+
+    def __init__(self, shown: bool) -> None:
+        self._console = None
+        if shown:
+            from rich.console import Console
+
+            self._console = Console(stderr=True, markup=False, highlight=False, soft_wrap=True)
+
+    def say(self, message: str) -> None:
+        if self._console:
+            self._console.print(message)
+
+    @contextmanager
+    def bar(self, label: str) -> Iterator[Update]:
+        """Yield a function that takes the share done."""
+        if not self._console:
+            yield lambda share: None
+            return
+        from rich import progress
+
+        columns = progress.BarColumn(), progress.TaskProgressColumn(), progress.TimeElapsedColumn()
+        with progress.Progress(f"{label:<12}", *columns, console=self._console) as bar:
+            task = bar.add_task(label, total=1)
+            yield lambda share: bar.update(task, completed=share)
+            bar.update(task, completed=1)

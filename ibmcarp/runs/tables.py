@@ -1,0 +1,82 @@
+"""The result tables as DataFrames, and as Parquet with their metadata."""
+
+import json
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+from numpy.typing import NDArray
+
+from ipmref import Model
+from ipmref.model.base import Array
+from ipmref.model.schedule import Schedule
+
+FORMAT = 1
+
+
+def grid(**axes: range | Sequence[str]) -> dict[str, Any]:
+    """Return the columns that list every combination of the axes, the last one fastest."""
+    sizes = [len(values) for values in axes.values()]
+    columns: dict[str, Any] = {}
+    for position, (name, values) in enumerate(axes.items()):
+        codes = np.arange(len(values), dtype=np.int32).repeat(int(np.prod(sizes[position + 1 :])))
+        codes = np.tile(codes, int(np.prod(sizes[:position])))
+        if isinstance(values, range):
+            columns[name] = codes + np.int32(values.start)
+        else:
+            columns[name] = pd.Categorical.from_codes(codes, pd.Index(values))
+    return columns
+
+
+def counts_table(
+    scenario: Model, count: NDArray[Any], biomass: Array, summed_length: Array, **first_axis: range
+) -> pd.DataFrame:
+    """Return `census` or `expected`, from arrays that end in census, node and group."""
+    groups = Schedule(scenario).groups
+    columns = grid(**first_axis, year=range(scenario.years + 1), node=scenario.nodes, group=groups)
+    mean_length = np.divide(summed_length, count, out=np.full(count.shape, np.nan), where=count > 0)
+    columns |= {
+        "count": count.ravel(),
+        "biomass": biomass.ravel(),
+        "mean_length": mean_length.ravel(),
+    }
+    return pd.DataFrame(columns, copy=False)
+
+
+def environment_table(recruitment: Array) -> pd.DataFrame:
+    replicates, years = recruitment.shape
+    columns = grid(replicate=range(replicates), year=range(years))
+    return pd.DataFrame(columns | {"recruitment": recruitment.ravel()})
+
+
+def described(schema: pa.Schema, scenario: Model) -> pa.Schema:
+    """Return the schema with the format version and the units of its columns."""
+    unit = scenario.length.unit
+    units = {"length": unit, "mean_length": unit, "biomass": "that of life.weight", "count": "fish"}
+    units |= dict.fromkeys(("year", "age", "first_year", "last_year"), "years")
+    ours = {
+        b"ibmcarp.format": str(FORMAT),
+        b"ibmcarp.units": json.dumps({name: units[name] for name in schema.names if name in units}),
+    }
+    return schema.with_metadata((schema.metadata or {}) | ours)
+
+
+def write_table(frame: pd.DataFrame, path: Path, scenario: Model) -> None:
+    table = pa.Table.from_pandas(frame, preserve_index=False)
+    with path.open("wb") as file:
+        pq.write_table(
+            table.replace_schema_metadata(described(table.schema, scenario).metadata), file
+        )
+
+
+def read_table(paths: Sequence[Path]) -> pd.DataFrame:
+    """Return the rows of one or more Parquet files, in order."""
+    parts = []
+    for path in paths:
+        with path.open("rb") as file:
+            parts.append(pq.ParquetFile(file).read())
+    return pa.concat_tables(parts).to_pandas()

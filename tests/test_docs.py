@@ -1,0 +1,47 @@
+"""The examples in the README and the manual."""
+
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+
+import ibmcarp
+from tests.helpers import DATA, ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+EXAMPLE = re.compile(r"^```(sh|python|toml)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+
+
+def examples(page):
+    return EXAMPLE.findall(page.read_text(encoding="utf-8"))
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda p: p.name)
+def test_examples_run(page, cli):
+    names = {}
+    for language, text in examples(page):
+        if language == "python":
+            exec(compile(text, page.name, "exec"), names)
+        elif language == "toml" and text.startswith("format"):
+            Path("example.toml").write_text(text)
+            assert ibmcarp.load("example.toml").notes == []
+        elif language == "sh":
+            for command in re.findall(r"(?:^|&& )ibmcarp (.*)", text, re.MULTILINE):
+                done = cli(*shlex.split(command, comments=True))
+                assert done.exit_code == 0, done.stderr
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\(([^)#:]+)(?:#[^)]*)?\)", page.read_text(encoding="utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_a_folder_of_format_1_opens_whole():
+    result = ibmcarp.read(DATA / "format-1")
+    assert result.tables == ("census", "expected", "environment", "histories", "pedigree")
+    assert (result.seed, result.scenario.name) == (1, "founders")
+    assert len(result.histories) == result.census["count"].sum()
+    assert result.pedigree["origin"].value_counts()["initial"] == 10
+    assert (len(result.expected), len(result.environment)) == (4, 6)
