@@ -7,3 +7,7 @@ class InputError(ValueError):
 
 class RunStopped(RuntimeError):
     """A run could not go on. The message names the limit that it met, and how to raise it."""
+
+
+class InputWarning(UserWarning):
+    """A file was read, but in a way that its owner should check."""

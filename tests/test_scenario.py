@@ -215,6 +215,7 @@ def test_changes_reach_any_value_and_can_mend_a_file(tmp_path):
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
+@pytest.mark.filterwarnings("ignore:.*Windows-1252")
 @pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r"])
 def test_files_are_read_as_editors_save_them(tmp_path, encoding, line_end):
     text = bundled()["founders"].read_text().replace('"founders"', '"Rivière"')
@@ -237,6 +238,16 @@ def test_unreadable_files_are_named(tmp_path, content, said):
     (tmp_path / "s.toml").write_bytes(content)
     with pytest.raises(InputError, match=rf"s\.toml.*{said}"):
         ibmcarp.load(tmp_path / "s.toml")
+
+
+def test_a_guessed_code_page_is_owned_up_to_and_a_mixture_is_refused(tmp_path):
+    path, text = tmp_path / "s.toml", bundled()["founders"].read_bytes()
+    path.write_bytes(b"# Rivi\xe8re\n" + text)
+    with pytest.warns(UserWarning, match="Line 1 then reads: # Rivière"):
+        ibmcarp.load(path)
+    path.write_bytes("# Rivière\n".encode() + b"# \xe8\n" + text)
+    with pytest.raises(InputError, match="line 2: the file mixes encodings"):
+        ibmcarp.load(path)
 
 
 def places(value, key=()):

@@ -3,13 +3,14 @@
 import shutil
 import sys
 import textwrap
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import NoReturn
 
 import typer
 
-from ibmcarp.errors import InputError, RunStopped
+from ibmcarp.errors import InputError, InputWarning, RunStopped
 
 STOPPED, BAD_INPUT = 1, 2
 
@@ -42,7 +43,10 @@ def plain_errors() -> Iterator[None]:
         from ipmref import ScenarioError
 
         try:
-            yield
+            with warnings.catch_warnings():
+                warnings.simplefilter("always", InputWarning)
+                warnings.showwarning = lambda message, *_, **__: warn(str(message))
+                yield
         except (InputError, ScenarioError) as error:
             _fail(error, BAD_INPUT)
     except RunStopped as error:

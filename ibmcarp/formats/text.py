@@ -2,9 +2,10 @@
 
 import codecs
 import re
+import warnings
 from pathlib import Path
 
-from ibmcarp.errors import InputError
+from ibmcarp.errors import InputError, InputWarning
 
 _MARKS = (
     ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
@@ -30,8 +31,25 @@ def read_text(path: Path, *, most_bytes: int) -> str:
         except UnicodeDecodeError:
             continue
         if "\0" not in text:
-            return re.sub("\r*\n|\r", "\n", text)
+            text = re.sub("\r*\n|\r", "\n", text)
+            if encoding == "cp1252":
+                _own_up_to_guess(path, data, text)
+            return text
     raise InputError(f"{path} is not plain text in a known encoding. Save it as UTF-8 text.")
+
+
+def _own_up_to_guess(path: Path, data: bytes, text: str) -> None:
+    """No file says which code page it is in, so show how its first accented line was read."""
+    if not data.decode("utf-8", errors="ignore").isascii():
+        number = data.decode("utf-8", errors="replace").partition("\ufffd")[0].count("\n") + 1
+        raise InputError(f"{path}, line {number}: the file mixes encodings. Save it as UTF-8 text.")
+    number, line = next((n, s) for n, s in enumerate(text.split("\n"), 1) if not s.isascii())
+    warnings.warn(
+        f"{path} is not UTF-8, so it was read as Windows-1252. Line {number} then reads: "
+        f"{line[:80].strip()}. If that is wrong, save it as UTF-8 text.",
+        InputWarning,
+        stacklevel=2,
+    )
 
 
 def _encodings(data: bytes) -> tuple[str, ...]:
