@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from ibmcarp.analysis.check.suite import check
     from ibmcarp.errors import InputError, RunStopped
     from ibmcarp.formats.scenario_file import load
     from ibmcarp.runs.result import Result, read
@@ -21,6 +22,7 @@ __all__ = [
     "RunStopped",
     "Scenario",
     "ScenarioError",
+    "check",
     "load",
     "read",
     "simulate",
@@ -33,6 +35,7 @@ _HOMES = {
     "RunStopped": "ibmcarp.errors",
     "Scenario": "ibmcarp.scenario",
     "ScenarioError": "ipmref",
+    "check": "ibmcarp.analysis.check.suite",
     "load": "ibmcarp.formats.scenario_file",
     "read": "ibmcarp.runs.result",
     "simulate": "ibmcarp.runs.simulation",

@@ -11,3 +11,7 @@ class RunStopped(RuntimeError):
 
 class InputWarning(UserWarning):
     """A file was read, but in a way that its owner should check."""
+
+
+class TooManyFish(RunStopped):
+    """A replicate met the limit on living fish."""

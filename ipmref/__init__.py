@@ -4,17 +4,20 @@ The names in `__all__` are the public interface. The modules are internal.
 """
 
 from ipmref.kernel import Kernels, kernels
+from ipmref.lineages import Branching, branching
 from ipmref.model.faults import ScenarioError
 from ipmref.model.model import Model
 from ipmref.projection import Projection, project
 from ipmref.spectrum import Eigen, eigen
 
 __all__ = [
+    "Branching",
     "Eigen",
     "Kernels",
     "Model",
     "Projection",
     "ScenarioError",
+    "branching",
     "eigen",
     "kernels",
     "project",

@@ -7,7 +7,7 @@ import numpy as np
 
 from ipmref.model.base import Array, suggest
 from ipmref.model.model import Model
-from ipmref.system import System
+from ipmref.system import users_system
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +37,7 @@ def kernels(
     year: int = 0,
 ) -> Kernels:
     """Return the arrays that a projection uses. Name the node and season if there are several."""
-    system = System(model)
+    system = users_system(model)
     n = _position("node", node, model.nodes)
     g = _position("group", group, system.groups)
     s = _position("season", season, [entry.name for entry in model.season])

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.special import log_ndtr, softmax
 
+from ipmref import rates
 from ipmref.model.base import Array
 from ipmref.model.forms import Growth, LengthDistribution
 from ipmref.model.tables import Tables
@@ -31,7 +32,7 @@ class LengthMesh:
 
     def growth_kernel(self, growth: Growth) -> Array:
         """Return G[to, from]. Columns sum to 1 under truncation; otherwise the rest is evicted."""
-        mean = self.lengths + growth.rate * (growth.asymptote - self.lengths)
+        mean = rates.grown(growth, self.lengths)
         if self._integrate:
             log_kernel = _log_cell_masses((self.edges[:, None] - mean) / growth.sd)
         else:

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from ipmref import processes
 from ipmref.model.base import Array
 from ipmref.model.model import Model
-from ipmref.system import System
+from ipmref.system import System, users_system
 
 _MOST_FISH = 1e200
 
@@ -50,10 +50,8 @@ def project(model: Model, *, recruitment: ArrayLike | None = None) -> Projection
     [batch, year] to project many sequences at once. The default is the environment's mean.
     Raises OverflowError if the population outgrows floating point.
     """
-    if not isinstance(model, Model):
-        raise TypeError("project needs a scenario. Read one with ibmcarp.load(name_or_path).")
-    draws = _checked(model, recruitment)
-    system = System(model)
+    system = users_system(model)
+    draws = checked_recruitment(model, recruitment)
     sums = summarise(system, np.atleast_2d(draws))
     counts, biomass, length = sums if draws.ndim == 2 else sums[:, 0]
     mean_length = np.divide(length, counts, out=np.full_like(counts, np.nan), where=counts > 0)
@@ -90,7 +88,7 @@ def summarise(system: System, recruitment: Array) -> Array:
     return sums.transpose(4, 3, 0, 1, 2)
 
 
-def _checked(model: Model, recruitment: ArrayLike | None) -> Array:
+def checked_recruitment(model: Model, recruitment: ArrayLike | None) -> Array:
     if recruitment is None:
         return np.full(model.years, mean_recruitment(model))
     draws = np.array(recruitment, dtype=np.float64)

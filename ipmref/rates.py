@@ -10,6 +10,7 @@ import numpy as np
 
 from ipmref.model.base import Array
 from ipmref.model.curves import PerWeight, evaluate
+from ipmref.model.forms import Growth
 from ipmref.model.groups import MOTHERS
 from ipmref.model.schedule import Route
 from ipmref.model.tables import Harvest, Life
@@ -43,6 +44,11 @@ def brood(life: Life, group: str, z: Array) -> Array:
     if isinstance(life.eggs, PerWeight):
         return life.eggs.rate * weight(life, group, z) * life.egg_survival
     return evaluate(life.eggs, z) * life.egg_survival
+
+
+def grown(growth: Growth, z: Array) -> Array:
+    """Return the mean of the next length, before any truncation."""
+    return z + growth.rate * (growth.asymptote - z)
 
 
 class Departure(NamedTuple):

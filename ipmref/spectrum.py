@@ -11,7 +11,7 @@ from ipmref.linear import LinearSeason
 from ipmref.model.base import Array
 from ipmref.model.model import Model
 from ipmref.projection import mean_recruitment
-from ipmref.system import System
+from ipmref.system import System, users_system
 
 _TOLERANCE = 1e-13
 _POWER_STEPS = 3000
@@ -34,7 +34,7 @@ def eigen(model: Model, *, year: int = 0) -> Eigen:
 
     The environment is at its mean. Raises ValueError, naming the feature, if the map is not linear.
     """
-    system = System(model)
+    system = users_system(model)
     _require_linear(system, year)
     seasons = _linear_year(system, year)
     rate, stable = _dominant(lambda x: reduce(lambda x, s: s.forward(x), seasons, x), system)

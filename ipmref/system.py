@@ -4,6 +4,7 @@ A population is fish[node, group, batch, point]: counts at the mesh points, for 
 environments in a batch. Rates are [node, group, 1, point], so that they broadcast over it.
 """
 
+import warnings
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from functools import cache
@@ -19,6 +20,7 @@ from ipmref.mesh import LengthMesh
 from ipmref.model.base import Array
 from ipmref.model.forms import Density, Growth
 from ipmref.model.model import Model
+from ipmref.model.notes import coarse_mesh
 from ipmref.model.schedule import Schedule
 from ipmref.model.tables import Season, Stocking
 
@@ -28,8 +30,10 @@ Cell = tuple[int, int]  # node and group
 class Spawning(NamedTuple):
     """Recruitment is rank one: fecundity by the mother's length, times recruit_length."""
 
-    fecundity: Array  # spawning * eggs * egg_survival
-    credited: Array  # the same, times survival where spawners must survive
+    chance: Array  # of spawning
+    brood: Array  # eggs * egg_survival
+    must_survive: NDArray[np.bool_]  # [node, 1, 1, 1]
+    credited: Array  # chance * brood, times survival where spawners must survive
     crowding: Array  # what one fish adds to its node's crowding
     densities: list[tuple[Density, list[int]]]  # each effect with its nodes
     mating: Mating
@@ -87,11 +91,13 @@ class System:
         life, z = self.schedule.life, self.mesh.lengths
         return self._by_cell(lambda node, group: rate(life(node, group, season), group, z))
 
+    def cell_of(self, stocking: Stocking) -> Cell:
+        return self.schedule.node_of(stocking), self.groups.index(stocking.group)
+
     def _stocked(self, stockings: Sequence[Stocking]) -> Array:
         fish = np.zeros(self.shape)
         for stocking in stockings:
-            cell = self.schedule.node_of(stocking), self.groups.index(stocking.group)
-            fish[cell] += stocking.count * self.mesh.shares(stocking.length)
+            fish[self.cell_of(stocking)] += stocking.count * self.mesh.shares(stocking.length)
         return fish
 
     def _biology(self, season: Season) -> Biology:
@@ -110,13 +116,15 @@ class System:
         return [(self._kernel(growth), np.array(flats)) for growth, flats in cells.items()]
 
     def _spawning(self, season: str, survival: Array | None) -> Spawning:
-        fecundity = self._rate(rates.spawning, season) * self._rate(rates.brood, season)
+        chance, brood = self._rate(rates.spawning, season), self._rate(rates.brood, season)
+        fecundity, must_survive = chance * brood, np.zeros((self.shape[0], 1, 1, 1), np.bool_)
         weight = self._rate(rates.weight, season)
         credited, crowding = fecundity.copy(), np.zeros(self.shape)
         recruit_length = np.zeros((self.shape[0], 1, 1, self.shape[3]))
         densities = defaultdict(list)
         for n, node in enumerate(self.model.nodes):
             life = self.schedule.life(node, "female", season)
+            must_survive[n] = life.spawners_must_survive
             if life.spawners_must_survive and survival is not None:
                 credited[n] *= survival[n]
             if life.density != "none":
@@ -125,7 +133,16 @@ class System:
             if life.recruit_length:
                 recruit_length[n] = self.mesh.shares(life.recruit_length)
         mating = Mating(self.schedule, season)
-        return Spawning(fecundity, credited, crowding, [*densities.items()], mating, recruit_length)
+        return Spawning(
+            chance,
+            brood,
+            must_survive,
+            credited,
+            crowding,
+            [*densities.items()],
+            mating,
+            recruit_length,
+        )
 
     def _build_controls(self, season: str, year: int) -> Controls:
         schedule, z = self.schedule, self.mesh.lengths
@@ -146,3 +163,13 @@ class System:
             escapement if (escapement != 1).any() else None,
             self._stocked(releases) if releases else None,
         )
+
+
+def users_system(model: Model) -> System:
+    """Return the system of what a user passed in, with a warning if its mesh is too coarse."""
+    if not isinstance(model, Model):
+        raise TypeError("This needs a scenario. Read one with ibmcarp.load(name_or_path).")
+    system = System(model)
+    for note in coarse_mesh(system.schedule):
+        warnings.warn(str(note), stacklevel=3)
+    return system

@@ -126,6 +126,7 @@ SPIKE = {"form": "table", "lengths": [50, 50.001, 50.002], "values": [0.5, 1.01,
         ({"override[4].survival.max": 1.5}, "override[4].survival is 1.4"),
         ({"override[4].survival": {"maxx": 1}}, "override[4].survival.maxx is not a known key"),
         ({"life.survival": 0.5}, "override[4].survival has no form, and no earlier table"),
+        ({"barrier": [], "barrier.passage": 1}, "the scenario has no [[barrier]]"),
         ({"release.count": 1}, "release has 2 entries"),
         ({"release[2].count": 1}, "Choose from release[0] to release[1]"),
         ({"life.egg_survival.max": 1}, "is a single value"),
@@ -193,7 +194,10 @@ def test_groups_that_can_occur(stocked, life, groups):
             "life.growth has no effect",
         ),
         ({"barrier": [{"side": "all", "passage": 0}]}, "no route crosses it"),
-        ({"mesh": {"points": 10}}, "add points"),
+        ({"mesh": {"points": 20}}, "add points"),
+        ({"initial": [stock("female", 1), stock("male", 1, 50, 0.01)]}, "narrower than a cell"),
+        ({"override": [{"group": "male"}]}, "changes no rate"),
+        ({"season": [{"name": "s", "processes": ["grow", "spawn", "survive"]}]}, "in the order"),
         ({"initial": [stock("female", 1)]}, "needs males"),
         ({"initial": [stock("female", 1), stock("male", 1, 180)]}, "Check its unit"),
         ({"life": {"mating": "none"}, "release": [stock("yy_male", 1)]}, "do not affect broods"),
@@ -202,6 +206,26 @@ def test_groups_that_can_occur(stocked, life, groups):
 def test_keys_without_effect_are_noted(keys, said):
     (note,) = small(**keys).notes
     assert said in note
+
+
+def test_positions_are_those_from_before_any_removal():
+    lake = ibmcarp.load("lake-sterile")
+    assert lake.with_values({"move[0]": None, "move[1]": None}).move == lake.move[2:]
+
+
+def test_one_fault_does_not_hide_another():
+    assert (
+        len(
+            faults(
+                network().with_values, {"length.unit": None, "life.spawning": logistic(0, 2, 9, 1)}
+            )
+        )
+        == 2
+    )
+    assert (
+        len(faults(network().with_values, {"override[4].survival": {"mx": 1}, "life.eggs": None}))
+        == 2
+    )
 
 
 def test_changes_reach_any_value_and_can_mend_a_file(tmp_path):

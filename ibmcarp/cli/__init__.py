@@ -2,6 +2,7 @@
 
 import io
 import os
+import signal
 import sys
 
 from ibmcarp.cli.commands import app
@@ -12,6 +13,7 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # A console may lack a name's letters.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # as a cluster's time limit sends
     try:
         app(prog_name="ibmcarp")
     except Interrupted:

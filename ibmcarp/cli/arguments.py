@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 Source = Annotated[str, Argument(metavar="SCENARIO", help="A TOML file, or a bundled name.")]
 Out = Annotated[Path, Option("--out", metavar="DIR", help="The folder for the results.")]
+MaybeOut = Annotated[Path | None, Option("--out", metavar="DIR", help="A folder for the results.")]
 Force = Annotated[bool, Option("--force", help="Replace what is already there.")]
 Settings = Annotated[
     list[str] | None,
@@ -25,7 +26,7 @@ Settings = Annotated[
 Replicates = Annotated[int, Option(metavar="R", help="How many times to simulate.")]
 Seed = Annotated[int | None, Option(metavar="S", help="Drawn and recorded if left out.")]
 Threads = Annotated[int | None, Option(metavar="N", help="All cores if left out.")]
-MaxFish = Annotated[int, Option(metavar="N", help="Stop if a replicate would have more fish.")]
+MaxFish = Annotated[float, Option(metavar="N", help="Stop if a replicate would have more fish.")]
 Quiet = Annotated[bool, Option("--quiet", help="Show no progress.")]
 
 

@@ -9,7 +9,7 @@ from typer import Argument, Option
 import ibmcarp
 from ibmcarp import defaults, scenarios
 from ibmcarp.cli import arguments as arg
-from ibmcarp.cli.terminal import paragraphs, plain_errors
+from ibmcarp.cli.terminal import STOPPED, hanging, paragraphs, plain_errors, written
 from ibmcarp.errors import InputError
 
 app = typer.Typer(
@@ -77,7 +77,7 @@ def run(
             max_fish=max_fish,
             progress=not quiet,
         )
-        paragraphs(*run_summary(result), f"Wrote {', '.join(result.tables)} and run.json to {out}")
+        paragraphs(*run_summary(result), *written(result, out))
 
 
 @app.command()
@@ -96,6 +96,47 @@ def project(
             expected = expected_table(loaded, None, Display(shown=False))
             write_results(stage, loaded, {"expected": expected}, command="project")
         paragraphs(ipm_summary(expected, loaded.years), f"Wrote expected and run.json to {out}")
+
+
+@app.command()
+def check(
+    scenario: arg.Source,
+    out: arg.MaybeOut = None,
+    seed: arg.Seed = None,
+    against: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="Also test another program's year, node, group and count."),
+    ] = None,
+    tolerance: Annotated[
+        float, Option(metavar="SHARE", help="The numerical error allowed in a yearly total.")
+    ] = defaults.TOLERANCE,
+    effort: Annotated[float, Option(metavar="X", help="Do this many times the work.")] = 1.0,
+    threads: arg.Threads = None,
+    settings: arg.Settings = None,
+    force: arg.Force = False,
+    quiet: arg.Quiet = False,
+) -> None:
+    """Test whether a scenario's IPM can be trusted, against the individuals."""
+    with plain_errors():
+        loaded = arg.scenario_of(scenario, settings)
+        from ibmcarp.report.summary import check_status, check_verdict
+
+        result = ibmcarp.check(
+            loaded,
+            seed=seed,
+            threads=threads,
+            out=out,
+            force=force,
+            against=against,
+            tolerance=tolerance,
+            effort=effort,
+            progress=not quiet,
+        )
+        print(f"\n{loaded.name}, seed {result.seed}\n")
+        for row in result.checks.itertuples():
+            hanging(f"{check_status(row.passed):<7}{row.check!s:<13}", str(row.message))
+        paragraphs(check_verdict(result.checks), *written(result, out))
+    raise typer.Exit(0 if result.passed else STOPPED)
 
 
 @app.command()

@@ -6,11 +6,14 @@ import textwrap
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import NoReturn
+from typing import TYPE_CHECKING, NoReturn
 
 import typer
 
 from ibmcarp.errors import InputError, InputWarning, RunStopped
+
+if TYPE_CHECKING:
+    from ibmcarp.runs.result import Result
 
 STOPPED, BAD_INPUT = 1, 2
 
@@ -19,13 +22,22 @@ class Interrupted(Exception):
     pass
 
 
+def hanging(label: str, text: str) -> None:
+    """Print a text after a label, wrapped under itself if it goes to a terminal."""
+    width = min(shutil.get_terminal_size().columns - 1, 100) if sys.stdout.isatty() else sys.maxsize
+    wrapper = textwrap.TextWrapper(width, break_long_words=False, break_on_hyphens=False)
+    wrapper.initial_indent, wrapper.subsequent_indent = label, " " * len(label)
+    print(wrapper.fill(text))
+
+
 def paragraphs(*texts: str) -> None:
-    """Print each text, wrapped if it goes to a terminal."""
-    width = min(shutil.get_terminal_size().columns - 1, 100)
     for text in texts:
-        if sys.stdout.isatty():
-            text = textwrap.fill(text, width, break_long_words=False, break_on_hyphens=False)
-        print(f"\n{text}")
+        print()
+        hanging("", text)
+
+
+def written(result: "Result", out: object) -> list[str]:
+    return [] if out is None else [f"Wrote {', '.join(result.tables)} and run.json to {out}"]
 
 
 def warn(message: str) -> None:

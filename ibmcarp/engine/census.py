@@ -42,3 +42,15 @@ def _record(fish: Fish, output: Output, last_census: int) -> None:
         if year == last_census:
             for i in range(start, start + count):
                 log_exit(cursor, tags[i], output.exits, ALIVE, year)
+
+
+def measure(plan: Plan, fish: Fish, output: Output) -> None:
+    """Count the fish in classes of equal width over the length range, at the chosen censuses."""
+    cursor, limits, length = fish.cursor[0], plan.limits[0], fish.length[side_of(fish)]
+    place, classes = output.measured[cursor["year"] + 1], output.size_classes.shape[3]
+    shortest, scale = limits["shortest"], classes / (limits["longest"] - limits["shortest"])
+    for column in range(len(plan.census_runs) if place != NONE else 0):
+        run = fish.runs[plan.census_runs[column]]
+        counts = output.size_classes[cursor["row"], place, column]
+        for z in length[run["start"] : run["start"] + run["count"]]:
+            counts[min(int((z - shortest) * scale), classes - 1)] += 1

@@ -8,7 +8,7 @@ import numpy as np
 from ibmcarp.engine import layout
 from ibmcarp.engine.layout import BLOCK, LANES, Column, Fish, Output, Plan
 from ibmcarp.engine.year import compile_year
-from ibmcarp.errors import RunStopped
+from ibmcarp.errors import TooManyFish
 
 _FIRST_CAPACITY = 4096
 _LOG_ROWS = 1 << 18
@@ -23,9 +23,9 @@ class Limits:
 
 
 class Chunk:
-    """Simulates `replicates` into `census`, a step or many at a time.
+    """Simulates `replicates`, a step or many at a time.
 
-    `recorded_years` turns tracking on, and says at which censuses histories are logged.
+    `wanted` replaces the empty arrays of `Output`. Its `recorded_years` turns tracking on.
     """
 
     def __init__(
@@ -34,17 +34,15 @@ class Chunk:
         seed: int,
         replicates: range,
         *,
-        recruitment: Column | None,
-        census: Column,
         limits: Limits,
-        recorded_years: Column | None = None,
+        **wanted: Column,
     ) -> None:
         self.plan, self.replicates, self.limits = plan, replicates, limits
         cursor = np.zeros(1, layout.CURSOR)
         self.cursor = cursor[0]
         cursor["seed"] = np.random.SeedSequence(seed).generate_state(1, np.uint64)
         cursor["replicate"] = replicates.start
-        cursor["year"], cursor["tracked"] = -1, recorded_years is not None
+        cursor["year"], cursor["tracked"] = -1, "recorded_years" in wanted
         self.fish = Fish(
             cursor=cursor,
             runs=np.zeros(plan.rates.shape[1], layout.RUN),
@@ -58,12 +56,14 @@ class Chunk:
             doubles=np.zeros((2, BLOCK)),
         )
         self.output = Output(
-            recruitment=np.zeros((0, 0)) if recruitment is None else recruitment,
-            census=census,
-            recorded_years=np.zeros(0, np.bool_) if recorded_years is None else recorded_years,
+            recruitment=np.zeros((0, 0)),
+            census=np.zeros((0, 0, 0), layout.TALLY),
+            recorded_years=np.zeros(0, np.bool_),
             history=np.zeros(0, layout.SIGHTING),
             exits=np.zeros(0, layout.TAG),
-        )
+            measured=np.zeros(0, np.int64),
+            size_classes=np.zeros((0, 0, 0, 0), np.int32),
+        )._replace(**wanted)
         self._resize(_FIRST_CAPACITY)
         self.plan, self._advance = compile_year(plan, self.fish, self.output)
 
@@ -80,12 +80,25 @@ class Chunk:
     def logs_are_full(self) -> bool:
         return bool(max(self.cursor["history_rows"], self.cursor["exit_rows"]) >= _LOG_ROWS)
 
+    @property
+    def next_step(self) -> tuple[layout.Process, int, int]:
+        """The process, season and year of the step that is to run next."""
+        step = self.plan.steps[self.cursor["step"]]
+        return layout.Process(step["process"]), int(step["season"]), int(self.cursor["year"])
+
+    def fish_of(self, run: int) -> tuple[Column, Column]:
+        """Return a run's lengths, and which of its fish are not marked for removal."""
+        start = self.fish.runs["start"][run]
+        here = slice(start, start + self.fish.runs["count"][run])
+        length = self.fish.length[self.cursor["side"], here]
+        return length.astype(np.float64), self.fish.gone[here] == layout.ALIVE
+
     def advance(self, budget: int) -> None:
         """Run at least one step. Stop after about `budget` fish, or when the logs are full."""
         self._advance(self.plan, self.fish, self.output, budget)
         while needed := int(self.cursor["needed"]):
             if needed > self.limits.max_fish:
-                raise RunStopped(self._too_many(needed))
+                raise TooManyFish(self._too_many(needed))
             self.cursor["needed"] = 0
             self._resize(needed + needed // 2)
             self._advance(self.plan, self.fish, self.output, 0)

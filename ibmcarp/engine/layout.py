@@ -49,6 +49,7 @@ class Process(IntEnum):
     RELEASE = 7
     CENSUS = 8
     REMOVE = 9
+    MEASURE = 10
 
 
 def _record(**fields: Any) -> np.dtype[np.void]:
@@ -93,7 +94,7 @@ NODE_RULES = _record(
     mating="i8",
     spawners_must_survive="?",
 )
-LIMITS = _record(years="i8", shortest="f8", longest="f8", truncate="?")
+LIMITS = _record(years="i8", first_step="i8", shortest="f8", longest="f8", truncate="?")
 
 # `doomed` fish are marked in `gone`. `incoming` need room. The last `newborn` do not grow.
 RUN = _record(start="i8", count="i8", doomed="i8", incoming="i8", newborn="i8", next="i8")
@@ -173,6 +174,8 @@ class Output(NamedTuple):
     recorded_years: Column  # [census]
     history: Column
     exits: Column
+    measured: Column  # [census]: its place in `size_classes`, or NONE
+    size_classes: Column  # [replicate, measured census, census run, class]
 
 
 @inlined

@@ -8,7 +8,7 @@ import numpy as np
 
 from ibmcarp.engine import layout
 from ibmcarp.engine.layout import NONE, SLOTS, Column, Plan, Process
-from ibmcarp.engine.year import OPENING, season_steps
+from ibmcarp.engine.year import season_steps
 from ipmref.model import curves, forms
 from ipmref.model.groups import GROUPS, MOTHERS
 from ipmref.model.schedule import Schedule, selects
@@ -20,8 +20,9 @@ _MATING = {"broadcast": layout.BROADCAST, "pair": layout.PAIR, "none": layout.UN
 _DENSITY = {"exponential": layout.EXPONENTIAL_DENSITY, "beverton_holt": layout.BEVERTON_HOLT}
 
 
-def make_plan(scenario: Tables) -> Plan:
-    return _Planner(scenario).plan()
+def make_plan(scenario: Tables, observers: tuple[Process, ...] = ()) -> Plan:
+    """`observers` are the optional steps that follow each census."""
+    return _Planner(scenario).plan((Process.CENSUS, *observers))
 
 
 def _array(rows: Sequence[Row], dtype: np.dtype[np.void]) -> Column:
@@ -53,7 +54,7 @@ class _Planner:
         self.timed_curves: list[Row] = []
         self.routes: list[Row] = []
 
-    def plan(self) -> Plan:
+    def plan(self, census: tuple[Process, ...]) -> Plan:
         scenario, length = self.scenario, self.scenario.length
         seasons, nodes = [season.name for season in scenario.season], scenario.nodes
         rates = [self._rates(n, g, s) for s in seasons for n in nodes for g in GROUPS]
@@ -61,7 +62,11 @@ class _Planner:
             self._node_rules(self.schedule.life(n, "female", s)) for s in seasons for n in nodes
         ]
         stockings = self._stockings()
+        closing = [(process, 0) for process in census]
+        opening = [(Process.RELEASE, 0), *closing]  # Year -1 brings in the initial fish.
+        steps = [*opening, *self._season_steps(), *closing]
         limits = {
+            "first_step": len(opening),
             "years": scenario.years,
             "shortest": _single_within(length.min, length.max),
             "longest": _single_within(length.max, length.min),
@@ -70,7 +75,7 @@ class _Planner:
         census_runs = [self._run(node, group) for node in nodes for group in self.schedule.groups]
         return Plan(
             limits=_array([limits], layout.LIMITS),
-            steps=_array([{"process": p, "season": s} for p, s in self._steps()], layout.STEP),
+            steps=_array([{"process": p, "season": s} for p, s in steps], layout.STEP),
             rates=_array(rates, layout.RATES).reshape(len(seasons), -1),
             nodes=_array(rules, layout.NODE_RULES).reshape(len(seasons), -1),
             curves=_array(self.curves, layout.CURVE),
@@ -85,8 +90,8 @@ class _Planner:
     def _run(self, node: str, group: str) -> int:
         return self.schedule.node_index[node] * SLOTS + GROUPS.index(group)
 
-    def _steps(self) -> list[tuple[int, int]]:
-        scenario, steps = self.scenario, [(int(process), 0) for process in OPENING]
+    def _season_steps(self) -> list[tuple[Process, int]]:
+        scenario, steps = self.scenario, []
         evicts = scenario.length.eviction == "lose"
         for s, season in enumerate(scenario.season):
             moves, harvests, releases = (
@@ -97,7 +102,7 @@ class _Planner:
                 season.processes, moves=moves, harvests=harvests, releases=releases, evicts=evicts
             )
             steps += [(process, s) for process in used]
-        return [*steps, (Process.CENSUS, 0)]
+        return steps
 
     def _curve(self, curve: curves.Curve | None) -> int:
         if curve is None:

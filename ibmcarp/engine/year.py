@@ -24,11 +24,9 @@ _STEPS = {
     Process.REMOVE: columns.remove,
     Process.RELEASE: arrivals.release,
     Process.CENSUS: census.take_census,
+    Process.MEASURE: census.measure,
 }
 
-# Year -1 brings in the initial fish and takes census 0. Later years start after these steps.
-OPENING = (Process.RELEASE, Process.CENSUS)
-_FIRST_STEP = len(OPENING)
 _STEP_COST = 8  # the work of a step in an empty run, in fish
 _compiling = threading.Lock()
 
@@ -87,8 +85,9 @@ def advance(plan: Plan, fish: Fish, output: Output, budget: int) -> None:
 def _next_step(plan: Plan, fish: Fish) -> None:
     cursor = fish.cursor[0]
     cursor["step"] += 1
-    if cursor["step"] == _FIRST_STEP or cursor["step"] == len(plan.steps):
-        cursor["step"] = _FIRST_STEP
+    first_step = plan.limits[0]["first_step"]  # Those before it are year -1's.
+    if cursor["step"] == first_step or cursor["step"] == len(plan.steps):
+        cursor["step"] = first_step
         cursor["year"] += 1
     if cursor["year"] == plan.limits[0]["years"]:
         cursor["replicate"] += 1

@@ -1,6 +1,7 @@
 """Reading text as editors on any system save it, and writing it without loss."""
 
 import codecs
+import os
 import re
 import warnings
 from pathlib import Path
@@ -63,6 +64,8 @@ def _encodings(data: bytes) -> tuple[str, ...]:
 
 def write_text(path: Path, text: str, *, force: bool) -> None:
     """Write a new file, or replace one only with `force`."""
+    if os.path.isdir(path):  # noqa: PTH112 - Unlike Path.is_dir, it never raises.
+        raise InputError(f"{path} is a folder. Give the name of a file.")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         with path.open("w" if force else "x", encoding="utf-8") as file:

@@ -1,5 +1,7 @@
 """The short plain summary that a command ends with."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -16,7 +18,7 @@ def number(value: float) -> str:
 
 
 def plural(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def _totals(table: pd.DataFrame, years: int) -> tuple[Array, Array]:
@@ -56,7 +58,9 @@ def run_summary(result: Result) -> list[str]:
     return [
         f"{scenario.name}: {plural(len(fish), 'replicate')} of {plural(years, 'year')}, "
         f"seed {result.seed}.",
-        ipm_summary(result.expected, years, environment=varies),
+        ipm_summary(result.expected, years, environment=varies)
+        if "expected" in result.tables
+        else "There is no IPM to compare with: see the note above.",
         individuals,
         _loss_summary(females),
     ]
@@ -76,3 +80,22 @@ def _loss_summary(females: Array) -> str:
     if regained.any():
         text += f". In {regained.sum():,} more, females were absent for a time and came back"
     return f"{text}."
+
+
+def check_verdict(checks: pd.DataFrame) -> str:
+    failed = list(dict.fromkeys(checks.loc[checks["passed"].eq(False).fillna(False), "check"]))
+    if failed == ["against"]:
+        return "The other program's counts do not match the individuals. Our own IPM passed."
+    if failed:
+        return f"Do not rely on this IPM as it stands. It failed: {', '.join(failed)}."
+    tally, skipped = f"{plural(checks['passed'].sum(), 'check')} passed", checks["passed"].isna()
+    tally += f", and {skipped.sum()} did not apply" * bool(skipped.any())
+    if skipped[checks["check"] == "mean"].all():
+        return f"No fault was found, but the IPM's mean could not be tested: {tally}."
+    finding = "".join(message.partition("Finding:")[2] for message in checks["message"])
+    verdict = f"The IPM can be trusted as the mean of a large population: {tally}."
+    return verdict + f" But{finding}" * bool(finding)
+
+
+def check_status(passed: Any) -> str:
+    return "n/a" if pd.isna(passed) else "passed" if passed else "FAILED"

@@ -20,12 +20,17 @@ from ibmcarp.runs.tables import FORMAT, write_table
 from ipmref import Model
 
 RECORD = "run.json"
-TABLES = ("census", "expected", "environment")
+TABLES = (
+    *("census", "expected", "environment"),
+    *("checks", "check_means", "check_convergence", "check_bias", "check_mesh", "check_eviction"),
+)
 PARTED_TABLES = ("histories", "pedigree")
 _PART = "part-" + "[0-9]" * 9 + ".parquet"
 
 
 def as_path(folder: str | os.PathLike[str]) -> Path:
+    if folder == "":
+        raise InputError('The folder\'s name is empty. Give one, or "." for the current folder.')
     return Path(os.path.expanduser(folder))  # noqa: PTH111 - Path.expanduser can raise.
 
 
@@ -43,9 +48,10 @@ def _results_in(folder: Path) -> list[Path]:
 
 def _require_free(folder: Path, force: bool) -> None:
     if not force and (held := _results_in(folder)):
+        names = dict.fromkeys(path.relative_to(folder).parts[0] for path in held)
         raise InputError(
-            f"{folder} already holds results ({held[0].name}). Choose another folder, or replace "
-            "them with --force (force=True in Python)."
+            f"{folder} already holds results: {', '.join(names)}. Choose another folder, or use "
+            "--force (force=True in Python), which deletes all of those."
         )
 
 

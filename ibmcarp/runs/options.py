@@ -4,6 +4,7 @@ import operator
 import os
 import secrets
 from collections.abc import Iterable
+from numbers import Real
 from typing import Any
 
 from ibmcarp.errors import InputError
@@ -44,5 +45,11 @@ def threads_or_all(threads: int | None) -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def fish_limit(max_fish: int) -> int:
+def fish_limit(max_fish: float) -> int:
     return whole("max_fish", max_fish, 1, 2_000_000_000)  # A fish's place is a 32-bit integer.
+
+
+def real(name: str, value: Any, least: float, most: float) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not least <= float(value) <= most:
+        raise InputError(f"{name} is {value!r}. Give a number from {least:g} to {most:g}.")
+    return float(value)

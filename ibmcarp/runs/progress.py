@@ -11,13 +11,15 @@ class Display:
 
     def __init__(self, shown: bool) -> None:
         self._console = None
+        self._said: set[str] = set()
         if shown:
             from rich.console import Console
 
             self._console = Console(stderr=True, markup=False, highlight=False, soft_wrap=True)
 
-    def say(self, message: str) -> None:
-        if self._console:
+    def say_once(self, message: str) -> None:
+        if self._console and message not in self._said:
+            self._said.add(message)
             self._console.print(message)
 
     @contextmanager
@@ -29,7 +31,7 @@ class Display:
         from rich import progress
 
         columns = progress.BarColumn(), progress.TaskProgressColumn(), progress.TimeElapsedColumn()
-        with progress.Progress(f"{label:<12}", *columns, console=self._console) as bar:
+        with progress.Progress(f"{label:<16}", *columns, console=self._console) as bar:
             task = bar.add_task(label, total=1)
             yield lambda share: bar.update(task, completed=share)
             bar.update(task, completed=1)

@@ -27,7 +27,7 @@ _HOW_TO_GET = {
 
 
 class Result:
-    """What `simulate` and `read` return. Each table is a pandas DataFrame.
+    """What `simulate`, the analyses and `read` return. Each table is a pandas DataFrame.
 
     `simulate(result.scenario, seed=result.seed, replicates=result.options["replicates"])`
     repeats a run. Asking for a table that is not in `tables` raises AttributeError.
@@ -51,29 +51,40 @@ class Result:
     @property
     def census(self) -> pd.DataFrame:
         """The fish in each replicate, census, node and group."""
-        return self._table("census")
+        return self.table("census")
 
     @property
     def expected(self) -> pd.DataFrame:
         """The IPM, averaged over the replicates' environments. It is projected when first used."""
-        return self._table("expected")
+        return self.table("expected")
 
     @property
     def environment(self) -> pd.DataFrame:
         """The environment's draws in each replicate and year."""
-        return self._table("environment")
+        return self.table("environment")
 
     @property
     def histories(self) -> pd.DataFrame:
         """Each recorded fish at each census. All of it is read into memory when first used."""
-        return self._table("histories")
+        return self.table("histories")
 
     @property
     def pedigree(self) -> pd.DataFrame:
         """Each recorded fish's origin, parents and fate, read into memory when first used."""
-        return self._table("pedigree")
+        return self.table("pedigree")
 
-    def _table(self, name: str) -> pd.DataFrame:
+    @property
+    def checks(self) -> pd.DataFrame:
+        """The cross-check's rows. `passed` is null for a check that does not apply."""
+        return self.table("checks")
+
+    @property
+    def passed(self) -> bool:
+        """Whether no row of `checks` failed."""
+        return bool(self.checks["passed"].dropna().all())
+
+    def table(self, name: str) -> pd.DataFrame:
+        """Return any of `tables` by its name."""
         if name not in self._sources:
             raise AttributeError(f"This result has no {name}. {_HOW_TO_GET.get(name, '')}".strip())
         source = self._sources[name]

@@ -1,13 +1,14 @@
 """`simulate`: from a scenario to its result."""
 
 import os
+import warnings
 from collections.abc import Iterable
 from functools import partial
 
 import pandas as pd
 
 from ibmcarp import defaults
-from ibmcarp.errors import InputError, RunStopped
+from ibmcarp.errors import InputError, InputWarning, RunStopped
 from ibmcarp.runs import options
 from ibmcarp.runs.ensemble import Ensemble
 from ibmcarp.runs.expectation import expected_table
@@ -30,7 +31,7 @@ def simulate(
     histories: bool = False,
     history_replicates: Iterable[int] | None = None,
     history_years: Iterable[int] | None = None,
-    max_fish: int = defaults.MAX_FISH,
+    max_fish: float = defaults.MAX_FISH,
     progress: bool = False,
 ) -> Result:
     """Simulate every fish of a scenario, in each of some replicates.
@@ -73,7 +74,11 @@ def simulate(
     folder = as_path(out)
     with staged(folder, force=force, parted=histories) as stage:
         recording = Recording(scenario, stage, recorded, years) if histories else None
-        tables = _tables(scenario, ensemble, threads, display, recording) | {"expected": expected()}
+        tables = _tables(scenario, ensemble, threads, display, recording)
+        try:
+            tables["expected"] = expected()
+        except RunStopped as reason:
+            warnings.warn(f"No expected table was written. {reason}", InputWarning, stacklevel=2)
         write_results(stage, scenario, tables, command="run", seed=seed, options=settings)
     return Result(scenario, seed, settings, stored_tables(folder) | tables)
 

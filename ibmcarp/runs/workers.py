@@ -22,12 +22,10 @@ class _Cancelled(Exception):
 
 class _CompileNotice(event.Listener):  # type: ignore[misc]
     def __init__(self, display: Display) -> None:
-        self.display, self.said = display, False
+        self.display = display
 
     def on_start(self, event: Any) -> None:
-        if not self.said:
-            self.said = True
-            self.display.say("Compiling the engine for this computer. Later runs skip this step.")
+        self.display.say_once("Compiling the engine for this computer. Later runs skip this step.")
 
     def on_end(self, event: Any) -> None:
         pass

@@ -6,6 +6,9 @@ from typing import Any
 
 from ipmref.model.base import plain
 from ipmref.model.faults import Fault, Key, ScenarioError, key_text
+from ipmref.model.tables import Tables
+
+_REMOVED = object()
 
 
 def parse_key(text: str) -> Key:
@@ -15,15 +18,23 @@ def parse_key(text: str) -> Key:
 
 
 def change(raw: dict[str, Any], changes: Mapping[str, Any]) -> list[Key]:
-    """Apply changes to a scenario's plain tables, in place, and return the keys changed."""
+    """Apply changes to a scenario's plain tables, in place, and return the keys changed.
+
+    Positions in lists are those from before any entry is removed.
+    """
     changed, faults = [], []
     for text, value in changes.items():
+        key = parse_key(text)
+        field = Tables.model_fields.get(str(key[0]))
+        if field and len(key) > 1 and not field.is_required():
+            raw.setdefault(str(key[0]), plain(field.default))
         try:
-            changed.append(_put(raw, parse_key(text), plain(value), ()))
+            changed.append(_put(raw, key, plain(value), ()))
         except LookupError as problem:
-            faults.append(Fault(parse_key(text), f"cannot be set: {problem}"))
+            faults.append(Fault(key, f"cannot be set: {problem}"))
     if faults:
         raise ScenarioError(faults)
+    _sweep(raw)
     return changed
 
 
@@ -32,21 +43,30 @@ def _put(within: Any, key: Key, value: Any, path: Key) -> Key:
     if isinstance(within, list):
         if isinstance(step, str) and len(within) == 1:
             return _put(within, (0, *key), value, path)
+        if not within:
+            raise LookupError(f"the scenario has no [[{here}]]. Add one whole: {here}=[{{ ... }}].")
         if isinstance(step, str) or step >= len(within):
-            choice = f"Choose from {here}[0] to {here}[{len(within) - 1}]." if within else ""
-            raise LookupError(f"{here} has {len(within)} entries. {choice}".strip())
+            raise LookupError(
+                f"{here} has {len(within)} entries. Choose from {here}[0] to {here}[{len(within) - 1}]."
+            )
     elif not isinstance(within, dict):
         raise LookupError(f"{here} is a single value. Set {here} as a whole.")
     elif isinstance(step, int):
         raise LookupError(f"{here or 'the scenario'} has no entry {step}. Set the whole list.")
     elif len(key) > 1:
         within.setdefault(step, {})
+    elif value is None and step not in within:
+        raise LookupError("there is no such key to remove. Check its spelling.")
     if len(key) > 1:
         return _put(within[step], key[1:], value, (*path, step))
-    if value is not None:
-        within[step] = value
-    elif isinstance(within, list) or step in within:
-        within.pop(step)  # type: ignore[arg-type]
-    else:
-        raise LookupError("there is no such key to remove. Check its spelling.")
+    within[step] = _REMOVED if value is None else value
     return (*path, step)
+
+
+def _sweep(value: Any) -> None:
+    if isinstance(value, dict | list):
+        for step in list(value) if isinstance(value, dict) else reversed(range(len(value))):
+            if value[step] is _REMOVED:
+                del value[step]
+            else:
+                _sweep(value[step])

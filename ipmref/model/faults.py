@@ -42,8 +42,8 @@ class ScenarioError(ValueError):
 _PROBLEMS = {
     "missing": "is missing. Add it.",
     "finite_number": "is {value}. Give a finite number.",
-    "float_type": "is {value}. Give a number, without quotes.",
-    "int_type": "is {value}. Give a whole number, without quotes.",
+    "float_type": "is {value}. Give a number, without quotes or commas.",
+    "int_type": "is {value}. Give a whole number, without quotes or commas.",
     "bool_type": "is {value}. Give true or false, without quotes.",
     "string_type": "is {value}. Give one name, in quotes.",
     "string_too_short": "is empty. Give a name.",

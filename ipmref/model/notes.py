@@ -4,10 +4,10 @@ from collections.abc import Iterator
 from itertools import product
 
 from ipmref.model.faults import Fault
-from ipmref.model.forms import mass_within
+from ipmref.model.forms import Normal, mass_within
 from ipmref.model.groups import GROUPS, MOTHERS, SIRES
 from ipmref.model.schedule import Schedule, selects
-from ipmref.model.tables import NODE_LEVEL, Life, Tables
+from ipmref.model.tables import NODE_LEVEL, Barrier, Life, Move, Tables
 
 _SPAWNING_KEYS = ("spawning", "eggs", "egg_survival", "mating_weight", *NODE_LEVEL)
 _PROCESS = {"survival": "survive", "growth": "grow"} | dict.fromkeys(_SPAWNING_KEYS, "spawn")
@@ -16,12 +16,28 @@ _GROUPS = {"mating_weight": SIRES} | dict.fromkeys(("spawning", "eggs", "egg_sur
 
 def notes(tables: Tables) -> list[str]:
     schedule = Schedule(tables)
-    found = (*_idle_rates(schedule), *_idle_controls(schedule), *_lengths(schedule))
+    found = (
+        *_idle_rates(schedule),
+        *_idle_controls(schedule),
+        *_lengths(schedule),
+        *coarse_mesh(schedule),
+    )
     return [str(note) for note in dict.fromkeys((*found, *_unmated_males(schedule)))]
 
 
 def _idle_rates(schedule: Schedule) -> Iterator[Fault]:
     tables, defaults = schedule.tables, Life()
+    for position, season in enumerate(tables.season):
+        if list(season.processes) != [
+            p for p in ("survive", "spawn", "grow") if p in season.processes
+        ]:
+            yield Fault(
+                ("season", position, "processes"),
+                "run once each, in the order survive, spawn, grow.",
+            )
+    for position, override in enumerate(tables.override):
+        if all(getattr(override, name) is None for name in Life.model_fields):
+            yield Fault(("override", position), "has no effect: it changes no rate.")
     for name, process in _PROCESS.items():
         seasons = [season.name for season in tables.season if process in season.processes]
         groups = [group for group in schedule.groups if group in _GROUPS.get(name, GROUPS)]
@@ -46,8 +62,19 @@ def _idle_controls(schedule: Schedule) -> Iterator[Fault]:
                 yield Fault(key, f"has no effect: the run's last year is {tables.years - 1}.")
             elif table != "release" and not any(selects(entry.group, g) for g in schedule.groups):
                 yield Fault(key, "has no effect: it applies to no group that can occur.")
-            elif table == "barrier" and not any(entry.blocks(move) for move in tables.move):
-                yield Fault(key, "has no effect: no route crosses it.")
+            elif table == "barrier" and not any(_meet(entry, move) for move in tables.move):
+                yield Fault(
+                    key, "has no effect: no route crosses it for its fish, seasons and years."
+                )
+
+
+def _meet(barrier: Barrier, move: Move) -> bool:
+    shared = all(
+        ours is None or theirs is None or set(ours) & set(theirs)
+        for ours, theirs in ((barrier.season, move.season), (barrier.group, move.group))
+    )
+    year = max(barrier.first_year, move.first_year)
+    return shared and barrier.blocks(move) and barrier.acts_in(year) and move.acts_in(year)
 
 
 def _lives(schedule: Schedule, process: str) -> list[Life]:
@@ -68,13 +95,24 @@ def _lengths(schedule: Schedule) -> Iterator[Fault]:
     for key, distribution in (*distributions, *((("recruit_length",), d) for d in recruits if d)):
         if (mass := mass_within(distribution, length.min, length.max)) < 0.5:
             yield Fault(key, f"has only {100 * mass:.2g}% of its mass in range. Check its unit.")
+        spread = (
+            distribution.sd
+            if isinstance(distribution, Normal)
+            else distribution.median * distribution.sdlog
+        )
+        if spread < (length.max - length.min) / tables.mesh.points / 2:
+            yield Fault(key, "is narrower than a cell of the mesh, so the IPM moves it to a point.")
+
+
+def coarse_mesh(schedule: Schedule) -> Iterator[Fault]:
+    tables, length = schedule.tables, schedule.tables.length
     width = (length.max - length.min) / tables.mesh.points
     least = min((life.growth.sd for life in _lives(schedule, "grow") if life.growth), default=width)
     if least < width:
         yield Fault(
             ("mesh", "points"),
             f"gives cells {width:.3g} {length.unit} wide, wider than growth's sd of {least:g}. "
-            "The IPM may be far off: add points.",
+            "The IPM may be far off: add points, and run `ibmcarp check`.",
         )
 
 

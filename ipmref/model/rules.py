@@ -5,8 +5,9 @@ faults come at once. Each rule then skips just the keys that could not be read.
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import nullcontext, suppress
+from functools import partial
 from itertools import product
 from typing import Any
 
@@ -57,6 +58,10 @@ class Rules:
     def _add(self, key: Key, problem: str) -> None:
         self.faults.append(Fault(key, problem))
 
+    @property
+    def _unit(self) -> str:
+        return vars(self.tables.length).get("unit", "units")
+
     def _entries(self) -> Iterator[tuple[Key, Any]]:
         readable = vars(self.tables)
         if "life" in readable:
@@ -98,7 +103,7 @@ class Rules:
             if length.min < length.max and mass_within(value, length.min, length.max) < LEAST_MASS:
                 self._add(
                     key,
-                    f"has no mass from {length.min:g} to {length.max:g} {length.unit}. "
+                    f"has no mass from {length.min:g} to {length.max:g} {self._unit}. "
                     "Check its unit, or widen [length].",
                 )
 
@@ -120,7 +125,7 @@ class Rules:
         if excess[worst] > ROUNDING:
             self._add(
                 key,
-                f"is {values[worst]:.8g} at {z[worst]:g} {length.unit}. "
+                f"is {values[worst]:.8g} at {z[worst]:g} {self._unit}. "
                 f"{fix} at every length from {length.min:g} to {length.max:g}.",
             )
 
@@ -156,7 +161,11 @@ class Rules:
 
     def _cells(self) -> Iterator[tuple[str, str, str]]:
         seasons = [season.name for season in self.tables.season]
-        return product(self.tables.nodes, GROUPS, seasons)
+        groups = GROUPS
+        with self.if_readable:
+            named = {group for override in self.tables.override for group in override.group or ()}
+            groups = tuple(g for g in GROUPS if g in named or g in self.schedule.groups)
+        return product(self.tables.nodes, groups, seasons)
 
     def _patches(self) -> None:
         """Check each partial table against every value that it lands on."""
@@ -183,15 +192,21 @@ class Rules:
 
     def _needs(self) -> None:
         """Check that each process has its rates for all the fish that it can meet."""
-        if any(fault.key[0] == "override" for fault in self.faults):
-            return  # The rates cannot be resolved until the partial tables are mended.
         tables = self.tables
         for node, group, season in product(tables.nodes, self.schedule.groups, tables.season):
             with self.if_readable:
-                life = self.schedule.life(node, group, season.name)
-                for name, user in _needed(life, group, season.processes):
-                    if getattr(life, name) is None:
+                for name, user in _needed(
+                    partial(self._rate, node, group, season.name), group, season.processes
+                ):
+                    if self._rate(node, group, season.name, name) is None:
                         self._add(("life", name), f"is missing, and {user} needs it. Add it.")
+
+    def _rate(self, node: str, group: str, season: str, name: str) -> Any:
+        """Return one resolved rate, or False if a fault elsewhere hides it."""
+        try:
+            return self.schedule.rate(node, group, season, name)
+        except (AttributeError, ValidationError):
+            return False
 
     def _routes(self) -> None:
         by_origin = defaultdict(list)
@@ -220,7 +235,7 @@ class Rules:
         total = np.sum([evaluate(curve, z) for curve in curves], axis=0)
         if total.max() > 1 + ROUNDING:
             others = ", ".join(key_text(("move", position)) for position in positions[1:9])
-            where = f" at {z[total.argmax()]:g} {length.unit}" if len(z) > 1 else ""
+            where = f" at {z[total.argmax()]:g} {self._unit}" if len(z) > 1 else ""
             self._add(
                 ("move", positions[0], "probability"),
                 f'and the other routes out of "{self.tables.move[positions[0]].origin}" '
@@ -229,7 +244,9 @@ class Rules:
             )
 
 
-def _needed(life: Life, group: str, processes: tuple[str, ...]) -> Iterator[tuple[str, str]]:
+def _needed(
+    rate: Callable[[str], Any], group: str, processes: tuple[str, ...]
+) -> Iterator[tuple[str, str]]:
     """Yield each key that a group needs in a season, with what needs it."""
     if "survive" in processes:
         yield "survival", 'the process "survive"'
@@ -239,7 +256,7 @@ def _needed(life: Life, group: str, processes: tuple[str, ...]) -> Iterator[tupl
         if group in MOTHERS:
             for name in ("spawning", "eggs", "egg_survival", "recruit_length"):
                 yield name, 'the process "spawn"'
-            if isinstance(life.eggs, PerWeight):
+            if isinstance(rate("eggs"), PerWeight):
                 yield "weight", 'the egg form "per_weight"'
-        if life.density != "none" and life.density.on == "biomass":
+        if getattr(rate("density"), "on", None) == "biomass":
             yield "weight", "density on biomass"

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ipmref.model.base import Patch
 from ipmref.model.groups import GROUPS, MOTHERS, SIRES, Group, offspring
@@ -52,9 +52,12 @@ class Schedule:
             self._lives[chain] = life
         return self._lives[chain]
 
-    def census_life(self, node: str, group: str) -> Life:
-        """Return the rates that hold at a census, which follows the year's last season."""
-        return self.life(node, group, self.tables.season[-1].name)
+    def rate(self, node: str, group: str, season: str, key: str) -> Any:
+        """Return one key of `life`, without reading the others."""
+        life = self.tables.life
+        for position in self.overrides(node, group, season):
+            life = overridden(life, self.tables.override[position], key)
+        return getattr(life, key)
 
     def routes(self, node: str, group: str, season: str) -> list[Route]:
         """Return the moves out of a node, each with the barriers across it."""
@@ -90,13 +93,15 @@ class Schedule:
         tables = self.tables
         found: set[Group] = {stocking.group for stocking in tables.initial + tables.release}
         found = found or {"female", "male"}
-        lives = [
-            self.life(node, "female", season.name)
+        cells = [
+            (node, "female", season.name)
             for season in tables.season
             if "spawn" in season.processes
             for node in tables.nodes
         ]
-        rules = {(life.mating == "none", life.female_fraction) for life in lives}
+        rules = {
+            (self.rate(*c, "mating") == "none", self.rate(*c, "female_fraction")) for c in cells
+        }
         for _generation in GROUPS:
             for unmated, female_fraction in rules:
                 sires: set[Group] = {"male"} if unmated else found.intersection(SIRES)

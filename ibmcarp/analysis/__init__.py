@@ -1,0 +1,1 @@
+"""Questions that take both engines, or many runs, to answer."""

@@ -1,0 +1,1 @@
+"""The cross-check of the IPM against the individuals. `suite.check` runs it."""

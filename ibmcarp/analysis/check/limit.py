@@ -1,0 +1,96 @@
+"""The individuals' mean in the limit of a large system, in one environment.
+
+The mean is off by a term in 1/N. So the scenario is run at two scales, a factor of ten apart, and
+that term is extrapolated away. Where chance still has a large hand at the smaller scale, the
+expansion does not hold, and nothing is claimed.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ibmcarp.analysis.check.study import Study, years_before
+from ibmcarp.analysis.check.trajectory import without_sparse_spawning
+from ibmcarp.runs.ensemble import SIZE_CLASSES
+from ipmref.model.base import Array
+
+REPLICATES = 48
+_BUDGET = 1.2e9  # fish-seasons at the larger scale
+_STEP = 10
+_FEWEST_FOUNDERS = 50  # at the smaller scale
+_FEWEST = 10  # fish in a cell at the smaller scale
+_WIDEST_SPREAD = 0.3  # coefficient of variation at the smaller scale
+_MOST_DOUBT = 0.02  # the share of a count that may be in doubt in the IPM
+_MEASURED = 8
+
+
+def affordable(study: Study) -> tuple[float, int]:
+    """Return the larger scale and the years: as many as leave enough fish at the start."""
+    totals = study.own.counts[0].sum(axis=(1, 2))
+    founders = totals[totals > 0][:1].sum()
+    scales = study.largest_scale(_BUDGET, REPLICATES)
+    years = years_before(np.r_[False, scales * founders < _STEP * _FEWEST_FOUNDERS])
+    years = min(years, study.calm_years)
+    return (float(scales[years - 1]), years) if years > 0 else (0.0, 0)
+
+
+class Limit:
+    """Counts are per unit of scale, as [census, node, group], after any replicate axis."""
+
+    def __init__(self, study: Study, environment: int) -> None:
+        self.scale, years = affordable(study)
+        small = self.scale / _STEP
+        span = environment, slice(years + 1)
+        self.expected, self.shorter = study.fine.counts[span], study.fine.shorter[span]
+        full = study.own.counts[span]
+        sparse = without_sparse_spawning(
+            study.resized(small, years), study.environments[environment, :years]
+        )
+        rounded = study.expected(small, years, environment)[0] - self.expected + full
+        mesh_doubt = np.abs(self.expected - study.half_fine.counts[span])
+        self.sparse_doubt = np.abs(rounded - sparse / small)
+        self.doubt = widened(mesh_doubt, self.expected) + self.sparse_doubt
+        self.measured = sorted(set(np.linspace(0, years, _MEASURED).astype(int)) | {1})
+
+        counts, errors, share_errors = [], [], []
+        for scale, size in ((self.scale, "large"), (small, "small")):
+            run = study.simulate(
+                f"mean, {size}", scale, years, REPLICATES, environment, self.measured
+            )
+            expected, shorter = study.expected(scale, years, environment)
+            counts.append(run.counts / scale)
+            errors.append(counts[-1] - expected)
+            classes = run.size_classes.reshape(REPLICATES, -1, *expected.shape[1:], SIZE_CLASSES)
+            seen = shares(classes.cumsum(axis=-1)[..., :-1], run.counts[:, self.measured])
+            share_errors.append(seen - shares(shorter, expected)[self.measured])
+        self.errors, self.share_errors = (
+            e[0] + (e[0] - e[1]) / (_STEP - 1) for e in (errors, share_errors)
+        )
+
+        self.size = np.maximum(self.expected, counts[1].mean(axis=0))
+        self.small_counts = self.size * small
+        spread, totals = counts[1].std(axis=0), counts[1].sum(axis=(2, 3))
+        wild = totals.std(axis=0) > _WIDEST_SPREAD * totals.mean(axis=0)
+        self.settled = (self.small_counts >= _FEWEST) & (spread <= _WIDEST_SPREAD * self.size)
+        self.settled[years_before(wild & (totals.mean(axis=0) * small >= _FEWEST)) + 1 :] = False
+        # A rare event that no replicate saw leaves no spread to judge by.
+        self.unseen = 20 / REPLICATES / self.scale + 1e-6 * self.size
+
+    def tested(self, doubt: Array) -> NDArray[np.bool_]:
+        return self.settled & (doubt <= _MOST_DOUBT * self.size)
+
+    def enough(self, share: Array) -> NDArray[np.bool_]:
+        """Say where both sides of a length have enough fish, given the share below it."""
+        return self.small_counts[self.measured, ..., None] * np.minimum(share, 1 - share) >= _FEWEST
+
+
+def shares(shorter: Array, counts: Array) -> Array:
+    return shorter / np.maximum(counts, 1e-100)[..., None]
+
+
+def widened(doubt: Array, counts: Array) -> Array:
+    """Give each census the largest relative doubt of its neighbours: a gap can cross zero by luck."""
+    relative = np.pad((doubt / counts.clip(1e-100)).clip(0, 1), ((1, 1), (0, 0), (0, 0)))
+    near = np.maximum(relative[:-2], relative[2:])
+    return np.maximum(
+        doubt, counts * np.minimum(near, 10 * relative[1:-1].max(axis=(1, 2), keepdims=True))
+    )

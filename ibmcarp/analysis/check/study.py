@@ -1,0 +1,158 @@
+"""What the checks of one scenario share: its environment, its IPM and a budget of work."""
+
+import zlib
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ibmcarp.analysis.check.trajectory import Trajectory, trajectory, with_mesh, workload
+from ibmcarp.runs.ensemble import SIZE_CLASSES, Ensemble
+from ibmcarp.runs.environment import draw_recruitment
+from ibmcarp.runs.progress import Display
+from ibmcarp.scenario import Scenario
+from ipmref.model.base import Array
+from ipmref.model.scaling import scaled
+from ipmref.model.schedule import Schedule
+from ipmref.projection import mean_recruitment
+
+MEAN, DRAWN = 0, 1  # the rows of `Study.environments`
+MOST_AT_ONCE = 1e7
+_FINE_POINTS, _MOST_POINTS = 1200, 4800
+_NUDGE, _CHAOTIC = 1e-7, 1000
+
+
+class Study:
+    def __init__(
+        self,
+        scenario: Scenario,
+        *,
+        seed: int,
+        threads: int,
+        effort: float,
+        tolerance: float,
+        display: Display,
+    ) -> None:
+        self.seed, self.threads, self.effort = seed, threads, effort
+        self.tolerance, self.display = tolerance, display
+        self.groups = Schedule(scenario).groups
+        self.tables: dict[str, pd.DataFrame] = {}
+        mean = np.full((1, scenario.years), mean_recruitment(scenario))
+        drawn = draw_recruitment(scenario, seed, range(1))
+        environments = np.vstack([mean, mean if drawn is None else drawn])
+        loads = [workload(scenario, sequence) for sequence in environments]
+        self.years = min(len(load.work) for load in loads)
+        self.asked_years = scenario.years
+        self.scenario = scenario.with_values({"years": self.years})
+        self.environments = environments[:, : self.years]
+        self._work = np.maximum(*(load.work[: self.years] for load in loads)).cumsum()
+        self._peak = np.maximum.accumulate(np.maximum(*(load.peak[: self.years] for load in loads)))
+        length = scenario.length
+        self.edges = np.linspace(length.min, length.max, SIZE_CLASSES + 1)[1:-1]
+        self._trajectories: dict[int, Trajectory] = {}
+
+    def on_mesh(self, points: int) -> Trajectory:
+        if points not in self._trajectories:
+            model = with_mesh(self.scenario, points)
+            self._trajectories[points] = trajectory(model, self.environments, self.edges)
+        return self._trajectories[points]
+
+    @property
+    def own(self) -> Trajectory:
+        return self.on_mesh(self.scenario.mesh.points)
+
+    @cached_property
+    def fine_points(self) -> int:
+        """Four times the user's points, or a further power of two if that is still coarse."""
+        own = points = self.scenario.mesh.points
+        while points < max(4 * own, _FINE_POINTS) and 2 * points <= _MOST_POINTS:
+            points *= 2
+        return points
+
+    @property
+    def fine(self) -> Trajectory:
+        return self.on_mesh(self.fine_points)
+
+    @property
+    def half_fine(self) -> Trajectory:
+        return self.on_mesh(self.fine_points // 2)
+
+    @cached_property
+    def calm_years(self) -> int:
+        """The years before the IPM magnifies a tiny change so much that it is chaotic."""
+        nudged = trajectory(self.scenario, self.environments[:1] * (1 + _NUDGE)).counts[0]
+        gap = relative_gaps(nudged, self.own.counts[MEAN])
+        return years_before(gap > _NUDGE * max(_CHAOTIC, 2 * self.years))
+
+    def largest_scale(self, budget: float, replicates: int) -> Array:
+        """Return the scale that a budget of fish-seasons affords, for each horizon from 1 year."""
+        by_work = budget * self.effort / replicates / self._work.clip(1e-9)
+        return np.minimum(by_work, MOST_AT_ONCE / self._peak.clip(1e-9))
+
+    def work(self, years: int) -> float:
+        """Return the fish-seasons of one replicate at the scenario's own size."""
+        return float(self._work[years - 1])
+
+    def resized(self, scale: float, years: int) -> Scenario:
+        return scaled(self.scenario.with_values({"years": years}), scale)
+
+    def expected(self, scale: float, years: int, environment: int) -> tuple[Array, Array]:
+        """Return a resized scenario's IPM on the fine mesh, per unit of scale."""
+        span = environment, slice(years + 1)
+        sequence = self.environments[environment, None, :years]
+        rounded = trajectory(self.resized(scale, years), sequence, self.edges)
+        counts, shorter = (
+            fine[span] + (resized[0] / scale - own[span])
+            for fine, resized, own in zip(self.fine, rounded, self.own, strict=True)
+        )
+        return counts.clip(0), shorter.clip(0)
+
+    def ensemble(
+        self, purpose: str, scale: float, years: int, replicates: int, **options: Any
+    ) -> Ensemble:
+        """Return replicates whose random numbers are their own, by `purpose`."""
+        entropy = np.random.SeedSequence([self.seed, zlib.crc32(purpose.encode())])
+        seed = int(entropy.generate_state(1, np.uint64)[0])
+        return Ensemble(self.resized(scale, years), replicates=replicates, seed=seed, **options)
+
+    def simulate(
+        self,
+        purpose: str,
+        scale: float,
+        years: int,
+        replicates: int,
+        environment: int = DRAWN,
+        measured: Sequence[int] = (),
+    ) -> Ensemble:
+        """Run replicates that all have one environment, and stop if they far outgrow the IPM."""
+        ensemble = self.ensemble(
+            purpose,
+            scale,
+            years,
+            replicates,
+            recruitment=self.environments[environment, :years],
+            measured=measured,
+            max_fish=int(min(20 * scale * self._peak[years - 1], 4 * MOST_AT_ONCE) + MOST_AT_ONCE),
+        )
+        return ensemble.run(threads=self.threads, display=self.display, label=purpose)
+
+    def horizon(self, years: int) -> str:
+        whole = years == self.asked_years
+        return f"all {years} years" if whole else f"the first {years} of {self.asked_years} years"
+
+    def cell(self, node: int, group: int) -> str:
+        return f'{self.groups[group]} in node "{self.scenario.nodes[node]}"'
+
+
+def relative_gaps(counts: Array, reference: Array) -> Array:
+    """Return the relative gap in each census's total, from arrays of [census, node, group]."""
+    total, other = reference.sum(axis=(1, 2)), counts.sum(axis=(1, 2))
+    return np.abs(other - total) / total.clip(1e-100)
+
+
+def years_before(trouble: NDArray[np.bool_]) -> int:
+    """Return the last census before the first with trouble, or else the last of all."""
+    return int(trouble.argmax()) - 1 if trouble.any() else len(trouble) - 1

@@ -1,0 +1,100 @@
+"""`check`: every cross-check of one scenario, in one table."""
+
+import os
+from collections.abc import Callable
+from functools import cache
+
+from ibmcarp import defaults
+from ibmcarp.analysis.check import against as audit
+from ibmcarp.analysis.check import means, numerics
+from ibmcarp.analysis.check.convergence import convergence
+from ibmcarp.analysis.check.exact import exact
+from ibmcarp.analysis.check.findings import Row, as_table, not_applicable
+from ibmcarp.analysis.check.limit import Limit, affordable
+from ibmcarp.analysis.check.one_step import one_step
+from ibmcarp.analysis.check.study import DRAWN, MEAN, Study
+from ibmcarp.errors import RunStopped, TooManyFish
+from ibmcarp.runs import options
+from ibmcarp.runs.progress import Display
+from ibmcarp.runs.publishing import publishing
+from ibmcarp.runs.result import Result
+from ibmcarp.scenario import Scenario, require_scenario
+
+
+def check(
+    scenario: Scenario,
+    *,
+    seed: int | None = None,
+    threads: int | None = None,
+    out: str | os.PathLike[str] | None = None,
+    force: bool = False,
+    against: str | os.PathLike[str] | None = None,
+    tolerance: float = defaults.TOLERANCE,
+    effort: float = 1.0,
+    progress: bool = False,
+) -> Result:
+    """Test whether a scenario's IPM can be trusted. See `result.passed` and `result.checks`.
+
+    A sound IPM fails by chance less than once in a hundred runs.
+
+    Args:
+        against: A table of year, node, group and count from another program, to test as well.
+            It is taken to have the environment at its mean.
+        tolerance: The numerical error allowed in a yearly total, for `mesh`, `eviction` and
+            `against`.
+        effort: Multiplies the work done. Four times as much sees faults half as large.
+
+    The other arguments are those of `simulate`.
+    """
+    scenario = require_scenario(scenario)
+    seed, threads = options.seed_or_drawn(seed), options.threads_or_all(threads)
+    tolerance = options.real("tolerance", tolerance, 1e-9, 1)
+    effort = options.real("effort", effort, 1e-3, 1e4)
+    claim = None if against is None else audit.read_claim(against, scenario)
+    settings = {"threads": threads, "tolerance": tolerance, "effort": effort}
+    settings |= {"against": claim and claim.name}  # type: ignore[dict-item]
+    with publishing(out, force=force) as publish:
+        try:
+            study = Study(
+                scenario,
+                seed=seed,
+                threads=threads,
+                effort=effort,
+                tolerance=tolerance,
+                display=Display(progress),
+            )
+            rows = _rows(study, claim)
+        except OverflowError as error:
+            raise RunStopped(str(error)) from None
+        return publish(
+            Result(scenario, seed, settings, {"checks": as_table(rows)} | study.tables), "check"
+        )
+
+
+def _rows(study: Study, claim: audit.Claim | None) -> list[Row]:
+    limit = cache(lambda environment: Limit(study, environment))
+    varies = study.scenario.environment.recruitment is not None
+
+    def in_the_limit(name: str, compare: Callable[[], Row]) -> list[Row]:
+        if not affordable(study)[1]:
+            return [not_applicable(name, means.TOO_FEW)]
+        return _unless_outgrown(name, lambda: [compare()])
+
+    rows = one_step(study)
+    rows += in_the_limit("mean", lambda: means.mean(study, limit(DRAWN)))
+    rows += in_the_limit("lengths", lambda: means.lengths(study, limit(DRAWN)))
+    rows += _unless_outgrown("convergence", lambda: [convergence(study)])
+    rows += [numerics.mesh(study), numerics.eviction(study), *exact(study)]
+    if claim:
+        environment = MEAN if varies else DRAWN
+        rows += in_the_limit("against", lambda: audit.against(study, limit(environment), claim))
+    return rows
+
+
+def _unless_outgrown(name: str, run: Callable[[], list[Row]]) -> list[Row]:
+    try:
+        return run()
+    except TooManyFish:
+        return [
+            Row(name, False, None, None, "The individuals grew to many times the IPM's number.")
+        ]

@@ -1,0 +1,88 @@
+"""The IPM in one environment, with what the checks need to know about it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ipmref import Model, processes
+from ipmref.model.base import Array
+from ipmref.model.groups import MOTHERS
+from ipmref.projection import censuses
+from ipmref.system import System
+
+# With fewer parents than this in a node, chance has effects that do not shrink as 1/N.
+FEW_PARENTS = 10
+_MOST_FISH = 1e30
+
+
+def with_mesh(model: Model, points: int) -> Model:
+    return model.model_copy(update={"mesh": model.mesh.model_copy(update={"points": points})})
+
+
+def until(model: Model, years: int) -> Model:
+    return model.model_copy(update={"years": years})
+
+
+class Trajectory(NamedTuple):
+    counts: Array  # [sequence, census, node, group]
+    shorter: Array  # [sequence, census, node, group, edge]: the fish below each length
+
+
+def trajectory(model: Model, recruitment: Array, edges: Array | None = None) -> Trajectory:
+    """Project recruitment[sequence, year]. Fish are taken to be spread evenly over their cell."""
+    system, edges = System(model), np.zeros(0) if edges is None else edges
+    below = ((edges - system.mesh.edges[:-1, None]) / system.mesh.width).clip(0, 1)
+    measures = np.column_stack([np.ones(len(below)), below])
+    sums = np.array([fish @ measures for fish in censuses(system, recruitment)])
+    sums = np.moveaxis(sums, 3, 0)
+    return Trajectory(sums[..., 0], sums[..., 1:])
+
+
+class Workload(NamedTuple):
+    """By year, until the IPM grows beyond all reason."""
+
+    work: Array  # fish handled, over the seasons
+    peak: Array  # the most fish at once
+
+
+def workload(model: Model, recruitment: Array) -> Workload:
+    system, work, peak = System(model), [], []
+    fish = system.initial
+    for year, factor in enumerate(recruitment[:, None]):
+        handled = []
+        for season, biology in enumerate(system.biology):
+            controls, present = system.controls(season, year), fish.sum()
+            if biology.spawning:
+                moved = processes.move(fish, controls)
+                present += processes.spawn(moved, biology.spawning, factor).sum()
+            fish = processes.run_season(fish, biology, controls, factor)
+            handled.append(max(present, fish.sum()))
+        if year and not max(handled) < _MOST_FISH:
+            break
+        work.append(sum(handled))
+        peak.append(max(handled))
+    return Workload(np.array(work), np.array(peak))
+
+
+def without_sparse_spawning(model: Model, recruitment: Array) -> Array:
+    """Return counts[census, node, group] without the recruits of nodes that have few parents.
+
+    The gap to the full IPM bounds the fish whose number the IPM cannot be expected to get right.
+    Only what is not linear counts: too few males to mate with, or too few mothers under density.
+    """
+    system = System(model)
+    fish, mothers = system.initial, np.isin(system.groups, MOTHERS)
+    counts = [fish.sum(axis=(2, 3))]
+    for year, factor in enumerate(recruitment):
+        for season, biology in enumerate(system.biology):
+            controls, sparse = system.controls(season, year), np.zeros(len(model.nodes), np.bool_)
+            if spawning := biology.spawning:
+                present = processes.move(fish, controls).sum(axis=(2, 3))
+                males = (present * (spawning.mating.weights > 0)).sum(axis=1)
+                sparse = spawning.mating.weights.any(axis=1) & (males < FEW_PARENTS)
+                for density, nodes in spawning.densities:
+                    few = present[nodes][:, mothers].sum(axis=1) < FEW_PARENTS
+                    sparse[nodes] |= few & (density.b > 0)
+            fish = processes.run_season(fish, biology, controls, factor * ~sparse[:, None])
+        counts.append(fish.sum(axis=(2, 3)))
+    return np.array(counts)

@@ -1,0 +1,118 @@
+"""The cells of a CSV, TSV, xlsx or Parquet file, as text."""
+
+import csv
+import io
+import re
+import warnings
+import zipfile
+from pathlib import Path
+from typing import NamedTuple
+
+from ibmcarp.errors import InputError
+from ibmcarp.formats.text import read_text
+
+MOST_BYTES = 100 << 20
+MOST_CELLS = 20_000_000
+_DELIMITERS = ",;\t|"
+
+Row = tuple[int, list[str]]  # its number in the file, and its cells
+
+
+class Sheet(NamedTuple):
+    """One way to read a file: a worksheet, or the text split at one delimiter."""
+
+    name: str  # a worksheet's name
+    delimiter: str
+    rows: list[Row]  # without the empty ones
+
+
+def read_sheets(path: Path, sample: int | None = None, delimiter: str | None = None) -> list[Sheet]:
+    """Return every reading of a file. Of text, just `sample` rows or one `delimiter`, if given."""
+    try:
+        with path.open("rb") as file:
+            mark, size = file.read(8), path.stat().st_size
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path} cannot be read: {getattr(error, 'strerror', error)}.") from None
+    _within(path, size, MOST_BYTES, "bytes")
+    if mark.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(f"{path} is an old or locked Excel file. Save it as .xlsx or as CSV.")
+    if mark.startswith(b"PAR1"):
+        return [_parquet(path)]
+    if mark.startswith(b"PK\3\4"):
+        return _workbook(path)
+    text = read_text(path, most_bytes=MOST_BYTES)
+    if declared := re.match(r'"?sep=(.)"?.*', text):  # Excel's way to name the delimiter
+        text, delimiter = text[declared.end() :], declared[1]
+    return [_split(path, text, d, sample) for d in delimiter or _DELIMITERS]
+
+
+def _within(path: Path, size: int, most: int, unit: str) -> None:
+    if size > most:
+        raise InputError(f"{path} is over the limit of {most:,} {unit}. Give a smaller table.")
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, float) and value.is_integer() and abs(value) < 1e15:
+        value = int(value)
+    return "" if value is None else str(value).strip().strip("\ufeff\u200b").strip()
+
+
+def _row(number: int, values: object) -> list[Row]:
+    cells = [_cell(value) for value in values]  # type: ignore[attr-defined]
+    return [(number, cells)] if any(cells) else []
+
+
+def _split(path: Path, text: str, delimiter: str, sample: int | None) -> Sheet:
+    _within(path, text.count(delimiter) + text.count("\n"), MOST_CELLS, "cells")
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    rows: list[Row] = []
+    start = 1
+    try:
+        for cells in reader:
+            if sample is None and reader.line_num > start and text.count('"') % 2:
+                raise csv.Error("a quotation mark is never closed")
+            rows += _row(start, cells)
+            start = reader.line_num + 1
+            if len(rows) == sample:
+                break
+    except csv.Error as error:
+        raise InputError(f"{path}, row {start}: {error}. Check the row's quotes.") from None
+    return Sheet("", delimiter, rows)
+
+
+def _parquet(path: Path) -> Sheet:
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+    try:
+        with path.open("rb") as file:
+            stored = pq.ParquetFile(file)
+            _within(
+                path, stored.metadata.num_rows * stored.metadata.num_columns, MOST_CELLS, "cells"
+            )
+            table = stored.read()
+    except (pa.ArrowException, OSError) as error:
+        raise InputError(f"{path} is not a readable Parquet file ({error}).") from None
+    records = enumerate(zip(*(column.to_pylist() for column in table.columns), strict=True), 1)
+    rows = [(number, [_cell(value) for value in record]) for number, record in records]
+    return Sheet("", "", _row(0, table.column_names) + rows)
+
+
+def _workbook(path: Path) -> list[Sheet]:
+    import openpyxl
+
+    try:
+        with path.open("rb") as file, warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # about styles and extensions, which are not read
+            unpacked = sum(item.file_size for item in zipfile.ZipFile(file).infolist())
+            _within(path, unpacked, MOST_BYTES, "bytes when unpacked")
+            sheets = []
+            for sheet in openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets:
+                sheet.reset_dimensions()  # Some programs state them wrongly.
+                records = enumerate(sheet.iter_rows(values_only=True), 1)
+                sheets.append(Sheet(sheet.title, "", [r for n, v in records for r in _row(n, v)]))
+            return sheets
+    except InputError:
+        raise
+    except Exception as error:  # openpyxl has no error class of its own for a damaged file.
+        raise InputError(f"{path} is not a readable .xlsx file ({error}). Save it again.") from None

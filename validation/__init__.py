@@ -1,0 +1,1 @@
+"""Long studies of both engines: python -m validation [CASE ...]"""

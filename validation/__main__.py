@@ -1,0 +1,37 @@
+"""Run the studies, write their tables and figures, and exit with 1 if any fails."""
+
+import argparse
+from pathlib import Path
+
+import pandas as pd
+
+from validation import calibration, power, published
+from validation.case import Case
+
+CASES = {
+    "ladder": published.ladder,
+    "shad": published.shad,
+    "lake": published.lake,
+    "river": published.river,
+    "convergence": published.convergence,
+    "calibration": calibration.run,
+    "power": power.run,
+}
+
+parser = argparse.ArgumentParser(prog="python -m validation", description=__doc__)
+parser.add_argument("cases", nargs="*", metavar="CASE", help=f"any of: {', '.join(CASES)}")
+parser.add_argument("--quick", action="store_true", help="a few minutes, with less power")
+parser.add_argument("--out", type=Path, default=Path("validation-results"), metavar="DIR")
+arguments = parser.parse_args()
+for unknown in set(arguments.cases).difference(CASES):
+    parser.error(f"{unknown} is not a case. Choose from: {', '.join(CASES)}.")
+
+arguments.out.mkdir(parents=True, exist_ok=True)
+statuses = []
+for name in arguments.cases or CASES:
+    case = Case(name, arguments.out, arguments.quick)
+    CASES[name](case)
+    case.save_table("summary", pd.DataFrame(case.rows))
+    statuses += [row["status"] for row in case.rows]
+print(f"validation: {statuses.count('passed')} passed, {statuses.count('FAILED')} failed")
+raise SystemExit("FAILED" in statuses)

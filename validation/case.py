@@ -1,0 +1,45 @@
+"""What a study is given, and how it reports."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+import ibmcarp
+from ibmcarp.report.style import png
+
+
+@dataclass
+class Case:
+    name: str
+    folder: Path
+    quick: bool
+    rows: list[dict[str, object]] = field(default_factory=list)
+
+    def require(self, what: str, holds: object, found: object) -> None:
+        self._add(what, "passed" if holds else "FAILED", found)
+
+    def report(self, what: str, found: object) -> None:
+        """Record a figure that is not a test."""
+        self._add(what, "reported", found)
+
+    def cross_check(self, what: str, scenario: ibmcarp.Scenario) -> ibmcarp.Result:
+        result = ibmcarp.check(scenario, seed=1, effort=0.1 if self.quick else 1)
+        self.save_table(f"checks-{what}", result.checks)
+        failed = result.checks.query("passed == False")["check"]
+        found = (
+            f"{result.checks['passed'].sum()} rows passed; failed: {', '.join(failed) or 'none'}"
+        )
+        self.require(f"{what}: individuals against the IPM", result.passed, found)
+        return result
+
+    def save_table(self, name: str, table: pd.DataFrame) -> None:
+        table.to_csv(self.folder / f"{self.name}-{name}.csv", index=False)
+
+    def save_figure(self, name: str, figure: Figure) -> None:
+        (self.folder / f"{name}.png").write_bytes(png(figure))
+
+    def _add(self, what: str, status: str, found: object) -> None:
+        self.rows.append({"case": self.name, "what": what, "status": status, "found": found})
+        print(f"{status:<9}{self.name}: {what}: {found}", flush=True)

@@ -1,0 +1,122 @@
+"""Faults to plant in the IPM from outside. Each is a context in which `ipmref` is wrong."""
+
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from typing import Any
+from unittest.mock import patch
+
+import numpy as np
+
+from ipmref import lineages, mating, processes, rates
+from ipmref.mesh import LengthMesh
+from ipmref.model.curves import evaluate
+from ipmref.system import System
+
+Fault = AbstractContextManager[Any]
+
+
+def _around(owner: object, name: str, wrong: Callable[..., Any]) -> Fault:
+    """Replace a function by `wrong`, which gets the right one as its first argument."""
+    right = getattr(owner, name)
+    return patch.object(owner, name, lambda *args, **keys: wrong(right, *args, **keys))
+
+
+def survival_off_by(share: float) -> Fault:
+    return _around(rates, "survival", lambda right, *args: right(*args) * (1 - share))
+
+
+def recruits_times_mesh_width() -> Fault:
+    def wrong(right: Any, system: System, *args: Any) -> Any:
+        spawning = right(system, *args)
+        return spawning._replace(credited=spawning.credited * system.mesh.width)
+
+    return _around(System, "_spawning", wrong)
+
+
+def dropped_route() -> Fault:
+    def wrong(right: Any, routes: Any, *args: Any) -> Any:
+        return right(
+            [r for r in routes if (r.move.origin, r.move.to) != ("Pool 2", "Pool 4")], *args
+        )
+
+    return _around(rates, "departures", wrong)
+
+
+def transposed_kernel() -> Fault:
+    return _around(LengthMesh, "growth_kernel", lambda right, *args: right(*args).T)
+
+
+def growth_before_survival() -> Fault:
+    def wrong(fish: Any, biology: Any, controls: Any, recruitment: Any) -> Any:
+        fish = processes.move(fish, controls)
+        recruits = processes.spawn(fish, biology.spawning, recruitment) if biology.spawning else 0
+        fish = processes.survive(processes.grow(fish, biology), biology) + recruits
+        return processes.release(processes.harvest(fish, controls), controls)
+
+    return patch.object(processes, "run_season", wrong)
+
+
+def edges_for_midpoints() -> Fault:
+    """The vital rates are read at each cell's lower edge."""
+
+    def wrong(right: Any, system: System, rate: Any, season: str) -> Any:
+        half = system.mesh.width / 2
+        return right(system, lambda life, group, z: rate(life, group, z - half), season)
+
+    return _around(System, "_rate", wrong)
+
+
+def harvest_a_year_late() -> Fault:
+    return _around(
+        rates, "escapement", lambda right, harvests, year, z: right(harvests, year - 1, z)
+    )
+
+
+def yy_males_sire_daughters() -> Fault:
+    def wrong(right: Any, mother: str, sire: str, fraction: float) -> Any:
+        return right(mother, "male", 0.05) if sire == "yy_male" else right(mother, sire, fraction)
+
+    return _around(mating, "offspring", wrong)
+
+
+def barrier_ignored() -> Fault:
+    def wrong(right: Any, routes: Any, *args: Any) -> Any:
+        return right([route._replace(barriers=()) for route in routes], *args)
+
+    return _around(rates, "departures", wrong)
+
+
+def dead_females_spawn() -> Fault:
+    def wrong(right: Any, *args: Any) -> Any:
+        spawning = right(*args)
+        return spawning._replace(credited=spawning.chance * spawning.brood)
+
+    return _around(System, "_spawning", wrong)
+
+
+def growth_spread_off() -> Fault:
+    """The sd is 5% too large, which hardly moves the counts."""
+
+    def wrong(right: Any, mesh: LengthMesh, growth: Any) -> Any:
+        return right(mesh, growth.model_copy(update={"sd": 1.05 * growth.sd}))
+
+    return _around(LengthMesh, "growth_kernel", wrong)
+
+
+def asymptote_off() -> Fault:
+    return _around(rates, "grown", lambda right, g, z: right(g, z) + 0.01 * g.rate * g.asymptote)
+
+
+def every_female_spawns_a_little() -> Fault:
+    """The chance of spawning scales each brood: the same mean, with too little variance."""
+
+    def wrong(right: Any, season: Any, lineage: Any) -> Any:
+        spawning = season.biology.spawning
+        even = spawning._replace(chance=np.ones(1), brood=spawning.chance * spawning.brood)
+        return right(season._replace(biology=season.biology._replace(spawning=even)), lineage)
+
+    return _around(lineages, "_before", wrong)
+
+
+def weight_by_the_wrong_length() -> Fault:
+    return patch.object(rates, "weight", lambda life, group, z: evaluate(life.weight, z + 1))
