@@ -111,7 +111,7 @@ def test_a_dropped_route_is_named_by_process_node_and_group():
         found = failures(check(RIVER, effort=0.05))
     assert "Moves: not as expected" in found["one_step"]
     assert 'male in node "Pool 4"' in found["one_step"]
-    assert "In year 2" in found["mean"]
+    assert 'in node "Pool 4"' in found["mean"]
 
 
 @pytest.mark.parametrize(

@@ -8,11 +8,16 @@ import ibmcarp
 from validation import faults
 from validation.case import Case
 
-# On the bundled mesh the width is 1, which would hide some faults.
+# On the bundled mesh the width is 1, which would hide some faults. So would 10,000
+# YY males, whose biomass ends all recruitment, and females that spawn every year.
 _SCENARIOS = {
     "founders": ("founders", {}),
+    "skipping": ("founders", {"years": 8, "life.spawning.max": 0.5, "life.egg_survival": 3e-4}),
     "river": ("river-harvest", {"years": 25, "mesh.points": 200}),
-    "yy": ("grass-carp-yy", {"years": 30, "release.first_year": 5, "mesh.points": 200}),
+    "yy": (
+        "grass-carp-yy",
+        {"years": 30, "release.first_year": 5, "release.count": 500, "mesh.points": 200},
+    ),
 }
 _PLANTED = {
     "survival 1% low": (partial(faults.survival_off_by, 0.01), "river"),
@@ -28,7 +33,7 @@ _PLANTED = {
     "growth's sd 5% high": (faults.growth_spread_off, "yy"),
     "the asymptote 1% high": (faults.asymptote_off, "yy"),
     "weight 1 cm too far on": (faults.weight_by_the_wrong_length, "yy"),
-    "no chance in who spawns": (faults.every_female_spawns_a_little, "founders"),
+    "no chance in who spawns": (faults.every_female_spawns_a_little, "skipping"),
 }
 _SURVIVAL_ERRORS = (0.003, 0.001, 0.0005, 0.0003, 0.0001)
 _SEEDS = (1, 2, 3)

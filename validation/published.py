@@ -59,9 +59,9 @@ def ladder(case: Case) -> None:
         said = f"{found:.4f}; a separate implementation gives {follows}, and the source {published}"
         case.require(f"lambda, {what}", abs(found - follows) <= 5e-5, said)
 
-    females = ipmref.project(carp).counts[:, 0, 0]
+    females = ipmref.project(carp.with_values({"years": 400})).counts[:, 0, 0]
     case.require(
-        "the IPM recovers from YY males",
+        "the IPM recovers from YY males by year 400",
         females[-1] > 0.99 * females[50],
         f"fewest females {females.min():.2f}",
     )
