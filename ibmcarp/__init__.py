@@ -7,11 +7,19 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from ibmcarp import figures
     from ibmcarp.analysis.check.suite import check
+    from ibmcarp.analysis.rare import rare
+    from ibmcarp.analysis.recovery import recovery
+    from ibmcarp.analysis.risk import risk
+    from ibmcarp.analysis.sensitivity import sensitivity
+    from ibmcarp.analysis.simulation import simulate
+    from ibmcarp.analysis.solve import solve
+    from ibmcarp.analysis.sweep import sweep
+    from ibmcarp.analysis.variance import variance
     from ibmcarp.errors import InputError, RunStopped
     from ibmcarp.formats.scenario_file import load
-    from ibmcarp.runs.result import Result, read
-    from ibmcarp.runs.simulation import simulate
+    from ibmcarp.results import Result, read
     from ibmcarp.scenario import Scenario
     from ipmref import ScenarioError
 
@@ -23,27 +31,44 @@ __all__ = [
     "Scenario",
     "ScenarioError",
     "check",
+    "figures",
     "load",
+    "rare",
     "read",
+    "recovery",
+    "risk",
+    "sensitivity",
     "simulate",
+    "solve",
+    "sweep",
+    "variance",
 ]
 
 # Each name is imported when first used, so that the command line starts quickly.
 _HOMES = {
     "InputError": "ibmcarp.errors",
-    "Result": "ibmcarp.runs.result",
+    "Result": "ibmcarp.results",
     "RunStopped": "ibmcarp.errors",
     "Scenario": "ibmcarp.scenario",
     "ScenarioError": "ipmref",
     "check": "ibmcarp.analysis.check.suite",
     "load": "ibmcarp.formats.scenario_file",
-    "read": "ibmcarp.runs.result",
-    "simulate": "ibmcarp.runs.simulation",
+    "read": "ibmcarp.results",
+    "risk": "ibmcarp.analysis.risk",
+    "variance": "ibmcarp.analysis.variance",
+    "rare": "ibmcarp.analysis.rare",
+    "recovery": "ibmcarp.analysis.recovery",
+    "sweep": "ibmcarp.analysis.sweep",
+    "solve": "ibmcarp.analysis.solve",
+    "sensitivity": "ibmcarp.analysis.sensitivity",
+    "simulate": "ibmcarp.analysis.simulation",
 }
 
 if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> object:
+        if name == "figures":
+            return import_module("ibmcarp.figures")
         if name not in _HOMES:
             raise AttributeError(f"module 'ibmcarp' has no attribute {name!r}")
         return getattr(import_module(_HOMES[name]), name)

@@ -70,6 +70,20 @@ def interaction(system: System) -> str | None:
     return None
 
 
+def persistence(system: System, recruitment: Array, counted: Array) -> list[Array]:
+    """Return, for each census, the chance that one fish leaves counted fish at the last.
+
+    It is as if the fish were uncrowded and had mates, so it is only a guide if fish interact.
+    """
+    lineage, chances = np.zeros((3, *system.shape)), [counted]
+    for year in reversed(range(len(recruitment))):
+        lineage[2] = chances[-1]
+        for season, _ in _seasons_backwards(system, year, recruitment[year]):
+            lineage = _before(season, lineage)
+        chances.append(lineage[2].copy())
+    return chances[::-1]
+
+
 def _laws(system: System, recruitment: Array, counted: Array, censuses: NDArray[np.int_]) -> Array:
     """Return the mean, the variance and the log extinction probability at some censuses."""
     # For one fish, with X its lineage's count: E X, E X(X - 1) and P(X > 0).
@@ -92,7 +106,10 @@ def _seasons_backwards(
         biology, per_egg = system.biology[s], np.zeros(0)
         if spawning := biology.spawning:
             uncrowded = processes.density_effect(np.zeros(system.shape), spawning)
-            per_egg = spawning.mating.unmated * (uncrowded * recruitment)[..., None]
+            # A branching process needs no mates. For `persistence`, males are at hand.
+            males = np.ones(system.shape[:3]) * np.isin(system.groups, "male")[:, None]
+            per_egg = spawning.mating.recruits_per_egg(males)[..., 0]
+            per_egg = per_egg * (uncrowded * recruitment)[..., None]
         releases = system.schedule.releases(system.model.season[s].name)
         acting: list[Stocking] = [release for release in releases if release.acts_in(year)]
         yield LinearSeason(biology, system.controls(s, year), per_egg), acting

@@ -30,6 +30,10 @@ class LengthMesh:
             return softmax(_log_cell_masses(distribution.score(self.edges)))
         return softmax(distribution.log_density(self.lengths))
 
+    def below(self, lengths: Array) -> Array:
+        """Return [point, length]: the share of a point's fish below each, if spread over its cell."""
+        return ((lengths - self.edges[:-1, None]) / self.width).clip(0, 1)
+
     def growth_kernel(self, growth: Growth) -> Array:
         """Return G[to, from]. Columns sum to 1 under truncation; otherwise the rest is evicted."""
         mean = rates.grown(growth, self.lengths)

@@ -29,7 +29,7 @@ def test_a_refilled_population_is_not_counted_as_lost(cli):
     done = cli(
         "run", "founders", "--out", "o", "--seed", 1, "--set", f"release={release}", "--quiet"
     )
-    assert re.search(r"lost in 0 of 100 replicates\. In \d+ more", done.stdout)
+    assert re.search(r"lost in 0 of 100 replicates; in \d+ more", done.stdout)
     assert done.stderr == ""
 
 

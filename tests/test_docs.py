@@ -7,10 +7,11 @@ from pathlib import Path
 import pytest
 
 import ibmcarp
+from ibmcarp.runs import options
 from tests.helpers import DATA, ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-EXAMPLE = re.compile(r"^```(sh|python|toml)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+EXAMPLE = re.compile(r"^```(sh|python|toml|csv)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
 def examples(page):
@@ -18,7 +19,24 @@ def examples(page):
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda p: p.name)
-def test_examples_run(page, cli):
+def test_examples_run(page, cli, monkeypatch):
+    """They run as printed, but with few replicates and little effort."""
+    whole, real = options.whole, options.real
+    few = ("replicates", "environments", "repeats", "samples")
+
+    def fewer(name, value, least, most):
+        return min(
+            whole(name, value, least, most),
+            max(least, 5) if name in few[:3] else 4 if name in few else most,
+        )
+
+    def less(name, value, *limits):
+        return {"effort": 0.01, "precision": 0.5}.get(name, real(name, value, *limits))
+
+    monkeypatch.setattr(options, "whole", fewer)
+    monkeypatch.setattr(options, "real", less)
+    monkeypatch.setattr("ibmcarp.analysis.variance._MOST_WORK", 1e7)
+    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *_, **__: None)
     names = {}
     for language, text in examples(page):
         if language == "python":
@@ -26,6 +44,8 @@ def test_examples_run(page, cli):
         elif language == "toml" and text.startswith("format"):
             Path("example.toml").write_text(text)
             assert ibmcarp.load("example.toml").notes == []
+        elif language == "csv":
+            Path("table.csv").write_text(text)
         elif language == "sh":
             for command in re.findall(r"(?:^|&& )ibmcarp (.*)", text, re.MULTILINE):
                 done = cli(*shlex.split(command, comments=True))
@@ -40,7 +60,14 @@ def test_links_lead_somewhere(page):
 
 def test_a_folder_of_format_1_opens_whole():
     result = ibmcarp.read(DATA / "format-1")
-    assert result.tables == ("census", "expected", "environment", "histories", "pedigree")
+    assert result.tables == (
+        "census",
+        "expected",
+        "environment",
+        "lengths",
+        "histories",
+        "pedigree",
+    )
     assert (result.seed, result.scenario.name) == (1, "founders")
     assert len(result.histories) == result.census["count"].sum()
     assert result.pedigree["origin"].value_counts()["initial"] == 10

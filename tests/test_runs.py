@@ -60,7 +60,7 @@ def test_a_drawn_seed_is_recorded_and_the_folder_repeats_the_run(tmp_path):
         result.scenario,
         result.options,
     )
-    assert stored.tables == ("census", "expected", "environment")
+    assert stored.tables == ("census", "expected", "environment", "lengths")
     again = ibmcarp.simulate(
         stored.scenario, seed=stored.seed, replicates=stored.options["replicates"]
     )
@@ -210,7 +210,14 @@ def test_results_are_replaced_only_by_force_and_only_by_a_finished_run(tmp_path)
     assert contents(tmp_path) == before
 
     ibmcarp.simulate(small(), replicates=1, out=tmp_path, force=True)
-    kept = {"census.parquet", "expected.parquet", "run.json", "notes.txt", "part-mine.parquet"}
+    kept = {
+        "census.parquet",
+        "expected.parquet",
+        "lengths.parquet",
+        "run.json",
+        "notes.txt",
+        "part-mine.parquet",
+    }
     assert {path.name for path in contents(tmp_path) if path.suffix != ".html"} == kept
     with pytest.raises(InputError, match="later run"):
         first.pedigree  # noqa: B018

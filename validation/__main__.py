@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from validation import calibration, power, published
+from validation import calibration, power, published, questions, viability
 from validation.case import Case
 
 CASES = {
@@ -16,6 +16,9 @@ CASES = {
     "convergence": published.convergence,
     "calibration": calibration.run,
     "power": power.run,
+    "risk": viability.risk,
+    "rare": viability.rare,
+    "questions": questions.run,
 }
 
 parser = argparse.ArgumentParser(prog="python -m validation", description=__doc__)

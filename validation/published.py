@@ -59,10 +59,13 @@ def ladder(case: Case) -> None:
         said = f"{found:.4f}; a separate implementation gives {follows}, and the source {published}"
         case.require(f"lambda, {what}", abs(found - follows) <= 5e-5, said)
 
-    females = ipmref.project(carp.with_values({"years": 400})).counts[:, 0, 0]
+    females, undisturbed = (
+        ipmref.project(carp.with_values({"years": 400} | changes)).counts[:, 0, 0]
+        for changes in ({}, {"release": []})
+    )
     case.require(
         "the IPM recovers from YY males by year 400",
-        females[-1] > 0.99 * females[50],
+        females[-1] > 0.99 * undisturbed[-1],
         f"fewest females {females.min():.2f}",
     )
     replicates = 300 if case.quick else 3000

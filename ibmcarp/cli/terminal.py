@@ -6,14 +6,16 @@ import textwrap
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import TYPE_CHECKING, NoReturn
 
 import typer
 
 from ibmcarp.errors import InputError, InputWarning, RunStopped
+from ibmcarp.words import check_status, plural
 
 if TYPE_CHECKING:
-    from ibmcarp.runs.result import Result
+    from ibmcarp.results import Result
 
 STOPPED, BAD_INPUT = 1, 2
 
@@ -30,14 +32,26 @@ def hanging(label: str, text: str) -> None:
     print(wrapper.fill(text))
 
 
-def paragraphs(*texts: str) -> None:
-    for text in texts:
+def conclude(result: "Result", out: Path | None) -> None:
+    """Print what a command found."""
+    size = [plural(result.options["replicates"], "replicate")] if result.command == "run" else []
+    about = [
+        *size,
+        plural(result.scenario.years, "year"),
+        *[f"seed {result.seed}"] * (result.seed is not None),
+    ]
+    print(f"\n{result.scenario.name}: {', '.join(about)}")
+    if "checks" in result.tables:
+        print()
+        for row in result.checks.itertuples():
+            hanging(f"{check_status(row.passed):<7}{row.check!s:<13}", str(row.message))
+    paragraphs = result.summary.split("\n\n")
+    if out is not None:
+        page = " Open report.html there." * (out / "report.html").exists()
+        paragraphs.append(f"The results are in the folder {out}.{page}")
+    for text in paragraphs:
         print()
         hanging("", text)
-
-
-def written(result: "Result", out: object) -> list[str]:
-    return [] if out is None else [f"Wrote {', '.join(result.tables)} and run.json to {out}"]
 
 
 def warn(message: str) -> None:

@@ -44,7 +44,8 @@ def recruit(plan: Plan, fish: Fish, output: Output) -> None:
                 r = node * SLOTS + m + min(sperm, 1)
                 law = plan.laws[plan.nodes[season, node]["recruit_length"]]
                 stream = branch(branch(key, node), cross)
-                added = _add(fish, plan.limits[0], r, counts[m, sperm], law, stream, BORN, 0)
+                added = _add(fish, plan.limits[0], r, counts[m, sperm], law, stream)
+                _label(fish, added, r, BORN, 0, 0)
                 if cursor["tracked"]:
                     tags = fish.tags[1 - cursor["side"]][added]
                     assign_parents(plan, fish, node, m, sperm, tags)
@@ -71,37 +72,35 @@ def release(plan: Plan, fish: Fish, output: Output) -> None:
         new = plan.stockings[s]
         if new["season"] == season and acts_in(new, cursor["year"]):
             law, stream = plan.laws[new["law"]], branch(key, s)
-            _add(
-                fish,
-                plan.limits[0],
-                new["run"],
-                new["count"],
-                law,
-                stream,
-                new["origin"],
-                new["age"],
-            )
+            added = _add(fish, plan.limits[0], new["run"], new["count"], law, stream)
+            _label(fish, added, new["run"], new["origin"], new["age"], new["traits"])
     switch_sides(cursor, fish.runs, fish.gone)
 
 
 @kernel
-def _add(
-    fish: Fish, limits: Record, r: int, count: int, law: Record, key: Key, origin: int, age: int
-) -> slice:
+def _add(fish: Fish, limits: Record, r: int, count: int, law: Record, key: Key) -> slice:
     """Write new fish into a run's room on the other side, and return where they are."""
     cursor, start = fish.cursor[0], fish.runs[r]["next"]
     fish.runs[r]["next"] += count
     out = fish.length[1 - cursor["side"]][start : start + count]
     draw_lengths(law, limits, key, fish.singles[0], out)
-    tags = fish.tags[1 - cursor["side"]][start : start + count * cursor["tracked"]]
-    for tag in tags:
+    return slice(start, start + count)
+
+
+@kernel
+def _label(fish: Fish, added: slice, r: int, origin: int, age: int, traits: int) -> None:
+    """Fill in the optional columns. One that is off is empty, and so is any slice of it."""
+    cursor = fish.cursor[0]
+    column = fish.traits[1 - cursor["side"]][added]
+    for i in range(len(column)):
+        column[i] = traits
+    for tag in fish.tags[1 - cursor["side"]][added]:
         tag["fish_id"], tag["mother_id"], tag["father_id"] = cursor["next_id"], NONE, NONE
         tag["replicate"], tag["origin"] = cursor["replicate"], origin
         tag["natal_node"], tag["group"] = r // SLOTS, r % SLOTS
         tag["first_year"] = cursor["year"] + 1
         tag["birth_year"] = (0 if origin == INITIAL else cursor["year"]) - age
         cursor["next_id"] += 1
-    return slice(start, start + count)
 
 
 @kernel

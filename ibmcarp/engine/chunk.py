@@ -13,6 +13,26 @@ from ibmcarp.errors import TooManyFish
 _FIRST_CAPACITY = 4096
 _LOG_ROWS = 1 << 18
 
+_NO_OUTPUT = Output(
+    recruitment=np.zeros((0, 0)),
+    census=np.zeros((0, 0, 0), layout.TALLY),
+    recorded_years=np.zeros(0, np.bool_),
+    history=np.zeros(0, layout.SIGHTING),
+    exits=np.zeros(0, layout.TAG),
+    measured=np.zeros(0, np.int64),
+    size_classes=np.zeros((0, 0, 0, 0), np.int32),
+    query=np.zeros(0, layout.QUERY),
+    roles=np.zeros(0, layout.ROLE),
+    counted=np.zeros((0, 0, 0), np.int64),
+    parents=np.zeros(0, np.int64),
+    restored_ends=np.zeros((0, 0), np.int64),
+    restored_length=np.zeros(0, np.float32),
+    restored_traits=np.zeros(0, np.uint32),
+    saved_ends=np.zeros((0, 0), np.int64),
+    saved_length=np.zeros(0, np.float32),
+    saved_traits=np.zeros(0, np.uint32),
+)
+
 
 @dataclass(frozen=True)
 class Limits:
@@ -37,17 +57,17 @@ class Chunk:
         limits: Limits,
         **wanted: Column,
     ) -> None:
-        self.plan, self.replicates, self.limits = plan, replicates, limits
+        self.plan, self.limits = plan, limits
         cursor = np.zeros(1, layout.CURSOR)
         self.cursor = cursor[0]
         cursor["seed"] = np.random.SeedSequence(seed).generate_state(1, np.uint64)
-        cursor["replicate"] = replicates.start
-        cursor["year"], cursor["tracked"] = -1, "recorded_years" in wanted
+        cursor["tracked"] = "recorded_years" in wanted
         self.fish = Fish(
             cursor=cursor,
             runs=np.zeros(plan.rates.shape[1], layout.RUN),
             stock=np.zeros(plan.nodes.shape[1], layout.STOCK),
             length=np.zeros((2, 0), np.float32),
+            traits=np.zeros((2, 0), np.uint32),
             gone=np.zeros(0, np.uint8),
             target=np.zeros(0, np.int32),
             tags=np.zeros((2, 0), layout.TAG),
@@ -55,26 +75,28 @@ class Chunk:
             singles=np.zeros((2, BLOCK), np.float32),
             doubles=np.zeros((2, BLOCK)),
         )
-        self.output = Output(
-            recruitment=np.zeros((0, 0)),
-            census=np.zeros((0, 0, 0), layout.TALLY),
-            recorded_years=np.zeros(0, np.bool_),
-            history=np.zeros(0, layout.SIGHTING),
-            exits=np.zeros(0, layout.TAG),
-            measured=np.zeros(0, np.int64),
-            size_classes=np.zeros((0, 0, 0, 0), np.int32),
-        )._replace(**wanted)
+        self.output = _NO_OUTPUT._replace(**wanted)
+        self.restart(replicates, range(-1, plan.limits[0]["years"]))
         self._resize(_FIRST_CAPACITY)
         self.plan, self._advance = compile_year(plan, self.fish, self.output)
 
+    def restart(self, replicates: range, years: range, **wanted: Column) -> None:
+        """Begin other replicates in the same columns. Year -1 brings in the initial fish."""
+        cursor, self.output = self.cursor, self.output._replace(**wanted)
+        cursor["replicate"], cursor["rows"] = replicates.start, len(replicates)
+        cursor["row"] = cursor["pooled"] = 0
+        cursor["year"] = cursor["start_year"] = years.start
+        cursor["stop_year"] = years.stop
+        cursor["step"] = 0 if years.start < 0 else self.plan.limits[0]["first_step"]
+
     @property
     def done(self) -> bool:
-        return bool(self.cursor["replicate"] == self.replicates.stop)
+        return bool(self.cursor["row"] == self.cursor["rows"])
 
     @property
     def share_done(self) -> float:
         part = max(self.cursor["year"], 0) / self.plan.limits[0]["years"]
-        return float(self.cursor["row"] + part) / len(self.replicates)
+        return float((self.cursor["row"] + part) / self.cursor["rows"])
 
     @property
     def logs_are_full(self) -> bool:
@@ -102,6 +124,13 @@ class Chunk:
             self.cursor["needed"] = 0
             self._resize(needed + needed // 2)
             self._advance(self.plan, self.fish, self.output, 0)
+        room = int(self.cursor["pooled"] + self.cursor["living"])
+        if self.output.saved_ends.size and room > len(self.output.saved_length):
+            self.limits.reserve(64 * room)
+            saved = self.output.saved_length, self.output.saved_traits
+            length, traits = (_extended(column, 2 * room) for column in saved)
+            traits = traits[: len(traits) * self.plan.limits[0]["has_traits"]]
+            self.output = self.output._replace(saved_length=length, saved_traits=traits)
 
     def take_logs(self) -> tuple[Column, Column]:
         """Return the history and exit rows since the last call. They hold until `advance`."""
@@ -127,6 +156,7 @@ class Chunk:
         log_rows = tracked and tracked + _LOG_ROWS
         sizes = {"length": size, "gone": size, "tags": tracked, "cumulative": tracked}
         sizes |= {"target": size if len(self.plan.routes) else 0}
+        sizes |= {"traits": size if self.plan.limits[0]["has_traits"] else 0}
         sizes |= {"history": log_rows, "exits": log_rows}
         old = {name: getattr(fish if name in Fish._fields else output, name) for name in sizes}
         held = sum(column.nbytes for column in old.values())

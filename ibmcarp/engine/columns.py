@@ -53,6 +53,9 @@ def copy_living(fish: Fish, output: Output) -> None:
         _keep(
             fish.length[side][start:stop], gone, fish.length[1 - side][run["next"] :], run["doomed"]
         )
+        if fish.traits.size:
+            traits = fish.traits[side][start:stop]
+            _keep(traits, gone, fish.traits[1 - side][run["next"] :], run["doomed"])
         if cursor["tracked"]:
             tags = fish.tags[side][start:stop]
             log_exits(cursor, tags, gone, output.exits)

@@ -35,6 +35,9 @@ FATES = ("alive", "died", "harvested", "lost_moving", "evicted")
 ALIVE, DIED, HARVESTED, LOST_MOVING, EVICTED = range(5)
 NONE = -1
 
+# The bits of a fish's traits.
+STOCKED = 1 << 8  # released, or one of the initial fish that is not a plain female or male
+
 
 class Process(IntEnum):
     """The steps of a year. Each number also names the step's random stream, so never reuse one."""
@@ -50,6 +53,9 @@ class Process(IntEnum):
     CENSUS = 8
     REMOVE = 9
     MEASURE = 10
+    COUNT = 11
+    SAVE = 12
+    RESTORE = 13
 
 
 def _record(**fields: Any) -> np.dtype[np.void]:
@@ -68,7 +74,9 @@ LAW = _record(logarithmic="?", mean="f8", sd="f8", low="f8", high="f8")
 # A curve that holds in some years: a harvest rate, or a factor of a route's probability.
 TIMED_CURVE = _record(curve="i8", **_YEARS)
 ROUTE = _record(to="i8", first_factor="i8", stop_factor="i8", survival="i8", **_YEARS)
-STOCKING = _record(run="i8", season="i8", count="i8", law="i8", age="i8", origin="i8", **_YEARS)
+STOCKING = _record(
+    run="i8", season="i8", count="i8", law="i8", age="i8", origin="i8", traits="u4", **_YEARS
+)
 RATES = _record(
     weight="i8",
     survival="i8",
@@ -94,7 +102,9 @@ NODE_RULES = _record(
     mating="i8",
     spawners_must_survive="?",
 )
-LIMITS = _record(years="i8", first_step="i8", shortest="f8", longest="f8", truncate="?")
+LIMITS = _record(
+    years="i8", first_step="i8", has_traits="?", shortest="f8", longest="f8", truncate="?"
+)
 
 # `doomed` fish are marked in `gone`. `incoming` need room. The last `newborn` do not grow.
 RUN = _record(start="i8", count="i8", doomed="i8", incoming="i8", newborn="i8", next="i8")
@@ -107,6 +117,11 @@ CURSOR = _record(
     step="i8",
     season="i8",
     row="i8",  # the replicate's place in its chunk
+    rows="i8",
+    start_year="i8",  # each replicate runs from this year up to `stop_year`
+    stop_year="i8",
+    settled="?",  # the replicate can stop here
+    pooled="i8",  # fish saved so far
     streams="u8",  # the key that this season's streams branch from
     side="i8",  # which half of the double-buffered columns holds the fish
     living="i8",
@@ -132,6 +147,10 @@ TAG = _record(
     fate="i1",
 )
 SIGHTING = _record(fish_id="i8", replicate="i4", year="i4", run="i4", length="f4", age="i4")
+# Fish count if they are longer than `above` and their traits, under `mask`, are `wanted`. A
+# replicate stops at `ceiling`, or when no feeder is left and none will come after `last_fed`.
+QUERY = _record(above="f8", mask="u4", wanted="u4", ceiling="i8", last_fed="i8")
+ROLE = _record(counted="?", feeder="?")
 TALLY = _record(count="i8", biomass="f8", length="f8")
 
 
@@ -158,6 +177,7 @@ class Fish(NamedTuple):
     runs: Column
     stock: Column  # [node]
     length: Column  # [side, fish]
+    traits: Column  # [side, fish]
     gone: Column  # the fate of a fish that awaits removal; otherwise ALIVE
     target: Column  # the run that a fish moves to
     tags: Column  # [side, fish]
@@ -176,6 +196,16 @@ class Output(NamedTuple):
     exits: Column
     measured: Column  # [census]: its place in `size_classes`, or NONE
     size_classes: Column  # [replicate, measured census, census run, class]
+    query: Column  # one record
+    roles: Column  # [run]
+    counted: Column  # [replicate, census, node]
+    parents: Column  # [replicate]: its row of `restored_ends`
+    restored_ends: Column  # [population, run + 1]: where each run starts in the two columns below
+    restored_length: Column
+    restored_traits: Column
+    saved_ends: Column  # the same, for the populations being saved
+    saved_length: Column
+    saved_traits: Column
 
 
 @inlined

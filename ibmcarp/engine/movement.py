@@ -106,6 +106,8 @@ def _transfer(fish: Fish, exits: Column) -> None:
                 places[i] = destination["next"]
                 destination["next"] += 1
         _scatter(fish.length[side][here], places, fish.length[1 - side])
+        if fish.traits.size:
+            _scatter(fish.traits[side][here], places, fish.traits[1 - side])
         if cursor["tracked"]:
             tags = fish.tags[side][here]
             _scatter(tags, places, fish.tags[1 - side])

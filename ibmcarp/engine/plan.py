@@ -11,7 +11,7 @@ from ibmcarp.engine.layout import NONE, SLOTS, Column, Plan, Process
 from ibmcarp.engine.year import season_steps
 from ipmref.model import curves, forms
 from ipmref.model.groups import GROUPS, MOTHERS
-from ipmref.model.schedule import Schedule, selects
+from ipmref.model.schedule import Schedule, is_wild, selects
 from ipmref.model.tables import Life, Stocking, Tables, Timed
 
 Row = dict[str, Any]
@@ -20,9 +20,11 @@ _MATING = {"broadcast": layout.BROADCAST, "pair": layout.PAIR, "none": layout.UN
 _DENSITY = {"exponential": layout.EXPONENTIAL_DENSITY, "beverton_holt": layout.BEVERTON_HOLT}
 
 
-def make_plan(scenario: Tables, observers: tuple[Process, ...] = ()) -> Plan:
-    """`observers` are the optional steps that follow each census."""
-    return _Planner(scenario).plan((Process.CENSUS, *observers))
+def make_plan(
+    scenario: Tables, observers: tuple[Process, ...] = (Process.CENSUS,), *, traits: bool = False
+) -> Plan:
+    """`observers` are the steps that make each census. `traits` asks for that column."""
+    return _Planner(scenario).plan(observers, traits)
 
 
 def _array(rows: Sequence[Row], dtype: np.dtype[np.void]) -> Column:
@@ -54,7 +56,7 @@ class _Planner:
         self.timed_curves: list[Row] = []
         self.routes: list[Row] = []
 
-    def plan(self, census: tuple[Process, ...]) -> Plan:
+    def plan(self, census: tuple[Process, ...], traits: bool) -> Plan:
         scenario, length = self.scenario, self.scenario.length
         seasons, nodes = [season.name for season in scenario.season], scenario.nodes
         rates = [self._rates(n, g, s) for s in seasons for n in nodes for g in GROUPS]
@@ -64,8 +66,10 @@ class _Planner:
         stockings = self._stockings()
         closing = [(process, 0) for process in census]
         opening = [(Process.RELEASE, 0), *closing]  # Year -1 brings in the initial fish.
-        steps = [*opening, *self._season_steps(), *closing]
+        resuming = [(Process.RESTORE, 0)] * (Process.SAVE in census)
+        steps = [*opening, *resuming, *self._season_steps(), *closing]
         limits = {
+            "has_traits": traits,
             "first_step": len(opening),
             "years": scenario.years,
             "shortest": _single_within(length.min, length.max),
@@ -223,7 +227,8 @@ class _Planner:
         def row(stocking: Stocking) -> Row:
             run = self.schedule.node_of(stocking) * SLOTS + GROUPS.index(stocking.group)
             law = self._law(stocking.length)
-            return {"run": run, "count": stocking.count, "law": law, "age": stocking.age}
+            row = {"run": run, "count": stocking.count, "law": law, "age": stocking.age}
+            return row | {"traits": 0 if is_wild(stocking) else layout.STOCKED}
 
         opening = {"origin": layout.INITIAL, "first_year": -1, "last_year": -1}
         return [row(stocking) | opening for stocking in self.scenario.initial] + [

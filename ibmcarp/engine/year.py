@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numba
 
-from ibmcarp.engine import arrivals, census, columns, growth, mortality, movement, spawning
+from ibmcarp.engine import arrivals, census, columns, growth, mortality, movement, pool, spawning
 from ibmcarp.engine.jit import compile_loop, compile_step, inlined
 from ibmcarp.engine.layout import Fish, Output, Plan, Process, Record
 from ibmcarp.engine.references import call_step, reference_to
@@ -25,6 +25,9 @@ _STEPS = {
     Process.RELEASE: arrivals.release,
     Process.CENSUS: census.take_census,
     Process.MEASURE: census.measure,
+    Process.COUNT: census.count,
+    Process.SAVE: pool.save,
+    Process.RESTORE: pool.restore,
 }
 
 _STEP_COST = 8  # the work of a step in an empty run, in fish
@@ -66,7 +69,7 @@ def advance(plan: Plan, fish: Fish, output: Output, budget: int) -> None:
     """
     cursor, runs, steps = fish.cursor[0], fish.runs, plan.steps
     to_plan, to_fish, to_output = reference_to(plan), reference_to(fish), reference_to(output)
-    while cursor["row"] < len(output.census) and _logs_have_room(cursor, to_output):
+    while cursor["row"] < cursor["rows"] and _logs_have_room(cursor, to_output):
         step = steps[cursor["step"]]
         cursor["season"] = season = step["season"]
         cursor["streams"] = season_stream(
@@ -89,11 +92,12 @@ def _next_step(plan: Plan, fish: Fish) -> None:
     if cursor["step"] == first_step or cursor["step"] == len(plan.steps):
         cursor["step"] = first_step
         cursor["year"] += 1
-    if cursor["year"] == plan.limits[0]["years"]:
+    if cursor["year"] == cursor["stop_year"] or cursor["settled"]:
         cursor["replicate"] += 1
         cursor["row"] += 1
-        cursor["year"] = -1
-        cursor["step"] = cursor["living"] = cursor["next_id"] = 0
+        cursor["year"], cursor["settled"] = cursor["start_year"], False
+        cursor["step"] = 0 if cursor["start_year"] < 0 else first_step
+        cursor["living"] = cursor["next_id"] = 0
         for run in fish.runs:
             run["count"] = run["start"] = 0
 
@@ -101,6 +105,8 @@ def _next_step(plan: Plan, fish: Fish) -> None:
 @inlined
 def _logs_have_room(cursor: Record, output: Output) -> bool:
     """No step logs more than one row of each kind for each fish."""
+    if output.saved_ends.size and len(output.saved_length) - cursor["pooled"] < cursor["living"]:
+        return False
     room = min(
         len(output.history) - cursor["history_rows"], len(output.exits) - cursor["exit_rows"]
     )

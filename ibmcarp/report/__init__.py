@@ -1,1 +1,1 @@
-"""Results in words."""
+"""Figures, and the page that holds them."""

@@ -10,6 +10,7 @@ import numpy as np
 from cycler import cycler
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREEN, PINK, SKY, RED = (
@@ -68,3 +69,32 @@ def panels(
         for spare in axes[count:]:
             spare.remove()
         yield figure, axes[:count]
+        for ax in axes[:count]:
+            if ax.get_xlabel().startswith("Year"):
+                ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+
+
+def band(
+    axes: Axes, x: Any, rows: Any, *, column: str = "estimate", scale: float = 1, **line: Any
+) -> None:
+    """Draw a table's estimates as a line, and their intervals as a band of its colour."""
+    (drawn,) = axes.plot(x, scale * rows[column], **line)
+    step = "post" if line.get("drawstyle") else None
+    limits = scale * rows["lower"], scale * rows["upper"]
+    axes.fill_between(x, *limits, color=drawn.get_color(), alpha=0.2, lw=0, step=step)  # type: ignore[arg-type]
+
+
+def key_below(figure: Figure, axes: Axes, columns: int = 4) -> None:
+    """Put the legend of one panel under them all."""
+    figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=columns)
+
+
+def counted(options: Any) -> str:
+    """Return an axis label for the fish that an analysis counted."""
+    names = {
+        "females": "Fertile females",
+        "all": "Fish",
+        "wild": "Wild-born fish",
+        "released": "Released fish",
+    }
+    return names.get(options["of"], options["of"])

@@ -1,6 +1,7 @@
 """The environment's draws, which both engines are given."""
 
 import numpy as np
+from scipy import special
 
 from ipmref import Model
 from ipmref.model.base import Array
@@ -11,11 +12,18 @@ def draw_recruitment(scenario: Model, seed: int, replicates: range) -> Array | N
 
     Each replicate has a generator of its own, so its draws do not depend on the others.
     """
-    law = scenario.environment.recruitment
-    if law is None:
+    if scenario.environment.recruitment is None:
         return None
-    draws = np.empty((len(replicates), scenario.years))
-    for row, replicate in zip(draws, replicates, strict=True):
-        generator = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(replicate,)))
-        row[:] = generator.beta(law.a, law.b, scenario.years)
-    return draws
+    shocks = np.empty((len(replicates), scenario.years))
+    for row, replicate in zip(shocks, replicates, strict=True):
+        np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(replicate,))).standard_normal(
+            out=row
+        )
+    return recruitment_of(scenario, shocks)
+
+
+def recruitment_of(scenario: Model, shocks: Array) -> Array:
+    """Turn standard normals into draws. By quantile, a good year stays good if the law is changed."""
+    law = scenario.environment.recruitment
+    assert law
+    return special.betaincinv(law.a, law.b, special.ndtr(shocks))

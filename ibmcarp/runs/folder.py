@@ -5,7 +5,7 @@ import os
 import platform
 import shutil
 import uuid
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 from importlib.metadata import version
@@ -18,11 +18,16 @@ from ibmcarp import __version__
 from ibmcarp.errors import InputError, RunStopped
 from ibmcarp.runs.tables import FORMAT, write_table
 from ipmref import Model
+from ipmref.model.base import plain
 
 RECORD = "run.json"
+REPORT = "report.html"
 TABLES = (
-    *("census", "expected", "environment"),
+    *("census", "expected", "environment", "lengths"),
     *("checks", "check_means", "check_convergence", "check_bias", "check_mesh", "check_eviction"),
+    *("risk", "risk_summary", "risk_years", "risk_thresholds", "occupancy"),
+    *("variance", "variance_scales", "rare", "recovery", "recovery_years"),
+    *("sweep", "sweep_years", "solve", "solve_trials", "sensitivity"),
 )
 PARTED_TABLES = ("histories", "pedigree")
 _PART = "part-" + "[0-9]" * 9 + ".parquet"
@@ -43,7 +48,7 @@ def files_of(folder: Path, table: str) -> list[Path]:
 def _results_in(folder: Path) -> list[Path]:
     """Return the files that a run writes, with run.json first."""
     tables = [path for table in TABLES + PARTED_TABLES for path in files_of(folder, table)]
-    return [path for path in [folder / RECORD] if path.exists()] + tables
+    return [path for path in (folder / RECORD, folder / REPORT) if path.exists()] + tables
 
 
 def _require_free(folder: Path, force: bool) -> None:
@@ -121,8 +126,9 @@ def write_results(
     tables: Mapping[str, pd.DataFrame],
     *,
     command: str,
-    seed: int | None = None,
-    options: Mapping[str, Any] | None = None,
+    seed: int | None,
+    options: Mapping[str, Any],
+    summary: Sequence[str],
 ) -> None:
     """Write the tables, and the record that lists every file and repeats the run."""
     for name, table in tables.items():
@@ -135,7 +141,8 @@ def write_results(
         "finished": datetime.now(UTC).isoformat(timespec="seconds"),
         "id": uuid.uuid4().hex,
         "seed": seed,
-        "options": options or {},
+        "options": {name: plain(value) for name, value in options.items()},
+        "summary": summary,
         "versions": versions | {package: version(package) for package in packages},
         "platform": f"{platform.system()} {platform.machine()}",
         "tables": {

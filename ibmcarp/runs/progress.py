@@ -1,5 +1,6 @@
 """Showing how far a run has come."""
 
+import copy
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
@@ -10,7 +11,7 @@ class Display:
     """Writes to standard error, or does nothing when it is not `shown`."""
 
     def __init__(self, shown: bool) -> None:
-        self._console = None
+        self._console, self._bars = None, True
         self._said: set[str] = set()
         if shown:
             from rich.console import Console
@@ -22,10 +23,16 @@ class Display:
             self._said.add(message)
             self._console.print(message)
 
+    def without_bars(self) -> "Display":
+        """Return a display for work that is part of a larger one's bar."""
+        inner = copy.copy(self)
+        inner._bars = False
+        return inner
+
     @contextmanager
     def bar(self, label: str) -> Iterator[Update]:
         """Yield a function that takes the share done."""
-        if not self._console:
+        if not (self._console and self._bars):
             yield lambda share: None
             return
         from rich import progress

@@ -1,7 +1,7 @@
 """The result tables as DataFrames, and as Parquet with their metadata."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -57,6 +57,7 @@ def described(schema: pa.Schema, scenario: Model) -> pa.Schema:
     """Return the schema with the format version and the units of its columns."""
     unit = scenario.length.unit
     units = {"length": unit, "mean_length": unit, "biomass": "that of life.weight", "count": "fish"}
+    units |= dict.fromkeys(("shortest", "longest"), unit)
     units |= dict.fromkeys(("year", "age", "first_year", "last_year"), "years")
     ours = {
         b"ibmcarp.format": str(FORMAT),
@@ -80,3 +81,16 @@ def read_table(paths: Sequence[Path]) -> pd.DataFrame:
         with path.open("rb") as file:
             parts.append(pq.ParquetFile(file).read())
     return pa.concat_tables(parts).to_pandas()
+
+
+def stacked(estimates: Mapping[str, Sequence[Any]], **axis: Any) -> pd.DataFrame:
+    """Return a tidy table of named estimates, each a value with its lower and upper limit."""
+    names = ("estimate", "lower", "upper")
+    parts = [
+        pd.DataFrame(
+            axis | {"measure": measure} | dict(zip(names, map(np.ravel, values), strict=True))
+        )
+        for measure, values in estimates.items()
+    ]
+    table = pd.concat(parts, ignore_index=True).astype(dict.fromkeys(names, np.float64))
+    return table.assign(measure=pd.Categorical(table["measure"], list(estimates)))

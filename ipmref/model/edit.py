@@ -70,3 +70,19 @@ def _sweep(value: Any) -> None:
                 del value[step]
             else:
                 _sweep(value[step])
+
+
+def number_at(raw: dict[str, Any], text: str) -> float:
+    """Return the number at a key, as an int if the key takes only whole numbers."""
+    value: Any = raw
+    try:
+        for step in parse_key(text):
+            if isinstance(value, list) and isinstance(step, str):
+                (value,) = value
+            value = value[step]
+    except (LookupError, TypeError, ValueError):
+        value = None
+    if type(value) not in (int, float):
+        problem = "is not a number in the scenario. Name one, such as life.survival.max or release[0].count."
+        raise ScenarioError([Fault(parse_key(text), problem)], "The request")
+    return value

@@ -18,6 +18,11 @@ def selects(selection: tuple[str, ...] | None, name: str) -> bool:
     return selection is None or name in selection
 
 
+def is_wild(stocking: Stocking) -> bool:
+    """Initial females and males are taken to be wild-born, and no other stocked fish."""
+    return not isinstance(stocking, Release) and stocking.group in ("female", "male")
+
+
 def overridden(life: Life, override: Override, key: str) -> Life:
     """Return `life` with one key as the override has it."""
     value = getattr(override, key)

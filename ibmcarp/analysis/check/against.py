@@ -11,8 +11,8 @@ from ibmcarp.analysis.check.limit import Limit
 from ibmcarp.analysis.check.means import TOO_FEW, compare, coverage, first_parting
 from ibmcarp.analysis.check.study import Study
 from ibmcarp.formats.table import read_table
-from ibmcarp.report.summary import number
 from ibmcarp.scenario import Scenario
+from ibmcarp.words import number
 from ipmref.model.base import Array
 from ipmref.model.groups import GROUPS
 from ipmref.model.schedule import Schedule

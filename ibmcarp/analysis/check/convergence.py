@@ -9,7 +9,7 @@ from ibmcarp.analysis.check.statistics import t_limit
 from ibmcarp.analysis.check.study import DRAWN, MEAN, Study, relative_gaps, years_before
 from ibmcarp.analysis.check.trajectory import trajectory, without_sparse_spawning
 from ibmcarp.errors import RunStopped
-from ibmcarp.report.summary import number
+from ibmcarp.words import number
 from ipmref.model.base import Array
 from ipmref.model.groups import MOTHERS
 

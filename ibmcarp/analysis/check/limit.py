@@ -23,21 +23,21 @@ _MOST_DOUBT = 0.02  # the share of a count that may be in doubt in the IPM
 _MEASURED = 8
 
 
-def affordable(study: Study) -> tuple[float, int]:
+def affordable(study: Study, most_years: float = np.inf) -> tuple[float, int]:
     """Return the larger scale and the years: as many as leave enough fish at the start."""
     totals = study.own.counts[0].sum(axis=(1, 2))
     founders = totals[totals > 0][:1].sum()
     scales = study.largest_scale(_BUDGET, REPLICATES)
     years = years_before(np.r_[False, scales * founders < _STEP * _FEWEST_FOUNDERS])
-    years = min(years, study.calm_years)
+    years = int(min(years, study.calm_years, most_years))
     return (float(scales[years - 1]), years) if years > 0 else (0.0, 0)
 
 
 class Limit:
     """Counts are per unit of scale, as [census, node, group], after any replicate axis."""
 
-    def __init__(self, study: Study, environment: int) -> None:
-        self.scale, years = affordable(study)
+    def __init__(self, study: Study, environment: int, most_years: float = np.inf) -> None:
+        self.scale, years = affordable(study, most_years)
         small = self.scale / _STEP
         span = environment, slice(years + 1)
         self.expected, self.shorter = study.fine.counts[span], study.fine.shorter[span]
@@ -81,6 +81,15 @@ class Limit:
     def enough(self, share: Array) -> NDArray[np.bool_]:
         """Say where both sides of a length have enough fish, given the share below it."""
         return self.small_counts[self.measured, ..., None] * np.minimum(share, 1 - share) >= _FEWEST
+
+
+def reachable_limit(study: Study, environment: int) -> Limit:
+    """If chance takes over at once, spend the work on fewer years at a larger scale."""
+    limit = Limit(study, environment)
+    years = len(limit.size) - 1
+    if years > _STEP and not limit.tested(limit.doubt)[years // _STEP :].any():
+        return Limit(study, environment, years // _STEP)
+    return limit
 
 
 def shares(shorter: Array, counts: Array) -> Array:

@@ -10,8 +10,8 @@ from ibmcarp.analysis.check.findings import ALPHA, Row, judged, not_applicable
 from ibmcarp.analysis.check.limit import REPLICATES, Limit, shares
 from ibmcarp.analysis.check.statistics import t_beyond, t_limit
 from ibmcarp.analysis.check.study import DRAWN, Study
-from ibmcarp.report.summary import number
 from ibmcarp.runs.tables import grid
+from ibmcarp.words import number
 from ipmref.model.base import Array
 
 TOO_FEW = "no count is both large and steady enough at a scale that can be run. Raise --effort."
@@ -95,7 +95,7 @@ def lengths(study: Study, limit: Limit) -> Row:
     tested = limit.tested(limit.doubt)[years, ..., None] & (
         limit.enough(expected) | limit.enough(seen)
     )
-    if not tested.any():
+    if not tested[1:].any():
         return not_applicable("lengths", TOO_FEW)
     stray = ((limit.sparse_doubt + limit.unseen) / limit.size.clip(1e-100))[years, ..., None]
     allowance = np.abs(expected - rough).max(axis=-1, keepdims=True) + stray

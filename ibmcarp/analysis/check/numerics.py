@@ -6,6 +6,7 @@ import pandas as pd
 from ibmcarp.analysis.check.findings import Row, judged, not_applicable
 from ibmcarp.analysis.check.study import MEAN, Study, relative_gaps
 from ibmcarp.analysis.check.trajectory import trajectory, with_mesh
+from ibmcarp.words import percent
 from ipmref import Model, ScenarioError, processes
 from ipmref.mesh import LengthMesh
 from ipmref.model.base import Array
@@ -14,10 +15,6 @@ from ipmref.system import System
 _FEWEST_POINTS = 20
 _WIDENINGS = (1.25, 1.5, 2, 3)  # of the range
 _MOST_POINTS = 1000  # before widening
-
-
-def _percent(share: float) -> str:
-    return f"{100 * share:.2g}%" if share < 0.1 else f"{share:,.0%}"
 
 
 def mesh(study: Study) -> Row:
@@ -54,7 +51,7 @@ def mesh(study: Study) -> Row:
     else:
         advice = f"It has not settled by {fine} points, so its results depend on the mesh."
     found = (
-        f"The mesh of {own} points is off by up to {_percent(error)} of a yearly total (year {year}), "
+        f"The mesh of {own} points is off by up to {percent(error)} of a yearly total (year {year}), "
         f"judged against {fine} points over {study.horizon(years)}. {advice}"
     )
     return judged("mesh", error, study.tolerance, passing=found, failing=found)
@@ -71,7 +68,7 @@ def eviction(study: Study) -> Row:
     )
     fate = "lost" if length.eviction == "lose" else "kept in by truncation"
     found = (
-        f"Up to {_percent(cut.max())} of the fish a year (year {cut.argmax()}) would grow out of "
+        f"Up to {percent(cut.max())} of the fish a year (year {cut.argmax()}) would grow out of "
         f"{length.min:g} to {length.max:g} {length.unit}, and are {fate}."
     )
     try:
@@ -83,7 +80,7 @@ def eviction(study: Study) -> Row:
         found += " The effect is not known, since some rate is not valid over a wider range."
         return judged("eviction", cut.max(), study.tolerance, passing=found, failing=found)
     effects = [float(relative_gaps(total, totals[-1]).max()) for total in totals]
-    found += f" The range changes a yearly total by up to {_percent(effects[0])}."
+    found += f" The range changes a yearly total by up to {percent(effects[0])}."
     best = next(
         m for m, e in zip((model, *wider), effects, strict=True) if e <= study.tolerance / 2
     )

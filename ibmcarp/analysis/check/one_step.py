@@ -6,6 +6,7 @@ lengths. Observed minus expected is then a martingale, whatever the size of the 
 
 from collections import defaultdict
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,13 +14,14 @@ from scipy.special import ndtr
 
 from ibmcarp.analysis.check.findings import ALPHA, Row, judged, not_applicable
 from ibmcarp.analysis.check.statistics import bennett_limit, bennett_score
-from ibmcarp.analysis.check.study import Study, years_before
+from ibmcarp.analysis.check.study import MOST_AT_ONCE, Study, years_before
 from ibmcarp.engine.chunk import Chunk
 from ibmcarp.engine.layout import SLOTS, Column, Process
-from ibmcarp.report.summary import number
+from ibmcarp.errors import TooManyFish
 from ibmcarp.runs.progress import Update
 from ibmcarp.runs.workers import run_all
 from ibmcarp.scenario import Scenario
+from ibmcarp.words import number
 from ipmref import rates
 from ipmref.mating import Mating
 from ipmref.mesh import log_normal_mass
@@ -243,7 +245,9 @@ def _follow(
 ) -> None:
     """Audit one replicate, and more while the budget lasts."""
     budget, cost = budget * study.effort, scale * study.work(years) + years * _CELL_COST / 10
-    ensemble = study.ensemble(label, scale, years, min(int(2 * budget / cost) + 1, 20_000))
+    ensemble = study.ensemble(
+        label, scale, years, min(int(2 * budget / cost) + 1, 20_000), max_fish=int(2 * MOST_AT_ONCE)
+    )
     ensemble.compile(study.display)
     chunk = ensemble.chunk(range(len(ensemble.tallies)))
     audit = Audit(ensemble.scenario, chunk, ensemble.recruitment, sums)
@@ -253,7 +257,8 @@ def _follow(
             audit.step()
             report(min(audit.work / max(budget, cost), 1))
 
-    with study.display.bar(label) as update:
+    # If the fish far outgrow the IPM, what was seen up to then is judged.
+    with study.display.bar(label) as update, suppress(TooManyFish):
         run_all(follow, [None], threads=1, update=update)
 
 

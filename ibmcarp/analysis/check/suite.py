@@ -10,14 +10,14 @@ from ibmcarp.analysis.check import means, numerics
 from ibmcarp.analysis.check.convergence import convergence
 from ibmcarp.analysis.check.exact import exact
 from ibmcarp.analysis.check.findings import Row, as_table, not_applicable
-from ibmcarp.analysis.check.limit import Limit, affordable
+from ibmcarp.analysis.check.limit import affordable, reachable_limit
 from ibmcarp.analysis.check.one_step import one_step
 from ibmcarp.analysis.check.study import DRAWN, MEAN, Study
+from ibmcarp.analysis.summaries import check_verdict
 from ibmcarp.errors import RunStopped, TooManyFish
+from ibmcarp.results import Result, publishing
 from ibmcarp.runs import options
 from ibmcarp.runs.progress import Display
-from ibmcarp.runs.publishing import publishing
-from ibmcarp.runs.result import Result
 from ibmcarp.scenario import Scenario, require_scenario
 
 
@@ -66,13 +66,14 @@ def check(
             rows = _rows(study, claim)
         except OverflowError as error:
             raise RunStopped(str(error)) from None
+        tables = {"checks": as_table(rows)} | study.tables
         return publish(
-            Result(scenario, seed, settings, {"checks": as_table(rows)} | study.tables), "check"
+            Result("check", scenario, seed, settings, tables, [check_verdict(tables["checks"])])
         )
 
 
 def _rows(study: Study, claim: audit.Claim | None) -> list[Row]:
-    limit = cache(lambda environment: Limit(study, environment))
+    limit = cache(lambda environment: reachable_limit(study, environment))
     varies = study.scenario.environment.recruitment is not None
 
     def in_the_limit(name: str, compare: Callable[[], Row]) -> list[Row]:
@@ -84,7 +85,8 @@ def _rows(study: Study, claim: audit.Claim | None) -> list[Row]:
     rows += in_the_limit("mean", lambda: means.mean(study, limit(DRAWN)))
     rows += in_the_limit("lengths", lambda: means.lengths(study, limit(DRAWN)))
     rows += _unless_outgrown("convergence", lambda: [convergence(study)])
-    rows += [numerics.mesh(study), numerics.eviction(study), *exact(study)]
+    rows += [numerics.mesh(study), numerics.eviction(study)]
+    rows += _unless_outgrown("variance", lambda: exact(study))
     if claim:
         environment = MEAN if varies else DRAWN
         rows += in_the_limit("against", lambda: audit.against(study, limit(environment), claim))

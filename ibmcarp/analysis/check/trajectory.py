@@ -29,9 +29,9 @@ class Trajectory(NamedTuple):
 
 
 def trajectory(model: Model, recruitment: Array, edges: Array | None = None) -> Trajectory:
-    """Project recruitment[sequence, year]. Fish are taken to be spread evenly over their cell."""
+    """Project recruitment[sequence, year]."""
     system, edges = System(model), np.zeros(0) if edges is None else edges
-    below = ((edges - system.mesh.edges[:-1, None]) / system.mesh.width).clip(0, 1)
+    below = system.mesh.below(edges)
     measures = np.column_stack([np.ones(len(below)), below])
     sums = np.array([fish @ measures for fish in censuses(system, recruitment)])
     sums = np.moveaxis(sums, 3, 0)

@@ -2,21 +2,25 @@
 
 import json
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
 
 from ibmcarp.errors import InputError
 from ibmcarp.runs.folder import PARTED_TABLES, RECORD, as_path, files_of
 from ibmcarp.runs.tables import FORMAT, read_table
 from ibmcarp.scenario import Scenario
 from ipmref import ScenarioError
+from ipmref.model.base import suggest
 
 Source = pd.DataFrame | Callable[[], pd.DataFrame]
+T = TypeVar("T", bound="Tables")
 
 _HOW_TO_GET = {
     "census": "Only `run` and `simulate` draw individuals.",
@@ -26,57 +30,38 @@ _HOW_TO_GET = {
 }
 
 
-class Result:
-    """What `simulate`, the analyses and `read` return. Each table is a pandas DataFrame.
-
-    `simulate(result.scenario, seed=result.seed, replicates=result.options["replicates"])`
-    repeats a run. Asking for a table that is not in `tables` raises AttributeError.
-    """
+class Tables:
+    """A command's tables, each a pandas DataFrame, with what is needed to repeat it."""
 
     def __init__(
         self,
+        command: str,
         scenario: Scenario,
         seed: int | None,
         options: Mapping[str, Any],
         sources: Mapping[str, Source],
+        summary: Sequence[str] | Callable[["Tables"], Sequence[str]],
+        folder: Path | None = None,
     ) -> None:
-        self.scenario, self.seed, self.options = scenario, seed, dict(options)
-        self._sources = dict(sources)
+        self.command, self.scenario, self.seed, self.options = (
+            command,
+            scenario,
+            seed,
+            dict(options),
+        )
+        self._sources, self._summary, self._folder = dict(sources), summary, folder
+
+    @property
+    def summary(self) -> str:
+        """The answer in plain words: paragraphs, the first of which is one sentence."""
+        if callable(self._summary):
+            self._summary = self._summary(self)
+        return "\n\n".join(self._summary)
 
     @property
     def tables(self) -> tuple[str, ...]:
         """The names of the tables that this result has."""
         return tuple(self._sources)
-
-    @property
-    def census(self) -> pd.DataFrame:
-        """The fish in each replicate, census, node and group."""
-        return self.table("census")
-
-    @property
-    def expected(self) -> pd.DataFrame:
-        """The IPM, averaged over the replicates' environments. It is projected when first used."""
-        return self.table("expected")
-
-    @property
-    def environment(self) -> pd.DataFrame:
-        """The environment's draws in each replicate and year."""
-        return self.table("environment")
-
-    @property
-    def histories(self) -> pd.DataFrame:
-        """Each recorded fish at each census. All of it is read into memory when first used."""
-        return self.table("histories")
-
-    @property
-    def pedigree(self) -> pd.DataFrame:
-        """Each recorded fish's origin, parents and fate, read into memory when first used."""
-        return self.table("pedigree")
-
-    @property
-    def checks(self) -> pd.DataFrame:
-        """The cross-check's rows. `passed` is null for a check that does not apply."""
-        return self.table("checks")
 
     @property
     def passed(self) -> bool:
@@ -86,19 +71,44 @@ class Result:
     def table(self, name: str) -> pd.DataFrame:
         """Return any of `tables` by its name."""
         if name not in self._sources:
-            raise AttributeError(f"This result has no {name}. {_HOW_TO_GET.get(name, '')}".strip())
+            fix = _HOW_TO_GET.get(name, suggest(name, self.tables))
+            raise AttributeError(f"This result has no {name}. {fix}")
         source = self._sources[name]
         table = self._sources[name] = source if isinstance(source, pd.DataFrame) else source()
         return table
 
+    def __getattr__(self, name: str) -> pd.DataFrame:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        return self.table(name)
+
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *self.tables]
+
     def __repr__(self) -> str:
         return f"<Result of {self.scenario.name!r}, seed {self.seed}: {', '.join(self.tables)}>"
 
+    def _sample_histories(self) -> pd.DataFrame:
+        """Return some early fish of one replicate. All of `histories` can be too large to read."""
+        assert self._folder
+        with files_of(self._folder, "histories")[0].open("rb") as file:
+            stored = pq.ParquetFile(file)
+            if not stored.num_row_groups:
+                return stored.read().to_pandas()
+            columns = ["replicate", "fish_id", "year", "length"]
+            start = stored.read_row_group(0, columns)
+            first = pc.field("replicate") == start["replicate"][0]
+            ids = start.filter(first)["fish_id"].unique()
+            sampled = first & pc.field("fish_id").isin(ids[:: len(ids) // 500 + 1])
+            groups = range(min(stored.num_row_groups, 30))
+            return pa.concat_tables(
+                stored.read_row_group(g, columns).filter(sampled) for g in groups
+            ).to_pandas()
 
-def read(folder: str | os.PathLike[str]) -> Result:
-    """Read back the results in a folder."""
-    path = as_path(folder)
-    record = _record(path)
+
+def read_into(kind: type[T], folder: str | os.PathLike[str]) -> T:
+    path = as_path(folder).absolute()
+    record = read_record(path)
     try:
         scenario = Scenario(**record["scenario"])
     except ScenarioError as error:
@@ -106,24 +116,39 @@ def read(folder: str | os.PathLike[str]) -> Result:
     sources = stored_tables(path, record)
     for name in set(sources).difference(PARTED_TABLES):
         sources[name] = _stored(path, record, name)
-    return Result(scenario, record["seed"], record["options"], sources)
+    return kind(
+        record["command"],
+        scenario,
+        record["seed"],
+        record["options"],
+        sources,
+        record["summary"],
+        path,
+    )
 
 
 def stored_tables(folder: Path, record: dict[str, Any] | None = None) -> dict[str, Source]:
     """Return a reader for each table in a folder, once its files are seen to be there."""
-    record = record or _record(folder)
+    record = record or read_record(folder)
     for name in record["tables"]:
         _files(folder, record, name)
     return {name: partial(_stored, folder.absolute(), record, name) for name in record["tables"]}
 
 
-def _record(folder: Path) -> dict[str, Any]:
+def read_record(folder: Path) -> dict[str, Any]:
     path = folder / RECORD
     try:
         record = json.loads(path.read_bytes())
         if record["format"] > FORMAT:
             raise InputError(f"{path} has format {record['format']}. Upgrade ibmcarp to read it.")
-        kinds = {"id": str, "seed": int | None, "options": dict, "tables": dict, "scenario": dict}
+        kinds: dict[str, Any] = {
+            "id": str,
+            "seed": int | None,
+            "options": dict,
+            "tables": dict,
+            "scenario": dict,
+        }
+        kinds |= {"command": str, "summary": list}
         if all(isinstance(record[key], kind) for key, kind in kinds.items()):
             return record
     except OSError:
@@ -147,7 +172,7 @@ def _files(folder: Path, record: dict[str, Any], name: str) -> list[Path]:
 
 
 def _stored(folder: Path, record: dict[str, Any], name: str) -> pd.DataFrame:
-    if _record(folder)["id"] != record["id"]:
+    if read_record(folder)["id"] != record["id"]:
         raise InputError(f"A later run has replaced the results in {folder}. Read them again.")
     try:
         return read_table(_files(folder, record, name))

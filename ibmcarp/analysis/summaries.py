@@ -1,24 +1,12 @@
-"""The short plain summary that a command ends with."""
-
-from typing import Any
+"""The plain summaries of `run`, `project` and `check`."""
 
 import numpy as np
 import pandas as pd
 
-from ibmcarp.runs.result import Result
+from ibmcarp.runs.stored import Tables
+from ibmcarp.words import number, plural
 from ipmref.model.base import Array
 from ipmref.model.groups import MOTHERS
-
-
-def number(value: float) -> str:
-    """Return a count of fish to a precision that reads well."""
-    if value == 0 or 100 <= value < 1e12:
-        return f"{value:,.0f}"
-    return f"{value:.3g}"
-
-
-def plural(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def _totals(table: pd.DataFrame, years: int) -> tuple[Array, Array]:
@@ -41,9 +29,9 @@ def ipm_summary(expected: pd.DataFrame, years: int, *, environment: str = "") ->
     return text
 
 
-def run_summary(result: Result) -> list[str]:
-    """Return paragraphs on the IPM, the individuals and the loss of females."""
-    scenario, years = result.scenario, result.scenario.years
+def run_summary(result: Tables, no_ipm: str = "") -> list[str]:
+    """Return paragraphs on the loss of females, the IPM and the individuals."""
+    years = result.scenario.years
     fish, females = _totals(result.census, years)
     varies = ", averaged over the same environments," if "environment" in result.tables else ""
     individuals = f"The individuals end with {number(fish[0, -1])} fish, of which "
@@ -56,13 +44,11 @@ def run_summary(result: Result) -> list[str]:
             f"fish, and 90% of replicates end between {number(low)} and {number(high)}."
         )
     return [
-        f"{scenario.name}: {plural(len(fish), 'replicate')} of {plural(years, 'year')}, "
-        f"seed {result.seed}.",
+        _loss_summary(females),
         ipm_summary(result.expected, years, environment=varies)
         if "expected" in result.tables
-        else "There is no IPM to compare with: see the note above.",
+        else f"No expected table was written. {no_ipm}",
         individuals,
-        _loss_summary(females),
     ]
 
 
@@ -78,7 +64,7 @@ def _loss_summary(females: Array) -> str:
         year = np.quantile(first_empty, 0.5, method="inverted_cdf")
         text += f" ({lost.mean():.1%}), {'half of them by' if lost.sum() > 1 else 'by'} year {year}"
     if regained.any():
-        text += f". In {regained.sum():,} more, females were absent for a time and came back"
+        text += f"; in {regained.sum():,} more, females were absent for a time and came back"
     return f"{text}."
 
 
@@ -95,7 +81,3 @@ def check_verdict(checks: pd.DataFrame) -> str:
     finding = "".join(message.partition("Finding:")[2] for message in checks["message"])
     verdict = f"The IPM can be trusted as the mean of a large population: {tally}."
     return verdict + f" But{finding}" * bool(finding)
-
-
-def check_status(passed: Any) -> str:
-    return "n/a" if pd.isna(passed) else "passed" if passed else "FAILED"

@@ -1,21 +1,19 @@
 """`simulate`: from a scenario to its result."""
 
 import os
-import warnings
 from collections.abc import Iterable
 from functools import partial
 
-import pandas as pd
-
 from ibmcarp import defaults
-from ibmcarp.errors import InputError, InputWarning, RunStopped
+from ibmcarp.analysis.summaries import ipm_summary, run_summary
+from ibmcarp.errors import InputError, RunStopped
+from ibmcarp.results import Result, publishing
 from ibmcarp.runs import options
 from ibmcarp.runs.ensemble import Ensemble
-from ibmcarp.runs.expectation import expected_table
-from ibmcarp.runs.folder import as_path, staged, write_results
+from ibmcarp.runs.expectation import expected_table, lengths_table
 from ibmcarp.runs.histories import Recording
 from ibmcarp.runs.progress import Display
-from ibmcarp.runs.result import Result, stored_tables
+from ibmcarp.runs.stored import Source
 from ibmcarp.runs.tables import counts_table, environment_table
 from ibmcarp.scenario import Scenario, require_scenario
 
@@ -65,41 +63,34 @@ def simulate(
         "history_years": years,
     }
 
-    display = Display(progress)
-    ensemble = Ensemble(scenario, replicates=replicates, seed=seed, max_fish=max_fish)
-    expected = partial(expected_table, scenario, ensemble.recruitment, display)
-    if out is None:
-        tables = _tables(scenario, ensemble, threads, display, None)
-        return Result(scenario, seed, settings, {**tables, "expected": expected})
-    folder = as_path(out)
-    with staged(folder, force=force, parted=histories) as stage:
-        recording = Recording(scenario, stage, recorded, years) if histories else None
-        tables = _tables(scenario, ensemble, threads, display, recording)
-        try:
-            tables["expected"] = expected()
-        except RunStopped as reason:
-            warnings.warn(f"No expected table was written. {reason}", InputWarning, stacklevel=2)
-        write_results(stage, scenario, tables, command="run", seed=seed, options=settings)
-    return Result(scenario, seed, settings, stored_tables(folder) | tables)
-
-
-def _tables(
-    scenario: Scenario,
-    ensemble: Ensemble,
-    threads: int,
-    display: Display,
-    recording: Recording | None,
-) -> dict[str, pd.DataFrame]:
-    try:
+    display, measured = Display(progress), sorted({scenario.years * k // 3 for k in range(4)})
+    ensemble = Ensemble(
+        scenario, replicates=replicates, seed=seed, max_fish=max_fish, measured=measured
+    )
+    with publishing(out, force=force, parted=histories) as publish:
+        recording = Recording(scenario, publish.stage, recorded, years) if histories else None
         ensemble.run(threads=threads, display=display, recording=recording)
-    except MemoryError:
-        raise RunStopped(
-            "The run ran out of memory. Check the scenario's density effect and counts, "
-            "or use fewer --threads."
-        ) from None
-    tallies = ensemble.tallies
-    sums = tallies["count"], tallies["biomass"], tallies["length"]
-    tables = {"census": counts_table(scenario, *sums, replicate=range(len(tallies)))}
-    if ensemble.recruitment is not None:
-        tables["environment"] = environment_table(ensemble.recruitment)
-    return tables
+        tallies, no_ipm = ensemble.tallies, ""
+        sums = tallies["count"], tallies["biomass"], tallies["length"]
+        tables: dict[str, Source] = {
+            "census": counts_table(scenario, *sums, replicate=range(replicates))
+        }
+        expected = partial(expected_table, scenario, ensemble.recruitment, display)
+        try:
+            tables["expected"] = expected if out is None else expected()
+        except RunStopped as reason:
+            no_ipm = str(reason)
+        if ensemble.recruitment is not None:
+            tables["environment"] = environment_table(ensemble.recruitment)
+        tables["lengths"] = partial(lengths_table, ensemble, with_ipm=not no_ipm)
+        return publish(
+            Result("run", scenario, seed, settings, tables, partial(run_summary, no_ipm=no_ipm))
+        )
+
+
+def project(scenario: Scenario, *, out: str | os.PathLike[str], force: bool) -> Result:
+    """The `project` command: the IPM alone, with the environment at its mean."""
+    with publishing(out, force=force) as publish:
+        expected = expected_table(scenario, None, Display(shown=False))
+        summary = [ipm_summary(expected, scenario.years)]
+        return publish(Result("project", scenario, None, {}, {"expected": expected}, summary))

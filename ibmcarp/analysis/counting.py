@@ -1,0 +1,116 @@
+"""Which fish a question is about, in the terms of each engine."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ibmcarp.engine.layout import QUERY, ROLE, SLOTS, STOCKED, Column
+from ibmcarp.errors import InputError
+from ibmcarp.runs import options
+from ipmref import Model, processes
+from ipmref.model.base import Array, suggest
+from ipmref.model.groups import GROUPS, MOTHERS
+from ipmref.model.schedule import Schedule, is_wild
+from ipmref.projection import censuses
+from ipmref.system import System
+
+_KINDS = {
+    "females": "fertile females",
+    "all": "fish",
+    "wild": "wild-born fish",
+    "released": "released fish",
+} | {group: f"fish of the group {group}" for group in GROUPS}
+_BORN = ("female", "male", "yy_male")
+_VALUES_PER_BATCH = 200_000
+
+
+@dataclass(frozen=True)
+class Counted:
+    of: str
+    above: float | None
+    nodes: tuple[str, ...] | None
+
+    @classmethod
+    def checked(cls, of: str, above: float | None, nodes: str | Iterable[str] | None) -> "Counted":
+        if not isinstance(of, str) or of not in _KINDS:
+            raise InputError(f'of is "{of}". {suggest(of, _KINDS)}')
+        above = None if above is None else options.real("above", above, 0, 1e9)
+        return cls(of, above, (nodes,) if isinstance(nodes, str) else tuple(nodes or ()) or None)
+
+    def require_in(self, scenario: Model) -> None:
+        """Refuse a count that is 0 by construction, which would read as certain extinction."""
+        for node in set(self.nodes or ()).difference(scenario.nodes):
+            raise InputError(f'"{node}" is not a node. {suggest(node, scenario.nodes)}')
+        length = scenario.length
+        if self.above is not None and self.above >= length.max:
+            raise InputError(
+                f"above is {self.above:g}. Give less than {length.max:g} {length.unit}."
+            )
+        stocked = not all(map(is_wild, scenario.initial + scenario.release))
+        if not set(self.groups) & set(Schedule(scenario).groups) or (
+            self.of == "released" and not stocked
+        ):
+            raise InputError(f"The scenario has no {_KINDS[self.of]}. Choose others with --of.")
+
+    @property
+    def groups(self) -> tuple[str, ...]:
+        return MOTHERS if self.of == "females" else (self.of,) if self.of in GROUPS else GROUPS
+
+    @property
+    def by_origin(self) -> bool:
+        return self.of in ("wild", "released")
+
+    def words(self, scenario: Model) -> str:
+        longer = "" if self.above is None else f" longer than {self.above:g} {scenario.length.unit}"
+        nodes = self.nodes or ()
+        where = f" in {', '.join(nodes)}" if len(nodes) < 5 else f" in {len(nodes)} nodes"
+        return _KINDS[self.of] + longer + where * bool(nodes)
+
+    def in_nodes(self, scenario: Model) -> Column:
+        return np.isin(scenario.nodes, self.nodes or scenario.nodes)
+
+    def query(self, scenario: Model, ceiling: int | None) -> dict[str, Column]:
+        """Return the engine's arrays. Feeders are the fish that are, or can bear, counted ones."""
+        can_be_born = self.of != "released" and set(self.groups) & set(_BORN)
+        feeders = {*self.groups, *(MOTHERS if can_be_born else ())}
+        if self.of == "released":
+            feeders = {s.group for s in scenario.initial + scenario.release if not is_wild(s)}
+        roles = np.zeros((len(scenario.nodes), SLOTS), ROLE)
+        roles["counted"] = self.in_nodes(scenario)[:, None] & np.isin(GROUPS, self.groups)
+        roles["feeder"] = np.isin(GROUPS, list(feeders))
+        feeding = [r for r in scenario.release if r.group in feeders and r.count]
+        last_fed = max(
+            [-1, *(scenario.years if r.last_year is None else r.last_year for r in feeding)]
+        )
+        above = -1 if self.above is None else self.above
+        origin = STOCKED * self.by_origin, STOCKED * (self.of == "released")
+        query = np.array([(above, *origin, ceiling or 2**62, last_fed)], QUERY)
+        return {"query": query, "roles": roles.ravel()}
+
+    def on_mesh(self, system: System) -> Array:
+        """Return the share of each point's fish that count, whatever their origin."""
+        longer = 1 - system.mesh.below(np.array([self.above or 0.0]))[:, 0]
+        cells = self.in_nodes(system.model)[:, None] & np.isin(system.groups, self.groups)
+        return cells[..., None, None] * longer
+
+    def expected(self, scenario: Model, recruitment: Array) -> Array:
+        """Return the IPM's count as [sequence, census]."""
+        counts = 0 if self.of == "released" else self._projected(scenario, recruitment)
+        if not self.by_origin:
+            return np.asarray(counts)
+        # Stocked fish alone, with no births. Their own fates do not depend on other fish.
+        initial = [stocking for stocking in scenario.initial if not is_wild(stocking)]
+        alone = scenario.model_copy(update={"initial": tuple(initial)})
+        stocked = self._projected(alone, np.zeros((1, scenario.years))).repeat(len(recruitment), 0)
+        return stocked if self.of == "released" else (counts - stocked).clip(0)
+
+    def _projected(self, scenario: Model, recruitment: Array) -> Array:
+        system = System(scenario)
+        share, size = self.on_mesh(system), max(1, _VALUES_PER_BATCH // system.initial.size)
+        batches = (
+            censuses(system, recruitment[i : i + size]) for i in range(0, len(recruitment), size)
+        )
+        return np.hstack(
+            [[processes.total(f, share).sum(axis=(0, 1)) for f in b] for b in batches]
+        ).T

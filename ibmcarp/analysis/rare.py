@@ -1,0 +1,251 @@
+"""`rare`: the probability of an event too rare for plain replicates, by multilevel splitting.
+
+After every census, the populations are ranked by how near they are to the event. The nearer ones
+are split into copies and the farther ones thinned, so that each level of rarity gets the same
+effort. A copy carries its parent's weight over its expected number of copies, which keeps the
+estimate unbiased whatever the ranking. This form of splitting is known as a weighted ensemble.
+"""
+
+from functools import partial
+from typing import NamedTuple, Unpack
+
+import numpy as np
+import pandas as pd
+
+from ibmcarp.analysis.experiment import Common, Experiment
+from ibmcarp.analysis.intervals import Estimate, t95
+from ibmcarp.analysis.measures import checked_threshold, lost_words
+from ibmcarp.engine.chunk import Chunk
+from ibmcarp.engine.layout import SLOTS, Column, Process
+from ibmcarp.engine.plan import make_plan
+from ibmcarp.errors import InputError
+from ibmcarp.results import Result
+from ibmcarp.runs import options
+from ibmcarp.runs.ensemble import FISH_PER_CALL, Replicates
+from ibmcarp.runs.environment import recruitment_of
+from ibmcarp.runs.progress import Update
+from ibmcarp.runs.workers import run_all
+from ibmcarp.scenario import Scenario
+from ibmcarp.words import number
+from ipmref.lineages import persistence
+from ipmref.model.base import Array, suggest
+from ipmref.model.groups import GROUPS
+from ipmref.projection import mean_recruitment
+from ipmref.system import System
+
+EVENTS = ("loss", "establishment")
+_RAREST = 1e-10  # levels go no deeper
+_GUIDE_POINTS = 100
+_YEAR_COST = 100  # the overhead of a population's year, in fish
+_UNSTEADY = 0.25  # the relative standard error beyond which the interval is not to be trusted
+
+
+class Repeat(NamedTuple):
+    probability: float
+    work: float  # fish-years done
+    plain_work: float  # what one plain replicate would do, on average
+
+
+def rare(
+    scenario: Scenario,
+    *,
+    event: str = "loss",
+    threshold: int = 0,
+    replicates: int = 2000,
+    repeats: int = 40,
+    **common: Unpack[Common],
+) -> Result:
+    """Estimate a small probability without bias. The table is `rare`.
+
+    Args:
+        event: "loss" is `threshold` or fewer counted fish at any census. "establishment" is more
+            than `threshold` at the last.
+        replicates: The populations that are followed at once.
+        repeats: Independent estimates, whose mean is the answer and whose spread is its interval.
+
+    See `Common` for the other options.
+    """
+    experiment = Experiment("rare", scenario, common)
+    if event not in EVENTS:
+        raise InputError(f'event is "{event}". {suggest(event, EVENTS)}')
+    threshold = checked_threshold(threshold)
+    replicates = options.whole("replicates", replicates, 10, 10**7)
+    repeats = options.whole("repeats", repeats, 10, 10**5)
+    with experiment.publishing() as publish:
+        splitting = _Splitting(experiment, event == "loss", threshold, replicates)
+        splitting.runner.compile(experiment.display)
+        with experiment.display.bar("Splitting") as update:
+            found = np.array(
+                run_all(splitting.repeat, range(repeats), threads=experiment.threads, update=update)
+            )
+        estimate, error, gain = _pooled(found)
+        row = {
+            "event": event,
+            "probability": estimate.estimate,
+            "lower": estimate.lower,
+            "upper": estimate.upper,
+        }
+        table = pd.DataFrame([row | {"standard_error": error, "gain": gain}])
+        words = _words(experiment, event, threshold, estimate, error, gain)
+        settings = {
+            "event": event,
+            "threshold": threshold,
+            "replicates": replicates,
+            "repeats": repeats,
+        }
+        return publish(experiment.result({"rare": table}, words, **settings))
+
+
+def _pooled(found: Array) -> tuple[Estimate, float, float]:
+    """Return the mean of the repeats, its standard error, and the gain over plain replicates."""
+    mean, work, plain_work = found.mean(axis=0)
+    spread = found[:, 0].var(ddof=1)
+    if mean == 0:
+        return Estimate(0.0, 0.0, np.nan), np.nan, np.nan
+    error = float(np.sqrt(spread / len(found)))
+    factor = np.exp(t95(len(found)) * error / mean)  # on the log scale, as repeats are skewed
+    gain = mean * (1 - mean) * plain_work / (spread * work) if spread > 0 and mean < 1 else np.nan
+    return Estimate(min(mean, 1), min(mean / factor, 1), min(mean * factor, 1)), error, gain
+
+
+def _words(
+    experiment: Experiment, event: str, threshold: int, found: Estimate, error: float, gain: float
+) -> list[str]:
+    years = experiment.scenario.years
+    chance = f"the {experiment.what} have been {lost_words(threshold)} by year {years}"
+    if event == "establishment":
+        chance = f"{f'more than {threshold:,}' if threshold else 'any'} {experiment.what} are there in year {years}"
+    if found.estimate == 0:
+        return [
+            f"The chance that {chance} is too small to find: no replicate got there.",
+            "More --replicates reach further.",
+        ]
+    words = [f"The chance that {chance} is {found.words()}."]
+    if error > _UNSTEADY * found.estimate:
+        words.append(
+            "The repeats disagree too much for that interval to be trusted. Raise --replicates."
+        )
+    elif gain > 1:
+        words.append(
+            f"Plain replicates would need about {number(gain)} times the work for that precision."
+        )
+    else:
+        words.append("This event is not rare enough for splitting to help: `risk` does as well.")
+    return words
+
+
+class _Splitting:
+    def __init__(self, experiment: Experiment, loss: bool, threshold: int, replicates: int) -> None:
+        self.experiment, self.loss, self.threshold, self.size = (
+            experiment,
+            loss,
+            threshold,
+            replicates,
+        )
+        scenario = self.scenario = experiment.scenario
+        plan = make_plan(
+            scenario, (Process.COUNT, Process.SAVE), traits=experiment.counted.by_origin
+        )
+        self.runner = Replicates(
+            scenario, plan, range(0), seed=experiment.seed, max_fish=experiment.max_fish
+        )
+        self.runner.shared |= experiment.counted.query(scenario, None)
+        # A population whose count can no longer change is dropped here, so the engine saves it too.
+        self.last_fed = int(self.runner.shared["query"]["last_fed"][0])
+        self.runner.shared["query"]["last_fed"] = scenario.years
+        # The ranking is guided by each fish's chance of leaving counted fish at the end.
+        system = System(scenario.with_values({"mesh": {"points": _GUIDE_POINTS, "rule": "cell"}}))
+        mean = np.full(scenario.years, mean_recruitment(scenario))
+        chances = persistence(system, mean, experiment.counted.on_mesh(system))
+        self.columns = [GROUPS.index(group) for group in system.groups]
+        self.worth = [-np.log1p(-chance[:, :, 0].clip(0, 0.99)) for chance in chances]
+
+    def repeat(self, number: int, report: Update) -> Repeat:
+        scenario, size = self.scenario, self.size
+        rng = np.random.default_rng(
+            np.random.SeedSequence(self.experiment.seed, spawn_key=(number, 1))
+        )
+        ids = range(number * size, (number + 1) * size)  # With the year, they name the streams.
+        chunk = self.runner.chunk(ids)
+        weights, parents = np.full(size, 1 / size), np.zeros(size, np.int64)
+        found = work = plain_work = 0.0
+        for year in range(-1, scenario.years):
+            counts = self._year(
+                chunk, ids, year, parents, rng, partial(report, year / scenario.years)
+            )
+            by_run = np.diff(chunk.output.saved_ends)
+            cost = by_run.sum(axis=1) + _YEAR_COST
+            work, plain_work = work + cost.sum(), plain_work + weights @ cost
+            low = counts <= self.threshold
+            if self.loss or year == scenario.years - 1:
+                found += weights[low == self.loss].sum()
+            barren = (by_run @ self.runner.shared["roles"]["feeder"] == 0) & (year >= self.last_fed)
+            going = np.flatnonzero(~low if self.loss else ~barren)
+            if not len(going):
+                break
+            chosen, weights = _resample(
+                weights[going], self._nearness(chunk, year + 1, counts)[going], size, rng
+            )
+            parents = going[chosen]
+        self.runner.memory.release(ids)
+        return Repeat(found, work, plain_work)
+
+    def _year(
+        self,
+        chunk: Chunk,
+        ids: range,
+        year: int,
+        parents: Column,
+        rng: np.random.Generator,
+        check: partial[None],
+    ) -> Column:
+        """Take each parent population through one year, save them all, and return their counts."""
+        scenario, before = self.scenario, chunk.output
+        recruitment = np.full((self.size, scenario.years), mean_recruitment(scenario))
+        if self.experiment.varies(scenario):
+            recruitment[:, year] = recruitment_of(scenario, rng.standard_normal(self.size))
+        chunk.restart(
+            ids,
+            range(year, year + 1),
+            recruitment=recruitment,
+            parents=parents,
+            counted=np.zeros((self.size, 1, len(scenario.nodes)), np.int64),
+            restored_ends=before.saved_ends,
+            restored_length=before.saved_length,
+            restored_traits=before.saved_traits,
+            saved_ends=np.zeros((self.size, len(chunk.fish.runs) + 1), np.int64),
+            saved_length=np.empty_like(before.saved_length),
+            saved_traits=np.empty_like(before.saved_traits),
+        )
+        while not chunk.done:
+            chunk.advance(FISH_PER_CALL)
+            check()
+        return chunk.output.counted.sum(axis=(1, 2))
+
+    def _nearness(self, chunk: Chunk, census: int, counts: Column) -> Array:
+        ends, length = chunk.output.saved_ends, self.scenario.length
+        worth = np.zeros((len(self.scenario.nodes), SLOTS, _GUIDE_POINTS))
+        worth[:, self.columns] = self.worth[census]
+        z = chunk.output.saved_length[: ends[-1, -1]]
+        point = ((z - length.min) * (_GUIDE_POINTS / (length.max - length.min))).astype(np.int32)
+        first = np.tile(np.arange(0, worth.size, _GUIDE_POINTS, dtype=np.int32), self.size).repeat(
+            np.diff(ends).ravel()
+        )
+        summed = np.r_[0, worth.ravel()[first + point.clip(0, _GUIDE_POINTS - 1)].cumsum()]
+        score = summed[ends[:, -1]] - summed[ends[:, 0]] + 1e-9 * counts
+        return -score if self.loss else score
+
+
+def _resample(
+    weights: Array, nearness: Array, size: int, rng: np.random.Generator
+) -> tuple[Column, Array]:
+    """Return `size` parents, spread evenly over the logarithm of their rarity, and their weights."""
+    order = np.argsort(-nearness, kind="stable")
+    ranked = -nearness[order]
+    rarity = weights[order].cumsum()[np.searchsorted(ranked, ranked, "right") - 1]
+    effort = weights[order] / (rarity + _RAREST * weights.sum())
+    copies = size * effort / effort.sum()
+    picks = np.searchsorted(copies.cumsum(), np.arange(size) + rng.random()).clip(
+        max=len(order) - 1
+    )
+    return order[picks], weights[order][picks] / copies[picks]

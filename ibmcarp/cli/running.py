@@ -1,0 +1,97 @@
+"""The commands that run and check a scenario."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Option
+
+import ibmcarp
+from ibmcarp import defaults
+from ibmcarp.cli import arguments as arg
+from ibmcarp.cli.terminal import STOPPED, conclude, plain_errors
+
+
+def run(
+    scenario: arg.Source,
+    out: arg.Out,
+    replicates: arg.Replicates = defaults.REPLICATES,
+    seed: arg.Seed = None,
+    threads: arg.Threads = None,
+    settings: arg.Settings = None,
+    histories: Annotated[
+        bool, Option("--histories", help="Also write each fish's history and pedigree.")
+    ] = False,
+    history_replicates: Annotated[
+        str | None, Option(metavar="LIST", help="Record just these replicates, such as 0-9.")
+    ] = None,
+    history_years: Annotated[
+        str | None, Option(metavar="LIST", help="Record just these censuses, such as 0,50-70.")
+    ] = None,
+    max_fish: arg.MaxFish = defaults.MAX_FISH,
+    force: arg.Force = False,
+    quiet: arg.Quiet = False,
+) -> None:
+    """Simulate the individuals, and project the IPM on the same environments."""
+    with plain_errors():
+        loaded = arg.scenario_of(scenario, settings)
+        result = ibmcarp.simulate(
+            loaded,
+            replicates=replicates,
+            seed=seed,
+            threads=threads,
+            out=out,
+            force=force,
+            histories=histories,
+            history_replicates=arg.numbers("--history-replicates", history_replicates),
+            history_years=arg.numbers("--history-years", history_years),
+            max_fish=max_fish,
+            progress=not quiet,
+        )
+        conclude(result, out)
+
+
+def project(
+    scenario: arg.Source, out: arg.Out, settings: arg.Settings = None, force: arg.Force = False
+) -> None:
+    """Project the IPM alone, with the environment at its mean."""
+    with plain_errors():
+        loaded = arg.scenario_of(scenario, settings)
+        from ibmcarp.analysis import simulation
+
+        conclude(simulation.project(loaded, out=out, force=force), out)
+
+
+def check(
+    scenario: arg.Source,
+    out: arg.MaybeOut = None,
+    seed: arg.Seed = None,
+    against: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="Also test another program's year, node, group and count."),
+    ] = None,
+    tolerance: Annotated[
+        float, Option(metavar="SHARE", help="The numerical error allowed in a yearly total.")
+    ] = defaults.TOLERANCE,
+    effort: Annotated[float, Option(metavar="X", help="Do this many times the work.")] = 1.0,
+    threads: arg.Threads = None,
+    settings: arg.Settings = None,
+    force: arg.Force = False,
+    quiet: arg.Quiet = False,
+) -> None:
+    """Test whether a scenario's IPM can be trusted, against the individuals."""
+    with plain_errors():
+        loaded = arg.scenario_of(scenario, settings)
+        result = ibmcarp.check(
+            loaded,
+            seed=seed,
+            threads=threads,
+            out=out,
+            force=force,
+            against=against,
+            tolerance=tolerance,
+            effort=effort,
+            progress=not quiet,
+        )
+        conclude(result, out)
+    raise typer.Exit(0 if result.passed else STOPPED)

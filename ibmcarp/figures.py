@@ -1,0 +1,25 @@
+"""Every figure of the report. Each takes a result or a scenario, and returns a Matplotlib figure."""
+
+from ibmcarp.report.decisions import sensitivity, solve, sweep, trajectories
+from ibmcarp.report.description import kernel, network, rates
+from ibmcarp.report.population import histories, lengths, population
+from ibmcarp.report.viability import checks, occupancy, recovery, risk, variance, viability
+
+__all__ = [
+    "checks",
+    "histories",
+    "kernel",
+    "lengths",
+    "network",
+    "occupancy",
+    "population",
+    "rates",
+    "recovery",
+    "risk",
+    "sensitivity",
+    "solve",
+    "sweep",
+    "trajectories",
+    "variance",
+    "viability",
+]

@@ -1,0 +1,175 @@
+"""Figures of `sweep`, `solve` and `sensitivity`."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ibmcarp.report.style import COLOURS, band, counted, key_below, literal, panels
+from ibmcarp.runs.stored import Tables
+
+_MOST_ROWS = 25
+
+
+def _axis(measure: str, options: Any) -> tuple[str, float]:
+    """Return a measure's label, and the factor on its values."""
+    what = counted(options)
+    return {
+        "risk": (f"Risk of {options['threshold']:,} or fewer (%)", 100.0),
+        "recovered": ("Recovered (%)", 100.0),
+        "final_size": (f"{what} at the end", 1.0),
+        "minimum_size": (f"{what} at their fewest", 1.0),
+        "recovery_time": ("Recovery time (years)", 1.0),
+        "persistence": ("Persistence (years)", 1.0),
+    }[measure]
+
+
+def _spread_out(ax: Axes, values: pd.Series) -> None:
+    positive = values[values > 0]
+    if len(positive) and values.min() >= 0 and positive.max() >= 50 * positive.min():
+        ax.set_xscale("log") if values.min() > 0 else ax.set_xscale(
+            "symlog", linthresh=positive.min()
+        )
+
+
+def _dots(
+    ax: Axes, names: list[str], rows: pd.DataFrame, by: str, scale: float = 1, **style: Any
+) -> None:
+    rows = rows[rows[by].isin(names)]
+    places, values = [names.index(name) for name in rows[by]], scale * rows["estimate"]
+    errors = np.nan_to_num([values - scale * rows["lower"], scale * rows["upper"] - values]).clip(0)
+    ax.errorbar(values, places, xerr=errors, ls="", **style)
+    ax.set_yticks(range(len(names)), [literal(name) for name in names])
+    ax.set_ylim(len(names) - 0.5, -0.5)
+
+
+def sweep(result: Tables) -> Figure:
+    """Each measure against the first key that was varied, or else for each variant."""
+    table, keys = result.sweep, list(result.options["vary"] or ())
+    across = next((key for key in keys if pd.api.types.is_numeric_dtype(table[key])), None)
+    series = pd.Series("", table.index)
+    if across:
+        series = (
+            table["variant"]
+            .astype(str)
+            .str.replace(rf"(^|, ){_escaped(across)}=[^,]*", "", regex=True)
+            .str.strip(", ")
+        )
+    if table["engine"].nunique() > 1:
+        series = (series + ", " + table["engine"].astype(str)).str.strip(", ")
+    names, measures = list(table["variant"].unique()), table.groupby("measure", observed=True)
+    many = series.nunique() > len(COLOURS)
+    size = (3.5, 3) if across else (4, 1.2 + 0.22 * min(len(names), _MOST_ROWS))
+    with panels(len(measures), size=size, sharey=not across and len(names) <= _MOST_ROWS) as (
+        figure,
+        axes,
+    ):
+        for ax, (measure, rows) in zip(axes, measures, strict=True):
+            label, scale = _axis(str(measure), result.options)
+            for (name, line), marker in zip(
+                rows.groupby(series, sort=False), "osD^v<>p" * len(rows), strict=False
+            ):
+                style = (
+                    {"color": "grey", "lw": 0.5, "ls": "-"}
+                    if many
+                    else {"marker": marker, "label": literal(name, 60)}
+                )
+                if across:
+                    band(
+                        ax,
+                        line[across].sort_values(),
+                        line.sort_values(across),
+                        scale=scale,
+                        ms=4,
+                        **style,
+                    )
+                    ax.set(xlabel=literal(across), ylabel=label)
+                    _spread_out(ax, table[across])
+                elif len(names) <= _MOST_ROWS:
+                    _dots(ax, names, line, "variant", scale, marker=marker, label=name)
+                    ax.set_xlabel(label)
+                else:
+                    band(
+                        ax,
+                        np.arange(len(line)),
+                        line.sort_values("estimate"),
+                        scale=scale,
+                        label=name,
+                    )
+                    ax.set(xlabel="Variants, from least to most", ylabel=label)
+        if 1 < series.nunique() <= len(COLOURS):
+            key_below(figure, axes[0], 2)
+    return figure
+
+
+def _escaped(key: str) -> str:
+    return "".join(f"\\{c}" if c in ".[]" else c for c in key)
+
+
+def trajectories(result: Tables) -> Figure:
+    """The mean count through time for the variants of a sweep, or for eight spread among them."""
+    table = result.sweep_years
+    table = table[(table["measure"] == "size") & (table["engine"] == table["engine"].iloc[0])]
+    names = table["variant"].unique()
+    with panels() as (figure, (ax,)):
+        for name in names[
+            np.unique(np.linspace(0, len(names) - 1, len(COLOURS)).round().astype(int))
+        ]:
+            rows = table[table["variant"] == name]
+            ax.plot(rows["year"], rows["estimate"], label=literal(name, 48))
+        ax.set(xlabel="Year", ylabel=f"{counted(result.options)} (mean)", ylim=(0, None))
+        key_below(figure, ax, 2)
+    return figure
+
+
+def solve(result: Tables) -> Figure:
+    """The values that were tried, the target and the answer."""
+    trials, answer, options = result.solve_trials, result.solve.iloc[0], result.options
+    label, scale = _axis(options["measure"], options)
+    with panels() as (figure, (ax,)):
+        band(ax, trials["value"], trials, scale=scale, marker=".", label="Trials")
+        target = options["at_most"] if options["at_least"] is None else options["at_least"]
+        ax.axhline(scale * target, color="grey", ls=":", label="Target")
+        if answer["reached"]:
+            ax.axvline(answer["value"], color="black", ls="--", lw=1, label="Least control")
+        if np.isfinite([answer["lower"], answer["upper"]]).all():
+            ax.axvspan(answer["lower"], answer["upper"], color="black", alpha=0.1, lw=0)
+        ax.set(xlabel=literal(options["key"]), ylabel=label)
+        if min(options["between"]) > 0:
+            _spread_out(ax, trials["value"])
+        ax.legend()
+    return figure
+
+
+def sensitivity(result: Tables) -> Figure:
+    """Elasticities, through time for the growth rate, or the indices of a global method."""
+    table = result.sensitivity
+    table = table[
+        table["measure"].isin(["elasticity", "mu_star", "sigma", "first_order", "total_order"])
+    ]
+    names = list(table["key"].unique())[:_MOST_ROWS]
+    with panels() as (figure, (ax,)):
+        if "year" in table:
+            largest = (
+                table["estimate"]
+                .abs()
+                .groupby(table["key"], observed=True)
+                .max()
+                .nlargest(len(COLOURS))
+            )
+            for key in largest.index:
+                rows = table[table["key"] == key]
+                band(ax, rows["year"], rows, label=literal(key))
+            ax.set(xlabel="Year", ylabel="Elasticity of the yearly growth rate")
+            key_below(figure, ax, 3)
+        else:
+            for (measure, rows), marker in zip(
+                table.groupby("measure", observed=True), "os", strict=False
+            ):
+                _dots(ax, names, rows, "key", marker=marker, label=str(measure).replace("_", " "))
+            ax.axvline(0, color="grey", lw=0.8, ls="-")
+            ax.set_xlabel(f"Effect on {result.options['measure'].replace('_', ' ')}")
+            key_below(figure, ax)
+    return figure
