@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from ibmcarp import figures
     from ibmcarp.analysis.check.suite import check
+    from ibmcarp.analysis.fitting.fit import Fit, fit
     from ibmcarp.analysis.rare import rare
     from ibmcarp.analysis.recovery import recovery
     from ibmcarp.analysis.risk import risk
@@ -19,19 +20,25 @@ if TYPE_CHECKING:
     from ibmcarp.analysis.variance import variance
     from ibmcarp.errors import InputError, RunStopped
     from ibmcarp.formats.scenario_file import load
+    from ibmcarp.formats.usgs.convert import import_usgs
     from ibmcarp.results import Result, read
+    from ibmcarp.runs.export import export
     from ibmcarp.scenario import Scenario
     from ipmref import ScenarioError
 
 __version__ = "0.1.0"
 __all__ = [
+    "Fit",
     "InputError",
     "Result",
     "RunStopped",
     "Scenario",
     "ScenarioError",
     "check",
+    "export",
     "figures",
+    "fit",
+    "import_usgs",
     "load",
     "rare",
     "read",
@@ -52,6 +59,10 @@ _HOMES = {
     "Scenario": "ibmcarp.scenario",
     "ScenarioError": "ipmref",
     "check": "ibmcarp.analysis.check.suite",
+    "Fit": "ibmcarp.analysis.fitting.fit",
+    "export": "ibmcarp.runs.export",
+    "fit": "ibmcarp.analysis.fitting.fit",
+    "import_usgs": "ibmcarp.formats.usgs.convert",
     "load": "ibmcarp.formats.scenario_file",
     "read": "ibmcarp.results",
     "risk": "ibmcarp.analysis.risk",

@@ -1,5 +1,6 @@
 """The description that drives both engines."""
 
+from ibmcarp.formats.toml_text import toml_text
 from ipmref import Model
 from ipmref.model.notes import notes
 
@@ -10,6 +11,10 @@ class Scenario(Model):
     Tables are dictionaries, and [[tables]] are lists of them. Raises ScenarioError with every
     fault at once.
     """
+
+    def to_toml(self) -> str:
+        """Return a scenario file that loads to an equal scenario."""
+        return toml_text(self.to_dict())
 
     @property
     def notes(self) -> list[str]:

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from ipmref import processes
 from ipmref.linear import LinearSeason
 from ipmref.model.base import Array, suggest
+from ipmref.model.forms import Sample
 from ipmref.model.groups import GROUPS
 from ipmref.model.model import Model
 from ipmref.model.tables import Stocking
@@ -43,7 +44,7 @@ def branching(
     system = users_system(model)
     if feature := interaction(system):
         raise ValueError(f"The scenario is not a branching process: it has {feature}.")
-    if recruitment is None and model.environment.recruitment:
+    if recruitment is None and model.environment.varies:
         raise ValueError("The environment varies. Give its draws as `recruitment`, or remove it.")
     draws = checked_recruitment(model, recruitment)
     if draws.ndim != 1:
@@ -119,12 +120,18 @@ def _of_stockings(system: System, stockings: Sequence[Stocking], lineage: Array)
     """Sum over stocked fish, which are a fixed number with independent lengths."""
     laws = np.zeros((3, lineage.shape[3]))
     for stocking in stockings:
-        if stocking.count:
-            node, group = system.cell_of(stocking)
-            mean, pairs, present = lineage[:, node, group] @ system.mesh.shares(stocking.length)
+        node, group = system.cell_of(stocking)
+        if isinstance(stocking.length, Sample):
+            parts = list(system.mesh.sampled(stocking.length, stocking.count))
+        else:
+            parts = [(np.array([stocking.count]), system.mesh.shares(stocking.length)[None])]
+        for counts, shares in parts:
+            mean, pairs, present = lineage[:, node, group] @ shares[counts > 0].T
             with np.errstate(divide="ignore"):
                 absent = np.log1p(-present.clip(0, 1))
-            laws += stocking.count * np.array([mean, pairs + mean - mean**2, absent])
+            laws += (np.array([mean, pairs + mean - mean**2, absent]) * counts[counts > 0]).sum(
+                axis=2
+            )
     return laws
 
 

@@ -1,15 +1,18 @@
 """The length mesh, and probability laws put on it."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy.special import log_ndtr, softmax
 
 from ipmref import rates
 from ipmref.model.base import Array
-from ipmref.model.forms import Growth, LengthDistribution
-from ipmref.model.tables import Tables
+from ipmref.model.forms import Growth, LengthDistribution, Sample
+from ipmref.model.tables import Stocking, Tables
 
 # Products of smaller entries fall below the normal floats, which many processors do slowly.
 _NEGLIGIBLE = 1e-150
+_BINS_AT_ONCE = 1000
 
 
 class LengthMesh:
@@ -29,6 +32,29 @@ class LengthMesh:
         if self._integrate:
             return softmax(_log_cell_masses(distribution.score(self.edges)))
         return softmax(distribution.log_density(self.lengths))
+
+    def stocked(self, stocking: Stocking) -> Array:
+        """Return the stocked fish at each point."""
+        if not isinstance(stocking.length, Sample):
+            return stocking.count * self.shares(stocking.length)
+        fish = np.zeros(len(self.lengths))
+        for counts, shares in self.sampled(stocking.length, stocking.count):
+            fish += counts @ shares
+        return fish
+
+    def sampled(self, sample: Sample, total: int) -> Iterator[tuple[Array, Array]]:
+        """Yield some bins' fish and their shares[bin, point], until all bins are done.
+
+        A length is split between its two nearest points, which keeps its mean.
+        """
+        bins = sample.bins(total)
+        for part in range(0, len(sample.lengths), _BINS_AT_ONCE):
+            low, high, counts = (values[part : part + _BINS_AT_ONCE] for values in bins)
+            start, stop = ((end[:, None] - self.lengths[:-1]) / self.width for end in (low, high))
+            wide = stop - start > 1e-6
+            area = _ramp_area(stop) - _ramp_area(start)
+            beyond = np.where(wide, area / np.where(wide, stop - start, 1), start.clip(0, 1))
+            yield counts.astype(np.float64), -np.diff(beyond, prepend=1, append=0).clip(max=0)
 
     def below(self, lengths: Array) -> Array:
         """Return [point, length]: the share of a point's fish below each, if spread over its cell."""
@@ -55,6 +81,10 @@ def log_normal_mass(lower: Array, upper: Array) -> Array:
     far = log_ndtr(np.where(mirror, -upper, lower))
     with np.errstate(divide="ignore"):
         return near + np.log(-np.expm1(far - near))
+
+
+def _ramp_area(x: Array) -> Array:
+    return x.clip(0, 1) ** 2 / 2 + (x - 1).clip(0)
 
 
 def _log_cell_masses(scores: Array) -> Array:

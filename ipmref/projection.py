@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from ipmref import processes
 from ipmref.model.base import Array
+from ipmref.model.forms import Series
 from ipmref.model.model import Model
 from ipmref.system import System, users_system
 
@@ -60,8 +61,12 @@ def project(model: Model, *, recruitment: ArrayLike | None = None) -> Projection
     )
 
 
-def mean_recruitment(model: Model) -> float:
-    return model.environment.recruitment.mean if model.environment.recruitment else 1.0
+def mean_recruitment(model: Model) -> Array:
+    """Return each year's recruitment in the mean environment."""
+    law = model.environment.recruitment
+    if isinstance(law, Series):
+        return np.array(law.values[: model.years])
+    return np.full(model.years, law.mean if law else 1.0)
 
 
 def censuses(system: System, recruitment: Array) -> Iterator[Array]:
@@ -90,7 +95,7 @@ def summarise(system: System, recruitment: Array) -> Array:
 
 def checked_recruitment(model: Model, recruitment: ArrayLike | None) -> Array:
     if recruitment is None:
-        return np.full(model.years, mean_recruitment(model))
+        return mean_recruitment(model)
     draws = np.array(recruitment, dtype=np.float64)
     if draws.ndim not in (1, 2) or draws.shape[-1] != model.years or not draws.size:
         raise ValueError(

@@ -78,7 +78,7 @@ def _wild(system: System) -> Array:
 
 def _linear_year(system: System, year: int) -> list[LinearSeason]:
     """Fix the sires' shares: 1 in each node where males are found in the long run, else 0."""
-    fish, recruitment = _wild(system), np.array([mean_recruitment(system.model)])
+    fish, recruitment = _wild(system), mean_recruitment(system.model)[: year + 1][-1:]
     for _ in range(len(system.model.nodes) + 2):
         seasons = []
         for season, biology in enumerate(system.biology):

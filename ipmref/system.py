@@ -97,7 +97,7 @@ class System:
     def _stocked(self, stockings: Sequence[Stocking]) -> Array:
         fish = np.zeros(self.shape)
         for stocking in stockings:
-            fish[self.cell_of(stocking)] += stocking.count * self.mesh.shares(stocking.length)
+            fish[self.cell_of(stocking)] += self.mesh.stocked(stocking)
         return fish
 
     def _biology(self, season: Season) -> Biology:

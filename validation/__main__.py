@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from validation import calibration, power, published, questions, viability
+from validation import calibration, fitting, power, published, questions, viability
 from validation.case import Case
 
 CASES = {
@@ -18,6 +18,7 @@ CASES = {
     "power": power.run,
     "risk": viability.risk,
     "rare": viability.rare,
+    "fitting": fitting.run,
     "questions": questions.run,
 }
 

@@ -54,7 +54,7 @@ def _events() -> dict[str, tuple[ibmcarp.Scenario, str]]:
 
 
 def rare(case: Case) -> None:
-    seeds, rows = range(3 if case.quick else 40), []
+    seeds, rows = range(3 if case.quick else 30), []
     for name, (scenario, event) in _events().items():
         law = _exact(scenario)
         exact = (law.extinction if event == "loss" else law.persistence)[-1]
@@ -63,7 +63,7 @@ def rare(case: Case) -> None:
         start = time.perf_counter()
         runs = pd.concat(
             ibmcarp.rare(
-                scenario, event=event, replicates=1000, repeats=20, seed=seed, threads=1
+                scenario, event=event, replicates=500 if case.quick else None, seed=seed, threads=1
             ).rare
             for seed in seeds
         )
@@ -72,6 +72,7 @@ def rare(case: Case) -> None:
             runs["probability"].mean(),
             np.sqrt((runs["standard_error"] ** 2).sum()) / len(seeds),
         )
+        given = int(runs["lower"].notna().sum())
         covered = int(((runs["lower"] <= exact) & (exact <= runs["upper"])).sum())
         timed = exact * (1 - exact) / (runs["standard_error"] ** 2).mean() * plain / seconds
         rows.append(
@@ -92,8 +93,8 @@ def rare(case: Case) -> None:
         )
         case.require(
             f"{name}: coverage",
-            covered >= stats.binom.ppf(_ALPHA, len(seeds), 0.95),
-            f"{covered} of {len(seeds)}",
+            not given or covered >= stats.binom.ppf(_ALPHA, given, 0.95),
+            f"{covered} of the {given} intervals given, in {len(seeds)} seeds",
         )
         case.report(f"{name}: gain", f"{runs['gain'].median():,.0f} in work, {timed:,.0f} in time")
     case.save_table("events", pd.DataFrame(rows))

@@ -91,7 +91,7 @@ class Experiment:
         return Result(self.command, self.scenario, self.seed, settings, tables, summary)
 
     def varies(self, scenario: Scenario) -> bool:
-        return scenario.environment.recruitment is not None and not self.mean_environment
+        return scenario.environment.varies and not self.mean_environment
 
     def environments(self, scenario: Scenario, replicates: range) -> Array:
         """Return recruitment[replicate, year], with one row for all if it does not vary."""

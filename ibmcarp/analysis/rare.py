@@ -35,13 +35,17 @@ from ipmref.system import System
 
 EVENTS = ("loss", "establishment")
 _RAREST = 1e-10  # levels go no deeper
+_USUAL = 2000  # populations at once
 _GUIDE_POINTS = 100
 _YEAR_COST = 100  # the overhead of a population's year, in fish
-_UNSTEADY = 0.25  # the relative standard error beyond which the interval is not to be trusted
+# With fewer effective arrivals at the event, or a larger relative error, rare heavy weights are
+# likely to have been missed. An interval would then be too narrow, so none is given.
+_FEWEST_HITS, _UNSTEADY = 100, 0.25
 
 
 class Repeat(NamedTuple):
     probability: float
+    squares: float  # of the weights that reached the event
     work: float  # fish-years done
     plain_work: float  # what one plain replicate would do, on average
 
@@ -51,7 +55,7 @@ def rare(
     *,
     event: str = "loss",
     threshold: int = 0,
-    replicates: int = 2000,
+    replicates: int | None = None,
     repeats: int = 40,
     **common: Unpack[Common],
 ) -> Result:
@@ -60,7 +64,7 @@ def rare(
     Args:
         event: "loss" is `threshold` or fewer counted fish at any census. "establishment" is more
             than `threshold` at the last.
-        replicates: The populations that are followed at once.
+        replicates: The populations that are followed at once. If left out, a pilot run chooses.
         repeats: Independent estimates, whose mean is the answer and whose spread is its interval.
 
     See `Common` for the other options.
@@ -69,15 +73,19 @@ def rare(
     if event not in EVENTS:
         raise InputError(f'event is "{event}". {suggest(event, EVENTS)}')
     threshold = checked_threshold(threshold)
-    replicates = options.whole("replicates", replicates, 10, 10**7)
+    replicates = None if replicates is None else options.whole("replicates", replicates, 10, 10**7)
     repeats = options.whole("repeats", repeats, 10, 10**5)
     with experiment.publishing() as publish:
-        splitting = _Splitting(experiment, event == "loss", threshold, replicates)
-        splitting.runner.compile(experiment.display)
-        with experiment.display.bar("Splitting") as update:
-            found = np.array(
-                run_all(splitting.repeat, range(repeats), threads=experiment.threads, update=update)
+        splitting = _Splitting(experiment, event == "loss", threshold, replicates or _USUAL)
+        if replicates is None:
+            # The pilot is thrown away, so that choosing the size cannot bias the estimate.
+            hits = (
+                _effective_hits(splitting.run("Pilot", range(repeats, repeats + 10))) * repeats / 10
             )
+            splitting.size = replicates = _USUAL * int(
+                np.clip(3 * _FEWEST_HITS / max(hits, 1e-9), 1, 16)
+            )
+        found = splitting.run("Splitting", range(repeats))
         estimate, error, gain = _pooled(found)
         row = {
             "event": event,
@@ -96,15 +104,21 @@ def rare(
         return publish(experiment.result({"rare": table}, words, **settings))
 
 
+def _effective_hits(found: Array) -> float:
+    return float(found[:, 0].sum() ** 2 / max(found[:, 1].sum(), 1e-300))
+
+
 def _pooled(found: Array) -> tuple[Estimate, float, float]:
     """Return the mean of the repeats, its standard error, and the gain over plain replicates."""
-    mean, work, plain_work = found.mean(axis=0)
+    mean, _, work, plain_work = found.mean(axis=0)
     spread = found[:, 0].var(ddof=1)
     if mean == 0:
-        return Estimate(0.0, 0.0, np.nan), np.nan, np.nan
+        return Estimate(0.0, np.nan, np.nan), np.nan, np.nan
     error = float(np.sqrt(spread / len(found)))
     factor = np.exp(t95(len(found)) * error / mean)  # on the log scale, as repeats are skewed
     gain = mean * (1 - mean) * plain_work / (spread * work) if spread > 0 and mean < 1 else np.nan
+    if _effective_hits(found) < _FEWEST_HITS or error > _UNSTEADY * mean:
+        return Estimate(min(mean, 1), np.nan, np.nan), error, gain
     return Estimate(min(mean, 1), min(mean / factor, 1), min(mean * factor, 1)), error, gain
 
 
@@ -121,9 +135,10 @@ def _words(
             "More --replicates reach further.",
         ]
     words = [f"The chance that {chance} is {found.words()}."]
-    if error > _UNSTEADY * found.estimate:
+    if np.isnan(found.lower):
         words.append(
-            "The repeats disagree too much for that interval to be trusted. Raise --replicates."
+            "That is rough, and more likely too low than too high: too few populations got there "
+            "for an interval. Raise --replicates, or --repeats."
         )
     elif gain > 1:
         words.append(
@@ -158,17 +173,25 @@ class _Splitting:
         mean = np.full(scenario.years, mean_recruitment(scenario))
         chances = persistence(system, mean, experiment.counted.on_mesh(system))
         self.columns = [GROUPS.index(group) for group in system.groups]
-        self.worth = [-np.log1p(-chance[:, :, 0].clip(0, 0.99)) for chance in chances]
+        self.worth = [-np.log1p(-chance[:, :, 0].clip(0, 0.999)) for chance in chances]
+
+    def run(self, label: str, repeats: range) -> Array:
+        experiment = self.experiment
+        self.runner.compile(experiment.display)
+        with experiment.display.bar(label) as update:
+            return np.array(
+                run_all(self.repeat, repeats, threads=experiment.threads, update=update)
+            )
 
     def repeat(self, number: int, report: Update) -> Repeat:
         scenario, size = self.scenario, self.size
         rng = np.random.default_rng(
             np.random.SeedSequence(self.experiment.seed, spawn_key=(number, 1))
         )
-        ids = range(number * size, (number + 1) * size)  # With the year, they name the streams.
+        ids = range(number << 24, (number << 24) + size)  # With the year, they name the streams.
         chunk = self.runner.chunk(ids)
         weights, parents = np.full(size, 1 / size), np.zeros(size, np.int64)
-        found = work = plain_work = 0.0
+        found = squares = work = plain_work = 0.0
         for year in range(-1, scenario.years):
             counts = self._year(
                 chunk, ids, year, parents, rng, partial(report, year / scenario.years)
@@ -178,7 +201,8 @@ class _Splitting:
             work, plain_work = work + cost.sum(), plain_work + weights @ cost
             low = counts <= self.threshold
             if self.loss or year == scenario.years - 1:
-                found += weights[low == self.loss].sum()
+                hits = weights[low == self.loss]
+                found, squares = found + hits.sum(), squares + hits @ hits
             barren = (by_run @ self.runner.shared["roles"]["feeder"] == 0) & (year >= self.last_fed)
             going = np.flatnonzero(~low if self.loss else ~barren)
             if not len(going):
@@ -188,7 +212,7 @@ class _Splitting:
             )
             parents = going[chosen]
         self.runner.memory.release(ids)
-        return Repeat(found, work, plain_work)
+        return Repeat(found, squares, work, plain_work)
 
     def _year(
         self,
@@ -233,18 +257,23 @@ class _Splitting:
         )
         summed = np.r_[0, worth.ravel()[first + point.clip(0, _GUIDE_POINTS - 1)].cumsum()]
         score = summed[ends[:, -1]] - summed[ends[:, 0]] + 1e-9 * counts
-        return -score if self.loss else score
+        return -score if self.loss else np.log(-np.expm1(-score.clip(1e-300)))
 
 
 def _resample(
     weights: Array, nearness: Array, size: int, rng: np.random.Generator
 ) -> tuple[Column, Array]:
-    """Return `size` parents, spread evenly over the logarithm of their rarity, and their weights."""
+    """Return `size` parents and their weights. `nearness` is a guess at the log chance of the event.
+
+    Half the copies go by the square root of that chance, as is best for one rare step. Half
+    are spread evenly over the logarithm of rarity, which needs only its order to be right.
+    """
     order = np.argsort(-nearness, kind="stable")
     ranked = -nearness[order]
     rarity = weights[order].cumsum()[np.searchsorted(ranked, ranked, "right") - 1]
     effort = weights[order] / (rarity + _RAREST * weights.sum())
-    copies = size * effort / effort.sum()
+    guided = weights[order] * np.exp((ranked[0] - ranked) / 2)
+    copies = size * (effort / effort.sum() + guided / guided.sum()) / 2
     picks = np.searchsorted(copies.cumsum(), np.arange(size) + rng.random()).clip(
         max=len(order) - 1
     )

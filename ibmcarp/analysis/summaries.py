@@ -33,7 +33,7 @@ def run_summary(result: Tables, no_ipm: str = "") -> list[str]:
     """Return paragraphs on the loss of females, the IPM and the individuals."""
     years = result.scenario.years
     fish, females = _totals(result.census, years)
-    varies = ", averaged over the same environments," if "environment" in result.tables else ""
+    varies = ", averaged over the same environments," if result.scenario.environment.varies else ""
     individuals = f"The individuals end with {number(fish[0, -1])} fish, of which "
     individuals += f"{number(females[0, -1])} are fertile females."
     if len(fish) > 1:

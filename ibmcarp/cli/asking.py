@@ -95,7 +95,9 @@ def risk(
 def rare(
     event: Annotated[str, Option(metavar="NAME", help="loss or establishment.")] = "loss",
     threshold: Threshold = 0,
-    replicates: Annotated[int, Option(metavar="R", help="Populations followed at once.")] = 2000,
+    replicates: Annotated[
+        int | None, Option(metavar="R", help="Populations at once; chosen if left out.")
+    ] = None,
     repeats: Annotated[int, Option(metavar="N", help="Independent estimates to average.")] = 40,
 ) -> dict[str, Any]:
     """Estimate a very small chance of loss or establishment."""

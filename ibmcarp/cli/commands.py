@@ -38,6 +38,14 @@ for command in (
     *(running.run, running.project, running.check),
     *(asking.risk, asking.rare, asking.variance, asking.recovery),
     *(asking.sweep, asking.solve, asking.sensitivity),
-    *(files.examples, files.copy, files.report),
+    *(files.examples, files.copy, files.fit, files.report, files.export),
 ):
     app.command()(command)
+
+importers = typer.Typer(
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    help="Turn another program's tables into a scenario.",
+)
+importers.command()(files.usgs)
+app.add_typer(importers, name="import")

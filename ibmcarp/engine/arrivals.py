@@ -26,7 +26,7 @@ from ibmcarp.engine.layout import (
     season_of,
 )
 from ibmcarp.engine.parents import assign_parents
-from ibmcarp.engine.streams import branch, stream_of
+from ibmcarp.engine.streams import branch, stream_of, uniform
 
 
 def recruit(plan: Plan, fish: Fish, output: Output) -> None:
@@ -44,7 +44,7 @@ def recruit(plan: Plan, fish: Fish, output: Output) -> None:
                 r = node * SLOTS + m + min(sperm, 1)
                 law = plan.laws[plan.nodes[season, node]["recruit_length"]]
                 stream = branch(branch(key, node), cross)
-                added = _add(fish, plan.limits[0], r, counts[m, sperm], law, stream)
+                added = _add(plan, fish, r, counts[m, sperm], law, stream)
                 _label(fish, added, r, BORN, 0, 0)
                 if cursor["tracked"]:
                     tags = fish.tags[1 - cursor["side"]][added]
@@ -72,18 +72,21 @@ def release(plan: Plan, fish: Fish, output: Output) -> None:
         new = plan.stockings[s]
         if new["season"] == season and acts_in(new, cursor["year"]):
             law, stream = plan.laws[new["law"]], branch(key, s)
-            added = _add(fish, plan.limits[0], new["run"], new["count"], law, stream)
+            added = _add(plan, fish, new["run"], new["count"], law, stream)
             _label(fish, added, new["run"], new["origin"], new["age"], new["traits"])
     switch_sides(cursor, fish.runs, fish.gone)
 
 
 @kernel
-def _add(fish: Fish, limits: Record, r: int, count: int, law: Record, key: Key) -> slice:
+def _add(plan: Plan, fish: Fish, r: int, count: int, law: Record, key: Key) -> slice:
     """Write new fish into a run's room on the other side, and return where they are."""
     cursor, start = fish.cursor[0], fish.runs[r]["next"]
     fish.runs[r]["next"] += count
     out = fish.length[1 - cursor["side"]][start : start + count]
-    draw_lengths(law, limits, key, fish.singles[0], out)
+    if law["stop"]:
+        _sampled_lengths(plan.bins[law["first"] : law["stop"]], plan.limits[0], key, out)
+    else:
+        draw_lengths(law, plan.limits[0], key, fish.singles[0], out)
     return slice(start, start + count)
 
 
@@ -123,3 +126,13 @@ def draw_lengths(law: Record, limits: Record, key: Key, scratch: Column, out: Co
                 stream = branch(branch(key, 1), offset + i)
                 x = truncated_normal(stream, law["mean"], law["sd"], law["low"], law["high"])
                 block[i] = min(max(math.exp(x) if logarithmic else x, shortest), longest)
+
+
+@kernel
+def _sampled_lengths(bins: Column, limits: Record, key: Key, out: Column) -> None:
+    done = 0
+    for span in bins:
+        for i in range(done, done + span["count"]):
+            z = span["low"] + (span["high"] - span["low"]) * uniform(key, i)
+            out[i] = min(max(z, limits["shortest"]), limits["longest"])
+        done += span["count"]

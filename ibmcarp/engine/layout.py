@@ -70,7 +70,9 @@ STEP = _record(process="i8", season="i8", address="i8")
 CURVE = _record(form="i8", a="f8", b="f8", c="f8", d="f8", first="i8", stop="i8")
 KNOT = _record(length="f8", value="f8")
 # A normal law conditioned on low to high, of length or of its logarithm.
-LAW = _record(logarithmic="?", mean="f8", sd="f8", low="f8", high="f8")
+# With `stop` above 0 it is a sample instead: bins[first:stop], each even from low to high.
+BIN = _record(low="f8", high="f8", count="i8")
+LAW = _record(first="i8", stop="i8", logarithmic="?", mean="f8", sd="f8", low="f8", high="f8")
 # A curve that holds in some years: a harvest rate, or a factor of a route's probability.
 TIMED_CURVE = _record(curve="i8", **_YEARS)
 ROUTE = _record(to="i8", first_factor="i8", stop_factor="i8", survival="i8", **_YEARS)
@@ -164,6 +166,7 @@ class Plan(NamedTuple):
     curves: Column
     knots: Column
     laws: Column
+    bins: Column
     timed_curves: Column
     routes: Column
     stockings: Column

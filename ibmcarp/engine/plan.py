@@ -53,6 +53,7 @@ class _Planner:
         self.curves: list[Row] = []
         self.knots: list[Row] = []
         self.laws: list[Row] = []
+        self.bins: list[Row] = []
         self.timed_curves: list[Row] = []
         self.routes: list[Row] = []
 
@@ -85,6 +86,7 @@ class _Planner:
             curves=_array(self.curves, layout.CURVE),
             knots=_array(self.knots, layout.KNOT),
             laws=_array(self.laws, layout.LAW),
+            bins=_array(self.bins, layout.BIN),
             timed_curves=_array(self.timed_curves, layout.TIMED_CURVE),
             routes=_array(self.routes, layout.ROUTE),
             stockings=_array(stockings, layout.STOCKING),
@@ -141,11 +143,20 @@ class _Planner:
                 return {"form": layout.TABLE, "first": first, "stop": len(self.knots)}
         return {"form": layout.CONSTANT, "a": curve}
 
-    def _law(self, distribution: forms.LengthDistribution | None) -> int:
+    def _law(
+        self, distribution: forms.LengthDistribution | forms.Sample | None, count: int = 0
+    ) -> int:
         if distribution is None:
             return NONE
         low, high = self.scenario.length.min, self.scenario.length.max
-        if isinstance(distribution, forms.Normal):
+        law: Row
+        if isinstance(distribution, forms.Sample):
+            law = {"first": len(self.bins), "stop": len(self.bins) + len(distribution.lengths)}
+            self.bins += [
+                {"low": a, "high": b, "count": n}
+                for a, b, n in zip(*distribution.bins(count), strict=True)
+            ]
+        elif isinstance(distribution, forms.Normal):
             law = {"mean": distribution.mean, "sd": distribution.sd, "low": low, "high": high}
         else:
             law = {
@@ -226,7 +237,7 @@ class _Planner:
     def _stockings(self) -> list[Row]:
         def row(stocking: Stocking) -> Row:
             run = self.schedule.node_of(stocking) * SLOTS + GROUPS.index(stocking.group)
-            law = self._law(stocking.length)
+            law = self._law(stocking.length, stocking.count)
             row = {"run": run, "count": stocking.count, "law": law, "age": stocking.age}
             return row | {"traits": 0 if is_wild(stocking) else layout.STOCKED}
 

@@ -10,6 +10,7 @@ from typing import Any
 
 from ibmcarp import scenarios
 from ibmcarp.errors import InputError
+from ibmcarp.formats.linked import LinkedTables
 from ibmcarp.formats.text import read_text
 from ibmcarp.scenario import Scenario
 from ipmref import ScenarioError
@@ -23,16 +24,25 @@ _MOST_BYTES = 64 << 20
 def load(source: str | os.PathLike[str], *, changes: Mapping[str, Any] | None = None) -> Scenario:
     """Read a scenario from a TOML file, or a bundled one by its name.
 
-    `changes` are as for `Scenario.with_values`, and are made before the scenario is validated.
+    `changes` are as for `Scenario.with_values`, and are made before the scenario is validated. The
+    tables that the file names are read into the scenario, from paths relative to the file.
     """
     path = _find(source)
     text = read_text(path, most_bytes=_MOST_BYTES)
     raw = _parse(text, source)
     raw.setdefault("name", path.stem)
     changed: list[Key] = []
+    linked = LinkedTables(path.parent)
     try:
         changed = change(raw, changes or {})
-        return Scenario(**raw)
+        faults = linked.resolve(raw)
+        try:
+            scenario = Scenario(**raw)
+        except ScenarioError as error:
+            raise ScenarioError(faults + linked.traced(error.faults)) from None
+        if faults:
+            raise ScenarioError(faults)
+        return scenario
     except ScenarioError as error:
         lines = _lines_of_keys(text)
         placed = sorted(

@@ -5,6 +5,7 @@ import io
 import re
 import warnings
 import zipfile
+from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 
@@ -57,8 +58,8 @@ def _cell(value: object) -> str:
     return "" if value is None else str(value).strip().strip("\ufeff\u200b").strip()
 
 
-def _row(number: int, values: object) -> list[Row]:
-    cells = [_cell(value) for value in values]  # type: ignore[attr-defined]
+def _row(number: int, values: Iterable[object]) -> list[Row]:
+    cells = [_cell(value) for value in values]
     return [(number, cells)] if any(cells) else []
 
 
@@ -80,6 +81,20 @@ def _split(path: Path, text: str, delimiter: str, sample: int | None) -> Sheet:
     return Sheet("", delimiter, rows)
 
 
+def untrimmed_cells(path: Path, delimiter: str) -> dict[int, list[str]]:
+    """Return a text file's cells by row, with the blanks around them."""
+    reader = csv.reader(io.StringIO(read_text(path, most_bytes=MOST_BYTES)), delimiter=delimiter)
+    return {reader.line_num: cells for cells in reader}  # noqa: B035 - It counts up.
+
+
+def sheet_of(headings: Iterable[object], records: Iterable[Iterable[object]]) -> Sheet:
+    """Return a table that is already in columns. Its rows count from 1."""
+    rows = [
+        (number, [_cell(value) for value in record]) for number, record in enumerate(records, 1)
+    ]
+    return Sheet("", "", _row(0, headings) + [row for row in rows if any(row[1])])
+
+
 def _parquet(path: Path) -> Sheet:
     import pyarrow as pa
     import pyarrow.parquet as pq
@@ -93,9 +108,9 @@ def _parquet(path: Path) -> Sheet:
             table = stored.read()
     except (pa.ArrowException, OSError) as error:
         raise InputError(f"{path} is not a readable Parquet file ({error}).") from None
-    records = enumerate(zip(*(column.to_pylist() for column in table.columns), strict=True), 1)
-    rows = [(number, [_cell(value) for value in record]) for number, record in records]
-    return Sheet("", "", _row(0, table.column_names) + rows)
+    return sheet_of(
+        table.column_names, zip(*(column.to_pylist() for column in table.columns), strict=True)
+    )
 
 
 def _workbook(path: Path) -> list[Sheet]:

@@ -8,14 +8,17 @@ import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ibmcarp.errors import InputError, InputWarning
-from ibmcarp.formats.sheets import Row, Sheet, read_sheets
+from ibmcarp.formats.sheets import Row, Sheet, read_sheets, sheet_of, untrimmed_cells
 from ipmref.model.base import Array, suggest
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "<na>"}
 _NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
@@ -73,12 +76,25 @@ class Table:
     def has(self, column: str) -> bool:
         return bool(_positions(self.headings, column))
 
+    def heading(self, column: str | int) -> str:
+        return self.headings[self._at(column)]
+
     def unit(self, column: str | int) -> str | None:
-        return _heading(self.headings[self._at(column)])[1]
+        return _heading(self.heading(column))[1]
 
     def text(self, column: str | int) -> list[str]:
         position = self._at(column)
         return [cells[position] if position < len(cells) else "" for cells in self._rows]
+
+    def untrimmed(self, column: str) -> list[str]:
+        """Return a column's text as a stricter program would see it."""
+        position, cells = self._at(column), self.text(column)
+        raw = untrimmed_cells(self.path, self._delimiter) if self._delimiter else {}
+        found = [raw.get(number, [])[position : position + 1] for number in self.row_numbers]
+        return [
+            was[0] if was and was[0].strip() == cell else cell
+            for was, cell in zip(found, cells, strict=True)
+        ]
 
     def numbers(
         self,
@@ -212,8 +228,15 @@ def _header_of(sheet: Sheet, columns: Sequence[str]) -> int | None:
     return None
 
 
-def read_table(source: str | os.PathLike[str], *columns: str, sheet: str | None = None) -> Table:
+def read_table(
+    source: "str | os.PathLike[str] | pd.DataFrame", *columns: str, sheet: str | None = None
+) -> Table:
     """Read a CSV, TSV, xlsx or Parquet file that has these columns, and perhaps others."""
+    if not isinstance(source, str | os.PathLike):
+        frame = sheet_of(source.columns, source.itertuples(index=False))
+        if _header_of(frame, columns) != 0:
+            _no_header(Path("The table"), [frame], columns)
+        return Table(Path("The table"), frame, 0)
     path = Path(os.path.expanduser(source))  # noqa: PTH111 - Path.expanduser can raise.
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", InputWarning)  # The full reading repeats them.
@@ -232,7 +255,7 @@ def read_table(source: str | os.PathLike[str], *columns: str, sheet: str | None 
         if len(fits) > 1:
             names = [reading.name for reading, _ in fits]
             raise InputError(
-                f"{path} has such a table on several sheets ({', '.join(names)}). Keep one."
+                f"{path} has such a table on several sheets ({', '.join(names)}). Keep one, or name the sheet."
             )
         return Table(path, *fits[0])
     # With one column there is no delimiter to see, and a comma in it is a decimal comma.

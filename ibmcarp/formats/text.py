@@ -63,13 +63,17 @@ def _encodings(data: bytes) -> tuple[str, ...]:
 
 
 def write_text(path: Path, text: str, *, force: bool) -> None:
+    write_bytes(path, text.encode(), force=force)
+
+
+def write_bytes(path: Path, data: bytes, *, force: bool) -> None:
     """Write a new file, or replace one only with `force`."""
     if os.path.isdir(path):  # noqa: PTH112 - Unlike Path.is_dir, it never raises.
         raise InputError(f"{path} is a folder. Give the name of a file.")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        with path.open("w" if force else "x", encoding="utf-8") as file:
-            file.write(text)
+        with path.open("wb" if force else "xb") as file:
+            file.write(data)
     except FileExistsError as error:
         raise InputError(
             f"{error.filename} already exists. Choose another name, or add --force."

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from itertools import product
 
 import numpy as np
+import pandas as pd
 from matplotlib.collections import LineCollection
 from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
@@ -208,4 +209,19 @@ def network(scenario: Model) -> Figure:
         ax.set_axis_off()
         if chance.any():
             figure.legend(loc="outside lower center", ncols=2)
+    return figure
+
+
+def fitted(data: pd.DataFrame, curve: pd.DataFrame) -> Figure:
+    """Data and their fitted curve. Outcomes of yes and no are shown as shares in classes."""
+    (x, y), label = data.to_numpy().T, "Data"
+    if np.isin(y, (0, 1)).all() and len(y) > 40:
+        classes = np.array_split(np.argsort(x), min(len(x) // 20, 30))
+        x, y = (np.array([values[c].mean() for c in classes]) for values in (x, y))
+        label = f"Data, in classes of {len(classes[-1])}"
+    with panels() as (figure, (ax,)):
+        ax.plot(x, y, ".", color=BLUE, ls="", alpha=min(1, max(0.05, 300 / len(x))), label=label)
+        ax.plot(curve.iloc[:, 0], curve.iloc[:, 1], color="black", ls="-", label="Fitted")
+        ax.set(xlabel=literal(data.columns[0]), ylabel=literal(data.columns[1]))
+        ax.legend()
     return figure

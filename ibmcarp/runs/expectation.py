@@ -18,7 +18,7 @@ _VALUES_PER_BATCH = 200_000  # of the population, so that a batch stays in cache
 
 def expected_table(scenario: Model, recruitment: Array | None, display: Display) -> pd.DataFrame:
     """With no draws, the environment is at its mean."""
-    if recruitment is None:
+    if recruitment is None or not scenario.environment.varies:
         recruitment = np.full((1, scenario.years), mean_recruitment(scenario))
     system = System(scenario)
     size = max(1, _VALUES_PER_BATCH // system.initial.size)

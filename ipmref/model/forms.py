@@ -1,9 +1,11 @@
 """The forms of growth, length distributions, density effects and the environment."""
 
 import math
-from typing import Any, Literal
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field, model_validator
 
 from ipmref.model.base import Array, NonNegative, Part, Position, Probability, Scale, by_form
 
@@ -59,6 +61,44 @@ class Lognormal(Part):
         return -0.5 * self.score(z) ** 2 - np.log(z)
 
 
+class Sample(Part):
+    """Measured fish: `counts` of each length, or spread evenly from each length to its `upper`."""
+
+    form: Literal["sample"] = "sample"
+    lengths: Annotated[tuple[Position, ...], Field(min_length=1)]
+    counts: tuple[NonNegative, ...] | None = None
+    upper: tuple[Position, ...] | None = None
+
+    @model_validator(mode="after")
+    def _lists_pair_up(self) -> Self:
+        if any(
+            len(other) != len(self.lengths)
+            for other in (self.counts, self.upper)
+            if other is not None
+        ):
+            raise ValueError(
+                "has lists of different sizes. Give counts and upper one value for each length."
+            )
+        if self.counts and not any(self.counts):
+            raise ValueError("has only counts of 0. Give some fish.")
+        if self.upper and any(a > b for a, b in zip(self.lengths, self.upper, strict=True)):
+            raise ValueError("has a bin that ends below its start. Put upper above lengths.")
+        return self
+
+    def bins(self, total: int) -> tuple[Array, Array, NDArray[np.int64]]:
+        """Return each bin's ends and its fish, when the sample is scaled to a total."""
+        order = np.argsort(self.lengths, kind="stable")
+        weights = np.array(self.counts or np.ones(len(order)))[order]
+        ends = (np.array(values)[order] for values in (self.lengths, self.upper or self.lengths))
+        return next(ends), next(ends), apportion(weights, total)
+
+
+def apportion(weights: Array, total: int) -> NDArray[np.int64]:
+    """Split a total in proportion to weights. Rounding the running sum favours no end of them."""
+    running = np.floor(np.cumsum(weights) / weights.sum() * total + 0.5).clip(max=total)
+    return np.diff(np.r_[0, running[:-1], total]).astype(np.int64)
+
+
 class _Density(Part):
     form: str
     on: Literal["biomass", "age0"]
@@ -94,6 +134,13 @@ class Beta(Part):
         return self.a / (self.a + self.b)
 
 
+class Series(Part):
+    """A known value for each year."""
+
+    form: Literal["series"] = "series"
+    values: tuple[NonNegative, ...]
+
+
 Growth = Walford | VonBertalanffy
 LengthDistribution = Normal | Lognormal
 Density = ExponentialDensity | BevertonHolt
@@ -108,7 +155,8 @@ def _no_density(raw: Any) -> str:
 read_growth = by_form(Walford, VonBertalanffy)
 read_distribution = by_form(Lognormal, Normal)
 read_density = by_form(ExponentialDensity, BevertonHolt, otherwise=_no_density)
-read_recruitment = by_form(Beta)
+read_recruitment = by_form(Beta, Series)
+read_stocked = by_form(Lognormal, Normal, Sample)
 
 
 def mass_within(distribution: LengthDistribution, low: float, high: float) -> float:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from itertools import product
 
 from ipmref.model.faults import Fault
-from ipmref.model.forms import Normal, mass_within
+from ipmref.model.forms import Normal, Sample, mass_within
 from ipmref.model.groups import GROUPS, MOTHERS, SIRES
 from ipmref.model.schedule import Schedule, selects
 from ipmref.model.tables import NODE_LEVEL, Barrier, Life, Move, Tables
@@ -90,6 +90,7 @@ def _lengths(schedule: Schedule) -> Iterator[Fault]:
         ((table, position, "length"), stocking.length)
         for table in ("initial", "release")
         for position, stocking in enumerate(getattr(tables, table))
+        if not isinstance(stocking.length, Sample)
     ]
     recruits = dict.fromkeys(life.recruit_length for life in _lives(schedule, "spawn"))
     for key, distribution in (*distributions, *((("recruit_length",), d) for d in recruits if d)):

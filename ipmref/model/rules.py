@@ -17,7 +17,7 @@ from pydantic import ValidationError
 from ipmref.model.base import Part, Patch, suggest
 from ipmref.model.curves import PerWeight, evaluate, probe_lengths
 from ipmref.model.faults import Fault, Key, key_text, schema_faults
-from ipmref.model.forms import mass_within
+from ipmref.model.forms import Sample, Series, mass_within
 from ipmref.model.groups import GROUPS, MOTHERS
 from ipmref.model.schedule import Schedule, overridden, selects
 from ipmref.model.tables import FORMAT, NODE_LEVEL, Life, Move, Override, Tables
@@ -40,7 +40,14 @@ class Rules:
 
     def broken(self) -> list[Fault]:
         """Return a fault for each rule that is broken."""
-        for rule in (self._format, self._unique_names, self._patches, self._needs, self._routes):
+        for rule in (
+            self._format,
+            self._series,
+            self._unique_names,
+            self._patches,
+            self._needs,
+            self._routes,
+        ):
             with self.if_readable:
                 rule()
         for key, entry in self._entries():
@@ -78,6 +85,14 @@ class Rules:
                 "Upgrade ibmcarp if a later one wrote the scenario.",
             )
 
+    def _series(self) -> None:
+        series, years = self.tables.environment.recruitment, self.tables.years
+        if isinstance(series, Series) and len(series.values) < years:
+            problem = (
+                f"has {len(series.values)} values. Give one for each of the years 0 to {years - 1}."
+            )
+            self._add(("environment", "recruitment"), problem)
+
     def _unique_names(self) -> None:
         seasons = [season.name for season in self.tables.season]
         for key, names in (("nodes", self.tables.nodes), ("season", seasons)):
@@ -98,6 +113,13 @@ class Rules:
             self._curve(key, value, 1, "Keep this probability between 0 and 1")
         elif name in _AMOUNTS:
             self._curve(key, value, 1e30, "Keep it finite and not negative")
+        elif isinstance(value, Sample):
+            length, ends = self.tables.length, (*value.lengths, *(value.upper or ()))
+            if not length.min <= min(ends) <= max(ends) <= length.max:
+                self._add(
+                    key,
+                    f"runs from {min(ends):g} to {max(ends):g}, outside [length]. Check its unit.",
+                )
         elif name in _DISTRIBUTIONS:
             length = self.tables.length
             if length.min < length.max and mass_within(value, length.min, length.max) < LEAST_MASS:

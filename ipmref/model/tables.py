@@ -97,7 +97,14 @@ class Override(Part):
 
 
 class Environment(Part):
-    recruitment: Annotated[forms.Beta, PlainValidator(forms.read_recruitment)] | None = None
+    recruitment: (
+        Annotated[forms.Beta | forms.Series, PlainValidator(forms.read_recruitment)] | None
+    ) = None
+
+    @property
+    def varies(self) -> bool:
+        """Whether replicates differ in their environment."""
+        return isinstance(self.recruitment, forms.Beta)
 
 
 class Timed(Part):
@@ -117,7 +124,7 @@ class Stocking(Part):
     node: Name | None = None
     group: Group
     count: Annotated[Whole, Field(ge=0, le=10**15)]
-    length: Lengths
+    length: Annotated[LengthDistribution | forms.Sample, PlainValidator(forms.read_stocked)]
     age: Annotated[Whole, Field(ge=0, le=1000)] = 0
 
 

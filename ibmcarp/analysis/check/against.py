@@ -1,6 +1,8 @@
 """`against`: the individuals beside a trajectory that another program computed."""
 
 import os
+from itertools import product
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,9 +12,12 @@ from ibmcarp.analysis.check.findings import Row, judged, not_applicable
 from ibmcarp.analysis.check.limit import Limit
 from ibmcarp.analysis.check.means import TOO_FEW, compare, coverage, first_parting
 from ibmcarp.analysis.check.study import Study
+from ibmcarp.errors import InputError
 from ibmcarp.formats.table import read_table
+from ibmcarp.formats.usgs.tables import read_output
 from ibmcarp.scenario import Scenario
 from ibmcarp.words import number
+from ipmref import rates
 from ipmref.model.base import Array
 from ipmref.model.groups import GROUPS
 from ipmref.model.schedule import Schedule
@@ -27,10 +32,16 @@ class Claim(NamedTuple):
     name: str
     counts: Array
     summed: tuple[int, ...]  # those axes, counted from the end
+    moved: Array | None = None  # [census, group, from, to], if it counted after the year's moves
 
 
 def read_claim(source: str | os.PathLike[str], scenario: Scenario) -> Claim:
-    table = read_table(source, "year", "count")
+    try:
+        table = read_table(source, "year", "count")
+    except InputError:
+        if (by_node := read_output(source, scenario)) is None:
+            raise
+        return Claim(Path(source).name, by_node[..., None], (-1,), _moves(scenario))
     years, counts = table.wholes("year"), table.numbers("count", 0)
     if years.max() > scenario.years:
         table.fail(
@@ -63,8 +74,31 @@ def read_claim(source: str | os.PathLike[str], scenario: Scenario) -> Claim:
     return Claim(table.path.name, claimed, tuple(summed))
 
 
+def _moves(scenario: Scenario) -> Array:
+    """Return where each group is after each year's moves. After the last census there are none."""
+    schedule, z = Schedule(scenario), np.zeros(1)
+    curves = [c for m in scenario.move for c in (m.probability, m.survival)] + [
+        b.passage for b in scenario.barrier
+    ]
+    if len(scenario.season) > 1 or not all(isinstance(curve, float) for curve in curves):
+        raise InputError(
+            "The USGS program's output needs one season, and moves that are the same at every length."
+        )
+    moved = np.tile(np.eye(len(scenario.nodes)), (scenario.years + 1, len(schedule.groups), 1, 1))
+    for year, (g, group), (n, node) in product(
+        range(scenario.years), enumerate(schedule.groups), enumerate(scenario.nodes)
+    ):
+        departing = rates.departures(schedule.routes(node, group, scenario.season[0].name), year, z)
+        moved[year, g, n, n] = rates.staying(departing, z)[0]
+        for route in departing:
+            moved[year, g, n, schedule.node_index[route.to]] += route.arrives[0]
+    return moved
+
+
 def against(study: Study, limit: Limit, claim: Claim) -> Row:
     def summed(values: NDArray[Any]) -> Array:
+        if claim.moved is not None:
+            values = np.einsum("...cfg,cgft->...ctg", values, claim.moved[: len(limit.size)])
         return values.sum(axis=claim.summed, keepdims=True)
 
     theirs, size = claim.counts[: len(limit.size)], summed(limit.size)

@@ -13,6 +13,8 @@ from ibmcarp.analysis.check.study import DRAWN, Study
 from ibmcarp.runs.tables import grid
 from ibmcarp.words import number
 from ipmref.model.base import Array
+from ipmref.model.forms import Sample
+from ipmref.model.tables import Release
 
 TOO_FEW = "no count is both large and steady enough at a scale that can be run. Raise --effort."
 
@@ -95,6 +97,15 @@ def lengths(study: Study, limit: Limit) -> Row:
     tested = limit.tested(limit.doubt)[years, ..., None] & (
         limit.enough(expected) | limit.enough(seen)
     )
+    for stocking in study.scenario.initial + study.scenario.release:
+        if isinstance(stocking.length, Sample):  # Exact lengths can fall on either side of a cell.
+            fresh = [
+                year > 0 and stocking.acts_in(year - 1)
+                if isinstance(stocking, Release)
+                else year == 0
+                for year in years
+            ]
+            tested[fresh, :, study.groups.index(stocking.group)] = False
     if not tested[1:].any():
         return not_applicable("lengths", TOO_FEW)
     stray = ((limit.sparse_doubt + limit.unseen) / limit.size.clip(1e-100))[years, ..., None]

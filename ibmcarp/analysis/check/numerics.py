@@ -86,6 +86,8 @@ def eviction(study: Study) -> Row:
     )
     if best is model:
         found += " It is wide enough."
+    elif best is wider[-1]:
+        found += " Even three times the range may be too little: check the tails of the lengths."
     else:
         rule = ' and eviction = "truncate"' * (length.eviction == "lose")
         found += f" Use {best.length.min:.4g} to {best.length.max:.4g} with {best.mesh.points} points{rule}."

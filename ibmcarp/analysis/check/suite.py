@@ -74,7 +74,7 @@ def check(
 
 def _rows(study: Study, claim: audit.Claim | None) -> list[Row]:
     limit = cache(lambda environment: reachable_limit(study, environment))
-    varies = study.scenario.environment.recruitment is not None
+    varies = study.scenario.environment.varies
 
     def in_the_limit(name: str, compare: Callable[[], Row]) -> list[Row]:
         if not affordable(study)[1]:

@@ -1,0 +1,1 @@
+"""Estimating a scenario's rates from data. `fit.fit` does it."""

@@ -1,0 +1,1 @@
+"""The tables of the USGS network IPM (Erickson et al. 2018)."""
