@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from ibmcarp.formats.usgs.convert import import_usgs
     from ibmcarp.results import Result, read
     from ibmcarp.runs.export import export
+    from ibmcarp.runs.genotypes import export_genotypes
     from ibmcarp.scenario import Scenario
     from ipmref import ScenarioError
 
@@ -36,6 +37,7 @@ __all__ = [
     "ScenarioError",
     "check",
     "export",
+    "export_genotypes",
     "figures",
     "fit",
     "import_usgs",
@@ -61,6 +63,7 @@ _HOMES = {
     "check": "ibmcarp.analysis.check.suite",
     "Fit": "ibmcarp.analysis.fitting.fit",
     "export": "ibmcarp.runs.export",
+    "export_genotypes": "ibmcarp.runs.genotypes",
     "fit": "ibmcarp.analysis.fitting.fit",
     "import_usgs": "ibmcarp.formats.usgs.convert",
     "load": "ibmcarp.formats.scenario_file",

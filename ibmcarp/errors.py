@@ -15,3 +15,10 @@ class InputWarning(UserWarning):
 
 class TooManyFish(RunStopped):
     """A replicate met the limit on living fish."""
+
+    @classmethod
+    def of(cls, subject: str, count: int, when: str, limit: int) -> "TooManyFish":
+        return cls(
+            f"{subject} {count:,} fish {when}, over the limit of {limit:,}. Check the scenario's "
+            "density effect and counts, or raise the limit with --max-fish (max_fish in Python)."
+        )

@@ -2,11 +2,12 @@
 
 from ibmcarp.report.decisions import sensitivity, solve, sweep, trajectories
 from ibmcarp.report.description import kernel, network, rates
-from ibmcarp.report.population import histories, lengths, population
+from ibmcarp.report.population import heterozygosity, histories, lengths, population
 from ibmcarp.report.viability import checks, occupancy, recovery, risk, variance, viability
 
 __all__ = [
     "checks",
+    "heterozygosity",
     "histories",
     "kernel",
     "lengths",

@@ -1,15 +1,22 @@
 """What every command returns, and writing it to a folder with its report."""
 
+import json
 import os
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from ibmcarp.errors import InputWarning
-from ibmcarp.runs.folder import REPORT, as_path, staged, write_results
+from ibmcarp import __version__
+from ibmcarp.errors import InputError, InputWarning
+from ibmcarp.runs import options
+from ibmcarp.runs.files import PARTED_TABLES, REPORT, as_path
+from ibmcarp.runs.folder import earlier_run, staged, write_results
+from ibmcarp.runs.journal import Journal, digest
 from ibmcarp.runs.stored import Tables, read_into, read_record, stored_tables
+from ipmref import Model
+from ipmref.model.base import plain
 
 
 class Result(Tables):
@@ -36,29 +43,72 @@ def report_of(result: Result, folder: Path) -> str:
     return page(result, read_record(folder))
 
 
+class Destination:
+    """Where a command's result goes, if anywhere, and what an earlier try left there."""
+
+    def __init__(
+        self, out: str | os.PathLike[str] | None, force: bool, resume: bool = False
+    ) -> None:
+        if resume and out is None:
+            raise InputError("--resume needs the folder of the unfinished run. Give --out.")
+        self.folder, self._force, self._resume = (
+            None if out is None else as_path(out),
+            force,
+            resume,
+        )
+        self._earlier = earlier_run(self.folder) if resume and self.folder else {}
+        self._request: dict[str, Any] = {}
+
+    def seed(self, given: int | None) -> int:
+        return options.seed_or_drawn(self._earlier.get("seed") if given is None else given)
+
+    def finished(
+        self, command: str, scenario: Model, seed: int, settings: Mapping[str, Any]
+    ) -> Result | None:
+        """Note what is asked. Return its result if a run that is being resumed had in fact ended."""
+        request = {"command": command, "version": __version__, "seed": seed}
+        request |= {"set of options": plain(dict(settings)), "scenario": scenario.to_dict()}
+        self._request = json.loads(json.dumps(request))
+        return (
+            read(self.folder)
+            if self.folder and self._earlier.get("request") == digest(self._request)
+            else None
+        )
+
+    @contextmanager
+    def publishing(self, parted: Sequence[str] = ()) -> Iterator["Publisher"]:
+        """Claim the folder before the work begins."""
+        if self.folder is None:
+            yield Publisher(None, {})
+            return
+        with staged(
+            self.folder, self._request, force=self._force, resume=self._resume, parted=parted
+        ) as stage:
+            yield (publish := Publisher(stage, self._request))
+        for result in publish.results:
+            _locate(result, self.folder)
+
+
 class Publisher:
     """Call it with the result. Larger tables can be written to `stage` before that."""
 
-    def __init__(self, stage: Path | None) -> None:
-        self._stage, self.results = stage, list[Result]()
-
-    @property
-    def stage(self) -> Path:
-        assert self._stage
-        return self._stage
+    def __init__(self, stage: Path | None, request: dict[str, Any]) -> None:
+        self.stage, self._request, self.results = stage, request, list[Result]()
+        self.journal = Journal(stage) if stage and request else None
 
     def __call__(self, result: Result) -> Result:
-        if stage := self._stage:
+        if stage := self.stage:
             tables = {name: result.table(name) for name in result.tables}
             about: Any = {"command": result.command, "seed": result.seed, "options": result.options}
-            write_results(
-                stage, result.scenario, tables, summary=result.summary.split("\n\n"), **about
-            )
+            about |= {"summary": result.summary.split("\n\n"), "request": digest(self._request)}
+            write_results(stage, result.scenario, tables, **about)
             _locate(result, stage)
             self.results.append(result)
             try:
                 if result.command != "project":
                     (stage / REPORT).write_text(report_of(result, stage), encoding="utf-8")
+            except OSError:
+                raise
             except Exception as error:  # The tables are worth more than their pictures.
                 warnings.warn(
                     f"The report could not be drawn: {error!r}", InputWarning, stacklevel=3
@@ -69,19 +119,4 @@ class Publisher:
 def _locate(result: Result, folder: Path) -> None:
     """Let a result read the tables that were streamed to disk."""
     result._folder = folder.absolute()
-    streamed = {k: v for k, v in stored_tables(folder).items() if k in ("histories", "pedigree")}
-    result._sources |= streamed
-
-
-@contextmanager
-def publishing(
-    out: str | os.PathLike[str] | None, *, force: bool, parted: bool = False
-) -> Iterator[Publisher]:
-    """Claim a folder, if one is given, before the work begins."""
-    if out is None:
-        yield Publisher(None)
-        return
-    with staged(as_path(out), force=force, parted=parted) as stage:
-        yield (publish := Publisher(stage))
-    for result in publish.results:
-        _locate(result, as_path(out))
+    result._sources |= {k: v for k, v in stored_tables(folder).items() if k in PARTED_TABLES}

@@ -1,8 +1,15 @@
 """The description that drives both engines."""
 
+from collections.abc import Iterator
+
 from ibmcarp.formats.toml_text import toml_text
+from ibmcarp.genetics.conflicts import conflicts
+from ibmcarp.genetics.schema import Genetics
 from ipmref import Model
+from ipmref.model.controls import Span
+from ipmref.model.faults import Fault
 from ipmref.model.notes import notes
+from ipmref.model.schedule import Schedule
 
 
 class Scenario(Model):
@@ -11,6 +18,26 @@ class Scenario(Model):
     Tables are dictionaries, and [[tables]] are lists of them. Raises ScenarioError with every
     fault at once.
     """
+
+    genetics: Genetics | None = None
+
+    def _conflicts(self) -> Iterator[Fault]:
+        faults = list(super()._conflicts())
+        yield from faults
+        if self.genetics and not faults:
+            yield from conflicts(self.genetics, Schedule(self))
+
+    def _spans(self) -> tuple[Span, ...]:
+        return self.change + (self.genetics.selection if self.genetics else ())
+
+    def _without_expectation(self) -> list[str]:
+        genetics = self.genetics
+        felt = (
+            {"selection": genetics.selection, "inbreeding depression": genetics.lethal_equivalents}
+            if genetics
+            else {}
+        )
+        return [feature for feature, present in felt.items() if present]
 
     def to_toml(self) -> str:
         """Return a scenario file that loads to an equal scenario."""

@@ -9,12 +9,14 @@ from ipmref.model.faults import ScenarioError
 from ipmref.model.model import Model
 from ipmref.projection import Projection, project
 from ipmref.spectrum import Eigen, eigen
+from ipmref.system import NoExpectation
 
 __all__ = [
     "Branching",
     "Eigen",
     "Kernels",
     "Model",
+    "NoExpectation",
     "Projection",
     "ScenarioError",
     "branching",

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ipmref import processes
 from ipmref.model.base import Array, suggest
 from ipmref.model.model import Model
 from ipmref.system import users_system
@@ -35,26 +36,36 @@ def kernels(
     group: str = "female",
     season: str | None = None,
     year: int = 0,
+    age: int = 0,
+    mature: bool = True,
 ) -> Kernels:
     """Return the arrays that a projection uses. Name the node and season if there are several."""
     system = users_system(model)
     n = _position("node", node, model.nodes)
     g = _position("group", group, system.groups)
     s = _position("season", season, [entry.name for entry in model.season])
-    biology, controls, z = system.biology[s], system.controls(s, year), system.mesh.lengths
+    biology, controls, z = *system.seasons(year)[s], system.mesh.lengths
+
+    ages, maturities = system.stages
+    if age < 0:
+        raise ValueError("age must be 0 or more.")
+    stage = min(age, ages - 1) * maturities + (mature and maturities > 1)
+    states = slice(stage * len(z), (stage + 1) * len(z))
 
     def of_cell(rate: Array | None) -> Array:
-        return np.ones_like(z) if rate is None else rate[n, g, 0]
+        return np.ones_like(z) if rate is None else rate[n, g, 0, states]
 
-    spawning, flat = biology.spawning, n * len(system.groups) + g
+    spawning, flat = biology.spawning, (n * len(system.groups) + g) * ages * maturities + stage
     growth = [kernel for kernel, cells in biology.growth if flat in cells]
     return Kernels(
         lengths=z,
         staying=of_cell(controls.staying),
-        arriving={model.nodes[to]: p[g, 0] for origin, to, p in controls.arrivals if origin == n},
-        survival=of_cell(biology.survival),
+        arriving={
+            model.nodes[to]: p[g, 0, states] for origin, to, p in controls.arrivals if origin == n
+        },
+        survival=of_cell(processes.survive(np.ones(system.shape), biology)),
         fecundity=of_cell(spawning.credited) if spawning else np.zeros_like(z),
-        recruit_length=spawning.recruit_length[n, 0, 0] if spawning else np.zeros_like(z),
+        recruit_length=spawning.recruit_length[n, 0, 0, : len(z)] if spawning else np.zeros_like(z),
         growth=growth[0] if growth else np.eye(len(z)),
         harvest=1 - of_cell(controls.escapement),
     )

@@ -13,12 +13,13 @@ from numpy.typing import ArrayLike, NDArray
 from ipmref import processes
 from ipmref.linear import LinearSeason
 from ipmref.model.base import Array, suggest
+from ipmref.model.controls import Stocking
 from ipmref.model.forms import Sample
 from ipmref.model.groups import GROUPS
 from ipmref.model.model import Model
-from ipmref.model.tables import Stocking
-from ipmref.projection import checked_recruitment
-from ipmref.system import System, users_system
+from ipmref.model.schedule import Schedule
+from ipmref.projection import checked_draws
+from ipmref.system import Birthday, System, users_system
 
 _VALUES_PER_BATCH = 2_000_000
 
@@ -34,20 +35,24 @@ class Branching:
 
 
 def branching(
-    model: Model, *, recruitment: ArrayLike | None = None, groups: Sequence[str] | None = None
+    model: Model,
+    *,
+    recruitment: ArrayLike | None = None,
+    shocks: ArrayLike | None = None,
+    groups: Sequence[str] | None = None,
 ) -> Branching:
     """Return the exact moments and extinction probability of the count of all fish, or of `groups`.
 
-    `recruitment` is one factor for each year. It must be given if the environment varies.
+    `recruitment` and `shocks` are as for `project`. They must be given if the environment varies.
     Raises ValueError, naming the feature, if fish affect each other.
     """
     system = users_system(model)
     if feature := interaction(system):
-        raise ValueError(f"The scenario is not a branching process: it has {feature}.")
-    if recruitment is None and model.environment.varies:
+        raise ValueError(f"There is no exact branching law with {feature}.")
+    if recruitment is None and shocks is None and model.environment.varies:
         raise ValueError("The environment varies. Give its draws as `recruitment`, or remove it.")
-    draws = checked_recruitment(model, recruitment)
-    if draws.ndim != 1:
+    draws = checked_draws(model, recruitment, shocks)
+    if draws.ndim != 2:
         raise ValueError("recruitment must be one sequence, with a value for each year.")
     groups = [groups] if isinstance(groups, str) else groups or GROUPS
     for group in set(groups).difference(GROUPS):
@@ -61,31 +66,45 @@ def branching(
 
 
 def interaction(system: System) -> str | None:
-    """Return the feature by which fish affect each other, if there is one."""
-    for spawning in filter(None, (biology.spawning for biology in system.biology)):
-        fertile = spawning.credited.sum(axis=(1, 2, 3)) > 0
-        if any(density.b and fertile[nodes].any() for density, nodes in spawning.densities):
-            return "density dependence"
-        if spawning.mating.crosses[fertile].any():
-            return 'a need for mates (mating is not "none")'
+    """Return the feature by which fish affect each other, or that the recursion does not cover."""
+    for year in Schedule(system.model).epochs:
+        lives = system.in_year(year).schedule.lives("spawn")
+        for biology, _ in system.seasons(year):
+            if biology.capacities:
+                return "a capacity"
+            if spawning := biology.spawning:
+                fertile = spawning.credited.sum(axis=(1, 2, 3)) > 0
+                features = {
+                    "density dependence": any(
+                        d.b and fertile[nodes].any() for d, nodes in spawning.densities
+                    ),
+                    'a need for mates (mating is not "none")': spawning.mating.crosses[
+                        fertile
+                    ].any()
+                    or spawning.mating.searches,
+                    "broods that are not Poisson": any(life.brood != "poisson" for life in lives),
+                    "death after spawning": spawning.spent is not None,
+                }
+                if any(features.values()):
+                    return next(feature for feature, present in features.items() if present)
     return None
 
 
-def persistence(system: System, recruitment: Array, counted: Array) -> list[Array]:
+def persistence(system: System, draws: Array, counted: Array) -> list[Array]:
     """Return, for each census, the chance that one fish leaves counted fish at the last.
 
     It is as if the fish were uncrowded and had mates, so it is only a guide if fish interact.
     """
     lineage, chances = np.zeros((3, *system.shape)), [counted]
-    for year in reversed(range(len(recruitment))):
+    for year in reversed(range(len(draws))):
         lineage[2] = chances[-1]
-        for season, _ in _seasons_backwards(system, year, recruitment[year]):
-            lineage = _before(season, lineage)
+        for season, _ in _seasons_backwards(system, year, draws[year]):
+            lineage = _before(season, _before_birthday(season.biology.birthday, lineage))
         chances.append(lineage[2].copy())
     return chances[::-1]
 
 
-def _laws(system: System, recruitment: Array, counted: Array, censuses: NDArray[np.int_]) -> Array:
+def _laws(system: System, draws: Array, counted: Array, censuses: NDArray[np.int_]) -> Array:
     """Return the mean, the variance and the log extinction probability at some censuses."""
     # For one fish, with X its lineage's count: E X, E X(X - 1) and P(X > 0).
     lineage = np.zeros((3, *system.shape[:2], len(censuses), system.shape[3]))
@@ -94,26 +113,33 @@ def _laws(system: System, recruitment: Array, counted: Array, censuses: NDArray[
         lineage[::2, :, :, censuses == year] = counted
         if year == 0:
             break
-        for season, stockings in _seasons_backwards(system, year - 1, recruitment[year - 1]):
+        for season, stockings in _seasons_backwards(system, year - 1, draws[year - 1]):
+            lineage = _before_birthday(season.biology.birthday, lineage)
             laws += _of_stockings(system, stockings, lineage)
             lineage = _before(season, lineage)
-    return laws + _of_stockings(system, system.model.initial, lineage)
+    lineage = _before_birthday(system.first_maturing, lineage)
+    return laws + _of_stockings(system, system.schedule.initial(), lineage)
+
+
+def _before_birthday(birthday: Birthday | None, lineage: Array) -> Array:
+    return np.array([processes.birthday(value, birthday, backward=True) for value in lineage])
 
 
 def _seasons_backwards(
-    system: System, year: int, recruitment: float
+    system: System, year: int, draws: Array
 ) -> Iterator[tuple[LinearSeason, list[Stocking]]]:
-    for s in reversed(range(len(system.biology))):
-        biology, per_egg = system.biology[s], np.zeros(0)
+    schedule = system.in_year(year, draws).schedule
+    for s, (biology, controls) in reversed(list(enumerate(system.seasons(year, draws)))):
+        per_egg = np.zeros(0)
         if spawning := biology.spawning:
             uncrowded = processes.density_effect(np.zeros(system.shape), spawning)
             # A branching process needs no mates. For `persistence`, males are at hand.
-            males = np.ones(system.shape[:3]) * np.isin(system.groups, "male")[:, None]
+            males = np.ones(system.shape[:3]) * np.isin(system.groups, ("female", "male"))[:, None]
             per_egg = spawning.mating.recruits_per_egg(males)[..., 0]
-            per_egg = per_egg * (uncrowded * recruitment)[..., None]
-        releases = system.schedule.releases(system.model.season[s].name)
+            per_egg = per_egg * (uncrowded * draws[0])[..., None]
+        releases = schedule.releases(system.model.season[s].name)
         acting: list[Stocking] = [release for release in releases if release.acts_in(year)]
-        yield LinearSeason(biology, system.controls(s, year), per_egg), acting
+        yield LinearSeason(biology, controls, per_egg), acting
 
 
 def _of_stockings(system: System, stockings: Sequence[Stocking], lineage: Array) -> Array:
@@ -124,9 +150,16 @@ def _of_stockings(system: System, stockings: Sequence[Stocking], lineage: Array)
         if isinstance(stocking.length, Sample):
             parts = list(system.mesh.sampled(stocking.length, stocking.count))
         else:
-            parts = [(np.array([stocking.count]), system.mesh.shares(stocking.length)[None])]
+            parts = [
+                (
+                    np.array([float(round(stocking.count))]),
+                    system.mesh.stocked(stocking)[None] / max(round(stocking.count), 1),
+                )
+            ]
         for counts, shares in parts:
-            mean, pairs, present = lineage[:, node, group] @ shares[counts > 0].T
+            mean, pairs, present = (
+                lineage[:, node, group, :, system.stage_of(stocking)] @ shares[counts > 0].T
+            )
             with np.errstate(divide="ignore"):
                 absent = np.log1p(-present.clip(0, 1))
             laws += (np.array([mean, pairs + mean - mean**2, absent]) * counts[counts > 0]).sum(

@@ -23,12 +23,14 @@ class LinearSeason(NamedTuple):
             eggs = processes.total(fish, biology.spawning.credited)
             recruits = np.einsum("nmb,nmr->nrb", eggs, self.recruits_per_egg)
             after = after + recruits[..., None] * biology.spawning.recruit_length
-        return processes.harvest(after, self.controls)
+        return processes.birthday(processes.harvest(after, self.controls), biology.birthday)
 
     def backward(self, value: Array) -> Array:
         """Return what a fish is worth before the season, given what each is worth after it."""
         biology = self.biology
-        value = processes.harvest(value, self.controls)
+        value = processes.harvest(
+            processes.birthday(value, biology.birthday, backward=True), self.controls
+        )
         before = processes.survive(processes.grow(value, biology, backward=True), biology)
         if biology.spawning:
             before = before + biology.spawning.credited * self.egg_value(value)

@@ -8,35 +8,58 @@ from ipmref.model.schedule import Schedule
 
 
 class Mating:
-    """The mating rules of every node in one season."""
+    """The mating rules of every node in one season. Counts of sires are [node, group, batch]."""
 
     def __init__(self, schedule: Schedule, season: str) -> None:
         nodes, groups = schedule.tables.nodes, schedule.groups
+        self.reach = schedule.mate_weights(season)
         self.weights = np.zeros((len(nodes), len(groups)))
         # The share of a cross's eggs that become each group: [node, mother, sire, recruit].
         self.crosses = np.zeros((len(nodes), *[len(groups)] * 3))
-        # The same where no male is needed: [node, mother, recruit].
+        # The same where no mate is needed: [node, mother, recruit].
         self.unmated = np.zeros((len(nodes), *[len(groups)] * 2))
+        self.searches = []
         for n, node in enumerate(nodes):
             rules = schedule.life(node, "female", season)
+            sires = _among(groups, ("female",) if rules.hermaphrodite else SIRES)
+            for s, sire in sires:
+                self.weights[n, s] = schedule.life(node, sire, season).mating_weight
+            if rules.mate_finding != "none":
+                self.searches.append((n, rules.mate_finding))
             for m, mother in _among(groups, MOTHERS):
-                if rules.mating == "none":
+                if rules.hermaphrodite:
+                    selfed = 0 if rules.selfing == "random" else rules.selfing
+                    self.unmated[n, m, m], self.crosses[n, m, m, m] = selfed, 1 - selfed
+                elif rules.mating == "none":
                     self.unmated[n, m] = _shares(groups, mother, "male", rules.female_fraction)
-                    continue
-                for s, sire in _among(groups, SIRES):
-                    self.weights[n, s] = schedule.life(node, sire, season).mating_weight
-                    self.crosses[n, m, s] = _shares(groups, mother, sire, rules.female_fraction)
+                else:
+                    for s, sire in sires:
+                        self.crosses[n, m, s] = _shares(groups, mother, sire, rules.female_fraction)
 
-    def sire_shares(self, counts: Array) -> Array:
-        """Return each group's share of the matings. Both are [node, group, batch]."""
-        claims = self.weights[..., None] * counts
+    def claims(self, sires: Array) -> Array:
+        """Return the weighted sires of each group that a node's females can reach."""
+        claims = self.weights[..., None] * sires
+        return claims if self.reach is None else np.einsum("nj,jsb->nsb", self.reach, claims)
+
+    def sire_shares(self, sires: Array) -> Array:
+        claims = self.claims(sires)
         total = claims.sum(axis=1, keepdims=True)
         return np.divide(claims, total, out=np.zeros_like(claims), where=total > 0)
 
-    def recruits_per_egg(self, counts: Array) -> Array:
-        """Return [node, mother, recruit, batch], given counts[node, group, batch]."""
-        mated = np.einsum("nmsr,nsb->nmrb", self.crosses, self.sire_shares(counts))
-        return mated + self.unmated[..., None]
+    def found(self, sires: Array) -> Array:
+        """Return the chance [node, batch] that a spawner finds a mate."""
+        chance = np.ones((sires.shape[0], sires.shape[2]))
+        males = self.claims(sires).sum(axis=1) if self.searches else chance
+        for n, search in self.searches:
+            chance[n] = search.at(males[n])
+        return chance
+
+    def recruits_per_egg(self, sires: Array) -> Array:
+        """Return [node, mother, recruit, batch], for the eggs of spawners that found a mate."""
+        return (
+            np.einsum("nmsr,nsb->nmrb", self.crosses, self.sire_shares(sires))
+            + self.unmated[..., None]
+        )
 
 
 def _among(groups: tuple[Group, ...], wanted: tuple[Group, ...]) -> list[tuple[int, Group]]:

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.special import log_ndtr, softmax
 
-from ipmref import rates
 from ipmref.model.base import Array
-from ipmref.model.forms import Growth, LengthDistribution, Sample
-from ipmref.model.tables import Stocking, Tables
+from ipmref.model.controls import Stocking
+from ipmref.model.forms import LengthDistribution, Sample
+from ipmref.model.tables import Tables
 
 # Products of smaller entries fall below the normal floats, which many processors do slowly.
 _NEGLIGIBLE = 1e-150
@@ -24,6 +24,7 @@ class LengthMesh:
         self.width = (high - low) / (points + interior)
         self.edges: Array = low + self.width * (np.arange(points + 1) + 0.5 * interior)
         self.lengths: Array = self.edges[:-1] + self.width / 2
+        self._range = model.length
         self._integrate = model.mesh.rule == "cell"
         self._truncate = model.length.eviction == "truncate"
 
@@ -36,38 +37,45 @@ class LengthMesh:
     def stocked(self, stocking: Stocking) -> Array:
         """Return the stocked fish at each point."""
         if not isinstance(stocking.length, Sample):
-            return stocking.count * self.shares(stocking.length)
+            assert isinstance(stocking.length, LengthDistribution)
+            return round(stocking.count) * self.shares(stocking.length)
         fish = np.zeros(len(self.lengths))
         for counts, shares in self.sampled(stocking.length, stocking.count):
             fish += counts @ shares
         return fish
 
     def sampled(self, sample: Sample, total: int) -> Iterator[tuple[Array, Array]]:
-        """Yield some bins' fish and their shares[bin, point], until all bins are done.
-
-        A length is split between its two nearest points, which keeps its mean.
-        """
+        """Yield some bins' fish and their shares[bin, point], until all bins are done."""
         bins = sample.bins(total)
         for part in range(0, len(sample.lengths), _BINS_AT_ONCE):
             low, high, counts = (values[part : part + _BINS_AT_ONCE] for values in bins)
-            start, stop = ((end[:, None] - self.lengths[:-1]) / self.width for end in (low, high))
-            wide = stop - start > 1e-6
-            area = _ramp_area(stop) - _ramp_area(start)
-            beyond = np.where(wide, area / np.where(wide, stop - start, 1), start.clip(0, 1))
-            yield counts.astype(np.float64), -np.diff(beyond, prepend=1, append=0).clip(max=0)
+            yield (
+                counts.astype(np.float64),
+                self._spread(np.asarray(low, float), np.asarray(high, float)),
+            )
+
+    def _spread(self, low: Array, high: Array) -> Array:
+        """Return [bin, point]. A length is split between its two nearest points, which keeps its mean."""
+        start, stop = ((end[:, None] - self.lengths[:-1]) / self.width for end in (low, high))
+        wide = stop - start > 1e-6
+        area = _ramp_area(stop) - _ramp_area(start)
+        beyond = np.where(wide, area / np.where(wide, stop - start, 1), start.clip(0, 1))
+        return -np.diff(beyond, prepend=1, append=0).clip(max=0)
 
     def below(self, lengths: Array) -> Array:
         """Return [point, length]: the share of a point's fish below each, if spread over its cell."""
         return ((lengths - self.edges[:-1, None]) / self.width).clip(0, 1)
 
-    def growth_kernel(self, growth: Growth) -> Array:
+    def growth_kernel(self, mean: Array, sd: float) -> Array:
         """Return G[to, from]. Columns sum to 1 under truncation; otherwise the rest is evicted."""
-        mean = rates.grown(growth, self.lengths)
+        if sd == 0:
+            inside = self._truncate | ((mean >= self._range.min) & (mean <= self._range.max))
+            return self._spread(mean, mean).T * inside
         if self._integrate:
-            log_kernel = _log_cell_masses((self.edges[:, None] - mean) / growth.sd)
+            log_kernel = _log_cell_masses((self.edges[:, None] - mean) / sd)
         else:
-            log_kernel = -0.5 * ((self.lengths[:, None] - mean) / growth.sd) ** 2
-            log_kernel += np.log(self.width / (growth.sd * np.sqrt(2 * np.pi)))
+            log_kernel = -0.5 * ((self.lengths[:, None] - mean) / sd) ** 2
+            log_kernel += np.log(self.width / (sd * np.sqrt(2 * np.pi)))
         # Normalising the logs keeps a column sound when its mean lies far outside the range.
         kernel = softmax(log_kernel, axis=0) if self._truncate else np.exp(log_kernel)
         kernel[kernel < _NEGLIGIBLE] = 0

@@ -1,19 +1,23 @@
-"""Projecting the expected population through the years."""
+"""Projecting the expected population through the years.
+
+Environments are draws[batch, year, column], whose columns `model.environment` describes.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ipmref import processes
 from ipmref.model.base import Array
-from ipmref.model.forms import Series
 from ipmref.model.model import Model
 from ipmref.system import System, users_system
 
 _MOST_FISH = 1e200
+_VALUES_PER_BATCH = 200_000  # of the population, so that a batch stays in cache
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,82 +30,131 @@ class Projection:
 
     nodes: tuple[str, ...]
     groups: tuple[str, ...]
-    lengths: Array = field(repr=False)  # the mesh points
+    lengths: Array = field(repr=False)  # of each state: the mesh points, for each age and maturity
+    ages: Any = field(repr=False)
+    mature: Any = field(repr=False)
     counts: Array = field(repr=False)
     biomass: Array = field(repr=False)
     mean_length: Array = field(repr=False)
     _model: Model = field(repr=False)
-    _recruitment: Array = field(repr=False)
+    _draws: Array = field(repr=False)
 
     @cached_property
     def distributions(self) -> Array:
-        """The count at each mesh point: the axes of `counts`, then one for `lengths`.
+        """The count in each state: the axes of `counts`, then one for `lengths`.
 
         They can be large, so they are projected when first asked for.
         """
-        states = censuses(System(self._model), np.atleast_2d(self._recruitment))
+        states = censuses(System(self._model), self._draws.reshape(-1, *self._draws.shape[-2:]))
         stacked = np.moveaxis(np.array(list(states)), 3, 0)
-        return stacked if self._recruitment.ndim == 2 else stacked[0]
+        return stacked if self._draws.ndim == 3 else stacked[0]
+
+    @cached_property
+    def captures(self) -> Array:
+        """The fish caught, as [year, season, node, group], after any axis for the batch."""
+        system, batch = System(self._model), self._draws.reshape(-1, *self._draws.shape[-2:])
+        caught = np.array([expected_captures(system, draws) for draws in batch])
+        return caught if self._draws.ndim == 3 else caught[0]
 
 
-def project(model: Model, *, recruitment: ArrayLike | None = None) -> Projection:
+def project(
+    model: Model, *, recruitment: ArrayLike | None = None, shocks: ArrayLike | None = None
+) -> Projection:
     """Project a scenario's integral projection model.
 
     `recruitment` is the environment's factor on recruitment in each year, as [year], or as
-    [batch, year] to project many sequences at once. The default is the environment's mean.
+    [batch, year] to project many sequences at once. `shocks` are the environment's other draws,
+    with a last axis in the order of a result's table `shocks`. Each is at its mean if left out.
     Raises OverflowError if the population outgrows floating point.
     """
     system = users_system(model)
-    draws = checked_recruitment(model, recruitment)
-    sums = summarise(system, np.atleast_2d(draws))
-    counts, biomass, length = sums if draws.ndim == 2 else sums[:, 0]
+    draws = checked_draws(model, recruitment, shocks)
+    sums = summarise(system, draws.reshape(-1, *draws.shape[-2:]))
+    counts, biomass, length = sums if draws.ndim == 3 else sums[:, 0]
     mean_length = np.divide(length, counts, out=np.full_like(counts, np.nan), where=counts > 0)
     return Projection(
-        model.nodes, system.groups, system.mesh.lengths, counts, biomass, mean_length, model, draws
+        model.nodes, system.groups, *system.states, counts, biomass, mean_length, model, draws
     )
 
 
-def mean_recruitment(model: Model) -> Array:
-    """Return each year's recruitment in the mean environment."""
-    law = model.environment.recruitment
-    if isinstance(law, Series):
-        return np.array(law.values[: model.years])
-    return np.full(model.years, law.mean if law else 1.0)
+def mean_draws(model: Model) -> Array:
+    """Return the mean environment, as [year, column]."""
+    return model.environment.mean(model.years, len(model.nodes))
 
 
-def censuses(system: System, recruitment: Array) -> Iterator[Array]:
-    """Yield fish[node, group, batch, point] at each census, given recruitment[batch, year]."""
-    fish = np.repeat(system.initial, len(recruitment), axis=2)
+def batches(system: System, draws: Array) -> Iterator[Array]:
+    """Split environments into the batches that are best projected together."""
+    size = 1 if draws.shape[2] > 1 else max(1, _VALUES_PER_BATCH // int(np.prod(system.shape)))
+    return (draws[start : start + size] for start in range(0, len(draws), size))
+
+
+def censuses(system: System, draws: Array) -> Iterator[Array]:
+    """Yield fish[node, group, batch, state] at each census."""
+    fish = np.repeat(processes.initial(system), len(draws), axis=2)
     yield fish
-    for year, factor in enumerate(recruitment.T):
+    # With shocks, each sequence has rates of its own.
+    parts = (
+        [slice(row, row + 1) for row in range(len(draws))] if draws.shape[2] > 1 else [slice(None)]
+    )
+    for year in range(draws.shape[1]):
         with np.errstate(over="ignore", invalid="ignore"):
-            for season, biology in enumerate(system.biology):
-                fish = processes.run_season(fish, biology, system.controls(season, year), factor)
+            done = [_year(system, fish[:, :, part], year, draws[part, year]) for part in parts]
+        fish = done[0] if len(done) == 1 else np.concatenate(done, axis=2)
         if not fish.max() < _MOST_FISH:
             raise OverflowError(
-                f"The IPM passes {_MOST_FISH:g} fish in year {year}. "
-                "Add a density effect, or project fewer years."
+                f"The IPM passes {_MOST_FISH:g} fish in year {year}. Add a density effect, or project fewer years."
             )
         yield fish
 
 
-def summarise(system: System, recruitment: Array) -> Array:
+def _year(system: System, fish: Array, year: int, draws: Array) -> Array:
+    for biology, controls in system.seasons(year, draws[0]):
+        fish = processes.run_season(fish, biology, controls, draws[:, 0])
+    return fish
+
+
+def summarise(system: System, draws: Array) -> Array:
     """Return count, biomass and summed length, each as [batch, census, node, group]."""
-    weight = system.census_weight[:, :, 0]
-    measures = np.stack(np.broadcast_arrays(1.0, weight, system.mesh.lengths), axis=-1)
-    sums = np.array([fish @ measures for fish in censuses(system, recruitment)])
-    return sums.transpose(4, 3, 0, 1, 2)
+    parts = []
+    for batch in batches(system, draws):
+        sums = []
+        for census, fish in enumerate(censuses(system, batch)):
+            weight = (
+                system.in_year(census - 1, batch[0, census - 1]) if census else system
+            ).census_weight
+            sums.append([fish.sum(axis=3), processes.total(fish, weight), fish @ system.states.z])
+        parts.append(np.transpose(sums, (1, 4, 0, 2, 3)))
+    return np.concatenate(parts, axis=1)
 
 
-def checked_recruitment(model: Model, recruitment: ArrayLike | None) -> Array:
-    if recruitment is None:
-        return mean_recruitment(model)
-    draws = np.array(recruitment, dtype=np.float64)
-    if draws.ndim not in (1, 2) or draws.shape[-1] != model.years or not draws.size:
+def expected_captures(system: System, draws: Array) -> Array:
+    """Return [year, season, node, group] for one environment."""
+    fish, caught = processes.initial(system), []
+    for year, row in enumerate(draws):
+        for season, (biology, controls) in enumerate(system.seasons(year, row)):
+            fish = processes.until_sampling(fish, biology, controls, row[:1])
+            caught.append(
+                processes.total(fish, system.in_year(year, row).catchability(season, year))
+            )
+            fish = processes.birthday(fish, biology.birthday)
+    return np.reshape(caught, (len(draws), -1, *system.shape[:2]))
+
+
+def checked_draws(model: Model, recruitment: ArrayLike | None, shocks: ArrayLike | None) -> Array:
+    mean = mean_draws(model)
+    factors = mean[:, 0] if recruitment is None else np.array(recruitment, dtype=np.float64)
+    others = mean[:, 1:] if shocks is None else np.array(shocks, dtype=np.float64)
+    if factors.ndim not in (1, 2) or factors.shape[-1] != model.years or not factors.size:
         raise ValueError(
-            f"recruitment has shape {draws.shape}. Give one value for each year: "
-            f"({model.years},) or (batch, {model.years})."
+            f"recruitment has shape {factors.shape}. "
+            f"Give one value for each year: ({model.years},) or (batch, {model.years})."
         )
-    if not (np.isfinite(draws) & (draws >= 0)).all():
+    if not (np.isfinite(factors) & (factors >= 0)).all():
         raise ValueError("recruitment must be finite and not negative in every year.")
+    if others.ndim > 3 or others.shape[-2:] != mean[:, 1:].shape or not np.isfinite(others).all():
+        raise ValueError(
+            f"shocks must be finite, with the shape {mean[:, 1:].shape} after any batch."
+        )
+    draws = np.empty((*np.broadcast_shapes(factors.shape, others.shape[:-1]), mean.shape[1]))
+    draws[..., 0], draws[..., 1:] = factors, others
     return draws

@@ -1,86 +1,165 @@
-"""A season's rates as arrays over nodes, groups and lengths.
+"""The rates of some fish: the states of a projection, or real individuals."""
 
-The lengths are any that the caller chooses: the mesh for a projection, or those of real fish.
-"""
-
+import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ipmref.model.base import Array
-from ipmref.model.curves import PerWeight, evaluate
-from ipmref.model.forms import Growth
-from ipmref.model.groups import MOTHERS
-from ipmref.model.schedule import Route
-from ipmref.model.tables import Harvest, Life
-
-Rate = Callable[[Life, str, Array], Array]
+from ipmref.model.controls import Capture, Harvest
+from ipmref.model.curves import Curve, PerWeight, evaluate
+from ipmref.model.groups import MOTHERS, SIRES
+from ipmref.model.growth import AtAge, ByTemperature, VonBertalanffyAge
+from ipmref.model.schedule import Rates, Route
 
 
-def weight(life: Life, group: str, z: Array) -> Array:
+class States(NamedTuple):
+    z: Array
+    age: Any = 0
+    mature: Any = True
+
+    def chance(self, curve: Curve) -> Array:
+        """Return a probability. The weather can push one out of range."""
+        return evaluate(curve, self.z, self.age).clip(0, 1)
+
+    def where(self, chosen: Any) -> "States":
+        return States(*(values[chosen] if np.ndim(values) else values for values in self))
+
+
+Rate = Callable[[Rates, str, States], Array]
+
+
+def is_mature(life: Rates, fish: States) -> Array:
+    return np.ones_like(fish.z) * (fish.mature if life.matures else 1)
+
+
+def weight(life: Rates, group: str, fish: States) -> Array:
     """Return each fish's weight, or NaN when the scenario gives none."""
-    return evaluate(np.nan if life.weight is None else life.weight, z)
+    return evaluate(np.nan if life.weight is None else life.weight, fish.z, fish.age).clip(0)
 
 
-def survival(life: Life, group: str, z: Array) -> Array:
+def survival(life: Rates, group: str, fish: States) -> Array:
     assert life.survival is not None
-    return evaluate(life.survival, z)
+    return fish.chance(life.survival)
 
 
-def spawning(life: Life, group: str, z: Array) -> Array:
+def after_mortality(
+    base: Array, life: Rates, extra: list[Harvest], year: int, fish: States
+) -> Array:
+    """Return survival after the [[mortality]] entries and the year's catastrophes."""
+    for rate in (fish.chance(entry.rate) for entry in extra if entry.acts_in(year)):
+        base = (base - rate).clip(0) if life.combine_mortality == "additive" else base * (1 - rate)
+    return base * life.spared
+
+
+def spawning(life: Rates, group: str, fish: States) -> Array:
     if group not in MOTHERS:
-        return np.zeros_like(z)
+        return np.zeros_like(fish.z)
     assert life.spawning is not None
-    return evaluate(life.spawning, z)
+    return fish.chance(life.spawning) * is_mature(life, fish)
 
 
-def brood(life: Life, group: str, z: Array) -> Array:
-    """Return eggs(z) * egg_survival: a spawner's recruits before density, environment and sires."""
+def eggs(life: Rates, group: str, fish: States) -> Array:
     if group not in MOTHERS:
-        return np.zeros_like(z)
+        return np.zeros_like(fish.z)
     assert life.eggs is not None
-    assert life.egg_survival is not None
     if isinstance(life.eggs, PerWeight):
-        return life.eggs.rate * weight(life, group, z) * life.egg_survival
-    return evaluate(life.eggs, z) * life.egg_survival
+        return life.eggs.rate * weight(life, group, fish)
+    return evaluate(life.eggs, fish.z, fish.age).clip(0)
 
 
-def grown(growth: Growth, z: Array) -> Array:
+def brood(life: Rates, group: str, fish: States) -> Array:
+    """Return eggs * egg_survival: a spawner's recruits before density, environment and sires."""
+    return eggs(life, group, fish) * (life.egg_survival or 0)
+
+
+def siring(life: Rates, group: str, fish: States) -> Array:
+    """Return 1 for each fish that competes for eggs."""
+    able = group in SIRES or (life.hermaphrodite and group == "female")
+    return able * (is_mature(life, fish) if life.mature_sires else np.ones_like(fish.z))
+
+
+def spent(life: Rates, group: str, fish: States) -> Array:
+    """Return the chance of dying from spawning: for a female if she spawns, a male if mature."""
+    spawns = (
+        spawning(life, group, fish)
+        if group in MOTHERS
+        else (group in SIRES) * is_mature(life, fish)
+    )
+    return spawns * (1 - fish.chance(life.after_spawning))
+
+
+def maturing(life: Rates, group: str, fish: States) -> Array:
+    chance = np.zeros_like(fish.z) if life.maturation is None else fish.chance(life.maturation)
+    return (
+        chance
+        if life.mature_by_age is None
+        else np.where(fish.age >= life.mature_by_age, 1.0, chance)
+    )
+
+
+def grown(life: Rates, fish: States) -> Array:
     """Return the mean of the next length, before any truncation."""
+    growth, (z, age, _) = life.growth, fish
+    assert growth
+    if growth == "none":
+        return z
+    if isinstance(growth, AtAge):
+        return np.take(growth.values, age + 1, mode="clip") + np.zeros_like(z)
+    if isinstance(growth, VonBertalanffyAge):
+        return -growth.asymptote * np.expm1(-growth.k * (age + 1 - growth.t0)) + np.zeros_like(z)
+    if isinstance(growth, ByTemperature):
+        assert life.temperature is not None
+        ratio = math.exp(
+            -(((life.temperature - growth.optimum) / (growth.cv * growth.optimum)) ** 2) / 2
+        )
+        k = growth.k * ratio
+        potential = -growth.asymptote * np.expm1(-k * (age + 1 - growth.t0)) * ratio
+        return z + potential * np.exp(-k * (age + 1)) * life.growing_days / 365
     return z + growth.rate * (growth.asymptote - z)
 
 
+def growth_sd(life: Rates) -> float:
+    return 0.0 if life.growth is None or life.growth == "none" else life.growth.sd
+
+
 class Departure(NamedTuple):
-    """The chances, by length, that a fish takes a route and that it arrives alive by it."""
+    """The chances that a fish takes a route, and that it arrives alive by it."""
 
     to: str
     leaves: Array
     arrives: Array
 
 
-def departures(routes: list[Route], year: int, z: Array) -> list[Departure]:
-    found = []
-    for move, barriers in routes:
-        if move.acts_in(year):
-            leaves = evaluate(move.probability, z)
-            for barrier in barriers:
-                if barrier.acts_in(year):
-                    leaves = leaves * evaluate(barrier.passage, z)
-            found.append(Departure(move.to, leaves, leaves * evaluate(move.survival, z)))
+def departures(routes: list[Route], year: int, fish: States) -> list[Departure]:
+    """If the weather takes the routes past a sum of 1, the later entries give way."""
+    found, left, entry, sent = [], np.ones_like(fish.z), None, np.zeros_like(fish.z)
+    for move, to, share, barriers in (route for route in routes if route.move.acts_in(year)):
+        passage = math.prod(
+            (fish.chance(b.passage) for b in barriers if b.acts_in(year)), start=np.ones(1)
+        )
+        dispersing = hasattr(move, "kernel")
+        if move is not entry:
+            sent = np.minimum(fish.chance(move.probability) * (1 if dispersing else passage), left)
+            entry, left = move, left - sent
+        leaves = sent * share * passage if dispersing else sent
+        found.append(Departure(to, leaves, leaves * fish.chance(move.survival)))
     return found
 
 
-def staying(departing: list[Departure], z: Array) -> Array:
+def staying(departing: list[Departure], fish: States) -> Array:
     """Return the chance of taking no route. Routes that sum to 1 but for rounding leave no one."""
-    stays = 1 - sum((departure.leaves for departure in departing), np.zeros_like(z))
+    stays = 1 - sum((departure.leaves for departure in departing), np.zeros_like(fish.z))
     return np.where(stays > 1e-15, stays, 0.0)
 
 
-def escapement(harvests: list[Harvest], year: int, z: Array) -> Array:
-    """Return the chance of escaping every harvest."""
-    escapes = np.ones_like(z)
-    for harvest in harvests:
-        if harvest.acts_in(year):
-            escapes = escapes * (1 - evaluate(harvest.rate, z))
+def escapement(entries: list[Harvest] | list[Capture], year: int, fish: States) -> Array:
+    """Return the chance of escaping every harvest, or every capture."""
+    escapes = np.ones_like(fish.z)
+    for entry in entries:
+        if entry.acts_in(year):
+            escapes = escapes * (
+                1 - fish.chance(entry.rate if isinstance(entry, Harvest) else entry.probability)
+            )
     return escapes

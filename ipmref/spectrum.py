@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import reduce
+from typing import Any
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from ipmref import processes
 from ipmref.linear import LinearSeason
 from ipmref.model.base import Array
 from ipmref.model.model import Model
-from ipmref.projection import mean_recruitment
+from ipmref.projection import mean_draws
 from ipmref.system import System, users_system
 
 _TOLERANCE = 1e-13
@@ -19,12 +20,14 @@ _POWER_STEPS = 3000
 
 @dataclass(frozen=True, eq=False)
 class Eigen:
-    """The long-run behaviour of the yearly map. Arrays are [node, group, point] at a census."""
+    """The long-run behaviour of the yearly map. Arrays are [node, group, state] at a census."""
 
     lambda_: float
     nodes: tuple[str, ...]
     groups: tuple[str, ...]
     lengths: Array = field(repr=False)
+    ages: Any = field(repr=False)
+    mature: Any = field(repr=False)
     stable_distribution: Array = field(repr=False)  # sums to 1
     reproductive_value: Array = field(repr=False)  # averages 1 over the stable distribution
 
@@ -46,20 +49,27 @@ def eigen(model: Model, *, year: int = 0) -> Eigen:
         rate,
         model.nodes,
         system.groups,
-        system.mesh.lengths,
+        *system.states,
         stable[:, :, 0],
         value[:, :, 0] / overlap,
     )
 
 
 def _require_linear(system: System, year: int) -> None:
-    for biology in system.biology:
+    for biology, _ in system.seasons(year):
+        if biology.capacities or (biology.spawning and biology.spawning.mating.searches):
+            raise ValueError(
+                "Lambda needs a model without capacity or mate_finding, which depend on density."
+            )
         if biology.spawning and any(density.b for density, _ in biology.spawning.densities):
             raise ValueError(
                 "Lambda needs a model without density dependence. For growth when rare, set "
                 "life.density.b = 0, and the same in any override."
             )
-    if any(release.count and release.acts_in(year) for release in system.model.release):
+    if any(
+        release.count and release.acts_in(year)
+        for release in system.in_year(year).schedule.tables.release
+    ):
         raise ValueError(f"Lambda needs a year without a release, and year {year} has one.")
     for stocking in system.model.initial:
         if stocking.count and stocking.group not in ("female", "male"):
@@ -78,14 +88,16 @@ def _wild(system: System) -> Array:
 
 def _linear_year(system: System, year: int) -> list[LinearSeason]:
     """Fix the sires' shares: 1 in each node where males are found in the long run, else 0."""
-    fish, recruitment = _wild(system), mean_recruitment(system.model)[: year + 1][-1:]
-    for _ in range(len(system.model.nodes) + 2):
+    fish, recruitment = _wild(system), mean_draws(system.model)[: year + 1][-1, :1]
+    for _ in range(len(system.model.nodes) + system.stages[0] + 1):
         seasons = []
-        for season, biology in enumerate(system.biology):
-            controls, per_egg = system.controls(season, year), np.zeros(0)
+        for biology, controls in system.seasons(year):
+            per_egg = np.zeros(0)
             if spawning := biology.spawning:
                 present = processes.move(fish, controls)
-                per_egg = spawning.mating.recruits_per_egg(present.sum(axis=3))[..., 0]
+                per_egg = spawning.mating.recruits_per_egg(
+                    processes.total(present, spawning.siring)
+                )[..., 0]
                 per_egg *= (processes.density_effect(present, spawning) * recruitment)[..., None]
             seasons.append(LinearSeason(biology, controls, per_egg))
             fish = (seasons[-1].forward(fish) > 0).astype(np.float64)

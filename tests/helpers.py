@@ -11,6 +11,7 @@ import pytest
 from scipy import stats
 
 from ibmcarp import Scenario
+from validation.scenarios import normal, stock
 
 ROOT = Path(__file__).parent.parent
 DATA = ROOT / "tests" / "data"
@@ -41,16 +42,15 @@ def sample_fits(sample, cdf):
     return stats.kstest(np.asarray(sample, float), cdf).pvalue > FALSE_ALARM
 
 
-def normal(mean, sd):
-    return {"form": "normal", "mean": mean, "sd": sd}
+def means_agree(sample, expected):
+    """Student's t for each cell of sample[replicate, ...]. A constant cell must be equal."""
+    error = sample.std(axis=0, ddof=1) / len(sample) ** 0.5
+    limit = stats.t.isf(FALSE_ALARM / 2 / error.size, len(sample) - 1)
+    return bool((np.abs(sample.mean(axis=0) - expected) <= limit * error + 1e-9).all())
 
 
 def logistic(low, high, midpoint, slope):
     return {"form": "logistic", "min": low, "max": high, "midpoint": midpoint, "slope": slope}
-
-
-def stock(group, count, mean=50, sd=10, **keys):
-    return {"group": group, "count": count, "length": normal(mean, sd), **keys}
 
 
 LIFE = {

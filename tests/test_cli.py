@@ -121,7 +121,7 @@ def test_ctrl_c_stops_a_run_and_leaves_nothing(tmp_path, during):
     try:
         if during == "compiling":
             assert "Compiling" in process.stderr.readline()
-        while during == "simulating" and not any(out.rglob("part-*")) and process.poll() is None:
+        while during == "simulating" and not any(out.rglob("*part-*")) and process.poll() is None:
             time.sleep(0.05)
         process.send_signal(signal.SIGINT)
         _, errors = process.communicate(timeout=30)

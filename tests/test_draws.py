@@ -12,7 +12,7 @@ import pytest
 from scipy import special, stats
 
 from ibmcarp.engine import draws, maths, streams
-from ibmcarp.engine.layout import Process
+from ibmcarp.engine.layout import STREAM
 from tests.helpers import FALSE_ALARM, counts_fit, sample_fits, z_limit
 
 KEY = np.uint64(20170101)
@@ -66,7 +66,7 @@ def truncated(key, mean, sd, low, high, count):
 
 @numba.njit
 def uniforms(seed, replicate, year, season, process, run, count):
-    key = streams.season_stream(np.uint64(seed), replicate, year, season)
+    key = streams.branch(streams.year_stream(np.uint64(seed), replicate, year), season)
     key, out = streams.branch(streams.branch(key, process), run), np.empty(count)
     for i in range(count):
         out[i] = streams.uniform(key, i)
@@ -188,7 +188,7 @@ def uncorrelated(rows):
     return np.abs(z).max() < z_limit(2 * len(z)) and spread > FALSE_ALARM / 2
 
 
-AXES = {"seed": 20, "replicate": 20, "year": 20, "season": 4, "process": len(Process), "run": 12}
+AXES = {"seed": 20, "replicate": 20, "year": 20, "season": 4, "process": len(STREAM), "run": 12}
 
 
 @pytest.mark.parametrize("axes", list(combinations(AXES, 2)), ids="-".join)

@@ -12,22 +12,15 @@ import ipmref
 from ipmref.model.curves import evaluate
 from tests.helpers import (
     DATA,
-    FALSE_ALARM,
     by_cell,
     logistic,
+    means_agree,
     network,
     sample_fits,
     small,
     stock,
     z_limit,
 )
-
-
-def means_agree(sample, expected):
-    """Student's t for each cell of sample[replicate, ...]. A constant cell must be equal."""
-    error = sample.std(axis=0, ddof=1) / len(sample) ** 0.5
-    limit = stats.t.isf(FALSE_ALARM / 2 / error.size, len(sample) - 1)
-    return bool((np.abs(sample.mean(axis=0) - expected) <= limit * error + 1e-9).all())
 
 
 def agrees_with_ipm(result, scenario):

@@ -225,14 +225,14 @@ def test_results_are_replaced_only_by_force_and_only_by_a_finished_run(tmp_path)
 
 def test_a_file_that_cannot_be_replaced_leaves_the_old_results_whole(tmp_path, monkeypatch):
     ibmcarp.simulate(small(), replicates=1, out=tmp_path)
-    before, rename = contents(tmp_path), Path.rename
+    before, rename = contents(tmp_path), Path.replace
 
     def locked(source, target):
         if source == tmp_path / "expected.parquet":
             raise PermissionError(13, "The file is in use")
         return rename(source, target)
 
-    monkeypatch.setattr(Path, "rename", locked)
+    monkeypatch.setattr(Path, "replace", locked)
     with pytest.raises(RunStopped, match="in use"):
         ibmcarp.simulate(small(), replicates=1, out=tmp_path, force=True)
     assert contents(tmp_path) == before

@@ -19,8 +19,7 @@ import ipmref
 from ibmcarp import InputError, Scenario, ScenarioError
 from ibmcarp.formats.table import read_table
 from ibmcarp.formats.toml_text import toml_text
-from tests.helpers import by_cell, network, small, stock, tables
-from tests.test_individuals import means_agree
+from tests.helpers import by_cell, means_agree, network, small, stock, tables
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*Windows-1252")
 NODES = ["Rivière, haute", "Pool 2"]
@@ -231,7 +230,7 @@ def test_every_kind_of_table_drives_both_engines(tmp_path):
         (3, 3, 100),
     ]
     assert (scenario.harvest[0].rate.max, scenario.life.survival.values) == (0.5, (0.3, 0.9))
-    counts = by_cell(ibmcarp.simulate(scenario, replicates=2000, seed=1))
+    counts = by_cell(ibmcarp.simulate(scenario, replicates=10_000, seed=1))
     assert means_agree(counts, ipmref.project(scenario).counts)
     assert not means_agree(counts, ipmref.project(scenario, recruitment=[1, 0, 2, 1, 0.52]).counts)
     law, totals = ipmref.branching(scenario), counts.sum(axis=(2, 3))

@@ -5,7 +5,16 @@ from pathlib import Path
 
 import pandas as pd
 
-from validation import calibration, fitting, power, published, questions, viability
+from validation import (
+    calibration,
+    fitting,
+    genetics,
+    power,
+    published,
+    questions,
+    riverscape,
+    viability,
+)
 from validation.case import Case
 
 CASES = {
@@ -19,6 +28,8 @@ CASES = {
     "risk": viability.risk,
     "rare": viability.rare,
     "fitting": fitting.run,
+    "riverscape": riverscape.run,
+    "genetics": genetics.run,
     "questions": questions.run,
 }
 

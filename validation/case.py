@@ -2,12 +2,17 @@
 
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
+from scipy import stats
 
 import ibmcarp
 from ibmcarp.report.style import png
+
+FALSE_ALARM = 1e-4  # of one call of `mean_is`
 
 
 @dataclass
@@ -23,6 +28,18 @@ class Case:
     def report(self, what: str, found: object) -> None:
         """Record a figure that is not a test."""
         self._add(what, "reported", found)
+
+    def mean_is(self, what: str, samples: Any, expected: Any, *, wrong: Any) -> None:
+        """Test the mean of samples[replicate, ...], and that the same test rejects a wrong theory."""
+        samples = np.asarray(samples, np.float64).reshape(len(samples), -1)
+        mean, error = samples.mean(axis=0), samples.std(axis=0, ddof=1) / len(samples) ** 0.5
+        limit = stats.t.isf(FALSE_ALARM / 2 / len(mean), len(samples) - 1)
+        score, planted = (
+            np.abs(mean - np.ravel(law)) / error.clip(1e-9) for law in (expected, wrong)
+        )
+        found = f"{mean[-1]:.5g} +- {error[-1]:.1g} against {np.ravel(expected)[-1]:.5g}; "
+        found += f"t is at most {score.max():.1f}, and {planted.max():.3g} for a wrong theory (limit {limit:.1f})"
+        self.require(what, score.max() <= limit < planted.max(), found)
 
     def cross_check(self, what: str, scenario: ibmcarp.Scenario) -> ibmcarp.Result:
         result = ibmcarp.check(scenario, seed=1, effort=0.1 if self.quick else 1)

@@ -35,9 +35,7 @@ def recruits_times_mesh_width() -> Fault:
 
 def dropped_route() -> Fault:
     def wrong(right: Any, routes: Any, *args: Any) -> Any:
-        return right(
-            [r for r in routes if (r.move.origin, r.move.to) != ("Pool 2", "Pool 4")], *args
-        )
+        return right([r for r in routes if (r.move.origin, r.to) != ("Pool 2", "Pool 4")], *args)
 
     return _around(rates, "departures", wrong)
 
@@ -61,7 +59,11 @@ def edges_for_midpoints() -> Fault:
 
     def wrong(right: Any, system: System, rate: Any, season: str) -> Any:
         half = system.mesh.width / 2
-        return right(system, lambda life, group, z: rate(life, group, z - half), season)
+        return right(
+            system,
+            lambda life, group, fish: rate(life, group, fish._replace(z=fish.z - half)),
+            season,
+        )
 
     return _around(System, "_rate", wrong)
 
@@ -97,14 +99,20 @@ def dead_females_spawn() -> Fault:
 def growth_spread_off() -> Fault:
     """The sd is 5% too large, which hardly moves the counts."""
 
-    def wrong(right: Any, mesh: LengthMesh, growth: Any) -> Any:
-        return right(mesh, growth.model_copy(update={"sd": 1.05 * growth.sd}))
+    def wrong(right: Any, mesh: LengthMesh, mean: Any, sd: float) -> Any:
+        return right(mesh, mean, 1.05 * sd)
 
     return _around(LengthMesh, "growth_kernel", wrong)
 
 
 def asymptote_off() -> Fault:
-    return _around(rates, "grown", lambda right, g, z: right(g, z) + 0.01 * g.rate * g.asymptote)
+    return _around(
+        rates,
+        "grown",
+        lambda right, life, fish: (
+            right(life, fish) + 0.01 * life.growth.rate * life.growth.asymptote
+        ),
+    )
 
 
 def every_female_spawns_a_little() -> Fault:
@@ -119,4 +127,6 @@ def every_female_spawns_a_little() -> Fault:
 
 
 def weight_by_the_wrong_length() -> Fault:
-    return patch.object(rates, "weight", lambda life, group, z: evaluate(life.weight, z + 1))
+    return patch.object(
+        rates, "weight", lambda life, group, fish: evaluate(life.weight, fish.z + 1)
+    )

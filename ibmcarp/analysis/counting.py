@@ -12,8 +12,8 @@ from ipmref import Model, processes
 from ipmref.model.base import Array, suggest
 from ipmref.model.groups import GROUPS, MOTHERS
 from ipmref.model.schedule import Schedule, is_wild
-from ipmref.projection import censuses
-from ipmref.system import System
+from ipmref.projection import batches, censuses
+from ipmref.system import NoExpectation, System
 
 _KINDS = {
     "females": "fertile females",
@@ -22,7 +22,6 @@ _KINDS = {
     "released": "released fish",
 } | {group: f"fish of the group {group}" for group in GROUPS}
 _BORN = ("female", "male", "yy_male")
-_VALUES_PER_BATCH = 200_000
 
 
 @dataclass(frozen=True)
@@ -78,39 +77,55 @@ class Counted:
             feeders = {s.group for s in scenario.initial + scenario.release if not is_wild(s)}
         roles = np.zeros((len(scenario.nodes), SLOTS), ROLE)
         roles["counted"] = self.in_nodes(scenario)[:, None] & np.isin(GROUPS, self.groups)
+        schedule = Schedule(scenario)
+        releases = [r for year in schedule.epochs for r in schedule.in_year(year).tables.release]
+        feeders |= {r.group for r in releases if self.of == "released"}
         roles["feeder"] = np.isin(GROUPS, list(feeders))
-        feeding = [r for r in scenario.release if r.group in feeders and r.count]
+        feeding = [r for r in releases if r.group in feeders and r.count]
         last_fed = max(
             [-1, *(scenario.years if r.last_year is None else r.last_year for r in feeding)]
         )
         above = -1 if self.above is None else self.above
         origin = STOCKED * self.by_origin, STOCKED * (self.of == "released")
-        query = np.array([(above, *origin, ceiling or 2**62, last_fed)], QUERY)
+        query = np.array([(*origin, ceiling or 2**62, last_fed, above)], QUERY)
         return {"query": query, "roles": roles.ravel()}
 
     def on_mesh(self, system: System) -> Array:
         """Return the share of each point's fish that count, whatever their origin."""
-        longer = 1 - system.mesh.below(np.array([self.above or 0.0]))[:, 0]
+        longer = 1 - system.below(np.array([self.above or 0.0]))[:, 0]
         cells = self.in_nodes(system.model)[:, None] & np.isin(system.groups, self.groups)
         return cells[..., None, None] * longer
 
-    def expected(self, scenario: Model, recruitment: Array) -> Array:
+    def expected(self, scenario: Model, draws: Array) -> Array:
         """Return the IPM's count as [sequence, census]."""
-        counts = 0 if self.of == "released" else self._projected(scenario, recruitment)
+        counts = 0 if self.of == "released" else self._projected(scenario, draws)
         if not self.by_origin:
             return np.asarray(counts)
+        schedule = Schedule(scenario)
+        if any(
+            life.capacity != "none"
+            for year in schedule.epochs
+            for life in schedule.in_year(year).lives()
+        ):
+            raise NoExpectation(
+                f"With a capacity, the IPM cannot tell {_KINDS[self.of]} from the others. Count other fish."
+            )
         # Stocked fish alone, with no births. Their own fates do not depend on other fish.
-        initial = [stocking for stocking in scenario.initial if not is_wild(stocking)]
-        alone = scenario.model_copy(update={"initial": tuple(initial)})
-        stocked = self._projected(alone, np.zeros((1, scenario.years))).repeat(len(recruitment), 0)
+        initial = tuple(
+            s.model_copy(update={"count": 0}) if is_wild(s) else s for s in scenario.initial
+        )
+        barren = draws[: len(draws) if draws.shape[2] > 1 else 1].copy()
+        barren[..., 0] = 0
+        stocked = self._projected(scenario.model_copy(update={"initial": initial}), barren)
+        stocked = np.broadcast_to(stocked, (len(draws), scenario.years + 1))
         return stocked if self.of == "released" else (counts - stocked).clip(0)
 
-    def _projected(self, scenario: Model, recruitment: Array) -> Array:
+    def _projected(self, scenario: Model, draws: Array) -> Array:
         system = System(scenario)
-        share, size = self.on_mesh(system), max(1, _VALUES_PER_BATCH // system.initial.size)
-        batches = (
-            censuses(system, recruitment[i : i + size]) for i in range(0, len(recruitment), size)
+        share, states = (
+            self.on_mesh(system),
+            (censuses(system, batch) for batch in batches(system, draws)),
         )
         return np.hstack(
-            [[processes.total(f, share).sum(axis=(0, 1)) for f in b] for b in batches]
+            [[processes.total(f, share).sum(axis=(0, 1)) for f in b] for b in states]
         ).T

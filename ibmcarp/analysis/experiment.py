@@ -4,8 +4,8 @@ One seed gives every alternative the same environments, and as far as can be the
 """
 
 import os
-from collections.abc import Iterable, Sequence
-from contextlib import AbstractContextManager
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any, NamedTuple, TypedDict
 
@@ -14,18 +14,20 @@ import pandas as pd
 
 from ibmcarp import defaults
 from ibmcarp.analysis.counting import Counted
-from ibmcarp.engine.layout import Column, Process
-from ibmcarp.engine.plan import make_plan
+from ibmcarp.engine.layout import Column
 from ibmcarp.errors import InputError, RunStopped
-from ibmcarp.results import Publisher, Result, publishing
+from ibmcarp.planning.planner import make_program
+from ibmcarp.results import Destination, Publisher, Result
 from ibmcarp.runs import options
+from ibmcarp.runs.cluster import connected
+from ibmcarp.runs.crew import Crew
 from ibmcarp.runs.ensemble import Replicates
-from ibmcarp.runs.environment import draw_recruitment
+from ibmcarp.runs.environment import draw_environments
 from ibmcarp.runs.memory import MemoryLedger
 from ibmcarp.runs.progress import Display
 from ibmcarp.scenario import Scenario, require_scenario
 from ipmref.model.base import Array, suggest
-from ipmref.projection import mean_recruitment
+from ipmref.projection import mean_draws
 
 ENGINES = ("individuals", "ipm")
 _COUNTS_PER_BATCH = 20_000_000
@@ -61,42 +63,68 @@ class Counts(NamedTuple):
 
 class Experiment:
     def __init__(
-        self, command: str, scenario: Scenario, common: Common, *, of: str = "females"
+        self,
+        command: str,
+        scenario: Scenario,
+        common: Common,
+        *,
+        of: str = "females",
+        resume: bool = False,
     ) -> None:
         for name in set(common).difference(Common.__annotations__):
             raise TypeError(
                 f'{command}() has no option "{name}". {suggest(name, Common.__annotations__)}'
             )
-        self.command, self.scenario, self._common = command, require_scenario(scenario), common
+        self.command, self.scenario = command, require_scenario(scenario)
+        self._destination = Destination(common.get("out"), bool(common.get("force")), resume)
         self.counted = Counted.checked(
             common.get("of", of), common.get("above"), common.get("nodes")
         )
         self.counted.require_in(self.scenario)
         self.mean_environment = bool(common.get("mean_environment"))
-        self.seed = options.seed_or_drawn(common.get("seed"))
+        self.seed = self._destination.seed(common.get("seed"))
         self.threads = options.threads_or_all(common.get("threads"))
-        self.max_fish = options.fish_limit(common.get("max_fish", defaults.MAX_FISH))
+        self.max_fish = options.fish_limit(common.get("max_fish", defaults.MAX_FISH), self.scenario)
         self.display = Display(bool(common.get("progress")))
+        self.crew = Crew(self.threads, self.display)
 
     @property
     def what(self) -> str:
         return self.counted.words(self.scenario)
 
-    def publishing(self) -> AbstractContextManager[Publisher]:
-        return publishing(self._common.get("out"), force=bool(self._common.get("force")))
+    def finished(self, **own: Any) -> Result | None:
+        """Make the run one that can be resumed, and return its result if it has one already."""
+        return self._destination.finished(
+            self.command, self.scenario, self.seed, own | self._shared
+        )
+
+    @contextmanager
+    def publishing(self, scheduler: Any = None) -> Iterator[Publisher]:
+        with (
+            connected(scheduler, shared_disk=False) as cluster,
+            self._destination.publishing() as publish,
+        ):
+            self.crew = replace(self.crew, cluster=cluster, journal=publish.journal)
+            yield publish
+
+    @property
+    def _shared(self) -> dict[str, Any]:
+        return vars(self.counted) | {"mean_environment": self.mean_environment}
 
     def result(self, tables: dict[str, pd.DataFrame], summary: Sequence[str], **own: Any) -> Result:
-        shared = vars(self.counted) | {"mean_environment": self.mean_environment}
-        settings = own | shared | {"threads": self.threads, "max_fish": self.max_fish}
+        settings = own | self._shared | {"threads": self.threads, "max_fish": self.max_fish}
         return Result(self.command, self.scenario, self.seed, settings, tables, summary)
 
     def varies(self, scenario: Scenario) -> bool:
         return scenario.environment.varies and not self.mean_environment
 
     def environments(self, scenario: Scenario, replicates: range) -> Array:
-        """Return recruitment[replicate, year], with one row for all if it does not vary."""
-        drawn = draw_recruitment(scenario, self.seed, replicates) if self.varies(scenario) else None
-        return np.full((1, scenario.years), mean_recruitment(scenario)) if drawn is None else drawn
+        """Return draws[replicate, year, column], with one row for all if it does not vary."""
+        return (
+            draw_environments(scenario, self.seed, replicates)
+            if self.varies(scenario)
+            else mean_draws(scenario)[None]
+        )
 
     def individuals(
         self,
@@ -105,7 +133,7 @@ class Experiment:
         *,
         counted: Counted | None = None,
         ceiling: int | None = None,
-        recruitment: Array | None = None,
+        draws: Array | None = None,
         bar: bool = False,
     ) -> Counts:
         counted, censuses, nodes = counted or self.counted, scenario.years + 1, len(scenario.nodes)
@@ -115,7 +143,8 @@ class Experiment:
             what=f"{replicates.stop:,} replicates",
             fix="Ask for fewer.",
         )
-        plan = make_plan(scenario, (Process.COUNT,), traits=counted.by_origin)
+        program = make_program(scenario, "count", *["traits"] * counted.by_origin)
+        crew = self.crew if bar else replace(self.crew, display=self.display.without_bars())
         size, totals, occupied = (
             max(1, _COUNTS_PER_BATCH // (censuses * nodes)),
             [],
@@ -123,26 +152,22 @@ class Experiment:
         )
         for start in range(0, len(replicates), size):
             batch = replicates[start : start + size]
-            draws = (
-                self.environments(scenario, batch)
-                if recruitment is None
-                else recruitment[start : start + size]
+            own = (
+                self.environments(scenario, batch) if draws is None else draws[start : start + size]
             )
             run = Replicates(
-                scenario, plan, batch, seed=self.seed, max_fish=self.max_fish, recruitment=draws
+                scenario, program, batch, seed=self.seed, max_fish=self.max_fish, draws=own
             )
             run.shared |= counted.query(scenario, ceiling)
             run.rows["counted"] = counts = np.zeros((len(batch), censuses, nodes), np.int64)
-            run.run(
-                threads=self.threads, display=self.display if bar else self.display.without_bars()
-            )
+            run.run(crew)
             totals.append(counts.sum(axis=2, dtype=np.float64))
             occupied += (counts > 0).sum(axis=0)
         return Counts(np.concatenate(totals), occupied)
 
-    def ipm(self, scenario: Scenario, recruitment: Array, counted: Counted | None = None) -> Array:
+    def ipm(self, scenario: Scenario, draws: Array, counted: Counted | None = None) -> Array:
         try:
-            return (counted or self.counted).expected(scenario, recruitment)
+            return (counted or self.counted).expected(scenario, draws)
         except OverflowError as error:
             raise RunStopped(str(error)) from None
 

@@ -16,13 +16,14 @@ from ibmcarp.analysis.experiment import Common, Experiment
 from ibmcarp.analysis.intervals import Estimate, t95
 from ibmcarp.analysis.measures import checked_threshold, lost_words
 from ibmcarp.engine.chunk import Chunk
-from ibmcarp.engine.layout import SLOTS, Column, Process
-from ibmcarp.engine.plan import make_plan
+from ibmcarp.engine.layout import SLOTS, Column
 from ibmcarp.errors import InputError
+from ibmcarp.planning.planner import make_program
 from ibmcarp.results import Result
 from ibmcarp.runs import options
-from ibmcarp.runs.ensemble import FISH_PER_CALL, Replicates
-from ibmcarp.runs.environment import recruitment_of
+from ibmcarp.runs.ensemble import Replicates
+from ibmcarp.runs.environment import Climate
+from ibmcarp.runs.jobs import FISH_PER_CALL
 from ibmcarp.runs.progress import Update
 from ibmcarp.runs.workers import run_all
 from ibmcarp.scenario import Scenario
@@ -30,13 +31,15 @@ from ibmcarp.words import number
 from ipmref.lineages import persistence
 from ipmref.model.base import Array, suggest
 from ipmref.model.groups import GROUPS
-from ipmref.projection import mean_recruitment
-from ipmref.system import System
+from ipmref.model.schedule import Schedule
+from ipmref.projection import mean_draws
+from ipmref.system import NoExpectation, System
 
 EVENTS = ("loss", "establishment")
 _RAREST = 1e-10  # levels go no deeper
 _USUAL = 2000  # populations at once
 _GUIDE_POINTS = 100
+_PLAIN_WORTH = 0.1
 _YEAR_COST = 100  # the overhead of a population's year, in fish
 # With fewer effective arrivals at the event, or a larger relative error, rare heavy weights are
 # likely to have been missed. An interval would then be too narrow, so none is given.
@@ -72,6 +75,8 @@ def rare(
     experiment = Experiment("rare", scenario, common)
     if event not in EVENTS:
         raise InputError(f'event is "{event}". {suggest(event, EVENTS)}')
+    for feature in experiment.scenario._without_expectation():
+        raise InputError(f"`rare` copies no genes, so it cannot follow {feature}. Use `risk`.")
     threshold = checked_threshold(threshold)
     replicates = None if replicates is None else options.whole("replicates", replicates, 10, 10**7)
     repeats = options.whole("repeats", repeats, 10, 10**5)
@@ -158,22 +163,37 @@ class _Splitting:
             replicates,
         )
         scenario = self.scenario = experiment.scenario
-        plan = make_plan(
-            scenario, (Process.COUNT, Process.SAVE), traits=experiment.counted.by_origin
+        program = make_program(
+            scenario, "count", "pool", *["traits"] * experiment.counted.by_origin
         )
+        self.climate, self.mean = Climate(scenario), mean_draws(scenario)
         self.runner = Replicates(
-            scenario, plan, range(0), seed=experiment.seed, max_fish=experiment.max_fish
+            scenario,
+            program,
+            range(0),
+            draws=self.mean[None],
+            seed=experiment.seed,
+            max_fish=experiment.max_fish,
         )
         self.runner.shared |= experiment.counted.query(scenario, None)
         # A population whose count can no longer change is dropped here, so the engine saves it too.
         self.last_fed = int(self.runner.shared["query"]["last_fed"][0])
         self.runner.shared["query"]["last_fed"] = scenario.years
-        # The ranking is guided by each fish's chance of leaving counted fish at the end.
-        system = System(scenario.with_values({"mesh": {"points": _GUIDE_POINTS, "rule": "cell"}}))
-        mean = np.full(scenario.years, mean_recruitment(scenario))
-        chances = persistence(system, mean, experiment.counted.on_mesh(system))
-        self.columns = [GROUPS.index(group) for group in system.groups]
-        self.worth = [-np.log1p(-chance[:, :, 0].clip(0, 0.999)) for chance in chances]
+        self.columns = [GROUPS.index(group) for group in Schedule(scenario).groups]
+        self.worth = self._guide()
+
+    def _guide(self) -> list[Array]:
+        """Rank by each fish's chance of leaving counted fish at the end, or else by the feeders."""
+        try:
+            system = System(
+                self.scenario.with_values({"mesh": {"points": _GUIDE_POINTS, "rule": "cell"}})
+            )
+        except NoExpectation:
+            feeders = self.runner.shared["roles"]["feeder"].reshape(-1, SLOTS, 1)[:, self.columns]
+            return [_PLAIN_WORTH * feeders] * (self.scenario.years + 1)
+        chances = persistence(system, self.mean, self.experiment.counted.on_mesh(system))
+        by_length = (c.reshape(*system.shape[:2], -1, _GUIDE_POINTS).mean(axis=2) for c in chances)
+        return [-np.log1p(-chance.clip(0, 0.999)) for chance in by_length]
 
     def run(self, label: str, repeats: range) -> Array:
         experiment = self.experiment
@@ -192,9 +212,17 @@ class _Splitting:
         chunk = self.runner.chunk(ids)
         weights, parents = np.full(size, 1 / size), np.zeros(size, np.int64)
         found = squares = work = plain_work = 0.0
+        normals = np.zeros((size, 1, self.mean.shape[1]))
         for year in range(-1, scenario.years):
+            draws = self.mean[None, [year]]
+            if year >= 0 and self.experiment.varies(scenario):
+                fresh = self.climate.fresh(
+                    rng.standard_normal((size, 1, *self.climate.noise_shape))
+                )
+                normals = self.climate.following(normals[parents], fresh) if year else fresh
+                draws = self.climate.draws(normals, slice(year, year + 1))
             counts = self._year(
-                chunk, ids, year, parents, rng, partial(report, year / scenario.years)
+                chunk, ids, year, parents, draws, partial(report, year / scenario.years)
             )
             by_run = np.diff(chunk.output.saved_ends)
             cost = by_run.sum(axis=1) + _YEAR_COST
@@ -220,19 +248,16 @@ class _Splitting:
         ids: range,
         year: int,
         parents: Column,
-        rng: np.random.Generator,
+        draws: Array,
         check: partial[None],
     ) -> Column:
         """Take each parent population through one year, save them all, and return their counts."""
         scenario, before = self.scenario, chunk.output
-        recruitment = np.full((self.size, scenario.years), mean_recruitment(scenario))
-        if self.experiment.varies(scenario):
-            recruitment[:, year] = recruitment_of(scenario, rng.standard_normal(self.size))
         chunk.restart(
             ids,
             range(year, year + 1),
-            recruitment=recruitment,
-            parents=parents,
+            draws=np.ascontiguousarray(draws),
+            ancestors=parents,
             counted=np.zeros((self.size, 1, len(scenario.nodes)), np.int64),
             restored_ends=before.saved_ends,
             restored_length=before.saved_length,

@@ -27,6 +27,8 @@ def risk(
     replicates: int = defaults.RISK_REPLICATES,
     precision: float | None = None,
     ceiling: int | None = None,
+    resume: bool = False,
+    scheduler: Any = None,
     **common: Unpack[Common],
 ) -> Result:
     """Estimate the chance that the counted fish fall to a threshold, and how they fare otherwise.
@@ -36,14 +38,19 @@ def risk(
         precision: Add replicates until no year's 95% interval is wider than this.
         ceiling: Take a replicate to be safe once it has this many, and hold it there.
 
-    See `Common` for the other options. The tables are `risk`, `risk_summary`, `risk_years`,
+    See `simulate` for `resume` and `scheduler`, and `Common` for the other options.
+    The tables are `risk`, `risk_summary`, `risk_years`,
     `risk_thresholds` and `occupancy`.
     """
-    experiment = Experiment("risk", scenario, common)
+    experiment = Experiment("risk", scenario, common, resume=resume)
     threshold, replicates = checked_threshold(threshold), replicate_count(replicates)
     precision = None if precision is None else options.real("precision", precision, 1e-4, 1)
     ceiling = None if ceiling is None else options.whole("ceiling", ceiling, threshold + 1, 10**15)
-    with experiment.publishing() as publish:
+    if result := experiment.finished(
+        threshold=threshold, replicates=replicates, precision=precision, ceiling=ceiling
+    ):
+        return result
+    with experiment.publishing(scheduler) as publish:
         try:
             counts = _simulate(experiment, threshold, replicates, precision, ceiling)
         except TooManyFish as error:

@@ -3,19 +3,27 @@
 import os
 from collections.abc import Iterable
 from functools import partial
+from typing import Any
 
 from ibmcarp import defaults
 from ibmcarp.analysis.summaries import ipm_summary, run_summary
 from ibmcarp.errors import InputError, RunStopped
-from ibmcarp.results import Result, publishing
+from ibmcarp.results import Destination, Result
 from ibmcarp.runs import options
+from ibmcarp.runs.cluster import connected
+from ibmcarp.runs.crew import Crew
+from ibmcarp.runs.details import Details
 from ibmcarp.runs.ensemble import Ensemble
+from ibmcarp.runs.environment import environment_tables
 from ibmcarp.runs.expectation import expected_table, lengths_table
-from ibmcarp.runs.histories import Recording
+from ibmcarp.runs.individuals import occasions_table
 from ibmcarp.runs.progress import Display
 from ibmcarp.runs.stored import Source
-from ibmcarp.runs.tables import counts_table, environment_table
+from ibmcarp.runs.tables import counts_table, read_table
 from ibmcarp.scenario import Scenario, require_scenario
+from ipmref.model.schedule import Schedule
+from ipmref.projection import mean_draws
+from ipmref.system import NoExpectation, require_expectation
 
 
 def simulate(
@@ -29,6 +37,14 @@ def simulate(
     histories: bool = False,
     history_replicates: Iterable[int] | None = None,
     history_years: Iterable[int] | None = None,
+    history_seasons: bool = False,
+    accounts: bool = False,
+    size_classes: Iterable[float] | None = None,
+    genotypes: bool = False,
+    allele_years: Iterable[int] | None = None,
+    resume: bool = False,
+    scheduler: Any = None,
+    shared_disk: bool = False,
     max_fish: float = defaults.MAX_FISH,
     progress: bool = False,
 ) -> Result:
@@ -44,53 +60,92 @@ def simulate(
         histories: Stream `histories/` and `pedigree/` to `out`.
         history_replicates: Record just these replicates. Implies `histories`.
         history_years: Record `histories/` at just these censuses. Implies `histories`.
+        history_seasons: Also record every fish at the end of each season. Implies `histories`.
+        accounts: Count births, deaths and moves, and the fish by age and by size.
+        size_classes: The lengths between the size classes. Implies `accounts`.
+        genotypes: Also write the genes of each fish in `pedigree/`. Implies `histories`.
+        allele_years: The censuses at which to give allele frequencies.
+        resume: Keep the finished work of an unfinished run of the same arguments in `out`.
+        scheduler: A Dask client, or the address of a scheduler that you trust.
+        shared_disk: The cluster's workers see `out` at the same path, and write there themselves.
         max_fish: Raise RunStopped when a replicate would have more living fish than this.
         progress: Show progress on standard error.
     """
-    scenario = require_scenario(scenario)
+    scenario, destination = require_scenario(scenario), Destination(out, force, resume)
     replicates = options.whole("replicates", replicates, 1, 999_999_999)
-    seed, threads = options.seed_or_drawn(seed), options.threads_or_all(threads)
-    max_fish = options.fish_limit(max_fish)
-    recorded = options.chosen("history_replicates", history_replicates, replicates - 1)
-    years = options.chosen("history_years", history_years, scenario.years)
-    histories = bool(histories or recorded or years)
-    if histories and out is None:
+    seed, threads = destination.seed(seed), options.threads_or_all(threads)
+    max_fish = options.fish_limit(max_fish, scenario)
+    details = Details.checked(
+        scenario,
+        replicates,
+        histories=histories,
+        history_replicates=history_replicates,
+        history_years=history_years,
+        history_seasons=history_seasons,
+        accounts=accounts,
+        size_classes=size_classes,
+        genotypes=genotypes,
+        allele_years=allele_years,
+    )
+    if details.histories and out is None:
         raise InputError('Histories are streamed to disk. Give a folder, such as out="results".')
-    used = {"replicates": replicates, "threads": threads, "max_fish": max_fish}
-    settings = used | {
-        "histories": histories,
-        "history_replicates": recorded,
-        "history_years": years,
-    }
+    settings = {"replicates": replicates} | details._asdict()
+    if result := destination.finished("run", scenario, seed, settings):
+        return result
 
     display, measured = Display(progress), sorted({scenario.years * k // 3 for k in range(4)})
+    features = details.features(scenario)
     ensemble = Ensemble(
-        scenario, replicates=replicates, seed=seed, max_fish=max_fish, measured=measured
+        scenario,
+        replicates=replicates,
+        seed=seed,
+        max_fish=max_fish,
+        measured=measured,
+        features=features,
     )
-    with publishing(out, force=force, parted=histories) as publish:
-        recording = Recording(scenario, publish.stage, recorded, years) if histories else None
-        ensemble.run(threads=threads, display=display, recording=recording)
-        tallies, no_ipm = ensemble.tallies, ""
-        sums = tallies["count"], tallies["biomass"], tallies["length"]
-        tables: dict[str, Source] = {
-            "census": counts_table(scenario, *sums, replicate=range(replicates))
-        }
-        expected = partial(expected_table, scenario, ensemble.recruitment, display)
-        try:
-            tables["expected"] = expected if out is None else expected()
-        except RunStopped as reason:
-            no_ipm = str(reason)
-        if ensemble.recruitment is not None:
-            tables["environment"] = environment_table(ensemble.recruitment)
-        tables["lengths"] = partial(lengths_table, ensemble, with_ipm=not no_ipm)
+    extras = details.observers(ensemble)
+    with (
+        connected(scheduler, shared_disk) as cluster,
+        destination.publishing(details.streamed(scenario)) as publish,
+    ):
+        ensemble.run(
+            Crew(threads, display, cluster, publish.journal),
+            recording=details.recording(scenario, publish.stage),
+        )
+        tables, no_ipm = _tables(ensemble, display, lazy=out is None)
+        for extra in extras:
+            tables |= extra.tables()
+        settings |= {"threads": threads, "max_fish": max_fish}
         return publish(
             Result("run", scenario, seed, settings, tables, partial(run_summary, no_ipm=no_ipm))
         )
 
 
+def _tables(ensemble: Ensemble, display: Display, *, lazy: bool) -> tuple[dict[str, Source], str]:
+    """Return the tables that every run has, and the reason if `expected` is not among them."""
+    scenario, tallies, no_ipm = ensemble.scenario, ensemble.tallies, ""
+    sums = tallies["count"], tallies["biomass"], tallies["length"]
+    tables: dict[str, Source] = {
+        "census": counts_table(scenario, *sums, replicate=ensemble.replicates)
+    }
+    expected = partial(expected_table, scenario, ensemble.draws, display)
+    try:
+        require_expectation(Schedule(scenario))
+        tables["expected"] = expected if lazy else expected()
+    except (NoExpectation, RunStopped) as reason:
+        no_ipm = str(reason)
+    tables |= environment_tables(scenario, ensemble.draws, len(tallies))
+    tables["lengths"] = partial(lengths_table, ensemble, with_ipm=not no_ipm)
+    for name, parts in ensemble.parts.items():
+        tables[name] = partial(read_table, [parts[first] for first in sorted(parts)])
+    if scenario.capture:
+        tables["occasions"] = occasions_table(scenario)
+    return tables, no_ipm
+
+
 def project(scenario: Scenario, *, out: str | os.PathLike[str], force: bool) -> Result:
     """The `project` command: the IPM alone, with the environment at its mean."""
-    with publishing(out, force=force) as publish:
-        expected = expected_table(scenario, None, Display(shown=False))
+    with Destination(out, force).publishing() as publish:
+        expected = expected_table(scenario, mean_draws(scenario)[None], Display(shown=False))
         summary = [ipm_summary(expected, scenario.years)]
         return publish(Result("project", scenario, None, {}, {"expected": expected}, summary))

@@ -45,6 +45,8 @@ def sweep(
     engine: str = "individuals",
     threshold: int = 0,
     replicates: int = defaults.COMPARED_REPLICATES,
+    resume: bool = False,
+    scheduler: Any = None,
     **common: Unpack[Common],
 ) -> Result:
     """Run each variant in the same environments. The tables are `sweep` and `sweep_years`.
@@ -57,9 +59,9 @@ def sweep(
             "persistence".
         engine: "individuals", "ipm" or "both".
 
-    See `Common` for the other options.
+    See `simulate` for `resume` and `scheduler`, and `Common` for the other options.
     """
-    experiment = Experiment("sweep", scenario, common)
+    experiment = Experiment("sweep", scenario, common, resume=resume)
     measures, chosen = checked_measures(measures), engines(engine, both=True)
     threshold, replicates = checked_threshold(threshold), replicate_count(replicates)
     named = (
@@ -72,20 +74,28 @@ def sweep(
     scenarios = {
         name: changed(experiment, name, change, measures) for name, change in changes.items()
     }
-    ends, by_year = [], []
-    with experiment.publishing() as publish:
-        with experiment.display.bar("Variants") as update:
-            for done, (name, on) in enumerate(product(scenarios, chosen), 1):
-                outcome = Outcome(experiment, scenarios[name], on, replicates, threshold)
-                try:
-                    ends.append(
-                        stacked({m: outcome.estimate(m) for m in measures}, variant=name, engine=on)
-                    )
-                    by_year.append(_by_year(outcome, name))
-                except RunStopped as error:
-                    raise RunStopped(f'In the variant "{name}": {error}') from None
-                update(done / len(scenarios) / len(chosen))
-        table, years = (pd.concat(parts, ignore_index=True) for parts in (ends, by_year))
+    settings: dict[str, Any] = {
+        "vary": axes or None,
+        "variants": named or None,
+        "measures": measures,
+    }
+    settings |= {"engine": engine, "threshold": threshold, "replicates": replicates}
+    if result := experiment.finished(**settings):
+        return result
+
+    def run(variant: tuple[str, str]) -> tuple[pd.DataFrame, pd.DataFrame]:
+        name, on = variant
+        outcome = Outcome(experiment, scenarios[name], on, replicates, threshold)
+        try:
+            return stacked(
+                {m: outcome.estimate(m) for m in measures}, variant=name, engine=on
+            ), _by_year(outcome, name)
+        except RunStopped as error:
+            raise RunStopped(f'In the variant "{name}": {error}') from None
+
+    with experiment.publishing(scheduler) as publish:
+        found = experiment.crew.each(run, list(product(scenarios, chosen)), "Variants")
+        table, years = (pd.concat(parts, ignore_index=True) for parts in zip(*found, strict=True))
         table = _settings(changes).merge(table, on="variant")
         names = {
             "variant": pd.CategoricalDtype(list(changes)),
@@ -93,15 +103,7 @@ def sweep(
         }
         tables = {"sweep": table.astype(names), "sweep_years": years.astype(names)}
         words = [_words(experiment, table, m, on, threshold) for m in measures for on in chosen]
-        settings = {
-            "vary": axes or None,
-            "variants": named or None,
-            "measures": measures,
-            "engine": engine,
-        }
-        return publish(
-            experiment.result(tables, words, threshold=threshold, replicates=replicates, **settings)
-        )
+        return publish(experiment.result(tables, words, **settings))
 
 
 def plain_variants(variants: Mapping[str, Mapping[str, Any]] | None) -> Variants:

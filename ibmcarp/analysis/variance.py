@@ -15,6 +15,8 @@ from ibmcarp.scenario import Scenario
 from ibmcarp.words import number, percent
 from ipmref.model.base import Array
 from ipmref.model.scaling import scaled
+from ipmref.model.schedule import Schedule
+from ipmref.system import features_without_expectation
 
 _RATIO = 3  # between one size and the next
 _RUNG_REPLICATES = 30
@@ -53,13 +55,18 @@ def variance(
     tolerance = options.real("tolerance", tolerance, 1e-3, 0.9)
     with experiment.publishing() as publish:
         parts = _parts(experiment, environments, replicates)
-        rungs = _ladder(experiment, tolerance)
+        no_ipm = features_without_expectation(Schedule(experiment.scenario))
+        rungs = [] if no_ipm else _ladder(experiment, tolerance)
         scales = pd.DataFrame(
             [(*r[:3], *r.gap) for r in rungs], columns=[*Rung._fields, "lower", "upper"]
         )
         years = grid(year=range(experiment.scenario.years + 1))
         tables = {"variance": stacked(parts, **years), "variance_scales": scales}
-        words = [_limit_words(experiment, rungs, tolerance), _parts_words(experiment, parts)]
+        words = [
+            _parts_words(experiment, parts),
+            f"The IPM has no expectation for {', '.join(no_ipm)}.",
+        ]
+        words = words if no_ipm else [_limit_words(experiment, rungs, tolerance), words[0]]
         settings = {"environments": environments, "replicates": replicates, "tolerance": tolerance}
         return publish(experiment.result(tables, words, **settings))
 
@@ -67,11 +74,9 @@ def variance(
 def _parts(experiment: Experiment, environments: int, replicates: int) -> dict[str, Estimate]:
     """A one-way analysis of variance, with the environments as its groups."""
     scenario, total = experiment.scenario, environments * replicates
-    draws = np.broadcast_to(
-        experiment.environments(scenario, range(environments)), (environments, scenario.years)
-    )
+    draws = experiment.environments(scenario, range(environments))
     counts = experiment.individuals(
-        scenario, range(total), recruitment=draws.repeat(replicates, 0), bar=True
+        scenario, range(total), draws=draws.repeat(total // len(draws), 0), bar=True
     ).totals
     nested = counts.reshape(environments, replicates, -1)
 

@@ -16,6 +16,11 @@ def main() -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # as a cluster's time limit sends
     try:
         app(prog_name="ibmcarp")
-    except Interrupted:
-        print("Stopped by Ctrl-C before the work was finished.", file=sys.stderr, flush=True)
+    except Interrupted as stop:
+        print(
+            "Stopped by Ctrl-C before the work was finished.",
+            *stop.args,
+            file=sys.stderr,
+            flush=True,
+        )
         os._exit(1)  # An ordinary exit could wait for the compiler's thread.

@@ -27,17 +27,33 @@ Replicates = Annotated[int, Option(metavar="R", help="How many times to simulate
 Seed = Annotated[int | None, Option(metavar="S", help="Drawn and recorded if left out.")]
 Threads = Annotated[int | None, Option(metavar="N", help="All cores if left out.")]
 MaxFish = Annotated[float, Option(metavar="N", help="Stop if a replicate would have more fish.")]
+Resume = Annotated[bool, Option("--resume", help="Finish an unfinished run of the same command.")]
+Scheduler = Annotated[
+    str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler, which you must trust.")
+]
 Quiet = Annotated[bool, Option("--quiet", help="Show no progress.")]
 
 
-def scenario_of(source: str, settings: list[str] | None) -> "Scenario":
+def scenario_of(
+    source: str, settings: list[str] | None, max_fish: float | None = None
+) -> "Scenario":
     """Load a scenario with its changes, and print its notes."""
     from ibmcarp.formats.scenario_file import load, parse_setting
+    from ibmcarp.runs.options import fish_limit
 
     scenario = load(source, changes=dict(map(parse_setting, settings or [])))
+    if max_fish is not None:
+        fish_limit(max_fish, scenario)  # The engine takes a second to import.
     for note in scenario.notes:
         warn(note)
     return scenario
+
+
+def lengths(option: str, text: str | None) -> list[float] | None:
+    try:
+        return None if text is None else [float(part) for part in text.split(",")]
+    except ValueError:
+        raise InputError(f'{option} is "{text}". Give lengths, such as 100,150,200.') from None
 
 
 def numbers(option: str, text: str | None) -> "Iterable[int] | None":

@@ -54,7 +54,9 @@ def _shared(
         "seed": seed,
     }
     common |= {"threads": threads, "max_fish": max_fish, "force": force, "progress": not quiet}
-    return arg.scenario_of(scenario, settings), common | ({} if of is None else {"of": of})
+    return arg.scenario_of(scenario, settings, max_fish), common | (
+        {} if of is None else {"of": of}
+    )
 
 
 def question(own: Callable[..., dict[str, Any]]) -> Callable[..., None]:
@@ -86,6 +88,8 @@ def risk(
     ceiling: Annotated[
         int | None, Option(metavar="N", help="Take a replicate with this many to be safe.")
     ] = None,
+    resume: arg.Resume = False,
+    scheduler: arg.Scheduler = None,
 ) -> dict[str, Any]:
     """Estimate the chance of quasi-extinction, and when it comes."""
     return locals()
@@ -141,6 +145,8 @@ def sweep(
     engine: Engines = "individuals",
     threshold: Threshold = 0,
     replicates: arg.Replicates = defaults.COMPARED_REPLICATES,
+    resume: arg.Resume = False,
+    scheduler: arg.Scheduler = None,
 ) -> dict[str, Any]:
     """Compare variants of a scenario in the same environments."""
     axes = dict(map(_values, vary or []))
@@ -149,6 +155,8 @@ def sweep(
     arguments = {
         "vary": axes,
         "variants": variants,
+        "resume": resume,
+        "scheduler": scheduler,
         "engine": engine,
         "threshold": threshold,
         "replicates": replicates,

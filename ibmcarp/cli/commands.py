@@ -38,7 +38,7 @@ for command in (
     *(running.run, running.project, running.check),
     *(asking.risk, asking.rare, asking.variance, asking.recovery),
     *(asking.sweep, asking.solve, asking.sensitivity),
-    *(files.examples, files.copy, files.fit, files.report, files.export),
+    *(files.examples, files.copy, files.fit, files.report, files.export, files.genotypes),
 ):
     app.command()(command)
 

@@ -42,7 +42,7 @@ def report(folder: Annotated[Path, Argument(metavar="DIR", help="A folder of res
     with plain_errors():
         from ibmcarp.formats.text import write_text
         from ibmcarp.results import report_of
-        from ibmcarp.runs.folder import REPORT, as_path
+        from ibmcarp.runs.files import REPORT, as_path
 
         path = as_path(folder)
         write_text(path / REPORT, report_of(ibmcarp.read(path), path), force=True)
@@ -61,6 +61,39 @@ def export(
     with plain_errors():
         for path in ibmcarp.export(folder, out=out, tables=table, force=force):
             print(f"Wrote {path}")
+
+
+def genotypes(
+    folder: Annotated[Path, Argument(metavar="DIR", help="The folder of a run with --genotypes.")],
+    out: Annotated[Path, Option("--out", metavar="FILE", help="The file to write.")],
+    format: Annotated[
+        str, Option(metavar="NAME", help="genepop, structure, genalex or distances.")
+    ] = "genepop",
+    replicate: Annotated[int, Option(metavar="R", help="Which replicate, from 0.")] = 0,
+    year: Annotated[
+        int | None, Option(metavar="Y", help="The census; the last if left out.")
+    ] = None,
+    dead: Annotated[
+        bool, Option("--dead", help="The fish that died, in that year or in any.")
+    ] = False,
+    sample: Annotated[
+        int | None, Option(metavar="N", help="At most this many from a node.")
+    ] = None,
+    force: arg.Force = False,
+) -> None:
+    """Write a run's genotypes for a genetics program, or their shared-allele distances."""
+    with plain_errors():
+        path = ibmcarp.export_genotypes(
+            folder,
+            out=out,
+            format=format,
+            replicate=replicate,
+            year=year,
+            dead=dead,
+            sample=sample,
+            force=force,
+        )
+        print(f"Wrote {path}")
 
 
 def usgs(

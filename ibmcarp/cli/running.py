@@ -28,13 +28,33 @@ def run(
     history_years: Annotated[
         str | None, Option(metavar="LIST", help="Record just these censuses, such as 0,50-70.")
     ] = None,
+    history_seasons: Annotated[
+        bool, Option("--history-seasons", help="Record each season's end as well.")
+    ] = False,
+    accounts: Annotated[
+        bool, Option("--accounts", help="Count births, deaths, moves, ages and sizes.")
+    ] = False,
+    size_classes: Annotated[
+        str | None, Option(metavar="LIST", help="The lengths between size classes.")
+    ] = None,
+    genotypes: Annotated[
+        bool, Option("--genotypes", help="Also write each recorded fish's genes.")
+    ] = False,
+    allele_years: Annotated[
+        str | None, Option(metavar="LIST", help="Write allele frequencies at these censuses.")
+    ] = None,
+    resume: arg.Resume = False,
+    scheduler: arg.Scheduler = None,
+    shared_disk: Annotated[
+        bool, Option("--shared-disk", help="The cluster's workers can write to DIR.")
+    ] = False,
     max_fish: arg.MaxFish = defaults.MAX_FISH,
     force: arg.Force = False,
     quiet: arg.Quiet = False,
 ) -> None:
     """Simulate the individuals, and project the IPM on the same environments."""
     with plain_errors():
-        loaded = arg.scenario_of(scenario, settings)
+        loaded = arg.scenario_of(scenario, settings, max_fish)
         result = ibmcarp.simulate(
             loaded,
             replicates=replicates,
@@ -45,6 +65,14 @@ def run(
             histories=histories,
             history_replicates=arg.numbers("--history-replicates", history_replicates),
             history_years=arg.numbers("--history-years", history_years),
+            history_seasons=history_seasons,
+            accounts=accounts,
+            size_classes=arg.lengths("--size-classes", size_classes),
+            genotypes=genotypes,
+            allele_years=arg.numbers("--allele-years", allele_years),
+            resume=resume,
+            scheduler=scheduler,
+            shared_disk=shared_disk,
             max_fish=max_fish,
             progress=not quiet,
         )

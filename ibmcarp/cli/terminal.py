@@ -59,25 +59,29 @@ def warn(message: str) -> None:
 
 
 def _fail(message: object, status: int) -> NoReturn:
-    print(f"{'Stopped' if status == STOPPED else 'Error'}: {message}", file=sys.stderr)
+    print(
+        f"{'Stopped' if status == STOPPED else 'Error'}: {message}",
+        *getattr(message, "__notes__", ()),
+        file=sys.stderr,
+    )
     raise typer.Exit(status)
 
 
 @contextmanager
 def plain_errors() -> Iterator[None]:
     try:
-        from ipmref import ScenarioError
+        from ipmref import NoExpectation, ScenarioError
 
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("always", InputWarning)
                 warnings.showwarning = lambda message, *_, **__: warn(str(message))
                 yield
-        except (InputError, ScenarioError) as error:
+        except (InputError, NoExpectation, ScenarioError) as error:
             _fail(error, BAD_INPUT)
     except RunStopped as error:
         _fail(error, STOPPED)
     except MemoryError:
         _fail("Memory ran out. Use fewer replicates, years or mesh points.", STOPPED)
-    except KeyboardInterrupt:
-        raise Interrupted from None
+    except KeyboardInterrupt as stop:
+        raise Interrupted(*getattr(stop, "__notes__", ())) from None

@@ -1,131 +1,138 @@
-"""New fish: recruits, releases and the initial population."""
+"""New fish: recruits, releases and the initial population, which is the release of year -1."""
 
 import math
 
+import numpy as np
 from numpy import float32 as f32
 
 from ibmcarp.engine import maths
-from ibmcarp.engine.columns import copy_living, has_room, switch_sides
+from ibmcarp.engine.columns import first_newborn
 from ibmcarp.engine.draws import fill_normal, truncated_normal
-from ibmcarp.engine.jit import kernel
+from ibmcarp.engine.jit import inlined, kernel
 from ibmcarp.engine.layout import (
+    AGE_BITS,
     BLOCK,
-    BORN,
-    INITIAL,
+    ENTRY,
+    HOME_SHIFT,
     NONE,
     SLOTS,
+    STREAM,
     Column,
     Fish,
     Key,
     Output,
     Plan,
-    Process,
     Record,
     acts_in,
+    members,
     padded,
+    rules_of,
     season_of,
+    side_of,
+    tile_of,
+    year_of,
 )
-from ibmcarp.engine.parents import assign_parents
 from ibmcarp.engine.streams import branch, stream_of, uniform
 
 
 def recruit(plan: Plan, fish: Fish, output: Output) -> None:
-    """Remove the fish that died, and add the recruits, while their parents are still in place."""
-    season, key = season_of(fish), stream_of(fish, Process.RECRUIT)
-    cursor = fish.cursor[0]
-    if not has_room(cursor, fish.runs):
-        return
-    copy_living(fish, output)
-    for node in range(len(fish.stock)):
-        counts = fish.stock[node]["recruits"]
-        for cross in range(6):
-            m, sperm = cross // 3, cross % 3
-            if counts[m, sperm]:
-                r = node * SLOTS + m + min(sperm, 1)
-                law = plan.laws[plan.nodes[season, node]["recruit_length"]]
-                stream = branch(branch(key, node), cross)
-                added = _add(plan, fish, r, counts[m, sperm], law, stream)
-                _label(fish, added, r, BORN, 0, 0)
-                if cursor["tracked"]:
-                    tags = fish.tags[1 - cursor["side"]][added]
-                    assign_parents(plan, fish, node, m, sperm, tags)
-                counts[m, sperm] = 0
+    tile = tile_of(fish)
+    r, first = tile["run"], first_newborn(fish, tile)
+    if first < tile["count"]:
+        law, key = (
+            plan.laws[rules_of(plan, fish, r)["recruit_length"]],
+            branch(stream_of(fish, STREAM.recruit, r), tile["offset"]),
+        )
+        _draw_lengths(
+            law,
+            plan.limits[0],
+            key,
+            fish.singles[0],
+            fish.length[side_of(fish)][members(tile)][first:],
+        )
+        _fill(fish.traits[side_of(fish)][members(tile)][first:], r // SLOTS << HOME_SHIFT)
+        fish.cursor[0]["logged"] = NONE
+
+
+@inlined
+def released_now(fish: Fish, stocking: Record) -> int:
+    acts = stocking["season"] == season_of(fish) and acts_in(stocking, year_of(fish))
+    return int(np.rint(min(stocking["count"], 1e15))) if acts else 0
+
+
+def order_releases(plan: Plan, fish: Fish, output: Output) -> None:
+    fish.cursor[0]["arriving"] = ENTRY.released
+    for stocking in plan.stockings:
+        run = fish.runs[stocking["run"]]
+        run["incoming"] = min(run["incoming"] + released_now(fish, stocking), 2**60)
+
+
+@inlined
+def rewind(fish: Fish) -> None:
+    """Put each run's `next` at its first new fish."""
     for run in fish.runs:
-        run["newborn"] = run["incoming"]
-    switch_sides(cursor, fish.runs, fish.gone)
+        run["next"] = run["start"] + run["count"] - run["newborn"]
+
+
+@inlined
+def next_released(fish: Fish, stocking: Record) -> slice:
+    """After `rewind`, return where each stocking's fish lie, in the plan's order."""
+    run, count = fish.runs[stocking["run"]], released_now(fish, stocking)
+    run["next"] += count
+    return slice(run["next"] - count, run["next"])
 
 
 def release(plan: Plan, fish: Fish, output: Output) -> None:
-    """Add the season's releases. The initial fish are the releases of year -1."""
-    season, key = season_of(fish), stream_of(fish, Process.RELEASE)
-    cursor, released = fish.cursor[0], False
-    for run in fish.runs:
-        run["incoming"] = 0
-    for stocking in plan.stockings:
-        if stocking["season"] == season and acts_in(stocking, cursor["year"]):
-            fish.runs[stocking["run"]]["incoming"] += stocking["count"]
-            released = True
-    if not released or not has_room(cursor, fish.runs):
+    if fish.cursor[0]["idle"]:
         return
-    copy_living(fish, output)
+    rewind(fish)
     for s in range(len(plan.stockings)):
-        new = plan.stockings[s]
-        if new["season"] == season and acts_in(new, cursor["year"]):
-            law, stream = plan.laws[new["law"]], branch(key, s)
-            added = _add(plan, fish, new["run"], new["count"], law, stream)
-            _label(fish, added, new["run"], new["origin"], new["age"], new["traits"])
-    switch_sides(cursor, fish.runs, fish.gone)
+        stocking, limits, key = (
+            plan.stockings[s],
+            plan.limits[0],
+            stream_of(fish, STREAM.release, s),
+        )
+        new, law = next_released(fish, stocking), plan.laws[stocking["law"]]
+        out = fish.length[side_of(fish)][new]
+        if law["stop"] and len(out):
+            _sampled_lengths(plan.bins[law["first"] : law["stop"]], limits, key, out)
+        for offset in range(0, 0 if law["stop"] else len(out), BLOCK):
+            _draw_lengths(
+                law, limits, branch(key, offset), fish.singles[0], out[offset : offset + BLOCK]
+            )
+        age = min(stocking["age"], limits["plus_age"]) & AGE_BITS
+        _fill(
+            fish.traits[side_of(fish)][new],
+            stocking["traits"] | age | stocking["run"] // SLOTS << HOME_SHIFT,
+        )
 
 
-@kernel
-def _add(plan: Plan, fish: Fish, r: int, count: int, law: Record, key: Key) -> slice:
-    """Write new fish into a run's room on the other side, and return where they are."""
-    cursor, start = fish.cursor[0], fish.runs[r]["next"]
-    fish.runs[r]["next"] += count
-    out = fish.length[1 - cursor["side"]][start : start + count]
-    if law["stop"]:
-        _sampled_lengths(plan.bins[law["first"] : law["stop"]], plan.limits[0], key, out)
-    else:
-        draw_lengths(law, plan.limits[0], key, fish.singles[0], out)
-    return slice(start, start + count)
-
-
-@kernel
-def _label(fish: Fish, added: slice, r: int, origin: int, age: int, traits: int) -> None:
-    """Fill in the optional columns. One that is off is empty, and so is any slice of it."""
-    cursor = fish.cursor[0]
-    column = fish.traits[1 - cursor["side"]][added]
+@inlined
+def _fill(column: Column, value: int) -> None:
     for i in range(len(column)):
-        column[i] = traits
-    for tag in fish.tags[1 - cursor["side"]][added]:
-        tag["fish_id"], tag["mother_id"], tag["father_id"] = cursor["next_id"], NONE, NONE
-        tag["replicate"], tag["origin"] = cursor["replicate"], origin
-        tag["natal_node"], tag["group"] = r // SLOTS, r % SLOTS
-        tag["first_year"] = cursor["year"] + 1
-        tag["birth_year"] = (0 if origin == INITIAL else cursor["year"]) - age
-        cursor["next_id"] += 1
+        column[i] = value
 
 
 @kernel
-def draw_lengths(law: Record, limits: Record, key: Key, scratch: Column, out: Column) -> None:
-    """Fill `out` from a length law. A first draw out of range gives way to a conditioned one."""
-    mean, sd, logarithmic = f32(law["mean"]), f32(law["sd"]), law["logarithmic"]
-    shortest, longest = f32(limits["shortest"]), f32(limits["longest"])
-    for offset in range(0, len(out), BLOCK):
-        block = out[offset : offset + BLOCK]
-        drawn, outside = scratch[: padded(len(block))], 0
-        fill_normal(branch(key, 0), offset, scratch, len(block))
-        for i in range(len(drawn)):
-            z = mean + sd * drawn[i]
-            drawn[i] = z = maths.exp(z) if logarithmic else z
-            outside += (z < shortest) | (z > longest)
-        for i in range(len(block)):
-            block[i] = drawn[i]
-        for i in range(len(block) if outside else 0):
-            if not shortest <= block[i] <= longest:
-                stream = branch(branch(key, 1), offset + i)
-                x = truncated_normal(stream, law["mean"], law["sd"], law["low"], law["high"])
-                block[i] = min(max(math.exp(x) if logarithmic else x, shortest), longest)
+def _draw_lengths(law: Record, limits: Record, key: Key, scratch: Column, out: Column) -> None:
+    """Fill up to BLOCK lengths. A first draw out of range gives way to a conditioned one."""
+    logarithmic, low, high = law["logarithmic"], limits["shortest"], limits["longest"]
+    centre = math.log(law["centre"]) if logarithmic else law["centre"]
+    mean, sd, shortest, longest = f32(centre), f32(law["sd"]), f32(low), f32(high)
+    drawn, outside = scratch[: padded(len(out))], 0
+    fill_normal(branch(key, 0), 0, scratch, len(out))
+    for i in range(len(drawn)):
+        z = mean + sd * drawn[i]
+        drawn[i] = z = maths.exp(z) if logarithmic else z
+        outside += (z < shortest) | (z > longest)
+    for i in range(len(out)):
+        out[i] = drawn[i]
+    if logarithmic and outside:
+        low, high = math.log(low) if low > 0 else -math.inf, math.log(high)
+    for i in range(len(out) if outside else 0):
+        if not shortest <= out[i] <= longest:
+            x = truncated_normal(branch(branch(key, 1), i), centre, law["sd"], low, high)
+            out[i] = min(max(math.exp(x) if logarithmic else x, shortest), longest)
 
 
 @kernel

@@ -1,105 +1,161 @@
 """Removing fish from the columns, and making room in them.
 
-A process marks fish in `gone` and asks for room in `incoming`. `copy_living` then copies the
-rest, in order, to the other side of the double buffer.
+A process marks fish in `gone` and asks for room in `incoming`. The steps here then copy the rest,
+in order, to the other side of the double buffer.
 """
 
 from ibmcarp.engine.jit import inlined, kernel
-from ibmcarp.engine.layout import ALIVE, Column, Fish, Output, Plan, Record, padded
+from ibmcarp.engine.layout import (
+    ALIVE,
+    BLOCK,
+    Column,
+    Fish,
+    Output,
+    Plan,
+    Record,
+    lanes,
+    members,
+    padded,
+    side_of,
+    tile_of,
+)
 
-
-def remove(plan: Plan, fish: Fish, output: Output) -> None:
-    """Remove the marked fish, if there are any."""
-    doomed = 0
-    for run in fish.runs:
-        doomed += run["doomed"]
-    if doomed:
-        copy_living(fish, output)
-        switch_sides(fish.cursor[0], fish.runs, fish.gone)
+_POSITIVE = 2**63 - 1  # Masking an index with this shows the compiler that it is not negative.
 
 
 @kernel
-def has_room(cursor: Record, runs: Column) -> bool:
-    """Say whether the fish will fit after `copy_living`. If not, note how many there will be."""
-    needed = 0
-    for run in runs:
+def count_doomed(fish: Fish, tile: Record) -> None:
+    gone, doomed = fish.gone[lanes(tile)], 0
+    for i in range(len(gone)):
+        doomed += gone[i] != ALIVE
+    tile["doomed"] = doomed
+
+
+@kernel
+def has_room(fish: Fish) -> bool:
+    """Say whether the fish will fit once they are copied. If not, note how many there will be."""
+    cursor, needed, changes = fish.cursor[0], 0, False
+    for run in fish.runs:
+        run["doomed"] = 0
+        for t in range(run["first_tile"], run["stop_tile"]):
+            run["doomed"] += fish.tiles[t]["doomed"]
         needed = min(needed + run["count"] - run["doomed"] + run["incoming"], 2**62)
-    if needed > cursor["capacity"]:
-        cursor["needed"] = needed
+        changes |= (run["doomed"] | run["incoming"]) > 0
+    cursor["idle"] = not changes
+    cursor["needed"] = needed if needed > cursor["capacity"] else 0
     return needed <= cursor["capacity"]
 
 
 @kernel
-def lay_out(cursor: Record, runs: Column) -> None:
+def lay_out(fish: Fish) -> None:
     """Set each run's `next` to where it will start on the other side."""
-    start, living = 0, 0
-    for run in runs:
-        count = run["count"] - run["doomed"] + run["incoming"]
-        run["next"] = start
-        start += padded(count)
-        living += count
-    cursor["living"] = living
-
-
-@kernel
-def copy_living(fish: Fish, output: Output) -> None:
-    """Copy the unmarked fish to the other side. Each run's `next` is left at its free room."""
-    cursor = fish.cursor[0]
-    side = cursor["side"]
-    lay_out(cursor, fish.runs)
+    start = 0
     for run in fish.runs:
-        start, stop = run["start"], run["start"] + run["count"]
-        gone = fish.gone[start:stop]
-        _keep(
-            fish.length[side][start:stop], gone, fish.length[1 - side][run["next"] :], run["doomed"]
+        run["next"] = start
+        start += padded(run["count"] - run["doomed"] + run["incoming"])
+
+
+def make_room(plan: Plan, fish: Fish, output: Output) -> None:
+    if has_room(fish):
+        lay_out(fish)
+        for run in fish.runs:
+            for tile in fish.tiles[run["first_tile"] : run["stop_tile"]]:
+                tile["next"] = run["next"]
+                run["next"] += tile["count"] - tile["doomed"]
+            run["next"] += run["incoming"]
+
+
+def copy_living(plan: Plan, fish: Fish, output: Output) -> None:
+    tile, side = tile_of(fish), side_of(fish)
+    if fish.cursor[0]["idle"]:
+        return
+    gone = fish.gone[members(tile)]
+    keep(
+        fish.length[side][members(tile)],
+        gone,
+        fish.length[1 - side][tile["next"] :],
+        tile["doomed"],
+    )
+    if fish.traits.size:
+        keep(
+            fish.traits[side][members(tile)],
+            gone,
+            fish.traits[1 - side][tile["next"] :],
+            tile["doomed"],
         )
-        if fish.traits.size:
-            traits = fish.traits[side][start:stop]
-            _keep(traits, gone, fish.traits[1 - side][run["next"] :], run["doomed"])
-        if cursor["tracked"]:
-            tags = fish.tags[side][start:stop]
-            log_exits(cursor, tags, gone, output.exits)
-            _keep(tags, gone, fish.tags[1 - side][run["next"] :], run["doomed"])
-        run["next"] += run["count"] - run["doomed"]
+    for i in range(len(gone)):
+        gone[i] = ALIVE
+
+
+def carry_living(plan: Plan, fish: Fish, output: Output) -> None:
+    """The same for tags and genes, before the marks are cleared."""
+    tile, side, place = tile_of(fish), side_of(fish), tile_of(fish)["next"]
+    for i in range(tile["start"], tile["start"] + tile["count"] * (not fish.cursor[0]["idle"])):
+        if fish.gone[i] == ALIVE:
+            carry(fish, side, i, place)
+            place += 1
+
+
+@inlined
+def carry(fish: Fish, side: int, source: int, place: int) -> None:
+    if fish.tags.size:
+        fish.tags[1 - side, place] = fish.tags[side, source]
+    for word in range(fish.gene_words.shape[2]):
+        fish.gene_words[1 - side, place, word] = fish.gene_words[side, source, word]
 
 
 @kernel
-def switch_sides(cursor: Record, runs: Column, gone: Column) -> None:
-    """Make the other side current, once each run is filled up to its `next`."""
-    for run in runs:
-        if run["doomed"]:
-            marks = gone[run["start"] : run["start"] + run["count"]]
-            for i in range(len(marks)):
-                marks[i] = ALIVE
-        run["count"] += run["incoming"] - run["doomed"]
-        run["start"] = run["next"] - run["count"]
-        run["doomed"] = run["incoming"] = 0
-    cursor["side"] = 1 - cursor["side"]
-
-
-@kernel
-def _keep(source: Column, gone: Column, target: Column, doomed: int) -> None:
+def keep(source: Column, gone: Column, target: Column, doomed: int) -> None:
     if doomed == 0:
         for i in range(len(source)):
             target[i] = source[i]
         return
-    # Writing every fish, and stepping on only for the living, needs no branch. The index is
-    # masked to show the compiler that it is not negative.
-    kept = 0
-    for i in range(len(source)):
-        target[kept & (2**63 - 1)] = source[i]
+    # Writing every fish, and stepping on only for the living, needs no branch. It stops at the
+    # last living one, so as not to write on the next tile's first.
+    count, kept = len(source), 0
+    while count and gone[count - 1] != ALIVE:
+        count -= 1
+    for i in range(count):
+        target[kept & _POSITIVE] = source[i]
         kept += gone[i] == ALIVE
 
 
+def switch_sides(plan: Plan, fish: Fish, output: Output) -> None:
+    """Make the other side current. Each run's `next` is at its end there."""
+    cursor = fish.cursor[0]
+    for run in fish.runs:
+        run["newborn"] = run["incoming"]
+        if not cursor["idle"]:
+            run["count"] += run["incoming"] - run["doomed"]
+            run["start"], run["incoming"] = run["next"] - run["count"], 0
+    if not cursor["idle"]:
+        cursor["side"] = 1 - cursor["side"]
+        cut_tiles(fish)
+
+
 @kernel
-def log_exits(cursor: Record, tags: Column, gone: Column, exits: Column) -> None:
-    for i in range(len(tags)):
-        if gone[i] != ALIVE:
-            log_exit(cursor, tags[i], exits, gone[i], cursor["year"])
+def cut_tiles(fish: Fish) -> None:
+    tiles = living = 0
+    for r in range(len(fish.runs)):
+        run = fish.runs[r]
+        run["first_tile"], offset = tiles, 0
+        while offset < run["count"]:
+            tile = fish.tiles[tiles]
+            tile["run"], tile["offset"], tile["start"], tile["doomed"] = (
+                r,
+                offset,
+                run["start"] + offset,
+                0,
+            )
+            tile["count"] = min(BLOCK, run["count"] - offset)
+            tiles, offset = tiles + 1, offset + BLOCK
+        run["stop_tile"] = tiles
+        living += run["count"]
+    fish.cursor[0]["tiles"], fish.cursor[0]["living"] = tiles, living
 
 
 @inlined
-def log_exit(cursor: Record, tag: Record, exits: Column, fate: int, last_year: int) -> None:
-    tag["fate"], tag["last_year"] = fate, last_year
-    exits[cursor["exit_rows"]] = tag
-    cursor["exit_rows"] += 1
+def first_newborn(fish: Fish, tile: Record) -> int:
+    """Return the place in a tile from which its fish are new."""
+    run = fish.runs[tile["run"]]
+    return min(max(run["count"] - run["newborn"] - tile["offset"], 0), tile["count"])

@@ -1,53 +1,116 @@
-"""Evaluating and summing curves over a block of lengths."""
+"""Evaluating a curve over a tile's fish. It is compiled once, and steps call it by its address."""
+
+import math
 
 import numpy as np
 from numpy import float32 as f32
 
 from ibmcarp.engine import maths
-from ibmcarp.engine.jit import kernel, reduction
+from ibmcarp.engine.jit import inlined, kernel, reduction
 from ibmcarp.engine.layout import (
-    BLOCK,
-    CONSTANT,
-    EXPONENTIAL,
-    LINEAR,
-    LOGISTIC,
-    POWER,
+    AGE_BITS,
+    FORM,
+    GENOTYPE_SHIFT,
+    LOGS,
+    MATURE,
+    VARIANT,
     Column,
+    Fish,
+    Plan,
     Record,
-    block,
+    lanes,
+    side_of,
 )
+from ibmcarp.engine.references import call_with_three
+
+
+@inlined
+def evaluate(plan: Plan, fish: Fish, curve: int, tile: int, row: int) -> None:
+    """Write a curve's value for each fish of a tile into a row of `singles`."""
+    call_with_three(plan.limits[0]["evaluate"], plan, fish, curve, tile, row)
+
+
+def evaluation(plan: Plan, fish: Fish, index: int, tile: int, row: int) -> None:
+    """A curve by genotype has one curve for each genotype, whose places are its knots' values.
+
+    Its `a` is the selected locus, or 2 for both. With `b`, it is 1 for immature fish.
+    """
+    curve, out = plan.curves[index], fish.singles[row]
+    by_genotype = curve["form"] == FORM.by_genotype
+    for variant in range(curve["stop"] - curve["first"] if by_genotype else 1):
+        own = (
+            plan.curves[int(plan.knots[curve["first"] + variant]["value"])]
+            if by_genotype
+            else curve
+        )
+        values = fish.singles[VARIANT] if by_genotype else out
+        _values(plan, fish, own, tile, values)
+        if by_genotype:
+            traits = fish.traits[side_of(fish)][lanes(fish.tiles[tile])]
+            first, second = 3 if curve["a"] == 2 else int(curve["a"] == 0), int(curve["a"] > 0)
+            exempt = MATURE if curve["b"] else 0
+            for i in range(len(traits)):
+                code = first * (traits[i] >> GENOTYPE_SHIFT & 3) + second * (
+                    traits[i] >> GENOTYPE_SHIFT + 2 & 3
+                )
+                value = values[i] if code == variant else out[i]
+                out[i] = value if traits[i] & exempt == exempt else f32(1)
+
+
+@inlined
+def _values(plan: Plan, fish: Fish, curve: Record, tile: int, out: Column) -> None:
+    """The parameters a to d are the curve's own, in the order that its form lists them."""
+    form, a, b, c, d = curve["form"], curve["a"], curve["b"], curve["c"], curve["d"]
+    z, logs = fish.length[side_of(fish)][lanes(fish.tiles[tile])], fish.singles[LOGS]
+    log_unit = plan.limits[0]["log_unit"]
+    if FORM.logistic <= form <= FORM.power and fish.cursor[0]["logged"] != tile:
+        fish.cursor[0]["logged"], scale = tile, f32(1 / plan.limits[0]["unit"])
+        for i in range(len(z)):
+            logs[i] = maths.log(max(scale * z[i], maths.TINY))
+    if form == FORM.constant or (a == 0 and form in (FORM.power, FORM.exponential)):
+        for i in range(len(z)):
+            out[i] = a
+    elif form == FORM.logistic:  # Rising from the lower level keeps small rates accurate.
+        slope = d if a <= b else -d
+        _sigmoid(
+            logs[: len(z)], slope * (log_unit - math.log(c)), slope, min(a, b), abs(b - a), out
+        )
+    elif form == FORM.logit:
+        _sigmoid(z, -a, -b, 0.0, 1.0, out)
+    elif form == FORM.exponential:
+        _exponential(z, math.log(a), b, out)
+    elif form <= FORM.power:
+        level = math.log(a) if form == FORM.power else a * math.log(10)
+        _exponential(logs[: len(z)], level + b * log_unit, b, out)
+    elif form == FORM.linear:
+        for i in range(len(z)):
+            out[i] = min(max(a + b * z[i], c), d)
+    elif form == FORM.step:
+        for i in range(len(z)):
+            out[i] = b if z[i] < f32(a) else c
+    elif form == FORM.by_age:
+        traits, knots = (
+            fish.traits[side_of(fish)][lanes(fish.tiles[tile])],
+            plan.knots[curve["first"] : curve["stop"]],
+        )
+        for i in range(len(traits)):
+            out[i] = knots[min(traits[i] & AGE_BITS, len(knots) - 1)]["value"]
+    else:
+        _interpolate(plan.knots[curve["first"] : curve["stop"]], z, out)
 
 
 @kernel
-def evaluate(curve: Record, knots: Column, z: Column, out: Column) -> None:
-    """Write the curve at each length.
+def _sigmoid(x: Column, level: float, slope: float, low: float, rise: float, out: Column) -> None:
+    a, b, c, d = f32(level), f32(slope), f32(low), f32(rise)
+    for i in range(len(x)):
+        out[i] = c + d / (f32(1) + maths.exp(a + b * x[i]))
 
-    CONSTANT: a. LOGISTIC: a + b / (1 + (c z)^d). POWER: e^(a + b ln(c z)). LINEAR: a + b z.
-    EXPONENTIAL: e^(a + b z).
-    """
-    form = curve["form"]
-    a, b, c, d = f32(curve["a"]), f32(curve["b"]), f32(curve["c"]), f32(curve["d"])
-    if form == CONSTANT:
-        for i in range(len(z)):
-            out[i] = a
-    elif form in (LOGISTIC, POWER):
-        # Two short passes are faster than one, whose every operation would wait on the last.
-        for i in range(len(z)):
-            out[i] = maths.log(max(c * z[i], maths.TINY))
-        if form == LOGISTIC:
-            for i in range(len(z)):
-                out[i] = a + b / (f32(1) + maths.exp(d * out[i]))
-        else:
-            for i in range(len(z)):
-                out[i] = maths.exp(a + b * out[i])
-    elif form == LINEAR:
-        for i in range(len(z)):
-            out[i] = curve["a"] + curve["b"] * z[i]
-    elif form == EXPONENTIAL:
-        for i in range(len(z)):
-            out[i] = maths.exp(a + b * z[i])
-    else:
-        _interpolate(knots[curve["first"] : curve["stop"]], z, out)
+
+@kernel
+def _exponential(x: Column, level: float, slope: float, out: Column) -> None:
+    a, b = f32(level), f32(slope)
+    for i in range(len(x)):
+        out[i] = maths.exp(a + b * x[i])
 
 
 @kernel
@@ -58,8 +121,7 @@ def _interpolate(knots: Column, z: Column, out: Column) -> None:
         out[i] = level
     for k in range(1, len(knots)):
         left, base = knots[k - 1]["length"], knots[k - 1]["value"]
-        width, rise = knots[k]["length"] - left, knots[k]["value"] - base
-        scale = 1 / width
+        scale, rise = 1 / (knots[k]["length"] - left), knots[k]["value"] - base
         for i in range(len(z)):
             value = f32(base + rise * min((z[i] - left) * scale, 1.0))
             out[i] = value if z[i] >= left else out[i]
@@ -67,19 +129,19 @@ def _interpolate(knots: Column, z: Column, out: Column) -> None:
 
 @reduction
 def total(values: Column, count: int) -> float:
-    """Return the sum of the first `count` values, in double precision."""
+    """Return the sum of the first `count` values that are above 0, in double precision."""
     result = 0.0
-    for i in range(len(values)):
-        result += np.float64(values[i]) if i < count else 0.0
+    for i in range((count + 15) & -16):
+        result += np.float64(max(values[i], f32(0))) if i < count else 0.0
     return result
 
 
-@kernel
-def run_total(curve: Record, knots: Column, length: Column, run: Record, scratch: Column) -> float:
-    """Return the sum of a curve over a run's fish."""
-    result = 0.0
-    for offset in range(0, run["count"], BLOCK):
-        z = length[block(run, offset)]
-        evaluate(curve, knots, z, scratch)
-        result += total(scratch[: len(z)], run["count"] - offset)
-    return result
+@inlined
+def first_reaching(cumulative: Column, value: float) -> int:
+    """Return the first place at which a running sum reaches a value above 0."""
+    low, span = 0, len(cumulative)
+    while span > 1:
+        half = span >> 1
+        low += half if cumulative[low + half - 1] < value else 0
+        span -= half
+    return low

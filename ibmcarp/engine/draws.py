@@ -1,4 +1,4 @@
-"""Normal, truncated normal and Poisson draws. Each takes bounded time for any parameters."""
+"""Normal, Poisson, binomial and gamma draws. Each takes bounded time for any parameters."""
 
 import math
 
@@ -9,7 +9,7 @@ from numpy import uint64 as u64
 from ibmcarp.engine import maths
 from ibmcarp.engine.jit import inlined, kernel
 from ibmcarp.engine.layout import Column, Key, Single
-from ibmcarp.engine.streams import bits, uniform
+from ibmcarp.engine.streams import bits, branch, uniform
 
 LARGEST_MEAN = 1e15
 
@@ -113,3 +113,56 @@ def log_poisson_mass(count: float, mean: float) -> float:
     deviance = count * math.log1p(excess / mean) - excess
     correction = (1 / 12 - (1 / 360 - 1 / (1260 * count * count)) / (count * count)) / count
     return -deviance - 0.5 * math.log(2 * math.pi * count) - correction
+
+
+@kernel
+def standard_normal(key: Key, position: int) -> float:
+    """One draw in double precision. It uses two positions."""
+    radius = math.sqrt(-2 * math.log(uniform(key, position)))
+    return radius * math.cos(2 * math.pi * uniform(key, position + 1))
+
+
+@kernel
+def gamma(key: Key, shape: float) -> float:
+    """Draw a gamma variate of scale 1 (Marsaglia and Tsang 2000)."""
+    boost = uniform(key, 0) ** (1 / shape) if shape < 1 else 1.0
+    d = shape + (shape < 1) - 1 / 3
+    position = 1
+    while True:
+        x = standard_normal(key, position)
+        step = x / math.sqrt(9 * d)
+        if step > -1:
+            excess = step * (3 + step * (3 + step))  # of (1 + step)^3 over 1
+            if math.log(uniform(key, position + 2)) < x * x / 2 + d * (
+                3 * math.log1p(step) - excess
+            ):
+                return boost * d * (1 + excess)
+        position += 3
+
+
+@kernel
+def binomial(key: Key, trials: int, chance: float) -> int:
+    """Draw a binomial count in time that grows with the logarithm of `trials`.
+
+    The median of the trials' uniforms is a beta variate, which settles half of them at once.
+    """
+    count, level = 0, 0
+    while trials > 0 and 0 < chance < 1 and trials * min(chance, 1 - chance) > 30:
+        rank = (trials + 1) // 2
+        below = gamma(branch(key, level + 1), float(rank))
+        median = below / (below + gamma(branch(key, level + 2), float(trials + 1 - rank)))
+        if median <= chance:
+            count, trials, chance = count + rank, trials - rank, (chance - median) / (1 - median)
+        else:
+            trials, chance = rank - 1, chance / median
+        level += 2
+    if trials <= 0 or not 0 < chance < 1:
+        return count + (trials if chance >= 1 else 0)
+    rarer = min(chance, 1 - chance)
+    rest, hits, mass = uniform(branch(key, 0), 0), 0, math.exp(trials * math.log1p(-rarer))
+    odds = rarer / (1 - rarer)
+    while rest > mass > 0 and hits < trials:
+        rest -= mass
+        hits += 1
+        mass *= odds * (trials + 1 - hits) / hits
+    return count + (hits if chance <= 0.5 else trials - hits)

@@ -60,8 +60,9 @@ def _cached(compiler: Callable[..., Any], function: Any, signature: Any, **optio
 
 @cache
 def compile_step(function: Callable[..., None], arguments: tuple[Any, ...]) -> Any:
-    """Return a step as a C function of references to its arguments. It has an `address`."""
-    return _cached(numba.cfunc, function, numba.void(*map(Reference, arguments)))
+    """Return a step as a C function that takes its tuples by reference. It has an `address`."""
+    kinds = [kind if kind == numba.int64 else Reference(kind) for kind in arguments]
+    return _cached(numba.cfunc, function, numba.void(*kinds))
 
 
 @cache

@@ -1,10 +1,11 @@
 """The arrays that kernels work on.
 
 Fish lie in runs, one for each node and group, at index node * SLOTS + group. A run starts at a
-multiple of LANES and is padded to one, so that vector loops need no scalar remainder.
+multiple of LANES and is padded to one, so that vector loops need no scalar remainder. Runs are cut
+into tiles of up to BLOCK fish, and most steps work on one tile at a time.
 """
 
-from enum import IntEnum
+from collections import namedtuple
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,7 +19,8 @@ Key = Any  # a uint64 that names a random stream
 Single = Any  # a float32
 
 LANES = 16
-BLOCK = 1024  # fish at a time, so that scratch values stay in the first cache
+BLOCK = 1024  # so that scratch values stay in the first cache
+NONE = -1
 
 # In the order of GROUPS. A recruit's group is its number of Y chromosomes.
 FEMALE, MALE, YY_MALE, YY_FEMALE, STERILE_MALE, STERILE_FEMALE = range(6)
@@ -26,36 +28,45 @@ SLOTS = 6
 MOTHERS = (FEMALE, YY_FEMALE)
 SIRES = (MALE, YY_MALE, STERILE_MALE)
 
-CONSTANT, LOGISTIC, POWER, LINEAR, EXPONENTIAL, TABLE = range(6)
-BROADCAST, PAIR, UNMATED = range(3)
-NO_DENSITY, EXPONENTIAL_DENSITY, BEVERTON_HOLT = range(3)
-ORIGINS = ("initial", "born", "released")
-INITIAL, BORN, RELEASED = range(3)
-FATES = ("alive", "died", "harvested", "lost_moving", "evicted")
-ALIVE, DIED, HARVESTED, LOST_MOVING, EVICTED = range(5)
-NONE = -1
 
-# The bits of a fish's traits.
-STOCKED = 1 << 8  # released, or one of the initial fish that is not a plain female or male
+def _codes(*names: str) -> Any:
+    """Return a constant whose attributes number the names. Kernels can read it."""
+    return namedtuple("Codes", names)(*range(len(names)))
 
 
-class Process(IntEnum):
-    """The steps of a year. Each number also names the step's random stream, so never reuse one."""
+FORM = _codes(
+    *("constant", "logistic", "log10_linear", "power", "linear", "exponential", "logit", "step"),
+    *("table", "by_age", "by_genotype"),
+)
+GROWS = _codes("walford", "von_bertalanffy", "none", "at_age", "von_bertalanffy_age", "temperature")
+MATING = _codes("broadcast", "pair", "none", "monogamy", "polyandry")
+BROOD = _codes("poisson", "constant", "uniform", "normal", "negative_binomial")
+DENSITY = _codes("none", "exponential", "beverton_holt")
+SEARCH = _codes("none", "exponential", "hyperbolic")
+CAPACITY = _codes("none", "ceiling", "logistic", "packing")
+BLOCKED = _codes("die", "stray", "stray_from_home")
+EFFECT = _codes("add", "multiply", "strike")
+MUTATION = _codes("none", "k_allele", "forward", "backward", "stepwise")
+ORIGIN = _codes("initial", "born", "released")
+FATE = _codes("alive", "died", "harvested", "lost_moving", "evicted", "spent", "crowded", "inbred")
+SEEN = _codes("census", "season", "capture")
+ENTRY = _codes("born", "released", "moved_in", "moved_out")  # The fates follow, but for alive.
+ALIVE = 0
 
-    MOVE = 0
-    TAKE_STOCK = 1
-    SURVIVE = 2
-    SPAWN = 3
-    RECRUIT = 4
-    GROW = 5
-    HARVEST = 6
-    RELEASE = 7
-    CENSUS = 8
-    REMOVE = 9
-    MEASURE = 10
-    COUNT = 11
-    SAVE = 12
-    RESTORE = 13
+# A fish's traits are 32 bits: its age, these flags, two selected genotypes and its home node.
+AGE_BITS = 255
+MATURE, STOCKED, MIGRANT, INFECTED = (1 << bit for bit in range(8, 12))
+GENOTYPE_SHIFT, HOME_SHIFT = 12, 16
+
+# Each random process has a number, which names its streams. Never change or reuse one.
+STREAM = _codes(
+    *("move", "disperse", "survive", "spawn", "recruit", "grow", "harvest", "release"),
+    *("home", "pair", "spend", "crowd", "capture", "mature", "inherit", "found"),
+)
+
+# Rows of `Fish.singles` that `evaluate` keeps for itself. The others are any step's.
+LOGS, VARIANT = 4, 5
+LINEAGE_LOCI = 32  # hidden, to tell inbreeding by
 
 
 def _record(**fields: Any) -> np.dtype[np.void]:
@@ -63,102 +74,120 @@ def _record(**fields: Any) -> np.dtype[np.void]:
     return np.dtype(described, align=True)
 
 
-_YEARS = {"first_year": "i8", "last_year": "i8"}
+def _fields(whole: str = "", real: str = "", flags: str = "") -> np.dtype[np.void]:
+    kinds = {"i8": whole, "f8": real, "?": flags}
+    return _record(**{name: kind for kind, names in kinds.items() for name in names.split()})
 
-STEP = _record(process="i8", season="i8", address="i8")
-# The parameters a to d by form are in `curves`. A table is knots[first:stop].
-CURVE = _record(form="i8", a="f8", b="f8", c="f8", d="f8", first="i8", stop="i8")
-KNOT = _record(length="f8", value="f8")
-# A normal law conditioned on low to high, of length or of its logarithm.
-# With `stop` above 0 it is a sample instead: bins[first:stop], each even from low to high.
-BIN = _record(low="f8", high="f8", count="i8")
-LAW = _record(first="i8", stop="i8", logarithmic="?", mean="f8", sd="f8", low="f8", high="f8")
-# A curve that holds in some years: a harvest rate, or a factor of a route's probability.
-TIMED_CURVE = _record(curve="i8", **_YEARS)
-ROUTE = _record(to="i8", first_factor="i8", stop_factor="i8", survival="i8", **_YEARS)
-STOCKING = _record(
-    run="i8", season="i8", count="i8", law="i8", age="i8", origin="i8", traits="u4", **_YEARS
-)
-RATES = _record(
-    weight="i8",
-    survival="i8",
-    spawning="i8",
-    eggs="i8",
-    brood_scale="f8",  # egg_survival, times the rate of per_weight eggs
-    mating_weight="f8",
-    growth_rate="f8",
-    asymptote="f8",
-    growth_sd="f8",
-    first_route="i8",
-    stop_route="i8",
-    first_harvest="i8",
-    stop_harvest="i8",
-)
-NODE_RULES = _record(
-    density="i8",
-    on_biomass="?",
-    a="f8",
-    b="f8",
-    recruit_length="i8",
-    female_fraction="f8",
-    mating="i8",
-    spawners_must_survive="?",
-)
-LIMITS = _record(
-    years="i8", first_step="i8", has_traits="?", shortest="f8", longest="f8", truncate="?"
-)
 
-# `doomed` fish are marked in `gone`. `incoming` need room. The last `newborn` do not grow.
-RUN = _record(start="i8", count="i8", doomed="i8", incoming="i8", newborn="i8", next="i8")
+# The plan. A real number is as the scenario has it, so that the weather can replace it. A pair of
+# `first` and `stop` gives a span of another array, and a single whole number a place in one.
+LIMITS = _fields(
+    "years first_year last_year first_step plus_age evaluate",
+    "shortest longest unit log_unit",
+    "truncate",
+)  # `unit` is a power of two near the lengths, which keeps their logarithms small and accurate.
+STEP = _fields("code season address stop", flags="tiled")  # `stop` ends a series of tiled steps.
+CURVE = _fields("form first stop", "a b c d")
+KNOT = _fields(real="length value")
+# A normal law of length or of its logarithm; or, with `stop` above 0, a sample of bins.
+LAW = _fields("first stop", "centre sd", "logarithmic")
+BIN = _fields("count", "low high")
+GROWTH = _fields("form first stop", "asymptote rate sd t0 optimum cv")
+# A rate that holds in some years. One that `spares` is a chance of living, not of dying.
+TIMED = _fields("curve first_year last_year", flags="spares")
+# With `choices`, a route's fish pick their node from that matrix.
+ROUTE = _fields("to choices first stop survival first_year last_year", flags="lifelong settle")
+BARRIER = _fields("curve side first_year last_year", flags="inward outward")
+HOMING = _fields("back choices stray blocked first_year last_year")
+STOCKING = _fields("run season law age origin traits first_year last_year", "count")
+RATES = _fields(
+    "weight survival spawning eggs after_spawning maturation mature_by_age brood growth"
+    " growth_locus first_route stop_route first_barrier stop_barrier first_homing stop_homing"
+    " first_harvest stop_harvest first_mortality stop_mortality first_capture stop_capture",
+    "spared egg_survival egg_rate brood_spread mating_weight temperature growing_days",
+    "matures additive barren",
+)
+NODE_RULES = _fields(
+    "density search capacity recruit_length mating mates first stop",
+    "a b search_rate k r female_fraction selfing",
+    "on_biomass spawners_must_survive mature_sires hermaphrodite random_selfing each_brood",
+)
+PATCH = _fields("slot kind column", "base amount low high", "first")
+GENETICS = _fields(
+    "loci start_year mutation first_selected second_selected hybrid lineage",
+    "mutation_rate lethal transmission",
+)
+SOURCE = _fields("first stop", "hybrid_index prevalence")  # a span of known genotypes
+
+# The fish. Those `doomed` are marked in `gone`, and those `incoming` need room. The last `newborn`
+# of a run came with the latest copy.
+RUN = _fields("start count doomed incoming newborn next first_tile stop_tile", "sires")
+TILE = _fields("run offset start count doomed next", "a b c")  # a to c are a step's sums
 # `recruits` are by mother (MOTHERS) and sperm: a male's X, a male's Y, a YY male's Y.
-STOCK = _record(density="f8", shares=("f8", (3,)), recruits=("i8", (2, 3)))
+STOCK = _record(density="f8", found="f8", shares=("f8", (3,)), recruits=("i8", (2, 3)))
 CURSOR = _record(
     seed="u8",
+    streams="u8",  # the key that this season's streams branch from
     replicate="i8",
-    year="i8",
-    step="i8",
-    season="i8",
     row="i8",  # the replicate's place in its chunk
     rows="i8",
     start_year="i8",  # each replicate runs from this year up to `stop_year`
     stop_year="i8",
-    settled="?",  # the replicate can stop here
-    pooled="i8",  # fish saved so far
-    streams="u8",  # the key that this season's streams branch from
+    year="i8",
+    step="i8",
+    season="i8",
+    tile="i8",
+    tiles="i8",
+    logged="i8",  # the tile whose logarithms are in `singles`
     side="i8",  # which half of the double-buffered columns holds the fish
+    arriving="i8",  # the ENTRY of the incoming fish
     living="i8",
     capacity="i8",
     needed="i8",  # set when a step must wait for more capacity
-    tracked="?",
+    shared_from="i8",  # with this many fish, tiled steps are left to Python's threads
     next_id="i8",
     history_rows="i8",
     exit_rows="i8",
+    pooled="i8",
+    idle="?",  # no fish is to be removed or added
+    settled="?",  # the replicate can stop here
+    waiting="?",  # for those threads
+    recorded="?",
 )
 # What a tracked fish carries. It becomes the fish's row of the pedigree when it leaves.
 TAG = _record(
-    fish_id="i8",
-    mother_id="i8",
-    father_id="i8",
-    replicate="i4",
-    birth_year="i4",
-    first_year="i4",
-    last_year="i4",
-    natal_node="i4",
-    group="i1",
+    **dict.fromkeys(("fish_id", "mother_id", "father_id"), "i8"),
+    **dict.fromkeys(
+        ("replicate", "birth_year", "first_year", "last_year", "natal_node", "run"), "i4"
+    ),
+    traits="u4",
     origin="i1",
     fate="i1",
 )
-SIGHTING = _record(fish_id="i8", replicate="i4", year="i4", run="i4", length="f4", age="i4")
-# Fish count if they are longer than `above` and their traits, under `mask`, are `wanted`. A
-# replicate stops at `ceiling`, or when no feeder is left and none will come after `last_fed`.
-QUERY = _record(above="f8", mask="u4", wanted="u4", ceiling="i8", last_fed="i8")
-ROLE = _record(counted="?", feeder="?")
-TALLY = _record(count="i8", biomass="f8", length="f8")
+SIGHTING = _record(
+    fish_id="i8",
+    replicate="i4",
+    year="i4",
+    run="i4",
+    length="f4",
+    traits="u4",
+    age="i4",
+    season="i2",
+    seen="i1",
+)
+
+# Observers. Fish count if they are longer than `above` and their traits, under `mask`, are `wanted`.
+# A replicate stops at `ceiling`, or when no feeder is left and none will come after `last_fed`.
+QUERY = _fields("mask wanted ceiling last_fed", "above")
+ROLE = _fields(flags="counted feeder")
+TALLY = _fields("count", "biomass length")
+DIVERSITY = _fields(real="he ho alleles")
 
 
 class Plan(NamedTuple):
-    """A scenario as plain arrays. Kernels only read it."""
+    """A scenario, over the years in which it stays the same, as plain arrays."""
 
+    values: Column  # the memory of the records that the weather can change, as float64
     limits: Column  # one record
     steps: Column
     rates: Column  # [season, run]
@@ -167,10 +196,22 @@ class Plan(NamedTuple):
     knots: Column
     laws: Column
     bins: Column
-    timed_curves: Column
+    growths: Column
+    timed: Column
     routes: Column
+    barriers: Column
+    homings: Column
     stockings: Column
+    patches: Column
+    matrices: Column  # [matrix, from, to]
+    sides: Column  # [barrier, node]
     census_runs: Column
+    genetics: Column  # one record, or none
+    sources: Column
+    source_of: Column  # [released or not, run]
+    alleles: Column  # [locus]: how many; the maternal marker comes last
+    frequencies: Column  # [source, locus, allele], summed
+    known: Column  # [fish, 2 * loci]
 
 
 class Fish(NamedTuple):
@@ -178,31 +219,50 @@ class Fish(NamedTuple):
 
     cursor: Column  # one record
     runs: Column
+    tiles: Column
     stock: Column  # [node]
     length: Column  # [side, fish]
     traits: Column  # [side, fish]
-    gone: Column  # the fate of a fish that awaits removal; otherwise ALIVE
-    target: Column  # the run that a fish moves to
     tags: Column  # [side, fish]
-    cumulative: Column  # summed broods, to draw mothers from
-    singles: Column  # float32 scratch [2, BLOCK]
+    genes: Column  # [side, fish, byte]: the mother's alleles, the father's, then other marks
+    gene_words: Column  # the same memory as uint64, to copy
+    gene_labels: Column  # as uint16, for the lineage loci
+    gene_reals: Column  # as float32, for the hybrid index
+    gone: Column  # the fate of a fish that awaits removal; otherwise ALIVE
+    target: Column  # where a fish moves to, its size class, or its mate
+    order: Column  # lists of fish
+    broods: Column  # [sperm, fish]
+    parents: Column  # [mother or father, recruit]: their places, on the side that they spawned on
+    cumulative: Column
+    reach: Column  # [node]
+    uses: Column  # [source]
+    singles: Column  # float32 scratch [6, BLOCK]
     doubles: Column  # float64 scratch [2, BLOCK]
 
 
 class Output(NamedTuple):
     """What a chunk of replicates reads and writes. Rows count from the chunk's first replicate."""
 
-    recruitment: Column  # [replicate, year]; empty without an environment
+    draws: Column  # [replicate, year, column], with one replicate if all share it
     census: Column  # [replicate, census, census run]
+    measured: Column  # [census]: its place in `size_classes`, or NONE
+    size_classes: Column  # [replicate, measured census, census run, class]
+    accounts: Column  # [replicate, year, season, run, entry]
+    ages: Column  # [replicate, census, census run, age]
+    edges: Column
+    sizes: Column  # [replicate, census, census run, class]
+    diversity: Column  # [replicate, census, node, and then all of them together]
+    genotyped: Column  # [census]: its place in `allele_counts`, or NONE
+    allele_counts: Column  # [replicate, genotyped census, node, locus, allele]
+    gene_pool: Column  # scratch [2, locus, allele]
     recorded_years: Column  # [census]
     history: Column
     exits: Column
-    measured: Column  # [census]: its place in `size_classes`, or NONE
-    size_classes: Column  # [replicate, measured census, census run, class]
+    exit_genes: Column  # [row of `exits`, word]
     query: Column  # one record
     roles: Column  # [run]
     counted: Column  # [replicate, census, node]
-    parents: Column  # [replicate]: its row of `restored_ends`
+    ancestors: Column  # [replicate]: its row of `restored_ends`
     restored_ends: Column  # [population, run + 1]: where each run starts in the two columns below
     restored_length: Column
     restored_traits: Column
@@ -217,10 +277,15 @@ def padded(count: int) -> int:
 
 
 @inlined
-def block(run: Record, offset: int) -> slice:
-    """Return where up to BLOCK of a run's fish lie from `offset` on, with their padding."""
-    start = run["start"] + offset
-    return slice(start, start + padded(min(BLOCK, run["count"] - offset)))
+def lanes(tile: Record) -> slice:
+    """Return where a tile's fish lie, with their padding."""
+    return slice(tile["start"], tile["start"] + padded(tile["count"]))
+
+
+@inlined
+def members(part: Record) -> slice:
+    """Return where the fish of a tile or a run lie."""
+    return slice(part["start"], part["start"] + part["count"])
 
 
 @inlined
@@ -229,10 +294,37 @@ def side_of(fish: Fish) -> int:
 
 
 @inlined
-def acts_in(entry: Record, year: int) -> bool:
-    return entry["first_year"] <= year <= entry["last_year"]
+def season_of(fish: Fish) -> int:
+    return fish.cursor[0]["season"]
 
 
 @inlined
-def season_of(fish: Fish) -> int:
-    return fish.cursor[0]["season"]
+def year_of(fish: Fish) -> int:
+    return fish.cursor[0]["year"]
+
+
+@inlined
+def draw_of(fish: Fish, output: Output, column: int) -> float:
+    """Return one of the year's draws. A run of one year can be given that year's alone."""
+    rows, years, _ = output.draws.shape
+    return output.draws[min(fish.cursor[0]["row"], rows - 1), min(year_of(fish), years - 1), column]
+
+
+@inlined
+def tile_of(fish: Fish) -> Record:
+    return fish.tiles[fish.cursor[0]["tile"]]
+
+
+@inlined
+def rates_of(plan: Plan, fish: Fish, run: int) -> Record:
+    return plan.rates[season_of(fish), run]
+
+
+@inlined
+def rules_of(plan: Plan, fish: Fish, run: int) -> Record:
+    return plan.nodes[season_of(fish), run // SLOTS]
+
+
+@inlined
+def acts_in(entry: Record, year: int) -> bool:
+    return entry["first_year"] <= year <= entry["last_year"]

@@ -1,57 +1,67 @@
 """Natural death and harvest. Both mark fish, which are removed later."""
 
+from numpy import float32 as f32
+
 from ibmcarp.engine.curves import evaluate
 from ibmcarp.engine.jit import kernel
 from ibmcarp.engine.layout import (
     ALIVE,
-    BLOCK,
-    DIED,
-    HARVESTED,
-    Column,
+    FATE,
+    STREAM,
     Fish,
     Key,
     Output,
     Plan,
-    Process,
     Record,
     acts_in,
-    block,
-    season_of,
-    side_of,
+    lanes,
+    padded,
+    rates_of,
+    tile_of,
+    year_of,
 )
 from ibmcarp.engine.streams import branch, stream_of, uniform
 
 
 def survive(plan: Plan, fish: Fish, output: Output) -> None:
-    season, key = season_of(fish), stream_of(fish, Process.SURVIVE)
-    for r in range(len(fish.runs)):
-        if fish.runs[r]["count"]:
-            curve = plan.curves[plan.rates[season, r]["survival"]]
-            _mark(curve, plan.knots, fish, fish.runs[r], branch(key, r), DIED)
+    tile, t = tile_of(fish), fish.cursor[0]["tile"]
+    rates, chance, extra = rates_of(plan, fish, tile["run"]), fish.singles[0], fish.singles[1]
+    evaluate(plan, fish, rates["survival"], t, 0)
+    for entry in plan.timed[rates["first_mortality"] : rates["stop_mortality"]]:
+        if acts_in(entry, year_of(fish)):
+            evaluate(plan, fish, entry["curve"], t, 1)
+            subtracts, spares = rates["additive"] and not entry["spares"], entry["spares"]
+            for i in range(padded(tile["count"])):
+                base, rate = min(max(chance[i], f32(0)), f32(1)), min(max(extra[i], f32(0)), f32(1))
+                chance[i] = base - rate if subtracts else base * (rate if spares else f32(1) - rate)
+    spared = f32(rates["spared"])
+    for i in range(padded(tile["count"]) if spared < 1 else 0):
+        chance[i] = min(chance[i], f32(1)) * spared
+    mark(fish, tile, stream_of(fish, STREAM.survive, tile["run"]), FATE.died, True)
 
 
 def harvest(plan: Plan, fish: Fish, output: Output) -> None:
-    season, key = season_of(fish), stream_of(fish, Process.HARVEST)
-    year = fish.cursor[0]["year"]
-    for r in range(len(fish.runs)):
-        rates = plan.rates[season, r]
-        harvests = plan.timed_curves[rates["first_harvest"] : rates["stop_harvest"]]
-        for h in range(len(harvests)):
-            if acts_in(harvests[h], year):
-                curve, stream = plan.curves[harvests[h]["curve"]], branch(branch(key, r), h)
-                _mark(curve, plan.knots, fish, fish.runs[r], stream, HARVESTED)
+    tile = tile_of(fish)
+    rates, key = rates_of(plan, fish, tile["run"]), stream_of(fish, STREAM.harvest, tile["run"])
+    for h in range(rates["first_harvest"], rates["stop_harvest"]):
+        if acts_in(plan.timed[h], year_of(fish)):
+            evaluate(plan, fish, plan.timed[h]["curve"], fish.cursor[0]["tile"], 0)
+            mark(fish, tile, branch(key, h - rates["first_harvest"]), FATE.harvested, False)
 
 
 @kernel
-def _mark(curve: Record, knots: Column, fish: Fish, run: Record, key: Key, fate: int) -> None:
-    """Give each fish a uniform, and mark it if that is above survival, or below a harvest rate."""
-    chance, doomed = fish.singles[0], 0
-    for offset in range(0, run["count"], BLOCK):
-        gone, left = fish.gone[block(run, offset)], run["count"] - offset
-        evaluate(curve, knots, fish.length[side_of(fish)][block(run, offset)], chance)
-        for i in range(len(gone)):
-            hit = (uniform(key, offset + i) < chance[i]) != (fate == DIED)
-            hit &= (i < left) & (gone[i] == ALIVE)
-            gone[i] |= fate * hit
-            doomed += hit
-    run["doomed"] += doomed
+def mark(fish: Fish, tile: Record, key: Key, fate: int, spared_if_below: bool) -> None:
+    """Give each unmarked fish a uniform, and mark it by whether that is below `singles[0]`."""
+    gone, chance, offset, count = (
+        fish.gone[lanes(tile)],
+        fish.singles[0],
+        tile["offset"],
+        tile["count"],
+    )
+    doomed = 0
+    for i in range(len(gone)):
+        hit = (uniform(key, offset + i) < chance[i]) != spared_if_below
+        hit &= (i < count) & (gone[i] == ALIVE)
+        gone[i] |= fate * hit
+        doomed += hit
+    tile["doomed"] += doomed

@@ -1,5 +1,6 @@
 """Saving whole populations after a year, and starting replicates from saved ones."""
 
+from ibmcarp.engine.columns import cut_tiles
 from ibmcarp.engine.jit import kernel
 from ibmcarp.engine.layout import Column, Fish, Output, Plan, padded, side_of
 
@@ -19,13 +20,13 @@ def save(plan: Plan, fish: Fish, output: Output) -> None:
 def restore(plan: Plan, fish: Fish, output: Output) -> None:
     """Load the replicate's parent population. It fits, since these columns once held it."""
     cursor, side, start = fish.cursor[0], side_of(fish), 0
-    ends = output.restored_ends[output.parents[cursor["row"]]]
+    ends = output.restored_ends[output.ancestors[cursor["row"]]]
     for r in range(len(fish.runs)):
         fish.runs[r]["start"], fish.runs[r]["count"] = start, ends[r + 1] - ends[r]
         _copy(output.restored_length[ends[r] : ends[r + 1]], fish.length[side][start:])
         _copy(output.restored_traits[ends[r] : ends[r + 1]], fish.traits[side][start:])
         start += padded(ends[r + 1] - ends[r])
-    cursor["living"] = ends[-1] - ends[0]
+    cut_tiles(fish)
 
 
 @kernel

@@ -56,13 +56,21 @@ def reference_to(typing_context: Any, fields: Any) -> Any:
     return Reference(fields)(fields), generate
 
 
+def _call_address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    kind = ir.FunctionType(ir.VoidType(), [argument.type for argument in arguments[1:]])
+    builder.call(builder.inttoptr(arguments[0], kind.as_pointer()), arguments[1:])
+    return context.get_dummy_value()
+
+
 @intrinsic  # type: ignore[untyped-decorator]
 def call_step(typing_context: Any, address: Any, plan: Any, fish: Any, output: Any) -> Any:
     """Call the step at `address` with three references."""
+    return types.none(types.int64, plan, fish, output), _call_address
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t] * 3)
-        builder.call(builder.inttoptr(arguments[0], kind.as_pointer()), arguments[1:])
-        return context.get_dummy_value()
 
-    return types.none(address, plan, fish, output), generate
+@intrinsic  # type: ignore[untyped-decorator]
+def call_with_three(
+    typing_context: Any, address: Any, plan: Any, fish: Any, a: Any, b: Any, c: Any
+) -> Any:
+    """Call the function at `address` with two references and three whole numbers."""
+    return types.none(types.int64, plan, fish, *[types.int64] * 3), _call_address

@@ -4,8 +4,6 @@ Keys branch from the seed by replicate, year, season, process and run. A key is 
 branch or to draw, never for both. The hash is SplitMix64 (Steele, Lea and Flood 2014).
 """
 
-from typing import Any
-
 import numpy as np
 from numpy import uint64 as u64
 
@@ -32,14 +30,14 @@ def branch(key: Key, label: int) -> Key:
 
 
 @inlined
-def season_stream(seed: Key, replicate: int, year: int, season: int) -> Key:
-    return branch(branch(branch(seed, replicate), year + 1), season)
+def year_stream(seed: Key, replicate: int, year: int) -> Key:
+    return branch(branch(seed, replicate), year + 1)
 
 
 @inlined
-def stream_of(fish: Fish, process: Any) -> Key:
-    """Return the key of a process in the season under way."""
-    return branch(fish.cursor[0]["streams"], process.value)
+def stream_of(fish: Fish, process: int, run: int) -> Key:
+    """Return the key of a process in one run, in the season under way."""
+    return branch(branch(fish.cursor[0]["streams"], process), run)
 
 
 @inlined

@@ -10,6 +10,7 @@ import numpy as np
 from pydantic import ValidationError
 
 from ibmcarp.errors import InputError
+from ibmcarp.formats.gene_tables import FREQUENCY, with_tables
 from ibmcarp.formats.lengths import ANY_LENGTH, COUNT, LENGTH, converted, length_bins
 from ibmcarp.formats.matrix import read_matrix
 from ibmcarp.formats.table import Table, is_missing, read_table
@@ -27,7 +28,7 @@ _MOST_ENTRIES = 200_000
 class LinkedTables:
     def __init__(self, folder: Path) -> None:
         self._folder = folder
-        self._positions: dict[str, list[int]] = {}  # where each entry of a list was written
+        self._positions: dict[Key, list[int]] = {}  # where each entry of a list was written
         self._failed: list[Key] = []
 
     def resolve(self, raw: dict[str, Any]) -> list[Fault]:
@@ -44,20 +45,28 @@ class LinkedTables:
             "initial": {"file": self._fish},
             "release": {"by_year": partial(self._by_year, "count"), "file": self._fish},
             "harvest": {"by_year": partial(self._by_year, "rate")},
+            "mortality": {"by_year": partial(self._by_year, "rate")},
             "move": {"file": self._routes},
+            "distance": {"file": self._distances},
+            "change": {"by_year": self._changes},
         }
-        for name in ("override", "initial", "release", "move", "barrier", "harvest"):
+        for name in (*expanders, "override", "barrier", "capture", "disperse", "homing"):
             if isinstance(raw.get(name), list):
-                raw[name] = self._expand(name, raw[name], expanders.get(name, {}))
+                raw[name] = self._expand((name,), raw[name], expanders.get(name, {}))
+        if isinstance(genetics := raw.get("genetics"), dict) and isinstance(
+            genetics.get("source"), list
+        ):
+            self._attempt(("genetics",), partial(self._gene_sources, genetics))
         return self._faults
 
     def traced(self, faults: Iterable[Fault]) -> list[Fault]:
         """Return faults at the keys that the user wrote, less those that a faulty file caused."""
         found = []
         for fault in faults:
-            name, *rest = fault.key
-            if name in self._positions and rest and isinstance(rest[0], int):
-                fault = fault._replace(key=(name, self._positions[str(name)][rest[0]], *rest[1:]))
+            for name, positions in self._positions.items():
+                place, *rest = fault.key[len(name) :] or [None]
+                if fault.key[: len(name)] == name and isinstance(place, int):
+                    fault = fault._replace(key=(*name, positions[place], *rest))
             if not any(fault.key[: len(key)] == key or key == ("nodes",) for key in self._failed):
                 found.append(fault)
         return found
@@ -85,14 +94,14 @@ class LinkedTables:
         for name in list(table) if isinstance(table, dict) else ():
             self._replace(table, name, (*key, name), partial(self._curve, name))
 
-    def _expand(self, name: str, entries: list[Any], expanders: dict[str, Any]) -> list[Any]:
+    def _expand(self, name: Key, entries: list[Any], expanders: dict[str, Any]) -> list[Any]:
         expanded, self._positions[name] = [], []
         for position, entry in enumerate(entries):
-            self._curves(entry, (name, position))
+            self._curves(entry, (*name, position))
             made = [entry]
             if keys := [key for key in expanders if isinstance(entry, dict) and key in entry]:
                 made = (
-                    self._attempt((name, position), partial(expanders[keys[0]], dict(entry))) or []
+                    self._attempt((*name, position), partial(expanders[keys[0]], dict(entry))) or []
                 )
             expanded += made
             self._positions[name] += [position] * len(made)
@@ -255,13 +264,60 @@ class LinkedTables:
                 chosen.pop("year"),
                 values[row] if curve is None else curve | {"max": values[row]},
             )
-            if year >= 1900 and isinstance(years := self._raw.get("years"), int) and year >= years:
-                table.fail(
-                    row, "year", f"{year} is past the run. Count years from 0, not by the calendar"
-                )
+            self._require_counted_year(table, row, year)
             made = entry | chosen | {name: value, "first_year": year, "last_year": year}
             entries += self._fish(made) if "file" in entry else [made]
         return _within_limit(table, entries)
+
+    def _distances(self, entry: Entry) -> list[Entry]:
+        if "matrix" in entry or not isinstance(transpose := entry.pop("transpose", False), bool):
+            raise InputError(
+                "the matrix comes from the file. Give only name, file, sheet and transpose = true."
+            )
+        matrix = read_matrix(self._open(entry), self._names("nodes"))
+        return [entry | {"matrix": (matrix.T if transpose else matrix).tolist()}]
+
+    def _changes(self, entry: Entry) -> list[Entry]:
+        """Each value holds from its year until the next row's."""
+        table = self._open(entry, "year", "value", key="by_year")
+        for key in {"value", "first_year"}.intersection(entry):
+            raise InputError(f"by_year gives the years and the values. Leave out {key}.")
+        years, values = table.wholes("year").tolist(), table.numbers("value").tolist()
+        for row, year in enumerate(years):
+            self._require_counted_year(table, row, year)
+            if row and year <= years[row - 1]:
+                table.fail(
+                    row, "year", "the year is not after the one above. Give each once, in order"
+                )
+        ends = [{"last_year": year - 1} for year in years[1:]] + [{}]
+        return [
+            entry | end | {"first_year": year, "value": int(value) if value.is_integer() else value}
+            for year, value, end in zip(years, values, ends, strict=True)
+        ]
+
+    def _require_counted_year(self, table: Table, row: int, year: int) -> None:
+        if year >= 1900 and isinstance(years := self._raw.get("years"), int) and year >= years:
+            table.fail(
+                row, "year", f"{year} is past the run. Count years from 0, not by the calendar"
+            )
+
+    def _gene_sources(self, genetics: Entry) -> None:
+        tables = {}
+        for position, source in enumerate(genetics["source"]):
+            for kind, columns in (
+                ("frequencies", ("locus", "allele", FREQUENCY)),
+                ("genotypes", ()),
+            ):
+                if isinstance(source, dict) and isinstance(link := source.get(kind), dict):
+                    if "file" not in link or set(link) - {"file", "sheet"} or position in tables:
+                        raise InputError(
+                            f"source[{position}] takes one table, as {kind} = {{ file = ... }}."
+                        )
+                    tables[position] = kind, self._open(dict(link), *columns)
+        if tables:
+            genetics["source"], self._positions["genetics", "source"] = with_tables(
+                genetics, tables, self._names("nodes")
+            )
 
     def _routes(self, entry: Entry) -> list[Entry]:
         for key in {"from", "to", "probability"}.intersection(entry):

@@ -25,6 +25,7 @@ _NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 _GROUPED = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")  # such as 1,234 or 1.234
 _UNIT = re.compile(r"(.+?)[\s_.]*(?:[(\[]\s*([^()\[\]]+?)\s*[)\]]|[\s_.](mm|cm|m|in|g|kg|lb)\.?)")
 _HEADER_WITHIN = 50
+ABOVE_ZERO = 1e-300
 
 
 def folded(name: str) -> str:
@@ -112,6 +113,7 @@ class Table:
             values[row] = value = self.number(cell, row, column)
             if not least <= value <= most:
                 wanted = f"{least:g} or more" if value < least else f"{most:g} or less"
+                wanted = wanted.replace(f"{ABOVE_ZERO:g} or more", "more than 0")
                 self.fail(row, column, f"{cell} is out of range. Give {wanted}")
         return values
 

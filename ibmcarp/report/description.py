@@ -16,20 +16,21 @@ from ibmcarp.report.style import BLUE, RED, literal, panels
 from ipmref import Model
 from ipmref import rates as vital
 from ipmref.model.base import Array
-from ipmref.model.curves import evaluate
 from ipmref.model.groups import MOTHERS
-from ipmref.model.schedule import Schedule
-from ipmref.model.tables import Life
+from ipmref.model.growth import AtAge, VonBertalanffyAge
+from ipmref.model.schedule import Rates, Schedule
+from ipmref.rates import States
 
 _MOST_CURVES = 5
 _MOST_LABELS = 15
+_MOST_ROUTES = 5000
 
 
 def _distinct(
     scenario: Model,
     process: str | None,
     groups: tuple[str, ...],
-    curve: Callable[[Life, str], Array],
+    curve: Callable[[Rates, str], Array],
 ) -> Iterator[tuple[str, Array]]:
     """Yield each different curve of a rate, labelled with what its cells have in common."""
     schedule, cells = Schedule(scenario), defaultdict(list)
@@ -50,34 +51,43 @@ def _distinct(
         yield literal(label or "others", 30), np.frombuffer(values)
 
 
-def rates(scenario: Model) -> Figure:
-    """The vital rates against length. Up to five different curves of each are shown."""
-    z, groups = (
-        np.linspace(scenario.length.min, scenario.length.max, 301)[1:],
-        Schedule(scenario).groups,
+def _samples(scenario: Model) -> States:
+    """Return mature fish of some lengths, at each age that matters."""
+    z, ages = (
+        np.linspace(scenario.length.min, scenario.length.max, 20)[1:],
+        (Schedule(scenario).shape.plus_age or 0) + 1,
     )
-    mothers, unit = tuple(g for g in groups if g in MOTHERS), literal(scenario.length.unit)
+    return States(np.tile(z, ages), np.arange(ages).repeat(len(z)))
+
+
+def rates(scenario: Model) -> Figure:
+    """The vital rates as written, against length or age, with up to five curves of each."""
+    (groups, plus_age, _), length = Schedule(scenario).shape, scenario.length
+    z, ages = np.linspace(length.min, length.max, 301)[1:], np.arange((plus_age or 0) + 1)
+    mothers, unit = tuple(g for g in groups if g in MOTHERS), literal(length.unit)
+    fish = States(np.tile(z, len(ages)), ages.repeat(len(z)))
+
+    def of(
+        rate: vital.Rate, process: str | None, chosen: tuple[str, ...]
+    ) -> Iterator[tuple[str, Array]]:
+        return _distinct(scenario, process, chosen, lambda life, group: rate(life, group, fish))
+
+    def growth(life: Rates, group: str, fish: States) -> Array:
+        grown = vital.grown(life, fish)
+        return grown if sets_length else grown - fish.z
+
+    sets_length = any(
+        isinstance(life.growth, AtAge | VonBertalanffyAge)
+        for life in Schedule(scenario).lives("grow")
+    )
     curves = {
-        "Survival (probability)": _distinct(
-            scenario, "survive", groups, lambda life, g: vital.survival(life, g, z)
-        ),
-        f"Mean growth ({unit})": _distinct(
-            scenario,
-            "grow",
-            groups,
-            lambda life, g: vital.grown(life.growth, z) - z if life.growth else 0 * z,
-        ),
-        "Spawning (probability)": _distinct(
-            scenario, "spawn", mothers, lambda life, g: vital.spawning(life, g, z)
-        ),
-        "Brood (uncrowded recruits)": _distinct(
-            scenario, "spawn", mothers, lambda life, g: vital.brood(life, g, z)
-        ),
-        "Weight (the curve's unit)": _distinct(
-            scenario, None, groups, lambda life, g: vital.weight(life, g, z)
-        ),
+        "Survival (probability)": of(vital.survival, "survive", groups),
+        f"{'Next length' if sets_length else 'Mean growth'} ({unit})": of(growth, "grow", groups),
+        "Spawning (probability)": of(vital.spawning, "spawn", mothers),
+        "Brood (uncrowded recruits)": of(vital.brood, "spawn", mothers),
+        "Weight (the curve's unit)": of(vital.weight, None, groups),
         "Harvest (probability)": (
-            (f"harvest[{i}]", evaluate(h.rate, z))
+            (f"harvest[{i}]", fish.chance(h.rate))
             for i, h in enumerate(scenario.harvest[:_MOST_CURVES])
         ),
     }
@@ -88,10 +98,17 @@ def rates(scenario: Model) -> Figure:
     }
     with panels(max(len(shown), 1)) as (figure, axes):
         for ax, (name, lines) in zip(axes, shown.items(), strict=False):
-            for label, values in lines:
-                ax.plot(z, values, label=label)
+            tables = [values.reshape(len(ages), -1) for _, values in lines]
+            by_age = any(not np.allclose(table, table[0], equal_nan=True) for table in tables)
+            both = by_age and any(
+                not np.allclose(table, table[:, :1], equal_nan=True) for table in tables
+            )
+            for (label, _), table in zip(lines, tables, strict=True):
+                ax.plot(*((ages, table[:, len(z) // 2]) if by_age else (z, table[0])), label=label)
             ax.set(
-                xlabel=f"Length ({unit})",
+                xlabel="Age" + f", at {z[len(z) // 2]:.3g} {unit}" * both
+                if by_age
+                else f"Length ({unit})",
                 ylabel=name,
                 ylim=(-0.03, 1.03) if "probability" in name else None,
             )
@@ -105,11 +122,11 @@ def kernel(
 ) -> Figure:
     """The IPM's two kernels. By default, those of the first group where it is most fecund."""
     schedule, length = Schedule(scenario), scenario.length
-    group, z = group or schedule.groups[0], np.linspace(length.min, length.max, 20)[1:]
+    group, fish = group or schedule.groups[0], _samples(scenario)
 
     def fecundity(cell: tuple[str, str]) -> float:
         life = schedule.life(cell[0], group, cell[1])
-        return float(vital.spawning(life, group, z) @ vital.brood(life, group, z))
+        return float(vital.spawning(life, group, fish) @ vital.brood(life, group, fish))
 
     cells = list(
         product(scenario.nodes, [s.name for s in scenario.season if "spawn" in s.processes])
@@ -153,15 +170,23 @@ def _places(links: Array) -> Array:
 
 def network(scenario: Model) -> Figure:
     """The nodes and routes. A route's width is its greatest probability, before barriers."""
-    index, z = (
-        Schedule(scenario).node_index,
-        np.linspace(scenario.length.min, scenario.length.max, 20)[1:],
-    )
+    schedule, fish = Schedule(scenario), _samples(scenario)
+    index, nodes = schedule.node_index, scenario.nodes
     chance, barred = np.zeros((2, len(index), len(index)))
     for move in scenario.move:
         ends = index[move.origin], index[move.to]
-        chance[ends] = max(chance[ends], evaluate(move.probability, z).max())
-        barred[ends] += any(barrier.blocks(move) for barrier in scenario.barrier)
+        chance[ends] = max(chance[ends], fish.chance(move.probability).max())
+    for entry in scenario.disperse:
+        leaving = (
+            np.isin(nodes, entry.node or nodes)[:, None] * fish.chance(entry.probability).max()
+        )
+        chance = np.maximum(chance, leaving * schedule.choices(entry, entry.to))
+    np.fill_diagonal(chance, 0)
+    chance[chance < np.sort(chance, axis=None)[-_MOST_ROUTES:][0]] = 0
+    for origin, to in np.argwhere(chance):
+        barred[origin, to] = any(
+            barrier.blocks(nodes[origin], nodes[to]) for barrier in scenario.barrier
+        )
     places, few = _places(chance), len(index) <= _MOST_LABELS
     with panels() as (figure, (ax,)):
         for crossed, colour, dashes, label in (

@@ -16,6 +16,8 @@ from ibmcarp.report import decisions, description, population, viability
 from ibmcarp.report.style import png
 from ibmcarp.runs.stored import Tables
 from ibmcarp.words import check_status, number
+from ipmref.model.schedule import Schedule
+from ipmref.system import features_without_expectation
 
 _TEMPLATES = Environment(
     loader=PackageLoader("ibmcarp.report", "."),
@@ -44,6 +46,12 @@ _FIGURES: tuple[tuple[str, str, Callable[[Tables], Figure], str], ...] = (
         "Growth histories",
         population.histories,
         "A few long-lived fish of one replicate.",
+    ),
+    (
+        "genetics",
+        "Heterozygosity",
+        population.heterozygosity,
+        "Means over the occupied nodes and the loci.",
     ),
     ("risk", "Risk", viability.risk, "The chance of quasi-extinction. Bands are 95% intervals."),
     (
@@ -111,10 +119,12 @@ def _pictures(result: Tables) -> Iterator[Picture]:
         (
             "Vital rates",
             partial(description.rates, scenario),
-            "The scenario's rates against length.",
+            "The scenario's rates, as written.",
         )
     )
-    if "expected" in result.tables or result.command != "run":
+    schedule = Schedule(scenario)
+    by_length = schedule.shape.plus_age is None and not features_without_expectation(schedule)
+    if by_length and ("expected" in result.tables or result.command != "run"):
         wanted.append(
             (
                 "Kernels",

@@ -114,6 +114,41 @@ def lengths(result: Tables) -> Figure:
     return figure
 
 
+def heterozygosity(result: Tables) -> Figure:
+    """Expected and observed heterozygosity, alleles at a locus, and F_ST if there are several nodes."""
+    means = (
+        result.genetics.dropna(subset="he")
+        .groupby(["replicate", "year"])[["he", "ho", "alleles"]]
+        .mean()
+    )
+    series = {"Heterozygosity": means["he"], "Alleles at a locus": means["alleles"]}
+    if "fst" in result.tables:
+        series["F_ST"] = result.fst.set_index(["replicate", "year"])["fst"].dropna()
+    with panels(len(series), len(series), (3.3, 2.6)) as (figure, axes):
+        for ax, (name, values) in zip(axes, series.items(), strict=True):
+            years = values.groupby("year")
+            low, mean = years.quantile(0.05), years.mean()
+            ax.fill_between(
+                mean.index,
+                low,
+                years.quantile(0.95),
+                color=BLUE,
+                alpha=0.2,
+                lw=0,
+                label="90% of replicates",
+            )
+            ax.plot(mean, color=BLUE, ls="-", label="Mean")
+            ax.set(xlabel="Year", ylabel=name, ylim=(0, None))
+        axes[0].plot(
+            means["ho"].groupby("year").mean(),
+            color="black",
+            ls=":",
+            label="Observed, not expected, heterozygosity",
+        )
+        key_below(figure, axes[0])
+    return figure
+
+
 def histories(result: Tables, *, fish: int = 8) -> Figure:
     """The growth of a few long-lived fish of the first recorded replicate."""
     if "histories" not in result.tables:

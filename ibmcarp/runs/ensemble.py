@@ -1,122 +1,176 @@
-"""Simulating a scenario's replicates, in chunks that threads take up."""
+"""Simulating a scenario's replicates, in chunks that threads or a cluster take up."""
 
+import math
+from collections import defaultdict
 from collections.abc import Sequence
-from contextlib import ExitStack
-from functools import partial
-from itertools import groupby
 from typing import Any, Self
 
 import numpy as np
 
 from ibmcarp import defaults
-from ibmcarp.engine.chunk import Chunk, Limits
-from ibmcarp.engine.layout import NONE, TALLY, Column, Plan, Process
-from ibmcarp.engine.plan import make_plan
+from ibmcarp.engine.chunk import Chunk
+from ibmcarp.engine.layout import DIVERSITY, NONE, TALLY, Column
+from ibmcarp.engine.program import Program
 from ibmcarp.errors import RunStopped
-from ibmcarp.runs.environment import draw_recruitment
-from ibmcarp.runs.histories import Recording
+from ibmcarp.planning.planner import make_program
+from ibmcarp.runs.crew import Crew
+from ibmcarp.runs.environment import draw_environments
+from ibmcarp.runs.files import part_name, whole_file
+from ibmcarp.runs.jobs import FEWER_FISH, Finished, Job
+from ibmcarp.runs.journal import digest
 from ibmcarp.runs.memory import MemoryLedger
 from ibmcarp.runs.progress import Display, Update
+from ibmcarp.runs.recording import Recording
 from ibmcarp.runs.workers import compile_aside, run_all
 from ibmcarp.scenario import Scenario
+from ipmref.model.schedule import Schedule
 
 SIZE_CLASSES = 50
 
 _MOST_MEASURED = 50  # replicates
-FISH_PER_CALL = 20_000_000  # a few hundredths of a second, between looks for Ctrl-C
-_FEWER_FISH = "Check the scenario's density effect and counts, or use fewer --threads."
 _CHUNKS_PER_THREAD = 16
-_BYTES_PER_CENSUS_ROW = 150  # the tallies, the DataFrame and its copy for Parquet
+_CHUNKS_PER_WORKER = 4
+_FEWER_ROWS = "Ask for fewer replicates or years."
 
 
 class Replicates:
-    """Replicates of a plan. `rows` has the outputs with a row for each, and `shared` the others.
+    """Replicates of a program. `rows` has the outputs, with a row for each, and `shared` the inputs.
 
-    `recruitment` is [replicate, year], or [year] for all of them, and is drawn if left out.
+    `draws` is [replicate, year, column], with one row if all share it. It is drawn if left out.
     """
 
     def __init__(
         self,
         scenario: Scenario,
-        plan: Plan,
+        program: Program,
         replicates: range,
         *,
         seed: int,
         max_fish: int = defaults.MAX_FISH,
-        recruitment: Column | None = None,
+        draws: Column | None = None,
         memory: MemoryLedger | None = None,
     ) -> None:
-        self.scenario, self.plan, self.replicates = scenario, plan, replicates
+        self.scenario, self.program, self.replicates = scenario, program, replicates
         self.seed, self.max_fish, self.memory = seed, max_fish, memory or MemoryLedger()
         self.rows: dict[str, Column] = {}
         self.shared: dict[str, Column] = {}
-        if recruitment is None:
-            self.recruitment = draw_recruitment(scenario, seed, replicates)
-        else:
-            self.recruitment = np.broadcast_to(
-                recruitment, (len(replicates), scenario.years)
-            ).copy()
-        if self.recruitment is not None:
-            self.rows["recruitment"] = self.recruitment
+        self.parts: dict[str, dict[int, bytes]] = defaultdict(dict)  # streamed, without a folder
+        if draws is None:
+            size = (
+                len(replicates)
+                * scenario.years
+                * scenario.environment.first_columns(len(scenario.nodes))[-1]
+            )
+            self.memory.reserve(
+                "draws",
+                80 * size * scenario.environment.varies,
+                what="the environment",
+                fix=_FEWER_ROWS,
+            )
+        self.draws = draw_environments(scenario, seed, replicates) if draws is None else draws
+
+    def add_output(self, name: str, shape: Sequence[int], kind: Any, bytes_each: int) -> Column:
+        """`bytes_each` allows for the table that is made of it, and its copy for Parquet."""
+        size = len(self.replicates) * math.prod(shape)
+        self.memory.reserve(
+            name, size * bytes_each, what=f"{size:,} values of {name}", fix=_FEWER_ROWS
+        )
+        self.rows[name] = np.zeros((len(self.replicates), *shape), kind)
+        return self.rows[name]
 
     def run(
-        self,
-        *,
-        threads: int,
-        display: Display,
-        label: str = "Individuals",
-        recording: Recording | None = None,
+        self, crew: Crew, label: str = "Individuals", recording: Recording | None = None
     ) -> Self:
-        self.compile(display)
-        with display.bar(label) as update:
-            jobs = self._split(threads, recording)
+        batch, left = self._name() if crew.journal else "", np.ones(len(self.replicates), np.bool_)
+        for done, outputs in crew.journal.saved(batch) if crew.journal else ():
+            left[self._rows_of(done)] = False
+            self._fill(done, outputs)
+        if not left.all():
+            crew.display.say_once("Resuming: the replicates that were finished are kept.")
+        if not left.any():
+            return self
+
+        def keep(job: Job, finished: Finished) -> None:
+            if finished.outputs is not job.outputs:
+                self._fill(job.replicates, finished.outputs)
+            for name, content in finished.parts.items():
+                if recording and recording.folder:
+                    with whole_file(
+                        recording.folder / name / part_name(job.replicates.start)
+                    ) as file:
+                        file.write(content)
+                else:
+                    self.parts[name][job.replicates.start] = content
+            if crew.journal:
+                crew.journal.save(batch, job.replicates, finished.outputs)
+
+        def work(job: Job, report: Update) -> None:
+            keep(job, job.do(self.memory, report, max(crew.threads // len(jobs), 1)))
+
+        jobs = [self._job(part, recording) for part in self._split(crew, left, recording)]
+        if not crew.cluster:
+            self.compile(crew.display)
+        with crew.display.bar(label) as update:
             try:
-                run_all(partial(self._work, recording), jobs, threads=threads, update=update)
+                if crew.cluster:
+                    crew.cluster.run(jobs, keep, update, crew.display)
+                else:
+                    run_all(work, jobs, threads=crew.threads, update=update)
             except MemoryError:
-                raise RunStopped(f"The run ran out of memory. {_FEWER_FISH}") from None
+                raise RunStopped(f"The run ran out of memory. {FEWER_FISH}") from None
         return self
 
     def compile(self, display: Display) -> None:
         compile_aside(lambda: self.chunk(self.replicates[:0]), display)
 
-    def chunk(self, replicates: range, **wanted: Column) -> Chunk:
-        rows = slice(
+    def chunk(self, replicates: range) -> Chunk:
+        return self._job(replicates, None).chunk(self.memory)
+
+    def _name(self) -> str:
+        """Name what decides the outputs, so that a journal can hold many sets of replicates."""
+        about = (
+            self.scenario.to_dict(),
+            self.seed,
+            self.replicates.start,
+            self.replicates.stop,
+            list(self.rows),
+        )
+        return digest(*about, self.draws, *(array.tolist() for array in self.shared.values()))
+
+    def _rows_of(self, replicates: range) -> slice:
+        return slice(
             replicates.start - self.replicates.start, replicates.stop - self.replicates.start
         )
-        reserve = partial(
-            self.memory.reserve,
-            replicates,
-            what="its living fish",
-            fix=_FEWER_FISH,
-        )
-        wanted |= self.shared | {name: array[rows] for name, array in self.rows.items()}
-        return Chunk(
-            self.plan, self.seed, replicates, limits=Limits(self.max_fish, reserve), **wanted
-        )
 
-    def _split(self, threads: int, recording: Recording | None) -> list[range]:
-        """Return chunks of replicates that are each recorded in full or not at all."""
-        everyone = self.replicates
-        size = -(-len(everyone) // (threads * _CHUNKS_PER_THREAD if threads > 1 else 1))
-        stretches = [everyone]
-        if recording:
-            groups = (list(group) for _, group in groupby(everyone, recording.covers))
-            stretches = [range(group[0], group[-1] + 1) for group in groups]
+    def _fill(self, replicates: range, outputs: dict[str, Column]) -> None:
+        for name, array in outputs.items():
+            self.rows[name][self._rows_of(replicates)] = array
+
+    def _job(self, replicates: range, recording: Recording | None) -> Job:
+        rows, draws = self._rows_of(replicates), self.draws
+        inputs = self.shared | {
+            "draws": np.array(draws if len(draws) == 1 else draws[rows], order="C")
+        }
+        outputs = {name: array[rows] for name, array in self.rows.items()}
+        return Job(self.program, self.seed, replicates, self.max_fish, inputs, outputs, recording)
+
+    def _split(self, crew: Crew, left: Column, recording: Recording | None) -> list[range]:
+        """Return chunks of the replicates that are left, each recorded in full or not at all."""
+        chunks = crew.threads * _CHUNKS_PER_THREAD if crew.threads > 1 or crew.journal else 1
+        chunks = max(crew.cluster.threads, 4) * _CHUNKS_PER_WORKER if crew.cluster else chunks
+        size, kind = -(-len(left) // chunks), left.astype(np.int8)
+        if recording and recording.replicates:
+            kind[[replicate - self.replicates.start for replicate in recording.replicates]] *= 2
+        ends = [0, *(np.flatnonzero(np.diff(kind)) + 1).tolist(), len(kind)]
+        stretches = [self.replicates[a:b] for a, b in zip(ends, ends[1:], strict=False) if kind[a]]  # noqa: RUF007
         return [part[i : i + size] for part in stretches for i in range(0, len(part), size)]
 
-    def _work(self, recording: Recording | None, replicates: range, report: Update) -> None:
-        with ExitStack() as stack:
-            stack.callback(self.memory.release, replicates)
-            if recording and recording.covers(replicates.start):
-                chunk = self.chunk(replicates, recorded_years=recording.years)
-                write = stack.enter_context(recording.part(replicates.start))
-            else:
-                chunk, write = self.chunk(replicates), None
-            while not chunk.done:
-                chunk.advance(FISH_PER_CALL)
-                if write and (chunk.logs_are_full or chunk.done):
-                    write(*chunk.take_logs(), partial(report, chunk.share_done))
-                report(chunk.share_done)
+
+def places(chosen: Sequence[int], censuses: int) -> Column:
+    """Return each census's place among the chosen ones, or NONE."""
+    found = np.full(censuses, NONE, np.int64)
+    found[list(chosen)] = range(len(chosen))
+    return found
 
 
 class Ensemble(Replicates):
@@ -126,24 +180,29 @@ class Ensemble(Replicates):
     """
 
     def __init__(
-        self, scenario: Scenario, *, replicates: int, measured: Sequence[int] = (), **options: Any
+        self,
+        scenario: Scenario,
+        *,
+        replicates: int,
+        measured: Sequence[int] = (),
+        features: Sequence[str] = (),
+        **options: Any,
     ) -> None:
-        plan = make_plan(scenario, (Process.CENSUS, *[Process.MEASURE] * bool(measured)))
-        shape, memory = (replicates, scenario.years + 1, len(plan.census_runs)), MemoryLedger()
-        rows = shape[0] * shape[1] * shape[2]
-        memory.reserve(
-            "census",
-            rows * _BYTES_PER_CENSUS_ROW,
-            what=f"a census of {rows:,} rows",
-            fix="Ask for fewer replicates or years.",
+        censuses, cells = scenario.years + 1, len(scenario.nodes) * len(Schedule(scenario).groups)
+        memory, rows = MemoryLedger(), replicates * censuses * cells
+        memory.reserve("census", 150 * rows, what=f"a census of {rows:,} rows", fix=_FEWER_ROWS)
+        program = make_program(scenario, "census", *["lengths"] * bool(measured), *features)
+        super().__init__(scenario, program, range(replicates), memory=memory, **options)
+        self.measured, self.tallies = (
+            measured,
+            self.add_output("census", (censuses, cells), TALLY, 150),
         )
-        super().__init__(scenario, plan, range(replicates), memory=memory, **options)
-        self.measured, self.tallies = measured, np.zeros(shape, TALLY)
-        sampled = min(replicates, _MOST_MEASURED)
-        self.size_classes = np.zeros((sampled, len(measured), shape[2], SIZE_CLASSES), np.int32)
-        self.rows |= {"census": self.tallies, "size_classes": self.size_classes}
-        self.shared["measured"] = np.full(shape[1], NONE, np.int64)
-        self.shared["measured"][list(measured)] = range(len(measured))
+        sampled = min(replicates, _MOST_MEASURED), len(measured), cells, SIZE_CLASSES
+        self.rows["size_classes"] = self.size_classes = np.zeros(sampled, np.int32)
+        self.shared["measured"] = places(measured, censuses)
+        if "diversity" in features:
+            self.add_output("diversity", (censuses, len(scenario.nodes) + 1), DIVERSITY, 120)
+            self.shared["genotyped"] = places((), censuses)
 
     @property
     def counts(self) -> Column:

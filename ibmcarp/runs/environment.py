@@ -1,33 +1,100 @@
-"""The environment's draws, which both engines are given."""
+"""The environment's draws, which both engines are given, as [replicate, year, column].
+
+Each source of chance is a standard normal series, turned by its quantile into a draw. So a good
+year stays good when a scenario's law is changed.
+"""
 
 import numpy as np
+import pandas as pd
 from scipy import special
 
+from ibmcarp.runs.tables import grid
 from ipmref import Model
 from ipmref.model.base import Array
+from ipmref.model.environment import Catastrophe
 from ipmref.model.forms import Beta
-from ipmref.projection import mean_recruitment
+from ipmref.projection import mean_draws
 
 
-def draw_recruitment(scenario: Model, seed: int, replicates: range) -> Array | None:
-    """Return recruitment[replicate, year], or None when it is always 1.
+class Climate:
+    def __init__(self, scenario: Model) -> None:
+        environment, nodes = scenario.environment, len(scenario.nodes)
+        self._law, self._mean = environment.recruitment, mean_draws(scenario)
+        sources = environment.sources
+        widths = np.diff([0, *environment.first_columns(nodes)])
+        self._source = np.arange(len(widths)).repeat(widths)
+        self._place = np.concatenate([np.arange(width) + (width > 1) for width in widths])
+        self._shared = np.array([1, *(getattr(s, "node_correlation", 0) for s in sources)]).repeat(
+            widths
+        )
+        self._shared[self._place == 0] = 1
+        self._memory = np.array(
+            [getattr(s, "autocorrelation", 0) for s in (self._law, *sources)]
+        ).repeat(widths)
+        chances = [s.probability if isinstance(s, Catastrophe) else np.nan for s in sources]
+        self._strikes_above = -special.ndtri(np.array([np.nan, *chances])).repeat(widths)
+        values, vectors = np.linalg.eigh(environment.correlations())
+        self._mixing = vectors * np.sqrt(values.clip(0)) @ vectors.T
+        # A year's noise is [all nodes together and then each alone, source].
+        self.noise_shape = int(self._place.max()) + 1, len(widths)
 
-    Each replicate has a generator of its own, so its draws do not depend on the others.
-    """
-    if scenario.environment.recruitment is None:
-        return None
+    def fresh(self, noise: Array) -> Array:
+        """Return the new part of each column, from independent standard normals."""
+        mixed = noise @ self._mixing
+        common, own = mixed[..., 0, self._source], mixed[..., self._place, self._source]
+        return np.sqrt(self._shared) * common + np.sqrt(1 - self._shared) * own
+
+    def following(self, before: Array, fresh: Array) -> Array:
+        return self._memory * before + np.sqrt(1 - self._memory**2) * fresh
+
+    def series(self, noise: Array) -> Array:
+        """Return the normal series, from noise[replicate, year, ...]."""
+        normals = self.fresh(noise)
+        for year in range(1, normals.shape[1] if self._memory.any() else 0):
+            normals[:, year] = self.following(normals[:, year - 1], normals[:, year])
+        return normals
+
+    def draws(self, normals: Array, years: slice = slice(None)) -> Array:
+        draws = np.where(np.isnan(self._strikes_above), normals, normals > self._strikes_above)
+        if isinstance(law := self._law, Beta):
+            draws[..., 0] = special.betaincinv(law.a, law.b, special.ndtr(normals[..., 0]))
+        else:
+            draws[..., 0] = self._mean[years, 0]
+        return draws
+
+
+def draw_environments(scenario: Model, seed: int, replicates: range) -> Array:
+    """Each replicate has a generator of its own. If nothing varies, there is one row for all."""
     if not scenario.environment.varies:
-        return np.tile(mean_recruitment(scenario), (len(replicates), 1))
-    shocks = np.empty((len(replicates), scenario.years))
-    for row, replicate in zip(shocks, replicates, strict=True):
+        return mean_draws(scenario)[None]
+    climate = Climate(scenario)
+    noise = np.empty((len(replicates), scenario.years, *climate.noise_shape))
+    for row, replicate in zip(noise, replicates, strict=True):
         np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(replicate,))).standard_normal(
             out=row
         )
-    return recruitment_of(scenario, shocks)
+    return climate.draws(climate.series(noise))
 
 
-def recruitment_of(scenario: Model, shocks: Array) -> Array:
-    """Turn standard normals into draws. By quantile, a good year stays good if the law is changed."""
-    law = scenario.environment.recruitment
-    assert isinstance(law, Beta)
-    return special.betaincinv(law.a, law.b, special.ndtr(shocks))
+def environment_tables(scenario: Model, draws: Array, replicates: int) -> dict[str, pd.DataFrame]:
+    environment, tables = scenario.environment, {}
+    draws = np.broadcast_to(draws, (replicates, *draws.shape[1:]))
+    years = {"replicate": range(replicates), "year": range(scenario.years)}
+    if environment.recruitment:
+        tables["environment"] = pd.DataFrame(grid(**years) | {"recruitment": draws[..., 0].ravel()})
+    if environment.sources:
+        labels = [
+            (name, node)
+            for name, source in zip(environment.names[1:], environment.sources, strict=True)
+            for node in (scenario.nodes if source.by_node else [None])
+        ]
+        columns = grid(**years, column=range(len(labels)))
+        column, (names, nodes) = (
+            columns.pop("column"),
+            map(pd.Categorical, zip(*labels, strict=True)),
+        )
+        tables["shocks"] = pd.DataFrame(
+            columns
+            | {"name": names[column], "node": nodes[column], "value": draws[..., 1:].ravel()}
+        )
+    return tables

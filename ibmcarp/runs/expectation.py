@@ -10,27 +10,22 @@ from ibmcarp.runs.tables import counts_table, grid
 from ipmref import Model
 from ipmref.model.base import Array
 from ipmref.model.schedule import Schedule
-from ipmref.projection import censuses, mean_recruitment, summarise
+from ipmref.projection import batches, censuses, summarise
 from ipmref.system import System
 
-_VALUES_PER_BATCH = 200_000  # of the population, so that a batch stays in cache
 
-
-def expected_table(scenario: Model, recruitment: Array | None, display: Display) -> pd.DataFrame:
-    """With no draws, the environment is at its mean."""
-    if recruitment is None or not scenario.environment.varies:
-        recruitment = np.full((1, scenario.years), mean_recruitment(scenario))
-    system = System(scenario)
-    size = max(1, _VALUES_PER_BATCH // system.initial.size)
+def expected_table(scenario: Model, draws: Array, display: Display) -> pd.DataFrame:
+    system, done = System(scenario), 0
     sums = np.zeros((3, scenario.years + 1, *system.shape[:2]))
     with display.bar("IPM") as update:
-        for start in range(0, len(recruitment), size):
+        for batch in batches(system, draws):
             try:
-                sums += summarise(system, recruitment[start : start + size]).sum(axis=1)
+                sums += summarise(system, batch).sum(axis=1)
             except OverflowError as error:
                 raise RunStopped(str(error)) from None
-            update((start + size) / len(recruitment))
-    count, biomass, length = sums / len(recruitment)
+            done += len(batch)
+            update(done / len(draws))
+    count, biomass, length = sums / len(draws)
     return counts_table(scenario, count, biomass, length)
 
 
@@ -38,19 +33,12 @@ def lengths_table(ensemble: Ensemble, *, with_ipm: bool) -> pd.DataFrame:
     """Return the mean count in each size class over the first replicates, beside their IPM."""
     scenario, counts = ensemble.scenario, ensemble.size_classes.mean(axis=0)
     edges = np.linspace(scenario.length.min, scenario.length.max, counts.shape[-1] + 1)
-    expected = np.full(counts.shape, np.nan)
+    expected = np.full(counts.shape, 0.0 if with_ipm else np.nan)
     if with_ipm:
-        system, draws = System(scenario), ensemble.recruitment
-        draws = (
-            np.ones((1, scenario.years)) if draws is None else draws[: len(ensemble.size_classes)]
-        )
-        classes, size = (
-            np.diff(system.mesh.below(edges)),
-            max(1, _VALUES_PER_BATCH // system.initial.size),
-        )
-        expected[:] = 0
-        for start in range(0, len(draws), size):
-            states = enumerate(censuses(system, draws[start : start + size]))
+        system, draws = System(scenario), ensemble.draws[: len(ensemble.size_classes)]
+        classes = np.diff(system.below(edges))
+        for batch in batches(system, draws):
+            states = enumerate(censuses(system, batch))
             sums = [
                 fish.sum(axis=2) @ classes for year, fish in states if year in ensemble.measured
             ]

@@ -13,7 +13,7 @@ import pyarrow.csv as csv
 import pyarrow.parquet as pq
 
 from ibmcarp.errors import InputError, InputWarning, RunStopped
-from ibmcarp.runs.folder import as_path, files_of
+from ibmcarp.runs.files import as_path, files_of, whole_file
 from ibmcarp.runs.stored import stored_tables
 from ipmref.model.base import suggest
 
@@ -41,15 +41,10 @@ def export(
         if os.path.lexists(path) and not force:
             raise InputError(f"{path} already exists. Choose another folder, or add --force.")
     for name, path in zip(names, paths, strict=True):
-        partial = path.with_name(f".{path.name}.unfinished")
         try:
             target.mkdir(parents=True, exist_ok=True)
-            try:
-                with partial.open("wb") as file:
-                    rows = _write(files_of(source, name), file)
-                partial.replace(path)
-            finally:
-                partial.unlink(missing_ok=True)
+            with whole_file(path) as file:
+                rows = _write(files_of(source, name), file)
         except pa.ArrowInvalid as error:
             raise InputError(
                 f"The {name} in {source} cannot be read ({error}). Restore it."

@@ -1,7 +1,6 @@
 """The result folder. Files are written aside and moved in at the end, with run.json last."""
 
 import json
-import os
 import platform
 import shutil
 import uuid
@@ -13,36 +12,19 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+from filelock import FileLock, Timeout
 
 from ibmcarp import __version__
 from ibmcarp.errors import InputError, RunStopped
+from ibmcarp.runs.files import PARTED_TABLES, RECORD, REPORT, TABLES, files_of, whole_file
+from ibmcarp.runs.journal import Journal
 from ibmcarp.runs.tables import FORMAT, write_table
 from ipmref import Model
 from ipmref.model.base import plain
 
-RECORD = "run.json"
-REPORT = "report.html"
-TABLES = (
-    *("census", "expected", "environment", "lengths"),
-    *("checks", "check_means", "check_convergence", "check_bias", "check_mesh", "check_eviction"),
-    *("risk", "risk_summary", "risk_years", "risk_thresholds", "occupancy"),
-    *("variance", "variance_scales", "rare", "recovery", "recovery_years"),
-    *("sweep", "sweep_years", "solve", "solve_trials", "sensitivity"),
-)
-PARTED_TABLES = ("histories", "pedigree")
-_PART = "part-" + "[0-9]" * 9 + ".parquet"
-
-
-def as_path(folder: str | os.PathLike[str]) -> Path:
-    if folder == "":
-        raise InputError('The folder\'s name is empty. Give one, or "." for the current folder.')
-    return Path(os.path.expanduser(folder))  # noqa: PTH111 - Path.expanduser can raise.
-
-
-def files_of(folder: Path, table: str) -> list[Path]:
-    if table in PARTED_TABLES:
-        return sorted((folder / table).glob(_PART))
-    return [path for path in [folder / f"{table}.parquet"] if path.exists()]
+STAGE = ".ibmcarp-unfinished"
+_REQUEST = "request.json"
+_MOVING = "moving"  # is there once the old results have begun to give way
 
 
 def _results_in(folder: Path) -> list[Path]:
@@ -60,34 +42,118 @@ def _require_free(folder: Path, force: bool) -> None:
         )
 
 
+def _json_in(path: Path) -> dict[str, Any]:
+    with suppress(OSError, ValueError):
+        if isinstance(found := json.loads(path.read_bytes()), dict):
+            return found
+    return {}
+
+
+def earlier_run(folder: Path) -> dict[str, Any]:
+    """Return the request of a folder's unfinished run, or else its finished run's record."""
+    return _json_in(folder / STAGE / _REQUEST) or _json_in(folder / RECORD)
+
+
 @contextmanager
-def staged(folder: Path, *, force: bool, parted: bool = False) -> Iterator[Path]:
-    """Yield a place to write results. They replace those in `folder` only if all goes well."""
-    stage = folder / f".unfinished-{uuid.uuid4().hex[:8]}"
+def staged(
+    folder: Path, request: dict[str, Any], *, force: bool, resume: bool, parted: Sequence[str]
+) -> Iterator[Path]:
+    """Yield a place to write results. They replace those in `folder` only if all goes well.
+
+    If it does not, the place is kept when it has finished chunks.
+    """
+    stage = folder / STAGE
+    with _claimed(folder):
+        with _usable(folder):
+            force = _prepare(folder, request, force=force, resume=resume)
+        try:
+            with _usable(folder):
+                for table in parted:
+                    _require_only_ours(folder, table)
+                    (stage / table).mkdir(exist_ok=True)
+            yield stage
+            _require_free(folder, force)
+            _move_in(stage, folder)
+        except BaseException as error:
+            kept = Journal(stage).has_work
+            if kept:
+                error.add_note(
+                    "The finished replicates are kept. To go on, add --resume to the same command."
+                )
+            else:
+                shutil.rmtree(stage, ignore_errors=True)
+            if not isinstance(error, OSError):
+                raise
+            raise RunStopped(
+                f"The results could not be written to {folder}: {error.strerror or error}. "
+                "Check that there is space, and that no other program has its files open."
+                + " Then add --resume to the same command."
+                * kept
+            ) from None
+        (stage / _REQUEST).unlink()
+        shutil.rmtree(stage, ignore_errors=True)
+
+
+@contextmanager
+def _usable(folder: Path) -> Iterator[None]:
     try:
-        existed = folder.exists()
-        _require_free(folder, force)
-        for table in PARTED_TABLES if parted else ():
-            _require_only_ours(folder, table)
-        stage.mkdir(parents=True)
+        yield
     except OSError as error:
         raise InputError(
             f"{folder} cannot be used as a folder for results: {error.strerror}. Choose another."
         ) from None
+
+
+@contextmanager
+def _claimed(folder: Path) -> Iterator[None]:
+    """Hold the folder's lock, which the system frees if the process dies."""
+    with _usable(folder):
+        existed, lock = folder.exists(), FileLock(folder / f"{STAGE}.lock")
+        folder.mkdir(parents=True, exist_ok=True)
+        try:
+            lock.acquire(timeout=0)
+        except Timeout:
+            raise InputError(
+                f"Another run is writing to {folder}. Wait for it, or choose another folder."
+            ) from None
     try:
-        yield stage
-        _require_free(folder, force)
-        _move_in(stage, folder)
-    except OSError as error:
-        raise RunStopped(
-            f"The results could not be written to {folder}: {error.strerror or error}. "
-            "Check that there is space, and that no other program has its files open."
-        ) from None
+        yield
     finally:
-        shutil.rmtree(stage, ignore_errors=True)
+        with suppress(OSError):
+            Path(lock.lock_file).unlink()  # Windows refuses, and there the release removes it.
+        lock.release()
         if not existed:
             with suppress(OSError):
                 folder.rmdir()  # only if it is empty
+
+
+def _prepare(folder: Path, request: dict[str, Any], *, force: bool, resume: bool) -> bool:
+    """Make the stage, or take over that of the same request. Return whether to replace results."""
+    stage = folder / STAGE
+    earlier = _json_in(stage / _REQUEST)
+    if earlier and resume:
+        if changed := [key for key in request if earlier.get(key) != request[key]]:
+            raise InputError(
+                f"The unfinished run in {folder} had another {' and '.join(changed)}, so it cannot be resumed. "
+                f"Repeat the command as it was ({stage / _REQUEST} has it), or start again with --force alone."
+            )
+        force = force or earlier.get("force") is True or (stage / _MOVING).exists()
+        _require_free(folder, force)
+        for path in _results_in(stage):
+            if path.parent == stage:
+                path.unlink()
+        return force
+    if earlier and not force and Journal(stage).has_work:
+        raise InputError(
+            f"{folder} holds an unfinished run. Add --resume to its command to finish it, or --force to start again."
+        )
+    _require_free(folder, force)
+    if stage.exists():
+        shutil.rmtree(stage)
+    stage.mkdir()
+    with whole_file(stage / _REQUEST) as file:
+        file.write(json.dumps(request | {"force": force}, indent=1).encode())
+    return force
 
 
 def _require_only_ours(folder: Path, table: str) -> None:
@@ -107,13 +173,15 @@ def _move_in(stage: Path, folder: Path) -> None:
     moves += [(new, folder / new.relative_to(stage)) for new in reversed(_results_in(stage))]
     made = []
     try:
+        (stage / _MOVING).touch()
         for source, target in moves:
             target.parent.mkdir(parents=True, exist_ok=True)
-            source.rename(target)
+            source.replace(target)
             made.append((source, target))
     except BaseException:
         for source, target in reversed(made):
             target.rename(source)
+        (stage / _MOVING).unlink(missing_ok=True)
         raise
     for table in PARTED_TABLES:
         with suppress(OSError):
@@ -129,6 +197,7 @@ def write_results(
     seed: int | None,
     options: Mapping[str, Any],
     summary: Sequence[str],
+    request: str,
 ) -> None:
     """Write the tables, and the record that lists every file and repeats the run."""
     for name, table in tables.items():
@@ -140,6 +209,7 @@ def write_results(
         "command": command,
         "finished": datetime.now(UTC).isoformat(timespec="seconds"),
         "id": uuid.uuid4().hex,
+        "request": request,
         "seed": seed,
         "options": {name: plain(value) for name, value in options.items()},
         "summary": summary,

@@ -7,7 +7,8 @@ from collections.abc import Iterable
 from numbers import Real
 from typing import Any
 
-from ibmcarp.errors import InputError
+from ibmcarp.errors import InputError, TooManyFish
+from ipmref import Model
 
 
 def whole(name: str, value: Any, least: int, most: int) -> int:
@@ -45,8 +46,18 @@ def threads_or_all(threads: int | None) -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def fish_limit(max_fish: float) -> int:
-    return whole("max_fish", max_fish, 1, 2_000_000_000)  # A fish's place is a 32-bit integer.
+def fish_limit(max_fish: float, scenario: Model) -> int:
+    """Check the limit, and refuse stocked fish beyond it before anything is compiled."""
+    limit = whole("max_fish", max_fish, 1, 2_000_000_000)  # A fish's place is a 32-bit integer.
+    initial = sum(stocking.count * (len(stocking.node or ()) or 1) for stocking in scenario.initial)
+    if initial > limit:
+        raise TooManyFish.of("The scenario would have", initial, "at the start", limit)
+    for release in scenario.release:
+        if release.count > limit and release.first_year < scenario.years:
+            raise TooManyFish.of(
+                "A release would add", release.count, f"in year {release.first_year}", limit
+            )
+    return limit
 
 
 def real(name: str, value: Any, least: float, most: float) -> float:

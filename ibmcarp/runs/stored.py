@@ -13,7 +13,8 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from ibmcarp.errors import InputError
-from ibmcarp.runs.folder import PARTED_TABLES, RECORD, as_path, files_of
+from ibmcarp.runs.files import PARTED_TABLES, RECORD, as_path, files_of
+from ibmcarp.runs.folder import STAGE
 from ibmcarp.runs.tables import FORMAT, read_table
 from ibmcarp.scenario import Scenario
 from ipmref import ScenarioError
@@ -25,8 +26,13 @@ T = TypeVar("T", bound="Tables")
 _HOW_TO_GET = {
     "census": "Only `run` and `simulate` draw individuals.",
     "environment": "Only a simulation of a scenario with [environment] draws one.",
-    "histories": "Run with --histories (histories=True in Python).",
-    "pedigree": "Run with --histories (histories=True in Python).",
+    **dict.fromkeys(("histories", "pedigree"), "Run with --histories (histories=True in Python)."),
+    **dict.fromkeys(
+        ("accounts", "ages", "sizes"), "Run with --accounts (accounts=True in Python)."
+    ),
+    "season_histories": "Run with --history-seasons (history_seasons=True in Python).",
+    "genotypes": "Run a scenario that has [genetics] with --genotypes (genotypes=True in Python).",
+    "allele_frequencies": "Run a scenario that has [genetics] with --allele-years.",
 }
 
 
@@ -152,6 +158,10 @@ def read_record(folder: Path) -> dict[str, Any]:
         if all(isinstance(record[key], kind) for key, kind in kinds.items()):
             return record
     except OSError:
+        if os.path.isdir(folder / STAGE):  # noqa: PTH112 - Path.is_dir can raise.
+            raise InputError(
+                f"{folder} holds no finished results, only an unfinished run. Add --resume to its command."
+            ) from None
         raise InputError(
             f"{folder} holds no finished results: {RECORD} cannot be read. "
             "Give the folder that a run wrote."

@@ -32,6 +32,19 @@ def grid(**axes: range | Sequence[str]) -> dict[str, Any]:
     return columns
 
 
+def sparse_grid(values: NDArray[Any], name: str, axes: Mapping[str, Any]) -> pd.DataFrame:
+    """Return the rows of a grid whose value is not 0."""
+    where = np.flatnonzero(values)
+    codes = np.unravel_index(where, [len(labels) for labels in axes.values()])
+    columns = {
+        axis: code.astype(np.int32)
+        if isinstance(labels, range)
+        else pd.Categorical.from_codes(code, pd.Index(labels))
+        for (axis, labels), code in zip(axes.items(), codes, strict=True)
+    }
+    return pd.DataFrame(columns | {name: values.ravel()[where]})
+
+
 def counts_table(
     scenario: Model, count: NDArray[Any], biomass: Array, summed_length: Array, **first_axis: range
 ) -> pd.DataFrame:
@@ -45,12 +58,6 @@ def counts_table(
         "mean_length": mean_length.ravel(),
     }
     return pd.DataFrame(columns, copy=False)
-
-
-def environment_table(recruitment: Array) -> pd.DataFrame:
-    replicates, years = recruitment.shape
-    columns = grid(replicate=range(replicates), year=range(years))
-    return pd.DataFrame(columns | {"recruitment": recruitment.ravel()})
 
 
 def described(schema: pa.Schema, scenario: Model) -> pa.Schema:
@@ -74,11 +81,11 @@ def write_table(frame: pd.DataFrame, path: Path, scenario: Model) -> None:
         )
 
 
-def read_table(paths: Sequence[Path]) -> pd.DataFrame:
+def read_table(files: Sequence[Path | bytes]) -> pd.DataFrame:
     """Return the rows of one or more Parquet files, in order."""
     parts = []
-    for path in paths:
-        with path.open("rb") as file:
+    for source in files:
+        with pa.BufferReader(source) if isinstance(source, bytes) else source.open("rb") as file:
             parts.append(pq.ParquetFile(file).read())
     return pa.concat_tables(parts).to_pandas()
 

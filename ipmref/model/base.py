@@ -30,6 +30,8 @@ Scale = Annotated[float, Field(strict=True, ge=1e-6, le=1e9)]
 Whole = Annotated[int, Field(strict=True), BeforeValidator(_whole)]
 Year = Annotated[Whole, Field(ge=0, le=10**9)]
 Name = Annotated[str, Field(strict=True, min_length=1)]
+Age = Annotated[Whole, Field(ge=0, le=250)]
+Switch = Annotated[bool, Field(strict=True)]
 OneOrMore = Annotated[tuple[T, ...], Field(min_length=1), BeforeValidator(_listed)]
 
 
@@ -82,10 +84,28 @@ class Patch:
 
     @classmethod
     def of(cls, table: Mapping[str, Any]) -> "Patch":
-        return cls(tuple((k, tuple(v) if isinstance(v, list) else v) for k, v in table.items()))
+        return cls(tuple((key, frozen(value)) for key, value in table.items()))
 
     def apply(self, earlier: Part) -> Part:
         return type(earlier).model_validate(plain(earlier) | plain(self))
+
+
+def frozen(value: Any) -> Any:
+    """Return plain data in a form that cannot change. `plain` undoes it."""
+    if isinstance(value, dict):
+        return Patch.of(value)
+    return tuple(map(frozen, value)) if isinstance(value, list) else value
+
+
+def word_or(*words: str) -> Callable[[Any], str]:
+    """Return a reader of the words that can stand in place of a table."""
+
+    def read(raw: Any) -> str:
+        if raw not in words:
+            raise ValueError(f"must be a table with a form, or a word. {suggest(raw, words)}")
+        return str(raw)
+
+    return read
 
 
 def plain(value: Any) -> Any:
@@ -97,7 +117,7 @@ def plain(value: Any) -> Any:
     if isinstance(value, Mapping):
         return {key: plain(item) for key, item in value.items() if item is not None}
     if isinstance(value, list | tuple):
-        return [plain(item) for item in value]
+        return [item if type(item) is float else plain(item) for item in value]
     return value.tolist() if isinstance(value, np.generic | np.ndarray) else value
 
 

@@ -1,10 +1,10 @@
-"""Rates as curves of length z. Each is monotone, or linear between its points."""
+"""Rates as curves of length z, or of age."""
 
 from itertools import pairwise
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import ConfigDict, TypeAdapter, model_validator
+from pydantic import ConfigDict, Field, PlainValidator, TypeAdapter, model_validator
 
 from ipmref.model.base import Array, NonNegative, Number, Part, Position, Scale, by_form
 
@@ -34,14 +34,64 @@ class Log10Linear(Part):
 
 
 class Linear(Part):
-    """intercept + slope * z."""
+    """intercept + slope * z, held within `min` and `max` if they are given."""
 
     form: Literal["linear"] = "linear"
     intercept: Number
     slope: Number
+    min: Number | None = None
+    max: Number | None = None
 
     def at(self, z: Array) -> Array:
-        return self.intercept + self.slope * z
+        low, high = (
+            -np.inf if self.min is None else self.min,
+            np.inf if self.max is None else self.max,
+        )
+        return np.clip(self.intercept + self.slope * z, low, high)
+
+
+class Power(Part):
+    """a * z^b."""
+
+    form: Literal["power"] = "power"
+    a: NonNegative
+    b: Position
+
+    def at(self, z: Array) -> Array:
+        return self.a * z**self.b
+
+
+class Logit(Part):
+    """1 / (1 + exp(-(intercept + slope * z)))."""
+
+    form: Literal["logit"] = "logit"
+    intercept: Position
+    slope: Position
+
+    def at(self, z: Array) -> Array:
+        return 1 / (1 + np.exp(-(self.intercept + self.slope * z)))
+
+
+class Step(Part):
+    """`below` for lengths under the threshold, and `above` from there on."""
+
+    form: Literal["step"] = "step"
+    threshold: Position
+    below: Number = 0.0
+    above: Number = 1.0
+
+    def at(self, z: Array) -> Array:
+        return np.where(z < self.threshold, self.below, self.above)
+
+
+class ByAge(Part):
+    """One value for each age from 0. The last holds for all older fish."""
+
+    form: Literal["by_age"] = "by_age"
+    values: Annotated[tuple[Number, ...], Field(min_length=1, max_length=251)]
+
+    def at_age(self, age: Any) -> Array:
+        return np.take(self.values, age, mode="clip")
 
 
 class Exponential(Part):
@@ -84,30 +134,39 @@ class PerWeight(Part):
     rate: NonNegative
 
 
-Curve = float | Logistic | Log10Linear | Linear | Exponential | Table
+Curve = float | Logistic | Log10Linear | Linear | Exponential | Table | Power | Logit | Step | ByAge
 
-_FORMS = (Logistic, Log10Linear, Linear, Exponential, Table)
+_FORMS = (Logistic, Log10Linear, Linear, Exponential, Table, Power, Logit, Step, ByAge)
 _NUMBER: TypeAdapter[float] = TypeAdapter(Number, config=ConfigDict(allow_inf_nan=False))
 read_curve = by_form(*_FORMS, otherwise=_NUMBER.validate_python)
 read_eggs = by_form(*_FORMS, PerWeight, otherwise=_NUMBER.validate_python)
+Rate = Annotated[Curve, PlainValidator(read_curve)]
 
 
-def evaluate(curve: Curve, z: Array) -> Array:
-    """Return the curve at each length, with its limit at z = 0."""
+def evaluate(curve: Curve, z: Array, age: Any = 0) -> Array:
+    """Return the curve at each length and age, with its limit at z = 0."""
     if isinstance(curve, float):
         return np.full(z.shape, curve)
+    if isinstance(curve, ByAge):
+        return curve.at_age(age) + np.zeros(z.shape)
     with np.errstate(all="ignore"):
         return curve.at(z)
 
 
-def probe_lengths(curves: list[Any], low: float, high: float) -> Array:
-    """Return lengths that find the extremes of these curves, and of their sum, in a range."""
-    if all(isinstance(curve, float) for curve in curves):
-        return np.array([low])
-    lengths = [np.linspace(low, high, 2001)]
-    for curve in curves:
+def probe(curves: list[Any], low: float, high: float) -> tuple[Array, Any]:
+    """Return lengths and ages that find the extremes of these curves, and of their sum.
+
+    Every curve of length is monotone, or linear between its points.
+    """
+    ages = max([1, *(len(curve.values) for curve in curves if isinstance(curve, ByAge))])
+    by_length = [curve for curve in curves if not isinstance(curve, float | ByAge)]
+    lengths = [np.linspace(low, high, 2001 if by_length else 1)]
+    for curve in by_length:
         if isinstance(curve, Table):
             lengths.append(np.array(curve.lengths))
+        elif isinstance(curve, Step):
+            lengths.append(np.array([np.nextafter(curve.threshold, -np.inf), curve.threshold]))
         elif isinstance(curve, Logistic) and abs(curve.slope) > 1:
             lengths.append(curve.midpoint * np.exp(np.linspace(-20, 20, 401) / curve.slope))
-    return np.unique(np.clip(np.concatenate(lengths), low, high))
+    z = np.unique(np.clip(np.concatenate(lengths), low, high))
+    return np.tile(z, ages), np.arange(ages).repeat(len(z))

@@ -52,6 +52,9 @@ _PROBLEMS = {
     "model_type": "is {value}. Give a table of keys.",
     "greater_than_equal": "is {value}. Give {ge:g} or more.",
     "less_than_equal": "is {value}. Give {le:g} or less.",
+    "greater_than": "is {value}. Give more than {gt:g}.",
+    "less_than": "is {value}. Give less than {lt:g}.",
+    "too_long": "has {actual_length} entries. Give {max_length} at most.",
     "value_error": "{error}",
 }
 

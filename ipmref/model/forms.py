@@ -1,35 +1,22 @@
-"""The forms of growth, length distributions, density effects and the environment."""
+"""The forms of length distributions, density effects and recruitment."""
 
 import math
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
-from ipmref.model.base import Array, NonNegative, Part, Position, Probability, Scale, by_form
-
-
-class Walford(Part):
-    """Next length is normal, with mean z + rate * (asymptote - z)."""
-
-    form: Literal["walford"] = "walford"
-    asymptote: Position
-    rate: Probability
-    sd: Scale
-
-
-class VonBertalanffy(Part):
-    """Walford growth with rate = 1 - exp(-k)."""
-
-    form: Literal["von_bertalanffy"] = "von_bertalanffy"
-    asymptote: Position
-    k: NonNegative
-    sd: Scale
-
-    @property
-    def rate(self) -> float:
-        return -math.expm1(-self.k)
+from ipmref.model.base import (
+    Array,
+    NonNegative,
+    Part,
+    Position,
+    Scale,
+    by_form,
+    word_or,
+)
+from ipmref.model.growth import AtAge
 
 
 class Normal(Part):
@@ -128,6 +115,7 @@ class Beta(Part):
     form: Literal["beta"] = "beta"
     a: Scale
     b: Scale
+    autocorrelation: Annotated[float, Field(strict=True, gt=-1, lt=1)] = 0.0
 
     @property
     def mean(self) -> float:
@@ -141,22 +129,14 @@ class Series(Part):
     values: tuple[NonNegative, ...]
 
 
-Growth = Walford | VonBertalanffy
 LengthDistribution = Normal | Lognormal
 Density = ExponentialDensity | BevertonHolt
 
 
-def _no_density(raw: Any) -> str:
-    if raw != "none":
-        raise ValueError('must be "none" or a table, such as { form = "exponential", ... }.')
-    return "none"
-
-
-read_growth = by_form(Walford, VonBertalanffy)
 read_distribution = by_form(Lognormal, Normal)
-read_density = by_form(ExponentialDensity, BevertonHolt, otherwise=_no_density)
+read_density = by_form(ExponentialDensity, BevertonHolt, otherwise=word_or("none"))
 read_recruitment = by_form(Beta, Series)
-read_stocked = by_form(Lognormal, Normal, Sample)
+read_stocked = by_form(Lognormal, Normal, Sample, AtAge)
 
 
 def mass_within(distribution: LengthDistribution, low: float, high: float) -> float:

@@ -1,13 +1,14 @@
 """The validated, immutable description of a population."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any, Self
 
 from pydantic import ValidationError
 
 from ipmref.model.base import plain
+from ipmref.model.conflicts import conflicts
 from ipmref.model.edit import change
-from ipmref.model.faults import ScenarioError, salvage, schema_faults
+from ipmref.model.faults import Fault, ScenarioError, salvage, schema_faults
 from ipmref.model.rules import Rules
 from ipmref.model.tables import Tables
 
@@ -27,9 +28,13 @@ class Model(Tables):
             faults = schema_faults(failure)
             faults += Rules(salvage(type(self), raw), salvaged=True).broken()
         else:
-            faults = Rules(self, salvaged=False).broken()
+            faults = Rules(self, salvaged=False).broken() or list(self._conflicts())
         if faults:
             raise ScenarioError(faults)
+
+    def _conflicts(self) -> Iterator[Fault]:
+        """Yield the faults that show only once the rates can be resolved."""
+        return conflicts(self)
 
     def to_dict(self) -> dict[str, Any]:
         """Return every key, defaults included, as plain data that the constructor accepts."""

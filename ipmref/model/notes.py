@@ -3,14 +3,28 @@
 from collections.abc import Iterator
 from itertools import product
 
+from ipmref.model.controls import Barrier, Move
 from ipmref.model.faults import Fault
 from ipmref.model.forms import Normal, Sample, mass_within
 from ipmref.model.groups import GROUPS, MOTHERS, SIRES
+from ipmref.model.growth import AtAge
 from ipmref.model.schedule import Schedule, selects
-from ipmref.model.tables import NODE_LEVEL, Barrier, Life, Move, Tables
+from ipmref.model.tables import NODE_LEVEL, Life, Tables
 
-_SPAWNING_KEYS = ("spawning", "eggs", "egg_survival", "mating_weight", *NODE_LEVEL)
-_PROCESS = {"survival": "survive", "growth": "grow"} | dict.fromkeys(_SPAWNING_KEYS, "spawn")
+_SPAWNING_KEYS: tuple[str, ...] = (
+    "spawning",
+    "eggs",
+    "egg_survival",
+    "mating_weight",
+    "after_spawning",
+    "brood",
+)
+_SPAWNING_KEYS += tuple(key for key in NODE_LEVEL if key != "capacity")
+_PROCESS = (
+    {"survival": "survive", "combine_mortality": "survive"}
+    | dict.fromkeys(("growth", "temperature", "growing_days"), "grow")
+    | dict.fromkeys(_SPAWNING_KEYS, "spawn")
+)
 _GROUPS = {"mating_weight": SIRES} | dict.fromkeys(("spawning", "eggs", "egg_survival"), MOTHERS)
 
 
@@ -18,6 +32,7 @@ def notes(tables: Tables) -> list[str]:
     schedule = Schedule(tables)
     found = (
         *_idle_rates(schedule),
+        *_idle_pairs(schedule),
         *_idle_controls(schedule),
         *_lengths(schedule),
         *coarse_mesh(schedule),
@@ -53,16 +68,62 @@ def _idle_rates(schedule: Schedule) -> Iterator[Fault]:
                 yield Fault(key, "has no effect: it applies to no group that can occur.")
 
 
+def _idle_pairs(schedule: Schedule) -> Iterator[Fault]:
+    """Some keys act only together with another."""
+    tables, defaults = schedule.tables, Life()
+    lives = [
+        schedule.life(n, g, s.name)
+        for n, g, s in product(tables.nodes, schedule.groups, tables.season)
+    ]
+    by_temperature = any(getattr(life.growth, "form", "") == "temperature" for life in lives)
+    partners = {
+        "temperature": (by_temperature, 'the growth form "temperature"'),
+        "growing_days": (by_temperature, 'the growth form "temperature"'),
+        "selfing": (any(life.hermaphrodite for life in lives), "hermaphrodite = true"),
+        "mature_sires": (any(life.matures for life in lives), "maturation"),
+        "combine_mortality": (bool(tables.mortality), "a [[mortality]]"),
+    }
+    for name, (present, partner) in partners.items():
+        if not present and any(getattr(life, name) != getattr(defaults, name) for life in lives):
+            yield Fault((name,), f"has no effect without {partner}.")
+    for position, override in enumerate(tables.override):
+        for name in ("maturation", "mature_by_age"):
+            if getattr(override, name) is not None and not selects(
+                override.season, tables.season[-1].name
+            ):
+                yield Fault(
+                    ("override", position, name),
+                    "has no effect: fish mature after the last season.",
+                )
+
+
 def _idle_controls(schedule: Schedule) -> Iterator[Fault]:
     tables = schedule.tables
-    for table in ("release", "move", "barrier", "harvest"):
+    for table in (
+        "release",
+        "move",
+        "barrier",
+        "harvest",
+        "mortality",
+        "capture",
+        "disperse",
+        "homing",
+    ):
         for position, entry in enumerate(getattr(tables, table)):
             key = (table, position)
             if entry.first_year >= tables.years:
                 yield Fault(key, f"has no effect: the run's last year is {tables.years - 1}.")
             elif table != "release" and not any(selects(entry.group, g) for g in schedule.groups):
                 yield Fault(key, "has no effect: it applies to no group that can occur.")
-            elif table == "barrier" and not any(_meet(entry, move) for move in tables.move):
+            elif table == "mortality" and not any(
+                "survive" in s.processes and selects(entry.season, s.name) for s in tables.season
+            ):
+                yield Fault(key, 'has no effect: its seasons lack the process "survive".')
+            elif (
+                table == "barrier"
+                and not (tables.disperse or tables.homing)
+                and not any(_meet(entry, move) for move in tables.move)
+            ):
                 yield Fault(
                     key, "has no effect: no route crosses it for its fish, seasons and years."
                 )
@@ -74,7 +135,12 @@ def _meet(barrier: Barrier, move: Move) -> bool:
         for ours, theirs in ((barrier.season, move.season), (barrier.group, move.group))
     )
     year = max(barrier.first_year, move.first_year)
-    return shared and barrier.blocks(move) and barrier.acts_in(year) and move.acts_in(year)
+    return (
+        shared
+        and barrier.blocks(move.origin, move.to)
+        and barrier.acts_in(year)
+        and move.acts_in(year)
+    )
 
 
 def _lives(schedule: Schedule, process: str) -> list[Life]:
@@ -90,7 +156,7 @@ def _lengths(schedule: Schedule) -> Iterator[Fault]:
         ((table, position, "length"), stocking.length)
         for table in ("initial", "release")
         for position, stocking in enumerate(getattr(tables, table))
-        if not isinstance(stocking.length, Sample)
+        if not isinstance(stocking.length, Sample | AtAge)
     ]
     recruits = dict.fromkeys(life.recruit_length for life in _lives(schedule, "spawn"))
     for key, distribution in (*distributions, *((("recruit_length",), d) for d in recruits if d)):
@@ -108,7 +174,14 @@ def _lengths(schedule: Schedule) -> Iterator[Fault]:
 def coarse_mesh(schedule: Schedule) -> Iterator[Fault]:
     tables, length = schedule.tables, schedule.tables.length
     width = (length.max - length.min) / tables.mesh.points
-    least = min((life.growth.sd for life in _lives(schedule, "grow") if life.growth), default=width)
+    least = min(
+        (
+            life.growth.sd
+            for life in _lives(schedule, "grow")
+            if life.growth and life.growth != "none" and life.growth.sd
+        ),
+        default=width,
+    )
     if least < width:
         yield Fault(
             ("mesh", "points"),
@@ -126,5 +199,9 @@ def _unmated_males(schedule: Schedule) -> Iterator[Fault]:
                 ("mating",),
                 'is "none", so YY males, sterile males and mating_weight do not affect broods.',
             )
-    elif lives and not set(SIRES).intersection(schedule.groups):
+    elif (
+        lives
+        and not any(life.hermaphrodite for life in lives)
+        and not set(SIRES).intersection(schedule.groups)
+    ):
         yield Fault(("mating",), 'needs males, and there are none. Add some, or set it to "none".')

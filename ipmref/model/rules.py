@@ -15,18 +15,30 @@ import numpy as np
 from pydantic import ValidationError
 
 from ipmref.model.base import Part, Patch, suggest
-from ipmref.model.curves import PerWeight, evaluate, probe_lengths
+from ipmref.model.controls import Move
+from ipmref.model.curves import PerWeight, evaluate, probe
 from ipmref.model.faults import Fault, Key, key_text, schema_faults
 from ipmref.model.forms import Sample, Series, mass_within
 from ipmref.model.groups import GROUPS, MOTHERS
+from ipmref.model.growth import AtAge, ByTemperature
 from ipmref.model.schedule import Schedule, overridden, selects
-from ipmref.model.tables import FORMAT, NODE_LEVEL, Life, Move, Override, Tables
+from ipmref.model.tables import FORMAT, NODE_LEVEL, Life, Override, Tables
 
 LEAST_MASS = 1e-6
 ROUNDING = 1e-12
 
-_LISTS = ("override", "initial", "release", "move", "barrier", "harvest")
-_PROBABILITIES = ("survival", "spawning", "probability", "passage", "rate")
+_LISTS: tuple[str, ...] = ("override", "initial", "release", "move", "barrier", "harvest")
+_LISTS += ("mortality", "capture", "disperse", "homing", "mates", "change")
+_PROBABILITIES = (
+    "survival",
+    "spawning",
+    "probability",
+    "passage",
+    "rate",
+    "maturation",
+    "after_spawning",
+    "stray",
+)
 _AMOUNTS = ("weight", "eggs")
 _DISTRIBUTIONS = ("length", "recruit_length")
 
@@ -95,7 +107,12 @@ class Rules:
 
     def _unique_names(self) -> None:
         seasons = [season.name for season in self.tables.season]
-        for key, names in (("nodes", self.tables.nodes), ("season", seasons)):
+        distances = [distances.name for distances in self.tables.distance]
+        for key, names in (
+            ("nodes", self.tables.nodes),
+            ("season", seasons),
+            ("distance", distances),
+        ):
             for name, times in Counter(names).items():
                 if times > 1:
                     self._add((key,), f'has "{name}" {times} times. Give each its own name.')
@@ -113,6 +130,12 @@ class Rules:
             self._curve(key, value, 1, "Keep this probability between 0 and 1")
         elif name in _AMOUNTS:
             self._curve(key, value, 1e30, "Keep it finite and not negative")
+        elif name in ("distance", "stray_distance"):
+            self._known(
+                key, value, [distances.name for distances in self.tables.distance], "distance"
+            )
+        elif name == "length" and isinstance(value, AtAge):
+            self._value(key, Sample(lengths=value.values))
         elif isinstance(value, Sample):
             length, ends = self.tables.length, (*value.lengths, *(value.upper or ()))
             if not length.min <= min(ends) <= max(ends) <= length.max:
@@ -140,15 +163,15 @@ class Rules:
                 self._add(key, f"is {curve:.12g}. {fix}.")
             return
         length = self.tables.length
-        z = probe_lengths([curve], length.min, length.max)
-        values = evaluate(curve, z)
+        z, age = probe([curve], length.min, length.max)
+        values = evaluate(curve, z, age)
         excess = np.nan_to_num(np.maximum(-values, values - most), nan=np.inf)
         worst = int(excess.argmax())
         if excess[worst] > ROUNDING:
             self._add(
                 key,
-                f"is {values[worst]:.8g} at {z[worst]:g} {self._unit}. "
-                f"{fix} at every length from {length.min:g} to {length.max:g}.",
+                f"is {values[worst]:.8g}{self._at(z, age, worst)}. "
+                f"{fix} at every age, and at every length from {length.min:g} to {length.max:g}.",
             )
 
     def _chosen_node(self, key: Key, entry: Any) -> None:
@@ -159,7 +182,11 @@ class Rules:
 
     def _chosen_season(self, key: Key, entry: Any) -> None:
         seasons = [season.name for season in self.tables.season]
-        if key[0] in ("move", "harvest", "release") and entry.season is None and len(seasons) > 1:
+        if (
+            key[0] in ("move", "harvest", "release", "capture", "disperse", "homing")
+            and entry.season is None
+            and len(seasons) > 1
+        ):
             self._add((*key, "season"), f"is needed with several seasons. {suggest('', seasons)}")
 
     def _years(self, key: Key, entry: Any) -> None:
@@ -186,7 +213,7 @@ class Rules:
         groups = GROUPS
         with self.if_readable:
             named = {group for override in self.tables.override for group in override.group or ()}
-            groups = tuple(g for g in GROUPS if g in named or g in self.schedule.groups)
+            groups = tuple(g for g in GROUPS if g in named or g in self.schedule.own_groups)
         return product(self.tables.nodes, groups, seasons)
 
     def _patches(self) -> None:
@@ -215,7 +242,7 @@ class Rules:
     def _needs(self) -> None:
         """Check that each process has its rates for all the fish that it can meet."""
         tables = self.tables
-        for node, group, season in product(tables.nodes, self.schedule.groups, tables.season):
+        for node, group, season in product(tables.nodes, self.schedule.own_groups, tables.season):
             with self.if_readable:
                 for name, user in _needed(
                     partial(self._rate, node, group, season.name), group, season.processes
@@ -232,38 +259,43 @@ class Rules:
 
     def _routes(self) -> None:
         by_origin = defaultdict(list)
-        for position, move in enumerate(self.tables.move):
-            if len(vars(move)) == len(Move.model_fields):
-                by_origin[move.origin].append((position, move))
-        seasons = [season.name for season in self.tables.season]
-        for moves in by_origin.values():
+        for table in ("move", "disperse"):
+            for position, entry in enumerate(vars(self.tables).get(table, ())):
+                if len(vars(entry)) == len(type(entry).model_fields):
+                    for origin in (
+                        [entry.origin] if table == "move" else entry.node or self.tables.nodes
+                    ):
+                        by_origin[origin].append(((table, position), entry))
+        seasons, summed = [season.name for season in self.tables.season], set()
+        for origin, moves in by_origin.items():
             years = sorted({move.first_year for _, move in moves})
-            together = dict.fromkeys(
-                tuple(
-                    position
-                    for position, m in moves
+            for group, season, year in product(GROUPS, seasons, years):
+                together = {
+                    k: m.probability
+                    for k, m in moves
                     if selects(m.group, group) and selects(m.season, season) and m.acts_in(year)
-                )
-                for group, season, year in product(GROUPS, seasons, years)
-            )
-            for positions in together:
-                if len(positions) > 1:
-                    self._route_sum(positions)
+                }
+                if len(together) > 1 and tuple(together) not in summed:
+                    summed.add(tuple(together))
+                    self._route_sum(origin, together)
 
-    def _route_sum(self, positions: tuple[int, ...]) -> None:
-        length = self.tables.length
-        curves = [self.tables.move[position].probability for position in positions]
-        z = probe_lengths(curves, length.min, length.max)
-        total = np.sum([evaluate(curve, z) for curve in curves], axis=0)
+    def _route_sum(self, origin: str, curves: dict[Any, Any]) -> None:
+        length, (first, *others) = self.tables.length, curves
+        z, age = probe(list(curves.values()), length.min, length.max)
+        total = np.sum([evaluate(curve, z, age) for curve in curves.values()], axis=0)
         if total.max() > 1 + ROUNDING:
-            others = ", ".join(key_text(("move", position)) for position in positions[1:9])
-            where = f" at {z[total.argmax()]:g} {self._unit}" if len(z) > 1 else ""
             self._add(
-                ("move", positions[0], "probability"),
-                f'and the other routes out of "{self.tables.move[positions[0]].origin}" '
-                f"({others}{', ...' * (len(positions) > 9)}) sum to {total.max():.12g}{where}. "
+                (*first, "probability"),
+                f'and the other routes out of "{origin}" ({", ".join(map(key_text, others[:8]))}'
+                f"{', ...' * (len(others) > 8)}) sum to {total.max():.12g}{self._at(z, age, total.argmax())}. "
                 "Lower them to a sum of 1 or less.",
             )
+
+    def _at(self, z: Any, age: Any, place: Any) -> str:
+        where = [f"{z[place]:g} {self._unit}"] * bool(np.ptp(z)) + [f"age {age[place]}"] * bool(
+            age.any()
+        )
+        return f" at {' and '.join(where)}" * bool(where)
 
 
 def _needed(
@@ -274,6 +306,8 @@ def _needed(
         yield "survival", 'the process "survive"'
     if "grow" in processes:
         yield "growth", 'the process "grow"'
+        if isinstance(rate("growth"), ByTemperature):
+            yield "temperature", 'the growth form "temperature"'
     if "spawn" in processes:
         if group in MOTHERS:
             for name in ("spawning", "eggs", "egg_survival", "recruit_length"):

@@ -2,21 +2,44 @@
 
 from typing import Any, TypeVar
 
+from ipmref.model.edit import parse_key
 from ipmref.model.model import Model
 
 M = TypeVar("M", bound=Model)
 
+# The power of the size by which a number changes.
+_POWERS = {
+    ("density", "b"): -1,
+    ("mate_finding", "b"): -1,
+    ("mate_finding", "half"): 1,
+    ("capacity", "k"): 1,
+}
+_POWERS |= {("initial", "count"): 1, ("release", "count"): 1}
+
 
 def scaled(model: M, factor: float) -> M:
-    """Return the model with its counts multiplied, to the nearest fish, and crowding divided.
+    """Return the model with its counts and capacities multiplied, and crowding divided.
 
-    Its IPM is the model's own times the factor, but for that rounding.
+    Its IPM is the model's own times the factor, but for rounding counts to whole fish.
     """
     raw = model.to_dict()
-    for stocking in raw["initial"] + raw["release"]:
-        stocking["count"] = min(round(stocking["count"] * factor), 10**15)
-    for life in (raw["life"], *raw["override"]):
-        density: Any = life.get("density")
-        if isinstance(density, dict) and "b" in density:
-            density["b"] = min(density["b"] / factor, 1e30)
+    for table in ("life", "override", "initial", "release"):
+        raw[table] = _scaled(raw[table], (table,), factor)
+    for entry in raw["change"]:
+        entry["value"] = _scaled(entry["value"], parse_key(entry["key"]), factor)
+    for vary in raw["environment"]["vary"]:
+        if "sd" in vary:
+            vary["sd"] = _scaled(vary["sd"], parse_key(vary["key"]), factor)
     return type(model)(**raw)
+
+
+def _scaled(value: Any, key: tuple[Any, ...], factor: float) -> Any:
+    if isinstance(value, dict):
+        return {name: _scaled(item, (*key, name), factor) for name, item in value.items()}
+    if isinstance(value, list):
+        return [_scaled(item, key, factor) for item in value]
+    power = _POWERS.get(tuple(step for step in key if isinstance(step, str))[-2:])  # type: ignore[arg-type]
+    if not power:
+        return value
+    value = min(value * factor**power, 1e9 if key[-1] == "half" else 1e15 if power > 0 else 1e30)
+    return round(value) if key[-1] == "count" else max(value, 1e-6 * (key[-1] == "half"))

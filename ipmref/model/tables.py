@@ -1,11 +1,13 @@
-"""The tables of a scenario and their keys. Rules that span tables are in `rules`."""
+"""The keys of a scenario and of its life table. Rules that span tables are in `rules`."""
 
+import os
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, PlainValidator, model_validator
+from pydantic import AfterValidator, Field, PlainValidator, model_validator
 
-from ipmref.model import forms
+from ipmref.model import forms, reproduction
 from ipmref.model.base import (
+    Age,
     Name,
     NonNegative,
     OneOrMore,
@@ -13,23 +15,48 @@ from ipmref.model.base import (
     Patch,
     Position,
     Probability,
+    Switch,
     Whole,
-    Year,
     or_patch,
 )
-from ipmref.model.curves import Curve, PerWeight, read_curve, read_eggs
-from ipmref.model.forms import Density, Growth, LengthDistribution
+from ipmref.model.capacity import Capacity, read_capacity
+from ipmref.model.controls import Barrier, Capture, Change, Harvest, Move, Release, Span, Stocking
+from ipmref.model.curves import Curve, PerWeight, Rate, read_curve, read_eggs
+from ipmref.model.distances import Dispersal, Distances, Homing, Mates
+from ipmref.model.environment import Environment
+from ipmref.model.forms import Density, LengthDistribution
 from ipmref.model.groups import Group
+from ipmref.model.growth import Growth, read_growth
+from ipmref.model.reproduction import Brood, MateFinding
 
 FORMAT = 1
-NODE_LEVEL = ("density", "recruit_length", "female_fraction", "mating", "spawners_must_survive")
+NODE_LEVEL = (
+    *("density", "recruit_length", "female_fraction", "mating", "spawners_must_survive"),
+    *("mature_sires", "hermaphrodite", "selfing", "mate_finding", "capacity"),
+)
 
 Process = Literal["survive", "spawn", "grow"]
-Mating = Literal["broadcast", "pair", "none"]
-Switch = Annotated[bool, Field(strict=True)]
-Rate = Annotated[Curve, PlainValidator(read_curve)]
+Mating = Literal["broadcast", "pair", "polygyny", "monogamy", "polyandry", "none"]
+Combination = Literal["independent", "additive"]
+Days = Annotated[float, Field(strict=True, ge=0, le=366)]
 Lengths = Annotated[LengthDistribution, PlainValidator(forms.read_distribution)]
+Selfing = Annotated[float | Literal["random"], PlainValidator(reproduction.read_selfing)]
 RateChange = Annotated[Curve | Patch, PlainValidator(or_patch(read_curve))]
+
+
+def _at_most(usual: int, variable: str) -> AfterValidator:
+    """A limit against slips, which an environment variable can raise."""
+
+    def check(value: int) -> int:
+        raised = os.environ.get(variable, "")
+        if value > (most := max(int(raised), usual) if raised.isdecimal() else usual):
+            raise ValueError(
+                f"is {value:,}, over the limit of {most:,}. Give fewer, or raise the limit "
+                f"with the environment variable {variable}."
+            )
+        return value
+
+    return AfterValidator(check)
 
 
 class Length(Part):
@@ -46,7 +73,7 @@ class Length(Part):
 
 
 class Mesh(Part):
-    points: Annotated[Whole, Field(ge=2, le=10_000)] = 300
+    points: Annotated[Whole, Field(ge=2), _at_most(10_000, "IBMCARP_MAX_POINTS")] = 300
     rule: Literal["midpoint", "interior", "cell"] = "midpoint"
 
 
@@ -60,7 +87,7 @@ class Life(Part):
 
     weight: Rate | None = None
     survival: Rate | None = None
-    growth: Annotated[Growth, PlainValidator(forms.read_growth)] | None = None
+    growth: Annotated[Growth, PlainValidator(read_growth)] | None = None
     spawning: Rate | None = None
     eggs: Annotated[Curve | PerWeight, PlainValidator(read_eggs)] | None = None
     egg_survival: Probability | None = None
@@ -70,6 +97,23 @@ class Life(Part):
     female_fraction: Probability = 0.5
     mating: Mating = "broadcast"
     spawners_must_survive: Switch = True
+    maturation: Rate | None = None
+    mature_by_age: Age | None = None
+    mature_sires: Switch = False
+    after_spawning: Rate = 1.0
+    brood: Annotated[Brood, PlainValidator(reproduction.read_brood)] = "poisson"
+    hermaphrodite: Switch = False
+    selfing: Selfing = 0.0
+    mate_finding: Annotated[MateFinding, PlainValidator(reproduction.read_mate_finding)] = "none"
+    capacity: Annotated[Capacity, PlainValidator(read_capacity)] = "none"
+    combine_mortality: Combination = "independent"
+    temperature: Position | None = None
+    growing_days: Days = 365.0
+
+    @property
+    def matures(self) -> bool:
+        """Whether these fish must mature. If not, all count as mature."""
+        return self.maturation is not None or self.mature_by_age is not None
 
 
 class Override(Part):
@@ -78,7 +122,7 @@ class Override(Part):
     season: OneOrMore[Name] | None = None
     weight: RateChange | None = None
     survival: RateChange | None = None
-    growth: Annotated[Growth | Patch, PlainValidator(or_patch(forms.read_growth))] | None = None
+    growth: Annotated[Growth | Patch, PlainValidator(or_patch(read_growth))] | None = None
     spawning: RateChange | None = None
     eggs: Annotated[Curve | PerWeight | Patch, PlainValidator(or_patch(read_eggs))] | None = None
     egg_survival: Probability | None = None
@@ -94,67 +138,21 @@ class Override(Part):
     female_fraction: Probability | None = None
     mating: Mating | None = None
     spawners_must_survive: Switch | None = None
-
-
-class Environment(Part):
-    recruitment: (
-        Annotated[forms.Beta | forms.Series, PlainValidator(forms.read_recruitment)] | None
+    maturation: RateChange | None = None
+    mature_by_age: Age | None = None
+    mature_sires: Switch | None = None
+    after_spawning: RateChange | None = None
+    brood: Annotated[Brood | Patch, PlainValidator(or_patch(reproduction.read_brood))] | None = None
+    hermaphrodite: Switch | None = None
+    selfing: Selfing | None = None
+    mate_finding: (
+        Annotated[MateFinding | Patch, PlainValidator(or_patch(reproduction.read_mate_finding))]
+        | None
     ) = None
-
-    @property
-    def varies(self) -> bool:
-        """Whether replicates differ in their environment."""
-        return isinstance(self.recruitment, forms.Beta)
-
-
-class Timed(Part):
-    """Something that acts in chosen years and seasons."""
-
-    season: OneOrMore[Name] | None = None
-    first_year: Year = 0
-    last_year: Year | None = None
-
-    def acts_in(self, year: int) -> bool:
-        return self.first_year <= year and (self.last_year is None or year <= self.last_year)
-
-
-class Stocking(Part):
-    """Fish that are put into a node: at census 0, or by a release."""
-
-    node: Name | None = None
-    group: Group
-    count: Annotated[Whole, Field(ge=0, le=10**15)]
-    length: Annotated[LengthDistribution | forms.Sample, PlainValidator(forms.read_stocked)]
-    age: Annotated[Whole, Field(ge=0, le=1000)] = 0
-
-
-class Release(Stocking, Timed):
-    pass
-
-
-class Move(Timed):
-    origin: Name = Field(alias="from")
-    to: Name
-    group: OneOrMore[Group] | None = None
-    probability: Rate
-    survival: Rate = 1.0
-
-
-class Barrier(Timed):
-    side: OneOrMore[Name]
-    group: OneOrMore[Group] | None = None
-    passage: Rate
-    direction: Literal["both", "in", "out"] = "both"
-
-    def blocks(self, move: Move) -> bool:
-        entering, leaving = move.to in self.side, move.origin in self.side
-        return entering != leaving and self.direction in ("both", "in" if entering else "out")
-
-
-class Harvest(Timed):
-    node: OneOrMore[Name] | None = None
-    group: OneOrMore[Group] | None = None
-    rate: Rate
+    capacity: Annotated[Capacity | Patch, PlainValidator(or_patch(read_capacity))] | None = None
+    combine_mortality: Combination | None = None
+    temperature: Position | None = None
+    growing_days: Days | None = None
 
 
 class Tables(Part):
@@ -162,8 +160,9 @@ class Tables(Part):
 
     format: Whole = FORMAT
     name: Name = "scenario"
-    years: Annotated[Whole, Field(ge=1, le=1_000_000)]
+    years: Annotated[Whole, Field(ge=1), _at_most(1_000_000, "IBMCARP_MAX_YEARS")]
     nodes: OneOrMore[Name] = ("all",)
+    plus_age: Age | None = None
     length: Length
     mesh: Mesh = Mesh()
     season: Annotated[tuple[Season, ...], Field(min_length=1)] = (
@@ -177,3 +176,18 @@ class Tables(Part):
     move: tuple[Move, ...] = ()
     barrier: tuple[Barrier, ...] = ()
     harvest: tuple[Harvest, ...] = ()
+    mortality: tuple[Harvest, ...] = ()
+    capture: tuple[Capture, ...] = ()
+    distance: tuple[Distances, ...] = ()
+    disperse: tuple[Dispersal, ...] = ()
+    homing: tuple[Homing, ...] = ()
+    mates: tuple[Mates, ...] = ()
+    change: tuple[Change, ...] = ()
+
+    def _spans(self) -> tuple[Span, ...]:
+        """Return the entries at whose first and last years the scenario becomes another."""
+        return self.change
+
+    def _without_expectation(self) -> list[str]:
+        """Name the features that a subclass adds and the IPM cannot follow."""
+        return []

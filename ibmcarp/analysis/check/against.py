@@ -80,7 +80,12 @@ def _moves(scenario: Scenario) -> Array:
     curves = [c for m in scenario.move for c in (m.probability, m.survival)] + [
         b.passage for b in scenario.barrier
     ]
-    if len(scenario.season) > 1 or not all(isinstance(curve, float) for curve in curves):
+    if (
+        len(scenario.season) > 1
+        or scenario.disperse
+        or scenario.change
+        or not all(isinstance(curve, float) for curve in curves)
+    ):
         raise InputError(
             "The USGS program's output needs one season, and moves that are the same at every length."
         )
@@ -88,8 +93,10 @@ def _moves(scenario: Scenario) -> Array:
     for year, (g, group), (n, node) in product(
         range(scenario.years), enumerate(schedule.groups), enumerate(scenario.nodes)
     ):
-        departing = rates.departures(schedule.routes(node, group, scenario.season[0].name), year, z)
-        moved[year, g, n, n] = rates.staying(departing, z)[0]
+        departing = rates.departures(
+            schedule.routes(node, group, scenario.season[0].name), year, rates.States(z)
+        )
+        moved[year, g, n, n] = rates.staying(departing, rates.States(z))[0]
         for route in departing:
             moved[year, g, n, schedule.node_index[route.to]] += route.arrives[0]
     return moved

@@ -6,7 +6,7 @@ from scipy import special
 
 from ibmcarp.analysis.check.findings import ALPHA, Row, judged, not_applicable
 from ibmcarp.analysis.check.statistics import t_limit
-from ibmcarp.analysis.check.study import DRAWN, MEAN, Study, relative_gaps, years_before
+from ibmcarp.analysis.check.study import DRAWN, Study, relative_gaps, years_before
 from ibmcarp.analysis.check.trajectory import trajectory, without_sparse_spawning
 from ibmcarp.errors import RunStopped
 from ibmcarp.words import number
@@ -111,14 +111,14 @@ def _own_bias(study: Study) -> str:
     years = years_before(np.r_[False, study.largest_scale(4 * _OWN_BUDGET, least) < 1])
     if years < 1:
         return "The scenario's own size is too large to measure its bias."
+    most = 4 * least if study.scenario.environment.sources else most  # Each has an IPM of its own.
     replicates = int(np.clip(_OWN_BUDGET * study.effort / max(study.work(years), 1), least, most))
     run = study.ensemble("own size", 1, years, replicates)
     try:
-        run.run(threads=study.threads, display=study.display, label="own size")
+        run.run(study.crew, "own size")
     except RunStopped:
         return "At the scenario's own size, a replicate grew too large to measure the bias."
-    draws = study.environments[MEAN, None, :years] if run.recruitment is None else run.recruitment
-    ipm = trajectory(run.scenario, draws).counts.sum(axis=(2, 3))
+    ipm = trajectory(run.scenario, run.draws).counts.sum(axis=(2, 3))
     gaps, expected = run.counts.sum(axis=(2, 3)) - ipm, ipm.mean(axis=0)
     gap, error = gaps.mean(axis=0), gaps.std(axis=0, ddof=1) / replicates**0.5
     columns = {"ipm": expected, "individuals": expected + gap, "standard_error": error}

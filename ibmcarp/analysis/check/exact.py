@@ -34,7 +34,11 @@ def exact(study: Study) -> list[Row]:
     counts = study.simulate("branching", scale, years, replicates).counts.sum(axis=(2, 3))
     model, draws = study.resized(scale, years), study.environments[DRAWN, :years]
     fine, rough = (
-        ipmref.branching(with_mesh(model, min(study.fine_points, 1200) // n), recruitment=draws)
+        ipmref.branching(
+            with_mesh(model, min(study.fine_points, 1200) // n),
+            recruitment=draws[:, 0],
+            shocks=draws[:, 1:],
+        )
         for n in (1, 2)
     )
     scope = f"{replicates:,} replicates over {study.horizon(years)}"

@@ -13,8 +13,10 @@ from ibmcarp.analysis.check.study import DRAWN, Study
 from ibmcarp.runs.tables import grid
 from ibmcarp.words import number
 from ipmref.model.base import Array
+from ipmref.model.controls import Release
 from ipmref.model.forms import Sample
-from ipmref.model.tables import Release
+from ipmref.model.schedule import Schedule
+from ipmref.rates import growth_sd
 
 TOO_FEW = "no count is both large and steady enough at a scale that can be run. Raise --effort."
 
@@ -88,7 +90,12 @@ def mean(study: Study, limit: Limit) -> Row:
 
 
 def lengths(study: Study, limit: Limit) -> Row:
-    years = limit.measured
+    years, schedule = limit.measured, Schedule(study.scenario)
+    lives = (life for year in schedule.epochs for life in schedule.in_year(year).lives("grow"))
+    if any(life.growth != "none" and growth_sd(life) == 0 for life in lives):
+        return not_applicable(
+            "lengths", "growth has no spread, so lengths fall between the mesh points."
+        )
     expected, rough = (
         shares(mesh.shorter[DRAWN, years], mesh.counts[DRAWN, years])
         for mesh in (study.fine, study.half_fine)
@@ -97,7 +104,8 @@ def lengths(study: Study, limit: Limit) -> Row:
     tested = limit.tested(limit.doubt)[years, ..., None] & (
         limit.enough(expected) | limit.enough(seen)
     )
-    for stocking in study.scenario.initial + study.scenario.release:
+    releases = [r for season in study.scenario.season for r in schedule.releases(season.name)]
+    for stocking in [*schedule.initial(), *releases]:
         if isinstance(stocking.length, Sample):  # Exact lengths can fall on either side of a cell.
             fresh = [
                 year > 0 and stocking.acts_in(year - 1)

@@ -108,18 +108,19 @@ def _widened(model: Model, factor: float) -> Model:
     )
 
 
-def _shares_cut_off(model: Model, recruitment: Array) -> Array:
+def _shares_cut_off(model: Model, draws: Array) -> Array:
     """Return, for each year, the share of the growing fish whose next length is out of range."""
     system = System(model)
     # Integrated columns fall short of 1 by exactly what lies outside.
     leaky = System(model.with_values({"length.eviction": "lose", "mesh.rule": "cell"}))
     ones = np.ones(system.shape)
-    outside = [1 - processes.grow(ones, biology, backward=True) for biology in leaky.biology]
-    fish, cut = system.initial, np.zeros(len(recruitment))
-    for year, factor in enumerate(recruitment[:, None]):
-        for season, biology in enumerate(system.biology):
-            controls = system.controls(season, year)
+    fish, cut = processes.initial(system), np.zeros(len(draws))
+    for year, row in enumerate(draws):
+        outside = [
+            1 - processes.grow(ones, b, backward=True) for b in leaky.in_year(year, row).biology
+        ]
+        for season, (biology, controls) in enumerate(system.seasons(year, row)):
             growing = processes.survive(processes.move(fish, controls), biology)
             cut[year] += (growing * outside[season].clip(0)).sum() / max(growing.sum(), 1e-100)
-            fish = processes.run_season(fish, biology, controls, factor)
+            fish = processes.run_season(fish, biology, controls, row[:1])
     return cut

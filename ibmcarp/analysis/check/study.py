@@ -10,14 +10,15 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ibmcarp.analysis.check.trajectory import Trajectory, trajectory, with_mesh, workload
+from ibmcarp.runs.crew import Crew
 from ibmcarp.runs.ensemble import SIZE_CLASSES, Ensemble
-from ibmcarp.runs.environment import draw_recruitment
+from ibmcarp.runs.environment import draw_environments
 from ibmcarp.runs.progress import Display
 from ibmcarp.scenario import Scenario
 from ipmref.model.base import Array
 from ipmref.model.scaling import scaled
 from ipmref.model.schedule import Schedule
-from ipmref.projection import mean_recruitment
+from ipmref.projection import mean_draws
 
 MEAN, DRAWN = 0, 1  # the rows of `Study.environments`
 MOST_AT_ONCE = 1e7
@@ -36,13 +37,13 @@ class Study:
         tolerance: float,
         display: Display,
     ) -> None:
-        self.seed, self.threads, self.effort = seed, threads, effort
+        self.seed, self.crew, self.effort = seed, Crew(threads, display), effort
         self.tolerance, self.display = tolerance, display
         self.groups = Schedule(scenario).groups
         self.tables: dict[str, pd.DataFrame] = {}
-        mean = np.full((1, scenario.years), mean_recruitment(scenario))
-        drawn = draw_recruitment(scenario, seed, range(1))
-        environments = np.vstack([mean, mean if drawn is None else drawn])
+        environments = np.array(
+            [mean_draws(scenario), draw_environments(scenario, seed, range(1))[0]]
+        )
         loads = [workload(scenario, sequence) for sequence in environments]
         self.years = min(len(load.work) for load in loads)
         self.asked_years = scenario.years
@@ -83,7 +84,9 @@ class Study:
     @cached_property
     def calm_years(self) -> int:
         """The years before the IPM magnifies a tiny change so much that it is chaotic."""
-        nudged = trajectory(self.scenario, self.environments[:1] * (1 + _NUDGE)).counts[0]
+        draws = self.environments[:1].copy()
+        draws[..., 0] *= 1 + _NUDGE
+        nudged = trajectory(self.scenario, draws).counts[0]
         gap = relative_gaps(nudged, self.own.counts[MEAN])
         return years_before(gap > _NUDGE * max(_CHAOTIC, 2 * self.years))
 
@@ -133,11 +136,11 @@ class Study:
             scale,
             years,
             replicates,
-            recruitment=self.environments[environment, :years],
+            draws=self.environments[environment, None, :years],
             measured=measured,
             max_fish=int(min(20 * scale * self._peak[years - 1], 4 * MOST_AT_ONCE) + MOST_AT_ONCE),
         )
-        return ensemble.run(threads=self.threads, display=self.display, label=purpose)
+        return ensemble.run(self.crew, purpose)
 
     def horizon(self, years: int) -> str:
         whole = years == self.asked_years

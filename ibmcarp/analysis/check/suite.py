@@ -15,10 +15,12 @@ from ibmcarp.analysis.check.one_step import one_step
 from ibmcarp.analysis.check.study import DRAWN, MEAN, Study
 from ibmcarp.analysis.summaries import check_verdict
 from ibmcarp.errors import RunStopped, TooManyFish
-from ibmcarp.results import Result, publishing
+from ibmcarp.results import Destination, Result
 from ibmcarp.runs import options
 from ibmcarp.runs.progress import Display
 from ibmcarp.scenario import Scenario, require_scenario
+from ipmref.model.schedule import Schedule
+from ipmref.system import require_expectation
 
 
 def check(
@@ -47,13 +49,14 @@ def check(
     The other arguments are those of `simulate`.
     """
     scenario = require_scenario(scenario)
+    require_expectation(Schedule(scenario))
     seed, threads = options.seed_or_drawn(seed), options.threads_or_all(threads)
     tolerance = options.real("tolerance", tolerance, 1e-9, 1)
     effort = options.real("effort", effort, 1e-3, 1e4)
     claim = None if against is None else audit.read_claim(against, scenario)
     settings = {"threads": threads, "tolerance": tolerance, "effort": effort}
     settings |= {"against": claim and claim.name}  # type: ignore[dict-item]
-    with publishing(out, force=force) as publish:
+    with Destination(out, force).publishing() as publish:
         try:
             study = Study(
                 scenario,

@@ -28,12 +28,12 @@ class Trajectory(NamedTuple):
     shorter: Array  # [sequence, census, node, group, edge]: the fish below each length
 
 
-def trajectory(model: Model, recruitment: Array, edges: Array | None = None) -> Trajectory:
-    """Project recruitment[sequence, year]."""
+def trajectory(model: Model, draws: Array, edges: Array | None = None) -> Trajectory:
+    """Project draws[sequence, year, column]."""
     system, edges = System(model), np.zeros(0) if edges is None else edges
-    below = system.mesh.below(edges)
+    below = system.below(edges)
     measures = np.column_stack([np.ones(len(below)), below])
-    sums = np.array([fish @ measures for fish in censuses(system, recruitment)])
+    sums = np.array([fish @ measures for fish in censuses(system, draws)])
     sums = np.moveaxis(sums, 3, 0)
     return Trajectory(sums[..., 0], sums[..., 1:])
 
@@ -45,13 +45,13 @@ class Workload(NamedTuple):
     peak: Array  # the most fish at once
 
 
-def workload(model: Model, recruitment: Array) -> Workload:
+def workload(model: Model, draws: Array) -> Workload:
     system, work, peak = System(model), [], []
-    fish = system.initial
-    for year, factor in enumerate(recruitment[:, None]):
-        handled = []
-        for season, biology in enumerate(system.biology):
-            controls, present = system.controls(season, year), fish.sum()
+    fish = processes.initial(system)
+    for year, row in enumerate(draws):
+        handled, factor = [], row[:1]
+        for biology, controls in system.seasons(year, row):
+            present = fish.sum()
             if biology.spawning:
                 moved = processes.move(fish, controls)
                 present += processes.spawn(moved, biology.spawning, factor).sum()
@@ -64,25 +64,32 @@ def workload(model: Model, recruitment: Array) -> Workload:
     return Workload(np.array(work), np.array(peak))
 
 
-def without_sparse_spawning(model: Model, recruitment: Array) -> Array:
+def without_sparse_spawning(model: Model, draws: Array) -> Array:
     """Return counts[census, node, group] without the recruits of nodes that have few parents.
 
     The gap to the full IPM bounds the fish whose number the IPM cannot be expected to get right.
     Only what is not linear counts: too few males to mate with, or too few mothers under density.
     """
     system = System(model)
-    fish, mothers = system.initial, np.isin(system.groups, MOTHERS)
+    fish, mothers = processes.initial(system), np.isin(system.groups, MOTHERS)
     counts = [fish.sum(axis=(2, 3))]
-    for year, factor in enumerate(recruitment):
-        for season, biology in enumerate(system.biology):
-            controls, sparse = system.controls(season, year), np.zeros(len(model.nodes), np.bool_)
+    for year, row in enumerate(draws):
+        for biology, controls in system.seasons(year, row):
+            sparse = np.zeros(len(model.nodes), np.bool_)
             if spawning := biology.spawning:
-                present = processes.move(fish, controls).sum(axis=(2, 3))
-                males = (present * (spawning.mating.weights > 0)).sum(axis=1)
+                moved = processes.move(fish, controls)
+                present, sires = (
+                    moved.sum(axis=(2, 3)),
+                    processes.total(moved, spawning.siring)[..., 0],
+                )
+                males = (sires * (spawning.mating.weights > 0)).sum(axis=1)
+                males = (
+                    males if spawning.mating.reach is None else (spawning.mating.reach > 0) @ males
+                )
                 sparse = spawning.mating.weights.any(axis=1) & (males < FEW_PARENTS)
                 for density, nodes in spawning.densities:
                     few = present[nodes][:, mothers].sum(axis=1) < FEW_PARENTS
                     sparse[nodes] |= few & (density.b > 0)
-            fish = processes.run_season(fish, biology, controls, factor * ~sparse[:, None])
+            fish = processes.run_season(fish, biology, controls, row[0] * ~sparse[:, None])
         counts.append(fish.sum(axis=(2, 3)))
     return np.array(counts)

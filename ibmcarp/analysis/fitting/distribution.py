@@ -13,7 +13,7 @@ from ibmcarp.scenario import Scenario
 from ipmref import ScenarioError
 from ipmref.model.base import Array
 from ipmref.model.edit import number_at, parse_key
-from ipmref.projection import censuses, mean_recruitment
+from ipmref.projection import censuses, mean_draws
 from ipmref.system import System
 
 _BINS = 25
@@ -22,7 +22,7 @@ _BINS = 25
 def _lengths(scenario: Scenario) -> tuple[System, Array]:
     """Return the IPM's fish as [census, point]."""
     system = System(scenario)
-    states = censuses(system, mean_recruitment(scenario)[None])
+    states = censuses(system, mean_draws(scenario)[None])
     return system, np.array([fish.sum(axis=(0, 1, 2)) for fish in states])
 
 
@@ -92,7 +92,7 @@ def lengths(
             system, fish = _lengths(shortened.with_values(values))
         except (ScenarioError, OverflowError):
             return np.full(len(counts), np.nan)
-        binned = fish[chosen] @ (system.mesh.below(high) - system.mesh.below(low))
+        binned = fish[chosen] @ (system.below(high) - system.below(low))
         return (binned / binned.sum(axis=1, keepdims=True).clip(1e-300)).mean(axis=0)
 
     def life(values: Values) -> dict[str, object]:

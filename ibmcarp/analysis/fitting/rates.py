@@ -8,7 +8,7 @@ import numpy as np
 from ibmcarp.analysis.fitting.estimation import Parameter, Problem, Values
 from ibmcarp.errors import InputError
 from ibmcarp.formats.lengths import LENGTH
-from ibmcarp.formats.table import Table
+from ibmcarp.formats.table import ABOVE_ZERO, Table
 from ipmref.model.base import Array, suggest
 
 NEXT_LENGTH = "next_length|recapture_length|length2|length_after"
@@ -83,7 +83,7 @@ def _logistic(x: Array, y: Array, most: float) -> dict[str, Parameter]:
 
 def weight(data: Data, form: str | None) -> Fitting:
     """A line through log10 weight against log10 length."""
-    form, x, y = _form(form, "log10_linear"), data.xs(1e-12), data.ys(1e-12)
+    form, x, y = _form(form, "log10_linear"), data.xs(ABOVE_ZERO), data.ys(ABOVE_ZERO)
     intercept, slope = _line(np.log10(x), np.log10(y))
     parameters = {"intercept": Parameter(intercept, scale=False), "slope": Parameter(slope)}
     problem = Problem(
@@ -100,7 +100,7 @@ def weight(data: Data, form: str | None) -> Fitting:
 
 def chance(key: str, data: Data, form: str | None) -> Fitting:
     """A logistic curve through yes and no, successes of `trials`, or proportions."""
-    form, table, x = _form(form, "logistic"), data.table, data.xs(1e-12)
+    form, table, x = _form(form, "logistic"), data.table, data.xs(ABOVE_ZERO)
     trials = table.wholes("trials|n", 1).astype(np.float64) if table.has("trials|n") else None
     if trials is None and all(cell.casefold() in _OUTCOMES for cell in table.text(data.y)):
         y, trials = np.array(table.names(data.y, _OUTCOMES), np.float64), np.ones(len(x))
@@ -122,7 +122,7 @@ def chance(key: str, data: Data, form: str | None) -> Fitting:
 
 
 def eggs(data: Data, form: str | None) -> Fitting:
-    form, x, y = _form(form, *_CURVES), data.xs(1e-12), data.ys()
+    form, x, y = _form(form, *_CURVES), data.xs(ABOVE_ZERO), data.ys()
     some = y > 0
     if form == "logistic":
         parameters = _logistic(x, y, np.inf)

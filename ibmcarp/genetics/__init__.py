@@ -1,0 +1,1 @@
+"""Genes, which only individuals have: their keys, their tables and their files."""

@@ -1,0 +1,1 @@
+"""Turning a scenario into the plain arrays that kernels read."""

@@ -1,0 +1,102 @@
+"""Streaming the tables of individuals to Parquet, one file of each for a chunk of replicates."""
+
+import io
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import BinaryIO, Self
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from ibmcarp.engine.chunk import Logs
+from ibmcarp.engine.layout import SIGHTING, TAG, Column
+from ibmcarp.runs.files import part_name, whole_file
+from ibmcarp.runs.individuals import NULLABLE, Rows
+from ibmcarp.runs.tables import described
+from ibmcarp.scenario import Scenario
+
+_ROWS_PER_GROUP = 1 << 19
+_OF_ALL = ("captures", "capture_histories")  # whichever replicates are recorded
+
+Write = Callable[[Logs, Callable[[], None]], None]
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """Which tables are written, of which replicates and censuses, and where."""
+
+    scenario: Scenario
+    tables: Sequence[str]
+    folder: Path | None
+    replicates: frozenset[int] | None
+    years: Column  # [census]
+
+    def covers(self, replicate: int) -> bool:
+        return "histories" in self.tables and (
+            self.replicates is None or replicate in self.replicates
+        )
+
+    def in_memory(self) -> Self:
+        return replace(self, folder=None)
+
+    @property
+    def sees_folder(self) -> bool:
+        return bool(self.folder and self.folder.is_dir())
+
+    @contextmanager
+    def part(self, first_replicate: int, kept: dict[str, bytes]) -> Iterator[Write]:
+        """Yield a function of the logs and of what to call between batches.
+
+        Without a folder, the files go into `kept`.
+        """
+        rows, words = (
+            Rows(self.scenario),
+            self.scenario.genetics.layout.words if self.scenario.genetics else 0,
+        )
+        empty = Logs(np.zeros(0, SIGHTING), np.zeros(0, TAG), np.zeros((0, words), np.uint64))
+        with ExitStack() as stack:
+            writers = {}
+            for name in (
+                self.tables if self.covers(first_replicate) else set(self.tables) & set(_OF_ALL)
+            ):
+                file = stack.enter_context(self._file(name, first_replicate, kept))
+                writers[name] = stack.enter_context(self._writer(file, getattr(rows, name)(empty)))
+
+            def write(logs: Logs, between: Callable[[], None]) -> None:
+                for start in range(0, max(*map(len, logs), 1), _ROWS_PER_GROUP):
+                    batch = Logs(*(log[start : start + _ROWS_PER_GROUP] for log in logs))
+                    for name, writer in writers.items():
+                        if len(table := getattr(rows, name)(batch)):
+                            writer.write_table(table)
+                    between()
+
+            yield write
+            write(empty, lambda: None)  # Empty logs end the last replicate.
+
+    @contextmanager
+    def _file(self, name: str, first_replicate: int, kept: dict[str, bytes]) -> Iterator[BinaryIO]:
+        if self.folder:
+            with whole_file(self.folder / name / part_name(first_replicate)) as file:
+                yield file
+        else:
+            yield (buffer := io.BytesIO())
+            kept[name] = buffer.getvalue()
+
+    def _writer(self, file: BinaryIO, empty: pa.Table) -> pq.ParquetWriter:
+        # Without this hint, pandas would open whole numbers with nulls as floats.
+        nullable = {name: pd.Int64Dtype() for name in NULLABLE if name in empty.column_names}
+        hint = pa.Schema.from_pandas(
+            empty.to_pandas().astype(nullable), preserve_index=False
+        ).metadata
+        return pq.ParquetWriter(
+            file,
+            described(empty.schema.with_metadata(hint), self.scenario),
+            use_dictionary=[f.name for f in empty.schema if pa.types.is_dictionary(f.type)],
+            write_statistics=[f.name for f in empty.schema if pa.types.is_integer(f.type)],
+            compression="zstd",
+            compression_level=1,
+        )

@@ -1,0 +1,92 @@
+"""The entries of a scenario that put in, move and take fish."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, PlainValidator, TypeAdapter
+
+from ipmref.model import forms
+from ipmref.model.base import Name, NonNegative, OneOrMore, Part, Whole, Year, frozen
+from ipmref.model.curves import Rate
+from ipmref.model.forms import LengthDistribution
+from ipmref.model.groups import Group
+from ipmref.model.growth import AtAge
+
+_AGE: TypeAdapter[int] = TypeAdapter(Annotated[Whole, Field(ge=0, le=1000)])
+_SHARES: TypeAdapter[tuple[float, ...]] = TypeAdapter(
+    Annotated[tuple[NonNegative, ...], Field(max_length=1000)]
+)
+
+
+class Span(Part):
+    """Something that acts in chosen years."""
+
+    first_year: Year = 0
+    last_year: Year | None = None
+
+    def acts_in(self, year: int) -> bool:
+        return self.first_year <= year and (self.last_year is None or year <= self.last_year)
+
+
+class Timed(Span):
+    season: OneOrMore[Name] | None = None
+
+
+def _read_age(raw: Any) -> Any:
+    ages = (_SHARES if isinstance(raw, list) else _AGE).validate_python(raw)
+    if isinstance(ages, tuple) and not any(ages):
+        raise ValueError("has no fish at any age. Give some age a share above 0.")
+    return ages
+
+
+class Stocking(Part):
+    """Fish that are put into a node: at census 0, or by a release."""
+
+    node: OneOrMore[Name] | None = None
+    group: Group
+    count: Annotated[Whole, Field(ge=0, le=10**15)]
+    length: Annotated[LengthDistribution | forms.Sample | AtAge, PlainValidator(forms.read_stocked)]
+    age: Annotated[int | tuple[float, ...], PlainValidator(_read_age)] = 0
+
+
+class Release(Stocking, Timed):
+    pass
+
+
+class Move(Timed):
+    origin: Name = Field(alias="from")
+    to: Name
+    group: OneOrMore[Group] | None = None
+    probability: Rate
+    survival: Rate = 1.0
+
+
+class Barrier(Timed):
+    side: OneOrMore[Name]
+    group: OneOrMore[Group] | None = None
+    passage: Rate
+    direction: Literal["both", "in", "out"] = "both"
+
+    def blocks(self, origin: str, to: str) -> bool:
+        entering, leaving = to in self.side, origin in self.side
+        return entering != leaving and self.direction in ("both", "in" if entering else "out")
+
+
+class Harvest(Timed):
+    """A chance of death: by harvest, or as extra natural mortality."""
+
+    node: OneOrMore[Name] | None = None
+    group: OneOrMore[Group] | None = None
+    rate: Rate
+
+
+class Capture(Timed):
+    node: OneOrMore[Name] | None = None
+    group: OneOrMore[Group] | None = None
+    probability: Rate
+
+
+class Change(Span):
+    """Another value for a key, in some years."""
+
+    key: Name
+    value: Annotated[Any, PlainValidator(frozen)]
