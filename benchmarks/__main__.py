@@ -1,31 +1,31 @@
-"""Time the engine beside a vectorised NumPy simulation of the same model, on one thread."""
+"""Measure speed and memory. Run it on a quiet machine."""
 
-import statistics
-import time
-from pathlib import Path
+import argparse
 
-import ibmcarp
-from benchmarks.baselines import vectorised_numpy
+from benchmarks import scale, speed
 
-
-def engine(scenario: ibmcarp.Scenario, replicates: int) -> int:
-    census = ibmcarp.simulate(scenario, replicates=replicates, seed=1, threads=1).census
-    return int(census.loc[census["year"] < scenario.years, "count"].sum())
-
-
-def nanoseconds(simulate, scenario: ibmcarp.Scenario, replicates: int) -> float:
-    start = time.perf_counter()
-    fish_years = simulate(scenario, replicates)
-    return (time.perf_counter() - start) / fish_years * 1e9
-
-
-for name, replicates in (("large", 1), ("small", 300)):
-    scenario = ibmcarp.load(Path(__file__).with_name(f"bench-{name}.toml"))
-    engine(scenario, 1)
-    rounds = [
-        [nanoseconds(f, scenario, replicates) for f in (engine, vectorised_numpy)] for _ in range(5)
-    ]
-    ours, theirs = map(statistics.median, zip(*rounds, strict=True))
-    print(
-        f"{name}: ibmcarp {ours:.1f} ns a fish-year, NumPy {theirs:.1f}, {theirs / ours:.1f} times"
+STUDIES = {
+    study.__name__: study
+    for study in (
+        *(
+            speed.baseline,
+            speed.vectors,
+            speed.avx2,
+            speed.threads,
+            speed.networks,
+            speed.trout,
+            speed.genes,
+            speed.ipm,
+        ),
+        *(scale.scale, scale.histories, scale.startup),
     )
+}
+
+parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+parser.add_argument("studies", nargs="*", metavar="STUDY", help=f"any of: {', '.join(STUDIES)}")
+names = parser.parse_args().studies
+for unknown in set(names).difference(STUDIES):
+    parser.error(f"{unknown} is not a study. Choose from: {', '.join(STUDIES)}.")
+for name in names or STUDIES:
+    print(f"[{name}]", flush=True)
+    STUDIES[name]()

@@ -1,8 +1,12 @@
 """The benchmark model written the obvious ways, to time the engine against."""
 
+import numba
 import numpy as np
 
 from ibmcarp import Scenario
+from ibmcarp.engine.draws import fill_bits, fill_normal, single_uniform
+from ibmcarp.engine.layout import BLOCK
+from ibmcarp.engine.streams import branch
 
 
 def vectorised_numpy(scenario: Scenario, replicates: int) -> int:
@@ -38,3 +42,59 @@ def vectorised_numpy(scenario: Scenario, replicates: int) -> int:
                 recruits = lengths(life.recruit_length, rng.poisson(mean / 2))
                 sexes[sex] = np.concatenate([z.clip(0.01, scenario.length.max), recruits])
     return fish_years
+
+
+@numba.njit
+def _loop(initial, years, density_rate, per_kg, rng):
+    """The benchmark's other rates are written in, which can only help the compiler."""
+    length, female = rng.lognormal(np.log(50), 0.2, initial), np.arange(initial) < initial // 2
+    fish_years = 0
+    for _ in range(years):
+        fish_years += len(length)
+        biomass, spawners, kept = 0.0, 0.0, 0
+        for i in range(len(length)):
+            x = np.log(length[i] / 40)
+            weight = 10**-4.33 * 40**2.77 * np.exp(2.77 * x)
+            biomass += weight
+            if rng.random() < 0.1 + 0.8 / (1 + np.exp(-5 * x)):
+                if female[i] and rng.random() < 1 / (1 + np.exp(-4 * x)):
+                    spawners += weight
+                grown = 0.85 * length[i] + 27 + 10 * rng.standard_normal()
+                length[kept], female[kept] = min(max(grown, 0.01), 300), female[i]
+                kept += 1
+        born = rng.poisson(per_kg * spawners * np.exp(-density_rate * biomass))
+        length = np.concatenate((length[:kept], rng.lognormal(np.log(10), np.log(2), born)))
+        female = np.concatenate((female[:kept], rng.random(born) < 0.5))
+    return fish_years
+
+
+def plain_numba(scenario: Scenario, replicates: int) -> int:
+    """One loop over the fish, with branches and the library's log and exp."""
+    life, rng, initial = (
+        scenario.life,
+        np.random.default_rng(1),
+        sum(s.count for s in scenario.initial),
+    )
+    rates = life.density.b, life.eggs.rate * life.egg_survival
+    return sum(_loop(initial, scenario.years, *rates, rng) for _ in range(replicates))
+
+
+@numba.njit
+def _draws_alone(length, years):
+    words, noise = np.zeros(BLOCK // 2, np.uint64), np.zeros(BLOCK, np.float32)
+    halves = words.view(np.int32)
+    for year in range(years):
+        key = branch(np.uint64(1), year)
+        for start in range(0, len(length), BLOCK):
+            z = length[start : start + BLOCK]
+            fill_bits(key, start, words, len(z))
+            fill_normal(key, start, noise, len(z))
+            for i in range(len(z)):
+                z[i] += noise[i] * single_uniform(halves[i])
+    return len(length) * years
+
+
+def floor(scenario: Scenario, replicates: int) -> int:
+    """Only the engine's draws, a uniform and a normal for each fish, and one pass over a column."""
+    settled = 2 * sum(stocking.count for stocking in scenario.initial)
+    return _draws_alone(np.zeros(settled, np.float32), scenario.years * replicates)

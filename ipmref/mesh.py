@@ -96,4 +96,10 @@ def _ramp_area(x: Array) -> Array:
 
 
 def _log_cell_masses(scores: Array) -> Array:
-    return log_normal_mass(scores[:-1], scores[1:])
+    """Return `log_normal_mass` of cells in a row, which share the costly tail at each edge."""
+    tails, centre = log_ndtr(-np.abs(scores)), (scores[:-1] <= 0) & (scores[1:] > 0)
+    near, far = np.maximum(tails[:-1], tails[1:]), np.minimum(tails[:-1], tails[1:])
+    with np.errstate(divide="ignore"):
+        masses = near + np.log(-np.expm1(far - near))
+    masses[centre] = log_normal_mass(scores[:-1][centre], scores[1:][centre])
+    return masses

@@ -14,7 +14,6 @@ from ibmcarp.engine.layout import (
     BLOCK,
     ENTRY,
     HOME_SHIFT,
-    NONE,
     SLOTS,
     STREAM,
     Column,
@@ -51,7 +50,6 @@ def recruit(plan: Plan, fish: Fish, output: Output) -> None:
             fish.length[side_of(fish)][members(tile)][first:],
         )
         _fill(fish.traits[side_of(fish)][members(tile)][first:], r // SLOTS << HOME_SHIFT)
-        fish.cursor[0]["logged"] = NONE
 
 
 @inlined
@@ -119,12 +117,12 @@ def _draw_lengths(law: Record, limits: Record, key: Key, scratch: Column, out: C
     logarithmic, low, high = law["logarithmic"], limits["shortest"], limits["longest"]
     centre = math.log(law["centre"]) if logarithmic else law["centre"]
     mean, sd, shortest, longest = f32(centre), f32(law["sd"]), f32(low), f32(high)
-    drawn, outside = scratch[: padded(len(out))], 0
+    drawn, outside = scratch[: padded(len(out))], np.int32(0)
     fill_normal(branch(key, 0), 0, scratch, len(out))
     for i in range(len(drawn)):
         z = mean + sd * drawn[i]
         drawn[i] = z = maths.exp(z) if logarithmic else z
-        outside += (z < shortest) | (z > longest)
+        outside = np.int32(outside + ((z < shortest) | (z > longest)))
     for i in range(len(out)):
         out[i] = drawn[i]
     if logarithmic and outside:

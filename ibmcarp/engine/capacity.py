@@ -17,6 +17,7 @@ from ibmcarp.engine.layout import (
     Output,
     Plan,
     lanes,
+    members,
     padded,
     season_of,
     side_of,
@@ -51,17 +52,12 @@ def crowd(plan: Plan, fish: Fish, output: Output) -> None:
             pack(counts, k, rules["r"], kept)
         else:
             kept[0] = int(k + uniform(branch(key, 0), 0))
-        span = slice(tiles[0]["start"], tiles[-1]["start"] + tiles[-1]["count"])
+        _sort(fish, tiles, counts)
+        first = 0
         for size in range(classes):
-            if kept[size] < counts[size]:
-                _cull(
-                    fish.target[span],
-                    fish.gone[span],
-                    fish.order,
-                    size,
-                    int(kept[size]),
-                    branch(key, size + 1),
-                )
+            listed = fish.order[first : first + int(counts[size])]
+            _cull(listed, fish.gone, int(kept[size]), branch(key, size + 1))
+            first += len(listed)
         for tile in tiles:
             count_doomed(fish, tile)
 
@@ -114,16 +110,32 @@ def pack(counts: Column, k: float, c: float, kept: Column) -> None:
 
 
 @kernel
-def _cull(classes: Column, gone: Column, order: Column, size: int, kept: int, key: Key) -> None:
-    """Leave `kept` fish of a class, chosen at random. It draws the fewer of the two kinds."""
-    count = 0
-    for i in range(len(classes)):
-        order[count & (2**63 - 1)] = i
-        count += classes[i] == size
+def _sort(fish: Fish, tiles: Column, counts: Column) -> None:
+    """List the living fish in `order`, class by class."""
+    ends, first = fish.halves, 0
+    for size in range(len(counts)):
+        ends[size], first = first, first + int(counts[size])
+    for tile in tiles:
+        classes, size, end = fish.target[members(tile)], 0, ends[0]
+        for i in range(len(classes)):
+            if classes[i] == NONE:
+                continue
+            if classes[i] != size:  # Neighbours are mostly of one class, whose end stays at hand.
+                ends[size], size = end, classes[i]
+                end = ends[size]
+            fish.order[end & (2**31 - 1)] = tile["start"] + i
+            end += 1
+        ends[size] = end
+
+
+@kernel
+def _cull(listed: Column, gone: Column, kept: int, key: Key) -> None:
+    """Leave `kept` of the listed fish, chosen at random. It draws the fewer of the two kinds."""
+    count = len(listed)
     sparing = 2 * kept < count
-    for i in range(len(classes) if sparing else 0):
-        gone[i] = FATE.crowded if classes[i] == size else gone[i]
+    for i in range(count if sparing else 0):
+        gone[listed[i] & (2**31 - 1)] = FATE.crowded
     for drawn in range(kept if sparing else count - kept):
         pick = drawn + int(uniform(key, drawn) * (count - drawn))
-        gone[order[pick]] = ALIVE if sparing else FATE.crowded
-        order[pick] = order[drawn]
+        gone[listed[pick]] = ALIVE if sparing else FATE.crowded
+        listed[pick] = listed[drawn]

@@ -220,6 +220,7 @@ class Chunk:
         return {
             "tiles": (layout.TILE, (size // BLOCK + len(self.fish.runs) + 1,)),
             "length": (np.float32, (2, size)),
+            "logs": (np.float32, (size,)),
             "traits": (np.uint32, (2, sized("traits"))),
             "tags": (layout.TAG, (2, size * tagged)),
             "gene_words": (np.uint64, (2, sized("genes"), words)),
@@ -259,7 +260,12 @@ class Chunk:
 
 
 def _scratch() -> dict[str, Column]:
-    return {"singles": np.zeros((6, BLOCK), np.float32), "doubles": np.zeros((2, BLOCK))}
+    words = np.zeros(BLOCK // 2, np.uint64)
+    floats: dict[str, Column] = {
+        "singles": np.zeros((5, BLOCK), np.float32),
+        "doubles": np.zeros((2, BLOCK)),
+    }
+    return floats | {"words": words, "halves": words.view(np.int32)}
 
 
 def _extended(column: Column, shape: tuple[int, ...]) -> Column:

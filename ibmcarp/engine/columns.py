@@ -4,10 +4,12 @@ A process marks fish in `gone` and asks for room in `incoming`. The steps here t
 in order, to the other side of the double buffer.
 """
 
+from ibmcarp.engine.compress import CAN_COMPRESS, compress
 from ibmcarp.engine.jit import inlined, kernel
 from ibmcarp.engine.layout import (
     ALIVE,
     BLOCK,
+    LANES,
     Column,
     Fish,
     Output,
@@ -83,6 +85,7 @@ def copy_living(plan: Plan, fish: Fish, output: Output) -> None:
             fish.traits[1 - side][tile["next"] :],
             tile["doomed"],
         )
+    gone = fish.gone[lanes(tile)]
     for i in range(len(gone)):
         gone[i] = ALIVE
 
@@ -106,18 +109,14 @@ def carry(fish: Fish, side: int, source: int, place: int) -> None:
 
 @kernel
 def keep(source: Column, gone: Column, target: Column, doomed: int) -> None:
-    if doomed == 0:
-        for i in range(len(source)):
-            target[i] = source[i]
-        return
+    living, i, kept = len(source) - doomed, 0, 0
+    while CAN_COMPRESS and kept < living:
+        kept, i = kept + compress(source, gone, i, target, kept), i + LANES
     # Writing every fish, and stepping on only for the living, needs no branch. It stops at the
     # last living one, so as not to write on the next tile's first.
-    count, kept = len(source), 0
-    while count and gone[count - 1] != ALIVE:
-        count -= 1
-    for i in range(count):
-        target[kept & _POSITIVE] = source[i]
-        kept += gone[i] == ALIVE
+    while kept < living:
+        target[kept & _POSITIVE] = source[i & _POSITIVE]
+        kept, i = kept + (gone[i & _POSITIVE] == ALIVE), i + 1
 
 
 def switch_sides(plan: Plan, fish: Fish, output: Output) -> None:
@@ -147,6 +146,7 @@ def cut_tiles(fish: Fish) -> None:
                 run["start"] + offset,
                 0,
             )
+            tile["logged"] = False
             tile["count"] = min(BLOCK, run["count"] - offset)
             tiles, offset = tiles + 1, offset + BLOCK
         run["stop_tile"] = tiles

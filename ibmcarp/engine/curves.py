@@ -11,7 +11,6 @@ from ibmcarp.engine.layout import (
     AGE_BITS,
     FORM,
     GENOTYPE_SHIFT,
-    LOGS,
     MATURE,
     VARIANT,
     Column,
@@ -61,10 +60,13 @@ def evaluation(plan: Plan, fish: Fish, index: int, tile: int, row: int) -> None:
 def _values(plan: Plan, fish: Fish, curve: Record, tile: int, out: Column) -> None:
     """The parameters a to d are the curve's own, in the order that its form lists them."""
     form, a, b, c, d = curve["form"], curve["a"], curve["b"], curve["c"], curve["d"]
-    z, logs = fish.length[side_of(fish)][lanes(fish.tiles[tile])], fish.singles[LOGS]
+    z, logs = (
+        fish.length[side_of(fish)][lanes(fish.tiles[tile])],
+        fish.logs[lanes(fish.tiles[tile])],
+    )
     log_unit = plan.limits[0]["log_unit"]
-    if FORM.logistic <= form <= FORM.power and fish.cursor[0]["logged"] != tile:
-        fish.cursor[0]["logged"], scale = tile, f32(1 / plan.limits[0]["unit"])
+    if FORM.logistic <= form <= FORM.power and not fish.tiles[tile]["logged"]:
+        fish.tiles[tile]["logged"], scale = True, f32(1 / plan.limits[0]["unit"])
         for i in range(len(z)):
             logs[i] = maths.log(max(scale * z[i], maths.TINY))
     if form == FORM.constant or (a == 0 and form in (FORM.power, FORM.exponential)):
@@ -72,16 +74,14 @@ def _values(plan: Plan, fish: Fish, curve: Record, tile: int, out: Column) -> No
             out[i] = a
     elif form == FORM.logistic:  # Rising from the lower level keeps small rates accurate.
         slope = d if a <= b else -d
-        _sigmoid(
-            logs[: len(z)], slope * (log_unit - math.log(c)), slope, min(a, b), abs(b - a), out
-        )
+        _sigmoid(logs, slope * (log_unit - math.log(c)), slope, min(a, b), abs(b - a), out)
     elif form == FORM.logit:
         _sigmoid(z, -a, -b, 0.0, 1.0, out)
     elif form == FORM.exponential:
         _exponential(z, math.log(a), b, out)
     elif form <= FORM.power:
         level = math.log(a) if form == FORM.power else a * math.log(10)
-        _exponential(logs[: len(z)], level + b * log_unit, b, out)
+        _exponential(logs, level + b * log_unit, b, out)
     elif form == FORM.linear:
         for i in range(len(z)):
             out[i] = min(max(a + b * z[i], c), d)
@@ -132,7 +132,8 @@ def total(values: Column, count: int) -> float:
     """Return the sum of the first `count` values that are above 0, in double precision."""
     result = 0.0
     for i in range((count + 15) & -16):
-        result += np.float64(max(values[i], f32(0))) if i < count else 0.0
+        value = max(values[i], f32(0))
+        result += np.float64(value if np.int32(i) < np.int32(count) else f32(0))
     return result
 
 

@@ -30,6 +30,19 @@ def normal_pair(word: Key) -> tuple[Single, Single]:
     return radius * sine, side * cosine
 
 
+@inlined
+def fill_bits(key: Key, offset: int, words: Column, count: int) -> None:
+    """Write 32 random bits for each fish, from the even position `offset` of a stream on."""
+    for i in range(((count + 15) & -16) >> 1):
+        words[i] = bits(key, (offset >> 1) + i)
+
+
+@inlined
+def single_uniform(word: int) -> Single:
+    """Turn them into a uniform between 0 and 1. Near 0, its steps are 2^-31."""
+    return min((f32(np.int32(word & 0x7FFFFFFF)) + f32(0.5)) * f32(2.0**-31), f32(1 - 2.0**-24))
+
+
 @kernel
 def fill_normal(key: Key, offset: int, out: Column, count: int) -> None:
     """Write a stream's standard normals from the even position `offset` on.

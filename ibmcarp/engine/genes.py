@@ -169,8 +169,9 @@ def _gamete(parent: Column, loci: int, out: Column, key: Key) -> None:
             out[first:],
         )
         for k in range(min(64, loci - first)):
-            a, b = left[k], right[k]
-            target[k] = b if word >> np.uint64(k) & np.uint64(1) else a
+            target[k] = left[k] ^ (left[k] ^ right[k]) & -np.int64(
+                word >> np.uint64(k) & np.uint64(1)
+            )
 
 
 @inlined

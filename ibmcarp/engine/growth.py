@@ -3,6 +3,7 @@
 import math
 
 from numpy import float32 as f32
+from numpy import int32
 
 from ibmcarp.engine.columns import first_newborn
 from ibmcarp.engine.curves import evaluate
@@ -115,14 +116,14 @@ def _draw_around(plan: Plan, fish: Fish, tile: Record) -> None:
         fish.singles[2],
         fish.length[side_of(fish)][lanes(tile)],
     )
-    shortest, longest, outside = f32(limits["shortest"]), f32(limits["longest"]), 0
-    fish.cursor[0]["logged"] = NONE
+    shortest, longest, outside = f32(limits["shortest"]), f32(limits["longest"]), int32(0)
+    tile["logged"] = False
     fill_normal(branch(key, 0), tile["offset"], noise, count)
     for i in range(padded(count)):
         noise[i] = grown = mean[i] + sd[i] * noise[i]
-        inside, real = (grown >= shortest) & (grown <= longest), i < count
+        inside, real = (grown >= shortest) & (grown <= longest), int32(i) < int32(count)
         z[i] = grown if inside & real else z[i]
-        outside += real > inside
+        outside = int32(outside + (real > inside))
     for i in range(count if outside else 0):
         if shortest <= noise[i] <= longest:
             continue

@@ -16,12 +16,12 @@ from ibmcarp.engine.references import Reference
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-_OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "fastmath": {"contract"}}
+OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "fastmath": {"contract"}}
 
 
 def _callee(function: F, **options: Any) -> F:
     wrappers = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return cast(F, numba.njit(**_OPTIONS | wrappers | options)(function))
+    return cast(F, numba.njit(**OPTIONS | wrappers | options)(function))
 
 
 def kernel(function: F) -> F:
@@ -51,7 +51,7 @@ def _cached(compiler: Callable[..., Any], function: Any, signature: Any, **optio
     """Compile a function, or load it from disk. With no writable folder, just compile it."""
     # Numba's cache misses edits to a callee's file, but it files each function by its name.
     function.__qualname__ = f"{function.__name__}_{_source_digest()}"
-    options |= _OPTIONS
+    options |= OPTIONS
     try:
         return compiler(signature, cache=True, **options)(function)
     except (RuntimeError, OSError):
@@ -67,5 +67,9 @@ def compile_step(function: Callable[..., None], arguments: tuple[Any, ...]) -> A
 
 @cache
 def compile_loop(function: Callable[..., None], arguments: tuple[Any, ...]) -> Any:
-    """Return a function that Python calls, and that runs without the GIL."""
-    return _cached(numba.njit, function, numba.void(*arguments), nogil=True)
+    """Return a function that Python calls, and that runs without the GIL.
+
+    It does not look at its arguments' types, which for these tuples takes a millisecond.
+    """
+    compiled = _cached(numba.njit, function, numba.void(*arguments), nogil=True)
+    return compiled.overloads[arguments].entry_point

@@ -64,8 +64,7 @@ STREAM = _codes(
     *("home", "pair", "spend", "crowd", "capture", "mature", "inherit", "found"),
 )
 
-# Rows of `Fish.singles` that `evaluate` keeps for itself. The others are any step's.
-LOGS, VARIANT = 4, 5
+VARIANT = 4  # the row of `Fish.singles` that `evaluate` keeps for itself
 LINEAGE_LOCI = 32  # hidden, to tell inbreeding by
 
 
@@ -122,7 +121,7 @@ SOURCE = _fields("first stop", "hybrid_index prevalence")  # a span of known gen
 # The fish. Those `doomed` are marked in `gone`, and those `incoming` need room. The last `newborn`
 # of a run came with the latest copy.
 RUN = _fields("start count doomed incoming newborn next first_tile stop_tile", "sires")
-TILE = _fields("run offset start count doomed next", "a b c")  # a to c are a step's sums
+TILE = _fields("run offset start count doomed next", "a b c", "logged")  # a to c are a step's sums
 # `recruits` are by mother (MOTHERS) and sperm: a male's X, a male's Y, a YY male's Y.
 STOCK = _record(density="f8", found="f8", shares=("f8", (3,)), recruits=("i8", (2, 3)))
 CURSOR = _record(
@@ -138,7 +137,6 @@ CURSOR = _record(
     season="i8",
     tile="i8",
     tiles="i8",
-    logged="i8",  # the tile whose logarithms are in `singles`
     side="i8",  # which half of the double-buffered columns holds the fish
     arriving="i8",  # the ENTRY of the incoming fish
     living="i8",
@@ -222,6 +220,7 @@ class Fish(NamedTuple):
     tiles: Column
     stock: Column  # [node]
     length: Column  # [side, fish]
+    logs: Column  # of the lengths, in tiles that are `logged`
     traits: Column  # [side, fish]
     tags: Column  # [side, fish]
     genes: Column  # [side, fish, byte]: the mother's alleles, the father's, then other marks
@@ -236,7 +235,9 @@ class Fish(NamedTuple):
     cumulative: Column
     reach: Column  # [node]
     uses: Column  # [source]
-    singles: Column  # float32 scratch [6, BLOCK]
+    singles: Column  # float32 scratch [5, BLOCK]
+    words: Column  # uint64 scratch
+    halves: Column  # the same memory as int32 [BLOCK]
     doubles: Column  # float64 scratch [2, BLOCK]
 
 

@@ -1,8 +1,10 @@
 """Natural death and harvest. Both mark fish, which are removed later."""
 
 from numpy import float32 as f32
+from numpy import int32, uint8
 
 from ibmcarp.engine.curves import evaluate
+from ibmcarp.engine.draws import fill_bits, single_uniform
 from ibmcarp.engine.jit import kernel
 from ibmcarp.engine.layout import (
     ALIVE,
@@ -20,7 +22,7 @@ from ibmcarp.engine.layout import (
     tile_of,
     year_of,
 )
-from ibmcarp.engine.streams import branch, stream_of, uniform
+from ibmcarp.engine.streams import branch, stream_of
 
 
 def survive(plan: Plan, fish: Fish, output: Output) -> None:
@@ -58,10 +60,11 @@ def mark(fish: Fish, tile: Record, key: Key, fate: int, spared_if_below: bool) -
         tile["offset"],
         tile["count"],
     )
-    doomed = 0
+    fill_bits(key, offset, fish.words, count)
+    words, code, doomed = fish.halves, uint8(fate), int32(0)
     for i in range(len(gone)):
-        hit = (uniform(key, offset + i) < chance[i]) != spared_if_below
-        hit &= (i < count) & (gone[i] == ALIVE)
-        gone[i] |= fate * hit
-        doomed += hit
+        hit = (single_uniform(words[i]) < chance[i]) != spared_if_below
+        hit &= (int32(i) < int32(count)) & (gone[i] == ALIVE)
+        gone[i] |= code * hit
+        doomed = int32(doomed + hit)
     tile["doomed"] += doomed

@@ -1,5 +1,7 @@
 """Giving recruits their parents, when tags or genes need them. It has streams of its own."""
 
+import math
+
 from ibmcarp.engine.broods import is_of, list_sires
 from ibmcarp.engine.columns import has_room
 from ibmcarp.engine.curves import first_reaching
@@ -71,8 +73,13 @@ def _mothers(plan: Plan, fish: Fish, r: int, sperm: int, out: Column) -> None:
             so_far += eggs[i]
             cumulative[fish.tiles[t]["offset"] + i] = so_far
     key = branch(branch(stream_of(fish, STREAM.spawn, r), MOTHER_OF), sperm)
+    # The uniforms are drawn in falling order, so that one walk finds all the mothers.
+    point, mother = so_far, len(cumulative) - 1
     for k in range(len(out)):
-        out[k] = run["start"] + first_reaching(cumulative, uniform(key, k) * so_far)
+        point *= math.exp(math.log(uniform(key, k)) / (len(out) - k))
+        while mother > 0 and cumulative[mother - 1] >= point:
+            mother -= 1
+        out[k] = run["start"] + mother
 
 
 @kernel

@@ -9,7 +9,7 @@ import math
 from numpy import float32 as f32
 
 from ibmcarp.engine.curves import evaluate, total
-from ibmcarp.engine.draws import poisson
+from ibmcarp.engine.draws import fill_bits, poisson, single_uniform
 from ibmcarp.engine.jit import inlined, kernel
 from ibmcarp.engine.layout import (
     ALIVE,
@@ -170,11 +170,13 @@ def choose_spawners(plan: Plan, fish: Fish, t: int) -> None:
         not rules_of(plan, fish, r)["spawners_must_survive"],
         f32(fish.stock[r // SLOTS]["found"]),
     )
-    key = branch(stream_of(fish, STREAM.spawn, r), SPAWNS)
+    words = fish.halves
+    fill_bits(branch(stream_of(fish, STREAM.spawn, r), SPAWNS), offset, fish.words, len(gone))
     for i in range(len(gone)):
-        u, able = uniform(key, offset + i), (gone[i] == ALIVE) | even_dead
-        eggs[i] = max(eggs[i], f32(0)) if able & (u < min(chance[i], f32(1)) * found) else f32(0)
-        chance[i] = able & (u < chance[i])
+        p, laid = min(chance[i], f32(1)), max(eggs[i], f32(0))
+        u, able = single_uniform(words[i]), (gone[i] == ALIVE) | even_dead
+        eggs[i] = laid * f32(able & (u < p * found))
+        chance[i] = f32(able & (u < p))
 
 
 @kernel
@@ -189,7 +191,7 @@ def of_sire(fish: Fish, tile: Record, sire: int, out: Column) -> None:
     high, key = low + shares[sire], branch(stream_of(fish, STREAM.spawn, tile["run"]), PAIRS_WITH)
     for i in range(padded(tile["count"])):
         u = uniform(key, offset + i)
-        out[i] = eggs[i] if (low <= u) & (u < high) else f32(0)
+        out[i] = eggs[i] * f32((low <= u) & (u < high))
 
 
 def lay(plan: Plan, fish: Fish, output: Output) -> None:

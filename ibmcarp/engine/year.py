@@ -26,7 +26,7 @@ from ibmcarp.engine import (
     weather,
 )
 from ibmcarp.engine.jit import compile_loop, compile_step, inlined
-from ibmcarp.engine.layout import NONE, Fish, Output, Plan, Record
+from ibmcarp.engine.layout import Fish, Output, Plan, Record
 from ibmcarp.engine.references import call_step, reference_to
 from ibmcarp.engine.streams import branch, year_stream
 
@@ -111,6 +111,8 @@ FUNCTIONS = list(dict.fromkeys(step.function for step in START + SEASON + CLOSIN
 
 _STEP_COST = 4  # the work of a step in an empty run, in fish
 _compiling = threading.Lock()
+_compiled: set[int] = set()  # the steps that this process has ready
+_types: dict[Any, Any] = {}
 
 
 def needed(steps: Sequence[Step], features: Collection[str]) -> list[Step]:
@@ -122,9 +124,20 @@ def needed(steps: Sequence[Step], features: Collection[str]) -> list[Step]:
     ]
 
 
+def _type_of(arrays: Any) -> Any:
+    label = tuple((a.dtype, a.ndim, a.flags.c_contiguous, a.flags.writeable) for a in arrays)
+    if label not in _types:
+        _types[label] = numba.typeof(arrays)
+    return _types[label]
+
+
+def is_compiled(plans: Sequence[Plan]) -> bool:
+    return all(_compiled.issuperset(plan.steps["code"].tolist()) for plan in plans)
+
+
 def compile_year(plans: Sequence[Plan], fish: Fish, output: Output) -> tuple[Loop, Loop]:
     """Put the addresses of their steps into the plans, and return the two loops that run them."""
-    kinds = tuple(numba.typeof(argument) for argument in (plans[0], fish, output))
+    kinds = tuple(map(_type_of, (plans[0], fish, output)))
     with _compiling:
         evaluation = compile_step(curves.evaluation, (*kinds[:2], *[numba.int64] * 3))
         for plan in plans:
@@ -133,9 +146,9 @@ def compile_year(plans: Sequence[Plan], fish: Fish, output: Output) -> tuple[Loo
                 compile_step(FUNCTIONS[code], kinds).address for code in plan.steps["code"]
             ]
         arguments: Any = (*kinds, numba.int64, numba.int64)
-        return compile_loop(advance, arguments), lambda *given: compile_loop(
-            work_on_tiles, arguments
-        )(*given)
+        loop = compile_loop(advance, arguments)
+        _compiled.update(code for plan in plans for code in plan.steps["code"].tolist())
+    return loop, lambda *given: compile_loop(work_on_tiles, arguments)(*given)
 
 
 def advance(plan: Plan, fish: Fish, output: Output, budget: int, skip: int) -> None:
@@ -180,7 +193,7 @@ def _run(plan: Plan, fish: Fish, output: Output, last_step: int, first: int, sto
     cursor = fish.cursor[0]
     streams = year_stream(cursor["seed"], cursor["replicate"], cursor["year"])
     for tile in range(first, stop):
-        cursor["tile"], cursor["logged"] = tile, NONE
+        cursor["tile"] = tile
         for step in plan.steps[cursor["step"] : last_step]:
             cursor["season"], cursor["streams"] = step["season"], branch(streams, step["season"])
             call_step(step["address"], plan, fish, output)

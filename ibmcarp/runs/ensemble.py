@@ -11,6 +11,7 @@ from ibmcarp import defaults
 from ibmcarp.engine.chunk import Chunk
 from ibmcarp.engine.layout import DIVERSITY, NONE, TALLY, Column
 from ibmcarp.engine.program import Program
+from ibmcarp.engine.year import is_compiled
 from ibmcarp.errors import RunStopped
 from ibmcarp.planning.planner import make_program
 from ibmcarp.runs.crew import Crew
@@ -121,7 +122,8 @@ class Replicates:
         return self
 
     def compile(self, display: Display) -> None:
-        compile_aside(lambda: self.chunk(self.replicates[:0]), display)
+        if not is_compiled(self.program.plans):
+            compile_aside(lambda: self.chunk(self.replicates[:0]), display)
 
     def chunk(self, replicates: range) -> Chunk:
         return self._job(replicates, None).chunk(self.memory)

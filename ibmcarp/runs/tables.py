@@ -1,6 +1,7 @@
 """The result tables as DataFrames, and as Parquet with their metadata."""
 
 import json
+import math
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -23,12 +24,15 @@ def grid(**axes: range | Sequence[str]) -> dict[str, Any]:
     sizes = [len(values) for values in axes.values()]
     columns: dict[str, Any] = {}
     for position, (name, values) in enumerate(axes.items()):
-        codes = np.arange(len(values), dtype=np.int32).repeat(int(np.prod(sizes[position + 1 :])))
-        codes = np.tile(codes, int(np.prod(sizes[:position])))
-        if isinstance(values, range):
-            columns[name] = codes + np.int32(values.start)
-        else:
-            columns[name] = pd.Categorical.from_codes(codes, pd.Index(values))
+        numbers = values if isinstance(values, range) else range(len(values))
+        kind: Any = np.int8 if numbers is not values and len(values) < 127 else np.int32
+        codes = np.arange(numbers.start, numbers.stop, dtype=kind).repeat(
+            math.prod(sizes[position + 1 :])
+        )
+        codes = np.tile(codes, math.prod(sizes[:position]))
+        columns[name] = (
+            codes if numbers is values else pd.Categorical.from_codes(codes, pd.Index(values))
+        )
     return columns
 
 

@@ -83,6 +83,7 @@ class Schedule:
         self._weather: Weather | None = None
         self._lives: dict[Any, Rates] = {}
         self._weathered: dict[Any, Rates] = {}
+        self._life_effects: dict[Cell, tuple[tuple[Any, Effect], ...]] = {}
         self._epochs: dict[tuple[bool, ...], Self] = {}
         self._weights: dict[Any, Array] = {}
 
@@ -197,7 +198,9 @@ class Schedule:
             self._lives[chain] = life
         if not self._weather:
             return self._lives[chain]
-        effects = self._effects(self._lives[chain], ("life",), (node, group, season))
+        if (cell := (node, group, season)) not in self._life_effects:
+            self._life_effects[cell] = self._effects(self._lives[chain], ("life",), cell)
+        effects = self._life_effects[cell]
         if (chain, effects) not in self._weathered:
             self._weathered[chain, effects] = self._apply(self._lives[chain], effects)
         return self._weathered[chain, effects]

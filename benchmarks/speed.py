@@ -1,0 +1,135 @@
+"""The engine beside other ways to do its work, and what each feature costs."""
+
+from functools import partial
+
+import numba
+from llvmlite import binding
+
+import ibmcarp
+import ipmref
+from benchmarks import baselines
+from benchmarks.timing import bench, engine, nanoseconds, process
+from ibmcarp.runs.ensemble import Ensemble
+from validation.scenarios import trout_river
+
+WORKLOADS = {"large": 1, "small": 300}  # replicates
+
+
+def baseline() -> None:
+    others = baselines.vectorised_numpy, baselines.plain_numba, baselines.floor
+    for name, replicates in WORKLOADS.items():
+        scenario = bench(name)
+        ours, *theirs = nanoseconds(
+            engine(scenario, replicates), *(partial(f, scenario, replicates) for f in others)
+        )
+        ratios = (
+            f"{f.__name__} {t:.1f} ({t / ours:.2g} times)"
+            for f, t in zip(others, theirs, strict=True)
+        )
+        print(f"{name}: {ours:.1f} ns a fish-year;", "; ".join(ratios))
+
+
+def vectors() -> None:
+    """Count the instructions on whole vectors in the hot steps, compiled afresh."""
+    from ibmcarp.engine import arrivals, census, columns, curves, growth, jit, mortality, spawning
+    from ibmcarp.engine.references import Reference
+
+    chunk = Ensemble(bench("small"), replicates=1, seed=1).chunk(range(0))
+    kinds = [Reference(numba.typeof(arrays)) for arrays in (chunk.plan, chunk.fish, chunk.output)]
+    steps = (
+        mortality.survive,
+        spawning.lay,
+        growth.grow,
+        arrivals.recruit,
+        census.weigh,
+        columns.copy_living,
+    )
+    signatures = dict.fromkeys(steps, kinds) | {curves.evaluation: [*kinds[:2], *[numba.int64] * 3]}
+    for step, signature in signatures.items():
+        compiled = numba.njit(numba.void(*signature), no_cpython_wrapper=True, **jit.OPTIONS)(step)
+        lines = compiled.inspect_asm(compiled.signatures[0]).splitlines()
+        print(
+            f"{step.__name__}: {sum('ymm' in line or 'zmm' in line for line in lines)} instructions on 256 or 512 bits"
+        )
+
+
+def avx2() -> None:
+    """The engine alone is held to AVX2. NumPy keeps all that the processor has."""
+    if not binding.get_host_cpu_features().get("avx2"):
+        print("This processor has no AVX2.")
+        return
+    features = "+avx2,+avx,+fma,+bmi,+bmi2,+popcnt"
+    print(
+        process(
+            "-m",
+            "benchmarks",
+            "baseline",
+            "vectors",
+            NUMBA_CPU_NAME="haswell",
+            NUMBA_CPU_FEATURES=features,
+        )[0]
+    )
+
+
+def threads() -> None:
+    huge = bench(
+        "large",
+        **{
+            "years": 30,
+            "life.density.b": 5e-8,
+            "initial[0].count": 3_000_000,
+            "initial[1].count": 3_000_000,
+        },
+    )
+    for name, scenario, replicates in (
+        ("3,000 small replicates", bench("small"), 3000),
+        ("one huge replicate", huge, 1),
+    ):
+        one, two = nanoseconds(*(engine(scenario, replicates, n) for n in (1, 2)))
+        print(f"{name}: two threads are {one / two:.2f} times as fast as one")
+
+
+def networks() -> None:
+    scenarios = {"river-harvest": 5, "lake-sterile": 1}
+    loaded = [ibmcarp.load(name, changes={"years": 50}) for name in scenarios]
+    one, *others = nanoseconds(engine(bench("large")), *map(engine, loaded, scenarios.values()))
+    for scenario, time in zip(loaded, others, strict=True):
+        print(
+            f"{scenario.name}: {time / len(scenario.season) / one:.2f} times one node, for a fish and season"
+        )
+
+
+def trout() -> None:
+    numpy = partial(baselines.vectorised_numpy, bench("large"), 1)
+    theirs, *ours = nanoseconds(
+        numpy, engine(ibmcarp.load("cutthroat-trout"), 100), engine(trout_river(406), 4), rounds=3
+    )
+    for nodes, time in zip((7, 406), ours, strict=True):
+        print(
+            f"{nodes} nodes: {time:.0f} ns a fish-year, {time / theirs:.1f} times NumPy's time on the carp"
+        )
+
+
+def genes() -> None:
+    """Each fish of a census is one of two births."""
+    scenario = ibmcarp.load("wright-fisher")
+    with_genes, without = nanoseconds(
+        engine(scenario, 10), engine(scenario.with_values({"genetics": None}), 10)
+    )
+    print(
+        f"30 loci: {(with_genes - without) / 2 / 30:.1f} ns a locus and birth; "
+        f"{with_genes / without:.1f} times the run without"
+    )
+
+
+def ipm() -> None:
+    river, carp = ibmcarp.load("river-harvest"), ibmcarp.load("grass-carp-yy")
+    times = nanoseconds(
+        lambda: bool(ipmref.project(river)),
+        lambda: bool(ipmref.project(carp)),
+        lambda: len(ipmref.project(carp, recruitment=[[0.5] * carp.years] * 100).counts),
+    )
+    print(
+        f"river-harvest: {times[0] / 1e6:.0f} ms; "
+        f"an environment among 100 is {times[1] / times[2]:.1f} times as fast as alone"
+    )
