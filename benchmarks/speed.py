@@ -102,7 +102,7 @@ def networks() -> None:
 def trout() -> None:
     numpy = partial(baselines.vectorised_numpy, bench("large"), 1)
     theirs, *ours = nanoseconds(
-        numpy, engine(ibmcarp.load("cutthroat-trout"), 100), engine(trout_river(406), 4), rounds=3
+        numpy, engine(ibmcarp.load("cutthroat-trout"), 100), engine(trout_river(406), 10), rounds=3
     )
     for nodes, time in zip((7, 406), ours, strict=True):
         print(

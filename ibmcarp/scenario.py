@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from ibmcarp.formats.toml_text import toml_text
-from ibmcarp.genetics.conflicts import conflicts
+from ibmcarp.genetics.conflicts import conflicts, idle_keys
 from ibmcarp.genetics.schema import Genetics
 from ipmref import Model
 from ipmref.model.controls import Span
@@ -46,7 +46,7 @@ class Scenario(Model):
     @property
     def notes(self) -> list[str]:
         """Keys that are valid but have no effect here, or that look like slips."""
-        return notes(self)
+        return notes(self) + [str(note) for note in idle_keys(self.genetics, self.years)]
 
 
 def require_scenario(scenario: object) -> Scenario:

@@ -4,7 +4,7 @@ A process marks fish in `gone` and asks for room in `incoming`. The steps here t
 in order, to the other side of the double buffer.
 """
 
-from ibmcarp.engine.compress import CAN_COMPRESS, compress
+from ibmcarp.engine.instructions import CAN_COMPRESS, compress
 from ibmcarp.engine.jit import inlined, kernel
 from ibmcarp.engine.layout import (
     ALIVE,

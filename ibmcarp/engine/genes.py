@@ -11,6 +11,7 @@ import numpy as np
 from ibmcarp.engine.arrivals import next_released, rewind
 from ibmcarp.engine.columns import count_doomed
 from ibmcarp.engine.curves import first_reaching
+from ibmcarp.engine.instructions import load_word, store_word
 from ibmcarp.engine.jit import inlined, kernel
 from ibmcarp.engine.layout import (
     BLOCK,
@@ -32,6 +33,8 @@ from ibmcarp.engine.layout import (
     year_of,
 )
 from ibmcarp.engine.streams import bits, branch, stream_of, uniform
+
+_LOW_BITS = np.uint64(0x0101010101010101)
 
 
 def found_genes(plan: Plan, fish: Fish, output: Output) -> None:
@@ -128,7 +131,10 @@ def _from_parents(plan: Plan, fish: Fish, mother: int, father: int, i: int, key:
         fish.genes[side, i],
     )
     for p, parent in enumerate((mother, father)):
-        _gamete(fish.genes[1 - side, parent], loci, genes[p * loci :], branch(key, p))
+        if loci >= 8:
+            _gamete_by_eights(fish.genes[1 - side, parent], loci, genes[p * loci :], branch(key, p))
+        else:
+            _gamete(fish.genes[1 - side, parent], loci, genes[p * loci :], branch(key, p))
         if lineage:
             labels = fish.gene_labels[side, i][lineage + p * LINEAGE_LOCI :]
             _gamete(
@@ -175,6 +181,15 @@ def _gamete(parent: Column, loci: int, out: Column, key: Key) -> None:
 
 
 @inlined
+def _gamete_by_eights(parent: Column, loci: int, out: Column, key: Key) -> None:
+    """The same for eight loci at once. The last eight can overlap those before."""
+    for eight in range((loci + 7) >> 3):
+        first, word = min(8 * eight, loci - 8), bits(key, eight >> 3) >> np.uint64(eight & 7)
+        left, right = load_word(parent, first), load_word(parent, loci + first)
+        store_word(out, first, left ^ (left ^ right) & (word & _LOW_BITS) * np.uint64(255))
+
+
+@inlined
 def _gap(plan: Plan, key: Key, position: int) -> float:
     rate = plan.genetics[0]["mutation_rate"]
     return np.floor(math.log(uniform(key, position)) / math.log1p(-rate)) if rate > 0 else math.inf
@@ -207,10 +222,12 @@ def survey_genes(plan: Plan, fish: Fish, output: Output) -> None:
             present += run["count"]
             for i in range(run["start"], run["start"] + run["count"]):
                 genes = fish.genes[side_of(fish), i]
+                fathers = genes[loci:]
                 for k in range(loci):
-                    counts[k, genes[k]] += 1
-                    counts[k, genes[loci + k]] += 1
-                    heterozygous += genes[k] != genes[loci + k]
+                    a, b = genes[k], fathers[k]
+                    counts[k, a] += 1
+                    counts[k, b] += 1
+                    heterozygous += a != b
                 counts[loci, genes[2 * loci]] += 1
         _summarise(counts[:loci], 2.0 * present, output.diversity[row, census, node])
         output.diversity[row, census, node]["ho"] = heterozygous / (loci * present * 1.0)

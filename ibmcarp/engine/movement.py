@@ -1,7 +1,8 @@
 """Moves between nodes. Each fish gets a `target` run, or NONE if it dies on the way."""
 
-from ibmcarp.engine.columns import carry, lay_out
+from ibmcarp.engine.columns import carry, keep, lay_out
 from ibmcarp.engine.curves import evaluate
+from ibmcarp.engine.instructions import CAN_COMPRESS
 from ibmcarp.engine.jit import kernel
 from ibmcarp.engine.layout import (
     ALIVE,
@@ -141,6 +142,14 @@ def transfer(plan: Plan, fish: Fish, output: Output) -> None:
     runs, side = fish.runs, side_of(fish)
     for tile in fish.tiles[: fish.cursor[0]["tiles"]]:
         places, gone = fish.target[members(tile)], fish.gone[members(tile)]
+        rates = rates_of(plan, fish, tile["run"])
+        routes = plan.routes[rates["first_route"] : rates["stop_route"]]
+        if CAN_COMPRESS and _few_targets(rates, routes) and not (fish.tags.size or fish.genes.size):
+            _send(fish, tile, tile["run"])
+            for k in range(len(routes)):
+                if not _repeats(routes, k):
+                    _send(fish, tile, routes[k]["to"])
+            continue
         first, alike = places[0], True
         for i in range(len(places)):
             alike &= places[i] == first
@@ -159,6 +168,21 @@ def transfer(plan: Plan, fish: Fish, output: Output) -> None:
         _scatter(fish.length[side][members(tile)], places, fish.length[1 - side])
         if fish.traits.size:
             _scatter(fish.traits[side][members(tile)], places, fish.traits[1 - side])
+
+
+@kernel
+def _send(fish: Fish, tile: Record, to: int) -> None:
+    """Copy the fish of one target. With few targets, a vector pass for each is the quicker way."""
+    target, others, side = fish.target[lanes(tile)], fish.gone[lanes(tile)], side_of(fish)
+    left, place = tile["count"] - _how_many(target, tile["count"], to), fish.runs[to]["next"]
+    for i in range(len(target)):
+        others[i] = target[i] != to
+    keep(fish.length[side][members(tile)], others, fish.length[1 - side][place:], left)
+    if fish.traits.size:
+        keep(fish.traits[side][members(tile)], others, fish.traits[1 - side][place:], left)
+    fish.runs[to]["next"] += tile["count"] - left
+    for i in range(len(others)):
+        others[i] = ALIVE
 
 
 def carry_moved(plan: Plan, fish: Fish, output: Output) -> None:

@@ -2,7 +2,7 @@
 
 Numba passes a tuple as all of its fields, which for ours is hundreds of arguments, and it
 optimises a callee again inside each of its callers. Both would make the engine slow to compile
-and slow on small populations. Only this module and `compress` use Numba's low-level API.
+and slow on small populations. Only this module and `instructions` use Numba's low-level API.
 """
 
 from typing import Any

@@ -47,6 +47,23 @@ def conflicts(genetics: Genetics, schedule: Schedule) -> Iterator[Fault]:
         yield Fault(("genetics", "selection"), "names more than two loci. Select at one or two.")
 
 
+def idle_keys(genetics: Genetics | None, years: int) -> Iterator[Fault]:
+    if genetics is None:
+        return
+    late = f"has no effect: the run's last year is {years - 1}."
+    if genetics.alleles != Genetics().alleles and not (
+        isinstance(genetics.loci, int) and genetics.loci
+    ):
+        yield Fault(("genetics", "alleles"), "has no effect unless loci is a number above 0.")
+    if genetics.transmission and not any(source.infected for source in genetics.source):
+        yield Fault(("genetics", "transmission"), "has no effect: no source is infected.")
+    if genetics.start_year >= years:
+        yield Fault(("genetics", "start_year"), "is past the run, so nothing is inherited.")
+    for position, entry in enumerate(genetics.selection):
+        if entry.first_year >= years:
+            yield Fault(("genetics", "selection", position), late)
+
+
 def _shares(key: Key, shares: tuple[float, ...], count: int, of: str) -> Iterator[Fault]:
     if len(shares) != count:
         yield Fault(key, f"has {len(shares)} values. Give one for each of the {count} {of}.")

@@ -132,14 +132,12 @@ class Records:
         if distribution is None:
             return NONE
         if isinstance(distribution, forms.Sample):
-            law = self.span(
-                "bins",
-                (
-                    {"low": a, "high": b, "count": n}
-                    for a, b, n in zip(*distribution.bins(count), strict=True)
-                ),
-            )
-        elif isinstance(distribution, forms.Normal):
+            if (distribution, count) not in self._places:
+                bins = zip(*distribution.bins(count), strict=True)
+                span = self.span("bins", ({"low": a, "high": b, "count": n} for a, b, n in bins))
+                self._places[distribution, count] = self.add("laws", [span])[0]
+            return self._places[distribution, count]
+        if isinstance(distribution, forms.Normal):
             law = {"centre": distribution.mean, "sd": distribution.sd}
         else:
             law = {"logarithmic": True, "centre": distribution.median, "sd": distribution.sdlog}

@@ -359,12 +359,15 @@ class Schedule:
 
     def initial(self) -> list[Stocking]:
         """Return the initial fish, with one node and one age in each entry."""
-        return [
-            one
-            for entry in self.tables.initial
-            for node in self._nodes_of(entry)
-            for one in _single(entry, node)
-        ]
+        found = []
+        for entry in self.tables.initial:
+            ages = list(_single(entry, self.tables.nodes[0]))
+            found += [
+                one.model_copy(update={"node": (node,)})
+                for node in self._nodes_of(entry)
+                for one in ages
+            ]
+        return found
 
     def releases(self, season: str) -> list[Release]:
         return [

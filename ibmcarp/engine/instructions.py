@@ -1,4 +1,4 @@
-"""Copying the living among sixteen fish in one AVX-512 instruction, which no loop compiles to."""
+"""Instructions that no loop compiles to."""
 
 from typing import Any
 
@@ -16,7 +16,7 @@ CAN_COMPRESS = "+avx512f" in cpu_target.target_context.codegen().magic_tuple()[2
 def compress(
     typing_context: Any, source: Any, gone: Any, first: Any, target: Any, place: Any
 ) -> Any:
-    """Write those of source[first : first + 16] that are not gone at `place`, and return how many.
+    """With AVX-512, write those of source[first : first + 16] that are not gone at `place`, and return how many.
 
     The values are 32 bits wide. Up to fifteen past the end of the source are read, and not kept.
     """
@@ -67,3 +67,27 @@ def compress(
         return count
 
     return types.int64(source, gone, types.int64, target, types.int64), generate
+
+
+def _word_at(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+    return builder.bitcast(builder.gep(data, [arguments[1]]), ir.IntType(64).as_pointer())
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def load_word(typing_context: Any, row: Any, place: Any) -> Any:
+    """Return eight bytes from any place in a row of bytes."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(_word_at(context, builder, signature, arguments), align=1)
+
+    return types.uint64(row, types.int64), generate
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def store_word(typing_context: Any, row: Any, place: Any, word: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        builder.store(arguments[2], _word_at(context, builder, signature, arguments), align=1)
+        return context.get_dummy_value()
+
+    return types.none(row, types.int64, types.uint64), generate
