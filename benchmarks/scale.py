@@ -80,7 +80,7 @@ def histories() -> None:
             f"{rate:.1f} million rows of histories a second; "
             f"{rate * sum(rows) / rows[0]:.1f} with those of the pedigree"
         )
-        short, long = (_peak(400_000, years, **options) for years in (20, 200))
+        short, long = (_peak(400_000, years, **options) for years in (10, 100))
         print(f"ten times the years take {long / short:.2f} times the memory")
 
 

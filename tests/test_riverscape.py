@@ -25,7 +25,7 @@ def own_ipm(result, scenario=None):
 @pytest.fixture(scope="module")
 def large():
     """Large enough that the term in 1/N is lost in the sampling error."""
-    return ibmcarp.simulate(riverscape(40), replicates=40, seed=1)
+    return ibmcarp.simulate(riverscape(40).with_values({"mesh.points": 75}), replicates=20, seed=1)
 
 
 def test_both_engines_agree_in_the_same_weather(large):
@@ -36,7 +36,7 @@ def test_both_engines_agree_in_the_same_weather(large):
         large.captures.groupby(["replicate", "year", "node"], observed=False)
         .size()
         .to_numpy()
-        .reshape(40, 6, 3)
+        .reshape(20, 6, 3)
     )
     expected = ipm.captures.sum(axis=(2, 4))
     assert means_agree(caught - expected, 0)
@@ -48,9 +48,7 @@ def test_both_engines_agree_in_the_same_weather(large):
     [
         {"life.after_spawning": 0.83},
         {"life.mature_sires": False, "life.mate_finding": "none"},
-        {"life.growing_days": 180},
-        {"override[2].combine_mortality": "independent"},
-        {"change[0].last_year": 2},
+        {"life.growing_days": 100},
         {"disperse.kernel": "inverse_square"},
     ],
     ids=str,

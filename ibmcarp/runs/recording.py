@@ -2,6 +2,7 @@
 
 import io
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -20,6 +21,7 @@ from ibmcarp.runs.tables import described
 from ibmcarp.scenario import Scenario
 
 _ROWS_PER_GROUP = 1 << 19
+_ROWS_IN_CACHE = 1 << 15
 _OF_ALL = ("captures", "capture_histories")  # whichever replicates are recorded
 
 Write = Callable[[Logs, Callable[[], None]], None]
@@ -66,16 +68,28 @@ class Recording:
                 file = stack.enter_context(self._file(name, first_replicate, kept))
                 writers[name] = stack.enter_context(self._writer(file, getattr(rows, name)(empty)))
 
-            def write(logs: Logs, between: Callable[[], None]) -> None:
-                for start in range(0, max(*map(len, logs), 1), _ROWS_PER_GROUP):
-                    batch = Logs(*(log[start : start + _ROWS_PER_GROUP] for log in logs))
+            def store(logs: Logs, between: Callable[[], None]) -> None:
+                for group in _pieces(logs, _ROWS_PER_GROUP):
                     for name, writer in writers.items():
-                        if len(table := getattr(rows, name)(batch)):
-                            writer.write_table(table)
+                        tables = [
+                            getattr(rows, name)(piece) for piece in _pieces(group, _ROWS_IN_CACHE)
+                        ]
+                        if len(table := pa.concat_tables(tables)):
+                            writer.write_table(pa.table(table.columns, schema=writer.schema))
                     between()
 
+            # One lot of logs is stored while the engine fills the next.
+            helper = stack.enter_context(ThreadPoolExecutor(1))
+            storing = helper.submit(lambda: None)
+
+            def write(logs: Logs, between: Callable[[], None]) -> None:
+                nonlocal storing
+                storing.result()
+                storing = helper.submit(store, Logs(*map(_copied, logs)), between)
+
             yield write
-            write(empty, lambda: None)  # Empty logs end the last replicate.
+            storing.result()
+            store(empty, lambda: None)  # Empty logs end the last replicate.
 
     @contextmanager
     def _file(self, name: str, first_replicate: int, kept: dict[str, bytes]) -> Iterator[BinaryIO]:
@@ -92,11 +106,25 @@ class Recording:
         hint = pa.Schema.from_pandas(
             empty.to_pandas().astype(nullable), preserve_index=False
         ).metadata
+        fields = [field.with_nullable(field.name in NULLABLE) for field in empty.schema]
+        numbers = [field.name for field in fields if pa.types.is_integer(field.type)]
+        # Differences make the whole numbers as small as compression would, in half the time.
         return pq.ParquetWriter(
             file,
-            described(empty.schema.with_metadata(hint), self.scenario),
-            use_dictionary=[f.name for f in empty.schema if pa.types.is_dictionary(f.type)],
-            write_statistics=[f.name for f in empty.schema if pa.types.is_integer(f.type)],
-            compression="zstd",
-            compression_level=1,
+            described(pa.schema(fields, hint), self.scenario),
+            use_dictionary=[field.name for field in fields if pa.types.is_dictionary(field.type)],
+            column_encoding=dict.fromkeys(numbers, "DELTA_BINARY_PACKED"),
+            write_statistics=["replicate", "year"],
+            compression="none",
+            write_batch_size=_ROWS_IN_CACHE,
         )
+
+
+def _pieces(logs: Logs, size: int) -> Iterator[Logs]:
+    for start in range(0, max(*map(len, logs), 1), size):
+        yield Logs(*(log[start : start + size] for log in logs))
+
+
+def _copied(log: Column) -> Column:
+    """NumPy copies records field by field, and plain bytes far faster."""
+    return log.view(np.uint8).copy().view(log.dtype) if log.dtype.names else log.copy()
