@@ -6,6 +6,8 @@ The names in `__all__` are the public interface. The modules are internal.
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from ibmcarp.version import VERSION
+
 if TYPE_CHECKING:
     from ibmcarp import figures
     from ibmcarp.analysis.check.suite import check
@@ -27,7 +29,7 @@ if TYPE_CHECKING:
     from ibmcarp.scenario import Scenario
     from ipmref import ScenarioError
 
-__version__ = "0.1.0"
+__version__ = VERSION
 __all__ = [
     "Fit",
     "InputError",

@@ -8,13 +8,13 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from ibmcarp import __version__
 from ibmcarp.errors import InputError, InputWarning
 from ibmcarp.runs import options
 from ibmcarp.runs.files import PARTED_TABLES, REPORT, as_path
 from ibmcarp.runs.folder import earlier_run, staged, write_results
 from ibmcarp.runs.journal import Journal, digest
 from ibmcarp.runs.stored import Tables, read_into, read_record, stored_tables
+from ibmcarp.version import VERSION
 from ipmref import Model
 from ipmref.model.base import plain
 
@@ -66,7 +66,7 @@ class Destination:
         self, command: str, scenario: Model, seed: int, settings: Mapping[str, Any]
     ) -> Result | None:
         """Note what is asked. Return its result if a run that is being resumed had in fact ended."""
-        request = {"command": command, "version": __version__, "seed": seed}
+        request = {"command": command, "version": VERSION, "seed": seed}
         request |= {"set of options": plain(dict(settings)), "scenario": scenario.to_dict()}
         self._request = json.loads(json.dumps(request))
         return (

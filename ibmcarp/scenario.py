@@ -10,6 +10,7 @@ from ipmref.model.controls import Span
 from ipmref.model.faults import Fault
 from ipmref.model.notes import notes
 from ipmref.model.schedule import Schedule
+from ipmref.system import features_without_expectation
 
 
 class Scenario(Model):
@@ -46,7 +47,13 @@ class Scenario(Model):
     @property
     def notes(self) -> list[str]:
         """Keys that are valid but have no effect here, or that look like slips."""
-        return notes(self) + [str(note) for note in idle_keys(self.genetics, self.years)]
+        with_ipm = not features_without_expectation(Schedule(self))
+        return notes(self, with_ipm=with_ipm) + [
+            str(note)
+            for note in idle_keys(
+                self.genetics, self.years, bool(Schedule(self).in_effect("release"))
+            )
+        ]
 
 
 def require_scenario(scenario: object) -> Scenario:

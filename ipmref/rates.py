@@ -91,6 +91,8 @@ def spent(life: Rates, group: str, fish: States) -> Array:
 
 
 def maturing(life: Rates, group: str, fish: States) -> Array:
+    if not life.matures:
+        return np.ones_like(fish.z)
     chance = np.zeros_like(fish.z) if life.maturation is None else fish.chance(life.maturation)
     return (
         chance

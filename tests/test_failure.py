@@ -46,7 +46,8 @@ for out in sys.argv[1:]:
 def same_tables(first, second):
     assert set(first.tables) == set(second.tables)
     for name in first.tables:
-        pd.testing.assert_frame_equal(first.table(name), second.table(name), check_exact=True)
+        exact = name not in ("expected", "lengths")  # The last digit of a matrix product can vary.
+        pd.testing.assert_frame_equal(first.table(name), second.table(name), check_exact=exact)
     return True
 
 
@@ -142,7 +143,7 @@ def test_finished_chunks_survive_a_full_disk_or_ctrl_c(tmp_path, monkeypatch, jo
     with pytest.raises((ibmcarp.RunStopped, KeyboardInterrupt), match="--resume"):
         ibmcarp.simulate(network(), **OPTIONS, seed=1, threads=1, out=out)
     with monkeypatch.context() as later:
-        later.setattr("ibmcarp.results.__version__", "9")
+        later.setattr("ibmcarp.results.VERSION", "9")
         with pytest.raises(ibmcarp.InputError, match="another version"):
             ibmcarp.simulate(network(), **OPTIONS, out=out, resume=True)
     # A cut in the power can leave files short.

@@ -137,7 +137,7 @@ def test_precision_adds_replicates_and_equals_a_plain_run_of_as_many():
 
 def test_a_settled_replicate_stops():
     """The males would pass the limit in year 3, had the run gone on without the females."""
-    scenario = small({"survival": 0}, release=[stock("male", 10**7, first_year=3)])
+    scenario = small({"survival": 0}, release=[stock("male", 600, first_year=3)] * 2)
     assert ibmcarp.risk(scenario, replicates=3, max_fish=1000).risk["probability"].tolist() == [
         0,
         1,

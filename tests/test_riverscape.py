@@ -46,7 +46,7 @@ def test_both_engines_agree_in_the_same_weather(large):
 @pytest.mark.parametrize(
     "fault",
     [
-        {"life.after_spawning": 0.83},
+        {"life.after_spawning": 1},
         {"life.mature_sires": False, "life.mate_finding": "none"},
         {"life.growing_days": 100},
         {"disperse.kernel": "inverse_square"},
@@ -310,3 +310,109 @@ def test_the_analyses_take_a_riverscape():
     split = ibmcarp.rare(scenario, threshold=250, replicates=200, seed=1).rare.iloc[0]
     error = np.hypot(split["standard_error"], np.sqrt(plain_risk / 20_000))
     assert abs(split["probability"] - plain_risk) < z_limit() * error < plain_risk
+
+
+def test_a_varied_rate_is_held_at_its_bound_in_both_engines():
+    scenario = small({"mating": "none"}, environment={"vary": [{"key": "life.survival", "sd": 2}]})
+    result = ibmcarp.simulate(scenario, replicates=40, seed=1)
+    ipm = ipmref.project(
+        scenario, shocks=result.shocks["value"].to_numpy().reshape(40, 5, 1)
+    ).counts
+    assert ((ipm[:, 1] == 0) == (by_cell(result)[:, 1] == 0)).all()
+    assert (ipm[:, 1] == 0).any()
+
+
+def test_a_stray_cannot_cross_a_closed_barrier_to_its_home():
+    scenario = plain(
+        nodes=["a", "b", "c"],
+        season=seasons(out="", back=""),
+        initial=[stock("male", 300, node="a")],
+        move=[{"from": "a", "to": "b", "season": "out", "probability": 1}],
+        distance=[{"name": "d", "matrix": np.ones((3, 3)).tolist()}],
+        homing=[{"season": "back", "distance": "d", "kernel": "random", "stray": 1}],
+        barrier=[{"side": "a", "passage": 0, "direction": "in"}],
+    )
+    left = by_cell(ibmcarp.simulate(scenario, replicates=1, seed=1))[0, 1, :, 0]
+    assert (left[0], left.sum()) == (0, 300)
+
+
+def test_adults_stay_mature_when_maturation_begins_to_matter():
+    changed = small(change=[{"key": "life.maturation", "value": 1, "first_year": 2}])
+    assert np.allclose(ipmref.project(changed).counts, ipmref.project(small()).counts)
+    assert (
+        by_cell(ibmcarp.simulate(changed, seed=1)) == by_cell(ibmcarp.simulate(small(), seed=1))
+    ).all()
+
+
+def test_entries_that_a_change_brings_in_count_as_if_written():
+    release = stock("sterile_male", 100, first_year=1, last_year=2)
+    written = small(years=30, release=[release], capture=[{"probability": 0.5, "first_year": 1}])
+    changes = [
+        {"key": key, "value": written.to_dict()[key], "first_year": 1}
+        for key in ("release", "capture")
+    ]
+    options = {
+        "vary": {"life.eggs": [10]},
+        "measures": "persistence",
+        "engine": "both",
+        "replicates": 20,
+        "seed": 1,
+        "of": "released",
+    }
+    for ask in (
+        lambda s: ibmcarp.sweep(s, **options).sweep,
+        lambda s: ibmcarp.simulate(s, replicates=1, seed=1).occasions,
+    ):
+        pd.testing.assert_frame_equal(ask(small(years=30, change=changes)), ask(written))
+
+
+def test_a_varied_release_of_zero_does_not_settle_a_replicate():
+    scenario = small(
+        initial=[],
+        release=[stock("female", 0)],
+        environment={"vary": [{"key": "release.count", "sd": 50}]},
+    )
+    found = ibmcarp.sweep(
+        scenario, vary={"years": [5]}, measures="final_size", replicates=20, seed=1
+    ).sweep
+    assert (
+        found["estimate"].item()
+        == by_cell(ibmcarp.simulate(scenario, replicates=20, seed=1))[:, -1].mean(axis=0).sum()
+    )
+
+
+def test_a_dam_that_a_change_builds_is_stored(tmp_path):
+    scenario = riverscape().with_values(
+        {"change": [{"key": "distance.matrix[0][1]", "value": np.inf}]}
+    )
+    (tmp_path / "s.toml").write_text(scenario.to_toml())
+    assert ibmcarp.load(tmp_path / "s.toml") == scenario
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"change": [{"key": "life.eggs", "value": 1, "first_year": 9}]},
+        {"environment": {"catastrophe": [{"probability": 0.1}]}},
+        {"environment": {"catastrophe": [{"probability": 0.1, "recruitment": 0, "group": "male"}]}},
+        {"environment": {"vary": [{"key": "harvest.rate", "cv": 1}]}, "harvest": [{"rate": 0}]},
+        {"genetics": {"snps": 1, "source": [{"origin": "released"}]}},
+    ],
+    ids=str,
+)
+def test_idle_keys_are_noted(keys):
+    assert ["no effect" in note for note in small(**keys).notes] == [True]
+    assert riverscape().notes == []
+
+
+def test_solve_keeps_a_changed_count_whole():
+    scenario = small(release=[stock("female", 0)], change=[{"key": "release.count", "value": 1}])
+    found = ibmcarp.solve(
+        scenario,
+        key="change.value",
+        between=(0, 1000),
+        measure="final_size",
+        at_least=500,
+        engine="ipm",
+    )
+    assert (found.solve_trials["value"] % 1 == 0).all()

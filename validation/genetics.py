@@ -81,7 +81,7 @@ def drift(case: Case) -> None:
             ax.plot(
                 theory, color="black", ls="--", lw=1, label="Theory" if fraction == 0.5 else None
             )
-            ax.annotate(f"{fraction:.0%} females", (200, theory[200] + 0.02))
+            ax.annotate(f"{fraction:.0%} females", (200, theory[200] + 0.03))
         ax.set(xlabel="Generation", ylabel="Observed heterozygosity", ylim=(0, 1))
         ax.legend()
     case.save_figure("drift", figure)

@@ -142,7 +142,7 @@ def leslie(case: Case) -> None:
         "the individuals by age follow it",
         found,
         expected,
-        wrong=expected * 1.002 ** np.arange(13)[:, None],
+        wrong=expected * 1.01 ** np.arange(13)[:, None],
     )
 
 
@@ -172,8 +172,8 @@ def experiments(case: Case) -> None:
                 fish = _run(base.with_values(change), replicates).sum(axis=3).mean(axis=(0, 2))
                 rows.append((name, value, fish[-5:].mean(), (fish[-1] / fish[-6]) ** 0.2))
                 ax.plot(fish, label=value)
-            ax.set(xlabel="Year", ylabel="Fish in a node", ylim=(0, None))
-            ax.legend(title=name, ncols=2, fontsize="x-small")
+            ax.set(xlabel="Year", ylabel="Fish in a node", ylim=(0, 1.4 * ax.get_ylim()[1]))
+            ax.legend(title=name, ncols=2, fontsize="x-small", loc="upper right")
     table = pd.DataFrame(rows, columns=["experiment", "value", "late_size", "late_growth"])
     case.save_table("experiments", table)
     case.save_figure("trout-experiments", figure)

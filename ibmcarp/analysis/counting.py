@@ -46,7 +46,9 @@ class Counted:
             raise InputError(
                 f"above is {self.above:g}. Give less than {length.max:g} {length.unit}."
             )
-        stocked = not all(map(is_wild, scenario.initial + scenario.release))
+        stocked = not all(
+            map(is_wild, (*scenario.initial, *Schedule(scenario).in_effect("release")))
+        )
         if not set(self.groups) & set(Schedule(scenario).groups) or (
             self.of == "released" and not stocked
         ):
@@ -73,18 +75,14 @@ class Counted:
         """Return the engine's arrays. Feeders are the fish that are, or can bear, counted ones."""
         can_be_born = self.of != "released" and set(self.groups) & set(_BORN)
         feeders = {*self.groups, *(MOTHERS if can_be_born else ())}
+        schedule = Schedule(scenario)
+        releases = [r for r in schedule.in_effect("release") if schedule.adds_fish(r)]
         if self.of == "released":
-            feeders = {s.group for s in scenario.initial + scenario.release if not is_wild(s)}
+            feeders = {s.group for s in (*scenario.initial, *releases) if not is_wild(s)}
         roles = np.zeros((len(scenario.nodes), SLOTS), ROLE)
         roles["counted"] = self.in_nodes(scenario)[:, None] & np.isin(GROUPS, self.groups)
-        schedule = Schedule(scenario)
-        releases = [r for year in schedule.epochs for r in schedule.in_year(year).tables.release]
-        feeders |= {r.group for r in releases if self.of == "released"}
         roles["feeder"] = np.isin(GROUPS, list(feeders))
-        feeding = [r for r in releases if r.group in feeders and r.count]
-        last_fed = max(
-            [-1, *(scenario.years if r.last_year is None else r.last_year for r in feeding)]
-        )
+        last_fed = max((r.last_year for r in releases if r.group in feeders), default=-1)
         above = -1 if self.above is None else self.above
         origin = STOCKED * self.by_origin, STOCKED * (self.of == "released")
         query = np.array([(*origin, ceiling or 2**62, last_fed, above)], QUERY)

@@ -11,6 +11,7 @@ from ibmcarp.errors import InputError
 from ibmcarp.runs import options
 from ibmcarp.scenario import Scenario
 from ipmref.model.base import Array, suggest
+from ipmref.model.schedule import Schedule
 
 RECOVERED = 0.99
 MEASURES = {
@@ -62,8 +63,10 @@ def first_census(happened: np.ndarray) -> Array:
 
 def release_span(scenario: Scenario) -> tuple[int, int]:
     """Return the last census before any release, and the first after them all."""
-    releases = [r for r in scenario.release if r.first_year < scenario.years]
-    ends = [scenario.years if r.last_year is None else r.last_year + 1 for r in releases]
+    schedule = Schedule(scenario)
+    releases = schedule.in_effect("release")
+    releases = [r for r in releases if schedule.adds_fish(r)] or releases
+    ends = [r.last_year + 1 for r in releases]
     if not releases or max(ends) >= scenario.years:
         raise InputError(
             "Recovery and persistence need releases that end before the run does. Give each "

@@ -138,7 +138,7 @@ def _tables(ensemble: Ensemble, display: Display, *, lazy: bool) -> tuple[dict[s
     tables["lengths"] = partial(lengths_table, ensemble, with_ipm=not no_ipm)
     for name, parts in ensemble.parts.items():
         tables[name] = partial(read_table, [parts[first] for first in sorted(parts)])
-    if scenario.capture:
+    if Schedule(scenario).in_effect("capture"):
         tables["occasions"] = occasions_table(scenario)
     return tables, no_ipm
 

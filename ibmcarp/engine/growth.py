@@ -149,6 +149,8 @@ def have_birthday(plan: Plan, fish: Fish, output: Output) -> None:
     )
     for i in range(len(traits) if year_of(fish) >= 0 else 0):
         traits[i] += traits[i] & AGE_BITS < oldest
+    for i in range(0 if rates["matures"] else len(traits)):
+        traits[i] |= MATURE  # They stay so, if they move or the rules change.
     if rates["matures"]:
         evaluate(plan, fish, rates["maturation"], fish.cursor[0]["tile"], 0)
         key, offset, forced = (

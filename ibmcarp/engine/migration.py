@@ -90,15 +90,16 @@ def go_home(plan: Plan, fish: Fish, output: Output) -> None:
         if target[i] != r or home == node:
             continue
         own, there = branch(key, tile["offset"] + i), plan.nodes[season_of(fish), home]
-        if uniform(own, 0) < fish.singles[0, i]:
-            to = first_reaching(choices, uniform(own, 1) * choices[-1]) if choices[-1] > 0 else NONE
+        strays = uniform(own, 0) < fish.singles[0, i]
+        if strays:
+            to = first_reaching(choices, uniform(own, 1) * choices[-1]) if choices[-1] > 0 else node
         elif (
             (there["capacity"] != CAPACITY.none and there["k"] <= 0)
             or uniform(own, 1) * back[home, node] >= back[node, home]
             or not _passes(plan, fish, rates, i, node, home, own)
         ):
-            to = _stray_instead(plan, homing, node, home, uniform(own, 2))
-        if to != NONE and to != home and not _passes(plan, fish, rates, i, node, to, own):
+            strays, to = True, _stray_instead(plan, homing, node, home, uniform(own, 2))
+        if strays and to != NONE and not _passes(plan, fish, rates, i, node, to, own):
             to = node
         target[i] = NONE if to == NONE else to * SLOTS + r % SLOTS
         traits[i] = traits[i] & _NOT_HOME | max(to, 0) << HOME_SHIFT

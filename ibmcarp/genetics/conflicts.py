@@ -47,7 +47,7 @@ def conflicts(genetics: Genetics, schedule: Schedule) -> Iterator[Fault]:
         yield Fault(("genetics", "selection"), "names more than two loci. Select at one or two.")
 
 
-def idle_keys(genetics: Genetics | None, years: int) -> Iterator[Fault]:
+def idle_keys(genetics: Genetics | None, years: int, releases: bool) -> Iterator[Fault]:
     if genetics is None:
         return
     late = f"has no effect: the run's last year is {years - 1}."
@@ -59,6 +59,9 @@ def idle_keys(genetics: Genetics | None, years: int) -> Iterator[Fault]:
         yield Fault(("genetics", "transmission"), "has no effect: no source is infected.")
     if genetics.start_year >= years:
         yield Fault(("genetics", "start_year"), "is past the run, so nothing is inherited.")
+    for position, source in enumerate(genetics.source):
+        if source.origin == "released" and not releases:
+            yield Fault(("genetics", "source", position), "has no effect: no fish is released.")
     for position, entry in enumerate(genetics.selection):
         if entry.first_year >= years:
             yield Fault(("genetics", "selection", position), late)

@@ -138,7 +138,9 @@ def heterozygosity(result: Tables) -> Figure:
                 label="90% of replicates",
             )
             ax.plot(mean, color=BLUE, ls="-", label="Mean")
-            ax.set(xlabel="Year", ylabel=name, ylim=(0, None))
+            ax.set(
+                xlabel="Year", ylabel=name, ylim=(0, 1 if ax is axes[0] else 1.1 * ax.get_ylim()[1])
+            )
         axes[0].plot(
             means["ho"].groupby("year").mean(),
             color="black",

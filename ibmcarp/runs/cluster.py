@@ -5,21 +5,19 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-import ibmcarp
 from ibmcarp.errors import InputError, RunStopped
 from ibmcarp.runs.jobs import Finished, Job
 from ibmcarp.runs.memory import MemoryLedger
 from ibmcarp.runs.progress import Display, Update
+from ibmcarp.version import VERSION
 
 _POLL_SECONDS = 0.02
 _CONNECT_SECONDS = 10
 
 
 def _on_worker(job: Job, version: str, folder: str | None) -> Finished:
-    if version != ibmcarp.__version__:
-        raise RunStopped(
-            f"A worker has ibmcarp {ibmcarp.__version__}. Install {version} on them all."
-        )
+    if version != VERSION:
+        raise RunStopped(f"A worker has ibmcarp {VERSION}. Install {version} on them all.")
     if folder and job.recording and not job.recording.sees_folder:
         raise RunStopped(f"A worker cannot see {folder}. Leave out --shared-disk.")
     # Arrays can arrive read-only, and a job that is tried again must start from zero.
@@ -78,9 +76,7 @@ class Cluster:
         folder = job.recording and job.recording.folder
         if job.recording and not self._shared_disk:
             job, folder = job._replace(recording=job.recording.in_memory()), None
-        return self._client.submit(
-            _Task(job, ibmcarp.__version__, folder and str(folder)), pure=False
-        )
+        return self._client.submit(_Task(job, VERSION, folder and str(folder)), pure=False)
 
 
 class _Task:

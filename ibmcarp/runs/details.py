@@ -13,6 +13,7 @@ from ibmcarp.runs.diversity import Diversity
 from ibmcarp.runs.ensemble import Ensemble
 from ibmcarp.runs.recording import Recording
 from ibmcarp.scenario import Scenario
+from ipmref.model.schedule import Schedule
 
 
 class Details(NamedTuple):
@@ -56,7 +57,9 @@ class Details(NamedTuple):
 
     def streamed(self, scenario: Scenario) -> list[str]:
         wanted = dict.fromkeys(("histories", "pedigree"), self.histories)
-        wanted |= dict.fromkeys(("captures", "capture_histories"), bool(scenario.capture))
+        wanted |= dict.fromkeys(
+            ("captures", "capture_histories"), bool(Schedule(scenario).in_effect("capture"))
+        )
         wanted |= {"season_histories": self.history_seasons, "genotypes": self.genotypes}
         return [name for name, on in wanted.items() if on]
 

@@ -14,11 +14,11 @@ from typing import Any
 import pandas as pd
 from filelock import FileLock, Timeout
 
-from ibmcarp import __version__
 from ibmcarp.errors import InputError, RunStopped
 from ibmcarp.runs.files import PARTED_TABLES, RECORD, REPORT, TABLES, files_of, whole_file
 from ibmcarp.runs.journal import Journal
 from ibmcarp.runs.tables import FORMAT, write_table
+from ibmcarp.version import VERSION
 from ipmref import Model
 from ipmref.model.base import plain
 
@@ -203,7 +203,7 @@ def write_results(
     for name, table in tables.items():
         write_table(table, stage / f"{name}.parquet", scenario)
     packages = ("numba", "numpy", "scipy", "pandas", "pyarrow")
-    versions = {"ibmcarp": __version__, "python": platform.python_version()}
+    versions = {"ibmcarp": VERSION, "python": platform.python_version()}
     record = {
         "format": FORMAT,
         "command": command,

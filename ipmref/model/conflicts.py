@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from ipmref.model.base import suggest
+from ipmref.model.controls import UNREACHABLE
 from ipmref.model.curves import ByAge
-from ipmref.model.distances import UNREACHABLE
 from ipmref.model.edit import parse_key
 from ipmref.model.environment import bounds
 from ipmref.model.faults import Fault, ScenarioError, key_text

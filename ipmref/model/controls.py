@@ -1,5 +1,6 @@
 """The entries of a scenario that put in, move and take fish."""
 
+import math
 from typing import Annotated, Any, Literal
 
 from pydantic import Field, PlainValidator, TypeAdapter
@@ -10,6 +11,8 @@ from ipmref.model.curves import Rate
 from ipmref.model.forms import LengthDistribution
 from ipmref.model.groups import Group
 from ipmref.model.growth import AtAge
+
+UNREACHABLE = 1e30
 
 _AGE: TypeAdapter[int] = TypeAdapter(Annotated[Whole, Field(ge=0, le=1000)])
 _SHARES: TypeAdapter[tuple[float, ...]] = TypeAdapter(
@@ -85,8 +88,21 @@ class Capture(Timed):
     probability: Rate
 
 
+def _finite(raw: Any) -> Any:
+    """An impassable distance is stored as a number, which JSON can hold."""
+    if isinstance(raw, dict):
+        return {key: _finite(value) for key, value in raw.items()}
+    return (
+        [_finite(value) for value in raw]
+        if isinstance(raw, list)
+        else UNREACHABLE
+        if raw == math.inf
+        else raw
+    )
+
+
 class Change(Span):
     """Another value for a key, in some years."""
 
     key: Name
-    value: Annotated[Any, PlainValidator(frozen)]
+    value: Annotated[Any, PlainValidator(lambda raw: frozen(_finite(raw)))]

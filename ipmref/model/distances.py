@@ -17,11 +17,9 @@ from ipmref.model.base import (
     by_form,
     word_or,
 )
-from ipmref.model.controls import Timed
+from ipmref.model.controls import UNREACHABLE, Timed
 from ipmref.model.curves import Rate
 from ipmref.model.groups import Group
-
-UNREACHABLE = 1e30
 
 
 class ExponentialKernel(Part):

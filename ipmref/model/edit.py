@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 from ipmref.model.base import plain
@@ -85,4 +86,9 @@ def number_at(raw: dict[str, Any], text: str) -> float:
     if type(value) not in (int, float):
         problem = "is not a number in the scenario. Name one, such as life.survival.max or release[0].count."
         raise ScenarioError([Fault(parse_key(text), problem)], "The request")
+    if (key := parse_key(text))[0] == "change" and key[-1] == "value":
+        # It is a number of the kind that it replaces.
+        entry = raw["change"][key[1] if len(key) > 2 else 0]
+        with suppress(ScenarioError):
+            return type(number_at(raw, entry["key"]))(value)
     return value

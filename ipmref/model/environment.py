@@ -130,7 +130,7 @@ class Effect(NamedTuple):
             if self.kind == "multiply"
             else value * (1 - x + a * x)
         )
-        return min(max(moved, self.low), self.high)
+        return float(min(max(moved, self.low), self.high))
 
 
 # What stands in a scenario for a number under an effect: its value in a year, or a note of it.

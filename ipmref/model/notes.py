@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from itertools import product
 
 from ipmref.model.controls import Barrier, Move
+from ipmref.model.environment import Effect
 from ipmref.model.faults import Fault
 from ipmref.model.forms import Normal, Sample, mass_within
 from ipmref.model.groups import GROUPS, MOTHERS, SIRES
@@ -28,14 +29,15 @@ _PROCESS = (
 _GROUPS = {"mating_weight": SIRES} | dict.fromkeys(("spawning", "eggs", "egg_survival"), MOTHERS)
 
 
-def notes(tables: Tables) -> list[str]:
+def notes(tables: Tables, *, with_ipm: bool) -> list[str]:
     schedule = Schedule(tables)
     found = (
         *_idle_rates(schedule),
         *_idle_pairs(schedule),
         *_idle_controls(schedule),
-        *_lengths(schedule),
-        *coarse_mesh(schedule),
+        *_idle_weather(schedule),
+        *_lengths(schedule, with_ipm),
+        *(coarse_mesh(schedule) if with_ipm else ()),
     )
     return [str(note) for note in dict.fromkeys((*found, *_unmated_males(schedule)))]
 
@@ -129,6 +131,61 @@ def _idle_controls(schedule: Schedule) -> Iterator[Fault]:
                 )
 
 
+def _idle_weather(schedule: Schedule) -> Iterator[Fault]:
+    tables, environment, felt = schedule.tables, schedule.tables.environment, set()
+    for position, change in enumerate(tables.change):
+        if change.first_year >= tables.years:
+            yield Fault(
+                ("change", position), f"has no effect: the run's last year is {tables.years - 1}."
+            )
+
+    def note(value: float, effect: Effect) -> float:
+        if value or effect.kind == "add":
+            felt.add(effect.column)
+        return value
+
+    for year in schedule.epochs if environment.sources else ():
+        own = schedule.in_year(year).under(note)
+        for cell in product(
+            tables.nodes, schedule.groups, [season.name for season in tables.season]
+        ):
+            for resolve in (
+                own.life,
+                own.harvests,
+                own.mortalities,
+                own.captures,
+                own.moves,
+                own.dispersals,
+                own.homings,
+            ):
+                resolve(*cell)
+        for season in tables.season:
+            own.releases(season.name)
+    columns = environment.first_columns(len(tables.nodes))
+    for position in range(len(environment.vary)):
+        if felt.isdisjoint(range(columns[position], columns[position + 1])):
+            yield Fault(
+                ("environment", "vary", position),
+                "has no effect: its number is 0 or absent wherever it applies.",
+            )
+    for position, entry in enumerate(environment.catastrophe):
+        key, runs = (
+            ("environment", "catastrophe", position),
+            {p for s in tables.season if selects(entry.season, s.name) for p in s.processes},
+        )
+        acts = {
+            "survival": "survive" in runs,
+            "recruitment": "spawn" in runs
+            and any(selects(entry.group, group) for group in MOTHERS),
+            "capacity": any(life.capacity != "none" for life in schedule.lives()),
+        }
+        factors = [name for name in acts if getattr(entry, name) < 1]
+        if not factors:
+            yield Fault(key, "has no effect. Give survival, recruitment or capacity below 1.")
+        for name in (name for name in factors if not acts[name]):
+            yield Fault((*key, name), "has no effect: its seasons and groups have no such process.")
+
+
 def _meet(barrier: Barrier, move: Move) -> bool:
     shared = all(
         ours is None or theirs is None or set(ours) & set(theirs)
@@ -150,7 +207,7 @@ def _lives(schedule: Schedule, process: str) -> list[Life]:
     ]
 
 
-def _lengths(schedule: Schedule) -> Iterator[Fault]:
+def _lengths(schedule: Schedule, with_ipm: bool) -> Iterator[Fault]:
     tables, length = schedule.tables, schedule.tables.length
     distributions = [
         ((table, position, "length"), stocking.length)
@@ -167,7 +224,7 @@ def _lengths(schedule: Schedule) -> Iterator[Fault]:
             if isinstance(distribution, Normal)
             else distribution.median * distribution.sdlog
         )
-        if spread < (length.max - length.min) / tables.mesh.points / 2:
+        if with_ipm and spread < (length.max - length.min) / tables.mesh.points / 2:
             yield Fault(key, "is narrower than a cell of the mesh, so the IPM moves it to a point.")
 
 

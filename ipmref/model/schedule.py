@@ -110,6 +110,26 @@ class Schedule:
             self._epochs[acting]._whole = self
         return self._epochs[acting]
 
+    def in_effect(self, table: str) -> list[Any]:
+        """Return a table's timed entries, each cut to the years in which the changes leave it so."""
+        found = []
+        for first, stop in zip(self.epochs, [*self.epochs[1:], self.tables.years], strict=True):
+            for entry in getattr(self.in_year(first).tables, table):
+                last = stop - 1 if entry.last_year is None else min(entry.last_year, stop - 1)
+                if max(first, entry.first_year) <= last:
+                    found.append(
+                        entry.model_copy(
+                            update={"first_year": max(first, entry.first_year), "last_year": last}
+                        )
+                    )
+        return found
+
+    def adds_fish(self, release: Release) -> bool:
+        """A count of 0 can be varied to more."""
+        return bool(release.count) or any(
+            v.sd and parse_key(v.key)[0] == "release" for v in self.tables.environment.vary
+        )
+
     def under(self, weather: Weather) -> Self:
         if not self.tables.environment.sources:
             return self
