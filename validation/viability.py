@@ -91,11 +91,11 @@ def rare(case: Case) -> None:
             abs(mean - exact) < stats.norm.isf(_ALPHA / 2) * error,
             f"{mean:.3g} +- {error:.1g} against {exact:.3g}",
         )
-        case.require(
-            f"{name}: coverage",
-            not given or covered >= stats.binom.ppf(_ALPHA, given, 0.95),
-            f"{covered} of the {given} intervals given, in {len(seeds)} seeds",
-        )
+        coverage = f"{covered} of the {given} intervals given, in {len(seeds)} seeds"
+        if fewest := stats.binom.ppf(_ALPHA, given, 0.95) if given else 0:
+            case.require(f"{name}: coverage", covered >= fewest, coverage)
+        else:
+            case.report(f"{name}: too few intervals to test their coverage", coverage)
         case.report(f"{name}: gain", f"{runs['gain'].median():,.0f} in work, {timed:,.0f} in time")
     case.save_table("events", pd.DataFrame(rows))
     _not_branching(case)
