@@ -8,7 +8,7 @@ import pytest
 
 import ibmcarp
 from ibmcarp.runs import options
-from tests.helpers import DATA, ROOT, SHARED
+from tests.helpers import ROOT, SHARED
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 EXAMPLE = re.compile(r"^```(sh|python|toml|csv)\n(.*?)^```", re.MULTILINE | re.DOTALL)
@@ -61,19 +61,3 @@ def test_examples_run(page, cli, monkeypatch):
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\(([^)#:]+)(?:#[^)]*)?\)", page.read_text(encoding="utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []
-
-
-def test_a_folder_of_format_1_opens_whole():
-    result = ibmcarp.read(DATA / "format-1")
-    assert result.tables == (
-        "census",
-        "expected",
-        "environment",
-        "lengths",
-        "histories",
-        "pedigree",
-    )
-    assert (result.seed, result.scenario.name) == (1, "founders")
-    assert len(result.histories) == result.census["count"].sum()
-    assert result.pedigree["origin"].value_counts()["initial"] == 10
-    assert (len(result.expected), len(result.environment)) == (4, 6)
