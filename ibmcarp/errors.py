@@ -1,8 +1,10 @@
 """The errors that users meet, besides a faulty scenario."""
 
+import warnings
+from collections.abc import Iterable
 
-class InputError(ValueError):
-    """An option, file or folder cannot be used. The message says which, and the fix."""
+from ipmref.errors import InputError as InputError
+from ipmref.errors import WrongType as WrongType
 
 
 class RunStopped(RuntimeError):
@@ -10,7 +12,12 @@ class RunStopped(RuntimeError):
 
 
 class InputWarning(UserWarning):
-    """A file was read, but in a way that its owner should check."""
+    """A file or a scenario can be used, but has something that its owner should check."""
+
+
+def warn_of(notes: Iterable[str]) -> None:
+    for note in notes:
+        warnings.warn(note, InputWarning, stacklevel=3)
 
 
 class TooManyFish(RunStopped):

@@ -2,14 +2,15 @@
 
 from collections.abc import Iterator
 
+from ibmcarp.errors import WrongType
 from ibmcarp.formats.toml_text import toml_text
 from ibmcarp.genetics.conflicts import conflicts, idle_keys
 from ibmcarp.genetics.schema import Genetics
 from ipmref import Model
 from ipmref.model.controls import Span
 from ipmref.model.faults import Fault
-from ipmref.model.notes import notes
 from ipmref.model.schedule import Schedule
+from ipmref.notes import notes
 from ipmref.system import features_without_expectation
 
 
@@ -47,12 +48,13 @@ class Scenario(Model):
     @property
     def notes(self) -> list[str]:
         """Keys that are valid but have no effect here, or that look like slips."""
-        with_ipm = not features_without_expectation(Schedule(self))
-        return notes(self, with_ipm=with_ipm) + [
-            str(note)
-            for note in idle_keys(
-                self.genetics, self.years, bool(Schedule(self).in_effect("release"))
-            )
+        schedule = Schedule(self)
+        with_ipm = not features_without_expectation(schedule)
+        genetic = idle_keys(self.genetics, self.years, bool(schedule.in_effect("release")))
+        return [
+            *map(str, self._past.flattened),
+            *notes(self, with_ipm=with_ipm),
+            *map(str, genetic),
         ]
 
 
@@ -61,4 +63,4 @@ def require_scenario(scenario: object) -> Scenario:
         return scenario
     if isinstance(scenario, Model):
         return Scenario(**scenario.to_dict())
-    raise TypeError("This needs a Scenario. Read one with ibmcarp.load(name_or_path).")
+    raise WrongType("This needs a Scenario. Read one with ibmcarp.load(name_or_path).")

@@ -73,7 +73,7 @@ def project(
     counts, biomass, length = sums if draws.ndim == 3 else sums[:, 0]
     mean_length = np.divide(length, counts, out=np.full_like(counts, np.nan), where=counts > 0)
     return Projection(
-        model.nodes, system.groups, *system.states, counts, biomass, mean_length, model, draws
+        model.nodes, system.groups, *system.states[:3], counts, biomass, mean_length, model, draws
     )
 
 

@@ -18,13 +18,19 @@ class States(NamedTuple):
     z: Array
     age: Any = 0
     mature: Any = True
+    width: float = 0  # if above 0, a step curve is averaged over a cell this wide
+
+    def value(self, curve: Curve) -> Array:
+        return evaluate(curve, self.z, self.age, self.width)
 
     def chance(self, curve: Curve) -> Array:
         """Return a probability. The weather can push one out of range."""
-        return evaluate(curve, self.z, self.age).clip(0, 1)
+        return self.value(curve).clip(0, 1)
 
     def where(self, chosen: Any) -> "States":
-        return States(*(values[chosen] if np.ndim(values) else values for values in self))
+        age = self.age[chosen] if np.ndim(self.age) else self.age
+        mature = self.mature[chosen] if np.ndim(self.mature) else self.mature
+        return States(self.z[chosen], age, mature, self.width)
 
 
 Rate = Callable[[Rates, str, States], Array]
@@ -36,7 +42,7 @@ def is_mature(life: Rates, fish: States) -> Array:
 
 def weight(life: Rates, group: str, fish: States) -> Array:
     """Return each fish's weight, or NaN when the scenario gives none."""
-    return evaluate(np.nan if life.weight is None else life.weight, fish.z, fish.age).clip(0)
+    return fish.value(np.nan if life.weight is None else life.weight).clip(0)
 
 
 def survival(life: Rates, group: str, fish: States) -> Array:
@@ -65,8 +71,8 @@ def eggs(life: Rates, group: str, fish: States) -> Array:
         return np.zeros_like(fish.z)
     assert life.eggs is not None
     if isinstance(life.eggs, PerWeight):
-        return life.eggs.rate * weight(life, group, fish)
-    return evaluate(life.eggs, fish.z, fish.age).clip(0)
+        return life.eggs.scale * life.eggs.rate * weight(life, group, fish)
+    return fish.value(life.eggs).clip(0)
 
 
 def brood(life: Rates, group: str, fish: States) -> Array:
@@ -103,14 +109,13 @@ def maturing(life: Rates, group: str, fish: States) -> Array:
 
 def grown(life: Rates, fish: States) -> Array:
     """Return the mean of the next length, before any truncation."""
-    growth, (z, age, _) = life.growth, fish
+    growth = life.growth
+    z, age = fish.z, fish.age
     assert growth
     if growth == "none":
         return z
-    if isinstance(growth, AtAge):
-        return np.take(growth.values, age + 1, mode="clip") + np.zeros_like(z)
-    if isinstance(growth, VonBertalanffyAge):
-        return -growth.asymptote * np.expm1(-growth.k * (age + 1 - growth.t0)) + np.zeros_like(z)
+    if isinstance(growth, AtAge | VonBertalanffyAge):
+        return growth.length_at(age + 1) + np.zeros_like(z)
     if isinstance(growth, ByTemperature):
         assert life.temperature is not None
         ratio = math.exp(

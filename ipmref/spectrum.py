@@ -49,7 +49,7 @@ def eigen(model: Model, *, year: int = 0) -> Eigen:
         rate,
         model.nodes,
         system.groups,
-        *system.states,
+        *system.states[:3],
         stable[:, :, 0],
         value[:, :, 0] / overlap,
     )

@@ -17,6 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ipmref import rates
+from ipmref.errors import WrongType
 from ipmref.mating import Mating
 from ipmref.mesh import LengthMesh
 from ipmref.model.base import Array
@@ -26,9 +27,9 @@ from ipmref.model.environment import weather_of
 from ipmref.model.forms import Density
 from ipmref.model.growth import VonBertalanffy, Walford
 from ipmref.model.model import Model
-from ipmref.model.notes import coarse_mesh
 from ipmref.model.schedule import Rates, Schedule
-from ipmref.model.tables import Season
+from ipmref.model.tables import ReferenceMesh, Season
+from ipmref.notes.lengths import coarse_mesh
 from ipmref.rates import States
 
 Cell = tuple[int, int]  # node and group
@@ -113,7 +114,10 @@ class System:
         self.stages = (plus_age or 0) + 1, 1 + matures
         age, mature, z = np.meshgrid(*map(np.arange, self.stages), self.mesh.lengths, indexing="ij")
         self.states = States(
-            z.ravel().astype(np.float64), age.ravel(), mature.ravel().astype(np.bool_)
+            z.ravel().astype(np.float64),
+            age.ravel(),
+            mature.ravel().astype(np.bool_),
+            self.mesh.width if isinstance(model.mesh, ReferenceMesh) else 0,
         )
         self.shape = (len(model.nodes), len(self.groups), 1, z.size)
         self._kernel = lru_cache(max(64, 2 * self.stages[0]))(self._growth_kernel)
@@ -337,7 +341,7 @@ class System:
 def users_system(model: Model) -> System:
     """Return the system of what a user passed in, with a warning if its mesh is too coarse."""
     if not isinstance(model, Model):
-        raise TypeError("This needs a scenario. Read one with ibmcarp.load(name_or_path).")
+        raise WrongType("This needs a scenario. Read one with ibmcarp.load(name_or_path).")
     system = System(model)
     for note in coarse_mesh(system.schedule):
         warnings.warn(str(note), stacklevel=3)

@@ -82,7 +82,11 @@ def test_notes_are_shown(cli):
         ("run founders --out o --replicates 0", 2, "replicates is 0"),
         ("run founders --out o --history-years 5-2", 2, "such as 0-9,20"),
         ("run founders --out o --history-years 0-999999999", 2, "from 0 to 20"),
-        ("run founders --out o --set life.egg_survival=1", 1, "limit of 50,000,000"),
+        (
+            "run founders --out o --set life.egg_survival=1 --set initial.count=200",
+            1,
+            "limit of 50,000,000",
+        ),
         ("project founders --out o --set life.egg_survival=1 --set years=200", 1, "The IPM passes"),
         ("copy founder", 2, 'Did you mean "founders"?'),
     ],

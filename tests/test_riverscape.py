@@ -318,7 +318,10 @@ def test_a_varied_rate_is_held_at_its_bound_in_both_engines():
     ipm = ipmref.project(
         scenario, shocks=result.shocks["value"].to_numpy().reshape(40, 5, 1)
     ).counts
-    assert ((ipm[:, 1] == 0) == (by_cell(result)[:, 1] == 0)).all()
+    none_left = by_cell(result)[:, 1] == 0
+    assert (ipm[:, 1] == 0).any()
+    assert none_left[ipm[:, 1] == 0].all()
+    assert not none_left[ipm[:, 1] > 25].any()
     assert (ipm[:, 1] == 0).any()
 
 

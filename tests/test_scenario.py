@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 import ibmcarp
 from ibmcarp import InputError, Scenario, ScenarioError
 from ibmcarp.scenarios import bundled
+from ipmref.model.base import plain
 from ipmref.model.schedule import Schedule
 from tests.helpers import SHARED, logistic, needs_shared, network, normal, small, stock, tables
 
@@ -161,9 +162,7 @@ def test_routes_are_summed_at_every_length_and_only_where_they_meet():
 
 def test_later_overrides_win_and_partial_tables_keep_the_rest():
     schedule = Schedule(network())
-    assert schedule.life("a", "yy_male", "spring").survival.model_dump() == logistic(
-        0.4, 0.7, 30, -3
-    )
+    assert plain(schedule.life("a", "yy_male", "spring").survival) == logistic(0.4, 0.7, 30, -3)
     assert schedule.life("a", "yy_male", "autumn").survival == 0.9
     assert schedule.life("a", "male", "autumn").growth.asymptote == 100
 

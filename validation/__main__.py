@@ -16,8 +16,10 @@ from validation import (
     viability,
 )
 from validation.case import Case
+from validation.generated import study as generated
 
 CASES = {
+    "generated": generated.run,
     "ladder": published.ladder,
     "shad": published.shad,
     "lake": published.lake,

@@ -1,8 +1,13 @@
 """What a study is given, and how it reports."""
 
+import multiprocessing
+import os
+from collections.abc import Callable, Sequence
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -12,7 +17,17 @@ from scipy import stats
 import ibmcarp
 from ibmcarp.report.style import png
 
+T = TypeVar("T")
+R = TypeVar("R")
 FALSE_ALARM = 1e-4  # of one call of `mean_is`
+
+
+def on_all_cores(work: Callable[[T], R], items: Sequence[T]) -> list[R]:
+    """Return `work` of each item, from new processes that see this one's environment variables."""
+    quiet = {"OPENBLAS_NUM_THREADS": "1", "PYTHONWARNINGS": "ignore::UserWarning"}
+    context = multiprocessing.get_context("spawn")
+    with patch.dict(os.environ, quiet), ProcessPoolExecutor(mp_context=context) as pool:
+        return list(pool.map(work, items))
 
 
 @dataclass

@@ -7,11 +7,13 @@ import numpy as np
 
 from ibmcarp.engine.layout import QUERY, ROLE, SLOTS, STOCKED, Column
 from ibmcarp.errors import InputError
+from ibmcarp.planning.planner import single_within
 from ibmcarp.runs import options
 from ipmref import Model, processes
 from ipmref.model.base import Array, suggest
 from ipmref.model.groups import GROUPS, MOTHERS
 from ipmref.model.schedule import Schedule, is_wild
+from ipmref.model.tables import CONTROLS
 from ipmref.projection import batches, censuses
 from ipmref.system import NoExpectation, System
 
@@ -22,6 +24,16 @@ _KINDS = {
     "released": "released fish",
 } | {group: f"fish of the group {group}" for group in GROUPS}
 _BORN = ("female", "male", "yy_male")
+
+
+def last_turn(scenario: Model) -> int:
+    """Return the last year in which a control or a change starts or stops, or else -1."""
+    schedule = Schedule(scenario)
+    turns = list(schedule.epochs)
+    for table in CONTROLS:
+        for entry in schedule.in_effect(table):
+            turns += [entry.first_year, entry.last_year + 1]
+    return max((year for year in turns if 0 < year < scenario.years), default=-1)
 
 
 @dataclass(frozen=True)
@@ -83,9 +95,14 @@ class Counted:
         roles["counted"] = self.in_nodes(scenario)[:, None] & np.isin(GROUPS, self.groups)
         roles["feeder"] = np.isin(GROUPS, list(feeders))
         last_fed = max((r.last_year for r in releases if r.group in feeders), default=-1)
-        above = -1 if self.above is None else self.above
+        above = -1.0
+        if self.above is not None:  # Round it as lengths are, so that an equal one is not longer.
+            above = float(np.float32(self.above))
+            if self.above >= scenario.length.min:
+                above = max(above, single_within(scenario.length.min, scenario.length.max))
         origin = STOCKED * self.by_origin, STOCKED * (self.of == "released")
-        query = np.array([(*origin, ceiling or 2**62, last_fed, above)], QUERY)
+        safe_from = last_turn(scenario)
+        query = np.array([(*origin, ceiling or 2**62, safe_from, last_fed, above)], QUERY)
         return {"query": query, "roles": roles.ravel()}
 
     def on_mesh(self, system: System) -> Array:

@@ -19,7 +19,7 @@ from ibmcarp.runs.tables import stacked
 from ibmcarp.scenario import Scenario
 from ipmref import ScenarioError
 from ipmref.model.base import Array, suggest
-from ipmref.model.edit import number_at
+from ipmref.model.numbers import number_at
 
 METHODS = ("local", "morris", "sobol")
 _RANKED_BY = {"local": "elasticity", "morris": "mu_star", "sobol": "total_order"}
@@ -68,7 +68,7 @@ def sensitivity(
         raise InputError(
             f'{"samples" if local else "step"} is not used by the method "{method}". Leave it out.'
         )
-    base = {key: number_at(experiment.scenario.to_dict(), key) for key in names}
+    base = {key: number_at(experiment.scenario, key) for key in names}
     if "years" in base:
         raise InputError("years is not a parameter. Use sweep to compare horizons.")
 

@@ -22,7 +22,7 @@ from ibmcarp.results import Result
 from ibmcarp.runs import options
 from ibmcarp.scenario import Scenario
 from ibmcarp.words import number, percent
-from ipmref.model.edit import number_at
+from ipmref.model.numbers import number_at
 
 _SCANNED = 7
 _MOST_HALVINGS = 30
@@ -72,7 +72,7 @@ def solve(
     def variant(value: float) -> Scenario:
         return changed(experiment, f"{key}={value:g}", {"years": years, key: value}, [measure])
 
-    whole = isinstance(number_at(variant(ends[0]).to_dict(), key), int)
+    whole = isinstance(number_at(variant(ends[0]), key), int)
     variant(ends[1])
     with experiment.publishing() as publish:
         with experiment.display.bar("Trials") as update:

@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from ibmcarp.cli.terminal import warn
-from ibmcarp.errors import InputError
+import ibmcarp
 
 if TYPE_CHECKING:
     from collections.abc import Iterable
@@ -38,14 +37,14 @@ def scenario_of(
     source: str, settings: list[str] | None, max_fish: float | None = None
 ) -> "Scenario":
     """Load a scenario with its changes, and print its notes."""
+    from ibmcarp.errors import warn_of
     from ibmcarp.formats.scenario_file import load, parse_setting
     from ibmcarp.runs.options import fish_limit
 
     scenario = load(source, changes=dict(map(parse_setting, settings or [])))
     if max_fish is not None:
         fish_limit(max_fish, scenario)  # The engine takes a second to import.
-    for note in scenario.notes:
-        warn(note)
+    warn_of(scenario.notes)
     return scenario
 
 
@@ -53,7 +52,9 @@ def lengths(option: str, text: str | None) -> list[float] | None:
     try:
         return None if text is None else [float(part) for part in text.split(",")]
     except ValueError:
-        raise InputError(f'{option} is "{text}". Give lengths, such as 100,150,200.') from None
+        raise ibmcarp.InputError(
+            f'{option} is "{text}". Give lengths, such as 100,150,200.'
+        ) from None
 
 
 def numbers(option: str, text: str | None) -> "Iterable[int] | None":
@@ -64,6 +65,8 @@ def numbers(option: str, text: str | None) -> "Iterable[int] | None":
     for part in text.split(","):
         found = re.fullmatch(r"\s*([0-9]{1,10})\s*(?:-\s*([0-9]{1,10})\s*)?", part)
         if not found or int(found[2] or found[1]) < int(found[1]):
-            raise InputError(f'{option} is "{text}". Give numbers and ranges, such as 0-9,20.')
+            raise ibmcarp.InputError(
+                f'{option} is "{text}". Give numbers and ranges, such as 0-9,20.'
+            )
         spans.append(range(int(found[1]), int(found[2] or found[1]) + 1))
     return chain(*spans)

@@ -13,7 +13,6 @@ import ibmcarp
 from ibmcarp import defaults
 from ibmcarp.cli import arguments as arg
 from ibmcarp.cli.terminal import conclude, plain_errors
-from ibmcarp.errors import InputError
 
 Threshold = Annotated[int, Option(metavar="K", help="Quasi-extinction is this many fish or fewer.")]
 Engine = Annotated[str, Option(metavar="NAME", help="individuals or ipm.")]
@@ -151,7 +150,7 @@ def sweep(
     """Compare variants of a scenario in the same environments."""
     axes = dict(map(_values, vary or []))
     if len(axes) < len(vary or []):
-        raise InputError("--vary has a key twice. List all its values in one.")
+        raise ibmcarp.InputError("--vary has a key twice. List all its values in one.")
     arguments = {
         "vary": axes,
         "variants": variants,
@@ -225,7 +224,7 @@ def _range(text: str, parts: int = 2) -> tuple[str, list[float]]:
         numbers = []
     if len(numbers) != parts:
         example = "release.count=0:20000" + ":5" * (parts == 3)
-        raise InputError(f"--vary {text}: write a key and its range, such as {example}.")
+        raise ibmcarp.InputError(f"--vary {text}: write a key and its range, such as {example}.")
     return key.strip(), numbers
 
 
@@ -236,14 +235,14 @@ def _values(text: str) -> tuple[str, list[Any]]:
     if re.match(r"\s*[-+.0-9e]+:", values):
         key, (low, high, count) = _range(text, 3)
         if not (2 <= count <= 100_000 and count.is_integer()):
-            raise InputError(
+            raise ibmcarp.InputError(
                 f"--vary {text}: the last number is how many values to take, from 2 up."
             )
         return key, [
             float(f"{low + (high - low) * i / (count - 1):.12g}") for i in range(int(count))
         ]
     if not (key and values.strip()) or re.search(r"[0-9],0[0-9]", values):
-        raise InputError(
+        raise ibmcarp.InputError(
             f"--vary {text}: write a key and its values, such as release.count=0,1000,5000."
         )
     if any(mark in values for mark in "[{\"'"):

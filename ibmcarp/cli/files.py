@@ -9,7 +9,6 @@ import ibmcarp
 from ibmcarp import scenarios
 from ibmcarp.cli import arguments as arg
 from ibmcarp.cli.terminal import plain_errors
-from ibmcarp.errors import InputError
 
 
 def examples() -> None:
@@ -32,7 +31,7 @@ def copy(
 
         bundled, target = scenarios.bundled(), out or Path(f"{name}.toml")
         if name not in bundled:
-            raise InputError(f"{name} is not a bundled scenario. {suggest(name, bundled)}")
+            raise ibmcarp.InputError(f"{name} is not a bundled scenario. {suggest(name, bundled)}")
         write_text(target, bundled[name].read_text(encoding="utf-8"), force=force)
         print(f'Wrote {target}. Run it with: ibmcarp run "{target}" --out results')
 
@@ -176,9 +175,9 @@ def fit(
         from ibmcarp.formats.text import write_bytes
 
         if settings and not scenario:
-            raise InputError("--set changes a scenario. Give --scenario, or leave it out.")
+            raise ibmcarp.InputError("--set changes a scenario. Give --scenario, or leave it out.")
         if plot and plot.suffix.lower() != ".png":
-            raise InputError(f"The plot is a PNG image. Name it {plot.stem}.png.")
+            raise ibmcarp.InputError(f"The plot is a PNG image. Name it {plot.stem}.png.")
         found = ibmcarp.fit(
             kind,
             data,

@@ -6,12 +6,12 @@ import textwrap
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, NoReturn
 
 import typer
 
-from ibmcarp.errors import InputError, InputWarning, RunStopped
 from ibmcarp.words import check_status, plural
 
 if TYPE_CHECKING:
@@ -70,17 +70,19 @@ def _fail(message: object, status: int) -> NoReturn:
 @contextmanager
 def plain_errors() -> Iterator[None]:
     try:
+        from ibmcarp.errors import InputError, InputWarning, RunStopped
         from ipmref import NoExpectation, ScenarioError
 
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("always", InputWarning)
-                warnings.showwarning = lambda message, *_, **__: warn(str(message))
+                say_once = cache(warn)
+                warnings.showwarning = lambda message, *_, **__: say_once(str(message))
                 yield
         except (InputError, NoExpectation, ScenarioError) as error:
             _fail(error, BAD_INPUT)
-    except RunStopped as error:
-        _fail(error, STOPPED)
+        except RunStopped as error:
+            _fail(error, STOPPED)
     except MemoryError:
         _fail("Memory ran out. Use fewer replicates, years or mesh points.", STOPPED)
     except KeyboardInterrupt as stop:

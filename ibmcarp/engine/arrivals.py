@@ -35,20 +35,17 @@ from ibmcarp.engine.streams import branch, stream_of, uniform
 
 
 def recruit(plan: Plan, fish: Fish, output: Output) -> None:
+    """Give the tile's recruits their lengths. Each BLOCK of a run has a stream, whatever the tiles."""
     tile = tile_of(fish)
     r, first = tile["run"], first_newborn(fish, tile)
     if first < tile["count"]:
-        law, key = (
-            plan.laws[rules_of(plan, fish, r)["recruit_length"]],
-            branch(stream_of(fish, STREAM.recruit, r), tile["offset"]),
-        )
-        _draw_lengths(
-            law,
-            plan.limits[0],
-            key,
-            fish.singles[0],
-            fish.length[side_of(fish)][members(tile)][first:],
-        )
+        law = plan.laws[rules_of(plan, fish, r)["recruit_length"]]
+        block = tile["offset"] - tile["offset"] % BLOCK
+        key = branch(stream_of(fish, STREAM.recruit, r), block)
+        older = fish.runs[r]["count"] - fish.runs[r]["newborn"]
+        drawn_before = tile["offset"] + first - max(block, older)
+        lengths = fish.length[side_of(fish)][members(tile)][first:]
+        _draw_lengths(law, plan.limits[0], key, drawn_before, fish.singles[0], lengths)
         _fill(fish.traits[side_of(fish)][members(tile)][first:], r // SLOTS << HOME_SHIFT)
 
 
@@ -96,7 +93,7 @@ def release(plan: Plan, fish: Fish, output: Output) -> None:
             _sampled_lengths(plan.bins[law["first"] : law["stop"]], limits, key, out)
         for offset in range(0, 0 if law["stop"] else len(out), BLOCK):
             _draw_lengths(
-                law, limits, branch(key, offset), fish.singles[0], out[offset : offset + BLOCK]
+                law, limits, branch(key, offset), 0, fish.singles[0], out[offset : offset + BLOCK]
             )
         age = min(stocking["age"], limits["plus_age"]) & AGE_BITS
         _fill(
@@ -112,24 +109,30 @@ def _fill(column: Column, value: int) -> None:
 
 
 @kernel
-def _draw_lengths(law: Record, limits: Record, key: Key, scratch: Column, out: Column) -> None:
-    """Fill up to BLOCK lengths. A first draw out of range gives way to a conditioned one."""
+def _draw_lengths(
+    law: Record, limits: Record, key: Key, skipped: int, scratch: Column, out: Column
+) -> None:
+    """Fill `out` with a stream's lengths, after the `skipped` ones. Together they are at most BLOCK.
+
+    A first draw out of range gives way to a conditioned one.
+    """
     logarithmic, low, high = law["logarithmic"], limits["shortest"], limits["longest"]
     centre = math.log(law["centre"]) if logarithmic else law["centre"]
     mean, sd, shortest, longest = f32(centre), f32(law["sd"]), f32(low), f32(high)
-    drawn, outside = scratch[: padded(len(out))], np.int32(0)
-    fill_normal(branch(key, 0), 0, scratch, len(out))
+    drawn, outside = scratch[: padded(skipped + len(out))], np.int32(0)
+    fill_normal(branch(key, 0), 0, scratch, skipped + len(out))
     for i in range(len(drawn)):
         z = mean + sd * drawn[i]
         drawn[i] = z = maths.exp(z) if logarithmic else z
         outside = np.int32(outside + ((z < shortest) | (z > longest)))
+    wanted = drawn[skipped:]
     for i in range(len(out)):
-        out[i] = drawn[i]
+        out[i] = wanted[i]
     if logarithmic and outside:
         low, high = math.log(low) if low > 0 else -math.inf, math.log(high)
     for i in range(len(out) if outside else 0):
         if not shortest <= out[i] <= longest:
-            x = truncated_normal(branch(branch(key, 1), i), centre, law["sd"], low, high)
+            x = truncated_normal(branch(branch(key, 1), skipped + i), centre, law["sd"], low, high)
             out[i] = min(max(math.exp(x) if logarithmic else x, shortest), longest)
 
 

@@ -20,6 +20,7 @@ from ibmcarp.engine.layout import (
     Output,
     Plan,
     Record,
+    egg_factor,
     rates_of,
     rules_of,
     season_of,
@@ -119,7 +120,7 @@ def lay_each(plan: Plan, fish: Fish, output: Output) -> None:
     for i in range(tile["count"]):
         place, mean, own = (
             tile["start"] + i,
-            fish.singles[1, i] * rates["egg_rate"],
+            fish.singles[1, i] * egg_factor(rates),
             branch(key, tile["offset"] + i),
         )
         recruits = daughters = of_yy = 0

@@ -2,6 +2,8 @@
 
 import math
 
+from numpy import float32 as f32
+
 from ibmcarp.engine.columns import count_doomed
 from ibmcarp.engine.jit import kernel
 from ibmcarp.engine.layout import (
@@ -79,7 +81,8 @@ def _classify(fish: Fish, tiles: Column, knots: Column, counts: Column) -> None:
             classes[i] = 0 if alive else NONE
             living += alive
         for size in range(1, len(counts)):
-            edge, larger = (knots[size - 1]["length"] + knots[size]["length"]) / 2, 0
+            edge = f32((knots[size - 1]["length"] + knots[size]["length"]) / 2)
+            larger = 0
             for i in range(len(z) if living else 0):
                 rises = (z[i] >= edge) & (classes[i] != NONE)
                 classes[i] += rises

@@ -44,15 +44,19 @@ def take_census(plan: Plan, fish: Fish, output: Output) -> None:
 
 def measure(plan: Plan, fish: Fish, output: Output) -> None:
     """Count the fish in classes of equal width over the length range, at the chosen censuses."""
-    row, limits, place = fish.cursor[0]["row"], plan.limits[0], output.measured[year_of(fish) + 1]
+    row = fish.cursor[0]["row"]
+    place = output.measured[year_of(fish) + 1]
     if place == NONE or row >= len(output.size_classes):
         return
-    shortest, classes = limits["shortest"], output.size_classes.shape[3]
-    scale = classes / (limits["longest"] - shortest)
+    ends = output.class_ends
+    shortest = plan.limits[0]["shortest"]
+    classes_per_length = len(ends) / (plan.limits[0]["longest"] - shortest)
     for column in range(len(plan.census_runs)):
         counts = output.size_classes[row, place, column]
         for z in fish.length[side_of(fish)][members(fish.runs[plan.census_runs[column]])]:
-            counts[min(int((z - shortest) * scale), classes - 1)] += 1
+            # Rounding can put a fish one class out, so the nearest edge decides.
+            edge = min(max(int((z - shortest) * classes_per_length + 0.5), 1), len(ends)) - 1
+            counts[edge + (z >= ends[edge])] += 1
 
 
 def classify(plan: Plan, fish: Fish, output: Output) -> None:
@@ -63,7 +67,9 @@ def classify(plan: Plan, fish: Fish, output: Output) -> None:
         ages, sizes = output.ages[row, census, column], output.sizes[row, census, column]
         for i in range(run["start"], run["start"] + run["count"]):
             ages[min(fish.traits[side_of(fish), i] & AGE_BITS, len(ages) - 1)] += 1
-            sizes[first_reaching(output.edges, fish.length[side_of(fish), i] * (1 + 1e-12))] += 1
+            z = fish.length[side_of(fish), i]
+            size = first_reaching(output.edges, z)
+            sizes[size + (z == output.edges[size])] += 1
 
 
 def count(plan: Plan, fish: Fish, output: Output) -> None:
@@ -86,9 +92,8 @@ def count(plan: Plan, fish: Fish, output: Output) -> None:
                 here = run["count"]
         counted[0, r // SLOTS] += here
         found += here
-    cursor["settled"] = found >= query["ceiling"] or (
-        feeders == 0 and cursor["year"] >= query["last_fed"]
-    )
-    for later in range(1, len(counted) if found >= query["ceiling"] else 0):
+    safe = found >= query["ceiling"] and cursor["year"] >= query["safe_from"]
+    cursor["settled"] = safe or (feeders == 0 and cursor["year"] >= query["last_fed"])
+    for later in range(1, len(counted) if safe else 0):
         for node in range(counted.shape[1]):
             counted[later, node] = counted[0, node]

@@ -13,6 +13,8 @@ from ibmcarp.engine.program import Program
 from ibmcarp.engine.year import FUNCTIONS, Function, compile_year
 from ibmcarp.errors import TooManyFish
 
+# No result depends on these four. Tests shrink them, so that a few fish take every path.
+_TILE_SIZE = BLOCK  # LANES times a power of two, up to BLOCK
 _FIRST_CAPACITY = 4096
 _LOG_ROWS = 1 << 18
 _SHARED_FROM = 150_000  # fish: with fewer, handing tiles to threads costs more than it saves
@@ -22,6 +24,7 @@ _OUTPUTS: dict[str, tuple[Any, int]] = {
     "draws": (np.float64, 3),
     "census": (layout.TALLY, 3),
     "measured": (np.int64, 1),
+    "class_ends": (np.float64, 1),
     "size_classes": (np.int32, 4),
     "accounts": (np.int32, 5),
     "ages": (np.int32, 4),
@@ -75,6 +78,7 @@ class Chunk:
         self._log_rows = -(-8 * _LOG_ROWS // (8 + program.gene_words))
         self.plan, cursor = self.plans[0], np.zeros(1, layout.CURSOR)
         self.cursor, self._helpers = cursor[0], list[dict[str, Column]]()
+        cursor["tile_size"] = _TILE_SIZE
         cursor["seed"] = np.random.SeedSequence(seed).generate_state(1, np.uint64)
         cursor["recorded"], cursor["shared_from"] = (
             "recorded_years" in wanted,
@@ -147,6 +151,7 @@ class Chunk:
         self._advance(self.plan, self.fish, self.output, budget, 0)
         while cursor["needed"] or cursor["waiting"]:
             if cursor["waiting"]:
+                cursor["waiting"] = False
                 self._share()
                 self._advance(self.plan, self.fish, self.output, 1, 1)
             elif (needed := int(cursor["needed"])) > self.limits.max_fish:
@@ -218,7 +223,7 @@ class Chunk:
             return size * bool(on.intersection(features))
 
         return {
-            "tiles": (layout.TILE, (size // BLOCK + len(self.fish.runs) + 1,)),
+            "tiles": (layout.TILE, (size // _TILE_SIZE + len(self.fish.runs) + 1,)),
             "length": (np.float32, (2, size)),
             "logs": (np.float32, (size,)),
             "traits": (np.uint32, (2, sized("traits"))),

@@ -8,7 +8,6 @@ from ibmcarp.engine.instructions import CAN_COMPRESS, compress
 from ibmcarp.engine.jit import inlined, kernel
 from ibmcarp.engine.layout import (
     ALIVE,
-    BLOCK,
     LANES,
     Column,
     Fish,
@@ -135,6 +134,7 @@ def switch_sides(plan: Plan, fish: Fish, output: Output) -> None:
 @kernel
 def cut_tiles(fish: Fish) -> None:
     tiles = living = 0
+    size = fish.cursor[0]["tile_size"]
     for r in range(len(fish.runs)):
         run = fish.runs[r]
         run["first_tile"], offset = tiles, 0
@@ -147,8 +147,8 @@ def cut_tiles(fish: Fish) -> None:
                 0,
             )
             tile["logged"] = False
-            tile["count"] = min(BLOCK, run["count"] - offset)
-            tiles, offset = tiles + 1, offset + BLOCK
+            tile["count"] = min(size, run["count"] - offset)
+            tiles, offset = tiles + 1, offset + size
         run["stop_tile"] = tiles
         living += run["count"]
     fish.cursor[0]["tiles"], fish.cursor[0]["living"] = tiles, living

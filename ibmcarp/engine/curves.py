@@ -97,6 +97,9 @@ def _values(plan: Plan, fish: Fish, curve: Record, tile: int, out: Column) -> No
             out[i] = knots[min(traits[i] & AGE_BITS, len(knots) - 1)]["value"]
     else:
         _interpolate(plan.knots[curve["first"] : curve["stop"]], z, out)
+    if curve["scale"] != 1:
+        for i in range(len(z)):
+            out[i] = out[i] * curve["scale"]
 
 
 @kernel

@@ -14,7 +14,6 @@ from ibmcarp.engine.curves import first_reaching
 from ibmcarp.engine.instructions import load_word, store_word
 from ibmcarp.engine.jit import inlined, kernel
 from ibmcarp.engine.layout import (
-    BLOCK,
     FATE,
     GENOTYPE_SHIFT,
     INFECTED,
@@ -115,7 +114,7 @@ def inherit(plan: Plan, fish: Fish, output: Output) -> None:
             _note_selected(plan, fish, first + k)
         done += run["newborn"]
         for t in range(
-            run["first_tile"] + (first - run["start"]) // BLOCK,
+            run["first_tile"] + (first - run["start"]) // fish.cursor[0]["tile_size"],
             run["stop_tile"] * (genetics["lethal"] > 0),
         ):
             count_doomed(fish, fish.tiles[t])

@@ -41,7 +41,8 @@ def reduction(function: F) -> F:
 
 @cache
 def _source_digest() -> str:
-    digest = hashlib.sha256()
+    # Numba's cache does not tell code with bounds checks from code without.
+    digest = hashlib.sha256(b"checked" if numba.config.BOUNDSCHECK else b"")
     for path in sorted(Path(__file__).parent.glob("*.py")):
         digest.update(path.read_bytes())
     return digest.hexdigest()[:12]

@@ -86,7 +86,7 @@ LIMITS = _fields(
     "truncate",
 )  # `unit` is a power of two near the lengths, which keeps their logarithms small and accurate.
 STEP = _fields("code season address stop", flags="tiled")  # `stop` ends a series of tiled steps.
-CURVE = _fields("form first stop", "a b c d")
+CURVE = _fields("form first stop", "a b c d scale")
 KNOT = _fields(real="length value")
 # A normal law of length or of its logarithm; or, with `stop` above 0, a sample of bins.
 LAW = _fields("first stop", "centre sd", "logarithmic")
@@ -103,7 +103,7 @@ RATES = _fields(
     "weight survival spawning eggs after_spawning maturation mature_by_age brood growth"
     " growth_locus first_route stop_route first_barrier stop_barrier first_homing stop_homing"
     " first_harvest stop_harvest first_mortality stop_mortality first_capture stop_capture",
-    "spared egg_survival egg_rate brood_spread mating_weight temperature growing_days",
+    "spared egg_survival egg_rate egg_scale brood_spread mating_weight temperature growing_days",
     "matures additive barren",
 )
 NODE_RULES = _fields(
@@ -137,6 +137,7 @@ CURSOR = _record(
     season="i8",
     tile="i8",
     tiles="i8",
+    tile_size="i8",
     side="i8",  # which half of the double-buffered columns holds the fish
     arriving="i8",  # the ENTRY of the incoming fish
     living="i8",
@@ -175,8 +176,9 @@ SIGHTING = _record(
 )
 
 # Observers. Fish count if they are longer than `above` and their traits, under `mask`, are `wanted`.
-# A replicate stops at `ceiling`, or when no feeder is left and none will come after `last_fed`.
-QUERY = _fields("mask wanted ceiling last_fed", "above")
+# A replicate stops at `ceiling` once the year `safe_from` has run, or when no feeder is left and none
+# will come after `last_fed`.
+QUERY = _fields("mask wanted ceiling safe_from last_fed", "above")
 ROLE = _fields(flags="counted feeder")
 TALLY = _fields("count", "biomass length")
 DIVERSITY = _fields(real="he ho alleles")
@@ -247,10 +249,11 @@ class Output(NamedTuple):
     draws: Column  # [replicate, year, column], with one replicate if all share it
     census: Column  # [replicate, census, census run]
     measured: Column  # [census]: its place in `size_classes`, or NONE
+    class_ends: Column  # the upper ends of those classes, from `class_ends`
     size_classes: Column  # [replicate, measured census, census run, class]
     accounts: Column  # [replicate, year, season, run, entry]
     ages: Column  # [replicate, census, census run, age]
-    edges: Column
+    edges: Column  # the same for `sizes`
     sizes: Column  # [replicate, census, census run, class]
     diversity: Column  # [replicate, census, node, and then all of them together]
     genotyped: Column  # [census]: its place in `allele_counts`, or NONE
@@ -270,6 +273,11 @@ class Output(NamedTuple):
     saved_ends: Column  # the same, for the populations being saved
     saved_length: Column
     saved_traits: Column
+
+
+def class_ends(edges: Column) -> Column:
+    """Return each class's upper end, rounded as lengths are, so that a fish on an edge equals it."""
+    return np.r_[edges[1:-1].astype(np.float32).astype(np.float64), np.inf]
 
 
 @inlined
@@ -319,6 +327,12 @@ def tile_of(fish: Fish) -> Record:
 @inlined
 def rates_of(plan: Plan, fish: Fish, run: int) -> Record:
     return plan.rates[season_of(fish), run]
+
+
+@inlined
+def egg_factor(rates: Record) -> float:
+    """Return the eggs for each unit of the `eggs` curve, which can be the weight."""
+    return rates["egg_rate"] * rates["egg_scale"]
 
 
 @inlined

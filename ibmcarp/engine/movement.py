@@ -73,7 +73,7 @@ def _route_chance(plan: Plan, fish: Fish, route: Record, t: int, chance: Column)
     for factor in factors:
         curve = plan.curves[factor["curve"]]
         if acts_in(factor, year_of(fish)) and curve["form"] == FORM.constant:
-            constant *= curve["a"]
+            constant *= min(curve["a"] * curve["scale"], 1.0)
     for i in range(len(chance)):
         chance[i] = constant
     for factor in factors:

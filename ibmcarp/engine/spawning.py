@@ -33,6 +33,7 @@ from ibmcarp.engine.layout import (
     Plan,
     Record,
     draw_of,
+    egg_factor,
     lanes,
     members,
     padded,
@@ -89,7 +90,7 @@ def weigh_crowding(plan: Plan, fish: Fish, output: Output) -> None:
         only_mature(plan, fish, tile, chance)
         for i in range(padded(tile["count"])):
             eggs[i] = max(eggs[i], f32(0)) * min(chance[i], f32(1))
-        tile["a"] = rates["egg_survival"] * rates["egg_rate"] * total(eggs, tile["count"])
+        tile["a"] = rates["egg_survival"] * egg_factor(rates) * total(eggs, tile["count"])
 
 
 def take_stock(plan: Plan, fish: Fish, output: Output) -> None:
@@ -242,7 +243,7 @@ def spawn(plan: Plan, fish: Fish, output: Output) -> None:
                 rules_of(plan, fish, r)["female_fraction"],
                 branch(stream_of(fish, STREAM.spawn, r), BROOD_SIZES),
             )
-            scale = egg_chance(plan, fish, output, r) * rates_of(plan, fish, r)["egg_rate"]
+            scale = egg_chance(plan, fish, output, r) * egg_factor(rates_of(plan, fish, r))
             for sperm in range(3):
                 if rules_of(plan, fish, r)["each_brood"]:
                     recruits[sperm] = min((a, b, c)[sperm], 1e15)

@@ -166,12 +166,12 @@ def advance(plan: Plan, fish: Fish, output: Output, budget: int, skip: int) -> N
     ):
         step = steps[cursor["step"]]
         stop = step["stop"] if step["tiled"] and budget else cursor["step"] + 1
-        cursor["waiting"] = (
-            step["tiled"] and budget and not skip and cursor["living"] >= cursor["shared_from"]
-        )
-        if cursor["waiting"] or not _logs_have_room(cursor, to_output):
-            return
-        if not skip:
+        if not skip:  # Once the threads have run the steps, nothing may return before they count.
+            if not _logs_have_room(cursor, to_output):
+                return
+            if step["tiled"] and budget and cursor["living"] >= cursor["shared_from"]:
+                cursor["waiting"] = True
+                return
             _run(to_plan, to_fish, to_output, stop, 0, cursor["tiles"] if step["tiled"] else 1)
         if cursor["needed"]:
             return

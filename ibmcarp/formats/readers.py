@@ -10,8 +10,8 @@ from ibmcarp.errors import InputError
 from ibmcarp.formats.lengths import ANY_LENGTH, COUNT, LENGTH, converted, length_bins
 from ibmcarp.formats.matrix import read_matrix
 from ibmcarp.formats.table import Table, is_missing, read_table
-from ipmref.model.forms import apportion
 from ipmref.model.groups import GROUPS
+from ipmref.model.rounding import Kind, whole_fish
 from ipmref.model.tables import Length
 
 Entry = dict[str, Any]
@@ -140,12 +140,14 @@ class Readers:
             if counts[row]:
                 kinds[tuple(sorted(chosen.items()))].append(row)
         ordered = sorted(kinds)
-        totals = apportion(
-            np.array([counts[kinds[kind]].sum() for kind in ordered]),
+        chosen_keys = [dict(kind) for kind in ordered]
+        totals = whole_fish(
+            [Kind(keys.get("node"), keys.get("group"), keys.get("age")) for keys in chosen_keys],
+            [float(counts[kinds[kind]].sum()) for kind in ordered],
             round(counts.sum() if total is None else total),
         )
         entries = []
-        for kind, count in zip(ordered, totals.tolist(), strict=True):
+        for kind, count in zip(ordered, totals, strict=True):
             rows = kinds[kind]
             bins, which = np.unique(np.c_[low[rows], high[rows]], axis=0, return_inverse=True)
             sample = {

@@ -14,11 +14,14 @@ from ibmcarp.formats.linked import LinkedTables
 from ibmcarp.formats.text import read_text
 from ibmcarp.scenario import Scenario
 from ipmref import ScenarioError
-from ipmref.model.base import suggest
-from ipmref.model.edit import change
+from ipmref.model.base import DEEPEST, suggest, too_deep
+from ipmref.model.edit import change, flattenings
 from ipmref.model.faults import Fault, Key
+from ipmref.model.model import Past
 
 _MOST_BYTES = 64 << 20
+_WORD = r"""[ \t]*+(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+"""
+_DOTTED = re.compile(rf"^[ \t\[]*+(?:{_WORD}\.){{{DEEPEST}}}", re.MULTILINE)
 
 
 def load(source: str | os.PathLike[str], *, changes: Mapping[str, Any] | None = None) -> Scenario:
@@ -34,6 +37,7 @@ def load(source: str | os.PathLike[str], *, changes: Mapping[str, Any] | None = 
     changed: list[Key] = []
     linked = LinkedTables(path.parent)
     try:
+        flattened = flattenings(raw, changes or {})
         changed = change(raw, changes or {})
         faults = linked.resolve(raw)
         try:
@@ -42,6 +46,7 @@ def load(source: str | os.PathLike[str], *, changes: Mapping[str, Any] | None = 
             raise ScenarioError(faults + linked.traced(error.faults)) from None
         if faults:
             raise ScenarioError(faults)
+        scenario._past = Past(tuple(flattened))
         return scenario
     except ScenarioError as error:
         lines = _lines_of_keys(text)
@@ -82,10 +87,14 @@ def _find(source: str | os.PathLike[str]) -> Path:
 
 
 def _parse(text: str, source: object) -> dict[str, Any]:
+    nested = "nests its keys or brackets too deeply to be a scenario. Check its dots and brackets"
+    if dotted := _DOTTED.search(text):  # The parser's time grows with the square of the dots.
+        line = text.count("\n", 0, dotted.end()) + 1
+        raise InputError(f"{source}, line {line}, {nested}.")
     try:
-        return tomllib.loads(text)
+        raw = tomllib.loads(text)
     except RecursionError:
-        raise InputError(f"{source} nests its brackets too deeply to be a scenario.") from None
+        raise InputError(f"{source} {nested}.") from None
     except ValueError as error:
         message = f"{source} is not valid TOML: {error}."
         if found := re.search(r"line (\d+)", str(error)):
@@ -96,6 +105,9 @@ def _parse(text: str, source: object) -> dict[str, Any]:
             f'{message}\n  Write each key once, text in "straight quotes", numbers like 0.5 or '
             "10000, true and false in lower case, and each { table } on one line."
         ) from None
+    if too_deep(raw):
+        raise InputError(f"{source} {nested}.")
+    return raw
 
 
 def _lines_of_keys(text: str) -> dict[Key, int]:

@@ -3,8 +3,13 @@
 import codecs
 import os
 import re
+import shutil
+import uuid
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import BinaryIO
 
 from ibmcarp.errors import InputError, InputWarning
 
@@ -67,16 +72,34 @@ def write_text(path: Path, text: str, *, force: bool) -> None:
 
 
 def write_bytes(path: Path, data: bytes, *, force: bool) -> None:
-    """Write a new file, or replace one only with `force`."""
+    """Write a new file, or replace one only with `force`. A failure leaves the old one whole."""
     if os.path.isdir(path):  # noqa: PTH112 - Unlike Path.is_dir, it never raises.
         raise InputError(f"{path} is a folder. Give the name of a file.")
+    if os.path.lexists(path) and not force:
+        raise InputError(f"{path} already exists. Choose another name, or add --force.")
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with path.open("wb" if force else "xb") as file:
+        if path.exists() and not path.is_file():  # such as a pipe, which cannot be replaced
+            path.write_bytes(data)
+            return
+        target = Path(os.path.realpath(path))  # A link stays a link.
+        target.parent.mkdir(parents=True, exist_ok=True)
+        if target.exists() and not os.access(target, os.W_OK):
+            raise InputError(f"{path} is read-only. Choose another name.")
+        with whole_file(target) as file:
             file.write(data)
-    except FileExistsError as error:
-        raise InputError(
-            f"{error.filename} already exists. Choose another name, or add --force."
-        ) from None
     except OSError as error:
         raise InputError(f"{path} cannot be written: {error.strerror}.") from None
+
+
+@contextmanager
+def whole_file(path: Path) -> Iterator[BinaryIO]:
+    """Write beside a path, and take its place at the end."""
+    partial = path.with_name(f".{path.name[:40]}.{uuid.uuid4().hex[:8]}")
+    try:
+        with partial.open("wb") as file:
+            yield file
+        with suppress(OSError):
+            shutil.copymode(path, partial)
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)

@@ -47,7 +47,7 @@ def make_program(scenario: Scenario, *wanted: str) -> Program:
     )
 
 
-def _single_within(bound: float, towards: float) -> float:
+def single_within(bound: float, towards: float) -> float:
     """Return the float32 nearest to a bound of the range, from inside it."""
     single = np.float32(bound)
     outside = (float(single) - bound) * (towards - bound) < 0
@@ -94,8 +94,8 @@ class _Planner:
             "last_year": self.span.stop - 1,
             "first_step": first_step,
             "plus_age": OLDEST if plus_age is None else plus_age,
-            "shortest": _single_within(length.min, length.max),
-            "longest": _single_within(length.max, length.min),
+            "shortest": single_within(length.min, length.max),
+            "longest": single_within(length.max, length.min),
             "unit": unit,
             "log_unit": math.log(unit),
             "truncate": length.eviction == "truncate",
@@ -236,13 +236,17 @@ class _Planner:
         )
 
     def _fecundity(self, life: Rates) -> Row:
-        eggs, rate = (
-            (life.weight, life.eggs.rate) if isinstance(life.eggs, PerWeight) else (life.eggs, 1.0)
-        )
+        eggs = life.eggs
+        rate = scale = 1.0
+        if isinstance(eggs, PerWeight):
+            rate = eggs.rate
+            scale = eggs.scale
+            eggs = life.weight
         return {
             "spawning": self.records.curve(life.spawning),
             "eggs": self.records.curve(eggs),
             "egg_rate": rate,
+            "egg_scale": scale,
             "egg_survival": 0.0 if life.egg_survival is None else life.egg_survival,
             "barren": life.spawning == 0,
             "brood": _code(layout.BROOD, life.brood),

@@ -99,8 +99,8 @@ class Records:
 
     def _curve(self, curve: curves.Curve) -> Row:
         if isinstance(curve, float):
-            return {"form": FORM.constant, "a": curve}
-        row: Row = {"form": getattr(FORM, curve.form)}
+            return {"form": FORM.constant, "a": curve, "scale": 1.0}
+        row: Row = {"form": getattr(FORM, curve.form), "scale": curve.scale}
         if isinstance(curve, curves.Table):
             return row | self.span(
                 "knots",
@@ -115,7 +115,7 @@ class Records:
         parameters = [
             unbounded[name] if value is None else value
             for name, value in vars(curve).items()
-            if name != "form"
+            if name not in row
         ]
         return row | dict(zip("abcd", parameters, strict=False))
 

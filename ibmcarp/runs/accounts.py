@@ -5,10 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from ibmcarp.engine.layout import ENTRY, FATE, Column
+from ibmcarp.engine.layout import ENTRY, FATE, Column, class_ends
 from ibmcarp.planning.planner import OLDEST
 from ibmcarp.runs.ensemble import Ensemble
 from ibmcarp.runs.tables import grid, sparse_grid
+from ipmref.model.controls import FROM_LENGTH
 from ipmref.model.schedule import Schedule
 
 ENTRIES = (*ENTRY._fields, *FATE._fields[1:])
@@ -27,8 +28,9 @@ class Accounts:
             else np.unique([length.min, *edges, length.max])
         )
         stocked = (
-            s.age if isinstance(s.age, int) else len(s.age)
-            for s in scenario.initial + scenario.release
+            len(s.age) if isinstance(s.age, tuple) else s.age
+            for s in (*scenario.initial, *self._schedule.in_effect("release"))
+            if s.age != FROM_LENGTH
         )
         plus_age, (_, censuses, cells) = self._schedule.shape.plus_age, ensemble.tallies.shape
         oldest = (
@@ -41,7 +43,7 @@ class Accounts:
         self._sizes = ensemble.add_output(
             "sizes", (censuses, cells, len(self._edges) - 1), np.int32, 60
         )
-        ensemble.shared["edges"] = np.r_[self._edges[1:-1], np.inf]
+        ensemble.shared["edges"] = class_ends(self._edges)
 
     def tables(self) -> dict[str, pd.DataFrame]:
         scenario, replicates = self._scenario, range(len(self._entries))

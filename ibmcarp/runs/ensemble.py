@@ -9,14 +9,15 @@ import numpy as np
 
 from ibmcarp import defaults
 from ibmcarp.engine.chunk import Chunk
-from ibmcarp.engine.layout import DIVERSITY, NONE, TALLY, Column
+from ibmcarp.engine.layout import DIVERSITY, NONE, TALLY, Column, class_ends
 from ibmcarp.engine.program import Program
 from ibmcarp.engine.year import is_compiled
 from ibmcarp.errors import RunStopped
+from ibmcarp.formats.text import whole_file
 from ibmcarp.planning.planner import make_program
 from ibmcarp.runs.crew import Crew
 from ibmcarp.runs.environment import draw_environments
-from ibmcarp.runs.files import part_name, whole_file
+from ibmcarp.runs.files import part_name
 from ibmcarp.runs.jobs import FEWER_FISH, Finished, Job
 from ibmcarp.runs.journal import digest
 from ibmcarp.runs.memory import MemoryLedger
@@ -202,6 +203,8 @@ class Ensemble(Replicates):
         sampled = min(replicates, _MOST_MEASURED), len(measured), cells, SIZE_CLASSES
         self.rows["size_classes"] = self.size_classes = np.zeros(sampled, np.int32)
         self.shared["measured"] = places(measured, censuses)
+        edges = np.linspace(scenario.length.min, scenario.length.max, SIZE_CLASSES + 1)
+        self.shared["class_ends"] = class_ends(edges)
         if "diversity" in features:
             self.add_output("diversity", (censuses, len(scenario.nodes) + 1), DIVERSITY, 120)
             self.shared["genotyped"] = places((), censuses)

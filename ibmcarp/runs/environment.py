@@ -1,13 +1,15 @@
 """The environment's draws, which both engines are given, as [replicate, year, column].
 
 Each source of chance is a standard normal series, turned by its quantile into a draw. So a good
-year stays good when a scenario's law is changed.
+year stays good when a scenario's law is changed. Each source also has a random stream of its own, so
+its years stay the same when another source is added or removed.
 """
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
+from ibmcarp.runs.streams import standard_normals, stream_names
 from ibmcarp.runs.tables import grid
 from ipmref import Model
 from ipmref.model.base import Array
@@ -33,8 +35,7 @@ class Climate:
         ).repeat(widths)
         chances = [s.probability if isinstance(s, Catastrophe) else np.nan for s in sources]
         self._strikes_above = -special.ndtri(np.array([np.nan, *chances])).repeat(widths)
-        values, vectors = np.linalg.eigh(environment.correlations())
-        self._mixing = vectors * np.sqrt(values.clip(0)) @ vectors.T
+        self._mixing = _mixing(environment.correlations())
         # A year's noise is [all nodes together and then each alone, source].
         self.noise_shape = int(self._place.max()) + 1, len(widths)
 
@@ -63,16 +64,38 @@ class Climate:
         return draws
 
 
-def draw_environments(scenario: Model, seed: int, replicates: range) -> Array:
-    """Each replicate has a generator of its own. If nothing varies, there is one row for all."""
+def _mixing(correlations: Array) -> Array:
+    """Return Cholesky's factor, as [noise, source]: a source leans on the earlier ones alone.
+
+    NumPy's would refuse a correlation of exactly 1.
+    """
+    factor = np.zeros_like(correlations)
+    for source in range(len(factor)):
+        rest = correlations[source, source:] - factor[:, source] @ factor[:, source:]
+        if rest[0] > 1e-12:
+            factor[source, source:] = rest / np.sqrt(rest[0])
+    return factor
+
+
+def draw_environments(
+    scenario: Model, seed: int, replicates: range, *, variant_of: Model | None = None
+) -> Array:
+    """Return the draws of some replicates, or one row for all if nothing varies."""
     if not scenario.environment.varies:
         return mean_draws(scenario)[None]
     climate = Climate(scenario)
-    noise = np.empty((len(replicates), scenario.years, *climate.noise_shape))
-    for row, replicate in zip(noise, replicates, strict=True):
-        np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(replicate,))).standard_normal(
-            out=row
-        )
+    noise = np.zeros((len(replicates), scenario.years, *climate.noise_shape))
+    if isinstance(scenario.environment.recruitment, Beta) or scenario.environment.correlation:
+        for row, replicate in enumerate(replicates):
+            generator = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(replicate,)))
+            noise[row, :, 0, 0] = generator.standard_normal(scenario.years)
+    places = [None, *scenario.nodes][: climate.noise_shape[0]]
+    for source, name in enumerate([None, *stream_names(scenario, variant_of)]):
+        for place, node in enumerate(places):
+            if source or place:
+                noise[..., place, source] = standard_normals(
+                    seed, (name, node), replicates, scenario.years
+                )
     return climate.draws(climate.series(noise))
 
 

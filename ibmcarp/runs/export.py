@@ -13,7 +13,8 @@ import pyarrow.csv as csv
 import pyarrow.parquet as pq
 
 from ibmcarp.errors import InputError, InputWarning, RunStopped
-from ibmcarp.runs.files import as_path, files_of, whole_file
+from ibmcarp.formats.text import whole_file
+from ibmcarp.runs.files import as_path, files_of
 from ibmcarp.runs.stored import stored_tables
 from ipmref.model.base import suggest
 

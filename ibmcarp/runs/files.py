@@ -1,11 +1,7 @@
-"""The names of a result's files, and writing one so that it is whole or absent."""
+"""The names of a result's files."""
 
 import os
-import uuid
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
-from typing import BinaryIO
 
 from ibmcarp.errors import InputError
 
@@ -44,15 +40,3 @@ def files_of(folder: Path, table: str) -> list[Path]:
     if table in PARTED_TABLES:
         return sorted((folder / table).glob(_PART))
     return [path for path in [folder / f"{table}.parquet"] if path.exists()]
-
-
-@contextmanager
-def whole_file(path: Path) -> Iterator[BinaryIO]:
-    """Write beside a path, and take its place at the end."""
-    partial = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}")
-    try:
-        with partial.open("wb") as file:
-            yield file
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)

@@ -15,7 +15,8 @@ import pandas as pd
 from filelock import FileLock, Timeout
 
 from ibmcarp.errors import InputError, RunStopped
-from ibmcarp.runs.files import PARTED_TABLES, RECORD, REPORT, TABLES, files_of, whole_file
+from ibmcarp.formats.text import whole_file
+from ibmcarp.runs.files import PARTED_TABLES, RECORD, REPORT, TABLES, files_of
 from ibmcarp.runs.journal import Journal
 from ibmcarp.runs.tables import FORMAT, write_table
 from ibmcarp.version import VERSION

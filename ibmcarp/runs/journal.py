@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from ibmcarp.engine.layout import Column
-from ibmcarp.runs.files import part_name, whole_file
+from ibmcarp.formats.text import whole_file
+from ibmcarp.runs.files import part_name
 from ipmref.model.base import plain
 
 

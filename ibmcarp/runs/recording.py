@@ -15,7 +15,8 @@ import pyarrow.parquet as pq
 
 from ibmcarp.engine.chunk import Logs
 from ibmcarp.engine.layout import SIGHTING, TAG, Column
-from ibmcarp.runs.files import part_name, whole_file
+from ibmcarp.formats.text import whole_file
+from ibmcarp.runs.files import part_name
 from ibmcarp.runs.individuals import NULLABLE, Rows
 from ibmcarp.runs.tables import described
 from ibmcarp.scenario import Scenario

@@ -166,7 +166,7 @@ def read_record(folder: Path) -> dict[str, Any]:
             f"{folder} holds no finished results: {RECORD} cannot be read. "
             "Give the folder that a run wrote."
         ) from None
-    except (json.JSONDecodeError, UnicodeDecodeError, KeyError, TypeError):
+    except (json.JSONDecodeError, UnicodeDecodeError, KeyError, TypeError, RecursionError):
         pass
     raise InputError(f"{path} is damaged, or is not ibmcarp's. Restore it, or run again.")
 

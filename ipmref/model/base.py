@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from difflib import get_close_matches
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, ClassVar, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +11,8 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_valida
 
 Array = NDArray[np.float64]
 T = TypeVar("T")
+DEEPEST = 20  # levels of tables and lists
+_NESTING = (dict, list, tuple)
 
 
 def _whole(value: object) -> object:
@@ -61,6 +63,7 @@ class Part(BaseModel):
     """One table of a scenario."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+    written_if_changed: ClassVar[tuple[str, ...]] = ()  # keys that `plain` omits at their default
 
     @classmethod
     def _keys(cls) -> dict[str, str]:
@@ -90,6 +93,16 @@ class Patch:
         return type(earlier).model_validate(plain(earlier) | plain(self))
 
 
+def too_deep(value: Any) -> bool:
+    """Say whether tables and lists nest further than any scenario's do."""
+    level = [value]
+    for _ in range(DEEPEST):
+        inner = (held.values() if isinstance(held, Mapping) else held for held in level)
+        nested = (item for items in inner for item in items if isinstance(item, _NESTING))
+        level = list({id(item): item for item in nested}.values())
+    return bool(level)
+
+
 def frozen(value: Any) -> Any:
     """Return plain data in a form that cannot change. `plain` undoes it."""
     if isinstance(value, dict):
@@ -111,7 +124,11 @@ def word_or(*words: str) -> Callable[[Any], str]:
 def plain(value: Any) -> Any:
     """Return `value` as the dictionaries, lists and scalars that TOML and JSON can hold."""
     if isinstance(value, Part):
-        value = {key: getattr(value, name) for key, name in value._keys().items()}
+        part = value
+        value = {key: getattr(part, name) for key, name in part._keys().items()}
+        for key in part.written_if_changed:
+            if value[key] == type(part).model_fields[key].default:
+                del value[key]
     elif isinstance(value, Patch):
         value = dict(value.items)
     if isinstance(value, Mapping):

@@ -15,7 +15,7 @@ from ipmref.model.faults import Fault, ScenarioError, key_text
 from ipmref.model.forms import Sample, Series
 from ipmref.model.growth import ByTemperature, VonBertalanffyAge
 from ipmref.model.schedule import Schedule, parts_of
-from ipmref.model.tables import NODE_LEVEL, Tables
+from ipmref.model.tables import CONTROLS, NODE_LEVEL, Tables
 
 _FIXED = (
     "format",
@@ -31,17 +31,7 @@ _FIXED = (
     "change",
     "genetics",
 )
-_VARIABLE = (
-    "life",
-    "release",
-    "move",
-    "barrier",
-    "harvest",
-    "mortality",
-    "capture",
-    "disperse",
-    "homing",
-)
+_VARIABLE = ("life", *CONTROLS)
 _MOST_NODES_WITH_HOMES = 1 << 16
 
 

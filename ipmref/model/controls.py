@@ -1,7 +1,7 @@
 """The entries of a scenario that put in, move and take fish."""
 
 import math
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Final, Literal
 
 from pydantic import Field, PlainValidator, TypeAdapter
 
@@ -13,6 +13,7 @@ from ipmref.model.groups import Group
 from ipmref.model.growth import AtAge
 
 UNREACHABLE = 1e30
+FROM_LENGTH: Final = "from_length"  # an age that is read off the growth curve
 
 _AGE: TypeAdapter[int] = TypeAdapter(Annotated[Whole, Field(ge=0, le=1000)])
 _SHARES: TypeAdapter[tuple[float, ...]] = TypeAdapter(
@@ -35,6 +36,8 @@ class Timed(Span):
 
 
 def _read_age(raw: Any) -> Any:
+    if raw == FROM_LENGTH:
+        return raw
     ages = (_SHARES if isinstance(raw, list) else _AGE).validate_python(raw)
     if isinstance(ages, tuple) and not any(ages):
         raise ValueError("has no fish at any age. Give some age a share above 0.")
@@ -48,7 +51,7 @@ class Stocking(Part):
     group: Group
     count: Annotated[Whole, Field(ge=0, le=10**15)]
     length: Annotated[LengthDistribution | forms.Sample | AtAge, PlainValidator(forms.read_stocked)]
-    age: Annotated[int | tuple[float, ...], PlainValidator(_read_age)] = 0
+    age: Annotated[int | tuple[float, ...] | Literal["from_length"], PlainValidator(_read_age)] = 0
 
 
 class Release(Stocking, Timed):

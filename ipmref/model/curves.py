@@ -1,7 +1,7 @@
 """Rates as curves of length z, or of age."""
 
 from itertools import pairwise
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import ConfigDict, Field, PlainValidator, TypeAdapter, model_validator
@@ -9,7 +9,26 @@ from pydantic import ConfigDict, Field, PlainValidator, TypeAdapter, model_valid
 from ipmref.model.base import Array, NonNegative, Number, Part, Position, Scale, by_form
 
 
-class Logistic(Part):
+class Form(Part):
+    """Any curve. Its value is that of its form, times `scale`."""
+
+    written_if_changed: ClassVar[tuple[str, ...]] = ("scale",)
+
+    form: str
+    scale: NonNegative = 1.0
+
+
+class Constant(Form):
+    """What a plain number becomes when it is given a scale."""
+
+    form: Literal["constant"] = "constant"
+    value: Number
+
+    def at(self, z: Array) -> Array:
+        return np.full(z.shape, self.value)
+
+
+class Logistic(Form):
     """min + (max - min) / (1 + (z / midpoint)^slope). A negative slope rises with length."""
 
     form: Literal["logistic"] = "logistic"
@@ -22,7 +41,7 @@ class Logistic(Part):
         return self.min + (self.max - self.min) / (1 + (z / self.midpoint) ** self.slope)
 
 
-class Log10Linear(Part):
+class Log10Linear(Form):
     """10^intercept * z^slope."""
 
     form: Literal["log10_linear"] = "log10_linear"
@@ -33,7 +52,7 @@ class Log10Linear(Part):
         return np.power(10.0, self.intercept) * z**self.slope
 
 
-class Linear(Part):
+class Linear(Form):
     """intercept + slope * z, held within `min` and `max` if they are given."""
 
     form: Literal["linear"] = "linear"
@@ -50,7 +69,7 @@ class Linear(Part):
         return np.clip(self.intercept + self.slope * z, low, high)
 
 
-class Power(Part):
+class Power(Form):
     """a * z^b."""
 
     form: Literal["power"] = "power"
@@ -61,7 +80,7 @@ class Power(Part):
         return self.a * z**self.b
 
 
-class Logit(Part):
+class Logit(Form):
     """1 / (1 + exp(-(intercept + slope * z)))."""
 
     form: Literal["logit"] = "logit"
@@ -72,7 +91,7 @@ class Logit(Part):
         return 1 / (1 + np.exp(-(self.intercept + self.slope * z)))
 
 
-class Step(Part):
+class Step(Form):
     """`below` for lengths under the threshold, and `above` from there on."""
 
     form: Literal["step"] = "step"
@@ -83,8 +102,13 @@ class Step(Part):
     def at(self, z: Array) -> Array:
         return np.where(z < self.threshold, self.below, self.above)
 
+    def averaged(self, z: Array, width: float) -> Array:
+        """Return the mean over a cell around each length."""
+        share_above = ((z - self.threshold) / width + 0.5).clip(0, 1)
+        return self.below * (1 - share_above) + self.above * share_above
 
-class ByAge(Part):
+
+class ByAge(Form):
     """One value for each age from 0. The last holds for all older fish."""
 
     form: Literal["by_age"] = "by_age"
@@ -94,7 +118,7 @@ class ByAge(Part):
         return np.take(self.values, age, mode="clip")
 
 
-class Exponential(Part):
+class Exponential(Form):
     """a * exp(b * z)."""
 
     form: Literal["exponential"] = "exponential"
@@ -105,7 +129,7 @@ class Exponential(Part):
         return self.a * np.exp(self.b * z)
 
 
-class Table(Part):
+class Table(Form):
     """Straight lines between points, and level beyond the first and the last."""
 
     form: Literal["table"] = "table"
@@ -127,30 +151,59 @@ class Table(Part):
         return np.interp(z, self.lengths, self.values)
 
 
-class PerWeight(Part):
+class PerWeight(Form):
     """rate * weight(z), for eggs."""
 
     form: Literal["per_weight"] = "per_weight"
     rate: NonNegative
 
 
-Curve = float | Logistic | Log10Linear | Linear | Exponential | Table | Power | Logit | Step | ByAge
+Curve = (
+    float
+    | Constant
+    | Logistic
+    | Log10Linear
+    | Linear
+    | Exponential
+    | Table
+    | Power
+    | Logit
+    | Step
+    | ByAge
+)
 
-_FORMS = (Logistic, Log10Linear, Linear, Exponential, Table, Power, Logit, Step, ByAge)
+_FORMS = (Logistic, Log10Linear, Linear, Exponential, Table, Power, Logit, Step, ByAge, Constant)
 _NUMBER: TypeAdapter[float] = TypeAdapter(Number, config=ConfigDict(allow_inf_nan=False))
 read_curve = by_form(*_FORMS, otherwise=_NUMBER.validate_python)
 read_eggs = by_form(*_FORMS, PerWeight, otherwise=_NUMBER.validate_python)
 Rate = Annotated[Curve, PlainValidator(read_curve)]
 
 
-def evaluate(curve: Curve, z: Array, age: Any = 0) -> Array:
-    """Return the curve at each length and age, with its limit at z = 0."""
+CHANCES = (
+    *("survival", "spawning", "maturation", "after_spawning"),
+    *("probability", "passage", "stray", "rate"),
+)
+CURVE_KEYS = (*CHANCES, "weight", "eggs")  # of [life], of an override and of the controls
+
+
+def evaluate(curve: Curve, z: Array, age: Any = 0, width: float = 0) -> Array:
+    """Return the curve at each length and age, with its limit at z = 0.
+
+    Given a `width`, a step is averaged over cells that wide.
+    """
     if isinstance(curve, float):
         return np.full(z.shape, curve)
     if isinstance(curve, ByAge):
-        return curve.at_age(age) + np.zeros(z.shape)
+        return curve.scale * curve.at_age(age) + np.zeros(z.shape)
+    if isinstance(curve, Step) and width:
+        return curve.scale * curve.averaged(z, width)
     with np.errstate(all="ignore"):
-        return curve.at(z)
+        return curve.scale * curve.at(z)
+
+
+def with_form(value: Any) -> Any:
+    """Return a plain number as a curve that has a scale, and anything else as it is."""
+    return Constant.model_construct(value=value) if isinstance(value, float) else value
 
 
 def probe(curves: list[Any], low: float, high: float) -> tuple[Array, Any]:
@@ -159,7 +212,7 @@ def probe(curves: list[Any], low: float, high: float) -> tuple[Array, Any]:
     Every curve of length is monotone, or linear between its points.
     """
     ages = max([1, *(len(curve.values) for curve in curves if isinstance(curve, ByAge))])
-    by_length = [curve for curve in curves if not isinstance(curve, float | ByAge)]
+    by_length = [curve for curve in curves if not isinstance(curve, float | Constant | ByAge)]
     lengths = [np.linspace(low, high, 2001 if by_length else 1)]
     for curve in by_length:
         if isinstance(curve, Table):

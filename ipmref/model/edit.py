@@ -2,14 +2,22 @@
 
 import re
 from collections.abc import Mapping
-from contextlib import suppress
 from typing import Any
 
-from ipmref.model.base import plain
+from ipmref.errors import WrongType
+from ipmref.model.base import DEEPEST, plain, too_deep
+from ipmref.model.curves import CURVE_KEYS
 from ipmref.model.faults import Fault, Key, ScenarioError, key_text
 from ipmref.model.tables import Tables
 
 _REMOVED = object()
+# The curves that a file can leave out.
+_DEFAULT_CURVES = {
+    ("life", "after_spawning"): 1,
+    ("move", "survival"): 1,
+    ("disperse", "survival"): 1,
+    ("homing", "stray"): 0,
+}
 
 
 def parse_key(text: str) -> Key:
@@ -18,13 +26,22 @@ def parse_key(text: str) -> Key:
     return tuple(int(part) if re.fullmatch("[0-9]{1,9}", part) else part for part in parts)
 
 
+def checked_changes(changes: Any) -> Mapping[str, Any]:
+    if not isinstance(changes, Mapping) or not all(isinstance(key, str) for key in changes):
+        raise WrongType.of("changes", changes, 'values by key, such as {"years": 20}')
+    for text, value in changes.items():
+        if len(key := parse_key(text)) > DEEPEST or too_deep([value]):
+            raise ScenarioError([Fault(key[:3], "nests too deeply. Check its dots and brackets.")])
+    return changes
+
+
 def change(raw: dict[str, Any], changes: Mapping[str, Any]) -> list[Key]:
     """Apply changes to a scenario's plain tables, in place, and return the keys changed.
 
     Positions in lists are those from before any entry is removed.
     """
     changed, faults = [], []
-    for text, value in changes.items():
+    for text, value in checked_changes(changes).items():
         key = parse_key(text)
         field = Tables.model_fields.get(str(key[0]))
         if field and len(key) > 1 and not field.is_required():
@@ -54,6 +71,9 @@ def _put(within: Any, key: Key, value: Any, path: Key) -> Key:
         raise LookupError(f"{here} is a single value. Set {here} as a whole.")
     elif isinstance(step, int):
         raise LookupError(f"{here or 'the scenario'} has no entry {step}. Set the whole list.")
+    elif key[1:] == ("scale",) and step in CURVE_KEYS and _holds_curves(path):
+        curve = within.get(step, _DEFAULT_CURVES.get((str(path[0]), step), {}))
+        within[step] = {"form": "constant", "value": curve} if is_number(curve) else curve
     elif len(key) > 1:
         within.setdefault(step, {})
     elif value is None and step not in within:
@@ -73,22 +93,50 @@ def _sweep(value: Any) -> None:
                 _sweep(value[step])
 
 
-def number_at(raw: dict[str, Any], text: str) -> float:
-    """Return the number at a key, as an int if the key takes only whole numbers."""
+def _holds_curves(path: Key) -> bool:
+    """Say whether a path leads to [life], an override or a control."""
+    return path == ("life",) or (len(path) == 2 and isinstance(path[1], int))
+
+
+def is_number(value: Any) -> bool:
+    return type(value) in (int, float)
+
+
+def located(raw: dict[str, Any], text: str) -> tuple[Key, Any]:
+    """Return a key with every position filled in, and its value, or None if it has none."""
+    path: list[str | int] = []
     value: Any = raw
-    try:
-        for step in parse_key(text):
-            if isinstance(value, list) and isinstance(step, str):
-                (value,) = value
+    for step in parse_key(text):
+        if isinstance(value, list) and isinstance(step, str) and len(value) == 1:
+            path.append(0)
+            value = value[0]
+        path.append(step)
+        if isinstance(value, list) and isinstance(step, int) and step < len(value):
             value = value[step]
-    except (LookupError, TypeError, ValueError):
-        value = None
-    if type(value) not in (int, float):
-        problem = "is not a number in the scenario. Name one, such as life.survival.max or release[0].count."
-        raise ScenarioError([Fault(parse_key(text), problem)], "The request")
-    if (key := parse_key(text))[0] == "change" and key[-1] == "value":
-        # It is a number of the kind that it replaces.
-        entry = raw["change"][key[1] if len(key) > 2 else 0]
-        with suppress(ScenarioError):
-            return type(number_at(raw, entry["key"]))(value)
-    return value
+        else:
+            value = value.get(step) if isinstance(value, dict) else None
+    return tuple(path), value
+
+
+def names_a_curve(key: Key) -> bool:
+    return key[-1] in CURVE_KEYS and _holds_curves(key[:-1])
+
+
+def flattenings(raw: dict[str, Any], changes: Mapping[str, Any]) -> list[Fault]:
+    """Return a note for each change that would put one number in place of a curve or a law."""
+    found = []
+    for text, value in checked_changes(changes).items():
+        key, before = located(raw, text)
+        if before is None and key[0] == "override" and len(key) == 3:
+            before = located(raw, f"life.{key[2]}")[1]
+        if not is_number(plain(value)) or not isinstance(before, dict | list):
+            continue
+        if not names_a_curve(key):
+            found.append(Fault(key, "had several values, and one number has replaced them all."))
+        elif isinstance(before, dict) and before.get("form") != "constant":
+            problem = (
+                "was a curve, and has been replaced by one number for fish of every length and "
+                f"age. To keep the curve's shape, change {key_text(key)}.scale instead."
+            )
+            found.append(Fault(key, problem))
+    return found

@@ -13,6 +13,7 @@ from pydantic import Field, PlainValidator, model_validator
 
 from ipmref.model import forms
 from ipmref.model.base import Array, Name, NonNegative, OneOrMore, Part, Probability, Switch
+from ipmref.model.curves import CHANCES, CURVE_KEYS, with_form
 from ipmref.model.groups import Group
 
 Between = Annotated[float, Field(strict=True, gt=-1, lt=1)]
@@ -141,17 +142,7 @@ def weather_of(draws: Array) -> Weather:
     return lambda value, effect: effect.on(value, draws)
 
 
-_CHANCES = (
-    "survival",
-    "spawning",
-    "maturation",
-    "after_spawning",
-    "probability",
-    "passage",
-    "stray",
-    "rate",
-)
-_LEVELS = ("min", "max", "below", "above", "values")
+_LEVELS = ("min", "max", "below", "above", "value", "values")
 
 
 def bounds(part: Part, path: Sequence[Any]) -> tuple[float, float]:
@@ -160,6 +151,8 @@ def bounds(part: Part, path: Sequence[Any]) -> tuple[float, float]:
     value: Any = part
     name = ""
     for step in path:
+        if step == "scale" and name == path[0] and name in CURVE_KEYS:
+            value = with_form(value)
         if isinstance(step, str) and isinstance(value, Part) and step in type(value).model_fields:
             owner, name, value = value, step, getattr(value, step)
         elif isinstance(step, int) and isinstance(value, tuple):
@@ -169,7 +162,7 @@ def bounds(part: Part, path: Sequence[Any]) -> tuple[float, float]:
     if not (isinstance(value, float) or name == "count") or name == "lengths":
         raise LookupError
     if name == path[0] or name in _LEVELS:
-        if path[0] in (*_CHANCES, "egg_survival", "female_fraction", "selfing"):
+        if path[0] in (*CHANCES, "egg_survival", "female_fraction", "selfing"):
             return 0, 1
         if path[0] in ("weight", "eggs", "mating_weight", "count"):
             return 0, 1e30
@@ -189,6 +182,7 @@ def affected(value: Any, path: Sequence[Any], weather: Weather, effect: Effect) 
             affected(v, path[1:], weather, effect) if i == path[0] else v
             for i, v in enumerate(value)
         )
+    value = with_form(value)
     return value.model_copy(
         update={path[0]: affected(getattr(value, path[0]), path[1:], weather, effect)}
     )

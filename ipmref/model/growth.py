@@ -1,11 +1,21 @@
 """The forms of growth. In each, the next length is normal about a mean, with `sd`."""
 
 import math
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
+import numpy as np
 from pydantic import AfterValidator, Field
 
-from ipmref.model.base import NonNegative, Part, Position, Probability, Scale, by_form, word_or
+from ipmref.model.base import (
+    Array,
+    NonNegative,
+    Part,
+    Position,
+    Probability,
+    Scale,
+    by_form,
+    word_or,
+)
 
 
 def _none_or_some(sd: float) -> float:
@@ -46,6 +56,9 @@ class AtAge(Part):
     values: Annotated[tuple[Position, ...], Field(min_length=1, max_length=251)]
     sd: Spread = 0.0
 
+    def length_at(self, age: Any) -> Array:
+        return np.take(self.values, age, mode="clip")
+
 
 class VonBertalanffyAge(Part):
     """The mean is asymptote * (1 - exp(-k * (age + 1 - t0))), whatever the length was."""
@@ -55,6 +68,9 @@ class VonBertalanffyAge(Part):
     k: NonNegative
     t0: Annotated[float, Field(strict=True, ge=-1e3, le=1)] = 0.0
     sd: Spread = 0.0
+
+    def length_at(self, age: Any) -> Array:
+        return -self.asymptote * np.expm1(-self.k * (age - self.t0))
 
 
 class ByTemperature(Part):

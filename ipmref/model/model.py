@@ -1,16 +1,27 @@
 """The validated, immutable description of a population."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
 from typing import Any, Self
 
 from pydantic import ValidationError
 
-from ipmref.model.base import plain
+from ipmref.model.ages import stockings, would_shrink
+from ipmref.model.base import plain, too_deep
 from ipmref.model.conflicts import conflicts
-from ipmref.model.edit import change
-from ipmref.model.faults import Fault, ScenarioError, salvage, schema_faults
+from ipmref.model.controls import FROM_LENGTH
+from ipmref.model.edit import change, flattenings, is_number, located
+from ipmref.model.faults import Fault, ScenarioError, key_text, salvage, schema_faults
 from ipmref.model.rules import Rules
+from ipmref.model.schedule import Schedule
 from ipmref.model.tables import Tables
+
+
+@dataclass(frozen=True)
+class Past:
+    """How a model came about. It plays no part in whether two are equal."""
+
+    flattened: tuple[Fault, ...] = field(default=(), compare=False)  # curves that became numbers
 
 
 class Model(Tables):
@@ -20,7 +31,14 @@ class Model(Tables):
     fault at once.
     """
 
+    _past: Past = Past()
+
     def __init__(self, /, **keys: Any) -> None:
+        for key, value in keys.items():
+            if too_deep([value]):
+                raise ScenarioError(
+                    [Fault((key,), "nests too deeply. Check its dots and brackets.")]
+                )
         raw = plain(keys)
         try:
             super().__init__(**raw)
@@ -31,6 +49,19 @@ class Model(Tables):
             faults = Rules(self, salvaged=False).broken() or list(self._conflicts())
         if faults:
             raise ScenarioError(faults)
+        if self._fill_in_ages(raw):
+            type(self).__init__(self, **raw)
+
+    def _fill_in_ages(self, raw: dict[str, Any]) -> bool:
+        """Fish with no age are of age 0, unless growth by age would then shrink them."""
+        schedule = Schedule(self)
+        filled = False
+        for (table, position), stocking in stockings(schedule):
+            entry = raw[str(table)][position]
+            if "age" not in entry and would_shrink(schedule, stocking):
+                entry["age"] = FROM_LENGTH
+                filled = True
+        return filled
 
     def _conflicts(self) -> Iterator[Fault]:
         """Yield the faults that show only once the rates can be resolved."""
@@ -46,5 +77,9 @@ class Model(Tables):
         A value of None removes the key, or the entry of a list.
         """
         raw = self.to_dict()
+        flattened = [*self._past.flattened, *flattenings(raw, changes)]
         change(raw, changes)
-        return type(self)(**raw)
+        changed = type(self)(**raw)
+        still = (note for note in flattened if is_number(located(raw, key_text(note.key))[1]))
+        changed._past = Past(tuple(dict.fromkeys(still)))
+        return changed

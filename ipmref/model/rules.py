@@ -16,29 +16,18 @@ from pydantic import ValidationError
 
 from ipmref.model.base import Part, Patch, suggest
 from ipmref.model.controls import Move
-from ipmref.model.curves import PerWeight, evaluate, probe
+from ipmref.model.curves import CHANCES, PerWeight, evaluate, probe
 from ipmref.model.faults import Fault, Key, key_text, schema_faults
 from ipmref.model.forms import Sample, Series, mass_within
 from ipmref.model.groups import GROUPS, MOTHERS
 from ipmref.model.growth import AtAge, ByTemperature
-from ipmref.model.schedule import Schedule, overridden, selects
-from ipmref.model.tables import FORMAT, NODE_LEVEL, Life, Override, Tables
+from ipmref.model.schedule import Schedule, overridden, patchable, selects
+from ipmref.model.tables import CONTROLS, FORMAT, NODE_LEVEL, Life, Override, Tables
 
 LEAST_MASS = 1e-6
 ROUNDING = 1e-12
 
-_LISTS: tuple[str, ...] = ("override", "initial", "release", "move", "barrier", "harvest")
-_LISTS += ("mortality", "capture", "disperse", "homing", "mates", "change")
-_PROBABILITIES = (
-    "survival",
-    "spawning",
-    "probability",
-    "passage",
-    "rate",
-    "maturation",
-    "after_spawning",
-    "stray",
-)
+_LISTS = ("override", "initial", *CONTROLS, "mates", "change")
 _AMOUNTS = ("weight", "eggs")
 _DISTRIBUTIONS = ("length", "recruit_length")
 
@@ -126,7 +115,7 @@ class Rules:
             self._known(key, value, self.schedule.node_index, "node")
         elif name == "season":
             self._known(key, value, [season.name for season in self.tables.season], "season")
-        elif name in _PROBABILITIES:
+        elif name in CHANCES:
             self._curve(key, value, 1, "Keep this probability between 0 and 1")
         elif name in _AMOUNTS:
             self._curve(key, value, 1e30, "Keep it finite and not negative")
@@ -228,7 +217,7 @@ class Rules:
         for position in chain:
             override, key = self.tables.override[position], ("override", position, name)
             patched = isinstance(getattr(override, name), Patch)
-            if patched and not isinstance(getattr(life, name), Part):
+            if patched and not isinstance(patchable(life, override, name), Part):
                 self._add(key, "has no form, and no earlier table to change. Give it a form.")
                 return
             try:

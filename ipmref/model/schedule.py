@@ -10,17 +10,18 @@ import numpy as np
 
 from ipmref.model import distances
 from ipmref.model.base import Array, Part, Patch, plain
-from ipmref.model.controls import Barrier, Capture, Harvest, Move, Release, Stocking
-from ipmref.model.curves import ByAge
+from ipmref.model.controls import FROM_LENGTH, Barrier, Capture, Harvest, Move, Release, Stocking
+from ipmref.model.curves import CURVE_KEYS, ByAge, with_form
 from ipmref.model.distances import Dispersal, Homing, Reach
 from ipmref.model.edit import change, parse_key
 from ipmref.model.environment import Effect, Vary, Weather, affected, bounds
-from ipmref.model.forms import Normal, Sample, apportion
 from ipmref.model.groups import GROUPS, MOTHERS, SIRES, Group, offspring
-from ipmref.model.growth import AtAge
+from ipmref.model.growth import AtAge, VonBertalanffyAge
+from ipmref.model.stocking import AgeKey, by_age
 from ipmref.model.tables import Life, Override, Tables
 
 P = TypeVar("P", bound=Part)
+S = TypeVar("S", bound=Stocking)
 Cell = tuple[str, str, str]  # node, group and season
 
 
@@ -54,11 +55,19 @@ def is_wild(stocking: Stocking) -> bool:
     return not isinstance(stocking, Release) and stocking.group in ("female", "male")
 
 
+def patchable(life: Life, override: Override, key: str) -> Any:
+    """Return the value that an override's partial table lands on. A plain number can be scaled."""
+    earlier = getattr(life, key)
+    if key in CURVE_KEYS and dict(getattr(override, key).items).keys() == {"scale"}:
+        return with_form(earlier)
+    return earlier
+
+
 def overridden(life: Life, override: Override, key: str) -> Life:
     """Return `life` with one key as the override has it."""
     value = getattr(override, key)
     if isinstance(value, Patch):
-        value = value.apply(getattr(life, key))
+        value = value.apply(patchable(life, override, key))
     return life if value is None else life.model_copy(update={key: value})
 
 
@@ -379,24 +388,47 @@ class Schedule:
 
     def initial(self) -> list[Stocking]:
         """Return the initial fish, with one node and one age in each entry."""
-        found = []
-        for entry in self.tables.initial:
-            ages = list(_single(entry, self.tables.nodes[0]))
-            found += [
-                one.model_copy(update={"node": (node,)})
-                for node in self._nodes_of(entry)
-                for one in ages
-            ]
-        return found
-
-    def releases(self, season: str) -> list[Release]:
         return [
             one
-            for position, entry in enumerate(self.tables.release)
-            if selects(entry.season, season)
+            for entry in self.tables.initial
             for node in self._nodes_of(entry)
-            for one in _single(self._entry("release", position, (node, entry.group, season)), node)
+            for one in self.by_age(entry, node, None)
         ]
+
+    def releases(self, season: str) -> list[Release]:
+        found: list[Release] = []
+        for position, entry in enumerate(self.tables.release):
+            if selects(entry.season, season):
+                for node in self._nodes_of(entry):
+                    weathered = self._entry("release", position, (node, entry.group, season))
+                    found += self.by_age(weathered, node, season)
+        return found
+
+    def by_age(self, stocking: S, node: str, season: str | None) -> list[S]:
+        """Return a stocking's fish in one node, with an entry for each age."""
+        key = self.age_key(node, stocking.group, season) if stocking.age == FROM_LENGTH else None
+        return list(by_age(stocking.model_copy(update={"node": (node,)}), key))
+
+    def age_key(self, node: str, group: str, season: str | None) -> AgeKey | None:
+        """Return lengths by age for fish stocked at a season's end, or for the initial fish.
+
+        It is None unless age sets their next length.
+        """
+        names = [entry.name for entry in self.tables.season]
+        growing = [entry.name for entry in self.tables.season if "grow" in entry.processes]
+        over = 0 if season is None else names.index(season) + 1
+        to_come = [name for name in growing if name in names[over:]]
+        if not growing:
+            return None
+        growth = self.rate(node, group, (to_come or growing)[0], "growth")
+        if not isinstance(growth, AtAge | VonBertalanffyAge):
+            return None
+        # A fish that is stocked after the year's growth already has the length of its next age.
+        lead = 0 if to_come else 1
+        plus_age = self.shape.plus_age or 0
+        ages = np.arange(plus_age + 1)
+        grown = growth.length_at(min(lead, plus_age) + 1)
+        return AgeKey(growth.length_at(ages + lead), float(grown))
 
     def _nodes_of(self, stocking: Stocking) -> tuple[str, ...]:
         return stocking.node or self.tables.nodes[:1]
@@ -426,24 +458,3 @@ class Schedule:
         for position, move in enumerate(self.tables.move):
             by_origin[move.origin].append((position, move))
         return by_origin
-
-
-S = TypeVar("S", bound=Stocking)
-
-
-def _single(stocking: S, node: str) -> Iterator[S]:
-    by_age: dict[Any, int] = {stocking.age: stocking.count}
-    if isinstance(stocking.age, tuple):
-        by_age = {
-            age: n
-            for age, n in enumerate(apportion(np.array(stocking.age), stocking.count).tolist())
-            if n
-        }
-    for age, count in by_age.items():
-        length: Any = stocking.length
-        if isinstance(length, AtAge):
-            mean = length.values[min(age, len(length.values) - 1)]
-            length = Normal(mean=mean, sd=length.sd) if length.sd else Sample(lengths=(mean,))
-        yield stocking.model_copy(
-            update={"node": (node,), "age": age, "count": count, "length": length}
-        )

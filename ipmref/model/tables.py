@@ -34,6 +34,7 @@ NODE_LEVEL = (
     *("density", "recruit_length", "female_fraction", "mating", "spawners_must_survive"),
     *("mature_sires", "hermaphrodite", "selfing", "mate_finding", "capacity"),
 )
+CONTROLS = ("release", "move", "barrier", "harvest", "mortality", "capture", "disperse", "homing")
 
 Process = Literal["survive", "spawn", "grow"]
 Mating = Literal["broadcast", "pair", "polygyny", "monogamy", "polyandry", "none"]
@@ -75,6 +76,10 @@ class Length(Part):
 class Mesh(Part):
     points: Annotated[Whole, Field(ge=2), _at_most(10_000, "IBMCARP_MAX_POINTS")] = 300
     rule: Literal["midpoint", "interior", "cell"] = "midpoint"
+
+
+class ReferenceMesh(Mesh):
+    """A mesh on which step curves are averaged over each cell, so that its error falls smoothly."""
 
 
 class Season(Part):

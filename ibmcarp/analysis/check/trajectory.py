@@ -7,6 +7,7 @@ import numpy as np
 from ipmref import Model, processes
 from ipmref.model.base import Array
 from ipmref.model.groups import MOTHERS
+from ipmref.model.tables import ReferenceMesh
 from ipmref.projection import censuses
 from ipmref.system import System
 
@@ -19,8 +20,10 @@ def with_mesh(model: Model, points: int) -> Model:
     return model.model_copy(update={"mesh": model.mesh.model_copy(update={"points": points})})
 
 
-def until(model: Model, years: int) -> Model:
-    return model.model_copy(update={"years": years})
+def reference(model: Model, points: int) -> Model:
+    """Return the model on a mesh that stands for the truth, wherever its step curves' edges fall."""
+    mesh = ReferenceMesh.model_construct(points=points, rule=model.mesh.rule)
+    return model.model_copy(update={"mesh": mesh})
 
 
 class Trajectory(NamedTuple):

@@ -12,7 +12,8 @@ from ibmcarp.formats.table import Table
 from ibmcarp.scenario import Scenario
 from ipmref import ScenarioError
 from ipmref.model.base import Array
-from ipmref.model.edit import number_at, parse_key
+from ipmref.model.edit import parse_key
+from ipmref.model.numbers import number_at
 from ipmref.projection import censuses, mean_draws
 from ipmref.system import System
 
@@ -56,7 +57,7 @@ def _binned(
 
 def _parameter(scenario: Scenario, key: str) -> Parameter:
     """Find which way a key is bounded, by what the scenario accepts."""
-    value = number_at(scenario.to_dict(), key)
+    value = number_at(scenario, key)
     if isinstance(value, int):
         raise InputError(f"{key} takes only whole numbers, so it cannot be fitted.")
 

@@ -1,45 +1,29 @@
-"""Things in a valid scenario that have no effect, or that look like slips."""
+"""Notes on keys and entries that have no effect."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from itertools import product
 
 from ipmref.model.controls import Barrier, Move
-from ipmref.model.environment import Effect
+from ipmref.model.environment import Effect, Vary
 from ipmref.model.faults import Fault
-from ipmref.model.forms import Normal, Sample, mass_within
+from ipmref.model.forms import Beta
 from ipmref.model.groups import GROUPS, MOTHERS, SIRES
-from ipmref.model.growth import AtAge
 from ipmref.model.schedule import Schedule, selects
-from ipmref.model.tables import NODE_LEVEL, Life, Tables
-
-_SPAWNING_KEYS: tuple[str, ...] = (
-    "spawning",
-    "eggs",
-    "egg_survival",
-    "mating_weight",
-    "after_spawning",
-    "brood",
-)
-_SPAWNING_KEYS += tuple(key for key in NODE_LEVEL if key != "capacity")
-_PROCESS = (
-    {"survival": "survive", "combine_mortality": "survive"}
-    | dict.fromkeys(("growth", "temperature", "growing_days"), "grow")
-    | dict.fromkeys(_SPAWNING_KEYS, "spawn")
-)
-_GROUPS = {"mating_weight": SIRES} | dict.fromkeys(("spawning", "eggs", "egg_survival"), MOTHERS)
+from ipmref.model.tables import CONTROLS, Life
+from ipmref.notes.felt import GROUPS_OF, PROCESS_OF, felt_cells
 
 
-def notes(tables: Tables, *, with_ipm: bool) -> list[str]:
-    schedule = Schedule(tables)
-    found = (
-        *_idle_rates(schedule),
-        *_idle_pairs(schedule),
-        *_idle_controls(schedule),
-        *_idle_weather(schedule),
-        *_lengths(schedule, with_ipm),
-        *(coarse_mesh(schedule) if with_ipm else ()),
-    )
-    return [str(note) for note in dict.fromkeys((*found, *_unmated_males(schedule)))]
+def idle_notes(schedule: Schedule) -> Iterator[Fault]:
+    for rule in (
+        *(_idle_rates, _idle_pairs, _idle_controls, _idle_places),
+        *(_idle_links, _idle_weather, _unmated_males),
+    ):
+        yield from rule(schedule)
+
+
+def too_late(years: int) -> str:
+    return f"has no effect: the run's last year is {years - 1}. Years count from 0."
 
 
 def _idle_rates(schedule: Schedule) -> Iterator[Fault]:
@@ -55,9 +39,9 @@ def _idle_rates(schedule: Schedule) -> Iterator[Fault]:
     for position, override in enumerate(tables.override):
         if all(getattr(override, name) is None for name in Life.model_fields):
             yield Fault(("override", position), "has no effect: it changes no rate.")
-    for name, process in _PROCESS.items():
+    for name, process in PROCESS_OF.items():
         seasons = [season.name for season in tables.season if process in season.processes]
-        groups = [group for group in schedule.groups if group in _GROUPS.get(name, GROUPS)]
+        groups = [group for group in schedule.groups if group in GROUPS_OF.get(name, GROUPS)]
         if not seasons and getattr(tables.life, name) != getattr(defaults, name):
             yield Fault(("life", name), f'has no effect: no season has the process "{process}".')
         for position, override in enumerate(tables.override):
@@ -83,11 +67,20 @@ def _idle_pairs(schedule: Schedule) -> Iterator[Fault]:
         "growing_days": (by_temperature, 'the growth form "temperature"'),
         "selfing": (any(life.hermaphrodite for life in lives), "hermaphrodite = true"),
         "mature_sires": (any(life.matures for life in lives), "maturation"),
+        "female_fraction": (not all(life.hermaphrodite for life in lives), "two sexes"),
         "combine_mortality": (bool(tables.mortality), "a [[mortality]]"),
     }
     for name, (present, partner) in partners.items():
         if not present and any(getattr(life, name) != getattr(defaults, name) for life in lives):
             yield Fault((name,), f"has no effect without {partner}.")
+    mating = [life for life in lives if life.mating != "none"]
+    weights = {life.mating_weight for life in mating}
+    searches = any(life.mate_finding != "none" for life in mating)
+    if len(weights) == 1 and not weights & {0, 1} and not (searches or tables.change):
+        problem = (
+            "has no effect: it is the same for all males. Give it to one group in an override."
+        )
+        yield Fault(("mating_weight",), problem)
     for position, override in enumerate(tables.override):
         for name in ("maturation", "mature_by_age"):
             if getattr(override, name) is not None and not selects(
@@ -101,20 +94,11 @@ def _idle_pairs(schedule: Schedule) -> Iterator[Fault]:
 
 def _idle_controls(schedule: Schedule) -> Iterator[Fault]:
     tables = schedule.tables
-    for table in (
-        "release",
-        "move",
-        "barrier",
-        "harvest",
-        "mortality",
-        "capture",
-        "disperse",
-        "homing",
-    ):
+    for table in CONTROLS:
         for position, entry in enumerate(getattr(tables, table)):
             key = (table, position)
             if entry.first_year >= tables.years:
-                yield Fault(key, f"has no effect: the run's last year is {tables.years - 1}.")
+                yield Fault(key, too_late(tables.years))
             elif table != "release" and not any(selects(entry.group, g) for g in schedule.groups):
                 yield Fault(key, "has no effect: it applies to no group that can occur.")
             elif table == "mortality" and not any(
@@ -133,11 +117,6 @@ def _idle_controls(schedule: Schedule) -> Iterator[Fault]:
 
 def _idle_weather(schedule: Schedule) -> Iterator[Fault]:
     tables, environment, felt = schedule.tables, schedule.tables.environment, set()
-    for position, change in enumerate(tables.change):
-        if change.first_year >= tables.years:
-            yield Fault(
-                ("change", position), f"has no effect: the run's last year is {tables.years - 1}."
-            )
 
     def note(value: float, effect: Effect) -> float:
         if value or effect.kind == "add":
@@ -162,8 +141,11 @@ def _idle_weather(schedule: Schedule) -> Iterator[Fault]:
         for season in tables.season:
             own.releases(season.name)
     columns = environment.first_columns(len(tables.nodes))
-    for position in range(len(environment.vary)):
-        if felt.isdisjoint(range(columns[position], columns[position + 1])):
+    for position, vary in enumerate(environment.vary):
+        if not _can_be_felt(schedule, vary):
+            problem = f"has no effect: {vary.key} is not used where it applies."
+            yield Fault(("environment", "vary", position), problem)
+        elif felt.isdisjoint(range(columns[position], columns[position + 1])):
             yield Fault(
                 ("environment", "vary", position),
                 "has no effect: its number is 0 or absent wherever it applies.",
@@ -186,6 +168,65 @@ def _idle_weather(schedule: Schedule) -> Iterator[Fault]:
             yield Fault((*key, name), "has no effect: its seasons and groups have no such process.")
 
 
+def _can_be_felt(schedule: Schedule, vary: Vary) -> bool:
+    table, name, *_ = schedule.full_key(vary.key)
+    return table != "life" or any(
+        name in cell.keys and all(map(selects, (vary.node, vary.group, vary.season), cell.names))
+        for year in schedule.epochs
+        for cell in felt_cells(schedule.in_year(year))
+    )
+
+
+def _idle_places(schedule: Schedule) -> Iterator[Fault]:
+    """Find the entries that act only on nodes which never hold a fish."""
+    tables = schedule.tables
+    stocked = [*tables.initial, *schedule.in_effect("release")]
+    if not stocked or schedule.in_effect("disperse") or schedule.in_effect("homing"):
+        return
+    onward = defaultdict(set)
+    for move in schedule.in_effect("move"):
+        onward[move.origin].add(move.to)
+    reached: set[str] = set()
+    newly = {node for stocking in stocked for node in stocking.node or tables.nodes[:1]}
+    while newly:
+        reached |= newly
+        newly = {to for node in newly for to in onward[node]} - reached
+    for table in ("override", "harvest", "mortality", "capture"):
+        for position, entry in enumerate(getattr(tables, table)):
+            if entry.node and reached.isdisjoint(entry.node):
+                yield Fault((table, position), "has no effect: no fish can reach its nodes.")
+
+
+def _idle_links(schedule: Schedule) -> Iterator[Fault]:
+    """Some entries act only through another, which is not there."""
+    tables = schedule.tables
+    epochs = [schedule.in_year(year).tables for year in schedule.epochs]
+    used = {entry.distance for own in epochs for entry in own.disperse + own.homing + own.mates}
+    used |= {entry.straying.distance for own in epochs for entry in own.homing}
+    for position, distances in enumerate(tables.distance):
+        if distances.name not in used:
+            yield Fault(("distance", position), "has no effect: no entry names it.")
+    spawning = [season.name for season in tables.season if "spawn" in season.processes]
+    for position, mates in enumerate(tables.mates):
+        seasons = [season for season in spawning if selects(mates.season, season)]
+        later = tables.mates[position + 1 :]
+        if not seasons:
+            yield Fault(("mates", position), 'has no effect: its seasons lack the process "spawn".')
+        elif all(any(selects(other.season, season) for other in later) for season in seasons):
+            yield Fault(("mates", position), "has no effect: a later entry replaces it.")
+    for position, dispersal in enumerate(tables.disperse):
+        if dispersal.settle and not any(own.homing for own in epochs):
+            yield Fault(("disperse", position, "settle"), "has no effect without a [[homing]].")
+    for position, correlation in enumerate(tables.environment.correlation):
+        is_drawn = isinstance(tables.environment.recruitment, Beta)
+        if "recruitment" in correlation.between and not is_drawn:
+            key = "environment", "correlation", position
+            yield Fault(key, "has no effect: recruitment is not drawn at random.")
+    if tables.environment.recruitment and not spawning:
+        problem = 'has no effect: no season has the process "spawn".'
+        yield Fault(("environment", "recruitment"), problem)
+
+
 def _meet(barrier: Barrier, move: Move) -> bool:
     shared = all(
         ours is None or theirs is None or set(ours) & set(theirs)
@@ -200,55 +241,8 @@ def _meet(barrier: Barrier, move: Move) -> bool:
     )
 
 
-def _lives(schedule: Schedule, process: str) -> list[Life]:
-    seasons = [season.name for season in schedule.tables.season if process in season.processes]
-    return [
-        schedule.life(*cell) for cell in product(schedule.tables.nodes, schedule.groups, seasons)
-    ]
-
-
-def _lengths(schedule: Schedule, with_ipm: bool) -> Iterator[Fault]:
-    tables, length = schedule.tables, schedule.tables.length
-    distributions = [
-        ((table, position, "length"), stocking.length)
-        for table in ("initial", "release")
-        for position, stocking in enumerate(getattr(tables, table))
-        if not isinstance(stocking.length, Sample | AtAge)
-    ]
-    recruits = dict.fromkeys(life.recruit_length for life in _lives(schedule, "spawn"))
-    for key, distribution in (*distributions, *((("recruit_length",), d) for d in recruits if d)):
-        if (mass := mass_within(distribution, length.min, length.max)) < 0.5:
-            yield Fault(key, f"has only {100 * mass:.2g}% of its mass in range. Check its unit.")
-        spread = (
-            distribution.sd
-            if isinstance(distribution, Normal)
-            else distribution.median * distribution.sdlog
-        )
-        if with_ipm and spread < (length.max - length.min) / tables.mesh.points / 2:
-            yield Fault(key, "is narrower than a cell of the mesh, so the IPM moves it to a point.")
-
-
-def coarse_mesh(schedule: Schedule) -> Iterator[Fault]:
-    tables, length = schedule.tables, schedule.tables.length
-    width = (length.max - length.min) / tables.mesh.points
-    least = min(
-        (
-            life.growth.sd
-            for life in _lives(schedule, "grow")
-            if life.growth and life.growth != "none" and life.growth.sd
-        ),
-        default=width,
-    )
-    if least < width:
-        yield Fault(
-            ("mesh", "points"),
-            f"gives cells {width:.3g} {length.unit} wide, wider than growth's sd of {least:g}. "
-            "The IPM may be far off: add points, and run `ibmcarp check`.",
-        )
-
-
 def _unmated_males(schedule: Schedule) -> Iterator[Fault]:
-    lives = _lives(schedule, "spawn")
+    lives = schedule.lives("spawn")
     modified = {"yy_male", "sterile_male"}.intersection(schedule.groups)
     if lives and all(life.mating == "none" for life in lives):
         if modified or any(life.mating_weight != 1 for life in lives):

@@ -1,0 +1,15 @@
+"""The errors of bad input, besides a faulty scenario. `ibmcarp` raises them too."""
+
+
+class InputError(ValueError):
+    """An option, file or folder cannot be used. The message says which, and the fix."""
+
+
+class WrongType(InputError, TypeError):
+    """An argument is of a kind that its function does not take."""
+
+    @classmethod
+    def of(cls, name: str, value: object, wanted: str) -> "WrongType":
+        simple = value is None or isinstance(value, str | bytes | int | float)
+        shown = repr(value)[:60] if simple else f"of the type {type(value).__name__}"
+        return cls(f"{name} is {shown}. Give {wanted}.")

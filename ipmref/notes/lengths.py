@@ -1,0 +1,48 @@
+"""Notes on lengths that the range or the mesh does not hold well."""
+
+from collections.abc import Iterator
+
+from ipmref.model.faults import Fault
+from ipmref.model.forms import Normal, Sample, mass_within
+from ipmref.model.growth import AtAge
+from ipmref.model.schedule import Schedule
+
+
+def stocked_lengths(schedule: Schedule, with_ipm: bool) -> Iterator[Fault]:
+    tables, length = schedule.tables, schedule.tables.length
+    distributions = [
+        ((table, position, "length"), stocking.length)
+        for table in ("initial", "release")
+        for position, stocking in enumerate(getattr(tables, table))
+        if not isinstance(stocking.length, Sample | AtAge)
+    ]
+    recruits = dict.fromkeys(life.recruit_length for life in schedule.lives("spawn"))
+    for key, distribution in (*distributions, *((("recruit_length",), d) for d in recruits if d)):
+        if (mass := mass_within(distribution, length.min, length.max)) < 0.5:
+            yield Fault(key, f"has only {100 * mass:.2g}% of its mass in range. Check its unit.")
+        spread = (
+            distribution.sd
+            if isinstance(distribution, Normal)
+            else distribution.median * distribution.sdlog
+        )
+        if with_ipm and spread < (length.max - length.min) / tables.mesh.points / 2:
+            yield Fault(key, "is narrower than a cell of the mesh, so the IPM moves it to a point.")
+
+
+def coarse_mesh(schedule: Schedule) -> Iterator[Fault]:
+    tables, length = schedule.tables, schedule.tables.length
+    width = (length.max - length.min) / tables.mesh.points
+    least = min(
+        (
+            life.growth.sd
+            for life in schedule.lives("grow")
+            if life.growth and life.growth != "none" and life.growth.sd
+        ),
+        default=width,
+    )
+    if least < width:
+        yield Fault(
+            ("mesh", "points"),
+            f"gives cells {width:.3g} {length.unit} wide, wider than growth's sd of {least:g}. "
+            "The IPM may be far off: add points, and run `ibmcarp check`.",
+        )

@@ -1,0 +1,1 @@
+"""Random valid scenarios that mix every feature, and what must hold in each of them."""

@@ -1,0 +1,30 @@
+"""The individuals' mean against the IPM, in one environment and at a large size."""
+
+import numpy as np
+
+from ibmcarp import Scenario
+from ibmcarp.analysis.check.statistics import t_beyond, t_limit
+from ibmcarp.analysis.check.trajectory import reference, trajectory, without_sparse_spawning
+from ibmcarp.runs.crew import Crew
+from ibmcarp.runs.ensemble import Ensemble
+from ibmcarp.runs.environment import draw_environments
+from ibmcarp.runs.progress import Display
+from ipmref.model.scaling import scaled
+
+_SCALE = 60
+_REPLICATES = 30
+_FEW_FISH = 1  # allows for the bias of a finite population, and for events that no replicate had
+
+
+def gap_over_limit(scenario: Scenario, seed: int, false_alarm: float, points: int) -> float:
+    """Return the largest t of any count over its limit. Above 1, the engines disagree."""
+    large = scaled(scenario, _SCALE).with_values({"mesh.rule": "cell"})
+    draws = draw_environments(large, seed, range(1))
+    run = Ensemble(large, replicates=_REPLICATES, seed=seed, draws=draws)
+    counts = run.run(Crew(1, Display(False))).counts
+    expected = trajectory(reference(large, points), draws).counts[0]
+    coarse = reference(large, points // 2)
+    rough = trajectory(coarse, draws).counts[0]
+    allowance = np.abs(expected - rough) + np.abs(without_sparse_spawning(coarse, draws[0]) - rough)
+    scores = t_beyond(counts - expected, allowance + _FEW_FISH)
+    return float(scores.max()) / t_limit(false_alarm, int((expected > 0).sum()), _REPLICATES)

@@ -1,0 +1,183 @@
+"""What must hold in every scenario. Each function raises AssertionError if it does not."""
+
+import tomllib
+import warnings
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import Any
+from unittest.mock import patch
+
+import numpy as np
+import pandas as pd
+from pandas.testing import assert_frame_equal
+
+import ibmcarp
+from ibmcarp import Result, Scenario
+from ibmcarp.analysis.experiment import Experiment
+from ibmcarp.errors import InputWarning
+from ibmcarp.runs.journal import Journal
+from ipmref.model.groups import GENOTYPE, SEX
+from ipmref.model.schedule import Schedule
+
+REPLICATES = 2
+_DEATHS = ["died", "harvested", "lost_moving", "evicted", "spent", "crowded", "inbred"]
+_SHRUNK = {
+    "ibmcarp.engine.chunk._TILE_SIZE": 16,
+    "ibmcarp.engine.chunk._FIRST_CAPACITY": 1,
+    "ibmcarp.engine.chunk._LOG_ROWS": 300,
+    "ibmcarp.engine.chunk._SHARED_FROM": 30,
+    "ibmcarp.runs.jobs.FISH_PER_CALL": 2000,
+    "ibmcarp.analysis.rare.FISH_PER_CALL": 2000,
+    "ibmcarp.runs.ensemble._CHUNKS_PER_THREAD": 1000,
+    "ibmcarp.runs.recording._ROWS_PER_GROUP": 1500,
+    "ibmcarp.runs.recording._ROWS_IN_CACHE": 1000,
+    "ibmcarp.analysis.experiment._COUNTS_PER_BATCH": 1,
+}
+
+
+@contextmanager
+def shrunk() -> Iterator[None]:
+    """Shrink every threshold, so that a few hundred fish take the paths that millions do."""
+    with ExitStack() as stack:
+        for name, value in _SHRUNK.items():
+            stack.enter_context(patch(name, value))
+        yield
+
+
+def check_all(scenario: Scenario, folder: Path, seed: int) -> None:
+    """Check everything but the mean."""
+    with warnings.catch_warnings(), patch("ibmcarp.results.report_of", lambda *_: ""):
+        warnings.simplefilter("ignore", InputWarning)
+        toml_round_trips(scenario)
+        plain = ibmcarp.simulate(scenario, replicates=REPLICATES + 1, seed=seed, threads=1)
+        census = plain.census[plain.census["replicate"] < REPLICATES]
+        recorded = _recorded(scenario, folder / "whole", seed, threads=1)
+        assert_frame_equal(recorded.census, census, check_exact=True, obj="recording")
+        with shrunk():
+            same_tables(_resumed(scenario, folder / "resumed", seed), recorded)
+            counts_match_the_census(scenario, plain)
+        neutral_genes_change_nothing(scenario, plain)
+        accounts_balance(recorded)
+        histories_tally(recorded)
+
+
+def toml_round_trips(scenario: Scenario) -> None:
+    again = Scenario(**tomllib.loads(scenario.to_toml()))
+    assert again == scenario
+    assert again.to_toml() == scenario.to_toml()
+
+
+def _recorded(scenario: Scenario, out: Path, seed: int, **options: Any) -> Result:
+    genes = {"genotypes": True, "allele_years": [1]} if scenario.genetics else {}
+    return ibmcarp.simulate(
+        scenario,
+        replicates=REPLICATES,
+        seed=seed,
+        out=out,
+        history_seasons=True,
+        accounts=True,
+        **genes | options,
+    )
+
+
+def _resumed(scenario: Scenario, out: Path, seed: int) -> Result:
+    """Stop after one replicate, and go on. Each has threads to share its tiles among."""
+    save = Journal.save
+
+    def save_the_first(journal: Journal, batch: str, replicates: range, outputs: Any) -> None:
+        if replicates.start == 0:
+            save(journal, batch, replicates, outputs)
+            raise KeyboardInterrupt
+
+    with patch.object(Journal, "save", save_the_first), suppress(KeyboardInterrupt):
+        _recorded(scenario, out, seed, threads=2 * REPLICATES)
+    assert not (out / "run.json").exists()
+    return _recorded(scenario, out, seed, threads=3, resume=True)
+
+
+def same_tables(first: Result, second: Result) -> None:
+    """Sums over other tiles can differ in their last digit, and rows can come in another order."""
+    assert set(first.tables) == set(second.tables)
+    for name in first.tables:
+        tables = [first.table(name), second.table(name)]
+        if "fish_id" in tables[0]:
+            keys = [key for key in ("replicate", "fish_id", "year", "season") if key in tables[0]]
+            tables = [table.sort_values(keys, ignore_index=True) for table in tables]
+        assert tables[0].dtypes.equals(tables[1].dtypes), name
+        for column in tables[0]:
+            one, other = (table[column] for table in tables)
+            is_sum = one.dtype == np.float64
+            same = (
+                np.allclose(one, other, 1e-11, 0, equal_nan=True) if is_sum else one.equals(other)
+            )
+            assert same, f"{name}: {column}"
+
+
+def neutral_genes_change_nothing(scenario: Scenario, plain: Result) -> None:
+    schedule = Schedule(scenario)
+    lives = (life for year in schedule.epochs for life in schedule.in_year(year).lives("spawn"))
+    if scenario._without_expectation() or any(life.mating == "none" for life in lives):
+        return
+    other = scenario.with_values({"genetics": None if scenario.genetics else {"loci": 3}})
+    found = ibmcarp.simulate(other, replicates=REPLICATES + 1, seed=plain.seed, threads=2)
+    assert_frame_equal(found.census, plain.census, check_exact=True, obj="neutral genes")
+
+
+def counts_match_the_census(scenario: Scenario, plain: Result) -> None:
+    """The analyses count in another way, and stop a replicate early."""
+    females = plain.census[plain.census["group"].isin(["female", "yy_female"])]
+    expected = females.pivot_table("count", "replicate", "year", "sum")
+    experiment = Experiment("test", scenario, {"seed": plain.seed, "threads": 2})
+    assert (experiment.totals(scenario, "individuals", len(expected)) == expected).all(axis=None)
+
+
+def _sums(table: pd.DataFrame, by: list[str], column: str | None = None) -> dict[Any, int]:
+    """Return the rows, or a column's sum, by key, without the zeros."""
+    groups = table.groupby(by, observed=True)
+    sums = groups[column].sum() if column else groups.size()
+    return sums[sums != 0].to_dict()
+
+
+def accounts_balance(result: Result) -> None:
+    cell = ["replicate", "year", "node", "group"]
+    accounts = result.accounts
+    gains = accounts[["born", "released", "moved_in"]].sum(axis=1)
+    losses = accounts[["moved_out", *_DEATHS]].sum(axis=1)
+    census = result.census
+    later = census.groupby(["replicate", "node", "group"], observed=True)["count"].shift(-1)
+    changes = census.assign(change=(later - census["count"]).fillna(0))
+    assert _sums(accounts.assign(net=gains - losses), cell, "net") == _sums(changes, cell, "change")
+    season = ["replicate", "year", "season", "group"]
+    assert _sums(accounts, season, "moved_in") == _sums(accounts, season, "moved_out")
+    for classes in (result.ages, result.sizes):
+        assert _sums(classes, cell, "count") == _sums(census, cell, "count")
+
+
+def _with_group(table: pd.DataFrame) -> pd.DataFrame:
+    kinds = pd.DataFrame({"sex": SEX, "genotype": GENOTYPE}).reset_index(names="group")
+    return table.merge(kinds)
+
+
+def histories_tally(result: Result) -> None:
+    cell = ["replicate", "year", "node", "group"]
+    fish = ["replicate", "fish_id"]
+    histories = _with_group(result.histories)
+    pedigree = result.pedigree.set_index(fish, verify_integrity=True)
+    assert _sums(histories, cell) == _sums(result.census, cell, "count")
+
+    fates = pedigree["fate"].value_counts()
+    assert fates.get(_DEATHS, 0).tolist() == result.accounts[_DEATHS].sum().tolist()
+    origins = pedigree["origin"].value_counts()
+    for origin in ("born", "released"):
+        assert origins.get(origin, 0) == result.accounts[origin].sum()
+
+    lives = histories.groupby(fish)["year"].agg(["min", "max", "size"])
+    seen = pedigree.dropna(subset="first_year").sort_index()
+    assert np.array_equal(lives[["min", "max"]], seen[["first_year", "last_year"]].astype(int))
+    assert (lives["size"] == lives["max"] - lives["min"] + 1).all()
+
+    born = pedigree[pedigree["origin"] == "born"].reset_index()
+    mothers = pedigree.loc[pd.MultiIndex.from_frame(born[["replicate", "mother_id"]])]
+    assert (mothers["sex"] == "female").all()
+    assert (mothers["genotype"] != "sterile").all()

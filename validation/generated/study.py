@@ -1,0 +1,93 @@
+"""The properties of many generated scenarios, with the engine's bounds checks on."""
+
+import os
+import sys
+import tempfile
+import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+from typing import Any
+from unittest.mock import patch
+
+import numpy as np
+import pandas as pd
+
+import ibmcarp
+from ibmcarp.runs.crew import Crew
+from ibmcarp.runs.ensemble import Ensemble
+from ibmcarp.runs.progress import Display
+from ipmref.model.schedule import Schedule
+from ipmref.system import features_without_expectation
+from validation import faults
+from validation.case import Case, on_all_cores
+from validation.generated import means, properties
+from validation.generated.scenarios import generate
+
+_FALSE_ALARM = 0.001  # over all the scenarios' means
+_POINTS = 300
+_PLANTED_ERROR = 0.05  # in survival
+
+
+@contextmanager
+def _errors_in_kernels() -> Iterator[list[str]]:
+    """A compiled step cannot raise, so Python is told of an index out of bounds in this way."""
+    errors: list[str] = []
+    with patch.object(sys, "unraisablehook", lambda report: errors.append(repr(report.exc_value))):
+        yield errors
+
+
+def _bounds_are_checked(_: int) -> bool:
+    """Give the census too few columns, though memory enough."""
+    run = Ensemble(generate(0), replicates=1, seed=0)
+    run.rows["census"] = run.tallies.ravel()[:1].reshape(1, 1, 1)
+    with _errors_in_kernels() as errors:
+        run.run(Crew(1, Display(False)))
+    return any("IndexError" in error for error in errors)
+
+
+def _splitting_is_unchanged(scenario: ibmcarp.Scenario, seed: int) -> None:
+    options = {"threshold": 25, "replicates": 10, "repeats": 10, "seed": seed}
+    usual = ibmcarp.rare(scenario, threads=1, **options).rare
+    with properties.shrunk():
+        pd.testing.assert_frame_equal(ibmcarp.rare(scenario, threads=2, **options).rare, usual)
+
+
+def _one(scenarios: int, seed: int) -> dict[str, Any]:
+    row: dict[str, Any] = {"seed": seed, "fault": "", "gap": np.nan, "planted_gap": np.nan}
+    with tempfile.TemporaryDirectory() as folder, _errors_in_kernels() as errors:
+        try:
+            scenario = generate(seed)
+            properties.check_all(scenario, Path(folder), seed)
+            if seed % 5 == 0 and not scenario._without_expectation():
+                _splitting_is_unchanged(scenario, seed)
+            if not features_without_expectation(Schedule(scenario)):
+                gap = partial(
+                    means.gap_over_limit, scenario, seed, _FALSE_ALARM / scenarios, _POINTS
+                )
+                row["gap"] = gap()
+                if seed % 5 == 1 and Schedule(scenario).lives("survive"):
+                    with faults.survival_off_by(_PLANTED_ERROR):
+                        row["planted_gap"] = gap()
+        except Exception:
+            errors.append(traceback.format_exc())
+    return row | {"fault": "\n".join(errors[:3])}
+
+
+def run(case: Case) -> None:
+    seeds = range(10 if case.quick else 1000)
+    with patch.dict(os.environ, {} if case.quick else {"NUMBA_BOUNDSCHECK": "1"}):
+        if not case.quick:  # Compiling the engine again takes too long for the quick tier.
+            (checked,) = on_all_cores(_bounds_are_checked, [0])
+            case.require("an index out of bounds is seen", checked, checked)
+        table = pd.DataFrame(on_all_cores(partial(_one, len(seeds)), seeds))
+    case.save_table("scenarios", table)
+    broken = table.query("fault != ''")["seed"].tolist()
+    case.require("every property holds", not broken, f"in {len(seeds)} scenarios; broken: {broken}")
+    gaps = table["gap"].dropna()
+    said = f"in {len(gaps)} scenarios; t was at most {gaps.max():.2f} of its limit"
+    case.require("the mean is the IPM's", (gaps <= 1).all(), said)
+    planted = table["planted_gap"].dropna()
+    said = f"in {(planted > 1).sum()} of {len(planted)} scenarios"
+    case.require(f"survival {_PLANTED_ERROR:.0%} low is caught", (planted > 1).mean() > 0.5, said)
