@@ -1,9 +1,10 @@
 """Every figure of the report. Each takes a result or a scenario, and returns a Matplotlib figure."""
 
 from ibmcarp.report.decisions import sensitivity, solve, sweep, trajectories
-from ibmcarp.report.description import kernel, network, rates
+from ibmcarp.report.description import kernel, network
 from ibmcarp.report.population import heterozygosity, histories, lengths, population
 from ibmcarp.report.viability import checks, occupancy, recovery, risk, variance, viability
+from ibmcarp.report.vital_rates import rates
 
 __all__ = [
     "checks",

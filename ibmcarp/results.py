@@ -8,15 +8,15 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from ibmcarp.argument_types import typed
 from ibmcarp.errors import InputError, InputWarning
 from ibmcarp.runs import options
 from ibmcarp.runs.files import PARTED_TABLES, REPORT, as_path
-from ibmcarp.runs.folder import earlier_run, staged, write_results
+from ibmcarp.runs.folder import earlier_run, plain_options, staged, write_results
 from ibmcarp.runs.journal import Journal, digest
 from ibmcarp.runs.stored import Tables, read_into, read_record, stored_tables
 from ibmcarp.version import VERSION
 from ipmref import Model
-from ipmref.model.base import plain
 
 
 class Result(Tables):
@@ -32,6 +32,7 @@ class Result(Tables):
         return notebook_view(self)
 
 
+@typed
 def read(folder: str | os.PathLike[str]) -> Result:
     """Read back the results in a folder."""
     return read_into(Result, folder)
@@ -67,7 +68,7 @@ class Destination:
     ) -> Result | None:
         """Note what is asked. Return its result if a run that is being resumed had in fact ended."""
         request = {"command": command, "version": VERSION, "seed": seed}
-        request |= {"set of options": plain(dict(settings)), "scenario": scenario.to_dict()}
+        request |= {"set of options": plain_options(settings), "scenario": scenario.to_dict()}
         self._request = json.loads(json.dumps(request))
         return (
             read(self.folder)

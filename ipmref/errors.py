@@ -1,5 +1,7 @@
 """The errors of bad input, besides a faulty scenario. `ibmcarp` raises them too."""
 
+from numbers import Real
+
 
 class InputError(ValueError):
     """An option, file or folder cannot be used. The message says which, and the fix."""
@@ -13,3 +15,9 @@ class WrongType(InputError, TypeError):
         simple = value is None or isinstance(value, str | bytes | int | float)
         shown = repr(value)[:60] if simple else f"of the type {type(value).__name__}"
         return cls(f"{name} is {shown}. Give {wanted}.")
+
+
+def require_whole(**arguments: object) -> None:
+    for name, value in arguments.items():
+        if not (isinstance(value, Real) and float(value).is_integer()):
+            raise WrongType.of(name, value, "a whole number")

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ipmref import processes
+from ipmref.errors import InputError, WrongType, require_whole
 from ipmref.model.base import Array, suggest
 from ipmref.model.model import Model
 from ipmref.system import users_system
@@ -40,6 +41,11 @@ def kernels(
     mature: bool = True,
 ) -> Kernels:
     """Return the arrays that a projection uses. Name the node and season if there are several."""
+    require_whole(year=year, age=age)
+    if not isinstance(mature, int | np.bool_):
+        raise WrongType.of("mature", mature, "True or False")
+    year = int(year)
+    age = int(age)
     system = users_system(model)
     n = _position("node", node, model.nodes)
     g = _position("group", group, system.groups)
@@ -48,7 +54,7 @@ def kernels(
 
     ages, maturities = system.stages
     if age < 0:
-        raise ValueError("age must be 0 or more.")
+        raise InputError("age must be 0 or more.")
     stage = min(age, ages - 1) * maturities + (mature and maturities > 1)
     states = slice(stage * len(z), (stage + 1) * len(z))
 
@@ -72,8 +78,10 @@ def kernels(
 
 
 def _position(kind: str, name: str | None, names: Sequence[str]) -> int:
+    if not isinstance(name, str | None):
+        raise WrongType.of(kind, name, "a name, as text")
     if name is None and len(names) == 1:
         return 0
     if name is None or name not in names:
-        raise ValueError(f"Name a {kind} that occurs in the scenario. {suggest(name or '', names)}")
+        raise InputError(f"Name a {kind} that occurs in the scenario. {suggest(name or '', names)}")
     return names.index(name)

@@ -4,13 +4,14 @@ When fish do not affect each other, each founds a lineage of its own. The genera
 a lineage's size is iterated backwards from each census, with one place in the batch for each.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ipmref import processes
+from ipmref.errors import InputError, WrongType
 from ipmref.linear import LinearSeason
 from ipmref.model.base import Array, suggest
 from ipmref.model.controls import Stocking
@@ -53,10 +54,16 @@ def branching(
         raise ValueError("The environment varies. Give its draws as `recruitment`, or remove it.")
     draws = checked_draws(model, recruitment, shocks)
     if draws.ndim != 2:
-        raise ValueError("recruitment must be one sequence, with a value for each year.")
-    groups = [groups] if isinstance(groups, str) else groups or GROUPS
+        raise InputError("recruitment must be one sequence, with a value for each year.")
+    if isinstance(groups, str):
+        groups = [groups]
+    if groups is not None and not (
+        isinstance(groups, Collection) and all(isinstance(g, str) for g in groups)
+    ):
+        raise WrongType.of("groups", groups, "a list of names")
+    groups = GROUPS if groups is None or not len(groups) else list(groups)
     for group in set(groups).difference(GROUPS):
-        raise ValueError(f'"{group}" is not a group. {suggest(group, GROUPS)}')
+        raise InputError(f'"{group}" is not a group. {suggest(group, GROUPS)}')
     counted = np.ones(system.shape) * np.isin(system.groups, groups)[:, None, None]
     size = max(1, _VALUES_PER_BATCH // counted.size)
     censuses = np.arange(model.years + 1)

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ipmref import processes
+from ipmref.errors import InputError, WrongType
 from ipmref.model.base import Array
 from ipmref.model.model import Model
 from ipmref.system import System, users_system
@@ -140,19 +141,26 @@ def expected_captures(system: System, draws: Array) -> Array:
     return np.reshape(caught, (len(draws), -1, *system.shape[:2]))
 
 
+def _numbers(name: str, values: ArrayLike) -> Array:
+    try:
+        return np.array(values, dtype=np.float64)
+    except (TypeError, ValueError):
+        raise WrongType.of(name, values, "an array of numbers") from None
+
+
 def checked_draws(model: Model, recruitment: ArrayLike | None, shocks: ArrayLike | None) -> Array:
     mean = mean_draws(model)
-    factors = mean[:, 0] if recruitment is None else np.array(recruitment, dtype=np.float64)
-    others = mean[:, 1:] if shocks is None else np.array(shocks, dtype=np.float64)
+    factors = mean[:, 0] if recruitment is None else _numbers("recruitment", recruitment)
+    others = mean[:, 1:] if shocks is None else _numbers("shocks", shocks)
     if factors.ndim not in (1, 2) or factors.shape[-1] != model.years or not factors.size:
-        raise ValueError(
+        raise InputError(
             f"recruitment has shape {factors.shape}. "
             f"Give one value for each year: ({model.years},) or (batch, {model.years})."
         )
     if not (np.isfinite(factors) & (factors >= 0)).all():
-        raise ValueError("recruitment must be finite and not negative in every year.")
+        raise InputError("recruitment must be finite and not negative in every year.")
     if others.ndim > 3 or others.shape[-2:] != mean[:, 1:].shape or not np.isfinite(others).all():
-        raise ValueError(
+        raise InputError(
             f"shocks must be finite, with the shape {mean[:, 1:].shape} after any batch."
         )
     draws = np.empty((*np.broadcast_shapes(factors.shape, others.shape[:-1]), mean.shape[1]))

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ipmref import processes
+from ipmref.errors import require_whole
 from ipmref.linear import LinearSeason
 from ipmref.model.base import Array
 from ipmref.model.model import Model
@@ -37,6 +38,8 @@ def eigen(model: Model, *, year: int = 0) -> Eigen:
 
     The environment is at its mean. Raises ValueError, naming the feature, if the map is not linear.
     """
+    require_whole(year=year)
+    year = int(year)
     system = users_system(model)
     _require_linear(system, year)
     seasons = _linear_year(system, year)

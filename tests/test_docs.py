@@ -35,7 +35,7 @@ def test_examples_run(page, cli, monkeypatch):
 
     monkeypatch.setattr(options, "whole", fewer)
     monkeypatch.setattr(options, "real", less)
-    monkeypatch.setattr("ibmcarp.analysis.variance._MOST_WORK", 1e7)
+    monkeypatch.setattr("ibmcarp.analysis.sizes._MOST_WORK", 1e7)
     monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *_, **__: None)
     if page.name == "usgs.md":
         if not SHARED.is_dir():

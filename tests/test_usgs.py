@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 import ibmcarp
 import ipmref
 from ibmcarp import InputError
-from ibmcarp.analysis.check.against import read_claim
+from ibmcarp.analysis.check.claim import read_claim
 from tests.helpers import SHARED, needs_shared
 
 INPUTS, OUTPUTS = (SHARED / "reference" / "usgs" / name for name in ("inputs", "outputs"))

@@ -130,3 +130,29 @@ def weight_by_the_wrong_length() -> Fault:
     return patch.object(
         rates, "weight", lambda life, group, fish: evaluate(life.weight, fish.z + 1)
     )
+
+
+def no_recruits_from(first_year: int) -> Fault:
+    """The rates are right, and the projection leaves the late recruits out."""
+
+    def wrong(right: Any, system: System, year: int, *args: Any) -> Any:
+        seasons = right(system, year, *args)
+        if year < first_year:
+            return seasons
+        return [(biology._replace(spawning=None), controls) for biology, controls in seasons]
+
+    return _around(System, "seasons", wrong)
+
+
+def arrivals_lost_in(node: int, share: float = 1) -> Fault:
+    """The rates are right, and the projection loses this share of the fish that enter a node."""
+
+    def wrong(right: Any, *args: Any) -> Any:
+        controls = right(*args)
+        arrivals = [
+            (origin, to, chance * (1 - share) if to == node else chance)
+            for origin, to, chance in controls.arrivals
+        ]
+        return controls._replace(arrivals=arrivals)
+
+    return _around(System, "_build_controls", wrong)

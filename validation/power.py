@@ -14,6 +14,8 @@ _SCENARIOS = {
     "founders": ("founders", {}),
     "skipping": ("founders", {"years": 8, "life.spawning.max": 0.5, "life.egg_survival": 3e-4}),
     "river": ("river-harvest", {"years": 25, "mesh.points": 200}),
+    "carp": ("grass-carp-yy", {}),
+    "weir": ("river-harvest", {"barrier.passage": 0.0005}),
     "yy": (
         "grass-carp-yy",
         {"years": 30, "release.first_year": 5, "release.count": 500, "mesh.points": 200},
@@ -33,6 +35,8 @@ _PLANTED = {
     "growth's sd 5% high": (faults.growth_spread_off, "yy"),
     "the asymptote 1% high": (faults.asymptote_off, "yy"),
     "weight 1 cm too far on": (faults.weight_by_the_wrong_length, "yy"),
+    "no recruits from year 95": (partial(faults.no_recruits_from, 95), "carp"),
+    "the few arrivals in a node lost": (partial(faults.arrivals_lost_in, 3), "weir"),
     "no chance in who spawns": (faults.every_female_spawns_a_little, "skipping"),
 }
 _SURVIVAL_ERRORS = (0.003, 0.001, 0.0005, 0.0003, 0.0001)

@@ -4,7 +4,7 @@ One seed gives every alternative the same environments, and as far as can be the
 """
 
 import os
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any, NamedTuple, TypedDict
@@ -15,7 +15,7 @@ import pandas as pd
 from ibmcarp import defaults
 from ibmcarp.analysis.counting import Counted
 from ibmcarp.engine.layout import Column
-from ibmcarp.errors import InputError, RunStopped
+from ibmcarp.errors import InputError, RunStopped, WrongType, warn_of
 from ibmcarp.planning.planner import make_program
 from ibmcarp.results import Destination, Publisher, Result
 from ibmcarp.runs import options
@@ -26,10 +26,13 @@ from ibmcarp.runs.environment import draw_environments
 from ibmcarp.runs.memory import MemoryLedger
 from ibmcarp.runs.progress import Display
 from ibmcarp.scenario import Scenario, require_scenario
+from ibmcarp.words import listed
+from ipmref import ScenarioError
 from ipmref.model.base import Array, suggest
 from ipmref.projection import mean_draws
 
 ENGINES = ("individuals", "ipm")
+_MOST_NOTES = 10
 _COUNTS_PER_BATCH = 20_000_000
 
 
@@ -72,7 +75,7 @@ class Experiment:
         resume: bool = False,
     ) -> None:
         for name in set(common).difference(Common.__annotations__):
-            raise TypeError(
+            raise WrongType(
                 f'{command}() has no option "{name}". {suggest(name, Common.__annotations__)}'
             )
         self.command, self.scenario = command, require_scenario(scenario)
@@ -87,6 +90,9 @@ class Experiment:
         self.max_fish = options.fish_limit(common.get("max_fish", defaults.MAX_FISH), self.scenario)
         self.display = Display(bool(common.get("progress")))
         self.crew = Crew(self.threads, self.display)
+        self._known_notes = self.scenario.notes
+        self._variants_by_note: dict[str, list[str]] = {}
+        warn_of(self._known_notes)
 
     @property
     def what(self) -> str:
@@ -113,7 +119,36 @@ class Experiment:
 
     def result(self, tables: dict[str, pd.DataFrame], summary: Sequence[str], **own: Any) -> Result:
         settings = own | self._shared | {"threads": self.threads, "max_fish": self.max_fish}
-        return Result(self.command, self.scenario, self.seed, settings, tables, summary)
+        headline, *rest = summary
+        if self.mean_environment and self.scenario.environment.varies:
+            headline = f"{headline.removesuffix('.')}, with the environment held at its mean."
+        paragraphs = [headline, *(f"Note: {note}" for note in self._notes_on_variants()), *rest]
+        return Result(self.command, self.scenario, self.seed, settings, tables, paragraphs)
+
+    def variant(self, name: str, changes: Mapping[str, Any]) -> Scenario:
+        """Return the scenario with some changes, if it still has the fish that are counted."""
+        with in_the_variant(name):
+            scenario = self.scenario.with_values(changes)
+            self.counted.require_in(scenario)
+        return scenario
+
+    def take_notes(self, variants: Mapping[str, Scenario]) -> None:
+        """Warn of the variants' own notes before they are run, and keep them for the summary."""
+        for name, scenario in variants.items():
+            for note in scenario.notes:
+                if note not in self._known_notes:
+                    self._variants_by_note.setdefault(note, []).append(name)
+        warn_of(self._notes_on_variants())
+
+    def _notes_on_variants(self) -> list[str]:
+        notes = [
+            f"With {listed(names, 3)}: {note}" for note, names in self._variants_by_note.items()
+        ]
+        if len(notes) > _MOST_NOTES:
+            # A curve that became a number comes first, so that it is never among those left out.
+            notes.sort(key=lambda note: "replaced by one number" not in note)
+            notes[_MOST_NOTES:] = [f"The variants have {len(notes) - _MOST_NOTES:,} more notes."]
+        return notes
 
     def varies(self, scenario: Scenario) -> bool:
         return scenario.environment.varies and not self.mean_environment
@@ -121,7 +156,7 @@ class Experiment:
     def environments(self, scenario: Scenario, replicates: range) -> Array:
         """Return draws[replicate, year, column], with one row for all if it does not vary."""
         return (
-            draw_environments(scenario, self.seed, replicates)
+            draw_environments(scenario, self.seed, replicates, variant_of=self.scenario)
             if self.varies(scenario)
             else mean_draws(scenario)[None]
         )
@@ -182,6 +217,16 @@ class Experiment:
 
     def is_exact(self, scenario: Scenario, engine: str) -> bool:
         return engine == "ipm" and not self.varies(scenario)
+
+
+@contextmanager
+def in_the_variant(name: str) -> Iterator[None]:
+    try:
+        yield
+    except ScenarioError as error:
+        raise ScenarioError(error.faults, f'The variant "{name}"') from None
+    except InputError as error:
+        raise InputError(f'In the variant "{name}": {error}') from None
 
 
 def engines(engine: str, *, both: bool = False) -> tuple[str, ...]:

@@ -1,19 +1,20 @@
 """The outcomes by which alternatives are compared. Each is a mean of one value a replicate."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from ibmcarp.analysis.experiment import Experiment
-from ibmcarp.analysis.intervals import Estimate, exactly, mean_of, wilson
+from ibmcarp.analysis.dips import Recovery, recovery_of, release_span, without_releases
+from ibmcarp.analysis.experiment import Experiment, in_the_variant
+from ibmcarp.analysis.intervals import Estimate, censored_mean, exactly, mean_of, wilson
 from ibmcarp.errors import InputError
 from ibmcarp.runs import options
 from ibmcarp.scenario import Scenario
+from ibmcarp.words import number, percent
 from ipmref.model.base import Array, suggest
-from ipmref.model.schedule import Schedule
 
-RECOVERED = 0.99
 MEASURES = {
     "risk": "the chance that the {what} have been {lost}",
     "final_size": "the mean number of {what} at the end",
@@ -23,7 +24,8 @@ MEASURES = {
     "persistence": "the mean years that released fish persist",
 }
 SHARES = ("risk", "recovered")
-_AFTER_RELEASES = ("recovered", "recovery_time", "persistence")
+TIMES = ("recovery_time", "persistence")
+_AFTER_RELEASES = ("recovered", *TIMES)
 
 
 def checked_measures(names: str | Iterable[str], *others: str) -> list[str]:
@@ -61,23 +63,15 @@ def first_census(happened: np.ndarray) -> Array:
     return np.where(happened.any(axis=1), happened.argmax(axis=1), np.inf)
 
 
-def release_span(scenario: Scenario) -> tuple[int, int]:
-    """Return the last census before any release, and the first after them all."""
-    schedule = Schedule(scenario)
-    releases = schedule.in_effect("release")
-    releases = [r for r in releases if schedule.adds_fish(r)] or releases
-    ends = [r.last_year + 1 for r in releases]
-    if not releases or max(ends) >= scenario.years:
-        raise InputError(
-            "Recovery and persistence need releases that end before the run does. Give each "
-            "[[release]] a last_year, and run for more years than that."
-        )
-    return min(r.first_year for r in releases), max(ends)
-
-
-def require_measurable(scenario: Scenario, measures: Iterable[str]) -> None:
+def changed(
+    experiment: Experiment, name: str, changes: Mapping[str, Any], measures: Iterable[str]
+) -> Scenario:
+    """Return a variant, checked before any is run."""
+    scenario = experiment.variant(name, changes)
     if set(measures) & set(_AFTER_RELEASES):
-        release_span(scenario)
+        with in_the_variant(name):
+            release_span(scenario)
+    return scenario
 
 
 class Outcome:
@@ -104,43 +98,73 @@ class Outcome:
         return self.experiment.totals(self.scenario, self.engine, self.replicates, of="released")
 
     @cached_property
-    def recovery_times(self) -> Array:
-        """Years from the last release until the count is back, for the first time after its dip.
+    def untreated(self) -> Array:
+        """The count in the same replicates, without the releases."""
+        return self.experiment.totals(without_releases(self.scenario), self.engine, self.replicates)
 
-        The crossing is interpolated between censuses. It is infinite if the run ends first.
-        """
+    @cached_property
+    def recovery(self) -> Recovery:
         before, after = release_span(self.scenario)
-        totals, years = self.totals, np.arange(self.scenario.years + 1)
-        target = RECOVERED * totals[:, before]
-        low = (totals < target[:, None]) & (years > before)
-        dip = first_census(low & (years >= after))
-        back = first_census(~low & (years > dip[:, None]))
-        times = np.where(np.isfinite(dip) | (target == 0), np.inf, 0.0)
-        for row in np.flatnonzero(np.isfinite(back)):
-            below, above = totals[row, int(back[row]) - 1 : int(back[row]) + 1]
-            times[row] = back[row] - (above - target[row]) / (above - below) - after
-        return times
+        return recovery_of(self.totals, self.untreated, before, after, exact=self.exact)
+
+    @cached_property
+    def longest_time(self) -> int:
+        """The years that the run has left after the last release."""
+        return self.scenario.years - release_span(self.scenario)[1]
 
     @cached_property
     def persistence_times(self) -> Array:
         """Years from the last release until no released fish is left, or infinity."""
         return first_census(at_or_below(self.released[:, release_span(self.scenario)[1] :], 0))
 
+    def times(self, measure: str) -> Array:
+        return self.persistence_times if measure == "persistence" else self.recovery.times
+
+    def censored(self, measure: str) -> float:
+        """Return the share of replicates in which a time outlasts the run."""
+        return float(np.isinf(self.times(measure)).mean()) if measure in TIMES else 0.0
+
     def values(self, measure: str) -> Array:
         """Return each replicate's value. A time that the run cut short counts as its length."""
         if measure == "recovered":
-            return np.isfinite(self.recovery_times).astype(np.float64)
-        if measure in _AFTER_RELEASES:
-            times = self.persistence_times if measure == "persistence" else self.recovery_times
-            longest = self.scenario.years - release_span(self.scenario)[1]
-            return times.clip(max=longest) if np.isfinite(times).any() else times * np.nan
+            times = self.recovery.times
+            return np.where(np.isnan(times), np.nan, np.isfinite(times))
+        if measure in TIMES:
+            return self.times(measure).clip(max=self.longest_time)
         if measure == "final_size":
-            return self.totals[:, -1]
+            return self.totals[:, -1].copy()
         least = self.totals.min(axis=1)
         return at_or_below(least, self.threshold).astype(np.float64) if measure == "risk" else least
 
-    def estimate(self, measure: str) -> Estimate:
+    def estimate(self, measure: str, compared: int = 1) -> Estimate:
+        """The upper end is NaN for a time that outlasts the run in any replicate."""
+        if measure in ("recovered", "recovery_time") and not self.recovery.dips:
+            return self._without_a_dip(measure, compared)
         values = self.values(measure)
-        if self.exact:
+        if self.exact and not self.censored(measure):
             return exactly(values[0])
-        return wilson(values.sum(), len(values)) if measure in SHARES else mean_of(values)
+        if measure in TIMES:
+            return censored_mean(self.times(measure), self.longest_time, compared)
+        if measure in SHARES:
+            return wilson(values.sum(), len(values), compared)
+        return mean_of(values, compared=compared)
+
+    def _without_a_dip(self, measure: str, compared: int) -> Estimate:
+        """There is nothing to recover from, but for a dip too slight for these replicates."""
+        value = self.values(measure)[0]
+        at_most = self.recovery.at_most
+        if not at_most.any():
+            return exactly(value)
+        if measure == "recovered":
+            return Estimate(
+                value, wilson(np.isfinite(at_most).sum(), len(at_most), compared).lower, 1.0
+            )
+        return Estimate(value, 0.0, censored_mean(at_most, self.longest_time, compared).upper)
+
+
+def outlasting_words(found: Estimate, censored: float) -> str:
+    """Say what is known of a mean time when this share of the replicates outlast the run."""
+    if censored == 1:
+        return f"more than {number(found.lower)}, since it outlasts the run"
+    share = f"it outlasts the run in {percent(censored)} of replicates"
+    return f"at least {number(found.lower)}, since {share}"

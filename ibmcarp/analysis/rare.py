@@ -15,6 +15,7 @@ import pandas as pd
 from ibmcarp.analysis.experiment import Common, Experiment
 from ibmcarp.analysis.intervals import Estimate, t95
 from ibmcarp.analysis.measures import checked_threshold, lost_words
+from ibmcarp.argument_types import typed
 from ibmcarp.engine.chunk import Chunk
 from ibmcarp.engine.layout import SLOTS, Column
 from ibmcarp.errors import InputError
@@ -53,6 +54,7 @@ class Repeat(NamedTuple):
     plain_work: float  # what one plain replicate would do, on average
 
 
+@typed
 def rare(
     scenario: Scenario,
     *,

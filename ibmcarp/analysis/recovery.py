@@ -6,15 +6,18 @@ import numpy as np
 import pandas as pd
 
 from ibmcarp import defaults
+from ibmcarp.analysis.dips import RECOVERED, release_span
 from ibmcarp.analysis.experiment import Common, Experiment, engines, replicate_count
 from ibmcarp.analysis.intervals import Estimate, censored_median, exactly, mean_of
-from ibmcarp.analysis.measures import RECOVERED, Outcome, release_span
+from ibmcarp.analysis.measures import TIMES, Outcome
+from ibmcarp.argument_types import typed
 from ibmcarp.results import Result
 from ibmcarp.runs.tables import grid, stacked
 from ibmcarp.scenario import Scenario
 from ibmcarp.words import percent
 
 
+@typed
 def recovery(
     scenario: Scenario,
     *,
@@ -24,8 +27,10 @@ def recovery(
 ) -> Result:
     """Time what follows the last release, on "individuals", the "ipm" or "both".
 
-    Recovery is to 99% of the count at the census before the first release; `of` is "wild" unless
-    given. See `Common` for the other options. The tables are `recovery` and `recovery_years`.
+    Recovery is to 99% of the count at the census before the first release, or of the count without
+    the releases if that is less. `of` is "wild" unless given.
+
+    See `Common` for the other options. The tables are `recovery` and `recovery_years`.
     """
     experiment = Experiment("recovery", scenario, common, of="wild")
     chosen, replicates = engines(engine, both=True), replicate_count(replicates)
@@ -37,14 +42,18 @@ def recovery(
             for done, name in enumerate(chosen, 1):
                 outcome = Outcome(experiment, experiment.scenario, name, replicates)
                 found = _estimates(outcome)
-                tables.append(stacked(found, engine=name))
+                table = stacked(found, engine=name)
+                censored = [outcome.censored(str(m).removeprefix("median_")) for m in found]
+                tables.append(table.assign(censored=censored))
                 sizes = {"size": mean_of(outcome.totals), "released": mean_of(outcome.released)}
+                sizes["size_without_releases"] = mean_of(outcome.untreated)
                 by_year.append(stacked(sizes, engine=name, **years))
                 words.append(_words(outcome, found))
                 update(done / len(chosen))
         words.append(
             f"Times count from year {after}, after the last release. "
-            f"Recovery is to {RECOVERED:.0%} of the number in year {before}."
+            f"Recovery is to {RECOVERED:.0%} of the number in year {before}, or of what it would "
+            "be without the releases if that is less."
         )
         both = {
             "recovery": pd.concat(tables, ignore_index=True),
@@ -55,36 +64,49 @@ def recovery(
 
 def _estimates(outcome: Outcome) -> dict[str, Estimate]:
     found = {name: outcome.estimate(name) for name in ("persistence", "recovered", "recovery_time")}
-    for name, times in (
-        ("persistence", outcome.persistence_times),
-        ("recovery_time", outcome.recovery_times),
-    ):
-        median = censored_median(times)
+    for name in TIMES[::-1]:
+        median = censored_median(outcome.times(name))
+        if name == "recovery_time" and not outcome.recovery.dips:
+            at_most = outcome.recovery.at_most
+            upper = censored_median(at_most).upper if at_most.any() else 0.0
+            median = Estimate(median.estimate, 0.0, upper)
         found[f"median_{name}"] = exactly(median.estimate) if outcome.exact else median
     return found
 
 
 def _words(outcome: Outcome, found: dict[str, Estimate]) -> str:
-    persistence, time, what = (
-        found["median_persistence"],
-        found["median_recovery_time"],
-        outcome.experiment.what,
-    )
-    median = "" if outcome.exact else "a median of "
+    engine = "In the IPM" if outcome.engine == "ipm" else "Among individuals"
+    return f"{engine}, {_persistence_words(outcome, found)}, and {_recovery_words(outcome, found)}."
+
+
+def _persistence_words(outcome: Outcome, found: dict[str, Estimate]) -> str:
+    if not outcome.released.any():
+        return "there are no released fish"
     text = (
-        "In the IPM, released fish number one or more"
-        if outcome.engine == "ipm"
-        else "Among individuals, released fish persist"
+        "released fish number one or more" if outcome.engine == "ipm" else "released fish persist"
     )
-    text += (
-        " to the end of the run"
-        if np.isnan(persistence.estimate)
-        else f" for {median}{persistence.words()} years"
-    )
-    if not found["recovered"].estimate:
-        return f"{text}, and the {what} do not recover within the run."
-    text += f", and the {what} recover"
-    if not outcome.exact:
-        text += f" in {found['recovered'].words(percent)} of "
-        text += "environments" if outcome.engine == "ipm" else "replicates"
-    return text + ("." if np.isnan(time.estimate) else f" after {median}{time.words()} years.")
+    time = found["median_persistence"]
+    if np.isnan(time.estimate):
+        return f"{text} to the end of the run" + ("" if outcome.exact else " more often than not")
+    return f"{text} for {'' if outcome.exact else 'a median of '}{time.words()} years"
+
+
+def _recovery_words(outcome: Outcome, found: dict[str, Estimate]) -> str:
+    what = outcome.experiment.what
+    recovered = found["recovered"]
+    time = found["median_recovery_time"]
+    if np.isnan(recovered.estimate):
+        return f"the replicates are too few to tell whether the releases make the {what} dip"
+    if not outcome.recovery.dips:
+        dip = "no dip beyond chance" if outcome.recovery.at_most.any() else "no dip"
+        return f"the releases leave {dip} in the {what}, so their recovery takes 0 years"
+    if outcome.exact:
+        ending = f"recover after {time.words()} years"
+        return f"the {what} {ending if recovered.estimate else 'do not recover within the run'}"
+    cases = "environments" if outcome.engine == "ipm" else "replicates"
+    text = f"the {what} recover within the run in {recovered.words(percent)} of {cases}"
+    if not np.isnan(time.estimate):
+        text += f", half of all within {time.words()} years"
+    if lost := (outcome.untreated[:, -1] == 0).mean():
+        text += f" (in {percent(lost)} they are lost without the releases too)"
+    return text

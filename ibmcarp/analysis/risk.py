@@ -1,15 +1,20 @@
 """`risk`: quasi-extinction, as population viability analysis reports it."""
 
+import copy
+from dataclasses import replace
 from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from ibmcarp import defaults
+from ibmcarp.analysis.counting import last_turn
 from ibmcarp.analysis.experiment import Common, Counts, Experiment, replicate_count
 from ibmcarp.analysis.intervals import Estimate, Z, censored_median, jackknife, mean_of, wilson
 from ibmcarp.analysis.measures import checked_threshold, first_census, lost_words
-from ibmcarp.errors import TooManyFish
+from ibmcarp.argument_types import typed
+from ibmcarp.errors import InputError, RunStopped, TooManyFish
 from ibmcarp.results import Result
 from ibmcarp.runs import options
 from ibmcarp.runs.tables import grid, stacked
@@ -18,8 +23,11 @@ from ibmcarp.words import number, percent, plural
 from ipmref.model.base import Array
 
 _THRESHOLDS = 60
+_PILOT_REPLICATES = 100
+_PILOT_REACH = 10  # times the ceiling
 
 
+@typed
 def risk(
     scenario: Scenario,
     *,
@@ -36,7 +44,8 @@ def risk(
     Args:
         threshold: Quasi-extinction is this many counted fish, or fewer, at a census.
         precision: Add replicates until no year's 95% interval is wider than this.
-        ceiling: Take a replicate to be safe once it has this many, and hold it there.
+        ceiling: Take a replicate to be safe once it has this many, and hold it there. It acts only
+            after the controls last change, and is refused if a pilot run finds it unsafe.
 
     See `simulate` for `resume` and `scheduler`, and `Common` for the other options.
     The tables are `risk`, `risk_summary`, `risk_years`,
@@ -51,12 +60,16 @@ def risk(
     ):
         return result
     with experiment.publishing(scheduler) as publish:
+        if ceiling:
+            _require_safe_ceiling(experiment, threshold, replicates, ceiling)
         try:
             counts = _simulate(experiment, threshold, replicates, precision, ceiling)
         except TooManyFish as error:
-            raise TooManyFish(
-                f"{error} Or count large populations as safe with --ceiling."
-            ) from None
+            turn = last_turn(experiment.scenario)
+            advice = "Or count large populations as safe with --ceiling."
+            if turn >= 0:
+                advice += f" That acts only after year {turn}, when the controls last change."
+            raise TooManyFish(f"{error} {advice}") from None
         totals = counts.totals
         summary = _summary(totals, threshold)
         tables = _tables(experiment.scenario, counts, threshold, summary)
@@ -67,6 +80,35 @@ def risk(
 
 def _ever(totals: Array, threshold: int) -> Estimate:
     return wilson((np.minimum.accumulate(totals, axis=1) <= threshold).sum(axis=0), len(totals))
+
+
+def _at_ceiling(scenario: Scenario, totals: Array, ceiling: int) -> NDArray[np.bool_]:
+    """Say whether each replicate has been taken to be safe by each census."""
+    reached = totals >= ceiling
+    reached[:, : last_turn(scenario) + 1] = False
+    return np.logical_or.accumulate(reached, axis=1)
+
+
+def _require_safe_ceiling(
+    experiment: Experiment, threshold: int, replicates: int, ceiling: int
+) -> None:
+    """Follow some replicates past the ceiling, and refuse it if any of them is then lost."""
+    pilot = copy.copy(experiment)
+    pilot.crew = replace(experiment.crew, journal=None, cluster=None)
+    try:
+        chosen = range(min(replicates, _PILOT_REPLICATES))
+        totals = pilot.individuals(
+            experiment.scenario, chosen, ceiling=_PILOT_REACH * ceiling
+        ).totals
+    except RunStopped:
+        return  # They outgrow the limits, as the ceiling expects. The headline has its warning.
+    safe = _at_ceiling(experiment.scenario, totals, ceiling)
+    if lost := int((safe & (totals <= threshold)).any(axis=1).sum()):
+        raise InputError(
+            f"A ceiling of {ceiling:,} would change the answer: of {safe[:, -1].sum()} replicates that "
+            f"reached it and were followed on, {lost} were later {lost_words(threshold)}. "
+            "Raise --ceiling, or leave it out."
+        )
 
 
 def _simulate(
@@ -163,10 +205,21 @@ def _words(
     ceiling: int | None,
 ) -> list[str]:
     years, lost = experiment.scenario.years, lost_words(threshold)
-    words = [
+    held = (
+        int(_at_ceiling(experiment.scenario, totals[:, :-1], ceiling)[:, -1].sum())
+        if ceiling
+        else 0
+    )
+    headline = (
         f"The chance that the {experiment.what} have been {lost} by year {years} is "
-        f"{found['risk'].words(percent)}, from {plural(len(totals), 'replicate')}."
-    ]
+        f"{found['risk'].words(percent)}, from {plural(len(totals), 'replicate')}"
+    )
+    if held:
+        headline += (
+            f"; it could be higher, since {held:,} reached the ceiling of {ceiling:,} and were "
+            "taken to be safe"
+        )
+    words = [f"{headline}."]
     if (totals[:, 0] <= threshold).any():
         words.append("Some replicates start at or below the threshold, and count from year 0.")
     if found["refilled"].estimate:
@@ -178,11 +231,15 @@ def _words(
     elif found["risk"].estimate:
         words.append("Every loss lasted to the end of the run.")
     if not np.isnan(found["median_time"].estimate):
-        words.append(f"The median year of loss is {found['median_time'].words()}.")
-    elif found["risk"].estimate:
         words.append(
-            f"Fewer than half are lost, those on average in year {found['mean_time_if_lost'].words()}."
+            f"Half of all the replicates have been {lost} by year {found['median_time'].words()}."
         )
+    elif found["risk"].estimate:
+        year = found["mean_time_if_lost"].words()
+        words.append(f"Fewer than half are lost. Among those, the mean year of loss is {year}.")
+    if held:
+        stopped = "The replicates at the ceiling stopped there, so the tables' sizes, growth rate"
+        return [*words, f"{stopped} and risks at other thresholds are not those of the whole run."]
     sizes = f"The expected minimum is {found['minimum_size'].words()}."
     sizes += f" The mean at the end is {found['final_size'].words()}"
     if 0 < found["terminal_risk"].estimate < 1:
@@ -191,10 +248,5 @@ def _words(
     if not np.isnan(found["stochastic_growth_rate"].estimate):
         words.append(
             f"While they survive, the stochastic growth rate r is {found['stochastic_growth_rate'].words()}."
-        )
-    if ceiling and (held := int((totals[:, -1] >= ceiling).sum())):
-        words.append(
-            f"{plural(held, 'replicate')} reached the ceiling of {ceiling:,} and stopped there, so the "
-            "sizes and the growth rate are not those of the whole run."
         )
     return words

@@ -7,7 +7,8 @@ from typing import Any
 
 from ibmcarp import defaults
 from ibmcarp.analysis.summaries import ipm_summary, run_summary
-from ibmcarp.errors import InputError, RunStopped
+from ibmcarp.argument_types import typed
+from ibmcarp.errors import InputError, RunStopped, warn_of
 from ibmcarp.results import Destination, Result
 from ibmcarp.runs import options
 from ibmcarp.runs.cluster import connected
@@ -26,6 +27,7 @@ from ipmref.projection import mean_draws
 from ipmref.system import NoExpectation, require_expectation
 
 
+@typed
 def simulate(
     scenario: Scenario,
     *,
@@ -92,6 +94,7 @@ def simulate(
     settings = {"replicates": replicates} | details._asdict()
     if result := destination.finished("run", scenario, seed, settings):
         return result
+    warn_of(scenario.notes)
 
     display, measured = Display(progress), sorted({scenario.years * k // 3 for k in range(4)})
     features = details.features(scenario)
@@ -147,5 +150,6 @@ def project(scenario: Scenario, *, out: str | os.PathLike[str], force: bool) -> 
     """The `project` command: the IPM alone, with the environment at its mean."""
     with Destination(out, force).publishing() as publish:
         expected = expected_table(scenario, mean_draws(scenario)[None], Display(shown=False))
-        summary = [ipm_summary(expected, scenario.years)]
+        held = ", with the environment held at its mean," if scenario.environment.varies else ""
+        summary = [ipm_summary(expected, scenario.years, environment=held)]
         return publish(Result("project", scenario, None, {}, {"expected": expected}, summary))

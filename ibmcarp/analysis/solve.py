@@ -11,23 +11,28 @@ from ibmcarp.analysis.experiment import Common, Experiment, engines, replicate_c
 from ibmcarp.analysis.intervals import Estimate
 from ibmcarp.analysis.measures import (
     SHARES,
+    TIMES,
     Outcome,
+    changed,
     checked_measures,
     checked_threshold,
     measure_words,
+    outlasting_words,
 )
-from ibmcarp.analysis.sweep import changed
+from ibmcarp.analysis.search import Search, Trial
+from ibmcarp.argument_types import typed
 from ibmcarp.errors import InputError
 from ibmcarp.results import Result
 from ibmcarp.runs import options
 from ibmcarp.scenario import Scenario
 from ibmcarp.words import number, percent
+from ipmref.model.curves import evaluate, probe, read_curve
+from ipmref.model.edit import flattenings, located
 from ipmref.model.numbers import number_at
-
-_SCANNED = 7
-_MOST_HALVINGS = 30
+from ipmref.notes.slips import CALENDAR
 
 
+@typed
 def solve(
     scenario: Scenario,
     *,
@@ -51,7 +56,8 @@ def solve(
         by: The year at which the target must be met. The scenario's last if left out.
 
     See `Common` for the other options. The tables are `solve` and `solve_trials`. The interval
-    holds the values at which the measure's own 95% interval covers the target.
+    holds the values at which the measure's own 95% interval covers the target, and the search's last
+    step. To scale a curve, give a key such as "harvest.rate.scale".
     """
     experiment = Experiment("solve", scenario, common)
     (measure,), (engine,) = checked_measures([measure]), engines(engine)
@@ -60,11 +66,10 @@ def solve(
         raise InputError(
             "Give the target as either --at-least or --at-most, such as --at-least 0.95."
         )
-    sign = 1 if at_most is None else -1
     target = options.real(
         "The target", at_least if at_most is None else at_most, 0, 1 if measure in SHARES else 1e15
     )
-    years = experiment.scenario.years if by is None else options.whole("by", by, 1, 10**6)
+    years = _last_year(experiment.scenario, key, by)
     ends = [options.real("between", end, -1e15, 1e15) for end in between]
     if len(ends) != 2 or ends[0] == ends[1]:
         raise InputError("between needs two different values: the least control, then the most.")
@@ -73,37 +78,38 @@ def solve(
         return changed(experiment, f"{key}={value:g}", {"years": years, key: value}, [measure])
 
     whole = isinstance(number_at(variant(ends[0]), key), int)
-    variant(ends[1])
+    experiment.take_notes({f"{key}={end:g}": variant(end) for end in ends})
+
     with experiment.publishing() as publish:
         with experiment.display.bar("Trials") as update:
 
-            def trial(value: float) -> Estimate:
+            def trial(value: float) -> Trial:
                 update(len(search.trials) / (len(search.trials) + 5))
-                return Outcome(experiment, variant(value), engine, replicates, threshold).estimate(
-                    measure
+                outcome = Outcome(experiment, variant(value), engine, replicates, threshold)
+                found = outcome.estimate(measure)
+                return Trial.judged(
+                    found, outcome.censored(measure), target, at_least=at_most is None
                 )
 
-            exact = experiment.is_exact(experiment.scenario, engine)
-            search: _Search = _Search(trial, ends[0], ends[1], whole, 1e-4 if exact else 0.01)
-            found = search.first(lambda e: sign * (e.estimate - target) >= 0)
-            could = search.first(lambda e: max(sign * (end - target) for end in e) >= 0)
-            surely = search.first(lambda e: all(sign * (end - target) >= 0 for end in e))
-        lower, upper = (could, surely) if ends[0] < ends[1] else (surely, could)
-        row = {
-            "key": key,
-            "reached": not np.isnan(found),
-            "value": found,
-            "lower": lower,
-            "upper": upper,
-        }
-        trials = pd.DataFrame(
-            [(v, *e) for v, e in sorted(search.trials.items())],
-            columns=["value", *Estimate._fields],
-        )
+            search: Search = Search(trial, ends[0], ends[1], whole)
+            search.run()
+
         show = percent if measure in SHARES else number
         goal = measure_words(measure, experiment, threshold, engine)
-        goal += f" at {'least' if sign > 0 else 'most'} {show(target)} by year {years}"
-        words = _words(key, goal, search, Estimate(found, could, surely), sign, show)
+        goal += f" at {'least' if at_most is None else 'most'} "
+        goal += f"{100 * target:.10g}%" if measure in SHARES else f"{target:,.10g}"
+        if key != "years":
+            goal += f" by year {years}"
+        if years > experiment.scenario.years:
+            goal += f", in a run lengthened from the scenario's {experiment.scenario.years} years"
+        if flattenings(experiment.scenario.to_dict(), {key: ends[0]}):
+            goal += ", with that one number in place of the whole curve"
+        value = search.step("meets").enough
+        if np.isnan(value):
+            words = _failure_words(key, goal, search, show)
+        else:
+            words = _success_words(key, goal, search, experiment.is_exact(variant(value), engine))
+            words += _peak_words(variant(value), key)
         settings = {
             "key": key,
             "between": ends,
@@ -113,82 +119,104 @@ def solve(
             "by": by,
         }
         settings |= {"engine": engine, "threshold": threshold, "replicates": replicates}
-        return publish(
-            experiment.result(
-                {"solve": pd.DataFrame([row]), "solve_trials": trials}, words, **settings
-            )
+        return publish(experiment.result(_tables(key, measure, search), words, **settings))
+
+
+def _last_year(scenario: Scenario, key: str, by: int | None) -> int:
+    if by is None:
+        return scenario.years
+    year = options.whole("by", by, 1, 10**6)
+    if key == "years":
+        raise InputError("--by fixes the years, which are also to be varied. Leave it out.")
+    if year in CALENDAR and year > scenario.years:
+        raise InputError(
+            f"by is {year}, and the scenario runs for {scenario.years} years. Count years from 0, "
+            f"not by the calendar. If you do mean {year:,} years, add --set years={year}."
         )
+    return year
 
 
-class _Search:
-    """Scans the range, since more control is not always better, and then halves the first step."""
-
-    def __init__(
-        self,
-        trial: Callable[[float], Estimate],
-        least: float,
-        most: float,
-        whole: bool,
-        resolution: float,
-    ) -> None:
-        self.trial, self.least, self.most = trial, least, most
-        self.whole, self.resolution = whole, resolution
-        self.trials: dict[float, Estimate] = {}
-        self.wide = min(least, most) > 0 and max(least / most, most / least) >= 50
-
-    def at(self, value: float) -> Estimate:
-        if value not in self.trials:
-            self.trials[value] = self.trial(value)
-        return self.trials[value]
-
-    def rounded(self, value: float) -> float:
-        return float(round(value) if self.whole else f"{value:.6g}")
-
-    def first(self, meets: Callable[[Estimate], bool]) -> float:
-        """Return the first value that meets a condition, or NaN."""
-        scan = (np.geomspace if self.wide else np.linspace)(self.least, self.most, _SCANNED)
-        values = {self.least, self.most, *map(self.rounded, scan[1:-1]), *self.trials}
-        short = np.nan
-        for enough in sorted(values, reverse=self.least > self.most):
-            if meets(self.at(enough)):
-                break
-            short = enough
-        else:
-            return np.nan
-        for _ in range(0 if np.isnan(short) else _MOST_HALVINGS):
-            middle = self.rounded(np.sqrt(short * enough) if self.wide else (short + enough) / 2)
-            if middle in (short, enough) or abs(enough - short) <= self.resolution * abs(enough):
-                break
-            short, enough = (short, middle) if meets(self.at(middle)) else (middle, enough)
-        return enough
+def _tables(key: str, measure: str, search: Search) -> dict[str, pd.DataFrame]:
+    value = search.step("meets").enough
+    lower, upper = search.interval() if search.least < search.most else search.interval()[::-1]
+    row = {
+        "key": key,
+        "reached": not np.isnan(value),
+        "value": value,
+        "lower": lower,
+        "upper": upper,
+    }
+    tried = sorted(search.trials.items())
+    trials = pd.DataFrame(
+        [(value, *trial.found) for value, trial in tried], columns=["value", *Estimate._fields]
+    )
+    if measure in TIMES:
+        trials["censored"] = [trial.censored for _, trial in tried]
+    return {"solve": pd.DataFrame([row]), "solve_trials": trials}
 
 
-def _words(
-    key: str, goal: str, search: _Search, found: Estimate, sign: int, show: Callable[[float], str]
-) -> list[str]:
-    value, could, surely = found
-    if np.isnan(value):
-        best, estimate = max(
-            search.trials.items(),
-            key=lambda trial: np.nan_to_num(sign * trial[1].estimate, nan=-np.inf),
-        )
-        words = [
-            f"No {key} from {number(search.least)} to {number(search.most)} makes {goal}.",
-            f"Of {len(search.trials)} values tried, the nearest is {estimate.words(show)}, at {number(best)}.",
-        ]
-        return words + [
-            "That is within sampling error of the target: more replicates could tell."
-        ] * (not np.isnan(could))
-    if value == search.least:
-        words = [f"Even {key} = {number(value)}, the least control in the range, makes {goal}."]
+def _value(value: float) -> str:
+    return f"{value:,.10g}"
+
+
+def _failure_words(key: str, goal: str, search: Search, show: Callable[[float], str]) -> list[str]:
+    span = f"{key} from {_value(search.least)} to {_value(search.most)}"
+    trials = search.trials.values()
+    last = search.trials[search.most]
+    if any(trial.could and trial.censored for trial in trials):
+        words = [f"The run is too short to tell whether any {span} makes {goal}."]
+    elif any(trial.could for trial in trials):
+        words = [f"No {span} was seen to make {goal}, but more replicates could find one."]
     else:
-        words = [f"{key} = {number(value)} is the least control that makes {goal}."]
+        words = [f"No {span} makes {goal}."]
+    if last.censored:
+        at_most_control = outlasting_words(last.found, last.censored)
+    else:
+        at_most_control = "not known" if np.isnan(last.found.estimate) else last.found.words(show)
+    words.append(
+        f"At {_value(search.most)}, the most control in the range, it is {at_most_control}."
+    )
+    estimates = np.array([trial.found.estimate for trial in trials])
+    if not np.isnan(estimates).any() and not any(trial.censored for trial in trials):
+        low, high = show(estimates.min()), show(estimates.max())
+        seen = f"were all {low}" if low == high else f"ran from {low} to {high}"
+        words[-1] += f" The estimates at the {len(estimates)} values tried {seen}."
+    return words
+
+
+def _success_words(key: str, goal: str, search: Search, exact: bool) -> list[str]:
+    short, value = search.step("meets")
+    could, surely = search.interval()
+    setting = f"{key} = {_value(value)}"
+    if np.isnan(short):
+        words = [f"Even {setting}, the least control in the range, makes {goal}."]
+    elif search.trials[short].could and search.trials[short].censored:
+        return [
+            f"{setting} is enough to make {goal}, but less may do.",
+            f"From {_value(could)} on, the time outlasts the run in some replicates, so that only "
+            "its lower bound is known. Run for more years.",
+        ]
+    else:
+        words = [f"{setting} is the least control that makes {goal}."]
     if np.isnan(surely):
         words.append(
-            f"It could be {number(could)}, but no value in the range is sure to. More replicates would narrow this."
+            f"It could be {_value(could)}, but no value in the range is sure to. More replicates "
+            "would narrow this."
         )
-    elif could != surely:
+    elif could != surely and not exact:
         words.append(
-            f"With sampling error, it could be anywhere from {number(could)} to {number(surely)} (95% interval)."
+            f"With sampling error, it could be anywhere from {_value(could)} to {_value(surely)} "
+            "(95% interval)."
         )
     return words
+
+
+def _peak_words(scenario: Scenario, key: str) -> list[str]:
+    """Say what a scale comes to, if the key is that of a whole curve."""
+    curve_key, _, name = key.rpartition(".")
+    written = located(scenario.to_dict(), curve_key)[1] if name == "scale" else None
+    if not isinstance(written, dict) or written.get("form") in (None, "per_weight"):
+        return []
+    curve = read_curve(written)
+    peak = evaluate(curve, *probe([curve], scenario.length.min, scenario.length.max)).max()
+    return [f"At that scale, the curve {curve_key} peaks at {number(peak)}."]

@@ -1,10 +1,11 @@
-"""The plain summaries of `run`, `project` and `check`."""
+"""The plain summaries of `run` and `project`."""
 
 import numpy as np
 import pandas as pd
 
+from ibmcarp.analysis.intervals import censored_median
 from ibmcarp.runs.stored import Tables
-from ibmcarp.words import number, plural
+from ibmcarp.words import number, percent, plural
 from ipmref.model.base import Array
 from ipmref.model.groups import MOTHERS
 
@@ -62,22 +63,11 @@ def _loss_summary(females: Array) -> str:
     if lost.any():
         first_empty = present.shape[1] - present[lost, ::-1].argmax(axis=1)
         year = np.quantile(first_empty, 0.5, method="inverted_cdf")
-        text += f" ({lost.mean():.1%}), {'half of them by' if lost.sum() > 1 else 'by'} year {year}"
+        text += f" ({percent(lost.mean())}), {'half of those by' if lost.sum() > 1 else 'by'} year {year}"
+    # This is the median that `risk` gives.
+    median = censored_median(np.where(gone.any(axis=1), gone.argmax(axis=1), np.inf)).estimate
+    if lost.any() and not np.isnan(median) and (not lost.all() or median != year):
+        text += f"; half of all the replicates had been without females by year {median:.0f}"
     if regained.any():
         text += f"; in {regained.sum():,} more, females were absent for a time and came back"
     return f"{text}."
-
-
-def check_verdict(checks: pd.DataFrame) -> str:
-    failed = list(dict.fromkeys(checks.loc[checks["passed"].eq(False).fillna(False), "check"]))
-    if failed == ["against"]:
-        return "The other program's counts do not match the individuals. Our own IPM passed."
-    if failed:
-        return f"Do not rely on this IPM as it stands. It failed: {', '.join(failed)}."
-    tally, skipped = f"{plural(checks['passed'].sum(), 'check')} passed", checks["passed"].isna()
-    tally += f", and {skipped.sum()} did not apply" * bool(skipped.any())
-    if skipped[checks["check"] == "mean"].all():
-        return f"No fault was found, but the IPM's mean could not be tested: {tally}."
-    finding = "".join(message.partition("Finding:")[2] for message in checks["message"])
-    verdict = f"The IPM can be trusted as the mean of a large population: {tally}."
-    return verdict + f" But{finding}" * bool(finding)

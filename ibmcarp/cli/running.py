@@ -99,7 +99,7 @@ def check(
         Option(metavar="FILE", help="Also test another program's year, node, group and count."),
     ] = None,
     tolerance: Annotated[
-        float, Option(metavar="SHARE", help="The numerical error allowed in a yearly total.")
+        float, Option(metavar="SHARE", help="The numerical error allowed in any count.")
     ] = defaults.TOLERANCE,
     effort: Annotated[float, Option(metavar="X", help="Do this many times the work.")] = 1.0,
     threads: arg.Threads = None,

@@ -32,12 +32,23 @@ def hanging(label: str, text: str) -> None:
     print(wrapper.fill(text))
 
 
+def _years_run(result: "Result") -> str:
+    if result.command == "sweep":
+        lengths = result.sweep_years.groupby("variant", observed=True)["year"].max()
+        if lengths.min() < lengths.max():
+            return f"{lengths.min():,} to {lengths.max():,} years"
+        return plural(lengths.max(), "year")
+    if result.command == "solve" and result.options["key"] == "years":
+        return "a search over years"
+    return plural(result.options.get("by") or result.scenario.years, "year")
+
+
 def conclude(result: "Result", out: Path | None) -> None:
     """Print what a command found."""
     size = [plural(result.options["replicates"], "replicate")] if result.command == "run" else []
     about = [
         *size,
-        plural(result.scenario.years, "year"),
+        _years_run(result),
         *[f"seed {result.seed}"] * (result.seed is not None),
     ]
     print(f"\n{result.scenario.name}: {', '.join(about)}")
@@ -46,6 +57,13 @@ def conclude(result: "Result", out: Path | None) -> None:
         for row in result.checks.itertuples():
             hanging(f"{check_status(row.passed):<7}{row.check!s:<13}", str(row.message))
     paragraphs = result.summary.split("\n\n")
+    notes = result.scenario.notes
+    if notes and sys.stdout.isatty():  # They were printed before the work began.
+        paragraphs.insert(
+            1, f"Mind the {plural(len(notes), 'note')} above: this may rest on a slip."
+        )
+    else:
+        paragraphs[1:1] = [f"Note: {note}" for note in notes]
     if out is not None:
         page = " Open report.html there." * (out / "report.html").exists()
         paragraphs.append(f"The results are in the folder {out}.{page}")

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from ibmcarp import scenarios
+from ibmcarp.argument_types import typed
 from ibmcarp.errors import InputError
 from ibmcarp.formats.linked import LinkedTables
 from ibmcarp.formats.text import read_text
@@ -24,6 +25,7 @@ _WORD = r"""[ \t]*+(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+"""
 _DOTTED = re.compile(rf"^[ \t\[]*+(?:{_WORD}\.){{{DEEPEST}}}", re.MULTILINE)
 
 
+@typed
 def load(source: str | os.PathLike[str], *, changes: Mapping[str, Any] | None = None) -> Scenario:
     """Read a scenario from a TOML file, or a bundled one by its name.
 

@@ -1,12 +1,18 @@
-"""A table of variants: a scenario key in each heading, and a variant in each row."""
+"""Variants of a scenario: from a table with a key in each heading, and from a grid of values."""
 
+import json
+import math
 import os
 import re
+from itertools import product
 from typing import Any
 
 from ibmcarp.errors import InputError
 from ibmcarp.formats.scenario_file import parse_setting
 from ibmcarp.formats.table import Table, folded, is_missing, read_table
+
+MOST_VARIANTS = 100_000
+Variants = dict[str, dict[str, Any]]
 
 
 def read_variants(source: str | os.PathLike[str]) -> dict[str, dict[str, Any]]:
@@ -45,3 +51,33 @@ def _value(table: Table, row: int, column: int, cell: str) -> Any:
         )[1]
     except InputError:
         table.fail(row, column, "the value is not valid TOML. Check its brackets and quotes")
+
+
+def value_words(value: Any) -> str:
+    return (
+        value
+        if isinstance(value, str)
+        else f"{value:.12g}"
+        if isinstance(value, float)
+        else json.dumps(value)
+    )
+
+
+def crossed(named: Variants, axes: dict[str, list[Any]]) -> Variants:
+    count = math.prod(map(len, axes.values())) * max(len(named), 1)
+    if not (named or axes):
+        raise InputError("There is nothing to sweep. Give --vary KEY=VALUES, or --variants FILE.")
+    if count > MOST_VARIANTS:
+        raise InputError(
+            f"That makes {count:,} variants, over the limit of {MOST_VARIANTS:,}. Run it in parts."
+        )
+    for key in set(axes).intersection(key for change in named.values() for key in change):
+        raise InputError(f"{key} is set both by the variants and by vary. Set it in one.")
+    found = {}
+    for (name, change), values in product((named or {"": {}}).items(), product(*axes.values())):
+        point = dict(zip(axes, values, strict=True))
+        label = ", ".join(
+            [name] * bool(name) + [f"{key}={value_words(value)}" for key, value in point.items()]
+        )
+        found[label] = change | point
+    return found

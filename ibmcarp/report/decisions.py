@@ -7,7 +7,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ibmcarp.report.style import COLOURS, band, counted, key_below, literal, panels
+from ibmcarp.argument_types import typed
+from ibmcarp.report.style import COLOURS, DASHES, band, counted, key_below, literal, panels
 from ibmcarp.runs.stored import Tables
 
 _MOST_ROWS = 25
@@ -34,17 +35,34 @@ def _spread_out(ax: Axes, values: pd.Series) -> None:
         )
 
 
+def _marking_bounds(ax: Axes, rows: pd.DataFrame, places: Any, *, upright: bool) -> pd.DataFrame:
+    """Draw the times that outlast the run as lower bounds, and return the rows with those blank."""
+    if "censored" not in rows:
+        return rows
+    cut = (rows["censored"] > 0).to_numpy()
+    bounds = rows["lower"].to_numpy()[cut]
+    at = np.asarray(places)[cut]
+    if upright:
+        ax.plot(at, bounds, color="black", marker="^", ls="", fillstyle="none")
+    else:
+        ax.plot(bounds, at, color="black", marker=">", ls="", fillstyle="none")
+    return rows.assign(**{column: rows[column].mask(cut) for column in ("estimate", "lower")})
+
+
 def _dots(
     ax: Axes, names: list[str], rows: pd.DataFrame, by: str, scale: float = 1, **style: Any
 ) -> None:
     rows = rows[rows[by].isin(names)]
-    places, values = [names.index(name) for name in rows[by]], scale * rows["estimate"]
+    places = [names.index(name) for name in rows[by]]
+    rows = _marking_bounds(ax, rows, places, upright=False)
+    values = scale * rows["estimate"]
     errors = np.nan_to_num([values - scale * rows["lower"], scale * rows["upper"] - values]).clip(0)
     ax.errorbar(values, places, xerr=errors, ls="", **style)
     ax.set_yticks(range(len(names)), [literal(name) for name in names])
     ax.set_ylim(len(names) - 0.5, -0.5)
 
 
+@typed
 def sweep(result: Tables) -> Figure:
     """Each measure against the first key that was varied, or else for each variant."""
     table, keys = result.sweep, list(result.options["vary"] or ())
@@ -77,27 +95,17 @@ def sweep(result: Tables) -> Figure:
                     else {"marker": marker, "label": literal(name, 60)}
                 )
                 if across:
-                    band(
-                        ax,
-                        line[across].sort_values(),
-                        line.sort_values(across),
-                        scale=scale,
-                        ms=4,
-                        **style,
-                    )
+                    line = _marking_bounds(ax, line, line[across], upright=True).sort_values(across)
+                    band(ax, line[across], line, scale=scale, ms=4, **style)
                     ax.set(xlabel=literal(across), ylabel=label)
                     _spread_out(ax, table[across])
                 elif len(names) <= _MOST_ROWS:
                     _dots(ax, names, line, "variant", scale, marker=marker, label=name)
                     ax.set_xlabel(label)
                 else:
-                    band(
-                        ax,
-                        np.arange(len(line)),
-                        line.sort_values("estimate"),
-                        scale=scale,
-                        label=name,
-                    )
+                    places = np.arange(len(line))
+                    line = _marking_bounds(ax, line.sort_values("estimate"), places, upright=True)
+                    band(ax, places, line, scale=scale, label=name)
                     ax.set(xlabel="Variants, from least to most", ylabel=label)
         if 1 < series.nunique() <= len(COLOURS):
             key_below(figure, axes[0], 2)
@@ -108,6 +116,7 @@ def _escaped(key: str) -> str:
     return "".join(f"\\{c}" if c in ".[]" else c for c in key)
 
 
+@typed
 def trajectories(result: Tables) -> Figure:
     """The mean count through time for the variants of a sweep, or for eight spread among them."""
     table = result.sweep_years
@@ -124,11 +133,13 @@ def trajectories(result: Tables) -> Figure:
     return figure
 
 
+@typed
 def solve(result: Tables) -> Figure:
     """The values that were tried, the target and the answer."""
     trials, answer, options = result.solve_trials, result.solve.iloc[0], result.options
     label, scale = _axis(options["measure"], options)
     with panels() as (figure, (ax,)):
+        trials = _marking_bounds(ax, trials, trials["value"], upright=True)
         band(ax, trials["value"], trials, scale=scale, marker=".", label="Trials")
         target = options["at_most"] if options["at_least"] is None else options["at_least"]
         ax.axhline(scale * target, color="grey", ls=":", label="Target")
@@ -143,6 +154,28 @@ def solve(result: Tables) -> Figure:
     return figure
 
 
+def _yearly_elasticities(ax: Axes, result: Tables, table: pd.DataFrame) -> None:
+    """Beside the last year stands each key's long-run value, by which the summary ranks them."""
+    has_long_run = "sensitivity_long_run" in result.tables
+    ranked = result.sensitivity_long_run.query("measure == 'elasticity'") if has_long_run else table
+    sizes = ranked["estimate"].abs().fillna(0).groupby(ranked["key"], observed=True).max()
+    years = result.scenario.years
+    for place, key in enumerate(sizes.nlargest(len(COLOURS)).index):
+        rows = table[table["key"] == key]
+        band(ax, rows["year"], rows, color=COLOURS[place], ls=DASHES[place], label=literal(key))
+        if has_long_run:
+            value, lower, upper = ranked.loc[
+                ranked["key"] == key, ["estimate", "lower", "upper"]
+            ].iloc[0]
+            at = years * (1 + place / 80)
+            ax.plot([at, at], [lower, upper], color=COLOURS[place], ls="-", lw=1)
+            ax.plot(at, value, color=COLOURS[place], marker="o", ls="", ms=5)
+    if has_long_run:
+        ax.axvspan(years - max(years // 4, 1) - 0.5, years - 0.5, color="black", alpha=0.06, lw=0)
+        ax.plot([], [], color="grey", marker="o", ls="", ms=5, label="Long run (shaded years)")
+
+
+@typed
 def sensitivity(result: Tables) -> Figure:
     """Elasticities, through time for the growth rate, or the indices of a global method."""
     table = result.sensitivity
@@ -152,16 +185,7 @@ def sensitivity(result: Tables) -> Figure:
     names = list(table["key"].unique())[:_MOST_ROWS]
     with panels() as (figure, (ax,)):
         if "year" in table:
-            largest = (
-                table["estimate"]
-                .abs()
-                .groupby(table["key"], observed=True)
-                .max()
-                .nlargest(len(COLOURS))
-            )
-            for key in largest.index:
-                rows = table[table["key"] == key]
-                band(ax, rows["year"], rows, label=literal(key))
+            _yearly_elasticities(ax, result, table)
             ax.set(xlabel="Year", ylabel="Elasticity of the yearly growth rate")
             key_below(figure, ax, 3)
         else:

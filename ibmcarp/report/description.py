@@ -1,7 +1,5 @@
 """Figures of a scenario."""
 
-from collections import defaultdict
-from collections.abc import Callable, Iterator
 from itertools import product
 
 import numpy as np
@@ -12,43 +10,16 @@ from matplotlib.figure import Figure
 from scipy.sparse.csgraph import shortest_path
 
 import ipmref
+from ibmcarp.argument_types import typed
 from ibmcarp.report.style import BLUE, RED, literal, panels
 from ipmref import Model
 from ipmref import rates as vital
 from ipmref.model.base import Array
-from ipmref.model.groups import MOTHERS
-from ipmref.model.growth import AtAge, VonBertalanffyAge
-from ipmref.model.schedule import Rates, Schedule
+from ipmref.model.schedule import Schedule
 from ipmref.rates import States
 
-_MOST_CURVES = 5
 _MOST_LABELS = 15
 _MOST_ROUTES = 5000
-
-
-def _distinct(
-    scenario: Model,
-    process: str | None,
-    groups: tuple[str, ...],
-    curve: Callable[[Rates, str], Array],
-) -> Iterator[tuple[str, Array]]:
-    """Yield each different curve of a rate, labelled with what its cells have in common."""
-    schedule, cells = Schedule(scenario), defaultdict(list)
-    seasons = [
-        season.name for season in scenario.season if not process or process in season.processes
-    ]
-    every = list(product(scenario.nodes, groups, seasons))
-    for cell in every:
-        cells[curve(schedule.life(*cell), cell[1]).tobytes()].append(cell)
-    for values, own in list(cells.items())[:_MOST_CURVES]:
-        names = [list(dict.fromkeys(axis)) for axis in zip(*own, strict=True)]
-        telling = [
-            n
-            for n, axis in zip(names, zip(*every, strict=True), strict=True)
-            if len(n) < len(set(axis))
-        ]
-        label = "; ".join(", ".join(n[:2]) + ", \u2026" * (len(n) > 2) for n in telling)
-        yield literal(label or "others", 30), np.frombuffer(values)
 
 
 def _samples(scenario: Model) -> States:
@@ -60,63 +31,7 @@ def _samples(scenario: Model) -> States:
     return States(np.tile(z, ages), np.arange(ages).repeat(len(z)))
 
 
-def rates(scenario: Model) -> Figure:
-    """The vital rates as written, against length or age, with up to five curves of each."""
-    (groups, plus_age, _), length = Schedule(scenario).shape, scenario.length
-    z, ages = np.linspace(length.min, length.max, 301)[1:], np.arange((plus_age or 0) + 1)
-    mothers, unit = tuple(g for g in groups if g in MOTHERS), literal(length.unit)
-    fish = States(np.tile(z, len(ages)), ages.repeat(len(z)))
-
-    def of(
-        rate: vital.Rate, process: str | None, chosen: tuple[str, ...]
-    ) -> Iterator[tuple[str, Array]]:
-        return _distinct(scenario, process, chosen, lambda life, group: rate(life, group, fish))
-
-    def growth(life: Rates, group: str, fish: States) -> Array:
-        grown = vital.grown(life, fish)
-        return grown if sets_length else grown - fish.z
-
-    sets_length = any(
-        isinstance(life.growth, AtAge | VonBertalanffyAge)
-        for life in Schedule(scenario).lives("grow")
-    )
-    curves = {
-        "Survival (probability)": of(vital.survival, "survive", groups),
-        f"{'Next length' if sets_length else 'Mean growth'} ({unit})": of(growth, "grow", groups),
-        "Spawning (probability)": of(vital.spawning, "spawn", mothers),
-        "Brood (uncrowded recruits)": of(vital.brood, "spawn", mothers),
-        "Weight (the curve's unit)": of(vital.weight, None, groups),
-        "Harvest (probability)": (
-            (f"harvest[{i}]", fish.chance(h.rate))
-            for i, h in enumerate(scenario.harvest[:_MOST_CURVES])
-        ),
-    }
-    shown = {
-        name: lines
-        for name, found in curves.items()
-        if (lines := [c for c in found if np.isfinite(c[1]).any()])
-    }
-    with panels(max(len(shown), 1)) as (figure, axes):
-        for ax, (name, lines) in zip(axes, shown.items(), strict=False):
-            tables = [values.reshape(len(ages), -1) for _, values in lines]
-            by_age = any(not np.allclose(table, table[0], equal_nan=True) for table in tables)
-            both = by_age and any(
-                not np.allclose(table, table[:, :1], equal_nan=True) for table in tables
-            )
-            for (label, _), table in zip(lines, tables, strict=True):
-                ax.plot(*((ages, table[:, len(z) // 2]) if by_age else (z, table[0])), label=label)
-            ax.set(
-                xlabel="Age" + f", at {z[len(z) // 2]:.3g} {unit}" * both
-                if by_age
-                else f"Length ({unit})",
-                ylabel=name,
-                ylim=(-0.03, 1.03) if "probability" in name else None,
-            )
-            if len(lines) > 1:
-                ax.legend()
-    return figure
-
-
+@typed
 def kernel(
     scenario: Model, *, node: str | None = None, group: str | None = None, season: str | None = None
 ) -> Figure:
@@ -168,25 +83,25 @@ def _places(links: Array) -> Array:
     return np.linalg.eigh(centred)[1][:, :2]
 
 
+@typed
 def network(scenario: Model) -> Figure:
     """The nodes and routes. A route's width is its greatest probability, before barriers."""
     schedule, fish = Schedule(scenario), _samples(scenario)
     index, nodes = schedule.node_index, scenario.nodes
     chance, barred = np.zeros((2, len(index), len(index)))
-    for move in scenario.move:
+    for move in schedule.in_effect("move"):
         ends = index[move.origin], index[move.to]
         chance[ends] = max(chance[ends], fish.chance(move.probability).max())
-    for entry in scenario.disperse:
+    for entry in schedule.in_effect("disperse"):
         leaving = (
             np.isin(nodes, entry.node or nodes)[:, None] * fish.chance(entry.probability).max()
         )
         chance = np.maximum(chance, leaving * schedule.choices(entry, entry.to))
     np.fill_diagonal(chance, 0)
+    barriers = schedule.in_effect("barrier")
     chance[chance < np.sort(chance, axis=None)[-_MOST_ROUTES:][0]] = 0
     for origin, to in np.argwhere(chance):
-        barred[origin, to] = any(
-            barrier.blocks(nodes[origin], nodes[to]) for barrier in scenario.barrier
-        )
+        barred[origin, to] = any(barrier.blocks(nodes[origin], nodes[to]) for barrier in barriers)
     places, few = _places(chance), len(index) <= _MOST_LABELS
     with panels() as (figure, (ax,)):
         for crossed, colour, dashes, label in (

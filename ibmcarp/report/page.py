@@ -12,8 +12,9 @@ import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib.figure import Figure
 
-from ibmcarp.report import decisions, description, population, viability
+from ibmcarp.report import decisions, description, population, viability, vital_rates
 from ibmcarp.report.style import png
+from ibmcarp.report.variants import scenarios_run
 from ibmcarp.runs.stored import Tables
 from ibmcarp.words import check_status, number
 from ipmref.model.schedule import Schedule
@@ -79,9 +80,19 @@ _FIGURES: tuple[tuple[str, str, Callable[[Tables], Figure], str], ...] = (
         "Means, on a scale that is logarithmic above one fish.",
     ),
     ("check_mesh", "Evidence", viability.checks, "What the checks measured."),
-    ("sweep", "Variants", decisions.sweep, "Each measure with its 95% interval."),
+    (
+        "sweep",
+        "Variants",
+        decisions.sweep,
+        "Each measure with its 95% interval. A triangle marks the lower bound of a time that outlasts the run.",
+    ),
     ("sweep", "Through time", decisions.trajectories, "The mean count of up to eight variants."),
-    ("solve", "Search", decisions.solve, "The measure at each value tried, with its 95% interval."),
+    (
+        "solve",
+        "Search",
+        decisions.solve,
+        "The measure at each value tried, with its 95% interval. A triangle marks the lower bound of a time that outlasts the run.",
+    ),
     (
         "sensitivity",
         "Sensitivity",
@@ -94,6 +105,8 @@ _TABLES = {
     "rare": "Estimate",
     "recovery": "Times",
     "sweep": "Table",
+    "sensitivity_long_run": "In the long run",
+    "check_untested": "Untested",
     "variance_scales": "Sizes",
 }
 
@@ -104,9 +117,30 @@ class Picture(NamedTuple):
     data: str
 
 
+def _descriptions(result: Tables) -> list[tuple[str, Callable[[], Figure], str]]:
+    """Return the figures of the scenarios that were run."""
+    scenarios = scenarios_run(result)
+    name, first = next(iter(scenarios.items()))
+    whose = f"With {name}. " if name else ""
+    rates = "Up to five different curves of each rate, in the mean environment."
+    rates = (whose if len(scenarios) == 1 else f"Of {len(scenarios)} of the variants. ") + rates
+    found: list[tuple[str, Callable[[], Figure], str]] = [
+        ("Vital rates", partial(vital_rates.of_variants, scenarios), rates)
+    ]
+    schedule = Schedule(first)
+    by_length = schedule.shape.plus_age is None and not features_without_expectation(schedule)
+    if by_length and ("expected" in result.tables or result.command != "run"):
+        caption = f"{whose}Year 0. Shading follows the square root, so that small values show."
+        found.append(("Kernels", partial(description.kernel, first), caption))
+    if len(first.nodes) > 1:
+        caption = f"{whose}A wider route has a higher probability."
+        found.append(("Network", partial(description.network, first), caption))
+    return found
+
+
 def _pictures(result: Tables) -> Iterator[Picture]:
     scenario = result.scenario
-    wanted = [
+    wanted: list[tuple[str, Callable[[], Figure], str]] = [
         (title, partial(draw, result), caption)
         for table, title, draw, caption in _FIGURES
         if table in result.tables and (table != "occupancy" or len(scenario.nodes) > 1)
@@ -115,31 +149,7 @@ def _pictures(result: Tables) -> Iterator[Picture]:
         wanted.append(
             ("Population", partial(population.population, result), "The IPM by node and group.")
         )
-    wanted.append(
-        (
-            "Vital rates",
-            partial(description.rates, scenario),
-            "The scenario's rates, as written.",
-        )
-    )
-    schedule = Schedule(scenario)
-    by_length = schedule.shape.plus_age is None and not features_without_expectation(schedule)
-    if by_length and ("expected" in result.tables or result.command != "run"):
-        wanted.append(
-            (
-                "Kernels",
-                partial(description.kernel, scenario),
-                "Shading follows the square root, so that small values show.",
-            )
-        )
-    if len(scenario.nodes) > 1:
-        wanted.append(
-            (
-                "Network",
-                partial(description.network, scenario),
-                "A wider route has a higher probability.",
-            )
-        )
+    wanted += _descriptions(result)
     for title, figure, caption in wanted:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", UserWarning)  # such as a letter that the font lacks
@@ -184,7 +194,7 @@ def page(result: Tables, record: dict[str, Any]) -> str:
         tables=[
             _table(title, result.table(name))
             for name, title in _TABLES.items()
-            if name in result.tables
+            if name in result.tables and len(result.table(name))
         ],
         facts=facts,
         scenario=json.dumps(record["scenario"], indent=1, ensure_ascii=False),
@@ -194,7 +204,7 @@ def page(result: Tables, record: dict[str, Any]) -> str:
 def notebook_view(result: Tables) -> str:
     """Return the summary and the first figure."""
     return _TEMPLATES.get_template("notebook.html.jinja").render(
-        paragraphs=result.summary.split("\n\n"),
+        paragraphs=[*result.summary.split("\n\n"), *(f"Note: {n}" for n in result.scenario.notes)],
         checks=_checks(result),
         pictures=list(islice(_pictures(result), 0 if result.command == "rare" else 1)),
         tables=result.tables,

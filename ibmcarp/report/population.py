@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.figure import Figure
 
+from ibmcarp.argument_types import typed
 from ibmcarp.errors import InputError
 from ibmcarp.report.style import BLUE, key_below, literal, panels
 from ibmcarp.runs.stored import Tables
@@ -14,6 +15,7 @@ from ipmref.model.schedule import Schedule
 _MOST_NODES = 4
 
 
+@typed
 def population(result: Tables, *, nodes: Sequence[str] | None = None) -> Figure:
     """The individuals' median, 50% and 90% ranges with the IPM over them, by node and group.
 
@@ -72,6 +74,7 @@ def population(result: Tables, *, nodes: Sequence[str] | None = None) -> Figure:
     return figure
 
 
+@typed
 def lengths(result: Tables) -> Figure:
     """The length distribution of all fish at a few censuses, with the IPM's over it."""
     table = (
@@ -114,6 +117,7 @@ def lengths(result: Tables) -> Figure:
     return figure
 
 
+@typed
 def heterozygosity(result: Tables) -> Figure:
     """Expected and observed heterozygosity, alleles at a locus, and F_ST if there are several nodes."""
     means = (
@@ -151,6 +155,7 @@ def heterozygosity(result: Tables) -> Figure:
     return figure
 
 
+@typed
 def histories(result: Tables, *, fish: int = 8) -> Figure:
     """The growth of a few long-lived fish of the first recorded replicate."""
     if "histories" not in result.tables:

@@ -22,10 +22,10 @@ BLUE, ORANGE, GREEN, PINK, SKY, RED = (
     "#D55E00",
 )
 COLOURS = (BLUE, ORANGE, GREEN, PINK, SKY, RED, "#000000", "#999999")
-_DASHES = ("-", "--", "-.", ":") * 2
+DASHES = ("-", "--", "-.", ":") * 2
 
 _STYLE: Any = {
-    "axes.prop_cycle": cycler(color=COLOURS) + cycler(linestyle=_DASHES),
+    "axes.prop_cycle": cycler(color=COLOURS) + cycler(linestyle=DASHES),
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.titlesize": "medium",

@@ -2,14 +2,18 @@
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
+from ibmcarp.argument_types import typed
 from ibmcarp.report.style import BLUE, band, counted, key_below, literal, panels
 from ibmcarp.runs.stored import Tables
+from ibmcarp.words import number
 
 _MOST_LINES = 6
 _PERCENT = (-2, 102)
 
 
+@typed
 def risk(result: Tables) -> Figure:
     """The chance of quasi-extinction by year, with its 95% interval."""
     ever, now = result.risk, result.risk_years.query("measure == 'terminal_risk'")
@@ -25,6 +29,7 @@ def risk(result: Tables) -> Figure:
     return figure
 
 
+@typed
 def viability(result: Tables) -> Figure:
     """Risk against the threshold, the year of first loss, and the mean size."""
     years, what = result.risk_years.groupby("measure", observed=True), counted(result.options)
@@ -51,6 +56,7 @@ def viability(result: Tables) -> Figure:
     return figure
 
 
+@typed
 def occupancy(result: Tables) -> Figure:
     """The chance that each node holds any of the counted fish."""
     table, nodes = result.occupancy, result.scenario.nodes
@@ -74,6 +80,7 @@ def occupancy(result: Tables) -> Figure:
     return figure
 
 
+@typed
 def variance(result: Tables) -> Figure:
     """The demographic share of the variance, and the IPM's error against the population's size."""
     share = result.variance.query("measure == 'demographic_share'")
@@ -89,11 +96,20 @@ def variance(result: Tables) -> Figure:
             xlabel=f"{counted(result.options)} at their fewest, in the IPM",
             ylabel="Typical gap in the worst year (%)",
         )
-        ladder.set(xscale="log" if len(rungs) else "linear", ylim=(0, None))
+        if len(rungs):  # On these axes, the line crosses the tolerance at the limit.
+            ladder.set(xscale="log", yscale="log")
+            for axis in (ladder.xaxis, ladder.yaxis):
+                axis.set_major_locator(LogLocator(subs=(1, 2, 5) if len(rungs) < 6 else (1,)))
+                axis.set_major_formatter(FuncFormatter(lambda value, _: number(value)))
+                axis.set_minor_formatter(NullFormatter())
+        if "variance_limit" in result.tables and result.variance_limit["estimate"].notna().all():
+            limit = result.variance_limit["estimate"].iloc[0]
+            ladder.axvline(limit, color="black", ls="--", lw=1, label=f"Limit, {number(limit)}")
         ladder.legend()
     return figure
 
 
+@typed
 def recovery(result: Tables) -> Figure:
     """The mean count, and the mean number of released fish, on each engine."""
     table = result.recovery_years
@@ -105,10 +121,17 @@ def recovery(result: Tables) -> Figure:
                 band(ax, rows["year"], rows, label="IPM" if engine == "ipm" else "Individuals")
             ax.set_yscale("symlog", linthresh=1, linscale=0.4)
             ax.set(xlabel="Year", ylabel=f"{name} (mean)", ylim=(0, None))
+        untreated = table[table["measure"] == "size_without_releases"]
+        if len(untreated):
+            rows = untreated[untreated["engine"] == untreated["engine"].iloc[0]]
+            axes[0].plot(
+                rows["year"], rows["estimate"], color="grey", ls=":", label="Without releases"
+            )
         key_below(figure, axes[0])
     return figure
 
 
+@typed
 def checks(result: Tables) -> Figure:
     """The evidence of the cross-check: gaps in the mean, convergence, the mesh and the bias."""
     names = [
@@ -150,7 +173,7 @@ def checks(result: Tables) -> Figure:
                 ax.set_xticks(table["points"], table["points"])
                 ax.set_xticks([], minor=True)
                 ax.axvline(result.scenario.mesh.points, color="black", lw=0.8, label="This mesh")
-                ax.set(title="Mesh", xlabel="Points", ylabel="Error in a yearly total (%)")
+                ax.set(title="Mesh", xlabel="Points", ylabel="Largest error (%)")
                 ax.legend()
             else:
                 half = 2 * table["standard_error"]

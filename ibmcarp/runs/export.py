@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 import pyarrow.csv as csv
 import pyarrow.parquet as pq
 
+from ibmcarp.argument_types import typed
 from ibmcarp.errors import InputError, InputWarning, RunStopped
 from ibmcarp.formats.text import whole_file
 from ibmcarp.runs.files import as_path, files_of
@@ -21,6 +22,7 @@ from ipmref.model.base import suggest
 _SPREADSHEET_ROWS = 1_048_575
 
 
+@typed
 def export(
     folder: str | os.PathLike[str],
     *,

@@ -11,6 +11,7 @@ TABLES = (
     *("census", "expected", "environment", "shocks", "lengths"),
     *("accounts", "ages", "sizes", "occasions", "genetics", "fst", "allele_frequencies"),
     *("checks", "check_means", "check_convergence", "check_bias", "check_mesh", "check_eviction"),
+    *("check_untested", "variance_limit", "sensitivity_long_run"),
     *("risk", "risk_summary", "risk_years", "risk_thresholds", "occupancy"),
     *("variance", "variance_scales", "rare", "recovery", "recovery_years"),
     *("sweep", "sweep_years", "solve", "solve_trials", "sensitivity"),

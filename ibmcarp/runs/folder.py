@@ -22,6 +22,7 @@ from ibmcarp.runs.tables import FORMAT, write_table
 from ibmcarp.version import VERSION
 from ipmref import Model
 from ipmref.model.base import plain
+from ipmref.model.faults import key_text
 
 STAGE = ".ibmcarp-unfinished"
 _REQUEST = "request.json"
@@ -189,6 +190,13 @@ def _move_in(stage: Path, folder: Path) -> None:
             (folder / table).rmdir()
 
 
+def plain_options(options: Any) -> Any:
+    """Return options as JSON holds them. None is kept, since in a variant it removes a key."""
+    if isinstance(options, Mapping):
+        return {name: plain_options(value) for name, value in options.items()}
+    return plain(options)
+
+
 def write_results(
     stage: Path,
     scenario: Model,
@@ -212,7 +220,7 @@ def write_results(
         "id": uuid.uuid4().hex,
         "request": request,
         "seed": seed,
-        "options": {name: plain(value) for name, value in options.items()},
+        "options": plain_options(options),
         "summary": summary,
         "versions": versions | {package: version(package) for package in packages},
         "platform": f"{platform.system()} {platform.machine()}",
@@ -222,5 +230,6 @@ def write_results(
             if (files := files_of(stage, table))
         },
         "scenario": scenario.to_dict(),
+        "flattened": {key_text(note.key): note.problem for note in scenario._past.flattened},
     }
     (stage / RECORD).write_text(json.dumps(record, indent=2) + "\n", encoding="utf-8")

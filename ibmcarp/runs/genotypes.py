@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
+from ibmcarp.argument_types import typed
 from ibmcarp.errors import InputError
 from ibmcarp.formats.genotype_files import WRITERS, Sample
 from ibmcarp.formats.text import write_bytes
@@ -18,6 +19,7 @@ from ibmcarp.runs.stored import Tables, read_into
 from ipmref.model.base import suggest
 
 
+@typed
 def export_genotypes(
     folder: str | os.PathLike[str],
     *,

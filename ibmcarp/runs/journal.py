@@ -20,7 +20,9 @@ def digest(*things: Any) -> str:
     found = hashlib.sha256()
     for thing in things:
         found.update(
-            thing.tobytes() if isinstance(thing, np.ndarray) else json.dumps(plain(thing)).encode()
+            thing.tobytes()
+            if isinstance(thing, np.ndarray)
+            else json.dumps(thing, default=plain).encode()
         )
     return found.hexdigest()[:24]
 

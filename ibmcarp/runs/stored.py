@@ -12,13 +12,16 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from ibmcarp.errors import InputError
+from ibmcarp.errors import InputError, WrongType
 from ibmcarp.runs.files import PARTED_TABLES, RECORD, as_path, files_of
 from ibmcarp.runs.folder import STAGE
 from ibmcarp.runs.tables import FORMAT, read_table
 from ibmcarp.scenario import Scenario
 from ipmref import ScenarioError
 from ipmref.model.base import suggest
+from ipmref.model.edit import parse_key
+from ipmref.model.faults import Fault
+from ipmref.model.model import Past
 
 Source = pd.DataFrame | Callable[[], pd.DataFrame]
 T = TypeVar("T", bound="Tables")
@@ -76,6 +79,8 @@ class Tables:
 
     def table(self, name: str) -> pd.DataFrame:
         """Return any of `tables` by its name."""
+        if not isinstance(name, str):
+            raise WrongType.of("name", name, "a table's name, as text")
         if name not in self._sources:
             fix = _HOW_TO_GET.get(name, suggest(name, self.tables))
             raise AttributeError(f"This result has no {name}. {fix}")
@@ -119,6 +124,10 @@ def read_into(kind: type[T], folder: str | os.PathLike[str]) -> T:
         scenario = Scenario(**record["scenario"])
     except ScenarioError as error:
         raise ScenarioError(error.faults, f"The scenario in {path / RECORD}") from None
+    flattened = record.get("flattened", ())
+    scenario._past = Past(
+        tuple(Fault(parse_key(key), problem) for key, problem in dict(flattened).items())
+    )
     sources = stored_tables(path, record)
     for name in set(sources).difference(PARTED_TABLES):
         sources[name] = _stored(path, record, name)
@@ -155,7 +164,8 @@ def read_record(folder: Path) -> dict[str, Any]:
             "scenario": dict,
         }
         kinds |= {"command": str, "summary": list}
-        if all(isinstance(record[key], kind) for key, kind in kinds.items()):
+        is_whole = all(isinstance(record[key], kind) for key, kind in kinds.items())
+        if is_whole and isinstance(record.get("flattened", {}), dict):
             return record
     except OSError:
         if os.path.isdir(folder / STAGE):  # noqa: PTH112 - Path.is_dir can raise.

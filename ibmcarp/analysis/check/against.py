@@ -1,153 +1,194 @@
-"""`against`: the individuals beside a trajectory that another program computed."""
+"""`against`: every row of another program's counts, beside the converged IPM and the individuals."""
 
-import os
-from itertools import product
-from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ibmcarp.analysis.check.findings import Row, judged, not_applicable
-from ibmcarp.analysis.check.limit import Limit
-from ibmcarp.analysis.check.means import TOO_FEW, compare, coverage, first_parting
-from ibmcarp.analysis.check.study import Study
-from ibmcarp.errors import InputError
-from ibmcarp.formats.table import read_table
-from ibmcarp.formats.usgs.tables import read_output
-from ibmcarp.scenario import Scenario
-from ibmcarp.words import number
-from ipmref import rates
+from ibmcarp.analysis.check.claim import Claim
+from ibmcarp.analysis.check.findings import Row, not_applicable
+from ibmcarp.analysis.check.limit import REPLICATES, Limit
+from ibmcarp.analysis.check.means import Comparison, compare, first_parting
+from ibmcarp.analysis.check.study import MEAN, Study, judged_size
+from ibmcarp.words import percent, plural, spans, to_within
 from ipmref.model.base import Array
-from ipmref.model.groups import GROUPS
-from ipmref.model.schedule import Schedule
+
+Mask = NDArray[np.bool_]
+# Under chaos, a count must lie within these factors of the greatest and the least that the IPM takes.
+_CHAOTIC_REACH = 2
+_CHAOTIC_DEPTH = 1000
 
 
-class Claim(NamedTuple):
-    """Another program's counts, as [census, node, group]: NaN where it gave none.
-
-    An axis that it summed over has one place.
-    """
-
-    name: str
-    counts: Array
-    summed: tuple[int, ...]  # those axes, counted from the end
-    moved: Array | None = None  # [census, group, from, to], if it counted after the year's moves
-
-
-def read_claim(source: str | os.PathLike[str], scenario: Scenario) -> Claim:
-    try:
-        table = read_table(source, "year", "count")
-    except InputError:
-        if (by_node := read_output(source, scenario)) is None:
-            raise
-        return Claim(Path(source).name, by_node[..., None], (-1,), _moves(scenario))
-    years, counts = table.wholes("year"), table.numbers("count", 0)
-    if years.max() > scenario.years:
-        table.fail(
-            int(years.argmax()),
-            "year",
-            f"{years.max()} is past the scenario's last census, {scenario.years}. The initial "
-            "population is year 0: subtract 1 if yours starts at 1",
-        )
-    occurring, places, shape, summed = Schedule(scenario).groups, [years], [scenario.years + 1], []
-    absent = np.zeros(len(table), np.bool_)
-    for axis, column, names in ((-2, "node", scenario.nodes), (-1, "group", occurring)):
-        shape.append(len(names) if table.has(column) else 1)
-        if not table.has(column):
-            places.append(np.zeros_like(years))
-            summed.append(axis)
-            continue
-        known = dict.fromkeys(GROUPS if column == "group" else (), -1)
-        places.append(np.array(table.names(column, known | {n: i for i, n in enumerate(names)})))
-        absent |= places[-1] < 0
-    for row in np.flatnonzero(absent & (counts > 0)):
-        table.fail(
-            int(row), "group", f"this group cannot occur. The scenario has {', '.join(occurring)}"
-        )
-    claimed = np.full(shape, np.nan)
-    for row in np.flatnonzero(~absent):
-        place = tuple(axis[row] for axis in places)
-        if not np.isnan(claimed[place]):
-            table.fail(int(row), None, "repeats an earlier year, node and group. Give each once")
-        claimed[place] = counts[row]
-    return Claim(table.path.name, claimed, tuple(summed))
-
-
-def _moves(scenario: Scenario) -> Array:
-    """Return where each group is after each year's moves. After the last census there are none."""
-    schedule, z = Schedule(scenario), np.zeros(1)
-    curves = [c for m in scenario.move for c in (m.probability, m.survival)] + [
-        b.passage for b in scenario.barrier
-    ]
-    if (
-        len(scenario.season) > 1
-        or scenario.disperse
-        or scenario.change
-        or not all(isinstance(curve, float) for curve in curves)
-    ):
-        raise InputError(
-            "The USGS program's output needs one season, and moves that are the same at every length."
-        )
-    moved = np.tile(np.eye(len(scenario.nodes)), (scenario.years + 1, len(schedule.groups), 1, 1))
-    for year, (g, group), (n, node) in product(
-        range(scenario.years), enumerate(schedule.groups), enumerate(scenario.nodes)
-    ):
-        departing = rates.departures(
-            schedule.routes(node, group, scenario.season[0].name), year, rates.States(z)
-        )
-        moved[year, g, n, n] = rates.staying(departing, rates.States(z))[0]
-        for route in departing:
-            moved[year, g, n, schedule.node_index[route.to]] += route.arrives[0]
-    return moved
-
-
-def against(study: Study, limit: Limit, claim: Claim) -> Row:
-    def summed(values: NDArray[Any]) -> Array:
-        if claim.moved is not None:
-            values = np.einsum("...cfg,cgft->...ctg", values, claim.moved[: len(limit.size)])
-        return values.sum(axis=claim.summed, keepdims=True)
-
-    theirs, size = claim.counts[: len(limit.size)], summed(limit.size)
-    agents = summed(limit.errors + limit.expected)
-    steady = limit.tested(limit.sparse_doubt)
-    doubt = summed(np.where(steady, limit.sparse_doubt, limit.size))
-    # Their count is also wrong if it is far above a cell that the individuals leave near empty.
-    vacant = (
-        (theirs > 100 * size)
-        & (theirs * limit.scale > 1000)
-        & steady.any(axis=(1, 2), keepdims=True)
+class Finding(NamedTuple):
+    row: Row
+    unjudged: (
+        str  # a sentence on the rows that could not be held to the tolerance, if there are any
     )
-    tested = ~np.isnan(theirs) & ((summed(steady) > 0) & (doubt <= 0.02 * size) | vacant)
-    if not tested[1:].any():
-        return not_applicable("against", TOO_FEW)
-    theirs = np.nan_to_num(theirs)
-    rounding = 0.5 if (theirs % 1 == 0).all() else 0
-    allowance = doubt + summed(limit.unseen) + study.tolerance * size + rounding
-    comparison = compare(agents - theirs, allowance, tested, np.maximum(size, theirs))
-    average = agents.mean(axis=0)
 
-    def describe(year: int, node: int, group: int) -> str:
-        who = "all groups" if -1 in claim.summed else study.groups[group]
-        where = "all nodes" if -2 in claim.summed else f'node "{study.scenario.nodes[node]}"'
+
+class _Individuals(NamedTuple):
+    comparison: Comparison
+    mean: Array
+    tested: Mask
+    resolved: Mask  # Their sampling error is within the tolerance.
+
+
+def against(study: Study, limit: Limit | None, claim: Claim, *, ipm_is_sound: bool) -> Finding:
+    return _Audit(study, limit, claim, ipm_is_sound).finding()
+
+
+class _Audit:
+    """Arrays are [census, node, group], counted as the other program did."""
+
+    def __init__(self, study: Study, limit: Limit | None, claim: Claim, ipm_is_sound: bool) -> None:
+        self.study = study
+        self.claim = claim
+        self.given = ~np.isnan(claim.counts[: study.years + 1])
+        self.theirs = np.nan_to_num(claim.counts[: study.years + 1])
+        self.rounding = claim.rounding[: study.years + 1]
+        self.truth = claim.like_theirs(study.fine.counts[MEAN])
+        self.doubt = claim.like_theirs(study.mesh_doubt(MEAN))
+        self.allowed = study.tolerance * judged_size(self.truth)
+        self.chaotic = np.zeros_like(self.given)
+        self.chaotic[study.calm_years + 1 :] = True
+        self.individuals = self._compare_with(limit) if limit else None
+        self.by_ipm = self.given.copy()
+        if self.individuals and not ipm_is_sound:
+            self.by_ipm[: len(self.individuals.tested)] &= ~self.individuals.tested
+        self.gaps = self._gaps_from_ipm() * self.by_ipm
+
+    def _compare_with(self, limit: Limit) -> _Individuals | None:
+        like_theirs = self.claim.like_theirs
+        reached = slice(len(limit.size))
+        size = like_theirs(limit.size)
+        replicates = like_theirs(limit.errors + limit.expected)
+        steady = limit.tested(limit.sparse_doubt)
+        doubt = like_theirs(np.where(steady, limit.sparse_doubt, limit.size))
+        tested = self.given[reached] & (like_theirs(steady) > 0) & (doubt <= 0.02 * size)
+        if not tested[1:].any():
+            return None
+        doubt += like_theirs(limit.unseen)
+        theirs = self.theirs[reached]
+        allowance = doubt + self.study.tolerance * size + self.rounding[reached]
+        comparison = compare(replicates - theirs, allowance, tested, np.maximum(size, theirs))
+        blur = comparison.limit * replicates.std(axis=0, ddof=1) / REPLICATES**0.5 + doubt
+        resolved = tested & (blur <= self.study.tolerance * size)
+        return _Individuals(comparison, replicates.mean(axis=0), tested, resolved)
+
+    def _gaps_from_ipm(self) -> Array:
+        """Return each gap over what is allowed. Chaos has no one path, and only a range."""
+        least = self.truth.copy()
+        most = self.truth.copy()
+        if self.chaotic.any():
+            later = slice(self.study.calm_years + 1, None)
+            seen = self.truth[self.study.calm_years // 2 :]
+            least[later] = seen.min(axis=0) / _CHAOTIC_DEPTH
+            most[later] = _CHAOTIC_REACH * seen.max(axis=0)
+        outside = np.maximum(least - self.theirs, self.theirs - most).clip(0)
+        return outside / (self.allowed + self.rounding + self.doubt * ~self.chaotic)
+
+    def finding(self) -> Finding:
+        if not self.given.any():
+            return Finding(not_applicable("against", "it has no year that the IPM can reach."), "")
+        statistic = float(self.gaps.max())
+        if self.individuals:
+            comparison = self.individuals.comparison
+            statistic = max(statistic, comparison.statistic / comparison.limit)
+        unjudged = self._unjudged()
+        message = self._agreement(unjudged) if statistic <= 1 else self._parting()
+        return Finding(Row("against", statistic <= 1, statistic, 1.0, message), unjudged)
+
+    def _unjudged(self) -> str:
+        loose = ~np.isnan(self.claim.counts)
+        held = self.by_ipm & ~self.chaotic & (self.doubt <= self.allowed + self.rounding)
+        loose[: len(held)] &= ~held
+        if self.individuals:
+            loose[: len(self.individuals.resolved)] &= ~self.individuals.resolved
+        if not loose.any():
+            return ""
+        years = np.flatnonzero(loose.any(axis=(1, 2)))
+        reasons = {
+            "the IPM is chaotic": (loose[: len(held)] & self.chaotic).any(),
+            "the mesh leaves them in doubt": (
+                loose[: len(held)] & self.by_ipm & ~self.chaotic
+            ).any(),
+            "ipmref itself failed": (loose[: len(held)] & ~self.by_ipm).any(),
+            "the IPM outgrows all reason": loose[len(held) :].any(),
+        }
+        why = " and ".join(reason for reason, holds in reasons.items() if holds)
         return (
-            f"year {year}, {who} in {where}: it has {number(theirs[year, node, group])}, the "
-            f"individuals {number(average[year, node, group])} and ipmref "
-            f"{number(summed(limit.expected)[year, node, group])}"
+            f"{plural(loose.sum(), 'row')} of {self.claim.name}, in {spans(years)}, could not be "
+            f"held to the tolerance, since {why}."
         )
 
-    widest = map(
-        int, np.unravel_index(np.abs(np.where(tested, theirs - average, 0)).argmax(), theirs.shape)
-    )
-    late = np.isnan(claim.counts[0]).all() and np.allclose(theirs[1], size[0], rtol=0.01)
-    return judged(
-        "against",
-        comparison.statistic,
-        comparison.limit,
-        passing=f"{claim.name} matches the individuals to within {study.tolerance:.2%} and sampling "
-        f"error. {coverage(study, tested)}",
-        failing=f"{claim.name} parts from the individuals, first in {describe(*first_parting(comparison))}. "
-        f"The widest gap is in {describe(*widest)}. "
-        + "Its year 1 looks like the initial population, which is year 0 here. " * bool(late)
-        + coverage(study, tested),
-    )
+    def _agreement(self, unjudged: str) -> str:
+        rows = int((~np.isnan(self.claim.counts)).sum())
+        resolved = int(self.individuals.resolved.sum()) if self.individuals else 0
+        years = spans(np.flatnonzero(self.given.any(axis=(1, 2))))
+        scope = "wherever it could be judged" if unjudged else f"in all {plural(rows, 'row')}"
+        text = (
+            f"{self.claim.name} matches to within {percent(self.study.tolerance)} and the digits "
+        )
+        text += f"given, {scope} ({years}). The individuals resolve that in {resolved:,}"
+        if resolved < rows:
+            text += f", and the converged ipmref ({self.study.fine_points} points) judged the rest"
+        text += "."
+        coarse = self.given & (self.rounding > self.allowed) & (self.truth >= 1)
+        if coarse.any():
+            share = (self.rounding / self.truth.clip(1))[coarse].max()
+            text += f" Its rounding could hide an error of up to {percent(share)}."
+        return f"{text} {unjudged}".strip()
+
+    def _parting(self) -> str:
+        wrong = self.gaps > 1
+        judges = [f"the converged ipmref ({self.study.fine_points} points)"] if wrong.any() else []
+        if self.individuals:
+            comparison = self.individuals.comparison
+            if comparison.statistic > comparison.limit:
+                judges.insert(0, "the individuals")
+                wrong[: len(comparison.scores)] |= comparison.scores > comparison.limit
+                wrong[first_parting(comparison)] = True
+        shares = np.where(wrong, np.abs(self.theirs - self.truth) / judged_size(self.truth), -1)
+        year = int(wrong.any(axis=(1, 2)).argmax())
+        first = year, *np.unravel_index(shares[year].argmax(), shares.shape[1:])
+        widest = np.unravel_index(shares.argmax(), shares.shape)
+        text = (
+            f"{self.claim.name} parts from {' and from '.join(judges)} by more than "
+            f"{percent(self.study.tolerance)} in {wrong.sum():,} of {plural(self.given.sum(), 'row')}, "
+            f"first in {self._describe(*map(int, first))}."
+        )
+        if widest != first:
+            text += f" The widest gap is in {self._describe(*map(int, widest))}."
+        return text + self._reason()
+
+    def _describe(self, year: int, node: int, group: int) -> str:
+        place = year, node, group
+        who = "all groups" if -1 in self.claim.summed else self.study.groups[group]
+        where = "all nodes"
+        if -2 not in self.claim.summed:
+            where = f'node "{self.study.scenario.nodes[node]}"'
+        show = to_within(abs(self.theirs[place] - self.truth[place]) / 10)
+        text = f"year {year}, {who} in {where}: it has {show(self.theirs[place])}"
+        text += f", and ipmref {show(self.truth[place])}"
+        seen = self.individuals
+        if seen and year < len(seen.tested) and seen.tested[place]:
+            text += f" (the individuals {show(seen.mean[place])})"
+        return text
+
+    def _reason(self) -> str:
+        """Name a cause only if it accounts for every row."""
+        calm = self.given & ~self.chaotic
+
+        def explains(counts: Array) -> bool:
+            allowed = self.study.tolerance * judged_size(counts) + self.rounding
+            return bool((np.abs(self.theirs - counts) <= allowed)[calm].all())
+
+        own = self.claim.like_theirs(self.study.own.counts[MEAN])
+        if explains(self.truth):
+            return ""
+        if explains(own):
+            points = self.study.scenario.mesh.points
+            return f" It does match ipmref on the scenario's {points} points, so the mesh is the cause."
+        if not self.given[0].any() and explains(np.roll(self.truth, 1, axis=0)):
+            return " It matches a year earlier: the initial population is year 0 here, and not 1."
+        return ""

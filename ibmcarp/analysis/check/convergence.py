@@ -65,6 +65,7 @@ def _slope(study: Study) -> Row:
         return not_applicable("convergence", f"{why}.")
     squares = [(error[:, 1 : years + 1] ** 2).mean(axis=1) for error in errors]
     slope, error = _fit(scales, squares)
+    half = t_limit(0.05, 1, 30) * error
     typical = study.own.counts[DRAWN, 1 : years + 1].sum(axis=(1, 2)).mean()
     study.tables["check_convergence"] = pd.DataFrame(
         {
@@ -77,7 +78,7 @@ def _slope(study: Study) -> Row:
     found = (
         f"From {number(scales[0] * typical)} to {number(scales[-1] * typical)} fish, over "
         f"{study.horizon(years)}, a replicate's error has a slope of {slope:.3f} "
-        f"(95% interval {slope - 1.96 * error:.3f} to {slope + 1.96 * error:.3f})"
+        f"(95% interval {slope - half:.3f} to {slope + half:.3f})"
     )
     return judged(
         "convergence",
@@ -128,7 +129,9 @@ def _own_bias(study: Study) -> str:
     clear = (np.abs(gap) > t_limit(0.01, years, replicates) * error + 1e-9) & (expected >= 1)
     relative = gap / expected.clip(1e-100)
     year = int(np.where(clear, np.abs(relative), 0).argmax()) if clear.any() else years
-    margin = t_limit(0.05, 1, replicates) * error[year] / max(expected[year], 1e-100)
+    # The widest gap is chosen among the years, so its margin must hold for them all.
+    compared = years if clear.any() else 1
+    margin = t_limit(0.05, compared, replicates) * error[year] / max(expected[year], 1e-100)
     size = f"{relative[year]:+.2%} from the IPM in year {year} (give or take {margin:.2%})"
     if clear.any():
         return (

@@ -7,7 +7,7 @@ import ipmref
 from ibmcarp.analysis.check.findings import ALPHA, Row, judged, not_applicable
 from ibmcarp.analysis.check.statistics import t_limit
 from ibmcarp.analysis.check.study import DRAWN, Study, years_before
-from ibmcarp.analysis.check.trajectory import with_mesh
+from ibmcarp.analysis.check.trajectory import reference
 from ipmref.lineages import interaction
 from ipmref.model.base import Array
 from ipmref.system import System
@@ -35,7 +35,7 @@ def exact(study: Study) -> list[Row]:
     model, draws = study.resized(scale, years), study.environments[DRAWN, :years]
     fine, rough = (
         ipmref.branching(
-            with_mesh(model, min(study.fine_points, 1200) // n),
+            reference(model, min(study.fine_points, 1200) // n),
             recruitment=draws[:, 0],
             shocks=draws[:, 1:],
         )

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-# Each of the seven statistical checks has this chance of a false alarm: 0.7% in all.
+# Each of the eight statistical tests has this chance of a false alarm: 0.8% in all.
 ALPHA = 0.001
 
 

@@ -46,17 +46,19 @@ class Limit:
             study.resized(small, years), study.environments[environment, :years]
         )
         rounded = study.expected(small, years, environment)[0] - self.expected + full
-        mesh_doubt = np.abs(self.expected - study.half_fine.counts[span])
+        self.mesh_doubt = study.mesh_doubt(environment)[: years + 1]
         self.sparse_doubt = np.abs(rounded - sparse / small)
-        self.doubt = widened(mesh_doubt, self.expected) + self.sparse_doubt
+        self.doubt = self.mesh_doubt + self.sparse_doubt
         self.measured = sorted(set(np.linspace(0, years, _MEASURED).astype(int)) | {1})
 
         counts, errors, share_errors = [], [], []
+        expectations = []
         for scale, size in ((self.scale, "large"), (small, "small")):
             run = study.simulate(
                 f"mean, {size}", scale, years, REPLICATES, environment, self.measured
             )
             expected, shorter = study.expected(scale, years, environment)
+            expectations.append(expected)
             counts.append(run.counts / scale)
             errors.append(counts[-1] - expected)
             classes = run.size_classes.reshape(REPLICATES, -1, *expected.shape[1:], SIZE_CLASSES)
@@ -66,6 +68,9 @@ class Limit:
             e[0] + (e[0] - e[1]) / (_STEP - 1) for e in (errors, share_errors)
         )
 
+        self.environment = environment
+        self.large_counts = counts[0]
+        self.large_expected = expectations[0]
         self.size = np.maximum(self.expected, counts[1].mean(axis=0))
         self.small_counts = self.size * small
         spread, totals = counts[1].std(axis=0), counts[1].sum(axis=(2, 3))
@@ -83,23 +88,14 @@ class Limit:
         return self.small_counts[self.measured, ..., None] * np.minimum(share, 1 - share) >= _FEWEST
 
 
-def reachable_limit(study: Study, environment: int) -> Limit:
-    """If chance takes over at once, spend the work on fewer years at a larger scale."""
+def reachable_limits(study: Study, environment: int) -> list[Limit]:
+    """If chance takes over at once, add a run of fewer years at a larger scale. The last is best."""
     limit = Limit(study, environment)
     years = len(limit.size) - 1
     if years > _STEP and not limit.tested(limit.doubt)[years // _STEP :].any():
-        return Limit(study, environment, years // _STEP)
-    return limit
+        return [limit, Limit(study, environment, years // _STEP)]
+    return [limit]
 
 
 def shares(shorter: Array, counts: Array) -> Array:
     return shorter / np.maximum(counts, 1e-100)[..., None]
-
-
-def widened(doubt: Array, counts: Array) -> Array:
-    """Give each census the largest relative doubt of its neighbours: a gap can cross zero by luck."""
-    relative = np.pad((doubt / counts.clip(1e-100)).clip(0, 1), ((1, 1), (0, 0), (0, 0)))
-    near = np.maximum(relative[:-2], relative[2:])
-    return np.maximum(
-        doubt, counts * np.minimum(near, 10 * relative[1:-1].max(axis=(1, 2), keepdims=True))
-    )

@@ -8,16 +8,17 @@ from numpy.typing import NDArray
 
 from ibmcarp.analysis.check.findings import ALPHA, Row, judged, not_applicable
 from ibmcarp.analysis.check.limit import REPLICATES, Limit, shares
+from ibmcarp.analysis.check.screen import widest_gap
 from ibmcarp.analysis.check.statistics import t_beyond, t_limit
 from ibmcarp.analysis.check.study import DRAWN, Study
 from ibmcarp.runs.tables import grid
-from ibmcarp.words import number
+from ibmcarp.words import plural, to_within
 from ipmref.model.base import Array
-from ipmref.model.controls import Release
 from ipmref.model.forms import Sample
 from ipmref.model.schedule import Schedule
 from ipmref.rates import growth_sd
 
+_NO_FISH = 1e-6
 TOO_FEW = "no count is both large and steady enough at a scale that can be run. Raise --effort."
 
 
@@ -51,15 +52,8 @@ def first_parting(comparison: Comparison) -> tuple[int, ...]:
     return tuple(map(int, np.unravel_index(scores.argmax(), scores.shape)))
 
 
-def coverage(study: Study, tested: NDArray[np.bool_]) -> str:
-    years = int(np.flatnonzero(tested.reshape(len(tested), -1).any(axis=1))[-1])
-    rest = (
-        "" if years == study.asked_years else " Later, there are too few fish, too many, or chaos."
-    )
-    return f"{tested.sum():,} counts over {study.horizon(years)} were tested.{rest}"
-
-
-def mean(study: Study, limit: Limit) -> Row:
+def mean(study: Study, limits: list[Limit]) -> Row:
+    limit = limits[-1]
     tested = limit.tested(limit.doubt)
     errors, error = limit.errors.mean(axis=0), limit.errors.std(axis=0, ddof=1) / REPLICATES**0.5
     cells = grid(year=range(len(tested)), node=study.scenario.nodes, group=study.groups)
@@ -71,22 +65,78 @@ def mean(study: Study, limit: Limit) -> Row:
     study.tables["check_means"] = pd.DataFrame(
         cells | {name: column.ravel() for name, column in (values | {"tested": tested}).items()}
     )
-    if not tested[1:].any():
-        return not_applicable("mean", TOO_FEW)
+    _note_coverage(study, limits, tested)
+    row = _closely(study, limit, tested) if tested[1:].any() else not_applicable("mean", TOO_FEW)
+    if row.passed is False:
+        return row
+    for run in limits:
+        gap = widest_gap(study, run, run.tested(run.doubt))
+        if gap.score > gap.limit:
+            counts = gap.year, gap.node, gap.group, gap.individuals, gap.ipm, gap.error
+            return Row("mean", False, gap.score, gap.limit, _parting(study, *counts))
+    return row
+
+
+def _note_coverage(study: Study, limits: list[Limit], tested: NDArray[np.bool_]) -> None:
+    """Besides the tested counts, the engines can agree exactly: at the start, and on no fish."""
+    study.covered[: len(tested)] = tested
+    for run in limits:
+        is_empty = (run.expected < _NO_FISH) & ~run.large_counts.any(axis=0)
+        study.covered[: len(is_empty)] |= is_empty
+        study.covered[0] |= np.isclose(run.large_counts[:, 0], run.large_expected[0]).all(axis=0)
+
+
+def _closely(study: Study, limit: Limit, tested: NDArray[np.bool_]) -> Row:
     comparison = compare(limit.errors, limit.doubt + limit.unseen, tested, limit.size)
-    year, *cell = worst = first_parting(comparison)
+    worst = first_parting(comparison)
+    error = limit.errors.std(axis=0, ddof=1) / REPLICATES**0.5
     precision = np.median((error / limit.size.clip(1e-100))[tested])
+    ipm = limit.expected[worst]
+    individuals = ipm + limit.errors.mean(axis=0)[worst]
+    year, node, group = worst
+    untested = int((~study.covered).sum())
+    rest = f" {plural(untested, 'other')} could not be tested." if untested else ""
     return judged(
         "mean",
         comparison.statistic,
         comparison.limit,
         passing=f"At {limit.scale:.3g} times the scenario's size, the individuals' mean matches the "
-        f"IPM, with a typical standard error of {100 * precision:.2g}%. {coverage(study, tested)}",
-        failing=f"The individuals' mean parts from the IPM. In year {year}, for {study.cell(*cell)}, "
-        f"they give {number(limit.expected[worst] + errors[worst])} fish and the IPM "
-        f"{number(limit.expected[worst])}, a gap of {errors[worst]:+.3g} with a standard error of "
-        f"{error[worst]:.2g}. {coverage(study, tested)}",
+        f"IPM in {plural(tested.sum(), 'count')} by year, node and group, with a typical standard "
+        f"error of {100 * precision:.2g}%.{rest}",
+        failing=_parting(study, year, node, group, individuals, ipm, error[worst]),
     )
+
+
+def _parting(
+    study: Study, year: int, node: int, group: int, individuals: float, ipm: float, error: float
+) -> str:
+    show = to_within(abs(individuals - ipm) / 10)
+    return (
+        f"The individuals' mean parts from the IPM. In year {year}, for {study.cell(node, group)}, "
+        f"they give {show(individuals)} fish and the IPM {show(ipm)}, a gap of "
+        f"{individuals - ipm:+.3g} with a standard error of {error:.2g}."
+    )
+
+
+def _at_exact_lengths(study: Study, years: list[int]) -> NDArray[np.bool_]:
+    """Say for [census, node, group, edge] where fish of exact lengths lie next to an edge.
+
+    The mesh splits such a fish between two points. It can keep its length for years if it does
+    not grow.
+    """
+    schedule = Schedule(study.scenario)
+    length = study.scenario.length
+    reach = 2 * (length.max - length.min) / (study.fine_points // 2)
+    found = np.zeros((len(years), 1, len(study.groups), len(study.edges)), np.bool_)
+    epochs = [schedule.in_year(year) for year in schedule.epochs]
+    seasons = [season.name for season in study.scenario.season]
+    releases = [r for epoch in epochs for season in seasons for r in epoch.releases(season)]
+    for stocking in [*schedule.initial(), *releases]:
+        if isinstance(sample := stocking.length, Sample):
+            ends = np.unique([*sample.lengths, *(sample.upper or ())])
+            near = (np.abs(ends[:, None] - study.edges) < reach).any(axis=0)
+            found[:, :, study.groups.index(stocking.group), near] = True
+    return found
 
 
 def lengths(study: Study, limit: Limit) -> Row:
@@ -104,16 +154,7 @@ def lengths(study: Study, limit: Limit) -> Row:
     tested = limit.tested(limit.doubt)[years, ..., None] & (
         limit.enough(expected) | limit.enough(seen)
     )
-    releases = [r for season in study.scenario.season for r in schedule.releases(season.name)]
-    for stocking in [*schedule.initial(), *releases]:
-        if isinstance(stocking.length, Sample):  # Exact lengths can fall on either side of a cell.
-            fresh = [
-                year > 0 and stocking.acts_in(year - 1)
-                if isinstance(stocking, Release)
-                else year == 0
-                for year in years
-            ]
-            tested[fresh, :, study.groups.index(stocking.group)] = False
+    tested &= ~_at_exact_lengths(study, years)
     if not tested[1:].any():
         return not_applicable("lengths", TOO_FEW)
     stray = ((limit.sparse_doubt + limit.unseen) / limit.size.clip(1e-100))[years, ..., None]

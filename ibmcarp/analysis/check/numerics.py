@@ -1,12 +1,14 @@
 """`mesh` and `eviction`: the IPM's numerical error, in the mean environment."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
 from ibmcarp.analysis.check.findings import Row, judged, not_applicable
-from ibmcarp.analysis.check.study import MEAN, Study, relative_gaps
+from ibmcarp.analysis.check.study import MEAN, Study, judged_size, relative_gaps
 from ibmcarp.analysis.check.trajectory import trajectory, with_mesh
-from ibmcarp.words import percent
+from ibmcarp.words import percent, to_within
 from ipmref import Model, ScenarioError, processes
 from ipmref.mesh import LengthMesh
 from ipmref.model.base import Array
@@ -15,6 +17,38 @@ from ipmref.system import System
 _FEWEST_POINTS = 20
 _WIDENINGS = (1.25, 1.5, 2, 3)  # of the range
 _MOST_POINTS = 1000  # before widening
+
+
+class Error(NamedTuple):
+    """The largest relative error in any node, group and year."""
+
+    share: float
+    year: int
+    node: int
+    group: int
+    found: float
+    truth: float
+
+    def where(self, study: Study) -> str:
+        show = to_within(abs(self.found - self.truth) / 10)
+        place = f"{study.cell(self.node, self.group)} in year {self.year}"
+        return f"{place}: {show(self.found)} fish against {show(self.truth)}"
+
+
+def largest_error(counts: Array, truth: Array) -> Error:
+    shares = np.abs(counts - truth) / judged_size(truth)
+    year, node, group = place = tuple(map(int, np.unravel_index(shares.argmax(), shares.shape)))
+    share = max(shares[place], relative_gaps(counts, truth).max())
+    return Error(float(share), year, node, group, counts[place], truth[place])
+
+
+def _mesh_error(study: Study, points: int, *, as_truth: bool = False) -> Error:
+    span = MEAN, slice(study.calm_years + 1)
+    try:
+        counts = study.on_mesh(points, as_truth=as_truth).counts[span]
+    except OverflowError:
+        return Error(np.inf, 0, 0, 0, np.inf, 0)
+    return largest_error(counts, study.fine.counts[span])
 
 
 def mesh(study: Study) -> Row:
@@ -26,32 +60,33 @@ def mesh(study: Study) -> Row:
         for halvings in range(1, 12)
         if fine >> halvings >= min(own, _FEWEST_POINTS)
     ]
-    reference = study.fine.counts[MEAN, : years + 1]
-    gaps = {}
-    for points in ladder:
-        try:
-            gaps[points] = relative_gaps(study.on_mesh(points).counts[MEAN, : years + 1], reference)
-        except OverflowError:
-            gaps[points] = np.full(years + 1, np.inf)
-    errors = {points: float(gap.max()) for points, gap in gaps.items()}
+    errors = {points: _mesh_error(study, points).share for points in ladder}
     study.tables["check_mesh"] = pd.DataFrame(
         {"points": ladder[::-1], "error": [*errors.values()][::-1]}
     )
     # The finest mesh has an error of its own: the tail of a geometric series, if errors shrink.
-    last, before = errors[ladder[0]], errors[ladder[min(1, len(ladder) - 1)]]
+    last = _mesh_error(study, fine // 2, as_truth=True).share
+    before = _mesh_error(study, fine // 4, as_truth=True).share
     ratio = last / max(before - last, 1e-100)
     left = last * (ratio / (1 - ratio) if ratio < 0.6 else 1.5)
-    error, year = errors.get(own, 0) + left, int(gaps.get(own, gaps[ladder[0]]).argmax())
     enough = np.logical_and.accumulate([errors[p] + left <= study.tolerance / 2 for p in ladder])
-    if enough[0]:
+    if enough[0] and study.has_steps:
+        advice = f"Use {ladder[int(enough.sum()) - 1]} points, or twice or four times that. "
+        advice += "With a step curve, other numbers can do worse."
+    elif enough[0]:
         advice = f"Use {ladder[int(enough.sum()) - 1]} points or more."
+    elif study.has_steps and left <= study.tolerance / 2:
+        advice = "Choose the points or the range so that a cell ends at each step's threshold."
     elif ratio < 0.6:
         halvings = np.ceil(np.log(study.tolerance / 2 / left) / np.log(ratio)).clip(0)
         advice = f'Use about {fine * 2**halvings:,.0f} points, a narrower range, or rule = "cell".'
     else:
         advice = f"It has not settled by {fine} points, so its results depend on the mesh."
+    worst = _mesh_error(study, own)
+    error = worst.share + left
+    where = f" ({worst.where(study)})" if worst.share > study.tolerance / 100 else ""
     found = (
-        f"The mesh of {own} points is off by up to {percent(error)} of a yearly total (year {year}), "
+        f"The mesh of {own} points is off by up to {percent(error)} in a node and group{where}, "
         f"judged against {fine} points over {study.horizon(years)}. {advice}"
     )
     return judged("mesh", error, study.tolerance, passing=found, failing=found)
@@ -79,8 +114,10 @@ def eviction(study: Study) -> Row:
     except (ScenarioError, OverflowError):
         found += " The effect is not known, since some rate is not valid over a wider range."
         return judged("eviction", cut.max(), study.tolerance, passing=found, failing=found)
-    effects = [float(relative_gaps(total, totals[-1]).max()) for total in totals]
-    found += f" The range changes a yearly total by up to {percent(effects[0])}."
+    worst = largest_error(totals[0], totals[-1])
+    effects = [largest_error(total, totals[-1]).share for total in totals]
+    where = f" ({worst.where(study)})" if worst.share > study.tolerance / 100 else ""
+    found += f" The range changes a node and group by up to {percent(worst.share)}{where}."
     best = next(
         m for m, e in zip((model, *wider), effects, strict=True) if e <= study.tolerance / 2
     )

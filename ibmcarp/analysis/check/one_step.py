@@ -81,7 +81,7 @@ def _row(study: Study, every_sum: dict[Label, Sum], process: str, scope: str) ->
         "one_step",
         score,
         limit,
-        passing=f"{process.capitalize()}: as expected in every node and group, over {scope}.",
+        passing=f"{process.capitalize()}: as expected wherever there were fish, over {scope}.",
         failing=f"{process.capitalize()}: not as expected, most of all for {study.cell(*cell)}. "
         f"The {counted} came to {worst.observed:,.0f}, where the IPM's rates give "
         f"{worst.expected:,.1f} with a standard error of {worst.variance**0.5:,.1f}.",

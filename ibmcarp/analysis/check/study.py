@@ -9,19 +9,21 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ibmcarp.analysis.check.trajectory import Trajectory, trajectory, with_mesh, workload
+from ibmcarp.analysis.check.trajectory import Trajectory, reference, trajectory, with_mesh, workload
 from ibmcarp.runs.crew import Crew
 from ibmcarp.runs.ensemble import SIZE_CLASSES, Ensemble
 from ibmcarp.runs.environment import draw_environments
 from ibmcarp.runs.progress import Display
 from ibmcarp.scenario import Scenario
 from ipmref.model.base import Array
+from ipmref.model.curves import Step
 from ipmref.model.scaling import scaled
-from ipmref.model.schedule import Schedule
+from ipmref.model.schedule import Schedule, parts_of
 from ipmref.projection import mean_draws
 
 MEAN, DRAWN = 0, 1  # the rows of `Study.environments`
 MOST_AT_ONCE = 1e7
+NEGLIGIBLE = 0.01  # fish. The error in a smaller count is judged as a share of this.
 _FINE_POINTS, _MOST_POINTS = 1200, 4800
 _NUDGE, _CHAOTIC = 1e-7, 1000
 
@@ -41,6 +43,8 @@ class Study:
         self.tolerance, self.display = tolerance, display
         self.groups = Schedule(scenario).groups
         self.tables: dict[str, pd.DataFrame] = {}
+        # [census, node, group]: where `mean` has compared the IPM with the individuals.
+        self.covered = np.zeros((scenario.years + 1, len(scenario.nodes), len(self.groups)), bool)
         environments = np.array(
             [mean_draws(scenario), draw_environments(scenario, seed, range(1))[0]]
         )
@@ -53,13 +57,21 @@ class Study:
         self._peak = np.maximum.accumulate(np.maximum(*(load.peak[: self.years] for load in loads)))
         length = scenario.length
         self.edges = np.linspace(length.min, length.max, SIZE_CLASSES + 1)[1:-1]
-        self._trajectories: dict[int, Trajectory] = {}
+        self._trajectories: dict[tuple[int, bool], Trajectory] = {}
 
-    def on_mesh(self, points: int) -> Trajectory:
-        if points not in self._trajectories:
-            model = with_mesh(self.scenario, points)
-            self._trajectories[points] = trajectory(model, self.environments, self.edges)
-        return self._trajectories[points]
+    def on_mesh(self, points: int, *, as_truth: bool = False) -> Trajectory:
+        """Project as the user would on that many points, or else as the reference."""
+        label = points, as_truth and self.has_steps
+        if label not in self._trajectories:
+            model = (reference if as_truth else with_mesh)(self.scenario, points)
+            self._trajectories[label] = trajectory(model, self.environments, self.edges)
+        return self._trajectories[label]
+
+    @cached_property
+    def has_steps(self) -> bool:
+        schedule = Schedule(self.scenario)
+        epochs = (schedule.in_year(year).tables for year in schedule.epochs)
+        return any(isinstance(part, Step) for epoch in epochs for part in parts_of(epoch))
 
     @property
     def own(self) -> Trajectory:
@@ -75,11 +87,16 @@ class Study:
 
     @property
     def fine(self) -> Trajectory:
-        return self.on_mesh(self.fine_points)
+        return self.on_mesh(self.fine_points, as_truth=True)
 
     @property
     def half_fine(self) -> Trajectory:
-        return self.on_mesh(self.fine_points // 2)
+        return self.on_mesh(self.fine_points // 2, as_truth=True)
+
+    def mesh_doubt(self, environment: int) -> Array:
+        """Return how far each count of the fine mesh may be from the truth."""
+        fine = self.fine.counts[environment]
+        return widened(np.abs(fine - self.half_fine.counts[environment]), fine)
 
     @cached_property
     def calm_years(self) -> int:
@@ -154,6 +171,21 @@ def relative_gaps(counts: Array, reference: Array) -> Array:
     """Return the relative gap in each census's total, from arrays of [census, node, group]."""
     total, other = reference.sum(axis=(1, 2)), counts.sum(axis=(1, 2))
     return np.abs(other - total) / total.clip(1e-100)
+
+
+def judged_size(counts: Array) -> Array:
+    """Return what an error in each of counts[census, node, group] is taken as a share of."""
+    least = np.minimum(counts.sum(axis=(1, 2), keepdims=True), NEGLIGIBLE)
+    return np.maximum(counts, least).clip(1e-100)
+
+
+def widened(doubt: Array, counts: Array) -> Array:
+    """Give each census the largest relative doubt of its neighbours: a gap can cross zero by luck."""
+    relative = np.pad((doubt / counts.clip(1e-100)).clip(0, 1), ((1, 1), (0, 0), (0, 0)))
+    near = np.maximum(relative[:-2], relative[2:])
+    return np.maximum(
+        doubt, counts * np.minimum(near, 10 * relative[1:-1].max(axis=(1, 2), keepdims=True))
+    )
 
 
 def years_before(trouble: NDArray[np.bool_]) -> int:

@@ -2,19 +2,22 @@
 
 import os
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 
 from ibmcarp import defaults
-from ibmcarp.analysis.check import against as audit
 from ibmcarp.analysis.check import means, numerics
+from ibmcarp.analysis.check.against import against as audit
+from ibmcarp.analysis.check.claim import Claim, read_claim
 from ibmcarp.analysis.check.convergence import convergence
 from ibmcarp.analysis.check.exact import exact
 from ibmcarp.analysis.check.findings import Row, as_table, not_applicable
-from ibmcarp.analysis.check.limit import affordable, reachable_limit
+from ibmcarp.analysis.check.limit import Limit, affordable, reachable_limits
 from ibmcarp.analysis.check.one_step import one_step
 from ibmcarp.analysis.check.study import DRAWN, MEAN, Study
-from ibmcarp.analysis.summaries import check_verdict
-from ibmcarp.errors import RunStopped, TooManyFish
+from ibmcarp.analysis.check.verdict import untested_table, verdict
+from ibmcarp.argument_types import typed
+from ibmcarp.errors import RunStopped, TooManyFish, warn_of
 from ibmcarp.results import Destination, Result
 from ibmcarp.runs import options
 from ibmcarp.runs.progress import Display
@@ -23,6 +26,7 @@ from ipmref.model.schedule import Schedule
 from ipmref.system import require_expectation
 
 
+@typed
 def check(
     scenario: Scenario,
     *,
@@ -42,18 +46,19 @@ def check(
     Args:
         against: A table of year, node, group and count from another program, to test as well.
             It is taken to have the environment at its mean.
-        tolerance: The numerical error allowed in a yearly total, for `mesh`, `eviction` and
-            `against`.
+        tolerance: The numerical error allowed in any year, node and group, for `mesh`,
+            `eviction` and `against`.
         effort: Multiplies the work done. Four times as much sees faults half as large.
 
     The other arguments are those of `simulate`.
     """
     scenario = require_scenario(scenario)
     require_expectation(Schedule(scenario))
+    warn_of(scenario.notes)
     seed, threads = options.seed_or_drawn(seed), options.threads_or_all(threads)
     tolerance = options.real("tolerance", tolerance, 1e-9, 1)
     effort = options.real("effort", effort, 1e-3, 1e4)
-    claim = None if against is None else audit.read_claim(against, scenario)
+    claim = None if against is None else read_claim(against, scenario)
     settings = {"threads": threads, "tolerance": tolerance, "effort": effort}
     settings |= {"against": claim and claim.name}  # type: ignore[dict-item]
     with Destination(out, force).publishing() as publish:
@@ -66,34 +71,39 @@ def check(
                 tolerance=tolerance,
                 display=Display(progress),
             )
-            rows = _rows(study, claim)
+            rows, unjudged = _rows(study, claim)
         except OverflowError as error:
             raise RunStopped(str(error)) from None
-        tables = {"checks": as_table(rows)} | study.tables
-        return publish(
-            Result("check", scenario, seed, settings, tables, [check_verdict(tables["checks"])])
-        )
+        tables = {"checks": as_table(rows), "check_untested": untested_table(study)} | study.tables
+        summary = verdict(study, rows, unjudged)
+        return publish(Result("check", scenario, seed, settings, tables, summary))
 
 
-def _rows(study: Study, claim: audit.Claim | None) -> list[Row]:
-    limit = cache(lambda environment: reachable_limit(study, environment))
-    varies = study.scenario.environment.varies
+def _rows(study: Study, claim: Claim | None) -> tuple[list[Row], str]:
+    """Return the rows, and a sentence on any of the claim's that could not be judged."""
+    limits = cache(lambda environment: reachable_limits(study, environment))
+    reachable = bool(affordable(study)[1])
 
     def in_the_limit(name: str, compare: Callable[[], Row]) -> list[Row]:
-        if not affordable(study)[1]:
+        if not reachable:
             return [not_applicable(name, means.TOO_FEW)]
         return _unless_outgrown(name, lambda: [compare()])
 
     rows = one_step(study)
-    rows += in_the_limit("mean", lambda: means.mean(study, limit(DRAWN)))
-    rows += in_the_limit("lengths", lambda: means.lengths(study, limit(DRAWN)))
+    rows += in_the_limit("mean", lambda: means.mean(study, limits(DRAWN)))
+    ipm_is_sound = all(row.passed is not False for row in rows)
+    rows += in_the_limit("lengths", lambda: means.lengths(study, limits(DRAWN)[-1]))
     rows += _unless_outgrown("convergence", lambda: [convergence(study)])
     rows += [numerics.mesh(study), numerics.eviction(study)]
     rows += _unless_outgrown("variance", lambda: exact(study))
-    if claim:
-        environment = MEAN if varies else DRAWN
-        rows += in_the_limit("against", lambda: audit.against(study, limit(environment), claim))
-    return rows
+    if not claim:
+        return rows, ""
+    limit: Limit | None = None
+    if reachable:
+        with suppress(TooManyFish):
+            limit = limits(MEAN if study.scenario.environment.varies else DRAWN)[-1]
+    finding = audit(study, limit, claim, ipm_is_sound=ipm_is_sound)
+    return [*rows, finding.row], finding.unjudged
 
 
 def _unless_outgrown(name: str, run: Callable[[], list[Row]]) -> list[Row]:

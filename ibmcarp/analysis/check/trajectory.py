@@ -67,11 +67,12 @@ def workload(model: Model, draws: Array) -> Workload:
     return Workload(np.array(work), np.array(peak))
 
 
-def without_sparse_spawning(model: Model, draws: Array) -> Array:
+def without_sparse_spawning(model: Model, draws: Array, *, or_clumped: bool = False) -> Array:
     """Return counts[census, node, group] without the recruits of nodes that have few parents.
 
     The gap to the full IPM bounds the fish whose number the IPM cannot be expected to get right.
     Only what is not linear counts: too few males to mate with, or too few mothers under density.
+    With `or_clumped`, so do few spawners, whose broods can be too rare for replicates to show.
     """
     system = System(model)
     fish, mothers = processes.initial(system), np.isin(system.groups, MOTHERS)
@@ -93,6 +94,9 @@ def without_sparse_spawning(model: Model, draws: Array) -> Array:
                 for density, nodes in spawning.densities:
                     few = present[nodes][:, mothers].sum(axis=1) < FEW_PARENTS
                     sparse[nodes] |= few & (density.b > 0)
+                if or_clumped:
+                    laying = spawning.chance * (spawning.credited > 0)
+                    sparse |= processes.total(moved, laying).sum(axis=(1, 2)) < FEW_PARENTS
             fish = processes.run_season(fish, biology, controls, row[0] * ~sparse[:, None])
         counts.append(fish.sum(axis=(2, 3)))
     return np.array(counts)

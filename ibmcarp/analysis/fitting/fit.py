@@ -11,6 +11,7 @@ import pandas as pd
 
 from ibmcarp.analysis.fitting import distribution, rates
 from ibmcarp.analysis.fitting.estimation import estimate
+from ibmcarp.argument_types import typed
 from ibmcarp.errors import InputError
 from ibmcarp.formats.lengths import ANY_LENGTH
 from ibmcarp.formats.table import read_table
@@ -49,6 +50,7 @@ class Fit:
         return "\n\n".join([table, *self.notes, self.fragment])
 
 
+@typed
 def fit(
     kind: str,
     data: str | os.PathLike[str] | pd.DataFrame,

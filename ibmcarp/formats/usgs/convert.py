@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+from ibmcarp.argument_types import typed
 from ibmcarp.errors import InputError, InputWarning
 from ibmcarp.formats.table import Table, folded
 from ibmcarp.formats.text import write_text
@@ -37,6 +38,7 @@ class _Findings:
             yield f"{name}{where}{f', column {column}' if column else ''}: {text}"
 
 
+@typed
 def import_usgs(
     tables: Iterable[str | os.PathLike[str]],
     *,

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ibmcarp.errors import InputError
+from ibmcarp.formats.digits import rounding_errors
 from ibmcarp.formats.table import Table, read_table
 from ipmref import Model
 from ipmref.model.base import Array
@@ -45,7 +46,7 @@ def read_inputs(sources: Iterable[str | os.PathLike[str]]) -> Inputs:
 
 
 def read_output(source: str | os.PathLike[str], scenario: Model) -> Array | None:
-    """Return the program's counts as [census, node], or None if the file is not its output.
+    """Return the program's counts and their rounding, each as [census, node], or None for another file.
 
     It has a row for each census and a column NODE_GROUP for each group of each node.
     """
@@ -64,6 +65,8 @@ def read_output(source: str | os.PathLike[str], scenario: Model) -> Array | None
             f"it has {len(table)} rows, one for each census. Set years = {len(table) - 1}",
         )
     counts = np.zeros((len(table), len(nodes)))
+    rounding = np.zeros_like(counts)
     for column, node in enumerate(owners):
         counts[:, scenario.nodes.index(node)] += table.numbers(column, 0)
-    return counts
+        rounding[:, scenario.nodes.index(node)] += rounding_errors(table.text(column))
+    return np.array([counts, rounding])

@@ -1,0 +1,108 @@
+"""The dip that releases cause, and each replicate's recovery from it.
+
+Each replicate is run twice under one seed: with the releases and without them. It has recovered
+when it is back to its count before the first release, or to what it has without them if that is
+less. So a decline or a bad year that would have come anyway is not put down to the releases.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ibmcarp.analysis.intervals import t95
+from ibmcarp.errors import InputError
+from ibmcarp.scenario import Scenario
+from ipmref.model.base import Array
+from ipmref.model.schedule import Schedule
+
+RECOVERED = 0.99
+_DEEP = 0.25  # A dip this deep is not to be called none, however few the replicates.
+
+
+class Recovery(NamedTuple):
+    """Years from the last release, for each replicate.
+
+    `times` are infinite where the run ended first, 0 if the releases cause no dip, and NaN if the
+    replicates are too few to tell.
+    """
+
+    times: Array
+    dips: bool  # whether the mean count dips by more than chance
+    at_most: Array  # the times, were a dip that cannot be shown there after all
+
+
+def release_span(scenario: Scenario) -> tuple[int, int]:
+    """Return the last census before any release, and the first after them all."""
+    schedule = Schedule(scenario)
+    releases = schedule.in_effect("release")
+    releases = [r for r in releases if schedule.adds_fish(r)] or releases
+    ends = [r.last_year + 1 for r in releases]
+    if not releases or max(ends) >= scenario.years:
+        raise InputError(
+            "Recovery and persistence need releases that end before the run does. Give each "
+            "[[release]] a last_year, and run for more years than that."
+        )
+    return min(r.first_year for r in releases), max(ends)
+
+
+def without_releases(scenario: Scenario) -> Scenario:
+    """Put every release off beyond the run. The entries stay, since other keys can name them."""
+    keys = scenario.to_dict()
+    late = {"first_year": scenario.years, "last_year": scenario.years}
+    put_off = {"key": "release", "value": [entry | late for entry in keys["release"]]}
+    return scenario.with_values({"change": [*keys["change"], put_off]})
+
+
+def recovery_of(
+    totals: Array, untreated: Array, before: int, after: int, *, exact: bool
+) -> Recovery:
+    """The counts are [replicate, census]. With `exact`, one row has no sampling error."""
+    start = totals[:, before, None]
+    totals = totals[:, after:]
+    untreated = untreated[:, after:]
+    surplus = totals - RECOVERED * np.minimum(start, untreated)
+    none = np.zeros(len(totals))
+    if (surplus >= 0).all():
+        return Recovery(none, False, none)
+
+    # The dip is sought in the mean, where the chance dips of single replicates cancel.
+    level = np.where(untreated.mean(axis=0) < start.mean(), untreated, start)
+    shortfall = (RECOVERED * level - totals) / level.mean(axis=0).clip(1e-300)
+    depth = shortfall.mean(axis=0)
+    margin = np.zeros_like(depth) if exact else _margin(shortfall)
+    if (depth > margin).any():
+        first = int((depth > margin).argmax())
+        stop = first + int(np.r_[depth[first:] <= 0, True].argmax())
+        trough = first + int(depth[first:stop].argmax())
+        times = _times_back(surplus, (surplus < 0) | (totals == 0), trough)
+        return Recovery(times, True, times)
+    if (depth + margin).max() < _DEEP:
+        return Recovery(none, False, _times_back(surplus, surplus < 0, 0))
+    return Recovery(none if depth.max() < _DEEP else none * np.nan, False, none + np.inf)
+
+
+def _margin(shortfall: Array) -> Array:
+    """Return a margin for the mean that holds for all the years at once."""
+    replicates, years = shortfall.shape
+    if replicates == 1:
+        return np.full(years, np.inf)
+    return t95(replicates, years) * shortfall.std(axis=0, ddof=1) / replicates**0.5
+
+
+def _times_back(surplus: Array, low: NDArray[np.bool_], trough: int) -> Array:
+    """Return when each replicate ends the last low spell that began by the trough.
+
+    The crossing is interpolated between censuses.
+    """
+    times = np.zeros(len(low))
+    for row in np.flatnonzero(low[:, : trough + 1].any(axis=1)):
+        last_low = np.flatnonzero(low[row, : trough + 1])[-1]
+        later = np.flatnonzero(~low[row, last_low:])
+        if not len(later):
+            times[row] = np.inf
+            continue
+        back = last_low + later[0]
+        below, above = surplus[row, back - 1 : back + 1]
+        times[row] = back - (above / (above - below) if below < 0 else 0)
+    return times
