@@ -40,7 +40,9 @@ def _is_path(value: Any) -> bool:
 def _is_list(value: Any) -> bool:
     is_scalar_array = isinstance(value, np.ndarray) and not value.ndim
     return (
-        isinstance(value, Iterable) and not isinstance(value, str | bytes) and not is_scalar_array
+        isinstance(value, Iterable)
+        and not isinstance(value, str | bytes | Mapping)
+        and not is_scalar_array
     )
 
 
@@ -53,7 +55,7 @@ def _is_by_name(value: Any) -> bool:
 
 
 def _is_range(value: Any) -> bool:
-    is_pair = _is_list(value) and not isinstance(value, Mapping | set) and len(value) == 2
+    is_pair = _is_list(value) and not isinstance(value, set) and len(value) == 2
     return is_pair and all(isinstance(end, int | float | np.number) for end in value)
 
 

@@ -10,6 +10,7 @@ import ibmcarp
 import ipmref
 from ibmcarp import InputError
 from ibmcarp.analysis.check.statistics import bennett_score
+from ibmcarp.formats.digits import rounding_errors
 from ipmref.model.scaling import scaled
 from tests.helpers import DATA, by_cell, network, small, stock
 from tests.test_individuals import means_agree
@@ -203,3 +204,108 @@ def test_another_programs_counts_are_judged_and_the_parting_is_placed(tmp_path):
 def test_faults_in_their_file_are_named(tmp_path, edit, said):
     with pytest.raises(InputError, match=said):
         check(RIVER, against=their_counts(tmp_path, RIVER, edit))
+
+
+FEMALES = {"mating": "none", "female_fraction": 1}
+STILL = ibmcarp.load("founders", changes={"years": 3})
+
+
+def weir(probability, **keys):
+    return small(
+        FEMALES,
+        nodes=["lake", "upstream"],
+        initial=[stock("female", 10_000, node="lake")],
+        move=[{"from": "lake", "to": "upstream", "probability": probability}],
+        **keys,
+    )
+
+
+def test_the_mesh_is_judged_in_a_small_node_too():
+    leap = {"form": "step", "threshold": 88, "above": 0.2}
+    scenario = weir(leap, mesh={"points": 30})
+    totals = [
+        ipmref.project(scenario.with_values({"mesh.points": n})).counts.sum(axis=(1, 2))
+        for n in (30, 600)
+    ]
+    assert_allclose(*totals, rtol=1e-4)
+    assert 'node "upstream"' in failures(check(scenario))["mesh"]
+
+
+def test_the_range_is_judged_in_a_small_node_too():
+    giants = [{"node": "upstream", "growth": {"asymptote": 190, "rate": 0.5}}]
+    length = {"unit": "cm", "min": 0, "max": 150, "eviction": "lose"}
+    scenario = weir(0.0005, override=giants, length=length, mesh={"points": 75})
+    assert 'node "upstream"' in failures(check(scenario))["eviction"]
+
+
+def test_exact_lengths_on_class_edges_raise_no_alarm():
+    fish = {"group": "female", "count": 300, "length": {"form": "sample", "lengths": [30, 60, 90]}}
+    checks = check(small(FEMALES | {"growth": "none"}, initial=[fish], years=3)).set_index("check")
+    assert checks.loc["lengths", "passed"]
+    assert checks["passed"].all()
+
+
+SCARCE = weir(5e-5, override=[{"node": "upstream", "spawning": 0}], mesh={"points": 75})
+
+
+def test_the_verdict_names_what_went_untested():
+    result = ibmcarp.check(SCARCE, seed=1, effort=0.01)
+    assert result.passed
+    assert "trusted" not in result.summary
+    assert "partly tested" in result.summary
+    assert 'female in node "upstream", years 1 to 5' in result.summary
+    assert result.check_untested.to_numpy().tolist() == [["upstream", "female", 1, 5]]
+
+
+@pytest.mark.parametrize("lost", [1, 0.6])
+def test_a_gross_gap_fails_however_small_the_count(lost):
+    with faults.arrivals_lost_in(1, lost):
+        assert 'node "upstream"' in failures(check(SCARCE, effort=0.03))["mean"]
+
+
+def against(tmp_path, scenario, counts, first_year=0, **options):
+    rows = [f"{year},{count}" for year, count in enumerate(counts, first_year)]
+    (tmp_path / "theirs.csv").write_text("\n".join(["year,count", *rows]))
+    return check(scenario, against=tmp_path / "theirs.csv", **options).iloc[-1]
+
+
+def test_a_table_is_judged_to_the_tolerance_and_to_its_digits(tmp_path):
+    exact = pd.read_csv(DATA / "founders_exact.csv")["mean"].to_numpy()[:4]
+    assert against(tmp_path, STILL, exact.round(1))["passed"]
+    assert against(tmp_path, STILL, exact * 1.003)["passed"]
+    high = against(tmp_path, STILL, exact * 1.007)
+    assert not high["passed"]
+    assert "converged ipmref" in high["message"]
+    assert "it has 5.035, and ipmref 5" in high["message"]
+    assert not against(tmp_path, STILL, [5, "1.0", "1.6", "2.5"])["passed"]
+
+
+def test_rows_beyond_the_individuals_reach_are_judged(tmp_path):
+    scenario = small(
+        FEMALES | {"eggs": 60}, initial=[stock("female", 5)], years=30, mesh={"points": 75}
+    )
+    counts = ipmref.project(scenario).counts.sum(axis=(1, 2))
+    assert against(tmp_path, scenario, counts)["passed"]
+    counts[-1] *= 1.02
+    assert "in 1 of 31 rows, first in year 30" in against(tmp_path, scenario, counts)["message"]
+
+
+def test_a_failure_gives_a_reason_only_if_it_is_the_true_one(tmp_path):
+    coarse = STILL.with_values({"mesh.points": 25})
+    counts = ipmref.project(coarse).counts.sum(axis=(1, 2))
+    assert "the mesh is the cause" in against(tmp_path, coarse, counts)["message"]
+    counts = ipmref.project(STILL).counts.sum(axis=(1, 2))[:3]
+    assert "a year earlier" in against(tmp_path, STILL, counts, 1)["message"]
+    assert "a year earlier" not in against(tmp_path, STILL, counts * [1, 3, 3], 1)["message"]
+
+
+@pytest.mark.parametrize(
+    ("cells", "errors"),
+    [
+        (["5", "1.04", "1,4", "1.2e3"], [0.5, 0.005, 0.05, 50]),
+        (["0", "1.25", "12.3456"], [0.005, 0.005, 0.00005]),
+        (["0", "500.0", "2635.046211560837"], [5e-11, 5e-11, 5e-13]),
+    ],
+)
+def test_dropped_zeros_do_not_pass_for_rounding(cells, errors):
+    assert_allclose(rounding_errors(cells), errors)

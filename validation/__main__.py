@@ -7,6 +7,7 @@ import pandas as pd
 
 from validation import (
     calibration,
+    coverage,
     fitting,
     genetics,
     power,
@@ -29,6 +30,7 @@ CASES = {
     "power": power.run,
     "risk": viability.risk,
     "rare": viability.rare,
+    "coverage": coverage.run,
     "fitting": fitting.run,
     "riverscape": riverscape.run,
     "genetics": genetics.run,

@@ -30,6 +30,7 @@ class Recovery(NamedTuple):
     times: Array
     dips: bool  # whether the mean count dips by more than chance
     at_most: Array  # the times, were a dip that cannot be shown there after all
+    hidden: float = 0  # the depth, as a share, that such a dip could have
 
 
 def release_span(scenario: Scenario) -> tuple[int, int]:
@@ -77,9 +78,10 @@ def recovery_of(
         trough = first + int(depth[first:stop].argmax())
         times = _times_back(surplus, (surplus < 0) | (totals == 0), trough)
         return Recovery(times, True, times)
-    if (depth + margin).max() < _DEEP:
-        return Recovery(none, False, _times_back(surplus, surplus < 0, 0))
-    return Recovery(none if depth.max() < _DEEP else none * np.nan, False, none + np.inf)
+    hidden = float((depth + margin).max() + 1 - RECOVERED)
+    if hidden < _DEEP:
+        return Recovery(none, False, _times_back(surplus, surplus < 0, 0), hidden)
+    return Recovery(none if depth.max() < _DEEP else none * np.nan, False, none + np.inf, hidden)
 
 
 def _margin(shortfall: Array) -> Array:

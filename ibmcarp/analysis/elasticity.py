@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ibmcarp.analysis.intervals import ROUNDING, Estimate, exactly, jackknife
+from ibmcarp.analysis.intervals import ROUNDING, Estimate, exactly, jackknife, together_words
 from ibmcarp.analysis.response import Changes, Response, growth_over, ranking_words
 from ibmcarp.runs.progress import Update
 from ibmcarp.runs.tables import stacked
@@ -110,7 +110,7 @@ def _words(
         if base[key] and not np.isnan(found.elasticity.estimate)
     }
     means = f"a step of {percent(step)}" + ("" if response.exact else " and these replicates")
-    words = ranking_words(elastic, what, "elasticity") if elastic else []
+    words = ranking_words(elastic, len(slopes), what, "elasticity") if elastic else []
     for key in (key for key in shown if key not in elastic):
         words.append(
             f"{key} has a sensitivity of {shown[key].sensitivity.words()} for {what}, and no "
@@ -128,10 +128,7 @@ def _words(
     elif absent:
         words.append(f"For {listed(absent)}, {means} can show no effect.")
     if len(slopes) > 1 and elastic and not response.exact:
-        words.append(
-            f"These intervals hold for all {len(slopes)} keys at once. Those in the table and the "
-            "figure are each for one."
-        )
+        words.append(together_words(len(slopes), "keys"))
     return words
 
 

@@ -8,7 +8,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ibmcarp.analysis.intervals import ROUNDING, Estimate, half_width, leaving_out, mean_of
+from ibmcarp.analysis.intervals import (
+    ROUNDING,
+    Estimate,
+    half_width,
+    leaving_out,
+    mean_of,
+    t95,
+    together_words,
+)
 from ibmcarp.analysis.response import Changes, Response, growth_over, ranking_words
 from ibmcarp.errors import InputError
 from ibmcarp.runs.progress import Update
@@ -105,9 +113,12 @@ def global_effects(
 
     what = response.what("the mean yearly growth rate of the {} over the whole run")
     ranking = estimates[_RANKED_BY[method]]
-    shown = {
-        k: Estimate(*(ends[i] for ends in ranking)) for i, k in enumerate(ranges) if is_shown[i]
-    }
+    shown = {}
+    for place, key in enumerate(ranges):
+        if is_shown[place]:
+            shown[key] = _for_all(
+                Estimate(*(ends[place] for ends in ranking)), len(ranges), samples
+            )
     absent = [key for key in ranges if key not in shown]
     beyond = "" if response.exact else " beyond sampling error"
     if not moves.any():
@@ -119,9 +130,20 @@ def global_effects(
             f"None of these keys has an effect on {what}{beyond}: it is about {number(outputs.mean())}."
         ]
     else:
-        words = ranking_words(shown, what, _RANKED_BY[method].replace("_", " "))
+        words = ranking_words(shown, len(ranges), what, _RANKED_BY[method].replace("_", " "))
         words += [f"There is no effect of {listed(absent)}{beyond}."] if absent else []
+        if len(ranges) > 1:
+            words.append(together_words(len(ranges), "keys"))
     return {"sensitivity": stacked(estimates, key=list(ranges))}, words
+
+
+def _for_all(index: Estimate, keys: int, samples: int) -> Estimate:
+    """Widen an index's interval, so that it holds for all the keys at once."""
+    factor = t95(samples, keys) / t95(samples)
+    lower = index.estimate - factor * (index.estimate - index.lower)
+    return Estimate(
+        index.estimate, max(lower, 0), index.estimate + factor * (index.upper - index.estimate)
+    )
 
 
 def _outputs(

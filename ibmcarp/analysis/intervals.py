@@ -34,6 +34,13 @@ class Estimate(NamedTuple):
         return f"{show(self.estimate)} (95% interval {show(self.lower)} to {upper})"
 
 
+def together_words(compared: int, things: str) -> str:
+    return (
+        f"These intervals hold for the {compared:,} {things} together, so that picking among them "
+        "does not mislead. Those in the table and the figure hold for one at a time."
+    )
+
+
 def exactly(value: Any) -> Estimate:
     return Estimate(value, value, value)
 

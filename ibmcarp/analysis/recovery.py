@@ -98,8 +98,12 @@ def _recovery_words(outcome: Outcome, found: dict[str, Estimate]) -> str:
     if np.isnan(recovered.estimate):
         return f"the replicates are too few to tell whether the releases make the {what} dip"
     if not outcome.recovery.dips:
-        dip = "no dip beyond chance" if outcome.recovery.at_most.any() else "no dip"
-        return f"the releases leave {dip} in the {what}, so their recovery takes 0 years"
+        text = f"the releases leave no dip in the {what}, so their recovery takes 0 years"
+        if outcome.recovery.hidden > 1 - RECOVERED:
+            text += (
+                f" (chance could hide a dip of up to {percent(min(outcome.recovery.hidden, 1))})"
+            )
+        return text
     if outcome.exact:
         ending = f"recover after {time.words()} years"
         return f"the {what} {ending if recovered.estimate else 'do not recover within the run'}"

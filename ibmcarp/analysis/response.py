@@ -62,8 +62,8 @@ def growth_over(totals: Array, years: int) -> Array:
     return (mean[-1] / np.where(start > 0, start, np.nan)) ** (1 / years)
 
 
-def ranking_words(effects: Mapping[str, Estimate], what: str, index: str) -> list[str]:
-    """Rank the effects that were shown to be there. Those that may be as large share the lead."""
+def ranking_words(effects: Mapping[str, Estimate], keys: int, what: str, index: str) -> list[str]:
+    """Rank the effects that were shown, of so many keys. Those that may be as large share the lead."""
     ranked = sorted(effects, key=lambda key: -abs(effects[key].estimate))
     top = effects[ranked[0]]
     least_of_top = 0 if top.lower <= 0 <= top.upper else min(abs(top.lower), abs(top.upper))
@@ -72,11 +72,17 @@ def ranking_words(effects: Mapping[str, Estimate], what: str, index: str) -> lis
         for key in ranked
         if max(abs(effects[key].lower), abs(effects[key].upper)) >= (1 - _TIE) * least_of_top
     ]
+    if len(leaders) == 1 and keys == 1:
+        return [f"The {index} of {ranked[0]}, for {what}, is {_figure(top)}."]
     if len(leaders) == 1:
-        headline = f"Of these keys, {ranked[0]} matters most to {what}."
+        headline = (
+            f"Of these keys, {ranked[0]} matters most to {what}: its {index} is {_figure(top)}."
+        )
     else:
         how = "equally" if top.lower == top.upper else "and sampling error leaves their order open"
         headline = f"Of these keys, {listed(leaders)} matter most to {what}, {how}."
+    if len(ranked) == 1:
+        return [headline]
     figures = "; ".join(f"{key} {_figure(effects[key])}" for key in ranked)
     return [headline, f"By {index}: {figures}."]
 

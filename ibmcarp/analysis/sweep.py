@@ -10,7 +10,7 @@ import pandas as pd
 
 from ibmcarp import defaults
 from ibmcarp.analysis.experiment import Common, Experiment, engines, replicate_count
-from ibmcarp.analysis.intervals import exactly, mean_of, wilson
+from ibmcarp.analysis.intervals import exactly, mean_of, together_words, wilson
 from ibmcarp.analysis.measures import (
     TIMES,
     Outcome,
@@ -116,10 +116,7 @@ def sweep(
             what = measure_words(measure, experiment, threshold, on)
             words.append(comparison(entrants, measure, what))
         if len(scenarios) > 1 and any("95% interval" in text for text in words):
-            words.append(
-                f"These intervals hold for all {len(scenarios):,} variants at once, since the "
-                "extremes were picked out. Those in the table and the figure are each for one."
-            )
+            words.append(together_words(len(scenarios), "variants"))
         return publish(experiment.result(tables, words, **settings))
 
 

@@ -35,18 +35,24 @@ def _spread_out(ax: Axes, values: pd.Series) -> None:
         )
 
 
-def _marking_bounds(ax: Axes, rows: pd.DataFrame, places: Any, *, upright: bool) -> pd.DataFrame:
-    """Draw the times that outlast the run as lower bounds, and return the rows with those blank."""
+def _uncensored(rows: pd.DataFrame) -> pd.DataFrame:
+    """Blank the times that outlast the run. `_mark_bounds` draws what is known of them."""
+    cut = rows["censored"] > 0 if "censored" in rows else pd.Series(False, rows.index)
+    return rows.assign(estimate=rows["estimate"].mask(cut), lower=rows["lower"].mask(cut))
+
+
+def _mark_bounds(ax: Axes, rows: pd.DataFrame, places: Any, *, upright: bool = True) -> None:
+    """Draw their lower bounds, in the colour of the last line."""
     if "censored" not in rows:
-        return rows
+        return
     cut = (rows["censored"] > 0).to_numpy()
     bounds = rows["lower"].to_numpy()[cut]
     at = np.asarray(places)[cut]
+    style: Any = {"color": ax.lines[-1].get_color(), "ls": "", "fillstyle": "none"}
     if upright:
-        ax.plot(at, bounds, color="black", marker="^", ls="", fillstyle="none")
+        ax.plot(at, bounds, marker="^", **style)
     else:
-        ax.plot(bounds, at, color="black", marker=">", ls="", fillstyle="none")
-    return rows.assign(**{column: rows[column].mask(cut) for column in ("estimate", "lower")})
+        ax.plot(bounds, at, marker=">", **style)
 
 
 def _dots(
@@ -54,10 +60,13 @@ def _dots(
 ) -> None:
     rows = rows[rows[by].isin(names)]
     places = [names.index(name) for name in rows[by]]
-    rows = _marking_bounds(ax, rows, places, upright=False)
-    values = scale * rows["estimate"]
-    errors = np.nan_to_num([values - scale * rows["lower"], scale * rows["upper"] - values]).clip(0)
+    known = _uncensored(rows)
+    values = scale * known["estimate"]
+    errors = np.nan_to_num([values - scale * known["lower"], scale * known["upper"] - values]).clip(
+        0
+    )
     ax.errorbar(values, places, xerr=errors, ls="", **style)
+    _mark_bounds(ax, rows, places, upright=False)
     ax.set_yticks(range(len(names)), [literal(name) for name in names])
     ax.set_ylim(len(names) - 0.5, -0.5)
 
@@ -95,8 +104,9 @@ def sweep(result: Tables) -> Figure:
                     else {"marker": marker, "label": literal(name, 60)}
                 )
                 if across:
-                    line = _marking_bounds(ax, line, line[across], upright=True).sort_values(across)
-                    band(ax, line[across], line, scale=scale, ms=4, **style)
+                    line = line.sort_values(across)
+                    band(ax, line[across], _uncensored(line), scale=scale, ms=4, **style)
+                    _mark_bounds(ax, line, line[across])
                     ax.set(xlabel=literal(across), ylabel=label)
                     _spread_out(ax, table[across])
                 elif len(names) <= _MOST_ROWS:
@@ -104,8 +114,9 @@ def sweep(result: Tables) -> Figure:
                     ax.set_xlabel(label)
                 else:
                     places = np.arange(len(line))
-                    line = _marking_bounds(ax, line.sort_values("estimate"), places, upright=True)
-                    band(ax, places, line, scale=scale, label=name)
+                    line = line.sort_values("estimate")
+                    band(ax, places, _uncensored(line), scale=scale, label=name)
+                    _mark_bounds(ax, line, places)
                     ax.set(xlabel="Variants, from least to most", ylabel=label)
         if 1 < series.nunique() <= len(COLOURS):
             key_below(figure, axes[0], 2)
@@ -139,8 +150,8 @@ def solve(result: Tables) -> Figure:
     trials, answer, options = result.solve_trials, result.solve.iloc[0], result.options
     label, scale = _axis(options["measure"], options)
     with panels() as (figure, (ax,)):
-        trials = _marking_bounds(ax, trials, trials["value"], upright=True)
-        band(ax, trials["value"], trials, scale=scale, marker=".", label="Trials")
+        band(ax, trials["value"], _uncensored(trials), scale=scale, marker=".", label="Trials")
+        _mark_bounds(ax, trials, trials["value"])
         target = options["at_most"] if options["at_least"] is None else options["at_least"]
         ax.axhline(scale * target, color="grey", ls=":", label="Target")
         if answer["reached"]:

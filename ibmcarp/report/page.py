@@ -77,21 +77,21 @@ _FIGURES: tuple[tuple[str, str, Callable[[Tables], Figure], str], ...] = (
         "recovery",
         "Recovery",
         viability.recovery,
-        "Means, on a scale that is logarithmic above one fish.",
+        "Means. Where they span a wide range, the scale is logarithmic above one fish.",
     ),
     ("check_mesh", "Evidence", viability.checks, "What the checks measured."),
     (
         "sweep",
         "Variants",
         decisions.sweep,
-        "Each measure with its 95% interval. A triangle marks the lower bound of a time that outlasts the run.",
+        "Each measure with its 95% interval.",
     ),
     ("sweep", "Through time", decisions.trajectories, "The mean count of up to eight variants."),
     (
         "solve",
         "Search",
         decisions.solve,
-        "The measure at each value tried, with its 95% interval. A triangle marks the lower bound of a time that outlasts the run.",
+        "The measure at each value tried, with its 95% interval.",
     ),
     (
         "sensitivity",
@@ -115,6 +115,13 @@ class Picture(NamedTuple):
     title: str
     caption: str
     data: str
+
+
+def _on_bounds(result: Tables, title: str) -> str:
+    name = {"Variants": "sweep", "Search": "solve_trials"}.get(title)
+    if name and "censored" in result.table(name) and result.table(name)["censored"].any():
+        return " A hollow triangle is the lower bound of a time that outlasts the run."
+    return ""
 
 
 def _descriptions(result: Tables) -> list[tuple[str, Callable[[], Figure], str]]:
@@ -141,7 +148,7 @@ def _descriptions(result: Tables) -> list[tuple[str, Callable[[], Figure], str]]
 def _pictures(result: Tables) -> Iterator[Picture]:
     scenario = result.scenario
     wanted: list[tuple[str, Callable[[], Figure], str]] = [
-        (title, partial(draw, result), caption)
+        (title, partial(draw, result), caption + _on_bounds(result, title))
         for table, title, draw, caption in _FIGURES
         if table in result.tables and (table != "occupancy" or len(scenario.nodes) > 1)
     ]

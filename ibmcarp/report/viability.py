@@ -119,7 +119,9 @@ def recovery(result: Tables) -> Figure:
         ):
             for engine, rows in table[table["measure"] == measure].groupby("engine"):
                 band(ax, rows["year"], rows, label="IPM" if engine == "ipm" else "Individuals")
-            ax.set_yscale("symlog", linthresh=1, linscale=0.4)
+            means = table.loc[table["measure"] == measure, "estimate"]
+            if means.min() < means.max() / 20:
+                ax.set_yscale("symlog", linthresh=1, linscale=0.4)
             ax.set(xlabel="Year", ylabel=f"{name} (mean)", ylim=(0, None))
         untreated = table[table["measure"] == "size_without_releases"]
         if len(untreated):

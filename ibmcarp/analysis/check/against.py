@@ -148,10 +148,10 @@ class _Audit:
                 judges.insert(0, "the individuals")
                 wrong[: len(comparison.scores)] |= comparison.scores > comparison.limit
                 wrong[first_parting(comparison)] = True
-        shares = np.where(wrong, np.abs(self.theirs - self.truth) / judged_size(self.truth), -1)
+        gaps = np.where(wrong, np.abs(self.theirs - self.truth), -1)
         year = int(wrong.any(axis=(1, 2)).argmax())
-        first = year, *np.unravel_index(shares[year].argmax(), shares.shape[1:])
-        widest = np.unravel_index(shares.argmax(), shares.shape)
+        first = year, *np.unravel_index(gaps[year].argmax(), gaps.shape[1:])
+        widest = np.unravel_index(gaps.argmax(), gaps.shape)
         text = (
             f"{self.claim.name} parts from {' and from '.join(judges)} by more than "
             f"{percent(self.study.tolerance)} in {wrong.sum():,} of {plural(self.given.sum(), 'row')}, "
