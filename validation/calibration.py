@@ -1,10 +1,12 @@
 """The false-alarm rate of `check`, over many seeds of scenarios whose IPM is sound."""
 
+from functools import partial
+
 import pandas as pd
 from scipy import stats
 
 import ibmcarp
-from validation.case import Case
+from validation.case import Case, on_all_cores
 
 CLAIMED = 0.01
 
@@ -25,17 +27,29 @@ def _scenarios() -> dict[str, ibmcarp.Scenario]:
         "river-harvest": ibmcarp.load(
             "river-harvest", changes={"years": 6, "harvest.first_year": 3}
         ),
+        "a scarce pool": ibmcarp.load(
+            "river-harvest",
+            changes={
+                "years": 10,
+                "harvest": [],
+                "barrier.passage": 0.0005,
+                "override.node": "Pool 3",
+            },
+        ),
         "gizzard-shad": ibmcarp.load("gizzard-shad", changes={"years": 20, "mesh.points": 300}),
     }
 
 
+def _checks(name: str, seed: int) -> pd.DataFrame:
+    checks = ibmcarp.check(_scenarios()[name], seed=seed, effort=0.04, threads=1).checks
+    return checks.assign(scenario=name, seed=seed)
+
+
 def run(case: Case) -> None:
-    seeds, tables = range(2 if case.quick else 200), []
-    for name, scenario in _scenarios().items():
-        checks = [
-            ibmcarp.check(scenario, seed=seed, effort=0.04).checks.assign(scenario=name, seed=seed)
-            for seed in seeds
-        ]
+    seeds = range(2 if case.quick else 200)
+    tables = []
+    for name in _scenarios():
+        checks = on_all_cores(partial(_checks, name), seeds)
         tables += checks
         alarms = sum(not table["passed"].all() for table in checks)
         # This test of the rate has a false-alarm rate of its own, of 0.1%.

@@ -10,7 +10,7 @@ import pandas as pd
 from scipy import stats
 
 import ibmcarp
-from validation.case import Case
+from validation.case import Case, on_all_cores
 
 _LENGTHS = {"form": "normal", "mean": 60, "sd": 30}
 _GROWTH = {"asymptote": 120, "k": 0.25, "sd": 5}
@@ -108,15 +108,25 @@ def _fits(seed: int) -> dict[str, tuple[ibmcarp.Fit, dict[str, float]]]:
     }
 
 
+def _hits(seed: int) -> list[tuple[str, bool, bool]]:
+    """Return whether each interval covers the truth, and whether one of half its width does."""
+    return [
+        (
+            f"{kind}, {name}",
+            row["lower"] <= truth[name] <= row["upper"],
+            abs(truth[name] - row["estimate"]) < row["standard_error"],
+        )
+        for kind, (fit, truth) in _fits(seed).items()
+        for name, row in fit.parameters.set_index("parameter").loc[list(truth)].iterrows()
+    ]
+
+
 def run(case: Case) -> None:
     seeds, covered, too_narrow = range(3 if case.quick else 200), Counter[str](), Counter[str]()
-    for seed in seeds:
-        for kind, (fit, truth) in _fits(seed).items():
-            for name, row in fit.parameters.set_index("parameter").loc[list(truth)].iterrows():
-                covered[f"{kind}, {name}"] += row["lower"] <= truth[name] <= row["upper"]
-                too_narrow[f"{kind}, {name}"] += (
-                    abs(truth[name] - row["estimate"]) < row["standard_error"]
-                )
+    for hits in on_all_cores(_hits, seeds):
+        for name, covers, half_covers in hits:
+            covered[name] += covers
+            too_narrow[name] += half_covers
     # Together these tests have a false-alarm rate of 1%.
     least = stats.binom.ppf(0.01 / len(covered), len(seeds), 0.95)
     for name, count in covered.items():

@@ -1,6 +1,6 @@
 """`risk` and `rare` against exact branching probabilities."""
 
-import time
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -8,7 +8,7 @@ from scipy import stats
 
 import ibmcarp
 import ipmref
-from validation.case import Case
+from validation.case import Case, on_all_cores
 
 _ALPHA = 0.001  # for each comparison
 
@@ -53,28 +53,23 @@ def _events() -> dict[str, tuple[ibmcarp.Scenario, str]]:
     }
 
 
+def _split(name: str, replicates: int | None, seed: int) -> pd.DataFrame:
+    scenario, event = _events()[name]
+    return ibmcarp.rare(scenario, event=event, replicates=replicates, seed=seed, threads=1).rare
+
+
 def rare(case: Case) -> None:
-    seeds, rows = range(3 if case.quick else 30), []
+    seeds, rows = range(3 if case.quick else 200), []
     for name, (scenario, event) in _events().items():
         law = _exact(scenario)
         exact = (law.extinction if event == "loss" else law.persistence)[-1]
-        plain = _seconds_a_replicate(scenario)
-        ibmcarp.rare(scenario, event=event, replicates=10, repeats=10)  # compiles
-        start = time.perf_counter()
-        runs = pd.concat(
-            ibmcarp.rare(
-                scenario, event=event, replicates=500 if case.quick else None, seed=seed, threads=1
-            ).rare
-            for seed in seeds
-        )
-        seconds = (time.perf_counter() - start) / len(seeds)
+        runs = pd.concat(on_all_cores(partial(_split, name, 500 if case.quick else None), seeds))
         mean, error = (
             runs["probability"].mean(),
             np.sqrt((runs["standard_error"] ** 2).sum()) / len(seeds),
         )
         given = int(runs["lower"].notna().sum())
         covered = int(((runs["lower"] <= exact) & (exact <= runs["upper"])).sum())
-        timed = exact * (1 - exact) / (runs["standard_error"] ** 2).mean() * plain / seconds
         rows.append(
             {
                 "event": name,
@@ -83,7 +78,6 @@ def rare(case: Case) -> None:
                 "error": error,
                 "covered": covered,
                 "gain": runs["gain"].median(),
-                "gain_in_time": timed,
             }
         )
         case.require(
@@ -96,16 +90,9 @@ def rare(case: Case) -> None:
             case.require(f"{name}: coverage", covered >= fewest, coverage)
         else:
             case.report(f"{name}: too few intervals to test their coverage", coverage)
-        case.report(f"{name}: gain", f"{runs['gain'].median():,.0f} in work, {timed:,.0f} in time")
+        case.report(f"{name}: gain", f"{runs['gain'].median():,.0f} in work")
     case.save_table("events", pd.DataFrame(rows))
     _not_branching(case)
-
-
-def _seconds_a_replicate(scenario: ibmcarp.Scenario) -> float:
-    ibmcarp.risk(scenario, replicates=1)
-    start = time.perf_counter()
-    ibmcarp.risk(scenario, replicates=50_000, seed=1, threads=1)
-    return (time.perf_counter() - start) / 50_000
 
 
 def _not_branching(case: Case) -> None:

@@ -12,9 +12,11 @@ from ipmref.model.base import Array
 from ipmref.model.scaling import scaled
 
 _RATIO = 3  # between one size and the next
-_RUNG_REPLICATES = 60
+_FEWEST_REPLICATES = 60
+_MOST_REPLICATES = 300
+_USUAL_WORK = 3e8  # fish-seasons at one size
 _FOLDS = 5
-_MOST_WORK = 1.2e10  # fish-seasons at one size
+_MOST_WORK = 1.2e10
 _MOST_RUNGS = 14
 
 
@@ -25,8 +27,14 @@ class Rung(NamedTuple):
     gap: Estimate  # in the worst year: the root mean square of individuals over IPM, less 1
 
 
-def _rung(experiment: Experiment, scale: float) -> Rung:
-    scenario, replicates = scaled(experiment.scenario, scale), range(_RUNG_REPLICATES)
+def _rung(experiment: Experiment, scale: float, work: float) -> Rung:
+    """`work` is the fish-seasons of a replicate at the scenario's own size."""
+    scenario = scaled(experiment.scenario, scale)
+    # Where rates vary, each replicate needs an IPM of its own.
+    affordable = (
+        0 if scenario.environment.sources else min(_USUAL_WORK, _MOST_WORK) / (scale * work)
+    )
+    replicates = range(int(np.clip(affordable, _FEWEST_REPLICATES, _MOST_REPLICATES)))
     counts = experiment.individuals(scenario, replicates, bar=True).totals
     ipm = np.broadcast_to(
         experiment.ipm(scenario, experiment.environments(scenario, replicates)), counts.shape
@@ -55,17 +63,18 @@ def worst_gap(squares: Array) -> Estimate:
 def ladder(experiment: Experiment, tolerance: float) -> list[Rung]:
     """Step up or down from the scenario's own size until the gap crosses the tolerance."""
     load = workload(experiment.scenario, experiment.environments(experiment.scenario, range(1))[0])
+    work = max(load.work.sum(), 1)
     largest = min(
-        _MOST_WORK / _RUNG_REPLICATES / max(load.work.sum(), 1),
+        _MOST_WORK / _FEWEST_REPLICATES / work,
         experiment.max_fish / 20 / max(load.peak.max(), 1),
     )
-    rungs = [_rung(experiment, 1.0)]
+    rungs = [_rung(experiment, 1.0, work)]
     misleads = rungs[0].gap.estimate > tolerance
     while (rungs[-1].gap.estimate > tolerance) == misleads and len(rungs) < _MOST_RUNGS:
         scale = rungs[-1].scale * (_RATIO if misleads else 1 / _RATIO)
         if misleads and scale > largest:
             break
-        rungs.append(_rung(experiment, scale))
+        rungs.append(_rung(experiment, scale, work))
     return sorted(rungs)
 
 
