@@ -1,6 +1,7 @@
 """The description that drives both engines."""
 
 from collections.abc import Iterator
+from functools import lru_cache
 
 from ibmcarp.errors import WrongType
 from ibmcarp.formats.toml_text import toml_text
@@ -48,14 +49,15 @@ class Scenario(Model):
     @property
     def notes(self) -> list[str]:
         """Keys that are valid but have no effect here, or that look like slips."""
-        schedule = Schedule(self)
-        with_ipm = not features_without_expectation(schedule)
-        genetic = idle_keys(self.genetics, self.years, bool(schedule.in_effect("release")))
-        return [
-            *map(str, self._past.flattened),
-            *notes(self, with_ipm=with_ipm),
-            *map(str, genetic),
-        ]
+        return [*map(str, self._past.flattened), *_notes(self)]
+
+
+@lru_cache(maxsize=1)  # A command asks several times.
+def _notes(scenario: Scenario) -> tuple[str, ...]:
+    schedule = Schedule(scenario)
+    with_ipm = not features_without_expectation(schedule)
+    genetic = idle_keys(scenario.genetics, scenario.years, bool(schedule.in_effect("release")))
+    return (*notes(scenario, with_ipm=with_ipm), *map(str, genetic))
 
 
 def require_scenario(scenario: object) -> Scenario:

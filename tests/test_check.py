@@ -15,6 +15,7 @@ from ipmref.model.scaling import scaled
 from tests.helpers import DATA, by_cell, network, small, stock
 from tests.test_individuals import means_agree
 from validation import faults
+from validation.generated.scenarios import generate
 
 NAMES = ["one_step", "mean", "lengths", "convergence", "mesh", "eviction", "variance", "extinction"]
 RIVER = ibmcarp.load("river-harvest", changes={"years": 5, "harvest.first_year": 2})
@@ -309,3 +310,9 @@ def test_a_failure_gives_a_reason_only_if_it_is_the_true_one(tmp_path):
 )
 def test_dropped_zeros_do_not_pass_for_rounding(cells, errors):
     assert_allclose(rounding_errors(cells), errors)
+
+
+@pytest.mark.parametrize("seed", [9, 21, 44])
+def test_measured_fish_near_an_edge_raise_no_alarm_when_they_are_scaled(seed):
+    scenario = generate(seed).with_values({"mesh.points": 75})
+    assert "lengths" not in failures(check(scenario, effort=0.002))

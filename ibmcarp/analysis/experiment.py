@@ -120,7 +120,8 @@ class Experiment:
     def result(self, tables: dict[str, pd.DataFrame], summary: Sequence[str], **own: Any) -> Result:
         settings = own | self._shared | {"threads": self.threads, "max_fish": self.max_fish}
         headline, *rest = summary
-        if self.mean_environment and self.scenario.environment.varies:
+        can_vary = self.scenario.environment.varies or self.command == "sweep"
+        if self.mean_environment and can_vary:
             headline = f"{headline.removesuffix('.')}, with the environment held at its mean."
         paragraphs = [headline, *(f"Note: {note}" for note in self._notes_on_variants()), *rest]
         return Result(self.command, self.scenario, self.seed, settings, tables, paragraphs)

@@ -14,6 +14,7 @@ from ibmcarp.analysis.check.study import DRAWN, Study
 from ibmcarp.runs.tables import grid
 from ibmcarp.words import plural, to_within
 from ipmref.model.base import Array
+from ipmref.model.controls import Release, Stocking
 from ipmref.model.forms import Sample
 from ipmref.model.schedule import Schedule
 from ipmref.rates import growth_sd
@@ -126,17 +127,26 @@ def _at_exact_lengths(study: Study, years: list[int]) -> NDArray[np.bool_]:
     """
     schedule = Schedule(study.scenario)
     length = study.scenario.length
-    reach = 2 * (length.max - length.min) / (study.fine_points // 2)
+    # The scenario's own mesh has a part too: it follows how whole fish are rounded at each scale.
+    reach = 2 * (length.max - length.min) / min(study.scenario.mesh.points, study.fine_points // 2)
     found = np.zeros((len(years), 1, len(study.groups), len(study.edges)), np.bool_)
     epochs = [schedule.in_year(year) for year in schedule.epochs]
     seasons = [season.name for season in study.scenario.season]
     releases = [r for epoch in epochs for season in seasons for r in epoch.releases(season)]
+    growths = [life.growth for epoch in epochs for life in epoch.lives("grow")]
+    all_grow = bool(growths) and "none" not in growths
     for stocking in [*schedule.initial(), *releases]:
         if isinstance(sample := stocking.length, Sample):
             ends = np.unique([*sample.lengths, *(sample.upper or ())])
             near = (np.abs(ends[:, None] - study.edges) < reach).any(axis=0)
-            found[:, :, study.groups.index(stocking.group), near] = True
+            for place, census in enumerate(years):
+                if not all_grow or _is_fresh(stocking, census):
+                    found[place, 0, study.groups.index(stocking.group), near] = True
     return found
+
+
+def _is_fresh(stocking: Stocking, census: int) -> bool:
+    return stocking.acts_in(census - 1) if isinstance(stocking, Release) else census == 0
 
 
 def lengths(study: Study, limit: Limit) -> Row:
