@@ -49,7 +49,7 @@ class Scenario(Model):
     @property
     def notes(self) -> list[str]:
         """Keys that are valid but have no effect here, or that look like slips."""
-        return [*map(str, self._past.flattened), *_notes(self)]
+        return [*map(str, self._past.notes), *_notes(self)]
 
 
 @lru_cache(maxsize=1)  # A command asks several times.

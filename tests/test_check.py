@@ -281,6 +281,15 @@ def test_a_table_is_judged_to_the_tolerance_and_to_its_digits(tmp_path):
     assert not against(tmp_path, STILL, [5, "1.0", "1.6", "2.5"])["passed"]
 
 
+def test_the_verdict_leads_with_how_much_of_a_table_was_judged(tmp_path, cli):
+    (tmp_path / "theirs.csv").write_text("year,count\n0,5\n")
+    (tmp_path / "s.toml").write_text(STILL.to_toml())
+    said = cli("check", tmp_path / "s.toml", "--against", tmp_path / "theirs.csv").stdout
+    assert "The other program's counts match to the digits given" in said
+    assert "it gives year 0 alone" in said
+    assert "can be trusted" not in said
+
+
 def test_rows_beyond_the_individuals_reach_are_judged(tmp_path):
     scenario = small(
         FEMALES | {"eggs": 60}, initial=[stock("female", 5)], years=30, mesh={"points": 75}

@@ -52,6 +52,52 @@ def test_a_scale_multiplies_any_curve_in_both_engines(key, same):
     assert number_at(scenario, key) == 1
 
 
+def survivors(scenario):
+    """Return the share of each node's fish that the IPM has left at the end."""
+    counts = (
+        ibmcarp.simulate(scenario, replicates=1)
+        .expected.groupby(["year", "node"], observed=True)["count"]
+        .sum()
+    )
+    return (counts[scenario.years] / counts[0]).tolist()
+
+
+TWO = small(
+    {"spawning": 0, "growth": "none", "survival": 0.8},
+    years=1,
+    nodes=["lake", "river"],
+    initial=[stock("female", 100, node=["lake", "river"])],
+)
+
+
+def test_a_scale_reaches_every_place_or_says_where_it_does_not():
+    halved = {"life.survival.scale": 0.5}
+    shared = TWO.with_values({"override": [{"node": "river", "survival": {"scale": 0.9}}]})
+    assert_allclose(survivors(shared.with_values(halved)), [0.4, 0.36])
+    own = TWO.with_values({"override": [{"node": "river", "survival": 0.6}]}).with_values(halved)
+    assert_allclose(survivors(own), [0.4, 0.6])
+    assert "does not reach override[0].survival" in own.notes[0]
+
+
+def test_a_key_with_no_position_reaches_all_that_was_read_from_a_table():
+    Path("effort.csv").write_text("year,rate\n0,0.2\n1,0.4\n")
+    Path("hatchery.csv").write_text("group,length,age\nyy_male,40,1\nyy_male,45,2\n")
+    Path("s.toml").write_text(TWO.with_values({"years": 2, "plus_age": 3}).to_toml())
+    fished = {"harvest": [{"by_year": "effort.csv"}]}
+    halved = {"harvest.rate.scale": 0.5}
+    for scenario in (
+        ibmcarp.load("s.toml", changes=fished | halved),
+        ibmcarp.load("s.toml", changes=fished).with_values(halved),
+    ):
+        assert_allclose(survivors(scenario), 0.8**2 * 0.9 * 0.8)
+    stocked = ibmcarp.load(
+        "s.toml", changes={"release": [{"file": "hatchery.csv", "node": "lake", "count": 10}]}
+    )
+    assert [entry.count for entry in stocked.with_values({"release.count": 50}).release] == [25, 25]
+    assert number_at(stocked, "release.count") == 10
+    assert "just one of the 2 entries" in stocked.with_values({"release[0].count": 50}).notes[0]
+
+
 def test_a_scale_cannot_take_a_probability_past_1():
     with pytest.raises(ScenarioError, match=r"is 1\.2 at 50 cm"):
         FISHED.with_values({"harvest.rate.scale": 3})

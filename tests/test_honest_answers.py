@@ -10,6 +10,7 @@ from scipy import stats
 import ibmcarp
 import ipmref
 from ibmcarp import InputError, figures
+from ibmcarp.analysis.dips import recovery_of
 from ibmcarp.analysis.experiment import Experiment
 from ibmcarp.analysis.intervals import mean_of
 from ibmcarp.analysis.sizes import worst_gap
@@ -97,6 +98,79 @@ def test_chance_dips_are_not_put_down_to_one_released_fish():
 def test_one_replicate_cannot_call_a_crash_none():
     result = ibmcarp.recovery(POND, engine="individuals", replicates=1, seed=1)
     assert "too few to tell" in headline(result)
+
+
+def test_the_growth_of_some_replicates_does_not_hide_the_loss_of_the_others():
+    untreated = np.tile(10.0 * 2 ** np.arange(8), (40, 1))
+    totals = untreated.copy()
+    totals[:20, 2:] = 0
+    times = recovery_of(totals, untreated, 0, 1, exact=False).times
+    assert times.tolist() == [np.inf] * 20 + [0] * 20
+
+
+@pytest.mark.parametrize(
+    ("counts", "time", "echo"),
+    [
+        ([90, 99, 99, 20, 99, 99, 99, 99, 99], 4, 0),
+        ([20, 99, 99, 90, 99, 99, 99, 99, 99], 1, 0.1),
+        ([20, 99, 99, 20, 99, 99, 20, 99, 99], np.inf, 0),
+    ],
+    ids=["delayed", "echo", "recurring"],
+)
+def test_recovery_is_from_the_last_deep_dip(counts, time, echo):
+    totals = np.array([[100.0, *counts]])
+    found = recovery_of(totals, np.full_like(totals, 100), 0, 1, exact=True)
+    assert (found.times[0], found.echo) == pytest.approx((time, echo))
+
+
+def test_fish_that_reach_the_counted_node_late_persist_there():
+    upstream = POND.with_values(
+        {
+            "nodes": ["ramp", "weir", "lake"],
+            "initial": [stock(group, 500, node="lake") for group in ("female", "male")],
+            "move": [
+                {"from": "ramp", "to": "weir", "probability": 1},
+                {"from": "weir", "to": "lake", "probability": 1},
+            ],
+            "release": [stock("yy_male", 200, node="ramp", first_year=10, last_year=10)],
+        }
+    )
+    options = {"measures": "persistence", "vary": {"release.count": [200]}, "engine": "ipm"}
+    everywhere, lake = (
+        ibmcarp.sweep(upstream, nodes=nodes, **options).sweep["estimate"][0]
+        for nodes in (None, ["lake"])
+    )
+    assert everywhere == lake > 20
+
+
+def test_too_few_replicates_cannot_show_that_a_recovery_is_quick():
+    options = RECOVERY | {"engine": "individuals", "replicates": 2, "seed": 1, "at_most": 10}
+    result = ibmcarp.solve(POND, key="release.count", between=(3000, 2000), **options)
+    assert np.isnan(result.solve["value"][0])
+
+
+def test_a_size_limit_acts_smoothly_on_a_coarse_mesh():
+    limit = {"rate": {"form": "step", "threshold": 51, "above": 1}}
+    life = {"spawning": 0, "survival": 1, "growth": "none"}
+    pond = small(life, years=1, initial=[stock("female", 1000)], harvest=[limit])
+    lengths = pond.initial[0].length
+    spared = stats.norm(lengths.mean, lengths.sd)
+    size = {"measure": "final_size", "engine": "ipm"}
+    key = "harvest.rate.threshold"
+    table = ibmcarp.sensitivity(pond, keys=key, step=0.001, **size).sensitivity
+    slope = table.query("measure == 'sensitivity'")["estimate"].item()
+    assert slope == pytest.approx(1000 * spared.pdf(51), rel=0.05)
+    found = ibmcarp.solve(pond, key=key, between=(60, 40), at_most=400, **size)
+    assert found.solve["value"][0] == pytest.approx(spared.ppf(0.4), abs=0.05)
+    assert "averaged over each cell" in found.summary
+
+
+def test_an_elasticity_that_has_not_settled_is_named_in_varying_weather_too():
+    rising = POND.with_values({"release": [], "years": 20, "environment.recruitment": BETA})
+    rising = rising.with_values({"life.eggs": 2, "initial[0].count": 20, "initial[1].count": 20})
+    assert (
+        "use --measure final_size" in ibmcarp.sensitivity(rising, keys="life.eggs", seed=1).summary
+    )
 
 
 def test_a_year_beyond_the_run_is_refused_or_named(cli):
@@ -318,3 +392,16 @@ def test_variants_share_the_catastrophes_that_they_have_in_common(changes):
         experiment.environments(s, range(3)) for s in (base, base.with_values(changes))
     )
     assert_array_equal(first[..., -1], second[..., -1])
+
+
+def test_variants_that_add_a_catastrophe_in_different_places_share_its_years():
+    base = small(years=30, nodes=["a", "b"], initial=[stock("female", 9, node="a")])
+    experiment = Experiment("test", base, {"seed": 1})
+    here, there = (
+        experiment.environments(
+            base.with_values({"environment.catastrophe": [FLOOD | {"node": node}]}), range(3)
+        )
+        for node in base.nodes
+    )
+    assert_array_equal(here, there)
+    assert here.std() > 0

@@ -42,6 +42,23 @@ def walford(asymptote):
         ({"life": {"maturation": {"form": "logit", "intercept": 9, "slope": -0.2}}}, "falls with"),
         ({"harvest": [{"rate": 0.1, "first_year": 2025}]}, "Years count from 0"),
         ({"harvest": [{"rate": 0.1, "last_year": 2040}]}, "last_year is 2040, far beyond"),
+        ({"life": {"survival": logistic(0.1, 0.9, 40, 5)}}, "life.survival falls with length"),
+        ({"life": {"growth": walford(100)["growth"] | {"sd": 50}}}, "growth.sd is 50 cm"),
+        ({"life": {"spawning": logistic(0, 1, 140, -9)}}, "far beyond the asymptote of 100"),
+        (
+            {"life": {"spawning": 0, "eggs": None}, "override": [{"group": "female", "eggs": 3}]},
+            "spawning is 0 wherever it applies",
+        ),
+        (
+            {
+                "initial": [
+                    stock("male", 9),
+                    stock("female", 9) | {"length": {"form": "sample", "lengths": [40, 50]}},
+                ],
+                "harvest": [{"rate": {"form": "step", "threshold": 50}}],
+            },
+            "splits stocked fish of about 50 cm",
+        ),
         ({"years": 2060}, "years is 2060"),
         ({"life": {"survival": by_age(0.1, 0.5)}, "initial": AGED}, "values[0] has no effect"),
         ({"life": {"survival": by_age(0, 0.5)}, "initial": AGED}, "values[0] has no effect"),
@@ -86,6 +103,7 @@ def test_a_slip_has_its_note(keys, said):
         {"life": {"survival": {"form": "logit", "intercept": 1, "slope": 0.002}}},
         {"override": [{"group": "male", "survival": 0.5}]},
         {"harvest": [{"rate": 0.1, "last_year": 20}]},
+        change("harvest.first_year", 1) | {"harvest": [{"rate": 0.1, "first_year": 9}]},
         {
             "change": [
                 {"key": "life.survival", "value": s, "first_year": y}

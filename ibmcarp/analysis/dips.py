@@ -5,6 +5,7 @@ when it is back to its count before the first release, or to what it has without
 less. So a decline or a bad year that would have come anyway is not put down to the releases.
 """
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -13,11 +14,13 @@ from numpy.typing import NDArray
 from ibmcarp.analysis.intervals import t95
 from ibmcarp.errors import InputError
 from ibmcarp.scenario import Scenario
+from ibmcarp.words import stretches
 from ipmref.model.base import Array
 from ipmref.model.schedule import Schedule
 
 RECOVERED = 0.99
 _DEEP = 0.25  # A dip this deep is not to be called none, however few the replicates.
+_RELAPSE = 0.5  # A later dip undoes a recovery if it has this share of the deepest one's depth.
 
 
 class Recovery(NamedTuple):
@@ -31,6 +34,7 @@ class Recovery(NamedTuple):
     dips: bool  # whether the mean count dips by more than chance
     at_most: Array  # the times, were a dip that cannot be shown there after all
     hidden: float = 0  # the depth, as a share, that such a dip could have
+    echo: float = 0  # the depth of any lesser dip that comes after the recovery
 
 
 def release_span(scenario: Scenario) -> tuple[int, int]:
@@ -62,26 +66,39 @@ def recovery_of(
     start = totals[:, before, None]
     totals = totals[:, after:]
     untreated = untreated[:, after:]
-    surplus = totals - RECOVERED * np.minimum(start, untreated)
+    level = np.minimum(start, untreated)
+    surplus = totals - RECOVERED * level
     none = np.zeros(len(totals))
     if (surplus >= 0).all():
         return Recovery(none, False, none)
 
-    # The dip is sought in the mean, where the chance dips of single replicates cancel.
-    level = np.where(untreated.mean(axis=0) < start.mean(), untreated, start)
-    shortfall = (RECOVERED * level - totals) / level.mean(axis=0).clip(1e-300)
+    # The dip is sought in the mean, where the chance dips of single replicates cancel. Both counts
+    # are held to the start, so that the growth of some replicates cannot hide the loss of others.
+    shortfall = (RECOVERED * level - np.minimum(start, totals)) / level.mean(axis=0).clip(1e-300)
     depth = shortfall.mean(axis=0)
     margin = np.zeros_like(depth) if exact else _margin(shortfall)
-    if (depth > margin).any():
-        first = int((depth > margin).argmax())
-        stop = first + int(np.r_[depth[first:] <= 0, True].argmax())
-        trough = first + int(depth[first:stop].argmax())
-        times = _times_back(surplus, (surplus < 0) | (totals == 0), trough)
-        return Recovery(times, True, times)
+    if spells := _clear_spells(depth, margin):
+        deepest = max(depth[spell].max() for spell in spells)
+        dips = [spell for spell in spells if depth[spell].max() >= _RELAPSE * deepest]
+        last = dips[-1]
+        trough = last.start + int(depth[last].argmax())
+        low = (surplus < 0) | (totals == 0)
+        times = _times_back(surplus, low, trough)
+        respites = [later.start - earlier.stop for earlier, later in pairwise(dips)]
+        if respites and len(depth) - last.stop <= max(respites):  # The next dip may yet come.
+            times[low[:, trough]] = np.inf
+        echoes = [depth[spell].max() for spell in spells if spell.start > last.start]
+        return Recovery(times, True, times, echo=max(echoes) + 1 - RECOVERED if echoes else 0)
     hidden = float((depth + margin).max() + 1 - RECOVERED)
     if hidden < _DEEP:
         return Recovery(none, False, _times_back(surplus, surplus < 0, 0), hidden)
     return Recovery(none if depth.max() < _DEEP else none * np.nan, False, none + np.inf, hidden)
+
+
+def _clear_spells(depth: Array, margin: Array) -> list[slice]:
+    """Return the spells in which the mean is low, and at some time by more than chance."""
+    spells = [slice(first, last + 1) for first, last in stretches(np.flatnonzero(depth > 0))]
+    return [spell for spell in spells if (depth[spell] > margin[spell]).any()]
 
 
 def _margin(shortfall: Array) -> Array:

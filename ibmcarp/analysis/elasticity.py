@@ -55,12 +55,17 @@ def local_effects(
     overall = partial(growth_over, years=window) if is_growth else np.mean
     rows, yearly_rows = [], []
     together: dict[str, Slopes] = {}
+    drifts: list[Estimate] = []
     for key, (low, high) in sides.items():
         samples = [response.sample({key: low}), response.sample({key: high}), centre]
         difference = _Difference(base[key], high - low, samples, response.exact)
         rows.append(stacked(difference.slopes(overall)._asdict(), key=key))
         together[key] = difference.slopes(overall, compared=len(base))
         if is_growth:
+            if years >= 2 * window:
+                drifts.append(
+                    difference.slopes(partial(_drift, years=window), len(base)).elasticity
+                )
             by_year = difference.slopes(_yearly_growth)._asdict()
             yearly_rows.append(stacked(by_year, key=key, year=np.arange(years, dtype=np.int32)))
         update(len(rows) / len(sides))
@@ -74,13 +79,22 @@ def local_effects(
         return {"sensitivity": table}, words
     yearly = pd.concat(yearly_rows, ignore_index=True)
     if response.exact:
-        words += _settling_words(yearly, table, years - window)
+        late = yearly[(yearly["measure"] == "elasticity") & (yearly["year"] >= years - window - 1)]
+        swing = late.groupby("key")["estimate"].agg(np.ptp).max()
+    else:
+        swing = max((max(drift.lower, -drift.upper) for drift in drifts), default=0)
+    words += _settling_words(swing, table)
     return {"sensitivity": yearly, "sensitivity_long_run": table}, words
 
 
 def _yearly_growth(totals: Array) -> Array:
     mean = totals.mean(axis=0)
     return mean[1:] / np.where(mean[:-1] > 0, mean[:-1], np.nan)
+
+
+def _drift(totals: Array, years: int) -> Array:
+    """Return the growth rate of the last years over that of as many before them."""
+    return growth_over(totals, years) / growth_over(totals[:, :-years], years)
 
 
 def _sides(response: Response, key: str, value: float, step: float) -> list[float]:
@@ -138,9 +152,8 @@ def _is_shown(response: Response, slopes: Slopes, value: float) -> bool:
     return bool(slopes.sensitivity.lower > 0 or slopes.sensitivity.upper < 0)
 
 
-def _settling_words(yearly: pd.DataFrame, long_run: pd.DataFrame, first_year: int) -> list[str]:
-    late = yearly[(yearly["measure"] == "elasticity") & (yearly["year"] >= first_year - 1)]
-    swing = late.groupby("key")["estimate"].agg(np.ptp).max()
+def _settling_words(swing: float, long_run: pd.DataFrame) -> list[str]:
+    """`swing` is how much any elasticity still changes at the end, beyond sampling error."""
     largest = long_run.loc[long_run["measure"] == "elasticity", "estimate"].abs().max()
     advice = (
         "If the population levels off, no key moves its long-run growth: use --measure final_size."

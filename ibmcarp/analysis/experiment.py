@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from ibmcarp import defaults
+from ibmcarp.analysis.check.trajectory import reference
 from ibmcarp.analysis.counting import Counted
 from ibmcarp.engine.layout import Column
 from ibmcarp.errors import InputError, RunStopped, WrongType, warn_of
@@ -29,6 +30,9 @@ from ibmcarp.scenario import Scenario, require_scenario
 from ibmcarp.words import listed
 from ipmref import ScenarioError
 from ipmref.model.base import Array, suggest
+from ipmref.model.curves import CURVE_KEYS
+from ipmref.model.edit import parse_key
+from ipmref.notes.lengths import splits_measured_fish
 from ipmref.projection import mean_draws
 
 ENGINES = ("individuals", "ipm")
@@ -92,6 +96,8 @@ class Experiment:
         self.crew = Crew(self.threads, self.display)
         self._known_notes = self.scenario.notes
         self._variants_by_note: dict[str, list[str]] = {}
+        self._remarks: list[str] = []
+        self._averages_steps = False
         warn_of(self._known_notes)
 
     @property
@@ -123,7 +129,8 @@ class Experiment:
         can_vary = self.scenario.environment.varies or self.command == "sweep"
         if self.mean_environment and can_vary:
             headline = f"{headline.removesuffix('.')}, with the environment held at its mean."
-        paragraphs = [headline, *(f"Note: {note}" for note in self._notes_on_variants()), *rest]
+        notes = [*self._notes_on_variants(), *dict.fromkeys(self._remarks)]
+        paragraphs = [headline, *(f"Note: {note}" for note in notes), *rest]
         return Result(self.command, self.scenario, self.seed, settings, tables, paragraphs)
 
     def variant(self, name: str, changes: Mapping[str, Any]) -> Scenario:
@@ -132,6 +139,20 @@ class Experiment:
             scenario = self.scenario.with_values(changes)
             self.counted.require_in(scenario)
         return scenario
+
+    def average_steps(self, keys: Iterable[str], engine: str) -> None:
+        """On a mesh, moving a step's threshold does nothing until it passes a point, and then much."""
+        paths = [parse_key(key) for key in keys]
+        if any(path[0] == "change" for path in paths):
+            paths += [parse_key(entry.key) for entry in self.scenario.change]
+        if engine == "ipm" and any(
+            path[-1] == "threshold" and set(path) & set(CURVE_KEYS) for path in paths
+        ):
+            self._averages_steps = True
+            self._remarks.append(
+                "Step curves were averaged over each cell of the mesh, so that the IPM answers "
+                "smoothly to a threshold. `project` reads them at the mesh points."
+            )
 
     def take_notes(self, variants: Mapping[str, Scenario]) -> None:
         """Warn of the variants' own notes before they are run, and keep them for the summary."""
@@ -202,8 +223,14 @@ class Experiment:
         return Counts(np.concatenate(totals), occupied)
 
     def ipm(self, scenario: Scenario, draws: Array, counted: Counted | None = None) -> Array:
+        if self.counted.above is not None and splits_measured_fish(scenario, self.counted.above):
+            self._remarks.append(
+                f"Some stocked fish have lengths within a cell of {self.counted.above:g}. Until they "
+                "grow, the IPM counts a part of each."
+            )
+        model = reference(scenario, scenario.mesh.points) if self._averages_steps else scenario
         try:
-            return (counted or self.counted).expected(scenario, draws)
+            return (counted or self.counted).expected(model, draws)
         except OverflowError as error:
             raise RunStopped(str(error)) from None
 

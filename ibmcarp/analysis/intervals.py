@@ -30,7 +30,7 @@ class Estimate(NamedTuple):
             return show(self.estimate)
         if show is number:
             show = to_within((self.upper - self.lower) / 4)
-        upper = "more than the run can show" if np.isnan(self.upper) else show(self.upper)
+        upper = "beyond the run" if np.isnan(self.upper) else show(self.upper)
         return f"{show(self.estimate)} (95% interval {show(self.lower)} to {upper})"
 
 

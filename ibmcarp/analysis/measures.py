@@ -114,8 +114,14 @@ class Outcome:
 
     @cached_property
     def persistence_times(self) -> Array:
-        """Years from the last release until no released fish is left, or infinity."""
-        return first_census(at_or_below(self.released[:, release_span(self.scenario)[1] :], 0))
+        """Years from the last release until no released fish is counted again, or infinity.
+
+        They can enter the counted nodes or sizes long after their release.
+        """
+        present = ~at_or_below(self.released[:, release_span(self.scenario)[1] :], 0)
+        years_without = first_census(present[:, ::-1])
+        times = (present.shape[1] - years_without).clip(0)
+        return np.where(present[:, -1], np.inf, times)
 
     def times(self, measure: str) -> Array:
         return self.persistence_times if measure == "persistence" else self.recovery.times
@@ -123,6 +129,12 @@ class Outcome:
     def censored(self, measure: str) -> float:
         """Return the share of replicates in which a time outlasts the run."""
         return float(np.isinf(self.times(measure)).mean()) if measure in TIMES else 0.0
+
+    def is_open_ended(self, measure: str) -> bool:
+        """Say whether a time may be longer than the run can show."""
+        if measure == "recovery_time":
+            return bool(np.isinf(self.recovery.at_most).any())
+        return bool(self.censored(measure))
 
     def values(self, measure: str) -> Array:
         """Return each replicate's value. A time that the run cut short counts as its length."""

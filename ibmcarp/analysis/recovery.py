@@ -76,12 +76,17 @@ def _estimates(outcome: Outcome) -> dict[str, Estimate]:
 
 def _words(outcome: Outcome, found: dict[str, Estimate]) -> str:
     engine = "In the IPM" if outcome.engine == "ipm" else "Among individuals"
-    return f"{engine}, {_persistence_words(outcome, found)}, and {_recovery_words(outcome, found)}."
+    text = f"{engine}, {_persistence_words(outcome, found)}, and {_recovery_words(outcome, found)}."
+    if echo := outcome.recovery.echo:
+        text += f" Later and lesser dips, of up to {percent(echo)}, are not counted."
+    return text
 
 
 def _persistence_words(outcome: Outcome, found: dict[str, Estimate]) -> str:
     if not outcome.released.any():
-        return "there are no released fish"
+        return "no released fish is ever among those counted"
+    if outcome.engine == "ipm" and outcome.released.max() < 1:
+        return "released fish never number as many as one among those counted"
     text = (
         "released fish number one or more" if outcome.engine == "ipm" else "released fish persist"
     )
@@ -110,7 +115,7 @@ def _recovery_words(outcome: Outcome, found: dict[str, Estimate]) -> str:
     cases = "environments" if outcome.engine == "ipm" else "replicates"
     text = f"the {what} recover within the run in {recovered.words(percent)} of {cases}"
     if not np.isnan(time.estimate):
-        text += f", half of all within {time.words()} years"
+        text += f", and the median of all is {time.words()} years"
     if lost := (outcome.untreated[:, -1] == 0).mean():
         text += f" (in {percent(lost)} they are lost without the releases too)"
     return text

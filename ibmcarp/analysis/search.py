@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ibmcarp.analysis.intervals import Estimate
+from ibmcarp.analysis.measures import Outcome
 
 _SCANNED = 7
 _FINEST = 1e-4  # The last step is at least this share of the value,
@@ -22,16 +23,17 @@ class Trial(NamedTuple):
     surely: bool  # The whole interval meets the target.
 
     @classmethod
-    def judged(cls, found: Estimate, censored: float, target: float, *, at_least: bool) -> "Trial":
+    def judged(cls, outcome: Outcome, measure: str, target: float, *, at_least: bool) -> "Trial":
         """A censored time can be known to be long enough, and never to be short enough."""
+        found = outcome.estimate(measure)
+        censored = outcome.censored(measure)
         lower = 0 if np.isnan(found.lower) else found.lower
         upper = np.inf if np.isnan(found.upper) else found.upper
         best = found.lower if censored == 1 else found.estimate
         if at_least:
             return cls(found, censored, upper >= target, best >= target, lower >= target)
-        return cls(
-            found, censored, lower <= target, best <= target and not censored, upper <= target
-        )
+        meets = best <= target and not outcome.is_open_ended(measure)
+        return cls(found, censored, lower <= target, meets, upper <= target)
 
 
 class Step(NamedTuple):

@@ -70,6 +70,8 @@ def sensitivity(
         raise InputError("years is not a parameter. Use sweep to compare horizons.")
 
     response = Response(experiment, measure, engine, replicates, threshold)
+    experiment.average_steps(names, engine)
+    experiment.take_notes({key: response.variant({key: value}) for key, value in base.items()})
     with experiment.publishing() as publish:
         with experiment.display.bar("Parameters") as update:
             if isinstance(keys, Mapping):

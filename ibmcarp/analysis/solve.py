@@ -27,8 +27,9 @@ from ibmcarp.runs import options
 from ibmcarp.scenario import Scenario
 from ibmcarp.words import number, percent
 from ipmref.model.curves import evaluate, probe, read_curve
-from ipmref.model.edit import flattenings, located
+from ipmref.model.edit import located
 from ipmref.model.numbers import number_at
+from ipmref.model.past import flattenings, part_notes
 from ipmref.notes.slips import CALENDAR
 
 
@@ -78,6 +79,7 @@ def solve(
         return changed(experiment, f"{key}={value:g}", {"years": years, key: value}, [measure])
 
     whole = isinstance(number_at(variant(ends[0]), key), int)
+    experiment.average_steps([key], engine)
     experiment.take_notes({f"{key}={end:g}": variant(end) for end in ends})
 
     with experiment.publishing() as publish:
@@ -86,10 +88,7 @@ def solve(
             def trial(value: float) -> Trial:
                 update(len(search.trials) / (len(search.trials) + 5))
                 outcome = Outcome(experiment, variant(value), engine, replicates, threshold)
-                found = outcome.estimate(measure)
-                return Trial.judged(
-                    found, outcome.censored(measure), target, at_least=at_most is None
-                )
+                return Trial.judged(outcome, measure, target, at_least=at_most is None)
 
             search: Search = Search(trial, ends[0], ends[1], whole)
             search.run()
@@ -104,6 +103,10 @@ def solve(
             goal += f", in a run lengthened from the scenario's {experiment.scenario.years} years"
         if flattenings(experiment.scenario.to_dict(), {key: ends[0]}):
             goal += ", with that one number in place of the whole curve"
+        if part_notes(
+            experiment.scenario.to_dict(), {key: ends[0]}, experiment.scenario._past.pieces
+        ):
+            goal += ", though that key acts on only a part, as the note says"
         value = search.step("meets").enough
         if np.isnan(value):
             words = _failure_words(key, goal, search, show)

@@ -47,6 +47,15 @@ class LinkedTables:
             self._attempt(("genetics",), partial(self._gene_sources, genetics))
         return self._faults
 
+    @property
+    def pieces(self) -> dict[str, tuple[int, ...]]:
+        """For each list in which a table became several entries, where each entry was written."""
+        return {
+            str(name[0]): tuple(positions)
+            for name, positions in self._positions.items()
+            if len(name) == 1 and len(set(positions)) < len(positions)
+        }
+
     def traced(self, faults: Iterable[Fault]) -> list[Fault]:
         """Return faults at the keys that the user wrote, less those that a faulty file caused."""
         found = []

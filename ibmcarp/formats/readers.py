@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 
@@ -165,7 +165,10 @@ class Readers:
         curve = entry.pop("rate", None) if name == "rate" else None
         for key in {name, "first_year", "last_year"}.intersection(entry):
             raise InputError(f"by_year gives the years and the {name}. Leave out {key}.")
-        if curve is not None and not (
+        level = "max"
+        if _is_scale_alone(curve):
+            curve, level = curve | {"form": "constant"}, "value"
+        elif curve is not None and not (
             isinstance(curve, dict) and curve.get("form") == "logistic" and "max" not in curve
         ):
             raise InputError(
@@ -183,7 +186,7 @@ class Readers:
             seen.add(label)
             year, value = (
                 chosen.pop("year"),
-                values[row] if curve is None else curve | {"max": values[row]},
+                values[row] if curve is None else curve | {level: values[row]},
             )
             self._require_counted_year(table, row, year)
             made = entry | chosen | {name: value, "first_year": year, "last_year": year}
@@ -223,6 +226,15 @@ class Readers:
             )
 
     def routes(self, entry: Entry) -> list[Entry]:
+        if not _is_scale_alone(entry.get("probability")):
+            return self._routes(entry)
+        curve = entry.pop("probability") | {"form": "constant"}
+        return [
+            route | {"probability": curve | {"value": route["probability"]}}
+            for route in self._routes(entry)
+        ]
+
+    def _routes(self, entry: Entry) -> list[Entry]:
         for key in {"from", "to", "probability"}.intersection(entry):
             raise InputError(f"the routes come from the file. Leave out {key}.")
         table, nodes = self.open(entry), self.names("nodes")
@@ -262,6 +274,11 @@ class Readers:
             seen.add(label)
             routes.append(entry | chosen | route)
         return _within_limit(table, routes)
+
+
+def _is_scale_alone(curve: Any) -> TypeGuard[Entry]:
+    """Say whether an entry gives just a factor on the numbers of its table."""
+    return isinstance(curve, dict) and set(curve) == {"scale"}
 
 
 def _within_limit(table: Table, entries: list[Entry]) -> list[Entry]:

@@ -16,9 +16,9 @@ from ibmcarp.formats.text import read_text
 from ibmcarp.scenario import Scenario
 from ipmref import ScenarioError
 from ipmref.model.base import DEEPEST, suggest, too_deep
-from ipmref.model.edit import change, flattenings
+from ipmref.model.edit import change
 from ipmref.model.faults import Fault, Key
-from ipmref.model.model import Past
+from ipmref.model.past import Past, flattenings, part_notes
 
 _MOST_BYTES = 64 << 20
 _WORD = r"""[ \t]*+(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+"""
@@ -39,7 +39,7 @@ def load(source: str | os.PathLike[str], *, changes: Mapping[str, Any] | None = 
     changed: list[Key] = []
     linked = LinkedTables(path.parent)
     try:
-        flattened = flattenings(raw, changes or {})
+        notes = flattenings(raw, changes or {}) + part_notes(raw, changes or {}, {})
         changed = change(raw, changes or {})
         faults = linked.resolve(raw)
         try:
@@ -48,7 +48,7 @@ def load(source: str | os.PathLike[str], *, changes: Mapping[str, Any] | None = 
             raise ScenarioError(faults + linked.traced(error.faults)) from None
         if faults:
             raise ScenarioError(faults)
-        scenario._past = Past(tuple(flattened))
+        scenario._past = Past(tuple(notes), linked.pieces)
         return scenario
     except ScenarioError as error:
         lines = _lines_of_keys(text)

@@ -230,6 +230,6 @@ def write_results(
             if (files := files_of(stage, table))
         },
         "scenario": scenario.to_dict(),
-        "flattened": {key_text(note.key): note.problem for note in scenario._past.flattened},
+        "notes_on_changes": {key_text(note.key): note.problem for note in scenario._past.notes},
     }
     (stage / RECORD).write_text(json.dumps(record, indent=2) + "\n", encoding="utf-8")

@@ -21,7 +21,7 @@ from ipmref import ScenarioError
 from ipmref.model.base import suggest
 from ipmref.model.edit import parse_key
 from ipmref.model.faults import Fault
-from ipmref.model.model import Past
+from ipmref.model.past import Past
 
 Source = pd.DataFrame | Callable[[], pd.DataFrame]
 T = TypeVar("T", bound="Tables")
@@ -124,10 +124,8 @@ def read_into(kind: type[T], folder: str | os.PathLike[str]) -> T:
         scenario = Scenario(**record["scenario"])
     except ScenarioError as error:
         raise ScenarioError(error.faults, f"The scenario in {path / RECORD}") from None
-    flattened = record.get("flattened", ())
-    scenario._past = Past(
-        tuple(Fault(parse_key(key), problem) for key, problem in dict(flattened).items())
-    )
+    notes = record.get("notes_on_changes", {})
+    scenario._past = Past(tuple(Fault(parse_key(key), problem) for key, problem in notes.items()))
     sources = stored_tables(path, record)
     for name in set(sources).difference(PARTED_TABLES):
         sources[name] = _stored(path, record, name)
@@ -165,7 +163,7 @@ def read_record(folder: Path) -> dict[str, Any]:
         }
         kinds |= {"command": str, "summary": list}
         is_whole = all(isinstance(record[key], kind) for key, kind in kinds.items())
-        if is_whole and isinstance(record.get("flattened", {}), dict):
+        if is_whole and isinstance(record.get("notes_on_changes", {}), dict):
             return record
     except OSError:
         if os.path.isdir(folder / STAGE):  # noqa: PTH112 - Path.is_dir can raise.

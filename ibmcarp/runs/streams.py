@@ -6,6 +6,7 @@ A stream is named by what its source is, and not by where that stands in the sce
 import hashlib
 import json
 from collections import Counter
+from itertools import count
 
 import numpy as np
 from scipy import special
@@ -39,9 +40,8 @@ def _hashed(key: np.ndarray, position: np.ndarray) -> np.ndarray:
 def stream_names(scenario: Model, base: Model | None = None) -> list[str]:
     """Name each source's stream. In a variant, a source keeps the stream that it had in the base."""
     sources = scenario.environment.sources
-    names = _own_names(scenario)
     if base is None or base.environment.sources == sources:
-        return names
+        return _own_names(scenario)
     earlier = base.environment.sources
     earlier_names = _own_names(base)
     pairs = [
@@ -54,10 +54,15 @@ def stream_names(scenario: Model, base: Model | None = None) -> list[str]:
     for _, _, here, there in sorted(pairs):
         if here not in kept and earlier_names[there] not in kept.values():
             kept[here] = earlier_names[there]
-    return [
-        kept.get(here, f"another {name}" if name in kept.values() else name)
-        for here, name in enumerate(names)
-    ]
+    # A source that variants add is named without its nodes, groups and seasons, which they may vary.
+    taken = set(kept.values())
+    for here, source in enumerate(sources):
+        if here not in kept:
+            anywhere = source.model_copy(update={"node": None, "group": None, "season": None})
+            names = (f"{_description(scenario, anywhere)} {number}" for number in count(1))
+            kept[here] = next(name for name in names if name not in taken)
+            taken.add(kept[here])
+    return [kept[here] for here in range(len(sources))]
 
 
 def _own_names(scenario: Model) -> list[str]:

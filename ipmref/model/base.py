@@ -90,7 +90,12 @@ class Patch:
         return cls(tuple((key, frozen(value)) for key, value in table.items()))
 
     def apply(self, earlier: Part) -> Part:
-        return type(earlier).model_validate(plain(earlier) | plain(self))
+        """A scale multiplies the earlier one, so that it stays a share of the others' rate."""
+        patched = type(earlier).model_validate(plain(earlier) | plain(self))
+        if "scale" in dict(self.items):
+            scale = vars(earlier)["scale"] * vars(patched)["scale"]
+            return patched.model_copy(update={"scale": scale})
+        return patched
 
 
 def too_deep(value: Any) -> bool:

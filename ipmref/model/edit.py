@@ -8,6 +8,7 @@ from ipmref.errors import WrongType
 from ipmref.model.base import DEEPEST, plain, too_deep
 from ipmref.model.curves import CURVE_KEYS
 from ipmref.model.faults import Fault, Key, ScenarioError, key_text
+from ipmref.model.rounding import Kind, whole_fish
 from ipmref.model.tables import Tables
 
 _REMOVED = object()
@@ -41,13 +42,18 @@ def change(raw: dict[str, Any], changes: Mapping[str, Any]) -> list[Key]:
     Positions in lists are those from before any entry is removed.
     """
     changed, faults = [], []
-    for text, value in checked_changes(changes).items():
+    pairs = (
+        pair
+        for written, given in checked_changes(changes).items()
+        for pair in spelled_out(raw, written, plain(given)).items()
+    )
+    for text, value in pairs:
         key = parse_key(text)
         field = Tables.model_fields.get(str(key[0]))
         if field and len(key) > 1 and not field.is_required():
             raw.setdefault(str(key[0]), plain(field.default))
         try:
-            changed.append(_put(raw, key, plain(value), ()))
+            changed.append(_put(raw, key, value, ()))
         except LookupError as problem:
             faults.append(Fault(key, f"cannot be set: {problem}"))
     if faults:
@@ -71,7 +77,7 @@ def _put(within: Any, key: Key, value: Any, path: Key) -> Key:
         raise LookupError(f"{here} is a single value. Set {here} as a whole.")
     elif isinstance(step, int):
         raise LookupError(f"{here or 'the scenario'} has no entry {step}. Set the whole list.")
-    elif key[1:] == ("scale",) and step in CURVE_KEYS and _holds_curves(path):
+    elif key[1:] == ("scale",) and step in (*CURVE_KEYS, "value") and _holds_curves(path):
         curve = within.get(step, _DEFAULT_CURVES.get((str(path[0]), step), {}))
         within[step] = {"form": "constant", "value": curve} if is_number(curve) else curve
     elif len(key) > 1:
@@ -122,21 +128,35 @@ def names_a_curve(key: Key) -> bool:
     return key[-1] in CURVE_KEYS and _holds_curves(key[:-1])
 
 
-def flattenings(raw: dict[str, Any], changes: Mapping[str, Any]) -> list[Fault]:
-    """Return a note for each change that would put one number in place of a curve or a law."""
-    found = []
-    for text, value in checked_changes(changes).items():
-        key, before = located(raw, text)
-        if before is None and key[0] == "override" and len(key) == 3:
-            before = located(raw, f"life.{key[2]}")[1]
-        if not is_number(plain(value)) or not isinstance(before, dict | list):
-            continue
-        if not names_a_curve(key):
-            found.append(Fault(key, "had several values, and one number has replaced them all."))
-        elif isinstance(before, dict) and before.get("form") != "constant":
-            problem = (
-                "was a curve, and has been replaced by one number for fish of every length and "
-                f"age. To keep the curve's shape, change {key_text(key)}.scale instead."
-            )
-            found.append(Fault(key, problem))
-    return found
+def spelled_out(raw: dict[str, Any], text: str, value: Any) -> dict[str, Any]:
+    """Return a change with the positions that its key leaves out, where it means several entries.
+
+    A curve's scale is that of every entry. The count of a table of fish is their total.
+    """
+    table, *rest = parse_key(text)
+    entries = raw.get(str(table))
+    if not (isinstance(entries, list) and len(entries) > 1 and rest and isinstance(rest[0], str)):
+        return {text: value}
+    keys = [key_text((table, position, *rest)) for position in range(len(entries))]
+    if rest[1:] == ["scale"] and rest[0] in CURVE_KEYS and table != "override":
+        return dict.fromkeys(keys, value)
+    is_total = is_number(value) and 0 <= value <= 1e15 and value % 1 == 0
+    if rest == ["count"] and is_total and is_one_table_of_fish(entries):
+        kinds = [
+            Kind(str(entry.get("node")), entry["group"], str(entry["age"])) for entry in entries
+        ]
+        weights = [sum(entry["length"]["counts"]) for entry in entries]
+        return dict(zip(keys, whole_fish(kinds, weights, int(value)), strict=True))
+    return {text: value}
+
+
+def is_one_table_of_fish(entries: list[Any]) -> bool:
+    """Say whether these are samples that are stocked together, as those read from one file are."""
+    try:
+        are_samples = all(entry["length"]["counts"] and "age" in entry for entry in entries)
+    except (LookupError, TypeError):
+        return False
+    timings = [
+        [entry.get(key) for key in ("first_year", "last_year", "season")] for entry in entries
+    ]
+    return are_samples and timings.count(timings[0]) == len(entries)

@@ -13,7 +13,7 @@ from pydantic import Field, PlainValidator, model_validator
 
 from ipmref.model import forms
 from ipmref.model.base import Array, Name, NonNegative, OneOrMore, Part, Probability, Switch
-from ipmref.model.curves import CHANCES, CURVE_KEYS, with_form
+from ipmref.model.curves import CHANCES, CURVE_KEYS, Constant, with_form
 from ipmref.model.groups import Group
 
 Between = Annotated[float, Field(strict=True, gt=-1, lt=1)]
@@ -159,6 +159,8 @@ def bounds(part: Part, path: Sequence[Any]) -> tuple[float, float]:
             value = value[step]
         else:
             raise LookupError
+    if isinstance(value, Constant):
+        return bounds(part, [*path, "value"])
     if not (isinstance(value, float) or name == "count") or name == "lengths":
         raise LookupError
     if name == path[0] or name in _LEVELS:
@@ -175,6 +177,8 @@ def bounds(part: Part, path: Sequence[Any]) -> tuple[float, float]:
 
 def affected(value: Any, path: Sequence[Any], weather: Weather, effect: Effect) -> Any:
     """Return a copy with the number at a path as the weather has it."""
+    if not path and isinstance(value, Constant):
+        return affected(value, ["value"], weather, effect)
     if not path:
         return weather(value, effect)
     if isinstance(value, tuple):

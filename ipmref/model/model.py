@@ -1,7 +1,6 @@
 """The validated, immutable description of a population."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
 from typing import Any, Self
 
 from pydantic import ValidationError
@@ -10,18 +9,12 @@ from ipmref.model.ages import stockings, would_shrink
 from ipmref.model.base import plain, too_deep
 from ipmref.model.conflicts import conflicts
 from ipmref.model.controls import FROM_LENGTH
-from ipmref.model.edit import change, flattenings, is_number, located
-from ipmref.model.faults import Fault, ScenarioError, key_text, salvage, schema_faults
+from ipmref.model.edit import change
+from ipmref.model.faults import Fault, ScenarioError, salvage, schema_faults
+from ipmref.model.past import Past
 from ipmref.model.rules import Rules
 from ipmref.model.schedule import Schedule
 from ipmref.model.tables import Tables
-
-
-@dataclass(frozen=True)
-class Past:
-    """How a model came about. It plays no part in whether two are equal."""
-
-    flattened: tuple[Fault, ...] = field(default=(), compare=False)  # curves that became numbers
 
 
 class Model(Tables):
@@ -77,9 +70,7 @@ class Model(Tables):
         A value of None removes the key, or the entry of a list.
         """
         raw = self.to_dict()
-        flattened = [*self._past.flattened, *flattenings(raw, changes)]
         change(raw, changes)
         changed = type(self)(**raw)
-        still = (note for note in flattened if is_number(located(raw, key_text(note.key))[1]))
-        changed._past = Past(tuple(dict.fromkeys(still)))
+        changed._past = self._past.after(self.to_dict(), changes, raw)
         return changed

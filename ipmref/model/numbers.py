@@ -3,7 +3,7 @@
 from typing import Any
 
 from ipmref.model.base import plain
-from ipmref.model.edit import is_number, located, names_a_curve
+from ipmref.model.edit import is_number, located, names_a_curve, spelled_out
 from ipmref.model.faults import Fault, Key, ScenarioError, key_text
 from ipmref.model.schedule import Schedule
 from ipmref.model.tables import Tables
@@ -13,6 +13,13 @@ def number_at(tables: Tables, text: str) -> float:
     """Return the number at a key, as an int if the key takes only whole numbers."""
     raw = plain(tables)
     key, value = located(raw, text)
+    if len(several := spelled_out(raw, text, 1)) > 1:
+        numbers = [located(raw, one)[1] for one in several]
+        if key[-1] == "count":
+            return sum(numbers)
+        scales = {1.0 if number is None else number for number in numbers}
+        if len(scales) == 1:
+            return scales.pop()
     if value is None and key[-1] == "scale" and _has_curve(raw, key[:-1]):
         return 1.0
     if not is_number(value):

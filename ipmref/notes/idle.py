@@ -5,13 +5,16 @@ from collections.abc import Iterator
 from itertools import product
 
 from ipmref.model.controls import Barrier, Move
+from ipmref.model.edit import parse_key
 from ipmref.model.environment import Effect, Vary
 from ipmref.model.faults import Fault
 from ipmref.model.forms import Beta
 from ipmref.model.groups import GROUPS, MOTHERS, SIRES
 from ipmref.model.schedule import Schedule, selects
-from ipmref.model.tables import CONTROLS, Life
+from ipmref.model.tables import CONTROLS, Life, Override
 from ipmref.notes.felt import GROUPS_OF, PROCESS_OF, felt_cells
+
+_WHEN_AND_WHO = ("first_year", "last_year", "season", "group", "side", "direction")
 
 
 def idle_notes(schedule: Schedule) -> Iterator[Fault]:
@@ -39,6 +42,7 @@ def _idle_rates(schedule: Schedule) -> Iterator[Fault]:
     for position, override in enumerate(tables.override):
         if all(getattr(override, name) is None for name in Life.model_fields):
             yield Fault(("override", position), "has no effect: it changes no rate.")
+    may_be_barren = any(life.spawning == 0 for life in schedule.lives("spawn"))
     for name, process in PROCESS_OF.items():
         seasons = [season.name for season in tables.season if process in season.processes]
         groups = [group for group in schedule.groups if group in GROUPS_OF.get(name, GROUPS)]
@@ -52,6 +56,22 @@ def _idle_rates(schedule: Schedule) -> Iterator[Fault]:
                 yield Fault(key, f'has no effect: its seasons lack the process "{process}".')
             elif not any(selects(override.group, group) for group in groups):
                 yield Fault(key, "has no effect: it applies to no group that can occur.")
+            elif (
+                name in ("eggs", "egg_survival", "brood")
+                and may_be_barren
+                and _none_spawn(schedule, override)
+            ):
+                yield Fault(key, "has no effect: spawning is 0 wherever it applies.")
+
+
+def _none_spawn(schedule: Schedule, override: Override) -> bool:
+    selection = override.node, override.group, override.season
+    return all(
+        cell.life.spawning == 0
+        for year in schedule.epochs
+        for cell in felt_cells(schedule.in_year(year))
+        if "spawning" in cell.keys and all(map(selects, selection, cell.names))
+    )
 
 
 def _idle_pairs(schedule: Schedule) -> Iterator[Fault]:
@@ -94,9 +114,12 @@ def _idle_pairs(schedule: Schedule) -> Iterator[Fault]:
 
 def _idle_controls(schedule: Schedule) -> Iterator[Fault]:
     tables = schedule.tables
+    changed = {parse_key(entry.key)[0] for entry in tables.change}
     for table in CONTROLS:
         for position, entry in enumerate(getattr(tables, table)):
             key = (table, position)
+            if table in changed and _is_changed(schedule, table, position):
+                continue
             if entry.first_year >= tables.years:
                 yield Fault(key, too_late(tables.years))
             elif table != "release" and not any(selects(entry.group, g) for g in schedule.groups):
@@ -107,12 +130,26 @@ def _idle_controls(schedule: Schedule) -> Iterator[Fault]:
                 yield Fault(key, 'has no effect: its seasons lack the process "survive".')
             elif (
                 table == "barrier"
-                and not (tables.disperse or tables.homing)
+                and not (
+                    tables.disperse or tables.homing or changed & {"move", "disperse", "homing"}
+                )
                 and not any(_meet(entry, move) for move in tables.move)
             ):
                 yield Fault(
                     key, "has no effect: no route crosses it for its fish, seasons and years."
                 )
+
+
+def _is_changed(schedule: Schedule, table: str, position: int) -> bool:
+    """Say whether a change moves an entry to other years, seasons or fish."""
+    written = getattr(schedule.tables, table)[position]
+    for year in schedule.epochs:
+        for entry in getattr(schedule.in_year(year).tables, table)[position : position + 1]:
+            if any(
+                getattr(entry, key, None) != getattr(written, key, None) for key in _WHEN_AND_WHO
+            ):
+                return True
+    return False
 
 
 def _idle_weather(schedule: Schedule) -> Iterator[Fault]:

@@ -2,10 +2,16 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
+from ipmref.model.curves import Step
 from ipmref.model.faults import Fault
 from ipmref.model.forms import Normal, Sample, mass_within
 from ipmref.model.growth import AtAge
-from ipmref.model.schedule import Schedule
+from ipmref.model.schedule import Schedule, parts_of
+from ipmref.model.tables import Tables
+
+_FAIR_SHARE = 0.05
 
 
 def stocked_lengths(schedule: Schedule, with_ipm: bool) -> Iterator[Fault]:
@@ -46,3 +52,28 @@ def coarse_mesh(schedule: Schedule) -> Iterator[Fault]:
             f"gives cells {width:.3g} {length.unit} wide, wider than growth's sd of {least:g}. "
             "The IPM may be far off: add points, and run `ibmcarp check`.",
         )
+
+
+def splits_measured_fish(tables: Tables, length: float) -> bool:
+    """Say whether the mesh puts a fair share of some sample's fish on both sides of a length."""
+    width = (tables.length.max - tables.length.min) / tables.mesh.points
+    for stocking in tables.initial + tables.release:
+        sample = stocking.length
+        if isinstance(sample, Sample) and not sample.upper and stocking.count:
+            near = np.abs(np.array(sample.lengths) - length) < width / 2
+            if np.average(near, weights=sample.counts) >= _FAIR_SHARE:
+                return True
+    return False
+
+
+def fish_on_steps(schedule: Schedule) -> Iterator[Fault]:
+    tables = schedule.tables
+    for threshold in sorted(
+        {part.threshold for part in parts_of(tables) if isinstance(part, Step)}
+    ):
+        if splits_measured_fish(tables, threshold):
+            yield Fault(
+                ("mesh",),
+                f"splits stocked fish of about {threshold:g} {tables.length.unit} across a step at that "
+                "length. Until they grow, the IPM gives them a part of each rate; the individuals do not.",
+            )

@@ -37,7 +37,7 @@ def masked_values(schedule: Schedule) -> Iterator[Fault]:
                 written |= dict.fromkeys([key, *((*key, inner) for inner in sorted(parameters))])
                 if not replaced:
                     used |= {key, *((*key, inner) for inner in parameters - settled)}
-                settled |= parameters
+                settled |= parameters - {"scale"}
                 replaced |= not isinstance(value, Patch)
     for key in written:
         is_part_of_unused = key[:-1] in written and key[:-1] not in used

@@ -18,18 +18,22 @@ from ipmref.model.curves import (
     evaluate,
     probe,
 )
-from ipmref.model.edit import flattenings, located
+from ipmref.model.edit import located
 from ipmref.model.faults import Fault, Key, key_text
 from ipmref.model.forms import Normal
 from ipmref.model.growth import AtAge
+from ipmref.model.past import flattenings
 from ipmref.model.schedule import Schedule
 from ipmref.model.stocking import typical_lengths
 from ipmref.model.tables import CONTROLS, Life, Tables
 
 CALENDAR = range(1900, 2200)  # Years that look like those of the calendar.
 _MATURITY = ("spawning", "maturation")
-_RISING = {"eggs": "Fecundity", "weight": "Weight"} | dict.fromkeys(_MATURITY, "Maturity")
+_RISING = {"eggs": "Fecundity", "weight": "Weight", "survival": "Survival"} | dict.fromkeys(
+    _MATURITY, "Maturity"
+)
 _FAR = 1.5  # times the top of the range
+_BEYOND = 1.3  # times the asymptote
 _CHECK_UNIT = "Check its unit."
 
 
@@ -42,6 +46,7 @@ class Sizes(NamedTuple):
     smallest: float  # of the recruits and the stocked fish, typically
     largest: float
     recruits: float
+    adults: float  # the greatest asymptote, or infinity
 
     @property
     def range(self) -> str:
@@ -52,6 +57,10 @@ def slip_notes(schedule: Schedule) -> Iterator[Fault]:
     yield from _years(schedule.tables)
     yield from _flattening_changes(schedule.tables)
     sizes = _sizes(schedule)
+    initial = [float(typical_lengths(stocking).max()) for stocking in schedule.tables.initial]
+    if initial and sizes.recruits > 3 * max(initial):
+        problem = f"is about {sizes.recruits:g} {sizes.unit}, far longer than the initial fish."
+        yield Fault(("recruit_length",), f"{problem} {_CHECK_UNIT}")
     seen = set()
     epochs = [(year, schedule.in_year(year)) for year in schedule.epochs]
     for year, epoch in [(0, schedule), *epochs]:
@@ -72,7 +81,8 @@ def _years(tables: Tables) -> Iterator[Fault]:
             last = entry.last_year or 0
             is_far = last > 10 * tables.years + 100 or (last in CALENDAR and last > tables.years)
             if is_far and entry.first_year < tables.years:
-                problem = f"is {last}, far beyond the run's {tables.years} years. {fix}"
+                advice = fix if last in CALENDAR else "Leave it out to mean every year."
+                problem = f"is {last}, far beyond the run's {tables.years} years. {advice}"
                 yield Fault((table, position, "last_year"), problem)
     is_round = tables.years % 100 == 0 and not any(year in CALENDAR for year in starts)
     if tables.years in CALENDAR and not is_round:
@@ -103,6 +113,10 @@ def _sizes(schedule: Schedule) -> Sizes:
         smallest=min(recruits + stocked, default=0),
         largest=max(recruits + stocked, default=0),
         recruits=min(recruits, default=0),
+        adults=max(
+            (getattr(life.growth, "asymptote", np.inf) for life in schedule.lives("grow")),
+            default=np.inf,
+        ),
     )
 
 
@@ -127,6 +141,10 @@ def _rates(schedule: Schedule) -> Iterator[tuple[Key, Any]]:
 
 
 def _of_rate(key: Key, value: Any, sizes: Sizes) -> Iterator[Fault]:
+    if key[-1] == "growth" and getattr(value, "sd", 0) > (sizes.high - sizes.low) / 4:
+        yield Fault(
+            (*key, "sd"), f"is {value.sd:g} {sizes.unit}, much of {sizes.range}. {_CHECK_UNIT}"
+        )
     if hasattr(value, "asymptote"):
         yield from _greatest_length((*key, "asymptote"), value.asymptote, sizes)
     elif isinstance(value, AtAge):
@@ -142,7 +160,7 @@ def _greatest_length(key: Key, length: float, sizes: Sizes) -> Iterator[Fault]:
     said = f"takes fish toward {length:g} {sizes.unit}"
     if length > _FAR * sizes.high or length < sizes.low:
         yield Fault(key, f"{said}, far outside {sizes.range}. {_CHECK_UNIT}")
-    elif length < max(sizes.recruits, sizes.largest / 3):
+    elif length < max(sizes.recruits, sizes.largest / (_BEYOND if length == sizes.adults else 3)):
         yield Fault(key, f"{said}, so the recruits or the stocked fish shrink. {_CHECK_UNIT}")
 
 
@@ -170,6 +188,8 @@ def _points(key: Key, lengths: tuple[float, ...], sizes: Sizes) -> Iterator[Faul
     reach = sizes.high * (1 if shortest == longest else 5)
     if shortest > sizes.high or longest > reach or longest < sizes.low / _FAR:
         yield Fault(key, f"{said}, outside {sizes.range}. {_CHECK_UNIT}")
+    elif set(key) & set(_MATURITY) and shortest > _BEYOND * sizes.adults >= sizes.largest:
+        yield Fault(key, f"{said}, far beyond the asymptote of {sizes.adults:g}. {_CHECK_UNIT}")
     elif longest < min(sizes.smallest / 2, sizes.high / 10):
         yield Fault(
             key, f"{said}, far below the length of any recruit or stocked fish. {_CHECK_UNIT}"
@@ -179,6 +199,8 @@ def _points(key: Key, lengths: tuple[float, ...], sizes: Sizes) -> Iterator[Faul
 def _falling(key: Key, curve: Any, sizes: Sizes) -> Iterator[Fault]:
     if key[0] not in ("life", "override") or key[-1] not in _RISING:
         return
+    if key[-1] == "survival" and not (isinstance(curve, Logistic) and curve.slope > 0):
+        return  # Survival can well fall. Only this form's sign is easily mistaken.
     z, ages = probe([curve], sizes.low, sizes.high)
     first, last = evaluate(curve, z, ages)[[0, -1]]
     if last < first and not ages.any():

@@ -21,9 +21,8 @@ _CHAOTIC_DEPTH = 1000
 
 class Finding(NamedTuple):
     row: Row
-    unjudged: (
-        str  # a sentence on the rows that could not be held to the tolerance, if there are any
-    )
+    unjudged: str  # a sentence on any rows that could not be held to the tolerance
+    scope: str = ""  # what a pass amounts to
 
 
 class _Individuals(NamedTuple):
@@ -96,7 +95,9 @@ class _Audit:
             statistic = max(statistic, comparison.statistic / comparison.limit)
         unjudged = self._unjudged()
         message = self._agreement(unjudged) if statistic <= 1 else self._parting()
-        return Finding(Row("against", statistic <= 1, statistic, 1.0, message), unjudged)
+        return Finding(
+            Row("against", statistic <= 1, statistic, 1.0, message), unjudged, self._scope()
+        )
 
     def _unjudged(self) -> str:
         loose = ~np.isnan(self.claim.counts)
@@ -133,11 +134,22 @@ class _Audit:
         if resolved < rows:
             text += f", and the converged ipmref ({self.study.fine_points} points) judged the rest"
         text += "."
-        coarse = self.given & (self.rounding > self.allowed) & (self.truth >= 1)
-        if coarse.any():
-            share = (self.rounding / self.truth.clip(1))[coarse].max()
-            text += f" Its rounding could hide an error of up to {percent(share)}."
+        if hidden := self._hidden_by_rounding():
+            text += f" Its rounding could hide an error of up to {percent(hidden)}."
         return f"{text} {unjudged}".strip()
+
+    def _hidden_by_rounding(self) -> float:
+        coarse = self.given & (self.rounding > self.allowed) & (self.truth >= 1)
+        return float((self.rounding / self.truth.clip(1))[coarse].max(initial=0))
+
+    def _scope(self) -> str:
+        years = np.flatnonzero(self.given.any(axis=(1, 2)))
+        text = f"to within {percent(self.study.tolerance)}"
+        if hidden := self._hidden_by_rounding():
+            text = f"to the digits given, which could hide an error of up to {percent(hidden)}"
+        if len(years) <= self.study.asked_years:
+            text += f"; it gives {spans(years)} alone, of 0 to {self.study.asked_years}"
+        return text
 
     def _parting(self) -> str:
         wrong = self.gaps > 1

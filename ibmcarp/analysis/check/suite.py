@@ -7,6 +7,7 @@ from functools import cache
 
 from ibmcarp import defaults
 from ibmcarp.analysis.check import means, numerics
+from ibmcarp.analysis.check.against import Finding
 from ibmcarp.analysis.check.against import against as audit
 from ibmcarp.analysis.check.claim import Claim, read_claim
 from ibmcarp.analysis.check.convergence import convergence
@@ -71,16 +72,17 @@ def check(
                 tolerance=tolerance,
                 display=Display(progress),
             )
-            rows, unjudged = _rows(study, claim)
+            rows, theirs = _rows(study, claim)
         except OverflowError as error:
             raise RunStopped(str(error)) from None
+        summary = verdict(study, rows, theirs)
+        rows += [theirs.row] if theirs else []
         tables = {"checks": as_table(rows), "check_untested": untested_table(study)} | study.tables
-        summary = verdict(study, rows, unjudged)
         return publish(Result("check", scenario, seed, settings, tables, summary))
 
 
-def _rows(study: Study, claim: Claim | None) -> tuple[list[Row], str]:
-    """Return the rows, and a sentence on any of the claim's that could not be judged."""
+def _rows(study: Study, claim: Claim | None) -> tuple[list[Row], Finding | None]:
+    """Return the rows on our own IPM, and the finding on the claim."""
     limits = cache(lambda environment: reachable_limits(study, environment))
     reachable = bool(affordable(study)[1])
 
@@ -97,13 +99,12 @@ def _rows(study: Study, claim: Claim | None) -> tuple[list[Row], str]:
     rows += [numerics.mesh(study), numerics.eviction(study)]
     rows += _unless_outgrown("variance", lambda: exact(study))
     if not claim:
-        return rows, ""
+        return rows, None
     limit: Limit | None = None
     if reachable:
         with suppress(TooManyFish):
             limit = limits(MEAN if study.scenario.environment.varies else DRAWN)[-1]
-    finding = audit(study, limit, claim, ipm_is_sound=ipm_is_sound)
-    return [*rows, finding.row], finding.unjudged
+    return rows, audit(study, limit, claim, ipm_is_sound=ipm_is_sound)
 
 
 def _unless_outgrown(name: str, run: Callable[[], list[Row]]) -> list[Row]:

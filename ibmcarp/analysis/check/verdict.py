@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ibmcarp.analysis.check.against import Finding
 from ibmcarp.analysis.check.findings import Row
 from ibmcarp.analysis.check.study import Study
 from ibmcarp.words import listed, percent, plural, spans, stretches
@@ -30,23 +31,26 @@ def untested_table(study: Study) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=list(kinds)).astype(kinds)
 
 
-def verdict(study: Study, rows: list[Row], unjudged: str) -> list[str]:
-    """`unjudged` is about the rows of another program's counts."""
+def verdict(study: Study, rows: list[Row], theirs: Finding | None) -> list[str]:
+    """`theirs` is about another program's counts, and is not among the rows."""
     failed = list(dict.fromkeys(row.check for row in rows if row.passed is False))
-    if set(failed) - {"against"}:
-        return [f"Do not rely on this IPM as it stands. It failed: {', '.join(failed)}."]
-    paragraphs = _on_our_ipm(
-        study, [row for row in rows if row.check != "against"], bool(failed or unjudged)
-    )
     if failed:
-        return ["The other program's counts do not match this scenario.", *paragraphs]
-    if unjudged:
-        return [f"The other program's counts are only partly tested. {unjudged}", *paragraphs]
-    return paragraphs
+        failed += ["against"] if theirs and theirs.row.passed is False else []
+        return [f"Do not rely on this IPM as it stands. It failed: {', '.join(failed)}."]
+    if not theirs:
+        return _on_our_ipm(study, rows, "The IPM", "can be trusted")
+    if theirs.row.passed is None:
+        headline = "The other program's counts could not be tested."
+    elif not theirs.row.passed:
+        headline = "The other program's counts do not match this scenario."
+    elif theirs.unjudged:
+        headline = f"The other program's counts are only partly tested. {theirs.unjudged}"
+    else:
+        headline = f"The other program's counts match {theirs.scope}."
+    return [headline, *_on_our_ipm(study, rows, "Our own IPM", "holds")]
 
 
-def _on_our_ipm(study: Study, rows: list[Row], is_aside: bool) -> list[str]:
-    subject = "Our own IPM" if is_aside else "The IPM"
+def _on_our_ipm(study: Study, rows: list[Row], subject: str, claim: str) -> list[str]:
     tally = f"{plural(sum(bool(row.passed) for row in rows), 'check')} passed"
     if skipped := sum(row.passed is None for row in rows):
         tally += f", and {skipped} did not apply"
@@ -55,7 +59,6 @@ def _on_our_ipm(study: Study, rows: list[Row], is_aside: bool) -> list[str]:
     ]
     mean_passed = any(row.check == "mean" and row.passed for row in rows)
     if mean_passed and study.covered.all():
-        claim = "holds" if is_aside else "can be trusted"
         scope = f"as the mean of a large population, with numerical error under {percent(study.tolerance)}"
         return [f"{subject} {claim} {scope}: {tally}.", *findings]
     if not mean_passed:
