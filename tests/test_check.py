@@ -284,7 +284,7 @@ def test_a_table_is_judged_to_the_tolerance_and_to_its_digits(tmp_path):
 def test_the_verdict_leads_with_how_much_of_a_table_was_judged(tmp_path, cli):
     (tmp_path / "theirs.csv").write_text("year,count\n0,5\n")
     (tmp_path / "s.toml").write_text(STILL.to_toml())
-    said = cli("check", tmp_path / "s.toml", "--against", tmp_path / "theirs.csv").stdout
+    said = cli("check", "s.toml", "--against", "theirs.csv", "--effort", 0.03).stdout
     assert "The other program's counts match to the digits given" in said
     assert "it gives year 0 alone" in said
     assert "can be trusted" not in said

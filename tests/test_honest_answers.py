@@ -95,6 +95,18 @@ def test_chance_dips_are_not_put_down_to_one_released_fish():
     assert "no dip" in headline(result)
 
 
+def test_a_harvest_is_part_of_the_campaign_only_if_it_keeps_to_the_years_of_the_releases():
+    def found(*years):
+        harvest = [{"rate": 0.5, "first_year": year, "last_year": year} for year in years]
+        scenario = POND.with_values({"release.count": 0, "harvest": harvest})
+        result = ibmcarp.recovery(scenario, engine="ipm")
+        time = result.recovery.query("measure == 'recovery_time'")["estimate"].item()
+        return time > 0, "together with harvest[0]" in result.summary
+
+    assert found(18, 19) == (True, True)
+    assert found(19, 20) == (False, False)
+
+
 def test_one_replicate_cannot_call_a_crash_none():
     result = ibmcarp.recovery(POND, engine="individuals", replicates=1, seed=1)
     assert "too few to tell" in headline(result)

@@ -16,6 +16,8 @@ from ibmcarp.errors import InputError
 from ibmcarp.scenario import Scenario
 from ibmcarp.words import stretches
 from ipmref.model.base import Array
+from ipmref.model.controls import Barrier, Harvest
+from ipmref.model.edit import parse_key
 from ipmref.model.schedule import Schedule
 
 RECOVERED = 0.99
@@ -51,12 +53,37 @@ def release_span(scenario: Scenario) -> tuple[int, int]:
     return min(r.first_year for r in releases), max(ends)
 
 
+def companions(scenario: Scenario) -> list[str]:
+    """Return the harvests and barriers that act only in the years of the releases.
+
+    They are part of one campaign with them. One year's entry of a longer series is not.
+    """
+    before, after = release_span(scenario)
+    changed = {parse_key(entry.key)[0] for entry in scenario.change}
+
+    def is_confined(entry: Harvest | Barrier) -> bool:
+        last = scenario.years if entry.last_year is None else entry.last_year
+        return before <= entry.first_year and last < after
+
+    def aim(entry: Harvest | Barrier) -> object:
+        place = entry.node if isinstance(entry, Harvest) else entry.side
+        return place, entry.group, entry.season
+
+    found = []
+    for table in sorted({"harvest", "barrier"} - changed):
+        entries = getattr(scenario, table)
+        lasting = {aim(entry) for entry in entries if not is_confined(entry)}
+        found += [f"{table}[{i}]" for i, entry in enumerate(entries) if aim(entry) not in lasting]
+    return found
+
+
 def without_releases(scenario: Scenario) -> Scenario:
-    """Put every release off beyond the run. The entries stay, since other keys can name them."""
+    """Put the campaign off beyond the run. The entries stay, since other keys can name them."""
     keys = scenario.to_dict()
     late = {"first_year": scenario.years, "last_year": scenario.years}
     put_off = {"key": "release", "value": [entry | late for entry in keys["release"]]}
-    return scenario.with_values({"change": [*keys["change"], put_off]})
+    others = {f"{entry}.{key}": late[key] for entry in companions(scenario) for key in late}
+    return scenario.with_values({"change": [*keys["change"], put_off]} | others)
 
 
 def recovery_of(

@@ -129,7 +129,7 @@ class Experiment:
         can_vary = self.scenario.environment.varies or self.command == "sweep"
         if self.mean_environment and can_vary:
             headline = f"{headline.removesuffix('.')}, with the environment held at its mean."
-        notes = [*self._notes_on_variants(), *dict.fromkeys(self._remarks)]
+        notes = [*self._notes_on_variants(), *self._remarks]
         paragraphs = [headline, *(f"Note: {note}" for note in notes), *rest]
         return Result(self.command, self.scenario, self.seed, settings, tables, paragraphs)
 
@@ -140,6 +140,11 @@ class Experiment:
             self.counted.require_in(scenario)
         return scenario
 
+    def remark(self, text: str) -> None:
+        """Keep a note on the method for the summary."""
+        if text not in self._remarks:
+            self._remarks.append(text)
+
     def average_steps(self, keys: Iterable[str], engine: str) -> None:
         """On a mesh, moving a step's threshold does nothing until it passes a point, and then much."""
         paths = [parse_key(key) for key in keys]
@@ -149,7 +154,7 @@ class Experiment:
             path[-1] == "threshold" and set(path) & set(CURVE_KEYS) for path in paths
         ):
             self._averages_steps = True
-            self._remarks.append(
+            self.remark(
                 "Step curves were averaged over each cell of the mesh, so that the IPM answers "
                 "smoothly to a threshold. `project` reads them at the mesh points."
             )
@@ -224,7 +229,7 @@ class Experiment:
 
     def ipm(self, scenario: Scenario, draws: Array, counted: Counted | None = None) -> Array:
         if self.counted.above is not None and splits_measured_fish(scenario, self.counted.above):
-            self._remarks.append(
+            self.remark(
                 f"Some stocked fish have lengths within a cell of {self.counted.above:g}. Until they "
                 "grow, the IPM counts a part of each."
             )

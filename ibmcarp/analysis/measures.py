@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from ibmcarp.analysis.dips import Recovery, recovery_of, release_span, without_releases
+from ibmcarp.analysis.dips import Recovery, companions, recovery_of, release_span, without_releases
 from ibmcarp.analysis.experiment import Experiment, in_the_variant
 from ibmcarp.analysis.intervals import Estimate, censored_mean, exactly, mean_of, wilson
 from ibmcarp.errors import InputError
 from ibmcarp.runs import options
 from ibmcarp.scenario import Scenario
-from ibmcarp.words import number, percent
+from ibmcarp.words import listed, number, percent
 from ipmref.model.base import Array, suggest
 
 MEASURES = {
@@ -100,6 +100,11 @@ class Outcome:
     @cached_property
     def untreated(self) -> Array:
         """The count in the same replicates, without the releases."""
+        if others := companions(self.scenario):
+            self.experiment.remark(
+                f"Recovery is from the releases together with {listed(others, 4)}, since that control "
+                "is confined to their years."
+            )
         return self.experiment.totals(without_releases(self.scenario), self.engine, self.replicates)
 
     @cached_property

@@ -106,6 +106,7 @@ def _sizes(schedule: Schedule) -> Sizes:
     laws = [life.recruit_length for life in schedule.lives("spawn") if life.recruit_length]
     recruits = [law.mean if isinstance(law, Normal) else law.median for law in laws]
     stocked = [float(np.median(typical_lengths(s))) for s in tables.initial + tables.release]
+    stocked = [length for length in stocked if length <= tables.length.max]  # Others have a note.
     return Sizes(
         low=tables.length.min,
         high=tables.length.max,

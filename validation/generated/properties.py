@@ -163,7 +163,8 @@ def histories_tally(result: Result) -> None:
     cell = ["replicate", "year", "node", "group"]
     fish = ["replicate", "fish_id"]
     histories = _with_group(result.histories)
-    pedigree = result.pedigree.set_index(fish, verify_integrity=True)
+    pedigree = result.pedigree.set_index(fish)
+    assert pedigree.index.is_unique
     assert _sums(histories, cell) == _sums(result.census, cell, "count")
 
     fates = pedigree["fate"].value_counts()
