@@ -13,6 +13,7 @@ from ibmcarp import InputError, figures
 from ibmcarp.analysis.dips import recovery_of
 from ibmcarp.analysis.experiment import Experiment
 from ibmcarp.analysis.intervals import mean_of
+from ibmcarp.analysis.measures import Outcome
 from ibmcarp.analysis.sizes import worst_gap
 from ibmcarp.runs.environment import draw_environments
 from tests.helpers import FALSE_ALARM, sample_fits, small, stock
@@ -93,6 +94,14 @@ def test_chance_dips_are_not_put_down_to_one_released_fish():
     result = ibmcarp.recovery(one, seed=1)
     assert result.recovery.query("measure == 'recovery_time'")["estimate"].tolist() == [0, 0]
     assert "no dip" in headline(result)
+
+
+def test_a_small_true_dip_is_not_ruled_out():
+    experiment = Experiment("test", POND.with_values({"release.count": 1}), {"seed": 1}, of="wild")
+    ipm, fish = (Outcome(experiment, experiment.scenario, e, 200) for e in ("ipm", "individuals"))
+    depth = 1 - (ipm.totals / ipm.untreated).min()
+    assert ipm.recovery.dips
+    assert fish.recovery.dips or fish.recovery.hidden > depth
 
 
 def test_a_harvest_is_part_of_the_campaign_only_if_it_keeps_to_the_years_of_the_releases():

@@ -93,17 +93,12 @@ def recovery_of(
     start = totals[:, before, None]
     totals = totals[:, after:]
     untreated = untreated[:, after:]
-    level = np.minimum(start, untreated)
-    surplus = totals - RECOVERED * level
+    surplus = totals - RECOVERED * np.minimum(start, untreated)
     none = np.zeros(len(totals))
     if (surplus >= 0).all():
         return Recovery(none, False, none)
 
-    # The dip is sought in the mean, where the chance dips of single replicates cancel. Both counts
-    # are held to the start, so that the growth of some replicates cannot hide the loss of others.
-    shortfall = (RECOVERED * level - np.minimum(start, totals)) / level.mean(axis=0).clip(1e-300)
-    depth = shortfall.mean(axis=0)
-    margin = np.zeros_like(depth) if exact else _margin(shortfall)
+    depth, margin = _mean_shortfall(totals, untreated, start, exact=exact)
     if spells := _clear_spells(depth, margin):
         deepest = max(depth[spell].max() for spell in spells)
         dips = [spell for spell in spells if depth[spell].max() >= _RELAPSE * deepest]
@@ -128,12 +123,25 @@ def _clear_spells(depth: Array, margin: Array) -> list[slice]:
     return [spell for spell in spells if (depth[spell] > margin[spell]).any()]
 
 
-def _margin(shortfall: Array) -> Array:
-    """Return a margin for the mean that holds for all the years at once."""
-    replicates, years = shortfall.shape
-    if replicates == 1:
-        return np.full(years, np.inf)
-    return t95(replicates, years) * shortfall.std(axis=0, ddof=1) / replicates**0.5
+def _mean_shortfall(
+    totals: Array, untreated: Array, start: Array, *, exact: bool
+) -> tuple[Array, Array]:
+    """Return each year's shortfall as a share, and a margin that holds for all the years at once.
+
+    In the mean, the chance dips of single replicates cancel. But the growth of some can then hide
+    the loss of others, so it is also taken with every count held to its start. The greater counts.
+    """
+    plain_level = np.where(untreated.mean(axis=0) < start.mean(), untreated, start)
+    levels = np.array([plain_level, np.minimum(start, untreated)])  # [way, replicate, year]
+    counts = np.array([totals, np.minimum(start, totals)])
+    shortfalls = (RECOVERED * levels - counts) / levels.mean(axis=1, keepdims=True).clip(1e-300)
+    ways, replicates, years = shortfalls.shape
+    greater = shortfalls.mean(axis=1).argmax(axis=0)
+    shortfall = np.choose(greater, shortfalls)
+    depth = shortfall.mean(axis=0)
+    if exact or replicates == 1:
+        return depth, np.full(years, 0 if exact else np.inf)
+    return depth, t95(replicates, ways * years) * shortfall.std(axis=0, ddof=1) / replicates**0.5
 
 
 def _times_back(surplus: Array, low: NDArray[np.bool_], trough: int) -> Array:
