@@ -134,11 +134,12 @@ def test_the_growth_of_some_replicates_does_not_hide_the_loss_of_the_others():
     [
         ([90, 99, 99, 20, 99, 99, 99, 99, 99], 4, 0),
         ([20, 99, 99, 90, 99, 99, 99, 99, 99], 1, 0.1),
+        ([20, 20, 20, 99, 30, 99, 99, 99, 99], 3, 0.7),
         ([20, 99, 99, 20, 99, 99, 20, 99, 99], np.inf, 0),
     ],
-    ids=["delayed", "echo", "recurring"],
+    ids=["delayed", "echo", "brief echo", "recurring"],
 )
-def test_recovery_is_from_the_last_deep_dip(counts, time, echo):
+def test_recovery_is_from_the_last_great_dip(counts, time, echo):
     totals = np.array([[100.0, *counts]])
     found = recovery_of(totals, np.full_like(totals, 100), 0, 1, exact=True)
     assert (found.times[0], found.echo) == pytest.approx((time, echo))

@@ -22,7 +22,9 @@ from ipmref.model.schedule import Schedule
 
 RECOVERED = 0.99
 _DEEP = 0.25  # A dip this deep is not to be called none, however few the replicates.
-_RELAPSE = 0.5  # A later dip undoes a recovery if it has this share of the deepest one's depth.
+_RELAPSE = (
+    0.5  # A later dip undoes a recovery if it costs this share of the fish-years of the greatest.
+)
 
 
 class Recovery(NamedTuple):
@@ -100,8 +102,8 @@ def recovery_of(
 
     depth, margin = _mean_shortfall(totals, untreated, start, exact=exact)
     if spells := _clear_spells(depth, margin):
-        deepest = max(depth[spell].max() for spell in spells)
-        dips = [spell for spell in spells if depth[spell].max() >= _RELAPSE * deepest]
+        greatest = max(depth[spell].sum() for spell in spells)
+        dips = [spell for spell in spells if depth[spell].sum() >= _RELAPSE * greatest]
         last = dips[-1]
         trough = last.start + int(depth[last].argmax())
         low = (surplus < 0) | (totals == 0)
