@@ -83,7 +83,7 @@ def local_effects(
         swing = late.groupby("key")["estimate"].agg(np.ptp).max()
     else:
         swing = max((max(drift.lower, -drift.upper) for drift in drifts), default=0)
-    words += _settling_words(swing, table)
+    words = _with_settling(words, swing, table)
     return {"sensitivity": yearly, "sensitivity_long_run": table}, words
 
 
@@ -152,12 +152,17 @@ def _is_shown(response: Response, slopes: Slopes, value: float) -> bool:
     return bool(slopes.sensitivity.lower > 0 or slopes.sensitivity.upper < 0)
 
 
-def _settling_words(swing: float, long_run: pd.DataFrame) -> list[str]:
+def _with_settling(words: list[str], swing: float, long_run: pd.DataFrame) -> list[str]:
     """`swing` is how much any elasticity still changes at the end, beyond sampling error."""
     largest = long_run.loc[long_run["measure"] == "elasticity", "estimate"].abs().max()
     advice = (
         "If the population levels off, no key moves its long-run growth: use --measure final_size."
     )
     if swing > max(_UNSETTLED * largest, _FADED):
-        return [f"The yearly elasticities have not settled by then, so run for longer. {advice}"]
-    return [advice] if largest < _FADED else []
+        headline = f"{words[0].removesuffix('.')}, but it has not settled and may be far off."
+        return [
+            headline,
+            f"The yearly elasticities still change, so run for longer. {advice}",
+            *words[1:],
+        ]
+    return [*words, advice] if largest < _FADED else words
