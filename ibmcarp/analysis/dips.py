@@ -22,9 +22,8 @@ from ipmref.model.schedule import Schedule
 
 RECOVERED = 0.99
 _DEEP = 0.25  # A dip this deep is not to be called none, however few the replicates.
-_RELAPSE = (
-    0.5  # A later dip undoes a recovery if it costs this share of the fish-years of the greatest.
-)
+# A later dip undoes a recovery if it costs this share of the fish-years of the greatest.
+_RELAPSE = 0.5
 
 
 class Recovery(NamedTuple):
@@ -96,27 +95,38 @@ def recovery_of(
     totals = totals[:, after:]
     untreated = untreated[:, after:]
     surplus = totals - RECOVERED * np.minimum(start, untreated)
-    none = np.zeros(len(totals))
+    at_once = np.zeros(len(totals))
     if (surplus >= 0).all():
-        return Recovery(none, False, none)
+        return Recovery(at_once, dips=False, at_most=at_once)
 
     depth, margin = _mean_shortfall(totals, untreated, start, exact=exact)
     if spells := _clear_spells(depth, margin):
-        greatest = max(depth[spell].sum() for spell in spells)
-        dips = [spell for spell in spells if depth[spell].sum() >= _RELAPSE * greatest]
-        last = dips[-1]
-        trough = last.start + int(depth[last].argmax())
         low = (surplus < 0) | (totals == 0)
-        times = _times_back(surplus, low, trough)
-        respites = [later.start - earlier.stop for earlier, later in pairwise(dips)]
-        if respites and len(depth) - last.stop <= max(respites):  # The next dip may yet come.
-            times[low[:, trough]] = np.inf
-        echoes = [depth[spell].max() for spell in spells if spell.start > last.start]
-        return Recovery(times, True, times, echo=max(echoes) + 1 - RECOVERED if echoes else 0)
+        return _from_last_dip(spells, depth, surplus, low)
+
     hidden = float((depth + margin).max() + 1 - RECOVERED)
     if hidden < _DEEP:
-        return Recovery(none, False, _times_back(surplus, surplus < 0, 0), hidden)
-    return Recovery(none if depth.max() < _DEEP else none * np.nan, False, none + np.inf, hidden)
+        at_most = _times_back(surplus, surplus < 0, trough=0)
+        return Recovery(at_once, dips=False, at_most=at_most, hidden=hidden)
+    never = np.full(len(totals), np.inf)
+    unknown = np.full(len(totals), np.nan)
+    times = at_once if depth.max() < _DEEP else unknown
+    return Recovery(times, dips=False, at_most=never, hidden=hidden)
+
+
+def _from_last_dip(
+    spells: list[slice], depth: Array, surplus: Array, low: NDArray[np.bool_]
+) -> Recovery:
+    greatest = max(depth[spell].sum() for spell in spells)
+    dips = [spell for spell in spells if depth[spell].sum() >= _RELAPSE * greatest]
+    last = dips[-1]
+    trough = last.start + int(depth[last].argmax())
+    times = _times_back(surplus, low, trough)
+    respites = [later.start - earlier.stop for earlier, later in pairwise(dips)]
+    if respites and len(depth) - last.stop <= max(respites):  # The next dip may yet come.
+        times[low[:, trough]] = np.inf
+    echoes = [depth[spell].max() + 1 - RECOVERED for spell in spells if spell.start > last.start]
+    return Recovery(times, dips=True, at_most=times, echo=max(echoes, default=0))
 
 
 def _clear_spells(depth: Array, margin: Array) -> list[slice]:
@@ -133,17 +143,22 @@ def _mean_shortfall(
     In the mean, the chance dips of single replicates cancel. But the growth of some can then hide
     the loss of others, so it is also taken with every count held to its start. The greater counts.
     """
-    plain_level = np.where(untreated.mean(axis=0) < start.mean(), untreated, start)
-    levels = np.array([plain_level, np.minimum(start, untreated)])  # [way, replicate, year]
-    counts = np.array([totals, np.minimum(start, totals)])
-    shortfalls = (RECOVERED * levels - counts) / levels.mean(axis=1, keepdims=True).clip(1e-300)
-    ways, replicates, years = shortfalls.shape
-    greater = shortfalls.mean(axis=1).argmax(axis=0)
-    shortfall = np.choose(greater, shortfalls)
+    replicates, years = totals.shape
+    level = np.where(untreated.mean(axis=0) < start.mean(), untreated, start)
+    plain = _shortfall(totals, level)
+    held = _shortfall(np.minimum(start, totals), np.minimum(start, untreated))
+    shortfall = np.where(held.mean(axis=0) > plain.mean(axis=0), held, plain)
     depth = shortfall.mean(axis=0)
-    if exact or replicates == 1:
-        return depth, np.full(years, 0 if exact else np.inf)
-    return depth, t95(replicates, ways * years) * shortfall.std(axis=0, ddof=1) / replicates**0.5
+    if exact:
+        return depth, np.zeros(years)
+    if replicates == 1:
+        return depth, np.full(years, np.inf)
+    compared = 2 * years  # Each year is looked at in both ways.
+    return depth, t95(replicates, compared) * shortfall.std(axis=0, ddof=1) / replicates**0.5
+
+
+def _shortfall(counts: Array, level: Array) -> Array:
+    return (RECOVERED * level - counts) / level.mean(axis=0).clip(1e-300)
 
 
 def _times_back(surplus: Array, low: NDArray[np.bool_], trough: int) -> Array:

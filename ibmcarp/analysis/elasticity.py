@@ -62,7 +62,7 @@ def local_effects(
         rows.append(stacked(difference.slopes(overall)._asdict(), key=key))
         together[key] = difference.slopes(overall, compared=len(base))
         if is_growth:
-            if years >= 2 * window:
+            if not response.exact and years >= 2 * window:
                 drifts.append(
                     difference.slopes(partial(_drift, years=window), len(base)).elasticity
                 )

@@ -163,9 +163,9 @@ def _outputs(
         if len(sample) > 1:
             left_out.append(np.nan_to_num(leaving_out(statistic, [sample]), nan=outputs[-1]))
         update(len(outputs) / len(points))
-    return np.array(outputs), np.reshape(left_out, (len(points), -1)).T if left_out else np.zeros(
-        (0, 0)
-    )
+    if not left_out:
+        return np.array(outputs), np.zeros((0, 0))
+    return np.array(outputs), np.reshape(left_out, (len(points), -1)).T
 
 
 def _chance_of_noise(

@@ -101,18 +101,18 @@ def solve(
             goal += f" by year {years}"
         if years > experiment.scenario.years:
             goal += f", in a run lengthened from the scenario's {experiment.scenario.years} years"
-        if flattenings(experiment.scenario.to_dict(), {key: ends[0]}):
+        written = experiment.scenario.to_dict()
+        if flattenings(written, {key: ends[0]}):
             goal += ", with that one number in place of the whole curve"
-        if part_notes(
-            experiment.scenario.to_dict(), {key: ends[0]}, experiment.scenario._past.pieces
-        ):
+        if part_notes(written, {key: ends[0]}, experiment.scenario._past.pieces):
             goal += ", though that key acts on only a part, as the note says"
         value = search.step("meets").enough
         if np.isnan(value):
             words = _failure_words(key, goal, search, show)
         else:
-            words = _success_words(key, goal, search, experiment.is_exact(variant(value), engine))
-            words += _peak_words(variant(value), key)
+            answer = variant(value)
+            words = _success_words(key, goal, search, experiment.is_exact(answer, engine))
+            words += _peak_words(answer, key)
         settings = {
             "key": key,
             "between": ends,

@@ -91,7 +91,7 @@ def split_variance(nested: Array, *, varies: bool) -> dict[str, Estimate]:
         share = exactly(np.where(demographic.estimate > 0, 1.0, np.nan))
         return {
             "demographic": demographic,
-            "environmental": exactly(0 * within(nested)),
+            "environmental": exactly(np.zeros_like(demographic.estimate)),
             "demographic_share": share,
         }
 

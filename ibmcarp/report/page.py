@@ -80,19 +80,9 @@ _FIGURES: tuple[tuple[str, str, Callable[[Tables], Figure], str], ...] = (
         "Means. Where they span a wide range, the scale is logarithmic above one fish.",
     ),
     ("check_mesh", "Evidence", viability.checks, "What the checks measured."),
-    (
-        "sweep",
-        "Variants",
-        decisions.sweep,
-        "Each measure with its 95% interval.",
-    ),
+    ("sweep", "Variants", decisions.sweep, "Each measure with its 95% interval."),
     ("sweep", "Through time", decisions.trajectories, "The mean count of up to eight variants."),
-    (
-        "solve",
-        "Search",
-        decisions.solve,
-        "The measure at each value tried, with its 95% interval.",
-    ),
+    ("solve", "Search", decisions.solve, "The measure at each value tried, with its 95% interval."),
     (
         "sensitivity",
         "Sensitivity",

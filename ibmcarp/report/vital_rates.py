@@ -74,12 +74,10 @@ def of_variants(scenarios: Mapping[str, Model]) -> Figure:
 
 
 def _epochs(variant: str, whole: Schedule) -> Iterator[_Epoch]:
-    stops = [*whole.epochs[1:], whole.tables.years]
-    for position in np.unique(np.linspace(0, len(stops) - 1, _MOST_EPOCHS).round().astype(int)):
-        first = whole.epochs[position]
-        yield _Epoch(
-            (variant, f"year {first}"), whole.in_year(first), range(first, stops[position])
-        )
+    spans = whole.spans()
+    for position in np.unique(np.linspace(0, len(spans) - 1, _MOST_EPOCHS).round().astype(int)):
+        first, stop = spans[position]
+        yield _Epoch((variant, f"year {first}"), whole.in_year(first), range(first, stop))
 
 
 def _panels(epochs: list[_Epoch], fish: States, unit: str) -> list[_Panel]:

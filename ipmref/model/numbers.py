@@ -3,7 +3,7 @@
 from typing import Any
 
 from ipmref.model.base import plain
-from ipmref.model.edit import is_number, located, names_a_curve, spelled_out
+from ipmref.model.edit import is_number, located, names_a_curve, parse_key, spelled_out
 from ipmref.model.faults import Fault, Key, ScenarioError, key_text
 from ipmref.model.schedule import Schedule
 from ipmref.model.tables import Tables
@@ -45,6 +45,6 @@ def takes_whole_numbers(tables: Tables, key: Key) -> bool:
         entry = tables.change[int(key[1])]
         alone = tables.model_copy(update={"change": (entry,)})
         changed = Schedule(alone).in_year(entry.first_year).tables
-        target = located(plain(changed), entry.key + key_text(("_", *key[3:]))[1:])[0]
+        target = located(plain(changed), key_text((*parse_key(entry.key), *key[3:])))[0]
         return takes_whole_numbers(changed, target)
     return type(located(plain(tables), key_text(key))[1]) is int

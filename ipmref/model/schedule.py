@@ -4,6 +4,7 @@ import copy
 from collections import defaultdict
 from collections.abc import Iterator
 from functools import cached_property
+from itertools import pairwise
 from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
@@ -119,10 +120,14 @@ class Schedule:
             self._epochs[acting]._whole = self
         return self._epochs[acting]
 
+    def spans(self) -> list[tuple[int, int]]:
+        """Return each epoch's first year, and the first year after it."""
+        return list(pairwise([*self.epochs, self.tables.years]))
+
     def in_effect(self, table: str) -> list[Any]:
         """Return a table's timed entries, each cut to the years in which the changes leave it so."""
         found = []
-        for first, stop in zip(self.epochs, [*self.epochs[1:], self.tables.years], strict=True):
+        for first, stop in self.spans():
             for entry in getattr(self.in_year(first).tables, table):
                 last = stop - 1 if entry.last_year is None else min(entry.last_year, stop - 1)
                 if max(first, entry.first_year) <= last:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ipmref.model.ages import stockings
 from ipmref.model.curves import Step
 from ipmref.model.faults import Fault
 from ipmref.model.forms import Normal, Sample, mass_within
@@ -17,9 +18,8 @@ _FAIR_SHARE = 0.05
 def stocked_lengths(schedule: Schedule, with_ipm: bool) -> Iterator[Fault]:
     tables, length = schedule.tables, schedule.tables.length
     distributions = [
-        ((table, position, "length"), stocking.length)
-        for table in ("initial", "release")
-        for position, stocking in enumerate(getattr(tables, table))
+        ((*key, "length"), stocking.length)
+        for key, stocking in stockings(schedule)
         if not isinstance(stocking.length, Sample | AtAge)
     ]
     recruits = dict.fromkeys(life.recruit_length for life in schedule.lives("spawn"))

@@ -69,7 +69,7 @@ def _acts(schedule: Schedule, position: int) -> bool:
     others = tables.change[:position] + tables.change[position + 1 :]
     without = Schedule(tables.model_copy(update={"change": others}))
     without.shape = schedule.shape
-    for first, stop in zip(schedule.epochs, [*schedule.epochs[1:], tables.years], strict=True):
+    for first, stop in schedule.spans():
         if tables.change[position].acts_in(first):
             try:
                 if _rules(without, first, stop) != _rules(schedule, first, stop):

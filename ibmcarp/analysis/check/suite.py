@@ -76,7 +76,8 @@ def check(
         except OverflowError as error:
             raise RunStopped(str(error)) from None
         summary = verdict(study, rows, theirs)
-        rows += [theirs.row] if theirs else []
+        if theirs:
+            rows.append(theirs.row)
         tables = {"checks": as_table(rows), "check_untested": untested_table(study)} | study.tables
         return publish(Result("check", scenario, seed, settings, tables, summary))
 

@@ -35,7 +35,8 @@ def verdict(study: Study, rows: list[Row], theirs: Finding | None) -> list[str]:
     """`theirs` is about another program's counts, and is not among the rows."""
     failed = list(dict.fromkeys(row.check for row in rows if row.passed is False))
     if failed:
-        failed += ["against"] if theirs and theirs.row.passed is False else []
+        if theirs and theirs.row.passed is False:
+            failed.append("against")
         return [f"Do not rely on this IPM as it stands. It failed: {', '.join(failed)}."]
     if not theirs:
         return _on_our_ipm(study, rows, "The IPM", "can be trusted")
