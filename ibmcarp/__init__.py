@@ -11,7 +11,8 @@ from ibmcarp.version import VERSION
 if TYPE_CHECKING:
     from ibmcarp import figures
     from ibmcarp.analysis.check.suite import check
-    from ibmcarp.analysis.fitting.fit import Fit, fit
+    from ibmcarp.analysis.fitting.fit import fit
+    from ibmcarp.analysis.fitting.found import Fit
     from ibmcarp.analysis.rare import rare
     from ibmcarp.analysis.recovery import recovery
     from ibmcarp.analysis.risk import risk
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
     from ibmcarp.formats.scenario_file import load
     from ibmcarp.formats.usgs.convert import import_usgs
     from ibmcarp.results import Result, read
+    from ibmcarp.runs.captures import export_captures
     from ibmcarp.runs.export import export
     from ibmcarp.runs.genotypes import export_genotypes
     from ibmcarp.scenario import Scenario
@@ -39,6 +41,7 @@ __all__ = [
     "ScenarioError",
     "check",
     "export",
+    "export_captures",
     "export_genotypes",
     "figures",
     "fit",
@@ -63,8 +66,9 @@ _HOMES = {
     "Scenario": "ibmcarp.scenario",
     "ScenarioError": "ipmref",
     "check": "ibmcarp.analysis.check.suite",
-    "Fit": "ibmcarp.analysis.fitting.fit",
+    "Fit": "ibmcarp.analysis.fitting.found",
     "export": "ibmcarp.runs.export",
+    "export_captures": "ibmcarp.runs.captures",
     "export_genotypes": "ibmcarp.runs.genotypes",
     "fit": "ibmcarp.analysis.fitting.fit",
     "import_usgs": "ibmcarp.formats.usgs.convert",

@@ -80,10 +80,12 @@ def _named(names: str, holds: Callable[[Any], bool], wanted: str) -> dict[str, _
 _KINDS = {
     **_named("force progress resume shared_disk mean_environment", _is_switch, "True or False"),
     **_named("histories history_seasons accounts genotypes", _is_switch, "True or False"),
-    **_named("dead as_published", _is_switch, "True or False"),
+    **_named("dead as_published strict", _is_switch, "True or False"),
     **_named("source out folder against", _is_path, "a path, as text or a Path"),
     **_named("key measure method engine event of kind format", _is_text, "a name, as text"),
     **_named("form x y on unit sheet node group season", _is_text, "a name, as text"),
+    **_named("to_unit time_unit date_order", _is_text, "a name, as text"),
+    **_named("columns where outcomes", _is_by_name, "a dictionary, with text for its keys"),
     **_named("nodes measures", _one_or_more(_is_text), "a name, or a list of names"),
     **_named("tables", _one_or_more(_is_path), "a name, or a list of them"),
     **_named("history_replicates history_years allele_years", _is_list, "a list or a range"),

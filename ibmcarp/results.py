@@ -23,7 +23,8 @@ class Result(Tables):
     """The tables of a command, as pandas DataFrames: `result.census`, `result.risk` and so on.
 
     `tables` names them, and `summary` gives the answer in words. `scenario`, `seed` and `options`
-    repeat the run. Asking for a table that is not there raises AttributeError.
+    repeat the run, and `readings` says how the user's own tables were read. Asking for a table that
+    is not there raises AttributeError.
     """
 
     def _repr_html_(self) -> str:
@@ -102,7 +103,7 @@ class Publisher:
             tables = {name: result.table(name) for name in result.tables}
             about: Any = {"command": result.command, "seed": result.seed, "options": result.options}
             about |= {"summary": result.summary.split("\n\n"), "request": digest(self._request)}
-            write_results(stage, result.scenario, tables, **about)
+            write_results(stage, result.scenario, tables, readings=result.readings, **about)
             _locate(result, stage)
             self.results.append(result)
             try:

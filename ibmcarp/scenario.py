@@ -49,7 +49,12 @@ class Scenario(Model):
     @property
     def notes(self) -> list[str]:
         """Keys that are valid but have no effect here, or that look like slips."""
-        return [*map(str, self._past.notes), *_notes(self)]
+        return [*self._past.notes_on_tables, *map(str, self._past.notes), *_notes(self)]
+
+    @property
+    def readings(self) -> list[str]:
+        """How each table that the scenario's file names was read."""
+        return list(self._past.readings)
 
 
 @lru_cache(maxsize=1)  # A command asks several times.

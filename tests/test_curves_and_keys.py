@@ -79,7 +79,8 @@ def test_a_scale_reaches_every_place_or_says_where_it_does_not():
     assert "does not reach override[0].survival" in own.notes[0]
 
 
-def test_a_key_with_no_position_reaches_all_that_was_read_from_a_table():
+def test_a_key_with_no_position_reaches_all_that_was_read_from_a_table(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     Path("effort.csv").write_text("year,rate\n0,0.2\n1,0.4\n")
     Path("hatchery.csv").write_text("group,length,age\nyy_male,40,1\nyy_male,45,2\n")
     Path("s.toml").write_text(TWO.with_values({"years": 2, "plus_age": 3}).to_toml())

@@ -97,6 +97,7 @@ class Experiment:
         self._known_notes = self.scenario.notes
         self._variants_by_note: dict[str, list[str]] = {}
         self._remarks: list[str] = []
+        self.readings: list[str] = []  # of the command's own tables
         self._averages_steps = False
         warn_of(self._known_notes)
 
@@ -131,7 +132,15 @@ class Experiment:
             headline = f"{headline.removesuffix('.')}, with the environment held at its mean."
         notes = [*self._notes_on_variants(), *self._remarks]
         paragraphs = [headline, *(f"Note: {note}" for note in notes), *rest]
-        return Result(self.command, self.scenario, self.seed, settings, tables, paragraphs)
+        return Result(
+            self.command,
+            self.scenario,
+            self.seed,
+            settings,
+            tables,
+            paragraphs,
+            readings=self.readings,
+        )
 
     def variant(self, name: str, changes: Mapping[str, Any]) -> Scenario:
         """Return the scenario with some changes, if it still has the fish that are counted."""

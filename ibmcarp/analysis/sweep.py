@@ -65,11 +65,11 @@ def sweep(
     experiment = Experiment("sweep", scenario, common, resume=resume)
     measures, chosen = checked_measures(measures), engines(engine, both=True)
     threshold, replicates = checked_threshold(threshold), replicate_count(replicates)
-    named = (
-        read_variants(variants)
-        if isinstance(variants, str | os.PathLike)
-        else plain_variants(variants)
-    )
+    if isinstance(variants, str | os.PathLike):
+        named, reading = read_variants(variants)
+        experiment.readings.append(reading.account)
+    else:
+        named = plain_variants(variants)
     axes = {key: _values(key, values) for key, values in (vary or {}).items()}
     changes = crossed(named, axes)
     scenarios = {

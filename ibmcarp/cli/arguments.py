@@ -1,6 +1,7 @@
 """The arguments that commands share."""
 
 import re
+import sys
 from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -30,6 +31,14 @@ Resume = Annotated[bool, Option("--resume", help="Finish an unfinished run of th
 Scheduler = Annotated[
     str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler, which you must trust.")
 ]
+Columns = Annotated[
+    list[str] | None,
+    Option("--column", metavar="ROLE=HEADING", help="The column for a role, such as count=N_fish."),
+]
+Where = Annotated[
+    list[str] | None,
+    Option("--where", metavar="COLUMN=VALUE", help="Take only these rows; can be repeated."),
+]
 Quiet = Annotated[bool, Option("--quiet", help="Show no progress.")]
 
 
@@ -44,8 +53,37 @@ def scenario_of(
     scenario = load(source, changes=dict(map(parse_setting, settings or [])))
     if max_fish is not None:
         fish_limit(max_fish, scenario)  # The engine takes a second to import.
+    for reading in scenario.readings:
+        print(reading, file=sys.stderr)
     warn_of(scenario.notes)
     return scenario
+
+
+def _pairs(option: str, given: list[str] | None) -> list[tuple[str, str]]:
+    pairs = []
+    for text in given or []:
+        name, equals, value = text.partition("=")
+        if not (equals and name.strip()):
+            raise ibmcarp.InputError(f'{option} is "{text}". Give a name, = and its value.')
+        pairs.append((name.strip(), value.strip()))
+    return pairs
+
+
+def one_each(option: str, given: list[str] | None) -> dict[str, str]:
+    """Read a repeated option of NAME=VALUE."""
+    found: dict[str, str] = {}
+    for name, value in _pairs(option, given):
+        if found.setdefault(name, value) != value:
+            raise ibmcarp.InputError(f"{option} gives {name} twice. Keep one.")
+    return found
+
+
+def selection(where: list[str] | None) -> dict[str, list[str]]:
+    """A column that is named several times can have any of those values."""
+    found: dict[str, list[str]] = {}
+    for heading, value in _pairs("--where", where):
+        found.setdefault(heading, []).append(value)
+    return found
 
 
 def lengths(option: str, text: str | None) -> list[float] | None:

@@ -6,7 +6,7 @@ import typer
 from typer import Option
 
 import ibmcarp
-from ibmcarp.cli import asking, files, running
+from ibmcarp.cli import asking, files, fitting, running
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -38,7 +38,8 @@ for command in (
     *(running.run, running.project, running.check),
     *(asking.risk, asking.rare, asking.variance, asking.recovery),
     *(asking.sweep, asking.solve, asking.sensitivity),
-    *(files.examples, files.copy, files.fit, files.report, files.export, files.genotypes),
+    *(files.examples, files.copy, fitting.fit, files.report, files.export),
+    *(files.captures, files.genotypes),
 ):
     app.command()(command)
 

@@ -62,6 +62,23 @@ def export(
             print(f"Wrote {path}")
 
 
+def captures(
+    folder: Annotated[Path, Argument(metavar="DIR", help="The folder of a run with [[capture]].")],
+    out: Annotated[Path, Option("--out", metavar="FILE", help="The file to write.")],
+    format: Annotated[
+        str | None, Option(metavar="NAME", help="mark or rmark; mark if FILE ends in .inp.")
+    ] = None,
+    replicate: Annotated[int, Option(metavar="R", help="Which replicate, from 0.")] = 0,
+    force: arg.Force = False,
+) -> None:
+    """Write a run's capture histories for MARK or RMark."""
+    with plain_errors():
+        path = ibmcarp.export_captures(
+            folder, out=out, format=format, replicate=replicate, force=force
+        )
+        print(f"Wrote {path}")
+
+
 def genotypes(
     folder: Annotated[Path, Argument(metavar="DIR", help="The folder of a run with --genotypes.")],
     out: Annotated[Path, Option("--out", metavar="FILE", help="The file to write.")],
@@ -114,93 +131,8 @@ def usgs(
 ) -> None:
     """Import the tables of the USGS network IPM."""
     with plain_errors():
-        ibmcarp.import_usgs(tables, as_published=as_published, points=points, out=out, force=force)
-        print(f"Wrote {out}")
-
-
-def fit(
-    kind: Annotated[
-        str,
-        Argument(
-            metavar="KIND",
-            help="weight, length-at-age, recaptures, survival, spawning, eggs, density or lengths.",
-        ),
-    ],
-    data: Annotated[Path, Argument(metavar="TABLE", help="CSV, TSV, xlsx or Parquet.")],
-    plot: Annotated[
-        Path | None, Option(metavar="FILE", help="Draw the data and the curve to a PNG file.")
-    ] = None,
-    form: Annotated[
-        str | None, Option(metavar="NAME", help="The curve, for eggs and density.")
-    ] = None,
-    fix: Annotated[
-        list[str] | None,
-        Option(metavar="NAME=VALUE", help="Hold a parameter; NAME=free frees one."),
-    ] = None,
-    x: Annotated[
-        str | None, Option(metavar="COLUMN", help="The column of lengths, ages or crowding.")
-    ] = None,
-    y: Annotated[str | None, Option(metavar="COLUMN", help="The column of outcomes.")] = None,
-    x_scale: Annotated[
-        float, Option(metavar="X", help="A factor on the first, such as 0.1 for mm to cm.")
-    ] = 1,
-    y_scale: Annotated[
-        float, Option(metavar="X", help="A factor on the second, such as 0.01 for percent.")
-    ] = 1,
-    on: Annotated[str | None, Option(metavar="NAME", help="For density: biomass or age0.")] = None,
-    scenario: Annotated[
-        str | None, Option(metavar="NAME", help="For lengths: a TOML file or a bundled name.")
-    ] = None,
-    settings: arg.Settings = None,
-    vary: Annotated[
-        list[str] | None, Option(metavar="KEY", help="For lengths: a key to fit; can be repeated.")
-    ] = None,
-    years: Annotated[
-        str | None,
-        Option(metavar="LIST", help="For lengths: censuses to average, such as 100-107."),
-    ] = None,
-    unit: Annotated[
-        str | None,
-        Option(metavar="NAME", help="For lengths: the table's unit, if not the scenario's."),
-    ] = None,
-    bin_width: Annotated[
-        float | None, Option(metavar="X", help="For lengths: each starts a bin this wide.")
-    ] = None,
-    sheet: Annotated[str | None, Option(metavar="NAME", help="The sheet of a workbook.")] = None,
-    force: arg.Force = False,
-) -> None:
-    """Estimate a rate from data, and print it for a scenario."""
-    with plain_errors():
-        from ibmcarp.formats.scenario_file import parse_setting
-        from ibmcarp.formats.text import write_bytes
-
-        if settings and not scenario:
-            raise ibmcarp.InputError("--set changes a scenario. Give --scenario, or leave it out.")
-        if plot and plot.suffix.lower() != ".png":
-            raise ibmcarp.InputError(f"The plot is a PNG image. Name it {plot.stem}.png.")
-        found = ibmcarp.fit(
-            kind,
-            data,
-            form=form,
-            fix={
-                name: None if value == "free" else value
-                for name, value in map(parse_setting, fix or [])
-            },
-            x=x,
-            y=y,
-            x_scale=x_scale,
-            y_scale=y_scale,
-            on=on,
-            scenario=arg.scenario_of(scenario, settings) if scenario else None,
-            keys=vary,
-            years=arg.numbers("--years", years),
-            unit=unit,
-            bin_width=bin_width,
-            sheet=sheet,
+        scenario = ibmcarp.import_usgs(
+            tables, as_published=as_published, points=points, out=out, force=force
         )
-        print(found)
-        if plot:
-            from ibmcarp.report.style import png
-
-            write_bytes(plot, png(found.figure()), force=force)
-        print(f"Wrote {plot}" if plot else "To see the data and the curve, add --plot fit.png")
+        print(*scenario.readings, sep="\n")
+        print(f"Wrote {out}")

@@ -102,6 +102,8 @@ def check(
         float, Option(metavar="SHARE", help="The numerical error allowed in any count.")
     ] = defaults.TOLERANCE,
     effort: Annotated[float, Option(metavar="X", help="Do this many times the work.")] = 1.0,
+    columns: arg.Columns = None,
+    where: arg.Where = None,
     threads: arg.Threads = None,
     settings: arg.Settings = None,
     force: arg.Force = False,
@@ -119,6 +121,8 @@ def check(
             against=against,
             tolerance=tolerance,
             effort=effort,
+            columns=arg.one_each("--column", columns),
+            where=arg.selection(where),
             progress=not quiet,
         )
         conclude(result, out)

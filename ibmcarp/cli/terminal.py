@@ -64,6 +64,8 @@ def conclude(result: "Result", out: Path | None) -> None:
         )
     else:
         paragraphs[1:1] = [f"Note: {note}" for note in notes]
+    seen = result.scenario.readings if sys.stdout.isatty() else []
+    paragraphs += [reading for reading in result.readings if reading not in seen]
     if out is not None:
         page = " Open report.html there." * (out / "report.html").exists()
         paragraphs.append(f"The results are in the folder {out}.{page}")

@@ -23,6 +23,7 @@ from ibmcarp.engine.layout import (
     ORIGIN,
     SLOTS,
     STREAM,
+    UNKNOWN,
     Column,
     Fish,
     Key,
@@ -55,9 +56,10 @@ def _found(plan: Plan, fish: Fish, index: int, i: int, key: Key) -> None:
     genetics, source, side = plan.genetics[0], plan.sources[index], side_of(fish)
     loci, genes, known = genetics["loci"], fish.genes[side, i], source["stop"] - source["first"]
     for k in range(2 * loci + 1):
+        genes[k] = UNKNOWN
         if known and k < 2 * loci:
             genes[k] = plan.known[source["first"] + fish.uses[index] % known, k]
-        else:
+        if genes[k] == UNKNOWN:
             shares = plan.frequencies[index, k - loci * (k >= loci)]
             genes[k] = first_reaching(shares, uniform(key, k) * shares[-1])
     fish.uses[index] += 1

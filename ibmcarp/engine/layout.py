@@ -65,6 +65,7 @@ STREAM = _codes(
 )
 
 VARIANT = 4  # the row of `Fish.singles` that `evaluate` keeps for itself
+UNKNOWN = 255  # in place of an allele of a known genotype
 LINEAGE_LOCI = 32  # hidden, to tell inbreeding by
 
 

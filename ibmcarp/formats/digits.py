@@ -16,7 +16,7 @@ def rounding_errors(cells: Sequence[str]) -> Array:
     Programs drop trailing zeros, so "0" among numbers with many decimals is not 0 to 0.5. No cell
     is taken to be over two digits coarser than the column's finest decimals or longest figure.
     """
-    numbers = [Decimal(cell.replace("\u2212", "-").replace(",", ".")) for cell in cells]
+    numbers = [Decimal(cell) for cell in cells]
     last = np.array([int(number.as_tuple().exponent) for number in numbers])
     first = np.array([number.adjusted() if number else -np.inf for number in numbers])
     most_digits = (first - last).max(initial=0) + 1

@@ -1,102 +1,152 @@
 """Lengths in users' tables: their units, and their bins."""
 
+import math
 import re
-import warnings
+from typing import NamedTuple
 
 import numpy as np
 
-from ibmcarp.errors import InputError, InputWarning
+from ibmcarp.formats.fish_rows import fish_in_each_row, leave_out_unrecorded
+from ibmcarp.formats.headings import Role
+from ibmcarp.formats.roles import COUNT, LENGTH, LOWER, UPPER
 from ibmcarp.formats.table import Table
-from ipmref.model.base import Array, suggest
+from ibmcarp.formats.units import LENGTHS
+from ipmref.model.base import Array
 from ipmref.model.tables import Length
 
-LENGTH = "length|total_length|fork_length|tl|fl|size"
-LOWER, UPPER = "lower|shortest|min_length|length_min|from", "upper|longest|max_length|length_max|to"
-ANY_LENGTH = f"{LENGTH}|{LOWER}"
-COUNT = "count|n|number|frequency|freq"
-_MILLIMETRES = {"mm": 1, "cm": 10, "m": 1000, "in": 25.4}
-_SPAN = re.compile(
-    r"[(\[]?\s*([0-9.,]+?)\s*(?:-|\u2013|to|,(?=[0-9. ]+[)\]]$))\s*([0-9.,]+)\s*[)\]]?"
-)
+ANY_LENGTH = (LENGTH, LOWER)
+MEASURED = (LENGTH, LOWER, UPPER, COUNT)
+
+_END = r"([0-9.,]+?|-?Inf)"
+_SPAN = re.compile(rf"[(\[]?\s*{_END}\s*(?:-|\u2013|to|,(?=[0-9. Inf]+[)\]]$))\s*{_END}\s*[)\]]?")
+_ABOVE = re.compile(r"(?:>=?|\u2265|over)\s*([0-9.,]+)|([0-9.,]+)\s*\+", re.IGNORECASE)
+_BELOW = re.compile(r"(?:<=?|\u2264|under)\s*([0-9.,]+)", re.IGNORECASE)
 
 
-def factor_to(scale: Length, unit: str | None) -> float:
-    """Return the factor from a table's stated unit to the scenario's."""
-    if unit is None or unit == scale.unit:
-        return 1
-    for name in (unit, scale.unit):
-        if not isinstance(name, str) or name not in _MILLIMETRES:
-            raise InputError(
-                f'the unit "{name}" cannot be converted. {suggest(name, _MILLIMETRES)}'
-            )
-    return _MILLIMETRES[unit] / _MILLIMETRES[scale.unit]
+class Bins(NamedTuple):
+    """Each row's shortest and longest length, and its fish."""
+
+    low: Array
+    high: Array
+    counts: Array
+
+
+def stated_unit(table: Table, role: Role, given: str | None) -> str | None:
+    """Return a column's unit, from its heading or from the user."""
+    headed = table.unit(role)
+    if headed and given and LENGTHS.named(str(given)) != headed:
+        table.fail(None, role, f"the lengths are in {headed}, not {given}. Leave out the unit")
+    return headed or given
 
 
 def converted(
-    table: Table,
-    column: str | int,
-    values: Array,
-    scale: Length,
-    unit: str | None,
-    *,
-    within: bool = True,
+    table: Table, role: Role, values: Array, scale: Length, unit: str | None, *, within: bool = True
 ) -> Array:
     """Return lengths in the scenario's unit, or say why they do not seem to be in it."""
-    headed = table.unit(column)
-    if headed in _MILLIMETRES and headed != (unit or scale.unit.casefold()):
-        table.fail(
-            None,
-            column,
-            f'the lengths are in {headed}, not {unit or scale.unit}. Convert them by stating unit = "{headed}"',
-        )
-    values = np.round(values * factor_to(scale, unit), 10)
-    outside = (values < scale.min) | (values > scale.max)
-    if outside.any() and (within or np.median(values) > scale.max):
-        row, smaller = int(outside.argmax()), {"cm": "mm", "m": "cm"}.get(scale.unit)
+    unit = stated_unit(table, role, unit)
+    factor = LENGTHS.factor(unit or scale.unit, scale.unit)
+    if unit is None:
+        table.note_unit(role, f"taken as {scale.unit}")
+    else:
+        table.note_unit(role, unit if factor == 1 else f"{unit}, converted to {scale.unit}")
+    values = np.round(values * factor, 10)
+    closed = np.where(np.isinf(values), np.nan, values)
+    if np.isnan(closed).all():
+        return values
+    longest = np.nanmax(closed)
+    outside = (closed < scale.min) | (closed > scale.max)
+    if outside.any() and (within or np.nanmedian(closed) > scale.max):
+        row = int(outside.argmax())
+        smaller = {"cm": "mm", "m": "cm"}.get(scale.unit)
         fix = "Correct it, or widen [length]"
-        if (
-            smaller
-            and unit is None
-            and outside.mean() > 0.1
-            and values.max() * factor_to(scale, smaller) <= scale.max
-        ):
+        could_be_smaller = smaller and longest * LENGTHS.factor(smaller, scale.unit) <= scale.max
+        if could_be_smaller and unit is None and outside.mean() > 0.1:
             fix = f'The lengths look like {smaller}: if they are, state unit = "{smaller}"'
-        table.fail(
-            row,
-            column,
-            f"{values[row]:g} {scale.unit} is outside the range {scale.min:g} to {scale.max:g}. {fix}",
+        span = f"{scale.min:g} to {scale.max:g}"
+        table.fail(row, role, f"{values[row]:g} {scale.unit} is outside the range {span}. {fix}")
+    if within and scale.unit == "mm" and unit is None and longest < scale.max / 10:
+        table.ledger.cautions.append(
+            f'no length is over {longest:g} mm. If they are in cm, state unit = "cm".'
         )
-    if within and scale.unit == "mm" and not (unit or headed) and values.max() < scale.max / 10:
-        message = f'no length is over {values.max():g} mm. If they are in cm, state unit = "cm".'
-        warnings.warn(f"{table.place(None, column)}: {message}", InputWarning, stacklevel=2)
     return values
 
 
-def length_bins(
-    table: Table, scale: Length, unit: str | None, width: float | None = None
-) -> tuple[Array, Array, Array]:
-    """Return each row's shortest and longest length, and its fish.
+def length_bins(table: Table, scale: Length, unit: str | None, width: float | None) -> Bins:
+    """Return the fish of a table. The open end of a bin such as 40+ is infinite.
 
     A row is one measured fish, or a count: at a length, in a bin such as 30-40, or in one of
     `width` from its length up.
     """
-    counts = table.numbers(COUNT, 0) if table.has(COUNT) else np.ones(len(table))
-    columns = (LOWER, UPPER) if table.has(LOWER) and table.has(UPPER) else (LENGTH, LENGTH)
-    spans = [_SPAN.fullmatch(cell) for cell in table.text(columns[0])]
-    if columns[0] == LENGTH and all(spans):
-        low, high = np.array(
-            [
-                [table.number(end, row, LENGTH) for end in span.groups()]
-                for row, span in enumerate(spans)
-                if span
-            ]
-        ).T
-    else:
-        low, high = (table.numbers(column, 0) for column in columns)
-    if width and (low != high).any():
+    has_both_ends = table.has(LOWER) and table.has(UPPER) and not table.is_chosen(LENGTH)
+    first = LENGTH if table.has(LENGTH) and not has_both_ends else LOWER
+    last = UPPER if has_both_ends else first
+    table.text(first)  # A formula with no value is an error here, and not a missing length.
+    if leave_out_unrecorded(table, first):
+        table.ledger.cautions.append("rows with no length are left out, and their fish with them.")
+    counts = fish_in_each_row(table)
+    if not counts.any():
+        table.fail(None, COUNT, "every count is 0. Give some fish")
+
+    low, high = np.array([_ends(table, first, *cell) for cell in enumerate(table.text(first))]).T
+    if has_both_ends:
+        high = np.array([_upper_end(table, *cell) for cell in enumerate(table.text(UPPER))])
+    is_closed_bin = (low != high) & np.isfinite(high - low)
+    if width and is_closed_bin.any():
         table.fail(None, None, "the table has its own bins. Leave out bin_width")
+    if first == LOWER and not (has_both_ends or width):
+        table.fail(None, LOWER, "the bins have no upper ends. Give their bin_width")
     for row in np.flatnonzero(high < low):
-        table.fail(int(row), columns[1], "the bin ends below its start. Swap its ends")
-    ends = zip(columns, (low, high + (width or 0)), strict=True)
-    low, high = (converted(table, column, values, scale, unit) for column, values in ends)
-    return low, high, counts
+        table.fail(int(row), last, "the bin ends below its start. Swap its ends")
+    if width:
+        high = np.where(low == high, low + width, high)
+        table.ledger.remarks.append(f"Each length starts a bin {width:g} wide.")
+    # One end's heading can give the unit of both.
+    unit = stated_unit(table, first, unit) or table.unit(last)
+    high_unit = table.unit(last) or unit
+    low = converted(table, first, low, scale, unit)
+    return Bins(low, converted(table, last, high, scale, high_unit), counts)
+
+
+def _ends(table: Table, role: Role, row: int, cell: str) -> tuple[float, float]:
+    def value(text: str) -> float:
+        if text.endswith("Inf"):
+            return float(text)
+        number = table.number(text, row, role)
+        if number < 0:
+            table.fail(row, role, f"{cell} is out of range. Give 0 or more")
+        return number
+
+    if span := _SPAN.fullmatch(cell):
+        return value(span[1]), value(span[2])
+    if above := _ABOVE.fullmatch(cell):
+        return value(above[1] or above[2]), math.inf
+    if below := _BELOW.fullmatch(cell):
+        return -math.inf, value(below[1])
+    if cell == "Inf":
+        table.fail(row, role, '"Inf" is not a length. Give a number')
+    return value(cell), value(cell)
+
+
+def _upper_end(table: Table, row: int, cell: str) -> float:
+    is_open = cell.casefold() in ("inf", "+") or (not cell and row == len(table) - 1)
+    return math.inf if is_open else table.number(cell, row, UPPER)
+
+
+def with_closed_ends(table: Table, bins: Bins, scale: Length) -> Bins:
+    """Make each open bin as wide as the nearest closed one. Among single lengths it is one too."""
+    low, high = bins.low.copy(), bins.high.copy()
+    closed = np.flatnonzero(np.isfinite(high - low))
+    for row in np.flatnonzero(np.isinf(high - low)):
+        if not len(closed) or np.isinf([low[row], high[row]]).all():
+            table.fail(int(row), None, "no closed bin shows how wide this one is. Give both ends")
+        end = low[row] if np.isinf(high[row]) else high[row]
+        nearest = closed[np.abs((low[closed] + high[closed]) / 2 - end).argmin()]
+        width = high[nearest] - low[nearest]
+        if np.isinf(high[row]):
+            high[row] = min(end + width, scale.max)
+        else:
+            low[row] = max(end - width, scale.min)
+        table.ledger.remarks.append(
+            f"An open bin is taken as {low[row]:g} to {high[row]:g} {scale.unit}."
+        )
+    return Bins(low, high, bins.counts)

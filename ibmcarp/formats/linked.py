@@ -8,8 +8,12 @@ from typing import Any
 from pydantic import ValidationError
 
 from ibmcarp.errors import InputError
-from ibmcarp.formats.gene_tables import FREQUENCY, with_tables
-from ibmcarp.formats.readers import Entry, Readers
+from ibmcarp.formats.genes.frequencies import FREQUENCY, FrequencyTable
+from ibmcarp.formats.genes.genotypes import GenotypeTable
+from ibmcarp.formats.genes.layouts import read_genotypes
+from ibmcarp.formats.genes.sources import GeneTable, with_tables
+from ibmcarp.formats.readers import Entry, Readers, require_no_more_keys
+from ibmcarp.formats.reading import Reading
 from ipmref.model.faults import Fault, Key
 
 
@@ -18,6 +22,7 @@ class LinkedTables:
         self._folder = folder
         self._positions: dict[Key, list[int]] = {}  # where each entry of a list was written
         self._failed: list[Key] = []
+        self.readings: list[Reading] = []
 
     def resolve(self, raw: dict[str, Any]) -> list[Fault]:
         """Replace each reference to a file, in place, and return the faults in those files."""
@@ -30,8 +35,11 @@ class LinkedTables:
         )
         self._curves(raw.get("life"), ("life",))
         expanders: dict[str, Any] = {
-            "initial": {"file": self._read.fish},
-            "release": {"by_year": partial(self._read.by_year, "count"), "file": self._read.fish},
+            "initial": {"file": partial(self._read.fish, is_release=False)},
+            "release": {
+                "by_year": partial(self._read.by_year, "count"),
+                "file": partial(self._read.fish, is_release=True),
+            },
             "harvest": {"by_year": partial(self._read.by_year, "rate")},
             "mortality": {"by_year": partial(self._read.by_year, "rate")},
             "move": {"file": self._read.routes},
@@ -69,8 +77,11 @@ class LinkedTables:
         return found
 
     def _attempt(self, key: Key, read: Callable[[], Any]) -> Any:
+        self._read.opened.clear()
         try:
-            return read()
+            found = read()
+            self.readings += self._read.readings()
+            return found
         except InputError as error:
             self._faults.append(Fault(key, f"cannot be read: {error}"))
         except ValidationError:
@@ -105,19 +116,34 @@ class LinkedTables:
         return expanded
 
     def _gene_sources(self, genetics: Entry) -> None:
-        tables = {}
+        nodes = self._read.names("nodes")
+        tables: dict[int, GeneTable] = {}
         for position, source in enumerate(genetics["source"]):
-            for kind, columns in (
-                ("frequencies", ("locus", "allele", FREQUENCY)),
-                ("genotypes", ()),
-            ):
-                if isinstance(source, dict) and isinstance(link := source.get(kind), dict):
-                    if "file" not in link or set(link) - {"file", "sheet"} or position in tables:
-                        raise InputError(
-                            f"source[{position}] takes one table, as {kind} = {{ file = ... }}."
-                        )
-                    tables[position] = kind, self._read.open(dict(link), *columns)
+            for kind in ("frequencies", "genotypes"):
+                if not (isinstance(source, dict) and isinstance(source.get(kind), dict)):
+                    continue
+                link = dict(source[kind])
+                if "file" not in link or position in tables:
+                    raise InputError(
+                        f"source[{position}] takes one table, as {kind} = {{ file = ... }}."
+                    )
+                tables[position] = self._gene_table(kind, link, nodes, "node" in source)
         if tables:
             genetics["source"], self._positions["genetics", "source"] = with_tables(
-                genetics, tables, self._read.names("nodes")
+                genetics, tables
             )
+
+    def _gene_table(self, kind: str, link: Entry, nodes: list[str], has_node: bool) -> GeneTable:
+        found: GeneTable
+        if kind == "frequencies":
+            table = self._read.open(link, "locus", "allele", FREQUENCY, measured=[FREQUENCY])
+            found = FrequencyTable(table, nodes)
+        else:
+            path, choices = self._read.link(link)
+            table = read_genotypes(path, choices, link.pop("loci", None))
+            self._read.opened.append(table)
+            found = GenotypeTable(table, nodes, link.pop("populations", None), pooled=has_node)
+        require_no_more_keys(link, ("loci", "populations") if kind == "genotypes" else ())
+        if has_node and table.has("node"):
+            table.fail(None, "node", "node is given in the scenario too. Keep one")
+        return found

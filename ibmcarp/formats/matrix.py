@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ibmcarp.formats.table import Matcher, Table, is_missing
+from ibmcarp.formats.cells import is_missing
+from ibmcarp.formats.table import Matcher, Table
 from ipmref.model.base import Array, suggest
 
 

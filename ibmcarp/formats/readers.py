@@ -1,22 +1,31 @@
 """Turning each kind of table that a scenario can name into the scenario's own keys."""
 
-from collections import defaultdict
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, TypeGuard
 
 import numpy as np
 
 from ibmcarp.errors import InputError
-from ibmcarp.formats.lengths import ANY_LENGTH, COUNT, LENGTH, converted, length_bins
+from ibmcarp.formats import choices
+from ibmcarp.formats.cells import is_missing
+from ibmcarp.formats.choices import Choices
+from ibmcarp.formats.fish_rows import caution_if_pooled
+from ibmcarp.formats.fish_table import FishTable
+from ibmcarp.formats.headings import Role
+from ibmcarp.formats.lengths import ANY_LENGTH, MEASURED, converted
 from ibmcarp.formats.matrix import read_matrix
-from ibmcarp.formats.table import Table, is_missing, read_table
+from ibmcarp.formats.reading import Reading
+from ibmcarp.formats.roles import COUNT, LENGTH, WEIGHT
+from ibmcarp.formats.table import Table, read_table
+from ipmref.model.base import suggest
 from ipmref.model.groups import GROUPS
-from ipmref.model.rounding import Kind, whole_fish
 from ipmref.model.tables import Length
 
 Entry = dict[str, Any]
 
-_SEXES = {"female": "female", "f": "female", "male": "male", "m": "male"}
+BACKSLASHES = "Put a Windows path in single quotes, as in 'C:\\data\\fish.csv', or write / for \\."
+
 _MOST_ENTRIES = 200_000
 
 
@@ -24,16 +33,53 @@ class Readers:
     """Each public method takes the entry that names a file, and returns what stands for it."""
 
     def __init__(self, folder: Path, raw: dict[str, Any]) -> None:
-        self._folder, self._raw = folder, raw
+        self._folder = folder
+        self._raw = raw
+        self.opened: list[Table] = []  # whose account has not been given yet
 
-    def open(self, entry: Entry, *columns: str, key: str = "file") -> Table:
+    def link(self, entry: Entry, key: str = "file") -> tuple[Path, Choices]:
+        """Take from an entry the name of a file, and the keys that say how to read it."""
         name = entry.pop(key)
         if not isinstance(name, str):
             raise InputError(f"{key} must be the name of a file, in quotes.")
+        if any(escaped in name for escaped in "\b\t\n\f\r"):
+            raise InputError(f"{key} has a backslash in double quotes. {BACKSLASHES}")
+        given = {word: entry.pop(word) for word in choices.KEYS if word in entry}
         # Windows paths work anywhere.
-        return read_table(
-            self._folder / name.replace("\\", "/"), *columns, sheet=entry.pop("sheet", None)
-        )
+        return self._folder / name.replace("\\", "/"), Choices.checked("scenario", **given)
+
+    def open(
+        self,
+        entry: Entry,
+        *columns: Role | str | tuple[Role, ...],
+        measured: Sequence[Role | str] = (),
+        key: str = "file",
+    ) -> Table:
+        path, chosen = self.link(entry, key)
+        self.opened.append(read_table(path, *columns, choices=chosen, measured=measured))
+        return self.opened[-1]
+
+    def _open_numbers(self, entry: Entry, *columns: Role | str, key: str = "file") -> Table:
+        table = self.open(entry, *columns, measured=columns, key=key)
+        caution_if_pooled(table)
+        return table
+
+    def _open_years(self, entry: Entry, column: Role | str) -> Table:
+        """Beside a table of fish, `by_year` has its own keys: by_year = { file, columns }."""
+        if isinstance(entry["by_year"], dict) and "file" in entry["by_year"]:
+            link = dict(entry.pop("by_year"))
+            table = self._open_numbers(link, "year", column)
+            require_no_more_keys(link)
+            return table
+        if "file" in entry:
+            link = {key: entry.pop(key) for key in ("by_year", "sheet") if key in entry}
+            return self._open_numbers(link, "year", column, key="by_year")
+        return self._open_numbers(entry, "year", column, key="by_year")
+
+    def readings(self) -> list[Reading]:
+        """Return the accounts of the tables that were read since the last call."""
+        tables, self.opened = self.opened, []
+        return [table.reading() for table in tables]
 
     @property
     def _length(self) -> Length:
@@ -52,16 +98,10 @@ class Readers:
         known = {"node": self.names("nodes"), "season": self.names("season"), "group": GROUPS}
         columns: dict[str, Any] = {}
         for key in filter(table.has, keys):
-            name = "group" if key == "sex" else key
-            if name in entry or name in columns:
-                table.fail(
-                    None,
-                    key,
-                    f"{name} is given twice, here and in another column or the scenario. Keep one",
-                )
-            names = _SEXES if key == "sex" else known.get(key)
-            columns[name] = (
-                table.names(key, names) if names is not None else table.wholes(key).tolist()
+            if key in entry:
+                table.fail(None, key, f"{key} is given twice, here and in the scenario. Keep one")
+            columns[key] = (
+                table.names(key, known[key]) if key in known else table.wholes(key).tolist()
             )
         return [
             {name: values[row] for name, values in columns.items()} for row in range(len(table))
@@ -69,10 +109,7 @@ class Readers:
 
     def node_names(self, entry: Entry) -> list[str]:
         table = self.open(entry, "node|name")
-        if entry:
-            raise InputError(
-                f"{next(iter(entry))} is not a known key here. Give file, and perhaps sheet."
-            )
+        require_no_more_keys(entry)
         names = table.text("node|name")
         for row, name in enumerate(names):
             if is_missing(name) or names.index(name) < row:
@@ -82,7 +119,7 @@ class Readers:
         return names
 
     def series(self, entry: Entry) -> Entry:
-        table = self.open(entry, "year", "recruitment|value")
+        table = self._open_numbers(entry, "year", "recruitment|value")
         years, values = table.wholes("year"), table.numbers("recruitment|value", 0)
         order = np.argsort(years, kind="stable")
         for place in np.flatnonzero(years[order] != np.arange(len(years))):
@@ -94,7 +131,12 @@ class Readers:
         return {"form": "series"} | entry | {"values": values[order].tolist()}
 
     def curve(self, name: str, entry: Entry) -> Entry:
-        table = self.open(entry, LENGTH, f"{name}|value")
+        column = Role(name, f"{name} value")
+        if name == "weight":
+            column = Role(name, f"weight value {WEIGHT.headings}", WEIGHT.units)
+        table = self._open_numbers(entry, LENGTH, column)
+        if weight_unit := table.unit(column):
+            table.note_unit(column, f"{weight_unit}, not converted")
         lengths = converted(
             table,
             LENGTH,
@@ -103,7 +145,7 @@ class Readers:
             entry.pop("unit", None),
             within=False,
         )
-        values = table.numbers(f"{name}|value", 0, np.inf if name in ("weight", "eggs") else 1)
+        values = table.numbers(column, 0, np.inf if name in ("weight", "eggs") else 1)
         order = np.argsort(lengths, kind="stable")
         for place in np.flatnonzero(np.diff(lengths[order]) == 0):
             table.fail(int(order[place + 1]), LENGTH, "the length is repeated. Give each once")
@@ -113,55 +155,16 @@ class Readers:
             | {"lengths": lengths[order].tolist(), "values": values[order].tolist()}
         )
 
-    def fish(self, entry: Entry) -> list[Entry]:
-        table, width, total = (
-            self.open(entry, ANY_LENGTH),
-            entry.pop("bin_width", None),
-            entry.pop("count", None),
-        )
-        if "length" in entry:
-            raise InputError("the lengths come from the file. Leave out length.")
-        for name, value in (("count", total), ("bin_width", width)):
-            if value is not None and (
-                type(value) not in (int, float)
-                or not 0 <= value <= 1e15
-                or (name == "count" and value % 1)
-            ):
-                raise InputError(
-                    f"{name} is {value!r}. Give a {'whole ' * (name == 'count')}number, 0 or more."
-                )
-        low, high, counts = length_bins(table, self._length, entry.pop("unit", None), width)
-        if total is None and table.has(COUNT):
-            table.wholes(COUNT)
-        if not counts.any():
-            table.fail(None, COUNT, "every count is 0. Give some fish")
-        kinds = defaultdict(list)
-        for row, chosen in enumerate(self._selections(table, entry, "node", "group", "sex", "age")):
-            if counts[row]:
-                kinds[tuple(sorted(chosen.items()))].append(row)
-        ordered = sorted(kinds)
-        chosen_keys = [dict(kind) for kind in ordered]
-        totals = whole_fish(
-            [Kind(keys.get("node"), keys.get("group"), keys.get("age")) for keys in chosen_keys],
-            [float(counts[kinds[kind]].sum()) for kind in ordered],
-            round(counts.sum() if total is None else total),
-        )
-        entries = []
-        for kind, count in zip(ordered, totals, strict=True):
-            rows = kinds[kind]
-            bins, which = np.unique(np.c_[low[rows], high[rows]], axis=0, return_inverse=True)
-            sample = {
-                "form": "sample",
-                "lengths": bins[:, 0].tolist(),
-                "counts": np.bincount(which.ravel(), counts[rows]).tolist(),
-            }
-            sample |= {"upper": bins[:, 1].tolist()} if (low != high).any() else {}
-            entries.append(entry | dict(kind) | {"count": count, "length": sample})
-        return entries
+    def fish(self, entry: Entry, *, is_release: bool) -> list[Entry]:
+        return self._fish_table(entry, is_release=is_release).entries(entry)
+
+    def _fish_table(self, entry: Entry, *, is_release: bool) -> FishTable:
+        table = self.open(entry, ANY_LENGTH, measured=MEASURED)
+        return FishTable(table, entry, self._raw, self.names("nodes"), is_release=is_release)
 
     def by_year(self, name: str, entry: Entry) -> list[Entry]:
-        column = COUNT if name == "count" else "rate|harvest"
-        table = self.open(entry, "year", column, key="by_year")
+        column: Role | str = COUNT if name == "count" else "rate|harvest"
+        table = self._open_years(entry, column)
         curve = entry.pop("rate", None) if name == "rate" else None
         for key in {name, "first_year", "last_year"}.intersection(entry):
             raise InputError(f"by_year gives the years and the {name}. Leave out {key}.")
@@ -175,10 +178,14 @@ class Readers:
                 "with by_year, rate can only be a logistic curve without its max, which the table gives."
             )
         values = (table.wholes(column) if name == "count" else table.numbers(column, 0, 1)).tolist()
+        selections = self._selections(table, entry, "year", "node", "group", "season")
+        fish = None
+        if "file" in entry and name == "count":
+            given = entry | selections[0] | {"count": 0}
+            fish = self._fish_table(given, is_release=True)
+            entry = {key: value for key, value in entry.items() if key in given}
         entries, seen = list[Entry](), set()
-        for row, chosen in enumerate(
-            self._selections(table, entry, "year", "node", "group", "season")
-        ):
+        for row, chosen in enumerate(selections):
             if (label := tuple(chosen.items())) in seen:
                 table.fail(
                     row, "year", "the row repeats an earlier one's year and place. Give each once"
@@ -190,7 +197,7 @@ class Readers:
             )
             self._require_counted_year(table, row, year)
             made = entry | chosen | {name: value, "first_year": year, "last_year": year}
-            entries += self.fish(made) if "file" in entry else [made]
+            entries += fish.entries(made) if fish else [made]
         return _within_limit(table, entries)
 
     def distances(self, entry: Entry) -> list[Entry]:
@@ -198,12 +205,14 @@ class Readers:
             raise InputError(
                 "the matrix comes from the file. Give only name, file, sheet and transpose = true."
             )
-        matrix = read_matrix(self.open(entry), self.names("nodes"))
+        table = self.open(entry)
+        matrix = read_matrix(table, self.names("nodes"))
+        table.ledger.remarks.append(f"Its {'columns' if transpose else 'rows'} are the origins.")
         return [entry | {"matrix": (matrix.T if transpose else matrix).tolist()}]
 
     def changes(self, entry: Entry) -> list[Entry]:
         """Each value holds from its year until the next row's."""
-        table = self.open(entry, "year", "value", key="by_year")
+        table = self._open_years(entry, "value")
         for key in {"value", "first_year"}.intersection(entry):
             raise InputError(f"by_year gives the years and the values. Leave out {key}.")
         years, values = table.wholes("year").tolist(), table.numbers("value").tolist()
@@ -237,9 +246,11 @@ class Readers:
     def _routes(self, entry: Entry) -> list[Entry]:
         for key in {"from", "to", "probability"}.intersection(entry):
             raise InputError(f"the routes come from the file. Leave out {key}.")
-        table, nodes = self.open(entry), self.names("nodes")
+        table = self.open(entry, measured=["probability|p|prob"])
+        nodes = self.names("nodes")
         if not (table.has("from") and table.has("to")):
             matrix = read_matrix(table, nodes, 1)
+            table.ledger.remarks.append("Its rows are the nodes that fish leave.")
             if matrix.diagonal().any() and np.abs(matrix.sum(axis=1) - 1).max() > 0.005:
                 hint = (
                     "Its columns do: transpose it"
@@ -274,6 +285,12 @@ class Readers:
             seen.add(label)
             routes.append(entry | chosen | route)
         return _within_limit(table, routes)
+
+
+def require_no_more_keys(link: Entry, others: Sequence[str] = ()) -> None:
+    for key in link:
+        known = ("file", *choices.KEYS, *others)
+        raise InputError(f"{key} is not a known key here. {suggest(key, known)}")
 
 
 def _is_scale_alone(curve: Any) -> TypeGuard[Entry]:

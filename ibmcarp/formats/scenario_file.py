@@ -12,6 +12,7 @@ from ibmcarp import scenarios
 from ibmcarp.argument_types import typed
 from ibmcarp.errors import InputError
 from ibmcarp.formats.linked import LinkedTables
+from ibmcarp.formats.readers import BACKSLASHES
 from ibmcarp.formats.text import read_text
 from ibmcarp.scenario import Scenario
 from ipmref import ScenarioError
@@ -20,6 +21,8 @@ from ipmref.model.edit import change
 from ipmref.model.faults import Fault, Key
 from ipmref.model.past import Past, flattenings, part_notes
 
+_BACKSLASH_IN_QUOTES = re.compile(r'(^|[=\[,]\s*)"[^"\\]*\\[^\\"]')
+_ESCAPE = "In double quotes, a backslash starts a code."
 _MOST_BYTES = 64 << 20
 _WORD = r"""[ \t]*+(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+"""
 _DOTTED = re.compile(rf"^[ \t\[]*+(?:{_WORD}\.){{{DEEPEST}}}", re.MULTILINE)
@@ -48,7 +51,14 @@ def load(source: str | os.PathLike[str], *, changes: Mapping[str, Any] | None = 
             raise ScenarioError(faults + linked.traced(error.faults)) from None
         if faults:
             raise ScenarioError(faults)
-        scenario._past = Past(tuple(notes), linked.pieces)
+        scenario._past = Past(
+            notes=tuple(notes),
+            pieces=linked.pieces,
+            readings=tuple(dict.fromkeys(reading.account for reading in linked.readings)),
+            notes_on_tables=tuple(
+                dict.fromkeys(note for reading in linked.readings for note in reading.cautions)
+            ),
+        )
         return scenario
     except ScenarioError as error:
         lines = _lines_of_keys(text)
@@ -66,6 +76,8 @@ def parse_setting(setting: str) -> tuple[str, Any]:
     try:
         (value,) = tomllib.loads(f"value = {text}").values()
     except (ValueError, RecursionError):
+        if _BACKSLASH_IN_QUOTES.search(text):
+            raise InputError(f"--set {setting}: {_ESCAPE} {BACKSLASHES}") from None
         if text[0] in "[{\"'":
             raise InputError(
                 f"--set {setting}: the value is not valid TOML. Check its brackets and quotes."
@@ -99,14 +111,16 @@ def _parse(text: str, source: object) -> dict[str, Any]:
         raise InputError(f"{source} {nested}.") from None
     except ValueError as error:
         message = f"{source} is not valid TOML: {error}."
+        fix = (
+            'Write each key once, text in "straight quotes", numbers like 0.5 or 10000, true and '
+            "false in lower case, and each { table } on one line."
+        )
         if found := re.search(r"line (\d+)", str(error)):
-            message += "\n    " + text.split("\n")[int(found[1]) - 1][:200].replace(
-                "\xa0", "<NBSP>"
-            )
-        raise InputError(
-            f'{message}\n  Write each key once, text in "straight quotes", numbers like 0.5 or '
-            "10000, true and false in lower case, and each { table } on one line."
-        ) from None
+            shown = text.split("\n")[int(found[1]) - 1][:200]
+            message += "\n    " + shown.replace("\xa0", "<NBSP>")
+            if _BACKSLASH_IN_QUOTES.search(shown):
+                fix = f"{_ESCAPE} {BACKSLASHES}"
+        raise InputError(f"{message}\n  {fix}") from None
     if too_deep(raw):
         raise InputError(f"{source} {nested}.")
     return raw

@@ -7,14 +7,16 @@ import warnings
 import zipfile
 from collections.abc import Iterable
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, BinaryIO, NamedTuple
 
 from ibmcarp.errors import InputError
 from ibmcarp.formats.text import read_text
 
 MOST_BYTES = 100 << 20
 MOST_CELLS = 20_000_000
+UNCALCULATED = "(a formula with no value)"
 _DELIMITERS = ",;\t|"
+_FORMULA = re.compile(rb"<(\w+:)?f[ >/]")
 
 Row = tuple[int, list[str]]  # its number in the file, and its cells
 
@@ -114,20 +116,49 @@ def _parquet(path: Path) -> Sheet:
 
 
 def _workbook(path: Path) -> list[Sheet]:
-    import openpyxl
-
     try:
         with path.open("rb") as file, warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions, which are not read
-            unpacked = sum(item.file_size for item in zipfile.ZipFile(file).infolist())
+            archive = zipfile.ZipFile(file)
+            unpacked = sum(item.file_size for item in archive.infolist())
             _within(path, unpacked, MOST_BYTES, "bytes when unpacked")
-            sheets = []
-            for sheet in openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets:
-                sheet.reset_dimensions()  # Some programs state them wrongly.
-                records = enumerate(sheet.iter_rows(values_only=True), 1)
-                sheets.append(Sheet(sheet.title, "", [r for n, v in records for r in _row(n, v)]))
-            return sheets
+            parts = (archive.read(name) for name in archive.namelist() if "worksheets/" in name)
+            formulas = _formulas(file) if any(map(_FORMULA.search, parts)) else set()
+            return [_worksheet(sheet, formulas) for sheet in _worksheets(file, values=True)]
     except InputError:
         raise
     except Exception as error:  # openpyxl has no error class of its own for a damaged file.
         raise InputError(f"{path} is not a readable .xlsx file ({error}). Save it again.") from None
+
+
+def _worksheets(file: BinaryIO, *, values: bool) -> list[Any]:
+    import openpyxl
+
+    sheets = openpyxl.load_workbook(file, read_only=True, data_only=values).worksheets
+    for sheet in sheets:
+        sheet.reset_dimensions()  # Some programs state them wrongly.
+    return list(sheets)
+
+
+def _formulas(file: BinaryIO) -> set[tuple[str, int, int]]:
+    """Return the sheet, row and column of every formula."""
+    return {
+        (sheet.title, cell.row, cell.column)
+        for sheet in _worksheets(file, values=False)
+        for cells in sheet.iter_rows()
+        for cell in cells
+        if cell.data_type == "f"
+    }
+
+
+def _worksheet(sheet: Any, formulas: set[tuple[str, int, int]]) -> Sheet:
+    rows = []
+    for number, cells in enumerate(sheet.iter_rows(), 1):
+        values = []
+        for column, cell in enumerate(cells, 1):
+            # A formula whose result is empty text has the type "str".
+            is_empty = cell.value is None and cell.data_type != "str"
+            is_uncalculated = is_empty and (sheet.title, number, column) in formulas
+            values.append(UNCALCULATED if is_uncalculated else cell.value)
+        rows += _row(number, values)
+    return Sheet(sheet.title, "", rows)

@@ -1,95 +1,128 @@
-"""The one reader of users' tables. It never drops a row or guesses at a value."""
+"""The one reader of users' tables. It accounts for every row, and guesses at no value."""
 
 import math
 import os
-import re
-import unicodedata
-import warnings
 from collections.abc import Iterable, Mapping, Sequence
-from functools import cached_property
+from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ibmcarp.errors import InputError, InputWarning
-from ibmcarp.formats.sheets import Row, Sheet, read_sheets, sheet_of, untrimmed_cells
+from ibmcarp.errors import InputError
+from ibmcarp.formats.cells import Numerals, is_missing, is_unrecorded, looks_numeric
+from ibmcarp.formats.choices import Choices
+from ibmcarp.formats.footers import rows_that_are_not_data
+from ibmcarp.formats.header import find_table, first_rows, headings_and_body
+from ibmcarp.formats.headings import NO_COLUMN, Role, folded, headed, positions, role_of, unit_in
+from ibmcarp.formats.reading import Ledger, Reading, listed, quoted, rows_in_words
+from ibmcarp.formats.sheets import UNCALCULATED, Sheet, sheet_of, untrimmed_cells
 from ipmref.model.base import Array, suggest
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "<na>"}
-_NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
-_GROUPED = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")  # such as 1,234 or 1.234
-_UNIT = re.compile(r"(.+?)[\s_.]*(?:[(\[]\s*([^()\[\]]+?)\s*[)\]]|[\s_.](mm|cm|m|in|g|kg|lb)\.?)")
-_HEADER_WITHIN = 50
 ABOVE_ZERO = 1e-300
+RECALCULATE = "Open the workbook in a spreadsheet program, and save it"
+Column = Role | str | int  # a role, or a position
 
-
-def folded(name: str) -> str:
-    """Return a name without the case, blanks and joiners that people vary."""
-    return re.sub(r"[\s_\-\u200b]+", "", unicodedata.normalize("NFKC", name).casefold())
-
-
-def _heading(cell: str) -> tuple[str, str | None]:
-    """Return a heading's name, and the unit that follows it, as in "Length (mm)"."""
-    found = _UNIT.fullmatch(cell.casefold())
-    name, unit = (found[1], found[2] or found[3]) if found else (cell, None)
-    return folded(name).replace(".", "").strip("#:*"), unit
+_CELLS_TO_JUDGE = 200  # whether a column is numeric
 
 
 class Table:
-    """Columns of text under a header, read by name as numbers or names.
+    """Columns of text under a header, read by their roles as numbers or names.
 
-    A column's name may list alternatives, as in "count|n".
+    It keeps a ledger of what is read and left out, and `reading` gives the account.
     """
 
-    def __init__(self, path: Path, sheet: Sheet, header: int) -> None:
-        self.path, self._delimiter = path, sheet.delimiter
-        self._source = f'{path}, sheet "{sheet.name}"' if sheet.name else str(path)
-        headings, body = sheet.rows[header][1], sheet.rows[header + 1 :]
+    def __init__(self, path: Path, sheet: Sheet, header: int, choices: Choices) -> None:
+        self.path = path
+        self.choices = choices
+        self.ledger = Ledger()
+        self._sheet_name = f', sheet "{sheet.name}"' if sheet.name else ""
+        self._delimiter = sheet.delimiter
+        self._positions: dict[Role, list[int]] = {}
+        self.headings, body = headings_and_body(sheet, header)
         if not body:
-            raise InputError(f"{self._source} has a header and no rows. Add its data.")
-        if sheet.delimiter and _has_row_names(headings, body):
-            headings = ["", *headings]
-        while not headings[-1]:
-            headings = headings[:-1]
-        self.headings, self.row_numbers = headings, [number for number, _ in body]
+            self.fail(None, None, "it has a header and no rows. Add its data")
+        while not self.headings[-1]:
+            self.headings = self.headings[:-1]
+        self.row_numbers = [number for number, _ in body]
         self._rows = [cells for _, cells in body]
-        for row, cells in enumerate(self._rows):
-            if any(cells[len(headings) :]):
-                self.fail(row, None, "has more cells than the header. Quote text that has commas")
+        self._numerals = Numerals(sheet.delimiter, self._rows)
 
     def __len__(self) -> int:
         return len(self._rows)
 
-    def place(self, row: int | None, column: str | int | None) -> str:
-        where = self._source if row is None else f"{self._source}, row {self.row_numbers[row]}"
-        return where if column is None else f'{where}, column "{self.headings[self._at(column)]}"'
+    def place(self, row: int | None, column: Column | None) -> str:
+        where = f"{self.path}{self._sheet_name}"
+        if row is not None:
+            where += f", row {self.row_numbers[row]}"
+        return where if column is None else f'{where}, column "{self.heading(column)}"'
 
-    def fail(self, row: int | None, column: str | int | None, problem: str) -> NoReturn:
-        raise InputError(
-            f"{self.place(row, column)}: {problem.removesuffix('.')}{'.' * (problem[-1] != '?')}"
-        )
+    def fail(self, row: int | None, column: Column | None, problem: str) -> NoReturn:
+        ending = "" if problem.endswith((".", "?")) else "."
+        raise InputError(f"{self.place(row, column)}: {problem}{ending}")
 
-    def has(self, column: str) -> bool:
-        return bool(_positions(self.headings, column))
+    def matches(self, column: Role | str) -> list[int]:
+        """Return the positions of the columns that could play a role."""
+        role = role_of(column)
+        if role not in self._positions:
+            self._positions[role] = positions(self.headings, role, self.choices.columns)
+        return self._positions[role]
 
-    def heading(self, column: str | int) -> str:
-        return self.headings[self._at(column)]
+    def has(self, column: Role | str) -> bool:
+        return bool(self.matches(column))
 
-    def unit(self, column: str | int) -> str | None:
-        return _heading(self.heading(column))[1]
+    def is_chosen(self, role: Role) -> bool:
+        """Say whether the user named this role's column."""
+        return role.name in self.choices.columns
 
-    def text(self, column: str | int) -> list[str]:
-        position = self._at(column)
+    def position(self, column: Column) -> int:
+        if isinstance(column, int):
+            return column
+        found = self.matches(column)
+        if len(found) == 1:
+            return found[0]
+        role = role_of(column).name
+        problem = "two columns could be" if found else "there is no column"
+        fix = "Give exactly one"
+        names = [self.headings[at] for at in found]
+        if self.choices.given_in and len(set(names)) == len(names):
+            fix = f"Say which it is, with {self.choices.how_to_name(role, *names[:1])}"
+        self.fail(None, None, f'{problem} "{role}". {fix}')
+
+    def heading(self, column: Column) -> str:
+        return self.headings[self.position(column)]
+
+    def unit(self, role: Role) -> str | None:
+        """Return the unit that the heading states."""
+        return unit_in(self.heading(role), role.units) if role.units else None
+
+    def note_unit(self, role: Role, words: str) -> None:
+        self.ledger.units[self.position(role)] = words
+
+    def peek(self, column: Column) -> list[str]:
+        """Return a column's text, without counting it as used."""
+        position = self.position(column)
         return [cells[position] if position < len(cells) else "" for cells in self._rows]
+
+    def text(self, column: Column) -> list[str]:
+        cells = self.peek(column)
+        if UNCALCULATED in cells:
+            rows = [self.row_numbers[r] for r, cell in enumerate(cells) if cell == UNCALCULATED]
+            problem = f"formulas have no stored value in {rows_in_words(rows)}"
+            self.fail(None, column, f"{problem}. {RECALCULATE}")
+        if isinstance(column, int):
+            self.ledger.roles.setdefault(column, None)
+        else:
+            self.ledger.roles[self.position(column)] = role_of(column).name
+        return cells
 
     def untrimmed(self, column: str) -> list[str]:
         """Return a column's text as a stricter program would see it."""
-        position, cells = self._at(column), self.text(column)
+        position, cells = self.position(column), self.text(column)
         raw = untrimmed_cells(self.path, self._delimiter) if self._delimiter else {}
         found = [raw.get(number, [])[position : position + 1] for number in self.row_numbers]
         return [
@@ -99,7 +132,7 @@ class Table:
 
     def numbers(
         self,
-        column: str | int,
+        column: Column,
         least: float = -math.inf,
         most: float = math.inf,
         *,
@@ -117,67 +150,138 @@ class Table:
                 self.fail(row, column, f"{cell} is out of range. Give {wanted}")
         return values
 
-    def wholes(self, column: str | int, least: int = 0, most: int = 10**15) -> NDArray[np.int64]:
+    def wholes(self, column: Column, least: int = 0, most: int = 10**15) -> NDArray[np.int64]:
         values = self.numbers(column, least, most)
         for row in np.flatnonzero(values % 1):
             self.fail(int(row), column, f"{values[row]:g} is not a whole number. Give one")
         return values.astype(np.int64)
 
-    def number(self, cell: str, row: int, column: str | int) -> float:
+    def number(self, cell: str, row: int, column: Column) -> float:
         if is_missing(cell):
             self.fail(row, column, "the value is missing. Fill it in, or remove the row")
-        text = cell.replace("\u2212", "-")
-        if _GROUPED.fullmatch(text) and not self._is_decimal_mark(text[-4]):
-            plain = re.sub("[.,]", "", text)
-            self.fail(
-                row, column, f"{cell} could be a decimal or {plain}. Write it as {plain} or {cell}0"
-            )
-        text = text.replace(",", ".")
-        if not _NUMBER.fullmatch(text) or not math.isfinite(float(text)):
-            self.fail(
-                row, column, f'"{cell[:60]}" is not a number. Write digits alone, such as 12.5'
-            )
-        return float(text)
+        try:
+            return self._numerals.value(cell)
+        except ValueError as problem:
+            message = str(problem)
+        self.fail(row, column, message)
 
-    def names(self, column: str | int, known: Iterable[str] | Mapping[str, Any]) -> list[Any]:
+    def plain(self, cell: str) -> str:
+        """Return a number that has been read, in the digits that it was written with."""
+        return self._numerals.plain(cell)
+
+    def names(self, column: Column, known: Iterable[str] | Mapping[str, Any]) -> list[Any]:
         """Return the known name for each cell, or its value if `known` is a mapping."""
         cells = self.text(column)
         matched = {}
         match = Matcher(known)
         for row, cell in enumerate(cells):
-            if cell not in matched:
-                if (found := match(cell)) is None:
-                    said = (
-                        "the value is missing"
-                        if is_missing(cell)
-                        else f'"{cell[:60]}" is not known'
-                    )
-                    self.fail(row, column, f"{said}. {suggest(cell, match.values)}")
-                matched[cell] = found
+            if cell in matched:
+                continue
+            matched[cell] = match(cell)
+            if matched[cell] is None:
+                said = "the value is missing" if is_missing(cell) else f'"{cell[:60]}" is not known'
+                self.fail(row, column, f"{said}. {suggest(cell, match.values)}")
         return [matched[cell] for cell in cells]
 
-    def _at(self, column: str | int) -> int:
-        if isinstance(column, int):
-            return column
-        positions = _positions(self.headings, column)
-        if len(positions) != 1:
-            problem = "two columns could be" if positions else "there is no column"
-            self.fail(None, None, f'{problem} "{column.split("|")[0]}". Give exactly one')
-        return positions[0]
+    def leave_out(
+        self,
+        rows: Iterable[int],
+        reason: str,
+        column: Column | None = None,
+        *,
+        routine: bool = False,
+    ) -> None:
+        """Drop rows, and count them. The reason completes "2 rows left out ...".
 
-    def _is_decimal_mark(self, mark: str) -> bool:
-        """Judge by the file's other numbers, and else by the convention of its delimiter."""
-        if mark == "." and self._delimiter in ("", ","):
-            return True
-        if self._decimal_marks:
-            return self._decimal_marks == {mark}
-        return self._delimiter == ";" if mark == "," else self._delimiter != ";"
+        Nothing is lost with a `routine` row, so even a strict reading leaves it out.
+        """
+        dropped = sorted(map(int, rows))
+        if not dropped:
+            return
+        if self.choices.strict and not routine:
+            problem = f"the row would be left out {reason}, and strict refuses that"
+            self.fail(dropped[0], column, f"{problem}. Correct it, or remove it")
+        if len(dropped) == len(self):
+            self.fail(None, column, f"every row is left out {reason}. Check the table")
+        self.ledger.left_out[reason] += [self.row_numbers[row] for row in dropped]
+        self._drop(set(dropped))
 
-    @cached_property
-    def _decimal_marks(self) -> set[str]:
-        plain = (c for cells in self._rows for c in cells if not _GROUPED.fullmatch(c))
-        numbers = (c for c in plain if _NUMBER.fullmatch(c.replace(",", ".")))
-        return {mark for cell in numbers for mark in ".," if mark in cell}
+    def _drop(self, dropped: set[int]) -> None:
+        kept = [row for row in range(len(self)) if row not in dropped]
+        self._rows = [self._rows[row] for row in kept]
+        self.row_numbers = [self.row_numbers[row] for row in kept]
+
+    def prepare(self, measured: Sequence[int] = ()) -> None:
+        """Leave the rows of data that the user selected. Totals are sought in `measured` columns."""
+        for wanted in self.choices.columns.values():
+            if wanted != NO_COLUMN:
+                self._headed(wanted)
+        found = rows_that_are_not_data(self._rows, measured) if measured else {}
+        reasons = {self.row_numbers[row]: reason for row, reason in found.items()}
+        for reason in sorted(set(reasons.values())):
+            rows = [r for r, number in enumerate(self.row_numbers) if reasons.get(number) == reason]
+            self.leave_out(rows, reason)
+        for row, cells in enumerate(self._rows):
+            if any(cell not in ("", UNCALCULATED) for cell in cells[len(self.headings) :]):
+                self.fail(row, None, "has more cells than the header. Quote text that has commas")
+        selections = [self._select(*choice) for choice in self.choices.where.items()]
+        self.ledger.selection = " and ".join(selections)
+
+    def _headed(self, wanted: str) -> int:
+        found = headed(self.headings, wanted)
+        if len(found) > 1:
+            self.fail(None, None, f'two columns could be "{wanted}". Give one its own heading')
+        if not found:
+            advice = suggest(wanted, filter(None, self.headings))
+            self.fail(None, None, f'there is no column "{wanted}". {advice}')
+        return found[0]
+
+    def _select(self, heading: str, values: list[str]) -> str:
+        column = self._headed(heading)
+        cells = self.text(column)
+        keys = {cell: _comparable(cell) for cell in cells}
+        for value in values:
+            if _comparable(value) not in keys.values():
+                present = listed(quoted(sorted(keys)), 20)
+                self.fail(None, column, f'no row has "{value}". Choose from: {present}')
+        wanted = set(map(_comparable, values))
+        others = {row for row, cell in enumerate(cells) if keys[cell] not in wanted}
+        self.ledger.unselected += len(others)
+        self._drop(others)
+        return f"{self.headings[column]} = {' or '.join(values)}"
+
+    def reading(self) -> Reading:
+        """Return the account, once all has been read."""
+        asked = dict.fromkeys(role.name for role in self._positions)
+        for role, heading in self.choices.columns.items():
+            if role not in asked:
+                self.fail(None, None, f'"{role}" is not a role here. {suggest(role, asked)}')
+            if heading != NO_COLUMN and role not in self.ledger.roles.values():
+                self.fail(None, None, f'"{heading}" cannot serve as {role} here. Leave that out')
+        if example := self._numerals.grouped_example:
+            self.ledger.remarks.append(f"Numbers such as {example} have thousands separators.")
+        idle = [
+            heading
+            for column, heading in enumerate(self.headings)
+            if heading and column not in self.ledger.roles and self.is_numeric(column)
+        ]
+        source = f"{self.path.name}{self._sheet_name}"
+        return self.ledger.reading(source, self.headings, len(self), idle)
+
+    def is_numeric(self, column: Column) -> bool:
+        recorded = (cell for cell in self.peek(column) if not is_unrecorded(cell))
+        cells = list(islice(recorded, _CELLS_TO_JUDGE))
+        return sum(map(looks_numeric, cells)) > len(cells) / 2
+
+
+def _comparable(cell: str) -> str | float:
+    """Let 2019 select "2019.0", and "silver carp" select "Silver Carp"."""
+    try:
+        number = float(cell)
+    except ValueError:
+        return " ".join(cell.casefold().split())
+    is_exact = abs(number) < 1e15 and "e" not in cell.casefold() and "_" not in cell
+    return number if is_exact else cell.casefold()
 
 
 class Matcher:
@@ -190,90 +294,32 @@ class Matcher:
             self._loose.setdefault(folded(name), []).append(value)
 
     def __call__(self, name: str) -> Any:
+        if name not in self.values:
+            name = name.removeprefix("'")  # `export` puts it before "=" and the like.
         loose = self._loose.get(folded(name), [])
         return self.values.get(name, loose[0] if len(set(loose)) == 1 else None)
 
 
-def is_missing(cell: str) -> bool:
-    return cell.casefold() in _MISSING
-
-
-def _positions(headings: Sequence[str], column: str) -> list[int]:
-    """Return where the first of the alternative names that is present stands."""
-    for name in column.split("|"):
-        if found := [
-            i for i, cell in enumerate(headings) if _heading(cell)[0] == _heading(name)[0]
-        ]:
-            return found
-    return []
-
-
-def _has_row_names(headings: list[str], body: list[Row]) -> bool:
-    """R's write.table gives each row a name, and the header no cell for them."""
-    longer = all(len(cells) == len(headings) + 1 for _, cells in body)
-    if not longer or not any(cells[-1] for _, cells in body):
-        return False
-    names = [cells[0] for _, cells in body]
-    # Numbers other than 1, 2, 3... could as well be the whole parts of decimals with commas.
-    counted = names == [str(n + 1) for n in range(len(names))]
-    return counted or (len(set(names)) == len(names) and not any(map(_NUMBER.fullmatch, names)))
-
-
-def _header_of(sheet: Sheet, columns: Sequence[str]) -> int | None:
-    """Return the first row that has all the columns. With none named, the first full row."""
-    top = [cells for _, cells in sheet.rows[:_HEADER_WITHIN]]
-    filled = [sum(map(bool, cells)) for cells in top]
-    for position, cells in enumerate(top):
-        wide = bool(columns) or filled[position] >= max(2, max(filled) - 1)
-        if wide and all(_positions(cells, column) for column in columns):
-            return position
-    return None
-
-
 def read_table(
-    source: "str | os.PathLike[str] | pd.DataFrame", *columns: str, sheet: str | None = None
+    source: "str | os.PathLike[str] | pd.DataFrame",
+    *columns: Role | str | tuple[Role, ...],
+    sheet: str | None = None,
+    choices: Choices | None = None,
+    measured: Sequence[Role | str] = (),
 ) -> Table:
-    """Read a CSV, TSV, xlsx or Parquet file that has these columns, and perhaps others."""
-    if not isinstance(source, str | os.PathLike):
-        frame = sheet_of(source.columns, source.itertuples(index=False))
-        if _header_of(frame, columns) != 0:
-            _no_header(Path("The table"), [frame], columns)
-        return Table(Path("The table"), frame, 0)
-    path = Path(os.path.expanduser(source))  # noqa: PTH111 - Path.expanduser can raise.
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", InputWarning)  # The full reading repeats them.
-        readings = read_sheets(path, sample=_HEADER_WITHIN)
-    if sheet is not None:
-        names = [reading.name for reading in readings if reading.name]
-        if sheet not in names:
-            raise InputError(
-                f'{path} has no sheet "{sheet}". {suggest(sheet, names) if names else ""}'
-            )
-        readings = [readings[names.index(sheet)]]
-    fits = [(r, header) for r in readings if (header := _header_of(r, columns)) is not None]
-    if not fits:
-        _no_header(path, readings, columns)
-    if not fits[0][0].delimiter:
-        if len(fits) > 1:
-            names = [reading.name for reading, _ in fits]
-            raise InputError(
-                f"{path} has such a table on several sheets ({', '.join(names)}). Keep one, or name the sheet."
-            )
-        return Table(path, *fits[0])
-    # With one column there is no delimiter to see, and a comma in it is a decimal comma.
-    reading, header = max(fits, key=lambda f: (len(f[0].rows[f[1]][1]), f[0].delimiter == "\t"))
-    return Table(path, read_sheets(path, delimiter=reading.delimiter)[0], header)
+    """Read a CSV, TSV, xlsx or Parquet file that has these columns, and perhaps others.
 
-
-def _no_header(path: Path, readings: list[Sheet], columns: Sequence[str]) -> NoReturn:
-    rows = [cells for reading in readings for _, cells in reading.rows[:_HEADER_WITHIN]]
-    if not rows:
-        raise InputError(f"{path} is empty. Add a header and rows.")
-    best = max(
-        rows, key=lambda cells: (sum(bool(_positions(cells, c)) for c in columns), len(cells))
-    )
-    missing = [column.split("|")[0] for column in columns if not _positions(best, column)]
-    raise InputError(
-        f"{path} has no {'column ' + ', '.join(missing) if missing else 'header'}. Its header "
-        f"seems to be: {', '.join(best)[:200]}. Name the columns in a row above the data."
-    )
+    Of a tuple of roles, one is enough. With `measured` columns, totals and notes are left out.
+    """
+    choices = choices or Choices(sheet=sheet)
+    needs = [column if isinstance(column, tuple) else [role_of(column)] for column in columns]
+    if isinstance(source, str | os.PathLike):
+        path = Path(os.path.expanduser(source))  # noqa: PTH111 - Path.expanduser can raise.
+        found, header = find_table(path, first_rows(path, choices.sheet), needs, choices)
+    else:
+        path = Path("the table")
+        found = sheet_of(source.columns, source.itertuples(index=False))
+        _, header = find_table(path, [found._replace(rows=found.rows[:1])], needs, choices)
+    table = Table(path, found, header, choices)
+    table.prepare([at for role in measured for at in table.matches(role)])
+    return table

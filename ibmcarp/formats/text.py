@@ -1,11 +1,14 @@
 """Reading text as editors on any system save it, and writing it without loss."""
 
 import codecs
+import gzip
+import io
 import os
 import re
 import shutil
 import uuid
 import warnings
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -13,6 +16,7 @@ from typing import BinaryIO
 
 from ibmcarp.errors import InputError, InputWarning
 
+_GZIP_MARK = b"\x1f\x8b"
 _MARKS = (
     ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
     ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
@@ -27,6 +31,8 @@ def read_text(path: Path, *, most_bytes: int) -> str:
             data = file.read(most_bytes + 1)
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}.") from None
+    if data.startswith(_GZIP_MARK):
+        data = _unzipped(path, data, most_bytes + 1)
     if len(data) > most_bytes:
         raise InputError(
             f"{path} is over the limit of {most_bytes >> 20} MB. Is it the right file?"
@@ -42,6 +48,13 @@ def read_text(path: Path, *, most_bytes: int) -> str:
                 _own_up_to_guess(path, data, text)
             return text
     raise InputError(f"{path} is not plain text in a known encoding. Save it as UTF-8 text.")
+
+
+def _unzipped(path: Path, data: bytes, most_bytes: int) -> bytes:
+    try:
+        return gzip.GzipFile(fileobj=io.BytesIO(data)).read(most_bytes)
+    except (OSError, EOFError, zlib.error):
+        raise InputError(f"{path} is a damaged gzip file. Give it unpacked.") from None
 
 
 def _own_up_to_guess(path: Path, data: bytes, text: str) -> None:

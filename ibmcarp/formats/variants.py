@@ -8,37 +8,58 @@ from itertools import product
 from typing import Any
 
 from ibmcarp.errors import InputError
+from ibmcarp.formats.cells import is_missing
+from ibmcarp.formats.headings import folded
+from ibmcarp.formats.reading import Reading, listed, quoted
 from ibmcarp.formats.scenario_file import parse_setting
-from ibmcarp.formats.table import Table, folded, is_missing, read_table
+from ibmcarp.formats.table import Table, read_table
 
 MOST_VARIANTS = 100_000
+_OF_DRAWS = (".draw", ".chain", ".iteration")  # R's columns beside posterior draws
 Variants = dict[str, dict[str, Any]]
 
 
-def read_variants(source: str | os.PathLike[str]) -> dict[str, dict[str, Any]]:
+def read_variants(source: str | os.PathLike[str]) -> tuple[Variants, Reading]:
     """A column `variant` or `name` labels the rows. An empty cell leaves its key as it is."""
     table = read_table(source)
-    labels = [
-        i for i, heading in enumerate(table.headings) if folded(heading) in ("variant", "name")
-    ]
-    names = table.text(labels[0]) if labels else [""] * len(table)
-    variants: dict[str, dict[str, Any]] = {}
-    for row, name in enumerate(names):
+    label = _label_column(table)
+    variants: Variants = {}
+    for row, name in enumerate(_names(table, label)):
         if name in variants:
-            table.fail(row, labels[0], f'"{name}" is used twice. Give each variant its own name')
-        variants[name or f"row {table.row_numbers[row]}"] = {}
-    for column, heading in enumerate(table.headings):
-        key = heading.casefold().replace(" ", "")
-        if column in labels[:1] or (column == 0 and not key):  # R's row names
+            table.fail(row, label, f'"{name}" is used twice. Give each variant its own name')
+        variants[name] = {}
+    keys = [heading.casefold().replace(" ", "") for heading in table.headings]
+    used = []
+    for column, key in enumerate(keys):
+        is_row_names = column == 0 and not key  # as R writes them
+        if column == label or is_row_names or key in _OF_DRAWS:
             continue
-        if [other.casefold().replace(" ", "") for other in table.headings].count(key) > 1 and key:
+        if key and keys.count(key) > 1:
             table.fail(None, column, "the key has two columns. Keep one")
-        for row, (change, cell) in enumerate(
-            zip(variants.values(), table.text(column), strict=True)
-        ):
-            if not is_missing(cell) or cell.casefold() == "none":
-                change[key] = _value(table, row, column, cell)
-    return variants
+        used.append(key)
+        cells = table.text(column)
+        for row, change in enumerate(variants.values()):
+            if not is_missing(cells[row]) or cells[row].casefold() == "none":
+                change[key] = _value(table, row, column, cells[row])
+    table.ledger.remarks.append(f"Each row is a variant of {listed(quoted(used), 20)}.")
+    return variants, table.reading()
+
+
+def _label_column(table: Table) -> int | None:
+    headings = list(map(folded, table.headings))
+    named = [column for column, heading in enumerate(headings) if heading in ("variant", "name")]
+    numbered = [column for column, heading in enumerate(headings) if heading == ".draw"]
+    return next(iter(named + numbered), None)
+
+
+def _names(table: Table, label: int | None) -> list[str]:
+    cells = [""] * len(table)
+    if label is not None:
+        cells = table.text(label)
+        table.ledger.roles[label] = "variant"
+        if folded(table.headings[label]) == ".draw":
+            cells = [f"draw {cell}" for cell in cells]
+    return [cell or f"row {number}" for cell, number in zip(cells, table.row_numbers, strict=True)]
 
 
 def _value(table: Table, row: int, column: int, cell: str) -> Any:

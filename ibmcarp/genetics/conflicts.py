@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from ibmcarp.genetics.schema import Genetics, Selection, Source
+from ibmcarp.genetics.schema import UNKNOWN_ALLELE, Genetics, Selection, Source
 from ipmref.model.base import suggest
 from ipmref.model.curves import Curve, evaluate, probe
 from ipmref.model.faults import Fault, Key
@@ -92,7 +92,8 @@ def _source(genetics: Genetics, source: Source, key: Key) -> Iterator[Fault]:
         )
     for row, fish in enumerate(source.genotypes or ()):
         if len(fish) != 2 * len(loci) or any(
-            allele not in loci[k // 2].alleles for k, allele in enumerate(fish)
+            allele != UNKNOWN_ALLELE and allele not in loci[k // 2].alleles
+            for k, allele in enumerate(fish)
         ):
             yield Fault(
                 (*key, "genotypes", row),

@@ -14,6 +14,8 @@ LINEAGE_LOCI = 32  # as in the engine
 MOST_LOCI = 10_000
 
 Label = Annotated[Whole, Field(ge=1, le=999)]
+UNKNOWN_ALLELE = 0  # in a genotype: it is drawn from the frequencies of the known ones
+Genotype = tuple[Annotated[Whole, Field(ge=UNKNOWN_ALLELE, le=999)], ...]  # two alleles a locus
 
 
 class Locus(Part):
@@ -41,9 +43,7 @@ class Source(Part):
     group: OneOrMore[Group] | None = None
     origin: Literal["initial", "released"] | None = None
     frequencies: tuple[tuple[NonNegative, ...], ...] | None = None  # [locus][allele]
-    genotypes: Annotated[tuple[tuple[Label, ...], ...], Field(min_length=1)] | None = (
-        None  # two a locus
-    )
+    genotypes: Annotated[tuple[Genotype, ...], Field(min_length=1)] | None = None
     haplotypes: tuple[NonNegative, ...] | None = None
     hybrid_index: Probability | None = None
     infected: Probability = 0.0

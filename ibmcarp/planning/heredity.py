@@ -7,7 +7,7 @@ import numpy as np
 
 from ibmcarp.engine import layout
 from ibmcarp.engine.layout import NONE, Column
-from ibmcarp.genetics.schema import Genetics, Source
+from ibmcarp.genetics.schema import UNKNOWN_ALLELE, Genetics, Genotype, Locus, Source
 from ibmcarp.planning.records import Records, Row, array
 from ibmcarp.scenario import Scenario
 from ipmref.model.groups import GROUPS
@@ -74,6 +74,29 @@ class Heredity:
         return found
 
 
+def _positions(genotype: Genotype, loci: tuple[Locus, ...]) -> list[int]:
+    """Return the place of each allele in its locus: the first copies, and then the second."""
+    return [
+        layout.UNKNOWN if allele == UNKNOWN_ALLELE else locus.alleles.index(allele)
+        for copies in (genotype[0::2], genotype[1::2])
+        for allele, locus in zip(copies, loci, strict=True)
+    ]
+
+
+def _count_alleles(known: Column, first: int, stop: int, shares: Column) -> None:
+    """Set the shares from which a source's missing alleles are drawn.
+
+    They are those of its own genotypes, or of all sources' where it has none at a locus.
+    """
+    by_locus = known.reshape(len(known), 2, known.shape[1] // 2)
+    for locus in np.flatnonzero((by_locus[first:stop] == layout.UNKNOWN).any(axis=(0, 1))):
+        for sample in (by_locus[first:stop, :, locus], by_locus[:, :, locus]):
+            alleles = sample[sample != layout.UNKNOWN]
+            if len(alleles):
+                shares[locus] = np.bincount(alleles, minlength=shares.shape[1])
+                break
+
+
 def _arrays(genetics: Genetics | None, nodes: tuple[str, ...]) -> dict[str, Column]:
     if genetics is None:
         return {
@@ -96,10 +119,7 @@ def _arrays(genetics: Genetics | None, nodes: tuple[str, ...]) -> dict[str, Colu
         ):
             frequencies[s, k, : len(shares)] = shares
         first = len(known)
-        known += [
-            [locus.alleles.index(fish[2 * k + p]) for p in (0, 1) for k, locus in enumerate(loci)]
-            for fish in source.genotypes or ()
-        ]
+        known += [_positions(fish, loci) for fish in source.genotypes or ()]
         rows.append(
             {
                 "first": first,
@@ -116,6 +136,9 @@ def _arrays(genetics: Genetics | None, nodes: tuple[str, ...]) -> dict[str, Colu
                 np.isin(GROUPS, source.group or GROUPS),
             )
         ] = s
+    known_alleles = np.array(known, np.uint8).reshape(-1, 2 * len(loci))
+    for row, shares in zip(rows, frequencies, strict=True):
+        _count_alleles(known_alleles, int(row["first"]), int(row["stop"]), shares)
     first_selected, second_selected = (*genetics.selected, NONE, NONE)[:2]
     record = {
         "loci": len(loci),
@@ -135,5 +158,5 @@ def _arrays(genetics: Genetics | None, nodes: tuple[str, ...]) -> dict[str, Colu
         "source_of": source_of.reshape(2, -1),
         "alleles": alleles.astype(np.int64),
         "frequencies": frequencies.cumsum(axis=2),
-        "known": np.array(known, np.uint8).reshape(-1, 2 * len(loci)),
+        "known": known_alleles,
     }

@@ -7,6 +7,7 @@ import pandas as pd
 from matplotlib.collections import LineCollection
 from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
+from numpy.typing import NDArray
 from scipy.sparse.csgraph import shortest_path
 
 import ipmref
@@ -152,15 +153,39 @@ def network(scenario: Model) -> Figure:
     return figure
 
 
-def fitted(data: pd.DataFrame, curve: pd.DataFrame) -> Figure:
-    """Data and their fitted curve. Outcomes of yes and no are shown as shares in classes."""
-    (x, y), label = data.to_numpy().T, "Data"
-    if np.isin(y, (0, 1)).all() and len(y) > 40:
-        classes = np.array_split(np.argsort(x), min(len(x) // 20, 30))
-        x, y = (np.array([values[c].mean() for c in classes]) for values in (x, y))
-        label = f"Data, in classes of {len(classes[-1])}"
+def _shares_in_classes(x: Array, y: Array, fish: Array) -> tuple[Array, Array]:
+    """The classes have about equal numbers of fish, and those of one length stay together."""
+    _, length = np.unique(x, return_inverse=True)
+    at_length = np.bincount(length, fish)
+    shorter = np.cumsum(at_length) - at_length
+    classes = min(fish.sum() // 20, 30)
+    _, of_length = np.unique(shorter * classes // fish.sum(), return_inverse=True)
+    of_row = of_length[length]
+    sizes = np.bincount(of_row, fish)
+    return np.bincount(of_row, fish * x) / sizes, np.bincount(of_row, fish * y) / sizes
+
+
+def fitted(
+    data: pd.DataFrame,
+    curve: pd.DataFrame,
+    fish: Array | None = None,
+    is_outlier: NDArray[np.bool_] | None = None,
+) -> Figure:
+    """Data and their fitted curve. Outcomes of yes and no are shown as shares in classes.
+
+    `fish` are those that each row stands for.
+    """
+    x, y = data.to_numpy().T
+    far = data[is_outlier].to_numpy() if is_outlier is not None else np.empty((0, 2))
+    fish = np.ones(len(x)) if fish is None else fish
+    label = "Data"
+    if np.isin(y, (0, 1)).all() and fish.sum() > 40:
+        x, y = _shares_in_classes(x, y, fish)
+        label = f"Data, in {len(x)} classes of length"
     with panels() as (figure, (ax,)):
         ax.plot(x, y, ".", color=BLUE, ls="", alpha=min(1, max(0.05, 300 / len(x))), label=label)
+        if len(far):
+            ax.plot(*far.T, "o", color="black", ls="", mfc="none", ms=9, label="Far from the curve")
         ax.plot(curve.iloc[:, 0], curve.iloc[:, 1], color="black", ls="-", label="Fitted")
         ax.set(xlabel=literal(data.columns[0]), ylabel=literal(data.columns[1]))
         ax.legend()

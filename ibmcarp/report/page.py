@@ -186,6 +186,7 @@ def page(result: Tables, record: dict[str, Any]) -> str:
         name=result.scenario.name,
         paragraphs=result.summary.split("\n\n"),
         notes=result.scenario.notes,
+        readings=result.readings,
         checks=_checks(result),
         pictures=list(_pictures(result)),
         tables=[
@@ -201,7 +202,11 @@ def page(result: Tables, record: dict[str, Any]) -> str:
 def notebook_view(result: Tables) -> str:
     """Return the summary and the first figure."""
     return _TEMPLATES.get_template("notebook.html.jinja").render(
-        paragraphs=[*result.summary.split("\n\n"), *(f"Note: {n}" for n in result.scenario.notes)],
+        paragraphs=[
+            *result.summary.split("\n\n"),
+            *(f"Note: {n}" for n in result.scenario.notes),
+            *result.readings,
+        ],
         checks=_checks(result),
         pictures=list(islice(_pictures(result), 0 if result.command == "rare" else 1)),
         tables=result.tables,

@@ -56,6 +56,13 @@ def export(
             raise RunStopped(
                 f"{path} cannot be written: {error.strerror}. Is it open, or the disk full?"
             ) from None
+        if name == "capture_histories":
+            warnings.warn(
+                f"R and spreadsheets read the ch of {path} as numbers, and spoil it. For MARK or "
+                "RMark, use the command captures (export_captures in Python).",
+                InputWarning,
+                stacklevel=2,
+            )
         if rows > _SPREADSHEET_ROWS:
             warnings.warn(
                 f"{path} has {rows:,} rows. A spreadsheet will show only the first million.",

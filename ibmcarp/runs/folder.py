@@ -206,6 +206,7 @@ def write_results(
     seed: int | None,
     options: Mapping[str, Any],
     summary: Sequence[str],
+    readings: Sequence[str],
     request: str,
 ) -> None:
     """Write the tables, and the record that lists every file and repeats the run."""
@@ -231,5 +232,7 @@ def write_results(
         },
         "scenario": scenario.to_dict(),
         "notes_on_changes": {key_text(note.key): note.problem for note in scenario._past.notes},
+        "readings": readings,
+        "notes_on_tables": scenario._past.notes_on_tables,
     }
     (stage / RECORD).write_text(json.dumps(record, indent=2) + "\n", encoding="utf-8")

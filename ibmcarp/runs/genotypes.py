@@ -7,15 +7,14 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
-import pyarrow.parquet as pq
 
 from ibmcarp.argument_types import typed
 from ibmcarp.errors import InputError
-from ibmcarp.formats.genotype_files import WRITERS, Sample
+from ibmcarp.formats.genes.writers import WRITERS, Sample
 from ibmcarp.formats.text import write_bytes
 from ibmcarp.runs import options
-from ibmcarp.runs.files import as_path, files_of
-from ibmcarp.runs.stored import Tables, read_into
+from ibmcarp.runs.files import as_path
+from ibmcarp.runs.stored import Tables, read_into, rows_where
 from ipmref.model.base import suggest
 
 
@@ -90,18 +89,9 @@ def _chosen(folder: Path, replicate: int, year: int | None, dead: bool, last: in
         pc.scalar(True) if year is None else pc.field("year") == year,
     )
     if dead or year == last:
-        return _rows(folder, "genotypes", own & then & ((pc.field("fate") != "alive") == dead))
-    places = _rows(folder, "histories", own & then)[["fish_id", "node"]]
-    genes = _rows(folder, "genotypes", own & pc.field("fish_id").isin(pa.array(places["fish_id"])))
+        return rows_where(folder, "genotypes", own & then & ((pc.field("fate") != "alive") == dead))
+    places = rows_where(folder, "histories", own & then)[["fish_id", "node"]]
+    genes = rows_where(
+        folder, "genotypes", own & pc.field("fish_id").isin(pa.array(places["fish_id"]))
+    )
     return places.merge(genes.drop(columns="node"), on="fish_id")
-
-
-def _rows(folder: Path, table: str, wanted: pc.Expression) -> pd.DataFrame:
-    parts = []
-    for path in files_of(folder, table):
-        try:
-            with path.open("rb") as file:
-                parts.append(pq.read_table(file, filters=wanted))
-        except (OSError, pa.ArrowInvalid) as error:
-            raise InputError(f"{path} cannot be read ({error}). Restore it.") from None
-    return pa.concat_tables(parts).to_pandas()

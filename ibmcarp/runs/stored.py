@@ -51,7 +51,10 @@ class Tables:
         sources: Mapping[str, Source],
         summary: Sequence[str] | Callable[["Tables"], Sequence[str]],
         folder: Path | None = None,
+        readings: Sequence[str] = (),
     ) -> None:
+        """`readings` are of the command's own tables, beside those of the scenario."""
+        self.readings = list(dict.fromkeys([*scenario._past.readings, *readings]))
         self.command, self.scenario, self.seed, self.options = (
             command,
             scenario,
@@ -125,7 +128,10 @@ def read_into(kind: type[T], folder: str | os.PathLike[str]) -> T:
     except ScenarioError as error:
         raise ScenarioError(error.faults, f"The scenario in {path / RECORD}") from None
     notes = record.get("notes_on_changes", {})
-    scenario._past = Past(tuple(Fault(parse_key(key), problem) for key, problem in notes.items()))
+    scenario._past = Past(
+        notes=tuple(Fault(parse_key(key), problem) for key, problem in notes.items()),
+        notes_on_tables=tuple(record.get("notes_on_tables", ())),
+    )
     sources = stored_tables(path, record)
     for name in set(sources).difference(PARTED_TABLES):
         sources[name] = _stored(path, record, name)
@@ -137,6 +143,7 @@ def read_into(kind: type[T], folder: str | os.PathLike[str]) -> T:
         sources,
         record["summary"],
         path,
+        record.get("readings", ()),
     )
 
 
@@ -196,3 +203,15 @@ def _stored(folder: Path, record: dict[str, Any], name: str) -> pd.DataFrame:
         return read_table(_files(folder, record, name))
     except (OSError, pa.ArrowInvalid) as error:
         raise InputError(f"The {name} in {folder} cannot be read ({error}). Restore it.") from None
+
+
+def rows_where(folder: Path, table: str, wanted: pc.Expression) -> pd.DataFrame:
+    """Return some rows of a table that can be too large to read whole."""
+    parts = []
+    for path in files_of(folder, table):
+        try:
+            with path.open("rb") as file:
+                parts.append(pq.read_table(file, filters=wanted))
+        except (OSError, pa.ArrowInvalid) as error:
+            raise InputError(f"{path} cannot be read ({error}). Restore it.") from None
+    return pa.concat_tables(parts).to_pandas()

@@ -12,6 +12,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_valida
 Array = NDArray[np.float64]
 T = TypeVar("T")
 DEEPEST = 20  # levels of tables and lists
+RICKER = 'Ricker\'s curve is the form "exponential": survival is a * exp(-b * crowding).'
 _NESTING = (dict, list, tuple)
 
 
@@ -47,6 +48,8 @@ def nearest(word: object, known: Iterable[str]) -> str | None:
 def suggest(word: object, known: Iterable[str]) -> str:
     """Return a sentence that offers the nearest known word, or else lists them."""
     known = list(known)
+    if str(word).casefold() == "ricker" and "beverton_holt" in known:
+        return RICKER
     if guess := nearest(word, known):
         return f'Did you mean "{guess}"?'
     return f"Choose from: {', '.join(known[:20])}{', ...' * (len(known) > 20)}."
@@ -57,6 +60,7 @@ class Unknown:
     """Stands in for the value of an unknown key, so that its error can name the known ones."""
 
     known: tuple[str, ...]
+    home: str | None = None  # the table within that does have this key
 
 
 class Part(BaseModel):
@@ -76,7 +80,18 @@ class Part(BaseModel):
         if not isinstance(raw, dict):
             return raw
         known = tuple(cls._keys())
-        return {key: value if key in known else Unknown(known) for key, value in raw.items()}
+        return {
+            key: value if key in known else Unknown(known, cls._home_of(key))
+            for key, value in raw.items()
+        }
+
+    @classmethod
+    def _home_of(cls, key: str) -> str | None:
+        for name, field in cls.model_fields.items():
+            table = field.annotation
+            if isinstance(table, type) and issubclass(table, Part) and key in table._keys():
+                return name
+        return None
 
 
 @dataclass(frozen=True)

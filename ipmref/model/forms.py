@@ -1,13 +1,14 @@
 """The forms of length distributions, density effects and recruitment."""
 
 import math
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
 from ipmref.model.base import (
+    RICKER,
     Array,
     NonNegative,
     Part,
@@ -134,7 +135,15 @@ Density = ExponentialDensity | BevertonHolt
 
 
 read_distribution = by_form(Lognormal, Normal)
-read_density = by_form(ExponentialDensity, BevertonHolt, otherwise=word_or("none"))
+
+
+def _no_density(raw: Any) -> Any:
+    if isinstance(raw, str) and raw.casefold() == "ricker":
+        raise ValueError(f"must be a table with a form, on, a and b. {RICKER}")
+    return word_or("none")(raw)
+
+
+read_density = by_form(ExponentialDensity, BevertonHolt, otherwise=_no_density)
 read_recruitment = by_form(Beta, Series)
 read_stocked = by_form(Lognormal, Normal, Sample, AtAge)
 

@@ -1,7 +1,7 @@
 """How a model came about, and notes on edits that may not do what their author meant."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ipmref.model.base import plain
@@ -18,6 +18,8 @@ class Past:
 
     notes: tuple[Fault, ...] = field(default=(), compare=False)
     pieces: Pieces = field(default_factory=dict, compare=False)
+    readings: tuple[str, ...] = field(default=(), compare=False)  # of the tables that it names
+    notes_on_tables: tuple[str, ...] = field(default=(), compare=False)
 
     def after(
         self, before: dict[str, Any], changes: Mapping[str, Any], after: dict[str, Any]
@@ -35,7 +37,7 @@ class Past:
             for table, written in self.pieces.items()
             if table not in replaced and len(after.get(table, ())) == len(written)
         }
-        return Past(tuple(dict.fromkeys(standing)), pieces)
+        return replace(self, notes=tuple(dict.fromkeys(standing)), pieces=pieces)
 
 
 def flattenings(raw: dict[str, Any], changes: Mapping[str, Any]) -> list[Fault]:

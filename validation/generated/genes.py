@@ -1,5 +1,6 @@
 """A random [genetics] table for a scenario's other keys."""
 
+from ibmcarp.genetics.schema import UNKNOWN_ALLELE
 from ipmref.model.groups import GROUPS
 from validation.generated.values import Keys, Values
 
@@ -36,7 +37,8 @@ def _source(draw: Values, keys: Keys, table: Keys, labels: list[list[int]]) -> K
         source["frequencies"] = [[0.7, 0.3] + [0] * (len(own) - 2) for own in labels]
     elif draw.often(0.7):
         source["genotypes"] = [
-            [draw.choice(own) for own in labels for _ in range(2)] for _ in range(3)
+            [draw.choice([*own, UNKNOWN_ALLELE]) for own in labels for _ in range(2)]
+            for _ in range(3)
         ]
     return source
 

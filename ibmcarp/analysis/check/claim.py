@@ -9,7 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ibmcarp.errors import InputError
+from ibmcarp.formats.choices import Choices
 from ibmcarp.formats.digits import rounding_errors
+from ibmcarp.formats.reading import Reading
 from ibmcarp.formats.table import read_table
 from ibmcarp.formats.usgs.tables import read_output
 from ibmcarp.scenario import Scenario
@@ -26,6 +28,7 @@ class Claim(NamedTuple):
     """
 
     name: str
+    reading: Reading
     counts: Array
     rounding: Array  # the most by which each can have been rounded
     summed: tuple[int, ...]  # those axes, counted from the end
@@ -38,14 +41,18 @@ class Claim(NamedTuple):
         return values.sum(axis=self.summed, keepdims=True)
 
 
-def read_claim(source: str | os.PathLike[str], scenario: Scenario) -> Claim:
+def read_claim(
+    source: str | os.PathLike[str], scenario: Scenario, choices: Choices | None = None
+) -> Claim:
+    choices = choices or Choices()
     try:
-        table = read_table(source, "year", "count")
+        table = read_table(source, "year", "count", choices=choices, measured=["year", "count"])
     except InputError:
-        if (by_node := read_output(source, scenario)) is None:
+        if choices.columns or choices.where or (output := read_output(source, scenario)) is None:
             raise
+        by_node, reading = output
         counts, rounding = by_node[..., None]
-        return Claim(Path(source).name, counts, rounding, (-1,), _moves(scenario))
+        return Claim(Path(source).name, reading, counts, rounding, (-1,), _moves(scenario))
     years, counts = table.wholes("year"), table.numbers("count", 0)
     if years.max() > scenario.years:
         table.fail(
@@ -71,14 +78,14 @@ def read_claim(source: str | os.PathLike[str], scenario: Scenario) -> Claim:
         )
     claimed = np.full(shape, np.nan)
     rounding = np.zeros(shape)
-    by_row = rounding_errors(table.text("count"))
+    by_row = rounding_errors([table.plain(cell) for cell in table.text("count")])
     for row in np.flatnonzero(~absent):
         place = tuple(axis[row] for axis in places)
         if not np.isnan(claimed[place]):
             table.fail(int(row), None, "repeats an earlier year, node and group. Give each once")
         claimed[place] = counts[row]
         rounding[place] = by_row[row]
-    return Claim(table.path.name, claimed, rounding, tuple(summed))
+    return Claim(table.path.name, table.reading(), claimed, rounding, tuple(summed))
 
 
 def _moves(scenario: Scenario) -> Array:

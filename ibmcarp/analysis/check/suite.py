@@ -1,9 +1,10 @@
 """`check`: every cross-check of one scenario, in one table."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import cache
+from typing import Any
 
 from ibmcarp import defaults
 from ibmcarp.analysis.check import means, numerics
@@ -18,7 +19,8 @@ from ibmcarp.analysis.check.one_step import one_step
 from ibmcarp.analysis.check.study import DRAWN, MEAN, Study
 from ibmcarp.analysis.check.verdict import untested_table, verdict
 from ibmcarp.argument_types import typed
-from ibmcarp.errors import RunStopped, TooManyFish, warn_of
+from ibmcarp.errors import InputError, RunStopped, TooManyFish, warn_of
+from ibmcarp.formats.choices import Choices
 from ibmcarp.results import Destination, Result
 from ibmcarp.runs import options
 from ibmcarp.runs.progress import Display
@@ -39,6 +41,8 @@ def check(
     tolerance: float = defaults.TOLERANCE,
     effort: float = 1.0,
     progress: bool = False,
+    columns: Mapping[str, str] | None = None,
+    where: Mapping[str, Any] | None = None,
 ) -> Result:
     """Test whether a scenario's IPM can be trusted. See `result.passed` and `result.checks`.
 
@@ -50,6 +54,8 @@ def check(
         tolerance: The numerical error allowed in any year, node and group, for `mesh`,
             `eviction` and `against`.
         effort: Multiplies the work done. Four times as much sees faults half as large.
+        columns, where: For `against`: the heading for any role, such as {"count": "N"}, and the
+            rows to take, such as {"model": "base"}.
 
     The other arguments are those of `simulate`.
     """
@@ -59,7 +65,12 @@ def check(
     seed, threads = options.seed_or_drawn(seed), options.threads_or_all(threads)
     tolerance = options.real("tolerance", tolerance, 1e-9, 1)
     effort = options.real("effort", effort, 1e-3, 1e4)
-    claim = None if against is None else read_claim(against, scenario)
+    if against is None and (columns or where):
+        raise InputError(
+            "columns and where are for the table of against. Give it, or leave them out."
+        )
+    choices = Choices.checked("command", columns=columns, where=where)
+    claim = None if against is None else read_claim(against, scenario, choices)
     settings = {"threads": threads, "tolerance": tolerance, "effort": effort}
     settings |= {"against": claim and claim.name}  # type: ignore[dict-item]
     with Destination(out, force).publishing() as publish:
@@ -79,7 +90,10 @@ def check(
         if theirs:
             rows.append(theirs.row)
         tables = {"checks": as_table(rows), "check_untested": untested_table(study)} | study.tables
-        return publish(Result("check", scenario, seed, settings, tables, summary))
+        readings = [claim.reading.account] if claim else []
+        return publish(
+            Result("check", scenario, seed, settings, tables, summary, readings=readings)
+        )
 
 
 def _rows(study: Study, claim: Claim | None) -> tuple[list[Row], Finding | None]:

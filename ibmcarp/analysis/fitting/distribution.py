@@ -4,9 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ibmcarp.analysis.fitting.estimation import Parameter, Problem, Values
+from ibmcarp.analysis.fitting.problem import Parameter, Problem, Values
 from ibmcarp.analysis.fitting.rates import Fitting
 from ibmcarp.errors import InputError
+from ibmcarp.formats.fish_rows import caution_if_pooled
 from ibmcarp.formats.lengths import length_bins
 from ibmcarp.formats.table import Table
 from ibmcarp.scenario import Scenario
@@ -40,8 +41,13 @@ def _binned(
     table: Table, scenario: Scenario, unit: str | None, width: float | None
 ) -> tuple[Array, Array, Array]:
     low, high, counts = length_bins(table, scenario.length, unit, width)
-    if not counts.any():
-        table.fail(None, None, "every count is 0. Give some fish")
+    caution_if_pooled(table)
+    is_single = low == high
+    if is_single.any() and not is_single.all():
+        problem = "it mixes single lengths with bins. Give bins alone, or a bin_width"
+        table.fail(int(is_single.argmax()), None, problem)
+    low = low.clip(min=scenario.length.min)  # An open bin reaches the end of the range.
+    high = high.clip(max=scenario.length.max)
     if (low == high).all():
         # Edges fall between the lengths that can be recorded, so that rounding favours no bin.
         gaps = np.diff(np.unique(low))

@@ -1,107 +1,92 @@
-"""Fitting a model's parameters, with standard errors and a test of what the data can tell."""
+"""Fitting a model's parameters, with their intervals and a test of what the data can tell."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
-from typing import Any, Literal, NamedTuple
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import optimize, special
+from scipy import linalg, special
 
+from ibmcarp.analysis.fitting.intervals import Profile
+from ibmcarp.analysis.fitting.problem import Derived, Parameter, Problem, Values
+from ibmcarp.analysis.fitting.search import Found, distance, minimise, nudged, slopes
 from ibmcarp.errors import InputError
 from ipmref.model.base import Array
 
-Values = dict[str, float]
-
-_CHI2 = 3.8415  # 95%, with one degree of freedom
-_LOG_FLOOR = 60  # keeps twice the log of a standard deviation positive, to stand as a square
-
-
-class Parameter(NamedTuple):
-    start: float
-    low: float = -np.inf
-    high: float = np.inf
-    scale: bool = True  # whether its size has a meaning, so that doubling it is a large change
+_Z = 1.959964  # 95%
+_TOLERANCE = 1e-10
+_MOST_RESTARTS = 3
 
 
-@dataclass
-class Problem:
-    """`predict` gives each observation's mean, and `spread` its sd for the family "normal".
-
-    "squares" is least squares with errors that may differ in size. "shares" is least squares on
-    the shares of one multinomial sample, whose size is `trials`.
-    """
-
-    family: Literal["squares", "binomial", "normal", "shares"]
-    parameters: dict[str, Parameter]
-    observed: Array
-    predict: Callable[[Values], Array]
-    spread: Callable[[Values], Array] | None = None
-    trials: Array = field(default_factory=lambda: np.ones(1))
-
-    def residuals(self, values: Values) -> Array:
-        """Their sum of squares is the deviance, or for least squares a multiple of it."""
-        with np.errstate(all="ignore"):
-            mean, y = self.predict(values), self.observed
-            if self.family == "binomial":
-                p = mean.clip(1e-12, 1 - 1e-12)
-                deviance = (
-                    2 * self.trials * (special.rel_entr(y, p) + special.rel_entr(1 - y, 1 - p))
-                )
-                gaps = np.sign(y - p) * np.sqrt(deviance.clip(0))
-            elif self.spread:
-                sd = self.spread(values)
-                gaps = np.r_[(y - mean) / sd, np.sqrt(2 * np.log(sd) + _LOG_FLOOR)]
-            else:
-                gaps = (y - mean) / (np.abs(y).max() or 1)
-        return np.nan_to_num(gaps, nan=1e6).clip(-1e6, 1e6)
+class Estimate(NamedTuple):
+    parameter: str
+    estimate: float
+    standard_error: float
+    lower: float
+    upper: float
+    identified: bool
 
 
 class Estimates(NamedTuple):
     values: Values
     table: pd.DataFrame
+    derived: pd.DataFrame
     notes: list[str]
 
 
-def _minimise(
-    problem: Problem, start: Values, free: list[str], tolerance: float
-) -> tuple[Values, float]:
-    if not free:
-        return start, float((problem.residuals(start) ** 2).sum())
-    units = np.array([abs(problem.parameters[name].start) or 1 for name in free])
-    low, high = np.array([problem.parameters[name][1:3] for name in free]).T / units
-
-    def values(x: Array) -> Values:
-        return start | dict(zip(free, (x * units).tolist(), strict=True))
-
-    def gaps(x: Array) -> Array:
-        return problem.residuals(values(x))
-
-    first = np.clip([start[name] for name in free] / units, low, high)
-    precision: Any = {"ftol": tolerance, "xtol": tolerance, "gtol": 1e-14, "max_nfev": 150}
-    found = optimize.least_squares(gaps, first, bounds=(low, high), **precision)
-    return values(found.x), 2 * float(found.cost)
-
-
-def _slopes(
-    problem: Problem, function: Callable[[Values], Array], values: Values, free: list[str]
-) -> Array:
-    columns = []
-    for name in free:
-        parameter, step = (
-            problem.parameters[name],
-            1e-5 * max(abs(values[name]), 1e-2 * abs(problem.parameters[name].start), 1e-12),
+def estimate(problem: Problem, fixed: Values, derived: Mapping[str, Derived | str]) -> Estimates:
+    """A derived quantity can be just another name for a parameter."""
+    free = [name for name in problem.parameters if name not in fixed]
+    if not free or len(problem.observed) <= len(free) + 1:
+        raise InputError(
+            f"{len(problem.observed)} rows cannot fit {len(free)} parameters. Give more rows, and "
+            "leave one free."
         )
-        below, above = (
-            max(values[name] - step, parameter.low),
-            min(values[name] + step, parameter.high),
-        )
-        with np.errstate(all="ignore"):
-            columns.append(
-                (function(values | {name: above}) - function(values | {name: below}))
-                / (above - below)
-            )
-    return np.nan_to_num(np.column_stack(columns))
+    if problem.alike and not set(problem.alike) <= set(free):
+        problem = replace(problem, alike=None)
+    with np.errstate(all="ignore"):
+        problem, best = _best_fit(problem, fixed, free)
+        for _ in range(_MOST_RESTARTS):
+            errors = _Errors(problem, best, free)
+            rows = {name: errors.of_parameter(name) for name in free}
+            if best.deviance - errors.lowest.deviance < 0.01 * errors.unit:
+                break
+            best = minimise(problem, errors.lowest.values, free, _TOLERANCE)
+        more = [errors.of_derived(name, quantity, rows) for name, quantity in derived.items()]
+    notes = [note for row in rows.values() for note in _notes(row, problem)]
+    if not errors.best.settled:
+        notes.append("The search had not settled when it ended. Fix a parameter, or add data.")
+    table, derived_table = (
+        pd.DataFrame(list(found), columns=Estimate._fields) for found in (rows.values(), more)
+    )
+    return Estimates(errors.best.values, table, derived_table, notes)
+
+
+def _best_fit(problem: Problem, fixed: Values, free: list[str]) -> tuple[Problem, Found]:
+    first = {name: parameter.start for name, parameter in problem.parameters.items()} | fixed
+    if problem.deviance(problem.at(first)) == np.inf:
+        raise InputError("The curve cannot be computed for these data. Check the values held.")
+    problem = _restricted(problem, first, free)
+    starts = [first | other | fixed for other in ({}, *problem.other_starts)]
+    tolerance = 1e-5 if problem.other_starts else _TOLERANCE
+    fits = [minimise(problem, start, free, tolerance) for start in starts]
+    best = min(fits, key=lambda fit: fit.deviance)
+    for _ in range(2 if problem.family == "normal" else 1):
+        problem = _restricted(problem, best.values, free)
+        best = minimise(problem, best.values, free, _TOLERANCE)
+    return problem, best
+
+
+def _restricted(problem: Problem, values: Values, free: list[str]) -> Problem:
+    """Allow for the freedom that the mean takes (REML), or a fish fitted exactly would have sd 0."""
+    if problem.family != "normal":
+        return problem
+    of_mean = slopes(problem, values, free)[: len(problem.observed)]
+    of_mean = of_mean * problem.at(values).sd[:, None]
+    of_mean = of_mean / np.linalg.norm(of_mean, axis=0).clip(1e-300)
+    directions = linalg.orth(of_mean, rcond=1e-7)
+    return replace(problem, directions=directions if directions.size else None)
 
 
 def _inverse(information: Array) -> Array:
@@ -111,75 +96,121 @@ def _inverse(information: Array) -> Array:
     return (vectors / roots.clip(1e-14)) @ vectors.T / np.outer(size, size)
 
 
-def _covariance(problem: Problem, values: Values, free: list[str]) -> Array:
-    slopes, mean = _slopes(problem, problem.predict, values, free), problem.predict(values)
-    if problem.family == "binomial":
-        return _inverse(slopes.T * (problem.trials / (mean * (1 - mean)).clip(1e-12)) @ slopes)
-    if problem.spread:
-        sd = problem.spread(values)[:, None]
-        both = np.vstack(
-            [slopes / sd, np.sqrt(2) * _slopes(problem, problem.spread, values, free) / sd]
+class _Errors:
+    """The errors of one fit. Covariances are on the scale of the search's steps."""
+
+    def __init__(self, problem: Problem, best: Found, free: list[str]) -> None:
+        self._problem = problem
+        self._free = free
+        self.best = self.lowest = best
+        fitted = problem.at(best.values)
+        changes = slopes(problem, best.values, free)
+        freedom = len(problem.observed) - len(free)
+        # The deviance that counts as 1 in a chi-square.
+        self.unit = best.deviance / freedom if problem.is_least_squares else 1.0
+        self._model = self.unit * _inverse(changes.T @ changes)
+        self._covariance = self._model
+        self._t = _Z
+        self._rise = _Z**2
+        if problem.family in ("squares", "normal"):
+            self._t = float(special.stdtrit(freedom, 0.975))
+            self._rise = self._t**2
+        if problem.family == "normal":  # This makes the interval of a straight line exact.
+            self._rise = freedom * np.log1p(self._t**2 / freedom)
+        influence = _inverse(changes.T @ changes) @ changes.T
+        if problem.family == "shares":
+            sampling = np.diag(fitted.mean) - np.outer(fitted.mean, fitted.mean)
+            self._covariance = influence @ sampling @ influence.T / problem.trials.sum()
+        elif problem.family == "squares":  # known as HC3
+            leverage = np.einsum("ij,ji->i", changes, influence).clip(max=0.99)
+            squares = (problem.residuals(fitted) / (1 - leverage)) ** 2
+            self._covariance = influence * squares @ influence.T
+
+    def of_parameter(self, name: str) -> Estimate:
+        parameter = self._problem.parameters[name]
+        return self._estimate(name, parameter, lambda p: p[name], name, lambda _, value: value)
+
+    def of_derived(self, name: str, quantity: Derived | str, rows: dict[str, Estimate]) -> Estimate:
+        if isinstance(quantity, str):
+            held = Estimate(name, self.best.values[quantity], np.nan, np.nan, np.nan, True)
+            return rows.get(quantity, held)._replace(parameter=name)
+        value = quantity.of(self.best.values)
+        if not np.isfinite(value):
+            return Estimate(name, np.nan, np.nan, np.nan, np.nan, False)
+        replaced = self._problem.parameters[quantity.replaces]
+        is_a_size = replaced.low > 0 and value > 0
+        parameter = replaced if is_a_size else Parameter(1, scale=False)
+        return self._estimate(name, parameter, *quantity)
+
+    def _estimate(
+        self,
+        name: str,
+        parameter: Parameter,
+        of: Callable[[Values], float],
+        replaces: str,
+        inverse: Callable[[Values, float], float],
+    ) -> Estimate:
+        problem = self._problem
+        value = of(self.best.values)
+        gradient = self._gradient(of)
+        variance = max(float(gradient @ self._covariance @ gradient), 0)
+        error = float(np.sqrt(variance))
+        lower = max(value - self._t * error, parameter.low)
+        upper = min(value + self._t * error, parameter.high)
+        if replaces not in self._free or not variance > 0 or self.unit == 0:
+            return Estimate(name, value, error, lower, upper, bool(np.isfinite(error)))
+
+        widening = 1.0
+        if problem.family == "squares":  # For a straight line, this gives HC3's own interval.
+            widening = variance / float(gradient @ self._model @ gradient)
+        profile = Profile(
+            problem,
+            self.best,
+            [other for other in self._free if other != replaces],
+            lambda p, held: p | {replaces: inverse(p, held)},
+            self._rise * self.unit * widening,
         )
-        return _inverse(both.T @ both)
-    influence = _inverse(slopes.T @ slopes) @ slopes.T
-    if problem.family == "shares":
-        return (
-            influence @ (np.diag(mean) - np.outer(mean, mean)) @ influence.T / problem.trials.sum()
-        )
-    leverage = np.einsum("ij,ji->i", slopes, influence).clip(max=0.99)
-    return (
-        influence * ((problem.observed - mean) / (1 - leverage)) ** 2 @ influence.T
-    )  # known as HC3
+        far = _far_values(parameter, value)
+        is_finite = error < 1e3 * max(abs(value), abs(parameter.start), 1e-3)
+        if problem.family == "shares":  # Each refit projects the IPM many times.
+            identified = is_finite and all(profile.reach(other) > 1 for other in far)
+            lower, upper = (lower, upper) if identified else (np.nan, np.nan)
+        else:
+            step = self._t * error / (value if parameter.low > 0 else 1)
+            lower = profile.end(parameter, value, -step)
+            upper = profile.end(parameter, value, step)
+            is_closed = bool(np.isfinite([lower, upper]).all())
+            identified = is_closed and not any(lower <= other <= upper for other in far)
+        self.lowest = min(self.lowest, profile.lowest, key=lambda fit: fit.deviance)
+        return Estimate(name, value, error if is_finite else np.nan, lower, upper, bool(identified))
+
+    def _gradient(self, of: Callable[[Values], float]) -> Array:
+        values = self.best.values
+        gradient = []
+        for name in self._free:
+            parameter = self._problem.parameters[name]
+            value = nudged(parameter, values[name])
+            change = of(values | {name: value}) - of(values)
+            gradient.append(change / distance(parameter, values[name], value))
+        return np.array(gradient)
 
 
-def _is_bounded(problem: Problem, best: Values, cost: float, name: str, free: list[str]) -> bool:
-    """Say whether the data rule out a far larger and a far smaller value, with the rest refitted."""
-    parameter, value = problem.parameters[name], best[name]
-    far = (
-        [value - 0.3, value + 0.3]
-        if parameter[1:3] == (0, 1)
-        else [value / 2, value * 2] * parameter.scale
-    )
-    others, squares = (
-        [other for other in free if other != name],
-        problem.family in ("squares", "shares"),
-    )
-    for candidate in (c for c in far if parameter.low <= c <= parameter.high):
-        _, worse = _minimise(problem, best | {name: candidate}, others, 1e-5)
-        if (worse - cost) <= _CHI2 * (cost / (len(problem.observed) - len(free)) if squares else 1):
-            return False
-    return True
+def _far_values(parameter: Parameter, value: float) -> list[float]:
+    """The data must rule these out for a parameter to count as identified."""
+    far = [value / 2, value * 2] if parameter.scale else []
+    if (parameter.low, parameter.high) == (0, 1):
+        far = [value - 0.3, value + 0.3]
+    return [other for other in far if parameter.low <= other <= parameter.high]
 
 
-def estimate(problem: Problem, fixed: Values) -> Estimates:
-    free = [name for name in problem.parameters if name not in fixed]
-    if not free or len(problem.observed) <= len(free) + 1:
-        raise InputError(
-            f"{len(problem.observed)} rows cannot fit {len(free)} parameters. Give more rows, and leave one free."
-        )
-    start = {name: parameter.start for name, parameter in problem.parameters.items()} | fixed
-    best, cost = _minimise(problem, start, free, 1e-13)
-    errors = np.sqrt(_covariance(problem, best, free).diagonal().clip(0))
-    reach = (
-        special.stdtrit(len(problem.observed) - len(free), 0.975)
-        if problem.family in ("squares", "normal")
-        else _CHI2**0.5
-    )
-    rows, notes = [], []
-    for name, error in zip(free, errors, strict=True):
-        parameter, value = problem.parameters[name], best[name]
-        identified = error < 1e3 * max(abs(value), abs(parameter.start), 1e-3) and _is_bounded(
-            problem, best, cost, name, free
-        )
-        ends = np.clip(
-            [value - reach * error, value + reach * error], parameter.low, parameter.high
-        )
-        rows.append((name, value, error, *(ends if identified else [np.nan] * 2), bool(identified)))
-        if not identified:
-            notes.append(
-                f"The data cannot identify {name}: a far different value fits as well. Fix it, or add data."
-            )
-        elif min(value - parameter.low, parameter.high - value) < 0.05 * error:
-            notes.append(f"{name} is at the end of its range, where its interval is only a guide.")
-    columns = ["parameter", "estimate", "standard_error", "lower", "upper", "identified"]
-    return Estimates(best, pd.DataFrame(rows, columns=columns), notes)
+def _notes(row: Estimate, problem: Problem) -> list[str]:
+    parameter = problem.parameters[row.parameter]
+    if not row.identified:
+        return [
+            f"The data cannot identify {row.parameter}: a far different value fits as well. "
+            "Fix it, or add data."
+        ]
+    to_an_end = min(row.estimate - parameter.low, parameter.high - row.estimate)
+    if to_an_end <= 0.01 * (row.upper - row.lower) and row.upper > row.lower:
+        return [f"{row.parameter} is at the end of its range, where a standard error means little."]
+    return []

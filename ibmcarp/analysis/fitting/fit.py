@@ -2,52 +2,40 @@
 
 import os
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
-from functools import partial
-from typing import TYPE_CHECKING, Any
+from dataclasses import replace
+from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from ibmcarp.analysis.fitting import distribution, rates
-from ibmcarp.analysis.fitting.estimation import estimate
+from ibmcarp.analysis.fitting import distribution
+from ibmcarp.analysis.fitting.found import Fit, fitted
+from ibmcarp.analysis.fitting.kinds import Kind, curve_kinds
+from ibmcarp.analysis.fitting.measurements import Measurements
 from ibmcarp.argument_types import typed
 from ibmcarp.errors import InputError
-from ibmcarp.formats.lengths import ANY_LENGTH
+from ibmcarp.formats.choices import Choices
+from ibmcarp.formats.dates import ORDERS
+from ibmcarp.formats.lengths import ANY_LENGTH, MEASURED
 from ibmcarp.formats.table import read_table
-from ibmcarp.formats.toml_text import comment, toml_text, value_text
+from ibmcarp.formats.units import LENGTHS, TIMES
 from ibmcarp.runs import options
 from ibmcarp.scenario import Scenario, require_scenario
 from ipmref.model.base import suggest
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+KINDS = (*curve_kinds(), "lengths")
 
-KINDS = (*rates.COLUMNS, "lengths")
-
-
-@dataclass(frozen=True, eq=False)
-class Fit:
-    """A fitted rate. `scenario.with_values(fit.changes)` puts it to use."""
-
-    parameters: pd.DataFrame  # estimate, standard_error, lower, upper and identified
-    changes: dict[str, Any]
-    fragment: str  # the same as TOML, to paste into a scenario
-    notes: list[str]
-    data: pd.DataFrame = field(repr=False)
-    curve: pd.DataFrame = field(repr=False)
-
-    def figure(self) -> "Figure":
-        """Return a plot of the data and the curve."""
-        from ibmcarp.report.description import fitted
-
-        return fitted(self.data, self.curve)
-
-    def __str__(self) -> str:
-        table = self.parameters.drop(columns="identified").to_string(
-            index=False, float_format="{:.5g}".format, na_rep="?"
-        )
-        return "\n\n".join([table, *self.notes, self.fragment])
+_OF_ALL_CURVES = "form fix x y x_scale y_scale"
+_OF_LENGTHS = "scenario keys years unit bin_width"
+_MEANINGS = {
+    "yes": 1,
+    "true": 1,
+    "1": 1,
+    "no": 0,
+    "false": 0,
+    "0": 0,
+    "unknown": None,
+    "none": None,
+}
 
 
 @typed
@@ -68,8 +56,15 @@ def fit(
     unit: str | None = None,
     bin_width: float | None = None,
     sheet: str | None = None,
+    columns: Mapping[str, str] | None = None,
+    where: Mapping[str, Any] | None = None,
+    to_unit: str | None = None,
+    time_unit: str | None = None,
+    date_order: str | None = None,
+    outcomes: Mapping[str, bool | str | None] | None = None,
+    strict: bool = False,
 ) -> Fit:
-    """Estimate a rate from a table, with standard errors.
+    """Estimate a rate from a table, with standard errors and 95% intervals.
 
     Args:
         kind: "weight", "length-at-age", "recaptures", "survival", "spawning", "eggs", "density" or
@@ -81,103 +76,105 @@ def fit(
         on: For "density": "biomass" (the default) or "age0".
         scenario, keys, years: For "lengths": the scenario, the keys to fit, and the censuses to
             average over (by default, its last cycle).
-        unit, bin_width: For "lengths", as for a table of fish in a scenario.
+        unit: The unit of the table's lengths, if their headings do not give it.
+        bin_width: For "lengths", as for a table of fish in a scenario.
+        columns: The heading for any role, such as {"interval": "out"}.
+        where: The rows to take, such as {"species": "SVCP", "year": [2019, 2020]}.
+        to_unit: Convert every length to this unit.
+        time_unit: The unit of ages or intervals, if their heading does not give it.
+        date_order: "dmy", "mdy" or "ymd", for dates that could be either.
+        outcomes: Whether a word means yes, no or unknown, such as {"developing": True}.
+        strict: Refuse a row that would be left out.
     """
     if kind not in KINDS:
         raise InputError(f'"{kind}" is not a kind of fit. {suggest(kind, KINDS)}')
-    of_curves = {
+    if on not in (None, "biomass", "age0"):
+        raise InputError(f'on is "{on}". Give "biomass" or "age0".')
+    curve = curve_kinds(on or "biomass").get(kind)
+    given = {
         "form": form,
         "fix": fix,
         "x": x,
         "y": y,
         "x_scale": x_scale != 1,
         "y_scale": y_scale != 1,
-    }
-    of_lengths = {
+        "on": on,
         "scenario": scenario,
         "keys": keys,
         "years": years,
         "unit": unit,
         "bin_width": bin_width,
+        "to_unit": to_unit,
+        "time_unit": time_unit,
+        "date_order": date_order,
+        "outcomes": outcomes,
     }
-    unused = (of_curves if kind == "lengths" else of_lengths) | {"on": kind != "density" and on}
-    for name in (name for name, given in unused.items() if given):
-        raise InputError(f'{name} is not used in a fit of "{kind}". Leave it out.')
-    if kind == "lengths":
-        names = [keys] if isinstance(keys, str) else list(keys or ())
-        if not (scenario and names):
-            raise InputError(
-                "A fit to lengths needs a scenario (--scenario) and its keys to fit (--vary)."
-            )
-        chosen = options.chosen("years", years, require_scenario(scenario).years)
-        width = None if bin_width is None else options.real("bin_width", bin_width, 1e-9, 1e9)
-        fitting = distribution.lengths(
-            read_table(data, ANY_LENGTH, sheet=sheet), scenario, names, chosen, unit, width
-        )
-        labels = [f"Length ({scenario.length.unit})", "Share of fish"]
-    else:
-        columns = x or rates.COLUMNS[kind][0], y or rates.COLUMNS[kind][1]
-        scales = (
-            options.real(name, s, 1e-12, 1e12)
-            for name, s in (("x_scale", x_scale), ("y_scale", y_scale))
-        )
-        table = read_table(data, *columns, sheet=sheet)
-        fitting = _fitter(kind, on)(rates.Data(table, *columns, *scales), form)
-        labels = [
-            table.heading(c) + f" \u00d7 {s:g}" * (s != 1)
-            for c, s in zip(columns, (x_scale, y_scale), strict=True)
-        ]
-    return _fitted(fitting, fix or {}, labels, by_key=kind == "lengths")
+    taken = f"{_OF_ALL_CURVES} {curve.options}" if curve else _OF_LENGTHS
+    for name, value in given.items():
+        if name not in taken.split() and _is_given(value):
+            raise InputError(f'{name} is not used in a fit of "{kind}". Leave it out.')
+    choices = Choices.checked("command", sheet, columns, where, strict)
+    if curve is None:
+        return _of_lengths(data, choices, scenario, keys, years, unit, bin_width)
+    if date_order not in (None, *ORDERS):
+        raise InputError(f'date_order is "{date_order}". {suggest(date_order, ORDERS)}')
 
-
-def _fitter(kind: str, on: str | None) -> Any:
-    if on not in (None, "biomass", "age0"):
-        raise InputError(f'on is "{on}". Give "biomass" or "age0".')
-    if kind in ("survival", "spawning"):
-        return partial(rates.chance, kind)
-    return (
-        partial(rates.density, on or "biomass")
-        if kind == "density"
-        else getattr(rates, kind.replace("-", "_"))
+    roles = (curve.x, curve.y)
+    table = read_table(data, *roles, choices=_with_axes(choices, curve, x, y), measured=roles)
+    measurements = Measurements(
+        table,
+        curve.x,
+        curve.y,
+        x_scale=options.real("x_scale", x_scale, 1e-12, 1e12),
+        y_scale=options.real("y_scale", y_scale, 1e-12, 1e12),
+        unit=unit and LENGTHS.required(unit),
+        to_unit=to_unit and LENGTHS.required(to_unit),
+        time_unit=time_unit and TIMES.required(time_unit),
+        date_order=date_order,
+        outcomes={word: _meaning(word, value) for word, value in (outcomes or {}).items()},
     )
+    fitting = curve.fitter(measurements, form)
+    measurements.mind_pooling()
+    labels = [measurements.labels[role] for role in roles]
+    return fitted(fitting, table, fix or {}, labels, measurements.fitted_unit)
 
 
-def _rounded(value: float) -> float:
-    return float(f"{value:.6g}")
+def _is_given(value: Any) -> bool:
+    return bool(value.size if hasattr(value, "size") else value)
 
 
-def _fitted(
-    fitting: rates.Fitting, fix: Mapping[str, float | None], labels: list[str], *, by_key: bool
+def _with_axes(choices: Choices, curve: Kind, x: str | None, y: str | None) -> Choices:
+    columns = dict(choices.columns)
+    for option, role, heading in (("x", curve.x, x), ("y", curve.y, y)):
+        if heading and role.name in columns:
+            raise InputError(f"Both {option} and columns give the {role.name}. Keep one.")
+        if heading:
+            columns[role.name] = heading
+    return replace(choices, columns=columns)
+
+
+def _meaning(word: str, value: object) -> int | None:
+    if str(value).casefold() not in _MEANINGS:
+        raise InputError(f'The outcome "{word}" cannot mean "{value}". Give yes, no or unknown.')
+    return _MEANINGS[str(value).casefold()]
+
+
+def _of_lengths(
+    data: str | os.PathLike[str] | pd.DataFrame,
+    choices: Choices,
+    scenario: Scenario | None,
+    keys: Iterable[str] | None,
+    years: Iterable[int] | None,
+    unit: str | None,
+    bin_width: float | None,
 ) -> Fit:
-    parameters = fitting.problem.parameters
-    for name in set(fix).difference(parameters):
-        raise InputError(f"{name} is not a parameter of this curve. {suggest(name, parameters)}")
-    held = {
-        n: options.real(n, v, *parameters[n][1:3])
-        for n, v in (fitting.fixed | dict(fix)).items()
-        if v is not None
-    }
-    found = estimate(fitting.problem, held)
-    values = {name: _rounded(value) for name, value in found.values.items()}
-    life = fitting.keys(values)
-    changes = dict(values) if by_key else {f"life.{key}": value for key, value in life.items()}
-    lines = [line for note in found.notes for line in comment(note)] + [
-        toml_text({"life": life}).rstrip()
-    ] * bool(life)
-    lines += [
-        f"# {key} = {value_text(value)}"
-        for key, value in changes.items()
-        if not key.startswith("life.")
-    ]
-    notes = [
-        *found.notes,
-        *(f"{name} is held at {value:g}." for name, value in held.items()),
-        *fitting.notes,
-    ]
-    z = fitting.x if by_key else np.linspace(fitting.x.min(), fitting.x.max(), 200)
-    with np.errstate(all="ignore"):
-        data, curve = (
-            pd.DataFrame(np.c_[pair], columns=labels)
-            for pair in ((fitting.x, fitting.y), (z, fitting.curve(found.values, z)))
+    names = [keys] if isinstance(keys, str) else list(keys or ())
+    if not (scenario and names):
+        raise InputError(
+            "A fit to lengths needs a scenario (--scenario) and its keys to fit (--vary)."
         )
-    return Fit(found.table, changes, "\n".join(lines) + "\n", notes, data, curve)
+    censuses = options.chosen("years", years, require_scenario(scenario).years)
+    width = None if bin_width is None else options.real("bin_width", bin_width, 1e-9, 1e9)
+    table = read_table(data, ANY_LENGTH, choices=choices, measured=MEASURED)
+    fitting = distribution.lengths(table, scenario, names, censuses, unit, width)
+    return fitted(fitting, table, {}, [f"Length ({scenario.length.unit})", "Share of fish"], None)

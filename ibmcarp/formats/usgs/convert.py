@@ -9,7 +9,8 @@ from typing import Any
 
 from ibmcarp.argument_types import typed
 from ibmcarp.errors import InputError, InputWarning
-from ibmcarp.formats.table import Table, folded
+from ibmcarp.formats.headings import folded
+from ibmcarp.formats.table import Table
 from ibmcarp.formats.text import write_text
 from ibmcarp.formats.toml_text import toml_text
 from ibmcarp.formats.usgs import network
@@ -19,6 +20,7 @@ from ibmcarp.runs import options
 from ibmcarp.scenario import Scenario
 from ipmref import ScenarioError
 from ipmref.model.faults import Key
+from ipmref.model.past import Past
 
 _CREDIT = "The tables are for the network IPM of Erickson et al. (2018), U.S. Geological Survey."
 
@@ -66,6 +68,7 @@ def import_usgs(
         scenario = Scenario(**keys)
     except ScenarioError as error:
         raise ScenarioError(error.faults, "The scenario from these tables") from None
+    scenario._past = Past(readings=tuple(table.reading().account for table in inputs if table))
     if out is not None:
         write_text(
             Path(out), toml_text(keys, _comments(inputs, findings, as_published)), force=force

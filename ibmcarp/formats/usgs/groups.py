@@ -6,7 +6,8 @@ from collections import Counter, defaultdict
 from functools import cache
 from typing import Any
 
-from ibmcarp.formats.table import Table, is_missing
+from ibmcarp.formats.cells import is_missing
+from ibmcarp.formats.table import Table
 from ibmcarp.formats.toml_text import value_text
 from ibmcarp.formats.usgs.network import Entry, Warn
 

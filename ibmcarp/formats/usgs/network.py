@@ -4,7 +4,9 @@ from collections import defaultdict
 from collections.abc import Callable
 from typing import Any
 
-from ibmcarp.formats.table import Table, folded, is_missing
+from ibmcarp.formats.cells import is_missing
+from ibmcarp.formats.headings import folded
+from ibmcarp.formats.table import Table
 
 Entry = dict[str, Any]
 Warn = Callable[[Table, int | None, str | None, str], None]

@@ -8,6 +8,7 @@ import numpy as np
 
 from ibmcarp.errors import InputError
 from ibmcarp.formats.digits import rounding_errors
+from ibmcarp.formats.reading import Reading
 from ibmcarp.formats.table import Table, read_table
 from ipmref import Model
 from ipmref.model.base import Array
@@ -45,7 +46,7 @@ def read_inputs(sources: Iterable[str | os.PathLike[str]]) -> Inputs:
     return Inputs(**found)
 
 
-def read_output(source: str | os.PathLike[str], scenario: Model) -> Array | None:
+def read_output(source: str | os.PathLike[str], scenario: Model) -> tuple[Array, Reading] | None:
     """Return the program's counts and their rounding, each as [census, node], or None for another file.
 
     It has a row for each census and a column NODE_GROUP for each group of each node.
@@ -68,5 +69,10 @@ def read_output(source: str | os.PathLike[str], scenario: Model) -> Array | None
     rounding = np.zeros_like(counts)
     for column, node in enumerate(owners):
         counts[:, scenario.nodes.index(node)] += table.numbers(column, 0)
-        rounding[:, scenario.nodes.index(node)] += rounding_errors(table.text(column))
-    return np.array([counts, rounding])
+        rounding[:, scenario.nodes.index(node)] += rounding_errors(
+            [table.plain(cell) for cell in table.text(column)]
+        )
+    table.ledger.remarks.append(
+        "It is the USGS program's output: a row for each census, and columns that are summed by node."
+    )
+    return np.array([counts, rounding]), table.reading()

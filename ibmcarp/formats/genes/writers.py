@@ -26,7 +26,7 @@ class Sample(NamedTuple):
         return {node: self.nodes.count(node) for node in dict.fromkeys(self.nodes)}
 
 
-def _words(names: Iterable[str]) -> dict[str, str]:
+def plain_words(names: Iterable[str]) -> dict[str, str]:
     """Return a different word for each name, in the few letters that all these programs take."""
     words: dict[str, str] = {}
     for name in names:
@@ -46,8 +46,8 @@ def _csv(rows: Iterable[Iterable[Any]]) -> str:
 def genepop(sample: Sample) -> str:
     """Three digits an allele. GENEPOP names a population by its last fish, so ids hold the node."""
     lines, nodes = (
-        [_words([sample.title])[sample.title], *_words(sample.loci).values()],
-        _words(sample.sizes),
+        [plain_words([sample.title])[sample.title], *plain_words(sample.loci).values()],
+        plain_words(sample.sizes),
     )
     for row, (node, fish_id) in enumerate(zip(sample.nodes, sample.ids, strict=True)):
         lines += ["Pop"] * (row == 0 or node != sample.nodes[row - 1])
@@ -61,7 +61,7 @@ def genepop(sample: Sample) -> str:
 def structure(sample: Sample) -> str:
     """Marker names, then two rows a fish: its label, its population from 1, and one allele a locus."""
     lines, numbers = (
-        [" ".join(_words(sample.loci).values())],
+        [" ".join(plain_words(sample.loci).values())],
         {node: n for n, node in enumerate(sample.sizes, 1)},
     )
     for node, fish_id, alleles in zip(sample.nodes, sample.ids, sample.alleles, strict=True):
@@ -72,14 +72,14 @@ def structure(sample: Sample) -> str:
 
 
 def genalex(sample: Sample) -> str:
-    sizes, nodes = sample.sizes, _words(sample.sizes)
+    sizes, nodes = sample.sizes, plain_words(sample.sizes)
     head: list[list[Any]] = [
         [len(sample.loci), len(sample.ids), len(sizes), *sizes.values()],
-        [_words([sample.title])[sample.title], "", "", *nodes.values()],
+        [plain_words([sample.title])[sample.title], "", "", *nodes.values()],
         [
             "Sample",
             "Pop",
-            *(cell for locus in _words(sample.loci).values() for cell in (locus, "")),
+            *(cell for locus in plain_words(sample.loci).values() for cell in (locus, "")),
         ],
     ]
     fish = zip(
@@ -105,7 +105,7 @@ def distances(sample: Sample) -> str:
         shared += held @ held.T
     apart, nodes = (
         (1 - shared.astype(np.float64) / (2 * len(sample.loci))).round(6),
-        _words(sample.sizes),
+        plain_words(sample.sizes),
     )
     rows = (
         [fish_id, nodes[node], *row.tolist()]

@@ -1,0 +1,117 @@
+"""What the rows of a field table stand for: how many fish, of what age, and of which species."""
+
+import re
+from collections import Counter
+
+import numpy as np
+
+from ibmcarp.formats.cells import is_unrecorded
+from ibmcarp.formats.headings import NO_COLUMN, Role
+from ibmcarp.formats.reading import listed, quoted
+from ibmcarp.formats.roles import COUNT, SPECIES
+from ibmcarp.formats.sheets import UNCALCULATED
+from ibmcarp.formats.table import RECALCULATE, Table
+from ibmcarp.formats.units import TIMES
+from ipmref.model.base import Array
+
+_FEWEST_IN_A_SERIES = 6  # Fewer counts could run 1, 2, 3... by chance.
+_REPLICATE = Role("replicate", "replicate")
+_WITH_PLUS = re.compile(r"([0-9]+)\s*\+")
+_YOUNG_OF_YEAR = ("yoy", "young of year", "young-of-year", "young of the year")
+
+
+def leave_out_unrecorded(table: Table, role: Role) -> int:
+    """Leave out the rows that lack a value, and return how many they are."""
+    before = len(table)
+    formulas = [row for row, cell in enumerate(table.peek(role)) if cell == UNCALCULATED]
+    table.leave_out(formulas, "for formulas with no stored value", role)
+    if formulas:
+        table.ledger.cautions.append(
+            f"rows whose formulas have no stored value are left out. {RECALCULATE}."
+        )
+    blanks = [row for row, cell in enumerate(table.peek(role)) if is_unrecorded(cell)]
+    table.leave_out(blanks, f"for a missing {role.name}", role)
+    return before - len(table)
+
+
+def has_counts(table: Table) -> bool:
+    """A column with no digit in it holds no counts, whatever its heading."""
+    if not table.has(COUNT):
+        return False
+    cells = table.peek(COUNT)
+    return table.is_chosen(COUNT) or UNCALCULATED in cells or bool(re.search(r"\d", "".join(cells)))
+
+
+def fish_in_each_row(table: Table) -> Array:
+    if not has_counts(table):
+        table.ledger.remarks.append("Each row is taken as one fish.")
+        return np.ones(len(table))
+    counts = table.numbers(COUNT, 0)
+    is_a_series = len(counts) >= _FEWEST_IN_A_SERIES and (np.diff(counts) == 1).all()
+    could_be_a_label = table.heading(COUNT).casefold() in ("n", "num", "number")
+    if is_a_series and could_be_a_label and not table.is_chosen(COUNT):
+        how = table.choices.how_to_name
+        table.fail(
+            None,
+            COUNT,
+            f"it rises by 1 in each row, as the numbers of single fish do. Say which it is: "
+            f"{how('count', NO_COLUMN)} for single fish, or {how('count', table.heading(COUNT))}",
+        )
+    return counts
+
+
+def plus_group(table: Table, role: Role) -> list[int]:
+    """Return the rows of an oldest age such as 10+. On several ages, a plus means a part year."""
+    cells = table.peek(role)
+    with_plus = {int(found[1]) for cell in set(cells) if (found := _WITH_PLUS.fullmatch(cell))}
+    plain = [int(cell) for cell in set(cells) if cell.isascii() and cell.isdigit()]
+    if len(with_plus) != 1 or max(with_plus) < max(plain, default=0) or not max(with_plus):
+        return []
+    return [row for row, cell in enumerate(cells) if _WITH_PLUS.fullmatch(cell)]
+
+
+def ages_as_written(table: Table, role: Role) -> Array:
+    """Return ages in the table's own unit, with NaN for a missing one."""
+    ages = np.full(len(table), np.nan)
+    for row, cell in enumerate(table.text(role)):
+        if cell.casefold() in _YOUNG_OF_YEAR:
+            ages[row] = 0
+        elif found := _WITH_PLUS.fullmatch(cell):
+            ages[row] = int(found[1])
+            table.ledger.remarks.append("A plus after an age is dropped.")
+        elif not is_unrecorded(cell):
+            ages[row] = table.number(cell, row, role)
+        if ages[row] < 0:
+            table.fail(row, role, f"{cell} is out of range. Give 0 or more, or leave it empty")
+    return ages
+
+
+def in_years(table: Table, role: Role, times: Array, unit: str | None) -> Array:
+    """Convert ages or intervals from the unit in their heading, or the one that the user gave."""
+    headed = table.unit(role)
+    if headed and unit and headed != unit:
+        table.fail(None, role, f"it is in {headed}, not {unit}. Leave out the unit")
+    unit = headed or unit
+    if unit is None:
+        table.note_unit(role, "taken as years")
+        return times
+    table.note_unit(role, unit if unit == "years" else f"{unit}, converted to years")
+    return times * TIMES.sizes[unit] / TIMES.sizes["years"]
+
+
+def caution_if_pooled(table: Table) -> None:
+    """Several species, or several replicates of a run, are seldom meant as one sample."""
+    for role, things in ((SPECIES, "species"), (_REPLICATE, "replicates")):
+        for column in table.matches(role)[:1]:
+            cells = [cell for cell in table.peek(column) if not is_unrecorded(cell)]
+            spelling = {cell.casefold(): cell for cell in cells}
+            kinds = [spelling[kind] for kind, _ in Counter(map(str.casefold, cells)).most_common()]
+            is_selected = column in table.ledger.roles
+            if table.is_chosen(role):
+                table.text(role)
+            if len(kinds) > 1 and not is_selected:
+                how = table.choices.how_to_select(table.headings[column], kinds[0])
+                table.ledger.cautions.append(
+                    f"{len(kinds):,} {things} are pooled ({listed(quoted(kinds))}). "
+                    f"To take one, give {how}."
+                )

@@ -1,0 +1,100 @@
+"""Finding the column that plays a role, and the unit in its heading."""
+
+import re
+import unicodedata
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from ibmcarp.formats.units import WEIGHTS, Units
+
+NO_COLUMN = "none"  # in place of a heading: no column plays the role
+
+_BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
+_SUFFIX = re.compile(r"(?<=.)[\s_.]+(mm|cm|m|in|g|kg|lb)\.?$")
+_WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|[0-9]+")
+# These are taken as units even where nothing parts them from the name, as in "tlmm".
+_JOINED = re.compile(r"(mm|cm|inch|inches|kg|lbs|grams|days|weeks|months|years|yrs)$")
+
+
+@dataclass(frozen=True)
+class Role:
+    """What a column is for. `headings` are its usual ones, best first, with blanks between."""
+
+    name: str
+    headings: str
+    units: Units | None = None
+
+
+def role_of(column: str | Role) -> Role:
+    """A role can be given as its name, with other headings after bars: "rate|harvest"."""
+    if isinstance(column, Role):
+        return column
+    names = column.split("|")
+    return Role(names[0], " ".join(map(folded, names)))
+
+
+def folded(name: str) -> str:
+    """Return a name without the case, blanks and joiners that people vary."""
+    return re.sub(r"[\s_\-\u200b]+", "", unicodedata.normalize("NFKC", name).casefold())
+
+
+def unit_in(heading: str, units: Units) -> str | None:
+    """Return the unit in a heading such as "Length (mm)", "tl.cm" or "DaysAtLarge"."""
+    words = _WORD.findall(heading)
+    bracketed = _WORD.findall(" ".join(_BRACKETS.findall(heading)))
+    for position, word in reversed(list(enumerate(words))):
+        # A letter, or "in", is a unit only at the end of a heading or of its brackets.
+        is_doubtful = len(word) == 1 or word.casefold() == "in"
+        is_at_end = 0 < position == len(words) - 1 or bracketed[-1:] == [word]
+        unit = units.named(word)
+        if unit and (is_at_end or not is_doubtful):
+            return unit
+    joined = _JOINED.search(folded(heading))
+    return units.named(joined[1]) if joined else None
+
+
+def _bare(heading: str) -> str:
+    """Return a heading without its brackets and punctuation."""
+    text = _BRACKETS.sub("", heading) or heading
+    text = re.sub(r"^#\s*(?=fish|of fish|caught)", "n", text.casefold())
+    return re.sub(r"[./,]", "", folded(text)).strip("#:*")
+
+
+def _names(heading: str, units: Units | None) -> set[str]:
+    """Return the names that a heading can stand for: with its unit, and without."""
+    bare = _bare(heading)
+    names = {bare, _bare(_SUFFIX.sub("", heading.casefold()))}
+    unit = unit_in(heading, units) if units else None
+    if units and unit:
+        for spelling in (unit, *units.spellings[unit].split()):
+            if bare.endswith(spelling):
+                name = bare.removesuffix(spelling)
+                names |= {name, name.removesuffix("in")}
+    return names
+
+
+def headed(headings: Sequence[str], wanted: str) -> list[int]:
+    """Return where a heading that the user gave stands: exactly, or else as loosely as needed."""
+    exact = [at for at, heading in enumerate(headings) if heading == wanted]
+    alike = [at for at, heading in enumerate(headings) if folded(heading) == folded(wanted)]
+    plain = _names(wanted, None)
+    unitless = [at for at, heading in enumerate(headings) if plain & _names(heading, None)]
+    return exact or alike or unitless
+
+
+def positions(headings: Sequence[str], role: Role, chosen: Mapping[str, str]) -> list[int]:
+    """Return the columns for a role: those that the user chose, or of its first heading there."""
+    if role.name in chosen:
+        return [] if chosen[role.name] == NO_COLUMN else headed(headings, chosen[role.name])
+    taken = {at for wanted in chosen.values() for at in headed(headings, wanted)}
+    names = {
+        at: _names(heading, role.units)
+        for at, heading in enumerate(headings)
+        if heading and at not in taken
+    }
+    if role.name in ("count", "length"):  # not "Catch (kg)", nor "Size (g)"
+        names = {at: found for at, found in names.items() if not unit_in(headings[at], WEIGHTS)}
+    for usual in map(folded, role.headings.split()):
+        if found := [at for at in names if usual in names[at]]:
+            return found
+    return []

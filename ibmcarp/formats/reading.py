@@ -1,0 +1,62 @@
+"""The account of how a table was read."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from ibmcarp.formats.headings import folded
+from ibmcarp.words import plural
+
+_MOST_LISTED = 8
+
+
+class Reading(NamedTuple):
+    account: str
+    cautions: list[str]  # what could make the result wrong
+
+
+class Ledger:
+    """What has been done with a table so far."""
+
+    def __init__(self) -> None:
+        self.roles: dict[int, str | None] = {}  # of each column that was read
+        self.units: dict[int, str] = {}  # in words
+        self.left_out: dict[str, list[int]] = defaultdict(list)  # row numbers, by reason
+        self.unselected = 0
+        self.selection = ""
+        self.remarks: list[str] = []
+        self.cautions: list[str] = []
+
+    def reading(self, source: str, headings: Sequence[str], used: int, idle: list[str]) -> Reading:
+        """`idle` are the headings of the numeric columns that were not read."""
+        total = used + self.unselected + sum(map(len, self.left_out.values()))
+        rows = plural(used, "row") if used == total else f"{used:,} of {total:,} rows"
+        columns = [self._column(at, role, headings[at]) for at, role in self.roles.items() if role]
+        sentences = [f"Read {source}: {rows}{', with ' if columns else ''}{', '.join(columns)}."]
+        if self.selection:
+            sentences.append(f"Only rows with {self.selection} were taken.")
+        for reason, numbers in self.left_out.items():
+            count = plural(len(numbers), "row")
+            sentences.append(f"{count} left out {reason}: {rows_in_words(numbers)}.")
+        sentences += dict.fromkeys(self.remarks)
+        if idle:
+            sentences.append(f"Numeric columns not used: {listed(quoted(idle), 30)}.")
+        cautions = [f"{source}: {caution}" for caution in dict.fromkeys(self.cautions)]
+        return Reading(" ".join(sentences), cautions)
+
+    def _column(self, position: int, role: str, heading: str) -> str:
+        words = f'"{heading}"' if folded(role) == folded(heading) else f'"{heading}" as {role}'
+        return f"{words} ({self.units[position]})" if position in self.units else words
+
+
+def quoted(names: Sequence[str]) -> list[str]:
+    return [f'"{name[:60]}"' for name in names]
+
+
+def listed(items: Sequence[object], most: int = _MOST_LISTED) -> str:
+    shown = ", ".join(map(str, items[:most]))
+    return shown if len(items) <= most else f"{shown} and {len(items) - most:,} more"
+
+
+def rows_in_words(numbers: Sequence[int]) -> str:
+    return f"{'row' if len(numbers) == 1 else 'rows'} {listed(sorted(numbers))}"
