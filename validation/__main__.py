@@ -14,6 +14,7 @@ from validation import (
     published,
     questions,
     riverscape,
+    small_samples,
     viability,
 )
 from validation.case import Case
@@ -32,6 +33,7 @@ CASES = {
     "rare": viability.rare,
     "coverage": coverage.run,
     "fitting": fitting.run,
+    "small-samples": small_samples.run,
     "riverscape": riverscape.run,
     "genetics": genetics.run,
     "questions": questions.run,

@@ -15,6 +15,7 @@ from ibmcarp.errors import InputError
 from ipmref.model.base import Array
 
 _Z = 1.959964  # 95%
+_RISE_AT_A_STEP = -2 * np.log(1 - np.sqrt(0.95))  # the likelihood ratio's limit at a change point
 _TOLERANCE = 1e-10
 _MOST_RESTARTS = 3
 
@@ -53,14 +54,27 @@ def estimate(problem: Problem, fixed: Values, derived: Mapping[str, Derived | st
             if best.deviance - errors.lowest.deviance < 0.01 * errors.unit:
                 break
             best = minimise(problem, errors.lowest.values, free, _TOLERANCE)
+        could_be_a_step = problem.steepness in rows and _is_open(rows[problem.steepness])
+        if could_be_a_step:
+            errors.rise = _RISE_AT_A_STEP
+            rows = {name: errors.of_parameter(name) for name in free}
         more = [errors.of_derived(name, quantity, rows) for name, quantity in derived.items()]
     notes = [note for row in rows.values() for note in _notes(row, problem)]
+    if could_be_a_step:
+        notes.append(
+            "So few fish are where the curve rises that it could be a step. The intervals are "
+            "widened for that."
+        )
     if not errors.best.settled:
         notes.append("The search had not settled when it ended. Fix a parameter, or add data.")
     table, derived_table = (
         pd.DataFrame(list(found), columns=Estimate._fields) for found in (rows.values(), more)
     )
     return Estimates(errors.best.values, table, derived_table, notes)
+
+
+def _is_open(row: Estimate) -> bool:
+    return not np.isfinite([row.lower, row.upper]).all()
 
 
 def _best_fit(problem: Problem, fixed: Values, free: list[str]) -> tuple[Problem, Found]:
@@ -96,6 +110,21 @@ def _inverse(information: Array) -> Array:
     return (vectors / roots.clip(1e-14)) @ vectors.T / np.outer(size, size)
 
 
+def _freedom_of_hc3(changes: Array, influence: Array) -> float:
+    """Return Satterthwaite's degrees of freedom, which are few if a few rows settle the estimate.
+
+    `influence` is that of each row on the estimate.
+    """
+    basis = linalg.orth(changes / np.linalg.norm(changes, axis=0).clip(1e-300), rcond=1e-7)
+    leverage = np.sum(basis**2, axis=1)
+    weights = (influence / np.abs(influence).max() / (1 - leverage.clip(max=0.99))) ** 2
+    mean = np.sum(weights * (1 - leverage))
+    half_variance = np.sum(weights**2 * (1 - 2 * leverage)) + np.sum(
+        (basis.T * weights @ basis) ** 2
+    )
+    return max(float(np.nan_to_num(mean**2 / half_variance, posinf=0)), 1)
+
+
 class _Errors:
     """The errors of one fit. Covariances are on the scale of the search's steps."""
 
@@ -111,12 +140,12 @@ class _Errors:
         self._model = self.unit * _inverse(changes.T @ changes)
         self._covariance = self._model
         self._t = _Z
-        self._rise = _Z**2
+        self.rise = _Z**2  # of the deviance, at the end of an interval
         if problem.family in ("squares", "normal"):
             self._t = float(special.stdtrit(freedom, 0.975))
-            self._rise = self._t**2
+            self.rise = self._t**2
         if problem.family == "normal":  # This makes the interval of a straight line exact.
-            self._rise = freedom * np.log1p(self._t**2 / freedom)
+            self.rise = freedom * np.log1p(self._t**2 / freedom)
         influence = _inverse(changes.T @ changes) @ changes.T
         if problem.family == "shares":
             sampling = np.diag(fitted.mean) - np.outer(fitted.mean, fitted.mean)
@@ -125,6 +154,8 @@ class _Errors:
             leverage = np.einsum("ij,ji->i", changes, influence).clip(max=0.99)
             squares = (problem.residuals(fitted) / (1 - leverage)) ** 2
             self._covariance = influence * squares @ influence.T
+        self._changes = changes
+        self._influence = influence
 
     def of_parameter(self, name: str) -> Estimate:
         parameter = self._problem.parameters[name]
@@ -163,12 +194,14 @@ class _Errors:
         widening = 1.0
         if problem.family == "squares":  # For a straight line, this gives HC3's own interval.
             widening = variance / float(gradient @ self._model @ gradient)
+            freedom = _freedom_of_hc3(self._changes, gradient @ self._influence)
+            widening *= (special.stdtrit(freedom, 0.975) / self._t) ** 2
         profile = Profile(
             problem,
             self.best,
             [other for other in self._free if other != replaces],
             lambda p, held: p | {replaces: inverse(p, held)},
-            self._rise * self.unit * widening,
+            self.rise * self.unit * widening,
         )
         far = _far_values(parameter, value)
         is_finite = error < 1e3 * max(abs(value), abs(parameter.start), 1e-3)

@@ -54,6 +54,7 @@ class Problem:
     alike: tuple[str, str] | None = None
     # The ways in which the mean can vary, as [observation, direction], for a restricted likelihood.
     directions: Array | None = None
+    steepness: str | None = None  # the parameter that makes the curve a step, when it is infinite
 
     @property
     def is_least_squares(self) -> bool:

@@ -133,6 +133,7 @@ def chance(key: str, data: Measurements, form: str | None) -> Fitting:
     if trials is not None:
         problem.family = "binomial"
         problem.trials = trials
+        problem.steepness = "slope"
     fitting = Fitting(problem, lambda p: {key: {"form": form} | p}, x, y, _CURVES[form])
     if key == "survival":
         return fitting._replace(scatter=np.ones(len(x)))
