@@ -30,7 +30,7 @@ def leave_out_unrecorded(table: Table, role: Role) -> int:
             f"rows whose formulas have no stored value are left out. {RECALCULATE}."
         )
     blanks = [row for row, cell in enumerate(table.peek(role)) if is_unrecorded(cell)]
-    table.leave_out(blanks, f"for a missing {role.name}", role)
+    table.leave_out(blanks, f'for no value in "{table.heading(role)}"', role)
     return before - len(table)
 
 

@@ -62,14 +62,16 @@ class Profile:
         side = np.sign(guess)
         limit = parameter.high if side > 0 else parameter.low
         size = size_of(parameter, estimate)
-        farthest = _FARTHEST if parameter.low > 0 else size * np.exp(_FARTHEST)
-        room = min(abs(distance(parameter, estimate, limit)), farthest)
+        room = min(abs(distance(parameter, estimate, limit)), _farthest(parameter, estimate, side))
         step = min(abs(guess), size, room)
         inner, inner_reach = 0.0, 0.0
         outer, outer_reach = np.inf, np.inf
+        least_growth = 0.02
         for _ in range(_MOST_TRIES):
             reach = self.reach(moved(parameter, estimate, side * step))
-            if abs(reach - 1) < _CLOSE or outer - inner < _CLOSE * inner:
+            # Far out, a profile can level off just short of the limit.
+            may_be_level = outer == np.inf and reach < 1 and step > 2 * min(abs(guess), size)
+            if (abs(reach - 1) < _CLOSE and not may_be_level) or outer - inner < _CLOSE * inner:
                 break
             if reach < 1 and step >= room:
                 return _open_end(parameter, side)
@@ -78,11 +80,22 @@ class Profile:
             else:
                 outer, outer_reach = step, reach
             if outer == np.inf:
-                step = min(step * np.clip(1 / max(reach, 1e-9) ** 1.5, 1.02, 3), room)
+                growth = max(1 / max(reach, 1e-9) ** 1.5 - 1, least_growth)
+                step = min(step * (1 + min(growth, 2)), room)
+                least_growth *= 2
             else:
                 share = (1 - inner_reach) / (outer_reach - inner_reach)
                 step = inner + (outer - inner) * np.clip(share, 0.1, 0.97)
         return moved(parameter, estimate, side * step)
+
+
+def _farthest(parameter: Parameter, estimate: float, side: float) -> float:
+    """Return the step beyond which an end counts as open."""
+    if parameter.low <= 0:
+        return float(size_of(parameter, estimate) * np.exp(_FARTHEST))
+    # The estimate itself can have run far off, as the asymptote of a straight line does.
+    from_start = _FARTHEST + side * distance(parameter, estimate, parameter.start)
+    return max(from_start, _FARTHEST if np.isinf(parameter.high) else 0)
 
 
 def _open_end(parameter: Parameter, side: float) -> float:

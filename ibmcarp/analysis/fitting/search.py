@@ -69,7 +69,8 @@ def minimise(
     for _ in range(_MOST_STEPS):
         step_with = _steps(problem, values, fitted, free, tie)
         while True:
-            candidate = tie(step_with(damping))
+            candidate, expected_gain = step_with(damping)
+            candidate = tie(candidate)
             predicted = problem.at(candidate)
             gain = deviance - problem.deviance(predicted)
             if gain >= 0:
@@ -81,14 +82,15 @@ def minimise(
         unit = deviance / len(problem.observed) if problem.is_least_squares else 1
         if gain <= tolerance * unit:
             return Found(values, problem.deviance(fitted))
-        damping = max(damping / 10, _LEAST_DAMPING)
+        has_overshot = gain < expected_gain / 4
+        damping = max(4 * damping, 1e-6) if has_overshot else max(damping / 10, _LEAST_DAMPING)
     return Found(values, deviance, settled=False)
 
 
 def _steps(
     problem: Problem, values: Values, fitted: Prediction, free: Sequence[str], tie: Tie
-) -> Callable[[float], Values]:
-    """Return a function that gives the next values, for any damping."""
+) -> Callable[[float], tuple[Values, float]]:
+    """Return a function that gives the next values and the gain expected, for any damping."""
     parameters = [problem.parameters[name] for name in free]
     changes = slopes(problem, values, free, tie)
     score = changes.T @ problem.residuals(fitted)
@@ -101,7 +103,7 @@ def _steps(
     unit = problem.deviance(fitted) / len(fitted.mean) if problem.is_least_squares else 1
     firmness = information.diagonal() + unit / sizes**2 + 1e-300
 
-    def step_with(damping: float) -> Values:
+    def step_with(damping: float) -> tuple[Values, float]:
         scale = np.sqrt(firmness[moving])
         system = information[np.ix_(moving, moving)] / np.outer(scale, scale)
         steps = np.zeros(len(free))
@@ -110,9 +112,10 @@ def _steps(
         )
         steps[moving] /= scale
         steps = np.nan_to_num(steps) / max(1, np.abs(steps / sizes).max())
-        return values | {
+        after = values | {
             name: moved(parameter, values[name], step)
             for name, parameter, step in zip(free, parameters, steps, strict=True)
         }
+        return after, float(2 * score @ steps - steps @ information @ steps)
 
     return step_with
