@@ -11,6 +11,7 @@ import pytest
 from scipy import stats
 
 from ibmcarp import Scenario
+from ibmcarp.formats.toml_text import toml_text
 from validation.scenarios import normal, stock
 
 ROOT = Path(__file__).parent.parent
@@ -76,6 +77,12 @@ def tables(life=None, **keys):
 
 def small(life=None, **keys):
     return Scenario(**tables(life, **keys))
+
+
+def scenario_file(folder, life=None, **keys):
+    path = folder / "s.toml"
+    path.write_text(toml_text({"format": 1} | tables(life, **keys)), encoding="utf-8")
+    return path
 
 
 def network(scale=1, life=None, **keys):

@@ -22,6 +22,7 @@ CALLS = {
     ibmcarp.read: {"folder": STORED},
     ibmcarp.export: {"folder": STORED, "out": "csv"},
     ibmcarp.export_genotypes: {"folder": STORED, "out": "fish.gen"},
+    ibmcarp.export_captures: {"folder": STORED, "out": "fish.inp"},
     ibmcarp.import_usgs: {"tables": []},
     ibmcarp.fit: {"kind": "weight", "data": "fish.csv"},
     ibmcarp.sweep: {"scenario": SCENARIO, "vary": {"years": [1]}},

@@ -252,7 +252,7 @@ def test_every_kind_of_table_drives_both_engines(tmp_path):
             'row 2, column "length": 412 cm is outside.*look like mm',
         ),
         ("length_mm,sex\n41,F\n", {"unit": "cm"}, "in mm, not cm"),
-        ("length,sex\n41,F\n,M\n", {"strict": True}, "row 3.*missing"),
+        ("length,sex\n41,F\n,M\n", {"strict": True}, "row 3.*no value"),
         ("length,sex\n41,U\n", {"strict": True}, 'row 2, column "sex": "U" is not known'),
         ("length,sex\n41,2\n", {}, 'row 2, column "sex": "2" is not known'),
         ("length,sex,age\n41,F,2\n42,F,\n", {"strict": True}, "row 3.*the age is missing"),

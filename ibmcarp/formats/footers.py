@@ -39,7 +39,7 @@ def rows_that_are_not_data(rows: Rows, measured: Sequence[int]) -> dict[int, str
                 is_summarised = True
             else:
                 doubtful.append(row)
-        elif _is_note(rows[row], measured):
+        elif _is_note(rows[row], rows[:row], measured):
             found[row] = NOTE
         elif _is_sum(rows[row], [rows[r] for r in range(row) if r not in found], measured):
             found[row] = SUMMARY
@@ -69,12 +69,16 @@ def _label_in(rows: Rows, row: int) -> int | None:
     return None
 
 
-def _is_note(cells: Sequence[str], measured: Sequence[int]) -> bool:
+def _is_note(cells: Sequence[str], above: Rows, measured: Sequence[int]) -> bool:
     """A note is words, with no number in any column of data."""
     if any(looks_numeric(_cell(cells, column)) for column in measured):
         return False
     first = _first_filled(cells)
     if first == UNCALCULATED or is_unrecorded(first):
+        return False
+    column = cells.index(first)
+    is_a_value = first.casefold() in ("f", "m") or any(_cell(row, column) == first for row in above)
+    if is_a_value:  # A sex or a species with no measurement is a fish.
         return False
     begins_as_a_number = re.match(r"[-+<>=\u2264\u2265(\[~. ]*[0-9]", first)
     is_prose = len(re.findall(r"[^\W\d]{3,}", first)) > 1

@@ -100,7 +100,8 @@ class LinkedTables:
 
     def _curves(self, table: Any, key: Key) -> None:
         for name in list(table) if isinstance(table, dict) else ():
-            self._replace(table, name, (*key, name), partial(self._read.curve, name))
+            if name != "by_year":
+                self._replace(table, name, (*key, name), partial(self._read.curve, name))
 
     def _expand(self, name: Key, entries: list[Any], expanders: dict[str, Any]) -> list[Any]:
         expanded, self._positions[name] = [], []
