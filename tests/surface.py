@@ -12,7 +12,7 @@ from ibmcarp.analysis.experiment import Common
 from ibmcarp.cli.commands import app
 
 _MEMBERS = {
-    "Scenario": ("with_values", "to_dict", "to_toml", "notes"),
+    "Scenario": ("with_values", "to_dict", "to_toml", "notes", "readings"),
     "Model": ("with_values", "to_dict"),
     "Result": ("summary", "tables", "passed", "table"),
     "Fit": ("figure",),
