@@ -115,6 +115,13 @@ def test_filling_in_keeps_every_fish_and_all_that_is_known(tmp_path_factory, fis
         assert tally(scenario, "age")[int(float(age))] >= count
 
 
+@pytest.mark.parametrize(("sexes", "chance"), [("UUU", "25%"), ("FUUU", "12.5%"), ("FMU", None)])
+def test_the_risk_that_unsexed_fish_are_of_one_sex_is_stated(tmp_path, sexes, chance):
+    scenario = stocked(tmp_path, "length,sex\n" + "".join(f"50,{sex}\n" for sex in sexes))
+    said = [note.split()[4] for note in scenario.notes if "all of one sex" in note]
+    assert said == ([chance] if chance else [])
+
+
 def test_missing_ages_follow_the_key_and_beyond_it_the_growth_curve(tmp_path):
     text = "length,age,count\n40,2,3\n40,3,1\n60,4,2\n40,,8\n60,,5\n"
     assert tally(stocked(tmp_path, text, group="male"), "age") == {2: 9, 3: 3, 4: 7}

@@ -14,7 +14,7 @@ from ibmcarp.formats.lengths import length_bins, with_closed_ends
 from ibmcarp.formats.roles import AGE, COUNT, SEX
 from ibmcarp.formats.table import Table
 from ibmcarp.formats.unknowns import AgeLengthKey, Lot, aged_by_growth, with_sexes
-from ibmcarp.words import number
+from ibmcarp.words import number, percent
 from ipmref.model import groups
 from ipmref.model.controls import FROM_LENGTH
 from ipmref.model.rounding import Kind, whole_fish
@@ -28,6 +28,7 @@ _SEXES |= {"male": "male", "m": "male", "\u2642": "male"}
 _NOT_A_SEX = "u un unk unknown undetermined und indeterminate ind unsexed"
 _NOT_A_SEX += " i im imm immature j juv juvenile yoy"
 _OLDEST_MEDIAN = 100  # years
+_NOTABLE_CHANCE = 0.01
 
 
 class FishTable:
@@ -156,6 +157,10 @@ class FishTable:
         fraction = life.get("female_fraction") if isinstance(life, dict) else None
         if not (isinstance(fraction, int | float) and 0 <= fraction <= 1):
             fraction = Life.model_fields["female_fraction"].default
+        known = {groups.SEX[lot.group] for lot in self._lots if lot.group}
+        all_female = 0 if "male" in known else fraction**unsexed
+        all_male = 0 if "female" in known else (1 - fraction) ** unsexed
+        one_sex = all_female + all_male if self._is_whole and 0 < fraction < 1 else 0
         before = self._females()
         self._lots = with_sexes(self._lots, fraction, whole=self._is_whole)
         females = self._females() - before
@@ -164,6 +169,11 @@ class FishTable:
             f"{number(round(unsexed - females, 6))} male, by life.female_fraction = {fraction:g}. "
             "They are the same in every replicate."
         )
+        if one_sex > _NOTABLE_CHANCE:
+            self._table.ledger.cautions.append(
+                f"there is a {percent(one_sex)} chance that its fish are really all of one sex, and "
+                "the runs leave that risk out. Try the sexes both ways."
+            )
 
     def _females(self) -> float:
         return sum(lot.fish for lot in self._lots if lot.group == "female")
