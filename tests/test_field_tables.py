@@ -115,7 +115,7 @@ def test_filling_in_keeps_every_fish_and_all_that_is_known(tmp_path_factory, fis
         assert tally(scenario, "age")[int(float(age))] >= count
 
 
-@pytest.mark.parametrize(("sexes", "chance"), [("UUU", "25%"), ("FUUU", "12.5%"), ("FMU", None)])
+@pytest.mark.parametrize(("sexes", "chance"), [("UUU", "25.0%"), ("FUUU", "12.5%"), ("FMU", None)])
 def test_the_risk_that_unsexed_fish_are_of_one_sex_is_stated(tmp_path, sexes, chance):
     scenario = stocked(tmp_path, "length,sex\n" + "".join(f"50,{sex}\n" for sex in sexes))
     said = [note.split()[4] for note in scenario.notes if "all of one sex" in note]
