@@ -18,6 +18,7 @@ FISH = [(101, 103, 21, 23), (101, 105, 0, 0), (103, 103, 25, 21)]
 PAIRS = "a,101,103,21,23\nb,101,105,{0},{0}\nc,103,103,25,21\n"
 LAYOUTS = {
     "named twice": "id,Abc1,Abc1,Xy2,Xy2\n" + PAIRS.format(0),
+    "with a total": "id,Abc1,Abc1,Xy2,Xy2\n" + PAIRS.format(0) + "Total,305,311,46,44\n",
     "named once": "id,Abc1,,Xy2,\n" + PAIRS.format(""),
     "as R renames": "id,Abc1,Abc1.1,Xy2,Xy2.1\n" + PAIRS.format("NA"),
     "numbered": "id,Abc1_1,Abc1_2,Xy2_1,Xy2_2\n" + PAIRS.format(-9),

@@ -42,6 +42,7 @@ def tally(scenario, key):
     ("text", "keys", "fish"),
     [
         ("TL_mm,N_fish\n600,30\n700,50\n", {}, {(60, 60): 30, (70, 70): 50}),
+        ("length,n\nmm,-\n600,30\n", {}, {(60, 60): 30}),
         ("len (in),Freq\n10,3\n", {}, {(25.4, 25.4): 3}),
         ('"","length","n()"\n"1","(10,20]",8\n"2","(20,30]",2\n', {}, {(10, 20): 8, (20, 30): 2}),
         ("length_min,catch\n10,8\n15,2\n", {"bin_width": 5}, {(10, 15): 8, (15, 20): 2}),
@@ -85,7 +86,9 @@ def test_doubtful_tables_are_refused(tmp_path, text, said):
 def test_a_last_fish_with_no_length_is_not_a_note(tmp_path):
     scenario = stocked(tmp_path, "species,length,sex\nSilver carp,41,F\nSilver carp,,\n,,M\n")
     assert '2 rows left out for no value in "length"' in scenario.readings[0]
-    assert "left out, and their fish with them" in scenario.notes[0]
+    assert "2 fish with no length are left out" in scenario.notes[0]
+    batch = stocked(tmp_path, "length,count\n41,1\n,1200\n50,1\n", group="male")
+    assert "1,200 fish with no length" in batch.notes[0]
 
 
 @given(

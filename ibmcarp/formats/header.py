@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import NoReturn
 
 from ibmcarp.errors import InputError, InputWarning
-from ibmcarp.formats.cells import NUMBER
+from ibmcarp.formats.cells import NUMBER, is_unrecorded
 from ibmcarp.formats.choices import Choices
 from ibmcarp.formats.headings import Role, positions
 from ibmcarp.formats.sheets import Row, Sheet, read_sheets
@@ -70,7 +70,7 @@ def headings_and_body(sheet: Sheet, header: int) -> tuple[list[str], list[Row]]:
     if body and sheet.delimiter and _has_row_names(headings, body):
         headings = ["", *headings]
     if len(body) > 1 and _is_row_of_units(body[0][1]):
-        units = [cell.strip("()[]") for cell in body[0][1]] + [""] * len(headings)
+        units = [_unit_in_cell(cell) for cell in body[0][1]] + [""] * len(headings)
         headings = [
             f"{heading} ({unit})" if unit else heading
             for heading, unit in zip(headings, units, strict=False)
@@ -79,8 +79,13 @@ def headings_and_body(sheet: Sheet, header: int) -> tuple[list[str], list[Row]]:
     return headings, body
 
 
+def _unit_in_cell(cell: str) -> str:
+    word = cell.strip("()[]")
+    return "" if is_unrecorded(word) or word.casefold() in ("#", "n", "count", "fish") else word
+
+
 def _is_row_of_units(cells: list[str]) -> bool:
-    words = [cell.strip("()[]") for cell in cells if cell]
+    words = list(filter(None, map(_unit_in_cell, cells)))
     are_units = all(LENGTHS.named(w) or TIMES.named(w) or WEIGHTS.named(w) for w in words)
     return are_units and any(word in ("mm", "cm", "in", "inches") for word in words)
 

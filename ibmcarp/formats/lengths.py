@@ -6,11 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ibmcarp.formats.fish_rows import fish_in_each_row, leave_out_unrecorded
+from ibmcarp.formats.cells import is_unrecorded, looks_numeric
+from ibmcarp.formats.fish_rows import fish_in_each_row, has_counts, leave_out_unrecorded
 from ibmcarp.formats.headings import Role
 from ibmcarp.formats.roles import COUNT, LENGTH, LOWER, UPPER
 from ibmcarp.formats.table import Table
 from ibmcarp.formats.units import LENGTHS
+from ibmcarp.words import number
 from ipmref.model.base import Array
 from ipmref.model.tables import Length
 
@@ -80,9 +82,7 @@ def length_bins(table: Table, scale: Length, unit: str | None, width: float | No
     has_both_ends = table.has(LOWER) and table.has(UPPER) and not table.is_chosen(LENGTH)
     first = LENGTH if table.has(LENGTH) and not has_both_ends else LOWER
     last = UPPER if has_both_ends else first
-    table.text(first)  # A formula with no value is an error here, and not a missing length.
-    if leave_out_unrecorded(table, first):
-        table.ledger.cautions.append("rows with no length are left out, and their fish with them.")
+    _leave_out_unmeasured(table, first)
     counts = fish_in_each_row(table)
     if not counts.any():
         table.fail(None, COUNT, "every count is 0. Give some fish")
@@ -107,14 +107,27 @@ def length_bins(table: Table, scale: Length, unit: str | None, width: float | No
     return Bins(low, converted(table, last, high, scale, high_unit), counts)
 
 
+def _leave_out_unmeasured(table: Table, role: Role) -> None:
+    rows = [row for row, cell in enumerate(table.text(role)) if is_unrecorded(cell)]
+    fish = float(len(rows))
+    if rows and has_counts(table):
+        counts = table.peek(COUNT)
+        fish = sum(table.number(counts[r], r, COUNT) for r in rows if looks_numeric(counts[r]))
+    leave_out_unrecorded(table, role)
+    if fish:
+        table.ledger.cautions.append(
+            f"{number(fish)} fish with no length {'is' if fish == 1 else 'are'} left out."
+        )
+
+
 def _ends(table: Table, role: Role, row: int, cell: str) -> tuple[float, float]:
     def value(text: str) -> float:
         if text.endswith("Inf"):
             return float(text)
-        number = table.number(text, row, role)
-        if number < 0:
+        length = table.number(text, row, role)
+        if length < 0:
             table.fail(row, role, f"{cell} is out of range. Give 0 or more")
-        return number
+        return length
 
     if span := _SPAN.fullmatch(cell):
         return value(span[1]), value(span[2])

@@ -170,6 +170,7 @@ def fitted(
     curve: pd.DataFrame,
     fish: Array | None = None,
     is_outlier: NDArray[np.bool_] | None = None,
+    legend: str = "Fitted",
 ) -> Figure:
     """Data and their fitted curve. Outcomes of yes and no are shown as shares in classes.
 
@@ -186,7 +187,7 @@ def fitted(
         ax.plot(x, y, ".", color=BLUE, ls="", alpha=min(1, max(0.05, 300 / len(x))), label=label)
         if len(far):
             ax.plot(*far.T, "o", color="black", ls="", mfc="none", ms=9, label="Far from the curve")
-        ax.plot(curve.iloc[:, 0], curve.iloc[:, 1], color="black", ls="-", label="Fitted")
+        ax.plot(curve.iloc[:, 0], curve.iloc[:, 1], color="black", ls="-", label=legend)
         ax.set(xlabel=literal(data.columns[0]), ylabel=literal(data.columns[1]))
         ax.legend()
     return figure

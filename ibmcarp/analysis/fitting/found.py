@@ -25,10 +25,11 @@ if TYPE_CHECKING:
 
 
 class Points(NamedTuple):
-    """What the plot needs to know of each row of the data."""
+    """What the plot needs to know, beside the data and the curve."""
 
-    fish: Array
+    fish: Array  # in each row
     is_outlier: NDArray[np.bool_]
+    legend: str  # of the curve
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,7 +111,7 @@ def fitted(
         derived=found.derived,
         outliers=outliers,
         readings=[reading.account],
-        _points=Points(fish, np.isin(rows, outliers)),
+        _points=Points(fish, np.isin(rows, outliers), fitting.legend),
     )
 
 

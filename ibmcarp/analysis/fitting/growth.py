@@ -78,7 +78,7 @@ def recaptures(data: Measurements, form: str | None) -> Fitting:
     parameters["measurement_sd"] = Parameter(0.02 * float(y.mean()) or 1, 0, scale=False)
     problem = Problem("normal", parameters, y, lambda p: _mean_after(p, x, years), spread)
     problem.other_starts = _other_starts(y)
-    notes = ["The plot's line is for one year."]
+    notes = []
     fixed = {}
     if years.min() >= _SHORT_INTERVAL or np.ptp(years) < _SHORT_INTERVAL:
         fixed = {"measurement_sd": 0.0}
@@ -93,6 +93,7 @@ def recaptures(data: Measurements, form: str | None) -> Fitting:
         notes,
         _USUAL_NAMES,
         scatter=in_proportion_to(np.sqrt(years)),
+        legend="Fitted, for one year at large",
     )
 
 

@@ -28,6 +28,7 @@ class Fitting(NamedTuple):
     derived: Mapping[str, Derived | str] = {}
     scatter: Array | None = None  # in proportion to each row's spread; if None, the fitted mean is
     rows: NDArray[np.intp] | None = None  # the table's row for each observation, if not in turn
+    legend: str = "Fitted"
 
 
 _CURVES: dict[str, Callable[[Values, Array], Array]] = {

@@ -67,7 +67,7 @@ def _plain(path: Path, sheets: list[Sheet], choices: Choices) -> Table:
     if is_one_short and (len(rows[0][1]) > len(headings) or "" in headings[1:]):
         headings = [*headings, headings[-1]]
     table = Table(path, sheet._replace(rows=[(number, headings), *rows[1:]]), 0, choices)
-    table.prepare()
+    table.prepare([at for at in range(1, len(table.headings)) if table.is_numeric(at)])
     labels = table.peek(0)
     if len(labels) > 2 and labels[::2] == labels[1::2] and len(set(labels)) == len(labels) // 2 > 2:
         fix = "Give each fish one row, or save it as a STRUCTURE file"
