@@ -28,6 +28,10 @@ LAYOUTS = {
     "genalex": "2,3,1,3\nTitle,,,p\nSample,Pop,Abc1,,Xy2,\n"
     + re.sub(r"(?m)^(.),", r"\1,p,", PAIRS.format(0)),
     "structure": "Abc1 Xy2\na 1 101 21\na 1 103 23\nb 1 101 -9\nb 1 105 -9\nc 1 103 25\nc 1 103 21\n",
+    "genepop with no title": "\nAbc1\nXy2\nPOP\na , 101103 2123\nb , 101105 0000\nc , 103103 2521\n",
+    "with two ages": "id,Age1,Age2,Abc1,Abc1,Xy2,Xy2\n"
+    + re.sub(r"(?m)^(.),", r"\1,3,4,", PAIRS.format(0)),
+    "structure with a comment": "# Stacks\nAbc1 Xy2\n-1 -1\n" + PAIRS.format(-9).replace(",", " "),
     "structure in one row": "Abc1 Xy2\n" + PAIRS.format(-9).replace(",", " "),
 }
 
@@ -80,6 +84,25 @@ def test_populations_are_placed_selected_or_warned_of(tmp_path):
     }
     chosen = of_text(tmp_path, text, {"where": {"pop": "south"}}).genetics.source
     assert [source.genotypes for source in chosen] == [((3, 3),)]
+
+
+def test_pooled_populations_all_reach_a_few_fish(tmp_path):
+    text = "pop,A.1,A.2\n" + "north,1,1\n" * 60 + "south,2,2\n" * 20
+    first = of_text(tmp_path, text).genetics.source[0].genotypes[:20]
+    assert first.count((2, 2)) == 5
+
+
+def test_names_on_the_pop_lines_place_the_populations(tmp_path):
+    text = "Title\nA\nPop Lake\n1 , 0102\nPop Upper pool\n2 , 0303\n"
+    assert by_node(of_text(tmp_path, text, **in_both_nodes())) == {
+        "Lake": [(1, 2)],
+        "Upper pool": [(3, 3)],
+    }
+
+
+def test_a_locus_that_cannot_be_read_is_named(tmp_path):
+    text = "id,A,C,B\nf1,AG,A-,CC\nf2,AA,--,CT\nf3,GG,AA,TT\nf4,GG,A-,TT\n"
+    assert 'not taken as loci: "C"' in of_text(tmp_path, text).notes[0]
 
 
 def test_a_missing_allele_is_drawn_from_the_samples_frequencies(tmp_path):

@@ -288,3 +288,104 @@ def test_one_youngest_fish_does_not_collapse_the_intervals():
 def test_files_that_were_once_misread(kind, name, parameter, right):
     found = ibmcarp.fit(kind, SHARED / "cases" / "files" / f"{name}.csv")
     assert value(found, parameter) == pytest.approx(right, rel=3e-3)
+
+
+@pytest.mark.parametrize("heading", ["Mature (percent)", "% mature", "pct_mature"])
+def test_percentages_are_not_taken_for_counts(fit, heading):
+    percent = {"length": MATURITY["length"], heading: 5 * MATURITY["mature"], "n": 200}
+    found = fit("spawning", pd.DataFrame(percent))
+    assert value(found, "L50") == pytest.approx(value(fit("spawning", MATURITY), "L50"), rel=1e-4)
+    assert "times 0.01" in found.readings[0]
+
+
+def test_a_proportion_is_not_added_to_the_deaths(fit):
+    table = MATURITY.assign(survival=5 * MATURITY["mature"], dead=20 - MATURITY["mature"])
+    found = fit("survival", table[["length", "survival", "dead"]], y_scale=0.01)
+    assert "a proportion, with equal weight" in found.readings[0]
+
+
+def test_classes_of_length_and_usual_names(fit):
+    classes = MATURITY.assign(length=[f"{z - 2}-{z + 2}" for z in MATURITY["length"]])
+    found = fit("spawning", classes, fix={"L50": 40})
+    assert found.changes == fit("spawning", MATURITY, fix={"midpoint": 40}).changes
+
+
+def test_numbered_stages_beside_a_count_are_asked_about(fit):
+    tally = maturity_layouts()[4]
+    staged = tally.assign(maturity=np.where(tally["maturity"] == "mature", 2.0, 1.0))
+    with pytest.raises(InputError, match="could be stages"):
+        fit("spawning", staged)
+    with pytest.raises(InputError, match="not clear"):
+        fit("spawning", staged, outcomes={"2": "yes"})
+    told = fit("spawning", staged, outcomes={"1": "no", "2": "yes"})
+    assert told.changes == fit("spawning", tally).changes
+
+
+def test_the_numbers_of_an_aged_subsample_are_not_counts(fit):
+    fish = aged()
+    numbered = fit("length-at-age", fish.assign(Number=100 + np.arange(len(fish)) ** 2))
+    assert numbered.changes == fit("length-at-age", fish).changes
+    assert "--column count=Number" in numbered.notes[0]
+
+
+def test_a_row_of_units_can_have_just_a_time(fit):
+    fish = aged()
+    text = fish.assign(age=12 * fish["age"]).to_csv(index=False).replace("\n", "\nmonths,\n", 1)
+    assert value(fit("length-at-age", text), "K") == pytest.approx(
+        value(fit("length-at-age", fish), "K"), rel=1e-4
+    )
+
+
+def test_dates_in_digits_alone(fit):
+    wanted = fit("recaptures", recaptures(days=DAYS)).changes
+    packed = {name: dates.astype(int) for name, dates in dated("%m%d%y").items()}
+    assert fit("recaptures", recaptures(**packed), date_order="mdy").changes == wanted
+    assert fit("recaptures", recaptures(**dated("%Y%m%d"))).changes == wanted
+    serial = fit("recaptures", recaptures(release_date=43575, recapture_date=43575 + DAYS))
+    assert serial.changes == wanted
+    assert "that one is 2019-04-20" in serial.readings[0]
+
+
+def test_fork_length_is_not_paired_with_total_length(fit):
+    table = pd.DataFrame({"FL": 0.9 * RELEASED, "TL1": RELEASED, "TL2": RECAPTURED, "days": DAYS})
+    with pytest.raises(InputError, match="different measures"):
+        fit("recaptures", table)
+    assert value(fit("recaptures", table, x="TL1"), "K") == pytest.approx(0.3, rel=0.03)
+
+
+def test_statistics_of_any_name_under_a_mean_are_left_out(fit):
+    body = "".join(f"F{n},{row}\n" for n, row in enumerate(ROWS.split()))
+    found = fit("weight", f"id,tl,wt\n{body}id,tl,wt\nMean,600,5020\nS.D.,217,4400\nN,6,6\n")
+    assert value(found, "slope") == pytest.approx(LINE.slope)
+
+
+@pytest.mark.parametrize(
+    ("kind", "text", "said"),
+    [
+        ("weight", f"Length (0.1 mm),weight\n{ROWS}", "is not applied"),
+        ("eggs", f"length,Fecundity (x1000)\n{ROWS}", "is not applied"),
+        ("weight", "length\tweight\n31\t320\n44\t900\n52\t1.500\n68\t3.400\n", "as a decimal"),
+        ("weight", "id,tl,wt\n1,31,6\n2,44,17\nMean,45,14\n3,52,25\n4,68,57\n", "kept as data"),
+        ("spawning", MATURITY.assign(mature=20 - MATURITY["mature"]), "less often mature"),
+        ("spawning", MATURITY.replace(0, None), "pivot table"),
+        (
+            "length-at-age",
+            aged().groupby(["age", aged().index % 2]).mean().reset_index().assign(n=3),
+            "or those are means",
+        ),
+        ("recaptures", recaptures(years=DAYS // 365 + 1, months=3), '"months" is not used'),
+    ],
+)
+def test_what_could_be_misread_is_warned_of(fit, kind, text, said):
+    assert said in fit(kind, text).notes[0]
+
+
+def test_rows_that_leave_no_residual_give_no_false_certainty(fit):
+    weights = [270, 280, 260, 275, 265, 2600]
+    alone = pd.DataFrame({"length": [300] * 5 + [600], "weight": weights})
+    line = stats.linregress(np.log10(alone["length"]), np.log10(weights))
+    assert rows(fit("weight", alone))["standard_error"]["slope"] >= line.stderr
+    assert not fit("weight", alone[:5]).parameters["identified"].any()
+    assert (
+        not fit("eggs", pd.DataFrame({"length": LENGTHS, "eggs": 5})).parameters["identified"].any()
+    )

@@ -43,6 +43,15 @@ def tally(scenario, key):
     [
         ("TL_mm,N_fish\n600,30\n700,50\n", {}, {(60, 60): 30, (70, 70): 50}),
         ("length,n\nmm,-\n600,30\n", {}, {(60, 60): 30}),
+        ('length,count\n"(900,1e+03]","10,000"\n', {"unit": "mm"}, {(90, 100): 10_000}),
+        ("length,length_min,length_max,age_class\n52,50,60,adult\n", {}, {(52, 52): 1}),
+        ("id,length\n1,50\n2,60\nMean,55\nSD,7\n95% CI,9\nn,2\n", {}, {(50, 50): 1, (60, 60): 1}),
+        (
+            "site,tl\nA,50\nA,61\nA Average,55.5\nA Count,2\nB,61\nB Average,61\n",
+            {},
+            {(50, 50): 1, (61, 61): 2},
+        ),
+        ("length,n\n" + "".join(f"50,{n}\n" for n in range(1, 8)), {}, {(50, 50): 7}),
         ("len (in),Freq\n10,3\n", {}, {(25.4, 25.4): 3}),
         ('"","length","n()"\n"1","(10,20]",8\n"2","(20,30]",2\n', {}, {(10, 20): 8, (20, 30): 2}),
         ("length_min,catch\n10,8\n15,2\n", {"bin_width": 5}, {(10, 15): 8, (15, 20): 2}),
@@ -70,10 +79,9 @@ def test_layouts_give_their_fish(tmp_path, text, keys, fish):
     ("text", "said"),
     [
         ("a,b\n50,4\n", r'columns = \{ length = "HEADING" \}'),
-        ("length,n\n" + "".join(f"50,{n}\n" for n in range(1, 8)), "rises by 1 in each row"),
         (
-            'length,count\n50,"1,200"\n',
-            "could be a decimal or 1200. Write it as 1200, or else as 1,2$",
+            'length,count\n"1,200",5\n',
+            "could be a decimal or 1200. Write it as 1200, or else as 1.2$",
         ),
         ("length,count\n50,4\n60,\n70,1\n", 'row 3, column "count": the value is missing'),
     ],
@@ -199,3 +207,46 @@ def test_settings_get_the_right_fix(cli, setting, said):
     assert said in " ".join(
         cli("run", "grass-carp-yy", "--set", setting, "--out", "r").output.split()
     )
+
+
+def linked(folder, text, **keys):
+    (folder / "f.csv").write_text(text)
+    initial = [stock("female", 5, node="Lake"), stock("male", 5, node="Lake")]
+    return ibmcarp.load(
+        scenario_file(folder, **{"nodes": ["Lake", "Inlet"], "initial": initial} | keys)
+    )
+
+
+FISH = {"initial": [{"file": "f.csv", "node": "Lake", "group": "male"}]}
+HARVEST = {"harvest": [{"by_year": "f.csv"}]}
+
+
+@pytest.mark.parametrize(
+    ("text", "keys", "said"),
+    [
+        ("year,length\n2019,50\n2020,62\n", FISH, "2 years are pooled"),
+        ("year,length,count\n0,20,100\n1,25,200\n", {"release": FISH["initial"]}, "use by_year"),
+        ("ID,length\n7,30\n7,45\n8,32\n8,50\n", FISH, "rows repeat a fish"),
+        ("length,Female,Male\n30,4,5\n40,7,9\n50,1,2\n", FISH, "each is taken as one fish"),
+        ("length,catch\n50,12\n62,12\n55,13\n", FISH, "of a whole haul"),
+        ("length,count (thousands)\n50,12\n", FISH, "is not applied"),
+        ("length,Frequency (%)\n50,100\n", FISH, "percentages are taken as fish"),
+        ("length,unit\n20,in\n", FISH, '"unit" is not read'),
+        ("length,site\n50,Inlet\n", FISH, "holds the names of nodes"),
+        ("year,rate,site\n0,0.2,Lake\n1,0.4,Inlet\n", HARVEST, "holds the names of nodes"),
+        ("year,rate,sex\n0,0.2,F\n", HARVEST, "no row is for one sex alone"),
+        ("year,rate (%)\n0,0.5\n", HARVEST, "taken as proportions"),
+    ],
+)
+def test_what_could_be_misread_is_warned_of(tmp_path, text, keys, said):
+    assert said in " ".join(linked(tmp_path, text, **keys).notes)
+
+
+def test_percentages_become_chances(tmp_path):
+    scenario = linked(tmp_path, "year,rate (%)\n0,0.5\n1,20\n", **HARVEST)
+    assert [entry.rate for entry in scenario.harvest] == [0.005, 0.2]
+
+
+def test_rows_under_a_merged_label_are_not_lost_in_silence(tmp_path):
+    scenario = stocked(tmp_path, "spp,tl\nSVCP,50\n,60\n", group="male", where={"spp": "SVCP"})
+    assert '"spp" is empty in row 3' in scenario.notes[0]

@@ -5,6 +5,8 @@ import re
 from collections.abc import Sequence
 from functools import cached_property
 
+from ipmref.model.base import Array
+
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "<na>"}
 _UNRECORDED = {".", "-", "--", "\u2013", "\u2014", "?", "nd", "n.d.", "n.a.", "nr", "nat", "unk"}
 _UNRECORDED |= {"unknown", "missing", "#div/0!", "#value!", "#num!"}
@@ -30,6 +32,16 @@ def looks_numeric(cell: str) -> bool:
     return bool(NUMBER.fullmatch(text.replace(",", ".")) or _GROUPED.fullmatch(text))
 
 
+def doubtful_decimal(cells: Sequence[str], values: Array) -> str | None:
+    """Return a cell such as 1.500 that was read as 1.5, among whole numbers such as 900."""
+    if not (values >= 100).any():
+        return None
+    marked = [row for row, cell in enumerate(cells) if "." in cell or "," in cell]
+    if marked and all(_DOUBTFUL.fullmatch(cells[row]) and values[row] < 100 for row in marked):
+        return cells[marked[0]]
+    return None
+
+
 class Numerals:
     """How one file writes its numbers."""
 
@@ -44,6 +56,11 @@ class Numerals:
         if not NUMBER.fullmatch(text) or not math.isfinite(float(text)):
             raise ValueError(f'"{cell[:60]}" is not a number. Write digits alone, such as 12.5')
         return float(text)
+
+    def learn_from_counts(self, counts: Sequence[str]) -> None:
+        is_grouped = any("," in cell and _DOUBTFUL.fullmatch(cell) for cell in counts)
+        if is_grouped and self._delimiter == "," and not self._decimal_marks:
+            self._decimal_marks.add(".")
 
     def plain(self, cell: str) -> str:
         """Return a number with no thousands separator, and with a decimal point."""
@@ -69,6 +86,8 @@ class Numerals:
             return False
         whole = text.replace(mark, "")
         decimal = text.rstrip("0").rstrip(mark) if text.endswith("0") else f"{text}0"
+        if self._delimiter == ",":
+            decimal = decimal.replace(",", ".")
         raise ValueError(
             f"{text} could be a decimal or {whole}. Write it as {whole}, or else as {decimal}"
         )

@@ -39,6 +39,7 @@ class Choices:
         if strict not in (True, False, None):
             raise InputError("strict must be true or false.")
         kept = {heading: _values(heading, value) for heading, value in where.items()}
+        sheet = str(sheet) if type(sheet) is int else sheet  # such as a year
         return cls(given_in, sheet, dict(columns), kept, bool(strict))
 
     def how_to_name(self, role: str, heading: str = "HEADING") -> str:

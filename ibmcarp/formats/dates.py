@@ -38,7 +38,13 @@ def _are_years(cells: list[str]) -> bool:
 
 def _days_between(table: Table, first: Role, second: Role, order: str | None) -> Array:
     cells = {cell for role in (first, second) for cell in table.text(role)}
-    readings = {name: {cell: _date(cell, name) for cell in cells} for name in ORDERS}
+    serials = _serial_days(cells, order)
+    if serials:
+        example = min(serials)
+        table.ledger.remarks.append(
+            f"Dates such as {example} are a spreadsheet's, and that one is {serials[example]}."
+        )
+    readings = {name: {cell: _date(cell, name) for cell in cells} | serials for name in ORDERS}
     tried = [order] if order else list(ORDERS)
     valid = [name for name in tried if all(readings[name].values())]
     if not valid:
@@ -67,12 +73,32 @@ def _days_between(table: Table, first: Role, second: Role, order: str | None) ->
     return np.array(recaptured, np.float64) - released
 
 
+def _serial_days(cells: set[str], order: str | None) -> dict[str, date]:
+    """Return the dates that are a spreadsheet's count of days. 40315 can also be 04/03/15."""
+    serials = {
+        cell: _EXCEL_DAY_0 + timedelta(int(float(cell)))
+        for cell in cells
+        if re.fullmatch(r"[2-6][0-9]{4}(\.[0-9]+)?", cell)
+    }
+    numbers = [cell for cell in cells if re.fullmatch("[0-9]{5,7}", cell)]
+    has_others = not set(numbers) <= set(serials)
+    is_in_future = any(day > date.today() for day in serials.values())
+    follows_order = order and numbers and all(_date(cell, order) for cell in numbers)
+    return {} if has_others or is_in_future or follows_order else serials
+
+
+def _with_dashes(digits: str) -> str:
+    """Part a date such as 040315 or 20150403. A spreadsheet drops its leading 0."""
+    digits = digits.zfill(len(digits) + len(digits) % 2)
+    if re.fullmatch("(19|20)[0-9]{2}(0[1-9]|1[0-2])[0-9]{2}", digits):
+        return f"{digits[:4]}-{digits[4:6]}-{digits[6:]}"
+    return f"{digits[:2]}-{digits[2:4]}-{digits[4:]}"
+
+
 def _date(cell: str, order: str) -> date | None:
     text = _TIME.sub("", cell).casefold()
-    if re.fullmatch(r"[2-6][0-9]{4}(\.[0-9]+)?", text):  # a spreadsheet's count of days
-        return _EXCEL_DAY_0 + timedelta(int(float(text)))
-    if re.fullmatch("(19|20)[0-9]{6}", text):
-        text = f"{text[:4]}-{text[4:6]}-{text[6:]}"
+    if re.fullmatch("[0-9]{5,8}", text):
+        text = _with_dashes(text)
     parts = re.findall("[0-9]+|[a-z]+", text)
     if len(parts) != 3:
         return None

@@ -15,6 +15,7 @@ from ibmcarp.formats.units import TIMES
 from ipmref.model.base import Array
 
 _FEWEST_IN_A_SERIES = 6  # Fewer counts could run 1, 2, 3... by chance.
+_FEWEST_ALL_DIFFERENT = 20
 _REPLICATE = Role("replicate", "replicate")
 _WITH_PLUS = re.compile(r"([0-9]+)\s*\+")
 _YOUNG_OF_YEAR = ("yoy", "young of year", "young-of-year", "young of the year")
@@ -46,18 +47,61 @@ def fish_in_each_row(table: Table) -> Array:
     if not has_counts(table):
         table.ledger.remarks.append("Each row is taken as one fish.")
         return np.ones(len(table))
+    table.expect_counts(COUNT)
     counts = table.numbers(COUNT, 0)
-    is_a_series = len(counts) >= _FEWEST_IN_A_SERIES and (np.diff(counts) == 1).all()
-    could_be_a_label = table.heading(COUNT).casefold() in ("n", "num", "number")
-    if is_a_series and could_be_a_label and not table.is_chosen(COUNT):
-        how = table.choices.how_to_name
-        table.fail(
-            None,
-            COUNT,
-            f"it rises by 1 in each row, as the numbers of single fish do. Say which it is: "
-            f"{how('count', NO_COLUMN)} for single fish, or {how('count', table.heading(COUNT))}",
+    how = table.choices.how_to_name
+    is_of_hauls = "catch" in table.heading(COUNT).casefold() and _is_in_runs(counts)
+    if _could_be_labels(table, fewest=4) or (is_of_hauls and not table.is_chosen(COUNT)):
+        table.ledger.cautions.append(
+            f'"{table.heading(COUNT)}" is taken to count the fish of each row. If it numbers single '
+            f"fish or is of a whole haul, give {how('count', NO_COLUMN)}."
         )
     return counts
+
+
+def _is_in_runs(counts: Array) -> bool:
+    repeats = (counts[1:] == counts[:-1]) & (counts[1:] > 1)
+    return bool(repeats.sum() >= len(counts) / 3)
+
+
+def _could_be_labels(table: Table, fewest: int = _FEWEST_IN_A_SERIES) -> bool:
+    """The numbers of single fish are all different, and mostly in order."""
+    if table.is_chosen(COUNT) or table.heading(COUNT).casefold() not in ("n", "num", "number"):
+        return False
+    cells = table.peek(COUNT)
+    if len(set(cells)) < len(cells) or not all(cell.isascii() and cell.isdigit() for cell in cells):
+        return False
+    is_in_order = cells == sorted(cells, key=float)
+    return len(cells) >= (fewest if is_in_order else _FEWEST_ALL_DIFFERENT)
+
+
+def pass_over_labels(table: Table, *, only_a_series: bool = False) -> None:
+    """Take the rows as single fish if the column of counts seems to number them.
+
+    With `only_a_series`, it must rise by 1 in each row.
+    """
+    if len(table.matches(COUNT)) != 1 or not _could_be_labels(table):
+        return
+    if only_a_series and (np.diff(list(map(float, table.peek(COUNT)))) != 1).any():
+        return
+    heading = table.heading(COUNT)
+    table.dismiss(COUNT)
+    table.ledger.cautions.append(
+        f'"{heading}" is taken to number single fish, since no two rows have the same. If it '
+        f"counts them, give {table.choices.how_to_name('count', heading)}."
+    )
+
+
+def note_tally(table: Table, fish: float, *, doubtful: bool = False) -> None:
+    """Say that rows stand for several fish. A heading such as "catch" can be of the whole sample."""
+    table.ledger.remarks.append(f"It is a tally of {fish:,.0f} fish.")
+    heading = table.heading(COUNT)
+    is_plain = re.search(r"(?i)^(count|freq|tally|n$|n\(\))", heading)
+    if (doubtful or not is_plain) and not table.is_chosen(COUNT) and fish > len(table):
+        table.ledger.cautions.append(
+            f'"{heading}" is taken as the number of fish that had exactly the values of its row. If '
+            f"it is not, or those are means, give {table.choices.how_to_name('count', NO_COLUMN)}."
+        )
 
 
 def plus_group(table: Table, role: Role) -> list[int]:

@@ -1,5 +1,6 @@
 """A table of measured fish, as entries of [[initial]] or [[release]]."""
 
+import re
 from collections import defaultdict
 from collections.abc import Container
 from typing import Any, NoReturn
@@ -8,6 +9,10 @@ import numpy as np
 
 from ibmcarp.errors import InputError
 from ibmcarp.formats.cells import is_unrecorded
+from ibmcarp.formats.doubts import (
+    column_of_nodes,
+    mind_table_of_fish,
+)
 from ibmcarp.formats.fish_rows import ages_as_written, caution_if_pooled, has_counts, in_years
 from ibmcarp.formats.headings import NO_COLUMN, Role, folded
 from ibmcarp.formats.lengths import length_bins, with_closed_ends
@@ -57,6 +62,7 @@ class FishTable:
             self._groups(entry),
             self._ages(entry),
         )
+        mind_table_of_fish(table, bins, is_whole=self._is_whole, is_release=is_release)
         rows = zip(*(values.tolist() for values in bins), *columns, strict=True)
         self._lots = [lot for lot in map(Lot._make, rows) if lot.fish]
         total = sum(lot.fish for lot in self._lots)
@@ -102,6 +108,9 @@ class FishTable:
 
     def _nodes(self, entry: Entry, nodes: list[str]) -> list[str | None]:
         if not self._has(Role("node", "node"), "node", entry):
+            if "node" not in entry and (heading := column_of_nodes(self._table, nodes)):
+                how = self._table.choices.how_to_name("node", heading)
+                self._table.fail(None, None, f"it has no column node. Give {how}")
             return [None] * len(self._table)
         return self._table.names("node", nodes)
 
@@ -134,6 +143,9 @@ class FishTable:
     def _ages(self, entry: Entry) -> list[int | None]:
         table = self._table
         self._has_ages = self._has(AGE, "age", entry)
+        if self._has_ages and not table.is_chosen(AGE) and folded(table.heading(AGE)) != "age":
+            # A column such as age_class can hold words.
+            self._has_ages = any(re.search("[0-9]", cell) for cell in set(table.peek(AGE)))
         if not self._has_ages:
             return [None] * len(table)
         years = in_years(table, AGE, ages_as_written(table, AGE), None)
@@ -164,10 +176,12 @@ class FishTable:
         before = self._females()
         self._lots = with_sexes(self._lots, fraction, whole=self._is_whole)
         females = self._females() - before
+        outcome = "are shared out"
+        if self._is_whole:
+            outcome = f"became {number(females)} female and {number(unsexed - females)} male,"
         self._table.ledger.cautions.append(
-            f"{number(unsexed)} fish of unknown sex became {number(round(females, 6))} female and "
-            f"{number(round(unsexed - females, 6))} male, by life.female_fraction = {fraction:g}. "
-            "They are the same in every replicate."
+            f"{number(unsexed)} fish of unknown sex {outcome} by life.female_fraction = "
+            f"{fraction:g}. They are the same in every replicate."
         )
         if one_sex > _NOTABLE_CHANCE:
             self._table.ledger.cautions.append(

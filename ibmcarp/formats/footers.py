@@ -20,14 +20,15 @@ _LABEL = re.compile(
 )
 # The other labels could as well be places, such as SD and SE.
 _SURE_LABEL = re.compile("total|sum|mean|average|avg|gesamt|moyenne|promedio", re.IGNORECASE)
-_SUBTOTAL = re.compile(r"(.+ )?(sub-?)?total( .+)?:?", re.IGNORECASE)
+_SUBTOTAL = re.compile(r"(.+ )?((sub-?)?total|sum|mean|average|count)( .+)?:?", re.IGNORECASE)
+_FISH_LABEL = re.compile(r"\D*\d+")  # such as F17
 _FEWEST_SUMMED = 5  # Of fewer rows, one could be the sum of the others by chance.
 _MOST_BELOW = 50
 
 
 def rows_that_are_not_data(rows: Rows, measured: Sequence[int]) -> dict[int, str]:
     """Return each such row, with what it is. `measured` are the columns that hold the data."""
-    found = _subtotals(rows, measured)
+    found = _subtotals(rows, measured) | _below_a_summary(rows, measured)
     doubtful = []
     is_summarised = False
     for row in range(len(rows) - 1, max(len(rows) - 1 - _MOST_BELOW, 0), -1):
@@ -46,6 +47,35 @@ def rows_that_are_not_data(rows: Rows, measured: Sequence[int]) -> dict[int, str
         else:
             break
     return {row: what for row, what in found.items() if is_summarised or row not in doubtful}
+
+
+def labelled_as_summaries(rows: Rows) -> list[int]:
+    """Return the rows that start with a word such as "Mean", if they are the exceptions."""
+    found = [row for row, cells in enumerate(rows) if _SUBTOTAL.fullmatch(_first_filled(cells))]
+    return found if len(found) < len(rows) / 3 else []
+
+
+def _below_a_summary(rows: Rows, measured: Sequence[int]) -> dict[int, str]:
+    """Under a row such as "Mean", rows with labels of their own are more statistics."""
+    top = len(rows)
+    for row in range(len(rows) - 1, max(len(rows) - 1 - _MOST_BELOW, 0), -1):
+        label = _first_filled(rows[row])
+        if not re.search(r"[^\W\d]", label) or _is_a_value(rows[row], rows[:row]):
+            break
+        if _LABEL.fullmatch(label) and _SURE_LABEL.search(label):
+            top = row
+    found = {
+        row: NOTE if _is_note(rows[row], [], measured) else SUMMARY for row in range(top, len(rows))
+    }
+    labels = [_first_filled(rows[row]) for row in found if found[row] == SUMMARY]
+    return {} if any(map(_FISH_LABEL.fullmatch, labels)) else found
+
+
+def _is_a_value(cells: Sequence[str], above: Rows) -> bool:
+    """Say whether a row starts with a sex, or with a word that its column has already."""
+    first = _first_filled(cells)
+    column = cells.index(first)
+    return first.casefold() in ("f", "m") or any(_cell(row, column) == first for row in above)
 
 
 def _cell(cells: Sequence[str], column: int) -> str:
@@ -76,9 +106,7 @@ def _is_note(cells: Sequence[str], above: Rows, measured: Sequence[int]) -> bool
     first = _first_filled(cells)
     if first == UNCALCULATED or is_unrecorded(first):
         return False
-    column = cells.index(first)
-    is_a_value = first.casefold() in ("f", "m") or any(_cell(row, column) == first for row in above)
-    if is_a_value:  # A sex or a species with no measurement is a fish.
+    if _is_a_value(cells, above):  # a fish with no measurement
         return False
     begins_as_a_number = re.match(r"[-+<>=\u2264\u2265(\[~. ]*[0-9]", first)
     is_prose = len(re.findall(r"[^\W\d]{3,}", first)) > 1
@@ -103,19 +131,39 @@ def _sums_up(cells: Sequence[str], above: Rows, column: int) -> bool:
 def _is_sum(cells: Sequence[str], above: Rows, measured: Sequence[int]) -> bool:
     """A total with no label has the sum of the rows above in each column of data that it fills."""
     filled = [column for column in measured if _cell(cells, column)]
-    if len(above) < _FEWEST_SUMMED or not filled:
+    has_a_sex = any(cell.casefold() in ("f", "m", "female", "male") for cell in cells)
+    if len(above) < _FEWEST_SUMMED or not filled or has_a_sex:
         return False
     return all(_sums_up(cells, above, column) for column in filled)
 
 
+def _summarises(cells: Sequence[str], above: Rows, column: int) -> bool:
+    """Say whether a cell is the sum, the count or the rounded mean of those above it."""
+    values = [_value(_cell(row, column)) for row in above if looks_numeric(_cell(row, column))]
+    if not values or not looks_numeric(_cell(cells, column)):
+        return False
+    value = _value(cells[column])
+    rounding = 0.5 * 10.0 ** -len(cells[column].replace(",", ".").partition(".")[2])
+    is_mean = abs(value - sum(values) / len(values)) <= rounding + 1e-9 * abs(value)
+    label = _first_filled(cells).casefold()
+    if "mean" in label or "average" in label:
+        return is_mean
+    return ("count" in label and value == len(values)) or _sums_up(cells, above, column)
+
+
 def _subtotals(rows: Rows, measured: Sequence[int]) -> dict[int, str]:
-    """Among the data, a row is a subtotal if it says so and sums the rows since the last one."""
+    """Among the data, a row is a subtotal if it says so and summarises the rows since the last."""
     found = {}
-    start = 0
+    block: list[Sequence[str]] = []
+    has_ended = False
     for row, cells in enumerate(rows):
-        if not _SUBTOTAL.fullmatch(_first_filled(cells)):
-            continue
-        if any(_sums_up(cells, rows[start:row], column) for column in measured):
-            found[row] = SUMMARY
-        start = row + 1
+        if _SUBTOTAL.fullmatch(_first_filled(cells)):
+            has_ended = True
+            if any(_summarises(cells, block, column) for column in measured):
+                found[row] = SUMMARY
+        elif has_ended:
+            block = [cells]
+            has_ended = False
+        else:
+            block.append(cells)
     return found

@@ -87,7 +87,8 @@ def _unit_in_cell(cell: str) -> str:
 def _is_row_of_units(cells: list[str]) -> bool:
     words = list(filter(None, map(_unit_in_cell, cells)))
     are_units = all(LENGTHS.named(w) or TIMES.named(w) or WEIGHTS.named(w) for w in words)
-    return are_units and any(word in ("mm", "cm", "in", "inches") for word in words)
+    is_sure = any(len(word) > 1 and not WEIGHTS.named(word) for word in words)  # not M, for male
+    return are_units and is_sure
 
 
 def _has_row_names(headings: list[str], body: list[Row]) -> bool:

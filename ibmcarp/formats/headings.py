@@ -14,6 +14,12 @@ _SUFFIX = re.compile(r"(?<=.)[\s_.]+(mm|cm|m|in|g|kg|lb)\.?$")
 _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|[0-9]+")
 # These are taken as units even where nothing parts them from the name, as in "tlmm".
 _JOINED = re.compile(r"(mm|cm|inch|inches|kg|lbs|grams|days|weeks|months|years|yrs)$")
+_PERCENT = re.compile(r"%|per ?cent(age)?|(?<![a-z])(pct|perc)|pct$", re.IGNORECASE)
+_MULTIPLIER = re.compile(
+    r"thousand|million|hundred|1,?000|000s|10\^|1e[0-9]|(?<![a-z])[x\u00d7*] ?10"
+    r"|(0[.,][0-9]+|1/[0-9]+) ?[a-z]",
+    re.IGNORECASE,
+)
 
 
 @dataclass(frozen=True)
@@ -23,6 +29,7 @@ class Role:
     name: str
     headings: str
     units: Units | None = None
+    can_be_percent: bool = False
 
 
 def role_of(column: str | Role) -> Role:
@@ -40,6 +47,7 @@ def folded(name: str) -> str:
 
 def unit_in(heading: str, units: Units) -> str | None:
     """Return the unit in a heading such as "Length (mm)", "tl.cm" or "DaysAtLarge"."""
+    heading = heading.replace('(")', "(in)")
     words = _WORD.findall(heading)
     bracketed = _WORD.findall(" ".join(_BRACKETS.findall(heading)))
     for position, word in reversed(list(enumerate(words))):
@@ -51,6 +59,15 @@ def unit_in(heading: str, units: Units) -> str | None:
             return unit
     joined = _JOINED.search(folded(heading))
     return units.named(joined[1]) if joined else None
+
+
+def says_percent(heading: str) -> bool:
+    return bool(_PERCENT.search(heading))
+
+
+def has_multiplier(heading: str) -> bool:
+    """Such as "Eggs (thousands)" or "Length (0.1 mm)"."""
+    return bool(_MULTIPLIER.search(heading))
 
 
 def _bare(heading: str) -> str:
@@ -86,6 +103,11 @@ def positions(headings: Sequence[str], role: Role, chosen: Mapping[str, str]) ->
     """Return the columns for a role: those that the user chose, or of its first heading there."""
     if role.name in chosen:
         return [] if chosen[role.name] == NO_COLUMN else headed(headings, chosen[role.name])
+    return next(iter(candidates(headings, role, chosen)), [])
+
+
+def candidates(headings: Sequence[str], role: Role, chosen: Mapping[str, str]) -> list[list[int]]:
+    """Return the columns under each of a role's headings that is there, best first."""
     taken = {at for wanted in chosen.values() for at in headed(headings, wanted)}
     names = {
         at: _names(heading, role.units)
@@ -94,7 +116,9 @@ def positions(headings: Sequence[str], role: Role, chosen: Mapping[str, str]) ->
     }
     if role.name in ("count", "length"):  # not "Catch (kg)", nor "Size (g)"
         names = {at: found for at, found in names.items() if not unit_in(headings[at], WEIGHTS)}
-    for usual in map(folded, role.headings.split()):
-        if found := [at for at in names if usual in names[at]]:
-            return found
-    return []
+    usual = list(map(folded, role.headings.split()))
+    ranked = [[at for at in names if name in names[at]] for name in usual]
+    if role.can_be_percent:
+        plain = {at: _bare(_PERCENT.sub("", headings[at])) for at in names}
+        ranked += [[at for at in names if plain[at] == name] for name in usual]
+    return list(filter(None, ranked))

@@ -7,7 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ibmcarp.formats.cells import is_unrecorded, looks_numeric
-from ibmcarp.formats.fish_rows import fish_in_each_row, has_counts, leave_out_unrecorded
+from ibmcarp.formats.fish_rows import (
+    fish_in_each_row,
+    has_counts,
+    leave_out_unrecorded,
+    pass_over_labels,
+)
 from ibmcarp.formats.headings import Role
 from ibmcarp.formats.roles import COUNT, LENGTH, LOWER, UPPER
 from ibmcarp.formats.table import Table
@@ -19,8 +24,8 @@ from ipmref.model.tables import Length
 ANY_LENGTH = (LENGTH, LOWER)
 MEASURED = (LENGTH, LOWER, UPPER, COUNT)
 
-_END = r"([0-9.,]+?|-?Inf)"
-_SPAN = re.compile(rf"[(\[]?\s*{_END}\s*(?:-|\u2013|to|,(?=[0-9. Inf]+[)\]]$))\s*{_END}\s*[)\]]?")
+_END = r"([0-9.,]+?(?:e\+[0-9]+)?|-?Inf)"
+_SPAN = re.compile(rf"[(\[]?\s*{_END}\s*(?:-|\u2013|to|,(?=[0-9. Infe+]+[)\]]$))\s*{_END}\s*[)\]]?")
 _ABOVE = re.compile(r"(?:>=?|\u2265|over)\s*([0-9.,]+)|([0-9.,]+)\s*\+", re.IGNORECASE)
 _BELOW = re.compile(r"(?:<=?|\u2264|under)\s*([0-9.,]+)", re.IGNORECASE)
 
@@ -37,7 +42,8 @@ def stated_unit(table: Table, role: Role, given: str | None) -> str | None:
     """Return a column's unit, from its heading or from the user."""
     headed = table.unit(role)
     if headed and given and LENGTHS.named(str(given)) != headed:
-        table.fail(None, role, f"the lengths are in {headed}, not {given}. Leave out the unit")
+        words = "inches" if headed == "in" else headed
+        table.fail(None, role, f"the lengths are in {words}, not {given}. Leave out the unit")
     return headed or given
 
 
@@ -79,7 +85,8 @@ def length_bins(table: Table, scale: Length, unit: str | None, width: float | No
     A row is one measured fish, or a count: at a length, in a bin such as 30-40, or in one of
     `width` from its length up.
     """
-    has_both_ends = table.has(LOWER) and table.has(UPPER) and not table.is_chosen(LENGTH)
+    pass_over_labels(table, only_a_series=True)
+    has_both_ends = table.has(LOWER) and table.has(UPPER) and not _prefers_lengths(table)
     first = LENGTH if table.has(LENGTH) and not has_both_ends else LOWER
     last = UPPER if has_both_ends else first
     _leave_out_unmeasured(table, first)
@@ -99,12 +106,23 @@ def length_bins(table: Table, scale: Length, unit: str | None, width: float | No
         table.fail(int(row), last, "the bin ends below its start. Swap its ends")
     if width:
         high = np.where(low == high, low + width, high)
-        table.ledger.remarks.append(f"Each length starts a bin {width:g} wide.")
+        table.ledger.remarks.append(
+            f"Each length starts a bin {width:g} wide, in the table's unit."
+        )
     # One end's heading can give the unit of both.
     unit = stated_unit(table, first, unit) or table.unit(last)
     high_unit = table.unit(last) or unit
     low = converted(table, first, low, scale, unit)
     return Bins(low, converted(table, last, high, scale, high_unit), counts)
+
+
+def _prefers_lengths(table: Table) -> bool:
+    """Beside measured lengths, "length_min" and "length_max" can be just their classes."""
+    if table.is_chosen(LENGTH):
+        return True
+    if table.is_chosen(LOWER) or len(table.matches(LENGTH)) != 1 or has_counts(table):
+        return False
+    return "min" in table.heading(LOWER).casefold() and table.is_numeric(LENGTH)
 
 
 def _leave_out_unmeasured(table: Table, role: Role) -> None:
@@ -138,6 +156,18 @@ def _ends(table: Table, role: Role, row: int, cell: str) -> tuple[float, float]:
     if cell == "Inf":
         table.fail(row, role, '"Inf" is not a length. Give a number')
     return value(cell), value(cell)
+
+
+def class_middles(table: Table, role: Role) -> Array | None:
+    """Return the middle of each row's class, such as 300-349, if the column has classes."""
+    cells = table.text(role)
+    if not any(map(_SPAN.fullmatch, set(cells))):
+        return None
+    middles = np.array([sum(_ends(table, role, *cell)) / 2 for cell in enumerate(cells)])
+    for row in np.flatnonzero(~np.isfinite(middles) | (middles <= 0)):
+        table.fail(int(row), role, "the class has no middle. Give both its ends, or a length")
+    table.ledger.remarks.append("A class of length is taken at its middle.")
+    return middles
 
 
 def _upper_end(table: Table, row: int, cell: str) -> float:

@@ -10,6 +10,7 @@ from ibmcarp.errors import InputError
 from ibmcarp.formats import choices
 from ibmcarp.formats.cells import is_missing
 from ibmcarp.formats.choices import Choices
+from ibmcarp.formats.doubts import column_of_nodes, mind_unread_nodes, mind_unread_sexes
 from ibmcarp.formats.fish_rows import caution_if_pooled
 from ibmcarp.formats.fish_table import FishTable
 from ibmcarp.formats.headings import Role
@@ -62,6 +63,7 @@ class Readers:
     def _open_numbers(self, entry: Entry, *columns: Role | str, key: str = "file") -> Table:
         table = self.open(entry, *columns, measured=columns, key=key)
         caution_if_pooled(table)
+        mind_unread_sexes(table)
         return table
 
     def _open_years(self, entry: Entry, column: Role | str) -> Table:
@@ -79,6 +81,8 @@ class Readers:
     def readings(self) -> list[Reading]:
         """Return the accounts of the tables that were read since the last call."""
         tables, self.opened = self.opened, []
+        for table in tables:
+            mind_unread_nodes(table, self.names("nodes"))
         return [table.reading() for table in tables]
 
     @property
@@ -145,7 +149,7 @@ class Readers:
             entry.pop("unit", None),
             within=False,
         )
-        values = table.numbers(column, 0, np.inf if name in ("weight", "eggs") else 1)
+        values = table.numbers(column, 0) if name in ("weight", "eggs") else table.chances(column)
         order = np.argsort(lengths, kind="stable")
         for place in np.flatnonzero(np.diff(lengths[order]) == 0):
             table.fail(int(order[place + 1]), LENGTH, "the length is repeated. Give each once")
@@ -177,7 +181,9 @@ class Readers:
             raise InputError(
                 "with by_year, rate can only be a logistic curve without its max, which the table gives."
             )
-        values = (table.wholes(column) if name == "count" else table.numbers(column, 0, 1)).tolist()
+        if name == "count":
+            table.expect_counts(column)
+        values = (table.wholes(column) if name == "count" else table.chances(column)).tolist()
         selections = self._selections(table, entry, "year", "node", "group", "season")
         fish = None
         if "file" in entry and name == "count":
@@ -187,9 +193,10 @@ class Readers:
         entries, seen = list[Entry](), set()
         for row, chosen in enumerate(selections):
             if (label := tuple(chosen.items())) in seen:
-                table.fail(
-                    row, "year", "the row repeats an earlier one's year and place. Give each once"
-                )
+                fix = "Give each once"
+                if heading := column_of_nodes(table, self.names("nodes")):
+                    fix = f"Give {table.choices.how_to_name('node', heading)}"
+                table.fail(row, "year", f"the row repeats an earlier one's year and place. {fix}")
             seen.add(label)
             year, value = (
                 chosen.pop("year"),
@@ -268,12 +275,13 @@ class Readers:
                 if a != b
             ]
             return _within_limit(table, [entry | route for route in routes])
+        mind_unread_sexes(table)
         columns = {end: table.names(end, nodes) for end in ("from", "to")}
-        columns["probability"] = table.numbers("probability|p|prob", 0, 1).tolist()
+        columns["probability"] = table.chances("probability|p|prob").tolist()
         if table.has("survival"):
             if "survival" in entry:
                 table.fail(None, "survival", "survival is given in the scenario too. Keep one")
-            columns["survival"] = table.numbers("survival", 0, 1).tolist()
+            columns["survival"] = table.chances("survival").tolist()
         routes, seen = [], set()
         for row, chosen in enumerate(
             self._selections(table, entry, "group", "season", "first_year", "last_year")

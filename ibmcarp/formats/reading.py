@@ -21,6 +21,7 @@ class Ledger:
     def __init__(self) -> None:
         self.roles: dict[int, str | None] = {}  # of each column that was read
         self.units: dict[int, str] = {}  # in words
+        self.scaled: set[int] = set()  # the columns that have been multiplied by a factor
         self.left_out: dict[str, list[int]] = defaultdict(list)  # row numbers, by reason
         self.unselected = 0
         self.selection = ""

@@ -15,8 +15,8 @@ UPPER = Role("upper", "upper longest max_length length_max to", LENGTHS)
 COUNT = Role(
     "count",
     "count n number frequency freq counts n_fish no_fish num_fish number_fish n_of_fish no_of_fish "
-    "number_of_fish fish_count total_count catch total_catch n_caught num_caught number_caught "
-    "num qty quantity tally individuals abundance",
+    "number_of_fish fish_count total_count catch total_catch n_caught no_caught num_caught number_caught "
+    "count_of_fish sum_of_count num qty quantity tally individuals abundance",
 )
 SEX = Role("sex", "sex gender sex_code")
 AGE = Role(
@@ -55,7 +55,7 @@ INTERVAL = Role(
     "interval",
     "years interval days months weeks dt delta_t delta_time time_at_large time_at_liberty "
     "years_at_large years_at_liberty days_at_large days_at_liberty months_at_large "
-    "months_at_liberty days_out dal tal elapsed elapsed_time time_elapsed time_interval duration",
+    "months_at_liberty days_out dal tal elapsed elapsed_time time_elapsed time_interval",
     TIMES,
 )
 RELEASE_DATE = Role(

@@ -11,11 +11,28 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ibmcarp.errors import InputError
-from ibmcarp.formats.cells import Numerals, is_missing, is_unrecorded, looks_numeric
+from ibmcarp.formats.cells import (
+    Numerals,
+    doubtful_decimal,
+    is_missing,
+    is_unrecorded,
+    looks_numeric,
+)
 from ibmcarp.formats.choices import Choices
-from ibmcarp.formats.footers import rows_that_are_not_data
+from ibmcarp.formats.footers import labelled_as_summaries, rows_that_are_not_data
 from ibmcarp.formats.header import find_table, first_rows, headings_and_body
-from ibmcarp.formats.headings import NO_COLUMN, Role, folded, headed, positions, role_of, unit_in
+from ibmcarp.formats.headings import (
+    NO_COLUMN,
+    Role,
+    candidates,
+    folded,
+    has_multiplier,
+    headed,
+    positions,
+    role_of,
+    says_percent,
+    unit_in,
+)
 from ibmcarp.formats.reading import Ledger, Reading, listed, quoted, rows_in_words
 from ibmcarp.formats.sheets import UNCALCULATED, Sheet, sheet_of, untrimmed_cells
 from ipmref.model.base import Array, suggest
@@ -74,6 +91,18 @@ class Table:
 
     def has(self, column: Role | str) -> bool:
         return bool(self.matches(column))
+
+    def rivals(self, role: Role) -> list[str]:
+        """Return the other headings that could have played a role."""
+        if self.is_chosen(role):
+            return []
+        found = candidates(self.headings, role, self.choices.columns)
+        others = {at for columns in found for at in columns}.difference(self.matches(role))
+        return [self.headings[at] for at in sorted(others)]
+
+    def dismiss(self, role: Role) -> None:
+        """Let no column play a role, whatever its heading."""
+        self._positions[role] = []
 
     def is_chosen(self, role: Role) -> bool:
         """Say whether the user named this role's column."""
@@ -148,7 +177,34 @@ class Table:
                 wanted = f"{least:g} or more" if value < least else f"{most:g} or less"
                 wanted = wanted.replace(f"{ABOVE_ZERO:g} or more", "more than 0")
                 self.fail(row, column, f"{cell} is out of range. Give {wanted}")
+        if example := doubtful_decimal(self.peek(column), values):
+            self.ledger.cautions.append(
+                f'{example} in "{self.heading(column)}" is read as a decimal, though the other '
+                "numbers are whole and far larger. If it has a thousands separator, remove that."
+            )
         return values
+
+    def chances(self, column: Column) -> Array:
+        """Return numbers from 0 to 1, from percentages if the heading and the values say so."""
+        if not says_percent(self.heading(column)):
+            return self.numbers(column, 0, 1)
+        values = self.numbers(column, 0, 100)
+        if values.max() > 1:
+            self.ledger.units[self.position(column)] = "percent"
+            return values / 100
+        self.ledger.cautions.append(  # A workbook stores 25% as 0.25.
+            f'no value of "{self.heading(column)}" is over 1, so they are taken as proportions. If '
+            "they are percentages, divide them by 100."
+        )
+        return values
+
+    def expect_counts(self, column: Column) -> None:
+        """A count of "10,000" shows the decimal mark of a file that has commas between its cells."""
+        self._numerals.learn_from_counts(self.peek(column))
+
+    def unread(self) -> list[int]:
+        """Return the columns that have a heading, and have not been read."""
+        return [at for at, name in enumerate(self.headings) if name and at not in self.ledger.roles]
 
     def wholes(self, column: Column, least: int = 0, most: int = 10**15) -> NDArray[np.int64]:
         values = self.numbers(column, least, most)
@@ -216,6 +272,10 @@ class Table:
         for wanted in self.choices.columns.values():
             if wanted != NO_COLUMN:
                 self._headed(wanted)
+        width = len(self.headings)
+        headers = [row for row, cells in enumerate(self._rows) if cells[:width] == self.headings]
+        if measured:
+            self.leave_out(headers, "as a repeated header", routine=True)
         found = rows_that_are_not_data(self._rows, measured) if measured else {}
         reasons = {self.row_numbers[row]: reason for row, reason in found.items()}
         for reason in sorted(set(reasons.values())):
@@ -226,6 +286,11 @@ class Table:
                 self.fail(row, None, "has more cells than the header. Quote text that has commas")
         selections = [self._select(*choice) for choice in self.choices.where.items()]
         self.ledger.selection = " and ".join(selections)
+        if measured and (labelled := labelled_as_summaries(self._rows)):
+            where = rows_in_words([self.row_numbers[row] for row in labelled])
+            self.ledger.cautions.append(
+                f"a total or mean among the data is kept as data: {where}. Remove it if it is one."
+            )
 
     def _headed(self, wanted: str) -> int:
         found = headed(self.headings, wanted)
@@ -246,6 +311,12 @@ class Table:
                 self.fail(None, column, f'no row has "{value}". Choose from: {present}')
         wanted = set(map(_comparable, values))
         others = {row for row, cell in enumerate(cells) if keys[cell] not in wanted}
+        blanks = [self.row_numbers[row] for row in others if not cells[row]]
+        if blanks:
+            self.ledger.cautions.append(
+                f'"{self.headings[column]}" is empty in {rows_in_words(blanks)}, which the selection '
+                "leaves out. If cells are merged or left blank to mean the same again, fill them."
+            )
         self.ledger.unselected += len(others)
         self._drop(others)
         return f"{self.headings[column]} = {' or '.join(values)}"
@@ -260,11 +331,20 @@ class Table:
                 self.fail(None, None, f'"{heading}" cannot serve as {role} here. Leave that out')
         if example := self._numerals.grouped_example:
             self.ledger.remarks.append(f"Numbers such as {example} have thousands separators.")
-        idle = [
-            heading
-            for column, heading in enumerate(self.headings)
-            if heading and column not in self.ledger.roles and self.is_numeric(column)
-        ]
+        for column, role_name in self.ledger.roles.items():
+            heading = self.headings[column]
+            if role_name and has_multiplier(heading) and column not in self.ledger.scaled:
+                self.ledger.cautions.append(
+                    f'the factor in the heading "{heading}" is not applied. If it is one, and not a '
+                    "precision, scale the column."
+                )
+        for column in self.unread():
+            if folded(self.headings[column]) in ("unit", "units", "lengthunit", "lengthunits"):
+                self.ledger.cautions.append(
+                    f'the column "{self.headings[column]}" is not read. Give all rows one unit, and '
+                    "state it in the heading."
+                )
+        idle = [self.headings[column] for column in self.unread() if self.is_numeric(column)]
         source = f"{self.path.name}{self._sheet_name}"
         return self.ledger.reading(source, self.headings, len(self), idle)
 
@@ -279,7 +359,7 @@ def _comparable(cell: str) -> str | float:
     try:
         number = float(cell)
     except ValueError:
-        return " ".join(cell.casefold().split())
+        return " ".join(cell.casefold().split()).removesuffix(" 00:00:00")
     is_exact = abs(number) < 1e15 and "e" not in cell.casefold() and "_" not in cell
     return number if is_exact else cell.casefold()
 

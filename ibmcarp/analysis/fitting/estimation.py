@@ -18,6 +18,7 @@ _Z = 1.959964  # 95%
 _RISE_AT_A_STEP = -2 * np.log(1 - np.sqrt(0.95))  # the likelihood ratio's limit at a change point
 _TOLERANCE = 1e-10
 _MOST_RESTARTS = 3
+_ALONE = 0.99  # the leverage of a row that has a parameter to itself
 
 
 class Estimate(NamedTuple):
@@ -117,7 +118,7 @@ def _freedom_of_hc3(changes: Array, influence: Array) -> float:
     """
     basis = linalg.orth(changes / np.linalg.norm(changes, axis=0).clip(1e-300), rcond=1e-7)
     leverage = np.sum(basis**2, axis=1)
-    weights = (influence / np.abs(influence).max() / (1 - leverage.clip(max=0.99))) ** 2
+    weights = (influence / np.abs(influence).max() / (1 - leverage.clip(max=_ALONE))) ** 2
     mean = np.sum(weights * (1 - leverage))
     half_variance = np.sum(weights**2 * (1 - 2 * leverage)) + np.sum(
         (basis.T * weights @ basis) ** 2
@@ -151,9 +152,12 @@ class _Errors:
             sampling = np.diag(fitted.mean) - np.outer(fitted.mean, fitted.mean)
             self._covariance = influence @ sampling @ influence.T / problem.trials.sum()
         elif problem.family == "squares":  # known as HC3
-            leverage = np.einsum("ij,ji->i", changes, influence).clip(max=0.99)
+            leverage = np.einsum("ij,ji->i", changes, influence).clip(max=_ALONE)
             squares = (problem.residuals(fitted) / (1 - leverage)) ** 2
-            self._covariance = influence * squares @ influence.T
+            # The curve is drawn through a row that stands alone, which leaves it no residual.
+            squares = np.where(leverage < _ALONE, squares, squares.clip(min=self.unit))
+            untold = self._model - self.unit * influence @ influence.T  # what no row bears on
+            self._covariance = influence * squares @ influence.T + untold
         self._changes = changes
         self._influence = influence
 
@@ -188,6 +192,8 @@ class _Errors:
         error = float(np.sqrt(variance))
         lower = max(value - self._t * error, parameter.low)
         upper = min(value + self._t * error, parameter.high)
+        if problem.family == "squares" and np.ptp(problem.observed) == 0:  # Many curves are level.
+            return Estimate(name, value, np.nan, np.nan, np.nan, False)
         if replaces not in self._free or not variance > 0 or self.unit == 0:
             return Estimate(name, value, error, lower, upper, bool(np.isfinite(error)))
 

@@ -15,6 +15,7 @@ from ibmcarp.argument_types import typed
 from ibmcarp.errors import InputError
 from ibmcarp.formats.choices import Choices
 from ibmcarp.formats.dates import ORDERS
+from ibmcarp.formats.fish_rows import pass_over_labels
 from ibmcarp.formats.lengths import ANY_LENGTH, MEASURED
 from ibmcarp.formats.table import read_table
 from ibmcarp.formats.units import LENGTHS, TIMES
@@ -121,6 +122,7 @@ def fit(
 
     roles = (curve.x, curve.y)
     table = read_table(data, *roles, choices=_with_axes(choices, curve, x, y), measured=roles)
+    pass_over_labels(table)
     measurements = Measurements(
         table,
         curve.x,
@@ -133,6 +135,7 @@ def fit(
         date_order=date_order,
         outcomes={word: _meaning(word, value) for word, value in (outcomes or {}).items()},
     )
+    measurements.mind_percentages()
     fitting = curve.fitter(measurements, form)
     measurements.mind_pooling()
     labels = [measurements.labels[role] for role in roles]

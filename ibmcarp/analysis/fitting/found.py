@@ -76,7 +76,10 @@ def fitted(
     is_of_scenario = problem.family == "shares"
     reading = table.reading()
     held = _held(fitting, fix)
-    found = estimate(problem, held, fitting.derived)
+    try:
+        found = estimate(problem, held, fitting.derived)
+    except InputError as error:
+        raise InputError("\n".join([str(error), reading.account, *reading.cautions])) from None
     values = {name: float(f"{value:.6g}") for name, value in found.values.items()}
     life = fitting.keys(values)
     changes: dict[str, Any] = {f"life.{key}": value for key, value in life.items()}
@@ -118,7 +121,13 @@ def fitted(
 def _held(fitting: Fitting, fix: Mapping[str, float | None]) -> Values:
     parameters = fitting.problem.parameters
     held = {}
-    for name, value in {**fitting.fixed, **fix}.items():
+    asked: dict[str, float | None] = {}
+    for name, value in fix.items():
+        parameter = fitting.derived.get(name, name)
+        if not isinstance(parameter, str):
+            raise InputError(f"{name} cannot be held. Hold {parameter.replaces} in its place.")
+        asked[parameter] = value
+    for name, value in {**fitting.fixed, **asked}.items():
         if name not in parameters:
             raise InputError(
                 f"{name} is not a parameter of this curve. {suggest(name, parameters)}"

@@ -1,5 +1,6 @@
 """Von Bertalanffy growth, from lengths at age or from recaptures."""
 
+import re
 from collections import Counter
 from typing import Any
 
@@ -15,6 +16,7 @@ from ibmcarp.formats.fish_rows import (
     fish_in_each_row,
     has_counts,
     in_years,
+    note_tally,
     plus_group,
 )
 from ibmcarp.formats.roles import COUNT, FISH_ID, INTERVAL, RECAPTURE_DATE, RELEASE_DATE
@@ -26,6 +28,7 @@ _MOST_FISH = 2_000_000
 _OLDEST_MEDIAN, _LONGEST_MEDIAN_INTERVAL = 100, 30
 # Above these, it is more likely to be in months.
 _OLD_MEDIAN, _LONG_MEDIAN_INTERVAL = 30, 6
+_MEASURE = re.compile(r"(?<![a-z])(tl|fl|sl)(?![a-z])|total|fork|standard")
 _USUAL_NAMES: dict[str, Derived | str] = {"Linf": "asymptote", "K": "k"}
 
 
@@ -63,6 +66,7 @@ def recaptures(data: Measurements, form: str | None) -> Fitting:
     x = data.lengths(data.x)
     y = data.lengths(data.y)
     data.table.ledger.remarks.append("Each row is taken as one fish.")
+    _mind_rival_columns(data)
     if data.x_scale != data.y_scale:
         data.table.ledger.cautions.append(
             "--x-scale and --y-scale each act on one of the two columns of lengths, and they "
@@ -97,6 +101,25 @@ def recaptures(data: Measurements, form: str | None) -> Fitting:
     )
 
 
+def _mind_rival_columns(data: Measurements) -> None:
+    """Growth is a small difference, so the two lengths must be of one kind."""
+    table = data.table
+    headings = [table.heading(role) for role in (data.x, data.y)]
+    measures = {
+        found[0][0] for heading in headings if (found := _MEASURE.search(heading.casefold()))
+    }
+    if len(measures) > 1 and not table.is_chosen(data.x):
+        fix = f"Say which is at release, with {table.choices.how_to_name(data.x.name)}"
+        table.fail(None, None, f'"{headings[0]}" and "{headings[1]}" are different measures. {fix}')
+    for role in (data.x, data.y, INTERVAL):
+        rivals = table.rivals(role)
+        if rivals and role.name in table.ledger.roles.values():
+            table.ledger.cautions.append(
+                f'"{table.heading(role)}" serves as {role.name}, and "{rivals[0]}" is not used. To '
+                f"change that, give {table.choices.how_to_name(role.name, rivals[0])}."
+            )
+
+
 def _years_at_large(data: Measurements) -> Array:
     """Rows may be left out, so read the other columns after this."""
     table = data.table
@@ -118,7 +141,10 @@ def _years_at_large(data: Measurements) -> Array:
     else:
         data.complete()
         assumed = "one year between captures is assumed."
-        fix = f"If a column gives the time, name it with {table.choices.how_to_name('interval')}."
+        fix = (
+            f"If a column gives the time, name it with {table.choices.how_to_name('interval')}. "
+            "Dates have the roles release_date and recapture_date."
+        )
         if len(list(filter(None, table.headings))) > 2:
             table.ledger.cautions.append(f"{assumed} {fix}")
         table.ledger.remarks.append(assumed.capitalize())
@@ -202,7 +228,7 @@ def _ages(data: Measurements) -> Array:
 
 def _row_of_each_fish(data: Measurements, ages: Array) -> NDArray[np.intp]:
     table = data.table
-    if len(set(ages)) == len(ages) and not (ages % 1).any():
+    if len(set(ages)) == len(ages) and (has_counts(table) or not (ages % 1).any()):
         table.ledger.cautions.append(
             "each age has one row. If these are mean lengths, sd is not that of single fish."
         )
@@ -213,7 +239,7 @@ def _row_of_each_fish(data: Measurements, ages: Array) -> NDArray[np.intp]:
         return np.arange(len(table))
     if not 0 < counts.sum() <= _MOST_FISH:
         table.fail(None, COUNT, f"it counts {counts.sum():,.0f} fish. Give 1 to {_MOST_FISH:,}")
-    table.ledger.remarks.append(f"It is a tally of {counts.sum():,.0f} fish.")
+    note_tally(table, counts.sum(), doubtful=True)
     return np.repeat(np.arange(len(table)), table.wholes(COUNT))
 
 

@@ -9,14 +9,19 @@ from ibmcarp.analysis.fitting.measurements import Measurements
 from ibmcarp.formats.headings import Role
 from ibmcarp.formats.roles import AGE, LENGTH, NEXT_LENGTH, RELEASE_LENGTH, WEIGHT
 
-_SURVIVED = Role("survived", "survived survival alive survivors n_alive n_survived fate status")
+_SURVIVED = Role(
+    "survived",
+    "survived survival alive survivors n_alive n_survived fate status",
+    can_be_percent=True,
+)
 _SPAWNED = Role(
     "spawned",
     "spawned spawning mature maturity mat n_mature prop_mature maturity_status maturity_stage",
+    can_be_percent=True,
 )
 _EGGS = Role("eggs", "eggs fecundity n_eggs egg_count total_eggs egg_number")
 _CROWDING = Role("crowding", "crowding density biomass")
-_EFFECT = Role("survival", "survival effect")
+_EFFECT = Role("survival", "survival effect", can_be_percent=True)
 _AGE = Role(AGE.name, f"{AGE.headings} days months", AGE.units)  # as for larvae
 
 

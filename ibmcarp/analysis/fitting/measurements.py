@@ -4,9 +4,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ibmcarp.formats.cells import looks_numeric
 from ibmcarp.formats.fish_rows import caution_if_pooled, leave_out_unrecorded
-from ibmcarp.formats.headings import Role
-from ibmcarp.formats.lengths import stated_unit
+from ibmcarp.formats.headings import Role, says_percent
+from ibmcarp.formats.lengths import class_middles, stated_unit
 from ibmcarp.formats.roles import SEX
 from ibmcarp.formats.table import Table
 from ibmcarp.formats.units import LENGTHS
@@ -35,20 +36,36 @@ class Measurements:
         for role in (self.x, self.y, *others):
             leave_out_unrecorded(self.table, role)
 
+    def mind_percentages(self) -> None:
+        """Take percentages as their heading says, unless the user gave a factor."""
+        table = self.table
+        if not (self.y.can_be_percent and says_percent(table.heading(self.y))) or self.y_scale != 1:
+            return
+        cells = enumerate(table.peek(self.y))
+        if any(looks_numeric(cell) and table.number(cell, row, self.y) > 1 for row, cell in cells):
+            self.y_scale = 0.01
+        else:  # A workbook stores 25% as 0.25.
+            table.ledger.cautions.append(
+                f'no value of "{table.heading(self.y)}" is over 1, so they are taken as proportions. '
+                "If they are percentages, give --y-scale 0.01."
+            )
+
     def scale(self, role: Role) -> float:
         return self.x_scale if role == self.x else self.y_scale
 
     def numbers(self, role: Role, least: float = 0, most: float = np.inf) -> Array:
         scale = self.scale(role)
-        values = self.table.numbers(role, least, most / scale) * scale
+        middles = class_middles(self.table, role) if role.units is LENGTHS else None
+        values = self.table.numbers(role, least, most / scale) if middles is None else middles
         self.describe(role, self.table.unit(role) or ("unit not stated" if role.units else None))
-        return values
+        return values * scale
 
     def describe(self, role: Role, unit: str | None) -> None:
         """Note a column that is used as it stands, but for the user's factor."""
         words = [unit] if unit else []
         self.labels[role] = self.table.heading(role)
         if self.scale(role) != 1:
+            self.table.ledger.scaled.add(self.table.position(role))
             words.append(f"times {self.scale(role):g}")
             self.labels[role] += f" \u00d7 {self.scale(role):g}"
         if words:

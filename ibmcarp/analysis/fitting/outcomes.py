@@ -7,7 +7,7 @@ import numpy as np
 
 from ibmcarp.analysis.fitting.measurements import Measurements
 from ibmcarp.formats.cells import is_unrecorded, looks_numeric
-from ibmcarp.formats.fish_rows import fish_in_each_row, has_counts, leave_out_unrecorded
+from ibmcarp.formats.fish_rows import fish_in_each_row, has_counts, leave_out_unrecorded, note_tally
 from ibmcarp.formats.headings import Role, folded
 from ibmcarp.formats.reading import listed, quoted
 from ibmcarp.formats.roles import COUNT
@@ -28,6 +28,7 @@ _YES = {
     "survival": "alive live living survived survivor",
 }
 _NO = {"spawning": "immature imm im i juvenile juv virgin yoy", "survival": "dead died d mortality"}
+_MOST_STAGES = 10
 _UNKNOWN = ("u", "undetermined", "indeterminate")
 
 
@@ -41,12 +42,16 @@ def read_outcomes(kind: str, data: Measurements) -> Outcomes:
     table = data.table
     meanings = _meanings(kind, data)
     unknown = [
-        row for row, cell in enumerate(table.peek(data.y)) if meanings.get(folded(cell), 0) is None
+        row for row, cell in enumerate(table.peek(data.y)) if meanings.get(_word(cell), 0) is None
     ]
     table.leave_out(unknown, "for an unknown outcome", data.y)
+    size = _size_column(kind, data)
+    if size and size != COUNT and "" in table.peek(data.y) + table.peek(size):
+        table.ledger.cautions.append(
+            "an empty cell is taken as missing. If it means 0, as in a pivot table, write 0."
+        )
     data.complete()
     data.describe(data.y, None)
-    size = _size_column(kind, table)
     if size:
         leave_out_unrecorded(table, size)
 
@@ -58,6 +63,11 @@ def read_outcomes(kind: str, data: Measurements) -> Outcomes:
             table.fail(None, size, "with outcomes in words, a row has one outcome. Leave this out")
         return _tally(table, values)
     values = data.numbers(data.y)
+    if table.heading(data.y).casefold() in _FAILURES[kind].headings.split():
+        table.ledger.cautions.append(
+            f'"{table.heading(data.y)}" is fitted as the fish that {data.y.name}. If it is the '
+            "opposite, give --outcome 1=no --outcome 0=yes, or a column of the others."
+        )
     is_binary = bool(np.isin(values, (0, 1)).all())
     if size == COUNT and is_binary and _is_a_tally(data, values):
         return _tally(table, values)
@@ -76,16 +86,23 @@ def read_outcomes(kind: str, data: Measurements) -> Outcomes:
     return Outcomes(values, None)
 
 
+def _word(cell: str) -> str:
+    """Let 1.0 be 1, and "nearly.spent" be "nearly spent"."""
+    return re.sub(r"\.0+$", "", cell) if looks_numeric(cell) else folded(cell).replace(".", "")
+
+
 def _meanings(kind: str, data: Measurements) -> dict[str, int | None]:
     meanings: dict[str, int | None] = dict.fromkeys(_UNKNOWN)
     meanings |= dict.fromkeys(f"1 true t yes y {_YES[kind]}".split(), 1)
     meanings |= dict.fromkeys(f"0 false f no n {_NO[kind]}".split(), 0)
-    cells = {folded(cell): cell for cell in data.table.peek(data.y)}
+    if any(looks_numeric(word) and meaning is not None for word, meaning in data.outcomes.items()):
+        del meanings["0"], meanings["1"]  # They are stages, like the other numbers.
+    cells = {_word(cell): cell for cell in data.table.peek(data.y)}
     for word, meaning in data.outcomes.items():
-        if folded(word) not in cells:
+        if _word(word) not in cells:
             present = listed(quoted(sorted(cells.values())), 20)
             data.table.fail(None, data.y, f'no row has "{word}". Choose from: {present}')
-        meanings[folded(word)] = meaning
+        meanings[_word(word)] = meaning
     if kind == "spawning" and {"m", "f"} <= set(cells) and "m" not in map(folded, data.outcomes):
         data.table.fail(None, data.y, "M and F look like sexes. Give the column of maturity")
     return meanings
@@ -93,8 +110,7 @@ def _meanings(kind: str, data: Measurements) -> dict[str, int | None]:
 
 def _of_words(table: Table, role: Role, meanings: dict[str, int | None]) -> Array:
     cells = table.text(role)
-    meaning_of = {cell: meanings.get(folded(cell).replace(".", "")) for cell in cells}
-    meaning_of |= {cell: meanings[folded(cell)] for cell in meaning_of if folded(cell) in meanings}
+    meaning_of = {cell: meanings.get(_word(cell)) for cell in cells}
     unclear = [cell for cell, meaning in meaning_of.items() if meaning is None]
     if unclear:
         example = unclear[0] if re.fullmatch(r"[\w.]+", unclear[0]) else f'"{unclear[0][:60]}"'
@@ -112,10 +128,13 @@ def _of_words(table: Table, role: Role, meanings: dict[str, int | None]) -> Arra
     return np.array([meaning_of[cell] for cell in cells], np.float64)
 
 
-def _size_column(kind: str, table: Table) -> Role | None:
+def _size_column(kind: str, data: Measurements) -> Role | None:
     """Return the column that says how many fish each row stands for."""
-    roles = (TRIALS, _FAILURES[kind], COUNT)
-    present = [role for role in roles if table.has(role)]
+    table = data.table
+    cells = filter(looks_numeric, table.peek(data.y))
+    are_shares = data.y_scale != 1 or any(re.match(r"0?[.,]0*[1-9]", cell) for cell in cells)
+    roles = (TRIALS, COUNT) if are_shares else (TRIALS, _FAILURES[kind], COUNT)
+    present = [role for role in roles if table.matches(role) not in ([], table.matches(data.y))]
     for role in present:
         if table.is_chosen(role):
             return role
@@ -148,7 +167,7 @@ def _tally(table: Table, outcomes: Array) -> Outcomes:
     counts = fish_in_each_row(table)
     if has_counts(table):
         table.wholes(COUNT)
-        table.ledger.remarks.append(f"It is a tally of {counts.sum():,.0f} fish by outcome.")
+        note_tally(table, counts.sum())
     return _with_fish(table, outcomes, counts)
 
 
@@ -158,10 +177,9 @@ def _of_trials(data: Measurements, values: Array, size: Role) -> Outcomes:
     if size.name == "failures":
         trials += values
     elif size == COUNT and not table.is_chosen(COUNT):
+        _refuse_if_stages(data, values)
         table.ledger.roles[table.position(COUNT)] = TRIALS.name
-    are_proportions = (values % 1).any() and values.max() <= 1 and size.name != "failures"
-    if not are_proportions and "%" in table.heading(data.y):
-        table.fail(None, data.y, "these are percentages. Add --y-scale 0.01")
+    are_proportions = (values % 1).any() and values.max() <= 1
     if are_proportions or data.y_scale != 1:
         shares = data.numbers(data.y, 0, 1)
     else:
@@ -174,6 +192,20 @@ def _of_trials(data: Measurements, values: Array, size: Role) -> Outcomes:
         f"Each row is {what} that succeeded, of {trials.sum():,.0f} fish in all."
     )
     return _with_fish(table, shares, trials)
+
+
+def _refuse_if_stages(data: Measurements, values: Array) -> None:
+    """Small whole numbers beside a count can be the codes of stages, and not successes."""
+    table = data.table
+    are_codes = data.y_scale == 1 and not (values % 1).any() and values.max() < _MOST_STAGES
+    lengths = table.peek(data.x)
+    if are_codes and (len(set(lengths)) < len(lengths) or folded(table.heading(COUNT)) != "n"):
+        table.fail(
+            None,
+            data.y,
+            "these could be stages (--outcome 1=no --outcome 2=yes and so on), or the fish that "
+            f"succeeded ({table.choices.how_to_name('trials', table.heading(COUNT))}). Say which",
+        )
 
 
 def _with_fish(table: Table, shares: Array, trials: Array) -> Outcomes:

@@ -63,7 +63,7 @@ def in_proportion_to(sizes: Array) -> Array:
 
 
 def _line(x: Array, y: Array) -> tuple[float, float]:
-    slope = float(np.cov(x, y)[0, 1] / x.var(ddof=1)) if len(x) > 1 and x.var() else 0.0
+    slope = float(np.cov(x, y)[0, 1] / x.var(ddof=1)) if len(x) > 1 and np.ptp(x) else 0.0
     return float(y.mean() - slope * x.mean()) if len(x) else 0.0, slope
 
 
@@ -138,6 +138,10 @@ def chance(key: str, data: Measurements, form: str | None) -> Fitting:
     fitting = Fitting(problem, lambda p: {key: {"form": form} | p}, x, y, _CURVES[form])
     if key == "survival":
         return fitting._replace(scatter=np.ones(len(x)))
+    if _line(x, y)[1] < 0:
+        data.table.ledger.cautions.append(
+            "the longer fish are less often mature. If yes and no are swapped, use --outcome."
+        )
     note = (
         "L50 and L95 are where the curve is 50% and 95% of the way up to its max. For the usual "
         "maturity ogive, hold max at 1."

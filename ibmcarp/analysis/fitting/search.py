@@ -34,7 +34,7 @@ def distance(parameter: Parameter, start: float, end: float) -> float:
 
 def size_of(parameter: Parameter, value: float) -> float:
     """Return a step that would be a large change."""
-    return 1.0 if parameter.low > 0 else max(abs(value), abs(parameter.start)) or 1.0
+    return 1.0 if parameter.low > 0 else max(abs(value), abs(parameter.start) or 1.0)
 
 
 def nudged(parameter: Parameter, value: float) -> float:

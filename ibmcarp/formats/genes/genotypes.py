@@ -93,7 +93,9 @@ class GenotypeTable:
             return [numbers[cell] for cell in cells]
         if len(names) > 1:
             select = table.choices.how_to_select(table.heading(self._population), names[0])
-            place = f'populations = {{ "{names[0]}" = "{self._all_nodes[0]}", ... }}'
+            place = (
+                f'populations = {{ "{names[0]}" = "{match(names[0]) or self._all_nodes[0]}", ... }}'
+            )
             fix = f"give {select}" if pooled else f"give {select}, or their nodes as {place}"
             table.ledger.cautions.append(
                 f"{len(names):,} populations are pooled ({listed(quoted(names))}). To keep them "
@@ -128,9 +130,20 @@ class GenotypeTable:
             rows_of[node].append(row)
         sources = []
         for node, rows in rows_of.items():
-            source = {"genotypes": alleles[rows].reshape(len(rows), -1).tolist()}
+            source = {"genotypes": alleles[self._mingled(rows)].reshape(len(rows), -1).tolist()}
             sources.append(source | {"node": node} if node else source)
         return sources
+
+    def _mingled(self, rows: list[int]) -> list[int]:
+        """Fish take genotypes in turn, so spread each pooled population evenly among the others."""
+        if not self._population:
+            return rows
+        populations = self._table.peek(self._population)
+        members = defaultdict(list)
+        for row in rows:
+            members[populations[row]].append(row)
+        place = {row: (n + 0.5) / len(own) for own in members.values() for n, row in enumerate(own)}
+        return sorted(rows, key=lambda row: place[row])
 
     def _order(self, loci: Loci) -> list[int]:
         """Return the table's locus for each of the scenario's."""
@@ -160,6 +173,9 @@ class GenotypeTable:
         ledger = self._table.ledger
         count = "1 locus" if len(names) == 1 else f"{len(names):,} loci"
         ledger.remarks.append(f"It has {count}: {listed(names)}.")
+        ledger.remarks.append(
+            "Stocked fish take the rows in turn, so fewer fish leave some unused."
+        )
         if missing := int((alleles == UNKNOWN_ALLELE).sum()):
             ledger.remarks.append(
                 f"For {plural(missing, 'missing allele')} ({percent(missing / alleles.size)}), one "

@@ -16,6 +16,9 @@ from ibmcarp.formats.text import read_text
 
 _POP = re.compile(r"pop\b[^,]*[,\s]*", re.IGNORECASE)
 _GENEPOP_FISH = re.compile(r"([^,]*),[\s,]*((?:[0-9]{2,6}[\s,]*)+)")
+_HEADS_LABELS = re.compile(
+    r"(?i)(sample|id|indiv|individual|ind|fish|node|pop|population)s?([._]?(id|name|no))?"
+)
 _WHOLE = re.compile(r"-?[0-9]+")
 
 
@@ -25,14 +28,14 @@ def read_genotypes(path: Path, choices: Choices, loci: Any) -> Table:
         raise InputError("loci must be the number of loci in the file, such as 12.")
     sheets = first_rows(path, choices.sheet)
     lines = _lines(path) if sheets[0].delimiter else []
-    words = [(number, line.split()) for number, line in lines]
+    words = _without_structures_extras([(number, line.split()) for number, line in lines])
     genalex = [sheet for sheet in sheets if _is_genalex(sheet)]
     if _is_structure(words) and not genalex and not _first_pop(lines):
         return _structure(path, words, choices, loci)
     if loci is not None:
         raise InputError("loci is only for a STRUCTURE file. Leave it out.")
-    if _first_pop(lines):
-        return _genepop(path, lines, choices)
+    if start := _first_pop(lines):
+        return _genepop(path, lines, start, choices)
     if len(genalex) > 1 and not sheets[0].delimiter:
         names = ", ".join(sheet.name for sheet in genalex)
         raise InputError(f"{path} has genotypes on several sheets ({names}). Name the sheet.")
@@ -90,12 +93,20 @@ def _first_pop(lines: list[tuple[int, str]]) -> int | None:
     return None
 
 
-def _genepop(path: Path, lines: list[tuple[int, str]], choices: Choices) -> Table:
-    start = _first_pop(lines)
-    names = [name.strip() for _, line in lines[1:start] for name in line.split(",") if name.strip()]
+def _genepop_loci(lines: list[tuple[int, str]]) -> list[str]:
+    return [name.strip() for _, line in lines for name in line.split(",") if name.strip()]
+
+
+def _genepop(path: Path, lines: list[tuple[int, str]], start: int, choices: Choices) -> Table:
+    names = _genepop_loci(lines[1:start])
+    first_fish = _GENEPOP_FISH.match(lines[start + 1][1])
+    if lines[0][0] > 1 and first_fish and len(re.findall("[0-9]+", first_fish[2])) > len(names):
+        names = _genepop_loci(lines[:start])  # The title is an empty line.
     populations: list[list[tuple[int, str, list[str]]]] = []
+    titles = []
     for number, line in lines[start:]:
         if _POP.fullmatch(line):
+            titles.append(line[3:].strip(" \t,:_-"))
             populations.append([])
         elif fish := _GENEPOP_FISH.fullmatch(line):
             populations[-1].append((number, fish[1].strip(), re.findall("[0-9]+", fish[2])))
@@ -105,8 +116,12 @@ def _genepop(path: Path, lines: list[tuple[int, str]], choices: Choices) -> Tabl
             raise InputError(
                 f'{path}, row {number}: give a label, a comma and genotypes, or "Pop".'
             )
+    labels = [
+        title or _population_name([label for _, label, _ in fish])
+        for title, fish in zip(titles, populations, strict=True)
+        if fish
+    ]
     populations = [fish for fish in populations if fish]
-    labels = [_population_name([label for _, label, _ in fish]) for fish in populations]
     heading = "population"
     if len(set(labels)) < len(labels) or not all(labels):
         heading = NUMBERED
@@ -173,6 +188,15 @@ def _genalex(path: Path, sheet: Sheet, choices: Choices) -> Table:
     return _converted(path, rows, choices, "It is a GenAlEx file.", sheet.name)
 
 
+def _without_structures_extras(lines: list[Row]) -> list[Row]:
+    """Drop comments, and the row of distances between loci."""
+    lines = [(number, words) for number, words in lines if not words[0].startswith("#")]
+    has_distances = (
+        len(lines) > 2 and lines[1][1][0] == "-1" and len(lines[1][1]) == len(lines[0][1])
+    )
+    return [lines[0], *lines[2:]] if has_distances else lines
+
+
 def _is_data(words: list[str]) -> bool:
     """Say whether a line of a STRUCTURE file is a fish: a label or two, and then whole numbers."""
     return len(words) > 2 and all(map(_WHOLE.fullmatch, words[2:]))
@@ -191,7 +215,7 @@ def _is_structure(lines: list[Row]) -> bool:
     if _is_data(first) and len(first) == len(lines[1][1]):
         return True
     width = max(len(words) for _, words in lines[1:])
-    is_only_loci = len(first) < width and not re.match("(?i)sample|id|ind|fish|node|pop", first[0])
+    is_only_loci = len(first) < width and not _HEADS_LABELS.fullmatch(first[0])
     return is_only_loci and (_has_two_rows_a_fish(lines[1:]) or 2 * len(first) < width)
 
 

@@ -15,7 +15,7 @@ from ibmcarp.genetics.schema import UNKNOWN_ALLELE
 
 BASES = {"A": 1, "C": 2, "G": 3, "T": 4}
 
-_NO_ALLELE = ("-9", "-1", "-99", "*", "N")
+_NO_ALLELE = ("-9", "-1", "-99", "*", "N", "No Call", "NoCall", "no call", "Invalid")
 _ALLELE = re.compile(r"[0-9]{1,3}(\.0)?|[ACGT]")
 _PARTED = re.compile(r"(-?[0-9]{1,3}|[ACGTN?*]|NA)\s*[/|:,_ -]\s*(-?[0-9]{1,3}|[ACGTN?*]|NA)")
 _TWO_BASES = re.compile(r"[ACGTN]{2}")
@@ -24,9 +24,10 @@ _COPY = re.compile(r"(.+?)[._ -]*(?:(?i:allele)[._ -]*)?([12abAB])")
 # What R, readr and pandas make of a repeated heading, and of an empty one.
 _REPEAT = re.compile(r"[._ -]([12bB])|\.\.\.[0-9]+")
 _UNNAMED = re.compile(r"|X(\.[0-9]+)?|NA\.?(\.[0-9]+)?|\.\.\.[0-9]+|Unnamed: [0-9]+")
+_MEASURED_TWICE = ("length", "tl", "fl", "weight", "age", "year", "tag", "id")  # as in Age1, Age2
 _NOT_A_LOCUS = re.compile(
     r"(.*[^a-z])?(id|ids|sample|tag|date|year|age|length|tl|fl|weight|sex|pop|population|node|site|"
-    r"strata|replicate|well|plate|no|name)([^a-z0-9].*)?|(sample|fish|ind)(id|name|no)?",
+    r"strata|state|replicate|well|plate|no|name)([^a-z0-9].*)?|(sample|fish|ind)(id|name|no)?",
     re.IGNORECASE,
 )
 
@@ -110,28 +111,35 @@ def _shared_name(table: Table, column: int) -> str | None:
     one = _COPY.fullmatch(first)
     other = _COPY.fullmatch(second)
     if one and other and one[1] == other[1] and folded(one[2] + other[2]) in ("12", "ab"):
-        return one[1]
+        return None if one[1].casefold() in _MEASURED_TWICE else one[1]
     return None
 
 
 def _mind_leftovers(table: Table, loci: list[Locus], possible: list[int]) -> None:
     """No column of alleles may be passed over in silence."""
     taken = {column for locus in loci for column in locus.columns}
+    in_one_column = all(len(locus.columns) == 1 for locus in loci)
     passed_over = []
     for column in possible:
         heading = table.headings[column]
-        if column in taken or not _mostly(table, column, _ALLELE, _PARTED, _JOINED):
-            continue
         copy = _COPY.fullmatch(heading)
+        if column in taken or (copy and copy[1].casefold() in _MEASURED_TWICE):
+            continue
         is_among_loci = min(taken) < column < max(taken)
+        if not _mostly(table, column, _ALLELE, _PARTED, _JOINED):
+            cells = _recorded(table, column)
+            has_genotypes = column > min(taken) and any(map(_TWO_BASES.fullmatch, cells))
+            if heading and (is_among_loci or has_genotypes):
+                passed_over.append(heading)
+            continue
         if (copy and heading[len(copy[1])] in "._ -") or (not heading and column > min(taken)):
             table.fail(None, column, "the locus has one column. Give its second beside it")
-        if is_among_loci or (heading and heading[-1].isdigit()):
+        if is_among_loci or heading[-1:].isdigit() or (in_one_column and column > min(taken)):
             passed_over.append(heading)
     if passed_over:
         table.ledger.cautions.append(
             f"these columns are not taken as loci: {listed(quoted(passed_over))}. If they are, give "
-            "each locus two neighbouring columns under one name."
+            "each locus two neighbouring columns under one name, with a number for each allele."
         )
 
 

@@ -1,0 +1,91 @@
+"""Warnings about what a scenario's table seems to say, and is not taken to."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ibmcarp.formats.cells import is_unrecorded
+from ibmcarp.formats.fish_rows import has_counts
+from ibmcarp.formats.headings import Role, says_percent
+from ibmcarp.formats.lengths import Bins
+from ibmcarp.formats.reading import listed, quoted
+from ibmcarp.formats.roles import COUNT, FISH_ID, SEX
+from ibmcarp.formats.table import Matcher, Table
+
+YEAR = Role("year", "year yr")
+
+_FEWEST_REPEATS = 0.2  # of the rows, for their ids to be those of fish that were measured again
+
+
+def values_of(table: Table, column: int) -> list[str]:
+    return sorted(cell for cell in set(table.peek(column)) if not is_unrecorded(cell))
+
+
+def unread_column(table: Table, role: Role) -> int | None:
+    return next((column for column in table.matches(role) if column in table.unread()), None)
+
+
+def column_of_nodes(table: Table, nodes: Sequence[str]) -> str | None:
+    """Return the heading of a column that is not read, though it holds the names of nodes."""
+    match = Matcher(nodes)
+    for column in table.unread() if len(nodes) > 1 and not table.has("node") else ():
+        if not table.is_numeric(column):
+            values = values_of(table, column)
+            if values and all(map(match, values)):
+                return table.headings[column]
+    return None
+
+
+def mind_unread_nodes(table: Table, nodes: Sequence[str]) -> None:
+    """Rows that name a node look as if they were for it alone."""
+    if heading := column_of_nodes(table, nodes):
+        table.ledger.cautions.append(
+            f'"{heading}" holds the names of nodes, but is not read. To place the rows by it, give '
+            f"{table.choices.how_to_name('node', heading)}, or select some with where."
+        )
+
+
+def mind_unread_sexes(table: Table) -> None:
+    column = unread_column(table, SEX)
+    if column is not None and (sexes := values_of(table, column)) and not table.has("group"):
+        how = table.choices.how_to_select(table.headings[column], sexes[0])
+        table.ledger.cautions.append(
+            f'"{table.headings[column]}" is not read, so no row is for one sex alone. Give each sex '
+            f"an entry of its own, with its group and such as {how}."
+        )
+
+
+def mind_table_of_fish(table: Table, bins: Bins, *, is_whole: bool, is_release: bool) -> None:
+    """`is_whole` says that the table gives the number of fish, and not just their shares."""
+    cautions = table.ledger.cautions
+    column = unread_column(table, YEAR)
+    if column is not None and len(years := values_of(table, column)) > 1:
+        how = table.choices.how_to_select(table.headings[column], years[-1])
+        problem = f"{len(years):,} years are pooled"
+        if is_release and is_whole:
+            problem += ", so the fish of them all are released every year. For a record of stocking, use by_year"
+        cautions.append(f"{problem}. To take one year, give {how}.")
+    column = unread_column(table, FISH_ID)
+    if column is not None and not has_counts(table):
+        ids = [cell for cell in table.peek(column) if not is_unrecorded(cell)]
+        if 1 < len(set(ids)) <= (1 - _FEWEST_REPEATS) * len(ids):
+            cautions.append(
+                f'"{table.headings[column]}" has only {len(set(ids)):,} different values in '
+                f"{len(ids):,} rows. If rows repeat a fish, it is stocked several times."
+            )
+    if (bins.high == 0).any():
+        cautions.append("some fish have a length of 0. If that means missing, empty those cells.")
+    if has_counts(table) and is_whole and says_percent(table.heading(COUNT)):
+        cautions.append("its percentages are taken as fish. Give the total as count.")
+    if not has_counts(table) and _is_a_row_for_each_class(bins):
+        numeric = [table.headings[at] for at in table.unread() if table.is_numeric(at)]
+        if numeric and not table.is_chosen(COUNT):
+            cautions.append(
+                f"it has a row for each class of length, yet each is taken as one fish. If one of "
+                f"{listed(quoted(numeric))} counts them, give {table.choices.how_to_name('count')}."
+            )
+
+
+def _is_a_row_for_each_class(bins: Bins) -> bool:
+    steps = np.diff(bins.low)
+    return len(steps) > 1 and steps[0] > 0 and np.allclose(steps, steps[0])
