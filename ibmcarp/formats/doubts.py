@@ -78,7 +78,9 @@ def mind_table_of_fish(table: Table, bins: Bins, *, is_whole: bool, is_release: 
     if has_counts(table) and is_whole and says_percent(table.heading(COUNT)):
         cautions.append("its percentages are taken as fish. Give the total as count.")
     if not has_counts(table) and _is_a_row_for_each_class(bins):
-        numeric = [table.headings[at] for at in table.unread() if table.is_numeric(at)]
+        labels = table.matches(FISH_ID) + table.matches(YEAR)
+        others = [column for column in table.unread() if column not in labels]
+        numeric = [table.headings[column] for column in others if table.is_numeric(column)]
         if numeric and not table.is_chosen(COUNT):
             cautions.append(
                 f"it has a row for each class of length, yet each is taken as one fish. If one of "

@@ -15,7 +15,7 @@ UPPER = Role("upper", "upper longest max_length length_max to", LENGTHS)
 COUNT = Role(
     "count",
     "count n number frequency freq counts n_fish no_fish num_fish number_fish n_of_fish no_of_fish "
-    "number_of_fish fish_count total_count catch total_catch n_caught no_caught num_caught number_caught "
+    "number_of_fish fish_count total_count catch n_caught no_caught num_caught number_caught "
     "count_of_fish sum_of_count num qty quantity tally individuals abundance",
 )
 SEX = Role("sex", "sex gender sex_code")
