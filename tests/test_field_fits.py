@@ -363,6 +363,7 @@ def test_statistics_of_any_name_under_a_mean_are_left_out(fit):
     ("kind", "text", "said"),
     [
         ("weight", f"Length (0.1 mm),weight\n{ROWS}", "is not applied"),
+        ("density", "crowding,survival\n1,30\n2,21\n3,16\n4,9\n", "If these are percentages"),
         ("eggs", f"length,Fecundity (x1000)\n{ROWS}", "is not applied"),
         ("weight", "length\tweight\n31\t320\n44\t900\n52\t1.500\n68\t3.400\n", "as a decimal"),
         ("weight", "id,tl,wt\n1,31,6\n2,44,17\nMean,45,14\n3,52,25\n4,68,57\n", "kept as data"),

@@ -39,6 +39,7 @@ _CURVES: dict[str, Callable[[Values, Array], Array]] = {
     "log10_linear": lambda p, z: 10 ** np.float64(p["intercept"]) * z ** p["slope"],
     "exponential": lambda p, z: p["a"] * np.exp(p["b"] * z),
 }
+_MOST_EFFECT = 2  # of crowding, which is a factor on survival and can be a little over 1
 _ODDS_AT_95 = np.float64(19)
 _MATURITY: dict[str, Derived | str] = {
     "L50": "midpoint",
@@ -184,6 +185,10 @@ def density(on: str, data: Measurements, form: str | None) -> Fitting:
     data.complete()
     x = data.numbers(data.x)
     y = data.numbers(data.y)
+    if y.max() > _MOST_EFFECT:
+        data.table.ledger.cautions.append(
+            f"survival reaches {y.max():g}. If these are percentages, give --y-scale 0.01."
+        )
 
     def curve(p: Values, crowding: Array) -> Array:
         if form == "exponential":
