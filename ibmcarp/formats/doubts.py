@@ -8,9 +8,10 @@ from ibmcarp.formats.cells import is_unrecorded
 from ibmcarp.formats.fish_rows import has_counts
 from ibmcarp.formats.headings import Role, says_percent
 from ibmcarp.formats.lengths import Bins
+from ibmcarp.formats.matching import Matcher
 from ibmcarp.formats.reading import listed, quoted
 from ibmcarp.formats.roles import COUNT, FISH_ID, SEX
-from ibmcarp.formats.table import Matcher, Table
+from ibmcarp.formats.table import Table
 
 YEAR = Role("year", "year yr")
 

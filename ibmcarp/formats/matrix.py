@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from ibmcarp.formats.cells import is_missing
-from ibmcarp.formats.table import Matcher, Table
+from ibmcarp.formats.matching import Matcher
+from ibmcarp.formats.table import Table
 from ipmref.model.base import Array, suggest
 
 

@@ -4,10 +4,11 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from ibmcarp.formats.headings import folded
+from ibmcarp.formats.headings import folded, has_multiplier
 from ibmcarp.words import plural
 
 _MOST_LISTED = 8
+_OF_UNITS = ("unit", "units", "lengthunit", "lengthunits")
 
 
 class Reading(NamedTuple):
@@ -44,6 +45,20 @@ class Ledger:
             sentences.append(f"Numeric columns not used: {listed(quoted(idle), 30)}.")
         cautions = [f"{source}: {caution}" for caution in dict.fromkeys(self.cautions)]
         return Reading(" ".join(sentences), cautions)
+
+    def mind_units(self, headings: Sequence[str]) -> None:
+        """Warn of units that the table states in a way that is not followed."""
+        for column, heading in enumerate(headings):
+            if self.roles.get(column) and has_multiplier(heading) and column not in self.scaled:
+                self.cautions.append(
+                    f'the factor in the heading "{heading}" is not applied. If it is one, and not a '
+                    "precision, scale the column."
+                )
+            if column not in self.roles and folded(heading) in _OF_UNITS:
+                self.cautions.append(
+                    f'the column "{heading}" is not read. Give all rows one unit, and state it in '
+                    "the heading."
+                )
 
     def _column(self, position: int, role: str, heading: str) -> str:
         words = f'"{heading}"' if folded(role) == folded(heading) else f'"{heading}" as {role}'

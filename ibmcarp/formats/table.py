@@ -25,14 +25,13 @@ from ibmcarp.formats.headings import (
     NO_COLUMN,
     Role,
     candidates,
-    folded,
-    has_multiplier,
     headed,
     positions,
     role_of,
     says_percent,
     unit_in,
 )
+from ibmcarp.formats.matching import Matcher, comparable
 from ibmcarp.formats.reading import Ledger, Reading, listed, quoted, rows_in_words
 from ibmcarp.formats.sheets import UNCALCULATED, Sheet, sheet_of, untrimmed_cells
 from ipmref.model.base import Array, suggest
@@ -304,12 +303,12 @@ class Table:
     def _select(self, heading: str, values: list[str]) -> str:
         column = self._headed(heading)
         cells = self.text(column)
-        keys = {cell: _comparable(cell) for cell in cells}
+        keys = {cell: comparable(cell) for cell in cells}
         for value in values:
-            if _comparable(value) not in keys.values():
+            if comparable(value) not in keys.values():
                 present = listed(quoted(sorted(keys)), 20)
                 self.fail(None, column, f'no row has "{value}". Choose from: {present}')
-        wanted = set(map(_comparable, values))
+        wanted = set(map(comparable, values))
         others = {row for row, cell in enumerate(cells) if keys[cell] not in wanted}
         blanks = [self.row_numbers[row] for row in others if not cells[row]]
         if blanks:
@@ -331,19 +330,7 @@ class Table:
                 self.fail(None, None, f'"{heading}" cannot serve as {role} here. Leave that out')
         if example := self._numerals.grouped_example:
             self.ledger.remarks.append(f"Numbers such as {example} have thousands separators.")
-        for column, role_name in self.ledger.roles.items():
-            heading = self.headings[column]
-            if role_name and has_multiplier(heading) and column not in self.ledger.scaled:
-                self.ledger.cautions.append(
-                    f'the factor in the heading "{heading}" is not applied. If it is one, and not a '
-                    "precision, scale the column."
-                )
-        for column in self.unread():
-            if folded(self.headings[column]) in ("unit", "units", "lengthunit", "lengthunits"):
-                self.ledger.cautions.append(
-                    f'the column "{self.headings[column]}" is not read. Give all rows one unit, and '
-                    "state it in the heading."
-                )
+        self.ledger.mind_units(self.headings)
         idle = [self.headings[column] for column in self.unread() if self.is_numeric(column)]
         source = f"{self.path.name}{self._sheet_name}"
         return self.ledger.reading(source, self.headings, len(self), idle)
@@ -352,32 +339,6 @@ class Table:
         recorded = (cell for cell in self.peek(column) if not is_unrecorded(cell))
         cells = list(islice(recorded, _CELLS_TO_JUDGE))
         return sum(map(looks_numeric, cells)) > len(cells) / 2
-
-
-def _comparable(cell: str) -> str | float:
-    """Let 2019 select "2019.0", and "silver carp" select "Silver Carp"."""
-    try:
-        number = float(cell)
-    except ValueError:
-        return " ".join(cell.casefold().split()).removesuffix(" 00:00:00")
-    is_exact = abs(number) < 1e15 and "e" not in cell.casefold() and "_" not in cell
-    return number if is_exact else cell.casefold()
-
-
-class Matcher:
-    """Finds a known name exactly, or else without regard to case and blanks if that is unique."""
-
-    def __init__(self, known: Iterable[str] | Mapping[str, Any]) -> None:
-        self.values = dict(known) if isinstance(known, Mapping) else {name: name for name in known}
-        self._loose: dict[str, list[Any]] = {}
-        for name, value in self.values.items():
-            self._loose.setdefault(folded(name), []).append(value)
-
-    def __call__(self, name: str) -> Any:
-        if name not in self.values:
-            name = name.removeprefix("'")  # `export` puts it before "=" and the like.
-        loose = self._loose.get(folded(name), [])
-        return self.values.get(name, loose[0] if len(set(loose)) == 1 else None)
 
 
 def read_table(

@@ -120,9 +120,8 @@ def _freedom_of_hc3(changes: Array, influence: Array) -> float:
     leverage = np.sum(basis**2, axis=1)
     weights = (influence / np.abs(influence).max() / (1 - leverage.clip(max=_ALONE))) ** 2
     mean = np.sum(weights * (1 - leverage))
-    half_variance = np.sum(weights**2 * (1 - 2 * leverage)) + np.sum(
-        (basis.T * weights @ basis) ** 2
-    )
+    between_rows = np.sum((basis.T * weights @ basis) ** 2)
+    half_variance = np.sum(weights**2 * (1 - 2 * leverage)) + between_rows
     return max(float(np.nan_to_num(mean**2 / half_variance, posinf=0)), 1)
 
 

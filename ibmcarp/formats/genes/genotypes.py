@@ -12,8 +12,9 @@ from ibmcarp.formats.genes.loci import alleles_of, find_loci
 from ibmcarp.formats.genes.sources import HAPLOTYPE, Loci, require_allele
 from ibmcarp.formats.genes.writers import plain_words
 from ibmcarp.formats.headings import Role
+from ibmcarp.formats.matching import Matcher
 from ibmcarp.formats.reading import listed, quoted
-from ibmcarp.formats.table import Matcher, Table
+from ibmcarp.formats.table import Table
 from ibmcarp.genetics.schema import UNKNOWN_ALLELE
 from ibmcarp.words import percent, plural
 from ipmref.model.base import suggest
