@@ -9,6 +9,7 @@ from scipy import stats
 import ibmcarp
 import ipmref
 from ibmcarp import InputError
+from ibmcarp.analysis.check.claim import read_claim
 from ibmcarp.analysis.check.statistics import bennett_score
 from ibmcarp.formats.digits import rounding_errors
 from ipmref.model.scaling import scaled
@@ -319,6 +320,12 @@ def test_a_failure_gives_a_reason_only_if_it_is_the_true_one(tmp_path):
 )
 def test_dropped_zeros_do_not_pass_for_rounding(cells, errors):
     assert_allclose(rounding_errors(cells), errors)
+
+
+def test_a_decimal_comma_shows_the_rounding_too(tmp_path):
+    (tmp_path / "t.csv").write_text("year;count\n0;1,04\n1;1,4\n")
+    claim = read_claim(tmp_path / "t.csv", small())
+    assert_allclose(claim.rounding[:2].ravel(), [0.005, 0.05])
 
 
 @pytest.mark.parametrize("seed", [9, 21, 44])

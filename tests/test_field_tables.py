@@ -81,13 +81,13 @@ def test_layouts_give_their_fish(tmp_path, text, keys, fish):
         ("a,b\n50,4\n", r'columns = \{ length = "HEADING" \}'),
         (
             'length,count\n"1,200",5\n',
-            "could be a decimal or 1200. Write it as 1200, or else as 1.2$",
+            r"could be a decimal or 1200\. Write it as 1200, or else as 1\.2\.$",
         ),
         ("length,count\n50,4\n60,\n70,1\n", 'row 3, column "count": the value is missing'),
     ],
 )
 def test_doubtful_tables_are_refused(tmp_path, text, said):
-    with pytest.raises(ScenarioError, match=said.replace("$", r"\.$")):
+    with pytest.raises(ScenarioError, match=said):
         stocked(tmp_path, text, group="male")
 
 

@@ -95,7 +95,7 @@ def test_conventions_are_recognised(tmp_path, text, lengths):
         ('length,x\n"1,250",a\n', "row 2.*could be a decimal or 1250"),
         ("length;x\n1.250;a\n", "could be a decimal"),
         ("length;x\n1,250;2.5\n", "could be a decimal"),
-        ('length,x\n"1,200",a\n', "Write it as 1200, or else as 1.2\\."),
+        ('length,x\n"1,200",a\n', "Write it as 1200, or else as 1\\.2\\."),
         ("length,x\n12,a\nNA,b\n", "row 3.*missing"),
         ("length,x\n12,5,a\n13,5,b\n", "row 2: has more cells"),
         ("length,x\n12 cm,a\n", "is not a number"),

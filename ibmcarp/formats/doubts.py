@@ -28,8 +28,10 @@ def unread_column(table: Table, role: Role) -> int | None:
 
 def column_of_nodes(table: Table, nodes: Sequence[str]) -> str | None:
     """Return the heading of a column that is not read, though it holds the names of nodes."""
+    if len(nodes) < 2 or table.has("node"):
+        return None
     match = Matcher(nodes)
-    for column in table.unread() if len(nodes) > 1 and not table.has("node") else ():
+    for column in table.unread():
         if not table.is_numeric(column):
             values = values_of(table, column)
             if values and all(map(match, values)):

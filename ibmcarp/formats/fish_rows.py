@@ -15,15 +15,15 @@ from ibmcarp.formats.units import TIMES
 from ipmref.model.base import Array
 
 _FEWEST_IN_A_SERIES = 6  # Fewer counts could run 1, 2, 3... by chance.
+_FEWEST_TO_WARN_OF = 4
 _FEWEST_ALL_DIFFERENT = 20
 _REPLICATE = Role("replicate", "replicate")
 _WITH_PLUS = re.compile(r"([0-9]+)\s*\+")
 _YOUNG_OF_YEAR = ("yoy", "young of year", "young-of-year", "young of the year")
 
 
-def leave_out_unrecorded(table: Table, role: Role) -> int:
-    """Leave out the rows that lack a value, and return how many they are."""
-    before = len(table)
+def leave_out_unrecorded(table: Table, role: Role) -> None:
+    """Leave out the rows that lack a value."""
     formulas = [row for row, cell in enumerate(table.peek(role)) if cell == UNCALCULATED]
     table.leave_out(formulas, "for formulas with no stored value", role)
     if formulas:
@@ -32,7 +32,6 @@ def leave_out_unrecorded(table: Table, role: Role) -> int:
         )
     blanks = [row for row, cell in enumerate(table.peek(role)) if is_unrecorded(cell)]
     table.leave_out(blanks, f'for no value in "{table.heading(role)}"', role)
-    return before - len(table)
 
 
 def has_counts(table: Table) -> bool:
@@ -51,7 +50,9 @@ def fish_in_each_row(table: Table) -> Array:
     counts = table.numbers(COUNT, 0)
     how = table.choices.how_to_name
     is_of_hauls = "catch" in table.heading(COUNT).casefold() and _is_in_runs(counts)
-    if _could_be_labels(table, fewest=4) or (is_of_hauls and not table.is_chosen(COUNT)):
+    if _could_be_labels(table, fewest=_FEWEST_TO_WARN_OF) or (
+        is_of_hauls and not table.is_chosen(COUNT)
+    ):
         table.ledger.cautions.append(
             f'"{table.heading(COUNT)}" is taken to count the fish of each row. If it numbers single '
             f"fish or is of a whole haul, give {how('count', NO_COLUMN)}."

@@ -169,10 +169,7 @@ class FishTable:
         fraction = life.get("female_fraction") if isinstance(life, dict) else None
         if not (isinstance(fraction, int | float) and 0 <= fraction <= 1):
             fraction = Life.model_fields["female_fraction"].default
-        known = {groups.SEX[lot.group] for lot in self._lots if lot.group}
-        all_female = 0 if "male" in known else fraction**unsexed
-        all_male = 0 if "female" in known else (1 - fraction) ** unsexed
-        one_sex = all_female + all_male if self._is_whole and 0 < fraction < 1 else 0
+        one_sex = self._chance_of_one_sex(unsexed, fraction)
         before = self._females()
         self._lots = with_sexes(self._lots, fraction, whole=self._is_whole)
         females = self._females() - before
@@ -188,6 +185,18 @@ class FishTable:
                 f"there is a {percent(one_sex)} chance that its fish are really all of one sex, and "
                 "the runs leave that risk out. Try the sexes both ways."
             )
+
+    def _chance_of_one_sex(self, unsexed: float, female_fraction: float) -> float:
+        """Return the chance that drawing the unknown sexes would leave no female, or no male."""
+        if not self._is_whole or female_fraction in (0, 1):
+            return 0
+        known = {groups.SEX[lot.group] for lot in self._lots if lot.group}
+        chance = 0.0
+        if "male" not in known:
+            chance += female_fraction**unsexed
+        if "female" not in known:
+            chance += (1 - female_fraction) ** unsexed
+        return chance
 
     def _females(self) -> float:
         return sum(lot.fish for lot in self._lots if lot.group == "female")

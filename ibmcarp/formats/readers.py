@@ -183,7 +183,9 @@ class Readers:
             )
         if name == "count":
             table.expect_counts(column)
-        values = (table.wholes(column) if name == "count" else table.chances(column)).tolist()
+            values = table.wholes(column).tolist()
+        else:
+            values = table.chances(column).tolist()
         selections = self._selections(table, entry, "year", "node", "group", "season")
         fish = None
         if "file" in entry and name == "count":

@@ -183,19 +183,28 @@ class Table:
             )
         return values
 
-    def chances(self, column: Column) -> Array:
-        """Return numbers from 0 to 1, from percentages if the heading and the values say so."""
+    def holds_percentages(self, column: Column, fix: str) -> bool:
+        """The heading and a value over 1 must both say so, since a workbook stores 25% as 0.25.
+
+        `fix` is the advice for a column where just the heading does.
+        """
         if not says_percent(self.heading(column)):
-            return self.numbers(column, 0, 1)
-        values = self.numbers(column, 0, 100)
-        if values.max() > 1:
-            self.ledger.units[self.position(column)] = "percent"
-            return values / 100
-        self.ledger.cautions.append(  # A workbook stores 25% as 0.25.
+            return False
+        for row, cell in enumerate(self.peek(column)):
+            if looks_numeric(cell) and self.number(cell, row, column) > 1:
+                return True
+        self.ledger.cautions.append(
             f'no value of "{self.heading(column)}" is over 1, so they are taken as proportions. If '
-            "they are percentages, divide them by 100."
+            f"they are percentages, {fix}."
         )
-        return values
+        return False
+
+    def chances(self, column: Column) -> Array:
+        """Return numbers from 0 to 1."""
+        if not self.holds_percentages(column, fix="divide them by 100"):
+            return self.numbers(column, 0, 1)
+        self.ledger.units[self.position(column)] = "percent"
+        return self.numbers(column, 0, 100) / 100
 
     def expect_counts(self, column: Column) -> None:
         """A count of "10,000" shows the decimal mark of a file that has commas between its cells."""
@@ -271,15 +280,8 @@ class Table:
         for wanted in self.choices.columns.values():
             if wanted != NO_COLUMN:
                 self._headed(wanted)
-        width = len(self.headings)
-        headers = [row for row, cells in enumerate(self._rows) if cells[:width] == self.headings]
         if measured:
-            self.leave_out(headers, "as a repeated header", routine=True)
-        found = rows_that_are_not_data(self._rows, measured) if measured else {}
-        reasons = {self.row_numbers[row]: reason for row, reason in found.items()}
-        for reason in sorted(set(reasons.values())):
-            rows = [r for r, number in enumerate(self.row_numbers) if reasons.get(number) == reason]
-            self.leave_out(rows, reason)
+            self._leave_out_what_is_not_data(measured)
         for row, cells in enumerate(self._rows):
             if any(cell not in ("", UNCALCULATED) for cell in cells[len(self.headings) :]):
                 self.fail(row, None, "has more cells than the header. Quote text that has commas")
@@ -290,6 +292,16 @@ class Table:
             self.ledger.cautions.append(
                 f"a total or mean among the data is kept as data: {where}. Remove it if it is one."
             )
+
+    def _leave_out_what_is_not_data(self, measured: Sequence[int]) -> None:
+        width = len(self.headings)
+        headers = [row for row, cells in enumerate(self._rows) if cells[:width] == self.headings]
+        self.leave_out(headers, "as a repeated header", routine=True)
+        found = rows_that_are_not_data(self._rows, measured)
+        reasons = {self.row_numbers[row]: reason for row, reason in found.items()}
+        for reason in sorted(set(reasons.values())):
+            rows = [r for r, number in enumerate(self.row_numbers) if reasons.get(number) == reason]
+            self.leave_out(rows, reason)
 
     def _headed(self, wanted: str) -> int:
         found = headed(self.headings, wanted)

@@ -55,7 +55,8 @@ def estimate(problem: Problem, fixed: Values, derived: Mapping[str, Derived | st
             if best.deviance - errors.lowest.deviance < 0.01 * errors.unit:
                 break
             best = minimise(problem, errors.lowest.values, free, _TOLERANCE)
-        could_be_a_step = problem.steepness in rows and _is_open(rows[problem.steepness])
+        steepness = rows.get(problem.steepness) if problem.steepness else None
+        could_be_a_step = steepness is not None and _is_open(steepness.lower, steepness.upper)
         if could_be_a_step:
             errors.rise = _RISE_AT_A_STEP
             rows = {name: errors.of_parameter(name) for name in free}
@@ -74,8 +75,13 @@ def estimate(problem: Problem, fixed: Values, derived: Mapping[str, Derived | st
     return Estimates(errors.best.values, table, derived_table, notes)
 
 
-def _is_open(row: Estimate) -> bool:
-    return not np.isfinite([row.lower, row.upper]).all()
+def _is_open(lower: float, upper: float) -> bool:
+    return not np.isfinite([lower, upper]).all()
+
+
+def _basis(columns: Array) -> Array:
+    """Return the independent directions among some columns, whatever their scales."""
+    return linalg.orth(columns / np.linalg.norm(columns, axis=0).clip(1e-300), rcond=1e-7)
 
 
 def _best_fit(problem: Problem, fixed: Values, free: list[str]) -> tuple[Problem, Found]:
@@ -98,9 +104,7 @@ def _restricted(problem: Problem, values: Values, free: list[str]) -> Problem:
     if problem.family != "normal":
         return problem
     of_mean = slopes(problem, values, free)[: len(problem.observed)]
-    of_mean = of_mean * problem.at(values).sd[:, None]
-    of_mean = of_mean / np.linalg.norm(of_mean, axis=0).clip(1e-300)
-    directions = linalg.orth(of_mean, rcond=1e-7)
+    directions = _basis(of_mean * problem.at(values).sd[:, None])
     return replace(problem, directions=directions if directions.size else None)
 
 
@@ -116,7 +120,7 @@ def _freedom_of_hc3(changes: Array, influence: Array) -> float:
 
     `influence` is that of each row on the estimate.
     """
-    basis = linalg.orth(changes / np.linalg.norm(changes, axis=0).clip(1e-300), rcond=1e-7)
+    basis = _basis(changes)
     leverage = np.sum(basis**2, axis=1)
     weights = (influence / np.abs(influence).max() / (1 - leverage.clip(max=_ALONE))) ** 2
     mean = np.sum(weights * (1 - leverage))
@@ -137,7 +141,8 @@ class _Errors:
         freedom = len(problem.observed) - len(free)
         # The deviance that counts as 1 in a chi-square.
         self.unit = best.deviance / freedom if problem.is_least_squares else 1.0
-        self._model = self.unit * _inverse(changes.T @ changes)
+        inverse_information = _inverse(changes.T @ changes)
+        self._model = self.unit * inverse_information
         self._covariance = self._model
         self._t = _Z
         self.rise = _Z**2  # of the deviance, at the end of an interval
@@ -146,7 +151,7 @@ class _Errors:
             self.rise = self._t**2
         if problem.family == "normal":  # This makes the interval of a straight line exact.
             self.rise = freedom * np.log1p(self._t**2 / freedom)
-        influence = _inverse(changes.T @ changes) @ changes.T
+        influence = inverse_information @ changes.T
         if problem.family == "shares":
             sampling = np.diag(fitted.mean) - np.outer(fitted.mean, fitted.mean)
             self._covariance = influence @ sampling @ influence.T / problem.trials.sum()
@@ -217,8 +222,8 @@ class _Errors:
             step = self._t * error / (value if parameter.low > 0 else 1)
             lower = profile.end(parameter, value, -step)
             upper = profile.end(parameter, value, step)
-            is_closed = bool(np.isfinite([lower, upper]).all())
-            identified = is_closed and not any(lower <= other <= upper for other in far)
+            holds_a_far_value = any(lower <= other <= upper for other in far)
+            identified = not (_is_open(lower, upper) or holds_a_far_value)
         self.lowest = min(self.lowest, profile.lowest, key=lambda fit: fit.deviance)
         return Estimate(name, value, error if is_finite else np.nan, lower, upper, bool(identified))
 

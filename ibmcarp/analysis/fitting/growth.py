@@ -101,16 +101,21 @@ def recaptures(data: Measurements, form: str | None) -> Fitting:
     )
 
 
+def _measure(heading: str) -> str | None:
+    """Return t, f or s, if a heading says total, fork or standard length."""
+    word = _MEASURE.search(heading.casefold())
+    return word.group()[0] if word else None
+
+
 def _mind_rival_columns(data: Measurements) -> None:
     """Growth is a small difference, so the two lengths must be of one kind."""
     table = data.table
-    headings = [table.heading(role) for role in (data.x, data.y)]
-    measures = {
-        found[0][0] for heading in headings if (found := _MEASURE.search(heading.casefold()))
-    }
+    at_release = table.heading(data.x)
+    at_recapture = table.heading(data.y)
+    measures = {_measure(at_release), _measure(at_recapture)} - {None}
     if len(measures) > 1 and not table.is_chosen(data.x):
         fix = f"Say which is at release, with {table.choices.how_to_name(data.x.name)}"
-        table.fail(None, None, f'"{headings[0]}" and "{headings[1]}" are different measures. {fix}')
+        table.fail(None, None, f'"{at_release}" and "{at_recapture}" are different measures. {fix}')
     for role in (data.x, data.y, INTERVAL):
         rivals = table.rivals(role)
         if rivals and role.name in table.ledger.roles.values():

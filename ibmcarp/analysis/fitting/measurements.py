@@ -4,9 +4,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ibmcarp.formats.cells import looks_numeric
 from ibmcarp.formats.fish_rows import caution_if_pooled, leave_out_unrecorded
-from ibmcarp.formats.headings import Role, says_percent
+from ibmcarp.formats.headings import Role
 from ibmcarp.formats.lengths import class_middles, stated_unit
 from ibmcarp.formats.roles import SEX
 from ibmcarp.formats.table import Table
@@ -38,17 +37,10 @@ class Measurements:
 
     def mind_percentages(self) -> None:
         """Take percentages as their heading says, unless the user gave a factor."""
-        table = self.table
-        if not (self.y.can_be_percent and says_percent(table.heading(self.y))) or self.y_scale != 1:
+        if not self.y.can_be_percent or self.y_scale != 1:
             return
-        cells = enumerate(table.peek(self.y))
-        if any(looks_numeric(cell) and table.number(cell, row, self.y) > 1 for row, cell in cells):
+        if self.table.holds_percentages(self.y, fix="give --y-scale 0.01"):
             self.y_scale = 0.01
-        else:  # A workbook stores 25% as 0.25.
-            table.ledger.cautions.append(
-                f'no value of "{table.heading(self.y)}" is over 1, so they are taken as proportions. '
-                "If they are percentages, give --y-scale 0.01."
-            )
 
     def scale(self, role: Role) -> float:
         return self.x_scale if role == self.x else self.y_scale

@@ -134,7 +134,9 @@ def _size_column(kind: str, data: Measurements) -> Role | None:
     cells = filter(looks_numeric, table.peek(data.y))
     are_shares = data.y_scale != 1 or any(re.match(r"0?[.,]0*[1-9]", cell) for cell in cells)
     roles = (TRIALS, COUNT) if are_shares else (TRIALS, _FAILURES[kind], COUNT)
-    present = [role for role in roles if table.matches(role) not in ([], table.matches(data.y))]
+    present = [
+        role for role in roles if table.has(role) and table.matches(role) != table.matches(data.y)
+    ]
     for role in present:
         if table.is_chosen(role):
             return role

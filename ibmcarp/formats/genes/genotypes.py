@@ -129,22 +129,13 @@ class GenotypeTable:
         rows_of = defaultdict(list)
         for row, node in enumerate(self._nodes):
             rows_of[node].append(row)
+        populations = self._table.peek(self._population) if self._population else None
         sources = []
         for node, rows in rows_of.items():
-            source = {"genotypes": alleles[self._mingled(rows)].reshape(len(rows), -1).tolist()}
+            in_turn = _mingled(rows, populations) if populations else rows
+            source = {"genotypes": alleles[in_turn].reshape(len(rows), -1).tolist()}
             sources.append(source | {"node": node} if node else source)
         return sources
-
-    def _mingled(self, rows: list[int]) -> list[int]:
-        """Fish take genotypes in turn, so spread each pooled population evenly among the others."""
-        if not self._population:
-            return rows
-        populations = self._table.peek(self._population)
-        members = defaultdict(list)
-        for row in rows:
-            members[populations[row]].append(row)
-        place = {row: (n + 0.5) / len(own) for own in members.values() for n, row in enumerate(own)}
-        return sorted(rows, key=lambda row: place[row])
 
     def _order(self, loci: Loci) -> list[int]:
         """Return the table's locus for each of the scenario's."""
@@ -185,3 +176,15 @@ class GenotypeTable:
         without = [node for node in self._all_nodes if node not in self._nodes]
         if self._nodes[0] and without:
             ledger.remarks.append(f"It gives no genes to {listed(quoted(without))}.")
+
+
+def _mingled(rows: list[int], populations: list[str]) -> list[int]:
+    """Fish take genotypes in turn, so spread each pooled population evenly among the others."""
+    members = defaultdict(list)
+    for row in rows:
+        members[populations[row]].append(row)
+    place = {}
+    for own in members.values():
+        for position, row in enumerate(own):
+            place[row] = (position + 0.5) / len(own)
+    return sorted(rows, key=lambda row: place[row])

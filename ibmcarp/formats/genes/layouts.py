@@ -30,12 +30,13 @@ def read_genotypes(path: Path, choices: Choices, loci: Any) -> Table:
     lines = _lines(path) if sheets[0].delimiter else []
     words = _without_structures_extras([(number, line.split()) for number, line in lines])
     genalex = [sheet for sheet in sheets if _is_genalex(sheet)]
-    if _is_structure(words) and not genalex and not _first_pop(lines):
+    first_pop = _first_pop(lines)
+    if _is_structure(words) and not genalex and not first_pop:
         return _structure(path, words, choices, loci)
     if loci is not None:
         raise InputError("loci is only for a STRUCTURE file. Leave it out.")
-    if start := _first_pop(lines):
-        return _genepop(path, lines, start, choices)
+    if first_pop:
+        return _genepop(path, lines, first_pop, choices)
     if len(genalex) > 1 and not sheets[0].delimiter:
         names = ", ".join(sheet.name for sheet in genalex)
         raise InputError(f"{path} has genotypes on several sheets ({names}). Name the sheet.")
