@@ -9,7 +9,7 @@ import ibmcarp
 import ipmref
 from benchmarks import baselines
 from benchmarks.timing import bench, engine, nanoseconds, process
-from ibmcarp.runs.ensemble import Ensemble
+from ibmcarp.ensemble.replicates import Ensemble
 from validation.scenarios import trout_river
 
 WORKLOADS = {"large": 1, "small": 300}  # replicates

@@ -10,25 +10,25 @@ from ibmcarp.version import VERSION
 
 if TYPE_CHECKING:
     from ibmcarp import figures
-    from ibmcarp.analysis.check.suite import check
-    from ibmcarp.analysis.fitting.fit import fit
-    from ibmcarp.analysis.fitting.found import Fit
-    from ibmcarp.analysis.rare import rare
-    from ibmcarp.analysis.recovery import recovery
-    from ibmcarp.analysis.risk import risk
-    from ibmcarp.analysis.sensitivity import sensitivity
-    from ibmcarp.analysis.simulation import simulate
-    from ibmcarp.analysis.solve import solve
-    from ibmcarp.analysis.sweep import sweep
-    from ibmcarp.analysis.variance import variance
+    from ibmcarp.checking.suite import check
     from ibmcarp.errors import InputError, RunStopped
+    from ibmcarp.fitting.fit import fit
+    from ibmcarp.fitting.found import Fit
     from ibmcarp.formats.scenario_file import load
     from ibmcarp.formats.usgs.convert import import_usgs
+    from ibmcarp.questions.rare import rare
+    from ibmcarp.questions.recovery import recovery
+    from ibmcarp.questions.risk import risk
+    from ibmcarp.questions.sensitivity import sensitivity
+    from ibmcarp.questions.simulation import simulate
+    from ibmcarp.questions.solve import solve
+    from ibmcarp.questions.sweep import sweep
+    from ibmcarp.questions.variance import variance
     from ibmcarp.results import Result, read
-    from ibmcarp.runs.captures import export_captures
-    from ibmcarp.runs.export import export
-    from ibmcarp.runs.genotypes import export_genotypes
     from ibmcarp.scenario import Scenario
+    from ibmcarp.store.captures import export_captures
+    from ibmcarp.store.export import export
+    from ibmcarp.store.genotypes import export_genotypes
     from ipmref import ScenarioError
 
 __version__ = VERSION
@@ -65,23 +65,23 @@ _HOMES = {
     "RunStopped": "ibmcarp.errors",
     "Scenario": "ibmcarp.scenario",
     "ScenarioError": "ipmref",
-    "check": "ibmcarp.analysis.check.suite",
-    "Fit": "ibmcarp.analysis.fitting.found",
-    "export": "ibmcarp.runs.export",
-    "export_captures": "ibmcarp.runs.captures",
-    "export_genotypes": "ibmcarp.runs.genotypes",
-    "fit": "ibmcarp.analysis.fitting.fit",
+    "check": "ibmcarp.checking.suite",
+    "Fit": "ibmcarp.fitting.found",
+    "export": "ibmcarp.store.export",
+    "export_captures": "ibmcarp.store.captures",
+    "export_genotypes": "ibmcarp.store.genotypes",
+    "fit": "ibmcarp.fitting.fit",
     "import_usgs": "ibmcarp.formats.usgs.convert",
     "load": "ibmcarp.formats.scenario_file",
     "read": "ibmcarp.results",
-    "risk": "ibmcarp.analysis.risk",
-    "variance": "ibmcarp.analysis.variance",
-    "rare": "ibmcarp.analysis.rare",
-    "recovery": "ibmcarp.analysis.recovery",
-    "sweep": "ibmcarp.analysis.sweep",
-    "solve": "ibmcarp.analysis.solve",
-    "sensitivity": "ibmcarp.analysis.sensitivity",
-    "simulate": "ibmcarp.analysis.simulation",
+    "risk": "ibmcarp.questions.risk",
+    "variance": "ibmcarp.questions.variance",
+    "rare": "ibmcarp.questions.rare",
+    "recovery": "ibmcarp.questions.recovery",
+    "sweep": "ibmcarp.questions.sweep",
+    "solve": "ibmcarp.questions.solve",
+    "sensitivity": "ibmcarp.questions.sensitivity",
+    "simulate": "ibmcarp.questions.simulation",
 }
 
 if not TYPE_CHECKING:

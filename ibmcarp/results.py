@@ -8,13 +8,13 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from ibmcarp import options
 from ibmcarp.argument_types import typed
 from ibmcarp.errors import InputError, InputWarning
-from ibmcarp.runs import options
-from ibmcarp.runs.files import PARTED_TABLES, REPORT, as_path
-from ibmcarp.runs.folder import earlier_run, plain_options, staged, write_results
-from ibmcarp.runs.journal import Journal, digest
-from ibmcarp.runs.stored import Tables, read_into, read_record, stored_tables
+from ibmcarp.store.files import PARTED_TABLES, REPORT, as_path
+from ibmcarp.store.folder import earlier_run, plain_options, staged, write_results
+from ibmcarp.store.journal import Journal, digest
+from ibmcarp.store.stored import Tables, read_into, read_record, stored_tables
 from ibmcarp.version import VERSION
 from ipmref import Model
 

@@ -1,18 +1,13 @@
 """The description that drives both engines."""
 
-from collections.abc import Iterator
 from functools import lru_cache
 
 from ibmcarp.errors import WrongType
 from ibmcarp.formats.toml_text import toml_text
-from ibmcarp.genetics.conflicts import conflicts, idle_keys
-from ibmcarp.genetics.schema import Genetics
 from ipmref import Model
-from ipmref.model.controls import Span
-from ipmref.model.faults import Fault
-from ipmref.model.schedule import Schedule
+from ipmref.internal import features_without_expectation
 from ipmref.notes import notes
-from ipmref.system import features_without_expectation
+from ipmref.resolved import resolve
 
 
 class Scenario(Model):
@@ -21,26 +16,6 @@ class Scenario(Model):
     Tables are dictionaries, and [[tables]] are lists of them. Raises ScenarioError with every
     fault at once.
     """
-
-    genetics: Genetics | None = None
-
-    def _conflicts(self) -> Iterator[Fault]:
-        faults = list(super()._conflicts())
-        yield from faults
-        if self.genetics and not faults:
-            yield from conflicts(self.genetics, Schedule(self))
-
-    def _spans(self) -> tuple[Span, ...]:
-        return self.change + (self.genetics.selection if self.genetics else ())
-
-    def _without_expectation(self) -> list[str]:
-        genetics = self.genetics
-        felt = (
-            {"selection": genetics.selection, "inbreeding depression": genetics.lethal_equivalents}
-            if genetics
-            else {}
-        )
-        return [feature for feature, present in felt.items() if present]
 
     def to_toml(self) -> str:
         """Return a scenario file that loads to an equal scenario."""
@@ -59,10 +34,8 @@ class Scenario(Model):
 
 @lru_cache(maxsize=1)  # A command asks several times.
 def _notes(scenario: Scenario) -> tuple[str, ...]:
-    schedule = Schedule(scenario)
-    with_ipm = not features_without_expectation(schedule)
-    genetic = idle_keys(scenario.genetics, scenario.years, bool(schedule.in_effect("release")))
-    return (*notes(scenario, with_ipm=with_ipm), *map(str, genetic))
+    with_ipm = not features_without_expectation(resolve(scenario))
+    return tuple(notes(scenario, with_ipm=with_ipm))
 
 
 def require_scenario(scenario: object) -> Scenario:

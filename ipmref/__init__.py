@@ -5,9 +5,9 @@ The names in `__all__` are the public interface. The modules are internal.
 
 from ipmref.kernel import Kernels, kernels
 from ipmref.lineages import Branching, branching
-from ipmref.model.faults import ScenarioError
-from ipmref.model.model import Model
+from ipmref.model import Model
 from ipmref.projection import Projection, project
+from ipmref.scenario.faults import ScenarioError
 from ipmref.spectrum import Eigen, eigen
 from ipmref.system import NoExpectation
 

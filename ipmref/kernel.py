@@ -7,8 +7,8 @@ import numpy as np
 
 from ipmref import processes
 from ipmref.errors import InputError, WrongType, require_whole
-from ipmref.model.base import Array, suggest
-from ipmref.model.model import Model
+from ipmref.model import Model
+from ipmref.scenario.base import Array, suggest
 from ipmref.system import users_system
 
 

@@ -13,13 +13,13 @@ from numpy.typing import ArrayLike, NDArray
 from ipmref import processes
 from ipmref.errors import InputError, WrongType
 from ipmref.linear import LinearSeason
-from ipmref.model.base import Array, suggest
-from ipmref.model.controls import Stocking
-from ipmref.model.forms import Sample
-from ipmref.model.groups import GROUPS
-from ipmref.model.model import Model
-from ipmref.model.schedule import Schedule
+from ipmref.model import Model
 from ipmref.projection import checked_draws
+from ipmref.resolved import resolve
+from ipmref.scenario.base import Array, suggest
+from ipmref.scenario.controls import Stocking
+from ipmref.scenario.forms import Sample
+from ipmref.scenario.groups import GROUPS
 from ipmref.system import Birthday, System, users_system
 
 _VALUES_PER_BATCH = 2_000_000
@@ -74,8 +74,8 @@ def branching(
 
 def interaction(system: System) -> str | None:
     """Return the feature by which fish affect each other, or that the recursion does not cover."""
-    for year in Schedule(system.model).epochs:
-        lives = system.in_year(year).schedule.lives("spawn")
+    for year, _ in resolve(system.model).spans:
+        lives = system.in_year(year).epoch.lives("spawn")
         for biology, _ in system.seasons(year):
             if biology.capacities:
                 return "a capacity"
@@ -125,7 +125,7 @@ def _laws(system: System, draws: Array, counted: Array, censuses: NDArray[np.int
             laws += _of_stockings(system, stockings, lineage)
             lineage = _before(season, lineage)
     lineage = _before_birthday(system.first_maturing, lineage)
-    return laws + _of_stockings(system, system.schedule.initial(), lineage)
+    return laws + _of_stockings(system, system.epoch.initial(), lineage)
 
 
 def _before_birthday(birthday: Birthday | None, lineage: Array) -> Array:
@@ -135,7 +135,7 @@ def _before_birthday(birthday: Birthday | None, lineage: Array) -> Array:
 def _seasons_backwards(
     system: System, year: int, draws: Array
 ) -> Iterator[tuple[LinearSeason, list[Stocking]]]:
-    schedule = system.in_year(year, draws).schedule
+    epoch = system.in_year(year, draws).epoch
     for s, (biology, controls) in reversed(list(enumerate(system.seasons(year, draws)))):
         per_egg = np.zeros(0)
         if spawning := biology.spawning:
@@ -144,7 +144,7 @@ def _seasons_backwards(
             males = np.ones(system.shape[:3]) * np.isin(system.groups, ("female", "male"))[:, None]
             per_egg = spawning.mating.recruits_per_egg(males)[..., 0]
             per_egg = per_egg * (uncrowded * draws[0])[..., None]
-        releases = schedule.releases(system.model.season[s].name)
+        releases = epoch.releases(system.model.season[s].name)
         acting: list[Stocking] = [release for release in releases if release.acts_in(year)]
         yield LinearSeason(biology, controls, per_egg), acting
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ipmref import processes
-from ipmref.model.base import Array
+from ipmref.scenario.base import Array
 from ipmref.system import Biology, Controls
 
 

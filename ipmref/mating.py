@@ -2,17 +2,17 @@
 
 import numpy as np
 
-from ipmref.model.base import Array
-from ipmref.model.groups import MOTHERS, SIRES, Group, offspring
-from ipmref.model.schedule import Schedule
+from ipmref.resolved import Epoch
+from ipmref.scenario.base import Array
+from ipmref.scenario.groups import MOTHERS, SIRES, Group, offspring
 
 
 class Mating:
     """The mating rules of every node in one season. Counts of sires are [node, group, batch]."""
 
-    def __init__(self, schedule: Schedule, season: str) -> None:
-        nodes, groups = schedule.tables.nodes, schedule.groups
-        self.reach = schedule.mate_weights(season)
+    def __init__(self, epoch: Epoch, season: str) -> None:
+        nodes, groups = epoch.tables.nodes, epoch.groups
+        self.reach = epoch.mate_weights(season)
         self.weights = np.zeros((len(nodes), len(groups)))
         # The share of a cross's eggs that become each group: [node, mother, sire, recruit].
         self.crosses = np.zeros((len(nodes), *[len(groups)] * 3))
@@ -20,10 +20,10 @@ class Mating:
         self.unmated = np.zeros((len(nodes), *[len(groups)] * 2))
         self.searches = []
         for n, node in enumerate(nodes):
-            rules = schedule.life(node, "female", season)
+            rules = epoch.life(node, "female", season)
             sires = _among(groups, ("female",) if rules.hermaphrodite else SIRES)
             for s, sire in sires:
-                self.weights[n, s] = schedule.life(node, sire, season).mating_weight
+                self.weights[n, s] = epoch.life(node, sire, season).mating_weight
             if rules.mate_finding != "none":
                 self.searches.append((n, rules.mate_finding))
             for m, mother in _among(groups, MOTHERS):

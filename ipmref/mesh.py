@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.special import log_ndtr, softmax
 
-from ipmref.model.base import Array
-from ipmref.model.controls import Stocking
-from ipmref.model.forms import LengthDistribution, Sample
-from ipmref.model.tables import Tables
+from ipmref.scenario.base import Array
+from ipmref.scenario.controls import Stocking
+from ipmref.scenario.forms import LengthDistribution, Sample
+from ipmref.scenario.tables import Tables
 
 # Products of smaller entries fall below the normal floats, which many processors do slowly.
 _NEGLIGIBLE = 1e-150

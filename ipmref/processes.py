@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ipmref.model.base import Array
+from ipmref.scenario.base import Array
 from ipmref.system import Biology, Birthday, Controls, Spawning, System
 
 

@@ -13,8 +13,8 @@ from numpy.typing import ArrayLike
 
 from ipmref import processes
 from ipmref.errors import InputError, WrongType
-from ipmref.model.base import Array
-from ipmref.model.model import Model
+from ipmref.model import Model
+from ipmref.scenario.base import Array
 from ipmref.system import System, users_system
 
 _MOST_FISH = 1e200

@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ipmref.model.base import Array
-from ipmref.model.controls import Capture, Harvest
-from ipmref.model.curves import Curve, PerWeight, evaluate
-from ipmref.model.groups import MOTHERS, SIRES
-from ipmref.model.growth import AtAge, ByTemperature, VonBertalanffyAge
-from ipmref.model.schedule import Rates, Route
+from ipmref.resolved import Rates, Route
+from ipmref.scenario.base import Array
+from ipmref.scenario.controls import Capture, Harvest
+from ipmref.scenario.curves import Curve, PerWeight, evaluate
+from ipmref.scenario.groups import MOTHERS, SIRES
+from ipmref.scenario.growth import AtAge, ByTemperature, VonBertalanffyAge
 
 
 class States(NamedTuple):
@@ -56,7 +56,7 @@ def after_mortality(
     """Return survival after the [[mortality]] entries and the year's catastrophes."""
     for rate in (fish.chance(entry.rate) for entry in extra if entry.acts_in(year)):
         base = (base - rate).clip(0) if life.combine_mortality == "additive" else base * (1 - rate)
-    return base * life.spared
+    return base * life.catastrophe_survival
 
 
 def spawning(life: Rates, group: str, fish: States) -> Array:

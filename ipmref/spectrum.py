@@ -10,9 +10,9 @@ import numpy as np
 from ipmref import processes
 from ipmref.errors import require_whole
 from ipmref.linear import LinearSeason
-from ipmref.model.base import Array
-from ipmref.model.model import Model
+from ipmref.model import Model
 from ipmref.projection import mean_draws
+from ipmref.scenario.base import Array
 from ipmref.system import System, users_system
 
 _TOLERANCE = 1e-13
@@ -71,7 +71,7 @@ def _require_linear(system: System, year: int) -> None:
             )
     if any(
         release.count and release.acts_in(year)
-        for release in system.in_year(year).schedule.tables.release
+        for release in system.in_year(year).epoch.tables.release
     ):
         raise ValueError(f"Lambda needs a year without a release, and year {year} has one.")
     for stocking in system.model.initial:

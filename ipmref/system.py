@@ -20,17 +20,17 @@ from ipmref import rates
 from ipmref.errors import WrongType
 from ipmref.mating import Mating
 from ipmref.mesh import LengthMesh
-from ipmref.model.base import Array
-from ipmref.model.capacity import Ceiling, LogisticMortality, Packing
-from ipmref.model.controls import Stocking
-from ipmref.model.environment import weather_of
-from ipmref.model.forms import Density
-from ipmref.model.growth import VonBertalanffy, Walford
-from ipmref.model.model import Model
-from ipmref.model.schedule import Rates, Schedule
-from ipmref.model.tables import ReferenceMesh, Season
+from ipmref.model import Model
 from ipmref.notes.lengths import coarse_mesh
 from ipmref.rates import States
+from ipmref.resolved import Rates, Resolved, resolve
+from ipmref.scenario.base import Array
+from ipmref.scenario.capacity import Ceiling, LogisticMortality, Packing
+from ipmref.scenario.controls import Stocking
+from ipmref.scenario.environment import weather_of
+from ipmref.scenario.forms import Density
+from ipmref.scenario.growth import VonBertalanffy, Walford
+from ipmref.scenario.tables import ReferenceMesh, Season, genes_felt
 
 Cell = tuple[int, int]  # node and group
 
@@ -80,10 +80,10 @@ class Controls(NamedTuple):
     released: Array | None
 
 
-def features_without_expectation(schedule: Schedule) -> list[str]:
+def features_without_expectation(resolved: Resolved) -> list[str]:
     """Name what depends on more than a fish's state and the expected numbers."""
-    found = dict.fromkeys(schedule.tables._without_expectation(), True)
-    for epoch in map(schedule.in_year, schedule.epochs):
+    found = dict.fromkeys(genes_felt(resolved.tables), True)
+    for epoch in resolved.epochs:
         matings = {life.mating for life in epoch.lives("spawn")}
         present = {
             "packing": any(isinstance(life.capacity, Packing) for life in epoch.lives()),
@@ -96,8 +96,8 @@ def features_without_expectation(schedule: Schedule) -> list[str]:
     return list(found)
 
 
-def require_expectation(schedule: Schedule) -> None:
-    if features := features_without_expectation(schedule):
+def require_expectation(resolved: Resolved) -> None:
+    if features := features_without_expectation(resolved):
         raise NoExpectation(
             f"The IPM has no expectation for {', '.join(features)}. Only the individuals can run this scenario."
         )
@@ -107,10 +107,14 @@ class System:
     """The arrays of year 0 in the mean environment. `in_year` gives those of any year."""
 
     def __init__(self, model: Model) -> None:
-        self.model, self.year, self._whole = model, 0, Schedule(model)
+        self.model, self.year, self._whole = model, 0, resolve(model)
         require_expectation(self._whole)
-        self.schedule, self.mesh = self._whole.in_year(0), LengthMesh(model)
-        self.groups, plus_age, matures = self._whole.shape
+        self.epoch, self.mesh = self._whole.in_year(0), LengthMesh(model)
+        self.groups, plus_age, matures = (
+            self._whole.groups,
+            self._whole.plus_age,
+            self._whole.matures,
+        )
         self.stages = (plus_age or 0) + 1, 1 + matures
         age, mature, z = np.meshgrid(*map(np.arange, self.stages), self.mesh.lengths, indexing="ij")
         self.states = States(
@@ -126,20 +130,20 @@ class System:
 
     def in_year(self, year: int, draws: Array | None = None) -> Self:
         """Return the system in a year with these draws, or else with each value at its mean."""
-        schedule, environment = self._whole.in_year(year), self.model.environment
+        epoch, environment = self._whole.in_year(year), self.model.environment
         label: tuple[Any, ...] = (
-            id(schedule),
-            *(entry.acts_in(year) for entry in schedule.tables.mortality),
+            id(epoch),
+            *(entry.acts_in(year) for entry in epoch.tables.mortality),
         )
         if environment.sources:
             draws = environment.mean(1, self.shape[0])[0] if draws is None else draws
             label += (draws[1:].tobytes(),)
-            schedule = schedule.under(weather_of(draws))
+            epoch = epoch.under(weather_of(draws))
         if label not in self._years:
             other = copy.copy(self)
             for cached in ("biology", "census_weight"):
                 vars(other).pop(cached, None)
-            other.schedule, other.year, other._controls = schedule, year, {}
+            other.epoch, other.year, other._controls = epoch, year, {}
             self._years.clear()
             self._years[label] = other
         return self._years[label]
@@ -167,14 +171,14 @@ class System:
     @cached_property
     def stocked(self) -> Array:
         """The initial fish, before any matures."""
-        return self._stocked(self.schedule.initial())
+        return self._stocked(self.epoch.initial())
 
     def below(self, lengths: Array) -> Array:
         """Return [state, length]: the share of a state's fish that are shorter."""
         return np.tile(self.mesh.below(lengths), (self.stages[0] * self.stages[1], 1))
 
     def cell_of(self, stocking: Stocking) -> Cell:
-        return self.schedule.node_of(stocking), self.groups.index(stocking.group)
+        return self.epoch.node_of(stocking), self.groups.index(stocking.group)
 
     def stage_of(self, stocking: Stocking) -> slice:
         """Return the states that stocked fish enter: immature, at their age."""
@@ -183,7 +187,7 @@ class System:
         return slice(start, start + len(self.mesh.lengths))
 
     def controls(self, season: int, year: int) -> Controls:
-        tables = self.schedule.tables
+        tables = self.epoch.tables
         timed = (*tables.move, *tables.disperse, *tables.barrier, *tables.harvest, *tables.release)
         acting = [entry.acts_in(year) for entry in timed]
         if season not in self._controls or self._controls[season][0] != acting:
@@ -193,7 +197,7 @@ class System:
     def catchability(self, season: int, year: int) -> Array:
         name = self.model.season[season].name
         return 1 - self._by_cell(
-            lambda n, g: rates.escapement(self.schedule.captures(n, g, name), year, self.states)
+            lambda n, g: rates.escapement(self.epoch.captures(n, g, name), year, self.states)
         )
 
     def _cells(self) -> list[tuple[Cell, str, str]]:
@@ -209,7 +213,7 @@ class System:
         done: dict[tuple[int, str], Array] = {}
 
         def of_cell(node: str, group: str) -> Array:
-            life = self.schedule.life(node, group, season)
+            life = self.epoch.life(node, group, season)
             if (id(life), group) not in done:
                 done[id(life), group] = rate(life, group, self.states)
             return done[id(life), group]
@@ -227,7 +231,7 @@ class System:
         survival = self._survival(season.name) if "survive" in runs else None
         for n, node in enumerate(self.model.nodes):
             if isinstance(
-                capacity := self.schedule.life(node, "female", season.name).capacity,
+                capacity := self.epoch.life(node, "female", season.name).capacity,
                 Ceiling | LogisticMortality,
             ):
                 capacities[capacity].append(n)
@@ -249,11 +253,11 @@ class System:
         )
 
     def _survival(self, season: str) -> Array:
-        survival, schedule = self._rate(rates.survival, season), self.schedule
+        survival, epoch = self._rate(rates.survival, season), self.epoch
         for cell, node, group in self._cells():
             life, extra = (
-                schedule.life(node, group, season),
-                schedule.mortalities(node, group, season),
+                epoch.life(node, group, season),
+                epoch.mortalities(node, group, season),
             )
             survival[cell] = rates.after_mortality(
                 survival[cell], life, extra, self.year, self.states
@@ -263,7 +267,7 @@ class System:
     def _growth(self, season: str) -> list[tuple[Array, NDArray[np.intp]]]:
         rows, (ages, maturities) = defaultdict[Any, list[int]](list), self.stages
         for cell, (_, node, group) in enumerate(self._cells()):
-            life = self.schedule.life(node, group, season)
+            life = self.epoch.life(node, group, season)
             for age in range(ages):
                 key = life.growth, life.temperature, life.growing_days, age
                 if isinstance(life.growth, Walford | VonBertalanffy | str):
@@ -291,7 +295,7 @@ class System:
             defaultdict(list),
         )
         for n, node in enumerate(self.model.nodes):
-            life = self.schedule.life(node, "female", season)
+            life = self.epoch.life(node, "female", season)
             must_survive[n] = life.spawners_must_survive
             if life.spawners_must_survive and survival is not None:
                 credited[n] *= survival[n]
@@ -302,7 +306,7 @@ class System:
                 recruit_length[n, ..., : len(self.mesh.lengths)] = self.mesh.shares(
                     life.recruit_length
                 )
-        sires = self._rate(rates.siring, season), Mating(self.schedule, season)
+        sires = self._rate(rates.siring, season), Mating(self.epoch, season)
         return Spawning(
             chance,
             brood,
@@ -316,20 +320,18 @@ class System:
         )
 
     def _build_controls(self, season: str, year: int) -> Controls:
-        schedule, states = self.schedule, self.states
+        epoch, states = self.epoch, self.states
         staying = np.ones(self.shape)
         arrivals: dict[tuple[int, int], Array] = defaultdict(lambda: np.zeros(self.shape[1:]))
         for (n, g), node, group in self._cells():
-            departing = rates.departures(schedule.routes(node, group, season), year, states)
+            departing = rates.departures(epoch.routes(node, group, season), year, states)
             staying[n, g] = rates.staying(departing, states)
             for departure in departing:
-                arrivals[n, schedule.node_index[departure.to]][g] += departure.arrives
+                arrivals[n, epoch.node_index[departure.to]][g] += departure.arrives
         escapement = self._by_cell(
-            lambda node, group: rates.escapement(
-                schedule.harvests(node, group, season), year, states
-            )
+            lambda node, group: rates.escapement(epoch.harvests(node, group, season), year, states)
         )
-        releases = [release for release in schedule.releases(season) if release.acts_in(year)]
+        releases = [release for release in epoch.releases(season) if release.acts_in(year)]
         return Controls(
             staying if arrivals else None,
             [(*ends, chance) for ends, chance in arrivals.items()],
@@ -343,6 +345,6 @@ def users_system(model: Model) -> System:
     if not isinstance(model, Model):
         raise WrongType("This needs a scenario. Read one with ibmcarp.load(name_or_path).")
     system = System(model)
-    for note in coarse_mesh(system.schedule):
+    for note in coarse_mesh(system.epoch):
         warnings.warn(str(note), stacklevel=3)
     return system

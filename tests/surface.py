@@ -8,8 +8,8 @@ import typer
 import ibmcarp
 import ipmref
 from ibmcarp import figures
-from ibmcarp.analysis.experiment import Common
 from ibmcarp.cli.commands import app
+from ibmcarp.questions.experiment import Common
 
 _MEMBERS = {
     "Scenario": ("with_values", "to_dict", "to_toml", "notes", "readings"),

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import ibmcarp
-from ibmcarp.runs import options
+from ibmcarp import options
 from tests.helpers import ROOT, SHARED
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -35,7 +35,7 @@ def test_examples_run(page, cli, monkeypatch):
 
     monkeypatch.setattr(options, "whole", fewer)
     monkeypatch.setattr(options, "real", less)
-    monkeypatch.setattr("ibmcarp.analysis.sizes._MOST_WORK", 1e7)
+    monkeypatch.setattr("ibmcarp.questions.sizes._MOST_WORK", 1e7)
     monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *_, **__: None)
     if page.name == "usgs.md":
         if not SHARED.is_dir():

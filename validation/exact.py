@@ -7,7 +7,7 @@ import numpy as np
 from scipy import stats
 
 import ibmcarp
-from ipmref.model.base import Array
+from ipmref.scenario.base import Array
 
 _MOST_FISH = 250
 _FOR_EVER = 300  # years

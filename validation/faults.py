@@ -9,7 +9,7 @@ import numpy as np
 
 from ipmref import lineages, mating, processes, rates
 from ipmref.mesh import LengthMesh
-from ipmref.model.curves import evaluate
+from ipmref.scenario.curves import evaluate
 from ipmref.system import System
 
 Fault = AbstractContextManager[Any]

@@ -13,7 +13,7 @@ import pandas as pd
 from scipy import stats
 
 import ibmcarp
-from ipmref.model.base import Array
+from ipmref.scenario.base import Array
 from validation.case import Case, on_all_cores
 
 _SEEDS = 400

@@ -48,7 +48,7 @@ def scenario_of(
     """Load a scenario with its changes, and print its notes."""
     from ibmcarp.errors import warn_of
     from ibmcarp.formats.scenario_file import load, parse_setting
-    from ibmcarp.runs.options import fish_limit
+    from ibmcarp.options import fish_limit
 
     scenario = load(source, changes=dict(map(parse_setting, settings or [])))
     if max_fish is not None:

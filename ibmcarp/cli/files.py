@@ -27,7 +27,7 @@ def copy(
     """Copy a bundled scenario to a file, to edit."""
     with plain_errors():
         from ibmcarp.formats.text import write_text
-        from ipmref.model.base import suggest
+        from ipmref.scenario import suggest
 
         bundled, target = scenarios.bundled(), out or Path(f"{name}.toml")
         if name not in bundled:
@@ -41,7 +41,7 @@ def report(folder: Annotated[Path, Argument(metavar="DIR", help="A folder of res
     with plain_errors():
         from ibmcarp.formats.text import write_text
         from ibmcarp.results import report_of
-        from ibmcarp.runs.files import REPORT, as_path
+        from ibmcarp.store.files import REPORT, as_path
 
         path = as_path(folder)
         write_text(path / REPORT, report_of(ibmcarp.read(path), path), force=True)

@@ -85,7 +85,7 @@ def project(
     """Project the IPM alone, with the environment at its mean."""
     with plain_errors():
         loaded = arg.scenario_of(scenario, settings)
-        from ibmcarp.analysis import simulation
+        from ibmcarp.questions import simulation
 
         conclude(simulation.project(loaded, out=out, force=force), out)
 

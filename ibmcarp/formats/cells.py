@@ -5,7 +5,7 @@ import re
 from collections.abc import Sequence
 from functools import cached_property
 
-from ipmref.model.base import Array
+from ipmref.scenario import Array
 
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "<na>"}
 _UNRECORDED = {".", "-", "--", "\u2013", "\u2014", "?", "nd", "n.d.", "n.a.", "nr", "nat", "unk"}

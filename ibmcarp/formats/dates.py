@@ -8,7 +8,7 @@ import numpy as np
 from ibmcarp.formats.headings import Role
 from ibmcarp.formats.table import Table
 from ibmcarp.formats.units import DAYS_IN_A_YEAR
-from ipmref.model.base import Array
+from ipmref.scenario import Array
 
 ORDERS = {"dmy": "day, month, year", "mdy": "month, day, year", "ymd": "year, month, day"}
 

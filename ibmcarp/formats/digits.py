@@ -5,7 +5,7 @@ from decimal import Decimal
 
 import numpy as np
 
-from ipmref.model.base import Array
+from ipmref.scenario import Array
 
 _DROPPED_DIGITS = 2
 

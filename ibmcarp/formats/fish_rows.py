@@ -12,7 +12,7 @@ from ibmcarp.formats.roles import COUNT, SPECIES
 from ibmcarp.formats.sheets import UNCALCULATED
 from ibmcarp.formats.table import RECALCULATE, Table
 from ibmcarp.formats.units import TIMES
-from ipmref.model.base import Array
+from ipmref.scenario import Array
 
 _FEWEST_IN_A_SERIES = 6  # Fewer counts could run 1, 2, 3... by chance.
 _FEWEST_TO_WARN_OF = 4

@@ -20,10 +20,16 @@ from ibmcarp.formats.roles import AGE, COUNT, SEX
 from ibmcarp.formats.table import Table
 from ibmcarp.formats.unknowns import AgeLengthKey, Lot, aged_by_growth, with_sexes
 from ibmcarp.words import number, percent
-from ipmref.model import groups
-from ipmref.model.controls import FROM_LENGTH
-from ipmref.model.rounding import Kind, whole_fish
-from ipmref.model.tables import Length, Life
+from ipmref.scenario import (
+    FROM_LENGTH,
+    GENOTYPE,
+    GROUPS,
+    SEX,
+    Kind,
+    Length,
+    Life,
+    whole_fish,
+)
 
 Entry = dict[str, Any]
 
@@ -119,20 +125,20 @@ class FishTable:
         self._has_sexes = self._has(SEX, "group", entry)
         if self._has(Role("group", "group"), "group", entry):
             self._has_sexes = self._has(SEX, "group", {"group"})
-            return table.names("group", groups.GROUPS)
+            return table.names("group", GROUPS)
         if not self._has_sexes:
             return [None] * len(table)
         unsexed = [cell for cell in set(table.text(SEX)) if _is_unsexed(cell)]
         known = _SEXES if table.choices.strict else _SEXES | dict.fromkeys(unsexed, _UNSEXED)
         sexes = table.names(SEX, known)
         classes = set(table.peek("genotype")) if table.has("genotype") else set()
-        if classes and classes <= set(groups.GENOTYPE.values()):
+        if classes and classes <= set(GENOTYPE.values()):
             return self._groups_of_genotypes(sexes)
         return [None if sex == _UNSEXED else sex for sex in sexes]
 
     def _groups_of_genotypes(self, sexes: list[str]) -> list[str | None]:
         """A run's histories give a fish's group as its sex and its genotype."""
-        group_of = {(groups.SEX[group], groups.GENOTYPE[group]): group for group in groups.GROUPS}
+        group_of = {(SEX[group], GENOTYPE[group]): group for group in GROUPS}
         found: list[str | None] = []
         for row, pair in enumerate(zip(sexes, self._table.text("genotype"), strict=True)):
             if pair not in group_of:
@@ -190,7 +196,7 @@ class FishTable:
         """Return the chance that drawing the unknown sexes would leave no female, or no male."""
         if not self._is_whole or female_fraction in (0, 1):
             return 0
-        known = {groups.SEX[lot.group] for lot in self._lots if lot.group}
+        known = {SEX[lot.group] for lot in self._lots if lot.group}
         chance = 0.0
         if "male" not in known:
             chance += female_fraction**unsexed

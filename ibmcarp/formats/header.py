@@ -11,7 +11,7 @@ from ibmcarp.formats.choices import Choices
 from ibmcarp.formats.headings import Role, positions
 from ibmcarp.formats.sheets import Row, Sheet, read_sheets
 from ibmcarp.formats.units import LENGTHS, TIMES, WEIGHTS
-from ipmref.model.base import suggest
+from ipmref.scenario import suggest
 
 Needs = Sequence[Sequence[Role]]  # A table must have one role of each of these.
 

@@ -18,8 +18,7 @@ from ibmcarp.formats.roles import COUNT, LENGTH, LOWER, UPPER
 from ibmcarp.formats.table import Table
 from ibmcarp.formats.units import LENGTHS
 from ibmcarp.words import number
-from ipmref.model.base import Array
-from ipmref.model.tables import Length
+from ipmref.scenario import Array, Length
 
 ANY_LENGTH = (LENGTH, LOWER)
 MEASURED = (LENGTH, LOWER, UPPER, COUNT)

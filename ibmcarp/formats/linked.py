@@ -14,7 +14,7 @@ from ibmcarp.formats.genes.layouts import read_genotypes
 from ibmcarp.formats.genes.sources import GeneTable, with_tables
 from ibmcarp.formats.readers import Entry, Readers, require_no_more_keys
 from ibmcarp.formats.reading import Reading
-from ipmref.model.faults import Fault, Key
+from ipmref.scenario import Fault, Key
 
 
 class LinkedTables:

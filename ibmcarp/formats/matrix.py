@@ -7,7 +7,7 @@ import numpy as np
 from ibmcarp.formats.cells import is_missing
 from ibmcarp.formats.matching import Matcher
 from ibmcarp.formats.table import Table
-from ipmref.model.base import Array, suggest
+from ipmref.scenario import Array, suggest
 
 
 def read_matrix(table: Table, nodes: Sequence[str], most: float = np.inf) -> Array:

@@ -19,9 +19,7 @@ from ibmcarp.formats.matrix import read_matrix
 from ibmcarp.formats.reading import Reading
 from ibmcarp.formats.roles import COUNT, LENGTH, WEIGHT
 from ibmcarp.formats.table import Table, read_table
-from ipmref.model.base import suggest
-from ipmref.model.groups import GROUPS
-from ipmref.model.tables import Length
+from ipmref.scenario import GROUPS, Length, suggest
 
 Entry = dict[str, Any]
 

@@ -16,10 +16,17 @@ from ibmcarp.formats.readers import BACKSLASHES
 from ibmcarp.formats.text import read_text
 from ibmcarp.scenario import Scenario
 from ipmref import ScenarioError
-from ipmref.model.base import DEEPEST, suggest, too_deep
-from ipmref.model.edit import change
-from ipmref.model.faults import Fault, Key
-from ipmref.model.past import Past, flattenings, part_notes
+from ipmref.scenario import (
+    DEEPEST,
+    Fault,
+    Key,
+    Past,
+    change,
+    flattenings,
+    part_notes,
+    suggest,
+    too_deep,
+)
 
 _BACKSLASH_IN_QUOTES = re.compile(r'(^|[=\[,]\s*)"[^"\\]*\\[^\\"]')
 _ESCAPE = "In double quotes, a backslash starts a code."

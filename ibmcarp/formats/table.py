@@ -34,7 +34,7 @@ from ibmcarp.formats.headings import (
 from ibmcarp.formats.matching import Matcher, comparable
 from ibmcarp.formats.reading import Ledger, Reading, listed, quoted, rows_in_words
 from ibmcarp.formats.sheets import UNCALCULATED, Sheet, sheet_of, untrimmed_cells
-from ipmref.model.base import Array, suggest
+from ipmref.scenario import Array, suggest
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -5,7 +5,7 @@ import textwrap
 from collections.abc import Mapping
 from typing import Any
 
-from ipmref.model.faults import Key
+from ipmref.scenario import Key
 
 
 def value_text(value: Any) -> str:

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from ibmcarp.errors import InputError
-from ipmref.model.base import suggest
+from ipmref.scenario import suggest
 
 DAYS_IN_A_YEAR = 365.25
 

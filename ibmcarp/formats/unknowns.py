@@ -7,13 +7,20 @@ from typing import Any, NamedTuple
 import numpy as np
 from pydantic import ValidationError
 
-from ipmref.model.base import Array
-from ipmref.model.controls import FROM_LENGTH, Stocking
-from ipmref.model.forms import apportion
-from ipmref.model.groups import Group
-from ipmref.model.growth import AtAge, VonBertalanffy, VonBertalanffyAge, Walford
-from ipmref.model.stocking import AgeKey, typical_lengths
-from ipmref.model.tables import Life
+from ipmref.scenario import (
+    FROM_LENGTH,
+    AgeKey,
+    Array,
+    AtAge,
+    Group,
+    Life,
+    Stocking,
+    VonBertalanffy,
+    VonBertalanffyAge,
+    Walford,
+    apportion,
+    typical_lengths,
+)
 
 _CLASSES = 20  # at most, in an age-length key
 _OLDEST = 100

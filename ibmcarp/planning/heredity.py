@@ -7,11 +7,10 @@ import numpy as np
 
 from ibmcarp.engine import layout
 from ibmcarp.engine.layout import NONE, Column
-from ibmcarp.genetics.schema import UNKNOWN_ALLELE, Genetics, Genotype, Locus, Source
 from ibmcarp.planning.records import Records, Row, array
 from ibmcarp.scenario import Scenario
-from ipmref.model.groups import GROUPS
-from ipmref.model.schedule import selects
+from ipmref.resolved import selects
+from ipmref.scenario import GROUPS, UNKNOWN_ALLELE, Genetics, Genotype, Locus, Source, genes_felt
 
 
 class Selected(NamedTuple):
@@ -28,9 +27,7 @@ class Heredity:
 
     def __init__(self, scenario: Scenario, observed: bool) -> None:
         genetics = scenario.genetics
-        self.genetics = (
-            genetics if genetics and (observed or scenario._without_expectation()) else None
-        )
+        self.genetics = genetics if genetics and (observed or genes_felt(scenario)) else None
         self.inbreeding = bool(self.genetics and self.genetics.lethal_equivalents)
         self.features = {"genes"} if self.genetics else set[str]()
         self.words = self.genetics.layout.words if self.genetics else 0

@@ -13,12 +13,17 @@ from ibmcarp.engine.program import Program
 from ibmcarp.planning.heredity import Heredity
 from ibmcarp.planning.records import Records, Row, Varied, array, noted, years
 from ibmcarp.scenario import Scenario
-from ipmref.model.capacity import Packing
-from ipmref.model.controls import Release, Stocking
-from ipmref.model.curves import PerWeight
-from ipmref.model.groups import GROUPS, MOTHERS
-from ipmref.model.growth import VonBertalanffy, Walford
-from ipmref.model.schedule import Rates, Schedule, is_wild, selects
+from ipmref.resolved import Epoch, Rates, is_wild, resolve, selects
+from ipmref.scenario import (
+    GROUPS,
+    MOTHERS,
+    Packing,
+    PerWeight,
+    Release,
+    Stocking,
+    VonBertalanffy,
+    Walford,
+)
 
 OLDEST = 250  # the plus age when the scenario has none
 
@@ -26,15 +31,18 @@ OLDEST = 250  # the plus age when the scenario has none
 def make_program(scenario: Scenario, *wanted: str) -> Program:
     """`wanted` are the features that a run adds, by their names in `year`, such as "census"."""
     whole, heredity = (
-        Schedule(scenario),
+        resolve(scenario),
         Heredity(scenario, bool({"diversity", "genotypes"} & set(wanted))),
     )
     features = {*wanted, *heredity.features}
     features |= {"weather"} if scenario.environment.sources else set()
     features |= (
-        {"ages", "traits"} if whole.shape[1:] != (None, False) or "accounts" in wanted else set()
+        {"ages", "traits"}
+        if (whole.plus_age, whole.matures) != (None, False) or "accounts" in wanted
+        else set()
     )
-    ends = zip([-1, *whole.epochs[1:]], [*whole.epochs[1:], 2**62], strict=True)
+    turns = [years.first for years in whole.spans[1:]]
+    ends = zip([-1, *turns], [*turns, 2**62], strict=True)
     planners = [
         _Planner(whole.in_year(max(first, 0)).under(noted), heredity, range(first, stop), features)
         for first, stop in ends
@@ -59,11 +67,9 @@ def _code(codes: Any, form: Any) -> int:
 
 
 class _Planner:
-    def __init__(
-        self, schedule: Schedule, heredity: Heredity, span: range, features: set[str]
-    ) -> None:
-        self.schedule, self.heredity, self.span, self.features = schedule, heredity, span, features
-        self.tables, self.year = schedule.tables, max(span.start, 0)
+    def __init__(self, epoch: Epoch, heredity: Heredity, span: range, features: set[str]) -> None:
+        self.epoch, self.heredity, self.span, self.features = epoch, heredity, span, features
+        self.tables, self.year = epoch.tables, max(span.start, 0)
         self.records = Records(len(self.tables.nodes))
         self.by_season = [
             self._features_of(season.name, season.processes) for season in self.tables.season
@@ -78,16 +84,14 @@ class _Planner:
             records.add(
                 "nodes", (self._rules(node, season.name, features) for node in tables.nodes)
             )
-        records.add(
-            "stockings", (self._stocking(stocking, 0) for stocking in self.schedule.initial())
-        )
+        records.add("stockings", (self._stocking(stocking, 0) for stocking in self.epoch.initial()))
         for s, season in enumerate(tables.season):
             records.add(
                 "stockings",
-                (self._stocking(release, s) for release in self.schedule.releases(season.name)),
+                (self._stocking(release, s) for release in self.epoch.releases(season.name)),
             )
         steps, first_step = self._steps()
-        unit, plus_age = 2.0 ** round(math.log2(length.max / 4)), self.schedule.shape.plus_age
+        unit, plus_age = 2.0 ** round(math.log2(length.max / 4)), self.epoch.whole.plus_age
         limits = {
             "years": tables.years,
             "first_year": self.span.start,
@@ -100,7 +104,7 @@ class _Planner:
             "log_unit": math.log(unit),
             "truncate": length.eviction == "truncate",
         }
-        census_runs = [self._run(*cell) for cell in product(tables.nodes, self.schedule.groups)]
+        census_runs = [self._run(*cell) for cell in product(tables.nodes, self.epoch.groups)]
         return Plan(
             limits=array([limits], layout.LIMITS),
             steps=array(steps, layout.STEP),
@@ -110,16 +114,14 @@ class _Planner:
         )
 
     def _run(self, node: str, group: str) -> int:
-        return self.schedule.node_index[node] * SLOTS + GROUPS.index(group)
+        return self.epoch.node_index[node] * SLOTS + GROUPS.index(group)
 
     def _features_of(self, season: str, processes: Collection[str]) -> set[str]:
-        tables, schedule = self.tables, self.schedule
+        tables, epoch = self.tables, self.epoch
         lives = list(
             {
                 id(life): life
-                for life in (
-                    schedule.life(*c, season) for c in product(tables.nodes, schedule.groups)
-                )
+                for life in (epoch.life(*c, season) for c in product(tables.nodes, epoch.groups))
             }.values()
         )
         found = {
@@ -163,16 +165,15 @@ class _Planner:
 
     def _census_gives_crowding(self, features: set[str], lives: list[Rates]) -> bool:
         """The census has weighed every tile. That serves if nothing changes before stock is taken."""
-        tables, schedule = self.tables, self.schedule
+        tables, epoch = self.tables, self.epoch
         first, last = tables.season[0].name, tables.season[-1].name
-        cells = product(tables.nodes, schedule.groups)
+        cells = product(tables.nodes, epoch.groups)
         return (
             not features & {"move", "disperse", "homing"}
             and not (tables.environment.sources or self.span != range(-1, 2**62))
             and all(life.density == "none" or life.density.on == "biomass" for life in lives)
             and all(
-                schedule.life(*cell, first).weight == schedule.life(*cell, last).weight
-                for cell in cells
+                epoch.life(*cell, first).weight == epoch.life(*cell, last).weight for cell in cells
             )
         )
 
@@ -196,18 +197,19 @@ class _Planner:
         return rows, len(opening)
 
     def _rates(self, node: str, group: str, season: str) -> Row:
-        if group not in self.schedule.groups:
+        if group not in self.epoch.groups:
             return {}
-        cell, schedule, records = (node, group, season), self.schedule, self.records
+        cell, epoch, records = (node, group, season), self.epoch, self.records
         life, selected = (
-            schedule.life(*cell),
+            epoch.life(*cell),
             self.heredity.selection(records, node, season, self.year),
         )
         row: Row = {
             name: records.curve(getattr(life, name))
             for name in ("weight", "survival", "after_spawning")
         }
-        row |= {name: getattr(life, name) for name in ("spared", "mating_weight", "growing_days")}
+        row |= {name: getattr(life, name) for name in ("mating_weight", "growing_days")}
+        row["spared"] = life.catastrophe_survival
         row |= {"temperature": 0.0 if life.temperature is None else life.temperature}
         row |= {"additive": life.combine_mortality == "additive", "matures": life.matures}
         row["maturation"] = (
@@ -222,12 +224,12 @@ class _Planner:
         )
         mortality = [
             years(entry) | {"curve": records.curve(entry.rate)}
-            for entry in schedule.mortalities(*cell)
+            for entry in epoch.mortalities(*cell)
         ]
         row |= records.span("timed", mortality + selected.survival, "mortality")
-        row |= records.timed("harvest", ((entry, entry.rate) for entry in schedule.harvests(*cell)))
+        row |= records.timed("harvest", ((entry, entry.rate) for entry in epoch.harvests(*cell)))
         row |= records.timed(
-            "capture", ((entry, entry.probability) for entry in schedule.captures(*cell))
+            "capture", ((entry, entry.probability) for entry in epoch.captures(*cell))
         )
         return (
             row
@@ -254,7 +256,7 @@ class _Planner:
         }
 
     def _movement(self, node: str, group: str, season: str, stray: int) -> Row:
-        cell, schedule, records = (node, group, season), self.schedule, self.records
+        cell, epoch, records = (node, group, season), self.epoch, self.records
         routes = [
             years(move)
             | {
@@ -266,27 +268,27 @@ class _Planner:
                 "",
                 [(move, move.probability), *((barrier, barrier.passage) for barrier in barriers)],
             )
-            for move, to, _, barriers in schedule.moves(*cell)
+            for move, to, _, barriers in epoch.moves(*cell)
         ]
         dispersals = [
             years(entry)
             | {
-                "choices": records.matrix(schedule.choices(entry, entry.to), summed=True),
+                "choices": records.matrix(epoch.choices(entry, entry.to), summed=True),
                 "survival": records.curve(entry.survival),
             }
             | {"lifelong": entry.lifelong, "settle": entry.settle}
             | records.timed("", [(entry, entry.probability)])
-            for entry in schedule.dispersals(*cell)
+            for entry in epoch.dispersals(*cell)
         ]
         homings = [
             years(entry)
             | {
-                "back": records.matrix(schedule.weights(entry)),
+                "back": records.matrix(epoch.weights(entry)),
                 "blocked": _code(layout.BLOCKED, entry.blocked),
             }
-            | {"choices": records.matrix(schedule.choices(entry.straying, entry.to), summed=True)}
+            | {"choices": records.matrix(epoch.choices(entry.straying, entry.to), summed=True)}
             | {"stray": records.curve(entry.stray) if stray == NONE else stray}
-            for entry in schedule.homings(*cell)
+            for entry in epoch.homings(*cell)
         ]
         barriers = [
             years(barrier)
@@ -295,7 +297,7 @@ class _Planner:
                 "side": records.side(barrier.side, self.tables.nodes),
             }
             | {"inward": barrier.direction != "out", "outward": barrier.direction != "in"}
-            for barrier in (schedule.barriers(*cell) if dispersals or homings else ())
+            for barrier in (epoch.barriers(*cell) if dispersals or homings else ())
         ]
         return (
             records.span("routes", routes + dispersals, "route")
@@ -305,8 +307,8 @@ class _Planner:
 
     def _rules(self, node: str, season: str, features: set[str]) -> Row:
         life, mates, records = (
-            self.schedule.life(node, "female", season),
-            self.schedule.mate_weights(season),
+            self.epoch.life(node, "female", season),
+            self.epoch.mate_weights(season),
             self.records,
         )
         density, search, capacity = life.density, life.mate_finding, life.capacity
@@ -341,7 +343,7 @@ class _Planner:
             else {"first_year": -1, "last_year": -1}
         )
         return timing | {
-            "run": self.schedule.node_of(stocking) * SLOTS + GROUPS.index(stocking.group),
+            "run": self.epoch.node_of(stocking) * SLOTS + GROUPS.index(stocking.group),
             "season": season,
             "count": stocking.count,
             "law": self.records.law(stocking.length, int(stocking.count)),

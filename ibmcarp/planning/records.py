@@ -9,11 +9,7 @@ import numpy as np
 from ibmcarp.engine import layout
 from ibmcarp.engine.layout import FORM, GROWS, NONE, Column
 from ibmcarp.engine.program import CHANGEABLE, in_one_block
-from ipmref.model import curves, forms
-from ipmref.model.base import Array
-from ipmref.model.controls import Span
-from ipmref.model.environment import Effect
-from ipmref.model.growth import AtAge, Growth
+from ipmref.scenario import Array, AtAge, Effect, Growth, Span, curves, forms
 
 Row = dict[str, Any]
 

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from ibmcarp.argument_types import typed
 from ibmcarp.report.style import COLOURS, DASHES, band, counted, key_below, literal, panels
-from ibmcarp.runs.stored import Tables
+from ibmcarp.store.stored import Tables
 
 _MOST_ROWS = 25
 

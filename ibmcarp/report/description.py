@@ -14,10 +14,10 @@ import ipmref
 from ibmcarp.argument_types import typed
 from ibmcarp.report.style import BLUE, RED, literal, panels
 from ipmref import Model
-from ipmref import rates as vital
-from ipmref.model.base import Array
-from ipmref.model.schedule import Schedule
-from ipmref.rates import States
+from ipmref.internal import States
+from ipmref.internal import rates as vital
+from ipmref.resolved import resolve
+from ipmref.scenario import Array
 
 _MOST_LABELS = 15
 _MOST_ROUTES = 5000
@@ -27,7 +27,7 @@ def _samples(scenario: Model) -> States:
     """Return mature fish of some lengths, at each age that matters."""
     z, ages = (
         np.linspace(scenario.length.min, scenario.length.max, 20)[1:],
-        (Schedule(scenario).shape.plus_age or 0) + 1,
+        (resolve(scenario).plus_age or 0) + 1,
     )
     return States(np.tile(z, ages), np.arange(ages).repeat(len(z)))
 
@@ -37,11 +37,11 @@ def kernel(
     scenario: Model, *, node: str | None = None, group: str | None = None, season: str | None = None
 ) -> Figure:
     """The IPM's two kernels. By default, those of the first group where it is most fecund."""
-    schedule, length = Schedule(scenario), scenario.length
-    group, fish = group or schedule.groups[0], _samples(scenario)
+    resolved, length = resolve(scenario), scenario.length
+    group, fish = group or resolved.groups[0], _samples(scenario)
 
     def fecundity(cell: tuple[str, str]) -> float:
-        life = schedule.life(cell[0], group, cell[1])
+        life = resolved.written.life(cell[0], group, cell[1])
         return float(vital.spawning(life, group, fish) @ vital.brood(life, group, fish))
 
     cells = list(
@@ -87,19 +87,19 @@ def _places(links: Array) -> Array:
 @typed
 def network(scenario: Model) -> Figure:
     """The nodes and routes. A route's width is its greatest probability, before barriers."""
-    schedule, fish = Schedule(scenario), _samples(scenario)
-    index, nodes = schedule.node_index, scenario.nodes
+    resolved, fish = resolve(scenario), _samples(scenario)
+    index, nodes = resolved.written.node_index, scenario.nodes
     chance, barred = np.zeros((2, len(index), len(index)))
-    for move in schedule.in_effect("move"):
+    for move in resolved.in_effect("move"):
         ends = index[move.origin], index[move.to]
         chance[ends] = max(chance[ends], fish.chance(move.probability).max())
-    for entry in schedule.in_effect("disperse"):
+    for entry in resolved.in_effect("disperse"):
         leaving = (
             np.isin(nodes, entry.node or nodes)[:, None] * fish.chance(entry.probability).max()
         )
-        chance = np.maximum(chance, leaving * schedule.choices(entry, entry.to))
+        chance = np.maximum(chance, leaving * resolved.written.choices(entry, entry.to))
     np.fill_diagonal(chance, 0)
-    barriers = schedule.in_effect("barrier")
+    barriers = resolved.in_effect("barrier")
     chance[chance < np.sort(chance, axis=None)[-_MOST_ROUTES:][0]] = 0
     for origin, to in np.argwhere(chance):
         barred[origin, to] = any(barrier.blocks(nodes[origin], nodes[to]) for barrier in barriers)

@@ -15,10 +15,10 @@ from matplotlib.figure import Figure
 from ibmcarp.report import decisions, description, population, viability, vital_rates
 from ibmcarp.report.style import png
 from ibmcarp.report.variants import scenarios_run
-from ibmcarp.runs.stored import Tables
+from ibmcarp.store.stored import Tables
 from ibmcarp.words import check_status, number
-from ipmref.model.schedule import Schedule
-from ipmref.system import features_without_expectation
+from ipmref.internal import features_without_expectation
+from ipmref.resolved import resolve
 
 _TEMPLATES = Environment(
     loader=PackageLoader("ibmcarp.report", "."),
@@ -124,8 +124,8 @@ def _descriptions(result: Tables) -> list[tuple[str, Callable[[], Figure], str]]
     found: list[tuple[str, Callable[[], Figure], str]] = [
         ("Vital rates", partial(vital_rates.of_variants, scenarios), rates)
     ]
-    schedule = Schedule(first)
-    by_length = schedule.shape.plus_age is None and not features_without_expectation(schedule)
+    resolved = resolve(first)
+    by_length = resolved.plus_age is None and not features_without_expectation(resolved)
     if by_length and ("expected" in result.tables or result.command != "run"):
         caption = f"{whose}Year 0. Shading follows the square root, so that small values show."
         found.append(("Kernels", partial(description.kernel, first), caption))

@@ -8,9 +8,9 @@ from matplotlib.figure import Figure
 from ibmcarp.argument_types import typed
 from ibmcarp.errors import InputError
 from ibmcarp.report.style import BLUE, key_below, literal, panels
-from ibmcarp.runs.stored import Tables
-from ipmref.model.base import suggest
-from ipmref.model.schedule import Schedule
+from ibmcarp.store.stored import Tables
+from ipmref.resolved import resolve
+from ipmref.scenario import suggest
 
 _MOST_NODES = 4
 
@@ -21,7 +21,7 @@ def population(result: Tables, *, nodes: Sequence[str] | None = None) -> Figure:
 
     With more than four nodes, it shows their total and the three fullest, unless given `nodes`.
     """
-    scenario, groups = result.scenario, Schedule(result.scenario).groups
+    scenario, groups = result.scenario, resolve(result.scenario).groups
     shape = (-1, scenario.years + 1, len(scenario.nodes), len(groups))
     counts = {
         n: result.table(n)["count"].to_numpy().reshape(shape)

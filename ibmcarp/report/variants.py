@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from ibmcarp.formats.variants import crossed
-from ibmcarp.runs.stored import Tables
 from ibmcarp.scenario import Scenario
+from ibmcarp.store.stored import Tables
 
 _MOST_VARIANTS = 5
 

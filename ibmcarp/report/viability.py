@@ -6,7 +6,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from ibmcarp.argument_types import typed
 from ibmcarp.report.style import BLUE, band, counted, key_below, literal, panels
-from ibmcarp.runs.stored import Tables
+from ibmcarp.store.stored import Tables
 from ibmcarp.words import number
 
 _MOST_LINES = 6

@@ -12,13 +12,11 @@ from matplotlib.figure import Figure
 from ibmcarp.argument_types import typed
 from ibmcarp.report.style import literal, panels
 from ipmref import Model
-from ipmref import rates as vital
-from ipmref.model.base import Array
-from ipmref.model.groups import GROUPS, MOTHERS
-from ipmref.model.growth import AtAge, VonBertalanffyAge
-from ipmref.model.schedule import Rates, Schedule
-from ipmref.notes.ages import youngest_to_meet
-from ipmref.rates import States
+from ipmref.internal import States
+from ipmref.internal import rates as vital
+from ipmref.notes import youngest_to_meet
+from ipmref.resolved import Epoch, Rates, Resolved, resolve
+from ipmref.scenario import GROUPS, MOTHERS, Array, AtAge, VonBertalanffyAge
 
 _MOST_CURVES = 5
 _MOST_EPOCHS = 12
@@ -29,7 +27,7 @@ Curves = Iterator[tuple[tuple[str, ...], Array]]  # each with the names of where
 
 class _Epoch(NamedTuple):
     names: tuple[str, str]  # of the variant, and of its span of years
-    schedule: Schedule
+    rules: Epoch
     years: range
 
 
@@ -46,7 +44,7 @@ def rates(scenario: Model) -> Figure:
 
 
 def of_variants(scenarios: Mapping[str, Model]) -> Figure:
-    wholes = [Schedule(scenario) for scenario in scenarios.values()]
+    wholes = [resolve(scenario) for scenario in scenarios.values()]
     epochs = [
         epoch
         for name, whole in zip(scenarios, wholes, strict=True)
@@ -55,7 +53,7 @@ def of_variants(scenarios: Mapping[str, Model]) -> Figure:
     shortest = min(scenario.length.min for scenario in scenarios.values())
     longest = max(scenario.length.max for scenario in scenarios.values())
     z = np.linspace(shortest, longest, _POINTS + 1)[1:]
-    ages = np.arange(max(whole.shape.plus_age or 0 for whole in wholes) + 1)
+    ages = np.arange(max(whole.plus_age or 0 for whole in wholes) + 1)
     fish = States(np.tile(z, len(ages)), ages.repeat(len(z)))
     unit = literal(wholes[0].tables.length.unit)
 
@@ -63,7 +61,7 @@ def of_variants(scenarios: Mapping[str, Model]) -> Figure:
     for panel in _panels(epochs, fish, unit):
         lines = [line for line in _distinct(panel.curves) if np.isfinite(line[1]).any()]
         if lines:
-            youngest = min(youngest_to_meet(whole, panel.step) for whole in wholes)
+            youngest = min(youngest_to_meet(whole.written, panel.step) for whole in wholes)
             shown.append((panel.label, lines, ages[min(youngest, ages[-1]) :]))
     with panels(max(len(shown), 1)) as (figure, axes):
         for ax, (label, lines, met) in zip(axes, shown, strict=False):
@@ -73,15 +71,15 @@ def of_variants(scenarios: Mapping[str, Model]) -> Figure:
     return figure
 
 
-def _epochs(variant: str, whole: Schedule) -> Iterator[_Epoch]:
-    spans = whole.spans()
+def _epochs(variant: str, whole: Resolved) -> Iterator[_Epoch]:
+    spans = whole.spans
     for position in np.unique(np.linspace(0, len(spans) - 1, _MOST_EPOCHS).round().astype(int)):
         first, stop = spans[position]
         yield _Epoch((variant, f"year {first}"), whole.in_year(first), range(first, stop))
 
 
 def _panels(epochs: list[_Epoch], fish: States, unit: str) -> list[_Panel]:
-    growths = [life.growth for epoch in epochs for life in epoch.schedule.lives("grow")]
+    growths = [life.growth for epoch in epochs for life in epoch.rules.lives("grow")]
     sets_length = any(isinstance(growth, AtAge | VonBertalanffyAge) for growth in growths)
 
     def growth(life: Rates, group: str, fish: States) -> Array:
@@ -90,16 +88,16 @@ def _panels(epochs: list[_Epoch], fish: States, unit: str) -> list[_Panel]:
 
     def of(rate: Callable[..., Array], process: str | None, groups: tuple[str, ...]) -> Curves:
         for epoch in epochs:
-            schedule = epoch.schedule
-            seasons = [s.name for s in schedule.tables.season if process in (None, *s.processes)]
-            present = [group for group in schedule.groups if group in groups]
-            for node, group, season in product(schedule.tables.nodes, present, seasons):
-                life = schedule.life(node, group, season)
+            rules = epoch.rules
+            seasons = [s.name for s in rules.tables.season if process in (None, *s.processes)]
+            present = [group for group in rules.groups if group in groups]
+            for node, group, season in product(rules.tables.nodes, present, seasons):
+                life = rules.life(node, group, season)
                 yield (*epoch.names, node, group, season), rate(life, group, fish)
 
     def harvests() -> Curves:
         for epoch in epochs:
-            for position, harvest in enumerate(epoch.schedule.tables.harvest):
+            for position, harvest in enumerate(epoch.rules.tables.harvest):
                 if harvest.acts_in(
                     max(epoch.years.start, min(harvest.first_year, epoch.years[-1]))
                 ):

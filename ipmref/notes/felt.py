@@ -4,10 +4,10 @@ from collections.abc import Iterator
 from itertools import product
 from typing import NamedTuple
 
-from ipmref.model.groups import GROUPS, MOTHERS, SIRES
-from ipmref.model.growth import ByTemperature
-from ipmref.model.schedule import Cell, Rates, Schedule
-from ipmref.model.tables import NODE_LEVEL, Life, Season
+from ipmref.resolved import Cell, Epoch, Rates
+from ipmref.scenario.groups import GROUPS, MOTHERS, SIRES
+from ipmref.scenario.growth import ByTemperature
+from ipmref.scenario.tables import NODE_LEVEL, Life, Season
 
 _OF_MOTHERS = ("spawning", "eggs", "egg_survival", "brood")
 _OF_SPAWNING = (*_OF_MOTHERS, "mating_weight", "after_spawning", *NODE_LEVEL)
@@ -23,19 +23,19 @@ class FeltCell(NamedTuple):
     keys: tuple[str, ...]
 
 
-def felt_cells(schedule: Schedule) -> Iterator[FeltCell]:
-    tables = schedule.tables
+def felt_cells(written: Epoch) -> Iterator[FeltCell]:
+    tables = written.tables
     known: dict[tuple[int, str, str], tuple[str, ...]] = {}
-    for node, group, season in product(tables.nodes, schedule.groups, tables.season):
-        life = schedule.life(node, group, season.name)
+    for node, group, season in product(tables.nodes, written.groups, tables.season):
+        life = written.life(node, group, season.name)
         label = id(life), group, season.name
         if label not in known:
-            known[label] = _felt_keys(schedule, life, group, season)
-        yield FeltCell((node, group, season.name), life, known[label])
+            known[label] = _felt_keys(written, life, group, season)
+        yield FeltCell(Cell(node, group, season.name), life, known[label])
 
 
-def _felt_keys(schedule: Schedule, life: Rates, group: str, season: Season) -> tuple[str, ...]:
-    is_last = season is schedule.tables.season[-1]
+def _felt_keys(written: Epoch, life: Rates, group: str, season: Season) -> tuple[str, ...]:
+    is_last = season is written.tables.season[-1]
     by_temperature = isinstance(life.growth, ByTemperature)
     needs = {
         "weight": is_last or "spawn" in season.processes,
@@ -45,7 +45,7 @@ def _felt_keys(schedule: Schedule, life: Rates, group: str, season: Season) -> t
         "growing_days": by_temperature,
         "selfing": life.hermaphrodite,
         "female_fraction": not life.hermaphrodite,
-        "combine_mortality": bool(schedule.tables.mortality),
+        "combine_mortality": bool(written.tables.mortality),
     }
     felt = []
     for key in Life.model_fields:

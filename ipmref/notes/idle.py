@@ -4,33 +4,33 @@ from collections import defaultdict
 from collections.abc import Iterator
 from itertools import product
 
-from ipmref.model.controls import Barrier, Move
-from ipmref.model.edit import parse_key
-from ipmref.model.environment import Effect, Vary
-from ipmref.model.faults import Fault
-from ipmref.model.forms import Beta
-from ipmref.model.groups import GROUPS, MOTHERS, SIRES
-from ipmref.model.schedule import Schedule, selects
-from ipmref.model.tables import CONTROLS, Life, Override
 from ipmref.notes.felt import GROUPS_OF, PROCESS_OF, felt_cells
+from ipmref.resolved import Epoch, selects
+from ipmref.scenario.controls import Barrier, Move
+from ipmref.scenario.edit import parse_key
+from ipmref.scenario.environment import Effect, Vary
+from ipmref.scenario.faults import Fault
+from ipmref.scenario.forms import Beta
+from ipmref.scenario.groups import GROUPS, MOTHERS, SIRES
+from ipmref.scenario.tables import CONTROLS, Life, Override
 
 _WHEN_AND_WHO = ("first_year", "last_year", "season", "group", "side", "direction")
 
 
-def idle_notes(schedule: Schedule) -> Iterator[Fault]:
+def idle_notes(written: Epoch) -> Iterator[Fault]:
     for rule in (
         *(_idle_rates, _idle_pairs, _idle_controls, _idle_places),
         *(_idle_links, _idle_weather, _unmated_males),
     ):
-        yield from rule(schedule)
+        yield from rule(written)
 
 
 def too_late(years: int) -> str:
     return f"has no effect: the run's last year is {years - 1}. Years count from 0."
 
 
-def _idle_rates(schedule: Schedule) -> Iterator[Fault]:
-    tables, defaults = schedule.tables, Life()
+def _idle_rates(written: Epoch) -> Iterator[Fault]:
+    tables, defaults = written.tables, Life()
     for position, season in enumerate(tables.season):
         if list(season.processes) != [
             p for p in ("survive", "spawn", "grow") if p in season.processes
@@ -42,10 +42,10 @@ def _idle_rates(schedule: Schedule) -> Iterator[Fault]:
     for position, override in enumerate(tables.override):
         if all(getattr(override, name) is None for name in Life.model_fields):
             yield Fault(("override", position), "has no effect: it changes no rate.")
-    may_be_barren = any(life.spawning == 0 for life in schedule.lives("spawn"))
+    may_be_barren = any(life.spawning == 0 for life in written.lives("spawn"))
     for name, process in PROCESS_OF.items():
         seasons = [season.name for season in tables.season if process in season.processes]
-        groups = [group for group in schedule.groups if group in GROUPS_OF.get(name, GROUPS)]
+        groups = [group for group in written.groups if group in GROUPS_OF.get(name, GROUPS)]
         if not seasons and getattr(tables.life, name) != getattr(defaults, name):
             yield Fault(("life", name), f'has no effect: no season has the process "{process}".')
         for position, override in enumerate(tables.override):
@@ -59,27 +59,27 @@ def _idle_rates(schedule: Schedule) -> Iterator[Fault]:
             elif (
                 name in ("eggs", "egg_survival", "brood")
                 and may_be_barren
-                and _none_spawn(schedule, override)
+                and _none_spawn(written, override)
             ):
                 yield Fault(key, "has no effect: spawning is 0 wherever it applies.")
 
 
-def _none_spawn(schedule: Schedule, override: Override) -> bool:
+def _none_spawn(written: Epoch, override: Override) -> bool:
     selection = override.node, override.group, override.season
     return all(
         cell.life.spawning == 0
-        for year in schedule.epochs
-        for cell in felt_cells(schedule.in_year(year))
+        for epoch in written.whole.epochs
+        for cell in felt_cells(epoch)
         if "spawning" in cell.keys and all(map(selects, selection, cell.names))
     )
 
 
-def _idle_pairs(schedule: Schedule) -> Iterator[Fault]:
+def _idle_pairs(written: Epoch) -> Iterator[Fault]:
     """Some keys act only together with another."""
-    tables, defaults = schedule.tables, Life()
+    tables, defaults = written.tables, Life()
     lives = [
-        schedule.life(n, g, s.name)
-        for n, g, s in product(tables.nodes, schedule.groups, tables.season)
+        written.life(n, g, s.name)
+        for n, g, s in product(tables.nodes, written.groups, tables.season)
     ]
     by_temperature = any(getattr(life.growth, "form", "") == "temperature" for life in lives)
     partners = {
@@ -112,17 +112,17 @@ def _idle_pairs(schedule: Schedule) -> Iterator[Fault]:
                 )
 
 
-def _idle_controls(schedule: Schedule) -> Iterator[Fault]:
-    tables = schedule.tables
+def _idle_controls(written: Epoch) -> Iterator[Fault]:
+    tables = written.tables
     changed = {parse_key(entry.key)[0] for entry in tables.change}
     for table in CONTROLS:
         for position, entry in enumerate(getattr(tables, table)):
             key = (table, position)
-            if table in changed and _is_changed(schedule, table, position):
+            if table in changed and _is_changed(written, table, position):
                 continue
             if entry.first_year >= tables.years:
                 yield Fault(key, too_late(tables.years))
-            elif table != "release" and not any(selects(entry.group, g) for g in schedule.groups):
+            elif table != "release" and not any(selects(entry.group, g) for g in written.groups):
                 yield Fault(key, "has no effect: it applies to no group that can occur.")
             elif table == "mortality" and not any(
                 "survive" in s.processes and selects(entry.season, s.name) for s in tables.season
@@ -140,30 +140,30 @@ def _idle_controls(schedule: Schedule) -> Iterator[Fault]:
                 )
 
 
-def _is_changed(schedule: Schedule, table: str, position: int) -> bool:
+def _is_changed(written: Epoch, table: str, position: int) -> bool:
     """Say whether a change moves an entry to other years, seasons or fish."""
-    written = getattr(schedule.tables, table)[position]
-    for year in schedule.epochs:
-        for entry in getattr(schedule.in_year(year).tables, table)[position : position + 1]:
+    as_written = getattr(written.tables, table)[position]
+    for epoch in written.whole.epochs:
+        for entry in getattr(epoch.tables, table)[position : position + 1]:
             if any(
-                getattr(entry, key, None) != getattr(written, key, None) for key in _WHEN_AND_WHO
+                getattr(entry, key, None) != getattr(as_written, key, None) for key in _WHEN_AND_WHO
             ):
                 return True
     return False
 
 
-def _idle_weather(schedule: Schedule) -> Iterator[Fault]:
-    tables, environment, felt = schedule.tables, schedule.tables.environment, set()
+def _idle_weather(written: Epoch) -> Iterator[Fault]:
+    tables, environment, felt = written.tables, written.tables.environment, set()
 
     def note(value: float, effect: Effect) -> float:
         if value or effect.kind == "add":
             felt.add(effect.column)
         return value
 
-    for year in schedule.epochs if environment.sources else ():
-        own = schedule.in_year(year).under(note)
+    for epoch in written.whole.epochs if environment.sources else ():
+        own = epoch.under(note)
         for cell in product(
-            tables.nodes, schedule.groups, [season.name for season in tables.season]
+            tables.nodes, written.groups, [season.name for season in tables.season]
         ):
             for resolve in (
                 own.life,
@@ -179,7 +179,7 @@ def _idle_weather(schedule: Schedule) -> Iterator[Fault]:
             own.releases(season.name)
     columns = environment.first_columns(len(tables.nodes))
     for position, vary in enumerate(environment.vary):
-        if not _can_be_felt(schedule, vary):
+        if not _can_be_felt(written, vary):
             problem = f"has no effect: {vary.key} is not used where it applies."
             yield Fault(("environment", "vary", position), problem)
         elif felt.isdisjoint(range(columns[position], columns[position + 1])):
@@ -196,7 +196,7 @@ def _idle_weather(schedule: Schedule) -> Iterator[Fault]:
             "survival": "survive" in runs,
             "recruitment": "spawn" in runs
             and any(selects(entry.group, group) for group in MOTHERS),
-            "capacity": any(life.capacity != "none" for life in schedule.lives()),
+            "capacity": any(life.capacity != "none" for life in written.lives()),
         }
         factors = [name for name in acts if getattr(entry, name) < 1]
         if not factors:
@@ -205,23 +205,23 @@ def _idle_weather(schedule: Schedule) -> Iterator[Fault]:
             yield Fault((*key, name), "has no effect: its seasons and groups have no such process.")
 
 
-def _can_be_felt(schedule: Schedule, vary: Vary) -> bool:
-    table, name, *_ = schedule.full_key(vary.key)
+def _can_be_felt(written: Epoch, vary: Vary) -> bool:
+    table, name, *_ = written.full_key(vary.key)
     return table != "life" or any(
         name in cell.keys and all(map(selects, (vary.node, vary.group, vary.season), cell.names))
-        for year in schedule.epochs
-        for cell in felt_cells(schedule.in_year(year))
+        for epoch in written.whole.epochs
+        for cell in felt_cells(epoch)
     )
 
 
-def _idle_places(schedule: Schedule) -> Iterator[Fault]:
+def _idle_places(written: Epoch) -> Iterator[Fault]:
     """Find the entries that act only on nodes which never hold a fish."""
-    tables = schedule.tables
-    stocked = [*tables.initial, *schedule.in_effect("release")]
-    if not stocked or schedule.in_effect("disperse") or schedule.in_effect("homing"):
+    tables = written.tables
+    stocked = [*tables.initial, *written.whole.in_effect("release")]
+    if not stocked or written.whole.in_effect("disperse") or written.whole.in_effect("homing"):
         return
     onward = defaultdict(set)
-    for move in schedule.in_effect("move"):
+    for move in written.whole.in_effect("move"):
         onward[move.origin].add(move.to)
     reached: set[str] = set()
     newly = {node for stocking in stocked for node in stocking.node or tables.nodes[:1]}
@@ -234,10 +234,10 @@ def _idle_places(schedule: Schedule) -> Iterator[Fault]:
                 yield Fault((table, position), "has no effect: no fish can reach its nodes.")
 
 
-def _idle_links(schedule: Schedule) -> Iterator[Fault]:
+def _idle_links(written: Epoch) -> Iterator[Fault]:
     """Some entries act only through another, which is not there."""
-    tables = schedule.tables
-    epochs = [schedule.in_year(year).tables for year in schedule.epochs]
+    tables = written.tables
+    epochs = [epoch.tables for epoch in written.whole.epochs]
     used = {entry.distance for own in epochs for entry in own.disperse + own.homing + own.mates}
     used |= {entry.straying.distance for own in epochs for entry in own.homing}
     for position, distances in enumerate(tables.distance):
@@ -278,9 +278,9 @@ def _meet(barrier: Barrier, move: Move) -> bool:
     )
 
 
-def _unmated_males(schedule: Schedule) -> Iterator[Fault]:
-    lives = schedule.lives("spawn")
-    modified = {"yy_male", "sterile_male"}.intersection(schedule.groups)
+def _unmated_males(written: Epoch) -> Iterator[Fault]:
+    lives = written.lives("spawn")
+    modified = {"yy_male", "sterile_male"}.intersection(written.groups)
     if lives and all(life.mating == "none" for life in lives):
         if modified or any(life.mating_weight != 1 for life in lives):
             yield Fault(
@@ -290,6 +290,6 @@ def _unmated_males(schedule: Schedule) -> Iterator[Fault]:
     elif (
         lives
         and not any(life.hermaphrodite for life in lives)
-        and not set(SIRES).intersection(schedule.groups)
+        and not set(SIRES).intersection(written.groups)
     ):
         yield Fault(("mating",), 'needs males, and there are none. Add some, or set it to "none".')

@@ -4,25 +4,26 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ipmref.model.ages import stockings
-from ipmref.model.curves import Step
-from ipmref.model.faults import Fault
-from ipmref.model.forms import Normal, Sample, mass_within
-from ipmref.model.growth import AtAge
-from ipmref.model.schedule import Schedule, parts_of
-from ipmref.model.tables import Tables
+from ipmref.resolved import Epoch
+from ipmref.rules.ages import stockings
+from ipmref.scenario.base import parts_of
+from ipmref.scenario.curves import Step
+from ipmref.scenario.faults import Fault
+from ipmref.scenario.forms import Normal, Sample, mass_within
+from ipmref.scenario.growth import AtAge
+from ipmref.scenario.tables import Tables
 
 _FAIR_SHARE = 0.05
 
 
-def stocked_lengths(schedule: Schedule, with_ipm: bool) -> Iterator[Fault]:
-    tables, length = schedule.tables, schedule.tables.length
+def stocked_lengths(written: Epoch, with_ipm: bool) -> Iterator[Fault]:
+    tables, length = written.tables, written.tables.length
     distributions = [
         ((*key, "length"), stocking.length)
-        for key, stocking in stockings(schedule)
+        for key, stocking in stockings(written)
         if not isinstance(stocking.length, Sample | AtAge)
     ]
-    recruits = dict.fromkeys(life.recruit_length for life in schedule.lives("spawn"))
+    recruits = dict.fromkeys(life.recruit_length for life in written.lives("spawn"))
     for key, distribution in (*distributions, *((("recruit_length",), d) for d in recruits if d)):
         if (mass := mass_within(distribution, length.min, length.max)) < 0.5:
             yield Fault(key, f"has only {100 * mass:.2g}% of its mass in range. Check its unit.")
@@ -35,13 +36,13 @@ def stocked_lengths(schedule: Schedule, with_ipm: bool) -> Iterator[Fault]:
             yield Fault(key, "is narrower than a cell of the mesh, so the IPM moves it to a point.")
 
 
-def coarse_mesh(schedule: Schedule) -> Iterator[Fault]:
-    tables, length = schedule.tables, schedule.tables.length
+def coarse_mesh(written: Epoch) -> Iterator[Fault]:
+    tables, length = written.tables, written.tables.length
     width = (length.max - length.min) / tables.mesh.points
     least = min(
         (
             life.growth.sd
-            for life in schedule.lives("grow")
+            for life in written.lives("grow")
             if life.growth and life.growth != "none" and life.growth.sd
         ),
         default=width,
@@ -66,8 +67,8 @@ def splits_measured_fish(tables: Tables, length: float) -> bool:
     return False
 
 
-def fish_on_steps(schedule: Schedule) -> Iterator[Fault]:
-    tables = schedule.tables
+def fish_on_steps(written: Epoch) -> Iterator[Fault]:
+    tables = written.tables
     for threshold in sorted(
         {part.threshold for part in parts_of(tables) if isinstance(part, Step)}
     ):

@@ -3,24 +3,24 @@
 from collections.abc import Iterator
 from typing import Any
 
-from ipmref.model.base import Part, Patch, plain
-from ipmref.model.edit import located
-from ipmref.model.faults import Fault, Key, ScenarioError
-from ipmref.model.schedule import Schedule
-from ipmref.model.tables import CONTROLS, Life
 from ipmref.notes.felt import felt_cells
 from ipmref.notes.idle import too_late
+from ipmref.resolved import Epoch
+from ipmref.scenario.base import Part, Patch, plain
+from ipmref.scenario.edit import located
+from ipmref.scenario.faults import Fault, Key, ScenarioError
+from ipmref.scenario.tables import CONTROLS, Life
 
 
-def masked_values(schedule: Schedule) -> Iterator[Fault]:
+def masked_values(written: Epoch) -> Iterator[Fault]:
     """Follow each rate back through its overrides, and see which values are never reached."""
-    tables = schedule.tables
+    tables = written.tables
     if any(entry.key.strip().startswith("override") for entry in tables.change):
         return
     defaults = Life()
-    written: dict[Key, None] = {}
+    as_written: dict[Key, None] = {}
     used: set[Key] = set()
-    chains = {(schedule.overrides(*cell.names), cell.keys): None for cell in felt_cells(schedule)}
+    chains = {(written.overrides(*cell.names), cell.keys): None for cell in felt_cells(written)}
     for chain, names in chains:
         owners: list[tuple[Key, Part]] = [
             (("override", i), tables.override[i]) for i in chain[::-1]
@@ -34,27 +34,27 @@ def masked_values(schedule: Schedule) -> Iterator[Fault]:
                     continue
                 key = (*place, name)
                 parameters = set(plain(value)) if isinstance(value, Part | Patch) else set()
-                written |= dict.fromkeys([key, *((*key, inner) for inner in sorted(parameters))])
+                as_written |= dict.fromkeys([key, *((*key, inner) for inner in sorted(parameters))])
                 if not replaced:
                     used |= {key, *((*key, inner) for inner in parameters - settled)}
                 settled |= parameters - {"scale"}
                 replaced |= not isinstance(value, Patch)
-    for key in written:
-        is_part_of_unused = key[:-1] in written and key[:-1] not in used
+    for key in as_written:
+        is_part_of_unused = key[:-1] in as_written and key[:-1] not in used
         if key not in used and not is_part_of_unused:
             yield Fault(key, "has no effect: an override replaces it wherever it applies.")
 
 
-def idle_changes(schedule: Schedule) -> Iterator[Fault]:
-    changes = schedule.tables.change
-    acts = [_acts(schedule, position) for position in range(len(changes))]
+def idle_changes(written: Epoch) -> Iterator[Fault]:
+    changes = written.tables.change
+    acts = [_acts(written, position) for position in range(len(changes))]
     working_keys = {entry.key for entry, acting in zip(changes, acts, strict=True) if acting}
     for position, entry in enumerate(changes):
-        if entry.first_year >= schedule.tables.years:
-            yield Fault(("change", position), too_late(schedule.tables.years))
+        if entry.first_year >= written.tables.years:
+            yield Fault(("change", position), too_late(written.tables.years))
         elif not acts[position]:
             # One row of a series can well repeat the value that holds already.
-            holding = located(plain(schedule.in_year(entry.first_year).tables), entry.key)[1]
+            holding = located(plain(written.whole.in_year(entry.first_year).tables), entry.key)[1]
             if not (entry.key in working_keys and holding == plain(entry.value)):
                 yield Fault(
                     ("change", position),
@@ -63,25 +63,24 @@ def idle_changes(schedule: Schedule) -> Iterator[Fault]:
                 )
 
 
-def _acts(schedule: Schedule, position: int) -> bool:
+def _acts(written: Epoch, position: int) -> bool:
     """Say whether the fish would meet other rules in any year without this change."""
-    tables = schedule.tables
+    tables = written.tables
     others = tables.change[:position] + tables.change[position + 1 :]
-    without = Schedule(tables.model_copy(update={"change": others}))
-    without.shape = schedule.shape
-    for first, stop in schedule.spans():
-        if tables.change[position].acts_in(first):
-            try:
-                if _rules(without, first, stop) != _rules(schedule, first, stop):
-                    return True
-            except ScenarioError:
-                return True  # The other changes are valid only with this one.
+    for (first, stop), epoch in zip(written.whole.spans, written.whole.epochs, strict=True):
+        if not tables.change[position].acts_in(first):
+            continue
+        try:
+            without = written.whole.after(entry for entry in others if entry.acts_in(first))
+        except ScenarioError:
+            return True  # The other changes are valid only with this one.
+        if _rules(without, first, stop) != _rules(epoch, first, stop):
+            return True
     return False
 
 
-def _rules(schedule: Schedule, first: int, stop: int) -> list[Any]:
+def _rules(epoch: Epoch, first: int, stop: int) -> list[Any]:
     """Return all that acts on the fish in the years of one epoch."""
-    epoch = schedule.in_year(first)
     found: list[Any] = [epoch.tables.mates, epoch.tables.distance]
     found += [[getattr(cell.life, key) for key in cell.keys] for cell in felt_cells(epoch)]
     for table in CONTROLS:

@@ -5,9 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ipmref.model.base import Patch, plain
-from ipmref.model.capacity import Packing
-from ipmref.model.curves import (
+from ipmref.resolved import Epoch
+from ipmref.scenario.base import Patch, plain
+from ipmref.scenario.capacity import Packing
+from ipmref.scenario.curves import (
     CURVE_KEYS,
     Form,
     Logistic,
@@ -18,14 +19,13 @@ from ipmref.model.curves import (
     evaluate,
     probe,
 )
-from ipmref.model.edit import located
-from ipmref.model.faults import Fault, Key, key_text
-from ipmref.model.forms import Normal
-from ipmref.model.growth import AtAge
-from ipmref.model.past import flattenings
-from ipmref.model.schedule import Schedule
-from ipmref.model.stocking import typical_lengths
-from ipmref.model.tables import CONTROLS, Life, Tables
+from ipmref.scenario.edit import located
+from ipmref.scenario.faults import Fault, Key, key_text
+from ipmref.scenario.forms import Normal
+from ipmref.scenario.growth import AtAge
+from ipmref.scenario.past import flattenings
+from ipmref.scenario.stocking import typical_lengths
+from ipmref.scenario.tables import CONTROLS, Life, Tables
 
 CALENDAR = range(1900, 2200)  # Years that look like those of the calendar.
 _MATURITY = ("spawning", "maturation")
@@ -53,22 +53,22 @@ class Sizes(NamedTuple):
         return f"the length range, {self.low:g} to {self.high:g} {self.unit}"
 
 
-def slip_notes(schedule: Schedule) -> Iterator[Fault]:
-    yield from _years(schedule.tables)
-    yield from _flattening_changes(schedule.tables)
-    sizes = _sizes(schedule)
-    initial = [float(typical_lengths(stocking).max()) for stocking in schedule.tables.initial]
+def slip_notes(written: Epoch) -> Iterator[Fault]:
+    yield from _years(written.tables)
+    yield from _flattening_changes(written.tables)
+    sizes = _sizes(written)
+    initial = [float(typical_lengths(stocking).max()) for stocking in written.tables.initial]
     if initial and sizes.recruits > 3 * max(initial):
         problem = f"is about {sizes.recruits:g} {sizes.unit}, far longer than the initial fish."
         yield Fault(("recruit_length",), f"{problem} {_CHECK_UNIT}")
     seen = set()
-    epochs = [(year, schedule.in_year(year)) for year in schedule.epochs]
-    for year, epoch in [(0, schedule), *epochs]:
+    epochs = [(year, written.whole.in_year(year)) for year, _ in written.whole.spans]
+    for year, epoch in [(0, written), *epochs]:
         for key, value in _rates(epoch):
             for note in _of_rate(key, value, sizes):
                 if note.key not in seen:
                     seen.add(note.key)
-                    when = "" if epoch is schedule else f"from year {year}, by a change, "
+                    when = "" if epoch is written else f"from year {year}, by a change, "
                     yield Fault(note.key, when + note.problem)
 
 
@@ -101,9 +101,9 @@ def _flattening_changes(tables: Tables) -> Iterator[Fault]:
                 yield Fault(("change", position), problem)
 
 
-def _sizes(schedule: Schedule) -> Sizes:
-    tables = schedule.tables
-    laws = [life.recruit_length for life in schedule.lives("spawn") if life.recruit_length]
+def _sizes(written: Epoch) -> Sizes:
+    tables = written.tables
+    laws = [life.recruit_length for life in written.lives("spawn") if life.recruit_length]
     recruits = [law.mean if isinstance(law, Normal) else law.median for law in laws]
     stocked = [float(np.median(typical_lengths(s))) for s in tables.initial + tables.release]
     stocked = [length for length in stocked if length <= tables.length.max]  # Others have a note.
@@ -115,25 +115,25 @@ def _sizes(schedule: Schedule) -> Sizes:
         largest=max(recruits + stocked, default=0),
         recruits=min(recruits, default=0),
         adults=max(
-            (getattr(life.growth, "asymptote", np.inf) for life in schedule.lives("grow")),
+            (getattr(life.growth, "asymptote", np.inf) for life in written.lives("grow")),
             default=np.inf,
         ),
     )
 
 
-def _rates(schedule: Schedule) -> Iterator[tuple[Key, Any]]:
+def _rates(written: Epoch) -> Iterator[tuple[Key, Any]]:
     """Yield each rate under its key. A partial table gives the whole rate that it makes."""
-    tables = schedule.tables
+    tables = written.tables
     for name in Life.model_fields:
         yield ("life", name), getattr(tables.life, name)
     for position, override in enumerate(tables.override):
         node = (override.node or tables.nodes)[0]
-        group = (override.group or schedule.groups)[0]
+        group = (override.group or written.groups)[0]
         season = override.season[0] if override.season else tables.season[0].name
         for name in Life.model_fields:
             value = getattr(override, name)
             if isinstance(value, Patch):
-                value = schedule.rate(node, group, season, name)
+                value = written.rate(node, group, season, name)
             yield ("override", position, name), value
     for table in CONTROLS:
         for position, entry in enumerate(getattr(tables, table)):

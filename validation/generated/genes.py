@@ -1,7 +1,7 @@
 """A random [genetics] table for a scenario's other keys."""
 
-from ibmcarp.genetics.schema import UNKNOWN_ALLELE
-from ipmref.model.groups import GROUPS
+from ipmref.scenario.genetics import UNKNOWN_ALLELE
+from ipmref.scenario.groups import GROUPS
 from validation.generated.values import Keys, Values
 
 

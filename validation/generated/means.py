@@ -3,13 +3,13 @@
 import numpy as np
 
 from ibmcarp import Scenario
-from ibmcarp.analysis.check.statistics import t_beyond, t_limit
-from ibmcarp.analysis.check.trajectory import reference, trajectory, without_sparse_spawning
-from ibmcarp.runs.crew import Crew
-from ibmcarp.runs.ensemble import Ensemble
-from ibmcarp.runs.environment import draw_environments
-from ibmcarp.runs.progress import Display
-from ipmref.model.scaling import scaled
+from ibmcarp.checking.statistics import t_beyond, t_limit
+from ibmcarp.checking.trajectory import reference, trajectory, without_sparse_spawning
+from ibmcarp.ensemble.environment import draw_environments
+from ibmcarp.ensemble.executor import Executor
+from ibmcarp.ensemble.progress import Display
+from ibmcarp.ensemble.replicates import Ensemble
+from ipmref.scaling import scaled
 
 _SCALE = 60
 _REPLICATES = 30
@@ -21,7 +21,7 @@ def gap_over_limit(scenario: Scenario, seed: int, false_alarm: float, points: in
     large = scaled(scenario, _SCALE).with_values({"mesh.rule": "cell"})
     draws = draw_environments(large, seed, range(1))
     run = Ensemble(large, replicates=_REPLICATES, seed=seed, draws=draws)
-    counts = run.run(Crew(1, Display(False))).counts
+    counts = run.run(Executor(1, Display(False))).counts
     expected = trajectory(reference(large, points), draws).counts[0]
     coarse = reference(large, points // 2)
     rough = trajectory(coarse, draws).counts[0]

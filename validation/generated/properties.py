@@ -14,11 +14,12 @@ from pandas.testing import assert_frame_equal
 
 import ibmcarp
 from ibmcarp import Result, Scenario
-from ibmcarp.analysis.experiment import Experiment
 from ibmcarp.errors import InputWarning
-from ibmcarp.runs.journal import Journal
-from ipmref.model.groups import GENOTYPE, SEX
-from ipmref.model.schedule import Schedule
+from ibmcarp.questions.experiment import Experiment
+from ibmcarp.store.journal import Journal
+from ipmref.resolved import resolve
+from ipmref.scenario.groups import GENOTYPE, SEX
+from ipmref.scenario.tables import genes_felt
 
 REPLICATES = 2
 _DEATHS = ["died", "harvested", "lost_moving", "evicted", "spent", "crowded", "inbred"]
@@ -27,12 +28,12 @@ _SHRUNK = {
     "ibmcarp.engine.chunk._FIRST_CAPACITY": 1,
     "ibmcarp.engine.chunk._LOG_ROWS": 300,
     "ibmcarp.engine.chunk._SHARED_FROM": 30,
-    "ibmcarp.runs.jobs.FISH_PER_CALL": 2000,
-    "ibmcarp.analysis.rare.FISH_PER_CALL": 2000,
-    "ibmcarp.runs.ensemble._CHUNKS_PER_THREAD": 1000,
-    "ibmcarp.runs.recording._ROWS_PER_GROUP": 1500,
-    "ibmcarp.runs.recording._ROWS_IN_CACHE": 1000,
-    "ibmcarp.analysis.experiment._COUNTS_PER_BATCH": 1,
+    "ibmcarp.ensemble.jobs.FISH_PER_CALL": 2000,
+    "ibmcarp.questions.rare.FISH_PER_CALL": 2000,
+    "ibmcarp.ensemble.replicates._CHUNKS_PER_THREAD": 1000,
+    "ibmcarp.store.recording._ROWS_PER_GROUP": 1500,
+    "ibmcarp.store.recording._ROWS_IN_CACHE": 1000,
+    "ibmcarp.questions.experiment._COUNTS_PER_BATCH": 1,
 }
 
 
@@ -115,9 +116,9 @@ def same_tables(first: Result, second: Result) -> None:
 
 
 def neutral_genes_change_nothing(scenario: Scenario, plain: Result) -> None:
-    schedule = Schedule(scenario)
-    lives = (life for year in schedule.epochs for life in schedule.in_year(year).lives("spawn"))
-    if scenario._without_expectation() or any(life.mating == "none" for life in lives):
+    resolved = resolve(scenario)
+    lives = resolved.lives("spawn")
+    if genes_felt(scenario) or any(life.mating == "none" for life in lives):
         return
     other = scenario.with_values({"genetics": None if scenario.genetics else {"loci": 3}})
     found = ibmcarp.simulate(other, replicates=REPLICATES + 1, seed=plain.seed, threads=2)

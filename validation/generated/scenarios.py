@@ -5,8 +5,8 @@ from collections.abc import Callable
 from typing import Any
 
 from ibmcarp import Scenario
-from ipmref.model.groups import GROUPS
-from ipmref.model.tables import NODE_LEVEL
+from ipmref.scenario.groups import GROUPS
+from ipmref.scenario.tables import NODE_LEVEL
 from validation.generated.genes import genetics
 from validation.generated.values import OLDEST, Keys, Values
 

@@ -4,8 +4,7 @@ from collections.abc import Iterator
 from typing import Any, Literal, get_args, get_origin
 
 from ibmcarp import Scenario
-from ipmref.model.base import Part
-from ipmref.model.schedule import parts_of
+from ipmref.scenario.base import Part, parts_of
 
 
 def allowed() -> set[str]:

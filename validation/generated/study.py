@@ -15,10 +15,11 @@ import numpy as np
 import pandas as pd
 
 import ibmcarp
-from ibmcarp.runs.crew import Crew
-from ibmcarp.runs.ensemble import Ensemble
-from ibmcarp.runs.progress import Display
-from ipmref.model.schedule import Schedule
+from ibmcarp.ensemble.executor import Executor
+from ibmcarp.ensemble.progress import Display
+from ibmcarp.ensemble.replicates import Ensemble
+from ipmref.resolved import resolve
+from ipmref.scenario.tables import genes_felt
 from ipmref.system import features_without_expectation
 from validation import faults
 from validation.case import Case, on_all_cores
@@ -43,7 +44,7 @@ def _bounds_are_checked(_: int) -> bool:
     run = Ensemble(generate(0), replicates=1, seed=0)
     run.rows["census"] = run.tallies.ravel()[:1].reshape(1, 1, 1)
     with _errors_in_kernels() as errors:
-        run.run(Crew(1, Display(False)))
+        run.run(Executor(1, Display(False)))
     return any("IndexError" in error for error in errors)
 
 
@@ -60,14 +61,14 @@ def _one(scenarios: int, seed: int) -> dict[str, Any]:
         try:
             scenario = generate(seed)
             properties.check_all(scenario, Path(folder), seed)
-            if seed % 5 == 0 and not scenario._without_expectation():
+            if seed % 5 == 0 and not genes_felt(scenario):
                 _splitting_is_unchanged(scenario, seed)
-            if not features_without_expectation(Schedule(scenario)):
+            if not features_without_expectation(resolve(scenario)):
                 gap = partial(
                     means.gap_over_limit, scenario, seed, _FALSE_ALARM / scenarios, _POINTS
                 )
                 row["gap"] = gap()
-                if seed % 5 == 1 and Schedule(scenario).lives("survive"):
+                if seed % 5 == 1 and resolve(scenario).written.lives("survive"):
                     with faults.survival_off_by(_PLANTED_ERROR):
                         row["planted_gap"] = gap()
         except Exception:

@@ -5,8 +5,8 @@ from typing import Any
 
 from ibmcarp.formats.genes.sources import HAPLOTYPE, Loci, require_allele
 from ibmcarp.formats.table import Table
-from ibmcarp.genetics.conflicts import SUM_TOLERANCE
-from ipmref.model.base import suggest
+from ipmref.internal import SUM_TOLERANCE
+from ipmref.scenario import suggest
 
 FREQUENCY = "frequency|freq"
 

@@ -15,9 +15,8 @@ from ibmcarp.formats.headings import Role
 from ibmcarp.formats.matching import Matcher
 from ibmcarp.formats.reading import listed, quoted
 from ibmcarp.formats.table import Table
-from ibmcarp.genetics.schema import UNKNOWN_ALLELE
 from ibmcarp.words import percent, plural
-from ipmref.model.base import suggest
+from ipmref.scenario import UNKNOWN_ALLELE, suggest
 
 POPULATION = Role(
     "population",

@@ -11,7 +11,7 @@ from ibmcarp.formats.cells import is_unrecorded
 from ibmcarp.formats.headings import folded
 from ibmcarp.formats.reading import listed, quoted
 from ibmcarp.formats.table import Table
-from ibmcarp.genetics.schema import UNKNOWN_ALLELE
+from ipmref.scenario import UNKNOWN_ALLELE
 
 BASES = {"A": 1, "C": 2, "G": 3, "T": 4}
 

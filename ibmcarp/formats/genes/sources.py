@@ -7,7 +7,7 @@ from typing import Any, Protocol
 from pydantic import ValidationError
 
 from ibmcarp.formats.table import Column, Table
-from ibmcarp.genetics.schema import Genetics
+from ipmref.scenario import Genetics
 
 Loci = dict[str, list[int]]  # each locus's alleles
 

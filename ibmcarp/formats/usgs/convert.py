@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+from ibmcarp import options
 from ibmcarp.argument_types import typed
 from ibmcarp.errors import InputError, InputWarning
 from ibmcarp.formats.headings import folded
@@ -16,11 +17,9 @@ from ibmcarp.formats.toml_text import toml_text
 from ibmcarp.formats.usgs import network
 from ibmcarp.formats.usgs.groups import Groups
 from ibmcarp.formats.usgs.tables import Inputs, read_inputs
-from ibmcarp.runs import options
 from ibmcarp.scenario import Scenario
 from ipmref import ScenarioError
-from ipmref.model.faults import Key
-from ipmref.model.past import Past
+from ipmref.scenario import Key, Past
 
 _CREDIT = "The tables are for the network IPM of Erickson et al. (2018), U.S. Geological Survey."
 

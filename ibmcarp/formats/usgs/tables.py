@@ -11,7 +11,7 @@ from ibmcarp.formats.digits import rounding_errors
 from ibmcarp.formats.reading import Reading
 from ibmcarp.formats.table import Table, read_table
 from ipmref import Model
-from ipmref.model.base import Array
+from ipmref.scenario import Array
 
 _MARKS = {
     "network": "nYears",

@@ -1,0 +1,81 @@
+"""The tables `accounts`, `ages` and `sizes`."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from ibmcarp.engine.layout import ENTRY, FATE, Column, class_ends
+from ibmcarp.ensemble.replicates import Ensemble
+from ibmcarp.planning.planner import OLDEST
+from ibmcarp.store.tables import grid, sparse_grid
+from ipmref.resolved import resolve
+from ipmref.scenario import FROM_LENGTH
+
+ENTRIES = (*ENTRY._fields, *FATE._fields[1:])
+_CLASSES = 10
+
+
+class Accounts:
+    """Make this before the ensemble runs, and ask for its tables after."""
+
+    def __init__(self, ensemble: Ensemble, edges: Sequence[float] | None) -> None:
+        scenario, length = ensemble.scenario, ensemble.scenario.length
+        self._scenario, self._resolved = scenario, resolve(scenario)
+        self._edges = (
+            np.linspace(length.min, length.max, _CLASSES + 1)
+            if edges is None
+            else np.unique([length.min, *edges, length.max])
+        )
+        stocked = (
+            len(s.age) if isinstance(s.age, tuple) else s.age
+            for s in (*scenario.initial, *self._resolved.in_effect("release"))
+            if s.age != FROM_LENGTH
+        )
+        plus_age, (_, censuses, cells) = self._resolved.plus_age, ensemble.tallies.shape
+        oldest = (
+            min(scenario.years + max(stocked, default=0), OLDEST) if plus_age is None else plus_age
+        )
+        self._entries = ensemble.add_output(
+            "accounts", (scenario.years, len(scenario.season), cells, len(ENTRIES)), np.int32, 16
+        )
+        self._ages = ensemble.add_output("ages", (censuses, cells, oldest + 1), np.int32, 30)
+        self._sizes = ensemble.add_output(
+            "sizes", (censuses, cells, len(self._edges) - 1), np.int32, 60
+        )
+        ensemble.shared["edges"] = class_ends(self._edges)
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        scenario, replicates = self._scenario, range(len(self._entries))
+        seasons, groups = [season.name for season in scenario.season], self._resolved.groups
+        rows = grid(
+            replicate=replicates,
+            year=range(scenario.years),
+            season=seasons,
+            node=scenario.nodes,
+            group=groups,
+        )
+        entries = dict(
+            zip(ENTRIES, self._entries.reshape(-1, len(ENTRIES)).T.astype(np.int64), strict=True)
+        )
+
+        def counted(counts: Column, name: str) -> pd.DataFrame:
+            cells = {
+                "replicate": replicates,
+                "year": range(scenario.years + 1),
+                "node": scenario.nodes,
+                "group": groups,
+            }
+            return sparse_grid(
+                counts.astype(np.int64), "count", cells | {name: range(counts.shape[-1])}
+            )
+
+        sizes = counted(self._sizes, "size")
+        size = sizes.pop("size").to_numpy()
+        sizes.insert(4, "shortest", self._edges[size])
+        sizes.insert(5, "longest", self._edges[size + 1])
+        return {
+            "accounts": pd.DataFrame(rows | entries),
+            "ages": counted(self._ages, "age"),
+            "sizes": sizes,
+        }

@@ -1,0 +1,61 @@
+"""A chunk of replicates as a piece of work, which a thread or a cluster's worker can do."""
+
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+from functools import partial
+from typing import NamedTuple
+
+from ibmcarp.engine.chunk import Chunk, Limits
+from ibmcarp.engine.layout import Column
+from ibmcarp.engine.program import Program
+from ibmcarp.ensemble.memory import MemoryLedger
+from ibmcarp.ensemble.progress import Update
+from ibmcarp.store.recording import Recording
+
+FISH_PER_CALL = 20_000_000  # a few hundredths of a second, between looks for Ctrl-C
+FEWER_FISH = "Check the scenario's density effect and counts, or use fewer --threads."
+
+
+class Finished(NamedTuple):
+    outputs: dict[str, Column]
+    parts: dict[str, bytes]  # the Parquet files that had no folder to go to
+
+
+class Job(NamedTuple):
+    program: Program
+    seed: int
+    replicates: range
+    max_fish: int
+    inputs: dict[str, Column]
+    outputs: dict[str, Column]  # filled in place
+    recording: Recording | None = None
+
+    def chunk(self, memory: MemoryLedger) -> Chunk:
+        reserve = partial(memory.reserve, self.replicates, what="its living fish", fix=FEWER_FISH)
+        wanted = self.inputs | self.outputs
+        if self.recording and self.recording.covers(self.replicates.start):
+            wanted["recorded_years"] = self.recording.years
+        return Chunk(
+            self.program,
+            self.seed,
+            self.replicates,
+            limits=Limits(self.max_fish, reserve),
+            **wanted,
+        )
+
+    def do(self, memory: MemoryLedger, report: Update, threads: int = 1) -> Finished:
+        parts: dict[str, bytes] = {}
+        with ExitStack() as stack:
+            stack.callback(memory.release, self.replicates)
+            chunk = self.chunk(memory)
+            if threads > 1:
+                chunk.share_tiles(stack.enter_context(ThreadPoolExecutor(threads - 1)), threads)
+            write = self.recording and stack.enter_context(
+                self.recording.part(self.replicates.start, parts)
+            )
+            while not chunk.done:
+                chunk.advance(FISH_PER_CALL)
+                if write and (chunk.logs_are_full or chunk.done):
+                    write(chunk.take_logs(), partial(report, chunk.share_done))
+                report(chunk.share_done)
+        return Finished(self.outputs, parts)

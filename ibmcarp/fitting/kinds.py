@@ -1,0 +1,50 @@
+"""The kinds of curve that `fit` takes, with their columns and their options."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+from ibmcarp.fitting import growth, rates
+from ibmcarp.fitting.measurements import Measurements
+from ibmcarp.formats.headings import Role
+from ibmcarp.formats.roles import AGE, LENGTH, NEXT_LENGTH, RELEASE_LENGTH, WEIGHT
+
+_SURVIVED = Role(
+    "survived",
+    "survived survival alive survivors n_alive n_survived fate status",
+    can_be_percent=True,
+)
+_SPAWNED = Role(
+    "spawned",
+    "spawned spawning mature maturity mat n_mature prop_mature maturity_status maturity_stage",
+    can_be_percent=True,
+)
+_EGGS = Role("eggs", "eggs fecundity n_eggs egg_count total_eggs egg_number")
+_CROWDING = Role("crowding", "crowding density biomass")
+_EFFECT = Role("survival", "survival effect", can_be_percent=True)
+_AGE = Role(AGE.name, f"{AGE.headings} days months", AGE.units)  # as for larvae
+
+
+class Kind(NamedTuple):
+    fitter: Callable[[Measurements, str | None], rates.Fitting]
+    x: Role
+    y: Role
+    options: str  # those that it takes, beyond the ones for all curves
+
+
+def curve_kinds(on: str = "biomass") -> dict[str, Kind]:
+    return {
+        "weight": Kind(rates.weight, LENGTH, WEIGHT, "unit to_unit"),
+        "length-at-age": Kind(growth.length_at_age, _AGE, LENGTH, "unit to_unit time_unit"),
+        "recaptures": Kind(
+            growth.recaptures, RELEASE_LENGTH, NEXT_LENGTH, "unit to_unit time_unit date_order"
+        ),
+        "survival": Kind(
+            partial(rates.chance, "survival"), LENGTH, _SURVIVED, "unit to_unit outcomes"
+        ),
+        "spawning": Kind(
+            partial(rates.chance, "spawning"), LENGTH, _SPAWNED, "unit to_unit outcomes"
+        ),
+        "eggs": Kind(rates.eggs, LENGTH, _EGGS, "unit to_unit"),
+        "density": Kind(partial(rates.density, on), _CROWDING, _EFFECT, "on"),
+    }

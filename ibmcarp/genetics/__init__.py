@@ -1,1 +1,0 @@
-"""Genes, which only individuals have: their keys, their tables and their files."""

@@ -1,1 +1,0 @@
-"""Replicates over threads, and the result folder."""

@@ -1,0 +1,1 @@
+"""The result folder, its journal and its tables."""

@@ -1,0 +1,83 @@
+"""The validated, immutable description of a population."""
+
+from collections.abc import Mapping
+from typing import Any, Self
+
+from pydantic import ValidationError
+
+from ipmref.resolved import resolve
+from ipmref.rules.ages import stockings, would_shrink
+from ipmref.rules.conflicts import conflicts
+from ipmref.rules.genetics import genetic_conflicts
+from ipmref.rules.spanning import Rules
+from ipmref.scenario.base import plain, too_deep
+from ipmref.scenario.controls import FROM_LENGTH
+from ipmref.scenario.edit import change
+from ipmref.scenario.faults import Fault, ScenarioError, salvage, schema_faults
+from ipmref.scenario.past import Past
+from ipmref.scenario.tables import Tables
+
+
+class Model(Tables):
+    """A population and its controls, with the keys of a scenario file as arguments.
+
+    Tables are dictionaries, and [[tables]] are lists of them. Raises ScenarioError with every
+    fault at once.
+    """
+
+    _past: Past = Past()
+
+    def __init__(self, /, **keys: Any) -> None:
+        for key, value in keys.items():
+            if too_deep([value]):
+                raise ScenarioError(
+                    [Fault((key,), "nests too deeply. Check its dots and brackets.")]
+                )
+        raw = plain(keys)
+        try:
+            super().__init__(**raw)
+        except ValidationError as failure:
+            faults = schema_faults(failure)
+            faults += Rules(salvage(type(self), raw), salvaged=True).broken()
+        else:
+            faults = self._faults()
+        if faults:
+            raise ScenarioError(faults)
+        if self._fill_in_ages(raw):
+            type(self).__init__(self, **raw)
+
+    def _fill_in_ages(self, raw: dict[str, Any]) -> bool:
+        """Fish with no age are of age 0, unless growth by age would then shrink them."""
+        written = resolve(self).written
+        filled = False
+        for (table, position), stocking in stockings(written):
+            entry = raw[str(table)][position]
+            if "age" not in entry and would_shrink(written, stocking):
+                entry["age"] = FROM_LENGTH
+                filled = True
+        return filled
+
+    def _faults(self) -> list[Fault]:
+        """Return the faults that span tables. Each kind of rule needs the kind before to hold."""
+        written = resolve(self, afresh=True).written
+        faults = Rules(self, salvaged=False).broken()
+        if not faults:
+            faults = list(conflicts(self))
+        if not faults and self.genetics:
+            faults = list(genetic_conflicts(self.genetics, written))
+        return faults
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return every key, defaults included, as plain data that the constructor accepts."""
+        return plain(self)
+
+    def with_values(self, changes: Mapping[str, Any]) -> Self:
+        """Return a validated copy with changes, such as {"release[0].count": 5000}.
+
+        A value of None removes the key, or the entry of a list.
+        """
+        raw = self.to_dict()
+        change(raw, changes)
+        changed = type(self)(**raw)
+        changed._past = self._past.after(self.to_dict(), changes, raw)
+        return changed

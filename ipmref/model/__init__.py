@@ -1,1 +1,0 @@
-"""What the model is: its schema, its curves and the year's schedule. Both engines read this."""

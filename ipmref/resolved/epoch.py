@@ -1,0 +1,335 @@
+"""Which rates and controls apply to a node and group in a season, while no change intervenes."""
+
+import copy
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import product
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Any, NamedTuple, Self, TypeVar
+
+import numpy as np
+
+from ipmref.resolved.cells import Cell, Rates, overridden, selects
+from ipmref.resolved.effects import Moved, effects_on, full_key, weathered
+from ipmref.scenario import distances
+from ipmref.scenario.base import Array, Part
+from ipmref.scenario.controls import FROM_LENGTH, Barrier, Capture, Harvest, Move, Release, Stocking
+from ipmref.scenario.distances import Dispersal, Homing, Reach
+from ipmref.scenario.environment import Weather
+from ipmref.scenario.faults import Key
+from ipmref.scenario.groups import GROUPS, Group, with_descendants
+from ipmref.scenario.growth import AtAge, VonBertalanffyAge
+from ipmref.scenario.stocking import AgeKey, by_age
+from ipmref.scenario.tables import Life, Override, Tables
+
+if TYPE_CHECKING:
+    from ipmref.resolved.whole import Resolved
+
+P = TypeVar("P", bound=Part)
+S = TypeVar("S", bound=Stocking)
+Control = TypeVar("Control", Harvest, Capture, Dispersal, Barrier, Homing)
+Chain = tuple[int, ...]  # the positions of the overrides that apply to a cell, in order
+
+
+class Route(NamedTuple):
+    move: Move | Dispersal
+    to: str
+    share: float  # of the fish that the entry sends out
+    barriers: tuple[Barrier, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Epoch:
+    """The rates and controls of a stretch of years. Nodes, groups and seasons are given by name.
+
+    Numbers that the environment moves are as written. `under` gives those of one year's weather.
+    """
+
+    tables: Tables
+    whole: "Resolved" = field(repr=False)
+    _weather: Weather | None = None
+    # What has been worked out so far. All but the last hold in any weather.
+    _lives: dict[Chain, Rates] = field(default_factory=dict, repr=False)
+    _kernels: dict[object, Array] = field(default_factory=dict, repr=False)
+    _life_effects: dict[Cell, tuple[Moved, ...]] = field(default_factory=dict, repr=False)
+    _weathered_lives: dict[object, Rates] = field(default_factory=dict, repr=False)
+
+    def under(self, weather: Weather) -> Self:
+        if not self.tables.environment.sources:
+            return self
+        return self._copy(_weather=weather, _weathered_lives={})
+
+    def within(self, whole: "Resolved") -> Self:
+        """Return the same rates, as those of some years of a longer scenario."""
+        return self._copy(whole=whole)
+
+    def _copy(self, **fields: object) -> Self:
+        for index in ("node_index", "_first_columns", "_overrides_of_node", "_moves_out_of"):
+            getattr(self, index)  # Once they are made, the copies share them.
+        other = copy.copy(self)
+        vars(other).update(fields)
+        return other
+
+    # Groups
+
+    @property
+    def groups(self) -> tuple[Group, ...]:
+        """The groups that are stocked or can be born, in any year of the scenario."""
+        return self.whole.groups
+
+    @cached_property
+    def own_groups(self) -> tuple[Group, ...]:
+        """The same, were this the only epoch. With no fish stocked, the wild groups."""
+        stocked = {stocking.group for stocking in self.tables.initial + self.tables.release}
+        found = self.with_descendants(stocked or {"female", "male"})
+        return tuple(group for group in GROUPS if group in found)
+
+    def with_descendants(self, groups: set[Group]) -> set[Group]:
+        """Return these groups, and those that can be born of them in any node."""
+        tables = self.tables
+        seasons = [season.name for season in tables.season if "spawn" in season.processes]
+        fraction_varies = any(v.key.endswith("female_fraction") for v in tables.environment.vary)
+        matings: set[tuple[bool, float]] = set()
+        for season, node in product(seasons, tables.nodes):
+            if self.rate(node, "female", season, "hermaphrodite"):
+                continue
+            needs_male = self.rate(node, "female", season, "mating") != "none"
+            if fraction_varies:
+                matings.add((needs_male, 0.5))
+            else:
+                matings.add((needs_male, self.rate(node, "female", season, "female_fraction")))
+        return with_descendants(groups, matings)
+
+    # Vital rates
+
+    def overrides(self, node: str, group: str, season: str) -> Chain:
+        """Return the positions of the overrides that apply, in order."""
+        return tuple(
+            position
+            for position, override in self._overrides_of_node.get(node, ())
+            if selects(override.group, group) and selects(override.season, season)
+        )
+
+    def life(self, node: str, group: str, season: str) -> Rates:
+        """Return the vital rates after overrides. Any group gives the node-level keys."""
+        chain = self.overrides(node, group, season)
+        life = self._after_overrides(chain)
+        if self._weather is None:
+            return life
+        cell = Cell(node, group, season)
+        if cell not in self._life_effects:
+            self._life_effects[cell] = self._effects_on(life, ("life",), cell)
+        effects = self._life_effects[cell]
+        if (chain, effects) not in self._weathered_lives:
+            self._weathered_lives[chain, effects] = weathered(life, effects, self._weather)
+        return self._weathered_lives[chain, effects]
+
+    def _after_overrides(self, chain: Chain) -> Rates:
+        if chain not in self._lives:
+            life = Rates.model_construct(**vars(self.tables.life))
+            for position in chain:
+                for key in Life.model_fields:
+                    life = overridden(life, self.tables.override[position], key)
+            self._lives.setdefault(chain, life)
+        return self._lives[chain]
+
+    def lives(self, process: str | None = None) -> list[Rates]:
+        """Return each different set of rates, in the seasons that have a process."""
+        tables = self.tables
+        seasons = [s.name for s in tables.season if process is None or process in s.processes]
+        different = {}
+        for node, group, season in product(tables.nodes, self.own_groups, seasons):
+            life = self.life(node, group, season)
+            different[id(life)] = life
+        return list(different.values())
+
+    def rate(self, node: str, group: str, season: str, key: str) -> Any:
+        """Return one key of `life` as written, without reading the others."""
+        life = self.tables.life
+        for position in self.overrides(node, group, season):
+            life = overridden(life, self.tables.override[position], key)
+        return getattr(life, key)
+
+    # Controls
+
+    def harvests(self, node: str, group: str, season: str) -> list[Harvest]:
+        return self._selected("harvest", self.tables.harvest, Cell(node, group, season))
+
+    def mortalities(self, node: str, group: str, season: str) -> list[Harvest]:
+        return self._selected("mortality", self.tables.mortality, Cell(node, group, season))
+
+    def captures(self, node: str, group: str, season: str) -> list[Capture]:
+        return self._selected("capture", self.tables.capture, Cell(node, group, season))
+
+    def barriers(self, node: str, group: str, season: str) -> list[Barrier]:
+        return self._selected("barrier", self.tables.barrier, Cell(node, group, season))
+
+    def dispersals(self, node: str, group: str, season: str) -> list[Dispersal]:
+        return self._selected("disperse", self.tables.disperse, Cell(node, group, season))
+
+    def homings(self, node: str, group: str, season: str) -> list[Homing]:
+        return self._selected("homing", self.tables.homing, Cell(node, group, season))
+
+    def _selected(self, table: str, entries: Sequence[Control], cell: Cell) -> list[Control]:
+        found = []
+        for position, entry in enumerate(entries):
+            nodes = None if isinstance(entry, Barrier | Homing) else entry.node
+            if cell.is_among(nodes, entry.group, entry.season):
+                found.append(self._in_weather(entry, (table, position), cell))
+        return found
+
+    # Movement
+
+    def moves(self, node: str, group: str, season: str) -> list[Route]:
+        """Return the [[move]] entries out of a node, each with the barriers across it."""
+        cell = Cell(node, group, season)
+        barriers = self.barriers(node, group, season)
+        routes = []
+        for position, move in self._moves_out_of.get(node, ()):
+            if selects(move.group, group) and selects(move.season, season):
+                in_weather = self._in_weather(move, ("move", position), cell)
+                routes.append(Route(in_weather, move.to, 1.0, _across(barriers, node, move.to)))
+        return routes
+
+    def routes(self, node: str, group: str, season: str) -> list[Route]:
+        """Return the moves, and a route to each node that a dispersal can reach."""
+        routes = self.moves(node, group, season)
+        barriers = self.barriers(node, group, season)
+        for dispersal in self.dispersals(node, group, season):
+            shares = self.choices(dispersal, dispersal.to)[self.node_index[node]]
+            for reached in np.flatnonzero(shares):
+                to = self.tables.nodes[reached]
+                routes.append(Route(dispersal, to, shares[reached], _across(barriers, node, to)))
+        return routes
+
+    def weights(self, reach: Reach) -> Array:
+        """Return a kernel as [from, to]."""
+        key = (reach.distance, reach.kernel, reach.threshold)
+        if key not in self._kernels:
+            costs = next(d.matrix for d in self.tables.distance if d.name == reach.distance)
+            self._keep(key, distances.weights(reach, np.array(costs)))
+        return self._kernels[key]
+
+    def choices(self, reach: Reach, grounds: tuple[str, ...] | None) -> Array:
+        """Return the chance [from, to] of picking each of the grounds. A row of 0 can reach none."""
+        key = (reach.distance, reach.kernel, reach.threshold, grounds)
+        if key not in self._kernels:
+            nodes = self.tables.nodes
+            weights = self.weights(reach) * np.isin(nodes, grounds or nodes)
+            self._keep(key, weights / weights.sum(axis=1, keepdims=True).clip(1e-300))
+        return self._kernels[key]
+
+    def _keep(self, key: object, kernel: Array) -> None:
+        kernel.flags.writeable = False
+        self._kernels.setdefault(key, kernel)
+
+    def mate_weights(self, season: str) -> Array | None:
+        """Return [female's node, male's node], or None where mates share a node."""
+        chosen = [mates for mates in self.tables.mates if selects(mates.season, season)]
+        if not chosen:
+            return None
+        return self.weights(chosen[-1])
+
+    # Stocking
+
+    def initial(self) -> list[Stocking]:
+        """Return the initial fish, with one node and one age in each entry."""
+        found: list[Stocking] = []
+        for entry in self.tables.initial:
+            for node in self._nodes_of(entry):
+                found += self.by_age(entry, node, None)
+        return found
+
+    def releases(self, season: str) -> list[Release]:
+        """Return a season's releases, in the same way."""
+        found: list[Release] = []
+        for position, entry in enumerate(self.tables.release):
+            if not selects(entry.season, season):
+                continue
+            for node in self._nodes_of(entry):
+                cell = Cell(node, entry.group, season)
+                in_weather = self._in_weather(entry, ("release", position), cell)
+                found += self.by_age(in_weather, node, season)
+        return found
+
+    def by_age(self, stocking: S, node: str, season: str | None) -> list[S]:
+        """Return a stocking's fish in one node, with an entry for each age."""
+        key = None
+        if stocking.age == FROM_LENGTH:
+            key = self.age_key(node, stocking.group, season)
+        return list(by_age(stocking.model_copy(update={"node": (node,)}), key))
+
+    def age_key(self, node: str, group: str, season: str | None) -> AgeKey | None:
+        """Return lengths by age for fish stocked at a season's end, or for the initial fish.
+
+        It is None unless age sets their next length.
+        """
+        growing = [entry.name for entry in self.tables.season if "grow" in entry.processes]
+        if not growing:
+            return None
+        later = [entry.name for entry in self.tables.season]
+        if season is not None:
+            later = later[later.index(season) + 1 :]
+        to_come = [name for name in growing if name in later]
+        growth = self.rate(node, group, (to_come or growing)[0], "growth")
+        if not isinstance(growth, AtAge | VonBertalanffyAge):
+            return None
+        # A fish that is stocked after the year's growth already has the length of its next age.
+        lead = 0 if to_come else 1
+        plus_age = self.whole.plus_age or 0
+        ages = np.arange(plus_age + 1)
+        grown = growth.length_at(min(lead, plus_age) + 1)
+        return AgeKey(growth.length_at(ages + lead), float(grown))
+
+    def _nodes_of(self, stocking: Stocking) -> tuple[str, ...]:
+        return stocking.node or self.tables.nodes[:1]
+
+    def node_of(self, stocking: Stocking) -> int:
+        return self.node_index[self._nodes_of(stocking)[0]]
+
+    # The environment
+
+    def full_key(self, text: str) -> Key:
+        """Return a key with the position that a list of one can leave out."""
+        return full_key(self.tables, text)
+
+    def _effects_on(self, part: Part, name: Key, cell: Cell) -> tuple[Moved, ...]:
+        node = self.node_index[cell.node]
+        columns = self._first_columns
+        return effects_on(part, name, cell, tables=self.tables, node=node, first_columns=columns)
+
+    def _in_weather(self, entry: P, name: Key, cell: Cell) -> P:
+        if self._weather is None:
+            return entry
+        return weathered(entry, self._effects_on(entry, name, cell), self._weather)
+
+    # Indexes
+
+    @cached_property
+    def node_index(self) -> Mapping[str, int]:
+        return MappingProxyType({node: index for index, node in enumerate(self.tables.nodes)})
+
+    @cached_property
+    def _first_columns(self) -> list[int]:
+        return self.tables.environment.first_columns(len(self.tables.nodes))
+
+    @cached_property
+    def _overrides_of_node(self) -> dict[str, list[tuple[int, Override]]]:
+        by_node = defaultdict(list)
+        for position, override in enumerate(self.tables.override):
+            for node in set(override.node or self.tables.nodes):
+                by_node[node].append((position, override))
+        return by_node
+
+    @cached_property
+    def _moves_out_of(self) -> dict[str, list[tuple[int, Move]]]:
+        by_origin = defaultdict(list)
+        for position, move in enumerate(self.tables.move):
+            by_origin[move.origin].append((position, move))
+        return by_origin
+
+
+def _across(barriers: Sequence[Barrier], origin: str, to: str) -> tuple[Barrier, ...]:
+    return tuple(barrier for barrier in barriers if barrier.blocks(origin, to))

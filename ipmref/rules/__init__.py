@@ -1,0 +1,1 @@
+"""The rules that a scenario must keep, beyond those of its single keys."""

@@ -1,0 +1,154 @@
+"""The forms of length distributions, density effects and recruitment."""
+
+import math
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field, model_validator
+
+from ipmref.scenario.base import (
+    RICKER,
+    Array,
+    NonNegative,
+    Part,
+    Position,
+    Scale,
+    by_form,
+    word_or,
+)
+from ipmref.scenario.growth import AtAge
+
+
+class Normal(Part):
+    form: Literal["normal"] = "normal"
+    mean: Position
+    sd: Scale
+
+    def score(self, z: Array) -> Array:
+        """Return the standard normal deviate of each length."""
+        return (z - self.mean) / self.sd
+
+    def log_density(self, z: Array) -> Array:
+        """Return the log density, up to a constant."""
+        return -0.5 * self.score(z) ** 2
+
+
+class Lognormal(Part):
+    form: Literal["lognormal"] = "lognormal"
+    median: Scale
+    sdlog: Scale
+
+    def score(self, z: Array) -> Array:
+        """Return the standard normal deviate of each length."""
+        with np.errstate(divide="ignore"):
+            return np.log(z / self.median) / self.sdlog
+
+    def log_density(self, z: Array) -> Array:
+        """Return the log density, up to a constant."""
+        return -0.5 * self.score(z) ** 2 - np.log(z)
+
+
+class Sample(Part):
+    """Measured fish: `counts` of each length, or spread evenly from each length to its `upper`."""
+
+    form: Literal["sample"] = "sample"
+    lengths: Annotated[tuple[Position, ...], Field(min_length=1)]
+    counts: tuple[NonNegative, ...] | None = None
+    upper: tuple[Position, ...] | None = None
+
+    @model_validator(mode="after")
+    def _lists_pair_up(self) -> Self:
+        if any(
+            len(other) != len(self.lengths)
+            for other in (self.counts, self.upper)
+            if other is not None
+        ):
+            raise ValueError(
+                "has lists of different sizes. Give counts and upper one value for each length."
+            )
+        if self.counts and not any(self.counts):
+            raise ValueError("has only counts of 0. Give some fish.")
+        if self.upper and any(a > b for a, b in zip(self.lengths, self.upper, strict=True)):
+            raise ValueError("has a bin that ends below its start. Put upper above lengths.")
+        return self
+
+    def bins(self, total: int) -> tuple[Array, Array, NDArray[np.int64]]:
+        """Return each bin's ends and its fish, when the sample is scaled to a total."""
+        order = np.argsort(self.lengths, kind="stable")
+        weights = np.array(self.counts or np.ones(len(order)))[order]
+        ends = (np.array(values)[order] for values in (self.lengths, self.upper or self.lengths))
+        return next(ends), next(ends), apportion(weights, total)
+
+
+def apportion(weights: Array, total: int) -> NDArray[np.int64]:
+    """Split a total in proportion to weights. Rounding the running sum favours no end of them."""
+    running = np.floor(np.cumsum(weights) / weights.sum() * total + 0.5).clip(max=total)
+    return np.diff(np.r_[0, running[:-1], total]).astype(np.int64)
+
+
+class _Density(Part):
+    form: str
+    on: Literal["biomass", "age0"]
+    a: NonNegative
+    b: NonNegative
+
+
+class ExponentialDensity(_Density):
+    """a * exp(-b * crowding)."""
+
+    form: Literal["exponential"] = "exponential"
+
+    def at(self, crowding: Array) -> Array:
+        return self.a * np.exp(-self.b * crowding)
+
+
+class BevertonHolt(_Density):
+    """a / (1 + b * crowding)."""
+
+    form: Literal["beverton_holt"] = "beverton_holt"
+
+    def at(self, crowding: Array) -> Array:
+        return self.a / (1 + self.b * crowding)
+
+
+class Beta(Part):
+    form: Literal["beta"] = "beta"
+    a: Scale
+    b: Scale
+    autocorrelation: Annotated[float, Field(strict=True, gt=-1, lt=1)] = 0.0
+
+    @property
+    def mean(self) -> float:
+        return self.a / (self.a + self.b)
+
+
+class Series(Part):
+    """A known value for each year."""
+
+    form: Literal["series"] = "series"
+    values: tuple[NonNegative, ...]
+
+
+LengthDistribution = Normal | Lognormal
+Density = ExponentialDensity | BevertonHolt
+
+
+read_distribution = by_form(Lognormal, Normal)
+
+
+def _no_density(raw: Any) -> Any:
+    if isinstance(raw, str) and raw.casefold() == "ricker":
+        raise ValueError(f"must be a table with a form, on, a and b. {RICKER}")
+    return word_or("none")(raw)
+
+
+read_density = by_form(ExponentialDensity, BevertonHolt, otherwise=_no_density)
+read_recruitment = by_form(Beta, Series)
+read_stocked = by_form(Lognormal, Normal, Sample, AtAge)
+
+
+def mass_within(distribution: LengthDistribution, low: float, high: float) -> float:
+    """Return the share of a length distribution that lies in a range."""
+    lower, upper = distribution.score(np.array([low, high])) / math.sqrt(2)
+    return (math.erf(upper) - math.erf(lower)) / 2

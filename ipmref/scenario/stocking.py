@@ -1,0 +1,75 @@
+"""Splitting a stocking by age, and reading ages off a growth curve."""
+
+from collections.abc import Iterator
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ipmref.scenario.base import Array
+from ipmref.scenario.controls import FROM_LENGTH, Stocking
+from ipmref.scenario.forms import Lognormal, Normal, Sample, apportion
+from ipmref.scenario.growth import AtAge
+
+S = TypeVar("S", bound=Stocking)
+
+
+class AgeKey(NamedTuple):
+    """What growth by age makes of fish that are stocked in one node and season."""
+
+    lengths: Array  # of a fish of each age, when it is stocked
+    grown: float  # the length that a fish of age 0 grows to next
+
+    def ages(self, lengths: Array) -> NDArray[np.intp]:
+        """Return the age whose length is nearest."""
+        return np.abs(lengths[:, None] - self.lengths).argmin(axis=1)
+
+
+def typical_lengths(stocking: Stocking) -> Array:
+    """Return the middle of each of a sample's bins that has fish, or the centre of a law."""
+    length = stocking.length
+    if isinstance(length, Sample):
+        middles = (np.array(length.lengths) + np.array(length.upper or length.lengths)) / 2
+        return middles[np.array(length.counts) > 0] if length.counts else middles
+    if isinstance(length, AtAge):
+        ages = np.flatnonzero(stocking.age) if isinstance(stocking.age, tuple) else [stocking.age]
+        return length.length_at(0 if stocking.age == FROM_LENGTH else ages).reshape(-1)
+    return np.array([length.median if isinstance(length, Lognormal) else length.mean])
+
+
+def by_age(stocking: S, key: AgeKey | None) -> Iterator[S]:
+    """Yield the fish of each age. Without a key, an age that is to come from length is 0."""
+    if stocking.age != FROM_LENGTH:
+        yield from _of_given_ages(stocking)
+    elif key is None or isinstance(stocking.length, AtAge):
+        yield from _of_given_ages(stocking.model_copy(update={"age": 0}))
+    elif isinstance(stocking.length, Sample):
+        yield from _sample_by_age(stocking, stocking.length, key)
+    else:
+        yield stocking.model_copy(update={"age": int(key.ages(typical_lengths(stocking))[0])})
+
+
+def _of_given_ages(stocking: S) -> Iterator[S]:
+    if isinstance(stocking.age, tuple):
+        shared_out = apportion(np.array(stocking.age), stocking.count).tolist()
+        counts = {age: count for age, count in enumerate(shared_out) if count}
+    else:
+        counts = {int(stocking.age): stocking.count}
+    for age, count in counts.items():
+        length = stocking.length
+        if isinstance(length, AtAge):
+            mean = float(length.length_at(age))
+            length = Normal(mean=mean, sd=length.sd) if length.sd else Sample(lengths=(mean,))
+        yield stocking.model_copy(update={"age": age, "count": count, "length": length})
+
+
+def _sample_by_age(stocking: S, sample: Sample, key: AgeKey) -> Iterator[S]:
+    low, high, counts = sample.bins(stocking.count)
+    ages = key.ages((low + high) / 2)
+    for age in np.unique(ages[counts > 0]).tolist():
+        own = ages == age
+        lengths = Sample(
+            lengths=low[own].tolist(), upper=high[own].tolist(), counts=counts[own].tolist()
+        )
+        count = int(counts[own].sum())
+        yield stocking.model_copy(update={"age": age, "count": count, "length": lengths})

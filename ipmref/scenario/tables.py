@@ -1,0 +1,210 @@
+"""The keys of a scenario and of its life table. Rules that span tables are in `rules`."""
+
+import os
+from typing import Annotated, Literal, Self
+
+from pydantic import AfterValidator, Field, PlainValidator, model_validator
+
+from ipmref.scenario import forms, reproduction
+from ipmref.scenario.base import (
+    Age,
+    Name,
+    NonNegative,
+    OneOrMore,
+    Part,
+    Patch,
+    Position,
+    Probability,
+    Switch,
+    Whole,
+    or_patch,
+)
+from ipmref.scenario.capacity import Capacity, read_capacity
+from ipmref.scenario.controls import (
+    Barrier,
+    Capture,
+    Change,
+    Harvest,
+    Move,
+    Release,
+    Stocking,
+)
+from ipmref.scenario.curves import Curve, PerWeight, Rate, read_curve, read_eggs
+from ipmref.scenario.distances import Dispersal, Distances, Homing, Mates
+from ipmref.scenario.environment import Environment
+from ipmref.scenario.forms import Density, LengthDistribution
+from ipmref.scenario.genetics import Genetics
+from ipmref.scenario.groups import Group
+from ipmref.scenario.growth import Growth, read_growth
+from ipmref.scenario.reproduction import Brood, MateFinding
+
+FORMAT = 1
+NODE_LEVEL = (
+    *("density", "recruit_length", "female_fraction", "mating", "spawners_must_survive"),
+    *("mature_sires", "hermaphrodite", "selfing", "mate_finding", "capacity"),
+)
+CONTROLS = ("release", "move", "barrier", "harvest", "mortality", "capture", "disperse", "homing")
+
+Process = Literal["survive", "spawn", "grow"]
+Mating = Literal["broadcast", "pair", "polygyny", "monogamy", "polyandry", "none"]
+Combination = Literal["independent", "additive"]
+Days = Annotated[float, Field(strict=True, ge=0, le=366)]
+Lengths = Annotated[LengthDistribution, PlainValidator(forms.read_distribution)]
+Selfing = Annotated[float | Literal["random"], PlainValidator(reproduction.read_selfing)]
+RateChange = Annotated[Curve | Patch, PlainValidator(or_patch(read_curve))]
+
+
+def _at_most(usual: int, variable: str) -> AfterValidator:
+    """A limit against slips, which an environment variable can raise."""
+
+    def check(value: int) -> int:
+        raised = os.environ.get(variable, "")
+        if value > (most := max(int(raised), usual) if raised.isdecimal() else usual):
+            raise ValueError(
+                f"is {value:,}, over the limit of {most:,}. Give fewer, or raise the limit "
+                f"with the environment variable {variable}."
+            )
+        return value
+
+    return AfterValidator(check)
+
+
+class Length(Part):
+    unit: Name
+    min: Annotated[Position, Field(ge=0)]
+    max: Position
+    eviction: Literal["truncate", "lose"] = "truncate"
+
+    @model_validator(mode="after")
+    def _is_a_range(self) -> Self:
+        if self.max - self.min <= 1e-3 * max(self.max, 1e-3):
+            raise ValueError(f"runs from {self.min:g} to {self.max:g}. Put max well above min.")
+        return self
+
+
+class Mesh(Part):
+    points: Annotated[Whole, Field(ge=2), _at_most(10_000, "IBMCARP_MAX_POINTS")] = 300
+    rule: Literal["midpoint", "interior", "cell"] = "midpoint"
+
+
+class ReferenceMesh(Mesh):
+    """A mesh on which step curves are averaged over each cell, so that its error falls smoothly."""
+
+
+class Season(Part):
+    name: Name
+    processes: tuple[Process, ...]
+
+
+class Life(Part):
+    """Vital rates. One may be left out when no process needs it."""
+
+    weight: Rate | None = None
+    survival: Rate | None = None
+    growth: Annotated[Growth, PlainValidator(read_growth)] | None = None
+    spawning: Rate | None = None
+    eggs: Annotated[Curve | PerWeight, PlainValidator(read_eggs)] | None = None
+    egg_survival: Probability | None = None
+    mating_weight: NonNegative = 1.0
+    density: Annotated[Density | Literal["none"], PlainValidator(forms.read_density)] = "none"
+    recruit_length: Lengths | None = None
+    female_fraction: Probability = 0.5
+    mating: Mating = "broadcast"
+    spawners_must_survive: Switch = True
+    maturation: Rate | None = None
+    mature_by_age: Age | None = None
+    mature_sires: Switch = False
+    after_spawning: Rate = 1.0
+    brood: Annotated[Brood, PlainValidator(reproduction.read_brood)] = "poisson"
+    hermaphrodite: Switch = False
+    selfing: Selfing = 0.0
+    mate_finding: Annotated[MateFinding, PlainValidator(reproduction.read_mate_finding)] = "none"
+    capacity: Annotated[Capacity, PlainValidator(read_capacity)] = "none"
+    combine_mortality: Combination = "independent"
+    temperature: Position | None = None
+    growing_days: Days = 365.0
+
+    @property
+    def matures(self) -> bool:
+        """Whether these fish must mature. If not, all count as mature."""
+        return self.maturation is not None or self.mature_by_age is not None
+
+
+class Override(Part):
+    node: OneOrMore[Name] | None = None
+    group: OneOrMore[Group] | None = None
+    season: OneOrMore[Name] | None = None
+    weight: RateChange | None = None
+    survival: RateChange | None = None
+    growth: Annotated[Growth | Patch, PlainValidator(or_patch(read_growth))] | None = None
+    spawning: RateChange | None = None
+    eggs: Annotated[Curve | PerWeight | Patch, PlainValidator(or_patch(read_eggs))] | None = None
+    egg_survival: Probability | None = None
+    mating_weight: NonNegative | None = None
+    density: (
+        Annotated[Density | Literal["none"] | Patch, PlainValidator(or_patch(forms.read_density))]
+        | None
+    ) = None
+    recruit_length: (
+        Annotated[LengthDistribution | Patch, PlainValidator(or_patch(forms.read_distribution))]
+        | None
+    ) = None
+    female_fraction: Probability | None = None
+    mating: Mating | None = None
+    spawners_must_survive: Switch | None = None
+    maturation: RateChange | None = None
+    mature_by_age: Age | None = None
+    mature_sires: Switch | None = None
+    after_spawning: RateChange | None = None
+    brood: Annotated[Brood | Patch, PlainValidator(or_patch(reproduction.read_brood))] | None = None
+    hermaphrodite: Switch | None = None
+    selfing: Selfing | None = None
+    mate_finding: (
+        Annotated[MateFinding | Patch, PlainValidator(or_patch(reproduction.read_mate_finding))]
+        | None
+    ) = None
+    capacity: Annotated[Capacity | Patch, PlainValidator(or_patch(read_capacity))] | None = None
+    combine_mortality: Combination | None = None
+    temperature: Position | None = None
+    growing_days: Days | None = None
+
+
+class Tables(Part):
+    """Every table of a scenario, each valid on its own."""
+
+    # Where `resolve` keeps its answer. A slot is not copied, compared or stored with the keys.
+    __slots__ = ("_resolved",)
+
+    format: Whole = FORMAT
+    name: Name = "scenario"
+    years: Annotated[Whole, Field(ge=1), _at_most(1_000_000, "IBMCARP_MAX_YEARS")]
+    nodes: OneOrMore[Name] = ("all",)
+    plus_age: Age | None = None
+    length: Length
+    mesh: Mesh = Mesh()
+    season: Annotated[tuple[Season, ...], Field(min_length=1)] = (
+        Season(name="year", processes=("survive", "spawn", "grow")),
+    )
+    life: Life = Life()
+    override: tuple[Override, ...] = ()
+    environment: Environment = Environment()
+    initial: tuple[Stocking, ...] = ()
+    release: tuple[Release, ...] = ()
+    move: tuple[Move, ...] = ()
+    barrier: tuple[Barrier, ...] = ()
+    harvest: tuple[Harvest, ...] = ()
+    mortality: tuple[Harvest, ...] = ()
+    capture: tuple[Capture, ...] = ()
+    distance: tuple[Distances, ...] = ()
+    disperse: tuple[Dispersal, ...] = ()
+    homing: tuple[Homing, ...] = ()
+    mates: tuple[Mates, ...] = ()
+    change: tuple[Change, ...] = ()
+    genetics: Genetics | None = None
+
+
+def genes_felt(tables: Tables) -> list[str]:
+    """Name the ways in which a scenario's genes bear on fates."""
+    if tables.genetics is None:
+        return []
+    return tables.genetics.felt

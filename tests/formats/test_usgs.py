@@ -1,0 +1,151 @@
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+import ibmcarp
+import ipmref
+from ibmcarp import InputError
+from ibmcarp.checking.claim import read_claim
+from tests.helpers import SHARED, needs_shared
+
+INPUTS, OUTPUTS = (SHARED / "reference" / "usgs" / name for name in ("inputs", "outputs"))
+RATES = "initMean,initS,alphaS,betaS,minS,maxS,aG,kG,sigmaG,alphaLW,betaLW,eggTransition,eggPerkg,muJ,sigmaJ,alphaR,betaR,minR,maxR,densityA,densityB"  # noqa: E501
+VALUES = "60,0.2,40,-5,0.1,0.9,120,0.2,8,-4.3,2.8,0.001,900,12,2,40,-4,0,1,1"
+OURS = {
+    "network.csv": "networkName,nYears,minLength,maxLength,nPoints\ncreek,8,0,200,99\n",
+    "nodes.csv": "network,node,pathsOut,pathsOutProb,pathsIn\ncreek,low,up,0.2,down\ncreek,high,down ;out,0.1;0.3,up\n",
+    "groups.csv": f"network,node,groupName,popSize0,{RATES}\ncreek,low,all,50,{VALUES},1e-3\ncreek,high,all,0,{VALUES},1e3\n",  # noqa: E501
+    "harvest.csv": "node,harvest\nlow,0.5;2;5\nhigh,0.1\n",
+}
+
+
+def imported(paths, **options):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        return ibmcarp.import_usgs(paths, **options), "\n".join(str(w.message) for w in caught)
+
+
+@pytest.fixture
+def ours(cli):
+    for name, text in OURS.items():
+        Path(name).write_text(text)
+    return sorted(OURS)
+
+
+def test_the_default_follows_the_equations_and_warns_by_place(cli, ours):
+    done = cli("import", "usgs", *ours, "--out", "s.toml")
+    scenario = ibmcarp.load("s.toml")
+    assert scenario == imported(ours[::-1])[0]
+    assert [(m.origin, m.to) for m in scenario.move] == [("low", "high"), ("high", "low")]
+    assert (scenario.life.egg_survival, scenario.life.recruit_length.sdlog) == (0.001, np.log(2))
+    assert [(h.rate, h.first_year, h.last_year) for h in scenario.harvest] == [
+        (0.5, 2, 4),
+        (0.1, 0, None),
+    ]
+    for said in (
+        'nodes.csv, row 3, column pathsOut: "down " is "down"',
+        'nodes.csv, row 3, column pathsOut: "out" is in no node',
+        "groups.csv, row 3, column densityB: a rate of 1000 ends all recruitment",
+        "groups.csv, rows 2, 3, column sigmaJ",
+        "network.csv, row 2, column nPoints",
+    ):
+        assert said in done.stderr
+        assert said.split(":")[0] in Path("s.toml").read_text()
+    assert cli("import", "usgs", *ours, "--out", "s.toml").exit_code == 2
+
+
+def test_as_published_builds_the_departures(ours):
+    scenario, _ = imported(ours, as_published=True)
+    assert [(m.origin, m.to) for m in scenario.move] == [("low", "high")]
+    assert (scenario.life.egg_survival, scenario.life.recruit_length.sdlog) == (0.002, 2)
+
+
+@pytest.mark.parametrize(
+    ("name", "old", "new", "said"),
+    [
+        ("nodes.csv", "0.1;0.3", "0.1", 'row 3, column "pathsOutProb"'),
+        ("nodes.csv", "creek", "brook", "no row is of the network"),
+        ("groups.csv", "high", "hihg", 'Did you mean "high"'),
+        ("groups.csv", ",50,", ",many,", 'row 2, column "popSize0"'),
+        ("groups.csv", "aG,", "AAG,", 'no column "aG"'),
+        ("harvest.csv", "0.5;2;5", "50;2;5", "a share from 0 to 1"),
+        ("network.csv", "nYears", "years", "has no column"),
+    ],
+)
+def test_faults_are_placed(ours, name, old, new, said):
+    Path(name).write_text(OURS[name].replace(old, new))
+    with pytest.raises(InputError, match=said):
+        imported(ours)
+
+
+def river(nodes, harvest):
+    names = [
+        "river_Network_Scn_0",
+        "river_groups_Scn_0",
+        f"river_Nodes_Scn_{nodes}",
+        f"river_Harvest_{harvest}",
+    ]
+    return [INPUTS / f"{name}.csv" for name in names]
+
+
+@needs_shared
+@pytest.mark.parametrize(("nodes", "harvest"), [(0, "noH"), (1, "H1"), (1, "H5size")])
+def test_the_published_river_is_reproduced(cli, nodes, harvest):
+    cli("import", "usgs", *river(nodes, harvest), "--as-published", "--out", "s.toml")
+    cli("project", "s.toml", "--out", "o")
+    counts = pd.read_parquet("o/expected.parquet")["count"].to_numpy().reshape(101, 4)
+    claim = read_claim(OUTPUTS / f"groups_river_Scn_{nodes}_{harvest}.csv", ibmcarp.load("s.toml"))
+    assert_allclose(
+        np.einsum("cf,cft->ct", counts, claim.moved[:, 0]), claim.counts[..., 0], rtol=1e-9
+    )
+
+
+@needs_shared
+def test_the_audit_catches_the_mesh_dependence():
+    output = OUTPUTS / "groups_river_Scn_0_noH.csv"
+    for points, passes in ((200, True), (300, False)):
+        scenario, _ = imported(river(0, "noH"), as_published=True, points=points)
+        assert (
+            ibmcarp.check(scenario, against=output, seed=1, effort=0.05, tolerance=0.1)
+            .checks["passed"]
+            .iloc[-1]
+            == passes
+        )
+
+
+@needs_shared
+@pytest.mark.parametrize(
+    ("names", "groups"),
+    [
+        ("lake_Network_Scn_0 lake_Nodes_Scn_0 lake_groups_Scn_0", ("female", "male")),
+        (
+            "lake_Network_Scn_0 lake_Nodes_Scn_0 lake_groups_Scn_1a",
+            ("female", "male", "sterile_male"),
+        ),
+        (
+            "twoNodeTestGroupsYY twoNodeTestNetworkYY twoNodeTestNodes nodeHarvestTestMultiple",
+            ("female", "male", "yy_male"),
+        ),
+        (
+            "twoNodeTestGroupsYY twoNodeTestNetworkYY twoNodeTestNodes nodeHarvestTestSingle",
+            ("female", "male", "yy_male"),
+        ),
+    ],
+)
+def test_the_other_samples_run_and_are_refused_as_published(names, groups):
+    paths = [INPUTS / f"{name}.csv" for name in names.split()]
+    scenario, _ = imported(paths)
+    projection = ipmref.project(scenario)
+    assert projection.groups == groups
+    assert projection.counts.sum(axis=(0, 1)).all()
+    if "lake" in names:
+        assert not projection.counts[:, [1, 2, 3]].any()  # All are back in the lake by the census.
+        assert [(r.season, r.first_year, r.last_year) for r in scenario.release] == [
+            (("summer",), 30, 49)
+        ] * (len(groups) - 2)
+    with pytest.raises(InputError, match="as published"):
+        imported(paths, as_published=True)
