@@ -15,8 +15,13 @@ def vectorised_numpy(scenario: Scenario, replicates: int) -> int:
     It has the savings that a careful author would find: one array for each sex, one logarithm for
     each fish, one Poisson draw for all broods, and clipping in place of truncation.
     """
-    life, rng, fish_years = scenario.life, np.random.default_rng(1), 0
-    weight, survival, spawning, growth = life.weight, life.survival, life.spawning, life.growth
+    life = scenario.life
+    rng = np.random.default_rng(1)
+    fish_years = 0
+    weight = life.weight
+    survival = life.survival
+    spawning = life.spawning
+    growth = life.growth
 
     def logistic(curve, log_z):
         odds = np.exp(curve.slope * (log_z - np.log(curve.midpoint)))
@@ -47,11 +52,14 @@ def vectorised_numpy(scenario: Scenario, replicates: int) -> int:
 @numba.njit
 def _loop(initial, years, density_rate, per_kg, rng):
     """The benchmark's other rates are written in, which can only help the compiler."""
-    length, female = rng.lognormal(np.log(50), 0.2, initial), np.arange(initial) < initial // 2
+    length = rng.lognormal(np.log(50), 0.2, initial)
+    female = np.arange(initial) < initial // 2
     fish_years = 0
     for _ in range(years):
         fish_years += len(length)
-        biomass, spawners, kept = 0.0, 0.0, 0
+        biomass = 0.0
+        spawners = 0.0
+        kept = 0
         for i in range(len(length)):
             x = np.log(length[i] / 40)
             weight = 10**-4.33 * 40**2.77 * np.exp(2.77 * x)
@@ -60,7 +68,8 @@ def _loop(initial, years, density_rate, per_kg, rng):
                 if female[i] and rng.random() < 1 / (1 + np.exp(-4 * x)):
                     spawners += weight
                 grown = 0.85 * length[i] + 27 + 10 * rng.standard_normal()
-                length[kept], female[kept] = min(max(grown, 0.01), 300), female[i]
+                length[kept] = min(max(grown, 0.01), 300)
+                female[kept] = female[i]
                 kept += 1
         born = rng.poisson(per_kg * spawners * np.exp(-density_rate * biomass))
         length = np.concatenate((length[:kept], rng.lognormal(np.log(10), np.log(2), born)))
@@ -70,18 +79,17 @@ def _loop(initial, years, density_rate, per_kg, rng):
 
 def plain_numba(scenario: Scenario, replicates: int) -> int:
     """One loop over the fish, with branches and the library's log and exp."""
-    life, rng, initial = (
-        scenario.life,
-        np.random.default_rng(1),
-        sum(s.count for s in scenario.initial),
-    )
+    life = scenario.life
+    rng = np.random.default_rng(1)
+    initial = sum(s.count for s in scenario.initial)
     rates = life.density.b, life.eggs.rate * life.egg_survival
     return sum(_loop(initial, scenario.years, *rates, rng) for _ in range(replicates))
 
 
 @numba.njit
 def _draws_alone(length, years):
-    words, noise = np.zeros(BLOCK // 2, np.uint64), np.zeros(BLOCK, np.float32)
+    words = np.zeros(BLOCK // 2, np.uint64)
+    noise = np.zeros(BLOCK, np.float32)
     halves = words.view(np.int32)
     for year in range(years):
         key = branch(np.uint64(1), year)

@@ -29,7 +29,8 @@ print(max(seen) - before)
 def of_size(fish: int, years: int, nodes: int = 1) -> ibmcarp.Scenario:
     """Return the benchmark model with about this many fish in each node, held steady."""
     density = {"form": "beverton_holt", "on": "biomass", "a": 1, "b": 12 / fish}
-    names, changes = [str(n) for n in range(nodes)], {"years": years, "life.density": density}
+    names = [str(n) for n in range(nodes)]
+    changes = {"years": years, "life.density": density}
     for sex in (0, 1):
         changes |= {
             f"initial[{sex}].count": fish // 2,

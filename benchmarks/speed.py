@@ -123,7 +123,8 @@ def genes() -> None:
 
 
 def ipm() -> None:
-    river, carp = ibmcarp.load("river-harvest"), ibmcarp.load("grass-carp-yy")
+    river = ibmcarp.load("river-harvest")
+    carp = ibmcarp.load("grass-carp-yy")
     times = nanoseconds(
         lambda: bool(ipmref.project(river)),
         lambda: bool(ipmref.project(carp)),

@@ -43,7 +43,8 @@ def nanoseconds(*works: Work, rounds: int = 5) -> list[float]:
 
 def process(*arguments: object, **variables: str) -> tuple[str, float]:
     """Run Python afresh. Return what it printed, and its seconds."""
-    start, command = time.perf_counter(), [sys.executable, *map(str, arguments)]
+    start = time.perf_counter()
+    command = [sys.executable, *map(str, arguments)]
     done = subprocess.run(
         command, env=os.environ | variables, capture_output=True, text=True, check=True
     )

@@ -53,11 +53,9 @@ class Destination:
     ) -> None:
         if resume and out is None:
             raise InputError("--resume needs the folder of the unfinished run. Give --out.")
-        self.folder, self._force, self._resume = (
-            None if out is None else as_path(out),
-            force,
-            resume,
-        )
+        self.folder = None if out is None else as_path(out)
+        self._force = force
+        self._resume = resume
         self._earlier = earlier_run(self.folder) if resume and self.folder else {}
         self._request: dict[str, Any] = {}
 
@@ -95,7 +93,9 @@ class Publisher:
     """Call it with the result. Larger tables can be written to `stage` before that."""
 
     def __init__(self, stage: Path | None, request: dict[str, Any]) -> None:
-        self.stage, self._request, self.results = stage, request, list[Result]()
+        self.stage = stage
+        self._request = request
+        self.results = list[Result]()
         self.journal = Journal(stage) if stage and request else None
 
     def __call__(self, result: Result) -> Result:

@@ -3,7 +3,7 @@
 from functools import lru_cache
 
 from ibmcarp.errors import WrongType
-from ibmcarp.formats.toml_text import toml_text
+from ibmcarp.toml_text import toml_text
 from ipmref import Model
 from ipmref.internal import features_without_expectation
 from ipmref.notes import notes

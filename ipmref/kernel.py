@@ -61,7 +61,8 @@ def kernels(
     def of_cell(rate: Array | None) -> Array:
         return np.ones_like(z) if rate is None else rate[n, g, 0, states]
 
-    spawning, flat = biology.spawning, (n * len(system.groups) + g) * ages * maturities + stage
+    spawning = biology.spawning
+    flat = (n * len(system.groups) + g) * ages * maturities + stage
     growth = [kernel for kernel, cells in biology.growth if flat in cells]
     return Kernels(
         lengths=z,

@@ -102,7 +102,8 @@ def persistence(system: System, draws: Array, counted: Array) -> list[Array]:
 
     It is as if the fish were uncrowded and had mates, so it is only a guide if fish interact.
     """
-    lineage, chances = np.zeros((3, *system.shape)), [counted]
+    lineage = np.zeros((3, *system.shape))
+    chances = [counted]
     for year in reversed(range(len(draws))):
         lineage[2] = chances[-1]
         for season, _ in _seasons_backwards(system, year, draws[year]):

@@ -11,7 +11,8 @@ class Mating:
     """The mating rules of every node in one season. Counts of sires are [node, group, batch]."""
 
     def __init__(self, epoch: Epoch, season: str) -> None:
-        nodes, groups = epoch.tables.nodes, epoch.groups
+        nodes = epoch.tables.nodes
+        groups = epoch.groups
         self.reach = epoch.mate_weights(season)
         self.weights = np.zeros((len(nodes), len(groups)))
         # The share of a cross's eggs that become each group: [node, mother, sire, recruit].
@@ -29,7 +30,8 @@ class Mating:
             for m, mother in _among(groups, MOTHERS):
                 if rules.hermaphrodite:
                     selfed = 0 if rules.selfing == "random" else rules.selfing
-                    self.unmated[n, m, m], self.crosses[n, m, m, m] = selfed, 1 - selfed
+                    self.unmated[n, m, m] = selfed
+                    self.crosses[n, m, m, m] = 1 - selfed
                 elif rules.mating == "none":
                     self.unmated[n, m] = _shares(groups, mother, "male", rules.female_fraction)
                 else:

@@ -19,7 +19,9 @@ class LengthMesh:
     """The points that stand for lengths, each at the middle of a cell of the same width."""
 
     def __init__(self, model: Tables) -> None:
-        low, high, points = model.length.min, model.length.max, model.mesh.points
+        low = model.length.min
+        high = model.length.max
+        points = model.mesh.points
         interior = model.mesh.rule == "interior"
         self.width = (high - low) / (points + interior)
         self.edges: Array = low + self.width * (np.arange(points + 1) + 0.5 * interior)
@@ -97,8 +99,10 @@ def _ramp_area(x: Array) -> Array:
 
 def _log_cell_masses(scores: Array) -> Array:
     """Return `log_normal_mass` of cells in a row, which share the costly tail at each edge."""
-    tails, centre = log_ndtr(-np.abs(scores)), (scores[:-1] <= 0) & (scores[1:] > 0)
-    near, far = np.maximum(tails[:-1], tails[1:]), np.minimum(tails[:-1], tails[1:])
+    tails = log_ndtr(-np.abs(scores))
+    centre = (scores[:-1] <= 0) & (scores[1:] > 0)
+    near = np.maximum(tails[:-1], tails[1:])
+    far = np.minimum(tails[:-1], tails[1:])
     with np.errstate(divide="ignore"):
         masses = near + np.log(-np.expm1(far - near))
     masses[centre] = log_normal_mass(scores[:-1][centre], scores[1:][centre])

@@ -47,7 +47,8 @@ def density_effect(fish: Array, spawning: Spawning) -> Array:
 
 def spawn(fish: Array, spawning: Spawning, recruitment: Array) -> Array:
     """Return the recruits of the fish that are present before survival."""
-    sires, factor = total(fish, spawning.siring), density_effect(fish, spawning) * recruitment
+    sires = total(fish, spawning.siring)
+    factor = density_effect(fish, spawning) * recruitment
     eggs = total(fish, spawning.credited) * (factor * spawning.mating.found(sires))[:, None]
     per_egg = spawning.mating.recruits_per_egg(sires)
     return np.einsum("nmb,nmrb->nrb", eggs, per_egg)[..., None] * spawning.recruit_length
@@ -82,7 +83,8 @@ def grow(fish: Array, biology: Biology, *, backward: bool = False) -> Array:
 def crowd(fish: Array, biology: Biology) -> Array:
     if not biology.capacities:
         return fish
-    counts, survival = fish.sum(axis=(1, 3)), np.ones((fish.shape[0], fish.shape[2]))
+    counts = fish.sum(axis=(1, 3))
+    survival = np.ones((fish.shape[0], fish.shape[2]))
     for capacity, nodes in biology.capacities:
         survival[nodes] = capacity.survival(counts[nodes])
     return fish * survival[:, None, :, None]
@@ -100,7 +102,8 @@ def birthday(fish: Array, change: Birthday | None, *, backward: bool = False) ->
     """Move fish up an age, into the plus group at most, and let the immature mature."""
     if change is None or (change.ages == 1 and change.maturing is None):
         return fish
-    shape, maturing = fish.shape, change.maturing
+    shape = fish.shape
+    maturing = change.maturing
     if maturing is not None and backward:
         staged = fish.reshape(*shape[:3], maturing.shape[3], 2, -1).copy()
         staged[..., 0, :] += maturing * (staged[..., 1, :] - staged[..., 0, :])

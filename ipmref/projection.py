@@ -53,7 +53,8 @@ class Projection:
     @cached_property
     def captures(self) -> Array:
         """The fish caught, as [year, season, node, group], after any axis for the batch."""
-        system, batch = System(self._model), self._draws.reshape(-1, *self._draws.shape[-2:])
+        system = System(self._model)
+        batch = self._draws.reshape(-1, *self._draws.shape[-2:])
         caught = np.array([expected_captures(system, draws) for draws in batch])
         return caught if self._draws.ndim == 3 else caught[0]
 
@@ -130,7 +131,8 @@ def summarise(system: System, draws: Array) -> Array:
 
 def expected_captures(system: System, draws: Array) -> Array:
     """Return [year, season, node, group] for one environment."""
-    fish, caught = processes.initial(system), []
+    fish = processes.initial(system)
+    caught = []
     for year, row in enumerate(draws):
         for season, (biology, controls) in enumerate(system.seasons(year, row)):
             fish = processes.until_sampling(fish, biology, controls, row[:1])
@@ -164,5 +166,6 @@ def checked_draws(model: Model, recruitment: ArrayLike | None, shocks: ArrayLike
             f"shocks must be finite, with the shape {mean[:, 1:].shape} after any batch."
         )
     draws = np.empty((*np.broadcast_shapes(factors.shape, others.shape[:-1]), mean.shape[1]))
-    draws[..., 0], draws[..., 1:] = factors, others
+    draws[..., 0] = factors
+    draws[..., 1:] = others
     return draws

@@ -110,7 +110,8 @@ def maturing(life: Rates, group: str, fish: States) -> Array:
 def grown(life: Rates, fish: States) -> Array:
     """Return the mean of the next length, before any truncation."""
     growth = life.growth
-    z, age = fish.z, fish.age
+    z = fish.z
+    age = fish.age
     assert growth
     if growth == "none":
         return z
@@ -141,7 +142,10 @@ class Departure(NamedTuple):
 
 def departures(routes: list[Route], year: int, fish: States) -> list[Departure]:
     """If the weather takes the routes past a sum of 1, the later entries give way."""
-    found, left, entry, sent = [], np.ones_like(fish.z), None, np.zeros_like(fish.z)
+    found = []
+    left = np.ones_like(fish.z)
+    entry = None
+    sent = np.zeros_like(fish.z)
     for move, to, share, barriers in (route for route in routes if route.move.acts_in(year)):
         passage = math.prod(
             (fish.chance(b.passage) for b in barriers if b.acts_in(year)), start=np.ones(1)
@@ -149,7 +153,8 @@ def departures(routes: list[Route], year: int, fish: States) -> list[Departure]:
         dispersing = hasattr(move, "kernel")
         if move is not entry:
             sent = np.minimum(fish.chance(move.probability) * (1 if dispersing else passage), left)
-            entry, left = move, left - sent
+            entry = move
+            left = left - sent
         leaves = sent * share * passage if dispersing else sent
         found.append(Departure(to, leaves, leaves * fish.chance(move.survival)))
     return found

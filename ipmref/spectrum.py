@@ -91,7 +91,8 @@ def _wild(system: System) -> Array:
 
 def _linear_year(system: System, year: int) -> list[LinearSeason]:
     """Fix the sires' shares: 1 in each node where males are found in the long run, else 0."""
-    fish, recruitment = _wild(system), mean_draws(system.model)[: year + 1][-1, :1]
+    fish = _wild(system)
+    recruitment = mean_draws(system.model)[: year + 1][-1, :1]
     for _ in range(len(system.model.nodes) + system.stages[0] + 1):
         seasons = []
         for biology, controls in system.seasons(year):
@@ -129,7 +130,8 @@ def _dominant(apply: Callable[[Array], Array], system: System) -> tuple[float, A
         roots, vectors = eigs(operator, k=1, which="LR", v0=vector.ravel(), maxiter=300)
     except ArpackError:
         raise ValueError(problem) from None
-    rate, vector = float(roots[0].real), np.abs(vectors[:, 0]).reshape(system.shape)
+    rate = float(roots[0].real)
+    vector = np.abs(vectors[:, 0]).reshape(system.shape)
     vector /= vector.sum()
     if np.abs(apply(vector) * wild - rate * vector).sum() > 1e-9 * rate:
         raise ValueError(problem)

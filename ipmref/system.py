@@ -107,14 +107,15 @@ class System:
     """The arrays of year 0 in the mean environment. `in_year` gives those of any year."""
 
     def __init__(self, model: Model) -> None:
-        self.model, self.year, self._whole = model, 0, resolve(model)
+        self.model = model
+        self.year = 0
+        self._whole = resolve(model)
         require_expectation(self._whole)
-        self.epoch, self.mesh = self._whole.in_year(0), LengthMesh(model)
-        self.groups, plus_age, matures = (
-            self._whole.groups,
-            self._whole.plus_age,
-            self._whole.matures,
-        )
+        self.epoch = self._whole.in_year(0)
+        self.mesh = LengthMesh(model)
+        self.groups = self._whole.groups
+        plus_age = self._whole.plus_age
+        matures = self._whole.matures
         self.stages = (plus_age or 0) + 1, 1 + matures
         age, mature, z = np.meshgrid(*map(np.arange, self.stages), self.mesh.lengths, indexing="ij")
         self.states = States(
@@ -130,7 +131,8 @@ class System:
 
     def in_year(self, year: int, draws: Array | None = None) -> Self:
         """Return the system in a year with these draws, or else with each value at its mean."""
-        epoch, environment = self._whole.in_year(year), self.model.environment
+        epoch = self._whole.in_year(year)
+        environment = self.model.environment
         label: tuple[Any, ...] = (
             id(epoch),
             *(entry.acts_in(year) for entry in epoch.tables.mortality),
@@ -143,7 +145,9 @@ class System:
             other = copy.copy(self)
             for cached in ("biology", "census_weight"):
                 vars(other).pop(cached, None)
-            other.epoch, other.year, other._controls = epoch, year, {}
+            other.epoch = epoch
+            other.year = year
+            other._controls = {}
             self._years.clear()
             self._years[label] = other
         return self._years[label]
@@ -227,7 +231,8 @@ class System:
         return fish
 
     def _biology(self, season: Season) -> Biology:
-        runs, capacities = season.processes, defaultdict(list)
+        runs = season.processes
+        capacities = defaultdict(list)
         survival = self._survival(season.name) if "survive" in runs else None
         for n, node in enumerate(self.model.nodes):
             if isinstance(
@@ -253,19 +258,19 @@ class System:
         )
 
     def _survival(self, season: str) -> Array:
-        survival, epoch = self._rate(rates.survival, season), self.epoch
+        survival = self._rate(rates.survival, season)
+        epoch = self.epoch
         for cell, node, group in self._cells():
-            life, extra = (
-                epoch.life(node, group, season),
-                epoch.mortalities(node, group, season),
-            )
+            life = epoch.life(node, group, season)
+            extra = epoch.mortalities(node, group, season)
             survival[cell] = rates.after_mortality(
                 survival[cell], life, extra, self.year, self.states
             )
         return survival
 
     def _growth(self, season: str) -> list[tuple[Array, NDArray[np.intp]]]:
-        rows, (ages, maturities) = defaultdict[Any, list[int]](list), self.stages
+        rows = defaultdict[Any, list[int]](list)
+        (ages, maturities) = self.stages
         for cell, (_, node, group) in enumerate(self._cells()):
             life = self.epoch.life(node, group, season)
             for age in range(ages):
@@ -286,14 +291,16 @@ class System:
         )
 
     def _spawning(self, season: str, survival: Array | None) -> Spawning:
-        chance, brood = self._rate(rates.spawning, season), self._rate(rates.brood, season)
-        fecundity, must_survive = chance * brood, np.zeros((self.shape[0], 1, 1, 1), np.bool_)
-        weight, spent = self._rate(rates.weight, season), self._rate(rates.spent, season)
-        credited, crowding = fecundity.copy(), np.zeros(self.shape)
-        recruit_length, densities = (
-            np.zeros((self.shape[0], 1, 1, self.shape[3])),
-            defaultdict(list),
-        )
+        chance = self._rate(rates.spawning, season)
+        brood = self._rate(rates.brood, season)
+        fecundity = chance * brood
+        must_survive = np.zeros((self.shape[0], 1, 1, 1), np.bool_)
+        weight = self._rate(rates.weight, season)
+        spent = self._rate(rates.spent, season)
+        credited = fecundity.copy()
+        crowding = np.zeros(self.shape)
+        recruit_length = np.zeros((self.shape[0], 1, 1, self.shape[3]))
+        densities = defaultdict(list)
         for n, node in enumerate(self.model.nodes):
             life = self.epoch.life(node, "female", season)
             must_survive[n] = life.spawners_must_survive
@@ -320,7 +327,8 @@ class System:
         )
 
     def _build_controls(self, season: str, year: int) -> Controls:
-        epoch, states = self.epoch, self.states
+        epoch = self.epoch
+        states = self.states
         staying = np.ones(self.shape)
         arrivals: dict[tuple[int, int], Array] = defaultdict(lambda: np.zeros(self.shape[1:]))
         for (n, g), node, group in self._cells():

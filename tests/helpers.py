@@ -11,7 +11,7 @@ import pytest
 from scipy import stats
 
 from ibmcarp import Scenario
-from ibmcarp.formats.toml_text import toml_text
+from ibmcarp.toml_text import toml_text
 from validation.scenarios import normal, stock
 
 ROOT = Path(__file__).parent.parent

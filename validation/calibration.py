@@ -57,7 +57,8 @@ def run(case: Case) -> None:
         case.require(name, alarms <= most, f"{alarms} false alarms in {len(seeds)} seeds")
     rows = pd.concat(tables).dropna(subset="passed")
     case.save_table("rows", rows)
-    alarms, runs = (~rows.groupby(["scenario", "seed"])["passed"].all()).sum(), len(tables)
+    alarms = (~rows.groupby(["scenario", "seed"])["passed"].all()).sum()
+    runs = len(tables)
     upper = stats.beta.ppf(0.95, alarms + 1, runs - alarms)
     said = f"{alarms} in {runs}; the rate is below {upper:.2%} with 95% confidence"
     case.require("all together", alarms <= stats.binom.isf(0.001, runs, CLAIMED), said)

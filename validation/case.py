@@ -47,7 +47,8 @@ class Case:
     def mean_is(self, what: str, samples: Any, expected: Any, *, wrong: Any) -> None:
         """Test the mean of samples[replicate, ...], and that the same test rejects a wrong theory."""
         samples = np.asarray(samples, np.float64).reshape(len(samples), -1)
-        mean, error = samples.mean(axis=0), samples.std(axis=0, ddof=1) / len(samples) ** 0.5
+        mean = samples.mean(axis=0)
+        error = samples.std(axis=0, ddof=1) / len(samples) ** 0.5
         limit = stats.t.isf(FALSE_ALARM / 2 / len(mean), len(samples) - 1)
         score, planted = (
             np.abs(mean - np.ravel(law)) / error.clip(1e-9) for law in (expected, wrong)

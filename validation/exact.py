@@ -101,7 +101,8 @@ def recovering(years: int) -> tuple[ibmcarp.Scenario, dict[str, float]]:
     step = stats.poisson.pmf(n - n[:, None], eggs * n[:, None] + 1e-300)
     step[:, 10] = 1 - step[:, :10].sum(axis=1)
     law = stats.hypergeom.pmf(n, 20, 10, 10)
-    times, chances = [0.0], [law[10]]
+    times = [0.0]
+    chances = [law[10]]
     for year in range(1, _FOR_EVER):
         law = law * (n < 10)
         times += list(year - 0.1 / (10 - n[:10]))  # 9.9 is crossed between two censuses.

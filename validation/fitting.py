@@ -51,7 +51,8 @@ def _exported(
 
 
 def _fits(seed: int) -> dict[str, tuple[ibmcarp.Fit, dict[str, float]]]:
-    rng, (histories, pedigree) = np.random.default_rng(seed), _exported(_BASE, seed)
+    rng = np.random.default_rng(seed)
+    (histories, pedigree) = _exported(_BASE, seed)
     before, after = (
         histories[histories["year"] == year].set_index("fish_id")["length"] for year in (0, 1)
     )
@@ -122,7 +123,9 @@ def _hits(seed: int) -> list[tuple[str, bool, bool]]:
 
 
 def run(case: Case) -> None:
-    seeds, covered, too_narrow = range(3 if case.quick else 200), Counter[str](), Counter[str]()
+    seeds = range(3 if case.quick else 200)
+    covered = Counter[str]()
+    too_narrow = Counter[str]()
     for hits in on_all_cores(_hits, seeds):
         for name, covers, half_covers in hits:
             covered[name] += covers

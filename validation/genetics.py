@@ -60,7 +60,8 @@ def drift(case: Case) -> None:
             inverse = (
                 stats.binom.pmf(females, 500, fraction) @ (1 / females + 1 / (500 - females)) / 4
             )
-            found, theory = _by_year(result.genetics, "ho"), _heterozygosity(300, 1 / 500, inverse)
+            found = _by_year(result.genetics, "ho")
+            theory = _heterozygosity(300, 1 / 500, inverse)
             wrong = _heterozygosity(300, 1 / 500, 1.1 * inverse)
             case.mean_is(
                 f"drift with {fraction:.0%} females",
@@ -96,10 +97,8 @@ def hardy_weinberg(case: Case) -> None:
         seed=1,
         allele_years=[1],
     )
-    p, both = (
-        result.allele_frequencies.query("allele == 1")["frequency"].to_numpy(),
-        _by_year(result.genetics, "ho")[:, 1],
-    )
+    p = result.allele_frequencies.query("allele == 1")["frequency"].to_numpy()
+    both = _by_year(result.genetics, "ho")[:, 1]
     shares = np.c_[p - both / 2, 1 - p - both / 2, both]
     case.mean_is(
         "Hardy-Weinberg proportions", shares, [0.09, 0.49, 0.42], wrong=[0.095, 0.495, 0.41]
@@ -121,7 +120,8 @@ def selection(case: Case) -> None:
     def recursion(w):
         p = [0.1]
         for _ in range(15):
-            a, b = p[-1], 1 - p[-1]
+            a = p[-1]
+            b = 1 - p[-1]
             p.append(
                 (a * a * w[0] + a * b * w[1]) / (a * a * w[0] + 2 * a * b * w[1] + b * b * w[2])
             )
@@ -146,15 +146,21 @@ def selection(case: Case) -> None:
 
 def islands(case: Case) -> None:
     """The young leave with chance m for any of the d islands, and then N are kept on each."""
-    d, size, years = 10, 25, 60
+    d = 10
+    size = 25
+    years = 60
 
     def recursion(m):
         """Return the identity of two genes drawn from one island, and from two."""
-        mixed, own, pairs, between = m * (2 - m) / d, 0.1, 0.1, 0.1
+        mixed = m * (2 - m) / d
+        own = 0.1
+        pairs = 0.1
+        between = 0.1
         for year in range(years + 1):
             within = (1 + own) / (2 * size) + (1 - 1 / size) * pairs
             if year < years:
-                own, pairs = within, between + ((1 - m) ** 2 + mixed) * (within - between)
+                own = within
+                pairs = between + ((1 - m) ** 2 + mixed) * (within - between)
                 between += mixed * (within - between)
         return [1 - within, (1 - 1 / d) * (within - between)]
 
@@ -187,7 +193,8 @@ def islands(case: Case) -> None:
 def mutation(case: Case) -> None:
     def balance(rate):
         same = (1 - rate) ** 2 + rate**2 / 9
-        other, drawn = (1 - same) / 9, 1 / 100
+        other = (1 - same) / 9
+        drawn = 1 / 100
         return 1 - (drawn + (1 - drawn) * other) / (1 - (1 - drawn) * (same - other))
 
     scenario = generations(50, 600, {"loci": 30, "mutation": {"form": "k_allele", "rate": 0.005}})
@@ -216,10 +223,8 @@ def inbreeding(case: Case) -> None:
     """Selfed young have F = 1/2. With 32 loci, survival is near exp(-B F), where 2B = 3.14."""
     life = {"selfing": 1, "capacity": "none", "brood": "constant"}
     scenario = generations(200, 1, _ONE_LOCUS | {"lethal_equivalents": 3.14}, life)
-    living, expected = (
-        counts(ibmcarp.simulate(scenario, replicates=500, seed=1))[:, 1, 0, 0] / 1200,
-        (1 - 1.57 / 64) ** 32,
-    )
+    living = counts(ibmcarp.simulate(scenario, replicates=500, seed=1))[:, 1, 0, 0] / 1200
+    expected = (1 - 1.57 / 64) ** 32
     case.mean_is("inbreeding depression", living, expected, wrong=1.02 * expected)
     case.report("exp(-B F)", f"{np.exp(-1.57 / 2):.4f}")
 

@@ -52,7 +52,8 @@ def run(case: Case) -> None:
     scenarios = {
         k: ibmcarp.load(name, changes=changes) for k, (name, changes) in _SCENARIOS.items()
     }
-    options, rows = {"seed": 1, "effort": 0.1 if case.quick else 1}, []
+    options = {"seed": 1, "effort": 0.1 if case.quick else 1}
+    rows = []
     for name, scenario in scenarios.items():
         failed = _failures(scenario, **options)
         case.require(f"{name} without a fault", not failed, ", ".join(failed) or "no alarm")

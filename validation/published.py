@@ -111,7 +111,8 @@ def lake(case: Case) -> None:
     _draw(case, "lake", {name: case.cross_check(name, lake) for name, lake in variants.items()})
     for name, scenario in variants.items():
         counts = ipmref.project(scenario).counts.sum(axis=1)
-        lowest, sterile = counts[30:, 0].min() / counts[30, 0], counts[:, 2].max()
+        lowest = counts[30:, 0].min() / counts[30, 0]
+        sterile = counts[:, 2].max()
         case.report(name, f"females fall to {lowest:.0%}; {sterile:,.0f} sterile males at most")
 
 

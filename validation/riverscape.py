@@ -50,7 +50,8 @@ def packing(case: Case) -> None:
 def homing(case: Case) -> None:
     """1,000 fish of "home" winter at "sea". The way back has half the weight of the way out."""
     weights = [[0, 0.8, 0, 0.5], [0.4, 0, 0.6, 0.2], [0, 0, 0, 0], [0, 0, 0, 0]]
-    strays, blocked = 100 * np.array([0.4, 0, 0.6, 0.2]) / 1.2, 900 * 0.5
+    strays = 100 * np.array([0.4, 0, 0.6, 0.2]) / 1.2
+    blocked = 900 * 0.5
     outcomes = {"die": [0, 0, 0, 0], "stray": [0, 0, 0.75, 0.25], "stray_from_home": [0, 0, 0, 1]}
     for outcome, shares in outcomes.items():
         rule = {
@@ -112,13 +113,15 @@ def exclusive_mates(case: Case) -> None:
         scenario = plain(
             life, season=seasons(year="spawn"), initial=[stock("female", 30), stock("male", 10)]
         )
-        born, expected = _run(scenario, 20_000)[:, 1].sum(axis=(1, 2)) - 40, 2 * chance @ mothers
+        born = _run(scenario, 20_000)[:, 1].sum(axis=(1, 2)) - 40
+        expected = 2 * chance @ mothers
         case.mean_is(mating, born, expected, wrong=1.02 * expected)
 
 
 def leslie(case: Case) -> None:
     """A census comes just before spawning, so its youngest fish are of age 1."""
-    survival, eggs = np.array([0.5, 0.7, 0.4]), np.array([0.4, 2, 3])
+    survival = np.array([0.5, 0.7, 0.4])
+    eggs = np.array([0.4, 2, 3])
     matrix = np.diag(survival[:2], -1) + np.outer([1, 0, 0], eggs * survival)
     matrix[2, 2] = survival[2]
     expected = np.array([np.linalg.matrix_power(matrix, year) @ [60, 30, 10] for year in range(13)])

@@ -159,7 +159,8 @@ def riverscape(scale=1) -> Scenario:
 
 def trout_river(nodes: int) -> Scenario:
     """The bundled trout in a row of nodes, each of which reaches five on either side."""
-    names, steps = [str(n + 1) for n in range(nodes)], np.arange(nodes) - np.arange(nodes)[:, None]
+    names = [str(n + 1) for n in range(nodes)]
+    steps = np.arange(nodes) - np.arange(nodes)[:, None]
     changes = {"nodes": names, "initial[0].node": names, "initial[1].node": names}
     changes |= {"distance.matrix": np.where(steps > 0, 4 * steps, -5 * steps).tolist()}
     changes |= dict.fromkeys(

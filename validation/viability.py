@@ -18,11 +18,10 @@ def _exact(scenario: ibmcarp.Scenario) -> ipmref.Branching:
 
 
 def risk(case: Case) -> None:
-    founders, replicates = ibmcarp.load("founders"), 50_000 if case.quick else 1_000_000
-    found, exact = (
-        ibmcarp.risk(founders, replicates=replicates, seed=1).risk[1:],
-        _exact(founders).extinction[1:],
-    )
+    founders = ibmcarp.load("founders")
+    replicates = 50_000 if case.quick else 1_000_000
+    found = ibmcarp.risk(founders, replicates=replicates, seed=1).risk[1:]
+    exact = _exact(founders).extinction[1:]
     z = np.abs(found["probability"] - exact) / np.sqrt(exact * (1 - exact) / replicates)
     said = f"{found['probability'].iloc[-1]:.4f} by year 20 against {exact[-1]:.4f}; the largest z is {z.max():.2f}"
     case.require(
@@ -59,15 +58,14 @@ def _split(name: str, replicates: int | None, seed: int) -> pd.DataFrame:
 
 
 def rare(case: Case) -> None:
-    seeds, rows = range(3 if case.quick else 200), []
+    seeds = range(3 if case.quick else 200)
+    rows = []
     for name, (scenario, event) in _events().items():
         law = _exact(scenario)
         exact = (law.extinction if event == "loss" else law.persistence)[-1]
         runs = pd.concat(on_all_cores(partial(_split, name, 500 if case.quick else None), seeds))
-        mean, error = (
-            runs["probability"].mean(),
-            np.sqrt((runs["standard_error"] ** 2).sum()) / len(seeds),
-        )
+        mean = runs["probability"].mean()
+        error = np.sqrt((runs["standard_error"] ** 2).sum()) / len(seeds)
         given = int(runs["lower"].notna().sum())
         covered = int(((runs["lower"] <= exact) & (exact <= runs["upper"])).sum())
         rows.append(
@@ -104,10 +102,8 @@ def _not_branching(case: Case) -> None:
         "initial[0].count": 25,
         "initial[1].count": 25,
     }
-    scenario, replicates = (
-        ibmcarp.load("grass-carp-yy", changes=changes),
-        30_000 if case.quick else 500_000,
-    )
+    scenario = ibmcarp.load("grass-carp-yy", changes=changes)
+    replicates = 30_000 if case.quick else 500_000
     plain = (
         ibmcarp.risk(scenario, replicates=replicates, threshold=3, seed=1)
         .risk["probability"]

@@ -59,10 +59,14 @@ class Audit:
     def __init__(
         self, scenario: Scenario, chunk: Chunk, draws: Array, sums: dict[Label, Sum]
     ) -> None:
-        self.scenario, self.chunk, self.draws = scenario, chunk, draws
+        self.scenario = scenario
+        self.chunk = chunk
+        self.draws = draws
         self.whole = resolve(scenario)
         self.epoch = self.whole.written
-        self.groups, self.sums, self.work = self.whole.groups, sums, 0.0
+        self.groups = self.whole.groups
+        self.sums = sums
+        self.work = 0.0
         self.runs = {
             (n, g): n * SLOTS + GROUPS.index(group)
             for n in range(len(scenario.nodes))
@@ -88,7 +92,8 @@ class Audit:
             self.chunk.advance(0)
             return
         self._find_weather()
-        (audit, last), counts = self.audits[function], self.chunk.fish.runs["count"]
+        (audit, last) = self.audits[function]
+        counts = self.chunk.fish.runs["count"]
         before = {cell: self._fish(cell) for cell, run in self.runs.items() if counts[run]}
         while last and self.chunk.next_step[0] is not last:
             self.chunk.advance(0)
@@ -100,7 +105,8 @@ class Audit:
 
     def _find_weather(self) -> None:
         row = self.draws[min(self.chunk.cursor["row"], len(self.draws) - 1), self.year]
-        epoch, before = self.whole.in_year(max(self.year, 0)), self.epoch
+        epoch = self.whole.in_year(max(self.year, 0))
+        before = self.epoch
         self.epoch = epoch if self.year < 0 else epoch.under(weather_of(row))
         self.recruitment = row[0]
         if self.epoch is not before:
@@ -155,7 +161,8 @@ class Audit:
 
     def _survival(self, before: Fish) -> None:
         for cell, (fish, _) in before.items():
-            (life, group), extra = self._life(cell), self.epoch.mortalities(*self._names(cell))
+            (life, group) = self._life(cell)
+            extra = self.epoch.mortalities(*self._names(cell))
             chance = rates.after_mortality(
                 rates.survival(life, group, fish), life, extra, self.year, fish
             )
@@ -212,14 +219,13 @@ class Audit:
     def _growth(self, before: Fish) -> None:
         length = self.scenario.length
         for cell, (fish, living) in before.items():
-            life, (grown, kept) = self._life(cell)[0], self._fish(cell)
+            life = self._life(cell)[0]
+            (grown, kept) = self._fish(cell)
             older = slice(len(living) - self.chunk.fish.runs["newborn"][self.runs[cell]])
-            after, kept, mean, sd = (
-                grown.z[older],
-                kept[older],
-                rates.grown(life, fish.where(older)),
-                rates.growth_sd(life),
-            )
+            after = grown.z[older]
+            kept = kept[older]
+            mean = rates.grown(life, fish.where(older))
+            sd = rates.growth_sd(life)
             if sd == 0:
                 right = np.abs(after - mean.clip(length.min, length.max))[kept] <= 1e-5 * length.max
                 self._add("growth", "fish of the right length", cell, right.sum(), len(right), 0)
@@ -250,37 +256,37 @@ class Audit:
             if born := self.chunk.fish.runs["incoming"][run]:
                 self._add("recruits", "recruits", cell, born, 0, 0)
         for n, m, chance, brood in self._mothers(before):
-            life, chance = self._life((n, m))[0], chance * found[n]
-            paired, spread = life.mating in ("pair", "polygyny"), _extra_variance(life)
-            mean, second, chosen = (
-                chance @ brood,
-                chance @ brood**2 * (1 + spread),
-                chance**2 @ brood**2,
-            )
+            life = self._life((n, m))[0]
+            chance = chance * found[n]
+            paired = life.mating in ("pair", "polygyny")
+            spread = _extra_variance(life)
+            mean = chance @ brood
+            second = chance @ brood**2 * (1 + spread)
+            chosen = chance**2 @ brood**2
             jump = 1 + brood.max(initial=0, where=chance > 0) * (1 + 3 * spread)
             # A mother's recruits of two groups are correlated, so their total has its own variance.
             kinds: dict[Cell | None, Any] = {
                 (n, int(g)): [g] for g in np.flatnonzero(per_egg[n, m])
             }
             for label, groups in (kinds | {None: slice(None)}).items():
-                share, by_sire = (
-                    per_egg[n, m, groups].sum(),
-                    mating.crosses[n, m][:, groups].sum(axis=1),
-                )
+                share = per_egg[n, m, groups].sum()
+                by_sire = mating.crosses[n, m][:, groups].sum(axis=1)
                 square = max(shares[n] @ by_sire**2 * paired, share**2)
                 variance = share * mean + max(square * second - share**2 * chosen, 0)
                 self.sums["recruits", "recruits", label].add(0, share * mean, variance, jump)
 
     def _mothers(self, before: Fish) -> Iterator[tuple[int, int, Array, Array]]:
         """Yield each node and group of mothers, with their chances of spawning and mean broods."""
-        crowding, mothers = np.zeros(len(self.scenario.nodes)), []
+        crowding = np.zeros(len(self.scenario.nodes))
+        mothers = []
         for (n, g), (fish, living) in before.items():
             life, group = self._life((n, g))
             on = None if life.density == "none" else life.density.on
             if on == "biomass":
                 crowding[n] += rates.weight(life, group, fish).sum()
             if group in MOTHERS:
-                chance, brood = rates.spawning(life, group, fish), rates.brood(life, group, fish)
+                chance = rates.spawning(life, group, fish)
+                brood = rates.brood(life, group, fish)
                 crowding[n] += chance @ brood if on == "age0" else 0
                 mothers.append(
                     (n, g, life, chance * (living | (not life.spawners_must_survive)), brood)
@@ -303,7 +309,8 @@ def _extra_variance(life: Rates) -> float:
 
 def _rank(low: Array, drawn: Array, high: Array) -> Array:
     """Return the distribution function of a truncated standard normal at each draw."""
-    bottom, far = ndtr(low), (low > 4) | (high < -4)
+    bottom = ndtr(low)
+    far = (low > 4) | (high < -4)
     rank = (ndtr(drawn) - bottom) / np.where(far, 1, ndtr(high) - bottom)
     if far.any():
         rank[far] = np.exp(

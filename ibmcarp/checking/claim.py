@@ -52,7 +52,8 @@ def read_claim(
         by_node, reading = output
         counts, rounding = by_node[..., None]
         return Claim(Path(source).name, reading, counts, rounding, (-1,), _moves(scenario))
-    years, counts = table.wholes("year"), table.numbers("count", 0)
+    years = table.wholes("year")
+    counts = table.numbers("count", 0)
     if years.max() > scenario.years:
         table.fail(
             int(years.argmax()),
@@ -60,7 +61,10 @@ def read_claim(
             f"{years.max()} is past the scenario's last census, {scenario.years}. The initial "
             "population is year 0: subtract 1 if yours starts at 1",
         )
-    occurring, places, shape, summed = resolve(scenario).groups, [years], [scenario.years + 1], []
+    occurring = resolve(scenario).groups
+    places = [years]
+    shape = [scenario.years + 1]
+    summed = []
     absent = np.zeros(len(table), np.bool_)
     for axis, column, names in ((-2, "node", scenario.nodes), (-1, "group", occurring)):
         shape.append(len(names) if table.has(column) else 1)
@@ -89,7 +93,8 @@ def read_claim(
 
 def _moves(scenario: Scenario) -> Array:
     """Return where each group is after each year's moves. After the last census there are none."""
-    resolved, z = resolve(scenario), np.zeros(1)
+    resolved = resolve(scenario)
+    z = np.zeros(1)
     curves = [c for m in scenario.move for c in (m.probability, m.survival)] + [
         b.passage for b in scenario.barrier
     ]

@@ -15,7 +15,8 @@ from ipmref.scenario import MOTHERS, Array
 _BUDGET = 3e8  # fish-seasons at the largest scale
 _RUNGS = {1: 200, 10: 100, 100: 32, 1000: 12}  # scale over the smallest: replicates
 _FEWEST = (50, 150, 500, 1500)  # females at the smallest scale; more if they are spread thin
-_OWN_BUDGET, _OWN_REPLICATES = 1.5e8, (8, 400)
+_OWN_BUDGET = 1.5e8
+_OWN_REPLICATES = (8, 400)
 
 
 def convergence(study: Study) -> Row:
@@ -29,7 +30,8 @@ def _ladder(study: Study) -> tuple[float, int]:
     females = counts[..., np.isin(study.groups, MOTHERS)].sum(axis=(1, 2))
     fish = np.where(females > 0, females, counts.sum(axis=(1, 2)))
     fewest = np.minimum.accumulate(np.where(fish > 0, fish, np.inf))[1:]
-    top, best = max(_RUNGS), (0.0, 0)
+    top = max(_RUNGS)
+    best = (0.0, 0)
     for wanted in _FEWEST:
         too_dear = wanted / fewest * top > study.largest_scale(_BUDGET, _RUNGS[top])
         years = min(years_before(np.r_[False, too_dear]), study.calm_years)
@@ -41,7 +43,8 @@ def _ladder(study: Study) -> tuple[float, int]:
 
 def _years_with_parents(study: Study, scale: float, years: int) -> int:
     """Return the years in which nodes with few parents add little to the sampling error."""
-    resized, sequence = study.resized(scale, years), study.environments[DRAWN, :years]
+    resized = study.resized(scale, years)
+    sequence = study.environments[DRAWN, :years]
     full = trajectory(resized, sequence[None]).counts[0]
     stray = relative_gaps(without_sparse_spawning(resized, sequence), full)
     return years_before(stray**2 * full.sum(axis=(1, 2)) > 0.04)
@@ -53,7 +56,8 @@ def _slope(study: Study) -> Row:
         return not_applicable(
             "convergence", "there are too few fish, or too many, to span 1 to 1,000."
         )
-    scales, errors = smallest * np.array(list(_RUNGS)), []
+    scales = smallest * np.array(list(_RUNGS))
+    errors = []
     for scale, (rung, replicates) in zip(scales, _RUNGS.items(), strict=True):
         totals = study.simulate(f"scale x{rung}", scale, years, replicates).counts.sum(axis=(2, 3))
         expected = scale * study.expected(scale, years, DRAWN)[0].sum(axis=(1, 2))
@@ -119,8 +123,10 @@ def _own_bias(study: Study) -> str:
     except RunStopped:
         return "At the scenario's own size, a replicate grew too large to measure the bias."
     ipm = trajectory(run.scenario, run.draws).counts.sum(axis=(2, 3))
-    gaps, expected = run.counts.sum(axis=(2, 3)) - ipm, ipm.mean(axis=0)
-    gap, error = gaps.mean(axis=0), gaps.std(axis=0, ddof=1) / replicates**0.5
+    gaps = run.counts.sum(axis=(2, 3)) - ipm
+    expected = ipm.mean(axis=0)
+    gap = gaps.mean(axis=0)
+    error = gaps.std(axis=0, ddof=1) / replicates**0.5
     columns = {"ipm": expected, "individuals": expected + gap, "standard_error": error}
     study.tables["check_bias"] = pd.DataFrame(
         {"year": np.arange(years + 1, dtype=np.int32)} | columns

@@ -31,7 +31,8 @@ def exact(study: Study) -> list[Row]:
     cost = scale * study.work(years) + _CELL_COST * years * study.own.counts[0, 0].size
     replicates = int(np.clip(_BUDGET * study.effort / cost, *_REPLICATES))
     counts = study.simulate("branching", scale, years, replicates).counts.sum(axis=(2, 3))
-    model, draws = study.resized(scale, years), study.environments[DRAWN, :years]
+    model = study.resized(scale, years)
+    draws = study.environments[DRAWN, :years]
     fine, rough = (
         ipmref.branching(
             reference(model, min(study.fine_points, 1200) // n),
@@ -53,11 +54,13 @@ def _variance(counts: Array, fine: ipmref.Branching, rough: ipmref.Branching, sc
     squares = (
         (counts[:, tested] - counts[:, tested].mean(axis=0)) ** 2 * replicates / (replicates - 1)
     )
-    seen, sd = squares.mean(axis=0), squares.std(axis=0).clip(1e-100)
+    seen = squares.mean(axis=0)
+    sd = squares.std(axis=0).clip(1e-100)
     gap = seen - fine.variance[tested]
     gap = np.sign(gap) * (np.abs(gap) - np.abs(fine.variance - rough.variance)[tested]).clip(0)
     # Squares are skewed. Hall's (1992) transformation removes the effect of that on t.
-    skew, w = (((squares - seen) / sd) ** 3).mean(axis=0), gap / sd
+    skew = (((squares - seen) / sd) ** 3).mean(axis=0)
+    w = gap / sd
     scores = np.abs(w + skew * w**2 / 3 + skew**2 * w**3 / 27) * replicates**0.5
     worst = int(scores.argmax())
     year = int(np.flatnonzero(tested)[worst])
@@ -72,13 +75,15 @@ def _variance(counts: Array, fine: ipmref.Branching, rough: ipmref.Branching, sc
 
 
 def _extinction(counts: Array, fine: ipmref.Branching, rough: ipmref.Branching, scope: str) -> Row:
-    replicates, extinct = len(counts), (counts == 0).sum(axis=0)
+    replicates = len(counts)
+    extinct = (counts == 0).sum(axis=0)
     doubt = np.abs(fine.extinction - rough.extinction) + 1e-12
     low, high = ((fine.extinction + side * doubt).clip(0, 1) for side in (-1, 1))
     fewer = special.bdtr(extinct, replicates, low)
     more = special.bdtr(replicates - extinct, replicates, 1 - high)
     scores = -special.ndtri(np.minimum(fewer, more).clip(1e-300, 0.5))
-    year, limit = int(scores.argmax()), float(-special.ndtri(ALPHA / 2 / len(scores)))
+    year = int(scores.argmax())
+    limit = float(-special.ndtri(ALPHA / 2 / len(scores)))
     if (
         scores[year] <= limit
         and replicates * np.minimum(fine.extinction, fine.persistence).max() < 5

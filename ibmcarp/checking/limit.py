@@ -40,7 +40,8 @@ class Limit:
         self.scale, years = affordable(study, most_years)
         small = self.scale / _STEP
         span = environment, slice(years + 1)
-        self.expected, self.shorter = study.fine.counts[span], study.fine.shorter[span]
+        self.expected = study.fine.counts[span]
+        self.shorter = study.fine.shorter[span]
         full = study.own.counts[span]
         sparse = without_sparse_spawning(
             study.resized(small, years), study.environments[environment, :years]
@@ -51,7 +52,9 @@ class Limit:
         self.doubt = self.mesh_doubt + self.sparse_doubt
         self.measured = sorted(set(np.linspace(0, years, _MEASURED).astype(int)) | {1})
 
-        counts, errors, share_errors = [], [], []
+        counts = []
+        errors = []
+        share_errors = []
         expectations = []
         for scale, size in ((self.scale, "large"), (small, "small")):
             run = study.simulate(
@@ -73,7 +76,8 @@ class Limit:
         self.large_expected = expectations[0]
         self.size = np.maximum(self.expected, counts[1].mean(axis=0))
         self.small_counts = self.size * small
-        spread, totals = counts[1].std(axis=0), counts[1].sum(axis=(2, 3))
+        spread = counts[1].std(axis=0)
+        totals = counts[1].sum(axis=(2, 3))
         wild = totals.std(axis=0) > _WIDEST_SPREAD * totals.mean(axis=0)
         self.settled = (self.small_counts >= _FEWEST) & (spread <= _WIDEST_SPREAD * self.size)
         self.settled[years_before(wild & (totals.mean(axis=0) * small >= _FEWEST)) + 1 :] = False

@@ -54,7 +54,8 @@ def first_parting(comparison: Comparison) -> tuple[int, ...]:
 def mean(study: Study, limits: list[Limit]) -> Row:
     limit = limits[-1]
     tested = limit.tested(limit.doubt)
-    errors, error = limit.errors.mean(axis=0), limit.errors.std(axis=0, ddof=1) / REPLICATES**0.5
+    errors = limit.errors.mean(axis=0)
+    error = limit.errors.std(axis=0, ddof=1) / REPLICATES**0.5
     cells = grid(year=range(len(tested)), node=study.scenario.nodes, group=study.groups)
     values = {
         "ipm": limit.expected,
@@ -148,7 +149,8 @@ def _is_fresh(stocking: Stocking, census: int) -> bool:
 
 
 def lengths(study: Study, limit: Limit) -> Row:
-    years, resolved = limit.measured, resolve(study.scenario)
+    years = limit.measured
+    resolved = resolve(study.scenario)
     lives = resolved.lives("grow")
     if any(life.growth != "none" and growth_sd(life) == 0 for life in lives):
         return not_applicable(

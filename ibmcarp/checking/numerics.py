@@ -51,7 +51,9 @@ def _mesh_error(study: Study, points: int, *, as_truth: bool = False) -> Error:
 
 
 def mesh(study: Study) -> Row:
-    years, own, fine = study.calm_years, study.scenario.mesh.points, study.fine_points
+    years = study.calm_years
+    own = study.scenario.mesh.points
+    fine = study.fine_points
     if years < 1 or not study.own.counts.any():
         return not_applicable("mesh", "there are no fish.")
     ladder = [
@@ -92,7 +94,8 @@ def mesh(study: Study) -> Row:
 
 
 def eviction(study: Study) -> Row:
-    years, length = study.calm_years, study.scenario.length
+    years = study.calm_years
+    length = study.scenario.length
     if years < 1 or not study.own.counts.any():
         return not_applicable("eviction", "there are no fish.")
     model = with_mesh(study.scenario, min(study.scenario.mesh.points, _MOST_POINTS))
@@ -132,8 +135,10 @@ def eviction(study: Study) -> Row:
 
 def _widened(model: Model, factor: float) -> Model:
     """Return the model with more cells of the same width at both ends, from which none is lost."""
-    length, points = model.length, model.mesh.points
-    width, extra = LengthMesh(model).width, round(points * (factor - 1))
+    length = model.length
+    points = model.mesh.points
+    width = LengthMesh(model).width
+    extra = round(points * (factor - 1))
     below = min(int(length.min / width), extra)
     ends = {
         "length.min": max(length.min - below * width, 0),
@@ -150,7 +155,8 @@ def _shares_cut_off(model: Model, draws: Array) -> Array:
     # Integrated columns fall short of 1 by exactly what lies outside.
     leaky = System(model.with_values({"length.eviction": "lose", "mesh.rule": "cell"}))
     ones = np.ones(system.shape)
-    fish, cut = processes.initial(system), np.zeros(len(draws))
+    fish = processes.initial(system)
+    cut = np.zeros(len(draws))
     for year, row in enumerate(draws):
         outside = [
             1 - processes.grow(ones, b, backward=True) for b in leaky.in_year(year, row).biology

@@ -29,7 +29,8 @@ def one_step(study: Study) -> list[Row]:
     founders = founders[founders > 0][:1].sum()
     # Shrink a population that is too large to follow, and shorten a run that explodes.
     years = max(years_before(np.r_[False, scales * founders < min(founders, 200)]), 1)
-    scale, sums = float(scales[years - 1]), defaultdict[Label, Sum](Sum)
+    scale = float(scales[years - 1])
+    sums = defaultdict[Label, Sum](Sum)
     size = "its own size" if scale == 1 else f"{scale:.2g} times its size"
     # Few fish show little however often they are followed, so a larger population is added.
     larger = float(study.largest_scale(_BUDGET / 2, 1)[years - 1])
@@ -49,7 +50,8 @@ def _follow(
     study: Study, sums: dict[Label, Sum], label: str, scale: float, years: int, budget: float
 ) -> None:
     """Audit one replicate, and more while the budget lasts."""
-    budget, cost = budget * study.effort, scale * study.work(years) + years * CELL_COST / 10
+    budget = budget * study.effort
+    cost = scale * study.work(years) + years * CELL_COST / 10
     ensemble = study.ensemble(
         label, scale, years, min(int(2 * budget / cost) + 1, 20_000), max_fish=int(2 * MOST_AT_ONCE)
     )

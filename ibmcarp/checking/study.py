@@ -22,8 +22,10 @@ from ipmref.scenario import Array, Step, parts_of
 MEAN, DRAWN = 0, 1  # the rows of `Study.environments`
 MOST_AT_ONCE = 1e7
 NEGLIGIBLE = 0.01  # fish. The error in a smaller count is judged as a share of this.
-_FINE_POINTS, _MOST_POINTS = 1200, 4800
-_NUDGE, _CHAOTIC = 1e-7, 1000
+_FINE_POINTS = 1200
+_MOST_POINTS = 4800
+_NUDGE = 1e-7
+_CHAOTIC = 1000
 
 
 class Study:
@@ -37,8 +39,11 @@ class Study:
         tolerance: float,
         display: Display,
     ) -> None:
-        self.seed, self.executor, self.effort = seed, Executor(threads, display), effort
-        self.tolerance, self.display = tolerance, display
+        self.seed = seed
+        self.executor = Executor(threads, display)
+        self.effort = effort
+        self.tolerance = tolerance
+        self.display = display
         self.groups = resolve(scenario).groups
         self.tables: dict[str, pd.DataFrame] = {}
         # [census, node, group]: where `mean` has compared the IPM with the individuals.
@@ -167,7 +172,8 @@ class Study:
 
 def relative_gaps(counts: Array, reference: Array) -> Array:
     """Return the relative gap in each census's total, from arrays of [census, node, group]."""
-    total, other = reference.sum(axis=(1, 2)), counts.sum(axis=(1, 2))
+    total = reference.sum(axis=(1, 2))
+    other = counts.sum(axis=(1, 2))
     return np.abs(other - total) / total.clip(1e-100)
 
 

@@ -61,7 +61,8 @@ def check(
     scenario = require_scenario(scenario)
     require_expectation(resolve(scenario))
     warn_of(scenario.notes)
-    seed, threads = options.seed_or_drawn(seed), options.threads_or_all(threads)
+    seed = options.seed_or_drawn(seed)
+    threads = options.threads_or_all(threads)
     tolerance = options.real("tolerance", tolerance, 1e-9, 1)
     effort = options.real("effort", effort, 1e-3, 1e4)
     if against is None and (columns or where):

@@ -30,7 +30,8 @@ class Trajectory(NamedTuple):
 
 def trajectory(model: Model, draws: Array, edges: Array | None = None) -> Trajectory:
     """Project draws[sequence, year, column]."""
-    system, edges = System(model), np.zeros(0) if edges is None else edges
+    system = System(model)
+    edges = np.zeros(0) if edges is None else edges
     below = system.below(edges)
     measures = np.column_stack([np.ones(len(below)), below])
     sums = np.array([fish @ measures for fish in censuses(system, draws)])
@@ -46,10 +47,13 @@ class Workload(NamedTuple):
 
 
 def workload(model: Model, draws: Array) -> Workload:
-    system, work, peak = System(model), [], []
+    system = System(model)
+    work = []
+    peak = []
     fish = processes.initial(system)
     for year, row in enumerate(draws):
-        handled, factor = [], row[:1]
+        handled = []
+        factor = row[:1]
         for biology, controls in system.seasons(year, row):
             present = fish.sum()
             if biology.spawning:
@@ -72,17 +76,16 @@ def without_sparse_spawning(model: Model, draws: Array, *, or_clumped: bool = Fa
     With `or_clumped`, so do few spawners, whose broods can be too rare for replicates to show.
     """
     system = System(model)
-    fish, mothers = processes.initial(system), np.isin(system.groups, MOTHERS)
+    fish = processes.initial(system)
+    mothers = np.isin(system.groups, MOTHERS)
     counts = [fish.sum(axis=(2, 3))]
     for year, row in enumerate(draws):
         for biology, controls in system.seasons(year, row):
             sparse = np.zeros(len(model.nodes), np.bool_)
             if spawning := biology.spawning:
                 moved = processes.move(fish, controls)
-                present, sires = (
-                    moved.sum(axis=(2, 3)),
-                    processes.total(moved, spawning.siring)[..., 0],
-                )
+                present = moved.sum(axis=(2, 3))
+                sires = processes.total(moved, spawning.siring)[..., 0]
                 males = (sires * (spawning.mating.weights > 0)).sum(axis=1)
                 males = (
                     males if spawning.mating.reach is None else (spawning.mating.reach > 0) @ males

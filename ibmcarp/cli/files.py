@@ -29,7 +29,8 @@ def copy(
         from ibmcarp.formats.text import write_text
         from ipmref.scenario import suggest
 
-        bundled, target = scenarios.bundled(), out or Path(f"{name}.toml")
+        bundled = scenarios.bundled()
+        target = out or Path(f"{name}.toml")
         if name not in bundled:
             raise ibmcarp.InputError(f"{name} is not a bundled scenario. {suggest(name, bundled)}")
         write_text(target, bundled[name].read_text(encoding="utf-8"), force=force)

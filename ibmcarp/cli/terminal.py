@@ -17,7 +17,8 @@ from ibmcarp.words import check_status, plural
 if TYPE_CHECKING:
     from ibmcarp.results import Result
 
-STOPPED, BAD_INPUT = 1, 2
+STOPPED = 1
+BAD_INPUT = 2
 
 
 class Interrupted(Exception):
@@ -28,7 +29,8 @@ def hanging(label: str, text: str) -> None:
     """Print a text after a label, wrapped under itself if it goes to a terminal."""
     width = min(shutil.get_terminal_size().columns - 1, 100) if sys.stdout.isatty() else sys.maxsize
     wrapper = textwrap.TextWrapper(width, break_long_words=False, break_on_hyphens=False)
-    wrapper.initial_indent, wrapper.subsequent_indent = label, " " * len(label)
+    wrapper.initial_indent = label
+    wrapper.subsequent_indent = " " * len(label)
     print(wrapper.fill(text))
 
 

@@ -20,8 +20,10 @@ class Accounts:
     """Make this before the ensemble runs, and ask for its tables after."""
 
     def __init__(self, ensemble: Ensemble, edges: Sequence[float] | None) -> None:
-        scenario, length = ensemble.scenario, ensemble.scenario.length
-        self._scenario, self._resolved = scenario, resolve(scenario)
+        scenario = ensemble.scenario
+        length = ensemble.scenario.length
+        self._scenario = scenario
+        self._resolved = resolve(scenario)
         self._edges = (
             np.linspace(length.min, length.max, _CLASSES + 1)
             if edges is None
@@ -32,7 +34,8 @@ class Accounts:
             for s in (*scenario.initial, *self._resolved.in_effect("release"))
             if s.age != FROM_LENGTH
         )
-        plus_age, (_, censuses, cells) = self._resolved.plus_age, ensemble.tallies.shape
+        plus_age = self._resolved.plus_age
+        (_, censuses, cells) = ensemble.tallies.shape
         oldest = (
             min(scenario.years + max(stocked, default=0), OLDEST) if plus_age is None else plus_age
         )
@@ -46,8 +49,10 @@ class Accounts:
         ensemble.shared["edges"] = class_ends(self._edges)
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        scenario, replicates = self._scenario, range(len(self._entries))
-        seasons, groups = [season.name for season in scenario.season], self._resolved.groups
+        scenario = self._scenario
+        replicates = range(len(self._entries))
+        seasons = [season.name for season in scenario.season]
+        groups = self._resolved.groups
         rows = grid(
             replicate=replicates,
             year=range(scenario.years),

@@ -29,7 +29,8 @@ def _on_worker(job: Job, version: str, folder: str | None) -> Finished:
 
 class Cluster:
     def __init__(self, client: Any, shared_disk: bool) -> None:
-        self._client, self._shared_disk = client, shared_disk
+        self._client = client
+        self._shared_disk = shared_disk
         self.stopped = threading.Event()
 
     @property
@@ -46,7 +47,9 @@ class Cluster:
         """Dask gives a lost worker's jobs to another. Few are out at once, which bounds memory."""
         from distributed import KilledWorker
 
-        waiting, out, done = list(reversed(jobs)), dict[Any, Job](), 0
+        waiting = list(reversed(jobs))
+        out = dict[Any, Job]()
+        done = 0
         try:
             while waiting or out:
                 if not (threads := self.threads):
@@ -75,7 +78,8 @@ class Cluster:
     def _submit(self, job: Job) -> Any:
         folder = job.recording and job.recording.folder
         if job.recording and not self._shared_disk:
-            job, folder = job._replace(recording=job.recording.in_memory()), None
+            job = job._replace(recording=job.recording.in_memory())
+            folder = None
         return self._client.submit(_Task(job, VERSION, folder and str(folder)), pure=False)
 
 
@@ -83,7 +87,8 @@ class _Task:
     """Hides a job from Dask, which would otherwise search its containers for futures."""
 
     def __init__(self, *arguments: Any) -> None:
-        self.arguments, self.__name__ = arguments, "ibmcarp"
+        self.arguments = arguments
+        self.__name__ = "ibmcarp"
 
     def __call__(self) -> Finished:
         return _on_worker(*self.arguments)

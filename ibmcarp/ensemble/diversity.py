@@ -13,7 +13,9 @@ class Diversity:
     """Make this before the ensemble runs, and ask for its tables after."""
 
     def __init__(self, ensemble: Ensemble, years: Sequence[int] | None) -> None:
-        scenario, self._ensemble, self._years = ensemble.scenario, ensemble, years
+        scenario = ensemble.scenario
+        self._ensemble = ensemble
+        self._years = years
         if years:
             loci = ensemble.program.plans[0].frequencies.shape[1:]
             ensemble.add_output(
@@ -22,9 +24,11 @@ class Diversity:
             ensemble.shared["genotyped"] = places(years, scenario.years + 1)
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        scenario, found = self._ensemble.scenario, self._ensemble.rows["diversity"]
+        scenario = self._ensemble.scenario
+        found = self._ensemble.rows["diversity"]
         censuses = {"replicate": range(len(found)), "year": range(scenario.years + 1)}
-        by_node, whole = found[..., :-1], found[..., -1]["he"]
+        by_node = found[..., :-1]
+        whole = found[..., -1]["he"]
         values = {name: by_node[name].ravel() for name in ("he", "ho", "alleles")}
         tables = {"genetics": pd.DataFrame(grid(**censuses, node=scenario.nodes) | values)}
         if len(scenario.nodes) > 1:
@@ -41,7 +45,8 @@ class Diversity:
         )
 
     def _frequencies(self, years: Sequence[int]) -> pd.DataFrame:
-        scenario, counts = self._ensemble.scenario, self._ensemble.rows["allele_counts"]
+        scenario = self._ensemble.scenario
+        counts = self._ensemble.rows["allele_counts"]
         assert scenario.genetics
         alleles = {locus.name: locus.alleles for locus in scenario.genetics.named_loci}
         if scenario.genetics.haplotypes:

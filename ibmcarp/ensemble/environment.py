@@ -18,8 +18,10 @@ from ipmref.scenario import Array, Beta, Catastrophe
 
 class Climate:
     def __init__(self, scenario: Model) -> None:
-        environment, nodes = scenario.environment, len(scenario.nodes)
-        self._law, self._mean = environment.recruitment, mean_draws(scenario)
+        environment = scenario.environment
+        nodes = len(scenario.nodes)
+        self._law = environment.recruitment
+        self._mean = mean_draws(scenario)
         sources = environment.sources
         widths = np.diff([0, *environment.first_columns(nodes)])
         self._source = np.arange(len(widths)).repeat(widths)
@@ -40,7 +42,8 @@ class Climate:
     def fresh(self, noise: Array) -> Array:
         """Return the new part of each column, from independent standard normals."""
         mixed = noise @ self._mixing
-        common, own = mixed[..., 0, self._source], mixed[..., self._place, self._source]
+        common = mixed[..., 0, self._source]
+        own = mixed[..., self._place, self._source]
         return np.sqrt(self._shared) * common + np.sqrt(1 - self._shared) * own
 
     def following(self, before: Array, fresh: Array) -> Array:
@@ -98,7 +101,8 @@ def draw_environments(
 
 
 def environment_tables(scenario: Model, draws: Array, replicates: int) -> dict[str, pd.DataFrame]:
-    environment, tables = scenario.environment, {}
+    environment = scenario.environment
+    tables = {}
     draws = np.broadcast_to(draws, (replicates, *draws.shape[1:]))
     years = {"replicate": range(replicates), "year": range(scenario.years)}
     if environment.recruitment:
@@ -110,10 +114,8 @@ def environment_tables(scenario: Model, draws: Array, replicates: int) -> dict[s
             for node in (scenario.nodes if source.by_node else [None])
         ]
         columns = grid(**years, column=range(len(labels)))
-        column, (names, nodes) = (
-            columns.pop("column"),
-            map(pd.Categorical, zip(*labels, strict=True)),
-        )
+        column = columns.pop("column")
+        (names, nodes) = map(pd.Categorical, zip(*labels, strict=True))
         tables["shocks"] = pd.DataFrame(
             columns
             | {"name": names[column], "node": nodes[column], "value": draws[..., 1:].ravel()}

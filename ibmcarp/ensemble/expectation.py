@@ -14,7 +14,8 @@ from ipmref.scenario import Array
 
 
 def expected_table(scenario: Model, draws: Array, display: Display) -> pd.DataFrame:
-    system, done = System(scenario), 0
+    system = System(scenario)
+    done = 0
     sums = np.zeros((3, scenario.years + 1, *system.shape[:2]))
     with display.bar("IPM") as update:
         for batch in batches(system, draws):
@@ -30,11 +31,13 @@ def expected_table(scenario: Model, draws: Array, display: Display) -> pd.DataFr
 
 def lengths_table(ensemble: Ensemble, *, with_ipm: bool) -> pd.DataFrame:
     """Return the mean count in each size class over the first replicates, beside their IPM."""
-    scenario, counts = ensemble.scenario, ensemble.size_classes.mean(axis=0)
+    scenario = ensemble.scenario
+    counts = ensemble.size_classes.mean(axis=0)
     edges = np.linspace(scenario.length.min, scenario.length.max, counts.shape[-1] + 1)
     expected = np.full(counts.shape, 0.0 if with_ipm else np.nan)
     if with_ipm:
-        system, draws = System(scenario), ensemble.draws[: len(ensemble.size_classes)]
+        system = System(scenario)
+        draws = ensemble.draws[: len(ensemble.size_classes)]
         classes = np.diff(system.below(edges))
         for batch in batches(system, draws):
             states = enumerate(censuses(system, batch))

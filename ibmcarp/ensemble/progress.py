@@ -11,7 +11,8 @@ class Display:
     """Writes to standard error, or does nothing when it is not `shown`."""
 
     def __init__(self, shown: bool) -> None:
-        self._console, self._bars = None, True
+        self._console = None
+        self._bars = True
         self._said: set[str] = set()
         if shown:
             from rich.console import Console

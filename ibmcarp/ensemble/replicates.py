@@ -52,8 +52,12 @@ class Replicates:
         draws: Column | None = None,
         memory: MemoryLedger | None = None,
     ) -> None:
-        self.scenario, self.program, self.replicates = scenario, program, replicates
-        self.seed, self.max_fish, self.memory = seed, max_fish, memory or MemoryLedger()
+        self.scenario = scenario
+        self.program = program
+        self.replicates = replicates
+        self.seed = seed
+        self.max_fish = max_fish
+        self.memory = memory or MemoryLedger()
         self.rows: dict[str, Column] = {}
         self.shared: dict[str, Column] = {}
         self.parts: dict[str, dict[int, bytes]] = defaultdict(dict)  # streamed, without a folder
@@ -83,10 +87,8 @@ class Replicates:
     def run(
         self, executor: Executor, label: str = "Individuals", recording: Recording | None = None
     ) -> Self:
-        batch, left = (
-            self._name() if executor.journal else "",
-            np.ones(len(self.replicates), np.bool_),
-        )
+        batch = self._name() if executor.journal else ""
+        left = np.ones(len(self.replicates), np.bool_)
         for done, outputs in executor.journal.saved(batch) if executor.journal else ():
             left[self._rows_of(done)] = False
             self._fill(done, outputs)
@@ -153,7 +155,8 @@ class Replicates:
             self.rows[name][self._rows_of(replicates)] = array
 
     def _job(self, replicates: range, recording: Recording | None) -> Job:
-        rows, draws = self._rows_of(replicates), self.draws
+        rows = self._rows_of(replicates)
+        draws = self.draws
         inputs = self.shared | {
             "draws": np.array(draws if len(draws) == 1 else draws[rows], order="C")
         }
@@ -168,7 +171,8 @@ class Replicates:
         chunks = (
             max(executor.cluster.threads, 4) * _CHUNKS_PER_WORKER if executor.cluster else chunks
         )
-        size, kind = -(-len(left) // chunks), left.astype(np.int8)
+        size = -(-len(left) // chunks)
+        kind = left.astype(np.int8)
         if recording and recording.replicates:
             kind[[replicate - self.replicates.start for replicate in recording.replicates]] *= 2
         ends = [0, *(np.flatnonzero(np.diff(kind)) + 1).tolist(), len(kind)]
@@ -198,8 +202,10 @@ class Ensemble(Replicates):
         features: Sequence[str] = (),
         **options: Any,
     ) -> None:
-        censuses, cells = scenario.years + 1, len(scenario.nodes) * len(resolve(scenario).groups)
-        memory, rows = MemoryLedger(), replicates * censuses * cells
+        censuses = scenario.years + 1
+        cells = len(scenario.nodes) * len(resolve(scenario).groups)
+        memory = MemoryLedger()
+        rows = replicates * censuses * cells
         memory.reserve("census", 150 * rows, what=f"a census of {rows:,} rows", fix=_FEWER_ROWS)
         program = make_program(scenario, "census", *["lengths"] * bool(measured), *features)
         super().__init__(scenario, program, range(replicates), memory=memory, **options)

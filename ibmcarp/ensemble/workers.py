@@ -55,7 +55,8 @@ def run_all(
 
     `work` must call `report` often with its share done, which is where it is stopped.
     """
-    stop, done = threading.Event(), [0.0] * len(jobs)
+    stop = threading.Event()
+    done = [0.0] * len(jobs)
 
     def report(position: int, share: float) -> None:
         done[position] = share

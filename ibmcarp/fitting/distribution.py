@@ -105,10 +105,8 @@ def lengths(
         return {str(name): fitted[name] for name in names}
 
     problem = Problem("shares", parameters, counts / counts.sum(), predict, trials=counts)
-    middles, span = (
-        (low + high) / 2,
-        f"years {min(chosen)} to {max(chosen)}" if len(chosen) > 1 else f"year {chosen[0]}",
-    )
+    middles = (low + high) / 2
+    span = f"years {min(chosen)} to {max(chosen)}" if len(chosen) > 1 else f"year {chosen[0]}"
     notes = (
         f"The IPM is that of {span}. The errors take the {counts.sum():,.0f} fish as one random sample "
         "of it, so they are too small for pooled or selective catches.",

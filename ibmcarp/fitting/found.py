@@ -17,7 +17,7 @@ from ibmcarp.fitting.problem import Problem, Values
 from ibmcarp.fitting.rates import Fitting, in_proportion_to
 from ibmcarp.formats.reading import listed
 from ibmcarp.formats.table import Table
-from ibmcarp.formats.toml_text import comment, toml_text, value_text
+from ibmcarp.toml_text import comment, toml_text, value_text
 from ipmref.scenario import Array, suggest
 
 if TYPE_CHECKING:

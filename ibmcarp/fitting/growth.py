@@ -25,9 +25,11 @@ from ipmref.scenario import Array
 _SHORT_INTERVAL = 0.25  # years; over less, errors of measurement can outweigh growth's own
 _MOST_FISH = 2_000_000
 # A median above these cannot be in years.
-_OLDEST_MEDIAN, _LONGEST_MEDIAN_INTERVAL = 100, 30
+_OLDEST_MEDIAN = 100
+_LONGEST_MEDIAN_INTERVAL = 30
 # Above these, it is more likely to be in months.
-_OLD_MEDIAN, _LONG_MEDIAN_INTERVAL = 30, 6
+_OLD_MEDIAN = 30
+_LONG_MEDIAN_INTERVAL = 6
 _MEASURE = re.compile(r"(?<![a-z])(tl|fl|sl)(?![a-z])|total|fork|standard")
 _USUAL_NAMES: dict[str, Derived | str] = {"Linf": "asymptote", "K": "k"}
 

@@ -64,8 +64,10 @@ class Profile:
         size = size_of(parameter, estimate)
         room = min(abs(distance(parameter, estimate, limit)), _farthest(parameter, estimate, side))
         step = min(abs(guess), size, room)
-        inner, inner_reach = 0.0, 0.0
-        outer, outer_reach = np.inf, np.inf
+        inner = 0.0
+        inner_reach = 0.0
+        outer = np.inf
+        outer_reach = np.inf
         least_growth = 0.02
         for _ in range(_MOST_TRIES):
             reach = self.reach(moved(parameter, estimate, side * step))
@@ -76,9 +78,11 @@ class Profile:
             if reach < 1 and step >= room:
                 return _open_end(parameter, side)
             if reach < 1:
-                inner, inner_reach = step, reach
+                inner = step
+                inner_reach = reach
             else:
-                outer, outer_reach = step, reach
+                outer = step
+                outer_reach = reach
             if outer == np.inf:
                 growth = max(1 / max(reach, 1e-9) ** 1.5 - 1, least_growth)
                 step = min(step * (1 + min(growth, 2)), room)

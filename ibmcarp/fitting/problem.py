@@ -73,7 +73,8 @@ class Problem:
 
     def deviance(self, fitted: Prediction) -> float:
         """Return -2 log likelihood, or the sum of squares. It is infinite where there is no fit."""
-        y, mean = self.observed, fitted.mean
+        y = self.observed
+        mean = fitted.mean
         if self.family == "binomial":
             each = special.rel_entr(y, mean) + special.rel_entr(1 - y, 1 - mean)
             total = 2 * np.sum(self.trials * each)

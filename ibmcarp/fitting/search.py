@@ -12,7 +12,8 @@ Tie = Callable[[Values], Values]  # sets the parameters that are held
 
 _MOST_STEPS = 300
 _NUDGE = 1e-6
-_LEAST_DAMPING, _MOST_DAMPING = 1e-12, 1e10
+_LEAST_DAMPING = 1e-12
+_MOST_DAMPING = 1e10
 
 
 class Found(NamedTuple):
@@ -78,7 +79,9 @@ def minimise(
             damping = max(10 * damping, 1e-6)
             if damping > _MOST_DAMPING:
                 return Found(values, deviance)
-        values, fitted, deviance = candidate, predicted, deviance - gain
+        values = candidate
+        fitted = predicted
+        deviance = deviance - gain
         unit = deviance / len(problem.observed) if problem.is_least_squares else 1
         if gain <= tolerance * unit:
             return Found(values, problem.deviance(fitted))

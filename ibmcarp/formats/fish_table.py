@@ -22,9 +22,9 @@ from ibmcarp.formats.unknowns import AgeLengthKey, Lot, aged_by_growth, with_sex
 from ibmcarp.words import number, percent
 from ipmref.scenario import (
     FROM_LENGTH,
-    GENOTYPE,
+    GENOTYPE_OF,
     GROUPS,
-    SEX,
+    SEX_OF,
     Kind,
     Length,
     Life,
@@ -132,13 +132,13 @@ class FishTable:
         known = _SEXES if table.choices.strict else _SEXES | dict.fromkeys(unsexed, _UNSEXED)
         sexes = table.names(SEX, known)
         classes = set(table.peek("genotype")) if table.has("genotype") else set()
-        if classes and classes <= set(GENOTYPE.values()):
+        if classes and classes <= set(GENOTYPE_OF.values()):
             return self._groups_of_genotypes(sexes)
         return [None if sex == _UNSEXED else sex for sex in sexes]
 
     def _groups_of_genotypes(self, sexes: list[str]) -> list[str | None]:
         """A run's histories give a fish's group as its sex and its genotype."""
-        group_of = {(SEX[group], GENOTYPE[group]): group for group in GROUPS}
+        group_of = {(SEX_OF[group], GENOTYPE_OF[group]): group for group in GROUPS}
         found: list[str | None] = []
         for row, pair in enumerate(zip(sexes, self._table.text("genotype"), strict=True)):
             if pair not in group_of:
@@ -196,7 +196,7 @@ class FishTable:
         """Return the chance that drawing the unknown sexes would leave no female, or no male."""
         if not self._is_whole or female_fraction in (0, 1):
             return 0
-        known = {SEX[lot.group] for lot in self._lots if lot.group}
+        known = {SEX_OF[lot.group] for lot in self._lots if lot.group}
         chance = 0.0
         if "male" not in known:
             chance += female_fraction**unsexed

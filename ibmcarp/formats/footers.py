@@ -9,7 +9,8 @@ from ibmcarp.formats.sheets import UNCALCULATED
 
 Rows = Sequence[Sequence[str]]
 
-SUMMARY, NOTE = "as a total or mean", "as a note"
+SUMMARY = "as a total or mean"
+NOTE = "as a note"
 
 _LABEL = re.compile(
     r"((grand|overall|sub)[ -]?)?"

@@ -176,7 +176,8 @@ def _upper_end(table: Table, row: int, cell: str) -> float:
 
 def with_closed_ends(table: Table, bins: Bins, scale: Length) -> Bins:
     """Make each open bin as wide as the nearest closed one. Among single lengths it is one too."""
-    low, high = bins.low.copy(), bins.high.copy()
+    low = bins.low.copy()
+    high = bins.high.copy()
     closed = np.flatnonzero(np.isfinite(high - low))
     for row in np.flatnonzero(np.isinf(high - low)):
         if not len(closed) or np.isinf([low[row], high[row]]).all():

@@ -26,7 +26,8 @@ class LinkedTables:
 
     def resolve(self, raw: dict[str, Any]) -> list[Fault]:
         """Replace each reference to a file, in place, and return the faults in those files."""
-        self._read, self._faults = Readers(self._folder, raw), list[Fault]()
+        self._read = Readers(self._folder, raw)
+        self._faults = list[Fault]()
         self._replace(raw, "nodes", ("nodes",), self._read.node_names)
         if self._failed:
             return self._faults
@@ -104,7 +105,8 @@ class LinkedTables:
                 self._replace(table, name, (*key, name), partial(self._read.curve, name))
 
     def _expand(self, name: Key, entries: list[Any], expanders: dict[str, Any]) -> list[Any]:
-        expanded, self._positions[name] = [], []
+        expanded = []
+        self._positions[name] = []
         for position, entry in enumerate(entries):
             self._curves(entry, (*name, position))
             made = [entry]

@@ -78,7 +78,8 @@ class Readers:
 
     def readings(self) -> list[Reading]:
         """Return the accounts of the tables that were read since the last call."""
-        tables, self.opened = self.opened, []
+        tables = self.opened
+        self.opened = []
         for table in tables:
             mind_unread_nodes(table, self.names("nodes"))
         return [table.reading() for table in tables]
@@ -122,7 +123,8 @@ class Readers:
 
     def series(self, entry: Entry) -> Entry:
         table = self._open_numbers(entry, "year", "recruitment|value")
-        years, values = table.wholes("year"), table.numbers("recruitment|value", 0)
+        years = table.wholes("year")
+        values = table.numbers("recruitment|value", 0)
         order = np.argsort(years, kind="stable")
         for place in np.flatnonzero(years[order] != np.arange(len(years))):
             table.fail(
@@ -172,7 +174,8 @@ class Readers:
             raise InputError(f"by_year gives the years and the {name}. Leave out {key}.")
         level = "max"
         if _is_scale_alone(curve):
-            curve, level = curve | {"form": "constant"}, "value"
+            curve = curve | {"form": "constant"}
+            level = "value"
         elif curve is not None and not (
             isinstance(curve, dict) and curve.get("form") == "logistic" and "max" not in curve
         ):
@@ -190,7 +193,8 @@ class Readers:
             given = entry | selections[0] | {"count": 0}
             fish = self._fish_table(given, is_release=True)
             entry = {key: value for key, value in entry.items() if key in given}
-        entries, seen = list[Entry](), set()
+        entries = list[Entry]()
+        seen = set()
         for row, chosen in enumerate(selections):
             if (label := tuple(chosen.items())) in seen:
                 fix = "Give each once"
@@ -198,10 +202,8 @@ class Readers:
                     fix = f"Give {table.choices.how_to_name('node', heading)}"
                 table.fail(row, "year", f"the row repeats an earlier one's year and place. {fix}")
             seen.add(label)
-            year, value = (
-                chosen.pop("year"),
-                values[row] if curve is None else curve | {level: values[row]},
-            )
+            year = chosen.pop("year")
+            value = values[row] if curve is None else curve | {level: values[row]}
             self._require_counted_year(table, row, year)
             made = entry | chosen | {name: value, "first_year": year, "last_year": year}
             entries += fish.entries(made) if fish else [made]
@@ -222,7 +224,8 @@ class Readers:
         table = self._open_years(entry, "value")
         for key in {"value", "first_year"}.intersection(entry):
             raise InputError(f"by_year gives the years and the values. Leave out {key}.")
-        years, values = table.wholes("year").tolist(), table.numbers("value").tolist()
+        years = table.wholes("year").tolist()
+        values = table.numbers("value").tolist()
         for row, year in enumerate(years):
             self._require_counted_year(table, row, year)
             if row and year <= years[row - 1]:
@@ -282,7 +285,8 @@ class Readers:
             if "survival" in entry:
                 table.fail(None, "survival", "survival is given in the scenario too. Keep one")
             columns["survival"] = table.chances("survival").tolist()
-        routes, seen = [], set()
+        routes = []
+        seen = set()
         for row, chosen in enumerate(
             self._selections(table, entry, "group", "season", "first_year", "last_year")
         ):

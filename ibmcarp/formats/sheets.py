@@ -33,7 +33,8 @@ def read_sheets(path: Path, sample: int | None = None, delimiter: str | None = N
     """Return every reading of a file. Of text, just `sample` rows or one `delimiter`, if given."""
     try:
         with path.open("rb") as file:
-            mark, size = file.read(8), path.stat().st_size
+            mark = file.read(8)
+            size = path.stat().st_size
     except (OSError, ValueError) as error:
         raise InputError(f"{path} cannot be read: {getattr(error, 'strerror', error)}.") from None
     _within(path, size, MOST_BYTES, "bytes")
@@ -45,7 +46,8 @@ def read_sheets(path: Path, sample: int | None = None, delimiter: str | None = N
         return _workbook(path)
     text = read_text(path, most_bytes=MOST_BYTES)
     if declared := re.match(r'"?sep=(.)"?.*', text):  # Excel's way to name the delimiter
-        text, delimiter = text[declared.end() :], declared[1]
+        text = text[declared.end() :]
+        delimiter = declared[1]
     return [_split(path, text, d, sample) for d in delimiter or _DELIMITERS]
 
 

@@ -150,7 +150,8 @@ class Table:
 
     def untrimmed(self, column: str) -> list[str]:
         """Return a column's text as a stricter program would see it."""
-        position, cells = self.position(column), self.text(column)
+        position = self.position(column)
+        cells = self.text(column)
         raw = untrimmed_cells(self.path, self._delimiter) if self._delimiter else {}
         found = [raw.get(number, [])[position : position + 1] for number in self.row_numbers]
         return [

@@ -130,10 +130,8 @@ class Counted:
 
     def _projected(self, scenario: Model, draws: Array) -> Array:
         system = System(scenario)
-        share, states = (
-            self.on_mesh(system),
-            (censuses(system, batch) for batch in batches(system, draws)),
-        )
+        share = self.on_mesh(system)
+        states = (censuses(system, batch) for batch in batches(system, draws))
         return np.hstack(
             [[processes.total(f, share).sum(axis=(0, 1)) for f in b] for b in states]
         ).T

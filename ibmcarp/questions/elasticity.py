@@ -53,7 +53,8 @@ def local_effects(
     years = response.experiment.scenario.years
     window = max(years // 4, 1)
     overall = partial(growth_over, years=window) if is_growth else np.mean
-    rows, yearly_rows = [], []
+    rows = []
+    yearly_rows = []
     together: dict[str, Slopes] = {}
     drifts: list[Estimate] = []
     for key, (low, high) in sides.items():

@@ -79,7 +79,8 @@ class Experiment:
             raise WrongType(
                 f'{command}() has no option "{name}". {suggest(name, Common.__annotations__)}'
             )
-        self.command, self.scenario = command, require_scenario(scenario)
+        self.command = command
+        self.scenario = require_scenario(scenario)
         self._destination = Destination(common.get("out"), bool(common.get("force")), resume)
         self.counted = Counted.checked(
             common.get("of", of), common.get("above"), common.get("nodes")
@@ -204,7 +205,9 @@ class Experiment:
         draws: Array | None = None,
         bar: bool = False,
     ) -> Counts:
-        counted, censuses, nodes = counted or self.counted, scenario.years + 1, len(scenario.nodes)
+        counted = counted or self.counted
+        censuses = scenario.years + 1
+        nodes = len(scenario.nodes)
         MemoryLedger().reserve(
             "counts",
             60 * replicates.stop * censuses,
@@ -215,11 +218,9 @@ class Experiment:
         executor = (
             self.executor if bar else replace(self.executor, display=self.display.without_bars())
         )
-        size, totals, occupied = (
-            max(1, _COUNTS_PER_BATCH // (censuses * nodes)),
-            [],
-            np.zeros((censuses, nodes), int),
-        )
+        size = max(1, _COUNTS_PER_BATCH // (censuses * nodes))
+        totals = []
+        occupied = np.zeros((censuses, nodes), int)
         for start in range(0, len(replicates), size):
             batch = replicates[start : start + size]
             own = (

@@ -153,7 +153,8 @@ def _outputs(
     statistic: Callable[[Array], Any] = np.mean
     if response.measure == "growth_rate":
         statistic = partial(growth_over, years=response.experiment.scenario.years)
-    outputs, left_out = [], []
+    outputs = []
+    left_out = []
     for point in points:
         sample = response.sample(point)
         outputs.append(statistic(sample))

@@ -55,7 +55,8 @@ def wilson(successes: Any, trials: int, compared: int = 1) -> Estimate:
     share = np.asarray(successes) / trials
     centre = (successes + z**2 / 2) / (trials + z**2)
     half = z * np.sqrt(successes * (1 - share) + z**2 / 4) / (trials + z**2)
-    lower, upper = np.where(share > 0, centre - half, 0.0), np.where(share < 1, centre + half, 1.0)
+    lower = np.where(share > 0, centre - half, 0.0)
+    upper = np.where(share < 1, centre + half, 1.0)
     return Estimate(share[()], lower[()], upper[()])
 
 
@@ -100,7 +101,8 @@ def censored_median(times: Array) -> Estimate:
     All replicates end together, so this is the Kaplan-Meier median. Its interval is from the
     order statistics.
     """
-    ordered, n = np.r_[np.nan, np.sort(times), np.nan], len(times)
+    ordered = np.r_[np.nan, np.sort(times), np.nan]
+    n = len(times)
     outside = int((special.bdtr(np.arange(n + 1), n, 0.5) <= 0.025).sum())
     values = ordered[[(n + 1) // 2, outside, n + 1 - outside]]
     return Estimate(*np.where(np.isfinite(values), values, np.nan))

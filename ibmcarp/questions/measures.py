@@ -29,10 +29,8 @@ _AFTER_RELEASES = ("recovered", *TIMES)
 
 
 def checked_measures(names: str | Iterable[str], *others: str) -> list[str]:
-    names, known = (
-        [names] if isinstance(names, str) else list(dict.fromkeys(names)),
-        [*MEASURES, *others],
-    )
+    names = [names] if isinstance(names, str) else list(dict.fromkeys(names))
+    known = [*MEASURES, *others]
     for name in set(names or [""]).difference(known):
         raise InputError(f'"{name}" is not a measure. {suggest(name, known)}')
     return names
@@ -85,8 +83,11 @@ class Outcome:
         replicates: int,
         threshold: int = 0,
     ) -> None:
-        self.experiment, self.scenario, self.engine = experiment, scenario, engine
-        self.replicates, self.threshold = replicates, threshold
+        self.experiment = experiment
+        self.scenario = scenario
+        self.engine = engine
+        self.replicates = replicates
+        self.threshold = threshold
         self.exact = experiment.is_exact(scenario, engine)
 
     @cached_property

@@ -42,7 +42,8 @@ _PLAIN_WORTH = 0.1
 _YEAR_COST = 100  # the overhead of a population's year, in fish
 # With fewer effective arrivals at the event, or a larger relative error, rare heavy weights are
 # likely to have been missed. An interval would then be too narrow, so none is given.
-_FEWEST_HITS, _UNSTEADY = 100, 0.25
+_FEWEST_HITS = 100
+_UNSTEADY = 0.25
 
 
 class Repeat(NamedTuple):
@@ -156,17 +157,16 @@ def _words(
 
 class _Splitting:
     def __init__(self, experiment: Experiment, loss: bool, threshold: int, replicates: int) -> None:
-        self.experiment, self.loss, self.threshold, self.size = (
-            experiment,
-            loss,
-            threshold,
-            replicates,
-        )
+        self.experiment = experiment
+        self.loss = loss
+        self.threshold = threshold
+        self.size = replicates
         scenario = self.scenario = experiment.scenario
         program = make_program(
             scenario, "count", "pool", *["traits"] * experiment.counted.by_origin
         )
-        self.climate, self.mean = Climate(scenario), mean_draws(scenario)
+        self.climate = Climate(scenario)
+        self.mean = mean_draws(scenario)
         self.runner = Replicates(
             scenario,
             program,
@@ -204,13 +204,15 @@ class _Splitting:
             )
 
     def repeat(self, number: int, report: Update) -> Repeat:
-        scenario, size = self.scenario, self.size
+        scenario = self.scenario
+        size = self.size
         rng = np.random.default_rng(
             np.random.SeedSequence(self.experiment.seed, spawn_key=(number, 1))
         )
         ids = range(number << 24, (number << 24) + size)  # With the year, they name the streams.
         chunk = self.runner.chunk(ids)
-        weights, parents = np.full(size, 1 / size), np.zeros(size, np.int64)
+        weights = np.full(size, 1 / size)
+        parents = np.zeros(size, np.int64)
         found = squares = work = plain_work = 0.0
         normals = np.zeros((size, 1, self.mean.shape[1]))
         for year in range(-1, scenario.years):
@@ -226,11 +228,13 @@ class _Splitting:
             )
             by_run = np.diff(chunk.output.saved_ends)
             cost = by_run.sum(axis=1) + _YEAR_COST
-            work, plain_work = work + cost.sum(), plain_work + weights @ cost
+            work = work + cost.sum()
+            plain_work = plain_work + weights @ cost
             low = counts <= self.threshold
             if self.loss or year == scenario.years - 1:
                 hits = weights[low == self.loss]
-                found, squares = found + hits.sum(), squares + hits @ hits
+                found = found + hits.sum()
+                squares = squares + hits @ hits
             barren = (by_run @ self.runner.shared["roles"]["feeder"] == 0) & (year >= self.last_fed)
             going = np.flatnonzero(~low if self.loss else ~barren)
             if not len(going):
@@ -252,7 +256,8 @@ class _Splitting:
         check: partial[None],
     ) -> Column:
         """Take each parent population through one year, save them all, and return their counts."""
-        scenario, before = self.scenario, chunk.output
+        scenario = self.scenario
+        before = chunk.output
         chunk.restart(
             ids,
             range(year, year + 1),
@@ -272,7 +277,8 @@ class _Splitting:
         return chunk.output.counted.sum(axis=(1, 2))
 
     def _nearness(self, chunk: Chunk, census: int, counts: Column) -> Array:
-        ends, length = chunk.output.saved_ends, self.scenario.length
+        ends = chunk.output.saved_ends
+        length = self.scenario.length
         worth = np.zeros((len(self.scenario.nodes), SLOTS, _GUIDE_POINTS))
         worth[:, self.columns] = self.worth[census]
         z = chunk.output.saved_length[: ends[-1, -1]]

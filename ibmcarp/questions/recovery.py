@@ -33,10 +33,13 @@ def recovery(
     See `Common` for the other options. The tables are `recovery` and `recovery_years`.
     """
     experiment = Experiment("recovery", scenario, common, of="wild")
-    chosen, replicates = engines(engine, both=True), replicate_count(replicates)
+    chosen = engines(engine, both=True)
+    replicates = replicate_count(replicates)
     before, after = release_span(experiment.scenario)
     years = grid(year=range(experiment.scenario.years + 1))
-    tables, by_year, words = [], [], []
+    tables = []
+    by_year = []
+    words = []
     with experiment.publishing() as publish:
         with experiment.display.bar("Engines") as update:
             for done, name in enumerate(chosen, 1):

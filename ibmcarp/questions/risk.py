@@ -51,7 +51,8 @@ def risk(
     `risk_thresholds` and `occupancy`.
     """
     experiment = Experiment("risk", scenario, common, resume=resume)
-    threshold, replicates = checked_threshold(threshold), replicate_count(replicates)
+    threshold = checked_threshold(threshold)
+    replicates = replicate_count(replicates)
     precision = None if precision is None else options.real("precision", precision, 1e-4, 1)
     ceiling = None if ceiling is None else options.whole("ceiling", ceiling, threshold + 1, 10**15)
     if result := experiment.finished(
@@ -121,7 +122,8 @@ def _simulate(
         experiment.scenario, range(replicates), ceiling=ceiling, bar=True
     )
     while precision:
-        found, done = _ever(counts.totals, threshold), len(counts.totals)
+        found = _ever(counts.totals, threshold)
+        done = len(counts.totals)
         if (found.upper - found.lower).max() <= precision:
             break
         share = found.estimate
@@ -133,8 +135,10 @@ def _simulate(
 
 
 def _summary(totals: Array, threshold: int) -> dict[str, Estimate]:
-    low, n = totals <= threshold, len(totals)
-    times, ended = first_census(low), low[:, -1]
+    low = totals <= threshold
+    n = len(totals)
+    times = first_census(low)
+    ended = low[:, -1]
     refilled = (np.logical_or.accumulate(low, axis=1) & ~low).any(axis=1)
     both = ~low[:, :-1] & ~low[:, 1:]
     growth = np.diff(np.log(totals.clip(1)), axis=1).sum(axis=1, where=both)
@@ -163,8 +167,10 @@ def _probabilities(axes: dict[str, Any], estimate: Estimate) -> pd.DataFrame:
 def _tables(
     scenario: Scenario, counts: Counts, threshold: int, summary: dict[str, Estimate]
 ) -> dict[str, pd.DataFrame]:
-    totals, years = counts.totals, grid(year=range(scenario.years + 1))
-    low, n = totals <= threshold, len(totals)
+    totals = counts.totals
+    years = grid(year=range(scenario.years + 1))
+    low = totals <= threshold
+    n = len(totals)
     times = first_census(low)
     by_year = {
         "first_loss": wilson(
@@ -203,7 +209,8 @@ def _words(
     found: dict[str, Estimate],
     ceiling: int | None,
 ) -> list[str]:
-    years, lost = experiment.scenario.years, lost_words(threshold)
+    years = experiment.scenario.years
+    lost = lost_words(threshold)
     held = (
         int(_at_ceiling(experiment.scenario, totals[:, :-1], ceiling)[:, -1].sum())
         if ceiling

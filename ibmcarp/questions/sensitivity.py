@@ -50,8 +50,10 @@ def sensitivity(
     See `Common` for the other options.
     """
     experiment = Experiment("sensitivity", scenario, common)
-    (measure,), (engine,) = checked_measures([measure], "growth_rate"), engines(engine)
-    threshold, replicates = checked_threshold(threshold), replicate_count(replicates)
+    (measure,) = checked_measures([measure], "growth_rate")
+    (engine,) = engines(engine)
+    threshold = checked_threshold(threshold)
+    replicates = replicate_count(replicates)
     if method not in METHODS:
         raise InputError(f'method is "{method}". {suggest(method, METHODS)}')
     names = [keys] if isinstance(keys, str) else list(dict.fromkeys(keys))

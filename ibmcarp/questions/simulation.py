@@ -72,9 +72,11 @@ def simulate(
         max_fish: Raise RunStopped when a replicate would have more living fish than this.
         progress: Show progress on standard error.
     """
-    scenario, destination = require_scenario(scenario), Destination(out, force, resume)
+    scenario = require_scenario(scenario)
+    destination = Destination(out, force, resume)
     replicates = options.whole("replicates", replicates, 1, 999_999_999)
-    seed, threads = destination.seed(seed), options.threads_or_all(threads)
+    seed = destination.seed(seed)
+    threads = options.threads_or_all(threads)
     max_fish = options.fish_limit(max_fish, scenario)
     details = ExtraTables.checked(
         scenario,
@@ -95,7 +97,8 @@ def simulate(
         return result
     warn_of(scenario.notes)
 
-    display, measured = Display(progress), sorted({scenario.years * k // 3 for k in range(4)})
+    display = Display(progress)
+    measured = sorted({scenario.years * k // 3 for k in range(4)})
     features = details.features(scenario)
     ensemble = Ensemble(
         scenario,
@@ -125,7 +128,9 @@ def simulate(
 
 def _tables(ensemble: Ensemble, display: Display, *, lazy: bool) -> tuple[dict[str, Source], str]:
     """Return the tables that every run has, and the reason if `expected` is not among them."""
-    scenario, tallies, no_ipm = ensemble.scenario, ensemble.tallies, ""
+    scenario = ensemble.scenario
+    tallies = ensemble.tallies
+    no_ipm = ""
     sums = tallies["count"], tallies["biomass"], tallies["length"]
     tables: dict[str, Source] = {
         "census": counts_table(scenario, *sums, replicate=ensemble.replicates)

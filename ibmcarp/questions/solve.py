@@ -58,8 +58,10 @@ def solve(
     step. To scale a curve, give a key such as "harvest.rate.scale".
     """
     experiment = Experiment("solve", scenario, common)
-    (measure,), (engine,) = checked_measures([measure]), engines(engine)
-    threshold, replicates = checked_threshold(threshold), replicate_count(replicates)
+    (measure,) = checked_measures([measure])
+    (engine,) = engines(engine)
+    threshold = checked_threshold(threshold)
+    replicates = replicate_count(replicates)
     if (at_least is None) == (at_most is None):
         raise InputError(
             "Give the target as either --at-least or --at-most, such as --at-least 0.95."
@@ -178,7 +180,8 @@ def _failure_words(key: str, goal: str, search: Search, show: Callable[[float], 
     )
     estimates = np.array([trial.found.estimate for trial in trials])
     if not np.isnan(estimates).any() and not any(trial.censored for trial in trials):
-        low, high = show(estimates.min()), show(estimates.max())
+        low = show(estimates.min())
+        high = show(estimates.max())
         seen = f"were all {low}" if low == high else f"ran from {low} to {high}"
         words[-1] += f" The estimates at the {len(estimates)} values tried {seen}."
     return words

@@ -57,7 +57,8 @@ def _loss_summary(females: Array) -> str:
     if not present.any():
         return "No replicate had a fertile female at any census."
     gone = ~present & np.logical_or.accumulate(present, axis=1)
-    lost, regained = gone[:, -1], gone.any(axis=1) & present[:, -1]
+    lost = gone[:, -1]
+    regained = gone.any(axis=1) & present[:, -1]
     text = f"The last female was lost in {lost.sum():,} of {plural(len(lost), 'replicate')}"
     if lost.any():
         first_empty = present.shape[1] - present[lost, ::-1].argmax(axis=1)

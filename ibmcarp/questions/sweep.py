@@ -63,8 +63,10 @@ def sweep(
     See `simulate` for `resume` and `scheduler`, and `Common` for the other options.
     """
     experiment = Experiment("sweep", scenario, common, resume=resume)
-    measures, chosen = checked_measures(measures), engines(engine, both=True)
-    threshold, replicates = checked_threshold(threshold), replicate_count(replicates)
+    measures = checked_measures(measures)
+    chosen = engines(engine, both=True)
+    threshold = checked_threshold(threshold)
+    replicates = replicate_count(replicates)
     if isinstance(variants, str | os.PathLike):
         named, reading = read_variants(variants)
         experiment.readings.append(reading.account)

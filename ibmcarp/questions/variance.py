@@ -66,7 +66,8 @@ def variance(
 
 def _parts(experiment: Experiment, environments: int, replicates: int) -> dict[str, Estimate]:
     """A one-way analysis of variance, with the environments as its groups."""
-    scenario, total = experiment.scenario, environments * replicates
+    scenario = experiment.scenario
+    total = environments * replicates
     draws = experiment.environments(scenario, range(environments))
     counts = experiment.individuals(
         scenario, range(total), draws=draws.repeat(total // len(draws), 0), bar=True

@@ -74,7 +74,8 @@ def _dots(
 @typed
 def sweep(result: Tables) -> Figure:
     """Each measure against the first key that was varied, or else for each variant."""
-    table, keys = result.sweep, list(result.options["vary"] or ())
+    table = result.sweep
+    keys = list(result.options["vary"] or ())
     across = next((key for key in keys if pd.api.types.is_numeric_dtype(table[key])), None)
     series = pd.Series("", table.index)
     if across:
@@ -86,7 +87,8 @@ def sweep(result: Tables) -> Figure:
         )
     if table["engine"].nunique() > 1:
         series = (series + ", " + table["engine"].astype(str)).str.strip(", ")
-    names, measures = list(table["variant"].unique()), table.groupby("measure", observed=True)
+    names = list(table["variant"].unique())
+    measures = table.groupby("measure", observed=True)
     many = series.nunique() > len(COLOURS)
     size = (3.5, 3) if across else (4, 1.2 + 0.22 * min(len(names), _MOST_ROWS))
     with panels(len(measures), size=size, sharey=not across and len(names) <= _MOST_ROWS) as (
@@ -147,7 +149,9 @@ def trajectories(result: Tables) -> Figure:
 @typed
 def solve(result: Tables) -> Figure:
     """The values that were tried, the target and the answer."""
-    trials, answer, options = result.solve_trials, result.solve.iloc[0], result.options
+    trials = result.solve_trials
+    answer = result.solve.iloc[0]
+    options = result.options
     label, scale = _axis(options["measure"], options)
     with panels() as (figure, (ax,)):
         band(ax, trials["value"], _uncensored(trials), scale=scale, marker=".", label="Trials")

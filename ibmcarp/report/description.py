@@ -25,10 +25,8 @@ _MOST_ROUTES = 5000
 
 def _samples(scenario: Model) -> States:
     """Return mature fish of some lengths, at each age that matters."""
-    z, ages = (
-        np.linspace(scenario.length.min, scenario.length.max, 20)[1:],
-        (resolve(scenario).plus_age or 0) + 1,
-    )
+    z = np.linspace(scenario.length.min, scenario.length.max, 20)[1:]
+    ages = (resolve(scenario).plus_age or 0) + 1
     return States(np.tile(z, ages), np.arange(ages).repeat(len(z)))
 
 
@@ -37,8 +35,10 @@ def kernel(
     scenario: Model, *, node: str | None = None, group: str | None = None, season: str | None = None
 ) -> Figure:
     """The IPM's two kernels. By default, those of the first group where it is most fecund."""
-    resolved, length = resolve(scenario), scenario.length
-    group, fish = group or resolved.groups[0], _samples(scenario)
+    resolved = resolve(scenario)
+    length = scenario.length
+    group = group or resolved.groups[0]
+    fish = _samples(scenario)
 
     def fecundity(cell: tuple[str, str]) -> float:
         life = resolved.written.life(cell[0], group, cell[1])
@@ -48,8 +48,10 @@ def kernel(
         product(scenario.nodes, [s.name for s in scenario.season if "spawn" in s.processes])
     )
     best = max(cells, key=fecundity, default=(scenario.nodes[0], scenario.season[0].name))
-    node, season = node or best[0], season or best[1]
-    k, unit = ipmref.kernels(scenario, node=node, group=group, season=season), literal(length.unit)
+    node = node or best[0]
+    season = season or best[1]
+    k = ipmref.kernels(scenario, node=node, group=group, season=season)
+    unit = literal(length.unit)
     width = k.lengths[1] - k.lengths[0]
     matrices = {
         "Survival and growth": k.growth * k.survival,
@@ -87,8 +89,10 @@ def _places(links: Array) -> Array:
 @typed
 def network(scenario: Model) -> Figure:
     """The nodes and routes. A route's width is its greatest probability, before barriers."""
-    resolved, fish = resolve(scenario), _samples(scenario)
-    index, nodes = resolved.written.node_index, scenario.nodes
+    resolved = resolve(scenario)
+    fish = _samples(scenario)
+    index = resolved.written.node_index
+    nodes = scenario.nodes
     chance, barred = np.zeros((2, len(index), len(index)))
     for move in resolved.in_effect("move"):
         ends = index[move.origin], index[move.to]
@@ -103,7 +107,8 @@ def network(scenario: Model) -> Figure:
     chance[chance < np.sort(chance, axis=None)[-_MOST_ROUTES:][0]] = 0
     for origin, to in np.argwhere(chance):
         barred[origin, to] = any(barrier.blocks(nodes[origin], nodes[to]) for barrier in barriers)
-    places, few = _places(chance), len(index) <= _MOST_LABELS
+    places = _places(chance)
+    few = len(index) <= _MOST_LABELS
     with panels() as (figure, (ax,)):
         for crossed, colour, dashes, label in (
             (False, BLUE, "-", "Route"),

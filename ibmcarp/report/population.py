@@ -21,7 +21,8 @@ def population(result: Tables, *, nodes: Sequence[str] | None = None) -> Figure:
 
     With more than four nodes, it shows their total and the three fullest, unless given `nodes`.
     """
-    scenario, groups = result.scenario, resolve(result.scenario).groups
+    scenario = result.scenario
+    groups = resolve(result.scenario).groups
     shape = (-1, scenario.years + 1, len(scenario.nodes), len(groups))
     counts = {
         n: result.table(n)["count"].to_numpy().reshape(shape)
@@ -42,7 +43,8 @@ def population(result: Tables, *, nodes: Sequence[str] | None = None) -> Figure:
             (scenario.nodes[n], [int(n)]) for n in np.argsort(-sizes)[: _MOST_NODES - 1] if sizes[n]
         ]
         rows = [(f"All {len(sizes)} nodes", list(range(len(sizes)))), *fullest]
-    years, columns = np.arange(scenario.years + 1), len(groups) if len(groups) < 5 else 3
+    years = np.arange(scenario.years + 1)
+    columns = len(groups) if len(groups) < 5 else 3
     with panels(len(rows) * len(groups), columns, (3.3, 2.3), sharex=True) as (figure, axes):
         for ax, ((name, chosen), g) in zip(
             axes, ((row, g) for row in rows for g in range(len(groups))), strict=True
@@ -83,7 +85,8 @@ def lengths(result: Tables) -> Figure:
         .reset_index()
     )
     longest = table.loc[table["count"] > 0, "longest"].max()
-    years, unit = table.groupby("year"), literal(result.scenario.length.unit)
+    years = table.groupby("year")
+    unit = literal(result.scenario.length.unit)
     with panels(len(years), 2, (3.6, 2.3), sharex=True) as (figure, axes):
         for ax, (year, rows) in zip(axes, years, strict=True):
             edges = np.r_[rows["shortest"], rows["longest"].iloc[-1]]
@@ -131,7 +134,8 @@ def heterozygosity(result: Tables) -> Figure:
     with panels(len(series), len(series), (3.3, 2.6)) as (figure, axes):
         for ax, (name, values) in zip(axes, series.items(), strict=True):
             years = values.groupby("year")
-            low, mean = years.quantile(0.05), years.mean()
+            low = years.quantile(0.05)
+            mean = years.mean()
             ax.fill_between(
                 mean.index,
                 low,

@@ -16,7 +16,8 @@ _PERCENT = (-2, 102)
 @typed
 def risk(result: Tables) -> Figure:
     """The chance of quasi-extinction by year, with its 95% interval."""
-    ever, now = result.risk, result.risk_years.query("measure == 'terminal_risk'")
+    ever = result.risk
+    now = result.risk_years.query("measure == 'terminal_risk'")
     with panels() as (figure, (ax,)):
         band(
             ax, ever["year"], ever, column="probability", scale=100, label="In that year or before"
@@ -32,7 +33,8 @@ def risk(result: Tables) -> Figure:
 @typed
 def viability(result: Tables) -> Figure:
     """Risk against the threshold, the year of first loss, and the mean size."""
-    years, what = result.risk_years.groupby("measure", observed=True), counted(result.options)
+    years = result.risk_years.groupby("measure", observed=True)
+    what = counted(result.options)
     with panels(3, size=(3.4, 2.9)) as (figure, (curve, times, sizes)):
         for measure, label in (("risk", "In any year"), ("terminal_risk", "At the end")):
             rows = result.risk_thresholds[result.risk_thresholds["measure"] == measure]
@@ -59,7 +61,8 @@ def viability(result: Tables) -> Figure:
 @typed
 def occupancy(result: Tables) -> Figure:
     """The chance that each node holds any of the counted fish."""
-    table, nodes = result.occupancy, result.scenario.nodes
+    table = result.occupancy
+    nodes = result.scenario.nodes
     with panels() as (figure, (ax,)):
         if len(nodes) <= _MOST_LINES:
             for node, rows in table.groupby("node", observed=True):
@@ -158,7 +161,8 @@ def checks(result: Tables) -> Figure:
                     ylabel="Gap from the IPM (%)",
                 )
             elif name == "check_convergence":
-                fish, error = table["fish"].to_numpy(), 100 * table["error"].to_numpy()
+                fish = table["fish"].to_numpy()
+                error = 100 * table["error"].to_numpy()
                 ax.loglog(fish, error, "o", ls="", label="Measured")
                 ax.loglog(
                     fish, error[0] * np.sqrt(fish[0] / fish), color="grey", label="Slope \u22121/2"

@@ -15,7 +15,7 @@ from ibmcarp.scenario import Scenario
 from ibmcarp.store.files import as_path
 from ibmcarp.store.stored import Tables, read_into, rows_where
 from ipmref.resolved import resolve
-from ipmref.scenario import GENOTYPE, GROUPS, SEX, suggest
+from ipmref.scenario import GENOTYPE_OF, GROUPS, SEX_OF, suggest
 
 FORMATS = ("mark", "rmark")
 
@@ -68,6 +68,6 @@ def _mark(fish: pd.DataFrame, scenario: Scenario, occasions: pd.DataFrame) -> It
     yield f"/* Groups: {' '.join(groups)} */"
     yield f"/* {len(occasions)} occasions, in the years {years} */"
     for row in fish.itertuples():
-        is_of = [(SEX[group], GENOTYPE[group]) == (row.sex, row.genotype) for group in groups]
+        is_of = [(SEX_OF[group], GENOTYPE_OF[group]) == (row.sex, row.genotype) for group in groups]
         frequencies = " ".join(str(int(flag)) for flag in is_of)
         yield f"/*{row.fish_id!s}*/ {row.ch!s} {frequencies};"

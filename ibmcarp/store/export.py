@@ -35,7 +35,8 @@ def export(
     Text that a spreadsheet would run as a formula gets an apostrophe before it.
     """
     source = as_path(folder)
-    known, target = list(stored_tables(source)), source / "csv" if out is None else as_path(out)
+    known = list(stored_tables(source))
+    target = source / "csv" if out is None else as_path(out)
     names = [tables] if isinstance(tables, str) else list(tables or known)
     for name in set(names).difference(known):
         raise InputError(f"{source} has no table {name}. {suggest(name, known)}")

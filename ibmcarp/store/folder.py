@@ -109,7 +109,8 @@ def _usable(folder: Path) -> Iterator[None]:
 def _claimed(folder: Path) -> Iterator[None]:
     """Hold the folder's lock, which the system frees if the process dies."""
     with _usable(folder):
-        existed, lock = folder.exists(), FileLock(folder / f"{STAGE}.lock")
+        existed = folder.exists()
+        lock = FileLock(folder / f"{STAGE}.lock")
         folder.mkdir(parents=True, exist_ok=True)
         try:
             lock.acquire(timeout=0)

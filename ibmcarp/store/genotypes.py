@@ -39,7 +39,8 @@ def export_genotypes(
         sample: The most fish from a node. They are chosen at random, by the run's seed.
     """
     result = read_into(Tables, folder)
-    scenario, replicate = result.scenario, options.whole("replicate", replicate, 0, 999_999_999)
+    scenario = result.scenario
+    replicate = options.whole("replicate", replicate, 0, 999_999_999)
     if format not in WRITERS:
         raise InputError(f'format is "{format}". {suggest(format, WRITERS)}')
     if "genotypes" not in result.tables or not scenario.genetics:
@@ -84,10 +85,8 @@ def export_genotypes(
 
 
 def _chosen(folder: Path, replicate: int, year: int | None, dead: bool, last: int) -> pd.DataFrame:
-    own, then = (
-        pc.field("replicate") == replicate,
-        pc.scalar(True) if year is None else pc.field("year") == year,
-    )
+    own = pc.field("replicate") == replicate
+    then = pc.scalar(True) if year is None else pc.field("year") == year
     if dead or year == last:
         return rows_where(folder, "genotypes", own & then & ((pc.field("fate") != "alive") == dead))
     places = rows_where(folder, "histories", own & then)[["fish_id", "node"]]

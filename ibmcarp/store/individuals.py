@@ -23,7 +23,7 @@ from ibmcarp.engine.layout import (
 from ibmcarp.scenario import Scenario
 from ibmcarp.store.tables import grid
 from ipmref.resolved import resolve, selects
-from ipmref.scenario import GENOTYPE, GROUPS, SEX
+from ipmref.scenario import GENOTYPE_OF, GROUPS, SEX_OF
 
 NULLABLE = ("first_year", "last_year", "mother_id", "father_id")
 
@@ -58,7 +58,8 @@ class Rows:
     """Each public method returns its table's rows, from the next logs of one chunk."""
 
     def __init__(self, scenario: Scenario) -> None:
-        self._scenario, self._caught = scenario, [np.zeros(0, SIGHTING)]
+        self._scenario = scenario
+        self._caught = [np.zeros(0, SIGHTING)]
 
     def histories(self, logs: Logs) -> pa.Table:
         return self._sightings(logs, SEEN.census)
@@ -72,7 +73,8 @@ class Rows:
     def capture_histories(self, logs: Logs) -> pa.Table:
         """A replicate's rows wait until the next has begun, or the logs are empty."""
         self._caught.append(new := _of_kind(logs.sightings, SEEN.capture).copy())
-        rows, ended = new[:0], not any(map(len, logs))
+        rows = new[:0]
+        ended = not any(map(len, logs))
         if ended or (len(new) and new["replicate"][-1] != self._first_waiting):
             rows = np.concatenate(self._caught)
             whole = (
@@ -110,9 +112,11 @@ class Rows:
         )
 
     def genotypes(self, logs: Logs) -> pa.Table:
-        rows, genetics = logs.exits, self._scenario.genetics
+        rows = logs.exits
+        genetics = self._scenario.genetics
         assert genetics
-        genes, loci = logs.genes.view(np.uint8), genetics.named_loci
+        genes = logs.genes.view(np.uint8)
+        loci = genetics.named_loci
         columns = {name: rows[name] for name in ("replicate", "fish_id")}
         columns |= {
             "year": rows["last_year"],
@@ -184,7 +188,7 @@ def _names(codes: Column, names: Sequence[str]) -> pa.Array:
 def _kind(group: Column) -> dict[str, Any]:
     """Return the sex and genotype columns."""
     columns = {}
-    for column, name_of in (("sex", SEX), ("genotype", GENOTYPE)):
+    for column, name_of in (("sex", SEX_OF), ("genotype", GENOTYPE_OF)):
         names = list(dict.fromkeys(name_of.values()))
         codes = np.array([names.index(name_of[name]) for name in GROUPS], np.int32)
         columns[column] = _names(codes.take(group), names)

@@ -31,7 +31,8 @@ class Journal:
     """A chunk counts once its file is there, which is after its parts of the streamed tables."""
 
     def __init__(self, stage: Path) -> None:
-        self._stage, self._folder = stage, stage / "chunks"
+        self._stage = stage
+        self._folder = stage / "chunks"
 
     @property
     def has_work(self) -> bool:

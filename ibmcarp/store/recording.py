@@ -56,10 +56,8 @@ class Recording:
 
         Without a folder, the files go into `kept`.
         """
-        rows, words = (
-            Rows(self.scenario),
-            self.scenario.genetics.layout.words if self.scenario.genetics else 0,
-        )
+        rows = Rows(self.scenario)
+        words = self.scenario.genetics.layout.words if self.scenario.genetics else 0
         empty = Logs(np.zeros(0, SIGHTING), np.zeros(0, TAG), np.zeros((0, words), np.uint64))
         with ExitStack() as stack:
             writers = {}

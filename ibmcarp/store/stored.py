@@ -52,13 +52,13 @@ class Tables:
     ) -> None:
         """`readings` are of the command's own tables, beside those of the scenario."""
         self.readings = list(dict.fromkeys([*scenario._past.readings, *readings]))
-        self.command, self.scenario, self.seed, self.options = (
-            command,
-            scenario,
-            seed,
-            dict(options),
-        )
-        self._sources, self._summary, self._folder = dict(sources), summary, folder
+        self.command = command
+        self.scenario = scenario
+        self.seed = seed
+        self.options = dict(options)
+        self._sources = dict(sources)
+        self._summary = summary
+        self._folder = folder
 
     @property
     def summary(self) -> str:

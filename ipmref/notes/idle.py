@@ -30,7 +30,8 @@ def too_late(years: int) -> str:
 
 
 def _idle_rates(written: Epoch) -> Iterator[Fault]:
-    tables, defaults = written.tables, Life()
+    tables = written.tables
+    defaults = Life()
     for position, season in enumerate(tables.season):
         if list(season.processes) != [
             p for p in ("survive", "spawn", "grow") if p in season.processes
@@ -76,7 +77,8 @@ def _none_spawn(written: Epoch, override: Override) -> bool:
 
 def _idle_pairs(written: Epoch) -> Iterator[Fault]:
     """Some keys act only together with another."""
-    tables, defaults = written.tables, Life()
+    tables = written.tables
+    defaults = Life()
     lives = [
         written.life(n, g, s.name)
         for n, g, s in product(tables.nodes, written.groups, tables.season)
@@ -153,7 +155,9 @@ def _is_changed(written: Epoch, table: str, position: int) -> bool:
 
 
 def _idle_weather(written: Epoch) -> Iterator[Fault]:
-    tables, environment, felt = written.tables, written.tables.environment, set()
+    tables = written.tables
+    environment = written.tables.environment
+    felt = set()
 
     def note(value: float, effect: Effect) -> float:
         if value or effect.kind == "add":
@@ -188,10 +192,8 @@ def _idle_weather(written: Epoch) -> Iterator[Fault]:
                 "has no effect: its number is 0 or absent wherever it applies.",
             )
     for position, entry in enumerate(environment.catastrophe):
-        key, runs = (
-            ("environment", "catastrophe", position),
-            {p for s in tables.season if selects(entry.season, s.name) for p in s.processes},
-        )
+        key = ("environment", "catastrophe", position)
+        runs = {p for s in tables.season if selects(entry.season, s.name) for p in s.processes}
         acts = {
             "survival": "survive" in runs,
             "recruitment": "spawn" in runs

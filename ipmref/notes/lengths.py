@@ -17,7 +17,8 @@ _FAIR_SHARE = 0.05
 
 
 def stocked_lengths(written: Epoch, with_ipm: bool) -> Iterator[Fault]:
-    tables, length = written.tables, written.tables.length
+    tables = written.tables
+    length = written.tables.length
     distributions = [
         ((*key, "length"), stocking.length)
         for key, stocking in stockings(written)
@@ -37,7 +38,8 @@ def stocked_lengths(written: Epoch, with_ipm: bool) -> Iterator[Fault]:
 
 
 def coarse_mesh(written: Epoch) -> Iterator[Fault]:
-    tables, length = written.tables, written.tables.length
+    tables = written.tables
+    length = written.tables.length
     width = (length.max - length.min) / tables.mesh.points
     least = min(
         (

@@ -42,7 +42,8 @@ def conflicts(tables: Tables) -> Iterator[Fault]:
 
 
 def _matrices(written: Epoch) -> Iterator[Fault]:
-    tables, nodes = written.tables, len(written.tables.nodes)
+    tables = written.tables
+    nodes = len(written.tables.nodes)
     for position, distances in enumerate(tables.distance):
         if {len(distances.matrix), *map(len, distances.matrix)} != {nodes}:
             yield Fault(
@@ -71,7 +72,8 @@ def _matrices(written: Epoch) -> Iterator[Fault]:
 
 
 def _ages(written: Epoch) -> Iterator[Fault]:
-    plus_age, lives = written.tables.plus_age, written.lives()
+    plus_age = written.tables.plus_age
+    lives = written.lives()
     if plus_age is None:
         if any(isinstance(life.growth, VonBertalanffyAge | ByTemperature) for life in lives):
             yield Fault(
@@ -89,10 +91,8 @@ def _ages(written: Epoch) -> Iterator[Fault]:
 def _mates(written: Epoch) -> Iterator[Fault]:
     tables = written.tables
     for season, node in product(tables.season, tables.nodes):
-        life, distant = (
-            written.life(node, "female", season.name),
-            written.mate_weights(season.name) is not None,
-        )
+        life = written.life(node, "female", season.name)
+        distant = written.mate_weights(season.name) is not None
         if "spawn" not in season.processes:
             continue
         if life.mating in ("monogamy", "polyandry", "none") and (life.hermaphrodite or distant):
@@ -124,7 +124,8 @@ def _broods(written: Epoch) -> Iterator[Fault]:
 
 
 def _varied(written: Epoch) -> Iterator[Fault]:
-    tables, environment = written.tables, written.tables.environment
+    tables = written.tables
+    environment = written.tables.environment
     sources = [
         (table, i, s)
         for table in ("vary", "catastrophe")
@@ -181,7 +182,8 @@ def _has_number(written: Epoch, key: tuple[object, ...]) -> bool:
 
 
 def _correlations(written: Epoch) -> Iterator[Fault]:
-    environment, names = written.tables.environment, written.tables.environment.names
+    environment = written.tables.environment
+    names = written.tables.environment.names
     for name in {name for name in names if names.count(name) > 1}:
         yield Fault(("environment", "vary"), f'has "{name}" twice. Give each a `name` of its own.')
     for position, correlation in enumerate(environment.correlation):

@@ -13,7 +13,8 @@ SUM_TOLERANCE = 0.005  # Published frequencies are rounded.
 
 
 def genetic_conflicts(genetics: Genetics, written: Epoch) -> Iterator[Fault]:
-    names, tables = [locus.name for locus in genetics.named_loci], written.tables
+    names = [locus.name for locus in genetics.named_loci]
+    tables = written.tables
     if not names or len({*names, "haplotype"}) <= len(names):
         yield Fault(
             ("genetics", "loci"),
@@ -86,7 +87,8 @@ def _known(genetics: Genetics, entry: Selection) -> list[int]:
 
 
 def _selection(genetics: Genetics, entry: Selection, key: Key, written: Epoch) -> Iterator[Fault]:
-    tables, lives = written.tables, written.lives()
+    tables = written.tables
+    lives = written.lives()
     if len(set(_known(genetics, entry))) < len(entry.loci):
         yield Fault(
             (*key, "loci"),

@@ -87,7 +87,8 @@ class Rules:
             )
 
     def _series(self) -> None:
-        series, years = self.tables.environment.recruitment, self.tables.years
+        series = self.tables.environment.recruitment
+        years = self.tables.years
         if isinstance(series, Series) and len(series.values) < years:
             problem = (
                 f"has {len(series.values)} values. Give one for each of the years 0 to {years - 1}."
@@ -126,7 +127,8 @@ class Rules:
         elif name == "length" and isinstance(value, AtAge):
             self._value(key, Sample(lengths=value.values))
         elif isinstance(value, Sample):
-            length, ends = self.tables.length, (*value.lengths, *(value.upper or ()))
+            length = self.tables.length
+            ends = (*value.lengths, *(value.upper or ()))
             if not length.min <= min(ends) <= max(ends) <= length.max:
                 self._add(
                     key,
@@ -215,7 +217,8 @@ class Rules:
     def _patch_chain(self, chain: tuple[int, ...], name: str) -> None:
         life = self.tables.life
         for position in chain:
-            override, key = self.tables.override[position], ("override", position, name)
+            override = self.tables.override[position]
+            key = ("override", position, name)
             patched = isinstance(getattr(override, name), Patch)
             if patched and not isinstance(patchable(life, override, name), Part):
                 self._add(key, "has no form, and no earlier table to change. Give it a form.")
@@ -255,7 +258,8 @@ class Rules:
                         [entry.origin] if table == "move" else entry.node or self.tables.nodes
                     ):
                         by_origin[origin].append(((table, position), entry))
-        seasons, summed = [season.name for season in self.tables.season], set()
+        seasons = [season.name for season in self.tables.season]
+        summed = set()
         for origin, moves in by_origin.items():
             years = sorted({move.first_year for _, move in moves})
             for group, season, year in product(GROUPS, seasons, years):
@@ -269,7 +273,8 @@ class Rules:
                     self._route_sum(origin, together)
 
     def _route_sum(self, origin: str, curves: dict[Any, Any]) -> None:
-        length, (first, *others) = self.tables.length, curves
+        length = self.tables.length
+        (first, *others) = curves
         z, age = probe(list(curves.values()), length.min, length.max)
         total = np.sum([evaluate(curve, z, age) for curve in curves.values()], axis=0)
         if total.max() > 1 + ROUNDING:

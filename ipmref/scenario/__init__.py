@@ -56,7 +56,7 @@ from ipmref.scenario.genetics import (
     Selection,
     Source,
 )
-from ipmref.scenario.groups import GENOTYPE, GROUPS, MOTHERS, SEX, SIRES, Group
+from ipmref.scenario.groups import GENOTYPE_OF, GROUPS, MOTHERS, SEX_OF, SIRES, Group
 from ipmref.scenario.growth import AtAge, Growth, VonBertalanffy, VonBertalanffyAge, Walford
 from ipmref.scenario.past import Past, flattenings, part_notes
 from ipmref.scenario.reproduction import (
@@ -74,11 +74,11 @@ __all__ = [
     "CURVE_KEYS",
     "DEEPEST",
     "FROM_LENGTH",
-    "GENOTYPE",
+    "GENOTYPE_OF",
     "GROUPS",
     "LINEAGE_LOCI",
     "MOTHERS",
-    "SEX",
+    "SEX_OF",
     "SIRES",
     "UNKNOWN_ALLELE",
     "AgeKey",

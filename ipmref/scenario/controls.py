@@ -73,7 +73,8 @@ class Barrier(Timed):
     direction: Literal["both", "in", "out"] = "both"
 
     def blocks(self, origin: str, to: str) -> bool:
-        entering, leaving = to in self.side, origin in self.side
+        entering = to in self.side
+        leaving = origin in self.side
         return entering != leaving and self.direction in ("both", "in" if entering else "out")
 
 

@@ -62,10 +62,8 @@ class Linear(Form):
     max: Number | None = None
 
     def at(self, z: Array) -> Array:
-        low, high = (
-            -np.inf if self.min is None else self.min,
-            np.inf if self.max is None else self.max,
-        )
+        low = -np.inf if self.min is None else self.min
+        high = np.inf if self.max is None else self.max
         return np.clip(self.intercept + self.slope * z, low, high)
 
 

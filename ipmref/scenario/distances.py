@@ -111,12 +111,14 @@ class Mates(Reach):
 
 def weights(reach: Reach, costs: Array) -> Array:
     """Return the kernel for costs[from, to], from 0 to 1 and 0 beyond the threshold."""
-    kernel, passable = reach.kernel, costs < UNREACHABLE
+    kernel = reach.kernel
+    passable = costs < UNREACHABLE
     if kernel == "probability":
         return costs * passable
     if kernel == "stay":
         return np.eye(len(costs))
-    greatest, threshold = costs.max(initial=0, where=passable), reach.threshold
+    greatest = costs.max(initial=0, where=passable)
+    threshold = reach.threshold
     limit = (
         threshold
         if isinstance(threshold, float)
@@ -140,7 +142,8 @@ def weights(reach: Reach, costs: Array) -> Array:
         raw = d.clip(d.min(initial=np.inf, where=d > 0) if limit else 1) ** -2.0
     else:
         raw = -d
-    top, bottom = 0 if kernel == "linear" else raw.max(), raw.min()
+    top = 0 if kernel == "linear" else raw.max()
+    bottom = raw.min()
     scaled = np.zeros_like(costs)
     scaled[within] = (raw[:-1] - bottom) / (top - bottom) if top > bottom else 1
     return scaled

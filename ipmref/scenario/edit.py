@@ -41,7 +41,8 @@ def change(raw: dict[str, Any], changes: Mapping[str, Any]) -> list[Key]:
 
     Positions in lists are those from before any entry is removed.
     """
-    changed, faults = [], []
+    changed = []
+    faults = []
     pairs = (
         pair
         for written, given in checked_changes(changes).items()
@@ -63,7 +64,8 @@ def change(raw: dict[str, Any], changes: Mapping[str, Any]) -> list[Key]:
 
 
 def _put(within: Any, key: Key, value: Any, path: Key) -> Key:
-    step, here = key[0], key_text(path)
+    step = key[0]
+    here = key_text(path)
     if isinstance(within, list):
         if isinstance(step, str) and len(within) == 1:
             return _put(within, (0, *key), value, path)

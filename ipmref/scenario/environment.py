@@ -101,7 +101,8 @@ class Environment(Part):
 
     def mean(self, years: int, nodes: int) -> Array:
         """Return the draws [year, column] that leave each value at its mean."""
-        columns, law = self.first_columns(nodes), self.recruitment
+        columns = self.first_columns(nodes)
+        law = self.recruitment
         draws = np.zeros((years, columns[-1]))
         draws[:, 0] = (
             law.values[:years] if isinstance(law, forms.Series) else law.mean if law else 1
@@ -123,7 +124,8 @@ class Effect(NamedTuple):
     high: float
 
     def on(self, value: float, draws: Array) -> float:
-        x, a = float(draws[self.column]), self.amount
+        x = float(draws[self.column])
+        a = self.amount
         moved = (
             value + a * x
             if self.kind == "add"
@@ -154,7 +156,9 @@ def bounds(part: Part, path: Sequence[Any]) -> tuple[float, float]:
         if step == "scale" and name == path[0] and name in CURVE_KEYS:
             value = with_form(value)
         if isinstance(step, str) and isinstance(value, Part) and step in type(value).model_fields:
-            owner, name, value = value, step, getattr(value, step)
+            owner = value
+            name = step
+            value = getattr(value, step)
         elif isinstance(step, int) and isinstance(value, tuple):
             value = value[step]
         else:

@@ -66,7 +66,9 @@ def _shown(value: object) -> str:
 
 
 def _problem(error: Mapping[str, Any]) -> str:
-    kind, value, context = error["type"], error["input"], error.get("ctx", {})
+    kind = error["type"]
+    value = error["input"]
+    context = error.get("ctx", {})
     if kind == "extra_forbidden" and value.home:
         key = f"{value.home}.{error['loc'][-1]}"
         return f'is not a known key here: it belongs in [{value.home}]. Did you mean "{key}"?'

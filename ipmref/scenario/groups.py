@@ -6,8 +6,8 @@ from typing import Literal, get_args
 Group = Literal["female", "male", "yy_male", "yy_female", "sterile_male", "sterile_female"]
 GROUPS: tuple[Group, ...] = get_args(Group)
 
-SEX = {group: "female" if group.endswith("female") else "male" for group in GROUPS}
-GENOTYPE = dict(zip(GROUPS, ("XX", "XY", "YY", "YY", "sterile", "sterile"), strict=True))
+SEX_OF = {group: "female" if group.endswith("female") else "male" for group in GROUPS}
+GENOTYPE_OF = dict(zip(GROUPS, ("XX", "XY", "YY", "YY", "sterile", "sterile"), strict=True))
 
 MOTHERS: tuple[Group, ...] = ("female", "yy_female")
 SIRES: tuple[Group, ...] = ("male", "yy_male", "sterile_male")

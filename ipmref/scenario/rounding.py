@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ipmref.scenario.groups import SEX, Group
+from ipmref.scenario.groups import SEX_OF, Group
 
 
 class Kind(NamedTuple):
@@ -33,7 +33,7 @@ def whole_fish(kinds: Sequence[Kind], weights: Sequence[float], total: int) -> l
         [weight * total / whole_weight for weight in cell_weights.values()],
         [node for node, _ in cell_weights],
         [group for _, group in cell_weights],
-        [group and SEX[group] for _, group in cell_weights],
+        [group and SEX_OF[group] for _, group in cell_weights],
     )
     count_of = dict(zip(cell_weights, cell_counts, strict=True))
     cells = [(kind.node, kind.group) for kind in kinds]

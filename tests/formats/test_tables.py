@@ -18,7 +18,7 @@ import ibmcarp
 import ipmref
 from ibmcarp import InputError, Scenario, ScenarioError
 from ibmcarp.formats.table import read_table
-from ibmcarp.formats.toml_text import toml_text
+from ibmcarp.toml_text import toml_text
 from tests.helpers import by_cell, means_agree, network, small, stock, tables
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*Windows-1252")

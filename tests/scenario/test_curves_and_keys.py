@@ -16,7 +16,7 @@ from ibmcarp.report import vital_rates
 from ibmcarp.report.variants import scenarios_run
 from ipmref.numbers import number_at
 from ipmref.scaling import scaled
-from ipmref.scenario.groups import GROUPS, SEX
+from ipmref.scenario.groups import GROUPS, SEX_OF
 from ipmref.scenario.rounding import Kind, whole_fish
 from tests.helpers import by_cell, logistic, small, stock
 
@@ -167,7 +167,7 @@ KINDS = st.builds(Kind, st.sampled_from("abcd"), st.sampled_from(GROUPS), st.int
 @given(st.dictionaries(KINDS, st.integers(1, 9), min_size=1, max_size=40), st.integers(0, 60))
 def test_a_scaled_sample_keeps_each_total_within_one_fish(weights, total):
     table = pd.DataFrame(list(weights))
-    table["sex"] = table["group"].map(SEX)
+    table["sex"] = table["group"].map(SEX_OF)
     table["exact"] = np.array(list(weights.values())) * total / sum(weights.values())
     table["gap"] = whole_fish(list(weights), list(weights.values()), total) - table["exact"]
     assert table["gap"].sum() == pytest.approx(0, abs=1e-9)

@@ -6,14 +6,14 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 import ibmcarp
-from ipmref.scenario.groups import GENOTYPE, GROUPS, SEX
+from ipmref.scenario.groups import GENOTYPE_OF, GROUPS, SEX_OF
 from tests.helpers import counts_fit, network, small, stock
 
 FISH = ["replicate", "fish_id"]
 
 
 def with_group(table):
-    names = {f"{SEX[group]} {GENOTYPE[group]}": group for group in GROUPS}
+    names = {f"{SEX_OF[group]} {GENOTYPE_OF[group]}": group for group in GROUPS}
     return table.assign(
         group=(table["sex"].astype(str) + " " + table["genotype"].astype(str)).map(names)
     )

@@ -18,7 +18,7 @@ from ibmcarp.errors import InputWarning
 from ibmcarp.questions.experiment import Experiment
 from ibmcarp.store.journal import Journal
 from ipmref.resolved import resolve
-from ipmref.scenario.groups import GENOTYPE, SEX
+from ipmref.scenario.groups import GENOTYPE_OF, SEX_OF
 from ipmref.scenario.tables import genes_felt
 
 REPLICATES = 2
@@ -156,7 +156,7 @@ def accounts_balance(result: Result) -> None:
 
 
 def _with_group(table: pd.DataFrame) -> pd.DataFrame:
-    kinds = pd.DataFrame({"sex": SEX, "genotype": GENOTYPE}).reset_index(names="group")
+    kinds = pd.DataFrame({"sex": SEX_OF, "genotype": GENOTYPE_OF}).reset_index(names="group")
     return table.merge(kinds)
 
 

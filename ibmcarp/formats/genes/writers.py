@@ -45,10 +45,8 @@ def _csv(rows: Iterable[Iterable[Any]]) -> str:
 
 def genepop(sample: Sample) -> str:
     """Three digits an allele. GENEPOP names a population by its last fish, so ids hold the node."""
-    lines, nodes = (
-        [plain_words([sample.title])[sample.title], *plain_words(sample.loci).values()],
-        plain_words(sample.sizes),
-    )
+    lines = [plain_words([sample.title])[sample.title], *plain_words(sample.loci).values()]
+    nodes = plain_words(sample.sizes)
     for row, (node, fish_id) in enumerate(zip(sample.nodes, sample.ids, strict=True)):
         lines += ["Pop"] * (row == 0 or node != sample.nodes[row - 1])
         lines.append(
@@ -60,10 +58,8 @@ def genepop(sample: Sample) -> str:
 
 def structure(sample: Sample) -> str:
     """Marker names, then two rows a fish: its label, its population from 1, and one allele a locus."""
-    lines, numbers = (
-        [" ".join(plain_words(sample.loci).values())],
-        {node: n for n, node in enumerate(sample.sizes, 1)},
-    )
+    lines = [" ".join(plain_words(sample.loci).values())]
+    numbers = {node: n for n, node in enumerate(sample.sizes, 1)}
     for node, fish_id, alleles in zip(sample.nodes, sample.ids, sample.alleles, strict=True):
         lines += [
             " ".join(map(str, [fish_id, numbers[node], *copy])) for copy in alleles.T.tolist()
@@ -72,7 +68,8 @@ def structure(sample: Sample) -> str:
 
 
 def genalex(sample: Sample) -> str:
-    sizes, nodes = sample.sizes, plain_words(sample.sizes)
+    sizes = sample.sizes
+    nodes = plain_words(sample.sizes)
     head: list[list[Any]] = [
         [len(sample.loci), len(sample.ids), len(sizes), *sizes.values()],
         [plain_words([sample.title])[sample.title], "", "", *nodes.values()],
@@ -85,10 +82,8 @@ def genalex(sample: Sample) -> str:
     fish = zip(
         sample.ids, sample.nodes, sample.alleles.reshape(len(sample.ids), -1).tolist(), strict=True
     )
-    rows, width = (
-        head + [[fish_id, nodes[node], *alleles] for fish_id, node, alleles in fish],
-        max(map(len, head)),
-    )
+    rows = head + [[fish_id, nodes[node], *alleles] for fish_id, node, alleles in fish]
+    width = max(map(len, head))
     return _csv(row + [""] * (width - len(row)) for row in rows)
 
 
@@ -103,10 +98,8 @@ def distances(sample: Sample) -> str:
         copies = (locus[..., None] == np.unique(locus)).sum(axis=1)
         held = np.c_[copies >= 1, copies == 2].astype(np.float32)
         shared += held @ held.T
-    apart, nodes = (
-        (1 - shared.astype(np.float64) / (2 * len(sample.loci))).round(6),
-        plain_words(sample.sizes),
-    )
+    apart = (1 - shared.astype(np.float64) / (2 * len(sample.loci))).round(6)
+    nodes = plain_words(sample.sizes)
     rows = (
         [fish_id, nodes[node], *row.tolist()]
         for fish_id, node, row in zip(sample.ids, sample.nodes, apart, strict=True)

@@ -13,11 +13,11 @@ from ibmcarp.errors import InputError, InputWarning
 from ibmcarp.formats.headings import folded
 from ibmcarp.formats.table import Table
 from ibmcarp.formats.text import write_text
-from ibmcarp.formats.toml_text import toml_text
 from ibmcarp.formats.usgs import network
 from ibmcarp.formats.usgs.groups import Groups
 from ibmcarp.formats.usgs.tables import Inputs, read_inputs
 from ibmcarp.scenario import Scenario
+from ibmcarp.toml_text import toml_text
 from ipmref import ScenarioError
 from ipmref.scenario import Key, Past
 
@@ -57,10 +57,8 @@ def import_usgs(
         points: The mesh points, in place of the network table's.
         out: A file to write the scenario to, with comments.
     """
-    inputs, findings = (
-        read_inputs([tables] if isinstance(tables, str | os.PathLike) else tables),
-        _Findings(),
-    )
+    inputs = read_inputs([tables] if isinstance(tables, str | os.PathLike) else tables)
+    findings = _Findings()
     points = None if points is None else options.whole("points", points, 2, 10_000)
     keys = _keys(inputs, findings, as_published, points)
     try:
@@ -133,10 +131,12 @@ def _periods(
 def _keys(
     inputs: Inputs, warn: _Findings, as_published: bool, points: int | None
 ) -> dict[str, Any]:
-    table, name = inputs.network, inputs.network.text("networkName")[0]
+    table = inputs.network
+    name = inputs.network.text("networkName")[0]
     low, high = (float(table.numbers(column, 0)[0]) for column in ("minLength", "maxLength"))
     points = points or int(table.wholes("nPoints", 2)[0])
-    width, (seasons, periods) = (high - low) / (points + 1), _periods(inputs, warn, as_published)
+    width = (high - low) / (points + 1)
+    (seasons, periods) = _periods(inputs, warn, as_published)
     did = "So does this scenario." if as_published else "That is not done here."
     warn(
         table,

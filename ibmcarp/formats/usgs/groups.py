@@ -8,8 +8,8 @@ from typing import Any
 
 from ibmcarp.formats.cells import is_missing
 from ibmcarp.formats.table import Table
-from ibmcarp.formats.toml_text import value_text
 from ibmcarp.formats.usgs.network import Entry, Warn
+from ibmcarp.toml_text import value_text
 
 _TRUTH = {"true": True, "t": True, "1": True, "false": False, "f": False, "0": False}
 _BY_GROUP = ("weight", "survival", "growth")
@@ -22,7 +22,10 @@ class Groups:
     def __init__(
         self, table: Table, rows: list[int], nodes: list[str], warn: Warn, width: float | None
     ) -> None:
-        self.table, self.rows, self.warn, self.width = table, rows, warn, width
+        self.table = table
+        self.rows = rows
+        self.warn = warn
+        self.width = width
         self._column = cache(table.numbers)
         self.sexed = table.has("groupSex")
         self.nodes = table.names("node", nodes) if len(rows) == len(table) else table.text("node")
@@ -167,7 +170,8 @@ class Groups:
             values = [own[key] for own in rates.values() if key in own]
             commonest = Counter(map(value_text, values)).most_common(1)[0][0]
             life[key] = next(value for value in values if value_text(value) == commonest)
-        places, changes = defaultdict(list), {}
+        places = defaultdict(list)
+        changes = {}
         for row, own in rates.items():
             for keys, group in (
                 (_BY_GROUP, self.kinds[row] if self.sexed else None),
@@ -197,7 +201,8 @@ class Groups:
         ]
 
     def releases(self, periods: dict[str, str]) -> list[Entry]:
-        table, entries = self.table, []
+        table = self.table
+        entries = []
         for row in (
             r
             for r in self.rows

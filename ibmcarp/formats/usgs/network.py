@@ -20,16 +20,15 @@ def routes(
     table: Table, rows: list[int], periods: dict[str, str], warn: Warn, *, as_published: bool
 ) -> list[Entry]:
     """A route is a name in one node's pathsOut and another's pathsIn. The program matches it exactly."""
-    nodes, leaving, entering = (
-        table.text("node"),
-        table.untrimmed("pathsOut"),
-        table.untrimmed("pathsIn"),
-    )
+    nodes = table.text("node")
+    leaving = table.untrimmed("pathsOut")
+    entering = table.untrimmed("pathsIn")
     ends = defaultdict(list)
     for row in rows:
         for name in _listed(entering[row]):
             ends[folded(name)].append((row, name))
-    moves, used = [], set()
+    moves = []
+    used = set()
     for row in rows:
         names = _listed(leaving[row])
         chances = [
@@ -97,7 +96,8 @@ def routes(
 
 def harvests(table: Table, nodes: list[str], periods: dict[str, str], warn: Warn) -> list[Entry]:
     """The program harvests from its start year up to, but not in, its end year."""
-    named, entries = table.names("node", nodes), []
+    named = table.names("node", nodes)
+    entries = []
     for row, node in enumerate(named):
         if named.index(node) < row:
             table.fail(
