@@ -9,9 +9,22 @@ import numpy as np
 from scipy.special import ndtr
 
 from ibmcarp.checking.statistics import bennett_score
-from ibmcarp.engine import broods, capacity, columns, growth, mortality, movement, spawning
 from ibmcarp.engine.chunk import Chunk
-from ibmcarp.engine.layout import AGE_BITS, ALIVE, MATURE, SLOTS, Column
+from ibmcarp.engine.core import copying
+from ibmcarp.engine.core.fish import AGE_BITS, GROUPS_PER_NODE, MATURE, Fate
+from ibmcarp.engine.core.records import Column
+from ibmcarp.engine.processes import (
+    birthday,
+    broods,
+    capacity,
+    growth,
+    growth_by_age,
+    harvest,
+    movement,
+    spawning,
+    spending,
+    survival,
+)
 from ibmcarp.scenario import Scenario
 from ipmref.internal import Mating, States, log_normal_mass, rates
 from ipmref.resolved import Rates, resolve
@@ -67,23 +80,23 @@ class Audit:
         self.groups = self.whole.groups
         self.sums = sums
         self.work = 0.0
-        self.runs = {
-            (n, g): n * SLOTS + GROUPS.index(group)
+        self.shoals = {
+            (n, g): n * GROUPS_PER_NODE + GROUPS.index(group)
             for n in range(len(scenario.nodes))
             for g, group in enumerate(self.groups)
         }
         # A process's first step: its audit, and its last step if it has several.
         self.audits: dict[object, tuple[Callable[[Fish], None], object]] = {
-            movement.choose_routes: (self._moves, columns.switch_sides),
-            mortality.survive: (self._survival, None),
-            spawning.lay: (self._recruits, spawning.spawn),
-            broods.lay_each: (self._recruits, spawning.spawn),
-            spawning.spend: (self._spent, None),
+            movement.choose_routes: (self._moves, copying.switch_sides),
+            survival.survive: (self._survival, None),
+            spawning.lay: (self._recruits, spawning.draw_recruits),
+            broods.lay_each: (self._recruits, broods.add_up_broods),
+            spending.spend: (self._spent, None),
             growth.grow: (self._growth, None),
-            growth.grow_by_age: (self._growth, None),
-            capacity.crowd: (self._capacity, None),
-            mortality.harvest: (self._harvest, None),
-            growth.have_birthday: (self._maturation, None),
+            growth_by_age.grow_by_age: (self._growth, None),
+            capacity.thin: (self._capacity, None),
+            harvest.harvest: (self._harvest, None),
+            birthday.have_birthday: (self._maturation, None),
         }
 
     def step(self) -> None:
@@ -93,8 +106,8 @@ class Audit:
             return
         self._find_weather()
         (audit, last) = self.audits[function]
-        counts = self.chunk.fish.runs["count"]
-        before = {cell: self._fish(cell) for cell, run in self.runs.items() if counts[run]}
+        counts = self.chunk.shoals["count"]
+        before = {cell: self._fish(cell) for cell, shoal in self.shoals.items() if counts[shoal]}
         while last and self.chunk.next_step[0] is not last:
             self.chunk.advance(0)
         self.chunk.advance(0)
@@ -104,7 +117,7 @@ class Audit:
         )
 
     def _find_weather(self) -> None:
-        row = self.draws[min(self.chunk.cursor["row"], len(self.draws) - 1), self.year]
+        row = self.draws[min(self.chunk.replicates_done, len(self.draws) - 1), self.year]
         epoch = self.whole.in_year(max(self.year, 0))
         before = self.epoch
         self.epoch = epoch if self.year < 0 else epoch.under(weather_of(row))
@@ -117,9 +130,9 @@ class Audit:
         return [Mating(self.epoch, season.name) for season in self.scenario.season]
 
     def _fish(self, cell: Cell) -> tuple[States, Column]:
-        z, traits, gone = self.chunk.fish_of(self.runs[cell])
+        z, traits, gone = self.chunk.fish_of(self.shoals[cell])
         staged = (traits.astype(np.int64) & AGE_BITS, traits & MATURE > 0) if len(traits) else ()
-        return States(z, *staged), gone == ALIVE
+        return States(z, *staged), gone == Fate.alive
 
     def _names(self, cell: Cell) -> tuple[str, str, str]:
         return (
@@ -142,12 +155,10 @@ class Audit:
         self._add(process, counted, cell, observed, p.sum(), max(float(p @ (1 - p)), 0.0))
 
     def _unmarked(self, cell: Cell) -> int:
-        run = self.chunk.fish.runs[self.runs[cell]]
-        doomed = self.chunk.fish.tiles["doomed"][run["first_tile"] : run["stop_tile"]]
-        return int(run["count"] - doomed.sum())
+        return self.chunk.unmarked_in(self.shoals[cell])
 
     def _moves(self, before: Fish) -> None:
-        for cell in self.runs:
+        for cell in self.shoals:
             if arrived := self._unmarked(cell):
                 self._add("moves", "fish after moving", cell, arrived, 0, 0)
         for (n, g), (fish, _) in before.items():
@@ -221,7 +232,7 @@ class Audit:
         for cell, (fish, living) in before.items():
             life = self._life(cell)[0]
             (grown, kept) = self._fish(cell)
-            older = slice(len(living) - self.chunk.fish.runs["newborn"][self.runs[cell]])
+            older = slice(len(living) - self.chunk.shoals["newcomers"][self.shoals[cell]])
             after = grown.z[older]
             kept = kept[older]
             mean = rates.grown(life, fish.where(older))
@@ -252,8 +263,8 @@ class Audit:
         shares, per_egg, found = (
             f(sires)[..., 0] for f in (mating.sire_shares, mating.recruits_per_egg, mating.found)
         )
-        for cell, run in self.runs.items():
-            if born := self.chunk.fish.runs["incoming"][run]:
+        for cell, shoal in self.shoals.items():
+            if born := self.chunk.shoals["incoming"][shoal]:
                 self._add("recruits", "recruits", cell, born, 0, 0)
         for n, m, chance, brood in self._mothers(before):
             life = self._life((n, m))[0]

@@ -60,7 +60,7 @@ def _follow(
     audit = Audit(ensemble.scenario, chunk, ensemble.draws, sums)
 
     def follow(_: None, report: Update) -> None:
-        while not chunk.done and (audit.work < budget or chunk.cursor["row"] == 0):
+        while not chunk.done and (audit.work < budget or chunk.replicates_done == 0):
             audit.step()
             report(min(audit.work / max(budget, cost), 1))
 

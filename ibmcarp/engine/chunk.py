@@ -1,16 +1,24 @@
 """Running consecutive replicates: the Python side of the compiled loop, which owns all memory."""
 
-from collections.abc import Callable
+import math
+import threading
+from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple, assert_never
 
 import numpy as np
 
-from ibmcarp.engine import layout
-from ibmcarp.engine.layout import BLOCK, LANES, Column, Fish, Output
-from ibmcarp.engine.program import Program
-from ibmcarp.engine.year import FUNCTIONS, Function, compile_year
+from ibmcarp.engine.core import curves, fish, loop
+from ibmcarp.engine.core.calls import compiled
+from ibmcarp.engine.core.fish import BLOCK, GROUPS_PER_NODE, LANES, POPULATION, SHOALS, Traits
+from ibmcarp.engine.core.loop import CURSOR, STEPS, Stop
+from ibmcarp.engine.core.records import NONE, Bytes, Column, Doubles
+from ibmcarp.engine.core.slots import PLAN_ARRAYS, PLAN_RECORDS, SLOTS, Memory, Room, Slot
+from ibmcarp.engine.core.steps import FOR_EVER
+from ibmcarp.engine.observers import histories, pool
+from ibmcarp.engine.processes import weather
+from ibmcarp.engine.program import Function, Plan, Program
 from ibmcarp.errors import TooManyFish
 
 # No result depends on these four. Tests shrink them, so that a few fish take every path.
@@ -19,42 +27,32 @@ _FIRST_CAPACITY = 4096
 _LOG_ROWS = 1 << 18
 _SHARED_FROM = 150_000  # fish: with fewer, handing tiles to threads costs more than it saves
 
-# Each array's type and number of axes. One that a run does not want stays empty.
-_OUTPUTS: dict[str, tuple[Any, int]] = {
-    "draws": (np.float64, 3),
-    "census": (layout.TALLY, 3),
-    "measured": (np.int64, 1),
-    "class_ends": (np.float64, 1),
-    "size_classes": (np.int32, 4),
-    "accounts": (np.int32, 5),
-    "ages": (np.int32, 4),
-    "edges": (np.float64, 1),
-    "sizes": (np.int32, 4),
-    "diversity": (layout.DIVERSITY, 3),
-    "genotyped": (np.int64, 1),
-    "allele_counts": (np.int32, 5),
-    "gene_pool": (np.float64, 3),
-    "recorded_years": (np.bool_, 1),
-    "history": (layout.SIGHTING, 1),
-    "exits": (layout.TAG, 1),
-    "exit_genes": (np.uint64, 2),
-    "query": (layout.QUERY, 1),
-    "roles": (layout.ROLE, 1),
-    "counted": (np.int64, 3),
-    "ancestors": (np.int64, 1),
-    "restored_ends": (np.int64, 2),
-    "restored_length": (np.float32, 1),
-    "restored_traits": (np.uint32, 1),
-    "saved_ends": (np.int64, 2),
-    "saved_length": (np.float32, 1),
-    "saved_traits": (np.uint32, 1),
-}
+_PARTS_PER_THREAD = 4  # Threads take small parts in turn: a tile of females is more work than most.
+_BYTES_PER_SAVED_FISH = 64  # with room to grow, and for the year before
+_UNLIMITED = FOR_EVER
+
+_compiling = threading.Lock()
+_addresses: dict[Callable[..., object], int] = {}  # of the steps that this process has ready
+
+Arrays = Mapping[Slot, Column]
 
 
 class Logs(NamedTuple):
     sightings: Column
     exits: Column
     genes: Column  # of the exits, if they are wanted
+
+
+class NextStep(NamedTuple):
+    function: Function | None  # None for the end of the year
+    season: int
+    year: int
+
+
+class ShoalCopy(NamedTuple):
+    length: Doubles
+    traits: Traits  # empty if the scenario has none
+    fate: Bytes
 
 
 @dataclass(frozen=True)
@@ -65,215 +63,264 @@ class Limits:
     reserve: Callable[[int], None] = lambda size: None
 
 
-class Chunk:
-    """Simulates `replicates`, a step or many at a time.
+def is_compiled(program: Program) -> bool:
+    return all(function in _addresses for function in program.functions)
 
-    `wanted` replaces the empty arrays of `Output`. Its `recorded_years` turns recording on.
-    """
+
+def _compile(program: Program) -> None:
+    with _compiling:
+        functions: list[Callable[..., object]] = [curves.evaluation, loop.advance]
+        for function in functions + list(program.functions):
+            _addresses[function] = compiled(function).address
+
+
+class Chunk:
+    """Simulates `replicates`, a step or many at a time. `given` has its inputs and outputs."""
 
     def __init__(
-        self, program: Program, seed: int, replicates: range, *, limits: Limits, **wanted: Column
+        self, program: Program, seed: int, replicates: range, given: Arrays, limits: Limits
     ) -> None:
-        self.program, self.limits, self.plans = program, limits, program.own_plans()
-        self._log_rows = -(-8 * _LOG_ROWS // (8 + program.gene_words))
-        self.plan, cursor = self.plans[0], np.zeros(1, layout.CURSOR)
-        self.cursor, self._helpers = cursor[0], list[dict[str, Column]]()
-        cursor["tile_size"] = _TILE_SIZE
-        cursor["seed"] = np.random.SeedSequence(seed).generate_state(1, np.uint64)
-        cursor["recorded"], cursor["shared_from"] = (
-            "recorded_years" in wanted,
-            np.iinfo(np.int64).max,
-        )
-        runs, nodes = self.plan.rates.shape[1], self.plan.nodes.shape[1]
-        fixed: dict[str, Column] = {
-            "cursor": cursor,
-            "runs": np.zeros(runs, layout.RUN),
-            "stock": np.zeros(nodes, layout.STOCK),
-        }
-        fixed |= {
-            "reach": np.zeros(nodes),
-            "uses": np.zeros(len(self.plan.sources), np.int64),
-        } | _scratch()
-        self.fish = Fish(**fixed, **dict.fromkeys(set(Fish._fields).difference(fixed), np.zeros(0)))
-        empty = {name: np.zeros((0,) * axes, kind) for name, (kind, axes) in _OUTPUTS.items()}
-        empty["gene_pool"] = np.zeros((2, *self.plan.frequencies.shape[1:]))
-        self.output = Output(**empty | wanted)
+        self.program = program
+        self.limits = limits
+        self.memory = Memory()
+        self._recorded = histories.RECORDED_YEARS in given
+        self._log_rows = math.ceil(8 * _LOG_ROWS / (8 + program.gene_words))
+        self._threads = 1
+        self._pool: Executor | None = None
         self._resize(_FIRST_CAPACITY)
-        self._advance, self._work_on_tiles = compile_year(self.plans, self.fish, self.output)
-        self.restart(replicates, range(-1, self.plan.limits[0]["years"]))
+        for slot, shape in program.sized.items():
+            self.memory[slot] = np.zeros(shape, slot.element)
+        self.memory[PLAN_ARRAYS] = program.arrays
+        self._number_shoals()
 
-    def restart(self, replicates: range, years: range, **wanted: Column) -> None:
+        _compile(program)
+        self._advance = compiled(loop.advance).ctypes
+        self._plans = [_own_copy(plan) for plan in program.plans]
+        self._plan = self._plans[0]
+        self._cursor = self.memory.only(CURSOR)
+        self._cursor.seed = np.random.SeedSequence(seed).generate_state(1, np.uint64)[0]
+        self._cursor.shared_from = _UNLIMITED
+        self._population = self.memory.only(POPULATION)
+        self._population.tile_size = _TILE_SIZE
+        self._population.evaluator = _addresses[curves.evaluation]
+        self._population.recorded = self._recorded
+        self.restart(replicates, range(-1, program.years), given)
+
+    def restart(self, replicates: range, years: range, given: Arrays) -> None:
         """Begin other replicates in the same columns. Year -1 brings in the initial fish."""
-        cursor, self.output = self.cursor, self.output._replace(**wanted)
-        cursor["replicate"], cursor["rows"] = replicates.start, len(replicates)
-        cursor["row"] = cursor["pooled"] = 0
-        cursor["year"] = cursor["start_year"] = years.start
-        cursor["stop_year"] = years.stop
+        for slot, array in given.items():
+            self.memory[slot] = array
+        population = self._population
+        population.replicate = replicates.start
+        population.row = 0
+        population.start_year = years.start
+        population.year = years.start
+        population.fish_saved = 0
+        self._cursor.rows = len(replicates)
+        self._cursor.stop_year = years.stop
+        self._cursor.pool_rows = _UNLIMITED
+        if self.program.wanted.pool:
+            self._cursor.pool_rows = len(self.memory[pool.SAVED_LENGTH])
         self._begin_epoch()
 
-    def share_tiles(self, pool: Executor, threads: int) -> None:
+    def share_tiles(self, others: Executor, threads: int) -> None:
         """Let a large population's tiles be worked on by this thread and others. No result changes."""
-        self._pool, self.cursor["shared_from"] = pool, _SHARED_FROM
-        self._helpers = [_scratch() | {"cursor": self.fish.cursor.copy()} for _ in range(threads)]
-
-    @property
-    def done(self) -> bool:
-        return bool(self.cursor["row"] == self.cursor["rows"])
-
-    @property
-    def share_done(self) -> float:
-        part = max(self.cursor["year"], 0) / self.plan.limits[0]["years"]
-        return float((self.cursor["row"] + part) / self.cursor["rows"])
-
-    @property
-    def logs_are_full(self) -> bool:
-        return bool(max(self.cursor["history_rows"], self.cursor["exit_rows"]) >= self._log_rows)
-
-    @property
-    def next_step(self) -> tuple[Function, int, int]:
-        """The function, season and year of the step that is to run next."""
-        step = self.plan.steps[self.cursor["step"]]
-        return FUNCTIONS[step["code"]], int(step["season"]), int(self.cursor["year"])
-
-    def fish_of(self, run: int) -> tuple[Column, Column, Column]:
-        """Return copies of a run's lengths, traits and marks."""
-        start, side = self.fish.runs["start"][run], self.cursor["side"]
-        here = slice(start, start + self.fish.runs["count"][run])
-        return (
-            self.fish.length[side, here].astype(np.float64),
-            self.fish.traits[side, here].copy(),
-            self.fish.gone[here].copy(),
-        )
+        self._pool = others
+        self._threads = threads
+        self._cursor.shared_from = _SHARED_FROM
 
     def advance(self, budget: int) -> None:
         """Run about `budget` fish's steps, or just one step for 0. Full logs stop it sooner."""
-        cursor = self.cursor
-        self._advance(self.plan, self.fish, self.output, budget, 0)
-        while cursor["needed"] or cursor["waiting"]:
-            if cursor["waiting"]:
-                cursor["waiting"] = False
-                self._share()
-                self._advance(self.plan, self.fish, self.output, 1, 1)
-            elif (needed := int(cursor["needed"])) > self.limits.max_fish:
-                when = f"in year {cursor['year']}" if cursor["year"] >= 0 else "at the start"
-                raise TooManyFish.of(
-                    f"Replicate {cursor['replicate']} would have",
-                    needed,
-                    when,
-                    self.limits.max_fish,
-                )
-            else:
-                cursor["needed"] = 0
-                self._resize(needed + needed // 4)
-                self._advance(self.plan, self.fish, self.output, 0, 0)
-        if (
-            not self.plan.limits[0]["first_year"]
-            <= cursor["year"]
-            <= self.plan.limits[0]["last_year"]
-        ):
+        while True:
+            stop = Stop(self._advance(self.memory.address, budget))
+            match stop:
+                case Stop.needs_room:
+                    self._make_room()
+                case Stop.pool_full:
+                    self._enlarge_pool()
+                case Stop.tiles_to_share:
+                    self._share()
+                    break
+                case Stop.finished | Stop.budget_spent | Stop.logs_full | Stop.epoch_over:
+                    break
+                case _:
+                    assert_never(stop)
+        if not self._plan.first_year <= self._population.year <= self._plan.last_year:
             self._begin_epoch()
-        room = int(cursor["pooled"] + cursor["living"])
-        if self.output.saved_ends.size and room > len(self.output.saved_length):
-            self.limits.reserve(64 * room)
-            length = _extended(self.output.saved_length, (2 * room,))
-            traits = _extended(self.output.saved_traits, (2 * room * bool(self.fish.traits.size),))
-            self.output = self.output._replace(saved_length=length, saved_traits=traits)
+
+    # What the run has come to
+
+    @property
+    def done(self) -> bool:
+        return bool(self._population.row == self._cursor.rows)
+
+    @property
+    def replicates_done(self) -> int:
+        return int(self._population.row)
+
+    @property
+    def share_done(self) -> float:
+        of_this_replicate = max(self._population.year, 0) / self.program.years
+        return float((self._population.row + of_this_replicate) / self._cursor.rows)
+
+    @property
+    def logs_are_full(self) -> bool:
+        rows = max(self._population.sightings_logged, self._population.exits_logged)
+        return bool(rows >= self._log_rows)
 
     def take_logs(self) -> Logs:
         """Return what was logged since the last call. It holds until `advance`."""
-        output, seen, left = self.output, self.cursor["history_rows"], self.cursor["exit_rows"]
-        self.cursor["history_rows"] = self.cursor["exit_rows"] = 0
-        return Logs(output.history[:seen], output.exits[:left], output.exit_genes[:left])
+        population = self._population
+        logs = Logs(
+            sightings=self.memory[histories.SIGHTINGS][: population.sightings_logged],
+            exits=self.memory[histories.EXITS][: population.exits_logged],
+            genes=self.memory[histories.EXIT_GENES][: population.exits_logged],
+        )
+        population.sightings_logged = 0
+        population.exits_logged = 0
+        return logs
+
+    # For an audit between steps
+
+    @property
+    def next_step(self) -> NextStep:
+        position = self._cursor.step
+        season = self._plan.steps["season"][position]
+        return NextStep(self._plan.functions[position], int(season), int(self._population.year))
+
+    @property
+    def shoals(self) -> Column:
+        """The records of `Shoal`."""
+        return self.memory[SHOALS]
+
+    def fish_of(self, shoal: int) -> ShoalCopy:
+        start = self.shoals["start"][shoal]
+        here = slice(start, start + self.shoals["count"][shoal])
+        side = self._population.side
+        traits = self.memory[fish.TRAITS]
+        return ShoalCopy(
+            length=self.memory[fish.LENGTH][side, here].astype(np.float64),
+            traits=traits[side, here].copy() if traits.size else traits.ravel(),
+            fate=self.memory[fish.FATE][here].copy(),
+        )
+
+    def unmarked_in(self, shoal: int) -> int:
+        record = self.shoals[shoal]
+        marked = self.memory[fish.TILES]["marked"][record["first_tile"] : record["stop_tile"]]
+        return int(record["count"] - marked.sum())
+
+    # Answering the loop
 
     def _begin_epoch(self) -> None:
-        year = self.cursor["year"]
-        self.plan = next(
-            (p for p in self.plans if year <= p.limits[0]["last_year"]), self.plans[-1]
-        )
-        self.cursor["step"] = 0 if year < 0 else self.plan.limits[0]["first_step"]
+        year = self._population.year
+        plan = next(plan for plan in self._plans if year <= plan.last_year)
+        self._plan = plan
+        self.memory[STEPS] = plan.steps
+        self.memory[PLAN_RECORDS] = plan.records
+        self.memory[weather.PLAN_NUMBERS] = plan.records.view(np.float64)
+        self.memory[weather.EFFECTS] = plan.effects
+        self._cursor.first_year = plan.first_year
+        self._cursor.last_year = plan.last_year
+        self._cursor.first_step = plan.first_step
+        self._cursor.step = 0 if year < 0 else plan.first_step
 
     def _share(self) -> None:
-        # Threads take small parts in turn, since a tile of females is more work than one of males.
-        tiles, threads = int(self.cursor["tiles"]), len(self._helpers)
-        size = -(-tiles // (4 * threads))
+        assert self._pool
+        with _compiling:
+            work_on_tiles = compiled(loop.work_on_tiles).ctypes
+        tiles = int(self._population.tile_count)
+        size = math.ceil(tiles / (_PARTS_PER_THREAD * self._threads))
         starts = iter(range(0, tiles, size))
 
-        def work(own: dict[str, Column]) -> None:
-            own["cursor"][:] = self.fish.cursor
-            fish = self.fish._replace(**own)
+        def work() -> None:
+            memory = self.memory.with_own(POPULATION)
             for start in starts:
-                self._work_on_tiles(self.plan, fish, self.output, start, min(start + size, tiles))
+                work_on_tiles(memory.address, start, min(start + size, tiles))
 
-        others = [self._pool.submit(work, own) for own in self._helpers[1:]]
-        work(self._helpers[0])
+        others = [self._pool.submit(work) for _ in range(self._threads - 1)]
+        work()
         for other in others:
             other.result()
 
-    def _shapes(self, size: int) -> dict[str, tuple[Any, tuple[int, ...]]]:
-        """Return the type and shape of each array that grows with the fish."""
-        on, words, recorded = (
-            self.program.features,
-            self.program.gene_words,
-            bool(self.cursor["recorded"]),
+    def _make_room(self) -> None:
+        population = self._population
+        needed = int(population.needed)
+        if needed > self.limits.max_fish:
+            when = f"in year {population.year}" if population.year >= 0 else "at the start"
+            subject = f"Replicate {population.replicate} would have"
+            raise TooManyFish.of(subject, needed, when, self.limits.max_fish)
+        self._resize(needed + needed // 4)
+
+    def _enlarge_pool(self) -> None:
+        needed = int(self._population.fish_saved + self._population.living)
+        self.limits.reserve(_BYTES_PER_SAVED_FISH * needed)
+        self._extend(pool.SAVED_LENGTH, (2 * needed,))
+        if fish.TRAITS in self.program.uses:
+            self._extend(pool.SAVED_TRAITS, (2 * needed,))
+        self._cursor.pool_rows = 2 * needed
+
+    # Memory
+
+    def _room_for(self, capacity: int) -> Room:
+        program = self.program
+        shoals = program.nodes * GROUPS_PER_NODE
+        places = LANES * (capacity // LANES + shoals + 2)  # Each shoal is padded.
+        is_tagged = self._recorded or program.wanted.captures
+        logs_genes = self._recorded and program.wanted.genotypes
+        return Room(
+            fish=places,
+            tiles=places // _TILE_SIZE + shoals + 1,
+            shoals=shoals,
+            nodes=program.nodes,
+            gene_words=program.gene_words,
+            tagged_fish=places if is_tagged else 0,
+            log_rows=places + self._log_rows if is_tagged else 0,
+            logged_gene_words=program.gene_words if logs_genes else 0,
         )
-        tagged = recorded or "captures" in on
-        related, logs = tagged or "genes" in on, (size + self._log_rows) * tagged
-
-        def sized(*features: str) -> int:
-            return size * bool(on.intersection(features))
-
-        return {
-            "tiles": (layout.TILE, (size // _TILE_SIZE + len(self.fish.runs) + 1,)),
-            "length": (np.float32, (2, size)),
-            "logs": (np.float32, (size,)),
-            "traits": (np.uint32, (2, sized("traits"))),
-            "tags": (layout.TAG, (2, size * tagged)),
-            "gene_words": (np.uint64, (2, sized("genes"), words)),
-            "gone": (np.uint8, (size,)),
-            "target": (np.int32, (sized("move", "capacity", "exclusive"),)),
-            "order": (np.int32, (size if related else sized("capacity", "exclusive"),)),
-            "broods": (np.int32, (3, sized("each_brood"))),
-            "parents": (np.int32, (2, size * related)),
-            "cumulative": (np.float64, (size * related,)),
-            "history": (layout.SIGHTING, (logs,)),
-            "exits": (layout.TAG, (logs,)),
-            "exit_genes": (np.uint64, (logs, words * (recorded and "genotypes" in on))),
-        }
 
     def _resize(self, capacity: int) -> None:
         capacity = min(capacity, self.limits.max_fish)
-        shapes = self._shapes(LANES * (capacity // LANES + len(self.fish.runs) + 2))
-        old = {
-            name: getattr(self.fish if name in Fish._fields else self.output, name)
-            for name in shapes
-        }
-        wanted = sum(
-            np.dtype(kind).itemsize * int(np.prod(shape)) for kind, shape in shapes.values()
-        )
-        self.limits.reserve(wanted + sum(column.nbytes for column in old.values()))
-        new = {
-            n: _extended(old[n], shape) if old[n].size else np.zeros(shape, kind)
-            for n, (kind, shape) in shapes.items()
-        }
-        views = {"genes": np.uint8, "gene_labels": np.uint16, "gene_reals": np.float32}
-        new |= {name: new["gene_words"].view(kind) for name, kind in views.items()}
-        self.output = self.output._replace(
-            **{name: new.pop(name) for name in Output._fields if name in new}
-        )
-        self.fish, self.cursor["capacity"] = self.fish._replace(**new), capacity
-        self.limits.reserve(wanted)
+        room = self._room_for(capacity)
+        shapes = {}
+        for slot in SLOTS.values():
+            if slot.shape and (slot in self.program.uses or not slot.on_demand):
+                shapes[slot] = slot.shape(room)
+        new_bytes = sum(slot.element.itemsize * math.prod(shape) for slot, shape in shapes.items())
+        old_bytes = sum(self.memory[slot].nbytes for slot in shapes)
+        self.limits.reserve(new_bytes + old_bytes)
+        for slot, shape in shapes.items():
+            self._extend(slot, shape)
+        for slot in (fish.ALLELES, fish.LINEAGE_LABELS, fish.GENE_REALS):
+            self.memory[slot] = self.memory[fish.GENE_WORDS].view(slot.element)
+        self.limits.reserve(new_bytes)
+        cursor = self.memory.only(CURSOR)
+        cursor.capacity = capacity
+        cursor.log_rows = room.log_rows or _UNLIMITED
+
+    def _extend(self, slot: Slot, shape: tuple[int, ...]) -> None:
+        old = self.memory[slot]
+        if old.shape != shape:
+            larger = np.zeros(shape, slot.element)
+            if old.size:
+                larger[tuple(map(slice, old.shape))] = old
+            self.memory[slot] = larger
+
+    def _number_shoals(self) -> None:
+        program = self.program
+        self.memory[fish.NODES]["index"] = np.arange(program.nodes)
+        shoals = self.shoals
+        shoals["index"] = np.arange(len(shoals))
+        shoals["node"], shoals["group"] = np.divmod(shoals["index"], GROUPS_PER_NODE)
+        shoals["column"] = NONE
+        columns = shoals["column"].reshape(program.nodes, GROUPS_PER_NODE)
+        count = program.nodes * len(program.groups)
+        columns[:, program.groups] = np.arange(count).reshape(program.nodes, -1)
 
 
-def _scratch() -> dict[str, Column]:
-    words = np.zeros(BLOCK // 2, np.uint64)
-    floats: dict[str, Column] = {
-        "singles": np.zeros((5, BLOCK), np.float32),
-        "doubles": np.zeros((2, BLOCK)),
-    }
-    return floats | {"words": words, "halves": words.view(np.int32)}
-
-
-def _extended(column: Column, shape: tuple[int, ...]) -> Column:
-    larger = np.zeros(shape, column.dtype)
-    larger[tuple(map(slice, column.shape))] = column
-    return larger
+def _own_copy(plan: Plan) -> Plan:
+    """Return a plan with its steps' addresses in this process, and records that weather can change."""
+    steps = plan.steps.copy()
+    steps["address"] = [_addresses[function] if function else 0 for function in plan.functions]
+    if len(plan.effects):
+        return plan._replace(steps=steps, records=plan.records.copy())
+    return plan._replace(steps=steps)

@@ -1,43 +1,172 @@
-"""A scenario as the engine runs it: a plan for each span of years in which it stays the same."""
+"""A scenario as the engine runs it: for each epoch, its steps and their packed rules."""
 
-from typing import Any, NamedTuple
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import NamedTuple, get_args, get_origin, get_type_hints
 
 import numpy as np
 
-from ibmcarp.engine.layout import Column, Plan
+from ibmcarp.engine import year
+from ibmcarp.engine.core.fish import Node, Population, Tile
+from ibmcarp.engine.core.loop import PlannedStep, Scope
+from ibmcarp.engine.core.packing import ArrayBlock, RecordBlock, noted
+from ibmcarp.engine.core.records import NONE, Bytes, Column, Record, dtype_of
+from ibmcarp.engine.core.slots import Slot
+from ibmcarp.engine.core.steps import FOR_EVER, Setting, Step, Wanted
+from ibmcarp.engine.processes.weather import effects_on
+from ipmref.resolved import Epoch, resolve
+from ipmref.scenario import GROUPS, Genetics, Tables
 
-# The arrays whose numbers the weather can replace. They share one block of memory.
-CHANGEABLE = ("rates", "nodes", "curves", "knots", "laws", "growths", "stockings")
+Function = Callable[..., None]
+_SCOPES = {Tile: Scope.tile, Node: Scope.node, Population: Scope.population}
 
 
-class Program(NamedTuple):
+class Plan(NamedTuple):
+    """One epoch. The first also has the steps of year -1, before `first_step`."""
+
+    first_year: int
+    last_year: int
+    first_step: int
+    steps: Column  # of PlannedStep, without their addresses
+    functions: tuple[Function | None, ...]  # of each step. The end of a year has none.
+    records: Bytes
+    effects: Column  # of the weather, on those records
+
+
+@dataclass(frozen=True)
+class Program:
     plans: tuple[Plan, ...]
-    features: frozenset[str]  # all that any step of it needs
-    gene_words: int  # the width of a fish's genes
+    arrays: Bytes
+    wanted: Wanted
+    uses: frozenset[Slot]
+    sized: dict[Slot, tuple[int, ...]]
+    years: int
+    nodes: int
+    groups: tuple[int, ...]  # those that occur
+    gene_words: int
 
-    def own_plans(self) -> list[Plan]:
-        """Return plans that one chunk can change."""
-        return [
-            plan._replace(
-                limits=plan.limits.copy(),
-                steps=plan.steps.copy(),
-                **(
-                    in_one_block({name: getattr(plan, name) for name in CHANGEABLE})
-                    if len(plan.patches)
-                    else {}
-                ),
+    @property
+    def functions(self) -> set[Function]:
+        return {function for plan in self.plans for function in plan.functions if function}
+
+
+class _InSeason(NamedTuple):
+    step: Step | None  # None for the end of the year
+    season: int
+
+
+def make_program(scenario: Tables, wanted: Wanted) -> Program:
+    resolved = resolve(scenario)
+    genetics = _genes_to_carry(scenario, wanted)
+    made: dict[Hashable, object] = {}
+    arrays = ArrayBlock()
+    uses: set[Slot] = set()
+    sized: dict[Slot, tuple[int, ...]] = {}
+    plans = []
+    for years, epoch in zip(resolved.spans, resolved.epochs, strict=True):
+        settings = _settings(epoch.under(noted), years.first, wanted, genetics, made)
+        year_end = _in_season(year.YEAR_END, settings, len(settings) - 1)
+        year_end.append(_InSeason(None, 0))
+        opening = []
+        if years.first == 0:
+            opening = (
+                _in_season(year.OPENING, [replace(settings[0], is_opening=True)], 0) + year_end
             )
-            for plan in self.plans
-        ]
+        steps = opening + _in_season(year.YEAR_START, settings, 0)
+        for season in range(len(settings)):
+            steps += _in_season(year.SEASON, settings, season)
+        steps += year_end
+
+        for step, _ in steps:
+            if step:
+                uses.update(step.uses)
+                sized.update(step.sized)
+        records = RecordBlock(arrays)
+        plan = Plan(
+            first_year=-1 if years.first == 0 else years.first,
+            last_year=FOR_EVER if years.stop == scenario.years else years.stop - 1,
+            first_step=len(opening),
+            steps=_packed(steps, records),
+            functions=tuple(step.function if step else None for step, _ in steps),
+            records=records.finished(),
+            effects=effects_on(records.varied),
+        )
+        plans.append(plan)
+    return Program(
+        plans=tuple(plans),
+        arrays=arrays.finished(),
+        wanted=wanted,
+        uses=frozenset(uses),
+        sized=sized,
+        years=scenario.years,
+        nodes=len(scenario.nodes),
+        groups=tuple(GROUPS.index(group) for group in resolved.groups),
+        gene_words=genetics.layout.words if genetics else 0,
+    )
 
 
-def in_one_block(arrays: dict[str, Column]) -> dict[str, Any]:
-    """Return copies of record arrays that lie end to end in `values`."""
-    values = np.zeros(sum(array.nbytes for array in arrays.values()) // 8)
-    copies: dict[str, Any] = {"values": values}
-    start = 0
-    for name, array in arrays.items():
-        stop = start + array.nbytes // 8
-        copies[name] = values[start:stop].view(array.dtype).reshape(array.shape)
-        copies[name][...], start = array, stop
-    return copies
+def _genes_to_carry(scenario: Tables, wanted: Wanted) -> Genetics | None:
+    """Genes that are neither observed nor felt are left out, which changes no fate."""
+    genetics = scenario.genetics
+    if genetics and (wanted.diversity or wanted.genotypes or genetics.felt):
+        return genetics
+    return None
+
+
+def _settings(
+    epoch: Epoch,
+    first_year: int,
+    wanted: Wanted,
+    genetics: Genetics | None,
+    made: dict[Hashable, object],
+) -> list[Setting]:
+    return [
+        Setting(epoch, first_year, season, wanted, genetics, made) for season in epoch.tables.season
+    ]
+
+
+def _in_season(order: year.Order, settings: Sequence[Setting], season: int) -> list[_InSeason]:
+    return [_InSeason(step, season) for step in year.steps_of(order, settings[season])]
+
+
+def _packed(steps: Sequence[_InSeason], records: RecordBlock) -> Column:
+    """Return the steps as the loop reads them, and add their rules to `records`."""
+    planned = np.zeros(len(steps), dtype_of(PlannedStep))
+    planned["scope"] = Scope.end_of_year
+    planned["rules"] = NONE
+    for row, (step, season) in zip(planned, steps, strict=True):
+        if step is None:
+            continue
+        scope, rules_kind = _arguments_of(step.function)
+        row["scope"] = scope
+        row["season"] = season
+        assert (rules_kind is None) == (step.rules is None)
+        if isinstance(step.rules, Record):  # The same rules, whatever the step is called on.
+            assert type(step.rules) is rules_kind
+            row["rules"] = records.add(step.rules)
+        elif step.rules is not None and rules_kind:
+            row["rules"] = records.add_rows(step.rules, rules_kind)
+            row["rule_count"] = len(step.rules)
+            row["rule_size"] = dtype_of(rules_kind).itemsize
+
+    on_tiles = planned["scope"] == Scope.tile
+    for position in reversed(range(len(steps))):
+        stop = position + 1
+        if on_tiles[position] and on_tiles[position + 1]:
+            stop = planned["series_stop"][position + 1]
+        planned["series_stop"][position] = stop
+    return planned
+
+
+@cache
+def _arguments_of(function: Function) -> tuple[Scope, type[Record] | None]:
+    """Return what a step is called on, and the record of its rules."""
+    hints = get_type_hints(function)
+    del hints["return"]
+    subject, *rules = hints.values()
+    if not rules:
+        return _SCOPES[subject], None
+    if get_origin(rules[0]) is Sequence:
+        return _SCOPES[subject], get_args(rules[0])[0]
+    return _SCOPES[subject], rules[0]

@@ -5,14 +5,15 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from ibmcarp.engine.layout import ENTRY, FATE, Column, class_ends
+from ibmcarp.engine.core.fish import OLDEST
+from ibmcarp.engine.core.records import Column
+from ibmcarp.engine.observers.accounts import ACCOUNTS, ENTRIES
+from ibmcarp.engine.observers.classes import AGES, SIZE_ENDS, SIZES, class_ends
 from ibmcarp.ensemble.replicates import Ensemble
-from ibmcarp.planning.planner import OLDEST
 from ibmcarp.store.tables import grid, sparse_grid
 from ipmref.resolved import resolve
 from ipmref.scenario import FROM_LENGTH
 
-ENTRIES = (*ENTRY._fields, *FATE._fields[1:])
 _CLASSES = 10
 
 
@@ -40,13 +41,11 @@ class Accounts:
             min(scenario.years + max(stocked, default=0), OLDEST) if plus_age is None else plus_age
         )
         self._entries = ensemble.add_output(
-            "accounts", (scenario.years, len(scenario.season), cells, len(ENTRIES)), np.int32, 16
+            ACCOUNTS, (scenario.years, len(scenario.season), cells, len(ENTRIES)), 16
         )
-        self._ages = ensemble.add_output("ages", (censuses, cells, oldest + 1), np.int32, 30)
-        self._sizes = ensemble.add_output(
-            "sizes", (censuses, cells, len(self._edges) - 1), np.int32, 60
-        )
-        ensemble.shared["edges"] = class_ends(self._edges)
+        self._ages = ensemble.add_output(AGES, (censuses, cells, oldest + 1), 30)
+        self._sizes = ensemble.add_output(SIZES, (censuses, cells, len(self._edges) - 1), 60)
+        ensemble.shared[SIZE_ENDS] = class_ends(self._edges)
 
     def tables(self) -> dict[str, pd.DataFrame]:
         scenario = self._scenario

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from ibmcarp.engine.observers.diversity import ALLELE_COUNTS, DIVERSITY, GENOTYPED, alleles_by_locus
 from ibmcarp.ensemble.replicates import Ensemble, places
 from ibmcarp.store.tables import grid, sparse_grid
 
@@ -17,15 +18,15 @@ class Diversity:
         self._ensemble = ensemble
         self._years = years
         if years:
-            loci = ensemble.program.plans[0].frequencies.shape[1:]
-            ensemble.add_output(
-                "allele_counts", (len(years), len(scenario.nodes), *loci), np.int32, 60
-            )
-            ensemble.shared["genotyped"] = places(years, scenario.years + 1)
+            assert scenario.genetics
+            alleles = alleles_by_locus(scenario.genetics)
+            loci = (len(alleles), int(alleles.max()))
+            ensemble.add_output(ALLELE_COUNTS, (len(years), len(scenario.nodes), *loci), 60)
+            ensemble.shared[GENOTYPED] = places(years, scenario.years + 1)
 
     def tables(self) -> dict[str, pd.DataFrame]:
         scenario = self._ensemble.scenario
-        found = self._ensemble.rows["diversity"]
+        found = self._ensemble.rows[DIVERSITY]
         censuses = {"replicate": range(len(found)), "year": range(scenario.years + 1)}
         by_node = found[..., :-1]
         whole = found[..., -1]["he"]
@@ -46,7 +47,7 @@ class Diversity:
 
     def _frequencies(self, years: Sequence[int]) -> pd.DataFrame:
         scenario = self._ensemble.scenario
-        counts = self._ensemble.rows["allele_counts"]
+        counts = self._ensemble.rows[ALLELE_COUNTS]
         assert scenario.genetics
         alleles = {locus.name: locus.alleles for locus in scenario.genetics.named_loci}
         if scenario.genetics.haplotypes:

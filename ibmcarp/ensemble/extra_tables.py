@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from ibmcarp import options
+from ibmcarp.engine.core.steps import Wanted
 from ibmcarp.ensemble.accounts import Accounts
 from ibmcarp.ensemble.diversity import Diversity
 from ibmcarp.ensemble.replicates import Ensemble
@@ -63,11 +64,15 @@ class ExtraTables(NamedTuple):
         wanted |= {"season_histories": self.history_seasons, "genotypes": self.genotypes}
         return [name for name, on in wanted.items() if on]
 
-    def features(self, scenario: Scenario) -> list[str]:
-        """Return the engine's features. Those of the streamed tables have their names."""
-        streamed = self.streamed(scenario)
-        wanted = {"tags": streamed, "accounts": self.accounts, "diversity": _has_loci(scenario)}
-        return streamed + [name for name, on in wanted.items() if on]
+    def wanted(self, scenario: Scenario) -> Wanted:
+        return Wanted(
+            accounts=self.accounts,
+            diversity=_has_loci(scenario),
+            histories=self.histories,
+            season_histories=self.history_seasons,
+            genotypes=self.genotypes,
+            captures=bool(resolve(scenario).in_effect("capture")),
+        )
 
     def observers(self, ensemble: Ensemble) -> list[Accounts | Diversity]:
         found: list[Accounts | Diversity] = (

@@ -6,7 +6,9 @@ from functools import partial
 from typing import NamedTuple
 
 from ibmcarp.engine.chunk import Chunk, Limits
-from ibmcarp.engine.layout import Column
+from ibmcarp.engine.core.records import Column
+from ibmcarp.engine.core.slots import Slot
+from ibmcarp.engine.observers.histories import RECORDED_YEARS
 from ibmcarp.engine.program import Program
 from ibmcarp.ensemble.memory import MemoryLedger
 from ibmcarp.ensemble.progress import Update
@@ -17,7 +19,7 @@ FEWER_FISH = "Check the scenario's density effect and counts, or use fewer --thr
 
 
 class Finished(NamedTuple):
-    outputs: dict[str, Column]
+    outputs: dict[Slot, Column]
     parts: dict[str, bytes]  # the Parquet files that had no folder to go to
 
 
@@ -26,22 +28,17 @@ class Job(NamedTuple):
     seed: int
     replicates: range
     max_fish: int
-    inputs: dict[str, Column]
-    outputs: dict[str, Column]  # filled in place
+    inputs: dict[Slot, Column]
+    outputs: dict[Slot, Column]  # filled in place
     recording: Recording | None = None
 
     def chunk(self, memory: MemoryLedger) -> Chunk:
         reserve = partial(memory.reserve, self.replicates, what="its living fish", fix=FEWER_FISH)
-        wanted = self.inputs | self.outputs
+        given = self.inputs | self.outputs
         if self.recording and self.recording.covers(self.replicates.start):
-            wanted["recorded_years"] = self.recording.years
-        return Chunk(
-            self.program,
-            self.seed,
-            self.replicates,
-            limits=Limits(self.max_fish, reserve),
-            **wanted,
-        )
+            given[RECORDED_YEARS] = self.recording.years
+        limits = Limits(self.max_fish, reserve)
+        return Chunk(self.program, self.seed, self.replicates, given, limits)
 
     def do(self, memory: MemoryLedger, report: Update, threads: int = 1) -> Finished:
         parts: dict[str, bytes] = {}

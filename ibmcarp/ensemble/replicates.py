@@ -3,15 +3,21 @@
 import math
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
 
 from ibmcarp import defaults
-from ibmcarp.engine.chunk import Chunk
-from ibmcarp.engine.layout import DIVERSITY, NONE, TALLY, Column, class_ends
-from ibmcarp.engine.program import Program
-from ibmcarp.engine.year import is_compiled
+from ibmcarp.engine.chunk import Chunk, is_compiled
+from ibmcarp.engine.core.records import NONE, Column
+from ibmcarp.engine.core.slots import Slot, slot_named
+from ibmcarp.engine.core.steps import Wanted
+from ibmcarp.engine.observers import classes
+from ibmcarp.engine.observers.census import CENSUS
+from ibmcarp.engine.observers.diversity import DIVERSITY, GENOTYPED
+from ibmcarp.engine.processes.weather import DRAWS
+from ibmcarp.engine.program import Program, make_program
 from ibmcarp.ensemble.environment import draw_environments
 from ibmcarp.ensemble.executor import Executor
 from ibmcarp.ensemble.jobs import FEWER_FISH, Finished, Job
@@ -20,7 +26,6 @@ from ibmcarp.ensemble.progress import Display, Update
 from ibmcarp.ensemble.workers import compile_aside, run_all
 from ibmcarp.errors import RunStopped
 from ibmcarp.formats.text import whole_file
-from ibmcarp.planning.planner import make_program
 from ibmcarp.scenario import Scenario
 from ibmcarp.store.files import part_name
 from ibmcarp.store.journal import digest
@@ -58,8 +63,8 @@ class Replicates:
         self.seed = seed
         self.max_fish = max_fish
         self.memory = memory or MemoryLedger()
-        self.rows: dict[str, Column] = {}
-        self.shared: dict[str, Column] = {}
+        self.rows: dict[Slot, Column] = {}
+        self.shared: dict[Slot, Column] = {}
         self.parts: dict[str, dict[int, bytes]] = defaultdict(dict)  # streamed, without a folder
         if draws is None:
             size = (
@@ -75,14 +80,13 @@ class Replicates:
             )
         self.draws = draw_environments(scenario, seed, replicates) if draws is None else draws
 
-    def add_output(self, name: str, shape: Sequence[int], kind: Any, bytes_each: int) -> Column:
+    def add_output(self, slot: Slot, shape: Sequence[int], bytes_each: int) -> Column:
         """`bytes_each` allows for the table that is made of it, and its copy for Parquet."""
         size = len(self.replicates) * math.prod(shape)
-        self.memory.reserve(
-            name, size * bytes_each, what=f"{size:,} values of {name}", fix=_FEWER_ROWS
-        )
-        self.rows[name] = np.zeros((len(self.replicates), *shape), kind)
-        return self.rows[name]
+        what = f"{size:,} values of {slot.name}"
+        self.memory.reserve(slot.name, size * bytes_each, what=what, fix=_FEWER_ROWS)
+        self.rows[slot] = np.zeros((len(self.replicates), *shape), slot.element)
+        return self.rows[slot]
 
     def run(
         self, executor: Executor, label: str = "Individuals", recording: Recording | None = None
@@ -91,7 +95,7 @@ class Replicates:
         left = np.ones(len(self.replicates), np.bool_)
         for done, outputs in executor.journal.saved(batch) if executor.journal else ():
             left[self._rows_of(done)] = False
-            self._fill(done, outputs)
+            self._fill(done, {slot_named(name): array for name, array in outputs.items()})
         if not left.all():
             executor.display.say_once("Resuming: the replicates that were finished are kept.")
         if not left.any():
@@ -109,7 +113,8 @@ class Replicates:
                 else:
                     self.parts[name][job.replicates.start] = content
             if executor.journal:
-                executor.journal.save(batch, job.replicates, finished.outputs)
+                named = {slot.name: array for slot, array in finished.outputs.items()}
+                executor.journal.save(batch, job.replicates, named)
 
         def work(job: Job, report: Update) -> None:
             keep(job, job.do(self.memory, report, max(executor.threads // len(jobs), 1)))
@@ -128,7 +133,7 @@ class Replicates:
         return self
 
     def compile(self, display: Display) -> None:
-        if not is_compiled(self.program.plans):
+        if not is_compiled(self.program):
             compile_aside(lambda: self.chunk(self.replicates[:0]), display)
 
     def chunk(self, replicates: range) -> Chunk:
@@ -141,7 +146,7 @@ class Replicates:
             self.seed,
             self.replicates.start,
             self.replicates.stop,
-            list(self.rows),
+            [slot.name for slot in self.rows],
         )
         return digest(*about, self.draws, *(array.tolist() for array in self.shared.values()))
 
@@ -150,7 +155,7 @@ class Replicates:
             replicates.start - self.replicates.start, replicates.stop - self.replicates.start
         )
 
-    def _fill(self, replicates: range, outputs: dict[str, Column]) -> None:
+    def _fill(self, replicates: range, outputs: dict[Slot, Column]) -> None:
         for name, array in outputs.items():
             self.rows[name][self._rows_of(replicates)] = array
 
@@ -158,7 +163,7 @@ class Replicates:
         rows = self._rows_of(replicates)
         draws = self.draws
         inputs = self.shared | {
-            "draws": np.array(draws if len(draws) == 1 else draws[rows], order="C")
+            DRAWS: np.array(draws if len(draws) == 1 else draws[rows], order="C")
         }
         outputs = {name: array[rows] for name, array in self.rows.items()}
         return Job(self.program, self.seed, replicates, self.max_fish, inputs, outputs, recording)
@@ -199,7 +204,7 @@ class Ensemble(Replicates):
         *,
         replicates: int,
         measured: Sequence[int] = (),
-        features: Sequence[str] = (),
+        wanted: Wanted | None = None,
         **options: Any,
     ) -> None:
         censuses = scenario.years + 1
@@ -207,20 +212,21 @@ class Ensemble(Replicates):
         memory = MemoryLedger()
         rows = replicates * censuses * cells
         memory.reserve("census", 150 * rows, what=f"a census of {rows:,} rows", fix=_FEWER_ROWS)
-        program = make_program(scenario, "census", *["lengths"] * bool(measured), *features)
+        wanted = replace(wanted or Wanted(), census=True, lengths=bool(measured))
+        program = make_program(scenario, wanted)
         super().__init__(scenario, program, range(replicates), memory=memory, **options)
         self.measured, self.tallies = (
             measured,
-            self.add_output("census", (censuses, cells), TALLY, 150),
+            self.add_output(CENSUS, (censuses, cells), 150),
         )
         sampled = min(replicates, _MOST_MEASURED), len(measured), cells, SIZE_CLASSES
-        self.rows["size_classes"] = self.size_classes = np.zeros(sampled, np.int32)
-        self.shared["measured"] = places(measured, censuses)
+        self.rows[classes.SIZE_CLASSES] = self.size_classes = np.zeros(sampled, np.int32)
+        self.shared[classes.MEASURED] = places(measured, censuses)
         edges = np.linspace(scenario.length.min, scenario.length.max, SIZE_CLASSES + 1)
-        self.shared["class_ends"] = class_ends(edges)
-        if "diversity" in features:
-            self.add_output("diversity", (censuses, len(scenario.nodes) + 1), DIVERSITY, 120)
-            self.shared["genotyped"] = places((), censuses)
+        self.shared[classes.CLASS_ENDS] = classes.class_ends(edges)
+        if wanted.diversity:
+            self.add_output(DIVERSITY, (censuses, len(scenario.nodes) + 1), 120)
+            self.shared[GENOTYPED] = places((), censuses)
 
     @property
     def counts(self) -> Column:

@@ -6,9 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ibmcarp import options
-from ibmcarp.engine.layout import QUERY, ROLE, SLOTS, STOCKED, Column
+from ibmcarp.engine.core.fish import GROUPS_PER_NODE, STOCKED
+from ibmcarp.engine.core.records import Column
+from ibmcarp.engine.core.slots import Slot
+from ibmcarp.engine.core.steps import single_within
+from ibmcarp.engine.observers.counting import QUERY, ROLES
 from ibmcarp.errors import InputError
-from ibmcarp.planning.planner import single_within
 from ipmref import Model, NoExpectation
 from ipmref.internal import System, batches, censuses, processes
 from ipmref.resolved import is_wild, resolve
@@ -80,18 +83,18 @@ class Counted:
     def in_nodes(self, scenario: Model) -> Column:
         return np.isin(scenario.nodes, self.nodes or scenario.nodes)
 
-    def query(self, scenario: Model, ceiling: int | None) -> dict[str, Column]:
-        """Return the engine's arrays. Feeders are the fish that are, or can bear, counted ones."""
+    def query(self, scenario: Model, ceiling: int | None) -> dict[Slot, Column]:
+        """Return the engine's arrays. Sustaining fish are the fish that are, or can bear, counted ones."""
         can_be_born = self.of != "released" and set(self.groups) & set(_BORN)
-        feeders = {*self.groups, *(MOTHERS if can_be_born else ())}
+        sustaining = {*self.groups, *(MOTHERS if can_be_born else ())}
         resolved = resolve(scenario)
         releases = [r for r in resolved.in_effect("release") if resolved.adds_fish(r)]
         if self.of == "released":
-            feeders = {s.group for s in (*scenario.initial, *releases) if not is_wild(s)}
-        roles = np.zeros((len(scenario.nodes), SLOTS), ROLE)
+            sustaining = {s.group for s in (*scenario.initial, *releases) if not is_wild(s)}
+        roles = np.zeros((len(scenario.nodes), GROUPS_PER_NODE), ROLES.element)
         roles["counted"] = self.in_nodes(scenario)[:, None] & np.isin(GROUPS, self.groups)
-        roles["feeder"] = np.isin(GROUPS, list(feeders))
-        last_fed = max((r.last_year for r in releases if r.group in feeders), default=-1)
+        roles["sustaining"] = np.isin(GROUPS, list(sustaining))
+        last_release = max((r.last_year for r in releases if r.group in sustaining), default=-1)
         above = -1.0
         if self.above is not None:  # Round it as lengths are, so that an equal one is not longer.
             above = float(np.float32(self.above))
@@ -99,8 +102,10 @@ class Counted:
                 above = max(above, single_within(scenario.length.min, scenario.length.max))
         origin = STOCKED * self.by_origin, STOCKED * (self.of == "released")
         safe_from = last_turn(scenario)
-        query = np.array([(*origin, ceiling or 2**62, safe_from, last_fed, above)], QUERY)
-        return {"query": query, "roles": roles.ravel()}
+        query = np.array(
+            [(*origin, ceiling or 2**62, safe_from, last_release, above)], QUERY.element
+        )
+        return {QUERY: query, ROLES: roles.ravel()}
 
     def on_mesh(self, system: System) -> Array:
         """Return the share of each point's fish that count, whatever their origin."""

@@ -14,7 +14,10 @@ import pandas as pd
 
 from ibmcarp import defaults, options
 from ibmcarp.checking.trajectory import reference
-from ibmcarp.engine.layout import Column
+from ibmcarp.engine.core.records import Column
+from ibmcarp.engine.core.steps import Wanted
+from ibmcarp.engine.observers.counting import COUNTED
+from ibmcarp.engine.program import make_program
 from ibmcarp.ensemble.cluster import connected
 from ibmcarp.ensemble.environment import draw_environments
 from ibmcarp.ensemble.executor import Executor
@@ -22,7 +25,6 @@ from ibmcarp.ensemble.memory import MemoryLedger
 from ibmcarp.ensemble.progress import Display
 from ibmcarp.ensemble.replicates import Replicates
 from ibmcarp.errors import InputError, RunStopped, WrongType, warn_of
-from ibmcarp.planning.planner import make_program
 from ibmcarp.questions.counting import Counted
 from ibmcarp.results import Destination, Publisher, Result
 from ibmcarp.scenario import Scenario, require_scenario
@@ -214,7 +216,7 @@ class Experiment:
             what=f"{replicates.stop:,} replicates",
             fix="Ask for fewer.",
         )
-        program = make_program(scenario, "count", *["traits"] * counted.by_origin)
+        program = make_program(scenario, Wanted(count=True, origins=counted.by_origin))
         executor = (
             self.executor if bar else replace(self.executor, display=self.display.without_bars())
         )
@@ -230,7 +232,7 @@ class Experiment:
                 scenario, program, batch, seed=self.seed, max_fish=self.max_fish, draws=own
             )
             run.shared |= counted.query(scenario, ceiling)
-            run.rows["counted"] = counts = np.zeros((len(batch), censuses, nodes), np.int64)
+            run.rows[COUNTED] = counts = np.zeros((len(batch), censuses, nodes), np.int64)
             run.run(executor)
             totals.append(counts.sum(axis=2, dtype=np.float64))
             occupied += (counts > 0).sum(axis=0)

@@ -15,14 +15,20 @@ import pandas as pd
 from ibmcarp import options
 from ibmcarp.argument_types import typed
 from ibmcarp.engine.chunk import Chunk
-from ibmcarp.engine.layout import SLOTS, Column
+from ibmcarp.engine.core.fish import GROUPS_PER_NODE
+from ibmcarp.engine.core.records import Column
+from ibmcarp.engine.core.slots import Slot
+from ibmcarp.engine.core.steps import Wanted
+from ibmcarp.engine.observers import pool
+from ibmcarp.engine.observers.counting import COUNTED, QUERY, ROLES
+from ibmcarp.engine.processes.weather import DRAWS
+from ibmcarp.engine.program import make_program
 from ibmcarp.ensemble.environment import Climate
 from ibmcarp.ensemble.jobs import FISH_PER_CALL
 from ibmcarp.ensemble.progress import Update
 from ibmcarp.ensemble.replicates import Replicates
 from ibmcarp.ensemble.workers import run_all
 from ibmcarp.errors import InputError
-from ibmcarp.planning.planner import make_program
 from ibmcarp.questions.experiment import Common, Experiment
 from ibmcarp.questions.intervals import Estimate, t95
 from ibmcarp.questions.measures import checked_threshold, lost_words
@@ -163,7 +169,7 @@ class _Splitting:
         self.size = replicates
         scenario = self.scenario = experiment.scenario
         program = make_program(
-            scenario, "count", "pool", *["traits"] * experiment.counted.by_origin
+            scenario, Wanted(count=True, pool=True, origins=experiment.counted.by_origin)
         )
         self.climate = Climate(scenario)
         self.mean = mean_draws(scenario)
@@ -177,20 +183,22 @@ class _Splitting:
         )
         self.runner.shared |= experiment.counted.query(scenario, None)
         # A population whose count can no longer change is dropped here, so the engine saves it too.
-        self.last_fed = int(self.runner.shared["query"]["last_fed"][0])
-        self.runner.shared["query"]["last_fed"] = scenario.years
+        self.last_release = int(self.runner.shared[QUERY]["last_release"][0])
+        self.runner.shared[QUERY]["last_release"] = scenario.years
         self.columns = [GROUPS.index(group) for group in resolve(scenario).groups]
         self.worth = self._guide()
 
     def _guide(self) -> list[Array]:
-        """Rank by each fish's chance of leaving counted fish at the end, or else by the feeders."""
+        """Rank by each fish's chance of leaving counted fish at the end, or else by the sustaining."""
         try:
             system = System(
                 self.scenario.with_values({"mesh": {"points": _GUIDE_POINTS, "rule": "cell"}})
             )
         except NoExpectation:
-            feeders = self.runner.shared["roles"]["feeder"].reshape(-1, SLOTS, 1)[:, self.columns]
-            return [_PLAIN_WORTH * feeders] * (self.scenario.years + 1)
+            sustaining = self.runner.shared[ROLES]["sustaining"].reshape(-1, GROUPS_PER_NODE, 1)[
+                :, self.columns
+            ]
+            return [_PLAIN_WORTH * sustaining] * (self.scenario.years + 1)
         chances = persistence(system, self.mean, self.experiment.counted.on_mesh(system))
         by_length = (c.reshape(*system.shape[:2], -1, _GUIDE_POINTS).mean(axis=2) for c in chances)
         return [-np.log1p(-chance.clip(0, 0.999)) for chance in by_length]
@@ -226,8 +234,8 @@ class _Splitting:
             counts = self._year(
                 chunk, ids, year, parents, draws, partial(report, year / scenario.years)
             )
-            by_run = np.diff(chunk.output.saved_ends)
-            cost = by_run.sum(axis=1) + _YEAR_COST
+            by_shoal = np.diff(chunk.memory[pool.SAVED_ENDS])
+            cost = by_shoal.sum(axis=1) + _YEAR_COST
             work = work + cost.sum()
             plain_work = plain_work + weights @ cost
             low = counts <= self.threshold
@@ -235,7 +243,9 @@ class _Splitting:
                 hits = weights[low == self.loss]
                 found = found + hits.sum()
                 squares = squares + hits @ hits
-            barren = (by_run @ self.runner.shared["roles"]["feeder"] == 0) & (year >= self.last_fed)
+            barren = (by_shoal @ self.runner.shared[ROLES]["sustaining"] == 0) & (
+                year >= self.last_release
+            )
             going = np.flatnonzero(~low if self.loss else ~barren)
             if not len(going):
                 break
@@ -257,31 +267,30 @@ class _Splitting:
     ) -> Column:
         """Take each parent population through one year, save them all, and return their counts."""
         scenario = self.scenario
-        before = chunk.output
-        chunk.restart(
-            ids,
-            range(year, year + 1),
-            draws=np.ascontiguousarray(draws),
-            ancestors=parents,
-            counted=np.zeros((self.size, 1, len(scenario.nodes)), np.int64),
-            restored_ends=before.saved_ends,
-            restored_length=before.saved_length,
-            restored_traits=before.saved_traits,
-            saved_ends=np.zeros((self.size, len(chunk.fish.runs) + 1), np.int64),
-            saved_length=np.empty_like(before.saved_length),
-            saved_traits=np.empty_like(before.saved_traits),
-        )
+        before = chunk.memory
+        given: dict[Slot, Column] = {
+            DRAWS: np.ascontiguousarray(draws),
+            COUNTED: np.zeros((self.size, 1, len(scenario.nodes)), np.int64),
+            pool.ANCESTORS: parents.astype(np.int64),
+            pool.RESTORED_ENDS: before[pool.SAVED_ENDS],
+            pool.RESTORED_LENGTH: before[pool.SAVED_LENGTH],
+            pool.RESTORED_TRAITS: before[pool.SAVED_TRAITS],
+            pool.SAVED_ENDS: np.zeros((self.size, len(chunk.shoals) + 1), np.int64),
+            pool.SAVED_LENGTH: np.empty_like(before[pool.SAVED_LENGTH]),
+            pool.SAVED_TRAITS: np.empty_like(before[pool.SAVED_TRAITS]),
+        }
+        chunk.restart(ids, range(year, year + 1), given)
         while not chunk.done:
             chunk.advance(FISH_PER_CALL)
             check()
-        return chunk.output.counted.sum(axis=(1, 2))
+        return chunk.memory[COUNTED].sum(axis=(1, 2))
 
     def _nearness(self, chunk: Chunk, census: int, counts: Column) -> Array:
-        ends = chunk.output.saved_ends
+        ends = chunk.memory[pool.SAVED_ENDS]
         length = self.scenario.length
-        worth = np.zeros((len(self.scenario.nodes), SLOTS, _GUIDE_POINTS))
+        worth = np.zeros((len(self.scenario.nodes), GROUPS_PER_NODE, _GUIDE_POINTS))
         worth[:, self.columns] = self.worth[census]
-        z = chunk.output.saved_length[: ends[-1, -1]]
+        z = chunk.memory[pool.SAVED_LENGTH][: ends[-1, -1]]
         point = ((z - length.min) * (_GUIDE_POINTS / (length.max - length.min))).astype(np.int32)
         first = np.tile(np.arange(0, worth.size, _GUIDE_POINTS, dtype=np.int32), self.size).repeat(
             np.diff(ends).ravel()

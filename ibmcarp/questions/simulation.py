@@ -99,14 +99,13 @@ def simulate(
 
     display = Display(progress)
     measured = sorted({scenario.years * k // 3 for k in range(4)})
-    features = details.features(scenario)
     ensemble = Ensemble(
         scenario,
         replicates=replicates,
         seed=seed,
         max_fish=max_fish,
         measured=measured,
-        features=features,
+        wanted=details.wanted(scenario),
     )
     extras = details.observers(ensemble)
     with (

@@ -9,17 +9,9 @@ import pandas as pd
 import pyarrow as pa
 
 from ibmcarp.engine.chunk import Logs
-from ibmcarp.engine.layout import (
-    FATE,
-    INFECTED,
-    MATURE,
-    NONE,
-    ORIGIN,
-    SEEN,
-    SIGHTING,
-    SLOTS,
-    Column,
-)
+from ibmcarp.engine.core.fish import GROUPS_PER_NODE, INFECTED, MATURE, Fate, Origin
+from ibmcarp.engine.core.records import NONE, Column
+from ibmcarp.engine.observers.histories import SIGHTINGS, Seen
 from ibmcarp.scenario import Scenario
 from ibmcarp.store.tables import grid
 from ipmref.resolved import resolve, selects
@@ -59,20 +51,20 @@ class Rows:
 
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = scenario
-        self._caught = [np.zeros(0, SIGHTING)]
+        self._caught = [np.zeros(0, SIGHTINGS.element)]
 
     def histories(self, logs: Logs) -> pa.Table:
-        return self._sightings(logs, SEEN.census)
+        return self._sightings(logs, Seen.census)
 
     def season_histories(self, logs: Logs) -> pa.Table:
-        return self._sightings(logs, SEEN.season)
+        return self._sightings(logs, Seen.season)
 
     def captures(self, logs: Logs) -> pa.Table:
-        return self._sightings(logs, SEEN.capture)
+        return self._sightings(logs, Seen.capture)
 
     def capture_histories(self, logs: Logs) -> pa.Table:
         """A replicate's rows wait until the next has begun, or the logs are empty."""
-        self._caught.append(new := _of_kind(logs.sightings, SEEN.capture).copy())
+        self._caught.append(new := _of_kind(logs.sightings, Seen.capture).copy())
         rows = new[:0]
         ended = not any(map(len, logs))
         if ended or (len(new) and new["replicate"][-1] != self._first_waiting):
@@ -91,7 +83,7 @@ class Rows:
         marks[fish.ravel(), self._occasion[rows["year"], rows["season"]] - 1] = b"1"
         text = pa.array(marks.view(f"S{marks.shape[1]}").ravel(), pa.binary()).cast(pa.string())
         ids = {name: rows[name][first] for name in ("replicate", "fish_id")}
-        return _table(ids | _kind(rows["run"][first] % SLOTS) | {"ch": text})
+        return _table(ids | _kind(rows["shoal"][first] % GROUPS_PER_NODE) | {"ch": text})
 
     def pedigree(self, logs: Logs) -> pa.Table:
         rows = logs.exits
@@ -100,14 +92,14 @@ class Rows:
             {
                 "replicate": rows["replicate"],
                 "fish_id": rows["fish_id"],
-                **_kind(rows["run"] % SLOTS),
-                "origin": _names(rows["origin"], ORIGIN._fields),
+                **_kind(rows["shoal"] % GROUPS_PER_NODE),
+                "origin": _names(rows["origin"], list(Origin.__members__)),
                 "natal_node": _names(rows["natal_node"], self._scenario.nodes),
                 "first_year": _nullable(rows["first_year"], unseen),
                 "mother_id": _nullable(rows["mother_id"], rows["mother_id"] == NONE),
                 "father_id": _nullable(rows["father_id"], rows["father_id"] == NONE),
                 "last_year": _nullable(rows["last_year"], unseen),
-                "fate": _names(rows["fate"], FATE._fields),
+                "fate": _names(rows["fate"], list(Fate.__members__)),
             }
         )
 
@@ -120,7 +112,7 @@ class Rows:
         columns = {name: rows[name] for name in ("replicate", "fish_id")}
         columns |= {
             "year": rows["last_year"],
-            "fate": _names(rows["fate"], FATE._fields),
+            "fate": _names(rows["fate"], list(Fate.__members__)),
         } | self._place(rows)
         columns |= {
             "hybrid_index": logs.genes.view(np.float32)[:, genetics.layout.hybrid],
@@ -151,14 +143,14 @@ class Rows:
         return resolve(self._scenario).matures
 
     def _place(self, rows: Column) -> dict[str, Any]:
-        run = np.ascontiguousarray(rows["run"])
-        node = run // SLOTS
-        return {"node": _names(node, self._scenario.nodes)} | _kind(run - node * SLOTS)
+        shoal = np.ascontiguousarray(rows["shoal"])
+        node = shoal // GROUPS_PER_NODE
+        return {"node": _names(node, self._scenario.nodes)} | _kind(shoal - node * GROUPS_PER_NODE)
 
     def _sightings(self, logs: Logs, seen: int) -> pa.Table:
         rows = _of_kind(logs.sightings, seen)
         columns = {name: rows[name] for name in ("replicate", "fish_id", "year")}
-        if seen != SEEN.census:
+        if seen != Seen.census:
             columns["season"] = _names(
                 rows["season"], [season.name for season in self._scenario.season]
             )

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ibmcarp.engine.layout import Column
+from ibmcarp.engine.core.records import Column
 from ibmcarp.formats.text import whole_file
 from ibmcarp.store.files import part_name
 from ipmref.scenario import plain

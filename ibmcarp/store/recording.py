@@ -14,7 +14,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from ibmcarp.engine.chunk import Logs
-from ibmcarp.engine.layout import SIGHTING, TAG, Column
+from ibmcarp.engine.core.records import Column
+from ibmcarp.engine.observers.histories import EXITS, SIGHTINGS
 from ibmcarp.formats.text import whole_file
 from ibmcarp.scenario import Scenario
 from ibmcarp.store.files import part_name
@@ -58,7 +59,11 @@ class Recording:
         """
         rows = Rows(self.scenario)
         words = self.scenario.genetics.layout.words if self.scenario.genetics else 0
-        empty = Logs(np.zeros(0, SIGHTING), np.zeros(0, TAG), np.zeros((0, words), np.uint64))
+        empty = Logs(
+            np.zeros(0, SIGHTINGS.element),
+            np.zeros(0, EXITS.element),
+            np.zeros((0, words), np.uint64),
+        )
         with ExitStack() as stack:
             writers = {}
             for name in (

@@ -11,8 +11,7 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from ibmcarp.engine import draws, maths, streams
-from ibmcarp.engine.layout import STREAM
+from ibmcarp.engine.core import draws, maths, streams
 from tests.helpers import FALSE_ALARM, counts_fit, sample_fits, z_limit
 
 KEY = np.uint64(20170101)
@@ -188,7 +187,14 @@ def uncorrelated(rows):
     return np.abs(z).max() < z_limit(2 * len(z)) and spread > FALSE_ALARM / 2
 
 
-AXES = {"seed": 20, "replicate": 20, "year": 20, "season": 4, "process": len(STREAM), "run": 12}
+AXES = {
+    "seed": 20,
+    "replicate": 20,
+    "year": 20,
+    "season": 4,
+    "process": len(streams.STREAM_NUMBERS),
+    "run": 12,
+}
 
 
 @pytest.mark.parametrize("axes", list(combinations(AXES, 2)), ids="-".join)

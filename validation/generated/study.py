@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 
 import ibmcarp
+from ibmcarp.engine.observers.census import CENSUS
 from ibmcarp.ensemble.executor import Executor
 from ibmcarp.ensemble.progress import Display
 from ibmcarp.ensemble.replicates import Ensemble
@@ -42,7 +43,7 @@ def _errors_in_kernels() -> Iterator[list[str]]:
 def _bounds_are_checked(_: int) -> bool:
     """Give the census too few columns, though memory enough."""
     run = Ensemble(generate(0), replicates=1, seed=0)
-    run.rows["census"] = run.tallies.ravel()[:1].reshape(1, 1, 1)
+    run.rows[CENSUS] = run.tallies.ravel()[:1].reshape(1, 1, 1)
     with _errors_in_kernels() as errors:
         run.run(Executor(1, Display(False)))
     return any("IndexError" in error for error in errors)

@@ -1,0 +1,140 @@
+"""Calling compiled functions by their addresses, and working arrays on the stack.
+
+Numba optimises a callee again inside each of its callers. A function that is called by its address
+is compiled once, which keeps the first run short.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import cache
+from typing import Any, get_args, get_origin, get_type_hints
+
+import numpy as np
+from llvmlite import ir
+from numba import from_dtype, types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from ibmcarp.engine.core.jit import Compiled, c_function
+from ibmcarp.engine.core.lowering import (
+    WORD,
+    RecordType,
+    RowsType,
+    array_at,
+    locate,
+    memory_of,
+    view,
+)
+from ibmcarp.engine.core.records import Doubles, Integers, Record, Singles
+from ibmcarp.engine.core.slots import PLAN_RECORDS
+
+BLOCK = 1024  # the most fish in a tile, so that its working arrays stay in the first cache
+_CACHE_LINE = 64
+
+
+def signature_of(function: Callable[..., object]) -> Any:
+    """Return the types of a function's arguments and result, from its annotations."""
+    kinds = {name: _numba_type(hint) for name, hint in get_type_hints(function).items()}
+    result = kinds.pop("return")
+    return result(*kinds.values())
+
+
+def _numba_type(hint: Any) -> Any:
+    if hint is type(None):
+        return types.void
+    if hint == Singles:
+        return types.float32[::1]
+    if get_origin(hint) is Sequence:
+        return RowsType(get_args(hint)[0])
+    if issubclass(hint, Record):
+        return RecordType(hint)
+    assert issubclass(hint, int)
+    return types.int64
+
+
+@cache
+def compiled(function: Callable[..., object]) -> Compiled:
+    return c_function(function, signature_of(function))
+
+
+def _call(builder: Any, address: Any, arguments: Sequence[Any]) -> None:
+    kind = ir.FunctionType(ir.VoidType(), [argument.type for argument in arguments])
+    builder.call(builder.inttoptr(address, kind.as_pointer()), arguments)
+
+
+def caller_of(function: Callable[..., None]) -> Callable[..., None]:
+    """Return a function for compiled code, of this one's address and then its three arguments."""
+
+    def generate(context: Any, builder: Any, called: Any, arguments: Any) -> Any:
+        _call(builder, arguments[0], arguments[1:])
+        return context.get_dummy_value()
+
+    def typer(typing_context: Any, address: Any, first: Any, second: Any, third: Any) -> Any:
+        return types.none(types.int64, *signature_of(function).args), generate
+
+    return intrinsic(typer)
+
+
+def _call_step(typing_context: Any, address: Any, subject: Any, rules: Any, count: Any) -> Any:
+    def generate(context: Any, builder: Any, called: Any, arguments: Any) -> Any:
+        address, subject, place, count = arguments
+        memory = memory_of(builder, subject)
+        with builder.if_else(builder.icmp_signed("<", place, WORD(0))) as (no_rules, has_rules):
+            with no_rules:
+                _call(builder, address, [subject])
+            with has_rules:
+                first = builder.gep(locate(builder, memory, PLAN_RECORDS)[0], [place])
+                _call(builder, address, [subject, view(builder, memory, first, count)])
+        return context.get_dummy_value()
+
+    return types.none(types.int64, subject, types.int64, types.int64), generate
+
+
+def _memory_at(typing_context: Any, address: Any) -> Any:
+    def generate(context: Any, builder: Any, called: Any, arguments: Any) -> Any:
+        memory = builder.inttoptr(arguments[0], cgutils.voidptr_t)
+        return view(builder, memory, memory, WORD(0))
+
+    return RecordType(Record)(types.int64), generate
+
+
+def _on_the_stack(element: type[np.generic]) -> Any:
+    kind = types.Array(from_dtype(element), 1, "C")
+
+    def generate(context: Any, builder: Any, called: Any, arguments: Any) -> Any:
+        if context.enable_boundscheck:
+            cgutils.do_boundscheck(context, builder, arguments[0], WORD(BLOCK + 1))
+        with builder.goto_entry_block():
+            room = builder.alloca(context.get_data_type(kind.dtype), BLOCK)
+        room.align = _CACHE_LINE
+        return array_at(context, builder, kind, room, arguments)
+
+    def typer(typing_context: Any, length: Any) -> Any:
+        return kind(types.int64), generate
+
+    return intrinsic(typer)
+
+
+def _halves(typing_context: Any, words: Any) -> Any:
+    kind = types.int32[::1]
+
+    def generate(context: Any, builder: Any, called: Any, arguments: Any) -> Any:
+        array = context.make_array(words)(context, builder, arguments[0])
+        return array_at(context, builder, kind, array.data, [builder.mul(array.nitems, WORD(2))])
+
+    return kind(words), generate
+
+
+# Call the step at an address on a subject, with `count` records of rules from a place in the plan.
+# A place below 0 is for a step that takes no rules.
+call_step: Callable[[int, Record, int, int], None] = intrinsic(_call_step)
+
+# Return a record of no fields, through which the slots of the Memory at an address can be reached.
+memory_at: Callable[[int], Record] = intrinsic(_memory_at)
+
+# Like np.empty, for up to BLOCK values. An array lasts until the function that made it returns.
+new_singles: Callable[[int], Singles] = _on_the_stack(np.float32)
+new_doubles: Callable[[int], Doubles] = _on_the_stack(np.float64)
+new_integers: Callable[[int], Integers] = _on_the_stack(np.int64)
+
+# Return 64-bit words as twice as many of 32 bits.
+halves: Callable[[Integers], np.typing.NDArray[np.int32]] = intrinsic(_halves)

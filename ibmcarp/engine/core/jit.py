@@ -1,0 +1,107 @@
+"""How the kernels are compiled and cached.
+
+Each step of the year is compiled on its own, the first time that a scenario uses it. Kernels
+allocate nothing and count no references, so they cannot return a new array: they fill one.
+"""
+
+import hashlib
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from types import FunctionType
+from typing import Any, Protocol, TypeVar, cast
+
+import numba
+from numba.core.compiler import CompilerBase, DefaultPassBuilder
+from numba.core.compiler_machinery import register_pass
+from numba.core.typed_passes import NopythonTypeInference
+
+F = TypeVar("F", bound=Callable[..., object])
+
+OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "fastmath": {"contract"}}
+_NO_WRAPPERS = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+
+
+class Compiled(Protocol):
+    address: int
+    ctypes: Callable[..., int]  # calls it from Python, without the GIL
+
+
+def _callee(function: F, **options: object) -> F:
+    dispatcher = numba.njit(**OPTIONS | _NO_WRAPPERS | options)(function)
+    template_for = dispatcher.get_call_template
+
+    # Numba would otherwise compile the function again for each constant that it is called with.
+    def whatever_the_constants(
+        arguments: tuple[object, ...], keywords: dict[str, object]
+    ) -> object:
+        keywords = {name: numba.types.unliteral(kind) for name, kind in keywords.items()}
+        return template_for(tuple(map(numba.types.unliteral, arguments)), keywords)
+
+    dispatcher.get_call_template = whatever_the_constants
+    return cast(F, dispatcher)
+
+
+def kernel(function: F) -> F:
+    """Make a function callable from compiled code, and from there alone."""
+    return _callee(function, forceinline=False)
+
+
+def inlined(function: F) -> F:
+    """The same, for the small functions that must vanish into a vectorised loop."""
+    return _callee(function, forceinline=True)
+
+
+def reduction(function: F) -> F:
+    """The same, for a sum whose terms may be added in vector order."""
+    return _callee(function, forceinline=False, fastmath={"contract", "reassoc"})
+
+
+def getter(function: F) -> F:
+    """The same, for a record's property. This alone can return an array: a view of a slot's."""
+    return _callee(function, forceinline=True, pipeline_class=_MayReturnViews)
+
+
+@register_pass(mutates_CFG=True, analysis_only=False)
+class _InferTypes(NopythonTypeInference):  # type: ignore[misc]
+    """Numba lets a function return an array only if references are counted, so say that they are."""
+
+    _name = "ibmcarp_type_inference"
+
+    def run_pass(self, state: Any) -> bool:
+        context = state.targetctx
+        state.targetctx = context.subtarget(enable_nrt=True)
+        try:
+            return super().run_pass(state)
+        finally:
+            state.targetctx = context
+
+
+class _MayReturnViews(CompilerBase):  # type: ignore[misc]
+    def define_pipelines(self) -> list[Any]:
+        pipeline = DefaultPassBuilder.define_nopython_pipeline(self.state)
+        for position, (stage, description) in enumerate(pipeline.passes):
+            if stage is NopythonTypeInference:
+                pipeline.passes[position] = (_InferTypes, description)
+        return [pipeline]
+
+
+@cache
+def _source_digest() -> str:
+    digest = hashlib.sha256()
+    if numba.config.BOUNDSCHECK:
+        digest.update(b"checked")  # Numba's cache does not tell code with bounds checks apart.
+    for path in sorted(Path(__file__).parent.parent.rglob("*.py")):
+        digest.update(path.read_bytes())
+    return digest.hexdigest()[:12]
+
+
+def c_function(function: Callable[..., object], signature: object) -> Compiled:
+    """Compile a function, or load it from disk. With no writable folder, just compile it."""
+    # Numba's cache misses edits to a callee's file, but it files each function by its name.
+    renamed = FunctionType(function.__code__, function.__globals__)
+    renamed.__qualname__ = f"{function.__name__}_{_source_digest()}"
+    try:
+        return numba.cfunc(signature, cache=True, **OPTIONS)(renamed)
+    except (RuntimeError, OSError):
+        return numba.cfunc(signature, **OPTIONS)(renamed)

@@ -1,0 +1,147 @@
+"""Laying the rules out as bytes, for compiled code to read."""
+
+import struct
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ibmcarp.engine.core.records import (
+    Axes,
+    Bytes,
+    Column,
+    Kind,
+    Record,
+    dtype_of,
+    fields_of,
+    offset_of,
+    remembered,
+)
+from ipmref.scenario import Effect
+
+_WORD = 8  # bytes. Everything starts at a multiple of this.
+
+
+class Varied(float):
+    """A number as written, with the effects on it. It equals only the same under the same effects.
+
+    Planners hand these on untouched, since arithmetic would lose the effects.
+    """
+
+    effects: tuple[Effect, ...] = ()
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Varied):
+            return False
+        return float(self) == float(other) and self.effects == other.effects
+
+    def __hash__(self) -> int:
+        return hash((float(self), self.effects))
+
+
+def noted(value: float, effect: Effect) -> Varied:
+    """The weather of a plan: it leaves a number as it is, and notes the effect."""
+    varied = Varied(value)
+    if isinstance(value, Varied):
+        varied.effects = value.effects
+    varied.effects += (effect,)
+    return varied
+
+
+class VariedAt(NamedTuple):
+    place: int  # in bytes
+    value: Varied
+
+
+class Block:
+    """Bytes that are added to. A value that is added twice is stored once."""
+
+    def __init__(self) -> None:
+        self._bytes = bytearray()
+        self._places: dict[int, int] = {}
+        self._added: list[object] = []  # Keeping them alive keeps their ids apart.
+
+    def _reserve(self, value: object, size: int) -> int:
+        place = len(self._bytes)
+        self._bytes += bytes(size + -size % _WORD)
+        self._places[id(value)] = place
+        self._added.append(value)
+        return place
+
+    def finished(self) -> Bytes:
+        return np.frombuffer(self._bytes, np.uint64).copy().view(np.uint8)
+
+
+class ArrayBlock(Block):
+    """The arrays that rules refer to. No weather moves them, so all epochs and chunks share them."""
+
+    def add(self, array: Column, wanted: Axes) -> int:
+        if id(array) not in self._places:
+            assert array.dtype == wanted.element
+            assert array.ndim == wanted.axes
+            place = self._reserve(array, array.nbytes)
+            self._bytes[place : place + array.nbytes] = array.tobytes()
+        return self._places[id(array)]
+
+
+class RecordBlock(Block):
+    """The records of one epoch. `varied` lists the numbers in them that the weather moves."""
+
+    def __init__(self, arrays: ArrayBlock) -> None:
+        super().__init__()
+        self._arrays = arrays
+        self.varied: list[VariedAt] = []
+
+    def add(self, record: Record) -> int:
+        if id(record) not in self._places:
+            self._write(record, self._reserve(record, dtype_of(type(record)).itemsize))
+        return self._places[id(record)]
+
+    def add_rows(self, rows: Sequence[Record | None], kind: type[Record]) -> int:
+        """Store records end to end. A row of None is all zeros."""
+        if id(rows) not in self._places:
+            size = dtype_of(kind).itemsize
+            first = self._reserve(rows, size * len(rows))
+            for row, record in enumerate(rows):
+                if record is not None:
+                    assert type(record) is kind
+                    self._write(record, first + row * size)
+        return self._places[id(rows)]
+
+    def _add_numbers(self, numbers: Sequence[float]) -> int:
+        if id(numbers) not in self._places:
+            first = self._reserve(numbers, _WORD * len(numbers))
+            struct.pack_into(f"={len(numbers)}d", self._bytes, first, *numbers)
+            for position, number in enumerate(numbers):
+                if isinstance(number, Varied):
+                    self.varied.append(VariedAt(first + _WORD * position, number))
+        return self._places[id(numbers)]
+
+    def _write(self, record: Record, place: int) -> None:
+        stored = []
+        for name, field in fields_of(type(record)).items():
+            value = getattr(record, name)
+            if field.kind is Kind.number:
+                stored.append(value)
+                if isinstance(value, Varied):
+                    self.varied.append(VariedAt(place + offset_of(type(record), name), value))
+            elif field.kind is Kind.record:
+                assert type(value) is field.record
+                stored.append(self.add(value))
+            elif field.kind is Kind.records:
+                stored += [self.add_rows(value, field.record), len(value)]
+            elif field.kind is Kind.numbers:
+                stored += [self._add_numbers(value), len(value)]
+            else:
+                stored += [self._arrays.add(value, field.array), *value.shape]
+        _packer(type(record)).pack_into(self._bytes, place, *stored)
+
+
+@remembered
+def _packer(record: type[Record]) -> struct.Struct:
+    """Native alignment puts each field where NumPy's aligned records have it."""
+    codes = ""
+    for field in fields_of(record).values():
+        element = field.stored.base
+        codes += element.char * (field.stored.itemsize // element.itemsize)
+    return struct.Struct(f"@{codes}")

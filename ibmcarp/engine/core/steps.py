@@ -1,0 +1,190 @@
+"""What a process's `plan` is given, and what it returns.
+
+A *step* is a compiled function. Its first argument says how it is called:
+
+- `(tile: Tile, rules: R)` for each tile, with its shoal's rules. It can run on any thread, so it
+  must touch only its own tile.
+- `(node: Node, rules: R)` for each node, with that node's rules.
+- `(population: Population, rules: R)` once. It can take a `Sequence[R]`, such as every shoal's.
+
+A step that has no rules leaves that argument out.
+"""
+
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TypeVar, cast
+
+import numpy as np
+
+from ibmcarp.engine.core.curves import Curve, planned_curve
+from ibmcarp.engine.core.fish import GROUPS_PER_NODE, OLDEST, POPULATION
+from ibmcarp.engine.core.records import Record
+from ibmcarp.engine.core.slots import Slot
+from ipmref import scenario
+from ipmref.resolved import Cell, Epoch, Rates, selects
+
+R = TypeVar("R", bound=Record)
+T = TypeVar("T")
+
+FOR_EVER = 2**62  # a last year
+
+
+@dataclass(frozen=True)
+class Step:
+    function: Callable[..., None]
+    rules: Record | Sequence[Record] | None = None
+    uses: Sequence[Slot] = ()  # the slots that are made only on demand
+    sized: Mapping[Slot, tuple[int, ...]] = field(default_factory=dict)  # others, and their shapes
+    needs_repack: bool = False  # It marks fish, or asks for room.
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """What a run asks of the engine, besides simulating."""
+
+    census: bool = False
+    lengths: bool = False  # the size classes of the report
+    accounts: bool = False
+    diversity: bool = False
+    histories: bool = False  # and the pedigree
+    season_histories: bool = False
+    genotypes: bool = False
+    captures: bool = False
+    count: bool = False  # of the fish that a query names
+    origins: bool = False  # The query tells wild fish from stocked.
+    pool: bool = False  # Populations are saved after each year, and restored.
+
+    @property
+    def tags(self) -> bool:
+        return self.histories or self.captures
+
+
+class Years(Record):
+    first: int
+    last: int
+
+    @property
+    def under_way(self) -> bool:
+        return self.first <= POPULATION.only(self).year <= self.last
+
+
+class TimedRate(Record):
+    """A rate that holds in some years."""
+
+    rate: Curve
+    years: Years
+
+
+class LengthRange(Record):
+    """Its ends are the nearest that single precision can hold, from inside."""
+
+    shortest: float
+    longest: float
+    truncate: bool  # A fish that would grow out of the range is kept in. If not, it is lost.
+
+
+def single_within(bound: float, towards: float) -> float:
+    """Return the float32 nearest to a bound of the range, from inside it."""
+    single = np.float32(bound)
+    is_outside = (float(single) - bound) * (towards - bound) < 0
+    if is_outside:
+        return float(np.nextafter(single, np.float32(towards)))
+    return float(single)
+
+
+@dataclass(frozen=True, eq=False)
+class Setting:
+    """One season of one epoch, in a run that wants certain outputs."""
+
+    epoch: Epoch  # A number that the weather moves is a `Varied` here.
+    first_year: int  # of the epoch
+    season: scenario.Season
+    wanted: Wanted
+    genetics: scenario.Genetics | None  # None also if genes are neither felt nor observed
+    made: dict[Hashable, object]  # shared by all the settings of a run
+    is_opening: bool = False  # It is year -1.
+
+    @property
+    def tables(self) -> scenario.Tables:
+        return self.epoch.tables
+
+    def runs(self, process: str) -> bool:
+        """Say whether the season lists "survive", "spawn" or "grow"."""
+        return process in self.season.processes
+
+    def has_any(self, entries: Sequence[scenario.Timed]) -> bool:
+        """Say whether any of some controls acts in this season."""
+        return any(selects(entry.season, self.season.name) for entry in entries)
+
+    @cached_property
+    def _lives(self) -> dict[Cell, Rates]:
+        lives = {}
+        for node in self.tables.nodes:
+            for group in self.epoch.groups:
+                cell = Cell(node, group, self.season.name)
+                lives[cell] = self.epoch.life(*cell)
+        return lives
+
+    @property
+    def cells(self) -> list[Cell]:
+        """Each node and group that can have fish."""
+        return list(self._lives)
+
+    @cached_property
+    def lives(self) -> list[Rates]:
+        """Each different set of vital rates among them."""
+        return list({id(life): life for life in self._lives.values()}.values())
+
+    def life(self, cell: Cell) -> Rates:
+        return self._lives[cell]
+
+    def life_in(self, node: str) -> Rates:
+        """Return rates from which to read the keys that belong to a whole node."""
+        return self.epoch.life(node, "female", self.season.name)
+
+    def shoal_index(self, node: str, group: str) -> int:
+        return self.epoch.node_index[node] * GROUPS_PER_NODE + scenario.GROUPS.index(group)
+
+    def by_shoal(self, rules_of: Callable[["Setting", Cell], R]) -> list[R]:
+        """Return each shoal's rules. A group that never occurs has none, and is packed as zeros."""
+        rows: list[R | None] = [None] * (len(self.tables.nodes) * GROUPS_PER_NODE)
+        for cell in self._lives:
+            rows[self.shoal_index(cell.node, cell.group)] = rules_of(self, cell)
+        return cast(list[R], rows)
+
+    def by_node(self, rules_of: Callable[["Setting", str], R]) -> list[R]:
+        return [rules_of(self, node) for node in self.tables.nodes]
+
+    def once(self, key: Hashable, make: Callable[[], T]) -> T:
+        """Return the same value for the same key, so that it is stored once."""
+        if key not in self.made:
+            self.made[key] = make()
+        return cast(T, self.made[key])
+
+    def curve(self, curve: scenario.Curve | None) -> Curve:
+        """Return a rate's record. One that the scenario leaves out is 0."""
+        given = 0.0 if curve is None else curve
+        return self.once(("curve", given), lambda: planned_curve(given, self.tables.length.max))
+
+    def years(self, entry: scenario.Span) -> Years:
+        first = entry.first_year
+        last = FOR_EVER if entry.last_year is None else entry.last_year
+        return self.once(("years", first, last), lambda: Years(first=first, last=last))
+
+    def timed(self, entry: scenario.Span, rate: scenario.Curve) -> TimedRate:
+        return TimedRate(rate=self.curve(rate), years=self.years(entry))
+
+    @cached_property
+    def length_range(self) -> LengthRange:
+        length = self.tables.length
+        return LengthRange(
+            shortest=single_within(length.min, length.max),
+            longest=single_within(length.max, length.min),
+            truncate=length.eviction == "truncate",
+        )
+
+    @property
+    def plus_age(self) -> int:
+        plus_age = self.epoch.whole.plus_age
+        return OLDEST if plus_age is None else plus_age

@@ -1,0 +1,84 @@
+"""Named operations on a tile's values. Each is one loop without branches, which vectorises."""
+
+import numpy as np
+from numpy import float32 as f32
+from numpy import int32, uint8
+
+from ibmcarp.engine.core.calls import new_singles
+from ibmcarp.engine.core.draws import fill_uniform
+from ibmcarp.engine.core.fish import Fate, Tile, padded
+from ibmcarp.engine.core.jit import inlined, kernel, reduction
+from ibmcarp.engine.core.records import Column, Singles
+from ibmcarp.engine.core.streams import Key
+
+
+@inlined
+def fill(column: Column, value: float) -> None:
+    for i in range(len(column)):
+        column[i] = value
+
+
+@inlined
+def probability(value: f32) -> f32:
+    """Hold a value from 0 to 1. The weather can push one out of that range."""
+    return min(max(value, f32(0)), f32(1))
+
+
+@reduction
+def total(values: Singles, count: int) -> float:
+    """Return the sum of the first `count` values that are above 0, in double precision."""
+    result = 0.0
+    for i in range(padded(count)):
+        value = max(values[i], f32(0))
+        result += np.float64(value if int32(i) < int32(count) else f32(0))
+    return result
+
+
+@inlined
+def keep_each(tile: Tile, chance: Singles, stream: Key, otherwise: Fate) -> None:
+    """Let each living fish stay with its own chance, and mark the others."""
+    _mark(tile, chance, stream, otherwise, True)
+
+
+@inlined
+def take_each(tile: Tile, chance: Singles, stream: Key, fate: Fate) -> None:
+    """Mark each living fish with its own chance."""
+    _mark(tile, chance, stream, fate, False)
+
+
+@kernel
+def _mark(tile: Tile, chance: Singles, stream: Key, fate: Fate, chance_spares: bool) -> None:
+    fates = tile.fate
+    u = new_singles(tile.lanes)
+    fill_uniform(stream, tile.offset, u)
+    count = int32(tile.count)
+    code = uint8(fate)
+    marked = int32(0)
+    for i in range(len(fates)):  # Flags are combined as numbers, so that there is no branch.
+        hit = (u[i] < chance[i]) != chance_spares
+        hit &= (int32(i) < count) & (fates[i] == Fate.alive)
+        fates[i] |= code * hit
+        marked = int32(marked + hit)
+    tile.marked += int(marked)
+
+
+@kernel
+def count_marked(tile: Tile) -> None:
+    """Count a tile's marks again, after fates were set one by one."""
+    fates = tile.fate
+    marked = 0
+    for i in range(len(fates)):
+        marked += fates[i] != Fate.alive
+    tile.marked = marked
+
+
+@inlined
+def first_reaching(cumulative: Column, value: float) -> int:
+    """Return the first place at which a running sum reaches a value above 0."""
+    low = 0
+    span = len(cumulative)
+    while span > 1:
+        half = span >> 1
+        low += half if cumulative[low + half - 1] < value else 0  # compiles to no branch
+        span -= half
+    return low

@@ -1,0 +1,1 @@
+"""Steps that count or record the fish, and change no fate."""

@@ -1,0 +1,1 @@
+"""What happens to the fish. Each module has a process's rules, its plan and its compiled steps."""

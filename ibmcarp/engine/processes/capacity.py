@@ -1,0 +1,117 @@
+"""Thinning a node of N fish to its capacity K, recruits included.
+
+ceiling   Above K, exactly K random fish stay. A K that is not whole is rounded at random.
+logistic  Above K, each fish lives with probability exp(r * (1 - N / K)).
+packing   Each size class keeps as many random fish as it has room for: see `pack`.
+"""
+
+import math
+from collections.abc import Sequence
+
+from ibmcarp.engine.core.calls import new_doubles, new_singles
+from ibmcarp.engine.core.culling import CULLING_SLOTS, classify, cull
+from ibmcarp.engine.core.fish import POPULATION, Fate, Node
+from ibmcarp.engine.core.jit import kernel
+from ibmcarp.engine.core.records import Code, Doubles, Record
+from ibmcarp.engine.core.steps import Setting, Step
+from ibmcarp.engine.core.streams import branch, stream_number, stream_of, uniform
+from ibmcarp.engine.core.vectors import fill, keep_each
+from ipmref import scenario
+
+THINNING = stream_number(11)
+
+
+class CapacityForm(Code):
+    none = 0
+    ceiling = 1
+    logistic = 2
+    packing = 3
+
+
+class Capacity(Record):
+    form: CapacityForm
+    k: float = 0.0
+    r: float = 0.0
+    c: float = 0.0
+    lengths: Sequence[float] = ()
+
+
+def thin(node: Node, capacity: Capacity) -> None:
+    form = capacity.form
+    k = capacity.k
+    living = 0
+    for tile in node.tiles:
+        living += tile.count - tile.marked
+    if form == CapacityForm.none or living == 0:
+        return
+    if form != CapacityForm.packing and living <= k:
+        return
+    stream = stream_of(POPULATION.only(node), THINNING, node.index)
+
+    if form == CapacityForm.logistic:
+        survival = math.exp(capacity.r * (1 - living / k)) if k > 0 else 0.0
+        for tile in node.tiles:
+            chance = new_singles(tile.lanes)
+            fill(chance, survival)
+            keep_each(tile, chance, branch(stream, tile.shoal), otherwise=Fate.crowded)
+        return
+
+    classes = max(len(capacity.lengths), 1)  # A ceiling has one.
+    counts = new_doubles(classes)
+    kept = new_doubles(classes)
+    classify(node, capacity.lengths, counts)
+    if form == CapacityForm.packing:
+        pack(counts, k, capacity.c, kept)
+    else:
+        kept[0] = int(k + uniform(branch(stream, 0), 0))
+    cull(node, counts, kept, stream)
+
+
+@kernel
+def pack(counts: Doubles, k: float, c: float, kept: Doubles) -> None:
+    """Equations 6 to 11 of Landguth et al. (2016), from the largest class i down.
+
+        R = ln(K / N) / (1 - N / K)
+        share_i = exp(c * (i + 1)) + spare
+        room_i = N_i * exp(exp(R * (1 - N_i / K)) * (1 - N_i / (K * share_i)))
+
+    The spare is the unused part of the share of the class above, over the number of smaller fish.
+    """
+    fill(kept, 0.0)
+    if k <= 0:
+        return
+    fish = 0.0
+    for size in range(len(counts)):
+        fish += counts[size]
+    r = 1.0 if fish == k else math.log(k / fish) / (1 - fish / k)
+
+    smaller_fish = fish
+    spare = 0.0
+    for size in range(len(counts) - 1, -1, -1):
+        count = counts[size]
+        share = math.exp(c * (size + 1)) + spare
+        growth = math.exp(min(r * (1 - count / k), 700))  # The limits keep it all finite.
+        room = count * math.exp(min(growth * (1 - count / (k * share)), 600))
+        kept[size] = min(count, float(int(min(room, 1e18))))
+        smaller_fish -= count
+        if smaller_fish > 0:
+            used = kept[size] / room if room > 0 else 0.0
+            spare = share * (1 - used) / smaller_fish
+
+
+def plan(setting: Setting) -> list[Step]:
+    if all(life.capacity == "none" for life in setting.lives):
+        return []
+    return [Step(thin, setting.by_node(planned_capacity), uses=CULLING_SLOTS, needs_repack=True)]
+
+
+def planned_capacity(setting: Setting, node: str) -> Capacity:
+    match setting.life_in(node).capacity:
+        case scenario.Ceiling(k=k):
+            return Capacity(form=CapacityForm.ceiling, k=k)
+        case scenario.LogisticMortality(k=k, r=r):
+            return Capacity(form=CapacityForm.logistic, k=k, r=r)
+        case scenario.Packing(k=k, c=c, lengths=lengths):
+            return Capacity(form=CapacityForm.packing, k=k, c=c, lengths=lengths)
+        case _:
+            return Capacity(form=CapacityForm.none)

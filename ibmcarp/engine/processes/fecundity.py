@@ -1,0 +1,68 @@
+"""A shoal's fecundity, which crowding, spawning and parentage all read. It has no step of its own."""
+
+from numpy import float32 as f32
+
+from ibmcarp.engine.core.curves import Curve, evaluate
+from ibmcarp.engine.core.fish import MATURE, Tile
+from ibmcarp.engine.core.jit import inlined, kernel
+from ibmcarp.engine.core.records import Record, Singles
+from ibmcarp.engine.core.steps import Setting
+from ipmref.resolved import Cell
+from ipmref.scenario import MOTHERS, PerWeight
+
+
+class Fecundity(Record):
+    """A spawner's mean number of eggs is e(z) = egg_factor * eggs(z)."""
+
+    lays_eggs: bool  # These are fertile females. If not, only `matures` has a meaning.
+    matures: bool  # Only the mature spawn.
+    must_survive: bool = False
+    spawning: Curve
+    eggs: Curve  # or the weight, where eggs are `per_weight`
+    eggs_per_weight: float = 1.0
+    per_weight_scale: float = 1.0
+    egg_survival: float = 0.0
+
+    @property
+    def egg_factor(self) -> float:
+        return self.eggs_per_weight * self.per_weight_scale
+
+
+@inlined
+def evaluate_fecundity(tile: Tile, fecundity: Fecundity, spawning: Singles, eggs: Singles) -> None:
+    """Write each female's chance of spawning, b(z), and her `eggs` curve."""
+    evaluate(fecundity.spawning, tile, out=spawning)
+    evaluate(fecundity.eggs, tile, out=eggs)
+    if fecundity.matures:
+        zero_if_immature(tile, spawning)
+
+
+@kernel
+def zero_if_immature(tile: Tile, values: Singles) -> None:
+    traits = tile.traits
+    for i in range(len(traits)):
+        values[i] = values[i] if traits[i] & MATURE else f32(0)
+
+
+def fecundity_of(setting: Setting, cell: Cell) -> Fecundity:
+    life = setting.life(cell)
+    if cell.group not in MOTHERS:
+        nothing = setting.curve(0.0)
+        return Fecundity(lays_eggs=False, matures=life.matures, spawning=nothing, eggs=nothing)
+    eggs = life.eggs
+    eggs_per_weight = 1.0
+    per_weight_scale = 1.0
+    if isinstance(eggs, PerWeight):
+        eggs_per_weight = eggs.rate
+        per_weight_scale = eggs.scale
+        eggs = life.weight
+    return Fecundity(
+        lays_eggs=True,
+        matures=life.matures,
+        must_survive=setting.life_in(cell.node).spawners_must_survive,
+        spawning=setting.curve(life.spawning),
+        eggs=setting.curve(eggs),
+        eggs_per_weight=eggs_per_weight,
+        per_weight_scale=per_weight_scale,
+        egg_survival=0.0 if life.egg_survival is None else life.egg_survival,
+    )

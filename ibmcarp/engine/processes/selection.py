@@ -1,0 +1,52 @@
+"""Selection: rates that depend on a fish's genotype at one or two loci.
+
+It has no step of its own. Survival, maturation, growth and straying each ask here for their part.
+"""
+
+from ibmcarp.engine.core.curves import Curve, Form
+from ibmcarp.engine.core.steps import Setting
+from ipmref.resolved import selects
+from ipmref.scenario import Selection
+
+GENOTYPES = 3  # at a locus: AA, Aa and aa
+
+
+def selections(setting: Setting, node: str, rate: str) -> list[Selection]:
+    """Return the entries that act on a rate in a node. Of all but survival's, the last wins."""
+    if setting.genetics is None:
+        return []
+    found = []
+    for entry in setting.genetics.selection:
+        here = selects(entry.node, node) and selects(entry.season, setting.season.name)
+        if entry.on == rate and here and entry.acts_in(setting.first_year):
+            found.append(entry)
+    return found
+
+
+def selected_loci(setting: Setting, entry: Selection) -> list[int]:
+    """Say which of the two genotypes in a fish's traits, 0 or 1, each of an entry's loci is."""
+    genetics = setting.genetics
+    assert genetics
+    return [genetics.selected.index(genetics.locus_index(locus)) for locus in entry.loci]
+
+
+def selected_curves(setting: Setting, node: str, rate: str) -> list[Curve]:
+    entries = selections(setting, node, rate)
+    return [_by_genotype(setting, entry) for entry in entries]
+
+
+def _by_genotype(setting: Setting, entry: Selection) -> Curve:
+    def make() -> Curve:
+        # The values run AABB, AABb, AAbb, AaBB..., so the entry's first locus counts in threes.
+        weights = [0, 0]
+        for power, locus in enumerate(reversed(selected_loci(setting, entry))):
+            weights[locus] = GENOTYPES**power
+        return Curve(
+            form=Form.by_genotype,
+            variants=[setting.curve(value) for value in entry.values],
+            first_locus=weights[0],
+            second_locus=weights[1],
+            mature_only=entry.mature_only,
+        )
+
+    return setting.once(entry, make)

@@ -1,0 +1,63 @@
+"""Death from spawning. A female that spawned, or a mature male, dies with probability
+1 - after_spawning(z).
+"""
+
+from numpy import float32 as f32
+
+from ibmcarp.engine.core.calls import new_singles
+from ibmcarp.engine.core.curves import Curve, evaluate
+from ibmcarp.engine.core.fish import Fate, Tile
+from ibmcarp.engine.core.packing import Varied
+from ibmcarp.engine.core.records import Record
+from ibmcarp.engine.core.steps import Setting, Step
+from ibmcarp.engine.core.streams import shoal_stream, stream_number
+from ibmcarp.engine.core.vectors import fill, take_each
+from ibmcarp.engine.processes.fecundity import Fecundity, fecundity_of, zero_if_immature
+from ibmcarp.engine.processes.spawning import choose_spawners
+from ipmref.resolved import Cell, Rates
+from ipmref.scenario import SIRES
+
+SPENDING = stream_number(10)
+
+
+class Spending(Record):
+    are_sires: bool
+    fecundity: Fecundity
+    after_spawning: Curve
+
+
+def spend(tile: Tile, spending: Spending) -> None:
+    fecundity = spending.fecundity
+    spawned = new_singles(tile.lanes)
+    if fecundity.lays_eggs:
+        eggs = new_singles(tile.lanes)
+        choose_spawners(tile, fecundity, spawned, eggs)
+    elif spending.are_sires:
+        fill(spawned, 1.0)
+        if fecundity.matures:
+            zero_if_immature(tile, spawned)
+    else:
+        return
+    chance = new_singles(tile.lanes)
+    evaluate(spending.after_spawning, tile, out=chance)
+    for i in range(tile.lanes):
+        chance[i] = spawned[i] * (f32(1) - chance[i])
+    take_each(tile, chance, shoal_stream(tile, SPENDING), Fate.spent)
+
+
+def plan(setting: Setting) -> list[Step]:
+    if not (setting.runs("spawn") and any(map(_can_die_of_spawning, setting.lives))):
+        return []
+    return [Step(spend, setting.by_shoal(_spending), needs_repack=True)]
+
+
+def _can_die_of_spawning(life: Rates) -> bool:
+    return isinstance(life.after_spawning, Varied) or life.after_spawning != 1
+
+
+def _spending(setting: Setting, cell: Cell) -> Spending:
+    return Spending(
+        are_sires=cell.group in SIRES,
+        fecundity=fecundity_of(setting, cell),
+        after_spawning=setting.curve(setting.life(cell).after_spawning),
+    )

@@ -1,0 +1,95 @@
+"""The environment: putting a year's draws into the rules, as the year begins.
+
+With the draw x and an amount a, a number v becomes
+
+    add       v + a * x                 x is standard normal, and a the sd
+    multiply  v * exp(a * (x - a / 2))  a is the sd of the logarithm
+    strike    v * (1 - x + a * x)       x is 1 in a catastrophe and else 0, and a its factor
+
+and is then held within its bounds. Before year 0, every number is as written.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ibmcarp.engine.core.fish import Population
+from ibmcarp.engine.core.jit import inlined
+from ibmcarp.engine.core.packing import VariedAt
+from ibmcarp.engine.core.records import Code, Column, Record, dtype_of
+from ibmcarp.engine.core.slots import ArraySlot, RecordSlot
+from ibmcarp.engine.core.steps import Setting, Step
+
+
+class EffectKind(Code):
+    add = 0
+    multiply = 1
+    strike = 2
+
+
+class Effect(Record):
+    place: int  # of its number in PLAN_NUMBERS
+    is_first: bool  # on that number, which so starts from `written`
+    written: float
+    kind: EffectKind
+    column: int  # of the draws
+    amount: float
+    low: float
+    high: float
+
+
+DRAWS = ArraySlot("draws", np.float64, 3)  # [replicate, year, column]. Column 0 is recruitment.
+EFFECTS = RecordSlot("effects", Effect)
+PLAN_NUMBERS = ArraySlot("plan_numbers", np.float64, 1)  # the same memory as PLAN_RECORDS
+
+
+@inlined
+def draw_of(population: Population, column: int) -> float:
+    """Return one of the year's draws. One replicate's can stand for all, and so can one year's."""
+    draws = DRAWS.of(population)
+    row = min(population.row, draws.shape[0] - 1)
+    year = min(population.year, draws.shape[1] - 1)
+    return draws[row, year, column]
+
+
+def set_weather(population: Population) -> None:
+    numbers = PLAN_NUMBERS.of(population)
+    for effect in EFFECTS.of(population):
+        value = effect.written if effect.is_first else numbers[effect.place]
+        if population.year >= 0:
+            x = draw_of(population, effect.column)
+            amount = effect.amount
+            if effect.kind == EffectKind.add:
+                value += amount * x
+            elif effect.kind == EffectKind.multiply:
+                value *= math.exp(amount * (x - amount / 2))
+            else:
+                value *= 1 - x + amount * x
+            value = min(max(value, effect.low), effect.high)
+        numbers[effect.place] = value
+
+
+def plan(setting: Setting) -> list[Step]:
+    if not setting.tables.environment.sources:
+        return []
+    return [Step(set_weather)]
+
+
+def effects_on(varied: Sequence[VariedAt]) -> Column:
+    """Return EFFECTS, for the numbers that were noted while an epoch's rules were packed."""
+    rows = []
+    for place, value in varied:
+        for order, effect in enumerate(value.effects):
+            row = Effect(
+                place=place // PLAN_NUMBERS.element.itemsize,
+                is_first=order == 0,
+                written=float(value),
+                kind=EffectKind[effect.kind],
+                column=effect.column,
+                amount=effect.amount,
+                low=effect.low,
+                high=effect.high,
+            )
+            rows.append(tuple(vars(row).values()))
+    return np.array(rows, dtype_of(Effect))

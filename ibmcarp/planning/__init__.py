@@ -1,1 +1,0 @@
-"""Turning a scenario into the plain arrays that kernels read."""
