@@ -4,9 +4,9 @@ import numba
 import numpy as np
 
 from ibmcarp import Scenario
-from ibmcarp.engine.draws import fill_bits, fill_normal, single_uniform
-from ibmcarp.engine.layout import BLOCK
-from ibmcarp.engine.streams import branch
+from ibmcarp.engine.core.draws import fill_normal, fill_uniform
+from ibmcarp.engine.core.fish import BLOCK
+from ibmcarp.engine.core.streams import branch
 
 
 def vectorised_numpy(scenario: Scenario, replicates: int) -> int:
@@ -88,17 +88,16 @@ def plain_numba(scenario: Scenario, replicates: int) -> int:
 
 @numba.njit
 def _draws_alone(length, years):
-    words = np.zeros(BLOCK // 2, np.uint64)
+    u = np.zeros(BLOCK, np.float32)
     noise = np.zeros(BLOCK, np.float32)
-    halves = words.view(np.int32)
     for year in range(years):
         key = branch(np.uint64(1), year)
         for start in range(0, len(length), BLOCK):
             z = length[start : start + BLOCK]
-            fill_bits(key, start, words, len(z))
+            fill_uniform(key, start, u[: len(z)])
             fill_normal(key, start, noise, len(z))
             for i in range(len(z)):
-                z[i] += noise[i] * single_uniform(halves[i])
+                z[i] += noise[i] * u[i]
     return len(length) * years
 
 

@@ -9,7 +9,6 @@ import ibmcarp
 import ipmref
 from benchmarks import baselines
 from benchmarks.timing import bench, engine, nanoseconds, process
-from ibmcarp.ensemble.replicates import Ensemble
 from validation.scenarios import trout_river
 
 WORKLOADS = {"large": 1, "small": 300}  # replicates
@@ -31,26 +30,25 @@ def baseline() -> None:
 
 def vectors() -> None:
     """Count the instructions on whole vectors in the hot steps, compiled afresh."""
-    from ibmcarp.engine import arrivals, census, columns, curves, growth, jit, mortality, spawning
-    from ibmcarp.engine.references import Reference
+    from ibmcarp.engine.core import calls, copying, curves, jit
+    from ibmcarp.engine.observers import census
+    from ibmcarp.engine.processes import growth, recruitment, spawning, survival
 
-    chunk = Ensemble(bench("small"), replicates=1, seed=1).chunk(range(0))
-    kinds = [Reference(numba.typeof(arrays)) for arrays in (chunk.plan, chunk.fish, chunk.output)]
     steps = (
-        mortality.survive,
+        survival.survive,
         spawning.lay,
         growth.grow,
-        arrivals.recruit,
+        recruitment.recruit,
         census.weigh,
-        columns.copy_living,
+        copying.copy_living,
+        curves.evaluation,
     )
-    signatures = dict.fromkeys(steps, kinds) | {curves.evaluation: [*kinds[:2], *[numba.int64] * 3]}
-    for step, signature in signatures.items():
-        compiled = numba.njit(numba.void(*signature), no_cpython_wrapper=True, **jit.OPTIONS)(step)
+    for step in steps:
+        compile_step = numba.njit(calls.signature_of(step), no_cpython_wrapper=True, **jit.OPTIONS)
+        compiled = compile_step(step)
         lines = compiled.inspect_asm(compiled.signatures[0]).splitlines()
-        print(
-            f"{step.__name__}: {sum('ymm' in line or 'zmm' in line for line in lines)} instructions on 256 or 512 bits"
-        )
+        wide = [line for line in lines if "ymm" in line or "zmm" in line]
+        print(f"{step.__name__}: {len(wide)} instructions on 256 or 512 bits")
 
 
 def avx2() -> None:

@@ -47,13 +47,13 @@ def test_shrunk_thresholds_send_a_few_fish_down_the_rare_paths(tmp_path, monkeyp
         monkeypatch.setattr(owner, name, lambda *given: taken.add(name) or right(*given))
 
     watch(chunk.Chunk, "_share")
-    watch(chunk, "_extended")
+    watch(chunk.Chunk, "_make_room")
     take_logs = chunk.Chunk.take_logs
     monkeypatch.setattr(
         chunk.Chunk, "take_logs", lambda own: taken.add(own.logs_are_full) or take_logs(own)
     )
     properties.check_all(small(), tmp_path, 1)
-    assert taken >= {"_share", "_extended", True}
+    assert taken >= {"_share", "_make_room", True}
 
 
 def test_steps_that_run_twice_break_a_property(tmp_path, monkeypatch):

@@ -1,0 +1,74 @@
+"""A scenario is resolved once, into a value that cannot change."""
+
+import copy
+import dataclasses
+import pickle
+from unittest.mock import patch
+
+import pytest
+
+import ibmcarp
+import ipmref
+from ipmref.resolved import Resolved, resolve
+from tests.helpers import network, small, tables
+
+
+def test_both_engines_and_the_report_read_the_resolution_that_validation_made(tmp_path):
+    scenario = network()
+    with patch.object(Resolved, "__init__", side_effect=AssertionError("resolved again")):
+        result = ibmcarp.simulate(scenario, replicates=2, seed=1, accounts=True)
+        assert len(result.expected) == len(result.census) / 2
+        assert ibmcarp.risk(scenario, replicates=2, seed=1).summary
+        assert ibmcarp.figures.rates(scenario).axes
+
+
+@pytest.mark.parametrize(
+    "copied",
+    [
+        lambda scenario: scenario.with_values({"life.survival": 0.1}),
+        lambda scenario: scenario.model_copy(update={"life": small({"survival": 0.1}).life}),
+    ],
+)
+def test_a_changed_copy_is_resolved_anew(copied):
+    scenario = small()
+    assert resolve(scenario).lives()[0].survival == 0.7
+    assert resolve(copied(scenario)).lives()[0].survival == 0.1
+    assert resolve(scenario).lives()[0].survival == 0.7
+
+
+def test_the_resolution_is_no_part_of_a_scenarios_value():
+    scenario = network()
+    resolve(scenario).lives()
+    for other in (network(), copy.deepcopy(scenario), pickle.loads(pickle.dumps(scenario))):
+        assert other == scenario
+        assert resolve(other).tables is other
+
+
+def test_it_cannot_be_changed():
+    resolved = resolve(ibmcarp.load("cutthroat-trout"))
+    epoch = resolved.in_year(0)
+    with pytest.raises(dataclasses.FrozenInstanceError):
+        resolved.groups = ()
+    with pytest.raises(dataclasses.FrozenInstanceError):
+        epoch.tables = None
+    with pytest.raises(ValueError, match="frozen"):
+        epoch.lives()[0].survival = 1.0
+    with pytest.raises(ValueError, match="read-only"):
+        epoch.weights(epoch.tables.homing[0])[0, 0] = 2
+
+
+def test_epochs_follow_the_changes():
+    change = {"key": "life.survival", "value": 0.2, "first_year": 1, "last_year": 2}
+    resolved = resolve(small(change=[change]))
+    assert resolved.spans == ((0, 1), (1, 3), (3, 5))
+    assert [life.survival for life in resolved.lives()] == [0.7, 0.2, 0.7]
+    assert resolved.in_year(0) is resolved.in_year(4)
+    assert resolved.in_year(1).whole is resolved
+
+
+def test_the_ipm_alone_takes_neutral_genes_and_refuses_selection_by_name():
+    neutral = ipmref.Model(**tables(genetics={"loci": 2}))
+    assert (ipmref.project(neutral).counts == ipmref.project(small()).counts).all()
+    selection = {"on": "survival", "loci": 1, "values": [1, 1, 0.5]}
+    with pytest.raises(ipmref.NoExpectation, match="selection"):
+        ipmref.project(neutral.with_values({"genetics.selection": [selection]}))
