@@ -4,18 +4,29 @@ import math
 import re
 from collections.abc import Sequence
 from functools import cached_property
+from itertools import chain
 
 from ipmref.scenario import Array
 
+MOST_EXACT = 10**15  # A float holds every whole number up to this.
+
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "<na>"}
-_UNRECORDED = {".", "-", "--", "\u2013", "\u2014", "?", "nd", "n.d.", "n.a.", "nr", "nat", "unk"}
-_UNRECORDED |= {"unknown", "missing", "#div/0!", "#value!", "#num!"}
+_DASHES = {"-", "--", "\u2013", "\u2014"}
+_ABBREVIATIONS = {"nd", "n.d.", "n.a.", "nr", "nat", "unk"}
+_SPREADSHEET_ERRORS = {"#div/0!", "#value!", "#num!"}
+_UNRECORDED = {".", "?", "unknown", "missing", *_DASHES, *_ABBREVIATIONS, *_SPREADSHEET_ERRORS}
+
+_MINUS_SIGN = "\u2212"
 NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
-_DOUBTFUL = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")  # such as 1,234 or 1.234
-# Such as 1 234, 1,234,567 or 1.234,5.
+# Such as 1,234 or 1.234, whose mark could be a decimal one or a thousands separator.
+_DOUBTFUL = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")
+# With thousands separators, such as 1 234, 1,234,567 or 1.234,5.
 _GROUPED = re.compile(
-    r"[-+]?[1-9][0-9]{0,2}([.,' \xa0\u202f])[0-9]{3}(?:\1[0-9]{3})*(?:(?!\1)[.,][0-9]+)?"
+    r"[-+]?[1-9][0-9]{0,2}(?P<separator>[.,' \xa0\u202f])[0-9]{3}"
+    r"(?:(?P=separator)[0-9]{3})*"
+    r"(?:(?!(?P=separator))[.,][0-9]+)?"
 )
+_LARGE = 100  # Beside whole numbers of this size, a smaller decimal is out of place.
 
 
 def is_missing(cell: str) -> bool:
@@ -28,16 +39,22 @@ def is_unrecorded(cell: str) -> bool:
 
 
 def looks_numeric(cell: str) -> bool:
-    text = cell.replace("\u2212", "-")
+    text = cell.replace(_MINUS_SIGN, "-")
     return bool(NUMBER.fullmatch(text.replace(",", ".")) or _GROUPED.fullmatch(text))
+
+
+def count_filled(cells: Sequence[str]) -> int:
+    return len(cells) - cells.count("")
 
 
 def doubtful_decimal(cells: Sequence[str], values: Array) -> str | None:
     """Return a cell such as 1.500 that was read as 1.5, among whole numbers such as 900."""
-    if not (values >= 100).any():
+    if not (values >= _LARGE).any():
         return None
     marked = [row for row, cell in enumerate(cells) if "." in cell or "," in cell]
-    if marked and all(_DOUBTFUL.fullmatch(cells[row]) and values[row] < 100 for row in marked):
+    if not marked:
+        return None
+    if all(_DOUBTFUL.fullmatch(cells[row]) and values[row] < _LARGE for row in marked):
         return cells[marked[0]]
     return None
 
@@ -58,49 +75,69 @@ class Numerals:
         return float(text)
 
     def learn_from_counts(self, counts: Sequence[str]) -> None:
+        """A count is whole, so the comma of "10,000" shows that the decimal mark is a point."""
         is_grouped = any("," in cell and _DOUBTFUL.fullmatch(cell) for cell in counts)
         if is_grouped and self._delimiter == "," and not self._decimal_marks:
             self._decimal_marks.add(".")
 
     def plain(self, cell: str) -> str:
         """Return a number with no thousands separator, and with a decimal point."""
-        text = cell.replace("\u2212", "-")
+        text = cell.replace(_MINUS_SIGN, "-")
         grouped = _GROUPED.fullmatch(text)
-        if grouped and not (_DOUBTFUL.fullmatch(text) and self._is_decimal(text)):
-            text = text.replace(grouped[1], "")
-            self.grouped_example = self.grouped_example or cell
+        if grouped:
+            is_decimal = _DOUBTFUL.fullmatch(text) is not None and self._is_decimal(text)
+            if not is_decimal:
+                text = text.replace(grouped["separator"], "")
+                if self.grouped_example is None:
+                    self.grouped_example = cell
         return text.replace(",", ".")
 
     def _is_decimal(self, text: str) -> bool:
-        """Judge by the file's other numbers, and else by the convention of its delimiter."""
-        mark = text[-4]
+        """Say whether a number such as 1,234 is a decimal. Raises ValueError if nothing shows it.
+
+        Judge by the file's other numbers, and else by the convention of its delimiter.
+        """
+        mark = text[-4]  # Three digits follow it.
         if mark == "." and self._delimiter in ("", ","):
             return True
         if self._decimal_marks == {mark}:
             return True
-        if not self._decimal_marks and (mark == ",") == (self._delimiter == ";"):
+        conventional_mark = "," if self._delimiter == ";" else "."
+        if not self._decimal_marks and mark == conventional_mark:
             return True
         # A workbook's points are not its author's, and semicolons suggest decimal commas.
         points_can_mislead = mark == "," and self._delimiter in ("", ";")
         if len(self._decimal_marks) == 1 and not points_can_mislead:
             return False
         whole = text.replace(mark, "")
-        decimal = text.rstrip("0").rstrip(mark) if text.endswith("0") else f"{text}0"
-        if self._delimiter == ",":
-            decimal = decimal.replace(",", ".")
+        decimal = self._as_a_sure_decimal(text, mark)
         raise ValueError(
             f"{text} could be a decimal or {whole}. Write it as {whole}, or else as {decimal}"
         )
 
+    def _as_a_sure_decimal(self, text: str, mark: str) -> str:
+        """Return the same decimal with more or fewer than three digits after its mark."""
+        if text.endswith("0"):
+            decimal = text.rstrip("0").rstrip(mark)
+        else:
+            decimal = f"{text}0"
+        if self._delimiter == ",":
+            return decimal.replace(",", ".")
+        return decimal
+
     @cached_property
     def _decimal_marks(self) -> set[str]:
+        """The decimal marks of the file's numbers that leave no doubt."""
+        distinct_cells = set(chain.from_iterable(self._rows))
         marks = set()
-        for cell in {cell for cells in self._rows for cell in cells}:
+        for cell in distinct_cells:
             if _DOUBTFUL.fullmatch(cell) or not looks_numeric(cell):
                 continue
             grouped = _GROUPED.fullmatch(cell)
-            if grouped and grouped[1] in ".,":
-                marks.add("," if grouped[1] == "." else ".")
+            if grouped and grouped["separator"] == ".":
+                marks.add(",")
+            elif grouped and grouped["separator"] == ",":
+                marks.add(".")
             else:
                 marks.update(mark for mark in ".," if mark in cell)
         return marks

@@ -9,8 +9,8 @@ from ibmcarp.formats.cells import is_unrecorded
 from ibmcarp.formats.headings import NO_COLUMN, Role
 from ibmcarp.formats.reading import listed, quoted
 from ibmcarp.formats.roles import COUNT, SPECIES
-from ibmcarp.formats.sheets import UNCALCULATED
-from ibmcarp.formats.table import RECALCULATE, Table
+from ibmcarp.formats.sheets import RECALCULATE, UNCALCULATED
+from ibmcarp.formats.table import Table
 from ibmcarp.formats.units import TIMES
 from ipmref.scenario import Array
 
@@ -18,7 +18,8 @@ _FEWEST_IN_A_SERIES = 6  # Fewer counts could run 1, 2, 3... by chance.
 _FEWEST_TO_WARN_OF = 4
 _FEWEST_ALL_DIFFERENT = 20
 _REPLICATE = Role("replicate", "replicate")
-_WITH_PLUS = re.compile(r"([0-9]+)\s*\+")
+_WITH_PLUS = re.compile(r"(?P<age>[0-9]+)\s*\+")
+_PLAINLY_A_COUNT = re.compile(r"count|freq|tally|n$|n\(\)", re.IGNORECASE)
 _YOUNG_OF_YEAR = ("yoy", "young of year", "young-of-year", "young of the year")
 
 
@@ -39,7 +40,9 @@ def has_counts(table: Table) -> bool:
     if not table.has(COUNT):
         return False
     cells = table.peek(COUNT)
-    return table.is_chosen(COUNT) or UNCALCULATED in cells or bool(re.search(r"\d", "".join(cells)))
+    if table.is_chosen(COUNT) or UNCALCULATED in cells:
+        return True
+    return bool(re.search(r"\d", "".join(cells)))
 
 
 def fish_in_each_row(table: Table) -> Array:
@@ -48,21 +51,25 @@ def fish_in_each_row(table: Table) -> Array:
         return np.ones(len(table))
     table.expect_counts(COUNT)
     counts = table.numbers(COUNT, 0)
-    how = table.choices.how_to_name
-    is_of_hauls = "catch" in table.heading(COUNT).casefold() and _is_in_runs(counts)
-    if _could_be_labels(table, fewest=_FEWEST_TO_WARN_OF) or (
-        is_of_hauls and not table.is_chosen(COUNT)
-    ):
+    if _could_be_labels(table, fewest=_FEWEST_TO_WARN_OF) or _could_be_of_hauls(table, counts):
+        how = table.choices.how_to_name("count", NO_COLUMN)
         table.ledger.cautions.append(
             f'"{table.heading(COUNT)}" is taken to count the fish of each row. If it numbers single '
-            f"fish or is of a whole haul, give {how('count', NO_COLUMN)}."
+            f"fish or is of a whole haul, give {how}."
         )
     return counts
 
 
-def _is_in_runs(counts: Array) -> bool:
+def _could_be_of_hauls(table: Table, counts: Array) -> bool:
+    """A haul's catch is repeated for each of its fish: so a third of the rows repeat the last."""
+    if table.is_chosen(COUNT) or "catch" not in table.heading(COUNT).casefold():
+        return False
     repeats = (counts[1:] == counts[:-1]) & (counts[1:] > 1)
     return bool(repeats.sum() >= len(counts) / 3)
+
+
+def _is_digits(cell: str) -> bool:
+    return cell.isascii() and cell.isdigit()
 
 
 def _could_be_labels(table: Table, fewest: int = _FEWEST_IN_A_SERIES) -> bool:
@@ -70,10 +77,11 @@ def _could_be_labels(table: Table, fewest: int = _FEWEST_IN_A_SERIES) -> bool:
     if table.is_chosen(COUNT) or table.heading(COUNT).casefold() not in ("n", "num", "number"):
         return False
     cells = table.peek(COUNT)
-    if len(set(cells)) < len(cells) or not all(cell.isascii() and cell.isdigit() for cell in cells):
+    if len(set(cells)) < len(cells) or not all(map(_is_digits, cells)):
         return False
-    is_in_order = cells == sorted(cells, key=float)
-    return len(cells) >= (fewest if is_in_order else _FEWEST_ALL_DIFFERENT)
+    if cells == sorted(cells, key=float):
+        return len(cells) >= fewest
+    return len(cells) >= _FEWEST_ALL_DIFFERENT
 
 
 def pass_over_labels(table: Table, *, only_a_series: bool = False) -> None:
@@ -83,8 +91,10 @@ def pass_over_labels(table: Table, *, only_a_series: bool = False) -> None:
     """
     if len(table.matches(COUNT)) != 1 or not _could_be_labels(table):
         return
-    if only_a_series and (np.diff(list(map(float, table.peek(COUNT)))) != 1).any():
-        return
+    if only_a_series:
+        steps = np.diff([float(cell) for cell in table.peek(COUNT)])
+        if (steps != 1).any():
+            return
     heading = table.heading(COUNT)
     table.dismiss(COUNT)
     table.ledger.cautions.append(
@@ -97,7 +107,7 @@ def note_tally(table: Table, fish: float, *, doubtful: bool = False) -> None:
     """Say that rows stand for several fish. A heading such as "catch" can be of the whole sample."""
     table.ledger.remarks.append(f"It is a tally of {fish:,.0f} fish.")
     heading = table.heading(COUNT)
-    is_plain = re.search(r"(?i)^(count|freq|tally|n$|n\(\))", heading)
+    is_plain = _PLAINLY_A_COUNT.match(heading)
     if (doubtful or not is_plain) and not table.is_chosen(COUNT) and fish > len(table):
         table.ledger.cautions.append(
             f'"{heading}" is taken as the number of fish that had exactly the values of its row. If '
@@ -108,9 +118,17 @@ def note_tally(table: Table, fish: float, *, doubtful: bool = False) -> None:
 def plus_group(table: Table, role: Role) -> list[int]:
     """Return the rows of an oldest age such as 10+. On several ages, a plus means a part year."""
     cells = table.peek(role)
-    with_plus = {int(found[1]) for cell in set(cells) if (found := _WITH_PLUS.fullmatch(cell))}
-    plain = [int(cell) for cell in set(cells) if cell.isascii() and cell.isdigit()]
-    if len(with_plus) != 1 or max(with_plus) < max(plain, default=0) or not max(with_plus):
+    with_plus = set()
+    plain = set()
+    for cell in set(cells):
+        if found := _WITH_PLUS.fullmatch(cell):
+            with_plus.add(int(found["age"]))
+        elif _is_digits(cell):
+            plain.add(int(cell))
+    if len(with_plus) != 1:
+        return []
+    (age,) = with_plus
+    if age == 0 or age < max(plain, default=0):
         return []
     return [row for row, cell in enumerate(cells) if _WITH_PLUS.fullmatch(cell)]
 
@@ -122,7 +140,7 @@ def ages_as_written(table: Table, role: Role) -> Array:
         if cell.casefold() in _YOUNG_OF_YEAR:
             ages[row] = 0
         elif found := _WITH_PLUS.fullmatch(cell):
-            ages[row] = int(found[1])
+            ages[row] = int(found["age"])
             table.ledger.remarks.append("A plus after an age is dropped.")
         elif not is_unrecorded(cell):
             ages[row] = table.number(cell, row, role)
@@ -140,23 +158,38 @@ def in_years(table: Table, role: Role, times: Array, unit: str | None) -> Array:
     if unit is None:
         table.note_unit(role, "taken as years")
         return times
-    table.note_unit(role, unit if unit == "years" else f"{unit}, converted to years")
+    if unit == "years":
+        table.note_unit(role, unit)
+    else:
+        table.note_unit(role, f"{unit}, converted to years")
     return times * TIMES.sizes[unit] / TIMES.sizes["years"]
 
 
 def caution_if_pooled(table: Table) -> None:
     """Several species, or several replicates of a run, are seldom meant as one sample."""
-    for role, things in ((SPECIES, "species"), (_REPLICATE, "replicates")):
-        for column in table.matches(role)[:1]:
-            cells = [cell for cell in table.peek(column) if not is_unrecorded(cell)]
-            spelling = {cell.casefold(): cell for cell in cells}
-            kinds = [spelling[kind] for kind, _ in Counter(map(str.casefold, cells)).most_common()]
-            is_selected = column in table.ledger.roles
-            if table.is_chosen(role):
-                table.text(role)
-            if len(kinds) > 1 and not is_selected:
-                how = table.choices.how_to_select(table.headings[column], kinds[0])
-                table.ledger.cautions.append(
-                    f"{len(kinds):,} {things} are pooled ({listed(quoted(kinds))}). "
-                    f"To take one, give {how}."
-                )
+    _caution_if_several(table, SPECIES, "species")
+    _caution_if_several(table, _REPLICATE, "replicates")
+
+
+def _caution_if_several(table: Table, role: Role, things: str) -> None:
+    if not table.has(role):
+        return
+    column = table.matches(role)[0]
+    kinds = _commonest_first(table.peek(column))
+    is_selected = column in table.ledger.roles
+    if table.is_chosen(role):
+        table.text(role)  # A column that the user named must count as read.
+    if len(kinds) > 1 and not is_selected:
+        how = table.choices.how_to_select(table.headings[column], kinds[0])
+        table.ledger.cautions.append(
+            f"{len(kinds):,} {things} are pooled ({listed(quoted(kinds))}). "
+            f"To take one, give {how}."
+        )
+
+
+def _commonest_first(cells: list[str]) -> list[str]:
+    """Return the different values that are recorded, whatever their case."""
+    recorded = [cell for cell in cells if not is_unrecorded(cell)]
+    spelling = {cell.casefold(): cell for cell in recorded}
+    tally = Counter(map(str.casefold, recorded))
+    return [spelling[kind] for kind, _ in tally.most_common()]

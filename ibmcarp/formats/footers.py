@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Sequence
 
-from ibmcarp.formats.cells import is_unrecorded, looks_numeric
+from ibmcarp.formats.cells import count_filled, is_unrecorded, looks_numeric
 from ibmcarp.formats.sheets import UNCALCULATED
 
 Rows = Sequence[Sequence[str]]
@@ -23,19 +23,28 @@ _LABEL = re.compile(
 _SURE_LABEL = re.compile("total|sum|mean|average|avg|gesamt|moyenne|promedio", re.IGNORECASE)
 _SUBTOTAL = re.compile(r"(.+ )?((sub-?)?total|sum|mean|average|count)( .+)?:?", re.IGNORECASE)
 _FISH_LABEL = re.compile(r"\D*\d+")  # such as F17
+_LETTER = re.compile(r"[^\W\d]")
+_WORD = re.compile(r"[^\W\d]{3,}")
+_STARTS_AS_A_NUMBER = re.compile(r"[-+<>=\u2264\u2265(\[~. ]*[0-9]")
+_NUMBER_OR_BIN = re.compile(r"[<>(\[]?[0-9][^a-z]*$")  # such as 30-40 or <30
+
 _FEWEST_SUMMED = 5  # Of fewer rows, one could be the sum of the others by chance.
-_MOST_BELOW = 50
+_MOST_BELOW = 50  # rows of totals and notes, under the data
+_SUM_TOLERANCE = 1e-4  # relative, since a total can be rounded
+_FLOAT_TOLERANCE = 1e-9  # relative
 
 
 def rows_that_are_not_data(rows: Rows, measured: Sequence[int]) -> dict[int, str]:
     """Return each such row, with what it is. `measured` are the columns that hold the data."""
-    found = _subtotals(rows, measured) | _below_a_summary(rows, measured)
-    doubtful = []
+    found = _subtotals(rows, measured)
+    found.update(_below_a_summary(rows, measured))
+    doubtful = []  # the rows whose labels could as well be places
     is_summarised = False
-    for row in range(len(rows) - 1, max(len(rows) - 1 - _MOST_BELOW, 0), -1):
+    for row in _from_the_bottom(rows):
         if row in found:
             continue
-        if (column := _label_in(rows, row)) is not None:
+        column = _label_in(rows, row)
+        if column is not None:
             found[row] = SUMMARY
             if column in measured or _SURE_LABEL.search(rows[row][column]):
                 is_summarised = True
@@ -43,40 +52,58 @@ def rows_that_are_not_data(rows: Rows, measured: Sequence[int]) -> dict[int, str
                 doubtful.append(row)
         elif _is_note(rows[row], rows[:row], measured):
             found[row] = NOTE
-        elif _is_sum(rows[row], [rows[r] for r in range(row) if r not in found], measured):
-            found[row] = SUMMARY
         else:
-            break
-    return {row: what for row, what in found.items() if is_summarised or row not in doubtful}
+            data_above = [rows[above] for above in range(row) if above not in found]
+            if not _is_sum(rows[row], data_above, measured):
+                break
+            found[row] = SUMMARY
+    if not is_summarised:
+        for row in doubtful:
+            del found[row]
+    return found
 
 
 def labelled_as_summaries(rows: Rows) -> list[int]:
     """Return the rows that start with a word such as "Mean", if they are the exceptions."""
     found = [row for row, cells in enumerate(rows) if _SUBTOTAL.fullmatch(_first_filled(cells))]
-    return found if len(found) < len(rows) / 3 else []
+    if len(found) < len(rows) / 3:
+        return found
+    return []
+
+
+def _from_the_bottom(rows: Rows) -> range:
+    """Return the rows that could lie under the data, last first. The top row is always data."""
+    last = len(rows) - 1
+    return range(last, max(last - _MOST_BELOW, 0), -1)
 
 
 def _below_a_summary(rows: Rows, measured: Sequence[int]) -> dict[int, str]:
     """Under a row such as "Mean", rows with labels of their own are more statistics."""
     top = len(rows)
-    for row in range(len(rows) - 1, max(len(rows) - 1 - _MOST_BELOW, 0), -1):
+    for row in _from_the_bottom(rows):
         label = _first_filled(rows[row])
-        if not re.search(r"[^\W\d]", label) or _is_a_value(rows[row], rows[:row]):
+        if not _LETTER.search(label) or _is_a_value(rows[row], rows[:row]):
             break
         if _LABEL.fullmatch(label) and _SURE_LABEL.search(label):
             top = row
-    found = {
-        row: NOTE if _is_note(rows[row], [], measured) else SUMMARY for row in range(top, len(rows))
-    }
-    labels = [_first_filled(rows[row]) for row in found if found[row] == SUMMARY]
-    return {} if any(map(_FISH_LABEL.fullmatch, labels)) else found
+    found = {}
+    for row in range(top, len(rows)):
+        if _is_note(rows[row], [], measured):
+            found[row] = NOTE
+        elif _FISH_LABEL.fullmatch(_first_filled(rows[row])):
+            return {}  # The data go on.
+        else:
+            found[row] = SUMMARY
+    return found
 
 
 def _is_a_value(cells: Sequence[str], above: Rows) -> bool:
     """Say whether a row starts with a sex, or with a word that its column has already."""
     first = _first_filled(cells)
     column = cells.index(first)
-    return first.casefold() in ("f", "m") or any(_cell(row, column) == first for row in above)
+    if first.casefold() in ("f", "m"):
+        return True
+    return any(_cell(row, column) == first for row in above)
 
 
 def _cell(cells: Sequence[str], column: int) -> str:
@@ -89,13 +116,15 @@ def _first_filled(cells: Sequence[str]) -> str:
 
 def _label_in(rows: Rows, row: int) -> int | None:
     """Return the column of a word such as "Total", unless it is also a value in the rows above."""
-    for column, cell in enumerate(rows[row]):
+    cells = rows[row]
+    for column, cell in enumerate(cells):
         if not _LABEL.fullmatch(cell):
             continue
-        leads = not any(map(looks_numeric, rows[row][:column]))
-        is_alone = all(looks_numeric(other) for other in rows[row] if other and other != cell)
-        is_a_value = any(_cell(cells, column) == cell for cells in rows[:row])
-        if (leads or (is_alone and _SURE_LABEL.search(cell))) and not is_a_value:
+        if any(_cell(above, column) == cell for above in rows[:row]):
+            continue
+        leads_the_numbers = not any(map(looks_numeric, cells[:column]))
+        is_only_word = all(looks_numeric(other) for other in cells if other and other != cell)
+        if leads_the_numbers or (is_only_word and _SURE_LABEL.search(cell)):
             return column
     return None
 
@@ -109,12 +138,11 @@ def _is_note(cells: Sequence[str], above: Rows, measured: Sequence[int]) -> bool
         return False
     if _is_a_value(cells, above):  # a fish with no measurement
         return False
-    begins_as_a_number = re.match(r"[-+<>=\u2264\u2265(\[~. ]*[0-9]", first)
-    is_prose = len(re.findall(r"[^\W\d]{3,}", first)) > 1
-    is_alone = sum(map(bool, cells)) == 1
-    return (is_prose or (is_alone and not begins_as_a_number)) and not any(
-        re.match(r"[<>(\[]?[0-9][^a-z]*$", _cell(cells, column)) for column in measured
-    )
+    if any(_NUMBER_OR_BIN.match(_cell(cells, column)) for column in measured):
+        return False
+    is_prose = len(_WORD.findall(first)) > 1
+    is_alone = count_filled(cells) == 1
+    return is_prose or (is_alone and not _STARTS_AS_A_NUMBER.match(first))
 
 
 def _value(cell: str) -> float:
@@ -126,7 +154,7 @@ def _value(cell: str) -> float:
 
 def _sums_up(cells: Sequence[str], above: Rows, column: int) -> bool:
     total = sum(_value(_cell(other, column)) for other in above)
-    return total > 0 and math.isclose(_value(_cell(cells, column)), total, rel_tol=1e-4)
+    return total > 0 and math.isclose(_value(_cell(cells, column)), total, rel_tol=_SUM_TOLERANCE)
 
 
 def _is_sum(cells: Sequence[str], above: Rows, measured: Sequence[int]) -> bool:
@@ -140,31 +168,41 @@ def _is_sum(cells: Sequence[str], above: Rows, measured: Sequence[int]) -> bool:
 
 def _summarises(cells: Sequence[str], above: Rows, column: int) -> bool:
     """Say whether a cell is the sum, the count or the rounded mean of those above it."""
-    values = [_value(_cell(row, column)) for row in above if looks_numeric(_cell(row, column))]
-    if not values or not looks_numeric(_cell(cells, column)):
+    cell = _cell(cells, column)
+    cells_above = [_cell(row, column) for row in above]
+    values = [_value(other) for other in cells_above if looks_numeric(other)]
+    if not values or not looks_numeric(cell):
         return False
-    value = _value(cells[column])
-    rounding = 0.5 * 10.0 ** -len(cells[column].replace(",", ".").partition(".")[2])
-    is_mean = abs(value - sum(values) / len(values)) <= rounding + 1e-9 * abs(value)
     label = _first_filled(cells).casefold()
     if "mean" in label or "average" in label:
-        return is_mean
-    return ("count" in label and value == len(values)) or _sums_up(cells, above, column)
+        return _is_rounded_mean(cell, values)
+    if "count" in label and _value(cell) == len(values):
+        return True
+    return _sums_up(cells, above, column)
+
+
+def _is_rounded_mean(cell: str, values: list[float]) -> bool:
+    """Say whether a cell is within half a unit, in its last decimal, of the mean."""
+    value = _value(cell)
+    _, _, decimals = cell.replace(",", ".").partition(".")
+    rounding = 0.5 * 10.0 ** -len(decimals)
+    mean = sum(values) / len(values)
+    return abs(value - mean) <= rounding + _FLOAT_TOLERANCE * abs(value)
 
 
 def _subtotals(rows: Rows, measured: Sequence[int]) -> dict[int, str]:
     """Among the data, a row is a subtotal if it says so and summarises the rows since the last."""
     found = {}
     block: list[Sequence[str]] = []
-    has_ended = False
+    block_has_ended = False
     for row, cells in enumerate(rows):
         if _SUBTOTAL.fullmatch(_first_filled(cells)):
-            has_ended = True
+            block_has_ended = True
             if any(_summarises(cells, block, column) for column in measured):
                 found[row] = SUMMARY
-        elif has_ended:
+        elif block_has_ended:
             block = [cells]
-            has_ended = False
+            block_has_ended = False
         else:
             block.append(cells)
     return found

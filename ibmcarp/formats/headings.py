@@ -50,15 +50,19 @@ def unit_in(heading: str, units: Units) -> str | None:
     heading = heading.replace('(")', "(in)")
     words = _WORD.findall(heading)
     bracketed = _WORD.findall(" ".join(_BRACKETS.findall(heading)))
-    for position, word in reversed(list(enumerate(words))):
+    for position in reversed(range(len(words))):
+        word = words[position]
         # A letter, or "in", is a unit only at the end of a heading or of its brackets.
         is_doubtful = len(word) == 1 or word.casefold() == "in"
-        is_at_end = 0 < position == len(words) - 1 or bracketed[-1:] == [word]
+        ends_heading = position > 0 and position == len(words) - 1
+        ends_brackets = bool(bracketed) and bracketed[-1] == word
         unit = units.named(word)
-        if unit and (is_at_end or not is_doubtful):
+        if unit and (ends_heading or ends_brackets or not is_doubtful):
             return unit
     joined = _JOINED.search(folded(heading))
-    return units.named(joined[1]) if joined else None
+    if joined is None:
+        return None
+    return units.named(joined.group())
 
 
 def says_percent(heading: str) -> bool:
@@ -73,7 +77,7 @@ def has_multiplier(heading: str) -> bool:
 def _bare(heading: str) -> str:
     """Return a heading without its brackets and punctuation."""
     text = _BRACKETS.sub("", heading) or heading
-    text = re.sub(r"^#\s*(?=fish|of fish|caught)", "n", text.casefold())
+    text = re.sub(r"^#\s*(?=fish|of fish|caught)", "n", text.casefold())  # as in "# fish"
     return re.sub(r"[./,]", "", folded(text)).strip("#:*")
 
 
@@ -81,44 +85,64 @@ def _names(heading: str, units: Units | None) -> set[str]:
     """Return the names that a heading can stand for: with its unit, and without."""
     bare = _bare(heading)
     names = {bare, _bare(_SUFFIX.sub("", heading.casefold()))}
-    unit = unit_in(heading, units) if units else None
-    if units and unit:
-        for spelling in (unit, *units.spellings[unit].split()):
-            if bare.endswith(spelling):
-                name = bare.removesuffix(spelling)
-                names |= {name, name.removesuffix("in")}
+    if units is None:
+        return names
+    unit = unit_in(heading, units)
+    if unit is None:
+        return names
+    for spelling in (unit, *units.spellings[unit].split()):
+        if bare.endswith(spelling):
+            name = bare.removesuffix(spelling)
+            names.add(name)
+            names.add(name.removesuffix("in"))  # as in "Length in mm"
     return names
 
 
 def headed(headings: Sequence[str], wanted: str) -> list[int]:
     """Return where a heading that the user gave stands: exactly, or else as loosely as needed."""
     exact = [at for at, heading in enumerate(headings) if heading == wanted]
+    if exact:
+        return exact
     alike = [at for at, heading in enumerate(headings) if folded(heading) == folded(wanted)]
-    plain = _names(wanted, None)
-    unitless = [at for at, heading in enumerate(headings) if plain & _names(heading, None)]
-    return exact or alike or unitless
+    if alike:
+        return alike
+    wanted_names = _names(wanted, None)
+    return [at for at, heading in enumerate(headings) if wanted_names & _names(heading, None)]
 
 
 def positions(headings: Sequence[str], role: Role, chosen: Mapping[str, str]) -> list[int]:
     """Return the columns for a role: those that the user chose, or of its first heading there."""
     if role.name in chosen:
-        return [] if chosen[role.name] == NO_COLUMN else headed(headings, chosen[role.name])
-    return next(iter(candidates(headings, role, chosen)), [])
+        if chosen[role.name] == NO_COLUMN:
+            return []
+        return headed(headings, chosen[role.name])
+    ranked = candidates(headings, role, chosen)
+    if not ranked:
+        return []
+    return ranked[0]
 
 
 def candidates(headings: Sequence[str], role: Role, chosen: Mapping[str, str]) -> list[list[int]]:
     """Return the columns under each of a role's headings that is there, best first."""
-    taken = {at for wanted in chosen.values() for at in headed(headings, wanted)}
-    names = {
-        at: _names(heading, role.units)
-        for at, heading in enumerate(headings)
-        if heading and at not in taken
-    }
-    if role.name in ("count", "length"):  # not "Catch (kg)", nor "Size (g)"
-        names = {at: found for at, found in names.items() if not unit_in(headings[at], WEIGHTS)}
-    usual = list(map(folded, role.headings.split()))
-    ranked = [[at for at in names if name in names[at]] for name in usual]
+    free = _free_columns(headings, role, chosen)
+    usual_names = [folded(heading) for heading in role.headings.split()]
+    names = {at: _names(headings[at], role.units) for at in free}
+    ranked = []
+    for usual in usual_names:
+        ranked.append([at for at in free if usual in names[at]])
     if role.can_be_percent:
-        plain = {at: _bare(_PERCENT.sub("", headings[at])) for at in names}
-        ranked += [[at for at in names if plain[at] == name] for name in usual]
-    return list(filter(None, ranked))
+        without_percent = {at: _bare(_PERCENT.sub("", headings[at])) for at in free}
+        for usual in usual_names:
+            ranked.append([at for at in free if without_percent[at] == usual])
+    return [columns for columns in ranked if columns]
+
+
+def _free_columns(headings: Sequence[str], role: Role, chosen: Mapping[str, str]) -> list[int]:
+    """Return the columns that a role may take: not those that the user gave to any role."""
+    taken = set()
+    for wanted in chosen.values():
+        taken.update(headed(headings, wanted))
+    free = [at for at, heading in enumerate(headings) if heading and at not in taken]
+    if role.name in ("count", "length"):  # not "Catch (kg)", nor "Size (g)"
+        return [at for at in free if not unit_in(headings[at], WEIGHTS)]
+    return free

@@ -23,10 +23,18 @@ from ipmref.scenario import Array, Length
 ANY_LENGTH = (LENGTH, LOWER)
 MEASURED = (LENGTH, LOWER, UPPER, COUNT)
 
-_END = r"([0-9.,]+?(?:e\+[0-9]+)?|-?Inf)"
-_SPAN = re.compile(rf"[(\[]?\s*{_END}\s*(?:-|\u2013|to|,(?=[0-9. Infe+]+[)\]]$))\s*{_END}\s*[)\]]?")
-_ABOVE = re.compile(r"(?:>=?|\u2265|over)\s*([0-9.,]+)|([0-9.,]+)\s*\+", re.IGNORECASE)
-_BELOW = re.compile(r"(?:<=?|\u2264|under)\s*([0-9.,]+)", re.IGNORECASE)
+_END = r"[0-9.,]+?(?:e\+[0-9]+)?|-?Inf"
+# A comma parts the ends only inside brackets, as R writes them.
+_BETWEEN_ENDS = r"-|\u2013|to|,(?=[0-9. Infe+]+[)\]]$)"
+# Such as 30-40, 30 to 40 or (30,40].
+_SPAN = re.compile(rf"[(\[]?\s*(?P<low>{_END})\s*(?:{_BETWEEN_ENDS})\s*(?P<high>{_END})\s*[)\]]?")
+_ABOVE = re.compile(r"(?:>=?|\u2265|over)\s*(?P<low>[0-9.,]+)", re.IGNORECASE)
+_WITH_PLUS = re.compile(r"(?P<low>[0-9.,]+)\s*\+")
+_BELOW = re.compile(r"(?:<=?|\u2264|under)\s*(?P<high>[0-9.,]+)", re.IGNORECASE)
+
+_DECIMALS = 10  # Rounding to these drops the error of a conversion.
+_NEXT_SMALLER_UNIT = {"cm": "mm", "m": "cm"}
+_MOST_MISTYPED = 0.1  # If a greater share of the lengths is out of range, the unit is suspect.
 
 
 class Bins(NamedTuple):
@@ -49,33 +57,46 @@ def stated_unit(table: Table, role: Role, given: str | None) -> str | None:
 def converted(
     table: Table, role: Role, values: Array, scale: Length, unit: str | None, *, within: bool = True
 ) -> Array:
-    """Return lengths in the scenario's unit, or say why they do not seem to be in it."""
+    """Return lengths in the scenario's unit, or say why they do not seem to be in it.
+
+    They must be `within` the scenario's range. Otherwise it is enough that the median is not above.
+    """
     unit = stated_unit(table, role, unit)
     factor = LENGTHS.factor(unit or scale.unit, scale.unit)
     if unit is None:
         table.note_unit(role, f"taken as {scale.unit}")
+    elif factor == 1:
+        table.note_unit(role, unit)
     else:
-        table.note_unit(role, unit if factor == 1 else f"{unit}, converted to {scale.unit}")
-    values = np.round(values * factor, 10)
-    closed = np.where(np.isinf(values), np.nan, values)
-    if np.isnan(closed).all():
+        table.note_unit(role, f"{unit}, converted to {scale.unit}")
+    values = np.round(values * factor, _DECIMALS)
+
+    finite = np.where(np.isinf(values), np.nan, values)
+    if np.isnan(finite).all():
         return values
-    longest = np.nanmax(closed)
-    outside = (closed < scale.min) | (closed > scale.max)
-    if outside.any() and (within or np.nanmedian(closed) > scale.max):
+    longest = np.nanmax(finite)
+    outside = (finite < scale.min) | (finite > scale.max)
+    if outside.any() and (within or np.nanmedian(finite) > scale.max):
         row = int(outside.argmax())
-        smaller = {"cm": "mm", "m": "cm"}.get(scale.unit)
         fix = "Correct it, or widen [length]"
-        could_be_smaller = smaller and longest * LENGTHS.factor(smaller, scale.unit) <= scale.max
-        if could_be_smaller and unit is None and outside.mean() > 0.1:
+        smaller = _smaller_unit_that_fits(longest, scale)
+        if smaller and unit is None and outside.mean() > _MOST_MISTYPED:
             fix = f'The lengths look like {smaller}: if they are, state unit = "{smaller}"'
         span = f"{scale.min:g} to {scale.max:g}"
         table.fail(row, role, f"{values[row]:g} {scale.unit} is outside the range {span}. {fix}")
-    if within and scale.unit == "mm" and unit is None and longest < scale.max / 10:
+    would_fit_as_cm = scale.unit == "mm" and longest < scale.max / 10
+    if within and unit is None and would_fit_as_cm:
         table.ledger.cautions.append(
             f'no length is over {longest:g} mm. If they are in cm, state unit = "cm".'
         )
     return values
+
+
+def _smaller_unit_that_fits(longest: float, scale: Length) -> str | None:
+    smaller = _NEXT_SMALLER_UNIT.get(scale.unit)
+    if smaller and longest * LENGTHS.factor(smaller, scale.unit) <= scale.max:
+        return smaller
+    return None
 
 
 def length_bins(table: Table, scale: Length, unit: str | None, width: float | None) -> Bins:
@@ -85,34 +106,44 @@ def length_bins(table: Table, scale: Length, unit: str | None, width: float | No
     `width` from its length up.
     """
     pass_over_labels(table, only_a_series=True)
-    has_both_ends = table.has(LOWER) and table.has(UPPER) and not _prefers_lengths(table)
-    first = LENGTH if table.has(LENGTH) and not has_both_ends else LOWER
-    last = UPPER if has_both_ends else first
-    _leave_out_unmeasured(table, first)
+    low_role, high_role = _roles_of_the_ends(table)
+    _leave_out_unmeasured(table, low_role)
     counts = fish_in_each_row(table)
     if not counts.any():
         table.fail(None, COUNT, "every count is 0. Give some fish")
 
-    low, high = np.array([_ends(table, first, *cell) for cell in enumerate(table.text(first))]).T
-    if has_both_ends:
-        high = np.array([_upper_end(table, *cell) for cell in enumerate(table.text(UPPER))])
+    low, high = _ends_of_each_row(table, low_role)
+    if high_role == UPPER:
+        high = np.array(
+            [_upper_end(table, row, cell) for row, cell in enumerate(table.text(UPPER))]
+        )
     is_closed_bin = (low != high) & np.isfinite(high - low)
     if width and is_closed_bin.any():
         table.fail(None, None, "the table has its own bins. Leave out bin_width")
-    if first == LOWER and not (has_both_ends or width):
+    if high_role == LOWER and not width:
         table.fail(None, LOWER, "the bins have no upper ends. Give their bin_width")
-    for row in np.flatnonzero(high < low):
-        table.fail(int(row), last, "the bin ends below its start. Swap its ends")
+    table.refuse_any(high < low, high_role, "the bin ends below its start. Swap its ends")
     if width:
         high = np.where(low == high, low + width, high)
         table.ledger.remarks.append(
             f"Each length starts a bin {width:g} wide, in the table's unit."
         )
+
     # One end's heading can give the unit of both.
-    unit = stated_unit(table, first, unit) or table.unit(last)
-    high_unit = table.unit(last) or unit
-    low = converted(table, first, low, scale, unit)
-    return Bins(low, converted(table, last, high, scale, high_unit), counts)
+    low_unit = stated_unit(table, low_role, unit) or table.unit(high_role)
+    high_unit = table.unit(high_role) or low_unit
+    low = converted(table, low_role, low, scale, low_unit)
+    high = converted(table, high_role, high, scale, high_unit)
+    return Bins(low, high, counts)
+
+
+def _roles_of_the_ends(table: Table) -> tuple[Role, Role]:
+    """Return the columns that give the bins' low and high ends. One column can give both."""
+    if table.has(LOWER) and table.has(UPPER) and not _prefers_lengths(table):
+        return LOWER, UPPER
+    if table.has(LENGTH):
+        return LENGTH, LENGTH
+    return LOWER, LOWER
 
 
 def _prefers_lengths(table: Table) -> bool:
@@ -129,15 +160,23 @@ def _leave_out_unmeasured(table: Table, role: Role) -> None:
     fish = float(len(rows))
     if rows and has_counts(table):
         counts = table.peek(COUNT)
-        fish = sum(table.number(counts[r], r, COUNT) for r in rows if looks_numeric(counts[r]))
+        counted = [row for row in rows if looks_numeric(counts[row])]
+        fish = sum(table.number(counts[row], row, COUNT) for row in counted)
     leave_out_unrecorded(table, role)
     if fish:
-        table.ledger.cautions.append(
-            f"{number(fish)} fish with no length {'is' if fish == 1 else 'are'} left out."
-        )
+        verb = "is" if fish == 1 else "are"
+        table.ledger.cautions.append(f"{number(fish)} fish with no length {verb} left out.")
+
+
+def _ends_of_each_row(table: Table, role: Role) -> tuple[Array, Array]:
+    ends = [_ends(table, role, row, cell) for row, cell in enumerate(table.text(role))]
+    low, high = np.array(ends).T
+    return low, high
 
 
 def _ends(table: Table, role: Role, row: int, cell: str) -> tuple[float, float]:
+    """Return the low and high ends of a bin. A single length is both."""
+
     def value(text: str) -> float:
         if text.endswith("Inf"):
             return float(text)
@@ -147,14 +186,16 @@ def _ends(table: Table, role: Role, row: int, cell: str) -> tuple[float, float]:
         return length
 
     if span := _SPAN.fullmatch(cell):
-        return value(span[1]), value(span[2])
-    if above := _ABOVE.fullmatch(cell):
-        return value(above[1] or above[2]), math.inf
+        return value(span["low"]), value(span["high"])
+    above = _ABOVE.fullmatch(cell) or _WITH_PLUS.fullmatch(cell)
+    if above:
+        return value(above["low"]), math.inf
     if below := _BELOW.fullmatch(cell):
-        return -math.inf, value(below[1])
+        return -math.inf, value(below["high"])
     if cell == "Inf":
         table.fail(row, role, '"Inf" is not a length. Give a number')
-    return value(cell), value(cell)
+    single = value(cell)
+    return single, single
 
 
 def class_middles(table: Table, role: Role) -> Array | None:
@@ -162,16 +203,21 @@ def class_middles(table: Table, role: Role) -> Array | None:
     cells = table.text(role)
     if not any(map(_SPAN.fullmatch, set(cells))):
         return None
-    middles = np.array([sum(_ends(table, role, *cell)) / 2 for cell in enumerate(cells)])
-    for row in np.flatnonzero(~np.isfinite(middles) | (middles <= 0)):
-        table.fail(int(row), role, "the class has no middle. Give both its ends, or a length")
+    ends = [_ends(table, role, row, cell) for row, cell in enumerate(cells)]
+    middles = np.array([(low + high) / 2 for low, high in ends])
+    has_no_middle = ~np.isfinite(middles) | (middles <= 0)
+    table.refuse_any(
+        has_no_middle, role, "the class has no middle. Give both its ends, or a length"
+    )
     table.ledger.remarks.append("A class of length is taken at its middle.")
     return middles
 
 
 def _upper_end(table: Table, row: int, cell: str) -> float:
-    is_open = cell.casefold() in ("inf", "+") or (not cell and row == len(table) - 1)
-    return math.inf if is_open else table.number(cell, row, UPPER)
+    is_last_and_empty = not cell and row == len(table) - 1
+    if is_last_and_empty or cell.casefold() in ("inf", "+"):
+        return math.inf
+    return table.number(cell, row, UPPER)
 
 
 def with_closed_ends(table: Table, bins: Bins, scale: Length) -> Bins:
@@ -182,14 +228,20 @@ def with_closed_ends(table: Table, bins: Bins, scale: Length) -> Bins:
     for row in np.flatnonzero(np.isinf(high - low)):
         if not len(closed) or np.isinf([low[row], high[row]]).all():
             table.fail(int(row), None, "no closed bin shows how wide this one is. Give both ends")
-        end = low[row] if np.isinf(high[row]) else high[row]
-        nearest = closed[np.abs((low[closed] + high[closed]) / 2 - end).argmin()]
-        width = high[nearest] - low[nearest]
         if np.isinf(high[row]):
-            high[row] = min(end + width, scale.max)
+            width = _width_of_nearest(low[closed], high[closed], low[row])
+            high[row] = min(low[row] + width, scale.max)
         else:
-            low[row] = max(end - width, scale.min)
+            width = _width_of_nearest(low[closed], high[closed], high[row])
+            low[row] = max(high[row] - width, scale.min)
         table.ledger.remarks.append(
             f"An open bin is taken as {low[row]:g} to {high[row]:g} {scale.unit}."
         )
     return Bins(low, high, bins.counts)
+
+
+def _width_of_nearest(low: Array, high: Array, length: float) -> float:
+    """Return the width of the bin whose middle is nearest to a length."""
+    middles = (low + high) / 2
+    nearest = np.abs(middles - length).argmin()
+    return high[nearest] - low[nearest]

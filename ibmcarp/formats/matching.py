@@ -3,30 +3,45 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from ibmcarp.formats.cells import MOST_EXACT
 from ibmcarp.formats.headings import folded
+
+Meaning = Any  # what a known name stands for: the name itself, or its value in a mapping
 
 
 def comparable(cell: str) -> str | float:
     """Let 2019 select "2019.0", and "silver carp" select "Silver Carp"."""
+    text = cell.casefold()
     try:
         number = float(cell)
     except ValueError:
-        return " ".join(cell.casefold().split()).removesuffix(" 00:00:00")
-    is_exact = abs(number) < 1e15 and "e" not in cell.casefold() and "_" not in cell
-    return number if is_exact else cell.casefold()
+        words = " ".join(text.split())
+        return words.removesuffix(" 00:00:00")  # as a workbook's dates have
+    # Python also reads labels such as 1E5 and 1_2 as numbers.
+    if abs(number) < MOST_EXACT and "e" not in text and "_" not in text:
+        return number
+    return text
 
 
 class Matcher:
     """Finds a known name exactly, or else without regard to case and blanks if that is unique."""
 
-    def __init__(self, known: Iterable[str] | Mapping[str, Any]) -> None:
-        self.values = dict(known) if isinstance(known, Mapping) else {name: name for name in known}
-        self._loose: dict[str, list[Any]] = {}
+    def __init__(self, known: Iterable[str] | Mapping[str, Meaning]) -> None:
+        if isinstance(known, Mapping):
+            self.values = dict(known)
+        else:
+            self.values = {name: name for name in known}
+        self._by_folded_name: dict[str, list[Meaning]] = {}
         for name, value in self.values.items():
-            self._loose.setdefault(folded(name), []).append(value)
+            self._by_folded_name.setdefault(folded(name), []).append(value)
 
-    def __call__(self, name: str) -> Any:
+    def __call__(self, name: str) -> Meaning:
+        """Return what a name stands for, or None if it is not known."""
         if name not in self.values:
             name = name.removeprefix("'")  # `export` puts it before "=" and the like.
-        loose = self._loose.get(folded(name), [])
-        return self.values.get(name, loose[0] if len(set(loose)) == 1 else None)
+        if name in self.values:
+            return self.values[name]
+        alike = self._by_folded_name.get(folded(name), [])
+        if len(set(alike)) == 1:
+            return alike[0]
+        return None

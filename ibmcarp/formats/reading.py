@@ -8,6 +8,7 @@ from ibmcarp.formats.headings import folded, has_multiplier
 from ibmcarp.words import plural
 
 _MOST_LISTED = 8
+_MOST_IDLE_LISTED = 30
 _OF_UNITS = ("unit", "units", "lengthunit", "lengthunits")
 
 
@@ -17,33 +18,35 @@ class Reading(NamedTuple):
 
 
 class Ledger:
-    """What has been done with a table so far."""
+    """What has been done with a table so far.
+
+    Its remarks go into the account of the reading, and its cautions become warnings.
+    """
 
     def __init__(self) -> None:
         self.roles: dict[int, str | None] = {}  # of each column that was read
         self.units: dict[int, str] = {}  # in words
         self.scaled: set[int] = set()  # the columns that have been multiplied by a factor
         self.left_out: dict[str, list[int]] = defaultdict(list)  # row numbers, by reason
-        self.unselected = 0
-        self.selection = ""
+        self.unselected = 0  # how many rows the user's `where` did not take
+        self.selection = ""  # that `where`, in words
         self.remarks: list[str] = []
         self.cautions: list[str] = []
 
     def reading(self, source: str, headings: Sequence[str], used: int, idle: list[str]) -> Reading:
         """`idle` are the headings of the numeric columns that were not read."""
-        total = used + self.unselected + sum(map(len, self.left_out.values()))
-        rows = plural(used, "row") if used == total else f"{used:,} of {total:,} rows"
-        columns = [self._column(at, role, headings[at]) for at, role in self.roles.items() if role]
-        sentences = [f"Read {source}: {rows}{', with ' if columns else ''}{', '.join(columns)}."]
+        sentences = [f"Read {source}: {self._rows_and_columns(headings, used)}."]
         if self.selection:
             sentences.append(f"Only rows with {self.selection} were taken.")
         for reason, numbers in self.left_out.items():
             count = plural(len(numbers), "row")
             sentences.append(f"{count} left out {reason}: {rows_in_words(numbers)}.")
-        sentences += dict.fromkeys(self.remarks)
+        sentences += _each_once(self.remarks)
         if idle:
-            sentences.append(f"Numeric columns not used: {listed(quoted(idle), 30)}.")
-        cautions = [f"{source}: {caution}" for caution in dict.fromkeys(self.cautions)]
+            sentences.append(
+                f"Numeric columns not used: {listed(quoted(idle), _MOST_IDLE_LISTED)}."
+            )
+        cautions = [f"{source}: {caution}" for caution in _each_once(self.cautions)]
         return Reading(" ".join(sentences), cautions)
 
     def mind_units(self, headings: Sequence[str]) -> None:
@@ -60,9 +63,28 @@ class Ledger:
                     "the heading."
                 )
 
+    def _rows_and_columns(self, headings: Sequence[str], used: int) -> str:
+        total = used + self.unselected + sum(map(len, self.left_out.values()))
+        if used == total:
+            rows = plural(used, "row")
+        else:
+            rows = f"{used:,} of {total:,} rows"
+        columns = [self._column(at, role, headings[at]) for at, role in self.roles.items() if role]
+        if not columns:
+            return rows
+        return f"{rows}, with {', '.join(columns)}"
+
     def _column(self, position: int, role: str, heading: str) -> str:
-        words = f'"{heading}"' if folded(role) == folded(heading) else f'"{heading}" as {role}'
-        return f"{words} ({self.units[position]})" if position in self.units else words
+        words = f'"{heading}"'
+        if folded(role) != folded(heading):
+            words += f" as {role}"
+        if position in self.units:
+            words += f" ({self.units[position]})"
+        return words
+
+
+def _each_once(sentences: list[str]) -> list[str]:
+    return list(dict.fromkeys(sentences))
 
 
 def quoted(names: Sequence[str]) -> list[str]:
@@ -71,8 +93,11 @@ def quoted(names: Sequence[str]) -> list[str]:
 
 def listed(items: Sequence[object], most: int = _MOST_LISTED) -> str:
     shown = ", ".join(map(str, items[:most]))
-    return shown if len(items) <= most else f"{shown} and {len(items) - most:,} more"
+    if len(items) <= most:
+        return shown
+    return f"{shown} and {len(items) - most:,} more"
 
 
 def rows_in_words(numbers: Sequence[int]) -> str:
-    return f"{'row' if len(numbers) == 1 else 'rows'} {listed(sorted(numbers))}"
+    noun = "row" if len(numbers) == 1 else "rows"
+    return f"{noun} {listed(sorted(numbers))}"

@@ -10,15 +10,32 @@ from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
 
 from ibmcarp.errors import InputError
+from ibmcarp.formats.cells import MOST_EXACT
 from ibmcarp.formats.text import read_text
 
-MOST_BYTES = 100 << 20
+MOST_BYTES = 100 * 2**20
 MOST_CELLS = 20_000_000
 UNCALCULATED = "(a formula with no value)"
+RECALCULATE = "Open the workbook in a spreadsheet program, and save it"
+
 _DELIMITERS = ",;\t|"
-_FORMULA = re.compile(rb"<(\w+:)?f[ >/]")
+_DECLARED_DELIMITER = re.compile(r'"?sep=(?P<delimiter>.)"?.*')  # Excel's way to name it
+_FORMULA = re.compile(rb"<(\w+:)?f[ >/]")  # in a worksheet's XML
+_INVISIBLE = "\ufeff\u200b"  # a byte order mark, and a space of no width
+
+# The first bytes of each kind of file.
+_OLD_EXCEL_MARK = b"\xd0\xcf\x11\xe0"
+_PARQUET_MARK = b"PAR1"
+_ZIP_MARK = b"PK\3\4"
 
 Row = tuple[int, list[str]]  # its number in the file, and its cells
+_Worksheet = Any  # openpyxl has no types.
+
+
+class _Address(NamedTuple):
+    sheet: str
+    row: int
+    column: int
 
 
 class Sheet(NamedTuple):
@@ -28,6 +45,11 @@ class Sheet(NamedTuple):
     delimiter: str
     rows: list[Row]  # without the empty ones
 
+    def cells(self, position: int) -> list[str]:
+        """Return the cells of one of `rows`."""
+        _, cells = self.rows[position]
+        return cells
+
 
 def read_sheets(path: Path, sample: int | None = None, delimiter: str | None = None) -> list[Sheet]:
     """Return every reading of a file. Of text, just `sample` rows or one `delimiter`, if given."""
@@ -35,20 +57,24 @@ def read_sheets(path: Path, sample: int | None = None, delimiter: str | None = N
         with path.open("rb") as file:
             mark = file.read(8)
             size = path.stat().st_size
-    except (OSError, ValueError) as error:
-        raise InputError(f"{path} cannot be read: {getattr(error, 'strerror', error)}.") from None
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}.") from None
+    except ValueError as error:
+        raise InputError(f"{path} cannot be read: {error}.") from None
     _within(path, size, MOST_BYTES, "bytes")
-    if mark.startswith(b"\xd0\xcf\x11\xe0"):
+    if mark.startswith(_OLD_EXCEL_MARK):
         raise InputError(f"{path} is an old or locked Excel file. Save it as .xlsx or as CSV.")
-    if mark.startswith(b"PAR1"):
+    if mark.startswith(_PARQUET_MARK):
         return [_parquet(path)]
-    if mark.startswith(b"PK\3\4"):
+    if mark.startswith(_ZIP_MARK):
         return _workbook(path)
     text = read_text(path, most_bytes=MOST_BYTES)
-    if declared := re.match(r'"?sep=(.)"?.*', text):  # Excel's way to name the delimiter
+    if declared := _DECLARED_DELIMITER.match(text):
         text = text[declared.end() :]
-        delimiter = declared[1]
-    return [_split(path, text, d, sample) for d in delimiter or _DELIMITERS]
+        delimiter = declared["delimiter"]
+    if delimiter:
+        return [_split(path, text, delimiter, sample)]
+    return [_split(path, text, usual, sample) for usual in _DELIMITERS]
 
 
 def _within(path: Path, size: int, most: int, unit: str) -> None:
@@ -57,46 +83,56 @@ def _within(path: Path, size: int, most: int, unit: str) -> None:
 
 
 def _cell(value: object) -> str:
-    if isinstance(value, float) and value.is_integer() and abs(value) < 1e15:
+    if value is None:
+        return ""
+    if isinstance(value, float) and value.is_integer() and abs(value) < MOST_EXACT:
         value = int(value)
-    return "" if value is None else str(value).strip().strip("\ufeff\u200b").strip()
+    return str(value).strip().strip(_INVISIBLE).strip()
 
 
-def _row(number: int, values: Iterable[object]) -> list[Row]:
+def _add_row(rows: list[Row], number: int, values: Iterable[object]) -> None:
+    """Append a row as text, unless it is empty."""
     cells = [_cell(value) for value in values]
-    return [(number, cells)] if any(cells) else []
+    if any(cells):
+        rows.append((number, cells))
 
 
 def _split(path: Path, text: str, delimiter: str, sample: int | None) -> Sheet:
     _within(path, text.count(delimiter) + text.count("\n"), MOST_CELLS, "cells")
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     rows: list[Row] = []
-    start = 1
+    start = 1  # the line on which the next row starts
     try:
         for cells in reader:
-            if sample is None and reader.line_num > start and text.count('"') % 2:
+            spans_lines = reader.line_num > start
+            if sample is None and spans_lines and text.count('"') % 2:
                 raise csv.Error("a quotation mark is never closed")
-            rows += _row(start, cells)
+            _add_row(rows, start, cells)
             start = reader.line_num + 1
             if len(rows) == sample:
                 break
     except csv.Error as error:
         raise InputError(f"{path}, row {start}: {error}. Check the row's quotes.") from None
-    return Sheet("", delimiter, rows)
+    return Sheet(name="", delimiter=delimiter, rows=rows)
 
 
 def untrimmed_cells(path: Path, delimiter: str) -> dict[int, list[str]]:
     """Return a text file's cells by row, with the blanks around them."""
-    reader = csv.reader(io.StringIO(read_text(path, most_bytes=MOST_BYTES)), delimiter=delimiter)
-    return {reader.line_num: cells for cells in reader}  # noqa: B035 - It counts up.
+    text = read_text(path, most_bytes=MOST_BYTES)
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter)
+    by_row = {}
+    for cells in reader:
+        by_row[reader.line_num] = cells
+    return by_row
 
 
 def sheet_of(headings: Iterable[object], records: Iterable[Iterable[object]]) -> Sheet:
     """Return a table that is already in columns. Its rows count from 1."""
-    rows = [
-        (number, [_cell(value) for value in record]) for number, record in enumerate(records, 1)
-    ]
-    return Sheet("", "", _row(0, headings) + [row for row in rows if any(row[1])])
+    rows: list[Row] = []
+    _add_row(rows, 0, headings)
+    for number, record in enumerate(records, 1):
+        _add_row(rows, number, record)
+    return Sheet(name="", delimiter="", rows=rows)
 
 
 def _parquet(path: Path) -> Sheet:
@@ -106,15 +142,13 @@ def _parquet(path: Path) -> Sheet:
     try:
         with path.open("rb") as file:
             stored = pq.ParquetFile(file)
-            _within(
-                path, stored.metadata.num_rows * stored.metadata.num_columns, MOST_CELLS, "cells"
-            )
+            size = stored.metadata.num_rows * stored.metadata.num_columns
+            _within(path, size, MOST_CELLS, "cells")
             table = stored.read()
     except (pa.ArrowException, OSError) as error:
         raise InputError(f"{path} is not a readable Parquet file ({error}).") from None
-    return sheet_of(
-        table.column_names, zip(*(column.to_pylist() for column in table.columns), strict=True)
-    )
+    columns = [column.to_pylist() for column in table.columns]
+    return sheet_of(table.column_names, zip(*columns, strict=True))
 
 
 def _workbook(path: Path) -> list[Sheet]:
@@ -124,8 +158,9 @@ def _workbook(path: Path) -> list[Sheet]:
             archive = zipfile.ZipFile(file)
             unpacked = sum(item.file_size for item in archive.infolist())
             _within(path, unpacked, MOST_BYTES, "bytes when unpacked")
-            parts = (archive.read(name) for name in archive.namelist() if "worksheets/" in name)
-            formulas = _formulas(file) if any(map(_FORMULA.search, parts)) else set()
+            formulas = set()
+            if _has_formulas(archive):
+                formulas = _formulas(file)
             return [_worksheet(sheet, formulas) for sheet in _worksheets(file, values=True)]
     except InputError:
         raise
@@ -133,7 +168,13 @@ def _workbook(path: Path) -> list[Sheet]:
         raise InputError(f"{path} is not a readable .xlsx file ({error}). Save it again.") from None
 
 
-def _worksheets(file: BinaryIO, *, values: bool) -> list[Any]:
+def _has_formulas(archive: zipfile.ZipFile) -> bool:
+    worksheets = [name for name in archive.namelist() if "worksheets/" in name]
+    return any(_FORMULA.search(archive.read(name)) for name in worksheets)
+
+
+def _worksheets(file: BinaryIO, *, values: bool) -> list[_Worksheet]:
+    """With `values`, a cell that has a formula gives its stored value."""
     import openpyxl
 
     sheets = openpyxl.load_workbook(file, read_only=True, data_only=values).worksheets
@@ -142,25 +183,27 @@ def _worksheets(file: BinaryIO, *, values: bool) -> list[Any]:
     return list(sheets)
 
 
-def _formulas(file: BinaryIO) -> set[tuple[str, int, int]]:
-    """Return the sheet, row and column of every formula."""
-    return {
-        (sheet.title, cell.row, cell.column)
-        for sheet in _worksheets(file, values=False)
-        for cells in sheet.iter_rows()
-        for cell in cells
-        if cell.data_type == "f"
-    }
+def _formulas(file: BinaryIO) -> set[_Address]:
+    """Return where every formula is."""
+    found = set()
+    for sheet in _worksheets(file, values=False):
+        for cells in sheet.iter_rows():
+            for cell in cells:
+                if cell.data_type == "f":
+                    found.add(_Address(sheet.title, cell.row, cell.column))
+    return found
 
 
-def _worksheet(sheet: Any, formulas: set[tuple[str, int, int]]) -> Sheet:
-    rows = []
+def _worksheet(sheet: _Worksheet, formulas: set[_Address]) -> Sheet:
+    rows: list[Row] = []
     for number, cells in enumerate(sheet.iter_rows(), 1):
         values = []
         for column, cell in enumerate(cells, 1):
             # A formula whose result is empty text has the type "str".
             is_empty = cell.value is None and cell.data_type != "str"
-            is_uncalculated = is_empty and (sheet.title, number, column) in formulas
-            values.append(UNCALCULATED if is_uncalculated else cell.value)
-        rows += _row(number, values)
-    return Sheet(sheet.title, "", rows)
+            if is_empty and _Address(sheet.title, number, column) in formulas:
+                values.append(UNCALCULATED)
+            else:
+                values.append(cell.value)
+        _add_row(rows, number, values)
+    return Sheet(name=sheet.title, delimiter="", rows=rows)

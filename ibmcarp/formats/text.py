@@ -17,7 +17,7 @@ from typing import BinaryIO
 from ibmcarp.errors import InputError, InputWarning
 
 _GZIP_MARK = b"\x1f\x8b"
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
     ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
     ((codecs.BOM_UTF8,), "utf-8-sig"),
@@ -34,9 +34,8 @@ def read_text(path: Path, *, most_bytes: int) -> str:
     if data.startswith(_GZIP_MARK):
         data = _unzipped(path, data, most_bytes + 1)
     if len(data) > most_bytes:
-        raise InputError(
-            f"{path} is over the limit of {most_bytes >> 20} MB. Is it the right file?"
-        )
+        megabytes = most_bytes // 2**20
+        raise InputError(f"{path} is over the limit of {megabytes} MB. Is it the right file?")
     for encoding in _encodings(data):
         try:
             text = data.decode(encoding)
@@ -59,10 +58,13 @@ def _unzipped(path: Path, data: bytes, most_bytes: int) -> bytes:
 
 def _own_up_to_guess(path: Path, data: bytes, text: str) -> None:
     """No file says which code page it is in, so show how its first accented line was read."""
-    if not data.decode("utf-8", errors="ignore").isascii():
-        number = data.decode("utf-8", errors="replace").partition("\ufffd")[0].count("\n") + 1
+    has_utf8_too = not data.decode("utf-8", errors="ignore").isascii()
+    if has_utf8_too:
+        before_fault, _, _ = data.decode("utf-8", errors="replace").partition("\ufffd")
+        number = before_fault.count("\n") + 1
         raise InputError(f"{path}, line {number}: the file mixes encodings. Save it as UTF-8 text.")
-    number, line = next((n, s) for n, s in enumerate(text.split("\n"), 1) if not s.isascii())
+    lines = enumerate(text.split("\n"), 1)
+    number, line = next((number, line) for number, line in lines if not line.isascii())
     warnings.warn(
         f"{path} is not UTF-8, so it was read as Windows-1252. Line {number} then reads: "
         f"{line[:80].strip()}. If that is wrong, save it as UTF-8 text.",
@@ -72,11 +74,15 @@ def _own_up_to_guess(path: Path, data: bytes, text: str) -> None:
 
 
 def _encodings(data: bytes) -> tuple[str, ...]:
-    for marks, encoding in _MARKS:
+    """Return the encodings to try, in order."""
+    for marks, encoding in _BYTE_ORDER_MARKS:
         if data.startswith(marks):
             return (encoding,)
-    if b"\0" in data[:2]:
-        return ("utf-16-be" if data[0] == 0 else "utf-16-le",)
+    # In UTF-16 with no mark, one of the two bytes of the first character is 0.
+    if data[:1] == b"\0":
+        return ("utf-16-be",)
+    if data[1:2] == b"\0":
+        return ("utf-16-le",)
     return ("utf-8", "cp1252")
 
 

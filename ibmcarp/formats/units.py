@@ -14,7 +14,7 @@ class Units:
     """The units of one quantity, with the size of each and the other ways to write it."""
 
     sizes: Mapping[str, float]
-    spellings: Mapping[str, str]
+    spellings: Mapping[str, str]  # with blanks between
 
     def named(self, word: str) -> str | None:
         """Return the unit that a word stands for, if any."""
@@ -25,12 +25,16 @@ class Units:
         return None
 
     def required(self, word: object) -> str:
-        unit = self.named(word) if isinstance(word, str) else None
+        """Return the unit that the user's word stands for, or refuse it."""
+        unit = None
+        if isinstance(word, str):
+            unit = self.named(word)
         if unit is None:
             raise InputError(f'the unit "{word}" cannot be converted. {suggest(word, self.sizes)}')
         return unit
 
     def factor(self, source: str, target: str) -> float:
+        """Return what to multiply by, to go from one unit to another."""
         if source == target:
             return 1
         return self.sizes[self.required(source)] / self.sizes[self.required(target)]
