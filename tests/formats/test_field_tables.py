@@ -126,11 +126,13 @@ def test_filling_in_keeps_every_fish_and_all_that_is_known(tmp_path_factory, fis
         assert tally(scenario, "age")[int(float(age))] >= count
 
 
-@pytest.mark.parametrize(("sexes", "chance"), [("UUU", "25.0%"), ("FUUU", "12.5%"), ("FMU", None)])
-def test_the_risk_that_unsexed_fish_are_of_one_sex_is_stated(tmp_path, sexes, chance):
+@pytest.mark.parametrize(
+    ("sexes", "chances"), [("UUU", ["25.0%"]), ("FUUU", ["12.5%"]), ("FMU", [])]
+)
+def test_the_risk_that_unsexed_fish_are_of_one_sex_is_stated(tmp_path, sexes, chances):
     scenario = stocked(tmp_path, "length,sex\n" + "".join(f"50,{sex}\n" for sex in sexes))
     said = [note.split()[4] for note in scenario.notes if "all of one sex" in note]
-    assert said == ([chance] if chance else [])
+    assert said == chances
 
 
 def test_missing_ages_follow_the_key_and_beyond_it_the_growth_curve(tmp_path):
@@ -166,8 +168,8 @@ def test_the_account_is_printed_and_kept(cli):
 def test_each_table_beside_by_year_has_its_own_columns(tmp_path):
     (tmp_path / "f.csv").write_text("a\n30\n40\n")
     (tmp_path / "y.csv").write_text("year,stocked\n1,10\n2,20\nTotal,30\n")
-    release = {"file": "f.csv", "columns": {"length": "a"}, "group": "yy_male"}
-    release["by_year"] = {"file": "y.csv", "columns": {"count": "stocked"}}
+    by_year = {"file": "y.csv", "columns": {"count": "stocked"}}
+    release = {"file": "f.csv", "columns": {"length": "a"}, "group": "yy_male", "by_year": by_year}
     scenario = ibmcarp.load(scenario_file(tmp_path, release=[release]))
     assert [(entry.first_year, entry.count) for entry in scenario.release] == [(1, 10), (2, 20)]
     assert len(scenario.readings) == 2
@@ -204,17 +206,16 @@ def test_a_windows_path_in_double_quotes_gets_advice(tmp_path, path):
     [("survival=0.5", '"life.survival"'), ("life.density.form=ricker", 'form "exponential"')],
 )
 def test_settings_get_the_right_fix(cli, setting, said):
-    assert said in " ".join(
-        cli("run", "grass-carp-yy", "--set", setting, "--out", "r").output.split()
-    )
+    output = cli("run", "grass-carp-yy", "--set", setting, "--out", "r").output
+    assert said in " ".join(output.split())
 
 
 def linked(folder, text, **keys):
     (folder / "f.csv").write_text(text)
     initial = [stock("female", 5, node="Lake"), stock("male", 5, node="Lake")]
-    return ibmcarp.load(
-        scenario_file(folder, **{"nodes": ["Lake", "Inlet"], "initial": initial} | keys)
-    )
+    keys.setdefault("nodes", ["Lake", "Inlet"])
+    keys.setdefault("initial", initial)
+    return ibmcarp.load(scenario_file(folder, **keys))
 
 
 FISH = {"initial": [{"file": "f.csv", "node": "Lake", "group": "male"}]}

@@ -6,7 +6,6 @@ import tomllib
 from pathlib import Path
 
 import duckdb
-import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
@@ -43,18 +42,27 @@ FISH = st.lists(
 def test_a_file_reads_the_same_however_it_was_saved(
     tmp_path_factory, fish, encoding, line_end, marks, case, extras
 ):
-    rows = [[case("node"), case("length")]] + [
-        [case(n), f"{z}".replace(".", marks[1])] for n, z in fish
-    ]
+    delimiter, decimal_mark = marks
+    rows = [[case("node"), case("length")]]
+    for node, length in fish:
+        rows.append([case(node), str(length).replace(".", decimal_mark)])
     if "row names" in extras:
-        rows = [[str(i or ""), *row] for i, row in enumerate(rows)]
+        names = ["", *range(1, len(rows))]
+        rows = [[str(name), *row] for name, row in zip(names, rows, strict=True)]
     if "empty columns" in extras:
         rows = [[*row, "", ""] for row in rows]
     if "empty rows" in extras:
-        rows = [row for kept in rows for row in (kept, [], [""] * len(kept))]
-    rows = [["Survey of 2020, spring"], []] * ("title" in extras) + rows
-    text, quoting = io.StringIO(), csv.QUOTE_ALL if "quotes" in extras else csv.QUOTE_MINIMAL
-    csv.writer(text, delimiter=marks[0], lineterminator=line_end, quoting=quoting).writerows(rows)
+        spaced = []
+        for row in rows:
+            spaced += [row, [], [""] * len(row)]
+        rows = spaced
+    if "title" in extras:
+        rows = [["Survey of 2020, spring"], [], *rows]
+    quoting = csv.QUOTE_MINIMAL
+    if "quotes" in extras:
+        quoting = csv.QUOTE_ALL
+    text = io.StringIO()
+    csv.writer(text, delimiter=delimiter, lineterminator=line_end, quoting=quoting).writerows(rows)
     path = tmp_path_factory.getbasetemp() / "fish.csv"
     path.write_bytes(text.getvalue().encode(encoding))
     table = read_table(path, "node", "length")
@@ -70,7 +78,6 @@ def read(tmp_path, text):
     ("text", "lengths"),
     [
         ("length\n12,5\n7\n", [12.5, 7]),
-        ('"length" "sex"\n', None),
         ('"length","sex"\n"1",12.5,"F"\n"2",7,NA\n', [12.5, 7]),
         ("sep=;\nlength;x\n1,250;a\n", [1.25]),
         ("Length (cm),x\n1.250,a\n", [1.25]),
@@ -82,11 +89,12 @@ def read(tmp_path, text):
     ],
 )
 def test_conventions_are_recognised(tmp_path, text, lengths):
-    if lengths is None:
-        with pytest.raises(InputError, match="no column length"):
-            read(tmp_path, text)
-    else:
-        assert read(tmp_path, text) == lengths
+    assert read(tmp_path, text) == lengths
+
+
+def test_a_blank_is_not_a_delimiter(tmp_path):
+    with pytest.raises(InputError, match="no column length"):
+        read(tmp_path, '"length" "sex"\n')
 
 
 @pytest.mark.parametrize(
@@ -115,8 +123,9 @@ def test_nothing_is_guessed_or_dropped(tmp_path, text, said):
 def test_workbooks_parquet_and_limits(tmp_path, monkeypatch):
     book = openpyxl.Workbook()
     book.active.append(["Read me"])
+    sheet = book.create_sheet("Fish")
     for row in (["Survey"], [], ["Sex", "Length"], ["F", 12.5], ["m", "7,5"]):
-        (book["Fish"] if "Fish" in book else book.create_sheet("Fish")).append(row)
+        sheet.append(row)
     book.save(tmp_path / "t.xlsx")
     pd.DataFrame({"length": [12.5, 7.5]}).to_parquet(tmp_path / "t.parquet")
     for name in ("t.xlsx", "t.parquet"):
@@ -158,7 +167,9 @@ def test_measured_fish_are_the_initial_fish_and_the_run_repeats_without_the_file
     result = ibmcarp.simulate(scenario, replicates=1, out=tmp_path / "o", history_years=[0])
     found = result.histories.sort_values("length")
     assert_allclose(found["length"], [41.2, 41.2, 65.5, 90.35], rtol=1e-7)
-    assert found[["node", "sex", "age"]].to_numpy().tolist() == [["a", "female", 3]] * 2 + [
+    assert found[["node", "sex", "age"]].to_numpy().tolist() == [
+        ["a", "female", 3],
+        ["a", "female", 3],
         ["b", "male", 5],
         ["a", "female", 8],
     ]
@@ -181,16 +192,12 @@ def test_measured_fish_are_the_initial_fish_and_the_run_repeats_without_the_file
     ],
 )
 def test_bins_are_scaled_to_a_total(tmp_path, text, keys):
-    (fish,) = linked(
-        tmp_path,
-        {"f.csv": text},
-        initial=[{"file": "data/f.csv", "group": "male", "count": 1001} | keys],
-    ).initial
-    assert [part.tolist() for part in fish.length.bins(fish.count)] == [
-        [20, 40],
-        [40, 60],
-        [250, 751],
-    ]
+    entry = {"file": "data/f.csv", "group": "male", "count": 1001, **keys}
+    (fish,) = linked(tmp_path, {"f.csv": text}, initial=[entry]).initial
+    low, high, counts = fish.length.bins(fish.count)
+    assert low.tolist() == [20, 40]
+    assert high.tolist() == [40, 60]
+    assert counts.tolist() == [250, 751]
 
 
 def test_every_kind_of_table_drives_both_engines(tmp_path):
@@ -239,8 +246,9 @@ def test_every_kind_of_table_drives_both_engines(tmp_path):
     counts = by_cell(ibmcarp.simulate(scenario, replicates=10_000, seed=1))
     assert means_agree(counts, ipmref.project(scenario).counts)
     assert not means_agree(counts, ipmref.project(scenario, recruitment=[1, 0, 2, 1, 0.52]).counts)
-    law, totals = ipmref.branching(scenario), counts.sum(axis=(2, 3))
-    assert means_agree((totals - law.mean) ** 2, law.variance)
+    exact = ipmref.branching(scenario)
+    totals = counts.sum(axis=(2, 3))
+    assert means_agree((totals - exact.mean) ** 2, exact.variance)
 
 
 @pytest.mark.parametrize(
@@ -297,10 +305,8 @@ def test_export_keeps_names_as_text_and_numbers_as_numbers(cli):
     census = pd.read_csv("o/csv/census.csv")
     assert census["node"].unique().tolist() == ["'=1+1", "'-é", "'@x", "'+y", 'plain, "so"']
     pd.testing.assert_series_equal(census["mean_length"], result.census["mean_length"], rtol=1e-14)
-    assert (
-        len(pd.read_csv("o/csv/histories.csv"))
-        == duckdb.sql("select count(*) from 'o/histories/*.parquet'").fetchall()[0][0]
-    )
+    [(stored_rows,)] = duckdb.sql("select count(*) from 'o/histories/*.parquet'").fetchall()
+    assert len(pd.read_csv("o/csv/histories.csv")) == stored_rows
     assert Path("o/csv/pedigree.csv").read_bytes().startswith(b"\xef\xbb\xbf")
     assert "--force" in cli("export", "o").stderr
-    assert np.isin("census", cli("export", "o", "--table", "censos").stderr.split('"'))
+    assert "census" in cli("export", "o", "--table", "censos").stderr.split('"')
