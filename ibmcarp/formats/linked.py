@@ -3,85 +3,109 @@
 from collections.abc import Callable, Iterable
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TypeVar
 
 from pydantic import ValidationError
 
 from ibmcarp.errors import InputError
+from ibmcarp.formats.by_year import read_yearly_changes, read_yearly_counts, read_yearly_rates
 from ibmcarp.formats.genes.frequencies import FREQUENCY, FrequencyTable
 from ibmcarp.formats.genes.genotypes import GenotypeTable
 from ibmcarp.formats.genes.layouts import read_genotypes
 from ibmcarp.formats.genes.sources import GeneTable, with_tables
-from ibmcarp.formats.readers import Entry, Readers, require_no_more_keys
+from ibmcarp.formats.opener import Entry, Opener, require_no_more_keys
+from ibmcarp.formats.readers import read_curve, read_distances, read_fish, read_nodes, read_series
 from ibmcarp.formats.reading import Reading
+from ibmcarp.formats.routes import read_routes
 from ipmref.scenario import Fault, Key
+
+T = TypeVar("T")
+EntryReader = Callable[[Opener, Entry], list[Entry]]
+
+# For each list of entries, the keys that can name a table, and what turns that into entries. The
+# first key that an entry has decides. An entry of any of these lists can also have a curve in a table.
+_READERS: dict[str, dict[str, EntryReader]] = {
+    "initial": {"file": partial(read_fish, is_release=False)},
+    "release": {"by_year": read_yearly_counts, "file": partial(read_fish, is_release=True)},
+    "harvest": {"by_year": read_yearly_rates},
+    "mortality": {"by_year": read_yearly_rates},
+    "move": {"file": read_routes},
+    "distance": {"file": read_distances},
+    "change": {"by_year": read_yearly_changes},
+    "override": {},
+    "barrier": {},
+    "capture": {},
+    "disperse": {},
+    "homing": {},
+}
 
 
 class LinkedTables:
-    def __init__(self, folder: Path) -> None:
-        self._folder = folder
+    """The tables of the scenario `raw`, whose file is in `folder`."""
+
+    def __init__(self, folder: Path, raw: Entry) -> None:
+        self._raw = raw
+        self._opener = Opener(folder, raw)
         self._positions: dict[Key, list[int]] = {}  # where each entry of a list was written
-        self._failed: list[Key] = []
+        self._faults: list[Fault] = []
+        self._failed: list[Key] = []  # the keys whose tables could not be read
         self.readings: list[Reading] = []
 
-    def resolve(self, raw: dict[str, Any]) -> list[Fault]:
+    def resolve(self) -> list[Fault]:
         """Replace each reference to a file, in place, and return the faults in those files."""
-        self._read = Readers(self._folder, raw)
-        self._faults = list[Fault]()
-        self._replace(raw, "nodes", ("nodes",), self._read.node_names)
+        raw = self._raw
+        self._replace(raw, (), "nodes", partial(read_nodes, self._opener))
         if self._failed:
             return self._faults
-        self._replace(
-            raw.get("environment"), "recruitment", ("environment", "recruitment"), self._read.series
-        )
-        self._curves(raw.get("life"), ("life",))
-        expanders: dict[str, Any] = {
-            "initial": {"file": partial(self._read.fish, is_release=False)},
-            "release": {
-                "by_year": partial(self._read.by_year, "count"),
-                "file": partial(self._read.fish, is_release=True),
-            },
-            "harvest": {"by_year": partial(self._read.by_year, "rate")},
-            "mortality": {"by_year": partial(self._read.by_year, "rate")},
-            "move": {"file": self._read.routes},
-            "distance": {"file": self._read.distances},
-            "change": {"by_year": self._read.changes},
-        }
-        for name in (*expanders, "override", "barrier", "capture", "disperse", "homing"):
+
+        series = partial(read_series, self._opener)
+        self._replace(raw.get("environment"), ("environment",), "recruitment", series)
+        self._replace_curves(raw.get("life"), ("life",))
+        for name in _READERS:
             if isinstance(raw.get(name), list):
-                raw[name] = self._expand((name,), raw[name], expanders.get(name, {}))
-        if isinstance(genetics := raw.get("genetics"), dict) and isinstance(
-            genetics.get("source"), list
-        ):
-            self._attempt(("genetics",), partial(self._gene_sources, genetics))
+                raw[name] = self._expanded(name, raw[name])
+
+        genetics = raw.get("genetics")
+        if isinstance(genetics, dict) and isinstance(genetics.get("source"), list):
+            self._attempt(("genetics",), self._replace_gene_sources, genetics)
         return self._faults
 
     @property
     def pieces(self) -> dict[str, tuple[int, ...]]:
         """For each list in which a table became several entries, where each entry was written."""
-        return {
-            str(name[0]): tuple(positions)
-            for name, positions in self._positions.items()
-            if len(name) == 1 and len(set(positions)) < len(positions)
-        }
+        pieces = {}
+        for key, positions in self._positions.items():
+            has_repeats = len(set(positions)) < len(positions)
+            if len(key) == 1 and has_repeats:
+                pieces[str(key[0])] = tuple(positions)
+        return pieces
 
     def traced(self, faults: Iterable[Fault]) -> list[Fault]:
         """Return faults at the keys that the user wrote, less those that a faulty file caused."""
+        if ("nodes",) in self._failed:
+            return []
         found = []
         for fault in faults:
-            for name, positions in self._positions.items():
-                place, *rest = fault.key[len(name) :] or [None]
-                if fault.key[: len(name)] == name and isinstance(place, int):
-                    fault = fault._replace(key=(*name, positions[place], *rest))
-            if not any(fault.key[: len(key)] == key or key == ("nodes",) for key in self._failed):
-                found.append(fault)
+            key = self._as_written(fault.key)
+            if not any(_starts_with(key, failed) for failed in self._failed):
+                found.append(fault._replace(key=key))
         return found
 
-    def _attempt(self, key: Key, read: Callable[[], Any]) -> Any:
-        self._read.opened.clear()
+    def _as_written(self, key: Key) -> Key:
+        """Return a key with the position that its entry had before tables were read into the list."""
+        for list_key, positions in self._positions.items():
+            if len(key) > len(list_key) and _starts_with(key, list_key):
+                position, *rest = key[len(list_key) :]
+                if isinstance(position, int):
+                    return (*list_key, positions[position], *rest)
+        return key
+
+    def _attempt(self, key: Key, read: Callable[[Entry], T], entry: Entry) -> T | None:
+        """Return `read(entry)`, and keep the accounts of its tables. Or note its fault at `key`."""
+        self._opener.opened.clear()
         try:
-            found = read()
-            self.readings += self._read.readings()
+            found = read(entry)
+            self.readings += self._opener.readings()
             return found
         except InputError as error:
             self._faults.append(Fault(key, f"cannot be read: {error}"))
@@ -90,63 +114,84 @@ class LinkedTables:
         self._failed.append(key)
         return None
 
-    def _replace(self, parent: Any, name: str, key: Key, read: Callable[[Entry], Any]) -> None:
-        if (
-            isinstance(parent, dict)
-            and isinstance(parent.get(name), dict)
-            and "file" in parent[name]
-        ):
-            entry = dict(parent[name])
-            parent[name] = self._attempt(key, lambda: read(entry)) or parent[name]
+    def _replace(
+        self, parent: object, parent_key: Key, name: str, read: Callable[[Entry], object]
+    ) -> None:
+        """If `parent[name]` is { file = ... }, put what is read from that file in its place."""
+        if not isinstance(parent, dict):
+            return
+        link = parent.get(name)
+        if isinstance(link, dict) and "file" in link:
+            found = self._attempt((*parent_key, name), read, dict(link))
+            if found:
+                parent[name] = found
 
-    def _curves(self, table: Any, key: Key) -> None:
-        for name in list(table) if isinstance(table, dict) else ():
+    def _replace_curves(self, parent: object, parent_key: Key) -> None:
+        if not isinstance(parent, dict):
+            return
+        for name in list(parent):
             if name != "by_year":
-                self._replace(table, name, (*key, name), partial(self._read.curve, name))
+                self._replace(parent, parent_key, name, partial(read_curve, self._opener, name))
 
-    def _expand(self, name: Key, entries: list[Any], expanders: dict[str, Any]) -> list[Any]:
-        expanded = []
-        self._positions[name] = []
+    def _expanded(self, name: str, entries: list[object]) -> list[object]:
+        """Return the list `name`, with the entries of each table in place of the one that names it."""
+        expanded: list[object] = []
+        positions = []
         for position, entry in enumerate(entries):
-            self._curves(entry, (*name, position))
-            made = [entry]
-            if keys := [key for key in expanders if isinstance(entry, dict) and key in entry]:
-                made = (
-                    self._attempt((*name, position), partial(expanders[keys[0]], dict(entry))) or []
-                )
-            expanded += made
-            self._positions[name] += [position] * len(made)
+            self._replace_curves(entry, (name, position))
+            for made in self._entries_for(name, position, entry):
+                expanded.append(made)
+                positions.append(position)
+        self._positions[(name,)] = positions
         return expanded
 
-    def _gene_sources(self, genetics: Entry) -> None:
-        nodes = self._read.names("nodes")
+    def _entries_for(self, name: str, position: int, entry: object) -> Iterable[object]:
+        """Return the entries that one stands for: itself, its table's, or none if that is faulty."""
+        if isinstance(entry, dict):
+            for naming_key, reader in _READERS[name].items():
+                if naming_key in entry:
+                    read = partial(reader, self._opener)
+                    return self._attempt((name, position), read, dict(entry)) or []
+        return [entry]
+
+    def _replace_gene_sources(self, genetics: Entry) -> None:
         tables: dict[int, GeneTable] = {}
         for position, source in enumerate(genetics["source"]):
+            if not isinstance(source, dict):
+                continue
             for kind in ("frequencies", "genotypes"):
-                if not (isinstance(source, dict) and isinstance(source.get(kind), dict)):
+                link = source.get(kind)
+                if not isinstance(link, dict):
                     continue
-                link = dict(source[kind])
                 if "file" not in link or position in tables:
                     raise InputError(
                         f"source[{position}] takes one table, as {kind} = {{ file = ... }}."
                     )
-                tables[position] = self._gene_table(kind, link, nodes, "node" in source)
+                tables[position] = self._gene_table(kind, dict(link), has_node="node" in source)
         if tables:
-            genetics["source"], self._positions["genetics", "source"] = with_tables(
-                genetics, tables
-            )
+            sources, positions = with_tables(genetics, tables)
+            genetics["source"] = sources
+            self._positions["genetics", "source"] = positions
 
-    def _gene_table(self, kind: str, link: Entry, nodes: list[str], has_node: bool) -> GeneTable:
+    def _gene_table(self, kind: str, link: Entry, *, has_node: bool) -> GeneTable:
+        opener = self._opener
         found: GeneTable
         if kind == "frequencies":
-            table = self._read.open(link, "locus", "allele", FREQUENCY, measured=[FREQUENCY])
-            found = FrequencyTable(table, nodes)
+            table = opener.open(link, "locus", "allele", FREQUENCY, measured=[FREQUENCY])
+            found = FrequencyTable(table, opener.nodes)
+            require_no_more_keys(link)
         else:
-            path, choices = self._read.link(link)
-            table = read_genotypes(path, choices, link.pop("loci", None))
-            self._read.opened.append(table)
-            found = GenotypeTable(table, nodes, link.pop("populations", None), pooled=has_node)
-        require_no_more_keys(link, ("loci", "populations") if kind == "genotypes" else ())
+            path, choices = opener.take_link(link)
+            locus_count = link.pop("loci", None)
+            populations = link.pop("populations", None)
+            table = read_genotypes(path, choices, locus_count)
+            opener.opened.append(table)
+            found = GenotypeTable(table, opener.nodes, populations, pooled=has_node)
+            require_no_more_keys(link, ("loci", "populations"))
         if has_node and table.has("node"):
             table.fail(None, "node", "node is given in the scenario too. Keep one")
         return found
+
+
+def _starts_with(key: Key, start: Key) -> bool:
+    return key[: len(start)] == start

@@ -6,13 +6,13 @@ import tomllib
 from collections import Counter
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from ibmcarp import scenarios
 from ibmcarp.argument_types import typed
 from ibmcarp.errors import InputError
 from ibmcarp.formats.linked import LinkedTables
-from ibmcarp.formats.readers import BACKSLASHES
+from ibmcarp.formats.opener import BACKSLASHES, Entry
 from ibmcarp.formats.text import read_text
 from ibmcarp.scenario import Scenario
 from ipmref import ScenarioError
@@ -31,8 +31,18 @@ from ipmref.scenario import (
 _BACKSLASH_IN_QUOTES = re.compile(r'(^|[=\[,]\s*)"[^"\\]*\\[^\\"]')
 _ESCAPE = "In double quotes, a backslash starts a code."
 _MOST_BYTES = 64 << 20
+_MOST_SHOWN = 200  # characters of a faulty line
 _WORD = r"""[ \t]*+(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+"""
 _DOTTED = re.compile(rf"^[ \t\[]*+(?:{_WORD}\.){{{DEEPEST}}}", re.MULTILINE)
+_TOO_DEEP = "nests its keys or brackets too deeply to be a scenario. Check its dots and brackets"
+_HEADER = re.compile(r"\s*(?P<brackets>\[\[?)\s*(?P<key>[\w.-]+)\s*\]")
+_ASSIGNMENT = re.compile(r"\s*(?P<key>[\w.-]+)\s*=")
+_BARE_DECIMAL = re.compile(r"[-+]?(\d+\.|\.\d+)")  # such as 5. or .5, which TOML refuses
+
+
+class _PlacedFault(NamedTuple):
+    line: int  # 0 for a fault that has no line
+    fault: Fault
 
 
 @typed
@@ -46,38 +56,49 @@ def load(source: str | os.PathLike[str], *, changes: Mapping[str, Any] | None = 
     text = read_text(path, most_bytes=_MOST_BYTES)
     raw = _parse(text, source)
     raw.setdefault("name", path.stem)
+    changes = changes or {}
     changed: list[Key] = []
-    linked = LinkedTables(path.parent)
     try:
-        notes = flattenings(raw, changes or {}) + part_notes(raw, changes or {}, {})
-        changed = change(raw, changes or {})
-        faults = linked.resolve(raw)
-        try:
-            scenario = Scenario(**raw)
-        except ScenarioError as error:
-            raise ScenarioError(faults + linked.traced(error.faults)) from None
-        if faults:
-            raise ScenarioError(faults)
-        scenario._past = Past(
-            notes=tuple(notes),
-            pieces=linked.pieces,
-            readings=tuple(dict.fromkeys(reading.account for reading in linked.readings)),
-            notes_on_tables=tuple(
-                dict.fromkeys(note for reading in linked.readings for note in reading.cautions)
-            ),
-        )
-        return scenario
+        notes = flattenings(raw, changes) + part_notes(raw, changes, {})
+        changed = change(raw, changes)
+        return _with_its_tables(raw, path.parent, notes)
     except ScenarioError as error:
         lines = _lines_of_keys(text)
-        placed = sorted(
-            (_placed(fault, lines, changed) for fault in error.faults), key=lambda p: p[0]
-        )
-        raise ScenarioError([fault for _, fault in placed], os.fspath(source)) from None
+        placed = [_placed(fault, lines, changed) for fault in error.faults]
+        placed.sort(key=lambda each: each.line)
+        raise ScenarioError([each.fault for each in placed], os.fspath(source)) from None
+
+
+def _with_its_tables(raw: Entry, folder: Path, notes: list[Fault]) -> Scenario:
+    """Read the tables that a scenario names, validate it, and record how it came about."""
+    linked = LinkedTables(folder, raw)
+    faults = linked.resolve()
+    try:
+        scenario = Scenario(**raw)
+    except ScenarioError as error:
+        raise ScenarioError(faults + linked.traced(error.faults)) from None
+    if faults:
+        raise ScenarioError(faults)
+
+    accounts = []
+    cautions = []
+    for reading in linked.readings:
+        accounts.append(reading.account)
+        cautions += reading.cautions
+    scenario._past = Past(
+        notes=tuple(notes),
+        pieces=linked.pieces,
+        readings=tuple(dict.fromkeys(accounts)),
+        notes_on_tables=tuple(dict.fromkeys(cautions)),
+    )
+    return scenario
 
 
 def parse_setting(setting: str) -> tuple[str, Any]:
     """Split KEY=VALUE. The value is TOML, or else text that needs no quotes."""
-    key, equals, text = (part.strip() for part in setting.partition("="))
+    key, equals, text = setting.partition("=")
+    key = key.strip()
+    text = text.strip()
     if not (key and equals and text):
         raise InputError(f"--set {setting}: write KEY=VALUE, such as life.egg_survival=1e-3.")
     try:
@@ -89,12 +110,15 @@ def parse_setting(setting: str) -> tuple[str, Any]:
             raise InputError(
                 f"--set {setting}: the value is not valid TOML. Check its brackets and quotes."
             ) from None
-        value = float(text) if re.fullmatch(r"[-+]?(\d+\.|\.\d+)", text) else text
+        if _BARE_DECIMAL.fullmatch(text):
+            return key, float(text)
+        return key, text
     return key, value
 
 
 def _find(source: str | os.PathLike[str]) -> Path:
-    path, bundled = Path(os.path.expanduser(source)), scenarios.bundled()  # noqa: PTH111
+    path = Path(os.path.expanduser(source))  # noqa: PTH111 - Path.expanduser can raise.
+    bundled = scenarios.bundled()
     if os.path.isfile(path):  # noqa: PTH113 - Unlike Path.is_file, it never raises.
         return path
     if os.fspath(source) in bundled:
@@ -102,57 +126,73 @@ def _find(source: str | os.PathLike[str]) -> Path:
     if os.path.isdir(path):  # noqa: PTH112
         raise InputError(f"{source} is a folder. Give a scenario file or a bundled name.")
     nearby = [str(path.with_name(file.name)) for file in path.parent.glob("*.toml*")]
-    raise InputError(
-        f"{source} is neither a file nor a bundled scenario. {suggest(source, [*bundled, *nearby])}"
-    )
+    advice = suggest(source, [*bundled, *nearby])
+    raise InputError(f"{source} is neither a file nor a bundled scenario. {advice}")
 
 
-def _parse(text: str, source: object) -> dict[str, Any]:
-    nested = "nests its keys or brackets too deeply to be a scenario. Check its dots and brackets"
+def _parse(text: str, source: object) -> Entry:
     if dotted := _DOTTED.search(text):  # The parser's time grows with the square of the dots.
         line = text.count("\n", 0, dotted.end()) + 1
-        raise InputError(f"{source}, line {line}, {nested}.")
+        raise InputError(f"{source}, line {line}, {_TOO_DEEP}.")
     try:
         raw = tomllib.loads(text)
     except RecursionError:
-        raise InputError(f"{source} {nested}.") from None
+        raise InputError(f"{source} {_TOO_DEEP}.") from None
     except ValueError as error:
-        message = f"{source} is not valid TOML: {error}."
-        fix = (
-            'Write each key once, text in "straight quotes", numbers like 0.5 or 10000, true and '
-            "false in lower case, and each { table } on one line."
-        )
-        if found := re.search(r"line (\d+)", str(error)):
-            shown = text.split("\n")[int(found[1]) - 1][:200]
-            message += "\n    " + shown.replace("\xa0", "<NBSP>")
-            if _BACKSLASH_IN_QUOTES.search(shown):
-                fix = f"{_ESCAPE} {BACKSLASHES}"
-        raise InputError(f"{message}\n  {fix}") from None
+        raise InputError(_syntax_message(text, source, error)) from None
     if too_deep(raw):
-        raise InputError(f"{source} {nested}.")
+        raise InputError(f"{source} {_TOO_DEEP}.")
     return raw
+
+
+def _syntax_message(text: str, source: object, error: ValueError) -> str:
+    """Return the parser's complaint, with the line that it names and a likely fix."""
+    message = f"{source} is not valid TOML: {error}."
+    fix = (
+        'Write each key once, text in "straight quotes", numbers like 0.5 or 10000, true and '
+        "false in lower case, and each { table } on one line."
+    )
+    if found := re.search(r"line (?P<number>\d+)", str(error)):
+        line = text.split("\n")[int(found["number"]) - 1]
+        shown = line[:_MOST_SHOWN]
+        message += "\n    " + shown.replace("\xa0", "<NBSP>")
+        if _BACKSLASH_IN_QUOTES.search(shown):
+            fix = f"{_ESCAPE} {BACKSLASHES}"
+    return f"{message}\n  {fix}"
 
 
 def _lines_of_keys(text: str) -> dict[Key, int]:
     """Return the line of each table and of each key that begins a line."""
     lines: dict[Key, int] = {}
-    seen: Counter[str] = Counter()
+    entries: Counter[str] = Counter()  # how many of each [[list]] have begun
     table: Key = ()
     for number, line in enumerate(text.split("\n"), start=1):
-        if header := re.match(r"\s*(\[\[?)\s*([\w.-]+)\s*\]", line):
-            name, *inner = header[2].split(".")
-            seen[name] += header[1] == "[["
-            table = (name, seen[name] - 1, *inner) if seen[name] else (name, *inner)
+        if header := _HEADER.match(line):
+            name, *inner = header["key"].split(".")
+            if header["brackets"] == "[[":
+                entries[name] += 1
+            if entries[name]:
+                table = (name, entries[name] - 1, *inner)
+            else:
+                table = (name, *inner)
             lines.setdefault(table, number)
-        elif key := re.match(r"\s*([\w.-]+)\s*=", line):
-            lines.setdefault((*table, *key[1].split(".")), number)
+        elif assignment := _ASSIGNMENT.match(line):
+            key = (*table, *assignment["key"].split("."))
+            lines.setdefault(key, number)
     return lines
 
 
-def _placed(fault: Fault, lines: dict[Key, int], changed: list[Key]) -> tuple[int, Fault]:
-    if any(all(a == b for a, b in zip(key, fault.key, strict=False)) for key in changed):
-        return 0, fault._replace(place="as set")
+def _placed(fault: Fault, lines: dict[Key, int], changed: list[Key]) -> _PlacedFault:
+    """Put a fault to the line of its key, or else of the nearest table that holds its key."""
+    if any(_overlap(key, fault.key) for key in changed):
+        return _PlacedFault(0, fault._replace(place="as set"))
     for depth in range(len(fault.key), 0, -1):
         if line := lines.get(fault.key[:depth]):
-            return line, fault._replace(place=f"line {line}")
-    return 0, fault
+            return _PlacedFault(line, fault._replace(place=f"line {line}"))
+    return _PlacedFault(0, fault)
+
+
+def _overlap(one: Key, other: Key) -> bool:
+    """Say whether two keys are the same, or one lies within the other."""
+    depth = min(len(one), len(other))
+    return one[:depth] == other[:depth]

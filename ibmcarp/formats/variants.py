@@ -4,19 +4,23 @@ import json
 import math
 import os
 import re
+from collections.abc import Mapping, Sequence
 from itertools import product
-from typing import Any
 
 from ibmcarp.errors import InputError
 from ibmcarp.formats.cells import is_missing
 from ibmcarp.formats.headings import folded
+from ibmcarp.formats.opener import Entry
 from ibmcarp.formats.reading import Reading, listed, quoted
 from ibmcarp.formats.scenario_file import parse_setting
 from ibmcarp.formats.table import Table, read_table
 
 MOST_VARIANTS = 100_000
 _OF_DRAWS = (".draw", ".chain", ".iteration")  # R's columns beside posterior draws
-Variants = dict[str, dict[str, Any]]
+_STARTS_AS_NUMBER = re.compile(r"[-+\u2212.,]?[0-9]")
+_MOST_KEYS_LISTED = 20
+
+Variants = dict[str, Entry]  # by each variant's name, the value of each key that it changes
 
 
 def read_variants(source: str | os.PathLike[str]) -> tuple[Variants, Reading]:
@@ -28,6 +32,7 @@ def read_variants(source: str | os.PathLike[str]) -> tuple[Variants, Reading]:
         if name in variants:
             table.fail(row, label, f'"{name}" is used twice. Give each variant its own name')
         variants[name] = {}
+
     keys = [heading.casefold().replace(" ", "") for heading in table.headings]
     used = []
     for column, key in enumerate(keys):
@@ -39,20 +44,27 @@ def read_variants(source: str | os.PathLike[str]) -> tuple[Variants, Reading]:
         used.append(key)
         cells = table.text(column)
         for row, change in enumerate(variants.values()):
-            if not is_missing(cells[row]) or cells[row].casefold() == "none":
-                change[key] = _value(table, row, column, cells[row])
-    table.ledger.remarks.append(f"Each row is a variant of {listed(quoted(used), 20)}.")
+            cell = cells[row]
+            # "none" is a value of some keys, such as life.mating.
+            if not is_missing(cell) or cell.casefold() == "none":
+                change[key] = _value(table, row, column, cell)
+    varied = listed(quoted(used), _MOST_KEYS_LISTED)
+    table.ledger.remarks.append(f"Each row is a variant of {varied}.")
     return variants, table.reading()
 
 
 def _label_column(table: Table) -> int | None:
-    headings = list(map(folded, table.headings))
-    named = [column for column, heading in enumerate(headings) if heading in ("variant", "name")]
-    numbered = [column for column, heading in enumerate(headings) if heading == ".draw"]
-    return next(iter(named + numbered), None)
+    headings = [folded(heading) for heading in table.headings]
+    for column, heading in enumerate(headings):
+        if heading in ("variant", "name"):
+            return column
+    if ".draw" in headings:
+        return headings.index(".draw")
+    return None
 
 
 def _names(table: Table, label: int | None) -> list[str]:
+    """Return the name of each row. One that has no label is named by its number."""
     cells = [""] * len(table)
     if label is not None:
         cells = table.text(label)
@@ -62,43 +74,53 @@ def _names(table: Table, label: int | None) -> list[str]:
     return [cell or f"row {number}" for cell, number in zip(cells, table.row_numbers, strict=True)]
 
 
-def _value(table: Table, row: int, column: int, cell: str) -> Any:
-    if re.match(r"[-+\u2212.,]?[0-9]", cell):
+def _value(table: Table, row: int, column: int, cell: str) -> object:
+    if _STARTS_AS_NUMBER.match(cell):
         number = table.number(cell, row, column)
         return int(number) if number.is_integer() else number
+    if cell.lower() in ("true", "false"):
+        return cell.lower() == "true"
     try:
-        return parse_setting(
-            f"value={cell.lower() if cell.lower() in ('true', 'false') else cell}"
-        )[1]
+        _, value = parse_setting(f"value={cell}")
     except InputError:
         table.fail(row, column, "the value is not valid TOML. Check its brackets and quotes")
+    return value
 
 
-def value_words(value: Any) -> str:
-    return (
-        value
-        if isinstance(value, str)
-        else f"{value:.12g}"
-        if isinstance(value, float)
-        else json.dumps(value)
-    )
+def value_words(value: object) -> str:
+    """Return a value as it is written in a variant's name."""
+    if isinstance(value, str):
+        return value
+    if isinstance(value, float):
+        return f"{value:.12g}"
+    return json.dumps(value)
 
 
-def crossed(named: Variants, axes: dict[str, list[Any]]) -> Variants:
-    count = math.prod(map(len, axes.values())) * max(len(named), 1)
+def crossed(named: Variants, axes: Mapping[str, Sequence[object]]) -> Variants:
+    """Return each named variant at each point of a grid. `axes` has the grid's values, by key."""
     if not (named or axes):
         raise InputError("There is nothing to sweep. Give --vary KEY=VALUES, or --variants FILE.")
+    if not named:
+        named = {"": {}}
+    count = len(named) * math.prod(len(values) for values in axes.values())
     if count > MOST_VARIANTS:
         raise InputError(
             f"That makes {count:,} variants, over the limit of {MOST_VARIANTS:,}. Run it in parts."
         )
-    for key in set(axes).intersection(key for change in named.values() for key in change):
-        raise InputError(f"{key} is set both by the variants and by vary. Set it in one.")
+    for key in axes:
+        if any(key in change for change in named.values()):
+            raise InputError(f"{key} is set both by the variants and by vary. Set it in one.")
+
     found = {}
-    for (name, change), values in product((named or {"": {}}).items(), product(*axes.values())):
-        point = dict(zip(axes, values, strict=True))
-        label = ", ".join(
-            [name] * bool(name) + [f"{key}={value_words(value)}" for key, value in point.items()]
-        )
-        found[label] = change | point
+    for name, change in named.items():
+        for values in product(*axes.values()):
+            point = dict(zip(axes, values, strict=True))
+            found[_name_at(name, point)] = change | point
     return found
+
+
+def _name_at(name: str, point: Mapping[str, object]) -> str:
+    parts = [f"{key}={value_words(value)}" for key, value in point.items()]
+    if name:
+        parts.insert(0, name)
+    return ", ".join(parts)
