@@ -1,7 +1,7 @@
 """Telling the program's tables apart, and reading its output."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +13,7 @@ from ibmcarp.formats.table import Table, read_table
 from ipmref import Model
 from ipmref.scenario import Array
 
+# The column that marks each kind of table.
 _MARKS = {
     "network": "nYears",
     "nodes": "pathsOut",
@@ -27,15 +28,19 @@ class Inputs(NamedTuple):
     groups: Table
     harvest: Table | None = None
 
+    @property
+    def tables(self) -> list[Table]:
+        return [table for table in self if table is not None]
+
 
 def read_inputs(sources: Iterable[str | os.PathLike[str]]) -> Inputs:
     found: dict[str, Table] = {}
     for source in sources:
-        marked = read_table(source, "|".join(_MARKS.values()))
-        kind = next(kind for kind, mark in _MARKS.items() if marked.has(mark))
+        table = read_table(source, "|".join(_MARKS.values()))
+        kind = next(kind for kind, mark in _MARKS.items() if table.has(mark))
         if kind in found:
             raise InputError(f"{found[kind].path} and {source} are both {kind} tables. Give one.")
-        found[kind] = marked
+        found[kind] = table
     for kind in ("network", "nodes", "groups"):
         if kind not in found:
             raise InputError(
@@ -52,27 +57,32 @@ def read_output(source: str | os.PathLike[str], scenario: Model) -> tuple[Array,
     It has a row for each census and a column NODE_GROUP for each group of each node.
     """
     table = read_table(source)
-    nodes = sorted(scenario.nodes, key=len, reverse=True)
-    owners = [
-        next((n for n in nodes if f"{heading}_".startswith(f"{n}_")), None)
-        for heading in table.headings
-    ]
-    if set(owners) != set(nodes):
+    nodes_of_columns = []
+    for heading in table.headings:
+        node = _node_of_heading(heading, scenario.nodes)
+        if node is None:
+            return None
+        nodes_of_columns.append(node)
+    if set(nodes_of_columns) != set(scenario.nodes):
         return None
     if len(table) != scenario.years + 1:
-        table.fail(
-            None,
-            None,
-            f"it has {len(table)} rows, one for each census. Set years = {len(table) - 1}",
-        )
-    counts = np.zeros((len(table), len(nodes)))
+        problem = f"it has {len(table)} rows, one for each census. Set years = {len(table) - 1}"
+        table.fail(None, None, problem)
+
+    counts = np.zeros((len(table), len(scenario.nodes)))
     rounding = np.zeros_like(counts)
-    for column, node in enumerate(owners):
-        counts[:, scenario.nodes.index(node)] += table.numbers(column, 0)
-        rounding[:, scenario.nodes.index(node)] += rounding_errors(
-            [table.plain(cell) for cell in table.text(column)]
-        )
+    for column, node in enumerate(nodes_of_columns):
+        position = scenario.nodes.index(node)
+        counts[:, position] += table.numbers(column, 0)
+        as_written = [table.plain(cell) for cell in table.text(column)]
+        rounding[:, position] += rounding_errors(as_written)
     table.ledger.remarks.append(
         "It is the USGS program's output: a row for each census, and columns that are summed by node."
     )
     return np.array([counts, rounding]), table.reading()
+
+
+def _node_of_heading(heading: str, nodes: Sequence[str]) -> str | None:
+    """Return the node of a heading NODE or NODE_GROUP. If several fit, the longest is meant."""
+    fitting = [node for node in nodes if heading == node or heading.startswith(f"{node}_")]
+    return max(fitting, key=len, default=None)
