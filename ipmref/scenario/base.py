@@ -1,27 +1,38 @@
 """The building blocks of the schema: immutable tables, and the kinds of value in them."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
-from typing import Annotated, Any, ClassVar, TypeVar
+from typing import Annotated, Any, ClassVar, TypeGuard, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 Array = NDArray[np.float64]
+Ages = int | NDArray[np.integer]  # one age for all the fish, or an age for each
 T = TypeVar("T")
+
+# Plain data, as a file or a caller gives it and as `plain` returns it. It has not been validated.
+Raw = Any
+RawTable = dict[str, Raw]
+Reader = Callable[[Raw], Raw]  # validates one value, and raises ValueError with the fix
+
 DEEPEST = 20  # levels of tables and lists
 RICKER = 'Ricker\'s curve is the form "exponential": survival is a * exp(-b * crowding).'
-_NESTING = (dict, list, tuple)
+_MOST_CHOICES_LISTED = 20
 
 
 def _whole(value: object) -> object:
-    return int(value) if isinstance(value, float) and value.is_integer() else value
+    if isinstance(value, float) and value.is_integer():
+        return int(value)
+    return value
 
 
 def _listed(value: object) -> object:
-    return (value,) if isinstance(value, str) else value
+    if isinstance(value, str):
+        return (value,)
+    return value
 
 
 # Text and booleans are not numbers. The bounds keep every formula finite in single precision.
@@ -42,7 +53,9 @@ def nearest(word: object, known: Iterable[str]) -> str | None:
     """Return the known word that `word` is most likely a slip for, if any is close."""
     folded = {name.casefold(): name for name in known}
     close = get_close_matches(str(word).casefold().strip(), folded, n=1)
-    return folded[close[0]] if close else None
+    if not close:
+        return None
+    return folded[close[0]]
 
 
 def suggest(word: object, known: Iterable[str]) -> str:
@@ -50,9 +63,18 @@ def suggest(word: object, known: Iterable[str]) -> str:
     known = list(known)
     if str(word).casefold() == "ricker" and "beverton_holt" in known:
         return RICKER
-    if guess := nearest(word, known):
+    guess = nearest(word, known)
+    if guess:
         return f'Did you mean "{guess}"?'
-    return f"Choose from: {', '.join(known[:20])}{', ...' * (len(known) > 20)}."
+    return f"Choose from: {first_few(known, _MOST_CHOICES_LISTED)}."
+
+
+def first_few(words: Sequence[str], most: int) -> str:
+    """Return the words with commas between, and dots for any beyond the first `most`."""
+    listed = ", ".join(words[:most])
+    if len(words) > most:
+        listed += ", ..."
+    return listed
 
 
 @dataclass(frozen=True)
@@ -77,32 +99,37 @@ class Part(BaseModel):
 
     @model_validator(mode="before")
     @classmethod
-    def _mark_unknown_keys(cls, raw: Any) -> Any:
+    def _mark_unknown_keys(cls, raw: Raw) -> Raw:
         if not isinstance(raw, dict):
             return raw
         known = tuple(cls._keys())
-        return {
-            key: value if key in known else Unknown(known, cls._home_of(key))
-            for key, value in raw.items()
-        }
+        marked = dict(raw)
+        for key in raw:
+            if key not in known:
+                marked[key] = Unknown(known, cls._home_of(key))
+        return marked
 
     @classmethod
     def _home_of(cls, key: str) -> str | None:
         for name, field in cls.model_fields.items():
             table = field.annotation
-            if isinstance(table, type) and issubclass(table, Part) and key in table._keys():
+            if is_table_class(table) and key in table._keys():
                 return name
         return None
+
+
+def is_table_class(annotation: object) -> TypeGuard[type[Part]]:
+    return isinstance(annotation, type) and issubclass(annotation, Part)
 
 
 @dataclass(frozen=True)
 class Patch:
     """A table without `form` in an override: it changes just the parameters that it names."""
 
-    items: tuple[tuple[str, Any], ...]
+    items: tuple[tuple[str, Raw], ...]
 
     @classmethod
-    def of(cls, table: Mapping[str, Any]) -> "Patch":
+    def of(cls, table: Mapping[str, Raw]) -> "Patch":
         return cls(tuple((key, frozen(value)) for key, value in table.items()))
 
     def apply(self, earlier: Part) -> Part:
@@ -128,27 +155,65 @@ def parts_of(value: object) -> Iterator[Part]:
             yield from parts_of(item)
 
 
-def too_deep(value: Any) -> bool:
+def too_deep(value: Raw) -> bool:
     """Say whether tables and lists nest further than any scenario's do."""
     level = [value]
     for _ in range(DEEPEST):
-        inner = (held.values() if isinstance(held, Mapping) else held for held in level)
-        nested = (item for items in inner for item in items if isinstance(item, _NESTING))
-        level = list({id(item): item for item in nested}.values())
+        level = _next_level(level)
     return bool(level)
 
 
-def frozen(value: Any) -> Any:
+def _next_level(level: list[Raw]) -> list[Raw]:
+    """Return the tables and lists that these hold. One that is held many times is given once."""
+    nested = {}
+    for holder in level:
+        items = holder
+        if isinstance(holder, Mapping):
+            items = holder.values()
+        for item in items:
+            if isinstance(item, (dict, list, tuple)):
+                nested[id(item)] = item
+    return list(nested.values())
+
+
+def frozen(value: Raw) -> Raw:
     """Return plain data in a form that cannot change. `plain` undoes it."""
     if isinstance(value, dict):
         return Patch.of(value)
-    return tuple(map(frozen, value)) if isinstance(value, list) else value
+    if isinstance(value, list):
+        return tuple(frozen(item) for item in value)
+    return value
 
 
-def word_or(*words: str) -> Callable[[Any], str]:
+def plain(value: object) -> Raw:
+    """Return `value` as the dictionaries, lists and scalars that TOML and JSON can hold."""
+    if isinstance(value, Part):
+        value = _written_keys(value)
+    elif isinstance(value, Patch):
+        value = dict(value.items)
+    if isinstance(value, Mapping):
+        return {key: plain(item) for key, item in value.items() if item is not None}
+    if isinstance(value, list | tuple):
+        if set(map(type, value)) == {float}:
+            return list(value)  # A row of a large matrix is copied at once.
+        return [plain(item) for item in value]
+    if isinstance(value, np.generic | np.ndarray):
+        return value.tolist()
+    return value
+
+
+def _written_keys(part: Part) -> dict[str, object]:
+    table = {key: getattr(part, name) for key, name in part._keys().items()}
+    for key in part.written_if_changed:
+        if table[key] == type(part).model_fields[key].default:
+            del table[key]
+    return table
+
+
+def word_or(*words: str) -> Reader:
     """Return a reader of the words that can stand in place of a table."""
 
-    def read(raw: Any) -> str:
+    def read(raw: Raw) -> str:
         if raw not in words:
             raise ValueError(f"must be a table with a form, or a word. {suggest(raw, words)}")
         return str(raw)
@@ -156,48 +221,35 @@ def word_or(*words: str) -> Callable[[Any], str]:
     return read
 
 
-def plain(value: Any) -> Any:
-    """Return `value` as the dictionaries, lists and scalars that TOML and JSON can hold."""
-    if isinstance(value, Part):
-        part = value
-        value = {key: getattr(part, name) for key, name in part._keys().items()}
-        for key in part.written_if_changed:
-            if value[key] == type(part).model_fields[key].default:
-                del value[key]
-    elif isinstance(value, Patch):
-        value = dict(value.items)
-    if isinstance(value, Mapping):
-        return {key: plain(item) for key, item in value.items() if item is not None}
-    if isinstance(value, list | tuple):
-        return [item if type(item) is float else plain(item) for item in value]
-    return value.tolist() if isinstance(value, np.generic | np.ndarray) else value
-
-
-def by_form(
-    *forms: type[Part], otherwise: Callable[[Any], Any] | None = None
-) -> Callable[..., Any]:
+def by_form(*forms: type[Part], otherwise: Reader | None = None) -> Reader:
     """Return a reader that picks a table's class by its `form` key.
 
     `otherwise` reads a value that is not a table.
     """
     classes = {form.model_fields["form"].default: form for form in forms}
+    example = next(iter(classes))
 
-    def read(raw: Any) -> Any:
+    def read(raw: Raw) -> Raw:
         if not isinstance(raw, dict):
             if otherwise:
                 return otherwise(raw)
-            raise ValueError(f'must be a table, such as {{ form = "{next(iter(classes))}", ... }}.')
+            raise ValueError(f'must be a table, such as {{ form = "{example}", ... }}.')
         if "form" not in raw:
             raise ValueError(f"needs a form. {suggest('', classes)}")
-        if not isinstance(raw["form"], str) or raw["form"] not in classes:
-            raise ValueError(
-                f'cannot have the form "{raw["form"]}". {suggest(raw["form"], classes)}'
-            )
-        return classes[raw["form"]].model_validate(raw)
+        form = raw["form"]
+        if not isinstance(form, str) or form not in classes:
+            raise ValueError(f'cannot have the form "{form}". {suggest(form, classes)}')
+        return classes[form].model_validate(raw)
 
     return read
 
 
-def or_patch(read: Callable[[Any], Any]) -> Callable[[Any], Any]:
+def or_patch(read_whole: Reader) -> Reader:
     """Extend a reader to take a table without `form` as a patch."""
-    return lambda raw: Patch.of(raw) if isinstance(raw, dict) and "form" not in raw else read(raw)
+
+    def read(raw: Raw) -> Raw:
+        if isinstance(raw, dict) and "form" not in raw:
+            return Patch.of(raw)
+        return read_whole(raw)
+
+    return read

@@ -9,6 +9,7 @@ from pydantic import Field, model_validator
 from ipmref.scenario.base import Array, NonNegative, Part, Position, by_form, word_or
 
 MOST_CLASSES = 64
+_FEWEST_FISH = 1e-270  # keeps k / fish finite in an empty node, for any k
 
 
 class Ceiling(Part):
@@ -18,7 +19,8 @@ class Ceiling(Part):
     k: NonNegative
 
     def survival(self, fish: Array) -> Array:
-        return np.minimum(1, self.k / fish.clip(1e-270))
+        """Return min(1, k / fish), for each number of fish in a node."""
+        return np.minimum(1, self.k / fish.clip(_FEWEST_FISH))
 
 
 class LogisticMortality(Part):
@@ -29,7 +31,10 @@ class LogisticMortality(Part):
     r: Annotated[float, Field(strict=True, ge=0, le=1e6)]
 
     def survival(self, fish: Array) -> Array:
-        return np.exp(self.r * np.minimum(1 - fish / self.k, 0)) if self.k else np.zeros_like(fish)
+        """Return that probability for each number of fish in a node. With k = 0, none live."""
+        if not self.k:
+            return np.zeros_like(fish)
+        return np.exp(self.r * np.minimum(1 - fish / self.k, 0))
 
 
 class Packing(Part):
@@ -42,7 +47,7 @@ class Packing(Part):
 
     @model_validator(mode="after")
     def _classes_rise(self) -> Self:
-        if any(a >= b for a, b in pairwise(self.lengths)):
+        if any(earlier >= later for earlier, later in pairwise(self.lengths)):
             raise ValueError(
                 "has lengths out of order. List each class's length, from short to long."
             )

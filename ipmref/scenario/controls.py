@@ -1,18 +1,18 @@
 """The entries of a scenario that put in, move and take fish."""
 
 import math
-from typing import Annotated, Any, Final, Literal
+from typing import Annotated, Final, Literal
 
 from pydantic import Field, PlainValidator, TypeAdapter
 
 from ipmref.scenario import forms
-from ipmref.scenario.base import Name, NonNegative, OneOrMore, Part, Whole, Year, frozen
+from ipmref.scenario.base import Name, NonNegative, OneOrMore, Part, Raw, Whole, Year, frozen
 from ipmref.scenario.curves import Rate
 from ipmref.scenario.forms import LengthDistribution
 from ipmref.scenario.groups import Group
 from ipmref.scenario.growth import AtAge
 
-UNREACHABLE = 1e30
+UNREACHABLE = 1e30  # stands for an infinite cost distance
 FROM_LENGTH: Final = "from_length"  # an age that is read off the growth curve
 
 _AGE: TypeAdapter[int] = TypeAdapter(Annotated[Whole, Field(ge=0, le=1000)])
@@ -28,20 +28,27 @@ class Span(Part):
     last_year: Year | None = None
 
     def acts_in(self, year: int) -> bool:
-        return self.first_year <= year and (self.last_year is None or year <= self.last_year)
+        if self.last_year is None:
+            return self.first_year <= year
+        return self.first_year <= year <= self.last_year
 
 
 class Timed(Span):
+    """Something that acts in chosen years and seasons."""
+
     season: OneOrMore[Name] | None = None
 
 
-def _read_age(raw: Any) -> Any:
+def _read_age(raw: Raw) -> int | tuple[float, ...] | str:
+    """Read one age, the share of the fish at each age from 0, or FROM_LENGTH."""
     if raw == FROM_LENGTH:
         return raw
-    ages = (_SHARES if isinstance(raw, list) else _AGE).validate_python(raw)
-    if isinstance(ages, tuple) and not any(ages):
+    if not isinstance(raw, list):
+        return _AGE.validate_python(raw)
+    shares = _SHARES.validate_python(raw)
+    if not any(shares):
         raise ValueError("has no fish at any age. Give some age a share above 0.")
-    return ages
+    return shares
 
 
 class Stocking(Part):
@@ -75,7 +82,11 @@ class Barrier(Timed):
     def blocks(self, origin: str, to: str) -> bool:
         entering = to in self.side
         leaving = origin in self.side
-        return entering != leaving and self.direction in ("both", "in" if entering else "out")
+        if entering == leaving:
+            return False  # The route stays on one side.
+        if entering:
+            return self.direction in ("both", "in")
+        return self.direction in ("both", "out")
 
 
 class Harvest(Timed):
@@ -92,21 +103,24 @@ class Capture(Timed):
     probability: Rate
 
 
-def _finite(raw: Any) -> Any:
+def _finite(raw: Raw) -> Raw:
     """An impassable distance is stored as a number, which JSON can hold."""
     if isinstance(raw, dict):
         return {key: _finite(value) for key, value in raw.items()}
-    return (
-        [_finite(value) for value in raw]
-        if isinstance(raw, list)
-        else UNREACHABLE
-        if raw == math.inf
-        else raw
-    )
+    if isinstance(raw, list):
+        return [_finite(value) for value in raw]
+    if raw == math.inf:
+        return UNREACHABLE
+    return raw
+
+
+def _read_value(raw: Raw) -> Raw:
+    """Keep a change's value as it is written. It is validated in the scenario that it makes."""
+    return frozen(_finite(raw))
 
 
 class Change(Span):
     """Another value for a key, in some years."""
 
     key: Name
-    value: Annotated[Any, PlainValidator(lambda raw: frozen(_finite(raw)))]
+    value: Annotated[Raw, PlainValidator(_read_value)]

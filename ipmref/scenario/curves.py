@@ -1,12 +1,18 @@
 """Rates as curves of length z, or of age."""
 
+from collections.abc import Sequence
 from itertools import pairwise
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import ConfigDict, Field, PlainValidator, TypeAdapter, model_validator
 
-from ipmref.scenario.base import Array, NonNegative, Number, Part, Position, Scale, by_form
+from ipmref.scenario.base import Ages, Array, NonNegative, Number, Part, Position, Scale, T, by_form
+
+_PROBES_IN_RANGE = 2001
+_PROBES_AT_MIDPOINT = 401
+_LOGISTIC_TAIL = 20  # Where |slope * log(z / midpoint)| is beyond this, a logistic curve is level.
 
 
 class Form(Part):
@@ -112,7 +118,7 @@ class ByAge(Form):
     form: Literal["by_age"] = "by_age"
     values: Annotated[tuple[Number, ...], Field(min_length=1, max_length=251)]
 
-    def at_age(self, age: Any) -> Array:
+    def at_age(self, age: Ages) -> Array:
         return np.take(self.values, age, mode="clip")
 
 
@@ -141,7 +147,7 @@ class Table(Form):
                 f"has {len(self.lengths)} lengths and {len(self.values)} values. "
                 "Give one value for each of two or more lengths."
             )
-        if any(a >= b for a, b in pairwise(self.lengths)):
+        if any(earlier >= later for earlier, later in pairwise(self.lengths)):
             raise ValueError("has lengths out of order. List them from short to long, each once.")
         return self
 
@@ -177,14 +183,21 @@ read_eggs = by_form(*_FORMS, PerWeight, otherwise=_NUMBER.validate_python)
 Rate = Annotated[Curve, PlainValidator(read_curve)]
 
 
+# The keys whose curves are probabilities.
 CHANCES = (
-    *("survival", "spawning", "maturation", "after_spawning"),
-    *("probability", "passage", "stray", "rate"),
+    "survival",
+    "spawning",
+    "maturation",
+    "after_spawning",
+    "probability",
+    "passage",
+    "stray",
+    "rate",
 )
 CURVE_KEYS = (*CHANCES, "weight", "eggs")  # of [life], of an override and of the controls
 
 
-def evaluate(curve: Curve, z: Array, age: Any = 0, width: float = 0) -> Array:
+def evaluate(curve: Curve, z: Array, age: Ages = 0, width: float = 0) -> Array:
     """Return the curve at each length and age, with its limit at z = 0.
 
     Given a `width`, a step is averaged over cells that wide.
@@ -199,25 +212,43 @@ def evaluate(curve: Curve, z: Array, age: Any = 0, width: float = 0) -> Array:
         return curve.scale * curve.at(z)
 
 
-def with_form(value: Any) -> Any:
+def with_form(value: T) -> T | Constant:
     """Return a plain number as a curve that has a scale, and anything else as it is."""
-    return Constant.model_construct(value=value) if isinstance(value, float) else value
+    if isinstance(value, float):
+        return Constant.model_construct(value=value)
+    return value
 
 
-def probe(curves: list[Any], low: float, high: float) -> tuple[Array, Any]:
+def probe(curves: Sequence[Curve], low: float, high: float) -> tuple[Array, NDArray[np.int64]]:
     """Return lengths and ages that find the extremes of these curves, and of their sum.
+
+    The two arrays pair up: every length from `low` to `high` that is tried comes at every age.
+    """
+    age_classes = 1
+    for curve in curves:
+        if isinstance(curve, ByAge):
+            age_classes = max(age_classes, len(curve.values))
+    z = _probed_lengths(curves, low, high)
+    return np.tile(z, age_classes), np.arange(age_classes).repeat(len(z))
+
+
+def _probed_lengths(curves: Sequence[Curve], low: float, high: float) -> Array:
+    """Return an even grid, and the lengths at which a curve turns too sharply for the grid.
 
     Every curve of length is monotone, or linear between its points.
     """
-    ages = max([1, *(len(curve.values) for curve in curves if isinstance(curve, ByAge))])
-    by_length = [curve for curve in curves if not isinstance(curve, float | Constant | ByAge)]
-    lengths = [np.linspace(low, high, 2001 if by_length else 1)]
-    for curve in by_length:
+    if all(isinstance(curve, float | Constant | ByAge) for curve in curves):
+        grid_points = 1
+    else:
+        grid_points = _PROBES_IN_RANGE
+    lengths = [np.linspace(low, high, grid_points)]
+    for curve in curves:
         if isinstance(curve, Table):
             lengths.append(np.array(curve.lengths))
         elif isinstance(curve, Step):
-            lengths.append(np.array([np.nextafter(curve.threshold, -np.inf), curve.threshold]))
+            just_below = np.nextafter(curve.threshold, -np.inf)
+            lengths.append(np.array([just_below, curve.threshold]))
         elif isinstance(curve, Logistic) and abs(curve.slope) > 1:
-            lengths.append(curve.midpoint * np.exp(np.linspace(-20, 20, 401) / curve.slope))
-    z = np.unique(np.clip(np.concatenate(lengths), low, high))
-    return np.tile(z, ages), np.arange(ages).repeat(len(z))
+            log_odds = np.linspace(-_LOGISTIC_TAIL, _LOGISTIC_TAIL, _PROBES_AT_MIDPOINT)
+            lengths.append(curve.midpoint * np.exp(log_odds / curve.slope))
+    return np.unique(np.clip(np.concatenate(lengths), low, high))

@@ -1,9 +1,10 @@
 """Movement and mate choice by cost distance, after section 3.4 of Landguth et al."""
 
 import re
-from typing import Annotated, Any, ClassVar, Literal
+from typing import Annotated, ClassVar, Literal, get_args
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import BeforeValidator, Field, PlainValidator
 
 from ipmref.scenario.base import (
@@ -12,6 +13,7 @@ from ipmref.scenario.base import (
     NonNegative,
     OneOrMore,
     Part,
+    Raw,
     Scale,
     Switch,
     by_form,
@@ -38,25 +40,30 @@ class GaussianKernel(Part):
 
 
 Word = Literal["linear", "inverse_square", "nearest", "random", "stay", "rescaled", "probability"]
-_WORDS = ("linear", "inverse_square", "nearest", "random", "stay", "rescaled", "probability")
+_WORDS = get_args(Word)
 Kernel = Annotated[
     Word | ExponentialKernel | GaussianKernel,
     PlainValidator(by_form(ExponentialKernel, GaussianKernel, otherwise=word_or(*_WORDS))),
 ]
 
 
-def _read_threshold(raw: Any) -> Any:
+def _read_threshold(raw: Raw) -> float | str:
     if type(raw) in (int, float) and 0 < raw < UNREACHABLE:
         return float(raw)
-    if raw == "max" or (isinstance(raw, str) and re.fullmatch(r"(100|[1-9][0-9]?)%", raw)):
+    is_percentage = isinstance(raw, str) and re.fullmatch(r"(100|[1-9][0-9]?)%", raw)
+    if raw == "max" or is_percentage:
         return raw
     raise ValueError('must be a distance above 0, "max", or a share of the greatest such as "50%".')
 
 
+def _finite_cost(raw: Raw) -> Raw:
+    if raw == np.inf:
+        return UNREACHABLE
+    return raw
+
+
 Threshold = Annotated[float | str, PlainValidator(_read_threshold)]
-Cost = Annotated[
-    float, Field(strict=True, ge=0), BeforeValidator(lambda d: UNREACHABLE if d == np.inf else d)
-]
+Cost = Annotated[float, Field(strict=True, ge=0), BeforeValidator(_finite_cost)]
 
 
 class Distances(Part):
@@ -69,6 +76,8 @@ class Distances(Part):
 
 
 class Reach(Part):
+    """How the costs of the matrix named `distance` become weights."""
+
     distance: Name
     kernel: Kernel
     threshold: Threshold = "max"
@@ -99,8 +108,11 @@ class Homing(Timed, Reach):
 
     @property
     def straying(self) -> Reach:
-        reach: Any = {"kernel": self.stray_kernel, "threshold": self.stray_threshold}
-        return Reach.model_construct(distance=self.stray_distance or self.distance, **reach)
+        return Reach.model_construct(
+            distance=self.stray_distance or self.distance,
+            kernel=self.stray_kernel,
+            threshold=self.stray_threshold,
+        )
 
 
 class Mates(Reach):
@@ -117,33 +129,63 @@ def weights(reach: Reach, costs: Array) -> Array:
         return costs * passable
     if kernel == "stay":
         return np.eye(len(costs))
-    greatest = costs.max(initial=0, where=passable)
-    threshold = reach.threshold
-    limit = (
-        threshold
-        if isinstance(threshold, float)
-        else greatest * (1 if threshold == "max" else int(threshold[:-1]) / 100)
-    )
+    limit = _limit(reach.threshold, greatest=costs.max(initial=0, where=passable))
     within = passable & (costs <= limit)
     if kernel == "nearest":
-        others = np.where(within & ~np.eye(len(costs), dtype=np.bool_), costs, np.inf)
-        return (np.isfinite(others) & (others == others.min(axis=1, keepdims=True))).astype(
-            np.float64
-        )
+        return _nearest(costs, within)
     if kernel == "random" or not within.any():
         return within.astype(np.float64)
-    # The other kernels are rescaled to run from 1 at their best to 0 at the threshold.
-    d = np.r_[costs[within], limit]
-    if isinstance(kernel, ExponentialKernel):
-        raw = 10.0 ** (-kernel.b * d)
-    elif isinstance(kernel, GaussianKernel):
-        raw = np.exp(-((d - kernel.b) ** 2) / (2 * kernel.c**2))
-    elif kernel == "inverse_square":  # A node's own is that of the shortest step.
-        raw = d.clip(d.min(initial=np.inf, where=d > 0) if limit else 1) ** -2.0
+    rescaled = np.zeros_like(costs)
+    rescaled[within] = _rescaled(kernel, costs[within], limit)
+    return rescaled
+
+
+def _limit(threshold: float | str, greatest: float) -> float:
+    """Return a threshold as a cost, given the greatest cost that can be passed."""
+    if isinstance(threshold, float):
+        return threshold
+    if threshold == "max":
+        return greatest
+    share = int(threshold.removesuffix("%")) / 100
+    return greatest * share
+
+
+def _nearest(costs: Array, within: NDArray[np.bool_]) -> Array:
+    """Return [from, to]: 1 for the other nodes in reach that cost least, and 0 elsewhere."""
+    is_other = ~np.eye(len(costs), dtype=np.bool_)
+    to_others = np.where(within & is_other, costs, np.inf)
+    least = to_others.min(axis=1, keepdims=True)
+    is_nearest = np.isfinite(to_others) & (to_others == least)
+    return is_nearest.astype(np.float64)
+
+
+def _rescaled(kernel: Kernel, costs: Array, limit: float) -> Array:
+    """Return (f - min f) / (max f - min f) at each cost, where f is the kernel's formula.
+
+    The extremes are over these costs and the limit, so that a falling kernel runs from 1 at its
+    best to 0 at the threshold. A level one is 1 throughout.
+    """
+    heights = _formula(kernel, np.r_[costs, limit], limit)
+    bottom = heights.min()
+    if kernel == "linear":
+        top = 0.0  # Its best is at a cost of 0, though no route may be so short.
     else:
-        raw = -d
-    top = 0 if kernel == "linear" else raw.max()
-    bottom = raw.min()
-    scaled = np.zeros_like(costs)
-    scaled[within] = (raw[:-1] - bottom) / (top - bottom) if top > bottom else 1
-    return scaled
+        top = heights.max()
+    if top > bottom:
+        return (heights[:-1] - bottom) / (top - bottom)
+    return np.ones_like(costs)
+
+
+def _formula(kernel: Kernel, costs: Array, limit: float) -> Array:
+    """Return a kernel at each cost, before it is rescaled."""
+    if isinstance(kernel, ExponentialKernel):
+        return 10.0 ** (-kernel.b * costs)
+    if isinstance(kernel, GaussianKernel):
+        return np.exp(-((costs - kernel.b) ** 2) / (2 * kernel.c**2))
+    if kernel == "inverse_square":
+        # A node's own is that of the shortest step.
+        shortest_step = 1.0
+        if limit:
+            shortest_step = costs.min(initial=np.inf, where=costs > 0)
+        return costs.clip(shortest_step) ** -2.0
+    return -costs  # "linear" and "rescaled"

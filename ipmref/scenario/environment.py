@@ -6,6 +6,7 @@ standard normal shocks and each catastrophe a 1 or a 0, in one column or in one 
 
 import math
 from collections.abc import Callable, Sequence
+from itertools import pairwise
 from typing import Annotated, Any, Literal, NamedTuple, Self
 
 import numpy as np
@@ -19,14 +20,16 @@ from ipmref.scenario.groups import Group
 Between = Annotated[float, Field(strict=True, gt=-1, lt=1)]
 
 
-class _Selection(Part):
+class _Source(Part):
+    """A source of variation by year, and the fish that it bears on."""
+
     name: Name | None = None
     node: OneOrMore[Name] | None = None
     group: OneOrMore[Group] | None = None
     season: OneOrMore[Name] | None = None
 
 
-class Vary(_Selection):
+class Vary(_Source):
     """A number that varies around its value: normally with `sd`, or lognormally with `cv`."""
 
     key: Name
@@ -47,10 +50,11 @@ class Vary(_Selection):
 
     @property
     def sdlog(self) -> float:
+        """The sd of the log of a lognormal factor with this cv: sqrt(log(1 + cv^2))."""
         return math.sqrt(math.log1p((self.cv or 0) ** 2))
 
 
-class Catastrophe(_Selection):
+class Catastrophe(_Source):
     """In a year that it strikes, these factors apply."""
 
     probability: Probability
@@ -85,32 +89,47 @@ class Environment(Part):
     @property
     def names(self) -> list[str]:
         """The names of recruitment and of each source."""
-        catastrophes = [c.name or f"catastrophe[{i}]" for i, c in enumerate(self.catastrophe)]
-        return ["recruitment", *(vary.name or vary.key for vary in self.vary), *catastrophes]
+        names = ["recruitment"]
+        for vary in self.vary:
+            names.append(vary.name or vary.key)
+        for position, catastrophe in enumerate(self.catastrophe):
+            names.append(catastrophe.name or f"catastrophe[{position}]")
+        return names
 
     def first_columns(self, nodes: int) -> list[int]:
         """Return the first column of each source, and then the number of columns."""
-        return np.cumsum([1, *(nodes if source.by_node else 1 for source in self.sources)]).tolist()
+        columns = [1]
+        for source in self.sources:
+            width = nodes if source.by_node else 1
+            columns.append(columns[-1] + width)
+        return columns
 
     def correlations(self) -> Array:
-        matrix = np.eye(len(self.names))
+        """Return the matrix of correlations, in the order of `names`."""
+        names = self.names
+        matrix = np.eye(len(names))
         for correlation in self.correlation:
-            a, b = map(self.names.index, correlation.between)
-            matrix[a, b] = matrix[b, a] = correlation.value
+            first, second = map(names.index, correlation.between)
+            matrix[first, second] = correlation.value
+            matrix[second, first] = correlation.value
         return matrix
 
     def mean(self, years: int, nodes: int) -> Array:
         """Return the draws [year, column] that leave each value at its mean."""
         columns = self.first_columns(nodes)
-        law = self.recruitment
         draws = np.zeros((years, columns[-1]))
-        draws[:, 0] = (
-            law.values[:years] if isinstance(law, forms.Series) else law.mean if law else 1
-        )
-        for source, start, stop in zip(self.sources, columns, columns[1:], strict=False):
-            draws[:, start:stop] = (
-                source.sdlog / 2 if isinstance(source, Vary) else source.probability
-            )
+        if isinstance(self.recruitment, forms.Series):
+            draws[:, 0] = self.recruitment.values[:years]
+        elif isinstance(self.recruitment, forms.Beta):
+            draws[:, 0] = self.recruitment.mean
+        else:
+            draws[:, 0] = 1
+        for source, (start, stop) in zip(self.sources, pairwise(columns), strict=True):
+            if isinstance(source, Vary):
+                # This makes the lognormal factor 1. With `sd`, it is 0 and adds nothing.
+                draws[:, start:stop] = source.sdlog / 2
+            else:
+                draws[:, start:stop] = source.probability
         return draws
 
 
@@ -124,15 +143,19 @@ class Effect(NamedTuple):
     high: float
 
     def on(self, value: float, draws: Array) -> float:
+        """Return the value under one year's draws.
+
+        With x the draw and a the amount, "add" gives value + a x, "multiply" gives
+        value * exp(a x - a^2 / 2), and "strike" gives value * (1 - x + a x).
+        """
         x = float(draws[self.column])
         a = self.amount
-        moved = (
-            value + a * x
-            if self.kind == "add"
-            else value * math.exp(a * x - a * a / 2)
-            if self.kind == "multiply"
-            else value * (1 - x + a * x)
-        )
+        if self.kind == "add":
+            moved = value + a * x
+        elif self.kind == "multiply":
+            moved = value * math.exp(a * x - a * a / 2)
+        else:
+            moved = value * (1 - x + a * x)
         return float(min(max(moved, self.low), self.high))
 
 
@@ -144,14 +167,36 @@ def weather_of(draws: Array) -> Weather:
     return lambda value, effect: effect.on(value, draws)
 
 
+# The parameters of a curve that are values of the curve, and so share its range.
 _LEVELS = ("min", "max", "below", "above", "value", "values")
+_PROBABILITIES = (*CHANCES, "egg_survival", "female_fraction", "selfing")
+_AMOUNTS = ("weight", "eggs", "mating_weight", "count")
 
 
-def bounds(part: Part, path: Sequence[Any]) -> tuple[float, float]:
+def bounds(part: Part, path: Sequence[str | int]) -> tuple[float, float]:
     """Return the range of the number at a path. Raises LookupError if there is none there."""
-    owner: Any = None
-    value: Any = part
+    owner, name, value = _follow(part, path)
+    if isinstance(value, Constant):
+        return bounds(part, [*path, "value"])
+    is_number = isinstance(value, float) or name == "count"
+    if not is_number or name == "lengths":
+        raise LookupError
+    rate = path[0]
+    if name == rate or name in _LEVELS:
+        if rate in _PROBABILITIES:
+            return 0, 1
+        if rate in _AMOUNTS:
+            return 0, 1e30
+    if name == "sd":
+        return 1e-6, 1e9  # those of a Scale
+    return _declared_bounds(owner, name)
+
+
+def _follow(part: Part, path: Sequence[str | int]) -> tuple[Part, str, object]:
+    """Return the last table on a path, the key that is taken in it, and the value at the end."""
+    owner = part
     name = ""
+    value: object = part
     for step in path:
         if step == "scale" and name == path[0] and name in CURVE_KEYS:
             value = with_form(value)
@@ -163,34 +208,35 @@ def bounds(part: Part, path: Sequence[Any]) -> tuple[float, float]:
             value = value[step]
         else:
             raise LookupError
-    if isinstance(value, Constant):
-        return bounds(part, [*path, "value"])
-    if not (isinstance(value, float) or name == "count") or name == "lengths":
-        raise LookupError
-    if name == path[0] or name in _LEVELS:
-        if path[0] in (*CHANCES, "egg_survival", "female_fraction", "selfing"):
-            return 0, 1
-        if path[0] in ("weight", "eggs", "mating_weight", "count"):
-            return 0, 1e30
-    if name == "sd":
-        return 1e-6, 1e9
-    limits = type(owner).model_fields[name].metadata
-    low = max([-1e9, *(rule.ge for rule in limits if hasattr(rule, "ge"))])
-    return low, min([1e30, *(rule.le for rule in limits if hasattr(rule, "le"))])
+    return owner, name, value
 
 
-def affected(value: Any, path: Sequence[Any], weather: Weather, effect: Effect) -> Any:
-    """Return a copy with the number at a path as the weather has it."""
-    if not path and isinstance(value, Constant):
-        return affected(value, ["value"], weather, effect)
+def _declared_bounds(owner: Part, name: str) -> tuple[float, float]:
+    """Return the range that the schema gives a key, within that which keeps formulas finite."""
+    low = -1e9
+    high = 1e30
+    for constraint in type(owner).model_fields[name].metadata:
+        if hasattr(constraint, "ge"):
+            low = max(low, constraint.ge)
+        if hasattr(constraint, "le"):
+            high = min(high, constraint.le)
+    return low, high
+
+
+def affected(value: Any, path: Sequence[str | int], weather: Weather, effect: Effect) -> Any:
+    """Return a copy with the number at a path as the weather has it.
+
+    `value` is whatever lies on the way: a table, a list or the number itself.
+    """
     if not path:
+        if isinstance(value, Constant):
+            return affected(value, ["value"], weather, effect)
         return weather(value, effect)
-    if isinstance(value, tuple):
-        return tuple(
-            affected(v, path[1:], weather, effect) if i == path[0] else v
-            for i, v in enumerate(value)
-        )
-    value = with_form(value)
-    return value.model_copy(
-        update={path[0]: affected(getattr(value, path[0]), path[1:], weather, effect)}
-    )
+    step, *rest = path
+    if isinstance(step, int):
+        items = list(value)
+        items[step] = affected(items[step], rest, weather, effect)
+        return tuple(items)
+    table = with_form(value)
+    moved = affected(getattr(table, step), rest, weather, effect)
+    return table.model_copy(update={step: moved})

@@ -1,21 +1,32 @@
 """What is wrong with a scenario, in the words of its keys."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from functools import cache
-from typing import Annotated, Any, NamedTuple, TypeVar, get_args
+from typing import TYPE_CHECKING, Annotated, NamedTuple, TypeVar, get_args
 
 from pydantic import ConfigDict, TypeAdapter, ValidationError
 
-from ipmref.scenario.base import Part, nearest, suggest
+from ipmref.scenario.base import Part, Raw, Unknown, is_table_class, nearest, suggest
 
-Key = tuple[str | int, ...]
+if TYPE_CHECKING:
+    from pydantic_core import ErrorDetails
+
+Key = tuple[str | int, ...]  # the names and positions that lead to a value
 P = TypeVar("P", bound=Part)
+
+TOO_DEEP = "nests too deeply. Check its dots and brackets."
 
 
 def key_text(key: Key) -> str:
     """Return a key as users write it, such as release[0].count."""
-    return "".join(f"[{p}]" if isinstance(p, int) else f".{p}" for p in key).removeprefix(".")
+    text = ""
+    for step in key:
+        if isinstance(step, int):
+            text += f"[{step}]"
+        else:
+            text += f".{step}"
+    return text.removeprefix(".")
 
 
 class Fault(NamedTuple):
@@ -24,7 +35,10 @@ class Fault(NamedTuple):
     place: str = ""  # where the key was given, such as "line 12"
 
     def __str__(self) -> str:
-        return f"{self.place}{': ' * bool(self.place)}{key_text(self.key)} {self.problem}".strip()
+        sentence = f"{key_text(self.key)} {self.problem}"
+        if self.place:
+            sentence = f"{self.place}: {sentence}"
+        return sentence.strip()
 
 
 class ScenarioError(ValueError):
@@ -35,10 +49,13 @@ class ScenarioError(ValueError):
         super().__init__(self.faults, source)
 
     def __str__(self) -> str:
-        count = f"{len(self.faults)} fault{'s' * (len(self.faults) > 1)}"
-        return "\n  ".join([f"{self.args[1]} has {count}:", *map(str, self.faults)])
+        _, source = self.args
+        noun = "faults" if len(self.faults) > 1 else "fault"
+        heading = f"{source} has {len(self.faults)} {noun}:"
+        return "\n  ".join([heading, *map(str, self.faults)])
 
 
+# Our words for each of pydantic's types of error.
 _PROBLEMS = {
     "missing": "is missing. Add it.",
     "finite_number": "is {value}. Give a finite number.",
@@ -60,52 +77,73 @@ _PROBLEMS = {
 
 
 def _shown(value: object) -> str:
-    if isinstance(value, dict | list):
-        return "a table" if isinstance(value, dict) else "a list"
-    return f'"{value}"' if isinstance(value, str) else str(value).lower()
+    if isinstance(value, dict):
+        return "a table"
+    if isinstance(value, list):
+        return "a list"
+    if isinstance(value, str):
+        return f'"{value}"'
+    return str(value).lower()
 
 
-def _problem(error: Mapping[str, Any]) -> str:
+def _problem(error: "ErrorDetails") -> str:
     kind = error["type"]
+    key = error["loc"]
     value = error["input"]
     context = error.get("ctx", {})
-    if kind == "extra_forbidden" and value.home:
-        key = f"{value.home}.{error['loc'][-1]}"
-        return f'is not a known key here: it belongs in [{value.home}]. Did you mean "{key}"?'
     if kind == "extra_forbidden":
-        return f"is not a known key. {suggest(error['loc'][-1], value.known)}"
+        return _unknown_key(key[-1], value)
     if kind == "literal_error":
         choices = re.findall("'(.*?)'", context["expected"])
         return f"cannot be {_shown(value)}. {suggest(value, choices)}"
-    if kind == "tuple_type" and isinstance(value, dict) and len(error["loc"]) == 1:
-        return f"is a list of tables. Head each with double brackets: [[{error['loc'][0]}]]."
+    if kind == "tuple_type" and isinstance(value, dict) and len(key) == 1:
+        return f"is a list of tables. Head each with double brackets: [[{key[0]}]]."
     if kind in _PROBLEMS:
         return _PROBLEMS[kind].format(value=_shown(value), **context)
     return f"is {_shown(value)}. {error['msg']}."
 
 
+def _unknown_key(name: str | int, unknown: Unknown) -> str:
+    if unknown.home:
+        meant = f"{unknown.home}.{name}"
+        return f'is not a known key here: it belongs in [{unknown.home}]. Did you mean "{meant}"?'
+    return f"is not a known key. {suggest(name, unknown.known)}"
+
+
 def schema_faults(failure: ValidationError, within: Key = ()) -> list[Fault]:
     """Put pydantic's errors into the scenario's words, each slip once."""
     errors = failure.errors()
-    misspelt = {
-        (*error["loc"][:-1], nearest(error["loc"][-1], error["input"].known))
-        for error in errors
-        if error["type"] == "extra_forbidden"
-    }
-    return [
-        Fault((*within, *error["loc"]), _problem(error))
-        for error in errors
-        if not (error["type"] == "missing" and error["loc"] in misspelt)
-        # A list whose items all failed is also reported as too short.
-        and not (error["type"] == "too_short" and error["input"])
-    ]
+    misspelt = _misspelt_keys(errors)
+    faults = []
+    for error in errors:
+        if error["type"] == "missing" and error["loc"] in misspelt:
+            continue
+        if error["type"] == "too_short" and error["input"]:
+            continue  # A list whose items all failed is also reported as too short.
+        faults.append(Fault((*within, *error["loc"]), _problem(error)))
+    return faults
+
+
+def _misspelt_keys(errors: list["ErrorDetails"]) -> set[Key]:
+    """Return the known keys that the unknown ones most likely stand for."""
+    misspelt: set[Key] = set()
+    for error in errors:
+        if error["type"] != "extra_forbidden":
+            continue
+        *table, name = error["loc"]
+        meant = nearest(name, error["input"].known)
+        if meant:
+            misspelt.add((*table, meant))
+    return misspelt
 
 
 @cache
-def _reader(table: type[Part], name: str) -> TypeAdapter[Any]:
+def _reader(table: type[Part], name: str) -> TypeAdapter[object]:
+    """Return a validator for one key of a table, on its own."""
     field = table.model_fields[name]
-    kind: Any = Annotated[field.annotation, *field.metadata, name]
-    return TypeAdapter(kind | None, config=ConfigDict(allow_inf_nan=False))
+    # Annotated needs some metadata, so the name is there for a field that has none.
+    annotation: Raw = Annotated[field.annotation, *field.metadata, name]
+    return TypeAdapter(annotation | None, config=ConfigDict(allow_inf_nan=False))
 
 
 def salvage(table: type[P], raw: object) -> P:
@@ -114,14 +152,16 @@ def salvage(table: type[P], raw: object) -> P:
     Reaching for a key that could not be read raises AttributeError.
     """
     part = table.model_construct()
-    values = vars(part)
+    values = vars(part)  # the defaults, so far
     if not isinstance(raw, dict):
         values.clear()
         return part
     keys = table._keys()
     for key, value in raw.items():
         if key not in keys:
-            if (meant := nearest(key, keys)) and meant not in raw:
+            # The default of a misspelt key is not what the user meant.
+            meant = nearest(key, keys)
+            if meant and meant not in raw:
                 values.pop(keys[meant], None)
             continue
         name = keys[key]
@@ -129,14 +169,17 @@ def salvage(table: type[P], raw: object) -> P:
             values[name] = _reader(table, name).validate_python(value)
         except ValidationError:
             values.pop(name, None)
-            kind = table.model_fields[name].annotation
-            item = next(iter(get_args(kind)), None)
-            if _is_table(kind):
-                values[name] = salvage(kind, value)  # type: ignore[arg-type]
-            elif _is_table(item) and isinstance(value, list) and value:
-                values[name] = tuple(salvage(item, entry) for entry in value)  # type: ignore[arg-type]
+            inner = _salvage_inner(table.model_fields[name].annotation, value)
+            if inner is not None:
+                values[name] = inner
     return part
 
 
-def _is_table(kind: object) -> bool:
-    return isinstance(kind, type) and issubclass(kind, Part)
+def _salvage_inner(annotation: object, raw: object) -> Part | tuple[Part, ...] | None:
+    """Return what can be read of a table or a list of tables, and None for any other value."""
+    if is_table_class(annotation):
+        return salvage(annotation, raw)
+    of_entry = next(iter(get_args(annotation)), None)
+    if is_table_class(of_entry) and isinstance(raw, list) and raw:
+        return tuple(salvage(of_entry, entry) for entry in raw)
+    return None

@@ -1,7 +1,7 @@
 """The forms of length distributions, density effects and recruitment."""
 
 import math
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +13,7 @@ from ipmref.scenario.base import (
     NonNegative,
     Part,
     Position,
+    Raw,
     Scale,
     by_form,
     word_or,
@@ -24,6 +25,14 @@ class Normal(Part):
     form: Literal["normal"] = "normal"
     mean: Position
     sd: Scale
+
+    @property
+    def centre(self) -> float:
+        return self.mean
+
+    @property
+    def spread(self) -> float:
+        return self.sd
 
     def score(self, z: Array) -> Array:
         """Return the standard normal deviate of each length."""
@@ -38,6 +47,15 @@ class Lognormal(Part):
     form: Literal["lognormal"] = "lognormal"
     median: Scale
     sdlog: Scale
+
+    @property
+    def centre(self) -> float:
+        return self.median
+
+    @property
+    def spread(self) -> float:
+        """About the sd, in units of length."""
+        return self.median * self.sdlog
 
     def score(self, z: Array) -> Array:
         """Return the standard normal deviate of each length."""
@@ -59,17 +77,14 @@ class Sample(Part):
 
     @model_validator(mode="after")
     def _lists_pair_up(self) -> Self:
-        if any(
-            len(other) != len(self.lengths)
-            for other in (self.counts, self.upper)
-            if other is not None
-        ):
-            raise ValueError(
-                "has lists of different sizes. Give counts and upper one value for each length."
-            )
+        for other in (self.counts, self.upper):
+            if other is not None and len(other) != len(self.lengths):
+                raise ValueError(
+                    "has lists of different sizes. Give counts and upper one value for each length."
+                )
         if self.counts and not any(self.counts):
             raise ValueError("has only counts of 0. Give some fish.")
-        if self.upper and any(a > b for a, b in zip(self.lengths, self.upper, strict=True)):
+        if self.upper and np.greater(self.lengths, self.upper).any():
             raise ValueError("has a bin that ends below its start. Put upper above lengths.")
         return self
 
@@ -77,17 +92,21 @@ class Sample(Part):
         """Return each bin's ends and its fish, when the sample is scaled to a total."""
         order = np.argsort(self.lengths, kind="stable")
         weights = np.array(self.counts or np.ones(len(order)))[order]
-        ends = (np.array(values)[order] for values in (self.lengths, self.upper or self.lengths))
-        return next(ends), next(ends), apportion(weights, total)
+        starts = np.array(self.lengths)[order]
+        ends = np.array(self.upper or self.lengths)[order]
+        return starts, ends, apportion(weights, total)
 
 
 def apportion(weights: Array, total: int) -> NDArray[np.int64]:
     """Split a total in proportion to weights. Rounding the running sum favours no end of them."""
-    running = np.floor(np.cumsum(weights) / weights.sum() * total + 0.5).clip(max=total)
-    return np.diff(np.r_[0, running[:-1], total]).astype(np.int64)
+    running = np.cumsum(weights) / weights.sum() * total
+    rounded = np.floor(running + 0.5).clip(max=total)
+    return np.diff(np.r_[0, rounded[:-1], total]).astype(np.int64)
 
 
 class _Density(Part):
+    """A factor on recruits. Crowding is the node's biomass, or the young that its eggs would give."""
+
     form: str
     on: Literal["biomass", "age0"]
     a: NonNegative
@@ -137,7 +156,7 @@ Density = ExponentialDensity | BevertonHolt
 read_distribution = by_form(Lognormal, Normal)
 
 
-def _no_density(raw: Any) -> Any:
+def _no_density(raw: Raw) -> str:
     if isinstance(raw, str) and raw.casefold() == "ricker":
         raise ValueError(f"must be a table with a form, on, a and b. {RICKER}")
     return word_or("none")(raw)

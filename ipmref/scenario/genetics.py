@@ -1,6 +1,7 @@
 """The keys of [genetics]."""
 
-from typing import Annotated, Any, Literal, NamedTuple, Self
+import math
+from typing import Annotated, Literal, NamedTuple, Self
 
 from pydantic import BeforeValidator, Field, PlainValidator, TypeAdapter, model_validator
 
@@ -10,14 +11,15 @@ from ipmref.scenario.base import (
     OneOrMore,
     Part,
     Probability,
+    Raw,
     Switch,
     Whole,
     Year,
 )
 from ipmref.scenario.controls import Timed
-from ipmref.scenario.curves import read_curve
+from ipmref.scenario.curves import Curve, read_curve
 from ipmref.scenario.groups import Group
-from ipmref.scenario.growth import read_growth
+from ipmref.scenario.growth import Growth, read_growth
 
 LINEAGE_LOCI = 32  # hidden loci, by which inbreeding is told
 MOST_LOCI = 10_000
@@ -58,10 +60,19 @@ class Source(Part):
     infected: Probability = 0.0
 
 
-def _read_variant(raw: Any) -> Any:
+def _read_variant(raw: Raw) -> Growth | Curve:
+    """Read what one genotype has in place of a rate: a form of growth, or a curve."""
     growth_forms = ("walford", "von_bertalanffy", "at_age", "von_bertalanffy_age", "temperature")
-    is_growth = raw == "none" or (isinstance(raw, dict) and raw.get("form") in growth_forms)
-    return read_growth(raw) if is_growth else read_curve(raw)
+    has_growth_form = isinstance(raw, dict) and raw.get("form") in growth_forms
+    if has_growth_form or raw == "none":
+        return read_growth(raw)
+    return read_curve(raw)
+
+
+def _as_list(raw: Raw) -> list[Raw]:
+    if isinstance(raw, list):
+        return raw
+    return [raw]
 
 
 class Selection(Timed):
@@ -69,11 +80,9 @@ class Selection(Timed):
 
     on: Literal["survival", "maturation", "growth", "stray"]
     loci: Annotated[
-        tuple[Whole | Name, ...],
-        Field(min_length=1, max_length=2),
-        BeforeValidator(lambda v: v if isinstance(v, list) else [v]),
+        tuple[Whole | Name, ...], Field(min_length=1, max_length=2), BeforeValidator(_as_list)
     ]
-    values: tuple[Annotated[Any, PlainValidator(_read_variant)], ...]
+    values: tuple[Annotated[Raw, PlainValidator(_read_variant)], ...]
     node: OneOrMore[Name] | None = None
     mature_only: Switch = False
 
@@ -92,11 +101,14 @@ _LOCI: TypeAdapter[tuple[Locus, ...]] = TypeAdapter(
 )
 
 
+def _read_loci(raw: Raw) -> int | tuple[Locus, ...]:
+    if isinstance(raw, list):
+        return _LOCI.validate_python(raw)
+    return _COUNT.validate_python(raw)
+
+
 class Genetics(Part):
-    loci: Annotated[
-        int | tuple[Locus, ...],
-        PlainValidator(lambda v: (_LOCI if isinstance(v, list) else _COUNT).validate_python(v)),
-    ] = 0
+    loci: Annotated[int | tuple[Locus, ...], PlainValidator(_read_loci)] = 0
     alleles: Annotated[Whole, Field(ge=2, le=255)] = 10
     snps: Annotated[Whole, Field(ge=0, le=MOST_LOCI)] = 0
     haplotypes: Annotated[Whole, Field(ge=0, le=255)] = 0
@@ -110,33 +122,26 @@ class Genetics(Part):
     @property
     def named_loci(self) -> tuple[Locus, ...]:
         """The microsatellites, and then the SNPs."""
-        alleles = tuple(range(1, self.alleles + 1))
-        listed = (
-            self.loci
-            if isinstance(self.loci, tuple)
-            else [
-                Locus.model_construct(name=f"L{k + 1}", alleles=alleles) for k in range(self.loci)
-            ]
-        )
-        return (
-            *listed,
-            *(Locus.model_construct(name=f"S{k + 1}", alleles=(1, 2)) for k in range(self.snps)),
-        )
+        if isinstance(self.loci, tuple):
+            microsatellites = self.loci
+        else:
+            microsatellites = _numbered_loci("L", self.loci, self.alleles)
+        return microsatellites + _numbered_loci("S", self.snps, alleles=2)
 
     def locus_index(self, locus: int | str) -> int:
         """Loci are named, or numbered from 1. Raises ValueError for an unknown one."""
         names = [known.name for known in self.named_loci]
-        return (
-            names.index(locus) if isinstance(locus, str) else range(1, len(names) + 1).index(locus)
-        )
+        if isinstance(locus, str):
+            return names.index(locus)
+        return range(1, len(names) + 1).index(locus)
 
     @property
     def selected(self) -> list[int]:
-        return list(
-            dict.fromkeys(
-                self.locus_index(locus) for entry in self.selection for locus in entry.loci
-            )
-        )
+        """The positions of the loci under selection, in the order that they are first named."""
+        positions: list[int] = []
+        for entry in self.selection:
+            positions += [self.locus_index(locus) for locus in entry.loci]
+        return list(dict.fromkeys(positions))
 
     @property
     def felt(self) -> list[str]:
@@ -150,6 +155,23 @@ class Genetics(Part):
 
     @property
     def layout(self) -> GeneLayout:
-        hybrid = (2 * len(self.named_loci) + 4) // 4
-        lineage = 2 * (hybrid + 1) * bool(self.lethal_equivalents)
-        return GeneLayout(-(-(hybrid + 1 + LINEAGE_LOCI * bool(lineage)) // 2), hybrid, lineage)
+        """A byte for each of a locus's two alleles, and one for the haplotype, come first.
+
+        The hybrid index has the next whole slot of 4 bytes. The lineage loci follow, with 2 bytes
+        for each of a locus's two copies.
+        """
+        allele_bytes = 2 * len(self.named_loci) + 1
+        hybrid = math.ceil(allele_bytes / 4)
+        slots = hybrid + 1
+        lineage = 0
+        if self.lethal_equivalents:
+            lineage = 2 * slots
+            slots += LINEAGE_LOCI
+        return GeneLayout(words=math.ceil(slots / 2), hybrid=hybrid, lineage=lineage)
+
+
+def _numbered_loci(letter: str, count: int, alleles: int) -> tuple[Locus, ...]:
+    """Return loci such as L1 and L2, each with the alleles from 1 to `alleles`."""
+    labels = tuple(range(1, alleles + 1))
+    names = [f"{letter}{number}" for number in range(1, count + 1)]
+    return tuple(Locus.model_construct(name=name, alleles=labels) for name in names)

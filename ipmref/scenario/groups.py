@@ -6,8 +6,22 @@ from typing import Literal, get_args
 Group = Literal["female", "male", "yy_male", "yy_female", "sterile_male", "sterile_female"]
 GROUPS: tuple[Group, ...] = get_args(Group)
 
-SEX_OF = {group: "female" if group.endswith("female") else "male" for group in GROUPS}
-GENOTYPE_OF = dict(zip(GROUPS, ("XX", "XY", "YY", "YY", "sterile", "sterile"), strict=True))
+SEX_OF: dict[Group, str] = {
+    "female": "female",
+    "male": "male",
+    "yy_male": "male",
+    "yy_female": "female",
+    "sterile_male": "male",
+    "sterile_female": "female",
+}
+GENOTYPE_OF: dict[Group, str] = {
+    "female": "XX",
+    "male": "XY",
+    "yy_male": "YY",
+    "yy_female": "YY",
+    "sterile_male": "sterile",
+    "sterile_female": "sterile",
+}
 
 MOTHERS: tuple[Group, ...] = ("female", "yy_female")
 SIRES: tuple[Group, ...] = ("male", "yy_male", "sterile_male")
@@ -17,12 +31,12 @@ def offspring(mother: Group, sire: Group, female_fraction: float) -> dict[Group,
     """Return the share of a cross's eggs that each group of recruits gets, where it is not 0."""
     if sire == "sterile_male":
         return {}
-    x_sperm = female_fraction if sire == "male" else 0.0
-    shares: dict[Group, float] = (
-        {"female": x_sperm, "male": 1 - x_sperm}
-        if mother == "female"
-        else {"male": x_sperm, "yy_male": 1 - x_sperm}
-    )
+    x_sperm = female_fraction if sire == "male" else 0.0  # the share of sperm that bear an X
+    shares: dict[Group, float]
+    if mother == "female":
+        shares = {"female": x_sperm, "male": 1 - x_sperm}
+    else:
+        shares = {"male": x_sperm, "yy_male": 1 - x_sperm}
     return {group: share for group, share in shares.items() if share > 0}
 
 

@@ -1,12 +1,13 @@
 """The forms of growth. In each, the next length is normal about a mean, with `sd`."""
 
 import math
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import AfterValidator, Field
 
 from ipmref.scenario.base import (
+    Ages,
     Array,
     NonNegative,
     Part,
@@ -56,7 +57,7 @@ class AtAge(Part):
     values: Annotated[tuple[Position, ...], Field(min_length=1, max_length=251)]
     sd: Spread = 0.0
 
-    def length_at(self, age: Any) -> Array:
+    def length_at(self, age: Ages) -> Array:
         return np.take(self.values, age, mode="clip")
 
 
@@ -69,7 +70,7 @@ class VonBertalanffyAge(Part):
     t0: Annotated[float, Field(strict=True, ge=-1e3, le=1)] = 0.0
     sd: Spread = 0.0
 
-    def length_at(self, age: Any) -> Array:
+    def length_at(self, age: Ages) -> Array:
         return -self.asymptote * np.expm1(-self.k * (age - self.t0))
 
 
@@ -85,7 +86,9 @@ class ByTemperature(Part):
     sd: Spread = 0.0
 
 
-Growth = Walford | VonBertalanffy | AtAge | VonBertalanffyAge | ByTemperature | Literal["none"]
+GrowthForm = Walford | VonBertalanffy | AtAge | VonBertalanffyAge | ByTemperature
+Asymptotic = Walford | VonBertalanffy | VonBertalanffyAge | ByTemperature
+Growth = GrowthForm | Literal["none"]
 read_growth = by_form(
     Walford, VonBertalanffy, AtAge, VonBertalanffyAge, ByTemperature, otherwise=word_or("none")
 )

@@ -1,15 +1,24 @@
 """How a model came about, and notes on edits that may not do what their author meant."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
 
-from ipmref.scenario.base import plain
-from ipmref.scenario.edit import checked_changes, is_number, located, names_a_curve, spelled_out
+from ipmref.scenario.base import Raw, RawTable, plain
+from ipmref.scenario.edit import (
+    checked_changes,
+    full_key_in,
+    is_number,
+    located,
+    names_a_curve,
+    spelled_out,
+    value_at,
+)
 from ipmref.scenario.faults import Fault, Key, key_text
 
 # For each list, the written entry that each entry came from.
 Pieces = Mapping[str, tuple[int, ...]]
+
+_MOST_KEYS_LISTED = 5
 
 
 @dataclass(frozen=True)
@@ -21,32 +30,27 @@ class Past:
     readings: tuple[str, ...] = field(default=(), compare=False)  # of the tables that it names
     notes_on_tables: tuple[str, ...] = field(default=(), compare=False)
 
-    def after(
-        self, before: dict[str, Any], changes: Mapping[str, Any], after: dict[str, Any]
-    ) -> "Past":
+    def after(self, before: RawTable, changes: Mapping[str, Raw], after: RawTable) -> "Past":
         """Add the notes on some changes, and drop what they have outdated."""
-        notes = [
-            *self.notes,
-            *flattenings(before, changes),
-            *part_notes(before, changes, self.pieces),
-        ]
-        standing = (note for note in notes if is_number(located(after, key_text(note.key))[1]))
+        notes = list(self.notes)
+        notes += flattenings(before, changes)
+        notes += part_notes(before, changes, self.pieces)
+        standing = [note for note in notes if is_number(value_at(after, key_text(note.key)))]
         replaced = {text.strip() for text in changes}
-        pieces = {
-            table: written
-            for table, written in self.pieces.items()
-            if table not in replaced and len(after.get(table, ())) == len(written)
-        }
+        pieces = {}
+        for table, written in self.pieces.items():
+            if table not in replaced and len(after.get(table, ())) == len(written):
+                pieces[table] = written
         return replace(self, notes=tuple(dict.fromkeys(standing)), pieces=pieces)
 
 
-def flattenings(raw: dict[str, Any], changes: Mapping[str, Any]) -> list[Fault]:
+def flattenings(raw: RawTable, changes: Mapping[str, Raw]) -> list[Fault]:
     """Return a note for each change that would put one number in place of a curve or a law."""
     found = []
     for text, value in checked_changes(changes).items():
         key, before = located(raw, text)
         if before is None and key[0] == "override" and len(key) == 3:
-            before = located(raw, f"life.{key[2]}")[1]
+            before = value_at(raw, f"life.{key[-1]}")
         if not is_number(plain(value)) or not isinstance(before, dict | list):
             continue
         if not names_a_curve(key):
@@ -60,48 +64,68 @@ def flattenings(raw: dict[str, Any], changes: Mapping[str, Any]) -> list[Fault]:
     return found
 
 
-def part_notes(raw: dict[str, Any], changes: Mapping[str, Any], pieces: Pieces) -> list[Fault]:
+def part_notes(raw: RawTable, changes: Mapping[str, Raw], pieces: Pieces) -> list[Fault]:
     """Return a note for each change that reaches only a part of what its key seems to name."""
-    found = []
+    found: list[Fault] = []
     for text, value in checked_changes(changes).items():
-        keys = [located(raw, one)[0] for one in spelled_out(raw, text, plain(value))]
+        keys = [full_key_in(raw, one) for one in spelled_out(raw, text, plain(value))]
         for key in keys:
-            if key[-1] == "scale" and len(key) > 2 and (others := _own_curves(raw, key[:-1])):
-                problem = f"does not reach {', '.join(others[:5])}, where the curve is replaced."
-                found.append(Fault(key, f"{problem} Scale that too."))
-        table, *rest = keys[0]
-        written = pieces.get(str(table), ())
-        if len(keys) == 1 and len(rest) > 1 and isinstance(rest[0], int) and rest[0] < len(written):
-            count = written.count(written[rest[0]])
-            if count > 1:
-                problem = (
-                    f"changes just one of the {count:,} entries that were read from one table. To change "
-                    f"them all, use --set, or {table}.count or a curve's scale with no position."
-                )
-                found.append(Fault(keys[0], problem))
+            found += _scale_falls_short(raw, key)
+        if len(keys) == 1:
+            found += _one_of_many(keys[0], pieces)
     return found
 
 
-def _own_curves(raw: dict[str, Any], curve: Key) -> list[str]:
-    """Return the overrides and changes that put another curve, and not 0, in place of this one."""
+def _scale_falls_short(raw: RawTable, key: Key) -> Iterator[Fault]:
+    if key[-1] != "scale" or len(key) <= 2:
+        return
+    others = _own_curves(raw, key[:-1])
+    if others:
+        listed = ", ".join(others[:_MOST_KEYS_LISTED])
+        yield Fault(key, f"does not reach {listed}, where the curve is replaced. Scale that too.")
 
-    def replaces(value: Any) -> bool:
-        return (is_number(value) and value != 0) or (isinstance(value, dict) and "form" in value)
 
-    def entries(table: str) -> list[tuple[int, dict[str, Any]]]:
-        listed = raw.get(table)
-        return (
-            [(i, e) for i, e in enumerate(listed) if isinstance(e, dict)]
-            if isinstance(listed, list)
-            else []
+def _one_of_many(key: Key, pieces: Pieces) -> Iterator[Fault]:
+    if len(key) <= 2:
+        return
+    table, position, *_ = key
+    written = pieces.get(str(table), ())
+    if not isinstance(position, int) or position >= len(written):
+        return
+    count = written.count(written[position])
+    if count > 1:
+        yield Fault(
+            key,
+            f"changes just one of the {count:,} entries that were read from one table. To change "
+            f"them all, use --set, or {table}.count or a curve's scale with no position.",
         )
 
-    found = [
-        f"override[{position}].{curve[-1]}"
-        for position, override in entries("override")
-        if curve[0] == "life" and replaces(override.get(str(curve[-1])))
-    ]
-    for position, entry in entries("change"):
-        if located(raw, str(entry.get("key")))[0] == curve and replaces(entry.get("value")):
+
+def _own_curves(raw: RawTable, curve: Key) -> list[str]:
+    """Return the overrides and changes that put another curve, and not 0, in place of this one."""
+    found = []
+    name = str(curve[-1])
+    if curve[0] == "life":
+        for position, override in _entries(raw, "override"):
+            if _replaces(override.get(name)):
+                found.append(f"override[{position}].{name}")
+    for position, change in _entries(raw, "change"):
+        if full_key_in(raw, str(change.get("key"))) == curve and _replaces(change.get("value")):
             found.append(f"change[{position}].value")
     return found
+
+
+def _replaces(value: Raw) -> bool:
+    if is_number(value):
+        return value != 0
+    return isinstance(value, dict) and "form" in value
+
+
+def _entries(raw: RawTable, table: str) -> Iterator[tuple[int, RawTable]]:
+    """Yield a list's tables with their positions, and pass over whatever else was written."""
+    listed = raw.get(table)
+    if not isinstance(listed, list):
+        return
+    for position, entry in enumerate(listed):
+        if isinstance(entry, dict):
+            yield position, entry

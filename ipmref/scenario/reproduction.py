@@ -1,11 +1,11 @@
 """The forms of broods and of finding a mate."""
 
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 from pydantic import TypeAdapter
 
-from ipmref.scenario.base import Array, NonNegative, Part, Probability, Scale, by_form, word_or
+from ipmref.scenario.base import Array, NonNegative, Part, Probability, Raw, Scale, by_form, word_or
 
 
 class NormalBrood(Part):
@@ -52,5 +52,7 @@ read_mate_finding = by_form(ExponentialSearch, HyperbolicSearch, otherwise=word_
 _SHARE: TypeAdapter[float] = TypeAdapter(Probability)
 
 
-def read_selfing(raw: Any) -> Any:
-    return raw if raw == "random" else _SHARE.validate_python(raw)
+def read_selfing(raw: Raw) -> float | str:
+    if raw == "random":
+        return raw
+    return _SHARE.validate_python(raw)

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from ipmref.scenario.base import Array
 from ipmref.scenario.controls import FROM_LENGTH, Stocking
-from ipmref.scenario.forms import Lognormal, Normal, Sample, apportion
+from ipmref.scenario.forms import Normal, Sample, apportion
 from ipmref.scenario.growth import AtAge
 
 S = TypeVar("S", bound=Stocking)
@@ -30,11 +30,20 @@ def typical_lengths(stocking: Stocking) -> Array:
     length = stocking.length
     if isinstance(length, Sample):
         middles = (np.array(length.lengths) + np.array(length.upper or length.lengths)) / 2
-        return middles[np.array(length.counts) > 0] if length.counts else middles
+        if length.counts:
+            return middles[np.array(length.counts) > 0]
+        return middles
     if isinstance(length, AtAge):
-        ages = np.flatnonzero(stocking.age) if isinstance(stocking.age, tuple) else [stocking.age]
-        return length.length_at(0 if stocking.age == FROM_LENGTH else ages).reshape(-1)
-    return np.array([length.median if isinstance(length, Lognormal) else length.mean])
+        return length.length_at(_ages_with_fish(stocking))
+    return np.array([length.centre])
+
+
+def _ages_with_fish(stocking: Stocking) -> NDArray[np.intp]:
+    if isinstance(stocking.age, tuple):
+        return np.flatnonzero(stocking.age)
+    if stocking.age == FROM_LENGTH:
+        return np.array([0])
+    return np.array([stocking.age])
 
 
 def by_age(stocking: S, key: AgeKey | None) -> Iterator[S]:
@@ -46,7 +55,8 @@ def by_age(stocking: S, key: AgeKey | None) -> Iterator[S]:
     elif isinstance(stocking.length, Sample):
         yield from _sample_by_age(stocking, stocking.length, key)
     else:
-        yield stocking.model_copy(update={"age": int(key.ages(typical_lengths(stocking))[0])})
+        (age,) = key.ages(typical_lengths(stocking))
+        yield stocking.model_copy(update={"age": int(age)})
 
 
 def _of_given_ages(stocking: S) -> Iterator[S]:
@@ -58,9 +68,15 @@ def _of_given_ages(stocking: S) -> Iterator[S]:
     for age, count in counts.items():
         length = stocking.length
         if isinstance(length, AtAge):
-            mean = float(length.length_at(age))
-            length = Normal(mean=mean, sd=length.sd) if length.sd else Sample(lengths=(mean,))
+            length = _lengths_at_age(length, age)
         yield stocking.model_copy(update={"age": age, "count": count, "length": length})
+
+
+def _lengths_at_age(lengths: AtAge, age: int) -> Normal | Sample:
+    mean = float(lengths.length_at(age))
+    if lengths.sd:
+        return Normal(mean=mean, sd=lengths.sd)
+    return Sample(lengths=(mean,))
 
 
 def _sample_by_age(stocking: S, sample: Sample, key: AgeKey) -> Iterator[S]:

@@ -1,6 +1,7 @@
 """The keys of a scenario and of its life table. Rules that span tables are in `rules`."""
 
 import os
+from collections.abc import Iterator
 from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, PlainValidator, model_validator
@@ -39,11 +40,21 @@ from ipmref.scenario.growth import Growth, read_growth
 from ipmref.scenario.reproduction import Brood, MateFinding
 
 FORMAT = 1
+# The keys of [life] that belong to a whole node, and not to one group in it.
 NODE_LEVEL = (
-    *("density", "recruit_length", "female_fraction", "mating", "spawners_must_survive"),
-    *("mature_sires", "hermaphrodite", "selfing", "mate_finding", "capacity"),
+    "density",
+    "recruit_length",
+    "female_fraction",
+    "mating",
+    "spawners_must_survive",
+    "mature_sires",
+    "hermaphrodite",
+    "selfing",
+    "mate_finding",
+    "capacity",
 )
 CONTROLS = ("release", "move", "barrier", "harvest", "mortality", "capture", "disperse", "homing")
+Control = Release | Move | Barrier | Harvest | Capture | Dispersal | Homing
 
 Process = Literal["survive", "spawn", "grow"]
 Mating = Literal["broadcast", "pair", "polygyny", "monogamy", "polyandry", "none"]
@@ -59,7 +70,10 @@ def _at_most(usual: int, variable: str) -> AfterValidator:
 
     def check(value: int) -> int:
         raised = os.environ.get(variable, "")
-        if value > (most := max(int(raised), usual) if raised.isdecimal() else usual):
+        most = usual
+        if raised.isdecimal():
+            most = max(int(raised), usual)
+        if value > most:
             raise ValueError(
                 f"is {value:,}, over the limit of {most:,}. Give fewer, or raise the limit "
                 f"with the environment variable {variable}."
@@ -201,6 +215,20 @@ class Tables(Part):
     mates: tuple[Mates, ...] = ()
     change: tuple[Change, ...] = ()
     genetics: Genetics | None = None
+
+
+def season_names(tables: Tables, process: str | None = None) -> list[str]:
+    """Name the seasons that have a process, or all of them."""
+    if process is None:
+        return [season.name for season in tables.season]
+    return [season.name for season in tables.season if process in season.processes]
+
+
+def controls_of(tables: Tables) -> Iterator[tuple[str, int, Control]]:
+    """Yield every control, with its table and its position there."""
+    for table in CONTROLS:
+        for position, entry in enumerate(getattr(tables, table)):
+            yield table, position, entry
 
 
 def genes_felt(tables: Tables) -> list[str]:
