@@ -24,7 +24,8 @@ class Scenario(Model):
     @property
     def notes(self) -> list[str]:
         """Keys that are valid but have no effect here, or that look like slips."""
-        return [*self._past.notes_on_tables, *map(str, self._past.notes), *_notes(self)]
+        on_edits = [str(note) for note in self._past.notes]
+        return [*self._past.notes_on_tables, *on_edits, *_notes(self)]
 
     @property
     def readings(self) -> list[str]:

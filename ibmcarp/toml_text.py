@@ -3,53 +3,74 @@
 import json
 import textwrap
 from collections.abc import Mapping
-from typing import Any
 
 from ipmref.scenario import Key
 
+_COMMENT_WIDTH = 98  # with "# ", a line of 100
+_LARGEST_WHOLE = 1e15  # From here on, a whole number is written as a float.
 
-def value_text(value: Any) -> str:
+
+def value_text(value: object) -> str:
     if isinstance(value, Mapping):
-        return "{ " + ", ".join(f"{key} = {value_text(item)}" for key, item in value.items()) + " }"
+        pairs = ", ".join(f"{key} = {value_text(item)}" for key, item in value.items())
+        return "{ " + pairs + " }"
     if isinstance(value, list | tuple):
-        return f"[{', '.join(map(value_text, value))}]"
-    if isinstance(value, float) and value.is_integer() and abs(value) < 1e15:
+        items = ", ".join(value_text(item) for item in value)
+        return f"[{items}]"
+    if isinstance(value, float) and value.is_integer() and abs(value) < _LARGEST_WHOLE:
         value = int(value)
     # JSON's scalars are TOML's too, but for one control character.
     return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
 
 
 def comment(text: str) -> list[str]:
-    printable = "".join(c if c.isprintable() or c == "\n" else " " for c in text)
-    return [
-        f"# {line}".rstrip()
-        for part in printable.split("\n")
-        for line in textwrap.wrap(part, 98) or [""]
-    ]
+    """Return the lines of a comment. A blank line of the text stays one."""
+    lines = []
+    for paragraph in text.split("\n"):
+        printable = "".join(map(_printable, paragraph))
+        wrapped = textwrap.wrap(printable, _COMMENT_WIDTH) or [""]
+        lines += [f"# {line}".rstrip() for line in wrapped]
+    return lines
 
 
-def toml_text(keys: Mapping[str, Any], comments: Mapping[Key, str] | None = None) -> str:
+def _printable(character: str) -> str:
+    return character if character.isprintable() else " "
+
+
+def toml_text(keys: Mapping[str, object], comments: Mapping[Key, str] | None = None) -> str:
     """Return a scenario's plain keys as a file, with a comment above each key that has one."""
-
-    def remark(*key: str | int) -> list[str]:
-        return comment(comments[key]) if comments and key in comments else []
-
-    def pairs(table: Mapping[str, Any], *within: str | int) -> list[str]:
-        return [
-            line
-            for key, value in table.items()
-            for line in (*remark(*within, key), f"{key} = {value_text(value)}")
-        ]
-
-    tables = {
-        k: v
-        for k, v in keys.items()
-        if isinstance(v, dict) or (isinstance(v, list) and all(isinstance(e, dict) for e in v))
-    }
-    lines = [*remark(), *pairs({key: value for key, value in keys.items() if key not in tables})]
-    for name, table in tables.items():
-        if table and isinstance(table, dict):
-            lines += ["", *remark(name), f"[{name}]", *pairs(table, name)]
-        for position, entry in enumerate(table if isinstance(table, list) else ()):
-            lines += ["", *remark(name, position), f"[[{name}]]", *pairs(entry, name, position)]
+    comments = comments or {}
+    # TOML needs the single values before the first heading.
+    single_values = {}
+    sections = []
+    for name, value in keys.items():
+        if isinstance(value, dict):
+            if value:
+                sections += _section(f"[{name}]", value, (name,), comments)
+        elif isinstance(value, list) and all(isinstance(entry, dict) for entry in value):
+            for position, entry in enumerate(value):
+                sections += _section(f"[[{name}]]", entry, (name, position), comments)
+        else:
+            single_values[name] = value
+    lines = [*_comment_on((), comments), *_pairs(single_values, (), comments), *sections]
     return "\n".join(lines).lstrip("\n") + "\n"
+
+
+def _section(
+    heading: str, table: Mapping[str, object], key: Key, comments: Mapping[Key, str]
+) -> list[str]:
+    return ["", *_comment_on(key, comments), heading, *_pairs(table, key, comments)]
+
+
+def _pairs(table: Mapping[str, object], within: Key, comments: Mapping[Key, str]) -> list[str]:
+    lines = []
+    for name, value in table.items():
+        lines += _comment_on((*within, name), comments)
+        lines.append(f"{name} = {value_text(value)}")
+    return lines
+
+
+def _comment_on(key: Key, comments: Mapping[Key, str]) -> list[str]:
+    if key not in comments:
+        return []
+    return comment(comments[key])

@@ -2,6 +2,8 @@
 
 from numbers import Real
 
+_LONGEST_SHOWN = 60  # characters of a wrong value
+
 
 class InputError(ValueError):
     """An option, file or folder cannot be used. The message says which, and the fix."""
@@ -12,8 +14,10 @@ class WrongType(InputError, TypeError):
 
     @classmethod
     def of(cls, name: str, value: object, wanted: str) -> "WrongType":
-        simple = value is None or isinstance(value, str | bytes | int | float)
-        shown = repr(value)[:60] if simple else f"of the type {type(value).__name__}"
+        if value is None or isinstance(value, str | bytes | int | float):
+            shown = repr(value)[:_LONGEST_SHOWN]
+        else:
+            shown = f"of the type {type(value).__name__}"
         return cls(f"{name} is {shown}. Give {wanted}.")
 
 

@@ -1,22 +1,36 @@
 """The same system at another size."""
 
 from collections import defaultdict
-from typing import Any, TypeVar
+from collections.abc import Hashable
+from typing import NamedTuple, TypeVar
 
 from ipmref.model import Model
-from ipmref.scenario.edit import parse_key
+from ipmref.scenario.base import Raw, RawTable
+from ipmref.scenario.controls import Release, Stocking
+from ipmref.scenario.edit import MOST_FISH, parse_key
+from ipmref.scenario.faults import Key
 from ipmref.scenario.rounding import Kind, whole_fish
 
 M = TypeVar("M", bound=Model)
 
-# The power of the size by which a number changes.
-_POWERS = {
-    ("density", "b"): -1,
-    ("mate_finding", "b"): -1,
-    ("mate_finding", "half"): 1,
-    ("capacity", "k"): 1,
+
+class _Scaling(NamedTuple):
+    """A number is multiplied by factor^power, and held within what the schema accepts."""
+
+    power: int
+    least: float
+    most: float
+
+
+# By the last two names of a number's key.
+_SCALINGS: dict[tuple[str, ...], _Scaling] = {
+    ("density", "b"): _Scaling(power=-1, least=0.0, most=1e30),
+    ("mate_finding", "b"): _Scaling(power=-1, least=0.0, most=1e30),
+    ("mate_finding", "half"): _Scaling(power=1, least=1e-6, most=1e9),
+    ("capacity", "k"): _Scaling(power=1, least=0.0, most=MOST_FISH),
+    ("initial", "count"): _Scaling(power=1, least=0.0, most=MOST_FISH),
+    ("release", "count"): _Scaling(power=1, least=0.0, most=MOST_FISH),
 }
-_POWERS |= {("initial", "count"): 1, ("release", "count"): 1}
 
 
 def scaled(model: M, factor: float) -> M:
@@ -36,27 +50,38 @@ def scaled(model: M, factor: float) -> M:
     return type(model)(**raw)
 
 
-def _scale_stockings(entries: list[dict[str, Any]], model: Model, factor: float) -> None:
+def _scale_stockings(entries: list[RawTable], model: Model, factor: float) -> None:
     """Round the entries that act together as one, since a table of fish makes many small ones."""
+    stockings = model.initial + model.release
     together = defaultdict(list)
-    for entry, stocking in zip(entries, model.initial + model.release, strict=True):
-        when = entry.get("first_year"), entry.get("last_year"), getattr(stocking, "season", None)
-        together[when].append((entry, Kind(stocking.node, stocking.group, stocking.age)))
-    for pairs in together.values():
-        counts = [entry["count"] for entry, _ in pairs]
-        total = round(min(sum(counts) * factor, 1e15))
-        scaled_counts = whole_fish([kind for _, kind in pairs], counts, total)
-        for (entry, _), count in zip(pairs, scaled_counts, strict=True):
-            entry["count"] = count
+    for position, stocking in enumerate(stockings):
+        together[_timing(stocking)].append(position)
+    for positions in together.values():
+        members = [stockings[position] for position in positions]
+        kinds = [Kind(member.node, member.group, member.age) for member in members]
+        counts = [member.count for member in members]
+        total = round(min(sum(counts) * factor, MOST_FISH))
+        for position, count in zip(positions, whole_fish(kinds, counts, total), strict=True):
+            entries[position]["count"] = count
 
 
-def _scaled(value: Any, key: tuple[Any, ...], factor: float, *, whole: bool = True) -> Any:
+def _timing(stocking: Stocking) -> Hashable:
+    if isinstance(stocking, Release):
+        return stocking.first_year, stocking.last_year, stocking.season
+    return "initial"
+
+
+def _scaled(value: Raw, key: Key, factor: float, *, whole: bool = True) -> Raw:
+    """Return the value of a key at the new size. With `whole`, a count is rounded."""
     if isinstance(value, dict):
         return {name: _scaled(item, (*key, name), factor) for name, item in value.items()}
     if isinstance(value, list):
         return [_scaled(item, key, factor) for item in value]
-    power = _POWERS.get(tuple(step for step in key if isinstance(step, str))[-2:])  # type: ignore[arg-type]
-    if not power:
+    names = tuple(step for step in key if isinstance(step, str))
+    scaling = _SCALINGS.get(names[-2:])
+    if scaling is None:
         return value
-    value = min(value * factor**power, 1e9 if key[-1] == "half" else 1e15 if power > 0 else 1e30)
-    return round(value) if key[-1] == "count" and whole else max(value, 1e-6 * (key[-1] == "half"))
+    value = min(value * factor**scaling.power, scaling.most)
+    if key[-1] == "count" and whole:
+        return round(value)
+    return max(value, scaling.least)
