@@ -1,7 +1,7 @@
 """The validated, immutable description of a population."""
 
 from collections.abc import Mapping
-from typing import Any, Self
+from typing import Self
 
 from pydantic import ValidationError
 
@@ -9,11 +9,12 @@ from ipmref.resolved import resolve
 from ipmref.rules.ages import stockings, would_shrink
 from ipmref.rules.conflicts import conflicts
 from ipmref.rules.genetics import genetic_conflicts
-from ipmref.rules.spanning import Rules
-from ipmref.scenario.base import plain, too_deep
+from ipmref.rules.shared import in_turn
+from ipmref.rules.spanning import spanning_faults
+from ipmref.scenario.base import Raw, RawTable, plain, too_deep
 from ipmref.scenario.controls import FROM_LENGTH
 from ipmref.scenario.edit import change
-from ipmref.scenario.faults import Fault, ScenarioError, salvage, schema_faults
+from ipmref.scenario.faults import TOO_DEEP, Fault, ScenarioError, salvage, schema_faults
 from ipmref.scenario.past import Past
 from ipmref.scenario.tables import Tables
 
@@ -27,18 +28,16 @@ class Model(Tables):
 
     _past: Past = Past()
 
-    def __init__(self, /, **keys: Any) -> None:
+    def __init__(self, /, **keys: Raw) -> None:
         for key, value in keys.items():
             if too_deep([value]):
-                raise ScenarioError(
-                    [Fault((key,), "nests too deeply. Check its dots and brackets.")]
-                )
+                raise ScenarioError([Fault((key,), TOO_DEEP)])
         raw = plain(keys)
         try:
             super().__init__(**raw)
         except ValidationError as failure:
             faults = schema_faults(failure)
-            faults += Rules(salvage(type(self), raw), salvaged=True).broken()
+            faults += spanning_faults(salvage(type(self), raw), salvaged=True)
         else:
             faults = self._faults()
         if faults:
@@ -46,11 +45,14 @@ class Model(Tables):
         if self._fill_in_ages(raw):
             type(self).__init__(self, **raw)
 
-    def _fill_in_ages(self, raw: dict[str, Any]) -> bool:
-        """Fish with no age are of age 0, unless growth by age would then shrink them."""
+    def _fill_in_ages(self, raw: RawTable) -> bool:
+        """Fish with no age are of age 0, unless growth by age would then shrink them.
+
+        Their age is then to come from their length. Say whether that was written into `raw`.
+        """
         written = resolve(self).written
         filled = False
-        for (table, position), stocking in stockings(written):
+        for (table, position), stocking in stockings(self):
             entry = raw[str(table)][position]
             if "age" not in entry and would_shrink(written, stocking):
                 entry["age"] = FROM_LENGTH
@@ -58,20 +60,20 @@ class Model(Tables):
         return filled
 
     def _faults(self) -> list[Fault]:
-        """Return the faults that span tables. Each kind of rule needs the kind before to hold."""
-        written = resolve(self, afresh=True).written
-        faults = Rules(self, salvaged=False).broken()
-        if not faults:
-            faults = list(conflicts(self))
-        if not faults and self.genetics:
-            faults = list(genetic_conflicts(self.genetics, written))
-        return faults
+        """Return the faults that span tables."""
+        resolved = resolve(self, afresh=True)
+        faults = in_turn(
+            spanning_faults(self, salvaged=False),
+            conflicts(resolved),
+            genetic_conflicts(resolved),
+        )
+        return list(faults)
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> RawTable:
         """Return every key, defaults included, as plain data that the constructor accepts."""
         return plain(self)
 
-    def with_values(self, changes: Mapping[str, Any]) -> Self:
+    def with_values(self, changes: Mapping[str, Raw]) -> Self:
         """Return a validated copy with changes, such as {"release[0].count": 5000}.
 
         A value of None removes the key, or the entry of a list.

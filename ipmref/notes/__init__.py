@@ -1,8 +1,10 @@
 """Things in a valid scenario that have no effect, or that look like slips."""
 
 from ipmref.notes.ages import age_notes, youngest_to_meet
-from ipmref.notes.genetics import idle_genetics
-from ipmref.notes.idle import idle_notes
+from ipmref.notes.idle_controls import idle_controls, idle_links, idle_places
+from ipmref.notes.idle_genetics import idle_genetics
+from ipmref.notes.idle_rates import idle_pairs, idle_rates, unmated_males
+from ipmref.notes.idle_weather import idle_weather
 from ipmref.notes.lengths import coarse_mesh, fish_on_steps, splits_measured_fish, stocked_lengths
 from ipmref.notes.masked import idle_changes, masked_values
 from ipmref.notes.slips import CALENDAR, slip_notes
@@ -13,17 +15,24 @@ __all__ = ["CALENDAR", "notes", "splits_measured_fish", "youngest_to_meet"]
 
 
 def notes(tables: Tables, *, with_ipm: bool) -> list[str]:
-    written = resolve(tables).written
-    found = (
-        *slip_notes(written),
-        *age_notes(written),
-        *idle_notes(written),
-        *masked_values(written),
-        *idle_changes(written),
-        *stocked_lengths(written, with_ipm),
-        *(coarse_mesh(written) if with_ipm else ()),
-        *(fish_on_steps(written) if with_ipm else ()),
-    )
-    has_releases = bool(written.whole.in_effect("release"))
-    genetic = idle_genetics(tables.genetics, tables.years, has_releases)
-    return [str(note) for note in (*dict.fromkeys(found), *genetic)]
+    """Return each note once. Those on the mesh are only for a scenario that has an IPM."""
+    resolved = resolve(tables)
+    found = [
+        *slip_notes(resolved),
+        *age_notes(resolved),
+        *idle_rates(resolved),
+        *idle_pairs(resolved),
+        *idle_controls(resolved),
+        *idle_places(resolved),
+        *idle_links(resolved),
+        *idle_weather(resolved),
+        *unmated_males(resolved),
+        *masked_values(resolved),
+        *idle_changes(resolved),
+        *stocked_lengths(resolved.written, with_ipm),
+    ]
+    if with_ipm:
+        found += coarse_mesh(resolved.written)
+        found += fish_on_steps(tables)
+    found += idle_genetics(resolved)
+    return [str(note) for note in dict.fromkeys(found)]

@@ -2,33 +2,56 @@
 
 from collections.abc import Iterator
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
 from ipmref.rates import States, grown
-from ipmref.resolved import Epoch, selects
+from ipmref.resolved import Epoch, Resolved, selects
 from ipmref.rules.ages import places_of, stockings, would_shrink
-from ipmref.scenario.base import parts_of
+from ipmref.scenario.base import Part, parts_of
 from ipmref.scenario.controls import FROM_LENGTH, Stocking
 from ipmref.scenario.curves import ByAge
 from ipmref.scenario.faults import Fault, Key
 from ipmref.scenario.growth import ByTemperature
 from ipmref.scenario.stocking import typical_lengths
-from ipmref.scenario.tables import Life
+from ipmref.scenario.tables import Tables, season_names
 
 _ADULT_AGE = 3  # Fish of age 0 that are as long as this age are taken to be a slip.
-# The steps of a season, in order, and the step in which each curve is read.
+_SOME_FISH = 1000  # stand in for a count of 0, which would show no ages
+# The steps of a season, in order.
 _STEPS = ("move", "survive", "spawn", "harvest", "release", "capture")
-_STEP_OF = {"survival": "survive", "mortality": "survive", "harvest": "harvest"}
-_STEP_OF |= dict.fromkeys(("spawning", "eggs", "after_spawning", "weight"), "spawn")
-_STEP_OF |= dict.fromkeys(("move", "barrier", "disperse", "homing"), "move")
-_STEP_OF |= {"capture": "capture"}
+# The step in which a curve is read: by its key in [life], or by its table of controls.
+_STEP_OF_RATE = {
+    "survival": "survive",
+    "spawning": "spawn",
+    "eggs": "spawn",
+    "after_spawning": "spawn",
+    "weight": "spawn",
+}
+_STEP_OF_CONTROL = {
+    "mortality": "survive",
+    "harvest": "harvest",
+    "move": "move",
+    "barrier": "move",
+    "disperse": "move",
+    "homing": "move",
+    "capture": "capture",
+}
 
 
-def age_notes(written: Epoch) -> Iterator[Fault]:
-    if written.whole.plus_age is None:
+class _CurveByAge(NamedTuple):
+    key: Key
+    values: tuple[float, ...]
+    step: str | None  # None for maturation, which is read after the birthday
+    seasons: tuple[str, ...] | None
+
+
+def age_notes(resolved: Resolved) -> Iterator[Fault]:
+    if resolved.plus_age is None:
         return
-    for key, stocking in stockings(written):
+    written = resolved.written
+    for key, stocking in stockings(resolved.tables):
         if stocking.age == FROM_LENGTH:
             yield Fault(key, _ages_taken(written, stocking))
         elif stocking.age == 0 and would_shrink(written, stocking):
@@ -37,16 +60,21 @@ def age_notes(written: Epoch) -> Iterator[Fault]:
         elif stocking.age == 0 and _look_adult(written, stocking):
             problem = f"has fish of age 0 that are longer than those of age {_ADULT_AGE}"
             yield Fault(key, f"{problem}, and some rates go by age. Give their age.")
-    yield from _unmet_first_values(written)
+    yield from _unmet_first_values(resolved)
 
 
 def _ages_taken(written: Epoch, stocking: Stocking) -> str:
     places = places_of(written, stocking)
     if not any(written.age_key(node, stocking.group, season) for node, season in places):
         return "has fish of age 0, since their growth gives no length for an age. Give their age."
-    some = stocking.model_copy(update={"count": stocking.count or 1000})
-    ages = sorted({int(one.age) for place in places for one in written.by_age(some, *place)})  # type: ignore[arg-type]
-    taken = f"age {ages[0]}" if len(ages) == 1 else f"ages {ages[0]} to {ages[-1]}"
+    some = stocking.model_copy(update={"count": stocking.count or _SOME_FISH})
+    ages = set()
+    for node, season in places:
+        ages |= {one.age for one in written.by_age(some, node, season)}
+    if len(ages) == 1:
+        taken = f"age {min(ages)}"
+    else:
+        taken = f"ages {min(ages)} to {max(ages)}"
     return f"has no age, so the growth curve gives its fish {taken}. To choose, give an age."
 
 
@@ -54,11 +82,12 @@ def _look_adult(written: Epoch, stocking: Stocking) -> bool:
     """Grow a mean recruit of the stocking's own node and group, and compare their lengths."""
     tables = written.tables
     node = (stocking.node or tables.nodes)[0]
-    growing = [season.name for season in tables.season if "grow" in season.processes]
-    lives = [written.life(node, stocking.group, season) for season in growing]
+    lives = [written.life(node, stocking.group, season) for season in season_names(tables, "grow")]
     recruits = [life.recruit_length for life in lives if life.recruit_length]
-    by_age = any(isinstance(part, ByAge) for part in parts_of(tables)) or any(
-        isinstance(life.growth, ByTemperature) or life.mature_by_age for life in lives
+    by_age = (
+        any(isinstance(part, ByAge) for part in parts_of(tables))
+        or any(isinstance(life.growth, ByTemperature) for life in lives)
+        or any(life.mature_by_age for life in lives)
     )
     if not (by_age and recruits) or all(life.growth == "none" for life in lives):
         return False
@@ -68,65 +97,81 @@ def _look_adult(written: Epoch, stocking: Stocking) -> bool:
     return bool(np.median(typical_lengths(stocking)) > length[0])
 
 
-def _unmet_first_values(written: Epoch) -> Iterator[Fault]:
+def _unmet_first_values(resolved: Resolved) -> Iterator[Fault]:
     """A list by age starts at 0, though a recruit is often 1 when it first meets the rate."""
-    tables = written.tables
-    starts_at_0 = any(one.age == 0 and one.count for one in written.initial())
-    for key, curve, seasons in _curves_by_age(written):
-        values = curve.values
-        is_filler = len(values) == 1 or values[0] == values[1]
-        is_filler |= values[0] == 0 and key[-1] not in ("survival", "after_spawning")
-        step = _STEP_OF.get(str(key[-1] if key[0] in ("life", "override") else key[0]))
-        if is_filler or _met_at_age_0(written, step, seasons):
+    tables = resolved.tables
+    starts_at_0 = _starts_with_age_0(resolved.written)
+    if starts_at_0 and not season_names(tables, "spawn"):
+        return  # There are no recruits.
+    for curve in _curves_by_age(tables):
+        if _first_is_filler(curve) or _met_at_age_0(resolved, curve.step, curve.seasons):
             continue
         if not starts_at_0:
             effect = "has no effect"
-        elif "spawn" in {process for season in tables.season for process in season.processes}:
-            if key[-1] == "weight":
-                continue  # Census 0 weighs the initial fish.
-            effect = "acts on the initial fish alone"
+        elif curve.key[-1] == "weight":
+            continue  # Census 0 weighs the initial fish.
         else:
-            continue
+            effect = "acts on the initial fish alone"
         yield Fault(
-            (*key, "values", 0),
+            (*curve.key, "values", 0),
             f"{effect}: it is the value for age 0, and recruits are of age 1 when they first meet "
             "this rate. Check that the list starts at age 0, and repeat age 1's value there.",
         )
 
 
-def _curves_by_age(written: Epoch) -> Iterator[tuple[Key, ByAge, tuple[str, ...] | None]]:
-    tables = written.tables
-    for name in Life.model_fields:
-        if isinstance(curve := getattr(tables.life, name), ByAge):
-            yield ("life", name), curve, None
-    for table in ("override", *(name for name in _STEP_OF if name in type(tables).model_fields)):
-        for position, entry in enumerate(getattr(tables, table)):
-            for name, curve in vars(entry).items():
-                if isinstance(curve, ByAge):
-                    yield (table, position, name), curve, entry.season
+def _starts_with_age_0(epoch: Epoch) -> bool:
+    return any(stocking.age == 0 and stocking.count for stocking in epoch.initial())
 
 
-def _met_at_age_0(written: Epoch, step: str | None, seasons: tuple[str, ...] | None) -> bool:
-    """Say whether a step comes after the year's first recruits, or first released fish of age 0.
+def _first_is_filler(curve: _CurveByAge) -> bool:
+    """Say whether the value for age 0 looks as if it only holds the place."""
+    values = curve.values
+    if len(values) == 1 or values[0] == values[1]:
+        return True
+    return values[0] == 0 and curve.key[-1] not in ("survival", "after_spawning")
 
-    Without a step, it is maturation, which is read after the birthday.
-    """
-    tables = written.tables
-    epochs = written.whole.epochs
-    young = False
-    for season in tables.season:
-        for now in _STEPS:
-            runs = now not in ("survive", "spawn") or now in season.processes
-            if young and runs and now == step and selects(seasons, season.name):
-                return True
-            if now == "spawn":
-                young |= runs
-            if now == "release":
-                young |= any(r.age == 0 for epoch in epochs for r in epoch.releases(season.name))
+
+def _curves_by_age(tables: Tables) -> Iterator[_CurveByAge]:
+    for name, values in _values_by_age(tables.life):
+        yield _CurveByAge(("life", name), values, _STEP_OF_RATE.get(name), seasons=None)
+    for position, override in enumerate(tables.override):
+        for name, values in _values_by_age(override):
+            key = ("override", position, name)
+            yield _CurveByAge(key, values, _STEP_OF_RATE.get(name), override.season)
+    for table, step in _STEP_OF_CONTROL.items():
+        for position, control in enumerate(getattr(tables, table)):
+            for name, values in _values_by_age(control):
+                yield _CurveByAge((table, position, name), values, step, control.season)
+
+
+def _values_by_age(part: Part) -> Iterator[tuple[str, tuple[float, ...]]]:
+    for name, curve in vars(part).items():
+        if isinstance(curve, ByAge):
+            yield name, curve.values
+
+
+def _met_at_age_0(resolved: Resolved, step: str | None, seasons: tuple[str, ...] | None) -> bool:
+    """Say whether a step comes after the year's first recruits, or first released fish of age 0."""
+    has_young = False
+    for season, now in product(resolved.tables.season, _STEPS):
+        if now in ("survive", "spawn") and now not in season.processes:
+            continue
+        if has_young and now == step and selects(seasons, season.name):
+            return True
+        if now == "spawn" or (now == "release" and _releases_age_0(resolved, season.name)):
+            has_young = True
     return False
+
+
+def _releases_age_0(resolved: Resolved, season: str) -> bool:
+    ages = []
+    for epoch in resolved.epochs:
+        ages += [release.age for release in epoch.releases(season)]
+    return 0 in ages
 
 
 def youngest_to_meet(written: Epoch, step: str) -> int:
     """Return the youngest age at which any fish meets a step: 0 or 1."""
-    starts_at_0 = any(one.age == 0 and one.count for one in written.initial())
-    return 0 if starts_at_0 or _met_at_age_0(written, step, None) else 1
+    if _starts_with_age_0(written) or _met_at_age_0(written.whole, step, seasons=None):
+        return 0
+    return 1

@@ -1,92 +1,123 @@
 """Notes on values that others replace, and on changes that change nothing."""
 
 from collections.abc import Iterator
-from typing import Any
 
 from ipmref.notes.felt import felt_cells
-from ipmref.notes.idle import too_late
-from ipmref.resolved import Epoch
+from ipmref.notes.idle_controls import too_late
+from ipmref.resolved import Epoch, Resolved
 from ipmref.scenario.base import Part, Patch, plain
-from ipmref.scenario.edit import located
+from ipmref.scenario.controls import Change
+from ipmref.scenario.edit import value_at
 from ipmref.scenario.faults import Fault, Key, ScenarioError
-from ipmref.scenario.tables import CONTROLS, Life
+from ipmref.scenario.tables import Life, Tables, controls_of
+
+_DEFAULTS = Life()
 
 
-def masked_values(written: Epoch) -> Iterator[Fault]:
+def masked_values(resolved: Resolved) -> Iterator[Fault]:
     """Follow each rate back through its overrides, and see which values are never reached."""
-    tables = written.tables
-    if any(entry.key.strip().startswith("override") for entry in tables.change):
+    tables = resolved.tables
+    written = resolved.written
+    if any(change.key.strip().startswith("override") for change in tables.change):
         return
-    defaults = Life()
-    as_written: dict[Key, None] = {}
-    used: set[Key] = set()
-    chains = {(written.overrides(*cell.names), cell.keys): None for cell in felt_cells(written)}
-    for chain, names in chains:
-        owners: list[tuple[Key, Part]] = [
-            (("override", i), tables.override[i]) for i in chain[::-1]
-        ]
+    is_used: dict[Key, bool] = {}
+    cases = dict.fromkeys(
+        (written.overrides(*cell.names), cell.keys) for cell in felt_cells(written)
+    )
+    for chain, names in cases:
         for name in names:
-            settled: set[str] = set()
-            replaced = False
-            for place, owner in (*owners, (("life",), tables.life)):
-                value = getattr(owner, name)
-                if value is None or (owner is tables.life and value == getattr(defaults, name)):
-                    continue
-                key = (*place, name)
-                parameters = set(plain(value)) if isinstance(value, Part | Patch) else set()
-                as_written |= dict.fromkeys([key, *((*key, inner) for inner in sorted(parameters))])
-                if not replaced:
-                    used |= {key, *((*key, inner) for inner in parameters - settled)}
-                settled |= parameters - {"scale"}
-                replaced |= not isinstance(value, Patch)
-    for key in as_written:
-        is_part_of_unused = key[:-1] in as_written and key[:-1] not in used
-        if key not in used and not is_part_of_unused:
+            for key, is_reached in _trace(tables, chain, name):
+                is_used[key] = is_used.get(key, False) or is_reached
+    unused = {key for key in is_used if not is_used[key]}
+    for key in is_used:
+        # The note on a whole table covers its parameters.
+        if key in unused and key[:-1] not in unused:
             yield Fault(key, "has no effect: an override replaces it wherever it applies.")
 
 
-def idle_changes(written: Epoch) -> Iterator[Fault]:
-    changes = written.tables.change
-    acts = [_acts(written, position) for position in range(len(changes))]
-    working_keys = {entry.key for entry, acting in zip(changes, acts, strict=True) if acting}
-    for position, entry in enumerate(changes):
-        if entry.first_year >= written.tables.years:
-            yield Fault(("change", position), too_late(written.tables.years))
-        elif not acts[position]:
-            # One row of a series can well repeat the value that holds already.
-            holding = located(plain(written.whole.in_year(entry.first_year).tables), entry.key)[1]
-            if not (entry.key in working_keys and holding == plain(entry.value)):
-                yield Fault(
-                    ("change", position),
-                    f"has no effect: in its years, {entry.key} is not used, has that value "
-                    "already, or is replaced by an override or a later change.",
-                )
+def _trace(tables: Tables, chain: tuple[int, ...], name: str) -> Iterator[tuple[Key, bool]]:
+    """Yield each written value of a rate and of its parameters, and whether it reaches the fish.
+
+    `chain` holds the positions of the overrides that apply to them.
+    """
+    is_replaced = False
+    settled: set[str] = set()  # the parameters that a later partial table has set
+    for key, value in _latest_first(tables, chain, name):
+        yield key, not is_replaced
+        if isinstance(value, Part | Patch):
+            parameters = set(plain(value))
+            for parameter in sorted(parameters):
+                yield (*key, parameter), not is_replaced and parameter not in settled
+            settled |= parameters - {"scale"}  # Scales multiply, so each is used.
+        if not isinstance(value, Patch):
+            is_replaced = True
 
 
-def _acts(written: Epoch, position: int) -> bool:
+def _latest_first(
+    tables: Tables, chain: tuple[int, ...], name: str
+) -> Iterator[tuple[Key, object]]:
+    """Yield the values that are written for one rate, from the last override back to [life]."""
+    for position in reversed(chain):
+        value = getattr(tables.override[position], name)
+        if value is not None:
+            yield ("override", position, name), value
+    value = getattr(tables.life, name)
+    if value is not None and value != getattr(_DEFAULTS, name):
+        yield ("life", name), value
+
+
+def idle_changes(resolved: Resolved) -> Iterator[Fault]:
+    years = resolved.tables.years
+    changes = resolved.tables.change
+    acting = {position for position in range(len(changes)) if _acts(resolved, position)}
+    working_keys = {changes[position].key for position in acting}
+    for position, change in enumerate(changes):
+        if change.first_year >= years:
+            yield Fault(("change", position), too_late(years))
+            continue
+        if position in acting:
+            continue
+        if change.key in working_keys and _value_holds(resolved, change):
+            continue  # One row of a series can well repeat the value that holds already.
+        yield Fault(
+            ("change", position),
+            f"has no effect: in its years, {change.key} is not used, has that value "
+            "already, or is replaced by an override or a later change.",
+        )
+
+
+def _value_holds(resolved: Resolved, change: Change) -> bool:
+    """Say whether a change's key has the change's value in its first year."""
+    raw = plain(resolved.in_year(change.first_year).tables)
+    return value_at(raw, change.key) == plain(change.value)
+
+
+def _acts(resolved: Resolved, position: int) -> bool:
     """Say whether the fish would meet other rules in any year without this change."""
-    tables = written.tables
-    others = tables.change[:position] + tables.change[position + 1 :]
-    for (first, stop), epoch in zip(written.whole.spans, written.whole.epochs, strict=True):
-        if not tables.change[position].acts_in(first):
+    others = list(resolved.tables.change)
+    change = others.pop(position)
+    for (first, stop), epoch in zip(resolved.spans, resolved.epochs, strict=True):
+        if not change.acts_in(first):
             continue
         try:
-            without = written.whole.after(entry for entry in others if entry.acts_in(first))
+            without = resolved.after(other for other in others if other.acts_in(first))
         except ScenarioError:
             return True  # The other changes are valid only with this one.
-        if _rules(without, first, stop) != _rules(epoch, first, stop):
+        if _all_that_acts(without, first, stop) != _all_that_acts(epoch, first, stop):
             return True
     return False
 
 
-def _rules(epoch: Epoch, first: int, stop: int) -> list[Any]:
-    """Return all that acts on the fish in the years of one epoch."""
-    found: list[Any] = [epoch.tables.mates, epoch.tables.distance]
-    found += [[getattr(cell.life, key) for key in cell.keys] for cell in felt_cells(epoch)]
-    for table in CONTROLS:
-        for entry in getattr(epoch.tables, table):
-            start = max(entry.first_year, first)
-            last = stop - 1 if entry.last_year is None else min(entry.last_year, stop - 1)
-            if start <= last:
-                found.append((table, vars(entry) | {"first_year": start, "last_year": last}))
+def _all_that_acts(epoch: Epoch, first: int, stop: int) -> list[object]:
+    """Return all that acts on the fish in the years of one epoch, to be compared."""
+    found: list[object] = [epoch.tables.mates, epoch.tables.distance]
+    for cell in felt_cells(epoch):
+        found.append([getattr(cell.life, key) for key in cell.keys])
+    for table, _, entry in controls_of(epoch.tables):
+        start = max(entry.first_year, first)
+        last = stop - 1
+        if entry.last_year is not None:
+            last = min(entry.last_year, last)
+        if start <= last:
+            found.append((table, vars(entry) | {"first_year": start, "last_year": last}))
     return found

@@ -2,21 +2,21 @@
 
 from collections.abc import Iterator
 from itertools import product
-from typing import Any
 
-import numpy as np
-
-from ipmref.resolved import Epoch, resolve
-from ipmref.scenario.base import parts_of, suggest
-from ipmref.scenario.controls import UNREACHABLE
+from ipmref.resolved import Epoch, Resolved, selects
+from ipmref.rules.environment import environment_conflicts
+from ipmref.rules.shared import NO_PLUS_AGE, in_turn
+from ipmref.scenario.base import parts_of
+from ipmref.scenario.controls import UNREACHABLE, Change
 from ipmref.scenario.curves import ByAge
+from ipmref.scenario.distances import Reach
 from ipmref.scenario.edit import parse_key
-from ipmref.scenario.environment import bounds
-from ipmref.scenario.faults import Fault, ScenarioError, key_text
-from ipmref.scenario.forms import Sample, Series
+from ipmref.scenario.faults import Fault, Key, ScenarioError, key_text
+from ipmref.scenario.forms import Series
 from ipmref.scenario.growth import ByTemperature, VonBertalanffyAge
-from ipmref.scenario.tables import CONTROLS, NODE_LEVEL, Tables
+from ipmref.scenario.tables import Tables, season_names
 
+# The keys that no [[change]] can name.
 _FIXED = (
     "format",
     "name",
@@ -31,44 +31,62 @@ _FIXED = (
     "change",
     "genetics",
 )
-_VARIABLE = ("life", *CONTROLS)
 _MOST_NODES_WITH_HOMES = 1 << 16
 
 
-def conflicts(tables: Tables) -> Iterator[Fault]:
-    written = resolve(tables).written
-    for rule in (_matrices, _ages, _mates, _broods, _varied, _correlations, _changes):
-        yield from rule(written)
+def conflicts(resolved: Resolved) -> Iterator[Fault]:
+    tables = resolved.tables
+    written = resolved.written
+    yield from in_turn(_square_matrices(tables), _movement(written))
+    yield from _ages(written)
+    yield from _mates(written)
+    yield from _broods(written)
+    yield from environment_conflicts(written)
+    yield from in_turn(_changeable_keys(tables), _valid_in_every_year(resolved))
 
 
-def _matrices(written: Epoch) -> Iterator[Fault]:
-    tables = written.tables
-    nodes = len(written.tables.nodes)
+def _square_matrices(tables: Tables) -> Iterator[Fault]:
+    """Find the first matrix of the wrong shape. No weights can be worked out from it."""
+    nodes = len(tables.nodes)
     for position, distances in enumerate(tables.distance):
-        if {len(distances.matrix), *map(len, distances.matrix)} != {nodes}:
+        rows = distances.matrix
+        if len(rows) != nodes or any(len(row) != nodes for row in rows):
             yield Fault(
                 ("distance", position, "matrix"),
                 f"is not {nodes} by {nodes}. Give a row and a column for each node.",
             )
             return
-    for table in ("disperse", "homing", "mates"):
-        for position, entry in enumerate(getattr(tables, table)):
-            for reach in [entry, entry.straying] if table == "homing" else [entry]:
-                if reach.kernel in ("probability", "stay") and reach.threshold != "max":
-                    yield Fault(
-                        (table, position),
-                        f'has a threshold, which the kernel "{reach.kernel}" does not use. Leave it out.',
-                    )
-                if 1 < written.weights(reach).max() < UNREACHABLE:
-                    yield Fault(
-                        (table, position),
-                        f'reads "{reach.distance}" as probabilities, and some are over 1. Choose another kernel.',
-                    )
-    if tables.homing and nodes > _MOST_NODES_WITH_HOMES:
+
+
+def _movement(written: Epoch) -> Iterator[Fault]:
+    tables = written.tables
+    for key, reach in _reaches(tables):
+        if reach.kernel in ("probability", "stay") and reach.threshold != "max":
+            yield Fault(
+                key,
+                f'has a threshold, which the kernel "{reach.kernel}" does not use. Leave it out.',
+            )
+        if 1 < written.weights(reach).max() < UNREACHABLE:
+            yield Fault(
+                key,
+                f'reads "{reach.distance}" as probabilities, and some are over 1. '
+                "Choose another kernel.",
+            )
+    if tables.homing and len(tables.nodes) > _MOST_NODES_WITH_HOMES:
         yield Fault(
             ("nodes",),
             f"has over {_MOST_NODES_WITH_HOMES:,} nodes, the most for homing. Give fewer.",
         )
+
+
+def _reaches(tables: Tables) -> Iterator[tuple[Key, Reach]]:
+    for position, dispersal in enumerate(tables.disperse):
+        yield ("disperse", position), dispersal
+    for position, homing in enumerate(tables.homing):
+        yield ("homing", position), homing
+        yield ("homing", position), homing.straying
+    for position, mates in enumerate(tables.mates):
+        yield ("mates", position), mates
 
 
 def _ages(written: Epoch) -> Iterator[Fault]:
@@ -76,26 +94,26 @@ def _ages(written: Epoch) -> Iterator[Fault]:
     lives = written.lives()
     if plus_age is None:
         if any(isinstance(life.growth, VonBertalanffyAge | ByTemperature) for life in lives):
-            yield Fault(
-                ("plus_age",), "is missing, and growth by age needs it. Give the oldest age class."
-            )
+            yield NO_PLUS_AGE
         return
-    parts = [part for owner in (written.tables, *lives) for part in parts_of(owner)]
-    ages = [len(part.values) - 1 for part in parts if isinstance(part, ByAge)]
-    if (oldest := max([0, *ages, *(life.mature_by_age or 0 for life in lives)])) > plus_age:
-        yield Fault(
-            ("plus_age",), f"is {plus_age}, and a rate names age {oldest}. Give {oldest} or more."
-        )
+    oldest = 0
+    for part in parts_of((written.tables, *lives)):
+        if isinstance(part, ByAge):
+            oldest = max(oldest, len(part.values) - 1)
+    for life in lives:
+        oldest = max(oldest, life.mature_by_age or 0)
+    if oldest > plus_age:
+        problem = f"is {plus_age}, and a rate names age {oldest}. Give {oldest} or more."
+        yield Fault(("plus_age",), problem)
 
 
 def _mates(written: Epoch) -> Iterator[Fault]:
     tables = written.tables
-    for season, node in product(tables.season, tables.nodes):
-        life = written.life(node, "female", season.name)
-        distant = written.mate_weights(season.name) is not None
-        if "spawn" not in season.processes:
-            continue
-        if life.mating in ("monogamy", "polyandry", "none") and (life.hermaphrodite or distant):
+    for season, node in product(season_names(tables, "spawn"), tables.nodes):
+        life = written.life(node, "female", season)
+        has_distant_mates = any(selects(mates.season, season) for mates in tables.mates)
+        is_exclusive_or_none = life.mating in ("monogamy", "polyandry", "none")
+        if is_exclusive_or_none and (life.hermaphrodite or has_distant_mates):
             feature = "hermaphrodites" if life.hermaphrodite else "[[mates]]"
             yield Fault(
                 ("life", "mating"),
@@ -112,10 +130,15 @@ def _mates(written: Epoch) -> Iterator[Fault]:
 
 def _broods(written: Epoch) -> Iterator[Fault]:
     """Only a Poisson brood can have more recruits than eggs."""
-    law = written.tables.environment.recruitment
-    best = max(law.values, default=1) if isinstance(law, Series) else 1
+    recruitment = written.tables.environment.recruitment
+    best_year = 1.0
+    if isinstance(recruitment, Series):
+        best_year = max(recruitment.values, default=1)
     for life in written.lives("spawn"):
-        chance = (life.egg_survival or 0) * (1 if life.density == "none" else life.density.a) * best
+        chance = life.egg_survival or 0
+        if life.density != "none":
+            chance *= life.density.a
+        chance *= best_year
         if life.brood != "poisson" and chance > 1:
             yield Fault(
                 ("life", "egg_survival"),
@@ -123,105 +146,34 @@ def _broods(written: Epoch) -> Iterator[Fault]:
             )
 
 
-def _varied(written: Epoch) -> Iterator[Fault]:
-    tables = written.tables
-    environment = written.tables.environment
-    sources = [
-        (table, i, s)
-        for table in ("vary", "catastrophe")
-        for i, s in enumerate(getattr(environment, table))
-    ]
-    for table, position, source in sources:
-        place = "environment", table, position
-        for axis, known in (
-            ("node", tables.nodes),
-            ("season", [season.name for season in tables.season]),
-        ):
-            for name in set(getattr(source, axis) or ()).difference(known):
-                yield Fault(
-                    (*place, axis), f'names "{name}", which is not a {axis}. {suggest(name, known)}'
-                )
-        if table == "catastrophe":
-            if source.group and source.capacity < 1:
-                yield Fault((*place, "capacity"), "belongs to a whole node. Leave out `group`.")
-            if source.capacity < 1 and all(life.capacity == "none" for life in written.lives()):
-                yield Fault((*place, "capacity"), "needs a life.capacity to act on. Add one.")
-            continue
-        key = written.full_key(source.key)
-        if not _has_number(written, key):
-            fix = "Name one, such as life.survival.max, life.capacity.k or harvest[0].rate."
+def _changeable_keys(tables: Tables) -> Iterator[Fault]:
+    for position, change in enumerate(tables.change):
+        table, *_ = parse_key(change.key)
+        if table in _FIXED:
             yield Fault(
-                (*place, "key"), f'is "{source.key}", which is not a number that can vary. {fix}'
-            )
-        elif source.group and key[0] == "life" and key[1] in NODE_LEVEL:
-            yield Fault(
-                (*place, "group"),
-                f"cannot choose for {key[1]}, which belongs to a whole node. Leave it out.",
+                ("change", position, "key"),
+                f'is "{change.key}", which holds for the whole run. Name a rate or a control.',
             )
 
 
-def _has_number(written: Epoch, key: tuple[object, ...]) -> bool:
-    if (
-        key[0] not in _VARIABLE
-        or len(key) < 2
-        or {"kernel", "threshold", "stray_kernel", "stray_threshold"} & set(key[2:3])
-    ):
-        return False
-    for owner in written.lives() if key[0] == "life" else [getattr(written.tables, str(key[0]))]:
+def _valid_in_every_year(resolved: Resolved) -> Iterator[Fault]:
+    """Yield the faults of the first year in which the changes leave any."""
+    changes = resolved.tables.change
+    if not changes:
+        return
+    for years in resolved.spans:
+        year = years.first
         try:
-            part: Any
-            part, path = (owner, key[1:]) if key[0] == "life" else (owner[key[1]], key[2:])  # type: ignore[index]
-            if key[0] == "release" and (
-                path[0] != "count" or isinstance(part.length, Sample) or isinstance(part.age, tuple)
-            ):
-                return False
-            return bool(bounds(part, path))
-        except (LookupError, TypeError):
-            continue
-    return False
-
-
-def _correlations(written: Epoch) -> Iterator[Fault]:
-    environment = written.tables.environment
-    names = written.tables.environment.names
-    for name in {name for name in names if names.count(name) > 1}:
-        yield Fault(("environment", "vary"), f'has "{name}" twice. Give each a `name` of its own.')
-    for position, correlation in enumerate(environment.correlation):
-        for name in set(correlation.between).difference(names) or {
-            *correlation.between[: len(set(correlation.between)) == 1]
-        }:
-            yield Fault(
-                ("environment", "correlation", position, "between"),
-                f'needs two different variables, not "{name}". {suggest(name, names)}',
-            )
-            return
-    if np.linalg.eigvalsh(environment.correlations()).min() < -1e-9:
-        yield Fault(
-            ("environment", "correlation"), "cannot all hold at once. Bring them nearer to 0."
-        )
-
-
-def _changes(written: Epoch) -> Iterator[Fault]:
-    changes = written.tables.change
-    fixed = [i for i, entry in enumerate(changes) if parse_key(entry.key)[0] in _FIXED]
-    for position in fixed:
-        yield Fault(
-            ("change", position, "key"),
-            f'is "{changes[position].key}", which holds for the whole run. Name a rate or a control.',
-        )
-    for year, _ in written.whole.spans if changes and not fixed else ():
-        try:
-            written.whole.in_year(year)
+            resolved.in_year(year)
         except ScenarioError as error:
-            last = max(
-                (i for i, entry in enumerate(changes) if entry.acts_in(year)),
-                key=lambda i: changes[i].first_year,
-                default=0,
-            )
-            yield from (
-                Fault(
-                    ("change", last), f"makes a fault in year {year}: {key_text(f.key)} {f.problem}"
-                )
-                for f in error.faults
-            )
+            key = ("change", _newest(changes, year))
+            for fault in error.faults:
+                problem = f"{key_text(fault.key)} {fault.problem}"
+                yield Fault(key, f"makes a fault in year {year}: {problem}")
             return
+
+
+def _newest(changes: tuple[Change, ...], year: int) -> int:
+    """Return the position of the change that began last, of those that act in a year."""
+    acting = [position for position, change in enumerate(changes) if change.acts_in(year)]
+    return max(acting, key=lambda position: changes[position].first_year, default=0)

@@ -1,0 +1,102 @@
+"""The rules for one value, given the scenario's names and its range of lengths.
+
+The tables can be salvaged ones, as `spanning` describes.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ipmref.resolved import resolve
+from ipmref.rules.shared import unknown_names
+from ipmref.scenario.base import Array, Patch, Raw
+from ipmref.scenario.curves import CHANCES, Curve, PerWeight, evaluate, probe
+from ipmref.scenario.faults import Fault, Key
+from ipmref.scenario.forms import LengthDistribution, Sample, mass_within
+from ipmref.scenario.growth import AtAge
+from ipmref.scenario.tables import Tables, season_names
+
+LEAST_MASS = 1e-6  # of a length distribution, within the range
+ROUNDING = 1e-12  # by which a curve can pass its bounds
+
+
+def value_faults(tables: Tables, key: Key, value: Raw) -> Iterator[Fault]:
+    """Check a value by the rule that the last name of its key calls for."""
+    *entry, name = key
+    if value is None or isinstance(value, Patch | PerWeight):
+        return
+    if name in ("node", "side", "origin", "to"):
+        if name == "origin":
+            key = (*entry, "from")  # as it is written
+        yield from unknown_names(key, value, resolve(tables).written.node_index, "node")
+    elif name == "season":
+        yield from unknown_names(key, value, season_names(tables), "season")
+    elif name in ("distance", "stray_distance"):
+        known = [distances.name for distances in tables.distance]
+        yield from unknown_names(key, value, known, "distance")
+    elif name in CHANCES:
+        yield from _curve(tables, key, value, most=1, fix="Keep this probability between 0 and 1")
+    elif name in ("weight", "eggs"):
+        yield from _curve(tables, key, value, most=1e30, fix="Keep it finite and not negative")
+    elif name == "length" and isinstance(value, AtAge):
+        yield from _in_range(tables, key, value.values)
+    elif isinstance(value, Sample):
+        yield from _in_range(tables, key, value.lengths + (value.upper or ()))
+    elif name in ("length", "recruit_length"):
+        yield from _has_mass(tables, key, value)
+
+
+def _curve(tables: Tables, key: Key, curve: Curve, most: float, fix: str) -> Iterator[Fault]:
+    """A curve stays from 0 to `most`."""
+    if isinstance(curve, float):
+        if not 0 <= curve <= most:
+            yield Fault(key, f"is {curve:.12g}. {fix}.")
+        return
+    length = tables.length
+    z, age = probe([curve], length.min, length.max)
+    values = evaluate(curve, z, age)
+    excess = np.nan_to_num(np.maximum(-values, values - most), nan=np.inf)
+    worst = int(excess.argmax())
+    if excess[worst] > ROUNDING:
+        yield Fault(
+            key,
+            f"is {values[worst]:.8g}{at_probe(tables, z, age, worst)}. "
+            f"{fix} at every age, and at every length from {length.min:g} to {length.max:g}.",
+        )
+
+
+def _in_range(tables: Tables, key: Key, lengths: tuple[float, ...]) -> Iterator[Fault]:
+    shortest = min(lengths)
+    longest = max(lengths)
+    if shortest < tables.length.min or longest > tables.length.max:
+        problem = f"runs from {shortest:g} to {longest:g}, outside [length]. Check its unit."
+        yield Fault(key, problem)
+
+
+def _has_mass(tables: Tables, key: Key, distribution: LengthDistribution) -> Iterator[Fault]:
+    low = tables.length.min
+    high = tables.length.max
+    if low < high and mass_within(distribution, low, high) < LEAST_MASS:
+        yield Fault(
+            key,
+            f"has no mass from {low:g} to {high:g} {_unit(tables)}. "
+            "Check its unit, or widen [length].",
+        )
+
+
+def at_probe(tables: Tables, z: Array, age: NDArray[np.int64], place: int) -> str:
+    """Return words such as " at 50 cm and age 2" for one point of a probe, naming what varies."""
+    where = []
+    if np.ptp(z):
+        where.append(f"{z[place]:g} {_unit(tables)}")
+    if age.any():
+        where.append(f"age {age[place]}")
+    if not where:
+        return ""
+    return " at " + " and ".join(where)
+
+
+def _unit(tables: Tables) -> str:
+    """A unit that could not be read hides no other fault."""
+    return vars(tables.length).get("unit", "units")
