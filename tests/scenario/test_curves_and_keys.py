@@ -42,10 +42,13 @@ def test_a_scale_multiplies_any_curve_in_both_engines(key, same):
         override=[{"group": "male", "weight": 1}],
         mesh={"points": 30},
     )
-    halved, written, whole = (
-        ibmcarp.simulate(scenario.with_values(changes), replicates=3, seed=1)
-        for changes in ({key: 0.5}, same, {})
-    )
+
+    def run(changes):
+        return ibmcarp.simulate(scenario.with_values(changes), replicates=3, seed=1)
+
+    halved = run({key: 0.5})
+    written = run(same)
+    whole = run({})
     assert halved.census.equals(written.census)
     assert not halved.census.equals(whole.census)
     assert_allclose(halved.expected["count"], written.expected["count"])

@@ -137,7 +137,8 @@ def adults(**age):
 
 
 def test_adults_with_no_age_take_that_of_their_length():
-    first, second = (ibmcarp.simulate(s, replicates=3, seed=1) for s in (adults(), adults(age=6)))
+    first = ibmcarp.simulate(adults(), replicates=3, seed=1)
+    second = ibmcarp.simulate(adults(age=6), replicates=3, seed=1)
     assert first.census.equals(second.census)
     assert first.expected.equals(second.expected)
     assert "gives its fish age 6" in adults().notes[0]

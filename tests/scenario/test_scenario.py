@@ -10,6 +10,7 @@ import ibmcarp
 from ibmcarp import InputError, Scenario, ScenarioError
 from ibmcarp.scenarios import bundled
 from ipmref.resolved import resolve
+from ipmref.rules.shared import in_turn
 from ipmref.scenario.base import plain
 from tests.helpers import SHARED, logistic, needs_shared, network, normal, small, stock, tables
 
@@ -213,18 +214,49 @@ def test_positions_are_those_from_before_any_removal():
 
 
 def test_one_fault_does_not_hide_another():
-    assert (
-        len(
-            faults(
-                network().with_values, {"length.unit": None, "life.spawning": logistic(0, 2, 9, 1)}
-            )
-        )
-        == 2
-    )
-    assert (
-        len(faults(network().with_values, {"override[4].survival": {"mx": 1}, "life.eggs": None}))
-        == 2
-    )
+    for changes in (
+        {"length.unit": None, "life.spawning": logistic(0, 2, 9, 1)},
+        {"override[4].survival": {"mx": 1}, "life.eggs": None},
+    ):
+        assert len(faults(network().with_values, changes)) == 2
+
+
+SQUARE = [[0, 1, 2], [1, 0, 1], [2, 1, 0]]
+RAGGED = [[0, 1, 2], [1, 0], [2, 1, 0]]
+REACH = {"distance": "d", "kernel": "linear"}
+NOT_SQUARE = "distance[0].matrix is not 3 by 3. Give a row and a column for each node."
+
+
+@pytest.mark.parametrize("matrix", [RAGGED, SQUARE[:2], [[0, 1], [1, 0]], [], [[]]])
+@pytest.mark.parametrize(
+    "user",
+    [{"mates": [REACH]}, {"homing": [REACH]}, {"disperse": [REACH | {"probability": 0.1}]}],
+    ids=["mates", "homing", "disperse"],
+)
+def test_a_matrix_of_the_wrong_shape_is_a_fault_whatever_reads_it(matrix, user):
+    assert faults(three_nodes, distance=[{"name": "d", "matrix": matrix}], **user) == [NOT_SQUARE]
+
+
+def test_a_ragged_matrix_hides_no_fault_of_mating_and_is_found_in_a_change():
+    ragged = [{"name": "d", "matrix": RAGGED}]
+    shape, mating = faults(three_nodes, life={"mating": "monogamy"}, distance=ragged, mates=[REACH])
+    assert shape == NOT_SQUARE
+    assert "cannot go with [[mates]]" in mating
+    sound = three_nodes(distance=[{"name": "d", "matrix": SQUARE}], mates=[REACH])
+    later = {"change": [{"key": "distance", "value": ragged, "first_year": 2}]}
+    assert faults(sound.with_values, later) == [f"change[0] makes a fault in year 2: {NOT_SQUARE}"]
+
+
+def test_a_rule_does_not_run_after_one_that_it_needs_has_failed():
+    ran = []
+
+    def rule(name, *found):
+        ran.append(name)
+        yield from found
+
+    rules = [rule("holds"), rule("fails", "one", "two"), rule("later", "three")]
+    assert list(in_turn(*rules)) == ["one", "two"]
+    assert ran == ["holds", "fails"]
 
 
 def test_changes_reach_any_value_and_can_mend_a_file(tmp_path):
@@ -264,7 +296,8 @@ def test_unreadable_files_are_named(tmp_path, content, said):
 
 
 def test_a_guessed_code_page_is_owned_up_to_and_a_mixture_is_refused(tmp_path):
-    path, text = tmp_path / "s.toml", bundled()["founders"].read_bytes()
+    path = tmp_path / "s.toml"
+    text = bundled()["founders"].read_bytes()
     path.write_bytes(b"# Rivi\xe8re\n" + text)
     with pytest.warns(UserWarning, match="Line 1 then reads: # Rivière"):
         ibmcarp.load(path)
@@ -274,13 +307,11 @@ def test_a_guessed_code_page_is_owned_up_to_and_a_mixture_is_refused(tmp_path):
 
 
 def places(value, key=()):
-    children = (
-        value.items()
-        if isinstance(value, dict)
-        else enumerate(value)
-        if isinstance(value, list)
-        else ()
-    )
+    children = ()
+    if isinstance(value, dict):
+        children = value.items()
+    elif isinstance(value, list):
+        children = enumerate(value)
     for step, child in children:
         yield (*key, step)
         yield from places(child, (*key, step))
