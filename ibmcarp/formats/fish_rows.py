@@ -18,7 +18,7 @@ _FEWEST_IN_A_SERIES = 6  # Fewer counts could run 1, 2, 3... by chance.
 _FEWEST_TO_WARN_OF = 4
 _FEWEST_ALL_DIFFERENT = 20
 _REPLICATE = Role("replicate", "replicate")
-_WITH_PLUS = re.compile(r"(?P<age>[0-9]+)\s*\+")
+_WITH_PLUS = re.compile(r"(?P<age>[0-9]{1,9})\s*\+")
 _PLAINLY_A_COUNT = re.compile(r"count|freq|tally|n$|n\(\)", re.IGNORECASE)
 _YOUNG_OF_YEAR = ("yoy", "young of year", "young-of-year", "young of the year")
 

@@ -88,7 +88,7 @@ class GenotypeTable:
                 remark = "Its numbered populations are taken as the nodes, in order."
                 table.ledger.remarks.append(remark)
                 return [node_of_number[cell] for cell in cells]
-        if len(names) > 1:
+        if len(names) > 1 and self._all_nodes:  # A scenario with no nodes is refused later.
             example_node = match(names[0]) or self._all_nodes[0]
             self._caution_of_pooling(column, names, example_node, can_be_placed=not pooled)
         return everywhere
