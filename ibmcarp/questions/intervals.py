@@ -1,36 +1,60 @@
 """Estimates with 95% intervals.
 
-Given a number that are `compared`, an interval holds for them all at once, by Bonferroni's bound.
-A headline that picks out the largest of several values must quote such an interval.
+Given a number that are `compared`, an interval holds for them all at once, by Bonferroni's bound:
+each of its tails has the chance 0.025 / compared. A headline that picks out the largest of several
+values must quote such an interval.
 """
 
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import special
 
 from ibmcarp.words import number, to_within
 from ipmref.scenario import Array
 
-Z = 1.959963984540054
+# A number or an array. Which of them a sum over an axis gives is beyond NumPy's own types.
+Numbers: TypeAlias = Any
+Mask = NDArray[np.bool_]
+Statistic = Callable[..., Numbers]  # of one or more samples, each with a row for each replicate
+Formatter = Callable[[float], str]
+
+ALPHA = 0.05  # the chance that an interval misses, or that a test finds an effect where none is
+TAIL = ALPHA / 2
+Z = 1.959963984540054  # The standard normal passes this with the chance TAIL.
 ROUNDING = 1e-11  # Results that differ by a smaller share differ only by rounding.
-_BLOCKS = 25
+TINY = 1e-300  # stands in for a divisor of 0
+_JACKKNIFE_BLOCKS = 25
+_LEAST_SKEW = 1e-6  # Hall's transformation divides by the skewness.
 
 
 class Estimate(NamedTuple):
     """Numbers, or arrays of one shape. NaN stands for what cannot be known."""
 
-    estimate: Any
-    lower: Any
-    upper: Any
+    estimate: Numbers
+    lower: Numbers
+    upper: Numbers
 
-    def words(self, show: Callable[[float], str] = number) -> str:
-        if self.lower == self.upper or np.isnan(self.lower):
+    def at(self, index: int) -> "Estimate":
+        """Return one of an array of estimates."""
+        return Estimate(self.estimate[index], self.lower[index], self.upper[index])
+
+    @property
+    def has_interval(self) -> bool:
+        """Whether a single estimate has an interval for `words` to quote."""
+        return bool(self.lower != self.upper) and not np.isnan(self.lower)
+
+    def words(self, show: Formatter = number) -> str:
+        if not self.has_interval:
             return show(self.estimate)
         if show is number:
             show = to_within((self.upper - self.lower) / 4)
-        upper = "beyond the run" if np.isnan(self.upper) else show(self.upper)
+        if np.isnan(self.upper):
+            upper = "beyond the run"
+        else:
+            upper = show(self.upper)
         return f"{show(self.estimate)} (95% interval {show(self.lower)} to {upper})"
 
 
@@ -41,96 +65,125 @@ def together_words(compared: int, things: str) -> str:
     )
 
 
-def exactly(value: Any) -> Estimate:
+def exactly(value: Numbers) -> Estimate:
+    """Return a value that has no sampling error."""
     return Estimate(value, value, value)
 
 
-def t95(samples: Any, compared: int = 1) -> Any:
-    return special.stdtrit(np.where(samples > 1, samples - 1.0, np.nan), 1 - 0.025 / compared)
+def t95(samples: Numbers, compared: int = 1) -> Numbers:
+    """Return Student's critical t, with samples - 1 degrees of freedom. One sample gives NaN."""
+    degrees_of_freedom = np.where(samples > 1, samples - 1.0, np.nan)
+    return special.stdtrit(degrees_of_freedom, 1 - TAIL / compared)
 
 
-def wilson(successes: Any, trials: int, compared: int = 1) -> Estimate:
-    """Wilson's (1927) score interval, which is sound at 0 and 1."""
-    z = -special.ndtri(0.025 / compared)
+def wilson(successes: Numbers, trials: int, compared: int = 1) -> Estimate:
+    """Return p = x / n for x successes in n trials, with Wilson's (1927) score interval.
+
+        (x + z^2 / 2 +- z sqrt(x (1 - p) + z^2 / 4)) / (n + z^2)
+
+    z is the normal's critical value. The interval is sound at 0 and 1.
+    """
+    z = -special.ndtri(TAIL / compared)
     share = np.asarray(successes) / trials
     centre = (successes + z**2 / 2) / (trials + z**2)
     half = z * np.sqrt(successes * (1 - share) + z**2 / 4) / (trials + z**2)
     lower = np.where(share > 0, centre - half, 0.0)
     upper = np.where(share < 1, centre + half, 1.0)
+    # [()] turns an array of no dimensions into a number, and leaves any other as it is.
     return Estimate(share[()], lower[()], upper[()])
 
 
-def mean_of(values: Array, where: Any = True, compared: int = 1) -> Estimate:
+def mean_of(values: Array, where: Mask | bool = True, compared: int = 1) -> Estimate:
     """Return the mean over the first axis of amounts that cannot be negative.
 
-    Counts are skewed, and Student's interval then falls short on the side of the long tail. That
-    side is widened by Hall's (1992) transformation.
+    For n values of standard deviation s, Student's interval is the mean +- s t / sqrt(n). Counts
+    are skewed, and it then falls short on the side of the long tail. There Hall's (1992)
+    transformation replaces t / sqrt(n), if it is wider. With g the size of the skewness, it is
+
+        (3 / g) (1 - cbrt(1 - g (t / sqrt(n) + g / (6 n))))
     """
     where = np.broadcast_to(where, values.shape)
-    count = where.sum(axis=0)
+    n = where.sum(axis=0)
     with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
-        mean = values.sum(axis=0, where=where) / count
-        gaps = values - mean
-        sd = np.sqrt((gaps * gaps).sum(axis=0, where=where) / (count - 1))
-        gaps /= sd
-        skew = np.nan_to_num((gaps * gaps * gaps).sum(axis=0, where=where) / count)
-        reach = t95(count, compared) / np.sqrt(count)
-        size = np.maximum(np.abs(skew), 1e-6)
-        far = 3 / size * (1 - np.cbrt(1 - size * (reach + size / (6 * count))))
-        far = np.maximum(far, reach)
-        lower = mean - sd * np.where(skew < 0, far, reach)
-        upper = mean + sd * np.where(skew > 0, far, reach)
+        mean = values.sum(axis=0, where=where) / n
+        deviations = values - mean
+        sd = np.sqrt((deviations * deviations).sum(axis=0, where=where) / (n - 1))
+        deviations /= sd
+        skew = np.nan_to_num((deviations * deviations * deviations).sum(axis=0, where=where) / n)
+
+        student = t95(n, compared) / np.sqrt(n)
+        g = np.maximum(np.abs(skew), _LEAST_SKEW)
+        hall = 3 / g * (1 - np.cbrt(1 - g * (student + g / (6 * n))))
+        long_side = np.maximum(hall, student)
+        lower = mean - sd * np.where(skew < 0, long_side, student)
+        upper = mean + sd * np.where(skew > 0, long_side, student)
     return Estimate(mean, np.maximum(lower, 0), upper)
 
 
 def censored_mean(times: Array, longest: float, compared: int = 1) -> Estimate:
-    """Return the mean of times that are infinite where the run ended first.
+    """Return the mean of min(time, longest), for times that are infinite where the run ended first.
 
-    Those count as `longest`, so the estimate is then a lower bound, and has no upper end. If all
-    are infinite, there is only a lower end.
+    If any is infinite, the estimate is a lower bound, and has no upper end. If all are, there is
+    only a lower end.
     """
-    if np.isinf(times).all():
+    censored = np.isinf(times)
+    if censored.all():
         return Estimate(np.nan, float(longest), np.nan)
-    found = mean_of(times.clip(max=longest), compared=compared)
-    return found._replace(upper=np.nan) if np.isinf(times).any() else found
+    mean = mean_of(times.clip(max=longest), compared=compared)
+    if censored.any():
+        return Estimate(mean.estimate, mean.lower, np.nan)
+    return mean
 
 
 def censored_median(times: Array) -> Estimate:
     """Return the median of times that are infinite where the run ended first.
 
-    All replicates end together, so this is the Kaplan-Meier median. Its interval is from the
-    order statistics.
+    All replicates end together, so this is the Kaplan-Meier median: of n times, that of rank
+    (n + 1) // 2. Its interval runs from rank k to rank n + 1 - k, where k is the largest with
+
+        P(Binomial(n, 1/2) < k) <= 0.025
+
+    A rank that is censored, or beyond the sample, gives NaN.
     """
-    ordered = np.r_[np.nan, np.sort(times), np.nan]
     n = len(times)
-    outside = int((special.bdtr(np.arange(n + 1), n, 0.5) <= 0.025).sum())
-    values = ordered[[(n + 1) // 2, outside, n + 1 - outside]]
-    return Estimate(*np.where(np.isfinite(values), values, np.nan))
+    by_rank = np.r_[np.nan, np.sort(times), np.nan]  # ranks 0 to n + 1
+    binomial_cdf = special.bdtr(np.arange(n + 1), n, 0.5)
+    k = int((binomial_cdf <= TAIL).sum())
+    values = by_rank[[(n + 1) // 2, k, n + 1 - k]]
+    median, lower, upper = np.where(np.isfinite(values), values, np.nan)
+    return Estimate(median, lower, upper)
 
 
-def block_count(rows: int) -> int:
-    return min(rows, _BLOCKS)
+def leaving_out(statistic: Statistic, samples: Sequence[Array]) -> Array:
+    """Return a statistic of paired samples, without each block of rows in turn, as [block, ...].
 
-
-def leaving_out(statistic: Callable[..., Any], samples: Sequence[Array]) -> Array:
-    """Return a statistic of paired samples, without each block of rows in turn."""
+    The rows are dealt into 25 blocks, or into one each if they are fewer.
+    """
     rows = len(samples[0])
-    blocks = block_count(rows)
-    block = np.arange(rows) % blocks
+    blocks = min(rows, _JACKKNIFE_BLOCKS)
+    block_of_row = np.arange(rows) % blocks
+    left_out = []
     with np.errstate(invalid="ignore", divide="ignore"):
-        return np.array([statistic(*(s[block != b] for s in samples)) for b in range(blocks)])
+        for block in range(blocks):
+            kept = block_of_row != block
+            remaining = [sample[kept] for sample in samples]
+            left_out.append(statistic(*remaining))
+    return np.array(left_out)
 
 
 def half_width(left_out: Array, compared: int = 1) -> Array:
+    """Return half the jackknife's interval, from the B values that `leaving_out` gives.
+
+    It is t sqrt((B - 1) / B * sum((value - their mean)^2)), with B - 1 degrees of freedom.
+    """
     blocks = len(left_out)
     with np.errstate(invalid="ignore"):
-        return t95(blocks, compared) * np.sqrt((blocks - 1) * left_out.var(axis=0))
+        standard_error = np.sqrt((blocks - 1) * left_out.var(axis=0))
+        return t95(blocks, compared) * standard_error
 
 
-def jackknife(
-    statistic: Callable[..., Any], samples: Sequence[Array], compared: int = 1
-) -> Estimate:
-    """Return a smooth statistic of paired samples, with an interval from `leaving_out`."""
+def jackknife(statistic: Statistic, samples: Sequence[Array], compared: int = 1) -> Estimate:
+    """Return a smooth statistic of paired samples, +- its `half_width`. One row has no interval."""
     with np.errstate(invalid="ignore", divide="ignore"):
         value = statistic(*samples)
         if len(samples[0]) == 1:

@@ -2,15 +2,28 @@
 
 from collections.abc import Iterable, Mapping
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from ibmcarp import options
 from ibmcarp.errors import InputError
-from ibmcarp.questions.dips import Recovery, companions, recovery_of, release_span, without_releases
+from ibmcarp.questions.dips import (
+    Recovery,
+    campaign_controls,
+    recovery_of,
+    release_span,
+    without_releases,
+)
 from ibmcarp.questions.experiment import Experiment, in_the_variant
-from ibmcarp.questions.intervals import Estimate, censored_mean, exactly, mean_of, wilson
+from ibmcarp.questions.intervals import (
+    Estimate,
+    Formatter,
+    Mask,
+    censored_mean,
+    exactly,
+    mean_of,
+    wilson,
+)
 from ibmcarp.scenario import Scenario
 from ibmcarp.words import listed, number, percent
 from ipmref.scenario import Array, suggest
@@ -26,54 +39,75 @@ MEASURES = {
 SHARES = ("risk", "recovered")
 TIMES = ("recovery_time", "persistence")
 _AFTER_RELEASES = ("recovered", *TIMES)
+MOST_FISH = 10**15  # the largest count that an option can name
 
 
-def checked_measures(names: str | Iterable[str], *others: str) -> list[str]:
-    names = [names] if isinstance(names, str) else list(dict.fromkeys(names))
-    known = [*MEASURES, *others]
-    for name in set(names or [""]).difference(known):
+def distinct_names(names: str | Iterable[str]) -> list[str]:
+    """Return one name or several as a list, in their order and without repeats."""
+    if isinstance(names, str):
+        return [names]
+    return list(dict.fromkeys(names))
+
+
+def checked_measures(names: str | Iterable[str], *also_known: str) -> list[str]:
+    measures = distinct_names(names)
+    known = [*MEASURES, *also_known]
+    unknown = set(measures).difference(known)
+    if not measures:
+        unknown = {""}
+    if unknown:
+        name = unknown.pop()
         raise InputError(f'"{name}" is not a measure. {suggest(name, known)}')
-    return names
+    return measures
 
 
 def checked_threshold(threshold: float) -> int:
-    return options.whole("threshold", threshold, 0, 10**15)
+    return options.whole("threshold", threshold, 0, MOST_FISH)
+
+
+def checked_variant(
+    experiment: Experiment, name: str, changes: Mapping[str, object], measures: Iterable[str]
+) -> Scenario:
+    """Return a variant, checked before any is run."""
+    scenario = experiment.variant(name, changes)
+    if any(measure in _AFTER_RELEASES for measure in measures):
+        with in_the_variant(name):
+            release_span(scenario)  # refuses releases that do not end in time
+    return scenario
 
 
 def lost_words(threshold: int) -> str:
-    return "lost" if threshold == 0 else f"down to {threshold:,} or fewer"
+    if threshold == 0:
+        return "lost"
+    return f"down to {threshold:,} or fewer"
 
 
 def measure_words(measure: str, experiment: Experiment, threshold: int, engine: str) -> str:
-    lost = f"below {threshold + 1:,}" if engine == "ipm" else lost_words(threshold)
-    return MEASURES[measure].format(what=experiment.what, lost=lost) + " in the IPM" * (
-        engine == "ipm"
-    )
+    if engine == "ipm":
+        words = MEASURES[measure].format(what=experiment.what, lost=f"below {threshold + 1:,}")
+        return f"{words} in the IPM"
+    return MEASURES[measure].format(what=experiment.what, lost=lost_words(threshold))
 
 
-def at_or_below(totals: Array, threshold: int) -> np.ndarray:
+def formatter_of(measure: str) -> Formatter:
+    return percent if measure in SHARES else number
+
+
+def at_or_below(totals: Array, threshold: int) -> Mask:
     """For whole numbers this is totals <= threshold. The IPM's fish are lost below one."""
     return totals < threshold + 1
 
 
-def first_census(happened: np.ndarray) -> Array:
-    """Return each row's first True, or infinity."""
+def first_census(happened: Mask) -> Array:
+    """Return the first True in each row of happened[replicate, census], or infinity."""
     return np.where(happened.any(axis=1), happened.argmax(axis=1), np.inf)
 
 
-def changed(
-    experiment: Experiment, name: str, changes: Mapping[str, Any], measures: Iterable[str]
-) -> Scenario:
-    """Return a variant, checked before any is run."""
-    scenario = experiment.variant(name, changes)
-    if set(measures) & set(_AFTER_RELEASES):
-        with in_the_variant(name):
-            release_span(scenario)
-    return scenario
-
-
 class Outcome:
-    """One scenario on one engine. It runs when a measure is first asked for."""
+    """One scenario on one engine. It runs when a measure is first asked for.
+
+    Its counts are [replicate, census]. A time is censored if it outlasts the run.
+    """
 
     def __init__(
         self,
@@ -101,10 +135,11 @@ class Outcome:
     @cached_property
     def untreated(self) -> Array:
         """The count in the same replicates, without the releases."""
-        if others := companions(self.scenario):
+        controls = campaign_controls(self.scenario)
+        if controls:
             self.experiment.remark(
-                f"Recovery is from the releases together with {listed(others, 4)}, since that control "
-                "is confined to their years."
+                f"Recovery is from the releases together with {listed(controls, 4)}, since that "
+                "control is confined to their years."
             )
         return self.experiment.totals(without_releases(self.scenario), self.engine, self.replicates)
 
@@ -116,7 +151,7 @@ class Outcome:
     @cached_property
     def longest_time(self) -> int:
         """The years that the run has left after the last release."""
-        return self.scenario.years - release_span(self.scenario)[1]
+        return self.scenario.years - release_span(self.scenario).after
 
     @cached_property
     def persistence_times(self) -> Array:
@@ -124,23 +159,29 @@ class Outcome:
 
         They can enter the counted nodes or sizes long after their release.
         """
-        present = ~at_or_below(self.released[:, release_span(self.scenario)[1] :], 0)
-        years_without = first_census(present[:, ::-1])
-        times = (present.shape[1] - years_without).clip(0)
+        after = release_span(self.scenario).after
+        present = ~at_or_below(self.released[:, after:], 0)
+        censuses = present.shape[1]
+        empty_at_the_end = first_census(present[:, ::-1])
+        times = (censuses - empty_at_the_end).clip(0)
         return np.where(present[:, -1], np.inf, times)
 
     def times(self, measure: str) -> Array:
-        return self.persistence_times if measure == "persistence" else self.recovery.times
+        if measure == "persistence":
+            return self.persistence_times
+        return self.recovery.times
 
     def censored(self, measure: str) -> float:
         """Return the share of replicates in which a time outlasts the run."""
-        return float(np.isinf(self.times(measure)).mean()) if measure in TIMES else 0.0
+        if measure not in TIMES:
+            return 0.0
+        return float(np.isinf(self.times(measure)).mean())
 
     def is_open_ended(self, measure: str) -> bool:
         """Say whether a time may be longer than the run can show."""
         if measure == "recovery_time":
             return bool(np.isinf(self.recovery.at_most).any())
-        return bool(self.censored(measure))
+        return self.censored(measure) > 0
 
     def values(self, measure: str) -> Array:
         """Return each replicate's value. A time that the run cut short counts as its length."""
@@ -151,11 +192,13 @@ class Outcome:
             return self.times(measure).clip(max=self.longest_time)
         if measure == "final_size":
             return self.totals[:, -1].copy()
-        least = self.totals.min(axis=1)
-        return at_or_below(least, self.threshold).astype(np.float64) if measure == "risk" else least
+        minimum = self.totals.min(axis=1)
+        if measure == "risk":
+            return at_or_below(minimum, self.threshold).astype(np.float64)
+        return minimum
 
     def estimate(self, measure: str, compared: int = 1) -> Estimate:
-        """The upper end is NaN for a time that outlasts the run in any replicate."""
+        """Return the mean of the `values`. The upper end is NaN if any time is censored."""
         if measure in ("recovered", "recovery_time") and not self.recovery.dips:
             return self._without_a_dip(measure, compared)
         values = self.values(measure)
@@ -169,20 +212,20 @@ class Outcome:
 
     def _without_a_dip(self, measure: str, compared: int) -> Estimate:
         """There is nothing to recover from, but for a dip too slight for these replicates."""
-        value = self.values(measure)[0]
+        value = self.values(measure)[0]  # All the replicates have the same.
         at_most = self.recovery.at_most
         if not at_most.any():
             return exactly(value)
         if measure == "recovered":
-            return Estimate(
-                value, wilson(np.isfinite(at_most).sum(), len(at_most), compared).lower, 1.0
-            )
-        return Estimate(value, 0.0, censored_mean(at_most, self.longest_time, compared).upper)
+            at_worst = wilson(np.isfinite(at_most).sum(), len(at_most), compared)
+            return Estimate(value, at_worst.lower, 1.0)
+        at_worst = censored_mean(at_most, self.longest_time, compared)
+        return Estimate(value, 0.0, at_worst.upper)
 
 
-def outlasting_words(found: Estimate, censored: float) -> str:
+def outlasting_words(time: Estimate, censored: float) -> str:
     """Say what is known of a mean time when this share of the replicates outlast the run."""
+    bound = number(time.lower)
     if censored == 1:
-        return f"more than {number(found.lower)}, since it outlasts the run"
-    share = f"it outlasts the run in {percent(censored)} of replicates"
-    return f"at least {number(found.lower)}, since {share}"
+        return f"more than {bound}, since it outlasts the run"
+    return f"at least {bound}, since it outlasts the run in {percent(censored)} of replicates"

@@ -1,102 +1,162 @@
 """Comparing variants in words, without making a winner of a tie or of sampling error."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
-from ibmcarp.questions.intervals import ROUNDING, Estimate, t95
-from ibmcarp.questions.measures import SHARES, Outcome, outlasting_words
-from ibmcarp.words import listed, number, percent, plural, to_within
+from ibmcarp.questions.intervals import ROUNDING, TAIL, Estimate, Formatter, t95
+from ibmcarp.questions.measures import SHARES, Outcome, formatter_of, outlasting_words
+from ibmcarp.words import listed, number, plural, to_within
 from ipmref.scenario import Array
 
 _MOST_NAMES = 5
 
 
-class Entrant(NamedTuple):
-    name: str
-    found: Estimate  # with an interval that holds for all the variants at once
+class Measured(NamedTuple):
+    """One measure of one variant."""
+
+    name: str  # of the variant
+    mean: Estimate  # with an interval that holds for all the variants at once
     values: Array  # by replicate
-    censored: float
+    censored: float  # the share of replicates whose time outlasts the run
     exact: bool
 
     @classmethod
-    def of(cls, name: str, outcome: Outcome, measure: str, variants: int) -> "Entrant":
-        found = outcome.estimate(measure, variants)
-        return cls(name, found, outcome.values(measure), outcome.censored(measure), outcome.exact)
+    def of(cls, name: str, outcome: Outcome, measure: str, variants: int) -> "Measured":
+        return cls(
+            name=name,
+            mean=outcome.estimate(measure, compared=variants),
+            values=outcome.values(measure),
+            censored=outcome.censored(measure),
+            exact=outcome.exact,
+        )
 
 
-def comparison(entrants: list[Entrant], measure: str, what: str) -> str:
+class Comparison(NamedTuple):
+    text: str
+    quotes_interval: bool
+
+
+def comparison(variants: list[Measured], measure: str, what: str) -> Comparison:
     """Return one sentence. A time that outlasts the run is given as a bound, and is not ranked."""
-    ranked = [e for e in entrants if not e.censored and not np.isnan(e.found.estimate)]
-    outlasting = [e for e in entrants if e.censored]
-    unknown = [e.name for e in entrants if not e.censored and np.isnan(e.found.estimate)]
+    ranked = []
+    outlasting = []
+    unknown = []
+    for variant in variants:
+        if variant.censored:
+            outlasting.append(variant)
+        elif np.isnan(variant.mean.estimate):
+            unknown.append(variant)
+        else:
+            ranked.append(variant)
+
     clauses = []
+    quotes_interval = False
     if ranked:
-        clauses.append(_range(ranked, measure in SHARES, is_all=len(ranked) == len(entrants)))
-    by_bound: dict[str, list[str]] = {}
-    for entrant in outlasting:
-        bound = outlasting_words(entrant.found, entrant.censored)
-        by_bound.setdefault(bound, []).append(entrant.name)
-    bounds = [f"is {bound}, with {_names(names)}" for bound, names in by_bound.items()]
-    if len(bounds) > _MOST_NAMES:
-        names = _names([entrant.name for entrant in outlasting])
-        bounds = [f"has only a lower bound with {names}, since it outlasts the run"]
-    clauses += bounds
+        clause, quotes_interval = _range_clause(ranked, measure, len(variants))
+        clauses.append(clause)
+    clauses += _bound_clauses(outlasting)
     if unknown:
         clauses.append(f"needs more replicates with {_names(unknown)}")
-    return f"Over {plural(len(entrants), 'variant')}, {what} {'; it '.join(clauses)}."
+    sentence = f"Over {plural(len(variants), 'variant')}, {what} {'; it '.join(clauses)}."
+    return Comparison(sentence, quotes_interval)
 
 
-def _names(names: list[str]) -> str:
-    """A name can have commas of its own."""
-    is_compound = len(names) > 1 and any(", " in name for name in names)
-    return listed([f"({name})" if is_compound else name for name in names], _MOST_NAMES)
+def _names(variants: list[Measured]) -> str:
+    """List some variants. Names that have commas of their own are set apart by brackets."""
+    names = [variant.name for variant in variants]
+    if len(names) > 1 and any(", " in name for name in names):
+        names = [f"({name})" for name in names]
+    return listed(names, _MOST_NAMES)
 
 
-def _range(ranked: list[Entrant], is_share: bool, *, is_all: bool) -> str:
-    least = min(ranked, key=lambda entrant: entrant.found.estimate)
-    most = max(ranked, key=lambda entrant: entrant.found.estimate)
-    pairs = max(len(ranked) * (len(ranked) - 1) // 2, 1)
-    show: Callable[[float], str] = percent if is_share else number
-    if _tie(least, most):
-        whose = "" if is_all else f" with {_names([entrant.name for entrant in ranked])}"
-        whose += " in all" if is_all and len(ranked) > 1 else ""
-        return f"is {least.found.words(show)}{whose}"
-    if not is_share and number(least.found.estimate) == number(most.found.estimate):
-        show = to_within((most.found.estimate - least.found.estimate) / 2)
-    if not _differ(least, most, pairs, is_share):
-        ends = f"{least.found.words(show)} to {most.found.words(show)}"
-        whose = "" if is_all else f" among {_names([entrant.name for entrant in ranked])}"
-        return f"differs{whose} by no more than sampling error, from {ends}"
-
-    def end(extreme: Entrant) -> str:
-        tied = [entrant.name for entrant in ranked if _tie(entrant, extreme)]
-        near = [
-            entrant.name
-            for entrant in ranked
-            if not _tie(entrant, extreme) and not _differ(entrant, extreme, pairs, is_share)
-        ]
-        text = f"{extreme.found.words(show)} with {_names(tied)}"
-        text += " (a tie)" if len(tied) > 1 else ""
-        return text + (f", which these replicates cannot tell from {_names(near)}," if near else "")
-
-    return f"runs from {end(least)} to {end(most)}".removesuffix(",")
+def _bound_clauses(outlasting: list[Measured]) -> list[str]:
+    by_bound: dict[str, list[Measured]] = {}
+    for variant in outlasting:
+        bound = outlasting_words(variant.mean, variant.censored)
+        by_bound.setdefault(bound, []).append(variant)
+    if len(by_bound) > _MOST_NAMES:
+        return [f"has only a lower bound with {_names(outlasting)}, since it outlasts the run"]
+    return [f"is {bound}, with {_names(variants)}" for bound, variants in by_bound.items()]
 
 
-def _tie(one: Entrant, other: Entrant) -> bool:
-    return bool(np.isclose(one.found.estimate, other.found.estimate, rtol=ROUNDING, atol=0))
+def _range_clause(ranked: list[Measured], measure: str, variants: int) -> Comparison:
+    """Give the lowest and the highest of those that can be ranked, out of so many variants."""
+    lowest = min(ranked, key=lambda variant: variant.mean.estimate)
+    highest = max(ranked, key=lambda variant: variant.mean.estimate)
+    some_are_left_out = len(ranked) < variants
+    show = formatter_of(measure)
+    if _tie(lowest, highest):
+        text = f"is {lowest.mean.words(show)}"
+        if some_are_left_out:
+            text += f" with {_names(ranked)}"
+        elif len(ranked) > 1:
+            text += " in all"
+        return Comparison(text, lowest.mean.has_interval)
+
+    read_alike = number(lowest.mean.estimate) == number(highest.mean.estimate)
+    if read_alike and measure not in SHARES:
+        show = to_within((highest.mean.estimate - lowest.mean.estimate) / 2)
+    if _differ(lowest, highest, measure, len(ranked)):
+        low_end = _end_words(lowest, ranked, measure, show)
+        high_end = _end_words(highest, ranked, measure, show)
+        text = f"runs from {low_end} to {high_end}".removesuffix(",")
+    else:
+        text = "differs"
+        if some_are_left_out:
+            text += f" among {_names(ranked)}"
+        ends = f"{lowest.mean.words(show)} to {highest.mean.words(show)}"
+        text += f" by no more than sampling error, from {ends}"
+    return Comparison(text, lowest.mean.has_interval or highest.mean.has_interval)
 
 
-def _differ(one: Entrant, other: Entrant, pairs: int, is_share: bool) -> bool:
-    """Test the paired differences, at 5% over all the pairs: by their signs, or by Student's t."""
+def _end_words(end: Measured, ranked: list[Measured], measure: str, show: Formatter) -> str:
+    """Give one end of the range, with the variants that tie with it or cannot be told from it."""
+    tied = []
+    near = []
+    for variant in ranked:
+        if _tie(variant, end):
+            tied.append(variant)
+        elif not _differ(variant, end, measure, len(ranked)):
+            near.append(variant)
+    text = f"{end.mean.words(show)} with {_names(tied)}"
+    if len(tied) > 1:
+        text += " (a tie)"
+    if near:
+        text += f", which these replicates cannot tell from {_names(near)},"
+    return text
+
+
+def _tie(one: Measured, other: Measured) -> bool:
+    return bool(np.isclose(one.mean.estimate, other.mean.estimate, rtol=ROUNDING, atol=0))
+
+
+def _differ(one: Measured, other: Measured, measure: str, variants: int) -> bool:
+    """Test the paired differences, at 5% over all the pairs of so many variants."""
     if one.exact and other.exact:
         return True
-    gaps = one.values - other.values
-    if is_share:
-        rarer = min((gaps > 0).sum(), (gaps < 0).sum())
-        return bool(special.bdtr(rarer, np.count_nonzero(gaps), 0.5) < 0.025 / pairs)
-    if len(gaps) < 2:
+    pairs = max(variants * (variants - 1) // 2, 1)
+    differences = one.values - other.values
+    if measure in SHARES:
+        return _sign_test(differences, pairs)
+    return _t_test(differences, pairs)
+
+
+def _sign_test(differences: Array, pairs: int) -> bool:
+    """Of m differences that are not 0, k have the rarer sign.
+
+    They are beyond chance if P(Binomial(m, 1/2) <= k) < 0.025 / pairs.
+    """
+    rarer = min((differences > 0).sum(), (differences < 0).sum())
+    chance = special.bdtr(rarer, np.count_nonzero(differences), 0.5)
+    return bool(chance < TAIL / pairs)
+
+
+def _t_test(differences: Array, pairs: int) -> bool:
+    """n differences of standard deviation s are beyond chance if |mean| > t s / sqrt(n)."""
+    n = len(differences)
+    if n < 2:
         return False
-    return bool(abs(gaps.mean()) > t95(len(gaps), pairs) * gaps.std(ddof=1) / len(gaps) ** 0.5)
+    margin = t95(n, pairs) * differences.std(ddof=1) / n**0.5
+    return bool(abs(differences.mean()) > margin)

@@ -1,6 +1,6 @@
 """`recovery`: how long released fish persist, and how long the population takes to come back."""
 
-from typing import Unpack
+from typing import NamedTuple, Unpack
 
 import numpy as np
 import pandas as pd
@@ -10,11 +10,21 @@ from ibmcarp.argument_types import typed
 from ibmcarp.questions.dips import RECOVERED, release_span
 from ibmcarp.questions.experiment import Common, Experiment, engines, replicate_count
 from ibmcarp.questions.intervals import Estimate, censored_median, exactly, mean_of
-from ibmcarp.questions.measures import TIMES, Outcome
+from ibmcarp.questions.measures import Outcome
 from ibmcarp.results import Result
 from ibmcarp.scenario import Scenario
 from ibmcarp.store.tables import grid, stacked
 from ibmcarp.words import percent
+
+
+class _Estimates(NamedTuple):
+    """One engine's rows of the table `recovery`."""
+
+    persistence: Estimate
+    recovered: Estimate
+    recovery_time: Estimate
+    median_persistence: Estimate
+    median_recovery_time: Estimate
 
 
 @typed
@@ -33,92 +43,126 @@ def recovery(
     See `Common` for the other options. The tables are `recovery` and `recovery_years`.
     """
     experiment = Experiment("recovery", scenario, common, of="wild")
-    chosen = engines(engine, both=True)
+    chosen_engines = engines(engine, both=True)
     replicates = replicate_count(replicates)
-    before, after = release_span(experiment.scenario)
-    years = grid(year=range(experiment.scenario.years + 1))
-    tables = []
+    span = release_span(experiment.scenario)
+    overall = []
     by_year = []
     words = []
     with experiment.publishing() as publish:
         with experiment.display.bar("Engines") as update:
-            for done, name in enumerate(chosen, 1):
+            for done, name in enumerate(chosen_engines, 1):
                 outcome = Outcome(experiment, experiment.scenario, name, replicates)
-                found = _estimates(outcome)
-                table = stacked(found, engine=name)
-                censored = [outcome.censored(str(m).removeprefix("median_")) for m in found]
-                tables.append(table.assign(censored=censored))
-                sizes = {"size": mean_of(outcome.totals), "released": mean_of(outcome.released)}
-                sizes["size_without_releases"] = mean_of(outcome.untreated)
-                by_year.append(stacked(sizes, engine=name, **years))
-                words.append(_words(outcome, found))
-                update(done / len(chosen))
+                estimates = _estimates(outcome)
+                overall.append(_table(outcome, estimates))
+                by_year.append(_by_year(outcome))
+                words.append(_words(outcome, estimates))
+                update(done / len(chosen_engines))
         words.append(
-            f"Times count from year {after}, after the last release. "
-            f"Recovery is to {RECOVERED:.0%} of the number in year {before}, or of what it would "
-            "be without the releases if that is less."
+            f"Times count from year {span.after}, after the last release. "
+            f"Recovery is to {RECOVERED:.0%} of the number in year {span.before}, or of what it "
+            "would be without the releases if that is less."
         )
-        both = {
-            "recovery": pd.concat(tables, ignore_index=True),
+        tables = {
+            "recovery": pd.concat(overall, ignore_index=True),
             "recovery_years": pd.concat(by_year, ignore_index=True),
         }
-        return publish(experiment.result(both, words, engine=engine, replicates=replicates))
+        return publish(experiment.result(tables, words, engine=engine, replicates=replicates))
 
 
-def _estimates(outcome: Outcome) -> dict[str, Estimate]:
-    found = {name: outcome.estimate(name) for name in ("persistence", "recovered", "recovery_time")}
-    for name in TIMES[::-1]:
-        median = censored_median(outcome.times(name))
-        if name == "recovery_time" and not outcome.recovery.dips:
-            at_most = outcome.recovery.at_most
-            upper = censored_median(at_most).upper if at_most.any() else 0.0
-            median = Estimate(median.estimate, 0.0, upper)
-        found[f"median_{name}"] = exactly(median.estimate) if outcome.exact else median
-    return found
+def _estimates(outcome: Outcome) -> _Estimates:
+    return _Estimates(
+        persistence=outcome.estimate("persistence"),
+        recovered=outcome.estimate("recovered"),
+        recovery_time=outcome.estimate("recovery_time"),
+        median_persistence=_median(outcome, "persistence"),
+        median_recovery_time=_median(outcome, "recovery_time"),
+    )
 
 
-def _words(outcome: Outcome, found: dict[str, Estimate]) -> str:
-    engine = "In the IPM" if outcome.engine == "ipm" else "Among individuals"
-    text = f"{engine}, {_persistence_words(outcome, found)}, and {_recovery_words(outcome, found)}."
-    if echo := outcome.recovery.echo:
-        text += f" Later and lesser dips, of up to {percent(echo)}, are not counted."
+def _median(outcome: Outcome, measure: str) -> Estimate:
+    median = censored_median(outcome.times(measure))
+    if outcome.exact:
+        return exactly(median.estimate)
+    if measure == "recovery_time" and not outcome.recovery.dips:
+        # The interval allows for a dip that is too slight for these replicates.
+        at_most = outcome.recovery.at_most
+        upper = 0.0
+        if at_most.any():
+            upper = censored_median(at_most).upper
+        return Estimate(median.estimate, 0.0, upper)
+    return median
+
+
+def _table(outcome: Outcome, estimates: _Estimates) -> pd.DataFrame:
+    table = stacked(estimates._asdict(), engine=outcome.engine)
+    measures = [name.removeprefix("median_") for name in estimates._fields]
+    return table.assign(censored=[outcome.censored(measure) for measure in measures])
+
+
+def _by_year(outcome: Outcome) -> pd.DataFrame:
+    sizes = {
+        "size": mean_of(outcome.totals),
+        "released": mean_of(outcome.released),
+        "size_without_releases": mean_of(outcome.untreated),
+    }
+    years = grid(year=range(outcome.scenario.years + 1))
+    return stacked(sizes, engine=outcome.engine, **years)
+
+
+def _words(outcome: Outcome, estimates: _Estimates) -> str:
+    if outcome.engine == "ipm":
+        engine = "In the IPM"
+    else:
+        engine = "Among individuals"
+    persistence = _persistence_words(outcome, estimates.median_persistence)
+    recovery = _recovery_words(outcome, estimates.recovered, estimates.median_recovery_time)
+    text = f"{engine}, {persistence}, and {recovery}."
+    later_depth = outcome.recovery.later_depth
+    if later_depth:
+        text += f" Later and lesser dips, of up to {percent(later_depth)}, are not counted."
     return text
 
 
-def _persistence_words(outcome: Outcome, found: dict[str, Estimate]) -> str:
+def _persistence_words(outcome: Outcome, median: Estimate) -> str:
     if not outcome.released.any():
         return "no released fish is ever among those counted"
-    if outcome.engine == "ipm" and outcome.released.max() < 1:
-        return "released fish never number as many as one among those counted"
-    text = (
-        "released fish number one or more" if outcome.engine == "ipm" else "released fish persist"
-    )
-    time = found["median_persistence"]
-    if np.isnan(time.estimate):
-        return f"{text} to the end of the run" + ("" if outcome.exact else " more often than not")
-    return f"{text} for {'' if outcome.exact else 'a median of '}{time.words()} years"
+    if outcome.engine == "ipm":
+        if outcome.released.max() < 1:
+            return "released fish never number as many as one among those counted"
+        persist = "released fish number one or more"
+    else:
+        persist = "released fish persist"
+
+    if np.isnan(median.estimate):
+        if outcome.exact:
+            return f"{persist} to the end of the run"
+        return f"{persist} to the end of the run more often than not"
+    if outcome.exact:
+        return f"{persist} for {median.words()} years"
+    return f"{persist} for a median of {median.words()} years"
 
 
-def _recovery_words(outcome: Outcome, found: dict[str, Estimate]) -> str:
+def _recovery_words(outcome: Outcome, recovered: Estimate, median: Estimate) -> str:
     what = outcome.experiment.what
-    recovered = found["recovered"]
-    time = found["median_recovery_time"]
     if np.isnan(recovered.estimate):
         return f"the replicates are too few to tell whether the releases make the {what} dip"
     if not outcome.recovery.dips:
         text = f"the releases leave no dip in the {what}, so their recovery takes 0 years"
-        if outcome.recovery.hidden > 1 - RECOVERED:
-            text += (
-                f" (chance could hide a dip of up to {percent(min(outcome.recovery.hidden, 1))})"
-            )
+        hidden_depth = outcome.recovery.hidden_depth
+        if hidden_depth > 1 - RECOVERED:
+            text += f" (chance could hide a dip of up to {percent(min(hidden_depth, 1))})"
         return text
     if outcome.exact:
-        ending = f"recover after {time.words()} years"
-        return f"the {what} {ending if recovered.estimate else 'do not recover within the run'}"
+        if recovered.estimate:
+            return f"the {what} recover after {median.words()} years"
+        return f"the {what} do not recover within the run"
+
     cases = "environments" if outcome.engine == "ipm" else "replicates"
     text = f"the {what} recover within the run in {recovered.words(percent)} of {cases}"
-    if not np.isnan(time.estimate):
-        text += f", and the median of all is {time.words()} years"
-    if lost := (outcome.untreated[:, -1] == 0).mean():
-        text += f" (in {percent(lost)} they are lost without the releases too)"
+    if not np.isnan(median.estimate):
+        text += f", and the median of all is {median.words()} years"
+    lost_anyway = (outcome.untreated[:, -1] == 0).mean()
+    if lost_anyway:
+        text += f" (in {percent(lost_anyway)} they are lost without the releases too)"
     return text

@@ -5,23 +5,20 @@ from dataclasses import replace
 from typing import Any, Unpack
 
 import numpy as np
-import pandas as pd
-from numpy.typing import NDArray
 
 from ibmcarp import defaults, options
 from ibmcarp.argument_types import typed
 from ibmcarp.errors import InputError, RunStopped, TooManyFish
 from ibmcarp.questions.counting import last_turn
 from ibmcarp.questions.experiment import Common, Counts, Experiment, replicate_count
-from ibmcarp.questions.intervals import Estimate, Z, censored_median, jackknife, mean_of, wilson
-from ibmcarp.questions.measures import checked_threshold, first_census, lost_words
+from ibmcarp.questions.intervals import Mask, Z
+from ibmcarp.questions.measures import MOST_FISH, checked_threshold, lost_words
+from ibmcarp.questions.viability import Viability, risk_by_year, risk_tables, viability_of
 from ibmcarp.results import Result
 from ibmcarp.scenario import Scenario
-from ibmcarp.store.tables import grid, stacked
 from ibmcarp.words import number, percent, plural
 from ipmref.scenario import Array
 
-_THRESHOLDS = 60
 _PILOT_REPLICATES = 100
 _PILOT_REACH = 10  # times the ceiling
 
@@ -53,36 +50,71 @@ def risk(
     experiment = Experiment("risk", scenario, common, resume=resume)
     threshold = checked_threshold(threshold)
     replicates = replicate_count(replicates)
-    precision = None if precision is None else options.real("precision", precision, 1e-4, 1)
-    ceiling = None if ceiling is None else options.whole("ceiling", ceiling, threshold + 1, 10**15)
-    if result := experiment.finished(
+    if precision is not None:
+        precision = options.real("precision", precision, 1e-4, 1)
+    if ceiling is not None:
+        ceiling = options.whole("ceiling", ceiling, threshold + 1, MOST_FISH)
+    finished = experiment.finished(
         threshold=threshold, replicates=replicates, precision=precision, ceiling=ceiling
-    ):
-        return result
+    )
+    if finished is not None:
+        return finished
+
     with experiment.publishing(scheduler) as publish:
-        if ceiling:
+        if ceiling is not None:
             _require_safe_ceiling(experiment, threshold, replicates, ceiling)
         try:
             counts = _simulate(experiment, threshold, replicates, precision, ceiling)
         except TooManyFish as error:
-            turn = last_turn(experiment.scenario)
-            advice = "Or count large populations as safe with --ceiling."
-            if turn >= 0:
-                advice += f" That acts only after year {turn}, when the controls last change."
-            raise TooManyFish(f"{error} {advice}") from None
-        totals = counts.totals
-        summary = _summary(totals, threshold)
-        tables = _tables(experiment.scenario, counts, threshold, summary)
-        words = _words(experiment, totals, threshold, summary, ceiling)
-        settings = {"threshold": threshold, "replicates": len(totals), "ceiling": ceiling}
-        return publish(experiment.result(tables, words, precision=precision, **settings))
+            raise TooManyFish(f"{error} {_ceiling_advice(experiment.scenario)}") from None
+        viability = viability_of(counts.totals, threshold)
+        tables = risk_tables(experiment.scenario, counts, threshold, viability)
+        words = _words(experiment, counts.totals, threshold, viability, ceiling)
+        settings = {
+            "precision": precision,
+            "threshold": threshold,
+            "replicates": len(counts.totals),
+            "ceiling": ceiling,
+        }
+        return publish(experiment.result(tables, words, **settings))
 
 
-def _ever(totals: Array, threshold: int) -> Estimate:
-    return wilson((np.minimum.accumulate(totals, axis=1) <= threshold).sum(axis=0), len(totals))
+def _simulate(
+    experiment: Experiment,
+    threshold: int,
+    replicates: int,
+    precision: float | None,
+    ceiling: int | None,
+) -> Counts:
+    """Run the replicates, and then more until no year's interval is wider than `precision`."""
+    scenario = experiment.scenario
+    counts = experiment.individuals(scenario, range(replicates), ceiling=ceiling, bar=True)
+    if precision is None:
+        return counts
+    while True:
+        by_year = risk_by_year(counts.totals, threshold)
+        if (by_year.upper - by_year.lower).max() <= precision:
+            return counts
+        done = len(counts.totals)
+        needed = _replicates_needed(by_year.estimate, precision)
+        last = max(needed, done + done // 20)  # Each round adds at least 5%.
+        added = experiment.individuals(scenario, range(done, last + 1), ceiling=ceiling, bar=True)
+        counts = Counts(
+            totals=np.vstack([counts.totals, added.totals]),
+            occupied=counts.occupied + added.occupied,
+        )
 
 
-def _at_ceiling(scenario: Scenario, totals: Array, ceiling: int) -> NDArray[np.bool_]:
+def _replicates_needed(chances: Array, width: float) -> int:
+    """Return the n at which the intervals of some chances p should have narrowed to a width.
+
+    An interval is about 2 z sqrt(p (1 - p) / n) wide, and z^2 / n where p is 0 or 1.
+    """
+    largest_variance = (chances * (1 - chances)).max()
+    return int(max((2 * Z / width) ** 2 * largest_variance, Z**2 / width))
+
+
+def _at_ceiling(scenario: Scenario, totals: Array, ceiling: int) -> Mask:
     """Say whether each replicate has been taken to be safe by each census."""
     reached = totals >= ceiling
     reached[:, : last_turn(scenario) + 1] = False
@@ -93,132 +125,51 @@ def _require_safe_ceiling(
     experiment: Experiment, threshold: int, replicates: int, ceiling: int
 ) -> None:
     """Follow some replicates past the ceiling, and refuse it if any of them is then lost."""
+    scenario = experiment.scenario
     pilot = copy.copy(experiment)
     pilot.executor = replace(experiment.executor, journal=None, cluster=None)
+    followed = range(min(replicates, _PILOT_REPLICATES))
     try:
-        chosen = range(min(replicates, _PILOT_REPLICATES))
-        totals = pilot.individuals(
-            experiment.scenario, chosen, ceiling=_PILOT_REACH * ceiling
-        ).totals
+        counts = pilot.individuals(scenario, followed, ceiling=_PILOT_REACH * ceiling)
     except RunStopped:
         return  # They outgrow the limits, as the ceiling expects. The headline has its warning.
-    safe = _at_ceiling(experiment.scenario, totals, ceiling)
-    if lost := int((safe & (totals <= threshold)).any(axis=1).sum()):
+    thought_safe = _at_ceiling(scenario, counts.totals, ceiling)
+    low = counts.totals <= threshold
+    lost = int((thought_safe & low).any(axis=1).sum())
+    if lost:
+        reached = thought_safe[:, -1].sum()
         raise InputError(
-            f"A ceiling of {ceiling:,} would change the answer: of {safe[:, -1].sum()} replicates that "
+            f"A ceiling of {ceiling:,} would change the answer: of {reached} replicates that "
             f"reached it and were followed on, {lost} were later {lost_words(threshold)}. "
             "Raise --ceiling, or leave it out."
         )
 
 
-def _simulate(
-    experiment: Experiment,
-    threshold: int,
-    replicates: int,
-    precision: float | None,
-    ceiling: int | None,
-) -> Counts:
-    counts = experiment.individuals(
-        experiment.scenario, range(replicates), ceiling=ceiling, bar=True
-    )
-    while precision:
-        found = _ever(counts.totals, threshold)
-        done = len(counts.totals)
-        if (found.upper - found.lower).max() <= precision:
-            break
-        share = found.estimate
-        needed = int(max((2 * Z / precision) ** 2 * (share * (1 - share)).max(), Z**2 / precision))
-        more = range(done, max(needed, done + done // 20) + 1)
-        added = experiment.individuals(experiment.scenario, more, ceiling=ceiling, bar=True)
-        counts = Counts(np.vstack([counts.totals, added.totals]), counts.occupied + added.occupied)
-    return counts
-
-
-def _summary(totals: Array, threshold: int) -> dict[str, Estimate]:
-    low = totals <= threshold
-    n = len(totals)
-    times = first_census(low)
-    ended = low[:, -1]
-    refilled = (np.logical_or.accumulate(low, axis=1) & ~low).any(axis=1)
-    both = ~low[:, :-1] & ~low[:, 1:]
-    growth = np.diff(np.log(totals.clip(1)), axis=1).sum(axis=1, where=both)
-    return {
-        "risk": wilson(low.any(axis=1).sum(), n),
-        "terminal_risk": wilson(ended.sum(), n),
-        "lasting_loss": wilson((ended & ~refilled).sum(), n),
-        "refilled": wilson(refilled.sum(), n),
-        "median_time": censored_median(times),
-        "restricted_mean_time": mean_of(times.clip(max=totals.shape[1] - 1)),
-        "mean_time_if_lost": mean_of(np.nan_to_num(times, posinf=0), np.isfinite(times)),
-        "minimum_size": mean_of(totals.min(axis=1)),
-        "final_size": mean_of(totals[:, -1]),
-        "final_size_if_surviving": mean_of(totals[:, -1], ~ended),
-        "stochastic_growth_rate": jackknife(
-            lambda g, y: g.sum() / y.sum(), [growth, both.sum(axis=1)]
-        ),
-    }
-
-
-def _probabilities(axes: dict[str, Any], estimate: Estimate) -> pd.DataFrame:
-    columns = dict(zip(("probability", "lower", "upper"), map(np.ravel, estimate), strict=True))
-    return pd.DataFrame(axes | columns)
-
-
-def _tables(
-    scenario: Scenario, counts: Counts, threshold: int, summary: dict[str, Estimate]
-) -> dict[str, pd.DataFrame]:
-    totals = counts.totals
-    years = grid(year=range(scenario.years + 1))
-    low = totals <= threshold
-    n = len(totals)
-    times = first_census(low)
-    by_year = {
-        "first_loss": wilson(
-            np.bincount(times[np.isfinite(times)].astype(int), minlength=low.shape[1]), n
-        ),
-        "terminal_risk": wilson(low.sum(axis=0), n),
-        "lost_to_the_end": wilson(
-            np.logical_and.accumulate(low[:, ::-1], axis=1).sum(axis=0)[::-1], n
-        ),
-        "size": mean_of(totals),
-        "size_if_surviving": mean_of(totals, ~low),
-    }
-    sizes = {"risk": np.sort(totals.min(axis=1)), "terminal_risk": np.sort(totals[:, -1])}
-    steps = np.geomspace(1, max(sizes["terminal_risk"][-1], 1), _THRESHOLDS).round()
-    near = np.quantile(
-        [*sizes.values()], np.linspace(0, 1, _THRESHOLDS // 2), axis=1, method="nearest"
-    )
-    levels = np.unique(np.r_[0, threshold, steps, near.ravel()]).astype(np.int64)
-    curves = {
-        name: wilson(np.searchsorted(size, levels, "right"), n) for name, size in sizes.items()
-    }
-    places = grid(year=range(scenario.years + 1), node=scenario.nodes)
-    return {
-        "risk": _probabilities(years, _ever(totals, threshold)),
-        "risk_summary": stacked(summary),
-        "risk_years": stacked(by_year, **years),
-        "risk_thresholds": stacked(curves, threshold=levels),
-        "occupancy": _probabilities(places, wilson(counts.occupied, n)),
-    }
+def _ceiling_advice(scenario: Scenario) -> str:
+    advice = "Or count large populations as safe with --ceiling."
+    last_change = last_turn(scenario)
+    if last_change >= 0:
+        advice += f" That acts only after year {last_change}, when the controls last change."
+    return advice
 
 
 def _words(
     experiment: Experiment,
     totals: Array,
     threshold: int,
-    found: dict[str, Estimate],
+    viability: Viability,
     ceiling: int | None,
 ) -> list[str]:
-    years = experiment.scenario.years
+    scenario = experiment.scenario
     lost = lost_words(threshold)
-    held = (
-        int(_at_ceiling(experiment.scenario, totals[:, :-1], ceiling)[:, -1].sum())
-        if ceiling
-        else 0
-    )
+    held = 0  # the replicates that the ceiling stopped before the last census
+    if ceiling is not None:
+        thought_safe = _at_ceiling(scenario, totals[:, :-1], ceiling)
+        held = int(thought_safe[:, -1].sum())
+
     headline = (
-        f"The chance that the {experiment.what} have been {lost} by year {years} is "
-        f"{found['risk'].words(percent)}, from {plural(len(totals), 'replicate')}"
+        f"The chance that the {experiment.what} have been {lost} by year {scenario.years} is "
+        f"{viability.risk.words(percent)}, from {plural(len(totals), 'replicate')}"
     )
     if held:
         headline += (
@@ -228,31 +179,47 @@ def _words(
     words = [f"{headline}."]
     if (totals[:, 0] <= threshold).any():
         words.append("Some replicates start at or below the threshold, and count from year 0.")
-    if found["refilled"].estimate:
-        words.append(
-            f"In {found['refilled'].words(percent)} they came back after a dip. In "
-            f"{percent(found['lasting_loss'].estimate)} the first loss lasted, and in "
-            f"{percent(found['terminal_risk'].estimate)} they are {lost} at the end."
-        )
-    elif found["risk"].estimate:
-        words.append("Every loss lasted to the end of the run.")
-    if not np.isnan(found["median_time"].estimate):
-        words.append(
-            f"Half of all the replicates have been {lost} by year {found['median_time'].words()}."
-        )
-    elif found["risk"].estimate:
-        year = found["mean_time_if_lost"].words()
-        words.append(f"Fewer than half are lost. Among those, the mean year of loss is {year}.")
+    words += _loss_words(viability, lost)
     if held:
-        stopped = "The replicates at the ceiling stopped there, so the tables' sizes, growth rate"
-        return [*words, f"{stopped} and risks at other thresholds are not those of the whole run."]
-    sizes = f"The expected minimum is {found['minimum_size'].words()}."
-    sizes += f" The mean at the end is {found['final_size'].words()}"
-    if 0 < found["terminal_risk"].estimate < 1:
-        sizes += f", or {number(found['final_size_if_surviving'].estimate)} among survivors"
-    words.append(f"{sizes}.")
-    if not np.isnan(found["stochastic_growth_rate"].estimate):
         words.append(
-            f"While they survive, the stochastic growth rate r is {found['stochastic_growth_rate'].words()}."
+            "The replicates at the ceiling stopped there, so the tables' sizes, growth rate "
+            "and risks at other thresholds are not those of the whole run."
         )
+    else:
+        words += _size_words(viability)
+    return words
+
+
+def _loss_words(viability: Viability, lost: str) -> list[str]:
+    """Say whether the losses lasted, and when they came."""
+    words = []
+    if viability.refilled.estimate > 0:
+        words.append(
+            f"In {viability.refilled.words(percent)} they came back after a dip. In "
+            f"{percent(viability.lasting_loss.estimate)} the first loss lasted, and in "
+            f"{percent(viability.terminal_risk.estimate)} they are {lost} at the end."
+        )
+    elif viability.risk.estimate > 0:
+        words.append("Every loss lasted to the end of the run.")
+
+    if not np.isnan(viability.median_time.estimate):
+        year = viability.median_time.words()
+        words.append(f"Half of all the replicates have been {lost} by year {year}.")
+    elif viability.risk.estimate > 0:
+        year = viability.mean_time_if_lost.words()
+        words.append(f"Fewer than half are lost. Among those, the mean year of loss is {year}.")
+    return words
+
+
+def _size_words(viability: Viability) -> list[str]:
+    sizes = (
+        f"The expected minimum is {viability.minimum_size.words()}. "
+        f"The mean at the end is {viability.final_size.words()}"
+    )
+    if 0 < viability.terminal_risk.estimate < 1:
+        sizes += f", or {number(viability.final_size_if_surviving.estimate)} among survivors"
+    words = [f"{sizes}."]
+    growth = viability.stochastic_growth_rate
+    if not np.isnan(growth.estimate):
+        words.append(f"While they survive, the stochastic growth rate r is {growth.words()}.")
     return words

@@ -6,45 +6,71 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ibmcarp.ensemble.progress import Update
 from ibmcarp.questions.intervals import Estimate
 from ibmcarp.questions.measures import Outcome
 
 _SCANNED = 7
+_WIDE = 50  # A range whose ends have this ratio is searched on a logarithmic axis.
 _FINEST = 1e-4  # The last step is at least this share of the value,
 _COARSEST = 0.01  # at most this,
 _OF_INTERVAL = 0.05  # and between those, this share of the interval.
+_NEAR_ZERO = 1e-6  # A smaller value counts as this share of the range, so that the halving ends.
+_TRIALS_TO_COME = 5  # a guess, for the progress bar
+
+
+class Target(NamedTuple):
+    measure: str
+    value: float
+    at_least: bool  # or else at most
 
 
 class Trial(NamedTuple):
-    found: Estimate
+    """The measure at one value of the key, and how it stands to the target."""
+
+    mean: Estimate
     censored: float  # the share of replicates whose time outlasts the run
-    could: bool  # The target is within or short of the measure's interval.
-    meets: bool
-    surely: bool  # The whole interval meets the target.
+    could_meet: bool  # Some of the interval meets the target.
+    meets: bool  # The estimate does.
+    surely_meets: bool  # The whole interval does.
 
     @classmethod
-    def judged(cls, outcome: Outcome, measure: str, target: float, *, at_least: bool) -> "Trial":
+    def judged(cls, outcome: Outcome, target: Target) -> "Trial":
         """A censored time can be known to be long enough, and never to be short enough."""
-        found = outcome.estimate(measure)
-        censored = outcome.censored(measure)
-        lower = 0 if np.isnan(found.lower) else found.lower
-        upper = np.inf if np.isnan(found.upper) else found.upper
-        best = found.lower if censored == 1 else found.estimate
-        if at_least:
-            return cls(found, censored, upper >= target, best >= target, lower >= target)
-        meets = best <= target and not outcome.is_open_ended(measure)
-        return cls(found, censored, lower <= target, meets, upper <= target)
+        mean = outcome.estimate(target.measure)
+        censored = outcome.censored(target.measure)
+        best_guess, lower, upper = mean
+        if censored == 1:
+            best_guess = mean.lower
+        if np.isnan(lower):
+            lower = 0
+        if np.isnan(upper):
+            upper = np.inf
+
+        if target.at_least:
+            could_meet = upper >= target.value
+            meets = best_guess >= target.value
+            surely_meets = lower >= target.value
+        else:
+            could_meet = lower <= target.value
+            meets = best_guess <= target.value and not outcome.is_open_ended(target.measure)
+            surely_meets = upper <= target.value
+        return cls(mean, censored, could_meet, meets, surely_meets)
 
 
 class Step(NamedTuple):
-    """The first value tried that meets a condition, and the one before it. Either can be NaN."""
+    """Two neighbours among the values tried, in the order of control. Either can be NaN."""
 
-    short: float
-    enough: float
+    short: float  # the one before `enough`
+    enough: float  # the first that meets a condition
 
 
 class Search:
-    """Scans the range, since more control is not always better, and then halves the first steps."""
+    """Scans the range, since more control is not always better, and then halves the first steps.
+
+    `least` and `most` are the values with the least and the most control, so either can be the
+    larger. With `whole`, the key takes only whole numbers.
+    """
 
     def __init__(
         self, trial: Callable[[float], Trial], least: float, most: float, whole: bool
@@ -54,56 +80,99 @@ class Search:
         self.most = most
         self.whole = whole
         self.trials: dict[float, Trial] = {}
-        self._is_wide = min(least, most) > 0 and max(least / most, most / least) >= 50
+        self._is_wide = min(least, most) > 0 and max(least / most, most / least) >= _WIDE
 
-    def run(self) -> None:
-        scan = (np.geomspace if self._is_wide else np.linspace)(self.least, self.most, _SCANNED)
-        inner = (float(round(value) if self.whole else f"{value:.6g}") for value in scan[1:-1])
-        for value in dict.fromkeys([self.least, *inner, self.most]):
-            self.trials[value] = self._trial(value)
-            if self.trials[value].surely:
+    def run(self, update: Update) -> None:
+        for value in self._scanned_values():
+            self._try(value, update)
+            if self.trials[value].surely_meets:
                 break
-        while (middle := self._next_value()) is not None:
-            self.trials[middle] = self._trial(middle)
+        while True:
+            step = self._step_to_halve()
+            if step is None:
+                return
+            self._try(self._round_middle(step), update)
 
-    def step(self, condition: str) -> Step:
-        """`condition` names a field of `Trial`."""
-        short = np.nan
-        for value in sorted(self.trials, reverse=self.least > self.most):
-            if getattr(self.trials[value], condition):
-                return Step(short, value)
-            short = value
-        return Step(np.nan, np.nan)
+    def answer(self) -> Step:
+        """Return the step at which the estimate first meets the target."""
+        return self._first_step(lambda trial: trial.meets)
 
     def interval(self) -> tuple[float, float]:
         """Return the least control that could meet the target, and the least that surely does.
 
         The first lies somewhere within its step, so the start of that step is taken.
         """
-        could = self.step("could")
-        first = could.short
-        if np.isnan(could.short):
-            first = could.enough
+        possible = self._first_possible()
+        if np.isnan(possible.short):
+            could = possible.enough
         elif self.whole:
-            first += math.copysign(1, self.most - self.least)
-        return first, self.step("surely").enough
+            could = possible.short + math.copysign(1, self.most - self.least)
+        else:
+            could = possible.short
+        return could, self._first_sure().enough
 
-    def _next_value(self) -> float | None:
-        first, last = self.interval()
-        width = abs((self.most if np.isnan(last) else last) - first)
-        for condition in ("meets", "could", "surely"):
-            short, enough = self.step(condition)
-            if np.isnan(short):
+    def _first_possible(self) -> Step:
+        return self._first_step(lambda trial: trial.could_meet)
+
+    def _first_sure(self) -> Step:
+        return self._first_step(lambda trial: trial.surely_meets)
+
+    def _first_step(self, condition: Callable[[Trial], bool]) -> Step:
+        short = np.nan
+        for value in sorted(self.trials, reverse=self.least > self.most):
+            if condition(self.trials[value]):
+                return Step(short, value)
+            short = value
+        return Step(np.nan, np.nan)
+
+    def _try(self, value: float, update: Update) -> None:
+        done = len(self.trials)
+        update(done / (done + _TRIALS_TO_COME))
+        self.trials[value] = self._trial(value)
+
+    def _scanned_values(self) -> list[float]:
+        """Return evenly spaced values, rounded, from the least control to the most."""
+        if self._is_wide:
+            scan = np.geomspace(self.least, self.most, _SCANNED)
+        else:
+            scan = np.linspace(self.least, self.most, _SCANNED)
+        if self.whole:
+            inner = [float(round(value)) for value in scan[1:-1]]
+        else:
+            inner = [float(f"{value:.6g}") for value in scan[1:-1]]
+        return list(dict.fromkeys([self.least, *inner, self.most]))
+
+    def _step_to_halve(self) -> Step | None:
+        """Return the answer's step, or that of an end of its interval, if it is still too long."""
+        could, surely = self.interval()
+        if np.isnan(surely):
+            surely = self.most
+        width = abs(surely - could)
+        for step in (self.answer(), self._first_possible(), self._first_sure()):
+            if np.isnan(step.short):
                 continue
-            size = max(abs(enough), 1e-6 * abs(self.most - self.least) * (not self._is_wide))
-            wanted = np.clip(_OF_INTERVAL * width, _FINEST * size, _COARSEST * size)
-            if abs(enough - short) > max(wanted, self.whole):
-                return self._between(short, enough)
+            if abs(step.enough - step.short) > self._longest_step(step.enough, width):
+                return step
         return None
 
-    def _between(self, short: float, enough: float) -> float:
+    def _longest_step(self, value: float, interval_width: float) -> float:
+        """Return 5% of the interval's width, held between 0.01% and 1% of the value."""
+        size = abs(value)
+        if not self._is_wide:
+            size = max(size, _NEAR_ZERO * abs(self.most - self.least))
+        longest = np.clip(_OF_INTERVAL * interval_width, _FINEST * size, _COARSEST * size)
+        if self.whole:
+            return max(longest, 1)
+        return longest
+
+    def _round_middle(self, step: Step) -> float:
         """Return a round number near the middle, so that the answer is a value that was tried."""
-        middle = math.sqrt(short * enough) if self._is_wide else (short + enough) / 2
-        slack = min(abs(middle - short), abs(middle - enough)) / 2
-        places = -math.floor(math.log10(slack))
-        return float(round(middle, min(places, 0) if self.whole else places))
+        if self._is_wide:
+            middle = math.sqrt(step.short * step.enough)
+        else:
+            middle = (step.short + step.enough) / 2
+        slack = min(abs(middle - step.short), abs(middle - step.enough)) / 2
+        decimals = -math.floor(math.log10(slack))
+        if self.whole:
+            decimals = min(decimals, 0)
+        return float(round(middle, decimals))

@@ -11,7 +11,7 @@ from ibmcarp.errors import InputError
 from ibmcarp.questions.elasticity import local_effects
 from ibmcarp.questions.experiment import Common, Experiment, engines, replicate_count
 from ibmcarp.questions.indices import global_effects
-from ibmcarp.questions.measures import checked_measures, checked_threshold
+from ibmcarp.questions.measures import checked_measures, checked_threshold, distinct_names
 from ibmcarp.questions.response import Response
 from ibmcarp.results import Result
 from ibmcarp.scenario import Scenario
@@ -19,6 +19,11 @@ from ipmref.internal import number_at
 from ipmref.scenario import suggest
 
 METHODS = ("local", "morris", "sobol")
+_USUAL_SAMPLES = {"morris": 20, "sobol": 128}
+# A small step serves where the measure is smooth. These move in jumps, even in the IPM.
+_DISCRETE_MEASURES = ("risk", "recovered", "persistence")
+_SMALL_STEP = 0.001
+_LARGE_STEP = 0.05
 
 
 @typed
@@ -56,19 +61,18 @@ def sensitivity(
     replicates = replicate_count(replicates)
     if method not in METHODS:
         raise InputError(f'method is "{method}". {suggest(method, METHODS)}')
-    names = [keys] if isinstance(keys, str) else list(dict.fromkeys(keys))
-    local = method == "local"
-    if not names or isinstance(keys, Mapping) == local:
+    names = distinct_names(keys)
+    has_ranges = isinstance(keys, Mapping)
+    needs_ranges = method != "local"
+    if not names or has_ranges != needs_ranges:
         raise InputError(
             'Give keys alone for the method "local", and each with its range (KEY=LOW:HIGH) for the others.'
         )
-    if (samples if local else step) is not None:
-        raise InputError(
-            f'{"samples" if local else "step"} is not used by the method "{method}". Leave it out.'
-        )
-    base = {key: number_at(experiment.scenario, key) for key in names}
-    if "years" in base:
-        raise InputError("years is not a parameter. Use sweep to compare horizons.")
+    if method == "local" and samples is not None:
+        raise InputError(f'samples is not used by the method "{method}". Leave it out.')
+    if method != "local" and step is not None:
+        raise InputError(f'step is not used by the method "{method}". Leave it out.')
+    base = _own_values(experiment.scenario, names)
 
     response = Response(experiment, measure, engine, replicates, threshold)
     experiment.average_steps(names, engine)
@@ -76,26 +80,46 @@ def sensitivity(
     with experiment.publishing() as publish:
         with experiment.display.bar("Parameters") as update:
             if isinstance(keys, Mapping):
-                usual = 20 if method == "morris" else 128
-                samples = options.whole("samples", usual if samples is None else samples, 4, 2**16)
+                samples = _checked_samples(samples, method)
                 tables, words = global_effects(response, method, keys, base, samples, update)
             else:
-                smooth = engine == "ipm" and measure not in ("risk", "recovered", "persistence")
-                usual_step = 0.001 if smooth else 0.05
-                step = options.real("step", usual_step if step is None else step, 1e-8, 0.9)
+                keys = names
+                step = _checked_step(step, measure, engine)
                 tables, words = local_effects(response, base, step, update)
         for table in tables.values():
             table["key"] = pd.Categorical(table["key"], names)
         settings = {
-            "keys": keys if isinstance(keys, Mapping) else names,
+            "keys": keys,
             "measure": measure,
             "method": method,
             "step": step,
-        }
-        settings |= {
             "samples": samples,
             "engine": engine,
             "threshold": threshold,
             "replicates": replicates,
         }
         return publish(experiment.result(tables, words, **settings))
+
+
+def _own_values(scenario: Scenario, keys: list[str]) -> dict[str, float]:
+    """Return the scenario's value of each key, as an int if it takes only whole numbers."""
+    values = {}
+    for key in keys:
+        values[key] = number_at(scenario, key)
+    if "years" in values:
+        raise InputError("years is not a parameter. Use sweep to compare horizons.")
+    return values
+
+
+def _checked_samples(samples: int | None, method: str) -> int:
+    if samples is None:
+        return _USUAL_SAMPLES[method]
+    return options.whole("samples", samples, 4, 2**16)
+
+
+def _checked_step(step: float | None, measure: str, engine: str) -> float:
+    if step is not None:
+        return options.real("step", step, 1e-8, 0.9)
+    if engine == "ipm" and measure not in _DISCRETE_MEASURES:
+        return _SMALL_STEP
+    return _LARGE_STEP

@@ -1,6 +1,6 @@
 """`solve`: the least control that reaches a target."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Unpack
 
 import numpy as np
@@ -10,24 +10,27 @@ from ibmcarp import defaults, options
 from ibmcarp.argument_types import typed
 from ibmcarp.errors import InputError
 from ibmcarp.questions.experiment import Common, Experiment, engines, replicate_count
-from ibmcarp.questions.intervals import Estimate
+from ibmcarp.questions.intervals import Formatter
 from ibmcarp.questions.measures import (
     SHARES,
     TIMES,
     Outcome,
-    changed,
     checked_measures,
     checked_threshold,
+    checked_variant,
+    formatter_of,
     measure_words,
     outlasting_words,
 )
-from ibmcarp.questions.search import Search, Trial
+from ibmcarp.questions.search import Search, Target, Trial
 from ibmcarp.results import Result
 from ibmcarp.scenario import Scenario
-from ibmcarp.words import number, percent
+from ibmcarp.words import number
 from ipmref.internal import number_at
 from ipmref.notes import CALENDAR
 from ipmref.scenario import evaluate, flattenings, located, part_notes, probe, read_curve
+
+_LARGEST = 1e15  # of a target, or an end of the range
 
 
 @typed
@@ -62,66 +65,65 @@ def solve(
     (engine,) = engines(engine)
     threshold = checked_threshold(threshold)
     replicates = replicate_count(replicates)
-    if (at_least is None) == (at_most is None):
-        raise InputError(
-            "Give the target as either --at-least or --at-most, such as --at-least 0.95."
-        )
-    target = options.real(
-        "The target", at_least if at_most is None else at_most, 0, 1 if measure in SHARES else 1e15
-    )
+    target = _checked_target(measure, at_least, at_most)
     years = _last_year(experiment.scenario, key, by)
-    ends = [options.real("between", end, -1e15, 1e15) for end in between]
-    if len(ends) != 2 or ends[0] == ends[1]:
-        raise InputError("between needs two different values: the least control, then the most.")
+    least, most = _checked_range(between)
 
     def variant(value: float) -> Scenario:
-        return changed(experiment, f"{key}={value:g}", {"years": years, key: value}, [measure])
+        changes = {"years": years, key: value}
+        return checked_variant(experiment, f"{key}={value:g}", changes, [measure])
 
-    whole = isinstance(number_at(variant(ends[0]), key), int)
+    def trial(value: float) -> Trial:
+        outcome = Outcome(experiment, variant(value), engine, replicates, threshold)
+        return Trial.judged(outcome, target)
+
+    least_variant = variant(least)
+    least_as_read = number_at(least_variant, key)
+    search = Search(trial, least, most, whole=isinstance(least_as_read, int))
     experiment.average_steps([key], engine)
-    experiment.take_notes({f"{key}={end:g}": variant(end) for end in ends})
+    experiment.take_notes({f"{key}={end:g}": variant(end) for end in (least, most)})
 
     with experiment.publishing() as publish:
         with experiment.display.bar("Trials") as update:
+            search.run(update)
 
-            def trial(value: float) -> Trial:
-                update(len(search.trials) / (len(search.trials) + 5))
-                outcome = Outcome(experiment, variant(value), engine, replicates, threshold)
-                return Trial.judged(outcome, measure, target, at_least=at_most is None)
-
-            search: Search = Search(trial, ends[0], ends[1], whole)
-            search.run()
-
-        show = percent if measure in SHARES else number
-        goal = measure_words(measure, experiment, threshold, engine)
-        goal += f" at {'least' if at_most is None else 'most'} "
-        goal += f"{100 * target:.10g}%" if measure in SHARES else f"{target:,.10g}"
-        if key != "years":
-            goal += f" by year {years}"
-        if years > experiment.scenario.years:
-            goal += f", in a run lengthened from the scenario's {experiment.scenario.years} years"
-        written = experiment.scenario.to_dict()
-        if flattenings(written, {key: ends[0]}):
-            goal += ", with that one number in place of the whole curve"
-        if part_notes(written, {key: ends[0]}, experiment.scenario._past.pieces):
-            goal += ", though that key acts on only a part, as the note says"
-        value = search.step("meets").enough
+        what = measure_words(measure, experiment, threshold, engine)
+        goal = f"{what} {_target_words(target)}"
+        goal += _qualifying_words(experiment.scenario, key, least, years)
+        value = search.answer().enough
         if np.isnan(value):
-            words = _failure_words(key, goal, search, show)
+            words = _failure_words(key, goal, search, formatter_of(measure))
         else:
-            answer = variant(value)
-            words = _success_words(key, goal, search, experiment.is_exact(answer, engine))
-            words += _peak_words(answer, key)
+            solved = variant(value)
+            words = _success_words(key, goal, search, experiment.is_exact(solved, engine))
+            words += _peak_words(solved, key)
         settings = {
             "key": key,
-            "between": ends,
+            "between": [least, most],
             "measure": measure,
             "at_least": at_least,
             "at_most": at_most,
             "by": by,
+            "engine": engine,
+            "threshold": threshold,
+            "replicates": replicates,
         }
-        settings |= {"engine": engine, "threshold": threshold, "replicates": replicates}
-        return publish(experiment.result(_tables(key, measure, search), words, **settings))
+        tables = {
+            "solve": _answer_table(key, search),
+            "solve_trials": _trials_table(measure, search),
+        }
+        return publish(experiment.result(tables, words, **settings))
+
+
+def _checked_target(measure: str, at_least: float | None, at_most: float | None) -> Target:
+    given = [bound for bound in (at_least, at_most) if bound is not None]
+    if len(given) != 1:
+        raise InputError(
+            "Give the target as either --at-least or --at-most, such as --at-least 0.95."
+        )
+    largest = 1 if measure in SHARES else _LARGEST
+    value = options.real("The target", given[0], 0, largest)
+    return Target(measure, value, at_least=at_least is not None)
 
 
 def _last_year(scenario: Scenario, key: str, by: int | None) -> int:
@@ -138,9 +140,20 @@ def _last_year(scenario: Scenario, key: str, by: int | None) -> int:
     return year
 
 
-def _tables(key: str, measure: str, search: Search) -> dict[str, pd.DataFrame]:
-    value = search.step("meets").enough
-    lower, upper = search.interval() if search.least < search.most else search.interval()[::-1]
+def _checked_range(between: Sequence[float]) -> tuple[float, float]:
+    """Return the value with the least control, and that with the most."""
+    ends = [options.real("between", end, -_LARGEST, _LARGEST) for end in between]
+    if len(ends) != 2 or ends[0] == ends[1]:
+        raise InputError("between needs two different values: the least control, then the most.")
+    return ends[0], ends[1]
+
+
+def _answer_table(key: str, search: Search) -> pd.DataFrame:
+    value = search.answer().enough
+    if search.least < search.most:
+        lower, upper = search.interval()
+    else:
+        upper, lower = search.interval()
     row = {
         "key": key,
         "reached": not np.isnan(value),
@@ -148,68 +161,101 @@ def _tables(key: str, measure: str, search: Search) -> dict[str, pd.DataFrame]:
         "lower": lower,
         "upper": upper,
     }
-    tried = sorted(search.trials.items())
-    trials = pd.DataFrame(
-        [(value, *trial.found) for value, trial in tried], columns=["value", *Estimate._fields]
-    )
-    if measure in TIMES:
-        trials["censored"] = [trial.censored for _, trial in tried]
-    return {"solve": pd.DataFrame([row]), "solve_trials": trials}
+    return pd.DataFrame([row])
 
 
-def _value(value: float) -> str:
+def _trials_table(measure: str, search: Search) -> pd.DataFrame:
+    rows = []
+    for value in sorted(search.trials):
+        trial = search.trials[value]
+        row = {"value": value, **trial.mean._asdict()}
+        if measure in TIMES:
+            row["censored"] = trial.censored
+        rows.append(row)
+    return pd.DataFrame(rows)
+
+
+def _in_full(value: float) -> str:
     return f"{value:,.10g}"
 
 
-def _failure_words(key: str, goal: str, search: Search, show: Callable[[float], str]) -> list[str]:
-    span = f"{key} from {_value(search.least)} to {_value(search.most)}"
+def _target_words(target: Target) -> str:
+    bound = "at least" if target.at_least else "at most"
+    if target.measure in SHARES:
+        return f"{bound} {100 * target.value:.10g}%"
+    return f"{bound} {_in_full(target.value)}"
+
+
+def _qualifying_words(scenario: Scenario, key: str, value: float, years: int) -> str:
+    """Return what follows the target: its year, and what else setting the key does."""
+    text = ""
+    if key != "years":
+        text += f" by year {years}"
+    if years > scenario.years:
+        text += f", in a run lengthened from the scenario's {scenario.years} years"
+    written = scenario.to_dict()
+    if flattenings(written, {key: value}):
+        text += ", with that one number in place of the whole curve"
+    if part_notes(written, {key: value}, scenario._past.pieces):
+        text += ", though that key acts on only a part, as the note says"
+    return text
+
+
+def _failure_words(key: str, goal: str, search: Search, show: Formatter) -> list[str]:
+    span = f"{key} from {_in_full(search.least)} to {_in_full(search.most)}"
     trials = search.trials.values()
+    if any(trial.could_meet and trial.censored for trial in trials):
+        headline = f"The run is too short to tell whether any {span} makes {goal}."
+    elif any(trial.could_meet for trial in trials):
+        headline = f"No {span} was seen to make {goal}, but more replicates could find one."
+    else:
+        headline = f"No {span} makes {goal}."
+
     last = search.trials[search.most]
-    if any(trial.could and trial.censored for trial in trials):
-        words = [f"The run is too short to tell whether any {span} makes {goal}."]
-    elif any(trial.could for trial in trials):
-        words = [f"No {span} was seen to make {goal}, but more replicates could find one."]
-    else:
-        words = [f"No {span} makes {goal}."]
     if last.censored:
-        at_most_control = outlasting_words(last.found, last.censored)
+        at_the_most = outlasting_words(last.mean, last.censored)
+    elif np.isnan(last.mean.estimate):
+        at_the_most = "not known"
     else:
-        at_most_control = "not known" if np.isnan(last.found.estimate) else last.found.words(show)
-    words.append(
-        f"At {_value(search.most)}, the most control in the range, it is {at_most_control}."
-    )
-    estimates = np.array([trial.found.estimate for trial in trials])
+        at_the_most = last.mean.words(show)
+    details = f"At {_in_full(search.most)}, the most control in the range, it is {at_the_most}."
+
+    estimates = np.array([trial.mean.estimate for trial in trials])
     if not np.isnan(estimates).any() and not any(trial.censored for trial in trials):
         low = show(estimates.min())
         high = show(estimates.max())
-        seen = f"were all {low}" if low == high else f"ran from {low} to {high}"
-        words[-1] += f" The estimates at the {len(estimates)} values tried {seen}."
-    return words
+        if low == high:
+            seen = f"were all {low}"
+        else:
+            seen = f"ran from {low} to {high}"
+        details += f" The estimates at the {len(estimates)} values tried {seen}."
+    return [headline, details]
 
 
 def _success_words(key: str, goal: str, search: Search, exact: bool) -> list[str]:
-    short, value = search.step("meets")
+    short, enough = search.answer()
     could, surely = search.interval()
-    setting = f"{key} = {_value(value)}"
+    setting = f"{key} = {_in_full(enough)}"
     if np.isnan(short):
         words = [f"Even {setting}, the least control in the range, makes {goal}."]
-    elif search.trials[short].could and search.trials[short].censored:
+    elif search.trials[short].could_meet and search.trials[short].censored:
         return [
             f"{setting} is enough to make {goal}, but less may do.",
-            f"From {_value(could)} on, the time outlasts the run in some replicates, so that only "
+            f"From {_in_full(could)} on, the time outlasts the run in some replicates, so that only "
             "its lower bound is known. Run for more years.",
         ]
     else:
         words = [f"{setting} is the least control that makes {goal}."]
+
     if np.isnan(surely):
         words.append(
-            f"It could be {_value(could)}, but no value in the range is sure to. More replicates "
+            f"It could be {_in_full(could)}, but no value in the range is sure to. More replicates "
             "would narrow this."
         )
     elif could != surely and not exact:
         words.append(
-            f"With sampling error, it could be anywhere from {_value(could)} to {_value(surely)} "
-            "(95% interval)."
+            f"With sampling error, it could be anywhere from {_in_full(could)} to "
+            f"{_in_full(surely)} (95% interval)."
         )
     return words
 
@@ -217,9 +263,12 @@ def _success_words(key: str, goal: str, search: Search, exact: bool) -> list[str
 def _peak_words(scenario: Scenario, key: str) -> list[str]:
     """Say what a scale comes to, if the key is that of a whole curve."""
     curve_key, _, name = key.rpartition(".")
-    written = located(scenario.to_dict(), curve_key)[1] if name == "scale" else None
+    if name != "scale":
+        return []
+    _, written = located(scenario.to_dict(), curve_key)
     if not isinstance(written, dict) or written.get("form") in (None, "per_weight"):
         return []
     curve = read_curve(written)
-    peak = evaluate(curve, *probe([curve], scenario.length.min, scenario.length.max)).max()
+    points = probe([curve], scenario.length.min, scenario.length.max)
+    peak = evaluate(curve, *points).max()
     return [f"At that scale, the curve {curve_key} peaks at {number(peak)}."]

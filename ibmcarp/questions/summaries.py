@@ -8,24 +8,30 @@ from ibmcarp.store.stored import Tables
 from ibmcarp.words import number, percent, plural
 from ipmref.scenario import MOTHERS, Array
 
+_NOTABLE_LOW = (
+    0.9  # The females' lowest count is mentioned if it is below this share of their last.
+)
+
 
 def _totals(table: pd.DataFrame, years: int) -> tuple[Array, Array]:
     """Return all fish and fertile females, each as [replicate, census]."""
     cells = table["node"].nunique() * table["group"].nunique()
-    count = table["count"].to_numpy(np.float64)
-    females = count * table["group"].isin(MOTHERS).to_numpy()
-    return count.reshape(-1, years + 1, cells).sum(2), females.reshape(-1, years + 1, cells).sum(2)
+    shape = (-1, years + 1, cells)
+    fish = table["count"].to_numpy(np.float64)
+    is_fertile_female = table["group"].isin(MOTHERS).to_numpy()
+    females = np.where(is_fertile_female, fish, 0.0)
+    return fish.reshape(shape).sum(axis=2), females.reshape(shape).sum(axis=2)
 
 
 def ipm_summary(expected: pd.DataFrame, years: int, *, environment: str = "") -> str:
-    (fish,), (females,) = _totals(expected, years)
+    (fish,), (females,) = _totals(expected, years)  # The IPM's table has no replicates.
     text = (
         f"The IPM{environment} goes from {number(fish[0])} fish to {number(fish[-1])} in year "
         f"{years}, of which {number(females[-1])} are fertile females."
     )
-    low = int(females.argmin())
-    if 0 < low < years and females[low] < 0.9 * females[-1]:
-        text += f" Females are fewest in year {low}, at {number(females[low])}."
+    low_year = int(females.argmin())
+    if 0 < low_year < years and females[low_year] < _NOTABLE_LOW * females[-1]:
+        text += f" Females are fewest in year {low_year}, at {number(females[low_year])}."
     return text
 
 
@@ -33,41 +39,55 @@ def run_summary(result: Tables, no_ipm: str = "") -> list[str]:
     """Return paragraphs on the loss of females, the IPM and the individuals."""
     years = result.scenario.years
     fish, females = _totals(result.census, years)
-    varies = ", averaged over the same environments," if result.scenario.environment.varies else ""
-    individuals = f"The individuals end with {number(fish[0, -1])} fish, of which "
-    individuals += f"{number(females[0, -1])} are fertile females."
-    if len(fish) > 1:
-        low, median, high = np.quantile(fish[:, -1], [0.05, 0.5, 0.95], method="inverted_cdf")
-        individuals = (
-            f"The individuals end with a mean of {number(fish[:, -1].mean())} fish, of which "
-            f"{number(females[:, -1].mean())} are fertile females. The median is {number(median)} "
-            f"fish, and 90% of replicates end between {number(low)} and {number(high)}."
+    if "expected" in result.tables:
+        environment = ""
+        if result.scenario.environment.varies:
+            environment = ", averaged over the same environments,"
+        ipm = ipm_summary(result.expected, years, environment=environment)
+    else:
+        ipm = f"No expected table was written. {no_ipm}"
+    return [_loss_summary(females), ipm, _final_summary(fish[:, -1], females[:, -1])]
+
+
+def _final_summary(fish: Array, females: Array) -> str:
+    """Describe the last census, from its counts by replicate."""
+    if len(fish) == 1:
+        return (
+            f"The individuals end with {number(fish[0])} fish, of which "
+            f"{number(females[0])} are fertile females."
         )
-    return [
-        _loss_summary(females),
-        ipm_summary(result.expected, years, environment=varies)
-        if "expected" in result.tables
-        else f"No expected table was written. {no_ipm}",
-        individuals,
-    ]
+    low, median, high = np.quantile(fish, [0.05, 0.5, 0.95], method="inverted_cdf")
+    return (
+        f"The individuals end with a mean of {number(fish.mean())} fish, of which "
+        f"{number(females.mean())} are fertile females. The median is {number(median)} "
+        f"fish, and 90% of replicates end between {number(low)} and {number(high)}."
+    )
 
 
 def _loss_summary(females: Array) -> str:
+    replicates, censuses = females.shape
     present = females > 0
     if not present.any():
         return "No replicate had a fertile female at any census."
-    gone = ~present & np.logical_or.accumulate(present, axis=1)
+    were_present = np.logical_or.accumulate(present, axis=1)
+    gone = were_present & ~present
+    ever_gone = gone.any(axis=1)
     lost = gone[:, -1]
-    regained = gone.any(axis=1) & present[:, -1]
-    text = f"The last female was lost in {lost.sum():,} of {plural(len(lost), 'replicate')}"
+    regained = ever_gone & present[:, -1]
+
+    text = f"The last female was lost in {lost.sum():,} of {plural(replicates, 'replicate')}"
     if lost.any():
-        first_empty = present.shape[1] - present[lost, ::-1].argmax(axis=1)
-        year = np.quantile(first_empty, 0.5, method="inverted_cdf")
-        text += f" ({percent(lost.mean())}), {'half of those by' if lost.sum() > 1 else 'by'} year {year}"
-    # This is the median that `risk` gives.
-    median = censored_median(np.where(gone.any(axis=1), gone.argmax(axis=1), np.inf)).estimate
-    if lost.any() and not np.isnan(median) and (not lost.all() or median != year):
-        text += f"; half of all the replicates had been without females by year {median:.0f}"
+        empty_at_the_end = present[lost, ::-1].argmax(axis=1)
+        median_of_lost = np.quantile(censuses - empty_at_the_end, 0.5, method="inverted_cdf")
+        by = "half of those by" if lost.sum() > 1 else "by"
+        text += f" ({percent(lost.mean())}), {by} year {median_of_lost}"
+
+        # This is the median that `risk` gives.
+        first_gone = np.where(ever_gone, gone.argmax(axis=1), np.inf)
+        median = censored_median(first_gone).estimate
+        is_said_already = lost.all() and median == median_of_lost
+        if not np.isnan(median) and not is_said_already:
+            text += f"; half of all the replicates had been without females by year {median:.0f}"
     if regained.any():
         text += f"; in {regained.sum():,} more, females were absent for a time and came back"
     return f"{text}."

@@ -18,30 +18,33 @@ from ibmcarp.questions.measures import (
     TIMES,
     Outcome,
     at_or_below,
-    changed,
     checked_measures,
     checked_threshold,
+    checked_variant,
     measure_words,
 )
-from ibmcarp.questions.ranking import Entrant, comparison
+from ibmcarp.questions.ranking import Measured, comparison
 from ibmcarp.results import Result
 from ibmcarp.scenario import Scenario
 from ibmcarp.store.tables import grid, stacked
-from ipmref.scenario import plain
+from ipmref.scenario import Array, plain
 
 
 class _Run(NamedTuple):
-    table: pd.DataFrame
-    years: pd.DataFrame
-    entrants: dict[tuple[str, str], Entrant]  # by measure and engine
+    """What is kept of one variant on one engine."""
+
+    engine: str
+    table: pd.DataFrame  # its rows of `sweep`
+    years: pd.DataFrame  # its rows of `sweep_years`
+    by_measure: dict[str, Measured]
 
 
 @typed
 def sweep(
     scenario: Scenario,
     *,
-    vary: Mapping[str, Iterable[Any]] | None = None,
-    variants: Mapping[str, Mapping[str, Any]] | str | os.PathLike[str] | None = None,
+    vary: Mapping[str, Iterable[object]] | None = None,
+    variants: Mapping[str, Mapping[str, object]] | str | os.PathLike[str] | None = None,
     measures: str | Sequence[str] = ("risk", "final_size", "minimum_size"),
     engine: str = "individuals",
     threshold: int = 0,
@@ -64,101 +67,145 @@ def sweep(
     """
     experiment = Experiment("sweep", scenario, common, resume=resume)
     measures = checked_measures(measures)
-    chosen = engines(engine, both=True)
+    chosen_engines = engines(engine, both=True)
     threshold = checked_threshold(threshold)
     replicates = replicate_count(replicates)
     if isinstance(variants, str | os.PathLike):
         named, reading = read_variants(variants)
         experiment.readings.append(reading.account)
     else:
-        named = plain_variants(variants)
-    axes = {key: _values(key, values) for key, values in (vary or {}).items()}
+        named = _plain_variants(variants or {})
+    axes = _axes(vary or {})
     changes = crossed(named, axes)
-    scenarios = {
-        name: changed(experiment, name, change, measures) for name, change in changes.items()
-    }
-    settings: dict[str, Any] = {
+    scenarios = {}
+    for name, change in changes.items():
+        scenarios[name] = checked_variant(experiment, name, change, measures)
+    settings = {
         "vary": axes or None,
         "variants": named or None,
         "measures": measures,
+        "engine": engine,
+        "threshold": threshold,
+        "replicates": replicates,
     }
-    settings |= {"engine": engine, "threshold": threshold, "replicates": replicates}
-    if result := experiment.finished(**settings):
-        return result
+    finished = experiment.finished(**settings)
+    if finished is not None:
+        return finished
 
     experiment.take_notes(scenarios)
 
-    def run(variant: tuple[str, str]) -> _Run:
-        name, on = variant
-        outcome = Outcome(experiment, scenarios[name], on, replicates, threshold)
+    def run(name_and_engine: tuple[str, str]) -> _Run:
+        name, engine = name_and_engine
+        outcome = Outcome(experiment, scenarios[name], engine, replicates, threshold)
         try:
-            table = stacked({m: outcome.estimate(m) for m in measures}, variant=name, engine=on)
-            entrants = {(m, on): Entrant.of(name, outcome, m, len(scenarios)) for m in measures}
-            if set(measures) & set(TIMES):
-                table["censored"] = [outcome.censored(m) for m in measures]
-            return _Run(table, _by_year(outcome, name), entrants)
+            return _run(name, outcome, measures, len(scenarios))
         except RunStopped as error:
             raise RunStopped(f'In the variant "{name}": {error}') from None
 
     with experiment.publishing(scheduler) as publish:
-        runs = experiment.executor.each(run, list(product(scenarios, chosen)), "Variants")
-        table = pd.concat([found.table for found in runs], ignore_index=True)
-        years = pd.concat([found.years for found in runs], ignore_index=True)
-        table = _settings(changes).merge(table, on="variant")
-        names = {
-            "variant": pd.CategoricalDtype(list(changes)),
-            "engine": pd.CategoricalDtype([*chosen]),
-        }
-        tables = {"sweep": table.astype(names), "sweep_years": years.astype(names)}
-        words = []
-        for measure, on in product(measures, chosen):
-            entrants = [
-                found.entrants[measure, on] for found in runs if (measure, on) in found.entrants
-            ]
-            what = measure_words(measure, experiment, threshold, on)
-            words.append(comparison(entrants, measure, what))
-        if len(scenarios) > 1 and any("95% interval" in text for text in words):
-            words.append(together_words(len(scenarios), "variants"))
+        runs = experiment.executor.each(run, list(product(scenarios, chosen_engines)), "Variants")
+        tables = _tables(runs, changes, chosen_engines)
+        words = _words(experiment, runs, measures, chosen_engines, threshold, len(scenarios))
         return publish(experiment.result(tables, words, **settings))
 
 
-def plain_variants(variants: Mapping[str, Mapping[str, Any]] | None) -> Variants:
-    return {
-        str(name): {k: plain(v) for k, v in change.items()}
-        for name, change in (variants or {}).items()
-    }
+def _plain_variants(variants: Mapping[str, Mapping[str, object]]) -> Variants:
+    named = {}
+    for name, change in variants.items():
+        named[str(name)] = {key: plain(value) for key, value in change.items()}
+    return named
 
 
-def _values(key: str, values: Iterable[Any]) -> list[Any]:
-    listed = (
-        []
-        if isinstance(values, str | Mapping) or not isinstance(values, Iterable)
-        else plain(list(values))
-    )
-    if not listed:
-        raise InputError(
-            f"vary gives {key} no list of values. Give one or more, such as [0, 1000]."
-        )
-    return listed
+def _axes(vary: Mapping[str, Iterable[object]]) -> dict[str, list[object]]:
+    """Return each key's values as a plain list."""
+    axes = {}
+    for key, values in vary.items():
+        axis = []
+        if isinstance(values, Iterable) and not isinstance(values, str | Mapping):
+            axis = plain(list(values))
+        if not axis:
+            raise InputError(
+                f"vary gives {key} no list of values. Give one or more, such as [0, 1000]."
+            )
+        axes[key] = axis
+    return axes
 
 
-def _settings(changes: Variants) -> pd.DataFrame:
-    """Return a column for each key: numbers if it can be, and null where a variant leaves it."""
-    columns: dict[str, Any] = {"variant": list(changes)}
-    for key in dict.fromkeys(key for change in changes.values() for key in change):
-        values = [change.get(key) for change in changes.values()]
-        numeric = all(type(value) in (int, float, type(None)) for value in values)
-        texts = [value_words(change[key]) if key in change else None for change in changes.values()]
-        columns[key] = np.array(values, np.float64) if numeric else texts
-    return pd.DataFrame(columns)
+def _run(name: str, outcome: Outcome, measures: Sequence[str], variants: int) -> _Run:
+    estimates = {measure: outcome.estimate(measure) for measure in measures}
+    table = stacked(estimates, variant=name, engine=outcome.engine)
+    if any(measure in TIMES for measure in measures):
+        table["censored"] = [outcome.censored(measure) for measure in measures]
+    by_measure = {measure: Measured.of(name, outcome, measure, variants) for measure in measures}
+    return _Run(outcome.engine, table, _by_year(outcome, name), by_measure)
 
 
 def _by_year(outcome: Outcome, variant: str) -> pd.DataFrame:
+    """Return the mean count at each census, and the chance of having been lost by then."""
     totals = outcome.totals
-    lost = at_or_below(np.minimum.accumulate(totals, axis=1), outcome.threshold).sum(axis=0)
-    found = {"size": mean_of(totals), "risk": wilson(lost, len(totals))}
+    replicates, censuses = totals.shape
+    lowest_so_far = np.minimum.accumulate(totals, axis=1)
+    lost = at_or_below(lowest_so_far, outcome.threshold).sum(axis=0)
+    size = mean_of(totals)
+    risk = wilson(lost, replicates)
     if outcome.exact:
-        found = {name: exactly(estimate.estimate) for name, estimate in found.items()}
-    return stacked(
-        found, variant=variant, engine=outcome.engine, **grid(year=range(totals.shape[1]))
-    )
+        size = exactly(size.estimate)
+        risk = exactly(risk.estimate)
+    years = grid(year=range(censuses))
+    return stacked({"size": size, "risk": risk}, variant=variant, engine=outcome.engine, **years)
+
+
+def _tables(
+    runs: list[_Run], changes: Variants, chosen_engines: Sequence[str]
+) -> dict[str, pd.DataFrame]:
+    estimates = pd.concat([run.table for run in runs], ignore_index=True)
+    years = pd.concat([run.years for run in runs], ignore_index=True)
+    table = _changes_table(changes).merge(estimates, on="variant")
+    categories = {
+        "variant": pd.CategoricalDtype(list(changes)),
+        "engine": pd.CategoricalDtype(list(chosen_engines)),
+    }
+    return {"sweep": table.astype(categories), "sweep_years": years.astype(categories)}
+
+
+def _changes_table(changes: Variants) -> pd.DataFrame:
+    """Return a row for each variant, and a column for each key that any of them changes."""
+    columns: dict[str, Array | Sequence[str | None]] = {"variant": list(changes)}
+    for change in changes.values():
+        for key in change:
+            if key not in columns:
+                columns[key] = _key_column(changes, key)
+    return pd.DataFrame(columns)
+
+
+def _key_column(changes: Variants, key: str) -> Array | list[str | None]:
+    """Return a key's values: numbers if they can be, and null where a variant leaves it."""
+    values = [change.get(key) for change in changes.values()]
+    if all(value is None or type(value) in (int, float) for value in values):
+        return np.array(values, np.float64)
+    texts: list[str | None] = []
+    for change in changes.values():
+        if key in change:
+            texts.append(value_words(change[key]))
+        else:
+            texts.append(None)
+    return texts
+
+
+def _words(
+    experiment: Experiment,
+    runs: list[_Run],
+    measures: Sequence[str],
+    chosen_engines: Sequence[str],
+    threshold: int,
+    variants: int,
+) -> list[str]:
+    comparisons = []
+    for measure, engine in product(measures, chosen_engines):
+        measured = [run.by_measure[measure] for run in runs if run.engine == engine]
+        what = measure_words(measure, experiment, threshold, engine)
+        comparisons.append(comparison(measured, measure, what))
+    words = [compared.text for compared in comparisons]
+    if variants > 1 and any(compared.quotes_interval for compared in comparisons):
+        words.append(together_words(variants, "variants"))
+    return words

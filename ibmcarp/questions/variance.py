@@ -1,16 +1,15 @@
 """`variance`: demographic against environmental chance, and the size at which the IPM misleads."""
 
 from collections.abc import Callable
-from typing import Unpack
+from typing import NamedTuple, Unpack
 
 import numpy as np
-import pandas as pd
 
 from ibmcarp import options
 from ibmcarp.argument_types import typed
 from ibmcarp.questions.experiment import Common, Experiment
 from ibmcarp.questions.intervals import Estimate, exactly, jackknife
-from ibmcarp.questions.sizes import Rung, ladder, limit_words, size_limit
+from ibmcarp.questions.sizes import limit_words, run_sizes, size_limit, sizes_table
 from ibmcarp.results import Result
 from ibmcarp.scenario import Scenario
 from ibmcarp.store.tables import grid, stacked
@@ -18,6 +17,14 @@ from ibmcarp.words import listed, percent
 from ipmref.internal import features_without_expectation
 from ipmref.resolved import resolve
 from ipmref.scenario import Array
+
+
+class _Parts(NamedTuple):
+    """The measures of the table `variance`, each by census. The variances are in fish^2."""
+
+    demographic: Estimate
+    environmental: Estimate
+    demographic_share: Estimate
 
 
 @typed
@@ -45,94 +52,117 @@ def variance(
     replicates = options.whole("replicates", replicates, 2, 10**6)
     tolerance = options.real("tolerance", tolerance, 1e-3, 0.9)
     with experiment.publishing() as publish:
-        parts = _parts(experiment, environments, replicates)
-        no_ipm = features_without_expectation(resolve(experiment.scenario))
-        rungs = [] if no_ipm else ladder(experiment, tolerance)
-        scales = pd.DataFrame(
-            [(*r[:3], *r.gap) for r in rungs], columns=[*Rung._fields, "lower", "upper"]
-        )
+        parts = _simulate_parts(experiment, environments, replicates)
         years = grid(year=range(experiment.scenario.years + 1))
-        tables = {"variance": stacked(parts, **years), "variance_scales": scales}
-        words = [_parts_words(parts)]
-        if no_ipm:
-            words.append(f"The IPM has no expectation for {', '.join(no_ipm)}.")
+        tables = {"variance": stacked(parts._asdict(), **years)}
+        resolved = resolve(experiment.scenario)
+        beyond_ipm = features_without_expectation(resolved)
+        if beyond_ipm:
+            tables["variance_scales"] = sizes_table([])
+            no_limit = f"The IPM has no expectation for {', '.join(beyond_ipm)}."
+            words = [_parts_words(parts), no_limit]
         else:
-            limit = size_limit(rungs, tolerance)
+            sizes = run_sizes(experiment, tolerance)
+            limit = size_limit(sizes, tolerance)
+            tables["variance_scales"] = sizes_table(sizes)
             tables["variance_limit"] = stacked({"fewest": limit})
-            words.insert(0, limit_words(experiment, rungs, limit, tolerance))
+            words = [limit_words(experiment, sizes, limit, tolerance), _parts_words(parts)]
         settings = {"environments": environments, "replicates": replicates, "tolerance": tolerance}
         return publish(experiment.result(tables, words, **settings))
 
 
-def _parts(experiment: Experiment, environments: int, replicates: int) -> dict[str, Estimate]:
-    """A one-way analysis of variance, with the environments as its groups."""
+def _simulate_parts(experiment: Experiment, environments: int, replicates: int) -> _Parts:
     scenario = experiment.scenario
     total = environments * replicates
-    draws = experiment.environments(scenario, range(environments))
-    counts = experiment.individuals(
-        scenario, range(total), draws=draws.repeat(total // len(draws), 0), bar=True
-    ).totals
-    nested = counts.reshape(environments, replicates, -1)
+    draws = experiment.environments(scenario, range(environments))  # one row, if nothing varies
+    by_replicate = draws.repeat(total // len(draws), axis=0)
+    counts = experiment.individuals(scenario, range(total), draws=by_replicate, bar=True)
+    nested = counts.totals.reshape(environments, replicates, -1)
+    varies = bool(np.ptp(draws, axis=0).any())
+    return _split_variance(nested, varies=varies)
 
-    return split_variance(nested, varies=bool(np.ptp(draws, axis=0).any()))
 
+def _split_variance(nested: Array, *, varies: bool) -> _Parts:
+    """Split the variance of counts[environment, replicate, census].
 
-def split_variance(nested: Array, *, varies: bool) -> dict[str, Estimate]:
-    """Split the variance of counts[environment, replicate, census]."""
+    This is a one-way analysis of variance, with the environments as its groups of r replicates.
+    With W the mean variance within a group, and M the variance of the groups' means,
+
+        demographic = W
+        environmental = max(M - W / r, 0)
+        demographic_share = W / (W + environmental)
+    """
     replicates = nested.shape[1]
-
-    def within(values: Array) -> Array:
-        return values.var(axis=1, ddof=1).mean(axis=0)
-
-    def of_means(values: Array) -> Array:
-        return values.mean(axis=1).var(axis=0, ddof=1)
-
-    demographic = _positive(within, nested)
+    demographic = _log_jackknife(_variance_within, nested)
     if not varies:
+        environmental = exactly(np.zeros_like(demographic.estimate))
         share = exactly(np.where(demographic.estimate > 0, 1.0, np.nan))
-        return {
-            "demographic": demographic,
-            "environmental": exactly(np.zeros_like(demographic.estimate)),
-            "demographic_share": share,
-        }
+        return _Parts(demographic, environmental, share)
 
-    # The variance of an environment's mean is the environmental part, and a share of the other.
-    means = _positive(of_means, nested)
-    carried = Estimate(*(value / replicates for value in demographic))
-    between = means.estimate - carried.estimate
-    below = np.hypot(means.estimate - means.lower, carried.upper - carried.estimate)
-    above = np.hypot(means.upper - means.estimate, carried.estimate - carried.lower)
-    environmental = (
-        np.clip(value, 0, None) for value in (between, between - below, between + above)
+    of_means = _log_jackknife(_variance_of_means, nested)
+    environmental = _environmental_part(of_means, demographic, replicates)
+    ratio = _log_jackknife(_variance_ratio, nested)
+    share = Estimate(*(_demographic_share(value, replicates) for value in ratio))
+    return _Parts(demographic, environmental, share)
+
+
+def _variance_within(nested: Array) -> Array:
+    return nested.var(axis=1, ddof=1).mean(axis=0)
+
+
+def _variance_of_means(nested: Array) -> Array:
+    return nested.mean(axis=1).var(axis=0, ddof=1)
+
+
+def _variance_ratio(nested: Array) -> Array:
+    return _variance_within(nested) / _variance_of_means(nested)
+
+
+def _environmental_part(of_means: Estimate, demographic: Estimate, replicates: int) -> Estimate:
+    """Return M - W / r. On each side, the margins of its two terms add in squares.
+
+    The variance of an environment's mean is the environmental part, and a share of the other.
+    """
+    noise = Estimate(*(value / replicates for value in demographic))
+    between = of_means.estimate - noise.estimate
+    below = np.hypot(of_means.estimate - of_means.lower, noise.upper - noise.estimate)
+    above = np.hypot(of_means.upper - of_means.estimate, noise.estimate - noise.lower)
+    return Estimate(
+        estimate=np.clip(between, 0, None),
+        lower=np.clip(between - below, 0, None),
+        upper=np.clip(between + above, 0, None),
     )
-    ratio = _positive(lambda values: within(values) / of_means(values), nested)
+
+
+def _demographic_share(ratio: Array, replicates: int) -> Array:
+    """Return W / (W + max(M - W / r, 0)) from the ratio W / M."""
     with np.errstate(invalid="ignore", divide="ignore"):
-        shares = [1 / (1 + (1 / value - 1 / replicates).clip(0)) for value in ratio]
-    return {
-        "demographic": demographic,
-        "environmental": Estimate(*environmental),
-        "demographic_share": Estimate(*shares),
-    }
+        environmental_over_demographic = (1 / ratio - 1 / replicates).clip(0)
+        return 1 / (1 + environmental_over_demographic)
 
 
-def _positive(statistic: Callable[[Array], Array], nested: Array) -> Estimate:
-    """A variance's sampling error is skewed, and that of its logarithm far less so."""
-    logs = jackknife(lambda values: np.log(statistic(values)), [nested])
+def _log_jackknife(statistic: Callable[[Array], Array], nested: Array) -> Estimate:
+    """Return exp of the jackknife's interval for ln(statistic), leaving out environments.
+
+    A variance's sampling error is skewed, and that of its logarithm far less so.
+    """
+    logs = jackknife(lambda counts: np.log(statistic(counts)), [nested])
     with np.errstate(over="ignore"):
         value, lower, upper = np.exp(logs)
     is_certain = (value == 0) | np.isinf(value)
     return Estimate(value, np.where(is_certain, value, lower), np.where(is_certain, value, upper))
 
 
-def _parts_words(parts: dict[str, Estimate]) -> str:
-    share = parts["demographic_share"]
+def _parts_words(parts: _Parts) -> str:
+    share = parts.demographic_share
     years = np.flatnonzero(~np.isnan(share.estimate))
     if not len(years):
         return "The count does not vary between replicates."
-    if not parts["environmental"].upper.any() and (share.lower[years] == 1).all():
+    if not parts.environmental.upper.any() and (share.lower[years] == 1).all():
         return "The environment does not vary, so all the variance is demographic."
-    shares = [
-        f"{Estimate(*(values[year] for values in share)).words(percent)} in year {year}"
-        for year in dict.fromkeys(years[[0, len(years) // 2, -1]])
-    ]
-    return f"Demographic chance makes this share of the variance: {listed(shares)}. The environment makes the rest."
+    quoted_years = sorted({years[0], years[len(years) // 2], years[-1]})
+    shares = [f"{share.at(year).words(percent)} in year {year}" for year in quoted_years]
+    return (
+        f"Demographic chance makes this share of the variance: {listed(shares)}. "
+        "The environment makes the rest."
+    )
