@@ -106,7 +106,8 @@ def test_a_bad_variant_is_named_before_any_is_run(monkeypatch):
 )
 def test_bad_requests_are_plain(cli, words, said):
     done = cli(*words.split())
-    assert (done.exit_code, said in done.stderr) == (2, True), done.stderr
+    assert done.exit_code == 2, done.stderr
+    assert said in done.stderr
 
 
 def test_solve_finds_the_closed_form_on_both_engines():
@@ -131,9 +132,8 @@ def test_solve_finds_the_closed_form_on_both_engines():
 
 def test_solve_works_downwards_in_whole_numbers_and_says_when_nothing_does():
     options = {"key": "initial.count", "measure": "final_size", "engine": "ipm"}
-    assert ibmcarp.solve(DYING, between=(1000, 1), at_most=20, **options).solve["value"][0] == int(
-        20 / 0.8**5
-    )
+    solved = ibmcarp.solve(DYING, between=(1000, 1), at_most=20, **options)
+    assert solved.solve["value"][0] == int(20 / 0.8**5)
     hopeless = ibmcarp.solve(DYING, between=(1000, 100), at_most=20, **options)
     assert not hopeless.solve["reached"][0]
     assert hopeless.summary.startswith("No initial.count from 1,000 to 100 makes")
@@ -163,9 +163,8 @@ def test_persistence_and_recovery_match_hand_calculation():
             "life.density": {"form": "beverton_holt", "on": "age0", "a": 1, "b": 1 / 500},
         }
     )
-    table = ibmcarp.recovery(scenario, replicates=400, seed=1).recovery.set_index(
-        ["engine", "measure"]
-    )["estimate"]
+    result = ibmcarp.recovery(scenario, replicates=400, seed=1)
+    table = result.recovery.set_index(["engine", "measure"])["estimate"]
     # The gap of 500 halves each year: 15.625 after 5 years and 7.8125 after 6, and 10 is wanted.
     assert table["ipm", "recovery_time"] == pytest.approx(5 + 5.625 / 7.8125, rel=1e-5)
     assert table["ipm", "persistence"] == 7
@@ -181,11 +180,12 @@ def test_sensitivity_of_the_growth_rate_tends_to_that_of_lambda():
         scenario, keys=["life.egg_survival", "life.spawning.max"]
     ).sensitivity
     last = table.query("year == 59 and measure == 'elasticity'")["estimate"]
-    k, eigen = ipmref.kernels(scenario), ipmref.eigen(scenario)
-    exact = (eigen.reproductive_value[0, 0] @ k.recruit_length) * (
-        k.fecundity @ eigen.stable_distribution[0, 0]
-    )
-    assert_allclose(last, exact / eigen.lambda_, rtol=1e-3)  # The second key is at its bound, 1.
+    kernels = ipmref.kernels(scenario)
+    eigen = ipmref.eigen(scenario)
+    value_of_a_recruit = eigen.reproductive_value[0, 0] @ kernels.recruit_length
+    recruits = kernels.fecundity @ eigen.stable_distribution[0, 0]
+    exact = value_of_a_recruit * recruits / eigen.lambda_
+    assert_allclose(last, exact, rtol=1e-3)  # The second key is at its bound, 1.
 
 
 def test_sensitivity_of_risk_has_its_closed_form():
@@ -193,9 +193,8 @@ def test_sensitivity_of_risk_has_its_closed_form():
     scenario = DYING.with_values({"life.survival": 0.6})
     row = ibmcarp.sensitivity(scenario, keys="life.survival", **options).sensitivity.iloc[0]
     exact = np.diff((1 - np.array([0.57, 0.63]) ** 5) ** 10)[0] / 0.06
-    limit = (
-        (row["upper"] - row["lower"]) / 2 * 4.65 / 2.06
-    )  # Student's t with 24 degrees of freedom
+    half_width = (row["upper"] - row["lower"]) / 2
+    limit = half_width * 4.65 / 2.06  # Student's t with 24 degrees of freedom
     assert abs(row["estimate"] - exact) < limit < 0.2 * abs(exact)
 
 

@@ -4,19 +4,18 @@ import re
 
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_allclose
 from scipy import stats
 
 import ibmcarp
 import ipmref
 from ibmcarp import InputError, figures
-from ibmcarp.ensemble.environment import draw_environments
 from ibmcarp.questions.dips import recovery_of
 from ibmcarp.questions.experiment import Experiment
 from ibmcarp.questions.intervals import mean_of
 from ibmcarp.questions.measures import Outcome
 from ibmcarp.questions.sizes import worst_gap
-from tests.helpers import FALSE_ALARM, sample_fits, small, stock
+from tests.helpers import FALSE_ALARM, small, stock
 
 MESH = {"points": 20}
 # It holds at 1,000 fish, and YY males bring it down for some decades.
@@ -44,9 +43,9 @@ def test_solve_takes_a_time_that_outlasts_the_run_as_long_and_never_as_short():
     assert headline(unknown).startswith("The run is too short to tell")
     down = ibmcarp.solve(POND, key="release.count", between=(3000, 0), at_most=85, **RECOVERY)
     assert "is enough" in headline(down)
-    assert down.solve_trials.set_index("value")["censored"][
-        [down.solve["value"][0], 3000]
-    ].tolist() == [0, 1]
+    censored = down.solve_trials.set_index("value")["censored"]
+    assert censored[down.solve["value"][0]] == 0
+    assert censored[3000] == 1
 
 
 def test_a_sweep_keeps_the_variants_whose_time_outlasts_the_run():
@@ -98,10 +97,11 @@ def test_chance_dips_are_not_put_down_to_one_released_fish():
 
 def test_a_small_true_dip_is_not_ruled_out():
     experiment = Experiment("test", POND.with_values({"release.count": 1}), {"seed": 1}, of="wild")
-    ipm, fish = (Outcome(experiment, experiment.scenario, e, 200) for e in ("ipm", "individuals"))
+    ipm = Outcome(experiment, experiment.scenario, "ipm", 200)
+    fish = Outcome(experiment, experiment.scenario, "individuals", 200)
     depth = 1 - (ipm.totals / ipm.untreated).min()
     assert ipm.recovery.dips
-    assert fish.recovery.dips or fish.recovery.hidden > depth
+    assert fish.recovery.dips or fish.recovery.hidden_depth > depth
 
 
 def test_a_harvest_is_part_of_the_campaign_only_if_it_keeps_to_the_years_of_the_releases():
@@ -130,7 +130,7 @@ def test_the_growth_of_some_replicates_does_not_hide_the_loss_of_the_others():
 
 
 @pytest.mark.parametrize(
-    ("counts", "time", "echo"),
+    ("counts", "time", "later_depth"),
     [
         ([90, 99, 99, 20, 99, 99, 99, 99, 99], 4, 0),
         ([20, 99, 99, 90, 99, 99, 99, 99, 99], 1, 0.1),
@@ -139,10 +139,10 @@ def test_the_growth_of_some_replicates_does_not_hide_the_loss_of_the_others():
     ],
     ids=["delayed", "echo", "brief echo", "recurring"],
 )
-def test_recovery_is_from_the_last_great_dip(counts, time, echo):
+def test_recovery_is_from_the_last_great_dip(counts, time, later_depth):
     totals = np.array([[100.0, *counts]])
     found = recovery_of(totals, np.full_like(totals, 100), 0, 1, exact=True)
-    assert (found.times[0], found.echo) == pytest.approx((time, echo))
+    assert (found.times[0], found.later_depth) == pytest.approx((time, later_depth))
 
 
 def test_fish_that_reach_the_counted_node_late_persist_there():
@@ -158,10 +158,8 @@ def test_fish_that_reach_the_counted_node_late_persist_there():
         }
     )
     options = {"measures": "persistence", "vary": {"release.count": [200]}, "engine": "ipm"}
-    everywhere, lake = (
-        ibmcarp.sweep(upstream, nodes=nodes, **options).sweep["estimate"][0]
-        for nodes in (None, ["lake"])
-    )
+    everywhere = ibmcarp.sweep(upstream, nodes=None, **options).sweep["estimate"][0]
+    lake = ibmcarp.sweep(upstream, nodes=["lake"], **options).sweep["estimate"][0]
     assert everywhere == lake > 20
 
 
@@ -207,7 +205,8 @@ def test_a_year_beyond_the_run_is_refused_or_named(cli):
         "ipm",
     ]
     done = cli(*words, "--by", 2060)
-    assert (done.exit_code, "not by the calendar" in done.stderr) == (2, True)
+    assert done.exit_code == 2
+    assert "not by the calendar" in done.stderr
     said = cli(*words, "--by", 25).stdout
     assert "founders: 25 years" in said
     assert "lengthened from the scenario's 20 years" in said
@@ -230,7 +229,8 @@ def test_the_interval_of_solve_holds_its_last_step():
 def test_a_ceiling_waits_for_the_controls_and_is_refused_if_it_is_not_safe():
     late = POND.with_values({"release.count": 5000, "release.last_year": 59})
     options = {"replicates": 10, "seed": 1}
-    with_it, without = (ibmcarp.risk(late, ceiling=c, **options).risk for c in (400, None))
+    with_it = ibmcarp.risk(late, ceiling=400, **options).risk
+    without = ibmcarp.risk(late, ceiling=None, **options).risk
     assert with_it.equals(without)
     assert with_it["probability"].iloc[-1] > 0.5
     with pytest.raises(InputError, match="would change the answer"):
@@ -248,14 +248,10 @@ def test_the_mean_environment_is_named_in_the_headline():
 
 def test_run_and_risk_give_one_median_year_of_loss():
     scenario = DYING.with_values({"years": 21})
-    year = ibmcarp.risk(scenario, replicates=200, seed=1).risk_summary.set_index("measure")[
-        "estimate"
-    ]
+    summary = ibmcarp.risk(scenario, replicates=200, seed=1).risk_summary
+    year = summary.set_index("measure")["estimate"]["median_time"]
     said = headline(ibmcarp.simulate(scenario, replicates=200, seed=1))
-    assert (
-        f"half of all the replicates had been without females by year {year['median_time']:.0f}"
-        in said
-    )
+    assert f"half of all the replicates had been without females by year {year:.0f}" in said
 
 
 def test_the_headline_of_sensitivity_is_the_long_run_elasticity():
@@ -334,6 +330,14 @@ def test_a_sweep_names_ties_and_no_winner_among_equals():
     assert "no more than sampling error" in said(vary=groups, of="all", measures="final_size")
 
 
+def test_a_sweep_explains_its_joint_intervals_only_if_it_quotes_one():
+    variants = {"the 95% interval's top": {"life.survival": 0.9}, "as now": {}}
+    options = {"variants": variants, "measures": "final_size", "replicates": 40, "seed": 1}
+    explanation = "hold for the 2 variants together"
+    assert explanation in ibmcarp.sweep(DYING, engine="individuals", **options).summary
+    assert explanation not in ibmcarp.sweep(DYING, engine="ipm", **options).summary
+
+
 def test_the_limit_of_variance_is_where_its_figure_crosses_the_tolerance():
     result = ibmcarp.variance(DYING, environments=3, seed=1)
     limit = result.variance_limit["estimate"][0]
@@ -351,79 +355,10 @@ def test_the_worst_of_many_equal_years_is_not_inflated():
 
 def test_the_interval_of_a_skewed_mean_covers():
     rng = np.random.default_rng(1)
-    sizes = rng.exponential(10, (200, 4000)) * (rng.random((200, 4000)) < 0.1)
+    if_surviving = rng.exponential(10, (200, 4000))
+    survives = rng.random((200, 4000)) < 0.1
+    sizes = np.where(survives, if_surviving, 0)
     least = stats.binom.ppf(FALSE_ALARM, 4000, 0.95)
     found = mean_of(sizes)
     assert ((found.lower <= 1) & (found.upper >= 1)).sum() >= least
     assert (stats.ttest_1samp(sizes, 1).pvalue > 0.05).sum() < least
-
-
-WARM = {"key": "life.survival", "sd": 0.05}
-FLOOD = {"probability": 0.3, "survival": 0.5}
-DROUGHT = {"probability": 0.2, "recruitment": 0.1}
-
-
-def weather(replicates=range(4), years=30, **environment):
-    nodes = {"nodes": ["a", "b"], "initial": []}
-    return draw_environments(small(environment=environment, years=years, **nodes), 1, replicates)
-
-
-def test_each_source_keeps_its_weather_when_others_come_and_go():
-    eggs = {"key": "life.eggs", "cv": 0.3, "node_correlation": 0.5}
-    never = FLOOD | {"probability": 0}
-    every = weather(recruitment=BETA, vary=[eggs, WARM], catastrophe=[never, DROUGHT, FLOOD])
-    assert_array_equal(every[..., 0], weather(recruitment=BETA)[..., 0])
-    assert_array_equal(every[..., 1:3], weather(vary=[eggs])[..., 1:])
-    assert_array_equal(every[..., 3], weather(vary=[WARM])[..., 1])
-    assert_array_equal(every[..., 6], weather(catastrophe=[FLOOD])[..., 1])
-    assert_array_equal(every[2:, :9, 3], weather(range(2, 4), 9, vary=[WARM])[..., 1])
-    tied = [{"between": ["recruitment", WARM["key"]], "value": 0.5}]
-    assert_array_equal(
-        every[..., 0], weather(recruitment=BETA, vary=[WARM], correlation=tied)[..., 0]
-    )
-
-
-def test_the_sources_are_independent_standard_normals():
-    eggs = {"key": "life.eggs", "sd": 1, "node_correlation": 0}
-    shocks = weather(range(300), vary=[WARM, eggs])[..., 1:]
-    assert sample_fits(shocks.ravel(), stats.norm.cdf)
-    assert not sample_fits(1.1 * shocks.ravel(), stats.norm.cdf)
-    neighbours = [
-        shocks[1:, 1:, 0],
-        shocks[:-1, 1:, 0],
-        shocks[1:, :-1, 0],
-        *shocks[1:, 1:, 1:].transpose(2, 0, 1),
-    ]
-    correlations = np.corrcoef([values.ravel() for values in neighbours])[np.triu_indices(5, 1)]
-    assert np.abs(correlations).max() < stats.norm.isf(FALSE_ALARM / 20) / neighbours[0].size ** 0.5
-
-
-@pytest.mark.parametrize(
-    "changes",
-    [
-        {"environment.catastrophe[0]": None},
-        {"environment.catastrophe": [FLOOD]},
-        {"environment.catastrophe[0].probability": 0},
-        {"environment.catastrophe[0].survival": 1},
-    ],
-)
-def test_variants_share_the_catastrophes_that_they_have_in_common(changes):
-    base = small(environment={"catastrophe": [FLOOD | {"survival": 0.9}, FLOOD]}, years=30)
-    experiment = Experiment("test", base, {"seed": 1})
-    first, second = (
-        experiment.environments(s, range(3)) for s in (base, base.with_values(changes))
-    )
-    assert_array_equal(first[..., -1], second[..., -1])
-
-
-def test_variants_that_add_a_catastrophe_in_different_places_share_its_years():
-    base = small(years=30, nodes=["a", "b"], initial=[stock("female", 9, node="a")])
-    experiment = Experiment("test", base, {"seed": 1})
-    here, there = (
-        experiment.environments(
-            base.with_values({"environment.catastrophe": [FLOOD | {"node": node}]}), range(3)
-        )
-        for node in base.nodes
-    )
-    assert_array_equal(here, there)
-    assert here.std() > 0

@@ -47,7 +47,8 @@ def test_founders_have_their_exact_risk_and_size():
 
     def agrees(scenario):
         result = ibmcarp.risk(scenario, replicates=30_000, seed=1)
-        curve, sizes = result.risk.rename(columns={"probability": "estimate"}), result.risk_years
+        curve = result.risk.rename(columns={"probability": "estimate"})
+        sizes = result.risk_years
         first = np.diff(exact["p_extinct"], prepend=0)
         return [
             within_sampling_error(curve[1:], exact["p_extinct"]),
@@ -111,9 +112,8 @@ def test_every_measure_follows_from_the_census_and_dips_are_told_from_losses():
         "stochastic_growth_rate": np.log(counts[:, 1:][alive] / counts[:, :-1][alive]).mean(),
     }
     assert min(expected["refilled"], expected["lasting_loss"]) > 0
-    assert result.risk_summary.set_index("measure")["estimate"][
-        list(expected)
-    ].to_dict() == pytest.approx(expected)
+    estimates = result.risk_summary.set_index("measure")["estimate"]
+    assert estimates[list(expected)].to_dict() == pytest.approx(expected)
     curve = measure(result.risk_thresholds, "risk")
     assert_allclose(
         curve["estimate"], [(counts.min(axis=1) <= k).mean() for k in curve["threshold"]]
@@ -137,14 +137,8 @@ def test_precision_adds_replicates_and_equals_a_plain_run_of_as_many():
 def test_a_settled_replicate_stops():
     """The males would pass the limit in year 3, had the run gone on without the females."""
     scenario = small({"survival": 0}, release=[stock("male", 600, first_year=3)] * 2)
-    assert ibmcarp.risk(scenario, replicates=3, max_fish=1000).risk["probability"].tolist() == [
-        0,
-        1,
-        1,
-        1,
-        1,
-        1,
-    ]
+    settled = ibmcarp.risk(scenario, replicates=3, max_fish=1000)
+    assert settled.risk["probability"].tolist() == [0, 1, 1, 1, 1, 1]
     growing = ibmcarp.risk(
         FOUNDERS.with_values({"years": 500}), replicates=200, ceiling=1000, seed=1
     )
@@ -208,8 +202,11 @@ def test_the_risk_command(cli):
 def test_splitting_finds_the_exact_rare_probability(event, changes):
     scenario = FOUNDERS.with_values(changes)
     found = ibmcarp.rare(scenario, event=event, replicates=600, repeats=30, seed=1).rare.iloc[0]
-    law = ipmref.branching(scenario)
-    exact = (law.extinction if event == "loss" else law.persistence)[-1]
+    branching = ipmref.branching(scenario)
+    if event == "loss":
+        exact = branching.extinction[-1]
+    else:
+        exact = branching.persistence[-1]
     limit = stats.t.isf(5e-5, 29) * found["standard_error"]
     assert exact < 1e-4
     assert abs(found["probability"] - exact) < limit
@@ -221,14 +218,13 @@ def test_splitting_is_the_same_on_any_threads_and_says_when_it_finds_nothing():
     options = {"of": "wild", "threshold": 150, "replicates": 30, "repeats": 10, "seed": 1}
     one, two = (ibmcarp.rare(network(), threads=n, **options).rare for n in (1, 2))
     assert_frame_equal(one, two, check_exact=True)
-    assert (
-        "too small to find"
-        in ibmcarp.rare(small({"survival": 1}), replicates=10, repeats=10).summary
-    )
+    immortal = ibmcarp.rare(small({"survival": 1}), replicates=10, repeats=10)
+    assert "too small to find" in immortal.summary
 
 
 def test_resampling_keeps_each_weight_on_average():
-    rng, weights = np.random.default_rng(1), np.array([0.5, 0.3, 0.19, 0.009, 0.001])
+    rng = np.random.default_rng(1)
+    weights = np.array([0.5, 0.3, 0.19, 0.009, 0.001])
     draws = [_resample(weights, np.array([1.0, 2, 2, 5, 9]), 4, rng) for _ in range(4000)]
     kept = np.array([np.bincount(chosen, new, 5) for chosen, new in draws])
     assert means_agree(kept, weights)
@@ -259,9 +255,9 @@ def test_the_variance_splits_as_a_mixed_poisson_should():
     }.items():
         assert within_sampling_error(parts.loc[name], exact)
         assert not within_sampling_error(parts.loc[name], 1.3 * exact)
-    rungs = result.variance_scales.rename(columns={"gap": "estimate"})
-    assert rungs["estimate"].iloc[0] > 0.1 >= rungs["estimate"].iloc[-1]
-    assert within_sampling_error(rungs, (20 * rungs["scale"]) ** -0.5)
+    sizes = result.variance_scales.rename(columns={"gap": "estimate"})
+    assert sizes["estimate"].iloc[0] > 0.1 >= sizes["estimate"].iloc[-1]
+    assert within_sampling_error(sizes, (20 * sizes["scale"]) ** -0.5)
     assert "The IPM misleads" in result.summary
 
 
