@@ -160,7 +160,7 @@ def _changes_at(point: Array, keys: list[str], base: Changes) -> Changes:
         if isinstance(base[key], int):
             changes[key] = round(value)
         else:
-            changes[key] = value
+            changes[key] = float(value)
     return changes
 
 
