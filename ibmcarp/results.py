@@ -6,13 +6,12 @@ import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 from ibmcarp import options
 from ibmcarp.argument_types import typed
 from ibmcarp.errors import InputError, InputWarning
 from ibmcarp.store.files import PARTED_TABLES, REPORT, as_path
-from ibmcarp.store.folder import earlier_run, plain_options, staged, write_results
+from ibmcarp.store.folder import Json, earlier_run, plain_options, staged, write_results
 from ibmcarp.store.journal import Journal, digest
 from ibmcarp.store.stored import Tables, read_into, read_record, stored_tables
 from ibmcarp.version import VERSION
@@ -53,27 +52,37 @@ class Destination:
     ) -> None:
         if resume and out is None:
             raise InputError("--resume needs the folder of the unfinished run. Give --out.")
-        self.folder = None if out is None else as_path(out)
         self._force = force
         self._resume = resume
-        self._earlier = earlier_run(self.folder) if resume and self.folder else {}
-        self._request: dict[str, Any] = {}
+        self._request: Json = {}
+        self._earlier: Json = {}
+        self.folder: Path | None = None
+        if out is not None:
+            self.folder = as_path(out)
+            if resume:
+                self._earlier = earlier_run(self.folder)
 
     def seed(self, given: int | None) -> int:
-        return options.seed_or_drawn(self._earlier.get("seed") if given is None else given)
+        """Return the given seed, or that of the run that is being resumed, or else a new one."""
+        if given is None:
+            given = self._earlier.get("seed")
+        return options.seed_or_drawn(given)
 
     def finished(
-        self, command: str, scenario: Model, seed: int, settings: Mapping[str, Any]
+        self, command: str, scenario: Model, seed: int, settings: Mapping[str, object]
     ) -> Result | None:
         """Note what is asked. Return its result if a run that is being resumed had in fact ended."""
-        request = {"command": command, "version": VERSION, "seed": seed}
-        request |= {"set of options": plain_options(settings), "scenario": scenario.to_dict()}
-        self._request = json.loads(json.dumps(request))
-        return (
-            read(self.folder)
-            if self.folder and self._earlier.get("request") == digest(self._request)
-            else None
-        )
+        request = {
+            "command": command,
+            "version": VERSION,
+            "seed": seed,
+            "set of options": plain_options(settings),
+            "scenario": scenario.to_dict(),
+        }
+        self._request = json.loads(json.dumps(request))  # as it will be read back
+        if self.folder and self._earlier.get("request") == digest(self._request):
+            return read(self.folder)
+        return None
 
     @contextmanager
     def publishing(self, parted: Sequence[str] = ()) -> Iterator["Publisher"]:
@@ -84,7 +93,8 @@ class Destination:
         with staged(
             self.folder, self._request, force=self._force, resume=self._resume, parted=parted
         ) as stage:
-            yield (publish := Publisher(stage, self._request))
+            publish = Publisher(stage, self._request)
+            yield publish
         for result in publish.results:
             _locate(result, self.folder)
 
@@ -92,33 +102,47 @@ class Destination:
 class Publisher:
     """Call it with the result. Larger tables can be written to `stage` before that."""
 
-    def __init__(self, stage: Path | None, request: dict[str, Any]) -> None:
+    def __init__(self, stage: Path | None, request: Json) -> None:
         self.stage = stage
         self._request = request
-        self.results = list[Result]()
-        self.journal = Journal(stage) if stage and request else None
+        self.results: list[Result] = []
+        self.journal: Journal | None = None
+        if stage and request:
+            self.journal = Journal(stage)
 
     def __call__(self, result: Result) -> Result:
-        if stage := self.stage:
-            tables = {name: result.table(name) for name in result.tables}
-            about: Any = {"command": result.command, "seed": result.seed, "options": result.options}
-            about |= {"summary": result.summary.split("\n\n"), "request": digest(self._request)}
-            write_results(stage, result.scenario, tables, readings=result.readings, **about)
-            _locate(result, stage)
-            self.results.append(result)
-            try:
-                if result.command != "project":
-                    (stage / REPORT).write_text(report_of(result, stage), encoding="utf-8")
-            except OSError:
-                raise
-            except Exception as error:  # The tables are worth more than their pictures.
-                warnings.warn(
-                    f"The report could not be drawn: {error!r}", InputWarning, stacklevel=3
-                )
+        if self.stage is None:
+            return result
+        write_results(
+            self.stage,
+            result.scenario,
+            {name: result.table(name) for name in result.tables},
+            command=result.command,
+            seed=result.seed,
+            options=result.options,
+            summary=result.summary.split("\n\n"),
+            readings=result.readings,
+            request=digest(self._request),
+        )
+        _locate(result, self.stage)
+        self.results.append(result)
+        if result.command != "project":
+            _write_report(result, self.stage)
         return result
+
+
+def _write_report(result: Result, folder: Path) -> None:
+    try:
+        (folder / REPORT).write_text(report_of(result, folder), encoding="utf-8")
+    except OSError:
+        raise
+    except Exception as error:  # The tables are worth more than their pictures.
+        warnings.warn(f"The report could not be drawn: {error!r}", InputWarning, stacklevel=4)
 
 
 def _locate(result: Result, folder: Path) -> None:
     """Let a result read the tables that were streamed to disk."""
     result._folder = folder.absolute()
-    result._sources |= {k: v for k, v in stored_tables(folder).items() if k in PARTED_TABLES}
+    for name, source in stored_tables(folder).items():
+        if name in PARTED_TABLES:
+            result._sources[name] = source

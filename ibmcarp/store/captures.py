@@ -12,7 +12,7 @@ from ibmcarp.argument_types import typed
 from ibmcarp.errors import InputError
 from ibmcarp.formats.text import write_bytes
 from ibmcarp.scenario import Scenario
-from ibmcarp.store.files import as_path
+from ibmcarp.store.files import LAST_REPLICATE, as_path
 from ibmcarp.store.stored import Tables, read_into, rows_where
 from ipmref.resolved import resolve
 from ipmref.scenario import GENOTYPE_OF, GROUPS, SEX_OF, suggest
@@ -37,8 +37,9 @@ def export_captures(
     """
     result = read_into(Tables, folder)
     target = as_path(out)
-    replicate = options.whole("replicate", replicate, 0, 999_999_999)
-    format = format or ("mark" if target.suffix.lower() == ".inp" else "rmark")
+    replicate = options.whole("replicate", replicate, 0, LAST_REPLICATE)
+    if not format:
+        format = "mark" if target.suffix.lower() == ".inp" else "rmark"
     if format not in FORMATS:
         raise InputError(f'format is "{format}". {suggest(format, FORMATS)}')
     if "capture_histories" not in result.tables:
@@ -49,8 +50,12 @@ def export_captures(
             f"{folder} has no caught fish in replicate {replicate}. Choose one that was recorded."
         )
     fish = fish.sort_values("fish_id")
-    lines = _rmark(fish) if format == "rmark" else _mark(fish, result.scenario, result.occasions)
-    write_bytes(target, "".join(f"{line}\r\n" for line in lines).encode(), force=force)
+    if format == "rmark":
+        lines = _rmark(fish)
+    else:
+        lines = _mark(fish, result.scenario, result.occasions)
+    text = "".join(f"{line}\r\n" for line in lines)
+    write_bytes(target, text.encode(), force=force)
     return target
 
 
@@ -67,7 +72,8 @@ def _mark(fish: pd.DataFrame, scenario: Scenario, occasions: pd.DataFrame) -> It
     years = " ".join(map(str, occasions["year"]))
     yield f"/* Groups: {' '.join(groups)} */"
     yield f"/* {len(occasions)} occasions, in the years {years} */"
+    kinds = [(SEX_OF[group], GENOTYPE_OF[group]) for group in groups]
     for row in fish.itertuples():
-        is_of = [(SEX_OF[group], GENOTYPE_OF[group]) == (row.sex, row.genotype) for group in groups]
-        frequencies = " ".join(str(int(flag)) for flag in is_of)
+        own_kind = (row.sex, row.genotype)
+        frequencies = " ".join(str(int(kind == own_kind)) for kind in kinds)
         yield f"/*{row.fish_id!s}*/ {row.ch!s} {frequencies};"

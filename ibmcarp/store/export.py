@@ -19,7 +19,8 @@ from ibmcarp.store.files import as_path, files_of
 from ibmcarp.store.stored import stored_tables
 from ipmref.scenario import suggest
 
-_SPREADSHEET_ROWS = 1_048_575
+_SPREADSHEET_ROWS = 1_048_575  # beside the header
+_START_OF_FORMULA = r"^(\s*[=+\-@]|[\t\r])"
 
 
 @typed
@@ -36,27 +37,23 @@ def export(
     """
     source = as_path(folder)
     known = list(stored_tables(source))
-    target = source / "csv" if out is None else as_path(out)
-    names = [tables] if isinstance(tables, str) else list(tables or known)
-    for name in set(names).difference(known):
-        raise InputError(f"{source} has no table {name}. {suggest(name, known)}")
+    if out is None:
+        target = source / "csv"
+    else:
+        target = as_path(out)
+    if isinstance(tables, str):
+        names = [tables]
+    else:
+        names = list(tables or known)
+    for name in names:
+        if name not in known:
+            raise InputError(f"{source} has no table {name}. {suggest(name, known)}")
     paths = [target / f"{name}.csv" for name in names]
     for path in paths:
         if os.path.lexists(path) and not force:
             raise InputError(f"{path} already exists. Choose another folder, or add --force.")
     for name, path in zip(names, paths, strict=True):
-        try:
-            target.mkdir(parents=True, exist_ok=True)
-            with whole_file(path) as file:
-                rows = _write(files_of(source, name), file)
-        except pa.ArrowInvalid as error:
-            raise InputError(
-                f"The {name} in {source} cannot be read ({error}). Restore it."
-            ) from None
-        except OSError as error:
-            raise RunStopped(
-                f"{path} cannot be written: {error.strerror}. Is it open, or the disk full?"
-            ) from None
+        rows = _export_table(source, name, path)
         if name == "capture_histories":
             warnings.warn(
                 f"R and spreadsheets read the ch of {path} as numbers, and spoil it. For MARK or "
@@ -73,29 +70,45 @@ def export(
     return paths
 
 
+def _export_table(source: Path, name: str, path: Path) -> int:
+    """Write a table to a path, and return its number of rows."""
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with whole_file(path) as file:
+            return _write(files_of(source, name), file)
+    except pa.ArrowInvalid as error:
+        raise InputError(f"The {name} in {source} cannot be read ({error}). Restore it.") from None
+    except OSError as error:
+        raise RunStopped(
+            f"{path} cannot be written: {error.strerror}. Is it open, or the disk full?"
+        ) from None
+
+
 def _write(parts: list[Path], file: BinaryIO) -> int:
     file.write(codecs.BOM_UTF8)  # Without it, Excel reads a local code page.
+    without_header = csv.WriteOptions(include_header=False)
     rows = 0
     for part in parts:
         with part.open("rb") as stream:
             stored = pq.ParquetFile(stream)
             if part == parts[0]:
-                csv.write_csv(_as_text(stored.schema_arrow.empty_table()), file)
+                header = stored.schema_arrow.empty_table()
+                csv.write_csv(_without_formulas(header), file)
             for batch in stored.iter_batches():
-                csv.write_csv(
-                    _as_text(pa.table(batch)), file, csv.WriteOptions(include_header=False)
-                )
+                csv.write_csv(_without_formulas(pa.table(batch)), file, without_header)
                 rows += len(batch)
     return rows
 
 
-def _as_text(table: pa.Table) -> pa.Table:
-    def guarded(column: pa.ChunkedArray) -> pa.ChunkedArray:
-        if not (
-            pa.types.is_dictionary(column.type) or column.type in (pa.string(), pa.large_string())
-        ):
-            return column
-        return pc.replace_substring_regex(column.cast(pa.string()), r"^(\s*[=+\-@]|[\t\r])", r"'\1")
+def _without_formulas(table: pa.Table) -> pa.Table:
+    names = pa.chunked_array([table.column_names], pa.string())
+    columns = [_guarded(column) for column in table.columns]
+    return pa.table(columns, names=_guarded(names).to_pylist())
 
-    names = guarded(pa.chunked_array([table.column_names], pa.string())).to_pylist()
-    return pa.table([guarded(column) for column in table.columns], names=names)
+
+def _guarded(column: pa.ChunkedArray) -> pa.ChunkedArray:
+    """Put an apostrophe before any text that would be run as a formula."""
+    is_text = pa.types.is_dictionary(column.type) or column.type in (pa.string(), pa.large_string())
+    if not is_text:
+        return column
+    return pc.replace_substring_regex(column.cast(pa.string()), _START_OF_FORMULA, r"'\1")

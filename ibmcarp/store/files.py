@@ -7,15 +7,49 @@ from ibmcarp.errors import InputError
 
 RECORD = "run.json"
 REPORT = "report.html"
+# Each of these is one file.
 TABLES = (
-    *("census", "expected", "environment", "shocks", "lengths"),
-    *("accounts", "ages", "sizes", "occasions", "genetics", "fst", "allele_frequencies"),
-    *("checks", "check_means", "check_convergence", "check_bias", "check_mesh", "check_eviction"),
-    *("check_untested", "variance_limit", "sensitivity_long_run"),
-    *("risk", "risk_summary", "risk_years", "risk_thresholds", "occupancy"),
-    *("variance", "variance_scales", "rare", "recovery", "recovery_years"),
-    *("sweep", "sweep_years", "solve", "solve_trials", "sensitivity"),
+    # of `run` and `project`
+    "census",
+    "expected",
+    "environment",
+    "shocks",
+    "lengths",
+    "accounts",
+    "ages",
+    "sizes",
+    "occasions",
+    "genetics",
+    "fst",
+    "allele_frequencies",
+    # of `check`
+    "checks",
+    "check_means",
+    "check_convergence",
+    "check_bias",
+    "check_mesh",
+    "check_eviction",
+    "check_untested",
+    # of the other commands
+    "variance_limit",
+    "sensitivity_long_run",
+    "risk",
+    "risk_summary",
+    "risk_years",
+    "risk_thresholds",
+    "occupancy",
+    "variance",
+    "variance_scales",
+    "rare",
+    "recovery",
+    "recovery_years",
+    "sweep",
+    "sweep_years",
+    "solve",
+    "solve_trials",
+    "sensitivity",
 )
+# Each of these is a folder, with a file (a part) for each chunk of replicates.
 PARTED_TABLES = (
     "histories",
     "pedigree",
@@ -24,6 +58,7 @@ PARTED_TABLES = (
     "capture_histories",
     "genotypes",
 )
+LAST_REPLICATE = 999_999_999  # A part's name has nine digits.
 _PART = "part-" + "[0-9]" * 9 + ".parquet"
 
 
@@ -40,4 +75,7 @@ def part_name(first_replicate: int) -> str:
 def files_of(folder: Path, table: str) -> list[Path]:
     if table in PARTED_TABLES:
         return sorted((folder / table).glob(_PART))
-    return [path for path in [folder / f"{table}.parquet"] if path.exists()]
+    path = folder / f"{table}.parquet"
+    if path.exists():
+        return [path]
+    return []

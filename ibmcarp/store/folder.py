@@ -1,4 +1,8 @@
-"""The result folder. Files are written aside and moved in at the end, with run.json last."""
+"""The result folder. Files are written aside and moved in at the end, with run.json last.
+
+The stage is the hidden folder in which they are written. A request is all that a command was asked
+for, which has to be the same for a run to be resumed.
+"""
 
 import json
 import platform
@@ -9,7 +13,7 @@ from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple, NotRequired, TypedDict
 
 import pandas as pd
 from filelock import FileLock, Timeout
@@ -27,15 +31,49 @@ STAGE = ".ibmcarp-unfinished"
 _REQUEST = "request.json"
 _MOVING = "moving"  # is there once the old results have begun to give way
 
+_PACKAGES = ("numba", "numpy", "scipy", "pandas", "pyarrow")
+
+Json = dict[str, Any]
+
+
+class Record(TypedDict):
+    """What run.json holds."""
+
+    format: int
+    command: str
+    finished: str
+    id: str  # by which a reader sees that a later run has replaced the results
+    request: str  # its digest
+    seed: int | None
+    options: Json
+    summary: Sequence[str]
+    versions: dict[str, str]
+    platform: str
+    tables: dict[str, int]  # each one's number of files
+    scenario: Json
+    notes_on_changes: NotRequired[dict[str, str]]
+    readings: NotRequired[Sequence[str]]
+    notes_on_tables: NotRequired[Sequence[str]]
+
+
+class _Move(NamedTuple):
+    source: Path
+    target: Path
+
 
 def _results_in(folder: Path) -> list[Path]:
     """Return the files that a run writes, with run.json first."""
-    tables = [path for table in TABLES + PARTED_TABLES for path in files_of(folder, table)]
-    return [path for path in (folder / RECORD, folder / REPORT) if path.exists()] + tables
+    paths = [path for path in (folder / RECORD, folder / REPORT) if path.exists()]
+    for table in TABLES + PARTED_TABLES:
+        paths += files_of(folder, table)
+    return paths
 
 
 def _require_free(folder: Path, force: bool) -> None:
-    if not force and (held := _results_in(folder)):
+    if force:
+        return
+    held = _results_in(folder)
+    if held:
         names = dict.fromkeys(path.relative_to(folder).parts[0] for path in held)
         raise InputError(
             f"{folder} already holds results: {', '.join(names)}. Choose another folder, or use "
@@ -43,21 +81,23 @@ def _require_free(folder: Path, force: bool) -> None:
         )
 
 
-def _json_in(path: Path) -> dict[str, Any]:
+def _json_in(path: Path) -> Json:
+    """Return a file's JSON, or nothing if it is missing or damaged."""
     with suppress(OSError, ValueError):
-        if isinstance(found := json.loads(path.read_bytes()), dict):
+        found = json.loads(path.read_bytes())
+        if isinstance(found, dict):
             return found
     return {}
 
 
-def earlier_run(folder: Path) -> dict[str, Any]:
+def earlier_run(folder: Path) -> Json:
     """Return the request of a folder's unfinished run, or else its finished run's record."""
     return _json_in(folder / STAGE / _REQUEST) or _json_in(folder / RECORD)
 
 
 @contextmanager
 def staged(
-    folder: Path, request: dict[str, Any], *, force: bool, resume: bool, parted: Sequence[str]
+    folder: Path, request: Json, *, force: bool, resume: bool, parted: Sequence[str]
 ) -> Iterator[Path]:
     """Yield a place to write results. They replace those in `folder` only if all goes well.
 
@@ -85,12 +125,13 @@ def staged(
                 shutil.rmtree(stage, ignore_errors=True)
             if not isinstance(error, OSError):
                 raise
-            raise RunStopped(
+            message = (
                 f"The results could not be written to {folder}: {error.strerror or error}. "
                 "Check that there is space, and that no other program has its files open."
-                + " Then add --resume to the same command."
-                * kept
-            ) from None
+            )
+            if kept:
+                message += " Then add --resume to the same command."
+            raise RunStopped(message) from None
         (stage / _REQUEST).unlink()
         shutil.rmtree(stage, ignore_errors=True)
 
@@ -129,20 +170,17 @@ def _claimed(folder: Path) -> Iterator[None]:
                 folder.rmdir()  # only if it is empty
 
 
-def _prepare(folder: Path, request: dict[str, Any], *, force: bool, resume: bool) -> bool:
+def _prepare(folder: Path, request: Json, *, force: bool, resume: bool) -> bool:
     """Make the stage, or take over that of the same request. Return whether to replace results."""
     stage = folder / STAGE
     earlier = _json_in(stage / _REQUEST)
     if earlier and resume:
-        if changed := [key for key in request if earlier.get(key) != request[key]]:
-            raise InputError(
-                f"The unfinished run in {folder} had another {' and '.join(changed)}, so it cannot be resumed. "
-                f"Repeat the command as it was ({stage / _REQUEST} has it), or start again with --force alone."
-            )
+        _require_same_request(folder, request, earlier)
         force = force or earlier.get("force") is True or (stage / _MOVING).exists()
         _require_free(folder, force)
         for path in _results_in(stage):
-            if path.parent == stage:
+            is_part = path.parent != stage  # Parts belong to finished chunks, and are kept.
+            if not is_part:
                 path.unlink()
         return force
     if earlier and not force and Journal(stage).has_work:
@@ -153,9 +191,19 @@ def _prepare(folder: Path, request: dict[str, Any], *, force: bool, resume: bool
     if stage.exists():
         shutil.rmtree(stage)
     stage.mkdir()
+    text = json.dumps({**request, "force": force}, indent=1)
     with whole_file(stage / _REQUEST) as file:
-        file.write(json.dumps(request | {"force": force}, indent=1).encode())
+        file.write(text.encode())
     return force
+
+
+def _require_same_request(folder: Path, request: Json, earlier: Json) -> None:
+    changed = [key for key in request if earlier.get(key) != request[key]]
+    if changed:
+        raise InputError(
+            f"The unfinished run in {folder} had another {' and '.join(changed)}, so it cannot be resumed. "
+            f"Repeat the command as it was ({folder / STAGE / _REQUEST} has it), or start again with --force alone."
+        )
 
 
 def _require_only_ours(folder: Path, table: str) -> None:
@@ -171,30 +219,37 @@ def _require_only_ours(folder: Path, table: str) -> None:
 
 def _move_in(stage: Path, folder: Path) -> None:
     """Swap the results. If a move fails, as it does for an open file on Windows, undo them all."""
-    moves = [(old, stage / "replaced" / old.relative_to(folder)) for old in _results_in(folder)]
-    moves += [(new, folder / new.relative_to(stage)) for new in reversed(_results_in(stage))]
+    moves = []
+    for old in _results_in(folder):
+        moves.append(_Move(old, stage / "replaced" / old.relative_to(folder)))
+    for new in reversed(_results_in(stage)):
+        moves.append(_Move(new, folder / new.relative_to(stage)))
     made = []
     try:
         (stage / _MOVING).touch()
-        for source, target in moves:
-            target.parent.mkdir(parents=True, exist_ok=True)
-            source.replace(target)
-            made.append((source, target))
+        for move in moves:
+            move.target.parent.mkdir(parents=True, exist_ok=True)
+            move.source.replace(move.target)
+            made.append(move)
     except BaseException:
-        for source, target in reversed(made):
-            target.rename(source)
+        for move in reversed(made):
+            move.target.rename(move.source)
         (stage / _MOVING).unlink(missing_ok=True)
         raise
     for table in PARTED_TABLES:
         with suppress(OSError):
-            (folder / table).rmdir()
+            (folder / table).rmdir()  # only if it is empty
 
 
-def plain_options(options: Any) -> Any:
+def plain_options(options: Mapping[str, object]) -> Json:
     """Return options as JSON holds them. None is kept, since in a variant it removes a key."""
-    if isinstance(options, Mapping):
-        return {name: plain_options(value) for name, value in options.items()}
-    return plain(options)
+    found = {}
+    for name, value in options.items():
+        if isinstance(value, Mapping):
+            found[name] = plain_options(value)
+        else:
+            found[name] = plain(value)
+    return found
 
 
 def write_results(
@@ -204,7 +259,7 @@ def write_results(
     *,
     command: str,
     seed: int | None,
-    options: Mapping[str, Any],
+    options: Mapping[str, object],
     summary: Sequence[str],
     readings: Sequence[str],
     request: str,
@@ -212,9 +267,7 @@ def write_results(
     """Write the tables, and the record that lists every file and repeats the run."""
     for name, table in tables.items():
         write_table(table, stage / f"{name}.parquet", scenario)
-    packages = ("numba", "numpy", "scipy", "pandas", "pyarrow")
-    versions = {"ibmcarp": VERSION, "python": platform.python_version()}
-    record = {
+    record: Record = {
         "format": FORMAT,
         "command": command,
         "finished": datetime.now(UTC).isoformat(timespec="seconds"),
@@ -223,16 +276,28 @@ def write_results(
         "seed": seed,
         "options": plain_options(options),
         "summary": summary,
-        "versions": versions | {package: version(package) for package in packages},
+        "versions": _versions(),
         "platform": f"{platform.system()} {platform.machine()}",
-        "tables": {
-            table: len(files)
-            for table in TABLES + PARTED_TABLES
-            if (files := files_of(stage, table))
-        },
+        "tables": _file_counts(stage),
         "scenario": scenario.to_dict(),
         "notes_on_changes": {key_text(note.key): note.problem for note in scenario._past.notes},
         "readings": readings,
         "notes_on_tables": scenario._past.notes_on_tables,
     }
     (stage / RECORD).write_text(json.dumps(record, indent=2) + "\n", encoding="utf-8")
+
+
+def _versions() -> dict[str, str]:
+    versions = {"ibmcarp": VERSION, "python": platform.python_version()}
+    for package in _PACKAGES:
+        versions[package] = version(package)
+    return versions
+
+
+def _file_counts(folder: Path) -> dict[str, int]:
+    counts = {}
+    for table in TABLES + PARTED_TABLES:
+        files = files_of(folder, table)
+        if files:
+            counts[table] = len(files)
+    return counts

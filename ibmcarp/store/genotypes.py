@@ -1,21 +1,25 @@
 """`export_genotypes`: a sample of one replicate's fish, for a genetics program."""
 
 import os
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
 from ibmcarp import options
 from ibmcarp.argument_types import typed
 from ibmcarp.errors import InputError
 from ibmcarp.formats.genes.writers import WRITERS, Sample
 from ibmcarp.formats.text import write_bytes
-from ibmcarp.store.files import as_path
+from ibmcarp.store.files import LAST_REPLICATE, as_path
 from ibmcarp.store.stored import Tables, read_into, rows_where
 from ipmref.scenario import suggest
+
+_LARGEST_SAMPLE = 10**9
 
 
 @typed
@@ -40,57 +44,84 @@ def export_genotypes(
     """
     result = read_into(Tables, folder)
     scenario = result.scenario
-    replicate = options.whole("replicate", replicate, 0, 999_999_999)
+    replicate = options.whole("replicate", replicate, 0, LAST_REPLICATE)
     if format not in WRITERS:
         raise InputError(f'format is "{format}". {suggest(format, WRITERS)}')
     if "genotypes" not in result.tables or not scenario.genetics:
         raise InputError(
             f"{folder} has no genotypes. Run a scenario that has [genetics] with --genotypes."
         )
-    year = None if year is None else options.whole("year", year, 0, scenario.years)
-    most = 2**62 if sample is None else options.whole("sample", sample, 1, 10**9)
-    fish = _chosen(
-        as_path(folder),
-        replicate,
-        scenario.years if year is None and not dead else year,
-        dead,
-        scenario.years,
-    )
+    if year is not None:
+        year = options.whole("year", year, 0, scenario.years)
+    if sample is not None:
+        sample = options.whole("sample", sample, 1, _LARGEST_SAMPLE)
+
+    source = as_path(folder)
+    if dead:
+        fish = _dead(source, replicate, year)
+    elif year is None or year == scenario.years:
+        fish = _alive_at_the_end(source, replicate, scenario.years)
+    else:
+        fish = _alive_earlier(source, replicate, year)
     if fish.empty:
         raise InputError(
             f"{folder} has no such fish in replicate {replicate}. Choose a replicate and year that were recorded."
         )
-    shuffled = fish.sort_values("fish_id").iloc[
-        np.random.default_rng(result.seed).permutation(len(fish))
-    ]
-    fish = shuffled.groupby("node", observed=True).head(most)
-    fish = fish.assign(order=fish["node"].astype(str).map(scenario.nodes.index)).sort_values(
-        ["order", "fish_id"]
-    )
+    if sample is not None:
+        fish = _sampled(fish, sample, result.seed)
+    fish = _in_order_of_nodes(fish, scenario.nodes)
+
     loci = [locus.name for locus in scenario.genetics.named_loci]
-    alleles = (
-        fish[[f"{locus}.{copy}" for locus in loci for copy in (1, 2)]]
-        .to_numpy(np.int16)
-        .reshape(len(fish), -1, 2)
+    genotypes = Sample(
+        title=f"{scenario.name} replicate {replicate}",
+        loci=loci,
+        nodes=fish["node"].tolist(),
+        ids=fish["fish_id"].tolist(),
+        alleles=_alleles(fish, loci),
     )
-    found = Sample(
-        f"{scenario.name} replicate {replicate}",
-        loci,
-        fish["node"].tolist(),
-        fish["fish_id"].tolist(),
-        alleles,
-    )
-    write_bytes(as_path(out), WRITERS[format](found).encode(), force=force)
-    return as_path(out)
+    target = as_path(out)
+    text = WRITERS[format](genotypes)
+    write_bytes(target, text.encode(), force=force)
+    return target
 
 
-def _chosen(folder: Path, replicate: int, year: int | None, dead: bool, last: int) -> pd.DataFrame:
-    own = pc.field("replicate") == replicate
-    then = pc.scalar(True) if year is None else pc.field("year") == year
-    if dead or year == last:
-        return rows_where(folder, "genotypes", own & then & ((pc.field("fate") != "alive") == dead))
-    places = rows_where(folder, "histories", own & then)[["fish_id", "node"]]
-    genes = rows_where(
-        folder, "genotypes", own & pc.field("fish_id").isin(pa.array(places["fish_id"]))
-    )
+def _dead(folder: Path, replicate: int, year: int | None) -> pd.DataFrame:
+    wanted = (pc.field("replicate") == replicate) & (pc.field("fate") != "alive")
+    if year is not None:
+        wanted &= pc.field("year") == year
+    return rows_where(folder, "genotypes", wanted)
+
+
+def _alive_at_the_end(folder: Path, replicate: int, last_year: int) -> pd.DataFrame:
+    in_census = (pc.field("replicate") == replicate) & (pc.field("year") == last_year)
+    return rows_where(folder, "genotypes", in_census & (pc.field("fate") == "alive"))
+
+
+def _alive_earlier(folder: Path, replicate: int, year: int) -> pd.DataFrame:
+    """`genotypes` has each fish where it ended. The histories say where it was at the time."""
+    in_replicate = pc.field("replicate") == replicate
+    census = rows_where(folder, "histories", in_replicate & (pc.field("year") == year))
+    places = census[["fish_id", "node"]]
+    in_census = pc.field("fish_id").isin(pa.array(places["fish_id"]))
+    genes = rows_where(folder, "genotypes", in_replicate & in_census)
     return places.merge(genes.drop(columns="node"), on="fish_id")
+
+
+def _sampled(fish: pd.DataFrame, most: int, seed: int | None) -> pd.DataFrame:
+    """Return up to `most` fish of each node, at random."""
+    order = np.random.default_rng(seed).permutation(len(fish))
+    shuffled = fish.sort_values("fish_id").iloc[order]
+    return shuffled.groupby("node", observed=True).head(most)
+
+
+def _in_order_of_nodes(fish: pd.DataFrame, nodes: Sequence[str]) -> pd.DataFrame:
+    order = fish["node"].astype(str).map(nodes.index)
+    return fish.assign(order=order).sort_values(["order", "fish_id"])
+
+
+def _alleles(fish: pd.DataFrame, loci: list[str]) -> NDArray[np.int16]:
+    """Return [fish, locus, copy]."""
+    columns = []
+    for locus in loci:
+        columns += [f"{locus}.1", f"{locus}.2"]
+    return fish[columns].to_numpy(np.int16).reshape(len(fish), -1, 2)

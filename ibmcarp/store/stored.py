@@ -15,21 +15,27 @@ import pyarrow.parquet as pq
 from ibmcarp.errors import InputError, WrongType
 from ibmcarp.scenario import Scenario
 from ibmcarp.store.files import PARTED_TABLES, RECORD, as_path, files_of
-from ibmcarp.store.folder import STAGE
+from ibmcarp.store.folder import STAGE, Json, Record
 from ibmcarp.store.tables import FORMAT, read_table
 from ipmref import ScenarioError
 from ipmref.scenario import Fault, Past, parse_key, suggest
 
-Source = pd.DataFrame | Callable[[], pd.DataFrame]
+Source = pd.DataFrame | Callable[[], pd.DataFrame]  # a table, or what will read or make it
 T = TypeVar("T", bound="Tables")
 
+_SAMPLED_FISH = 500
+_SAMPLED_ROW_GROUPS = 30
+
+_WITH_HISTORIES = "Run with --histories (histories=True in Python)."
+_WITH_ACCOUNTS = "Run with --accounts (accounts=True in Python)."
 _HOW_TO_GET = {
     "census": "Only `run` and `simulate` draw individuals.",
     "environment": "Only a simulation of a scenario with [environment] draws one.",
-    **dict.fromkeys(("histories", "pedigree"), "Run with --histories (histories=True in Python)."),
-    **dict.fromkeys(
-        ("accounts", "ages", "sizes"), "Run with --accounts (accounts=True in Python)."
-    ),
+    "histories": _WITH_HISTORIES,
+    "pedigree": _WITH_HISTORIES,
+    "accounts": _WITH_ACCOUNTS,
+    "ages": _WITH_ACCOUNTS,
+    "sizes": _WITH_ACCOUNTS,
     "season_histories": "Run with --history-seasons (history_seasons=True in Python).",
     "genotypes": "Run a scenario that has [genetics] with --genotypes (genotypes=True in Python).",
     "allele_frequencies": "Run a scenario that has [genetics] with --allele-years.",
@@ -85,7 +91,10 @@ class Tables:
             fix = _HOW_TO_GET.get(name, suggest(name, self.tables))
             raise AttributeError(f"This result has no {name}. {fix}")
         source = self._sources[name]
-        table = self._sources[name] = source if isinstance(source, pd.DataFrame) else source()
+        if isinstance(source, pd.DataFrame):
+            return source
+        table = source()
+        self._sources[name] = table
         return table
 
     def __getattr__(self, name: str) -> pd.DataFrame:
@@ -102,49 +111,62 @@ class Tables:
     def _sample_histories(self) -> pd.DataFrame:
         """Return some early fish of one replicate. All of `histories` can be too large to read."""
         assert self._folder
-        with files_of(self._folder, "histories")[0].open("rb") as file:
-            stored = pq.ParquetFile(file)
-            if not stored.num_row_groups:
-                return stored.read().to_pandas()
-            columns = ["replicate", "fish_id", "year", "length"]
-            start = stored.read_row_group(0, columns)
-            first = pc.field("replicate") == start["replicate"][0]
-            ids = start.filter(first)["fish_id"].unique()
-            sampled = first & pc.field("fish_id").isin(ids[:: len(ids) // 500 + 1])
-            groups = range(min(stored.num_row_groups, 30))
-            return pa.concat_tables(
-                stored.read_row_group(g, columns).filter(sampled) for g in groups
-            ).to_pandas()
+        first_part = files_of(self._folder, "histories")[0]
+        with first_part.open("rb") as file:
+            return _early_fish(pq.ParquetFile(file)).to_pandas()
+
+
+def _early_fish(histories: pq.ParquetFile) -> pa.Table:
+    """Return the histories of a sample of the fish with which the file starts."""
+    if not histories.num_row_groups:
+        return histories.read()
+    columns = ["replicate", "fish_id", "year", "length"]
+    start = histories.read_row_group(0, columns)
+    in_first_replicate = pc.field("replicate") == start["replicate"][0]
+    ids = start.filter(in_first_replicate)["fish_id"].unique()
+    step = len(ids) // _SAMPLED_FISH + 1
+    sampled = in_first_replicate & pc.field("fish_id").isin(ids[::step])
+    parts = []
+    for group in range(min(histories.num_row_groups, _SAMPLED_ROW_GROUPS)):
+        parts.append(histories.read_row_group(group, columns).filter(sampled))
+    return pa.concat_tables(parts)
 
 
 def read_into(kind: type[T], folder: str | os.PathLike[str]) -> T:
+    """Read a folder. The tables that are in parts can be large, and wait until they are asked for."""
     path = as_path(folder).absolute()
     record = read_record(path)
+    scenario = _scenario_of(path, record)
+    sources = stored_tables(path, record)
+    for name in sources:
+        if name not in PARTED_TABLES:
+            sources[name] = _stored(path, record, name)
+    return kind(
+        command=record["command"],
+        scenario=scenario,
+        seed=record["seed"],
+        options=record["options"],
+        sources=sources,
+        summary=record["summary"],
+        folder=path,
+        readings=record.get("readings", ()),
+    )
+
+
+def _scenario_of(folder: Path, record: Record) -> Scenario:
     try:
         scenario = Scenario(**record["scenario"])
     except ScenarioError as error:
-        raise ScenarioError(error.faults, f"The scenario in {path / RECORD}") from None
+        raise ScenarioError(error.faults, f"The scenario in {folder / RECORD}") from None
     notes = record.get("notes_on_changes", {})
     scenario._past = Past(
         notes=tuple(Fault(parse_key(key), problem) for key, problem in notes.items()),
         notes_on_tables=tuple(record.get("notes_on_tables", ())),
     )
-    sources = stored_tables(path, record)
-    for name in set(sources).difference(PARTED_TABLES):
-        sources[name] = _stored(path, record, name)
-    return kind(
-        record["command"],
-        scenario,
-        record["seed"],
-        record["options"],
-        sources,
-        record["summary"],
-        path,
-        record.get("readings", ()),
-    )
+    return scenario
 
 
-def stored_tables(folder: Path, record: dict[str, Any] | None = None) -> dict[str, Source]:
+def stored_tables(folder: Path, record: Record | None = None) -> dict[str, Source]:
     """Return a reader for each table in a folder, once its files are seen to be there."""
     record = record or read_record(folder)
     for name in record["tables"]:
@@ -152,22 +174,13 @@ def stored_tables(folder: Path, record: dict[str, Any] | None = None) -> dict[st
     return {name: partial(_stored, folder.absolute(), record, name) for name in record["tables"]}
 
 
-def read_record(folder: Path) -> dict[str, Any]:
+def read_record(folder: Path) -> Record:
     path = folder / RECORD
     try:
         record = json.loads(path.read_bytes())
         if record["format"] > FORMAT:
             raise InputError(f"{path} has format {record['format']}. Upgrade ibmcarp to read it.")
-        kinds: dict[str, Any] = {
-            "id": str,
-            "seed": int | None,
-            "options": dict,
-            "tables": dict,
-            "scenario": dict,
-        }
-        kinds |= {"command": str, "summary": list}
-        is_whole = all(isinstance(record[key], kind) for key, kind in kinds.items())
-        if is_whole and isinstance(record.get("notes_on_changes", {}), dict):
+        if _is_whole(record):
             return record
     except OSError:
         if os.path.isdir(folder / STAGE):  # noqa: PTH112 - Path.is_dir can raise.
@@ -183,7 +196,21 @@ def read_record(folder: Path) -> dict[str, Any]:
     raise InputError(f"{path} is damaged, or is not ibmcarp's. Restore it, or run again.")
 
 
-def _files(folder: Path, record: dict[str, Any], name: str) -> list[Path]:
+def _is_whole(record: Json) -> bool:
+    """Raises KeyError if a key is missing."""
+    return (
+        isinstance(record["id"], str)
+        and isinstance(record["seed"], int | None)
+        and isinstance(record["options"], dict)
+        and isinstance(record["tables"], dict)
+        and isinstance(record["scenario"], dict)
+        and isinstance(record["command"], str)
+        and isinstance(record["summary"], list)
+        and isinstance(record.get("notes_on_changes", {}), dict)
+    )
+
+
+def _files(folder: Path, record: Record, name: str) -> list[Path]:
     files = files_of(folder, name)
     if len(files) != record["tables"][name]:
         raise InputError(
@@ -193,7 +220,7 @@ def _files(folder: Path, record: dict[str, Any], name: str) -> list[Path]:
     return files
 
 
-def _stored(folder: Path, record: dict[str, Any], name: str) -> pd.DataFrame:
+def _stored(folder: Path, record: Record, name: str) -> pd.DataFrame:
     if read_record(folder)["id"] != record["id"]:
         raise InputError(f"A later run has replaced the results in {folder}. Read them again.")
     try:
