@@ -1,70 +1,115 @@
-"""Figures of `sweep`, `solve` and `sensitivity`."""
+"""Figures of `sweep`, `solve` and `sensitivity`.
 
-from typing import Any
+A time is censored if it outlasts the run. Only its lower bound is then known.
+"""
+
+from collections.abc import Iterator
+from itertools import cycle
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
 
 from ibmcarp.argument_types import typed
-from ibmcarp.report.style import COLOURS, DASHES, band, counted, key_below, literal, panels
+from ibmcarp.report.style import (
+    COLOURS,
+    DASHES,
+    Setting,
+    band,
+    counted,
+    key_below,
+    literal,
+    panels,
+    spread_evenly,
+)
 from ibmcarp.store.stored import Tables
 
-_MOST_ROWS = 25
+_MOST_ROWS = 25  # of dots, each with its name
+_MARKERS = "osD^v<>p"
+_WIDE_RANGE = 50  # the ratio of the greatest value to the least that calls for a logarithmic axis
+_EFFECTS = ["elasticity", "mu_star", "sigma", "first_order", "total_order"]
 
 
-def _axis(measure: str, options: Any) -> tuple[str, float]:
-    """Return a measure's label, and the factor on its values."""
-    what = counted(options)
-    return {
-        "risk": (f"Risk of {options['threshold']:,} or fewer (%)", 100.0),
-        "recovered": ("Recovered (%)", 100.0),
-        "final_size": (f"{what} at the end", 1.0),
-        "minimum_size": (f"{what} at their fewest", 1.0),
-        "recovery_time": ("Recovery time (years)", 1.0),
-        "persistence": ("Persistence (years)", 1.0),
-    }[measure]
+class _Axis(NamedTuple):
+    label: str
+    scale: float = 1.0  # the factor on the values
 
 
-def _spread_out(ax: Axes, values: pd.Series) -> None:
+class _Line(NamedTuple):
+    """The rows of a sweep that are drawn together."""
+
+    name: str
+    rows: pd.DataFrame
+    marker: str
+
+
+def _axis_of(measure: str, result: Tables) -> _Axis:
+    fish = counted(result.options)
+    threshold = result.options["threshold"]
+    axes = {
+        "risk": _Axis(f"Risk of {threshold:,} or fewer (%)", scale=100.0),
+        "recovered": _Axis("Recovered (%)", scale=100.0),
+        "final_size": _Axis(f"{fish} at the end"),
+        "minimum_size": _Axis(f"{fish} at their fewest"),
+        "recovery_time": _Axis("Recovery time (years)"),
+        "persistence": _Axis("Persistence (years)"),
+    }
+    return axes[measure]
+
+
+def _log_scale_if_wide(ax: Axes, values: pd.Series) -> None:
     positive = values[values > 0]
-    if len(positive) and values.min() >= 0 and positive.max() >= 50 * positive.min():
-        ax.set_xscale("log") if values.min() > 0 else ax.set_xscale(
-            "symlog", linthresh=positive.min()
-        )
+    if positive.empty or values.min() < 0:
+        return
+    if positive.max() < _WIDE_RANGE * positive.min():
+        return
+    if values.min() > 0:
+        ax.set_xscale("log")
+    else:
+        ax.set_xscale("symlog", linthresh=positive.min())
 
 
 def _uncensored(rows: pd.DataFrame) -> pd.DataFrame:
-    """Blank the times that outlast the run. `_mark_bounds` draws what is known of them."""
-    cut = rows["censored"] > 0 if "censored" in rows else pd.Series(False, rows.index)
-    return rows.assign(estimate=rows["estimate"].mask(cut), lower=rows["lower"].mask(cut))
+    """Blank the censored times. `_mark_bounds` draws what is known of them."""
+    if "censored" not in rows:
+        return rows
+    censored = rows["censored"] > 0
+    return rows.assign(estimate=rows["estimate"].mask(censored), lower=rows["lower"].mask(censored))
 
 
-def _mark_bounds(ax: Axes, rows: pd.DataFrame, places: Any, *, upright: bool = True) -> None:
-    """Draw their lower bounds, in the colour of the last line."""
+def _mark_bounds(ax: Axes, rows: pd.DataFrame, places: ArrayLike, *, upright: bool = True) -> None:
+    """Draw the lower bounds of the censored times, in the colour of the last line."""
     if "censored" not in rows:
         return
-    cut = (rows["censored"] > 0).to_numpy()
-    bounds = rows["lower"].to_numpy()[cut]
-    at = np.asarray(places)[cut]
-    style: Any = {"color": ax.lines[-1].get_color(), "ls": "", "fillstyle": "none"}
+    censored = (rows["censored"] > 0).to_numpy()
+    bounds = rows["lower"].to_numpy()[censored]
+    at = np.asarray(places)[censored]
+    colour = ax.lines[-1].get_color()
     if upright:
-        ax.plot(at, bounds, marker="^", **style)
+        ax.plot(at, bounds, marker="^", color=colour, ls="", fillstyle="none")
     else:
-        ax.plot(bounds, at, marker=">", **style)
+        ax.plot(bounds, at, marker=">", color=colour, ls="", fillstyle="none")
+
+
+def _band_and_bounds(ax: Axes, x: ArrayLike, rows: pd.DataFrame, **style: Setting) -> None:
+    band(ax, x, _uncensored(rows), **style)
+    _mark_bounds(ax, rows, x)
 
 
 def _dots(
-    ax: Axes, names: list[str], rows: pd.DataFrame, by: str, scale: float = 1, **style: Any
+    ax: Axes, names: list[str], rows: pd.DataFrame, by: str, scale: float = 1, **style: Setting
 ) -> None:
+    """Draw each estimate with its interval, level with its name in the column `by`."""
     rows = rows[rows[by].isin(names)]
     places = [names.index(name) for name in rows[by]]
     known = _uncensored(rows)
     values = scale * known["estimate"]
-    errors = np.nan_to_num([values - scale * known["lower"], scale * known["upper"] - values]).clip(
-        0
-    )
+    below = values - scale * known["lower"]
+    above = scale * known["upper"] - values
+    errors = np.nan_to_num([below, above]).clip(0)
     ax.errorbar(values, places, xerr=errors, ls="", **style)
     _mark_bounds(ax, rows, places, upright=False)
     ax.set_yticks(range(len(names)), [literal(name) for name in names])
@@ -75,70 +120,101 @@ def _dots(
 def sweep(result: Tables) -> Figure:
     """Each measure against the first key that was varied, or else for each variant."""
     table = result.sweep
-    keys = list(result.options["vary"] or ())
-    across = next((key for key in keys if pd.api.types.is_numeric_dtype(table[key])), None)
-    series = pd.Series("", table.index)
-    if across:
-        series = (
-            table["variant"]
-            .astype(str)
-            .str.replace(rf"(^|, ){_escaped(across)}=[^,]*", "", regex=True)
-            .str.strip(", ")
-        )
-    if table["engine"].nunique() > 1:
-        series = (series + ", " + table["engine"].astype(str)).str.strip(", ")
-    names = list(table["variant"].unique())
+    key = _first_numeric_key(result)
+    line_names = _line_names(table, key)
+    line_count = line_names.nunique()
+    has_colour_for_each = line_count <= len(COLOURS)
+    variants = list(table["variant"].unique())
+    as_dots = not key and len(variants) <= _MOST_ROWS
+    if key:
+        size = (3.5, 3.0)
+    else:
+        size = (4.0, 1.2 + 0.22 * min(len(variants), _MOST_ROWS))
+
     measures = table.groupby("measure", observed=True)
-    many = series.nunique() > len(COLOURS)
-    size = (3.5, 3) if across else (4, 1.2 + 0.22 * min(len(names), _MOST_ROWS))
-    with panels(len(measures), size=size, sharey=not across and len(names) <= _MOST_ROWS) as (
-        figure,
-        axes,
-    ):
+    with panels(len(measures), size=size, sharey=as_dots) as (figure, axes):
         for ax, (measure, rows) in zip(axes, measures, strict=True):
-            label, scale = _axis(str(measure), result.options)
-            for (name, line), marker in zip(
-                rows.groupby(series, sort=False), "osD^v<>p" * len(rows), strict=False
-            ):
-                style = (
-                    {"color": "grey", "lw": 0.5, "ls": "-"}
-                    if many
-                    else {"marker": marker, "label": literal(name, 60)}
-                )
-                if across:
-                    line = line.sort_values(across)
-                    band(ax, line[across], _uncensored(line), scale=scale, ms=4, **style)
-                    _mark_bounds(ax, line, line[across])
-                    ax.set(xlabel=literal(across), ylabel=label)
-                    _spread_out(ax, table[across])
-                elif len(names) <= _MOST_ROWS:
-                    _dots(ax, names, line, "variant", scale, marker=marker, label=name)
-                    ax.set_xlabel(label)
+            axis = _axis_of(str(measure), result)
+            for line in _lines(rows, line_names):
+                if key:
+                    _against_key(ax, line, key, axis, in_colour=has_colour_for_each)
+                    _log_scale_if_wide(ax, table[key])
+                elif as_dots:
+                    _beside_names(ax, line, variants, axis)
                 else:
-                    places = np.arange(len(line))
-                    line = line.sort_values("estimate")
-                    band(ax, places, _uncensored(line), scale=scale, label=name)
-                    _mark_bounds(ax, line, places)
-                    ax.set(xlabel="Variants, from least to most", ylabel=label)
-        if 1 < series.nunique() <= len(COLOURS):
+                    _in_rank_order(ax, line, axis)
+        if line_count > 1 and has_colour_for_each:
             key_below(figure, axes[0], 2)
     return figure
 
 
+def _first_numeric_key(result: Tables) -> str | None:
+    for key in result.options["vary"] or ():
+        if pd.api.types.is_numeric_dtype(result.sweep[key]):
+            return key
+    return None
+
+
+def _line_names(table: pd.DataFrame, key: str | None) -> pd.Series:
+    """Name each row's line, by all that sets it apart but the key along the axis."""
+    if key:
+        key_and_value = rf"(^|, ){_escaped(key)}=[^,]*"
+        variants = table["variant"].astype(str)
+        names = variants.str.replace(key_and_value, "", regex=True).str.strip(", ")
+    else:
+        names = pd.Series("", table.index)
+    if table["engine"].nunique() > 1:
+        names = names + ", " + table["engine"].astype(str)
+        names = names.str.strip(", ")
+    return names
+
+
 def _escaped(key: str) -> str:
-    return "".join(f"\\{c}" if c in ".[]" else c for c in key)
+    """Return a key as a regular expression."""
+    for special in ".[]":
+        key = key.replace(special, f"\\{special}")
+    return key
+
+
+def _lines(rows: pd.DataFrame, line_names: pd.Series) -> Iterator[_Line]:
+    markers = cycle(_MARKERS)
+    for name, own_rows in rows.groupby(line_names, sort=False):
+        yield _Line(str(name), own_rows, next(markers))
+
+
+def _against_key(ax: Axes, line: _Line, key: str, axis: _Axis, *, in_colour: bool) -> None:
+    style: dict[str, Setting]
+    if in_colour:
+        style = {"marker": line.marker, "label": literal(line.name, 60)}
+    else:
+        style = {"color": "grey", "lw": 0.5, "ls": "-"}
+    rows = line.rows.sort_values(key)
+    _band_and_bounds(ax, rows[key], rows, scale=axis.scale, ms=4, **style)
+    ax.set(xlabel=literal(key), ylabel=axis.label)
+
+
+def _beside_names(ax: Axes, line: _Line, variants: list[str], axis: _Axis) -> None:
+    _dots(ax, variants, line.rows, "variant", axis.scale, marker=line.marker, label=line.name)
+    ax.set_xlabel(axis.label)
+
+
+def _in_rank_order(ax: Axes, line: _Line, axis: _Axis) -> None:
+    rows = line.rows.sort_values("estimate")
+    ranks = np.arange(len(rows))
+    _band_and_bounds(ax, ranks, rows, scale=axis.scale, label=line.name)
+    ax.set(xlabel="Variants, from least to most", ylabel=axis.label)
 
 
 @typed
 def trajectories(result: Tables) -> Figure:
     """The mean count through time for the variants of a sweep, or for eight spread among them."""
     table = result.sweep_years
-    table = table[(table["measure"] == "size") & (table["engine"] == table["engine"].iloc[0])]
+    first_engine = table["engine"].iloc[0]
+    table = table[(table["measure"] == "size") & (table["engine"] == first_engine)]
     names = table["variant"].unique()
+    chosen = spread_evenly(len(names), len(COLOURS))
     with panels() as (figure, (ax,)):
-        for name in names[
-            np.unique(np.linspace(0, len(names) - 1, len(COLOURS)).round().astype(int))
-        ]:
+        for name in names[chosen]:
             rows = table[table["variant"] == name]
             ax.plot(rows["year"], rows["estimate"], label=literal(name, 48))
         ax.set(xlabel="Year", ylabel=f"{counted(result.options)} (mean)", ylim=(0, None))
@@ -152,63 +228,73 @@ def solve(result: Tables) -> Figure:
     trials = result.solve_trials
     answer = result.solve.iloc[0]
     options = result.options
-    label, scale = _axis(options["measure"], options)
+    axis = _axis_of(options["measure"], result)
+    target = options["at_least"]
+    if target is None:
+        target = options["at_most"]
     with panels() as (figure, (ax,)):
-        band(ax, trials["value"], _uncensored(trials), scale=scale, marker=".", label="Trials")
-        _mark_bounds(ax, trials, trials["value"])
-        target = options["at_most"] if options["at_least"] is None else options["at_least"]
-        ax.axhline(scale * target, color="grey", ls=":", label="Target")
+        _band_and_bounds(ax, trials["value"], trials, scale=axis.scale, marker=".", label="Trials")
+        ax.axhline(axis.scale * target, color="grey", ls=":", label="Target")
         if answer["reached"]:
             ax.axvline(answer["value"], color="black", ls="--", lw=1, label="Least control")
         if np.isfinite([answer["lower"], answer["upper"]]).all():
             ax.axvspan(answer["lower"], answer["upper"], color="black", alpha=0.1, lw=0)
-        ax.set(xlabel=literal(options["key"]), ylabel=label)
+        ax.set(xlabel=literal(options["key"]), ylabel=axis.label)
         if min(options["between"]) > 0:
-            _spread_out(ax, trials["value"])
+            _log_scale_if_wide(ax, trials["value"])
         ax.legend()
     return figure
-
-
-def _yearly_elasticities(ax: Axes, result: Tables, table: pd.DataFrame) -> None:
-    """Beside the last year stands each key's long-run value, by which the summary ranks them."""
-    has_long_run = "sensitivity_long_run" in result.tables
-    ranked = result.sensitivity_long_run.query("measure == 'elasticity'") if has_long_run else table
-    sizes = ranked["estimate"].abs().fillna(0).groupby(ranked["key"], observed=True).max()
-    years = result.scenario.years
-    for place, key in enumerate(sizes.nlargest(len(COLOURS)).index):
-        rows = table[table["key"] == key]
-        band(ax, rows["year"], rows, color=COLOURS[place], ls=DASHES[place], label=literal(key))
-        if has_long_run:
-            value, lower, upper = ranked.loc[
-                ranked["key"] == key, ["estimate", "lower", "upper"]
-            ].iloc[0]
-            at = years * (1 + place / 80)
-            ax.plot([at, at], [lower, upper], color=COLOURS[place], ls="-", lw=1)
-            ax.plot(at, value, color=COLOURS[place], marker="o", ls="", ms=5)
-    if has_long_run:
-        ax.axvspan(years - max(years // 4, 1) - 0.5, years - 0.5, color="black", alpha=0.06, lw=0)
-        ax.plot([], [], color="grey", marker="o", ls="", ms=5, label="Long run (shaded years)")
 
 
 @typed
 def sensitivity(result: Tables) -> Figure:
     """Elasticities, through time for the growth rate, or the indices of a global method."""
     table = result.sensitivity
-    table = table[
-        table["measure"].isin(["elasticity", "mu_star", "sigma", "first_order", "total_order"])
-    ]
-    names = list(table["key"].unique())[:_MOST_ROWS]
+    table = table[table["measure"].isin(_EFFECTS)]
     with panels() as (figure, (ax,)):
         if "year" in table:
             _yearly_elasticities(ax, result, table)
             ax.set(xlabel="Year", ylabel="Elasticity of the yearly growth rate")
             key_below(figure, ax, 3)
         else:
-            for (measure, rows), marker in zip(
-                table.groupby("measure", observed=True), "os", strict=False
-            ):
-                _dots(ax, names, rows, "key", marker=marker, label=str(measure).replace("_", " "))
-            ax.axvline(0, color="grey", lw=0.8, ls="-")
-            ax.set_xlabel(f"Effect on {result.options['measure'].replace('_', ' ')}")
+            _effects_of_keys(ax, table)
+            measure = result.options["measure"].replace("_", " ")
+            ax.set_xlabel(f"Effect on {measure}")
             key_below(figure, ax)
     return figure
+
+
+def _effects_of_keys(ax: Axes, table: pd.DataFrame) -> None:
+    keys = list(table["key"].unique())[:_MOST_ROWS]
+    effects = table.groupby("measure", observed=True)
+    for (effect, rows), marker in zip(effects, "os", strict=False):
+        label = str(effect).replace("_", " ")
+        _dots(ax, keys, rows, "key", marker=marker, label=label)
+    ax.axvline(0, color="grey", lw=0.8, ls="-")
+
+
+def _yearly_elasticities(ax: Axes, result: Tables, table: pd.DataFrame) -> None:
+    """Beside the last year stands each key's long-run value, by which the summary ranks them."""
+    has_long_run = "sensitivity_long_run" in result.tables
+    if has_long_run:
+        ranked = result.sensitivity_long_run.query("measure == 'elasticity'")
+    else:
+        ranked = table
+    sizes = ranked["estimate"].abs().fillna(0)
+    greatest = sizes.groupby(ranked["key"], observed=True).max()
+    keys = greatest.nlargest(len(COLOURS)).index
+    years = result.scenario.years
+
+    for rank, key in enumerate(keys):
+        colour = COLOURS[rank]
+        rows = table[table["key"] == key]
+        band(ax, rows["year"], rows, color=colour, ls=DASHES[rank], label=literal(key))
+        if has_long_run:
+            long_run = ranked[ranked["key"] == key].iloc[0]
+            at = years * (1 + rank / 80)  # side by side, so that their intervals do not overlap
+            ax.plot([at, at], [long_run["lower"], long_run["upper"]], color=colour, ls="-", lw=1)
+            ax.plot(at, long_run["estimate"], color=colour, marker="o", ls="", ms=5)
+    if has_long_run:
+        last_quarter = max(years // 4, 1)
+        ax.axvspan(years - last_quarter - 0.5, years - 0.5, color="black", alpha=0.06, lw=0)
+        ax.plot([], [], color="grey", marker="o", ls="", ms=5, label="Long run (shaded years)")

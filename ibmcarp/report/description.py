@@ -1,9 +1,11 @@
 """Figures of a scenario."""
 
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
@@ -12,22 +14,61 @@ from scipy.sparse.csgraph import shortest_path
 
 import ipmref
 from ibmcarp.argument_types import typed
-from ibmcarp.report.style import BLUE, RED, literal, panels
+from ibmcarp.report.style import BLUE, NODE_LETTERS, RED, literal, panels
 from ipmref import Model
 from ipmref.internal import States
 from ipmref.internal import rates as vital
 from ipmref.resolved import resolve
 from ipmref.scenario import Array
 
+_SAMPLED_LENGTHS = 19
 _MOST_LABELS = 15
 _MOST_ROUTES = 5000
+_LABEL_RADIUS = 1.14  # The nodes are on a circle of radius 1.
+_FISH_PER_CLASS = 20
+_MOST_CLASSES = 30
+_MOST_SOLID_DOTS = 300
+
+
+class _Spawning(NamedTuple):
+    node: str
+    season: str
+
+
+class _Routes(NamedTuple):
+    """Routes that are drawn alike."""
+
+    label: str
+    colour: str
+    dashes: str
+    ends: NDArray[np.intp]  # [route, origin and destination]
 
 
 def _samples(scenario: Model) -> States:
     """Return mature fish of some lengths, at each age that matters."""
-    z = np.linspace(scenario.length.min, scenario.length.max, 20)[1:]
-    ages = (resolve(scenario).plus_age or 0) + 1
-    return States(np.tile(z, ages), np.arange(ages).repeat(len(z)))
+    z = np.linspace(scenario.length.min, scenario.length.max, _SAMPLED_LENGTHS + 1)[1:]
+    age_count = (resolve(scenario).plus_age or 0) + 1
+    lengths = np.tile(z, age_count)
+    ages = np.arange(age_count).repeat(len(z))
+    return States(lengths, ages)
+
+
+def _most_fecund(scenario: Model, group: str) -> _Spawning:
+    """Return where and when a group has most young. Without spawning, the first node and season."""
+    written = resolve(scenario).written
+    fish = _samples(scenario)
+
+    def fecundity(place: _Spawning) -> float:
+        life = written.life(place.node, group, place.season)
+        spawning = vital.spawning(life, group, fish)
+        brood = vital.brood(life, group, fish)
+        return float(spawning @ brood)
+
+    seasons = [season.name for season in scenario.season if "spawn" in season.processes]
+    if not seasons:
+        return _Spawning(scenario.nodes[0], scenario.season[0].name)
+    places = [_Spawning(node, season) for node, season in product(scenario.nodes, seasons)]
+    return max(places, key=fecundity)
 
 
 @typed
@@ -35,37 +76,27 @@ def kernel(
     scenario: Model, *, node: str | None = None, group: str | None = None, season: str | None = None
 ) -> Figure:
     """The IPM's two kernels. By default, those of the first group where it is most fecund."""
-    resolved = resolve(scenario)
-    length = scenario.length
-    group = group or resolved.groups[0]
-    fish = _samples(scenario)
-
-    def fecundity(cell: tuple[str, str]) -> float:
-        life = resolved.written.life(cell[0], group, cell[1])
-        return float(vital.spawning(life, group, fish) @ vital.brood(life, group, fish))
-
-    cells = list(
-        product(scenario.nodes, [s.name for s in scenario.season if "spawn" in s.processes])
-    )
-    best = max(cells, key=fecundity, default=(scenario.nodes[0], scenario.season[0].name))
-    node = node or best[0]
-    season = season or best[1]
-    k = ipmref.kernels(scenario, node=node, group=group, season=season)
-    unit = literal(length.unit)
-    width = k.lengths[1] - k.lengths[0]
+    group = group or resolve(scenario).groups[0]
+    most_fecund = _most_fecund(scenario, group)
+    node = node or most_fecund.node
+    season = season or most_fecund.season
+    kernels = ipmref.kernels(scenario, node=node, group=group, season=season)
     matrices = {
-        "Survival and growth": k.growth * k.survival,
-        "Uncrowded recruitment": np.outer(k.recruit_length, k.fecundity),
+        "Survival and growth": kernels.growth * kernels.survival,
+        "Uncrowded recruitment": np.outer(kernels.recruit_length, kernels.fecundity),
     }
+    class_width = kernels.lengths[1] - kernels.lengths[0]
+    length = scenario.length
+    unit = literal(length.unit)
     with panels(2, size=(4.3, 3.2)) as (figure, axes):
         for ax, (name, matrix) in zip(axes, matrices.items(), strict=True):
-            shading = PowerNorm(0.5, 0, matrix.max() / width or 1)
+            greatest = matrix.max() / class_width
             image = ax.imshow(
-                matrix / width,
+                matrix / class_width,
                 origin="lower",
-                extent=(length.min, length.max) * 2,
+                extent=(length.min, length.max, length.min, length.max),
                 cmap="cividis",
-                norm=shading,
+                norm=PowerNorm(gamma=0.5, vmin=0, vmax=greatest or 1),
                 aspect="auto",
             )
             figure.colorbar(image, label=f"Fish per {unit}, from one fish")
@@ -74,100 +105,148 @@ def kernel(
     return figure
 
 
-def _places(links: Array) -> Array:
-    """Put a few nodes on a circle. Spread many by classical scaling of the steps between them."""
-    count = len(links)
-    if count <= _MOST_LABELS:
-        angles = np.pi - 2 * np.pi * np.arange(count) / count
-        return np.c_[np.cos(angles), np.sin(angles)]
-    steps = shortest_path(links > 0, directed=False, unweighted=True)
-    squares = np.minimum(steps, 1.5 * steps[np.isfinite(steps)].max() + 1) ** 2
-    centred = squares - squares.mean(axis=0) - squares.mean(axis=1)[:, None] + squares.mean()
-    return np.linalg.eigh(centred)[1][:, :2]
-
-
 @typed
 def network(scenario: Model) -> Figure:
     """The nodes and routes. A route's width is its greatest probability, before barriers."""
-    resolved = resolve(scenario)
-    fish = _samples(scenario)
-    index = resolved.written.node_index
     nodes = scenario.nodes
-    chance, barred = np.zeros((2, len(index), len(index)))
-    for move in resolved.in_effect("move"):
-        ends = index[move.origin], index[move.to]
-        chance[ends] = max(chance[ends], fish.chance(move.probability).max())
-    for entry in resolved.in_effect("disperse"):
-        leaving = (
-            np.isin(nodes, entry.node or nodes)[:, None] * fish.chance(entry.probability).max()
-        )
-        chance = np.maximum(chance, leaving * resolved.written.choices(entry, entry.to))
-    np.fill_diagonal(chance, 0)
-    barriers = resolved.in_effect("barrier")
-    chance[chance < np.sort(chance, axis=None)[-_MOST_ROUTES:][0]] = 0
-    for origin, to in np.argwhere(chance):
-        barred[origin, to] = any(barrier.blocks(nodes[origin], nodes[to]) for barrier in barriers)
-    places = _places(chance)
-    few = len(index) <= _MOST_LABELS
+    chance = _route_chances(scenario)
+    barred = _barred(scenario, chance)
+    is_route = chance > 0
+    kinds = (
+        _Routes("Route", BLUE, "-", np.argwhere(is_route & ~barred)),
+        _Routes("Route across a barrier", RED, "--", np.argwhere(is_route & barred)),
+    )
+    if len(nodes) <= _MOST_LABELS:
+        places = _on_a_circle(len(nodes))
+        draw_routes = _arrows
+        draw_nodes = _named_nodes
+    else:
+        places = _by_steps_apart(is_route)
+        draw_routes = _strokes
+        draw_nodes = _unnamed_nodes
+
     with panels() as (figure, (ax,)):
-        for crossed, colour, dashes, label in (
-            (False, BLUE, "-", "Route"),
-            (True, RED, "--", "Route across a barrier"),
-        ):
-            routes = np.argwhere((chance > 0) & ((barred > 0) == crossed))
-            widths = 0.5 + 3 * chance[tuple(routes.T)]
-            if not few:
-                ax.add_collection(
-                    LineCollection(
-                        list(places[routes]),
-                        colors=colour,
-                        linewidths=widths / 2,
-                        linestyles=dashes,
-                        alpha=0.5,
-                    )
-                )
-            for (origin, to), width in zip(routes, widths, strict=True) if few else ():
-                arrow = {
-                    "arrowstyle": "-|>",
-                    "connectionstyle": "arc3,rad=0.12",
-                    "shrinkA": 12,
-                    "shrinkB": 12,
-                }
-                ax.annotate(
-                    "",
-                    places[to],
-                    places[origin],
-                    arrowprops=arrow | {"color": colour, "lw": width, "ls": dashes},
-                )
-            if len(routes):
-                ax.plot([], [], color=colour, ls=dashes, label=label)
-        ax.scatter(places[:, 0], places[:, 1], s=120 if few else 8, color="black", zorder=3)
-        for node, place in zip(index, places, strict=True) if few else ():
-            side = "center" if abs(place[0]) < 0.1 else "left" if place[0] > 0 else "right"
-            ax.text(1.14 * place[0], 1.14 * place[1], literal(node, 24), ha=side, va="center")
-        ax.set(
-            **(
-                {"xlim": (-2.1, 2.1), "ylim": (-1.3, 1.3)}
-                if few
-                else {"title": f"{len(index)} nodes"}
-            )
-        )
+        for routes in kinds:
+            origins, destinations = routes.ends.T
+            widths = 0.5 + 3 * chance[origins, destinations]
+            draw_routes(ax, places, routes, widths)
+            if len(routes.ends):
+                ax.plot([], [], color=routes.colour, ls=routes.dashes, label=routes.label)
+        draw_nodes(ax, places, nodes)
         ax.set_axis_off()
         if chance.any():
             figure.legend(loc="outside lower center", ncols=2)
     return figure
 
 
+def _route_chances(scenario: Model) -> Array:
+    """Return the greatest probability of the likeliest routes, as [origin, destination]."""
+    resolved = resolve(scenario)
+    fish = _samples(scenario)
+    nodes = scenario.nodes
+    index = resolved.written.node_index
+    chance = np.zeros((len(nodes), len(nodes)))
+    for move in resolved.in_effect("move"):
+        moving = fish.chance(move.probability)
+        route = (index[move.origin], index[move.to])
+        chance[route] = max(chance[route], moving.max())
+    for dispersal in resolved.in_effect("disperse"):
+        leaving = fish.chance(dispersal.probability)
+        is_origin = np.isin(nodes, dispersal.node or nodes)
+        choices = resolved.written.choices(dispersal, dispersal.to)
+        chance[is_origin] = np.maximum(chance[is_origin], leaving.max() * choices[is_origin])
+    np.fill_diagonal(chance, 0)
+    likeliest = np.sort(chance, axis=None)[-_MOST_ROUTES:]
+    chance[chance < likeliest[0]] = 0
+    return chance
+
+
+def _barred(scenario: Model, chance: Array) -> NDArray[np.bool_]:
+    """Return whether each route crosses a barrier, as [origin, destination]."""
+    nodes = scenario.nodes
+    barriers = resolve(scenario).in_effect("barrier")
+    barred = np.zeros(chance.shape, np.bool_)
+    for origin, to in np.argwhere(chance):
+        barred[origin, to] = any(barrier.blocks(nodes[origin], nodes[to]) for barrier in barriers)
+    return barred
+
+
+def _on_a_circle(count: int) -> Array:
+    """Return places [node, x and y], clockwise from the left."""
+    angles = np.pi - 2 * np.pi * np.arange(count) / count
+    return np.c_[np.cos(angles), np.sin(angles)]
+
+
+def _by_steps_apart(is_route: NDArray[np.bool_]) -> Array:
+    """Return places [node, x and y], by classical scaling of the steps between the nodes."""
+    steps = shortest_path(is_route, directed=False, unweighted=True)
+    unconnected = 1.5 * steps[np.isfinite(steps)].max() + 1
+    squares = np.minimum(steps, unconnected) ** 2
+    centred = squares - squares.mean(axis=0) - squares.mean(axis=1)[:, None] + squares.mean()
+    # The scaling takes the greatest eigenvalues of -centred / 2, which are the least of `centred`.
+    _, vectors = np.linalg.eigh(centred)
+    return vectors[:, :2]
+
+
+def _arrows(ax: Axes, places: Array, routes: _Routes, widths: Array) -> None:
+    for (origin, to), width in zip(routes.ends, widths, strict=True):
+        arrow = {
+            "arrowstyle": "-|>",
+            "connectionstyle": "arc3,rad=0.12",
+            "shrinkA": 12,
+            "shrinkB": 12,
+            "color": routes.colour,
+            "lw": width,
+            "ls": routes.dashes,
+        }
+        ax.annotate("", places[to], places[origin], arrowprops=arrow)
+
+
+def _strokes(ax: Axes, places: Array, routes: _Routes, widths: Array) -> None:
+    strokes = LineCollection(
+        list(places[routes.ends]),
+        colors=routes.colour,
+        linewidths=widths / 2,
+        linestyles=routes.dashes,
+        alpha=0.5,
+    )
+    ax.add_collection(strokes)
+
+
+def _named_nodes(ax: Axes, places: Array, nodes: tuple[str, ...]) -> None:
+    ax.scatter(places[:, 0], places[:, 1], s=120, color="black", zorder=3)
+    for node, (x, y) in zip(nodes, places, strict=True):
+        if abs(x) < 0.1:
+            side = "center"
+        elif x > 0:
+            side = "left"
+        else:
+            side = "right"
+        name = literal(node, NODE_LETTERS)
+        ax.text(_LABEL_RADIUS * x, _LABEL_RADIUS * y, name, ha=side, va="center")
+    ax.set(xlim=(-2.1, 2.1), ylim=(-1.3, 1.3))
+
+
+def _unnamed_nodes(ax: Axes, places: Array, nodes: tuple[str, ...]) -> None:
+    ax.scatter(places[:, 0], places[:, 1], s=8, color="black", zorder=3)
+    ax.set(title=f"{len(nodes)} nodes")
+
+
 def _shares_in_classes(x: Array, y: Array, fish: Array) -> tuple[Array, Array]:
-    """The classes have about equal numbers of fish, and those of one length stay together."""
-    _, length = np.unique(x, return_inverse=True)
-    at_length = np.bincount(length, fish)
+    """Return the mean length x and the mean outcome y in classes of length.
+
+    The classes have about equal numbers of fish, and those of one length stay together.
+    """
+    _, length_of_row = np.unique(x, return_inverse=True)
+    at_length = np.bincount(length_of_row, fish)
     shorter = np.cumsum(at_length) - at_length
-    classes = min(fish.sum() // 20, 30)
-    _, of_length = np.unique(shorter * classes // fish.sum(), return_inverse=True)
-    of_row = of_length[length]
-    sizes = np.bincount(of_row, fish)
-    return np.bincount(of_row, fish * x) / sizes, np.bincount(of_row, fish * y) / sizes
+    classes = min(fish.sum() // _FISH_PER_CLASS, _MOST_CLASSES)
+    _, class_of_length = np.unique(shorter * classes // fish.sum(), return_inverse=True)
+    class_of_row = class_of_length[length_of_row]
+    in_class = np.bincount(class_of_row, fish)
+    mean_length = np.bincount(class_of_row, fish * x) / in_class
+    share = np.bincount(class_of_row, fish * y) / in_class
+    return mean_length, share
 
 
 def fitted(
@@ -181,18 +260,30 @@ def fitted(
 
     `fish` are those that each row stands for.
     """
+    x_name, y_name = data.columns
     x, y = data.to_numpy().T
-    far = data[is_outlier].to_numpy() if is_outlier is not None else np.empty((0, 2))
-    fish = np.ones(len(x)) if fish is None else fish
+    if fish is None:
+        fish = np.ones(len(x))
     label = "Data"
-    if np.isin(y, (0, 1)).all() and fish.sum() > 40:
+    if np.isin(y, (0, 1)).all() and fish.sum() > 2 * _FISH_PER_CLASS:
         x, y = _shares_in_classes(x, y, fish)
         label = f"Data, in {len(x)} classes of length"
+    opacity = min(1, max(0.05, _MOST_SOLID_DOTS / len(x)))
     with panels() as (figure, (ax,)):
-        ax.plot(x, y, ".", color=BLUE, ls="", alpha=min(1, max(0.05, 300 / len(x))), label=label)
-        if len(far):
-            ax.plot(*far.T, "o", color="black", ls="", mfc="none", ms=9, label="Far from the curve")
+        ax.plot(x, y, ".", color=BLUE, ls="", alpha=opacity, label=label)
+        if is_outlier is not None and is_outlier.any():
+            far_x, far_y = data[is_outlier].to_numpy().T
+            ax.plot(
+                far_x,
+                far_y,
+                "o",
+                color="black",
+                ls="",
+                mfc="none",
+                ms=9,
+                label="Far from the curve",
+            )
         ax.plot(curve.iloc[:, 0], curve.iloc[:, 1], color="black", ls="-", label=legend)
-        ax.set(xlabel=literal(data.columns[0]), ylabel=literal(data.columns[1]))
+        ax.set(xlabel=literal(x_name), ylabel=literal(y_name))
         ax.legend()
     return figure

@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import islice
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
@@ -15,6 +15,7 @@ from matplotlib.figure import Figure
 from ibmcarp.report import decisions, description, population, viability, vital_rates
 from ibmcarp.report.style import png
 from ibmcarp.report.variants import scenarios_run
+from ibmcarp.store.folder import Record
 from ibmcarp.store.stored import Tables
 from ibmcarp.words import check_status, number
 from ipmref.internal import features_without_expectation
@@ -28,69 +29,133 @@ _TEMPLATES = Environment(
 )
 _MOST_ROWS = 60
 
-# A table, and the figure that it calls for.
-_FIGURES: tuple[tuple[str, str, Callable[[Tables], Figure], str], ...] = (
-    (
-        "census",
-        "Population",
-        population.population,
-        "The individuals by node and group, with the IPM over them.",
+
+class _FigureOfTable(NamedTuple):
+    """A figure that is drawn when a result has a table."""
+
+    table: str
+    title: str
+    draw: Callable[[Tables], Figure]
+    caption: str
+    times_in: str | None = None  # the table that it draws, if that can hold censored times
+
+
+class _Wanted(NamedTuple):
+    """A figure that is not yet drawn."""
+
+    title: str
+    draw: Callable[[], Figure]
+    caption: str
+
+
+class Picture(NamedTuple):
+    title: str
+    caption: str
+    data: str  # PNG, in base 64
+
+
+class _Table(NamedTuple):
+    title: str
+    columns: list[str]
+    rows: list[list[str]]
+    more: int  # rows that are left out
+
+
+class _Check(NamedTuple):
+    status: str
+    check: str
+    message: str
+
+
+_FIGURES = (
+    _FigureOfTable(
+        table="census",
+        title="Population",
+        draw=population.population,
+        caption="The individuals by node and group, with the IPM over them.",
     ),
-    (
-        "lengths",
-        "Lengths",
-        population.lengths,
-        "All nodes and groups together, over the first 50 replicates at most.",
+    _FigureOfTable(
+        table="lengths",
+        title="Lengths",
+        draw=population.lengths,
+        caption="All nodes and groups together, over the first 50 replicates at most.",
     ),
-    (
-        "histories",
-        "Growth histories",
-        population.histories,
-        "A few long-lived fish of one replicate.",
+    _FigureOfTable(
+        table="histories",
+        title="Growth histories",
+        draw=population.histories,
+        caption="A few long-lived fish of one replicate.",
     ),
-    (
-        "genetics",
-        "Heterozygosity",
-        population.heterozygosity,
-        "Means over the occupied nodes and the loci.",
+    _FigureOfTable(
+        table="genetics",
+        title="Heterozygosity",
+        draw=population.heterozygosity,
+        caption="Means over the occupied nodes and the loci.",
     ),
-    ("risk", "Risk", viability.risk, "The chance of quasi-extinction. Bands are 95% intervals."),
-    (
-        "risk",
-        "Thresholds, timing and size",
-        viability.viability,
-        "Risk at other thresholds, when the first loss comes, and the mean size.",
+    _FigureOfTable(
+        table="risk",
+        title="Risk",
+        draw=viability.risk,
+        caption="The chance of quasi-extinction. Bands are 95% intervals.",
     ),
-    (
-        "occupancy",
-        "Occupancy",
-        viability.occupancy,
-        "The chance that a node holds any of the counted fish.",
+    _FigureOfTable(
+        table="risk",
+        title="Thresholds, timing and size",
+        draw=viability.viability,
+        caption="Risk at other thresholds, when the first loss comes, and the mean size.",
     ),
-    (
-        "variance",
-        "Sources of variance",
-        viability.variance,
-        "Where chance comes from, and how the IPM's error falls with size.",
+    _FigureOfTable(
+        table="occupancy",
+        title="Occupancy",
+        draw=viability.occupancy,
+        caption="The chance that a node holds any of the counted fish.",
     ),
-    (
-        "recovery",
-        "Recovery",
-        viability.recovery,
-        "Means. Where they span a wide range, the scale is logarithmic above one fish.",
+    _FigureOfTable(
+        table="variance",
+        title="Sources of variance",
+        draw=viability.variance,
+        caption="Where chance comes from, and how the IPM's error falls with size.",
     ),
-    ("check_mesh", "Evidence", viability.checks, "What the checks measured."),
-    ("sweep", "Variants", decisions.sweep, "Each measure with its 95% interval."),
-    ("sweep", "Through time", decisions.trajectories, "The mean count of up to eight variants."),
-    ("solve", "Search", decisions.solve, "The measure at each value tried, with its 95% interval."),
-    (
-        "sensitivity",
-        "Sensitivity",
-        decisions.sensitivity,
-        "The effect of each key, with its 95% interval.",
+    _FigureOfTable(
+        table="recovery",
+        title="Recovery",
+        draw=viability.recovery,
+        caption="Means. Where they span a wide range, the scale is logarithmic above one fish.",
+    ),
+    _FigureOfTable(
+        table="check_mesh",
+        title="Evidence",
+        draw=viability.checks,
+        caption="What the checks measured.",
+    ),
+    _FigureOfTable(
+        table="sweep",
+        title="Variants",
+        draw=decisions.sweep,
+        caption="Each measure with its 95% interval.",
+        times_in="sweep",
+    ),
+    _FigureOfTable(
+        table="sweep",
+        title="Through time",
+        draw=decisions.trajectories,
+        caption="The mean count of up to eight variants.",
+    ),
+    _FigureOfTable(
+        table="solve",
+        title="Search",
+        draw=decisions.solve,
+        caption="The measure at each value tried, with its 95% interval.",
+        times_in="solve_trials",
+    ),
+    _FigureOfTable(
+        table="sensitivity",
+        title="Sensitivity",
+        draw=decisions.sensitivity,
+        caption="The effect of each key, with its 95% interval.",
     ),
 )
-_TABLES = {
+_TABLE_TITLES = {
     "risk_summary": "Measures",
     "rare": "Estimate",
     "recovery": "Times",
@@ -101,86 +166,104 @@ _TABLES = {
 }
 
 
-class Picture(NamedTuple):
-    title: str
-    caption: str
-    data: str
+def _has_censored_times(table: pd.DataFrame) -> bool:
+    return "censored" in table and bool(table["censored"].any())
 
 
-def _on_bounds(result: Tables, title: str) -> str:
-    name = {"Variants": "sweep", "Search": "solve_trials"}.get(title)
-    if name and "censored" in result.table(name) and result.table(name)["censored"].any():
-        return " A hollow triangle is the lower bound of a time that outlasts the run."
-    return ""
+def _figures_of_tables(result: Tables) -> list[_Wanted]:
+    wanted = []
+    for figure in _FIGURES:
+        if figure.table not in result.tables:
+            continue
+        if figure.table == "occupancy" and len(result.scenario.nodes) == 1:
+            continue
+        caption = figure.caption
+        if figure.times_in and _has_censored_times(result.table(figure.times_in)):
+            caption += " A hollow triangle is the lower bound of a time that outlasts the run."
+        wanted.append(_Wanted(figure.title, partial(figure.draw, result), caption))
+    if result.command == "project":
+        draw = partial(population.population, result)
+        wanted.append(_Wanted("Population", draw, "The IPM by node and group."))
+    return wanted
 
 
-def _descriptions(result: Tables) -> list[tuple[str, Callable[[], Figure], str]]:
+def _figures_of_scenarios(result: Tables) -> list[_Wanted]:
     """Return the figures of the scenarios that were run."""
     scenarios = scenarios_run(result)
     name, first = next(iter(scenarios.items()))
-    whose = f"With {name}. " if name else ""
-    rates = "Up to five different curves of each rate, in the mean environment."
-    rates = (whose if len(scenarios) == 1 else f"Of {len(scenarios)} of the variants. ") + rates
-    found: list[tuple[str, Callable[[], Figure], str]] = [
-        ("Vital rates", partial(vital_rates.of_variants, scenarios), rates)
-    ]
+    of_first = f"With {name}. " if name else ""
+
+    caption = "Up to five different curves of each rate, in the mean environment."
+    if len(scenarios) == 1:
+        caption = of_first + caption
+    else:
+        caption = f"Of {len(scenarios)} of the variants. {caption}"
+    wanted = [_Wanted("Vital rates", partial(vital_rates.of_variants, scenarios), caption)]
+
     resolved = resolve(first)
-    by_length = resolved.plus_age is None and not features_without_expectation(resolved)
-    if by_length and ("expected" in result.tables or result.command != "run"):
-        caption = f"{whose}Year 0. Shading follows the square root, so that small values show."
-        found.append(("Kernels", partial(description.kernel, first), caption))
+    ran_without_ipm = result.command == "run" and "expected" not in result.tables
+    if resolved.plus_age is None and not ran_without_ipm:
+        beyond_the_ipm = features_without_expectation(resolved)
+        if not beyond_the_ipm:
+            caption = "Year 0. Shading follows the square root, so that small values show."
+            draw = partial(description.kernel, first)
+            wanted.append(_Wanted("Kernels", draw, of_first + caption))
+
     if len(first.nodes) > 1:
-        caption = f"{whose}A wider route has a higher probability."
-        found.append(("Network", partial(description.network, first), caption))
-    return found
+        caption = "A wider route has a higher probability."
+        wanted.append(_Wanted("Network", partial(description.network, first), of_first + caption))
+    return wanted
 
 
 def _pictures(result: Tables) -> Iterator[Picture]:
-    scenario = result.scenario
-    wanted: list[tuple[str, Callable[[], Figure], str]] = [
-        (title, partial(draw, result), caption + _on_bounds(result, title))
-        for table, title, draw, caption in _FIGURES
-        if table in result.tables and (table != "occupancy" or len(scenario.nodes) > 1)
-    ]
-    if result.command == "project":
-        wanted.append(
-            ("Population", partial(population.population, result), "The IPM by node and group.")
-        )
-    wanted += _descriptions(result)
-    for title, figure, caption in wanted:
+    """Yield the pictures. Each is drawn only when it is asked for."""
+    for wanted in _figures_of_tables(result) + _figures_of_scenarios(result):
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", UserWarning)  # such as a letter that the font lacks
-            image = png(figure())
-        yield Picture(title, caption, base64.b64encode(image).decode())
+            image = png(wanted.draw())
+        yield Picture(wanted.title, wanted.caption, base64.b64encode(image).decode())
 
 
-def _cell(value: Any) -> str:
-    return "" if pd.isna(value) else number(value) if isinstance(value, float) else str(value)
+def _table(title: str, frame: pd.DataFrame) -> _Table:
+    rows = []
+    for values in frame.head(_MOST_ROWS).itertuples(index=False):
+        cells = []
+        for value in values:
+            if pd.isna(value):
+                cells.append("")
+            elif isinstance(value, float):
+                cells.append(number(value))
+            else:
+                cells.append(str(value))
+        rows.append(cells)
+    return _Table(title, list(frame.columns), rows, more=len(frame) - len(rows))
 
 
-def _table(title: str, frame: pd.DataFrame) -> dict[str, Any]:
-    rows = [list(map(_cell, row)) for row in frame.head(_MOST_ROWS).itertuples(index=False)]
-    return {"title": title, "columns": list(frame), "rows": rows, "more": len(frame) - len(rows)}
+def _tables(result: Tables) -> list[_Table]:
+    tables = []
+    for name, title in _TABLE_TITLES.items():
+        if name in result.tables and len(result.table(name)):
+            tables.append(_table(title, result.table(name)))
+    return tables
 
 
-def _checks(result: Tables) -> list[tuple[str, str, str]]:
-    rows: Any = (
-        result.checks[["passed", "check", "message"]].to_numpy()
-        if "checks" in result.tables
-        else []
-    )
-    return [(check_status(passed), check, message) for passed, check, message in rows]
+def _checks(result: Tables) -> list[_Check]:
+    if "checks" not in result.tables:
+        return []
+    rows = result.checks[["passed", "check", "message"]].to_numpy()
+    return [_Check(check_status(passed), check, message) for passed, check, message in rows]
 
 
-def page(result: Tables, record: dict[str, Any]) -> str:
+def page(result: Tables, record: Record) -> str:
     """Return the report of a result, given its run.json."""
-    facts = {"Command": result.command, "Seed": result.seed, "Finished": record["finished"]}
-    facts |= {
+    versions = [f"{name} {version}" for name, version in record["versions"].items()]
+    facts = {
+        "Command": result.command,
+        "Seed": result.seed,
+        "Finished": record["finished"],
         "Options": json.dumps(result.options, ensure_ascii=False),
         "Platform": record["platform"],
-    }
-    facts |= {
-        "Versions": ", ".join(f"{name} {version}" for name, version in record["versions"].items())
+        "Versions": ", ".join(versions),
     }
     return _TEMPLATES.get_template("report.html.jinja").render(
         name=result.scenario.name,
@@ -189,11 +272,7 @@ def page(result: Tables, record: dict[str, Any]) -> str:
         readings=result.readings,
         checks=_checks(result),
         pictures=list(_pictures(result)),
-        tables=[
-            _table(title, result.table(name))
-            for name, title in _TABLES.items()
-            if name in result.tables and len(result.table(name))
-        ],
+        tables=_tables(result),
         facts=facts,
         scenario=json.dumps(record["scenario"], indent=1, ensure_ascii=False),
     )
@@ -201,13 +280,12 @@ def page(result: Tables, record: dict[str, Any]) -> str:
 
 def notebook_view(result: Tables) -> str:
     """Return the summary and the first figure."""
+    paragraphs = result.summary.split("\n\n")
+    paragraphs += [f"Note: {note}" for note in result.scenario.notes]
+    paragraphs += result.readings
+    pictures = []
+    if result.command != "rare":  # Its only figures are of the scenario.
+        pictures = list(islice(_pictures(result), 1))
     return _TEMPLATES.get_template("notebook.html.jinja").render(
-        paragraphs=[
-            *result.summary.split("\n\n"),
-            *(f"Note: {n}" for n in result.scenario.notes),
-            *result.readings,
-        ],
-        checks=_checks(result),
-        pictures=list(islice(_pictures(result), 0 if result.command == "rare" else 1)),
-        tables=result.tables,
+        paragraphs=paragraphs, checks=_checks(result), pictures=pictures, tables=result.tables
     )

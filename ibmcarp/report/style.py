@@ -1,30 +1,39 @@
 """What all figures share."""
 
 import io
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
 import matplotlib as mpl
 import numpy as np
+import pandas as pd
 from cycler import cycler
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
+from numpy.typing import ArrayLike, NDArray
+
+Setting = Any  # whatever Matplotlib takes for a keyword, or for its own settings
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
-BLUE, ORANGE, GREEN, PINK, SKY, RED = (
-    "#0072B2",
-    "#E69F00",
-    "#009E73",
-    "#CC79A7",
-    "#56B4E9",
-    "#D55E00",
-)
+BLUE = "#0072B2"
+ORANGE = "#E69F00"
+GREEN = "#009E73"
+PINK = "#CC79A7"
+SKY = "#56B4E9"
+RED = "#D55E00"
 COLOURS = (BLUE, ORANGE, GREEN, PINK, SKY, RED, "#000000", "#999999")
 DASHES = ("-", "--", "-.", ":") * 2
 
-_STYLE: Any = {
+ELLIPSIS = "\u2026"
+NODE_LETTERS = 24  # the most that are shown of a node's name
+
+_LONE_PANEL = (6.4, 3.9)  # width and height, in inches
+_ROOM_FOR_KEY = 0.4  # inches
+
+_STYLE: Setting = {
     "axes.prop_cycle": cycler(color=COLOURS) + cycler(linestyle=DASHES),
     "axes.spines.top": False,
     "axes.spines.right": False,
@@ -33,6 +42,12 @@ _STYLE: Any = {
     "legend.frameon": False,
     "legend.fontsize": "small",
     "text.usetex": False,
+}
+_COUNTED = {
+    "females": "Fertile females",
+    "all": "Fish",
+    "wild": "Wild-born fish",
+    "released": "Released fish",
 }
 
 
@@ -51,50 +66,74 @@ def png(figure: Figure) -> bytes:
 
 def literal(text: object, most: int = 40) -> str:
     """Return users' text so that Matplotlib reads no mathematics in it, nor hides it in a legend."""
-    text = str(text) if len(str(text)) <= most else str(text)[: most - 1] + "\u2026"
-    return " " * text.startswith("_") + text.replace("$", r"\$")
+    shown = str(text)
+    if len(shown) > most:
+        shown = shown[: most - 1] + ELLIPSIS
+    if shown.startswith("_"):
+        shown = " " + shown
+    return shown.replace("$", r"\$")
+
+
+def spread_evenly(count: int, most: int) -> NDArray[np.int64]:
+    """Return up to `most` positions among `count` things, from the first to the last."""
+    positions = np.linspace(0, count - 1, most)
+    return np.unique(positions.round().astype(np.int64))
 
 
 @contextmanager
 def panels(
-    count: int = 1, columns: int = 3, size: tuple[float, float] = (3.3, 2.7), **shared: Any
+    count: int = 1, columns: int = 3, size: tuple[float, float] = (3.3, 2.7), **shared: Setting
 ) -> Iterator[tuple[Figure, list[Axes]]]:
-    """Yield a figure and its axes, in the house style."""
+    """Yield a figure and its axes, in the house style. `size` is that of each of several, in inches."""
     columns = min(count, columns)
-    rows = -(-count // columns)
-    width, height = (6.4, 3.9) if count == 1 else (size[0] * columns, size[1] * rows + 0.4)
+    rows = math.ceil(count / columns)
+    if count == 1:
+        whole_size = _LONE_PANEL
+    else:
+        width, height = size
+        whole_size = (width * columns, height * rows + _ROOM_FOR_KEY)
     with mpl.rc_context(_STYLE):
-        figure = _Figure(figsize=(width, height), layout="constrained")
-        axes = list(np.ravel(figure.subplots(rows, columns, squeeze=False, **shared)))
+        figure = _Figure(figsize=whole_size, layout="constrained")
+        grid = figure.subplots(rows, columns, squeeze=False, **shared)
+        axes = list(np.ravel(grid))
         for spare in axes[count:]:
             spare.remove()
         yield figure, axes[:count]
         for ax in axes[:count]:
             if ax.get_xlabel().startswith("Year"):
-                ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+                whole_years = MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10])
+                ax.xaxis.set_major_locator(whole_years)
 
 
 def band(
-    axes: Axes, x: Any, rows: Any, *, column: str = "estimate", scale: float = 1, **line: Any
+    axes: Axes,
+    x: ArrayLike,
+    rows: pd.DataFrame,
+    *,
+    column: str = "estimate",
+    scale: float = 1,
+    **line: Setting,
 ) -> None:
     """Draw a table's estimates as a line, and their intervals as a band of its colour."""
     (drawn,) = axes.plot(x, scale * rows[column], **line)
-    step = "post" if line.get("drawstyle") else None
-    limits = scale * rows["lower"], scale * rows["upper"]
-    axes.fill_between(x, *limits, color=drawn.get_color(), alpha=0.2, lw=0, step=step)  # type: ignore[arg-type]
+    shading: dict[str, Setting] = {"color": drawn.get_color(), "alpha": 0.2, "lw": 0}
+    if line.get("drawstyle"):
+        shading["step"] = "post"
+    axes.fill_between(x, scale * rows["lower"], scale * rows["upper"], **shading)
+
+
+def ipm_line(axes: Axes, x: ArrayLike, y: ArrayLike) -> None:
+    """Draw the IPM over the individuals."""
+    axes.plot(x, y, color="black", ls="--", lw=1.2, label="IPM")
 
 
 def key_below(figure: Figure, axes: Axes, columns: int = 4) -> None:
     """Put the legend of one panel under them all."""
-    figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=columns)
+    handles, labels = axes.get_legend_handles_labels()
+    figure.legend(handles, labels, loc="outside lower center", ncols=columns)
 
 
-def counted(options: Any) -> str:
+def counted(options: Mapping[str, object]) -> str:
     """Return an axis label for the fish that an analysis counted."""
-    names = {
-        "females": "Fertile females",
-        "all": "Fish",
-        "wild": "Wild-born fish",
-        "released": "Released fish",
-    }
-    return names.get(options["of"], options["of"])
+    fish = str(options["of"])
+    return _COUNTED.get(fish, fish)

@@ -1,28 +1,46 @@
 """The scenarios that a command ran, which for `solve` and `sweep` are not the one it was given."""
 
-from typing import Any
-
-import numpy as np
+from collections.abc import Mapping
 
 from ibmcarp.formats.variants import crossed
+from ibmcarp.report.style import spread_evenly
 from ibmcarp.scenario import Scenario
 from ibmcarp.store.stored import Tables
 
 _MOST_VARIANTS = 5
 
+_Variants = Mapping[str, Mapping[str, object]]  # each one's changes to the scenario, by its name
+
 
 def scenarios_run(result: Tables) -> dict[str, Scenario]:
     """Return them by name: the answer of `solve`, or a few spread over a sweep."""
-    options = result.options
-    changes: dict[str, dict[str, Any]] = {}
+    variants: _Variants = {}
     if result.command == "solve":
-        answer = result.solve.iloc[0]
-        value = float(answer["value"] if answer["reached"] else options["between"][1])
-        years = options["by"] or result.scenario.years
-        changes = {f"{options['key']}={value:.10g}": {"years": years, options["key"]: value}}
+        variants = _answer_of_solve(result)
     elif result.command == "sweep":
-        every = list(crossed(options["variants"] or {}, options["vary"] or {}).items())
-        chosen = np.linspace(0, len(every) - 1, _MOST_VARIANTS).round().astype(int)
-        changes = dict(every[position] for position in chosen)
-    variants = {name: result.scenario.with_values(own) for name, own in changes.items()}
-    return variants or {"": result.scenario}
+        variants = _some_of_sweep(result)
+    if not variants:
+        return {"": result.scenario}
+    return {name: result.scenario.with_values(changes) for name, changes in variants.items()}
+
+
+def _answer_of_solve(result: Tables) -> _Variants:
+    """If no value reached the target, the most control that was allowed stands for the answer."""
+    options = result.options
+    answer = result.solve.iloc[0]
+    if answer["reached"]:
+        value = float(answer["value"])
+    else:
+        _, most_control = options["between"]
+        value = float(most_control)
+    key = options["key"]
+    years = options["by"] or result.scenario.years
+    return {f"{key}={value:.10g}": {"years": years, key: value}}
+
+
+def _some_of_sweep(result: Tables) -> _Variants:
+    options = result.options
+    variants = crossed(options["variants"] or {}, options["vary"] or {})
+    names = list(variants)
+    chosen = [names[position] for position in spread_evenly(len(names), _MOST_VARIANTS)]
+    return {name: variants[name] for name in chosen}

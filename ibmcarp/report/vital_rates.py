@@ -1,16 +1,17 @@
 """The figure of the vital rates: of each node, group and season, span of years and variant."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from numpy.typing import NDArray
 
 from ibmcarp.argument_types import typed
-from ibmcarp.report.style import literal, panels
+from ibmcarp.report.style import ELLIPSIS, literal, panels, spread_evenly
 from ipmref import Model
 from ipmref.internal import States
 from ipmref.internal import rates as vital
@@ -20,20 +21,40 @@ from ipmref.scenario import GROUPS, MOTHERS, Array, AtAge, VonBertalanffyAge
 
 _MOST_CURVES = 5
 _MOST_EPOCHS = 12
+_MOST_NAMES = 2  # of nodes, or of groups and so on, in a curve's label
 _POINTS = 300
 
-Curves = Iterator[tuple[tuple[str, ...], Array]]  # each with the names of where it applies
+# Where a curve applies: a variant and its years, and then a node, group and season, or a harvest.
+_Place = tuple[str, ...]
+_Rate = Callable[[Rates, str, States], Array]
 
 
-class _Epoch(NamedTuple):
-    names: tuple[str, str]  # of the variant, and of its span of years
-    rules: Epoch
+class _Period(NamedTuple):
+    """Years of a variant in which the scenario stays the same."""
+
+    variant: str
     years: range
+    epoch: Epoch
+
+    def place(self, *names: str) -> _Place:
+        return (self.variant, f"year {self.years.start}", *names)
+
+
+class _Curve(NamedTuple):
+    place: _Place
+    values: Array  # for each sampled fish
+
+
+class _Line(NamedTuple):
+    """A curve that one or more places share."""
+
+    label: str
+    values: Array  # [age, length]
 
 
 class _Panel(NamedTuple):
     label: str
-    curves: Curves
+    curves: Iterator[_Curve]
     step: str  # in which fish meet the rate
 
 
@@ -44,108 +65,155 @@ def rates(scenario: Model) -> Figure:
 
 
 def of_variants(scenarios: Mapping[str, Model]) -> Figure:
-    wholes = [resolve(scenario) for scenario in scenarios.values()]
-    epochs = [
-        epoch
-        for name, whole in zip(scenarios, wholes, strict=True)
-        for epoch in _epochs(name, whole)
-    ]
+    """The vital rates of several scenarios together, given by name."""
+    variants = [resolve(scenario) for scenario in scenarios.values()]
+    periods: list[_Period] = []
+    for name, variant in zip(scenarios, variants, strict=True):
+        periods += _periods(name, variant)
+    unit = literal(variants[0].tables.length.unit)
+
     shortest = min(scenario.length.min for scenario in scenarios.values())
     longest = max(scenario.length.max for scenario in scenarios.values())
+    oldest = max(variant.plus_age or 0 for variant in variants)
     z = np.linspace(shortest, longest, _POINTS + 1)[1:]
-    ages = np.arange(max(whole.plus_age or 0 for whole in wholes) + 1)
-    fish = States(np.tile(z, len(ages)), ages.repeat(len(z)))
-    unit = literal(wholes[0].tables.length.unit)
+    ages = np.arange(oldest + 1)
+    length_of_each = np.tile(z, len(ages))
+    age_of_each = ages.repeat(len(z))
+    fish = States(length_of_each, age_of_each)
 
     shown = []
-    for panel in _panels(epochs, fish, unit):
-        lines = [line for line in _distinct(panel.curves) if np.isfinite(line[1]).any()]
+    for panel in _panels(periods, fish, unit):
+        lines = [line for line in _distinct(panel.curves) if np.isfinite(line.values).any()]
         if lines:
-            youngest = min(youngest_to_meet(whole.written, panel.step) for whole in wholes)
-            shown.append((panel.label, lines, ages[min(youngest, ages[-1]) :]))
+            shown.append((panel, lines))
     with panels(max(len(shown), 1)) as (figure, axes):
-        for ax, (label, lines, met) in zip(axes, shown, strict=False):
-            tables = [(name, values.reshape(len(ages), -1)[met]) for name, values in lines]
-            _draw(ax, tables, z, met, unit)
-            ax.set(ylabel=label, ylim=(-0.03, 1.03) if "probability" in label else None)
+        for ax, (panel, lines) in zip(axes, shown, strict=False):
+            youngest = min(youngest_to_meet(variant.written, panel.step) for variant in variants)
+            ages_met = ages[min(youngest, oldest) :]
+            _draw(ax, lines, z, ages_met, unit)
+            limits = None
+            if "probability" in panel.label:
+                limits = (-0.03, 1.03)
+            ax.set(ylabel=panel.label, ylim=limits)
     return figure
 
 
-def _epochs(variant: str, whole: Resolved) -> Iterator[_Epoch]:
-    spans = whole.spans
-    for position in np.unique(np.linspace(0, len(spans) - 1, _MOST_EPOCHS).round().astype(int)):
-        first, stop = spans[position]
-        yield _Epoch((variant, f"year {first}"), whole.in_year(first), range(first, stop))
+def _periods(name: str, variant: Resolved) -> Iterator[_Period]:
+    for position in spread_evenly(len(variant.spans), _MOST_EPOCHS):
+        first, stop = variant.spans[position]
+        yield _Period(name, range(first, stop), variant.in_year(first))
 
 
-def _panels(epochs: list[_Epoch], fish: States, unit: str) -> list[_Panel]:
-    growths = [life.growth for epoch in epochs for life in epoch.rules.lives("grow")]
-    sets_length = any(isinstance(growth, AtAge | VonBertalanffyAge) for growth in growths)
-
-    def growth(life: Rates, group: str, fish: States) -> Array:
-        grown = vital.grown(life, fish)
-        return grown if sets_length else grown - fish.z
-
-    def of(rate: Callable[..., Array], process: str | None, groups: tuple[str, ...]) -> Curves:
-        for epoch in epochs:
-            rules = epoch.rules
-            seasons = [s.name for s in rules.tables.season if process in (None, *s.processes)]
-            present = [group for group in rules.groups if group in groups]
-            for node, group, season in product(rules.tables.nodes, present, seasons):
-                life = rules.life(node, group, season)
-                yield (*epoch.names, node, group, season), rate(life, group, fish)
-
-    def harvests() -> Curves:
-        for epoch in epochs:
-            for position, harvest in enumerate(epoch.rules.tables.harvest):
-                if harvest.acts_in(
-                    max(epoch.years.start, min(harvest.first_year, epoch.years[-1]))
-                ):
-                    yield (*epoch.names, f"harvest[{position}]"), fish.chance(harvest.rate)
-
-    growth_label = f"{'Next length' if sets_length else 'Mean growth'} ({unit})"
+def _panels(periods: list[_Period], fish: States, unit: str) -> list[_Panel]:
+    survival = _curves(periods, fish, vital.survival, "survive", GROUPS)
+    spawning = _curves(periods, fish, vital.spawning, "spawn", MOTHERS)
+    brood = _curves(periods, fish, vital.brood, "spawn", MOTHERS)
+    weight = _curves(periods, fish, vital.weight, None, GROUPS)
+    if _age_sets_length(periods):
+        growth_label = f"Next length ({unit})"
+        growth = _curves(periods, fish, _next_length, "grow", GROUPS)
+    else:
+        growth_label = f"Mean growth ({unit})"
+        growth = _curves(periods, fish, _increment, "grow", GROUPS)
     return [
-        _Panel("Survival (probability)", of(vital.survival, "survive", GROUPS), "survive"),
-        _Panel(growth_label, of(growth, "grow", GROUPS), "move"),
-        _Panel("Spawning (probability)", of(vital.spawning, "spawn", MOTHERS), "spawn"),
-        _Panel("Brood (uncrowded recruits)", of(vital.brood, "spawn", MOTHERS), "spawn"),
-        _Panel("Weight (the curve's unit)", of(vital.weight, None, GROUPS), "spawn"),
-        _Panel("Harvest (probability)", harvests(), "harvest"),
+        _Panel("Survival (probability)", survival, step="survive"),
+        _Panel(growth_label, growth, step="move"),
+        _Panel("Spawning (probability)", spawning, step="spawn"),
+        _Panel("Brood (uncrowded recruits)", brood, step="spawn"),
+        _Panel("Weight (the curve's unit)", weight, step="spawn"),
+        _Panel("Harvest (probability)", _harvests(periods, fish), step="harvest"),
     ]
 
 
-def _distinct(curves: Curves) -> Iterator[tuple[str, Array]]:
+def _age_sets_length(periods: list[_Period]) -> bool:
+    for period in periods:
+        for life in period.epoch.lives("grow"):
+            if isinstance(life.growth, AtAge | VonBertalanffyAge):
+                return True
+    return False
+
+
+def _next_length(life: Rates, group: str, fish: States) -> Array:
+    return vital.grown(life, fish)
+
+
+def _increment(life: Rates, group: str, fish: States) -> Array:
+    return _next_length(life, group, fish) - fish.z
+
+
+def _curves(
+    periods: list[_Period], fish: States, rate: _Rate, process: str | None, groups: Sequence[str]
+) -> Iterator[_Curve]:
+    """Yield a rate of some groups at each node, in the seasons that have a process, or else in all."""
+    for period in periods:
+        epoch = period.epoch
+        present = [group for group in epoch.groups if group in groups]
+        seasons = []
+        for season in epoch.tables.season:
+            if process is None or process in season.processes:
+                seasons.append(season.name)
+        for node, group, season_name in product(epoch.tables.nodes, present, seasons):
+            life = epoch.life(node, group, season_name)
+            yield _Curve(period.place(node, group, season_name), rate(life, group, fish))
+
+
+def _harvests(periods: list[_Period], fish: States) -> Iterator[_Curve]:
+    for period in periods:
+        years = period.years
+        for position, harvest in enumerate(period.epoch.tables.harvest):
+            nearest_its_start = max(years[0], min(harvest.first_year, years[-1]))
+            if harvest.acts_in(nearest_its_start):
+                chance = fish.chance(harvest.rate)
+                yield _Curve(period.place(f"harvest[{position}]"), chance)
+
+
+def _distinct(curves: Iterator[_Curve]) -> Iterator[_Line]:
     """Yield each different curve, labelled with what sets its places apart from the others."""
-    places = defaultdict(list)
-    for names, values in curves:
-        places[values.tobytes()].append(names)
-    every = [
-        set(axis) for axis in zip(*(names for own in places.values() for names in own), strict=True)
-    ]
-    for key, own in list(places.items())[:_MOST_CURVES]:
-        axes = [list(dict.fromkeys(axis)) for axis in zip(*own, strict=True)]
-        telling = [
-            names
-            for names, all_names in zip(axes, every, strict=True)
-            if len(names) < len(all_names)
-        ]
-        label = "; ".join(", ".join(names[:2]) + ", \u2026" * (len(names) > 2) for names in telling)
-        yield literal(label or "others", 34), np.frombuffer(key)
+    every_place = []
+    places_of = defaultdict(list)
+    for curve in curves:
+        every_place.append(curve.place)
+        places_of[curve.values.tobytes()].append(curve.place)
+    every_name = _names_in(every_place)
+    for values, places in list(places_of.items())[:_MOST_CURVES]:
+        label = _label(_names_in(places), every_name)
+        yield _Line(label, np.frombuffer(values).reshape(-1, _POINTS))
 
 
-def _draw(ax: Axes, tables: list[tuple[str, Array]], z: Array, ages: np.ndarray, unit: str) -> None:
-    """Each table is [age, length]. One that changes with age is drawn at the middle length."""
-    by_age = any(not np.allclose(table, table[0], equal_nan=True) for _, table in tables)
-    by_length = any(not np.allclose(table, table[:, :1], equal_nan=True) for _, table in tables)
+def _names_in(places: list[_Place]) -> list[list[str]]:
+    """Return the different variants of some places, their different years, and so on."""
+    return [list(dict.fromkeys(names)) for names in zip(*places, strict=True)]
+
+
+def _label(own_names: list[list[str]], every_name: list[list[str]]) -> str:
+    parts = []
+    for own, every in zip(own_names, every_name, strict=True):
+        if len(own) == len(every):
+            continue
+        shown = own[:_MOST_NAMES]
+        if len(own) > _MOST_NAMES:
+            shown.append(ELLIPSIS)
+        parts.append(", ".join(shown))
+    label = "; ".join(parts)
+    return literal(label or "others", 34)
+
+
+def _draw(ax: Axes, lines: list[_Line], z: Array, ages: NDArray[np.int64], unit: str) -> None:
+    """Draw the lines against length or, if any changes with age, against age at the middle length."""
+    tables = [line.values[ages] for line in lines]
+    by_age = any(not np.allclose(table, table[0], equal_nan=True) for table in tables)
+    by_length = any(not np.allclose(table, table[:, :1], equal_nan=True) for table in tables)
     middle = len(z) // 2
-    for label, table in tables:
+    for line, table in zip(lines, tables, strict=True):
         if by_age:
-            ax.plot(ages, table[:, middle], label=label)
+            ax.plot(ages, table[:, middle], label=line.label)
         else:
-            ax.plot(z, table[0], label=label)
-    if by_age:
-        ax.set_xlabel(f"Age, at {z[middle]:.3g} {unit}" if by_length else "Age")
+            ax.plot(z, table[0], label=line.label)
+    if by_age and by_length:
+        ax.set_xlabel(f"Age, at {z[middle]:.3g} {unit}")
+    elif by_age:
+        ax.set_xlabel("Age")
     else:
         ax.set_xlabel(f"Length ({unit})")
-    if len(tables) > 1:
+    if len(lines) > 1:
         ax.legend()
