@@ -3,7 +3,7 @@
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import TYPE_CHECKING
 
 from ibmcarp.ensemble.jobs import Finished, Job
 from ibmcarp.ensemble.memory import MemoryLedger
@@ -11,24 +11,41 @@ from ibmcarp.ensemble.progress import Display, Update
 from ibmcarp.errors import InputError, RunStopped
 from ibmcarp.version import VERSION
 
+if TYPE_CHECKING:
+    import distributed
+
 _POLL_SECONDS = 0.02
 _CONNECT_SECONDS = 10
+_JOBS_OUT_PER_THREAD = 2
 
 
-def _on_worker(job: Job, version: str, folder: str | None) -> Finished:
-    if version != VERSION:
-        raise RunStopped(f"A worker has ibmcarp {VERSION}. Install {version} on them all.")
-    if folder and job.recording and not job.recording.sees_folder:
-        raise RunStopped(f"A worker cannot see {folder}. Leave out --shared-disk.")
-    # Arrays can arrive read-only, and a job that is tried again must start from zero.
-    inputs, outputs = (
-        {name: array.copy() for name, array in own.items()} for own in (job.inputs, job.outputs)
-    )
-    return job._replace(inputs=inputs, outputs=outputs).do(MemoryLedger(), lambda share: None)
+class _Task:
+    """Hides a job from Dask, which would otherwise search its containers for futures."""
+
+    def __init__(self, job: Job) -> None:
+        self.job = job
+        self.version = VERSION  # of the process that sends it
+        self.folder: str | None = None  # that the worker writes to, as the sender spells it
+        if job.recording and job.recording.folder:
+            self.folder = str(job.recording.folder)
+        self.__name__ = "ibmcarp"
+
+    def __call__(self) -> Finished:
+        """Do the job, on a worker."""
+        job = self.job
+        if self.version != VERSION:
+            raise RunStopped(f"A worker has ibmcarp {VERSION}. Install {self.version} on them all.")
+        if self.folder and job.recording and not job.recording.sees_folder:
+            raise RunStopped(f"A worker cannot see {self.folder}. Leave out --shared-disk.")
+        # Arrays can arrive read-only, and a job that is tried again must start from zero.
+        inputs = {name: array.copy() for name, array in job.inputs.items()}
+        outputs = {name: array.copy() for name, array in job.outputs.items()}
+        job = job._replace(inputs=inputs, outputs=outputs)
+        return job.do(MemoryLedger(), lambda share: None)
 
 
 class Cluster:
-    def __init__(self, client: Any, shared_disk: bool) -> None:
+    def __init__(self, client: "distributed.Client", shared_disk: bool) -> None:
         self._client = client
         self._shared_disk = shared_disk
         self.stopped = threading.Event()
@@ -48,13 +65,14 @@ class Cluster:
         from distributed import KilledWorker
 
         waiting = list(reversed(jobs))
-        out = dict[Any, Job]()
+        out: dict[distributed.Future, Job] = {}
         done = 0
         try:
             while waiting or out:
-                if not (threads := self.threads):
+                threads = self.threads
+                if not threads:
                     display.say_once("Waiting for the cluster's workers.")
-                while waiting and len(out) < 2 * max(threads, 1):
+                while waiting and len(out) < _JOBS_OUT_PER_THREAD * max(threads, 1):
                     job = waiting.pop()
                     out[self._submit(job)] = job
                 if self.stopped.wait(_POLL_SECONDS):
@@ -75,27 +93,14 @@ class Cluster:
         finally:
             out.clear()  # Dask drops a task once nothing refers to it.
 
-    def _submit(self, job: Job) -> Any:
-        folder = job.recording and job.recording.folder
+    def _submit(self, job: Job) -> "distributed.Future":
         if job.recording and not self._shared_disk:
             job = job._replace(recording=job.recording.in_memory())
-            folder = None
-        return self._client.submit(_Task(job, VERSION, folder and str(folder)), pure=False)
-
-
-class _Task:
-    """Hides a job from Dask, which would otherwise search its containers for futures."""
-
-    def __init__(self, *arguments: Any) -> None:
-        self.arguments = arguments
-        self.__name__ = "ibmcarp"
-
-    def __call__(self) -> Finished:
-        return _on_worker(*self.arguments)
+        return self._client.submit(_Task(job), pure=False)
 
 
 @contextmanager
-def connected(scheduler: Any, shared_disk: bool) -> Iterator[Cluster | None]:
+def connected(scheduler: object, shared_disk: bool) -> Iterator[Cluster | None]:
     """`scheduler` is an address, a client that stays its owner's to close, or None."""
     if scheduler is None:
         if shared_disk:

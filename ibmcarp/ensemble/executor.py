@@ -13,7 +13,7 @@ from ibmcarp.store.journal import Journal
 T = TypeVar("T")
 R = TypeVar("R")
 
-_AT_ONCE = 4
+_AT_ONCE = 4  # items that a cluster has under way
 
 
 @dataclass(frozen=True)

@@ -14,44 +14,68 @@ from ipmref.scenario import Array
 
 
 def expected_table(scenario: Model, draws: Array, display: Display) -> pd.DataFrame:
+    """Return the mean of the IPM over some environments, `draws[replicate, year, column]`."""
     system = System(scenario)
     done = 0
-    sums = np.zeros((3, scenario.years + 1, *system.shape[:2]))
+    groups = resolve(scenario).groups
+    # count, biomass and summed length, each as [census, node, group]
+    sums = np.zeros((3, scenario.years + 1, len(scenario.nodes), len(groups)))
     with display.bar("IPM") as update:
         for batch in batches(system, draws):
             try:
-                sums += summarise(system, batch).sum(axis=1)
+                by_replicate = summarise(system, batch)
             except OverflowError as error:
                 raise RunStopped(str(error)) from None
+            sums += by_replicate.sum(axis=1)
             done += len(batch)
             update(done / len(draws))
-    count, biomass, length = sums / len(draws)
-    return counts_table(scenario, count, biomass, length)
+    count, biomass, summed_length = sums / len(draws)
+    return counts_table(scenario, count, biomass, summed_length)
 
 
 def lengths_table(ensemble: Ensemble, *, with_ipm: bool) -> pd.DataFrame:
     """Return the mean count in each size class over the first replicates, beside their IPM."""
     scenario = ensemble.scenario
     counts = ensemble.size_classes.mean(axis=0)
-    edges = np.linspace(scenario.length.min, scenario.length.max, counts.shape[-1] + 1)
-    expected = np.full(counts.shape, 0.0 if with_ipm else np.nan)
+    size_classes = counts.shape[-1]
+    edges = np.linspace(scenario.length.min, scenario.length.max, size_classes + 1)
     if with_ipm:
-        system = System(scenario)
-        draws = ensemble.draws[: len(ensemble.size_classes)]
-        classes = np.diff(system.below(edges))
-        for batch in batches(system, draws):
-            states = enumerate(censuses(system, batch))
-            sums = [
-                fish.sum(axis=2) @ classes for year, fish in states if year in ensemble.measured
-            ]
-            expected += np.reshape(sums, counts.shape) / len(draws)
-    groups = resolve(scenario).groups
-    columns = grid(
-        year=range(len(counts)), node=scenario.nodes, group=groups, size=range(len(edges) - 1)
+        expected = _expected_in_classes(ensemble, edges)
+    else:
+        expected = np.full(counts.shape, np.nan)
+
+    years = np.array(ensemble.measured, np.int32)
+    cells = grid(
+        census=range(len(years)),
+        node=scenario.nodes,
+        group=resolve(scenario).groups,
+        size_class=range(size_classes),
     )
-    columns["year"], size_class = (
-        np.array(ensemble.measured, np.int32)[columns["year"]],
-        columns.pop("size"),
-    )
-    columns |= {"shortest": edges[size_class], "longest": edges[size_class + 1]}
-    return pd.DataFrame(columns | {"count": counts.ravel(), "expected": expected.ravel()})
+    columns = {
+        "year": years[cells["census"]],
+        "node": cells["node"],
+        "group": cells["group"],
+        "shortest": edges[cells["size_class"]],
+        "longest": edges[cells["size_class"] + 1],
+        "count": counts.ravel(),
+        "expected": expected.ravel(),
+    }
+    return pd.DataFrame(columns)
+
+
+def _expected_in_classes(ensemble: Ensemble, edges: Array) -> Array:
+    """Return the IPM's mean over the first replicates, as [measured census, node and group, class]."""
+    replicates, *shape = ensemble.size_classes.shape
+    draws = ensemble.draws[:replicates]
+    system = System(ensemble.scenario)
+    below_edge = system.below(edges)
+    in_class = np.diff(below_edge)  # [state, class]
+    expected = np.zeros(shape)
+    for batch in batches(system, draws):
+        sums = []
+        states = censuses(system, batch)
+        for year, fish in enumerate(states):  # fish[node, group, replicate, state]
+            if year in ensemble.measured:
+                sums.append(fish.sum(axis=2) @ in_class)
+        expected += np.reshape(sums, shape) / len(draws)
+    return expected

@@ -6,7 +6,7 @@ import psutil
 
 from ibmcarp.errors import RunStopped
 
-_USABLE = 0.8
+_USABLE = 0.8  # of the free memory
 
 
 class MemoryLedger:
@@ -18,8 +18,10 @@ class MemoryLedger:
         self._lock = threading.Lock()
 
     def reserve(self, holder: object, size: int, *, what: str, fix: str) -> None:
+        """Set the bytes that a holder has. If they are too many, stop and say `what` and `fix`."""
         with self._lock:
-            needed = sum(self._held.values()) - self._held.get(holder, 0) + size
+            held_by_others = sum(self._held.values()) - self._held.get(holder, 0)
+            needed = held_by_others + size
             if needed > self._budget:
                 raise RunStopped(
                     f"With {what}, the run would need {needed / 1e9:,.1f} GB of memory, and "

@@ -4,7 +4,7 @@ import copy
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-Update = Callable[[float], None]
+Update = Callable[[float], None]  # takes the share of the work that is done
 
 
 class Display:
@@ -38,8 +38,14 @@ class Display:
             return
         from rich import progress
 
-        columns = progress.BarColumn(), progress.TaskProgressColumn(), progress.TimeElapsedColumn()
-        with progress.Progress(f"{label:<16}", *columns, console=self._console) as bar:
+        bar = progress.Progress(
+            f"{label:<16}",
+            progress.BarColumn(),
+            progress.TaskProgressColumn(),
+            progress.TimeElapsedColumn(),
+            console=self._console,
+        )
+        with bar:
             task = bar.add_task(label, total=1)
             yield lambda share: bar.update(task, completed=share)
             bar.update(task, completed=1)

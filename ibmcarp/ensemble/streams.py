@@ -6,9 +6,11 @@ A stream is named by what its source is, and not by where that stands in the sce
 import hashlib
 import json
 from collections import Counter
-from itertools import count
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import special
 
 from ipmref import Model
@@ -16,6 +18,18 @@ from ipmref.resolved import resolve
 from ipmref.scenario import Array, Catastrophe, Vary, key_text
 
 _FACTORS = ("survival", "recruitment", "capacity")
+_FRACTION_BITS = 52  # of a float64
+
+_Source = Vary | Catastrophe
+
+
+class _Match(NamedTuple):
+    """A source of a variant, and one of the base that it may be. The best match sorts first."""
+
+    minus_likeness: int
+    places_apart: int
+    in_variant: int
+    in_base: int
 
 
 def standard_normals(seed: int, stream: object, replicates: range, years: int) -> Array:
@@ -24,10 +38,12 @@ def standard_normals(seed: int, stream: object, replicates: range, years: int) -
     key = np.frombuffer(digest[:8], "<u8")
     by_replicate = _hashed(key, np.arange(replicates.start, replicates.stop, dtype=np.uint64))
     bits = _hashed(by_replicate[:, None], np.arange(years, dtype=np.uint64))
-    return special.ndtri(((bits >> np.uint64(12)) + 0.5) / 2**52)
+    top_bits = bits >> np.uint64(64 - _FRACTION_BITS)
+    uniform = (top_bits + 0.5) / 2**_FRACTION_BITS  # never 0 or 1
+    return special.ndtri(uniform)
 
 
-def _hashed(key: np.ndarray, position: np.ndarray) -> np.ndarray:
+def _hashed(key: NDArray[np.uint64], position: NDArray[np.uint64]) -> NDArray[np.uint64]:
     """SplitMix64, as in the engine's streams."""
     x = key + (position + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
     x = (x ^ (x >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
@@ -40,42 +56,55 @@ def stream_names(scenario: Model, base: Model | None = None) -> list[str]:
     sources = scenario.environment.sources
     if base is None or base.environment.sources == sources:
         return _own_names(scenario)
-    earlier = base.environment.sources
-    earlier_names = _own_names(base)
-    pairs = [
-        (-_likeness(source, other), abs(here - there), here, there)
-        for here, source in enumerate(sources)
-        for there, other in enumerate(earlier)
-        if _may_be_same(source, other)
-    ]
-    kept: dict[int, str] = {}
-    for _, _, here, there in sorted(pairs):
-        if here not in kept and earlier_names[there] not in kept.values():
-            kept[here] = earlier_names[there]
-    # A source that variants add is named without its nodes, groups and seasons, which they may vary.
-    taken = set(kept.values())
+    base_names = _own_names(base)
+    names: dict[int, str] = {}  # by the source's position
+    for match in sorted(_matches(sources, base.environment.sources)):
+        name = base_names[match.in_base]
+        if match.in_variant not in names and name not in names.values():
+            names[match.in_variant] = name
+    for position, source in enumerate(sources):
+        if position not in names:
+            names[position] = _added_name(scenario, source, taken=set(names.values()))
+    return [names[position] for position in range(len(sources))]
+
+
+def _matches(sources: Sequence[_Source], base_sources: Sequence[_Source]) -> list[_Match]:
+    matches = []
     for here, source in enumerate(sources):
-        if here not in kept:
-            anywhere = source.model_copy(update={"node": None, "group": None, "season": None})
-            names = (f"{_description(scenario, anywhere)} {number}" for number in count(1))
-            kept[here] = next(name for name in names if name not in taken)
-            taken.add(kept[here])
-    return [kept[here] for here in range(len(sources))]
+        for there, other in enumerate(base_sources):
+            if _may_be_same(source, other):
+                matches.append(_Match(-_likeness(source, other), abs(here - there), here, there))
+    return matches
+
+
+def _added_name(scenario: Model, source: _Source, taken: set[str]) -> str:
+    """A source that variants add is named without its nodes, groups and seasons, which they may vary."""
+    anywhere = source.model_copy(update={"node": None, "group": None, "season": None})
+    description = _description(scenario, anywhere)
+    number = 1
+    while f"{description} {number}" in taken:
+        number += 1
+    return f"{description} {number}"
 
 
 def _own_names(scenario: Model) -> list[str]:
     """Sources that are alike are numbered, with any that cannot strike last."""
     sources = scenario.environment.sources
-    names = [_description(scenario, source) for source in sources]
-    can_act = [getattr(source, "probability", 1) > 0 for source in sources]
+    order = sorted(range(len(sources)), key=lambda position: _cannot_strike(sources[position]))
+    names = [""] * len(sources)
     seen: Counter[str] = Counter()
-    for position in sorted(range(len(sources)), key=lambda position: not can_act[position]):
-        seen[names[position]] += 1
-        names[position] += f" {seen[names[position]]}"
+    for position in order:
+        description = _description(scenario, sources[position])
+        seen[description] += 1
+        names[position] = f"{description} {seen[description]}"
     return names
 
 
-def _description(scenario: Model, source: Vary | Catastrophe) -> str:
+def _cannot_strike(source: _Source) -> bool:
+    return isinstance(source, Catastrophe) and source.probability == 0
+
+
+def _description(scenario: Model, source: _Source) -> str:
     if source.name:
         return f"named {source.name}"
     if isinstance(source, Vary):
@@ -84,11 +113,15 @@ def _description(scenario: Model, source: Vary | Catastrophe) -> str:
     return json.dumps([lowered, source.node, source.group, source.season])
 
 
-def _may_be_same(source: Vary | Catastrophe, other: Vary | Catastrophe) -> bool:
-    if type(source) is not type(other) or source.name != other.name:
+def _may_be_same(source: _Source, other: _Source) -> bool:
+    if source.name != other.name:
         return False
-    return bool(source.name) or getattr(source, "key", None) == getattr(other, "key", None)
+    if isinstance(source, Vary) and isinstance(other, Vary):
+        return bool(source.name) or source.key == other.key
+    return isinstance(source, Catastrophe) and isinstance(other, Catastrophe)
 
 
-def _likeness(source: Vary | Catastrophe, other: Vary | Catastrophe) -> int:
-    return sum(value == vars(other)[key] for key, value in vars(source).items())
+def _likeness(source: _Source, other: _Source) -> int:
+    """Return the number of keys in which two sources agree."""
+    others_keys = vars(other)
+    return sum(value == others_keys[key] for key, value in vars(source).items())

@@ -4,7 +4,7 @@ import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_EXCEPTION, Future, ThreadPoolExecutor, wait
 from functools import partial
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from numba.core import event
 
@@ -24,10 +24,10 @@ class _CompileNotice(event.Listener):  # type: ignore[misc]
     def __init__(self, display: Display) -> None:
         self.display = display
 
-    def on_start(self, event: Any) -> None:
+    def on_start(self, happened: event.Event) -> None:
         self.display.say_once("Compiling the engine for this computer. Later runs skip this step.")
 
-    def on_end(self, event: Any) -> None:
+    def on_end(self, happened: event.Event) -> None:
         pass
 
 
@@ -65,12 +65,14 @@ def run_all(
 
     pool = ThreadPoolExecutor(threads)
     try:
-        futures = [pool.submit(work, job, partial(report, i)) for i, job in enumerate(jobs)]
+        futures = []
+        for position, job in enumerate(jobs):
+            futures.append(pool.submit(work, job, partial(report, position)))
         pending = set(futures)
         while pending:
             finished, pending = wait(pending, _POLL_SECONDS, FIRST_EXCEPTION)
             for future in finished:
-                future.result()
+                future.result()  # raises its error, if it had one
             update(sum(done) / len(jobs))
         return [future.result() for future in futures]
     finally:
