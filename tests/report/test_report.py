@@ -48,23 +48,29 @@ def test_a_report_stands_alone_in_a_narrow_browser_and_keeps_text_as_text(tmp_pa
           'named', page.body.textContent.includes('<b>$x_1$</b>'), page.querySelector('h1').textContent].join(' ')
         "></iframe>"""
     )
-    flags = (
-        "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
-    )
-    flags += "--disable-component-update --disable-sync --allow-file-access-from-files --dump-dom"
-    flags += " --no-sandbox" * (hasattr(os, "geteuid") and os.geteuid() == 0)
     command = [
         "chromium",
-        *flags.split(),
-        f"--user-data-dir={tmp_path / 'profile'}",
-        (tmp_path / "probe.html").as_uri(),
+        "--headless",
+        "--disable-gpu",
+        "--disable-quic",
+        "--no-first-run",
+        "--disable-background-networking",
+        "--disable-component-update",
+        "--disable-sync",
+        "--allow-file-access-from-files",
+        "--dump-dom",
     ]
+    if hasattr(os, "geteuid") and os.geteuid() == 0:
+        command.append("--no-sandbox")
+    command.append(f"--user-data-dir={tmp_path / 'profile'}")
+    command.append((tmp_path / "probe.html").as_uri())
     seen = subprocess.run(command, capture_output=True, text=True, timeout=120, check=True).stdout
     assert "drawn 6 6 bold 0 ran false spills false named true The last female was lost" in seen
 
 
 def test_names_stay_text_in_figures():
-    run, risk = ibmcarp.simulate(SCENARIO, replicates=2), ibmcarp.risk(SCENARIO, replicates=5)
+    run = ibmcarp.simulate(SCENARIO, replicates=2)
+    risk = ibmcarp.risk(SCENARIO, replicates=5)
     for figure in (figures.population(run), figures.network(SCENARIO), figures.occupancy(risk)):
         shown = [text._preprocess_math(text.get_text()) for text in texts(figure)]
         assert any(NASTY in text and not is_math for text, is_math in shown)
@@ -80,9 +86,11 @@ def test_400_nodes_do_not_make_400_panels():
         initial=[stock("male", 9, node=node) for node in nodes[::20]],
         move=[{"from": nodes[n], "to": nodes[n // 2], "probability": 0.3} for n in range(1, 400)],
     )
-    assert len(figures.population(ibmcarp.simulate(scenario, replicates=2)).axes) == 4
+    run = ibmcarp.simulate(scenario, replicates=2)
+    risk = ibmcarp.risk(scenario, of="all", replicates=2)
+    assert len(figures.population(run).axes) == 4
     assert len(texts(figures.network(scenario))) < 50
-    assert len(texts(figures.occupancy(ibmcarp.risk(scenario, of="all", replicates=2)))) < 50
+    assert len(texts(figures.occupancy(risk))) < 50
 
 
 RESULTS = {
@@ -117,7 +125,8 @@ RESULTS = {
 def test_every_figure_draws_with_labelled_axes(name):
     make, drawers = RESULTS[name]
     result = make(SCENARIO)
-    for figure in (draw(result) for draw in drawers):
+    for draw in drawers:
+        figure = draw(result)
         assert texts(figure)
         assert all(ax.get_xlabel() for ax in figure.axes)
 

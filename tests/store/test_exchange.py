@@ -16,6 +16,13 @@ pytestmark = pytest.mark.filterwarnings("ignore::ibmcarp.errors.InputWarning")
 NODES = ["Upper pool", "Lake"]
 FISH = [(101, 103, 21, 23), (101, 105, 0, 0), (103, 103, 25, 21)]
 PAIRS = "a,101,103,21,23\nb,101,105,{0},{0}\nc,103,103,25,21\n"
+
+
+def after_each_id(cells):
+    """Return the rows of PAIRS with more cells between each id and its alleles."""
+    return re.sub(r"(?m)^(.),", rf"\1,{cells},", PAIRS.format(0))
+
+
 LAYOUTS = {
     "named twice": "id,Abc1,Abc1,Xy2,Xy2\n" + PAIRS.format(0),
     "with a total": "id,Abc1,Abc1,Xy2,Xy2\n" + PAIRS.format(0) + "Total,305,311,46,44\n",
@@ -25,12 +32,10 @@ LAYOUTS = {
     "one cell": "id,Abc1,Xy2\na,101/103,21/23\nb,101/105,NA\nc,103/103,25/21\n",
     "joined": "id,Abc1,Xy2\na,101103,21023\nb,101105,0\nc,103103,25021\n",
     "genepop": "Title\nAbc1, Xy2\nPOP\na , 101103 2123\nb , 101105 0000\nc , 103103 2521\n",
-    "genalex": "2,3,1,3\nTitle,,,p\nSample,Pop,Abc1,,Xy2,\n"
-    + re.sub(r"(?m)^(.),", r"\1,p,", PAIRS.format(0)),
+    "genalex": "2,3,1,3\nTitle,,,p\nSample,Pop,Abc1,,Xy2,\n" + after_each_id("p"),
     "structure": "Abc1 Xy2\na 1 101 21\na 1 103 23\nb 1 101 -9\nb 1 105 -9\nc 1 103 25\nc 1 103 21\n",
     "genepop with no title": "\nAbc1\nXy2\nPOP\na , 101103 2123\nb , 101105 0000\nc , 103103 2521\n",
-    "with two ages": "id,Age1,Age2,Abc1,Abc1,Xy2,Xy2\n"
-    + re.sub(r"(?m)^(.),", r"\1,3,4,", PAIRS.format(0)),
+    "with two ages": "id,Age1,Age2,Abc1,Abc1,Xy2,Xy2\n" + after_each_id("3,4"),
     "structure with a comment": "# Stacks\nAbc1 Xy2\n-1 -1\n" + PAIRS.format(-9).replace(",", " "),
     "structure in one row": "Abc1 Xy2\n" + PAIRS.format(-9).replace(",", " "),
 }
@@ -43,11 +48,14 @@ def with_genes(folder, link, **keys):
 
 def of_text(folder, text, link=None, **keys):
     (folder / "g.txt").write_text(text)
-    return with_genes(folder, {"file": "g.txt"} | (link or {}), **keys)
+    link = link or {}
+    return with_genes(folder, {"file": "g.txt", **link}, **keys)
 
 
 def in_both_nodes():
-    initial = [stock(sex, 6, node=node) for node in NODES for sex in ("female", "male")]
+    initial = []
+    for node in NODES:
+        initial += [stock("female", 6, node=node), stock("male", 6, node=node)]
     return {"nodes": NODES, "initial": initial}
 
 
@@ -153,15 +161,18 @@ def test_the_table_of_genotypes_is_read_back(run, tmp_path):
     assert by_node(again) == alleles_by_node(result.genotypes.query("replicate == 1"))
 
 
+def without_comments(name):
+    return re.sub(r"/\*.*?\*/", "", Path(name).read_text())
+
+
 def test_capture_histories_keep_every_digit(run, cli):
     folder, result = run
     fish = result.capture_histories.query("replicate == 1").sort_values("fish_id")
     assert fish["ch"].str.startswith("0").any()
     for name in ("fish.inp", "fish.txt"):
         assert cli("captures", folder, "--out", name, "--replicate", 1).exit_code == 0
-    mark, rmark = (
-        re.sub(r"/\*.*?\*/", "", Path(name).read_text()) for name in ("fish.inp", "fish.txt")
-    )
+    mark = without_comments("fish.inp")
+    rmark = without_comments("fish.txt")
     frequencies = fish["sex"].astype(str).map({"female": ["1", "0"], "male": ["0", "1"]})
     assert [record.split() for record in mark.split(";")[:-1]] == [
         [ch, *counts] for ch, counts in zip(fish["ch"], frequencies, strict=True)
