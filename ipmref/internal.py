@@ -12,12 +12,13 @@ from ipmref.projection import batches, censuses, mean_draws, summarise
 from ipmref.rates import States, growth_sd
 from ipmref.rules.genetics import SUM_TOLERANCE
 from ipmref.scaling import scaled
-from ipmref.system import System, features_without_expectation, require_expectation
+from ipmref.system import Spawning, System, features_without_expectation, require_expectation
 
 __all__ = [
     "SUM_TOLERANCE",
     "LengthMesh",
     "Mating",
+    "Spawning",
     "States",
     "System",
     "batches",
