@@ -1,70 +1,120 @@
 """`variance` and `extinction`: a branching process against its exact law."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import special
 
 import ipmref
 from ibmcarp.checking.findings import ALPHA, Row, judged, not_applicable
-from ibmcarp.checking.statistics import t_limit
-from ibmcarp.checking.study import DRAWN, Study, years_before
+from ibmcarp.checking.statistics import TINY, t_limit
+from ibmcarp.checking.study import DRAWN, Study, longest_horizon
 from ibmcarp.checking.trajectory import reference
 from ipmref.internal import System, interaction
 from ipmref.scenario import Array
 
 _BUDGET = 3e8  # fish-seasons
-_REPLICATES = (2000, 100_000)
+_FEWEST_REPLICATES = 2000
+_MOST_REPLICATES = 100_000
 _CELL_COST = 100  # the overhead of a year in one node and group, in fish
 _MOST_FOUNDERS = 100
 _MOST_YEARS = 100
+_MOST_POINTS = 1200
 _FEWEST_LIVING = 1000  # replicates, for a variance
+_FEWEST_OF_EACH_FATE = 5  # replicates expected to be extinct, and to persist, at some census
+_ROUNDING = 1e-12  # in a probability
+_LEAST_P_VALUE = 1e-300  # which keeps a score finite
+
+
+class _Law(NamedTuple):
+    """The exact law of the total. Its gap between the two meshes is the doubt in it."""
+
+    fine: ipmref.Branching
+    half_fine: ipmref.Branching
 
 
 def exact(study: Study) -> list[Row]:
-    if feature := interaction(System(study.scenario)):
+    """Return the rows `variance` and `extinction`, from one set of replicates."""
+    system = System(study.scenario)
+    feature = interaction(system)
+    if feature:
         reason = f"with {feature}, the scenario is not a branching process."
-        return [not_applicable(check, reason) for check in ("variance", "extinction")]
-    # Lineages are independent, so a large stocking has nothing to show that a small one has not.
+        return [not_applicable("variance", reason), not_applicable("extinction", reason)]
+
+    scale = _scale(study)
+    too_dear = study.largest_scale(_BUDGET, _FEWEST_REPLICATES) < scale
+    years = int(np.clip(longest_horizon(too_dear), 1, _MOST_YEARS))
+    replicates = _replicates(study, scale, years)
+    run = study.simulate("branching", scale, years, replicates)
+    totals = run.counts.sum(axis=(2, 3))  # [replicate, census]
+    law = _law(study, scale, years)
+
+    scope = f"{replicates:,} replicates over {study.horizon(years)}"
+    if scale < 1:
+        scope += f", at {scale:.2g} times the scenario's size"
+    return [_variance(totals, law, scope), _extinction(totals, law, scope)]
+
+
+def _scale(study: Study) -> float:
+    """Lineages are independent, so a large stocking has nothing to show that a small one has not."""
     stockings = study.scenario.initial + study.scenario.release
-    scale = min(1, _MOST_FOUNDERS / max([1, *(stocking.count for stocking in stockings)]))
-    too_dear = study.largest_scale(_BUDGET, _REPLICATES[0]) < scale
-    years = int(np.clip(years_before(np.r_[False, too_dear]), 1, _MOST_YEARS))
-    cost = scale * study.work(years) + _CELL_COST * years * study.own.counts[0, 0].size
-    replicates = int(np.clip(_BUDGET * study.effort / cost, *_REPLICATES))
-    counts = study.simulate("branching", scale, years, replicates).counts.sum(axis=(2, 3))
+    largest = max((stocking.count for stocking in stockings), default=0)
+    if largest <= _MOST_FOUNDERS:
+        return 1
+    return _MOST_FOUNDERS / largest
+
+
+def _replicates(study: Study, scale: float, years: int) -> int:
+    cells = len(study.scenario.nodes) * len(study.groups)
+    cost = scale * study.work(years) + _CELL_COST * years * cells
+    affordable = _BUDGET * study.effort / cost
+    return int(np.clip(affordable, _FEWEST_REPLICATES, _MOST_REPLICATES))
+
+
+def _law(study: Study, scale: float, years: int) -> _Law:
     model = study.resized(scale, years)
     draws = study.environments[DRAWN, :years]
-    fine, rough = (
-        ipmref.branching(
-            reference(model, min(study.fine_points, 1200) // n),
-            recruitment=draws[:, 0],
-            shocks=draws[:, 1:],
-        )
-        for n in (1, 2)
-    )
-    scope = f"{replicates:,} replicates over {study.horizon(years)}"
-    scope += f", at {scale:.2g} times the scenario's size" * (scale < 1)
-    return [_variance(counts, fine, rough, scope), _extinction(counts, fine, rough, scope)]
+
+    def on_mesh(points: int) -> ipmref.Branching:
+        meshed = reference(model, points)
+        return ipmref.branching(meshed, recruitment=draws[:, 0], shocks=draws[:, 1:])
+
+    points = min(study.fine_points, _MOST_POINTS)
+    return _Law(fine=on_mesh(points), half_fine=on_mesh(points // 2))
 
 
-def _variance(counts: Array, fine: ipmref.Branching, rough: ipmref.Branching, scope: str) -> Row:
-    replicates = len(counts)
-    tested = replicates * np.minimum(fine.persistence, fine.variance) >= _FEWEST_LIVING
+def _variance(totals: Array, law: _Law, scope: str) -> Row:
+    """Test the variance of totals[replicate, census], as the mean of their squared deviations.
+
+    Squares are skewed. Hall's (1992) transformation removes the effect of that on t. With R
+    replicates, whose squares have the skewness g, the statistic is the largest over the censuses of
+
+        t = sqrt(R) |w + g w^2 / 3 + g^2 w^3 / 27|
+        w = (variance seen - exact variance) / sd of the squares,
+
+    where the difference is first moved towards 0 by the mesh's doubt.
+    """
+    replicates = len(totals)
+    exact_variance = law.fine.variance
+    tested = replicates * np.minimum(law.fine.persistence, exact_variance) >= _FEWEST_LIVING
     if not tested.any():
         return not_applicable("variance", "too few replicates differ in their counts.")
-    squares = (
-        (counts[:, tested] - counts[:, tested].mean(axis=0)) ** 2 * replicates / (replicates - 1)
-    )
+
+    deviations = totals[:, tested] - totals[:, tested].mean(axis=0)
+    squares = deviations**2 * replicates / (replicates - 1)
     seen = squares.mean(axis=0)
-    sd = squares.std(axis=0).clip(1e-100)
-    gap = seen - fine.variance[tested]
-    gap = np.sign(gap) * (np.abs(gap) - np.abs(fine.variance - rough.variance)[tested]).clip(0)
-    # Squares are skewed. Hall's (1992) transformation removes the effect of that on t.
+    sd = squares.std(axis=0).clip(TINY)
     skew = (((squares - seen) / sd) ** 3).mean(axis=0)
-    w = gap / sd
+
+    gap = seen - exact_variance[tested]
+    doubt = np.abs(exact_variance - law.half_fine.variance)[tested]
+    gap_beyond_doubt = np.sign(gap) * (np.abs(gap) - doubt).clip(0)
+    w = gap_beyond_doubt / sd
     scores = np.abs(w + skew * w**2 / 3 + skew**2 * w**3 / 27) * replicates**0.5
+
     worst = int(scores.argmax())
     year = int(np.flatnonzero(tested)[worst])
-    figures = f"{seen[worst]:.4g} in year {year}, against an exact {fine.variance[year]:.4g}"
+    figures = f"{seen[worst]:.4g} in year {year}, against an exact {exact_variance[year]:.4g}"
     return judged(
         "variance",
         scores[worst],
@@ -74,28 +124,43 @@ def _variance(counts: Array, fine: ipmref.Branching, rough: ipmref.Branching, sc
     )
 
 
-def _extinction(counts: Array, fine: ipmref.Branching, rough: ipmref.Branching, scope: str) -> Row:
-    replicates = len(counts)
-    extinct = (counts == 0).sum(axis=0)
-    doubt = np.abs(fine.extinction - rough.extinction) + 1e-12
-    low, high = ((fine.extinction + side * doubt).clip(0, 1) for side in (-1, 1))
-    fewer = special.bdtr(extinct, replicates, low)
-    more = special.bdtr(replicates - extinct, replicates, 1 - high)
-    scores = -special.ndtri(np.minimum(fewer, more).clip(1e-300, 0.5))
-    year = int(scores.argmax())
+def _extinction(totals: Array, law: _Law, scope: str) -> Row:
+    """Test the number k of R replicates with no fish, by the exact binomial test at each census.
+
+    With q the exact chance of extinction, and d the doubt in it,
+
+        p = min(P(Binomial(R, q - d) <= k), P(Binomial(R, q + d) >= k)).
+
+    The statistic is the largest z at which a standard normal has an upper tail of p.
+    """
+    replicates = len(totals)
+    extinct = (totals == 0).sum(axis=0)
+    chance = law.fine.extinction
+    doubt = np.abs(chance - law.half_fine.extinction) + _ROUNDING
+    lowest_chance = (chance - doubt).clip(0, 1)
+    highest_chance = (chance + doubt).clip(0, 1)
+    as_few = special.bdtr(extinct, replicates, lowest_chance)
+    as_many = special.bdtr(replicates - extinct, replicates, 1 - highest_chance)
+    p_values = np.minimum(as_few, as_many).clip(_LEAST_P_VALUE, 0.5)
+    scores = -special.ndtri(p_values)
+    worst = int(scores.argmax())
     limit = float(-special.ndtri(ALPHA / 2 / len(scores)))
-    if (
-        scores[year] <= limit
-        and replicates * np.minimum(fine.extinction, fine.persistence).max() < 5
-    ):
+
+    with_rarer_fate = replicates * np.minimum(chance, law.fine.persistence).max()
+    if scores[worst] <= limit and with_rarer_fate < _FEWEST_OF_EACH_FATE:
         return not_applicable(
             "extinction", f"it is too nearly certain, or impossible, for {scope} to test."
         )
-    shown = year if scores[year] > limit else len(scores) - 1
-    figures = f"{extinct[shown] / replicates:.3%} by year {shown}, against an exact {fine.extinction[shown]:.3%}"
+
+    # A failure shows the worst census, and a pass the last.
+    year = len(scores) - 1
+    if scores[worst] > limit:
+        year = worst
+    seen = extinct[year] / replicates
+    figures = f"{seen:.3%} by year {year}, against an exact {chance[year]:.3%}"
     return judged(
         "extinction",
-        scores[year],
+        scores[worst],
         limit,
         passing=f"Extinction is as frequent as it should be, in {scope}: {figures}.",
         failing=f"Extinction is {figures}, in {scope}.",

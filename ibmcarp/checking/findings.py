@@ -6,19 +6,29 @@ import pandas as pd
 
 # Each of the eight statistical tests has this chance of a false alarm: 0.8% in all.
 ALPHA = 0.001
+# The verdict repeats whatever follows this word in a row's message.
+FINDING = "Finding:"
 
 
 class Row(NamedTuple):
+    """A row of the table `checks`."""
+
     check: str
     passed: bool | None  # None when the check does not apply
     statistic: float | None
-    limit: float | None
+    limit: float | None  # the greatest statistic that passes
     message: str
+
+    @property
+    def failed(self) -> bool:
+        return self.passed is False
 
 
 def judged(check: str, statistic: float, limit: float, *, passing: str, failing: str) -> Row:
-    passed = bool(statistic <= limit)
-    return Row(check, passed, float(statistic), float(limit), passing if passed else failing)
+    """Return a row that passes if the statistic is within the limit, with the message that fits."""
+    if statistic <= limit:
+        return Row(check, True, float(statistic), float(limit), passing)
+    return Row(check, False, float(statistic), float(limit), failing)
 
 
 def not_applicable(check: str, reason: str) -> Row:
@@ -28,4 +38,5 @@ def not_applicable(check: str, reason: str) -> Row:
 def as_table(rows: list[Row]) -> pd.DataFrame:
     kinds = {"passed": "boolean", "statistic": "float64", "limit": "float64"}
     table = pd.DataFrame(rows, columns=Row._fields).astype(kinds)
-    return table.assign(check=pd.Categorical(table["check"], table["check"].unique()))
+    in_order_of_appearance = table["check"].unique()
+    return table.assign(check=pd.Categorical(table["check"], in_order_of_appearance))

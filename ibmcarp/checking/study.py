@@ -3,13 +3,20 @@
 import zlib
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
-from ibmcarp.checking.trajectory import Trajectory, reference, trajectory, with_mesh, workload
+from ibmcarp.checking.statistics import TINY, Mask
+from ibmcarp.checking.trajectory import (
+    Trajectory,
+    projected_counts,
+    reference,
+    trajectory,
+    with_mesh,
+    workload,
+)
 from ibmcarp.ensemble.environment import draw_environments
 from ibmcarp.ensemble.executor import Executor
 from ibmcarp.ensemble.progress import Display
@@ -19,16 +26,39 @@ from ipmref.internal import mean_draws, scaled
 from ipmref.resolved import resolve
 from ipmref.scenario import Array, Step, parts_of
 
-MEAN, DRAWN = 0, 1  # the rows of `Study.environments`
-MOST_AT_ONCE = 1e7
+# The rows of `Study.environments`: every value at its mean, and one draw at random.
+MEAN = 0
+DRAWN = 1
+
+MOST_AT_ONCE = 1e7  # fish in a replicate
 NEGLIGIBLE = 0.01  # fish. The error in a smaller count is judged as a share of this.
+_LEAST_WORK = 1e-9  # fish, so that a scenario with none can be divided by
+_OUTGROWN = 20  # times the IPM's peak, at which a replicate is stopped
 _FINE_POINTS = 1200
 _MOST_POINTS = 4800
-_NUDGE = 1e-7
-_CHAOTIC = 1000
+_NUDGE = 1e-7  # the relative change in recruitment that tests for chaos
+_CHAOTIC = 1000  # the magnification of that change which is taken as chaos
+_MOST_WIDENING = 10  # times the largest relative doubt of a census
+
+
+class Expected(NamedTuple):
+    """The IPM in one environment, per unit of scale."""
+
+    counts: Array  # [census, node, group]
+    shorter: Array  # [census, node, group, edge]: the fish below each of `Study.edges`
 
 
 class Study:
+    """One scenario under test.
+
+    Attributes:
+        scenario: The user's, cut short if its IPM grows beyond all reason.
+        years: The years of that scenario. `asked_years` are those of the user's.
+        environments: The draws as [MEAN or DRAWN, year, column].
+        edges: The lengths between the size classes.
+        tables: The evidence that the checks leave, by the name of its table in the result.
+    """
+
     def __init__(
         self,
         scenario: Scenario,
@@ -46,50 +76,64 @@ class Study:
         self.display = display
         self.groups = resolve(scenario).groups
         self.tables: dict[str, pd.DataFrame] = {}
-        # [census, node, group]: where `mean` has compared the IPM with the individuals.
-        self.covered = np.zeros((scenario.years + 1, len(scenario.nodes), len(self.groups)), bool)
-        environments = np.array(
-            [mean_draws(scenario), draw_environments(scenario, seed, range(1))[0]]
-        )
-        loads = [workload(scenario, sequence) for sequence in environments]
-        self.years = min(len(load.work) for load in loads)
+
+        at_mean = mean_draws(scenario)
+        drawn = draw_environments(scenario, seed, range(1))[0]
+        environments = np.array([at_mean, drawn])
+        mean_load = workload(scenario, environments[MEAN])
+        drawn_load = workload(scenario, environments[DRAWN])
+        years = min(len(mean_load.work), len(drawn_load.work))
+        self.years = years
         self.asked_years = scenario.years
-        self.scenario = scenario.with_values({"years": self.years})
-        self.environments = environments[:, : self.years]
-        self._work = np.maximum(*(load.work[: self.years] for load in loads)).cumsum()
-        self._peak = np.maximum.accumulate(np.maximum(*(load.peak[: self.years] for load in loads)))
+        self.scenario = scenario.with_values({"years": years})
+        self.environments = environments[:, :years]
+
+        # For each horizon from 1 year, with every year as in the dearer of the two environments.
+        yearly_work = np.maximum(mean_load.work[:years], drawn_load.work[:years])
+        yearly_peak = np.maximum(mean_load.peak[:years], drawn_load.peak[:years])
+        self._work = yearly_work.cumsum()
+        self._peak = np.maximum.accumulate(yearly_peak)
+
         length = scenario.length
         self.edges = np.linspace(length.min, length.max, SIZE_CLASSES + 1)[1:-1]
         self._trajectories: dict[tuple[int, bool], Trajectory] = {}
 
     def on_mesh(self, points: int, *, as_truth: bool = False) -> Trajectory:
         """Project as the user would on that many points, or else as the reference."""
-        label = points, as_truth and self.has_steps
+        # The two differ only in how they read a step curve.
+        label = (points, as_truth and self.has_steps)
         if label not in self._trajectories:
-            model = (reference if as_truth else with_mesh)(self.scenario, points)
+            if as_truth:
+                model = reference(self.scenario, points)
+            else:
+                model = with_mesh(self.scenario, points)
             self._trajectories[label] = trajectory(model, self.environments, self.edges)
         return self._trajectories[label]
 
     @cached_property
     def has_steps(self) -> bool:
-        resolved = resolve(self.scenario)
-        epochs = (epoch.tables for epoch in resolved.epochs)
-        return any(isinstance(part, Step) for epoch in epochs for part in parts_of(epoch))
+        for epoch in resolve(self.scenario).epochs:
+            if any(isinstance(part, Step) for part in parts_of(epoch.tables)):
+                return True
+        return False
 
     @property
     def own(self) -> Trajectory:
+        """The IPM on the scenario's own mesh."""
         return self.on_mesh(self.scenario.mesh.points)
 
     @cached_property
     def fine_points(self) -> int:
         """Four times the user's points, or a further power of two if that is still coarse."""
-        own = points = self.scenario.mesh.points
-        while points < max(4 * own, _FINE_POINTS) and 2 * points <= _MOST_POINTS:
+        points = self.scenario.mesh.points
+        wanted = max(4 * points, _FINE_POINTS)
+        while points < wanted and 2 * points <= _MOST_POINTS:
             points *= 2
         return points
 
     @property
     def fine(self) -> Trajectory:
+        """The IPM on the mesh that stands for the truth."""
         return self.on_mesh(self.fine_points, as_truth=True)
 
     @property
@@ -97,41 +141,55 @@ class Study:
         return self.on_mesh(self.fine_points // 2, as_truth=True)
 
     def mesh_doubt(self, environment: int) -> Array:
-        """Return how far each count of the fine mesh may be from the truth."""
+        """Return how far each count of the fine mesh may be from the truth.
+
+        It is |fine - half fine| as [census, node, group], widened by the censuses on either side.
+        """
         fine = self.fine.counts[environment]
-        return widened(np.abs(fine - self.half_fine.counts[environment]), fine)
+        half_fine = self.half_fine.counts[environment]
+        return _widened(np.abs(fine - half_fine), fine)
 
     @cached_property
     def calm_years(self) -> int:
         """The years before the IPM magnifies a tiny change so much that it is chaotic."""
-        draws = self.environments[:1].copy()
-        draws[..., 0] *= 1 + _NUDGE
-        nudged = trajectory(self.scenario, draws).counts[0]
+        draws = self.environments[MEAN].copy()
+        draws[:, 0] *= 1 + _NUDGE  # each year's recruitment
+        nudged = projected_counts(self.scenario, draws)
         gap = relative_gaps(nudged, self.own.counts[MEAN])
-        return years_before(gap > _NUDGE * max(_CHAOTIC, 2 * self.years))
+        # Even without chaos, the nudges add up over the years.
+        magnification = max(_CHAOTIC, 2 * self.years)
+        return years_before(gap > _NUDGE * magnification)
 
     def largest_scale(self, budget: float, replicates: int) -> Array:
         """Return the scale that a budget of fish-seasons affords, for each horizon from 1 year."""
-        by_work = budget * self.effort / replicates / self._work.clip(1e-9)
-        return np.minimum(by_work, MOST_AT_ONCE / self._peak.clip(1e-9))
+        by_work = budget * self.effort / replicates / self._work.clip(_LEAST_WORK)
+        by_memory = MOST_AT_ONCE / self._peak.clip(_LEAST_WORK)
+        return np.minimum(by_work, by_memory)
 
     def work(self, years: int) -> float:
         """Return the fish-seasons of one replicate at the scenario's own size."""
         return float(self._work[years - 1])
 
     def resized(self, scale: float, years: int) -> Scenario:
-        return scaled(self.scenario.with_values({"years": years}), scale)
+        shortened = self.scenario.with_values({"years": years})
+        return scaled(shortened, scale)
 
-    def expected(self, scale: float, years: int, environment: int) -> tuple[Array, Array]:
-        """Return a resized scenario's IPM on the fine mesh, per unit of scale."""
-        span = environment, slice(years + 1)
-        sequence = self.environments[environment, None, :years]
-        rounded = trajectory(self.resized(scale, years), sequence, self.edges)
-        counts, shorter = (
-            fine[span] + (resized[0] / scale - own[span])
-            for fine, resized, own in zip(self.fine, rounded, self.own, strict=True)
-        )
-        return counts.clip(0), shorter.clip(0)
+    def expected(self, scale: float, years: int, environment: int) -> Expected:
+        """Return a resized scenario's IPM on the fine mesh, per unit of scale.
+
+        Resizing changes the IPM only in that it rounds the stockings to whole fish. That change is
+        found on the scenario's own mesh, which is cheaper:
+
+            expected = fine + (resized / scale - own)
+        """
+        draws = self.environments[environment, None, :years]
+        resized = trajectory(self.resized(scale, years), draws, self.edges)
+        span = (environment, slice(years + 1))
+        counts_rounding = resized.counts[0] / scale - self.own.counts[span]
+        shorter_rounding = resized.shorter[0] / scale - self.own.shorter[span]
+        counts = self.fine.counts[span] + counts_rounding
+        shorter = self.fine.shorter[span] + shorter_rounding
+        return Expected(counts.clip(0), shorter.clip(0))
 
     def ensemble(
         self, purpose: str, scale: float, years: int, replicates: int, **options: Any
@@ -151,6 +209,7 @@ class Study:
         measured: Sequence[int] = (),
     ) -> Ensemble:
         """Run replicates that all have one environment, and stop if they far outgrow the IPM."""
+        outgrown = min(_OUTGROWN * scale * self._peak[years - 1], 4 * MOST_AT_ONCE)
         ensemble = self.ensemble(
             purpose,
             scale,
@@ -158,40 +217,58 @@ class Study:
             replicates,
             draws=self.environments[environment, None, :years],
             measured=measured,
-            max_fish=int(min(20 * scale * self._peak[years - 1], 4 * MOST_AT_ONCE) + MOST_AT_ONCE),
+            max_fish=int(outgrown + MOST_AT_ONCE),
         )
         return ensemble.run(self.executor, purpose)
 
     def horizon(self, years: int) -> str:
-        whole = years == self.asked_years
-        return f"all {years} years" if whole else f"the first {years} of {self.asked_years} years"
+        """Return a number of years in words, as a part of those that the user asked for."""
+        if years == self.asked_years:
+            return f"all {years} years"
+        return f"the first {years} of {self.asked_years} years"
 
     def cell(self, node: int, group: int) -> str:
+        """Return a node and group in words."""
         return f'{self.groups[group]} in node "{self.scenario.nodes[node]}"'
 
 
-def relative_gaps(counts: Array, reference: Array) -> Array:
-    """Return the relative gap in each census's total, from arrays of [census, node, group]."""
-    total = reference.sum(axis=(1, 2))
-    other = counts.sum(axis=(1, 2))
-    return np.abs(other - total) / total.clip(1e-100)
+def relative_gaps(counts: Array, truth: Array) -> Array:
+    """Return |N - true N| / true N for each census's total, from arrays of [census, node, group]."""
+    true_total = truth.sum(axis=(1, 2))
+    total = counts.sum(axis=(1, 2))
+    return np.abs(total - true_total) / true_total.clip(TINY)
 
 
 def judged_size(counts: Array) -> Array:
-    """Return what an error in each of counts[census, node, group] is taken as a share of."""
-    least = np.minimum(counts.sum(axis=(1, 2), keepdims=True), NEGLIGIBLE)
-    return np.maximum(counts, least).clip(1e-100)
+    """Return what an error in each of counts[census, node, group] is taken as a share of.
+
+    It is the count itself, but no less than NEGLIGIBLE, or than the census's total if that is less.
+    """
+    total = counts.sum(axis=(1, 2), keepdims=True)
+    least = np.minimum(total, NEGLIGIBLE)
+    return np.maximum(counts, least).clip(TINY)
 
 
-def widened(doubt: Array, counts: Array) -> Array:
+def _widened(doubt: Array, counts: Array) -> Array:
     """Give each census the largest relative doubt of its neighbours: a gap can cross zero by luck."""
-    relative = np.pad((doubt / counts.clip(1e-100)).clip(0, 1), ((1, 1), (0, 0), (0, 0)))
-    near = np.maximum(relative[:-2], relative[2:])
-    return np.maximum(
-        doubt, counts * np.minimum(near, 10 * relative[1:-1].max(axis=(1, 2), keepdims=True))
-    )
+    relative = (doubt / counts.clip(TINY)).clip(0, 1)
+    padded = np.pad(relative, ((1, 1), (0, 0), (0, 0)))
+    census_before = padded[:-2]
+    census_after = padded[2:]
+    of_neighbours = np.maximum(census_before, census_after)
+    cap = _MOST_WIDENING * relative.max(axis=(1, 2), keepdims=True)
+    return np.maximum(doubt, counts * np.minimum(of_neighbours, cap))
 
 
-def years_before(trouble: NDArray[np.bool_]) -> int:
+def years_before(trouble: Mask) -> int:
     """Return the last census before the first with trouble, or else the last of all."""
-    return int(trouble.argmax()) - 1 if trouble.any() else len(trouble) - 1
+    if trouble.any():
+        return int(trouble.argmax()) - 1
+    return len(trouble) - 1
+
+
+def longest_horizon(ruled_out: Mask) -> int:
+    """Return the years before the first horizon that is ruled out, of the horizons from 1 year."""
+    if ruled_out.any():
+        return int(ruled_out.argmax())
+    return len(ruled_out)

@@ -1,24 +1,25 @@
 """`check`: every cross-check of one scenario, in one table."""
 
 import os
-from collections.abc import Callable, Mapping
-from contextlib import suppress
-from functools import cache
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 from ibmcarp import defaults, options
 from ibmcarp.argument_types import typed
-from ibmcarp.checking import means, numerics
-from ibmcarp.checking.against import Finding
-from ibmcarp.checking.against import against as audit
+from ibmcarp.checking.against import against as judge_claim
 from ibmcarp.checking.claim import Claim, read_claim
 from ibmcarp.checking.convergence import convergence
+from ibmcarp.checking.eviction import eviction
 from ibmcarp.checking.exact import exact
+from ibmcarp.checking.extrapolation import TOO_FEW, Extrapolation, affordable, extrapolations
 from ibmcarp.checking.findings import Row, as_table, not_applicable
-from ibmcarp.checking.limit import Limit, affordable, reachable_limits
+from ibmcarp.checking.lengths import lengths
+from ibmcarp.checking.means import mean, nothing_covered
+from ibmcarp.checking.mesh import mesh
 from ibmcarp.checking.one_step import one_step
+from ibmcarp.checking.statistics import Mask
 from ibmcarp.checking.study import DRAWN, MEAN, Study
-from ibmcarp.checking.verdict import untested_table, verdict
+from ibmcarp.checking.verdict import Outcome, untested_table, verdict
 from ibmcarp.ensemble.progress import Display
 from ibmcarp.errors import InputError, RunStopped, TooManyFish, warn_of
 from ibmcarp.formats.choices import Choices
@@ -59,7 +60,8 @@ def check(
     The other arguments are those of `simulate`.
     """
     scenario = require_scenario(scenario)
-    require_expectation(resolve(scenario))
+    resolved = resolve(scenario)
+    require_expectation(resolved)
     warn_of(scenario.notes)
     seed = options.seed_or_drawn(seed)
     threads = options.threads_or_all(threads)
@@ -70,9 +72,19 @@ def check(
             "columns and where are for the table of against. Give it, or leave them out."
         )
     choices = Choices.checked("command", columns=columns, where=where)
-    claim = None if against is None else read_claim(against, scenario, choices)
-    settings = {"threads": threads, "tolerance": tolerance, "effort": effort}
-    settings |= {"against": claim and claim.name}  # type: ignore[dict-item]
+    settings: dict[str, object] = {
+        "threads": threads,
+        "tolerance": tolerance,
+        "effort": effort,
+        "against": None,
+    }
+    claim = None
+    readings = []
+    if against is not None:
+        claim = read_claim(against, scenario, choices)
+        settings["against"] = claim.name
+        readings.append(claim.reading.account)
+
     with Destination(out, force).publishing() as publish:
         try:
             study = Study(
@@ -83,49 +95,88 @@ def check(
                 tolerance=tolerance,
                 display=Display(progress),
             )
-            rows, theirs = _rows(study, claim)
+            outcome = _run_checks(study, claim)
         except OverflowError as error:
             raise RunStopped(str(error)) from None
-        summary = verdict(study, rows, theirs)
-        if theirs:
-            rows.append(theirs.row)
-        tables = {"checks": as_table(rows), "check_untested": untested_table(study)} | study.tables
-        readings = [claim.reading.account] if claim else []
-        return publish(
-            Result("check", scenario, seed, settings, tables, summary, readings=readings)
-        )
+        summary = verdict(study, outcome)
+        tables = {
+            "checks": as_table(outcome.all_rows),
+            "check_untested": untested_table(study, outcome.covered),
+            **study.tables,
+        }
+        result = Result("check", scenario, seed, settings, tables, summary, readings=readings)
+        return publish(result)
 
 
-def _rows(study: Study, claim: Claim | None) -> tuple[list[Row], Finding | None]:
-    """Return the rows on our own IPM, and the finding on the claim."""
-    limits = cache(lambda environment: reachable_limits(study, environment))
-    reachable = bool(affordable(study)[1])
-
-    def in_the_limit(name: str, compare: Callable[[], Row]) -> list[Row]:
-        if not reachable:
-            return [not_applicable(name, means.TOO_FEW)]
-        return _unless_outgrown(name, lambda: [compare()])
-
+def _run_checks(study: Study, claim: Claim | None) -> Outcome:
+    """Run every check of our own IPM, in the table's order, and then judge any claim."""
     rows = one_step(study)
-    rows += in_the_limit("mean", lambda: means.mean(study, limits(DRAWN)))
-    ipm_is_sound = all(row.passed is not False for row in rows)
-    rows += in_the_limit("lengths", lambda: means.lengths(study, limits(DRAWN)[-1]))
-    rows += _unless_outgrown("convergence", lambda: [convergence(study)])
-    rows += [numerics.mesh(study), numerics.eviction(study)]
-    rows += _unless_outgrown("variance", lambda: exact(study))
-    if not claim:
-        return rows, None
-    limit: Limit | None = None
-    if reachable:
-        with suppress(TooManyFish):
-            limit = limits(MEAN if study.scenario.environment.varies else DRAWN)[-1]
-    return rows, audit(study, limit, claim, ipm_is_sound=ipm_is_sound)
 
+    large = _check_large_population(study)
+    rows.append(large.mean)
+    ipm_is_sound = not any(row.failed for row in rows)
+    rows.append(large.lengths)
 
-def _unless_outgrown(name: str, run: Callable[[], list[Row]]) -> list[Row]:
     try:
-        return run()
+        rows.append(convergence(study))
     except TooManyFish:
-        return [
-            Row(name, False, None, None, "The individuals grew to many times the IPM's number.")
-        ]
+        rows.append(_outgrown("convergence"))
+    rows.append(mesh(study))
+    rows.append(eviction(study))
+    try:
+        rows.extend(exact(study))
+    except TooManyFish:
+        rows.append(_outgrown("variance"))
+
+    if claim is None:
+        return Outcome(rows, large.covered, theirs=None)
+    # The other program is taken to have the environment at its mean.
+    if study.scenario.environment.varies:
+        extrapolation = _extrapolate_in_mean_environment(study)
+    else:
+        extrapolation = large.extrapolation
+    theirs = judge_claim(study, extrapolation, claim, ipm_is_sound=ipm_is_sound)
+    return Outcome(rows, large.covered, theirs)
+
+
+class _LargePopulation(NamedTuple):
+    """The two checks that share their replicates."""
+
+    mean: Row
+    lengths: Row
+    covered: Mask
+    extrapolation: Extrapolation | None = None
+
+
+def _check_large_population(study: Study) -> _LargePopulation:
+    if affordable(study).years == 0:
+        return _LargePopulation(
+            mean=not_applicable("mean", TOO_FEW),
+            lengths=not_applicable("lengths", TOO_FEW),
+            covered=nothing_covered(study),
+        )
+    try:
+        tries = extrapolations(study, DRAWN)
+    except TooManyFish:
+        return _LargePopulation(
+            mean=_outgrown("mean"),
+            lengths=_outgrown("lengths"),
+            covered=nothing_covered(study),
+        )
+    best = tries[-1]
+    mean_row, covered = mean(study, tries)
+    lengths_row = lengths(study, best)
+    return _LargePopulation(mean_row, lengths_row, covered, best)
+
+
+def _extrapolate_in_mean_environment(study: Study) -> Extrapolation | None:
+    if affordable(study).years == 0:
+        return None
+    try:
+        return extrapolations(study, MEAN)[-1]
+    except TooManyFish:
+        return None
+
+
+def _outgrown(name: str) -> Row:
+    return Row(name, False, None, None, "The individuals grew to many times the IPM's number.")

@@ -1,11 +1,15 @@
-"""The IPM in one environment, with what the checks need to know about it."""
+"""The IPM in one environment, with what the checks need to know about it.
+
+An environment is draws[year, column]. Its first column is the factor on recruitment.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
+from ibmcarp.checking.statistics import Mask
 from ipmref import Model
-from ipmref.internal import System, censuses, processes
+from ipmref.internal import Spawning, System, censuses, processes
 from ipmref.scenario import MOTHERS, Array, ReferenceMesh
 
 # With fewer parents than this in a node, chance has effects that do not shrink as 1/N.
@@ -14,7 +18,8 @@ _MOST_FISH = 1e30
 
 
 def with_mesh(model: Model, points: int) -> Model:
-    return model.model_copy(update={"mesh": model.mesh.model_copy(update={"points": points})})
+    mesh = model.mesh.model_copy(update={"points": points})
+    return model.model_copy(update={"mesh": mesh})
 
 
 def reference(model: Model, points: int) -> Model:
@@ -29,14 +34,22 @@ class Trajectory(NamedTuple):
 
 
 def trajectory(model: Model, draws: Array, edges: Array | None = None) -> Trajectory:
-    """Project draws[sequence, year, column]."""
+    """Project draws[sequence, year, column], and count the fish below each length in `edges`."""
     system = System(model)
-    edges = np.zeros(0) if edges is None else edges
+    if edges is None:
+        edges = np.zeros(0)
     below = system.below(edges)
+    # [state, measure]: the first measure counts every fish, and the rest those below an edge.
     measures = np.column_stack([np.ones(len(below)), below])
-    sums = np.array([fish @ measures for fish in censuses(system, draws)])
-    sums = np.moveaxis(sums, 3, 0)
-    return Trajectory(sums[..., 0], sums[..., 1:])
+    populations = censuses(system, draws)
+    sums = np.array([fish @ measures for fish in populations])
+    by_sequence = np.moveaxis(sums, 3, 0)  # from [census, node, group, sequence, measure]
+    return Trajectory(counts=by_sequence[..., 0], shorter=by_sequence[..., 1:])
+
+
+def projected_counts(model: Model, draws: Array) -> Array:
+    """Return counts[census, node, group] in the one environment draws[year, column]."""
+    return trajectory(model, draws[None]).counts[0]
 
 
 class Workload(NamedTuple):
@@ -47,21 +60,24 @@ class Workload(NamedTuple):
 
 
 def workload(model: Model, draws: Array) -> Workload:
+    """Return what one replicate would cost in the environment draws[year, column]."""
     system = System(model)
     work = []
     peak = []
     fish = processes.initial(system)
     for year, row in enumerate(draws):
         handled = []
-        factor = row[:1]
+        recruitment = row[:1]
         for biology, controls in system.seasons(year, row):
             present = fish.sum()
             if biology.spawning:
                 moved = processes.move(fish, controls)
-                present += processes.spawn(moved, biology.spawning, factor).sum()
-            fish = processes.run_season(fish, biology, controls, factor)
+                recruits = processes.spawn(moved, biology.spawning, recruitment)
+                present += recruits.sum()
+            fish = processes.run_season(fish, biology, controls, recruitment)
             handled.append(max(present, fish.sum()))
-        if year and not max(handled) < _MOST_FISH:
+        within_reason = max(handled) < _MOST_FISH  # False for NaN too
+        if year > 0 and not within_reason:
             break
         work.append(sum(handled))
         peak.append(max(handled))
@@ -77,26 +93,49 @@ def without_sparse_spawning(model: Model, draws: Array, *, or_clumped: bool = Fa
     """
     system = System(model)
     fish = processes.initial(system)
-    mothers = np.isin(system.groups, MOTHERS)
+    is_mother = np.isin(system.groups, MOTHERS)
     counts = [fish.sum(axis=(2, 3))]
     for year, row in enumerate(draws):
         for biology, controls in system.seasons(year, row):
             sparse = np.zeros(len(model.nodes), np.bool_)
-            if spawning := biology.spawning:
+            spawning = biology.spawning
+            if spawning:
                 moved = processes.move(fish, controls)
-                present = moved.sum(axis=(2, 3))
-                sires = processes.total(moved, spawning.siring)[..., 0]
-                males = (sires * (spawning.mating.weights > 0)).sum(axis=1)
-                males = (
-                    males if spawning.mating.reach is None else (spawning.mating.reach > 0) @ males
-                )
-                sparse = spawning.mating.weights.any(axis=1) & (males < FEW_PARENTS)
-                for density, nodes in spawning.densities:
-                    few = present[nodes][:, mothers].sum(axis=1) < FEW_PARENTS
-                    sparse[nodes] |= few & (density.b > 0)
+                sparse |= _has_few_males(moved, spawning)
+                sparse |= _has_few_mothers_under_density(moved, spawning, is_mother)
                 if or_clumped:
-                    laying = spawning.chance * (spawning.credited > 0)
-                    sparse |= processes.total(moved, laying).sum(axis=(1, 2)) < FEW_PARENTS
-            fish = processes.run_season(fish, biology, controls, row[0] * ~sparse[:, None])
+                    sparse |= _has_few_spawners(moved, spawning)
+            recruitment = np.where(sparse[:, None], 0.0, row[0])  # [node, 1]
+            fish = processes.run_season(fish, biology, controls, recruitment)
         counts.append(fish.sum(axis=(2, 3)))
     return np.array(counts)
+
+
+def _has_few_males(fish: Array, spawning: Spawning) -> Mask:
+    """Say for each node whether its females need mates, and have few within reach."""
+    mating = spawning.mating
+    sires = processes.total(fish, spawning.siring)
+    males = np.where(mating.weights > 0, sires[..., 0], 0.0).sum(axis=1)
+    if mating.reach is not None:
+        within_reach = mating.reach > 0  # [the females' node, the males' node]
+        males = within_reach @ males
+    has_sires = mating.weights.any(axis=1)
+    return has_sires & (males < FEW_PARENTS)
+
+
+def _has_few_mothers_under_density(fish: Array, spawning: Spawning, is_mother: Mask) -> Mask:
+    """Say for each node whether density acts on the recruits of only a few mothers."""
+    present = fish.sum(axis=(2, 3))  # [node, group]
+    few = np.zeros(len(present), np.bool_)
+    for density, nodes in spawning.densities:
+        if density.b > 0:
+            mothers = present[nodes][:, is_mother].sum(axis=1)
+            few[nodes] |= mothers < FEW_PARENTS
+    return few
+
+
+def _has_few_spawners(fish: Array, spawning: Spawning) -> Mask:
+    """Say for each node whether few fish are expected to have a brood."""
+    laying = np.where(spawning.credited > 0, spawning.chance, 0.0)
+    spawners = processes.total(fish, laying)
+    return spawners.sum(axis=(1, 2)) < FEW_PARENTS

@@ -1,0 +1,125 @@
+"""`eviction`: the error that comes of the range of lengths, in the mean environment."""
+
+import numpy as np
+import pandas as pd
+
+from ibmcarp.checking.findings import Row, judged, not_applicable
+from ibmcarp.checking.numerics import advised_error, has_no_fish, largest_error
+from ibmcarp.checking.statistics import TINY
+from ibmcarp.checking.study import MEAN, Study
+from ibmcarp.checking.trajectory import projected_counts, with_mesh
+from ibmcarp.words import percent
+from ipmref import Model, ScenarioError
+from ipmref.internal import LengthMesh, System, processes
+from ipmref.scenario import Array
+
+_WIDENINGS = (1.25, 1.5, 2, 3)  # of the range
+_MOST_POINTS = 1000  # before widening
+
+
+def eviction(study: Study) -> Row:
+    """Test the scenario's range against the widest one. The limit is the tolerance, and
+
+        statistic = largest relative gap of a count from that on the widest range.
+
+    If the IPM cannot be run on a wider range, it is the largest share of fish cut off in a year.
+    """
+    if has_no_fish(study):
+        return not_applicable("eviction", "there are no fish.")
+    points = min(study.scenario.mesh.points, _MOST_POINTS)
+    model = with_mesh(study.scenario, points)
+    draws = study.environments[MEAN]
+    cut_off = _shares_cut_off(model, draws)
+    study.tables["check_eviction"] = pd.DataFrame(
+        {"year": np.arange(len(cut_off), dtype=np.int32), "share": cut_off}
+    )
+    found = _describe_cut_off(model, cut_off)
+
+    calm = slice(study.calm_years + 1)
+    try:
+        wider_models = [_widened(model, factor) for factor in _WIDENINGS]
+        own_counts = projected_counts(model, draws)[calm]
+        wider_counts = [projected_counts(wider, draws)[calm] for wider in wider_models]
+    except (ScenarioError, OverflowError):
+        found += " The effect is not known, since some rate is not valid over a wider range."
+        return judged("eviction", cut_off.max(), study.tolerance, passing=found, failing=found)
+
+    worst = largest_error(own_counts, truth=wider_counts[-1])
+    found += (
+        f" The range changes a node and group by up to {percent(worst.share)}{worst.where(study)}."
+    )
+    if worst.share <= advised_error(study):
+        found += " It is wide enough."
+    else:
+        found += f" {_advice(study, wider_models, wider_counts)}"
+    return judged("eviction", worst.share, study.tolerance, passing=found, failing=found)
+
+
+def _describe_cut_off(model: Model, cut_off: Array) -> str:
+    length = model.length
+    if length.eviction == "lose":
+        fate = "lost"
+    else:
+        fate = "kept in by truncation"
+    return (
+        f"Up to {percent(cut_off.max())} of the fish a year (year {cut_off.argmax()}) would grow "
+        f"out of {length.min:g} to {length.max:g} {length.unit}, and are {fate}."
+    )
+
+
+def _advice(study: Study, wider_models: list[Model], wider_counts: list[Array]) -> str:
+    """Name the narrowest of the wider ranges that agrees with the widest."""
+    truth = wider_counts[-1]
+    for model, counts in zip(wider_models[:-1], wider_counts[:-1], strict=True):
+        if largest_error(counts, truth).share <= advised_error(study):
+            length = model.length
+            advice = f"Use {length.min:.4g} to {length.max:.4g} with {model.mesh.points} points"
+            if study.scenario.length.eviction == "lose":
+                advice += ' and eviction = "truncate"'
+            return f"{advice}."
+    return "Even three times the range may be too little: check the tails of the lengths."
+
+
+def _widened(model: Model, factor: float) -> Model:
+    """Return the model with more cells of the same width at both ends, from which none is lost."""
+    length = model.length
+    points = model.mesh.points
+    mesh = LengthMesh(model)
+    cells_above = round(points * (factor - 1))
+    cells_down_to_zero = int(length.min / mesh.width)
+    cells_below = min(cells_down_to_zero, cells_above)
+    return model.with_values(
+        {
+            "length.min": max(length.min - cells_below * mesh.width, 0),
+            "length.max": length.max + cells_above * mesh.width,
+            "mesh.points": points + cells_below + cells_above,
+            "length.eviction": "truncate",
+        }
+    )
+
+
+def _shares_cut_off(model: Model, draws: Array) -> Array:
+    """Return, for each year, the share of the growing fish whose next length is out of range.
+
+    With n(z) the fish about to grow and G the growth kernel, it is the sum over the seasons of
+
+        sum_z n(z) (1 - integral of G(z', z) over z' in the range) / sum_z n(z).
+    """
+    system = System(model)
+    # Integrated columns fall short of 1 by exactly what lies outside.
+    leaky_model = model.with_values({"length.eviction": "lose", "mesh.rule": "cell"})
+    leaky = System(leaky_model)
+    ones = np.ones(system.shape)
+    fish = processes.initial(system)
+    cut_off = np.zeros(len(draws))
+    for year, row in enumerate(draws):
+        recruitment = row[:1]
+        leaky_biology = leaky.in_year(year, row).biology
+        for season, (biology, controls) in enumerate(system.seasons(year, row)):
+            inside = processes.grow(ones, leaky_biology[season], backward=True)
+            outside = (1 - inside).clip(0)
+            moved = processes.move(fish, controls)
+            growing = processes.survive(moved, biology)
+            cut_off[year] += (growing * outside).sum() / max(growing.sum(), TINY)
+            fish = processes.run_season(fish, biology, controls, recruitment)
+    return cut_off

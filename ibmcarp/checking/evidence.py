@@ -1,0 +1,152 @@
+"""The statistics of `against`: another program's counts beside the IPM and the individuals.
+
+Arrays are [census, node, group], counted as the other program did.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ibmcarp.checking.claim import Claim
+from ibmcarp.checking.comparison import Comparison, compare
+from ibmcarp.checking.extrapolation import MOST_DOUBT, REPLICATES, Extrapolation
+from ibmcarp.checking.statistics import Mask
+from ibmcarp.checking.study import MEAN, Study, judged_size
+from ipmref.scenario import Array
+
+# Under chaos, a count must lie within these factors of the greatest and the least that the IPM takes.
+_CHAOTIC_REACH = 2
+_CHAOTIC_DEPTH = 1000
+
+
+class Individuals(NamedTuple):
+    """The individuals beside the other program, in the censuses that they reach."""
+
+    comparison: Comparison
+    mean: Array
+    tested: Mask
+    resolved: Mask  # Their sampling error is within the tolerance.
+
+    @property
+    def censuses(self) -> int:
+        return len(self.tested)
+
+
+class Evidence:
+    """What is known of each of the other program's counts, in the censuses that the IPM reaches.
+
+    Attributes:
+        given: Where the other program has a count.
+        theirs: Its counts, and 0 elsewhere.
+        rounding: The most by which each can have been rounded.
+        truth: Our IPM on the fine mesh, in the mean environment.
+        doubt: How far that mesh may be off.
+        allowed: The tolerance, in fish.
+        chaotic: Where the IPM has no one path.
+        individuals: None if they reach none of the counts.
+        by_ipm: Where our IPM is a judge. If it is unsound, it yields to the individuals.
+        gaps: Each gap from our IPM over what is allowed, so that over 1 fails. 0 if not `by_ipm`.
+    """
+
+    def __init__(
+        self, study: Study, extrapolation: Extrapolation | None, claim: Claim, *, ipm_is_sound: bool
+    ) -> None:
+        self.study = study
+        self.claim = claim
+        reached = slice(study.years + 1)
+        self.given = claim.given[reached]
+        self.theirs = np.nan_to_num(claim.counts[reached])
+        self.rounding = claim.rounding[reached]
+        self.truth = claim.like_theirs(study.fine.counts[MEAN])
+        self.doubt = claim.like_theirs(study.mesh_doubt(MEAN))
+        self.allowed = study.tolerance * judged_size(self.truth)
+        self.chaotic = np.zeros_like(self.given)
+        self.chaotic[study.calm_years + 1 :] = True
+
+        self.individuals: Individuals | None = None
+        if extrapolation is not None:
+            self.individuals = self._compare_with_individuals(extrapolation)
+        self.by_ipm = self.given.copy()
+        if self.individuals is not None and not ipm_is_sound:
+            self.by_ipm[: self.individuals.censuses] &= ~self.individuals.tested
+        self.gaps = np.where(self.by_ipm, self._gaps_from_ipm(), 0.0)
+
+    @property
+    def statistic(self) -> float:
+        """The largest gap from our IPM, or the individuals' t over its limit. Over 1 fails."""
+        largest_gap = float(self.gaps.max())
+        if self.individuals is None:
+            return largest_gap
+        comparison = self.individuals.comparison
+        return max(largest_gap, comparison.statistic / comparison.limit)
+
+    def _gaps_from_ipm(self) -> Array:
+        """Return each gap over what is allowed:
+
+            |theirs - IPM| / (tolerance * IPM + rounding + the mesh's doubt)
+
+        Chaos has no one path, and only a range. There the gap is the distance outside that range,
+        and the mesh's doubt is left out.
+        """
+        least = self.truth.copy()
+        most = self.truth.copy()
+        if self.chaotic.any():
+            calm_years = self.study.calm_years
+            long_run = self.truth[calm_years // 2 :]
+            least[calm_years + 1 :] = long_run.min(axis=0) / _CHAOTIC_DEPTH
+            most[calm_years + 1 :] = _CHAOTIC_REACH * long_run.max(axis=0)
+        outside = np.maximum(least - self.theirs, self.theirs - most).clip(0)
+        doubt = np.where(self.chaotic, 0.0, self.doubt)
+        return outside / (self.allowed + self.rounding + doubt)
+
+    def _compare_with_individuals(self, extrapolation: Extrapolation) -> Individuals | None:
+        """Test each count that the individuals reach, and their sums, as `compare` does:
+
+            t = max(|individuals' mean - theirs| - allowance, 0) / standard error
+            allowance = doubt + tolerance * size + rounding
+
+        The mesh has no part in this doubt. A total's doubt includes every fish of its unsteady parts.
+        """
+        like_theirs = self.claim.like_theirs
+        reached = slice(extrapolation.years + 1)
+        steady = extrapolation.settled_within(extrapolation.sparse_doubt)
+        has_steady_part = like_theirs(steady) > 0
+        size = like_theirs(extrapolation.size)
+        doubt = like_theirs(np.where(steady, extrapolation.sparse_doubt, extrapolation.size))
+        tested = self.given[reached] & has_steady_part & (doubt <= MOST_DOUBT * size)
+        if not tested[1:].any():
+            return None
+
+        doubt += like_theirs(extrapolation.unseen)
+        tolerated = self.study.tolerance * size
+        allowance = doubt + tolerated + self.rounding[reached]
+        counts = like_theirs(extrapolation.errors + extrapolation.expected)  # by replicate
+        theirs = self.theirs[reached]
+        comparison = compare(counts - theirs, allowance, tested, np.maximum(size, theirs))
+
+        sampling_error = comparison.limit * counts.std(axis=0, ddof=1) / REPLICATES**0.5
+        resolved = tested & (sampling_error + doubt <= tolerated)
+        return Individuals(comparison, counts.mean(axis=0), tested, resolved)
+
+    def not_held(self) -> Mask:
+        """Say which of all the rows given, in any year, neither judge could hold to the tolerance."""
+        mesh_is_sure = self.doubt <= self.allowed + self.rounding
+        held_by_ipm = self.by_ipm & ~self.chaotic & mesh_is_sure
+        not_held = self.claim.given.copy()
+        not_held[: len(held_by_ipm)] &= ~held_by_ipm
+        if self.individuals is not None:
+            not_held[: self.individuals.censuses] &= ~self.individuals.resolved
+        return not_held
+
+    def hidden_by_rounding(self) -> float:
+        """Return the largest rounding beyond the tolerance, as a share of a count of 1 fish or more."""
+        coarse = self.given & (self.rounding > self.allowed) & (self.truth >= 1)
+        shares = self.rounding / self.truth.clip(1)
+        return float(shares[coarse].max(initial=0))
+
+    def is_explained_by(self, counts: Array) -> bool:
+        """Say whether every row before any chaos is within the tolerance of these counts."""
+        allowed = self.study.tolerance * judged_size(counts) + self.rounding
+        matches = np.abs(self.theirs - counts) <= allowed
+        calm = self.given & ~self.chaotic
+        return bool(matches[calm].all())

@@ -1,0 +1,139 @@
+"""`lengths`: the individuals' lengths in the limit of a large system, against the IPM."""
+
+import numpy as np
+
+from ibmcarp.checking.comparison import Comparison
+from ibmcarp.checking.extrapolation import REPLICATES, TOO_FEW, Extrapolation, shares
+from ibmcarp.checking.findings import ALPHA, Row, judged, not_applicable
+from ibmcarp.checking.statistics import TINY, Mask, t_beyond, t_limit
+from ibmcarp.checking.study import DRAWN, Study
+from ibmcarp.checking.trajectory import Trajectory
+from ipmref.internal import growth_sd
+from ipmref.resolved import Resolved, resolve
+from ipmref.scenario import Array, Release, Sample, Stocking
+
+
+def lengths(study: Study, extrapolation: Extrapolation) -> Row:
+    """Test the share F of each count that is shorter than each of `study.edges`.
+
+    The statistic is the largest of
+
+        t = max(|mean of (F of the individuals - F of the IPM)| - allowance, 0) / standard error.
+
+    The arrays are [measured census, node, group, edge].
+    """
+    if _grows_without_spread(study):
+        return not_applicable(
+            "lengths", "growth has no spread, so lengths fall between the mesh points."
+        )
+    measured = extrapolation.measured
+    expected = _shares_in(study.fine, measured)
+    seen = expected + extrapolation.share_errors.mean(axis=0)
+    tested = _testable(study, extrapolation, expected, seen)
+    if not tested[1:].any():
+        return not_applicable("lengths", TOO_FEW)
+
+    allowance = _allowance(study, extrapolation, expected)
+    scores = np.where(tested, t_beyond(extrapolation.share_errors, allowance), 0)
+    limit = t_limit(ALPHA, int(tested.sum()), REPLICATES)
+    comparison = Comparison(scores, scores.max(), limit)
+
+    tested_censuses = np.flatnonzero(tested.any(axis=(1, 2, 3)))
+    last_year = measured[tested_censuses[-1]]
+    largest_gap = np.abs(seen - expected)[tested].max()
+    passing = (
+        f"Length distributions match at {len(tested_censuses)} censuses up to year {last_year}. "
+        f"The largest gap in a cumulative share is {largest_gap:.2g}."
+    )
+    worst = comparison.first_parting()
+    census, node, group, edge = worst
+    failing = (
+        f"Length distributions differ. In year {measured[census]}, {seen[worst]:.2%} of "
+        f"{study.cell(node, group)} are shorter than {study.edges[edge]:g} "
+        f"{study.scenario.length.unit}, and {expected[worst]:.2%} in the IPM."
+    )
+    return judged("lengths", comparison.statistic, limit, passing=passing, failing=failing)
+
+
+def _grows_without_spread(study: Study) -> bool:
+    for life in resolve(study.scenario).lives("grow"):
+        if life.growth != "none":
+            sd = growth_sd(life)
+            if sd == 0:
+                return True
+    return False
+
+
+def _shares_in(ipm: Trajectory, measured: list[int]) -> Array:
+    return shares(ipm.shorter[DRAWN, measured], ipm.counts[DRAWN, measured])
+
+
+def _testable(study: Study, extrapolation: Extrapolation, expected: Array, seen: Array) -> Mask:
+    """Say where the count can be tested, and either engine has fish on both sides of the edge."""
+    count_is_testable = extrapolation.testable[extrapolation.measured, ..., None]
+    enough_expected = extrapolation.has_fish_on_both_sides(expected)
+    enough_seen = extrapolation.has_fish_on_both_sides(seen)
+    testable = count_is_testable & (enough_expected | enough_seen)
+    return testable & ~_at_exact_lengths(study, extrapolation.measured)
+
+
+def _allowance(study: Study, extrapolation: Extrapolation, expected: Array) -> Array:
+    """Return the doubt in a count's shares: the mesh's at any edge, plus its share of stray fish."""
+    half_fine = _shares_in(study.half_fine, extrapolation.measured)
+    mesh_doubt = np.abs(expected - half_fine).max(axis=-1, keepdims=True)
+    stray_fish = extrapolation.sparse_doubt + extrapolation.unseen
+    stray_share = stray_fish / extrapolation.size.clip(TINY)
+    return mesh_doubt + stray_share[extrapolation.measured, ..., None]
+
+
+def _at_exact_lengths(study: Study, measured: list[int]) -> Mask:
+    """Say for [census, node, group, edge] where fish of exact lengths lie next to an edge.
+
+    The mesh splits such a fish between two points. It can keep its length for years if it does
+    not grow.
+    """
+    resolved = resolve(study.scenario)
+    length = study.scenario.length
+    # The scenario's own mesh has a part too: it follows how whole fish are rounded at each scale.
+    fewest_points = min(study.scenario.mesh.points, study.fine_points // 2)
+    two_cells = 2 * (length.max - length.min) / fewest_points
+    all_grow = _all_grow(resolved)
+    found = np.zeros((len(measured), 1, len(study.groups), len(study.edges)), np.bool_)
+    for stocking in _stockings(study, resolved):
+        sample = stocking.length
+        if not isinstance(sample, Sample):
+            continue
+        ends = list(sample.lengths)
+        if sample.upper:
+            ends.extend(sample.upper)
+        distances = np.abs(np.unique(ends)[:, None] - study.edges)  # [end, edge]
+        near = (distances < two_cells).any(axis=0)
+        for place, census in enumerate(measured):
+            if not all_grow or _is_fresh(stocking, census):
+                group = study.groups.index(stocking.group)
+                found[place, 0, group, near] = True
+    return found
+
+
+def _stockings(study: Study, resolved: Resolved) -> list[Stocking]:
+    """Return the initial fish and every release."""
+    stockings: list[Stocking] = list(resolved.written.initial())
+    for epoch in resolved.epochs:
+        for season in study.scenario.season:
+            stockings.extend(epoch.releases(season.name))
+    return stockings
+
+
+def _all_grow(resolved: Resolved) -> bool:
+    growths = []
+    for epoch in resolved.epochs:
+        for life in epoch.lives("grow"):
+            growths.append(life.growth)
+    return len(growths) > 0 and "none" not in growths
+
+
+def _is_fresh(stocking: Stocking, census: int) -> bool:
+    """Say whether a census is the first to count some of a stocking's fish."""
+    if isinstance(stocking, Release):
+        return stocking.acts_in(census - 1)
+    return census == 0
