@@ -1,5 +1,7 @@
 """The cross-check. Its false-alarm rate and its power are measured in validation/."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,6 +13,8 @@ import ipmref
 from ibmcarp import InputError
 from ibmcarp.checking.claim import read_claim
 from ibmcarp.checking.statistics import bennett_score
+from ibmcarp.checking.study import Study
+from ibmcarp.errors import TooManyFish
 from ibmcarp.formats.digits import rounding_errors
 from ipmref.scaling import scaled
 from tests.helpers import DATA, by_cell, means_agree, network, small, stock
@@ -26,11 +30,12 @@ def coarser_reference(monkeypatch):
     monkeypatch.setattr("ibmcarp.checking.study._MOST_POINTS", 600)
 
 
-def check(scenario, **options):
-    return ibmcarp.check(scenario, **{"seed": 1, "effort": 0.01} | options).checks
+def check(scenario, effort=0.01, **options):
+    return ibmcarp.check(scenario, seed=1, effort=effort, **options).checks
 
 
 def failures(checks):
+    """Return the messages of each check that failed, by its name."""
     failed = checks.query("passed == False")
     return failed.groupby("check", observed=True)["message"].sum().to_dict()
 
@@ -137,7 +142,7 @@ def test_a_coarse_mesh_fails_and_the_recommended_one_passes(cli):
     done = cli(*words)
     assert done.exit_code == 1
     assert "It failed: mesh." in done.stdout
-    points = done.stdout.split(" points or more")[0].split()[-1]
+    points = re.search(r"(?P<points>\d+) points or more", done.stdout)["points"]
     assert cli(*words, "--set", f"mesh.points={points}").exit_code == 0
     assert cli(*words, "--tolerance", 0.9).exit_code == 0
 
@@ -147,10 +152,11 @@ def test_a_narrow_range_fails_and_the_recommended_one_passes(rule):
     scenario = ibmcarp.load(
         "founders", changes={"length.max": 120, "length.eviction": rule, "mesh.points": 120}
     )
-    advice = failures(check(scenario, effort=0.001))["eviction"].split("Use 0 to ")[1].split()
+    message = failures(check(scenario, effort=0.001))["eviction"]
+    advice = re.search(r"Use 0 to (?P<max>\S+) with (?P<points>\d+) points", message)
     wider = {
-        "length.max": float(advice[0]),
-        "mesh.points": int(advice[2]),
+        "length.max": float(advice["max"]),
+        "mesh.points": int(advice["points"]),
         "length.eviction": "truncate",
     }
     assert not failures(check(scenario.with_values(wider), effort=0.001))
@@ -172,20 +178,19 @@ def their_counts(tmp_path, scenario, edit=lambda table: table):
     cells = pd.MultiIndex.from_product(
         [range(6), projection.nodes, projection.groups], names=["year", "node", "group"]
     )
-    edit(pd.DataFrame({"count": projection.counts.ravel()}, cells).reset_index()).to_csv(
-        tmp_path / "theirs.csv"
-    )
-    return tmp_path / "theirs.csv"
+    table = pd.DataFrame({"count": projection.counts.ravel()}, cells).reset_index()
+    path = tmp_path / "theirs.csv"
+    edit(table).to_csv(path)
+    return path
 
 
 def test_another_programs_counts_are_judged_and_the_parting_is_placed(tmp_path):
-    yearly = their_counts(
-        tmp_path, RIVER, lambda table: table.groupby("year")[["count"]].sum().round()
-    )
-    assert check(RIVER, against=yearly, effort=0.05).iloc[-1][["check", "passed"]].tolist() == [
-        "against",
-        True,
-    ]
+    def rounded_totals(table):
+        return table.groupby("year")[["count"]].sum().round()
+
+    yearly = their_counts(tmp_path, RIVER, rounded_totals)
+    last_row = check(RIVER, against=yearly, effort=0.05).iloc[-1]
+    assert last_row[["check", "passed"]].tolist() == ["against", True]
     late = their_counts(tmp_path, RIVER.with_values({"harvest.first_year": 4}))
     (message,) = failures(check(RIVER, against=late, effort=0.05)).values()
     assert "first in year 3" in message
@@ -212,6 +217,7 @@ STILL = ibmcarp.load("founders", changes={"years": 3})
 
 
 def weir(probability, **keys):
+    """Return a lake of females, which each pass upstream with this probability."""
     return small(
         FEMALES,
         nodes=["lake", "upstream"],
@@ -258,6 +264,18 @@ def test_the_verdict_names_what_went_untested():
     assert result.check_untested.to_numpy().tolist() == [["upstream", "female", 1, 5]]
 
 
+def test_individuals_that_outgrow_the_ipm_fail_it_and_cover_nothing(monkeypatch):
+    def outgrow(*arguments):
+        raise TooManyFish("too many")
+
+    monkeypatch.setattr(Study, "simulate", outgrow)
+    result = ibmcarp.check(STILL, seed=1, effort=0.03)
+    found = failures(result.checks)
+    assert list(found) == ["mean", "lengths", "convergence", "variance"]
+    assert all("grew to many times" in message for message in found.values())
+    assert result.check_untested[["first_year", "last_year"]].to_numpy().tolist() == [[0, 3]]
+
+
 @pytest.mark.parametrize("lost", [1, 0.6])
 def test_a_gross_gap_fails_however_small_the_count(lost):
     with faults.arrivals_lost_in(1, lost):
@@ -265,6 +283,7 @@ def test_a_gross_gap_fails_however_small_the_count(lost):
 
 
 def against(tmp_path, scenario, counts, first_year=0, **options):
+    """Return the row `against` for a table of these yearly totals."""
     rows = [f"{year},{count}" for year, count in enumerate(counts, first_year)]
     (tmp_path / "theirs.csv").write_text("\n".join(["year,count", *rows]))
     return check(scenario, against=tmp_path / "theirs.csv", **options).iloc[-1]
