@@ -1,1 +1,5 @@
-"""Estimating a scenario's rates from data. `fit.fit` does it."""
+"""Estimating a scenario's rates from data.
+
+`fit` reads a table into `measurements`. `rates`, `growth` or `distribution` makes a `design` of
+them, `estimation` solves its `problem`, and `found` puts the answer into tables and words.
+"""

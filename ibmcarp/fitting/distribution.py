@@ -1,12 +1,13 @@
 """Fitting chosen parameters of a scenario to an observed length distribution."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from ibmcarp.errors import InputError
+from ibmcarp.fitting.design import Design, Keys
 from ibmcarp.fitting.problem import Parameter, Problem, Values
-from ibmcarp.fitting.rates import Fitting
 from ibmcarp.formats.fish_rows import caution_if_pooled
 from ibmcarp.formats.lengths import length_bins
 from ibmcarp.formats.table import Table
@@ -15,63 +16,15 @@ from ipmref import ScenarioError
 from ipmref.internal import System, censuses, mean_draws, number_at
 from ipmref.scenario import Array, parse_key
 
-_BINS = 25
+_BINS = 25  # roughly, for a table of single lengths
+_LEAST_SWING = 0.01  # of a cycle, as a share of the mean population
+_LEAST_OF_POSITIVE = 1e-3  # for a key that cannot be 0, as a share of its value in the scenario
 
 
-def _lengths(scenario: Scenario) -> tuple[System, Array]:
-    """Return the IPM's fish as [census, point]."""
-    system = System(scenario)
-    states = censuses(system, mean_draws(scenario)[None])
-    return system, np.array([fish.sum(axis=(0, 1, 2)) for fish in states])
-
-
-def _last_cycle(totals: Array) -> range:
-    """Return the censuses of the last whole cycle, or the last alone if there is no cycle."""
-    late = totals[len(totals) // 2 :]
-    peaks = np.flatnonzero((late[1:-1] > late[:-2]) & (late[1:-1] >= late[2:]))
-    cycling = len(peaks) > 1 and np.ptp(late[peaks[-2] :]) > 0.01 * late.mean()
-    period = round(float(np.diff(peaks).mean())) if cycling else 1
-    return range(len(totals) - period, len(totals))
-
-
-def _binned(
-    table: Table, scenario: Scenario, unit: str | None, width: float | None
-) -> tuple[Array, Array, Array]:
-    low, high, counts = length_bins(table, scenario.length, unit, width)
-    caution_if_pooled(table)
-    is_single = low == high
-    if is_single.any() and not is_single.all():
-        problem = "it mixes single lengths with bins. Give bins alone, or a bin_width"
-        table.fail(int(is_single.argmax()), None, problem)
-    low = low.clip(min=scenario.length.min)  # An open bin reaches the end of the range.
-    high = high.clip(max=scenario.length.max)
-    if (low == high).all():
-        # Edges fall between the lengths that can be recorded, so that rounding favours no bin.
-        gaps = np.diff(np.unique(low))
-        grain = gaps.min() if len(gaps) else 1
-        step = grain * max(round(float(np.ptp(low) / _BINS / grain)), 1)
-        edges = low.min() - grain / 2 + step * np.arange(int((np.ptp(low) + grain / 2) / step) + 2)
-        return edges[:-1], edges[1:], np.histogram(low, edges, weights=counts)[0] * 1.0
-    bins, which = np.unique(np.c_[low, high], axis=0, return_inverse=True)
-    if (bins[1:, 0] < bins[:-1, 1]).any():
-        table.fail(None, None, "its bins overlap. Give bins that do not")
-    return bins[:, 0], bins[:, 1], np.bincount(which.ravel(), counts).astype(np.float64)
-
-
-def _parameter(scenario: Scenario, key: str) -> Parameter:
-    """Find which way a key is bounded, by what the scenario accepts."""
-    value = number_at(scenario, key)
-    if isinstance(value, int):
-        raise InputError(f"{key} takes only whole numbers, so it cannot be fitted.")
-
-    def valid(candidate: float) -> bool:
-        try:
-            return bool(scenario.with_values({key: candidate}))
-        except ScenarioError:
-            return False
-
-    low = -np.inf if valid(-abs(value) or -1) or value < 0 else 0 if valid(0) else 1e-3 * value
-    return Parameter(value, low, 1 if 0 <= value <= 1 and valid(1) and not valid(1.5) else np.inf)
+class _Bins(NamedTuple):
+    low: Array
+    high: Array
+    counts: Array
 
 
 def lengths(
@@ -81,41 +34,138 @@ def lengths(
     years: Sequence[int] | None,
     unit: str | None,
     width: float | None,
-) -> Fitting:
+) -> Design:
     """Least squares on the shares in each bin, as in section 3.1.2 of Peirce et al.
 
     The IPM's shares are of the fish within the bins, and are averaged over `years`.
     """
-    low, high, counts = _binned(table, scenario, unit, width)
+    bins = _read_bins(table, scenario, unit, width)
     parameters = {key: _parameter(scenario, key) for key in keys}
-    chosen = list(years or _last_cycle(_lengths(scenario)[1].sum(axis=1)))
-    shortened = scenario.with_values({"years": max(*chosen, 1)})
+    compared_years = list(years or _last_cycle(scenario))
+    shortened = scenario.with_values({"years": max(*compared_years, 1)})
+    middles = (bins.low + bins.high) / 2
 
     def predict(values: Values) -> Array:
         try:
-            system, fish = _lengths(shortened.with_values(values))
+            system, fish = _project(shortened.with_values(values))
         except (ScenarioError, OverflowError):
-            return np.full(len(counts), np.nan)
-        binned = fish[chosen] @ (system.below(high) - system.below(low))
-        return (binned / binned.sum(axis=1, keepdims=True).clip(1e-300)).mean(axis=0)
+            return np.full(len(bins.counts), np.nan)
+        in_bin = system.below(bins.high) - system.below(bins.low)  # [point, bin]
+        binned = fish[compared_years] @ in_bin  # [census, bin]
+        totals = binned.sum(axis=1, keepdims=True).clip(1e-300)
+        return (binned / totals).mean(axis=0)
 
-    def life(values: Values) -> dict[str, object]:
-        fitted = scenario.with_values(values).to_dict()["life"]
-        names = (key[1] for key in map(parse_key, values) if key[0] == "life")
-        return {str(name): fitted[name] for name in names}
+    def life_keys(values: Values) -> Keys:
+        """Return the whole of each rate that has a fitted key."""
+        life = scenario.with_values(values).to_dict()["life"]
+        changed = {}
+        for key in values:
+            section, *within = parse_key(key)
+            if section == "life":
+                rate = within[0]
+                changed[str(rate)] = life[rate]
+        return changed
 
-    problem = Problem("shares", parameters, counts / counts.sum(), predict, trials=counts)
-    middles = (low + high) / 2
-    span = f"years {min(chosen)} to {max(chosen)}" if len(chosen) > 1 else f"year {chosen[0]}"
-    notes = (
-        f"The IPM is that of {span}. The errors take the {counts.sum():,.0f} fish as one random sample "
-        "of it, so they are too small for pooled or selective catches.",
+    catch = bins.counts.sum()
+    shares = bins.counts / catch
+    if len(compared_years) > 1:
+        span = f"years {min(compared_years)} to {max(compared_years)}"
+    else:
+        span = f"year {compared_years[0]}"
+    note = (
+        f"The IPM is that of {span}. The errors take the {catch:,.0f} fish as one random sample "
+        "of it, so they are too small for pooled or selective catches."
     )
-    return Fitting(
-        problem,
-        life,
-        middles,
-        problem.observed,
-        lambda p, z: np.interp(z, middles, predict(p)),
-        notes=notes,
+    return Design(
+        Problem("shares", parameters, shares, predict, trials=bins.counts),
+        life_keys=life_keys,
+        x=middles,
+        y=shares,
+        curve=lambda p, z: np.interp(z, middles, predict(p)),
+        notes=[note],
     )
+
+
+def _project(scenario: Scenario) -> tuple[System, Array]:
+    """Return the IPM, and its fish as [census, point] with the environment at its mean."""
+    system = System(scenario)
+    states = censuses(system, mean_draws(scenario)[None])
+    by_length = [fish.sum(axis=(0, 1, 2)) for fish in states]
+    return system, np.array(by_length)
+
+
+def _last_cycle(scenario: Scenario) -> range:
+    """Return the censuses of the last whole cycle, or the last alone if there is no cycle."""
+    _, fish = _project(scenario)
+    totals = fish.sum(axis=1)
+    second_half = totals[len(totals) // 2 :]
+    before = second_half[:-2]
+    middle = second_half[1:-1]
+    after = second_half[2:]
+    peaks = np.flatnonzero((middle > before) & (middle >= after))
+    period = 1
+    if len(peaks) > 1:
+        swing = np.ptp(second_half[peaks[-2] :])
+        if swing > _LEAST_SWING * second_half.mean():
+            period = round(float(np.diff(peaks).mean()))
+    return range(len(totals) - period, len(totals))
+
+
+def _read_bins(table: Table, scenario: Scenario, unit: str | None, width: float | None) -> _Bins:
+    low, high, counts = length_bins(table, scenario.length, unit, width)
+    caution_if_pooled(table)
+    is_single = low == high
+    if is_single.any() and not is_single.all():
+        problem = "it mixes single lengths with bins. Give bins alone, or a bin_width"
+        table.fail(int(is_single.argmax()), None, problem)
+    low = low.clip(min=scenario.length.min)  # An open bin reaches the end of the range.
+    high = high.clip(max=scenario.length.max)
+    if (low == high).all():
+        return _histogram(low, counts)
+
+    distinct, bin_of_row = np.unique(np.c_[low, high], axis=0, return_inverse=True)
+    low, high = distinct.T
+    if (low[1:] < high[:-1]).any():
+        table.fail(None, None, "its bins overlap. Give bins that do not")
+    totals = np.bincount(bin_of_row.ravel(), weights=counts)
+    return _Bins(low, high, totals.astype(np.float64))
+
+
+def _histogram(lengths: Array, counts: Array) -> _Bins:
+    """Edges fall between the lengths that can be recorded, so that rounding favours no bin."""
+    gaps = np.diff(np.unique(lengths))
+    precision = gaps.min() if len(gaps) else 1  # to which the lengths were recorded
+    span = np.ptp(lengths)
+    lengths_in_a_bin = max(round(float(span / _BINS / precision)), 1)
+    width = precision * lengths_in_a_bin
+    first_edge = lengths.min() - precision / 2
+    bins = int((span + precision / 2) / width) + 1
+    edges = first_edge + width * np.arange(bins + 1)
+    totals, _ = np.histogram(lengths, edges, weights=counts)
+    return _Bins(edges[:-1], edges[1:], totals.astype(np.float64))
+
+
+def _parameter(scenario: Scenario, key: str) -> Parameter:
+    """Find which way a key is bounded, by what the scenario accepts."""
+    value = number_at(scenario, key)
+    if isinstance(value, int):
+        raise InputError(f"{key} takes only whole numbers, so it cannot be fitted.")
+
+    def accepts(candidate: float) -> bool:
+        try:
+            scenario.with_values({key: candidate})
+        except ScenarioError:
+            return False
+        return True
+
+    negative = -abs(value) or -1
+    if accepts(negative) or value < 0:
+        low = -np.inf
+    elif accepts(0):
+        low = 0
+    else:
+        low = _LEAST_OF_POSITIVE * value
+    is_chance = 0 <= value <= 1 and accepts(1) and not accepts(1.5)
+    if is_chance:
+        return Parameter(value, low, high=1)
+    return Parameter(value, low)

@@ -3,7 +3,6 @@
 import os
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from typing import Any
 
 import pandas as pd
 
@@ -19,14 +18,15 @@ from ibmcarp.formats.dates import ORDERS
 from ibmcarp.formats.fish_rows import pass_over_labels
 from ibmcarp.formats.lengths import ANY_LENGTH, MEASURED
 from ibmcarp.formats.table import read_table
-from ibmcarp.formats.units import LENGTHS, TIMES
+from ibmcarp.formats.units import LENGTHS, TIMES, Units
 from ibmcarp.scenario import Scenario, require_scenario
 from ipmref.scenario import suggest
 
 KINDS = (*curve_kinds(), "lengths")
 
-_OF_ALL_CURVES = "form fix x y x_scale y_scale"
-_OF_LENGTHS = "scenario keys years unit bin_width"
+_OPTIONS_OF_ALL_CURVES = ("form", "fix", "x", "y", "x_scale", "y_scale")
+_OPTIONS_OF_LENGTHS = ("scenario", "keys", "years", "unit", "bin_width")
+# What the user can say that an outcome means.
 _MEANINGS = {
     "yes": 1,
     "true": 1,
@@ -58,7 +58,7 @@ def fit(
     bin_width: float | None = None,
     sheet: str | None = None,
     columns: Mapping[str, str] | None = None,
-    where: Mapping[str, Any] | None = None,
+    where: Mapping[str, object] | None = None,
     to_unit: str | None = None,
     time_unit: str | None = None,
     date_order: str | None = None,
@@ -110,18 +110,16 @@ def fit(
         "date_order": date_order,
         "outcomes": outcomes,
     }
-    taken = f"{_OF_ALL_CURVES} {curve.options}" if curve else _OF_LENGTHS
-    for name, value in given.items():
-        if name not in taken.split() and _is_given(value):
-            raise InputError(f'{name} is not used in a fit of "{kind}". Leave it out.')
+    _refuse_unused(kind, curve, given)
     choices = Choices.checked("command", sheet, columns, where, strict)
     if curve is None:
-        return _of_lengths(data, choices, scenario, keys, years, unit, bin_width)
+        return _fit_lengths(data, choices, scenario, keys, years, unit, bin_width)
     if date_order not in (None, *ORDERS):
         raise InputError(f'date_order is "{date_order}". {suggest(date_order, ORDERS)}')
 
     roles = (curve.x, curve.y)
-    table = read_table(data, *roles, choices=_with_axes(choices, curve, x, y), measured=roles)
+    choices = _with_x_and_y(choices, curve, x, y)
+    table = read_table(data, *roles, choices=choices, measured=roles)
     pass_over_labels(table)
     measurements = Measurements(
         table,
@@ -129,40 +127,66 @@ def fit(
         curve.y,
         x_scale=options.real("x_scale", x_scale, 1e-12, 1e12),
         y_scale=options.real("y_scale", y_scale, 1e-12, 1e12),
-        unit=unit and LENGTHS.required(unit),
-        to_unit=to_unit and LENGTHS.required(to_unit),
-        time_unit=time_unit and TIMES.required(time_unit),
+        unit=_named_unit(unit, LENGTHS),
+        to_unit=_named_unit(to_unit, LENGTHS),
+        time_unit=_named_unit(time_unit, TIMES),
         date_order=date_order,
-        outcomes={word: _meaning(word, value) for word, value in (outcomes or {}).items()},
+        outcomes=_meanings(outcomes or {}),
     )
-    measurements.mind_percentages()
-    fitting = curve.fitter(measurements, form)
-    measurements.mind_pooling()
+    measurements.scale_percentages()
+    design = curve.design(measurements, form)
+    measurements.note_pooling()
     labels = [measurements.labels[role] for role in roles]
-    return fitted(fitting, table, fix or {}, labels, measurements.fitted_unit)
+    return fitted(design, table, fix or {}, labels, measurements.fitted_unit)
 
 
-def _is_given(value: Any) -> bool:
-    return bool(value.size if hasattr(value, "size") else value)
+def _refuse_unused(kind: str, curve: Kind | None, given: Mapping[str, object]) -> None:
+    taken: tuple[str, ...] = _OPTIONS_OF_LENGTHS
+    if curve is not None:
+        taken = _OPTIONS_OF_ALL_CURVES + curve.options
+    for name, value in given.items():
+        if name not in taken and _is_given(value):
+            raise InputError(f'{name} is not used in a fit of "{kind}". Leave it out.')
 
 
-def _with_axes(choices: Choices, curve: Kind, x: str | None, y: str | None) -> Choices:
+def _is_given(value: object) -> bool:
+    if hasattr(value, "size"):  # An array or a Series is neither true nor false.
+        return bool(value.size)
+    return bool(value)
+
+
+def _with_x_and_y(choices: Choices, curve: Kind, x: str | None, y: str | None) -> Choices:
+    """Add the headings that `x` and `y` name to the user's choice of columns."""
     columns = dict(choices.columns)
     for option, role, heading in (("x", curve.x, x), ("y", curve.y, y)):
-        if heading and role.name in columns:
+        if not heading:
+            continue
+        if role.name in columns:
             raise InputError(f"Both {option} and columns give the {role.name}. Keep one.")
-        if heading:
-            columns[role.name] = heading
+        columns[role.name] = heading
     return replace(choices, columns=columns)
 
 
-def _meaning(word: str, value: object) -> int | None:
-    if str(value).casefold() not in _MEANINGS:
-        raise InputError(f'The outcome "{word}" cannot mean "{value}". Give yes, no or unknown.')
-    return _MEANINGS[str(value).casefold()]
+def _named_unit(word: str | None, units: Units) -> str | None:
+    if not word:
+        return word
+    return units.required(word)
 
 
-def _of_lengths(
+def _meanings(outcomes: Mapping[str, object]) -> dict[str, int | None]:
+    """Return 1 for each word that means yes, 0 for no, and None for unknown."""
+    meanings = {}
+    for word, value in outcomes.items():
+        said = str(value).casefold()
+        if said not in _MEANINGS:
+            raise InputError(
+                f'The outcome "{word}" cannot mean "{value}". Give yes, no or unknown.'
+            )
+        meanings[word] = _MEANINGS[said]
+    return meanings
+
+
+def _fit_lengths(
     data: str | os.PathLike[str] | pd.DataFrame,
     choices: Choices,
     scenario: Scenario | None,
@@ -171,13 +195,18 @@ def _of_lengths(
     unit: str | None,
     bin_width: float | None,
 ) -> Fit:
-    names = [keys] if isinstance(keys, str) else list(keys or ())
+    if isinstance(keys, str):
+        names = [keys]
+    else:
+        names = list(keys or ())
     if not (scenario and names):
         raise InputError(
             "A fit to lengths needs a scenario (--scenario) and its keys to fit (--vary)."
         )
     censuses = options.chosen("years", years, require_scenario(scenario).years)
-    width = None if bin_width is None else options.real("bin_width", bin_width, 1e-9, 1e9)
+    if bin_width is not None:
+        bin_width = options.real("bin_width", bin_width, 1e-9, 1e9)
     table = read_table(data, ANY_LENGTH, choices=choices, measured=MEASURED)
-    fitting = distribution.lengths(table, scenario, names, censuses, unit, width)
-    return fitted(fitting, table, {}, [f"Length ({scenario.length.unit})", "Share of fish"], None)
+    design = distribution.lengths(table, scenario, names, censuses, unit, bin_width)
+    labels = [f"Length ({scenario.length.unit})", "Share of fish"]
+    return fitted(design, table, fix={}, labels=labels, unit=None)

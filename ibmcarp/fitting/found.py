@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,10 +11,10 @@ from scipy import special
 
 from ibmcarp import options
 from ibmcarp.errors import InputError, warn_of
+from ibmcarp.fitting.design import Design, Keys, in_proportion_to
 from ibmcarp.fitting.estimation import Estimates, estimate
 from ibmcarp.fitting.outliers import gross_outliers
 from ibmcarp.fitting.problem import Problem, Values
-from ibmcarp.fitting.rates import Fitting, in_proportion_to
 from ibmcarp.formats.reading import listed
 from ibmcarp.formats.table import Table
 from ibmcarp.toml_text import comment, toml_text, value_text
@@ -22,6 +22,11 @@ from ipmref.scenario import Array, suggest
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_CURVE_POINTS = 200
+# For the test of a binomial fit's scatter.
+_LEAST_EXPECTED = 2  # fish with the rarer outcome, in a row that it counts
+_FALSE_ALARM = 0.001
 
 
 class Points(NamedTuple):
@@ -37,7 +42,7 @@ class Fit:
     """A fitted rate. `scenario.with_values(fit.changes)` puts it to use."""
 
     parameters: pd.DataFrame  # estimate, standard_error, lower, upper and identified
-    changes: dict[str, Any]
+    changes: Keys
     fragment: str  # the same as TOML, to paste into a scenario
     notes: list[str]
     data: pd.DataFrame = field(repr=False)
@@ -51,83 +56,94 @@ class Fit:
         """Return a plot of the data and the curve."""
         from ibmcarp.report.description import fitted
 
-        return fitted(self.data, self.curve, *self._points or ())
+        points = self._points
+        if points is None:
+            return fitted(self.data, self.curve)
+        return fitted(self.data, self.curve, points.fish, points.is_outlier, points.legend)
 
     def __str__(self) -> str:
-        tables = [
-            table.drop(columns="identified").to_string(
-                index=False, float_format="{:.5g}".format, na_rep="?"
-            )
-            for table in (self.parameters, self.derived)
-            if len(table)
-        ]
+        tables = [_table_text(table) for table in (self.parameters, self.derived) if len(table)]
         return "\n\n".join([*self.readings, *tables, *self.notes, self.fragment])
 
 
+def _table_text(estimates: pd.DataFrame) -> str:
+    shown = estimates.drop(columns="identified")
+    return shown.to_string(index=False, float_format="{:.5g}".format, na_rep="?")
+
+
 def fitted(
-    fitting: Fitting,
+    design: Design,
     table: Table,
     fix: Mapping[str, float | None],
     labels: list[str],
     unit: str | None,
 ) -> Fit:
     """Carry out a fit. `unit` is that of its lengths, if the user has to match it."""
-    problem = fitting.problem
-    is_of_scenario = problem.family == "shares"
+    problem = design.problem
     reading = table.reading()
-    held = _held(fitting, fix)
+    held = _held_values(design, fix)
     try:
-        found = estimate(problem, held, fitting.derived)
+        found = estimate(problem, held, design.derived)
     except InputError as error:
         raise InputError("\n".join([str(error), reading.account, *reading.cautions])) from None
-    values = {name: float(f"{value:.6g}") for name, value in found.values.items()}
-    life = fitting.keys(values)
-    changes: dict[str, Any] = {f"life.{key}": value for key, value in life.items()}
-    if is_of_scenario:
-        changes = dict(values)
+    rounded = {name: float(f"{value:.6g}") for name, value in found.values.items()}
+    life = design.life_keys(rounded)
 
-    rows = np.arange(len(fitting.x))
-    outliers: list[int] = []
-    if not is_of_scenario:
-        rows = np.array(table.row_numbers)[rows if fitting.rows is None else fitting.rows]
-        outliers = list(dict.fromkeys(rows[_outliers(fitting, found)].tolist()))
+    changes: Keys
+    if problem.family == "shares":
+        # The parameters are the scenario's own keys, and the observations are bins.
+        changes = rounded
+        outliers = []
+        is_outlier = np.zeros(len(design.x), dtype=np.bool_)
+        curve_x = design.x
+    else:
+        changes = {f"life.{key}": value for key, value in life.items()}
+        row_numbers = _row_numbers(design, table)
+        outliers = _outliers(design, found, row_numbers)
+        is_outlier = np.isin(row_numbers, outliers)
+        curve_x = np.linspace(design.x.min(), design.x.max(), _CURVE_POINTS)
+
     cautions = [*reading.cautions, *_on_outliers(outliers), *_on_scatter(problem, found)]
     warn_of(cautions)
-    on_unit = [f"Lengths are in {unit}, as the scenario's must be."] if unit else []
-    notes = [
-        *(f"Warning: {caution}" for caution in cautions),
-        *found.notes,
-        *(f"{name} is held at {value:g}." for name, value in held.items()),
-        *fitting.notes,
-    ]
-    z = fitting.x if is_of_scenario else np.linspace(fitting.x.min(), fitting.x.max(), 200)
+    notes = [f"Warning: {caution}" for caution in cautions]
+    notes += found.notes
+    notes += [f"{name} is held at {value:g}." for name, value in held.items()]
+    notes += design.notes
+    comments = list(found.notes)
+    if unit:
+        comments.append(f"Lengths are in {unit}, as the scenario's must be.")
+
     with np.errstate(all="ignore"):
-        curve = pd.DataFrame(np.c_[z, fitting.curve(found.values, z)], columns=labels)
-    fish = problem.trials if problem.family == "binomial" else np.ones(len(rows))
+        curve_y = design.curve(found.values, curve_x)
+    fish = np.ones(len(design.x))
+    if problem.family == "binomial":
+        fish = problem.trials
     return Fit(
         parameters=found.table,
         changes=changes,
-        fragment=_fragment([*found.notes, *on_unit], life, changes),
+        fragment=_fragment(comments, life, changes),
         notes=notes,
-        data=pd.DataFrame(np.c_[fitting.x, fitting.y], columns=labels),
-        curve=curve,
+        data=pd.DataFrame(np.c_[design.x, design.y], columns=labels),
+        curve=pd.DataFrame(np.c_[curve_x, curve_y], columns=labels),
         derived=found.derived,
         outliers=outliers,
         readings=[reading.account],
-        _points=Points(fish, np.isin(rows, outliers), fitting.legend),
+        _points=Points(fish, is_outlier, design.legend),
     )
 
 
-def _held(fitting: Fitting, fix: Mapping[str, float | None]) -> Values:
-    parameters = fitting.problem.parameters
-    held = {}
-    asked: dict[str, float | None] = {}
+def _held_values(design: Design, fix: Mapping[str, float | None]) -> Values:
+    """Return the values held by default or by the user, less those that the user frees."""
+    wanted: dict[str, float | None] = dict(design.fixed)
     for name, value in fix.items():
-        parameter = fitting.derived.get(name, name)
-        if not isinstance(parameter, str):
-            raise InputError(f"{name} cannot be held. Hold {parameter.replaces} in its place.")
-        asked[parameter] = value
-    for name, value in {**fitting.fixed, **asked}.items():
+        own_name = design.derived.get(name, name)  # such as asymptote, for Linf
+        if not isinstance(own_name, str):
+            raise InputError(f"{name} cannot be held. Hold {own_name.replaces} in its place.")
+        wanted[own_name] = value
+
+    parameters = design.problem.parameters
+    held = {}
+    for name, value in wanted.items():
         if name not in parameters:
             raise InputError(
                 f"{name} is not a parameter of this curve. {suggest(name, parameters)}"
@@ -137,12 +153,23 @@ def _held(fitting: Fitting, fix: Mapping[str, float | None]) -> Values:
     return held
 
 
-def _outliers(fitting: Fitting, found: Estimates) -> NDArray[np.intp]:
-    scatter = fitting.scatter
+def _row_numbers(design: Design, table: Table) -> NDArray[np.int64]:
+    """Return the row of each observation, as the user's file numbers it."""
+    numbers = np.array(table.row_numbers)
+    if design.rows is None:
+        return numbers
+    return numbers[design.rows]
+
+
+def _outliers(design: Design, found: Estimates, row_numbers: NDArray[np.int64]) -> list[int]:
+    """Return the numbers of the rows that are far from the curve, once each and worst first."""
+    scatter = design.scatter
     if scatter is None:
         with np.errstate(all="ignore"):
-            scatter = in_proportion_to(fitting.problem.predict(found.values))
-    return gross_outliers(fitting.problem, found.values, list(found.table["parameter"]), scatter)
+            scatter = in_proportion_to(design.problem.predict(found.values))
+    free = list(found.table["parameter"])
+    positions = gross_outliers(design.problem, found.values, free, scatter)
+    return list(dict.fromkeys(row_numbers[positions].tolist()))
 
 
 def _on_outliers(rows: list[int]) -> list[str]:
@@ -157,16 +184,17 @@ def _on_outliers(rows: list[int]) -> list[str]:
 
 
 def _on_scatter(problem: Problem, found: Estimates) -> list[str]:
-    """Rows of many trials show whether chance alone explains their scatter."""
-    is_mixed = (problem.observed > 0) & (problem.observed < 1)
-    if problem.family != "binomial" or not is_mixed.any():
+    """Rows of many trials show whether chance alone explains their scatter (Pearson's test)."""
+    has_both_outcomes = (problem.observed > 0) & (problem.observed < 1)
+    if problem.family != "binomial" or not has_both_outcomes.any():
         return []
     with np.errstate(all="ignore"):
-        predicted = problem.at(found.values)
-    large = problem.trials * np.minimum(predicted.mean, 1 - predicted.mean) >= 2
-    freedom = large.sum() - len(found.table)
-    chi_square = np.sum(problem.residuals(predicted)[large] ** 2)
-    if freedom < 1 or special.chdtrc(freedom, chi_square) > 0.001:
+        predicted = problem.prediction(found.values)
+    expected_of_rarer = problem.trials * np.minimum(predicted.mean, 1 - predicted.mean)
+    is_counted = expected_of_rarer >= _LEAST_EXPECTED
+    freedom = is_counted.sum() - len(found.table)
+    chi_square = np.sum(problem.residuals(predicted)[is_counted] ** 2)
+    if freedom < 1 or special.chdtrc(freedom, chi_square) > _FALSE_ALARM:
         return []
     return [
         "The rows scatter about the curve more than chance explains, so the intervals are too "
@@ -174,8 +202,11 @@ def _on_scatter(problem: Problem, found: Estimates) -> list[str]:
     ]
 
 
-def _fragment(notes: list[str], life: dict[str, Any], changes: dict[str, Any]) -> str:
-    lines = [line for note in notes for line in comment(note)]
+def _fragment(comments: list[str], life: Keys, changes: Keys) -> str:
+    """Return TOML for [life]. A change to any other table is given as a comment."""
+    lines = []
+    for text in comments:
+        lines += comment(text)
     if life:
         lines.append(toml_text({"life": life}).rstrip())
     for key, value in changes.items():

@@ -5,6 +5,7 @@ from functools import partial
 from typing import NamedTuple
 
 from ibmcarp.fitting import growth, rates
+from ibmcarp.fitting.design import Design
 from ibmcarp.fitting.measurements import Measurements
 from ibmcarp.formats.headings import Role
 from ibmcarp.formats.roles import AGE, LENGTH, NEXT_LENGTH, RELEASE_LENGTH, WEIGHT
@@ -24,27 +25,33 @@ _CROWDING = Role("crowding", "crowding density biomass")
 _EFFECT = Role("survival", "survival effect", can_be_percent=True)
 _AGE = Role(AGE.name, f"{AGE.headings} days months", AGE.units)  # as for larvae
 
+_LENGTH_OPTIONS = ("unit", "to_unit")
+
 
 class Kind(NamedTuple):
-    fitter: Callable[[Measurements, str | None], rates.Fitting]
+    design: Callable[[Measurements, str | None], Design]  # from the data and the form
     x: Role
     y: Role
-    options: str  # those that it takes, beyond the ones for all curves
+    options: tuple[str, ...]  # those that it takes, beyond the ones for all curves
 
 
 def curve_kinds(on: str = "biomass") -> dict[str, Kind]:
+    """`on` is what crowds the fish, for "density"."""
     return {
-        "weight": Kind(rates.weight, LENGTH, WEIGHT, "unit to_unit"),
-        "length-at-age": Kind(growth.length_at_age, _AGE, LENGTH, "unit to_unit time_unit"),
+        "weight": Kind(rates.weight, LENGTH, WEIGHT, _LENGTH_OPTIONS),
+        "length-at-age": Kind(growth.length_at_age, _AGE, LENGTH, (*_LENGTH_OPTIONS, "time_unit")),
         "recaptures": Kind(
-            growth.recaptures, RELEASE_LENGTH, NEXT_LENGTH, "unit to_unit time_unit date_order"
+            growth.recaptures,
+            RELEASE_LENGTH,
+            NEXT_LENGTH,
+            (*_LENGTH_OPTIONS, "time_unit", "date_order"),
         ),
         "survival": Kind(
-            partial(rates.chance, "survival"), LENGTH, _SURVIVED, "unit to_unit outcomes"
+            partial(rates.chance, "survival"), LENGTH, _SURVIVED, (*_LENGTH_OPTIONS, "outcomes")
         ),
         "spawning": Kind(
-            partial(rates.chance, "spawning"), LENGTH, _SPAWNED, "unit to_unit outcomes"
+            partial(rates.chance, "spawning"), LENGTH, _SPAWNED, (*_LENGTH_OPTIONS, "outcomes")
         ),
-        "eggs": Kind(rates.eggs, LENGTH, _EGGS, "unit to_unit"),
-        "density": Kind(partial(rates.density, on), _CROWDING, _EFFECT, "on"),
+        "eggs": Kind(rates.eggs, LENGTH, _EGGS, _LENGTH_OPTIONS),
+        "density": Kind(partial(rates.density, on), _CROWDING, _EFFECT, ("on",)),
     }

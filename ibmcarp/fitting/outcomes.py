@@ -1,4 +1,8 @@
-"""Whether fish survived or spawned: in words, as tallies, or as successes of trials."""
+"""Whether fish survived or spawned: in words, as tallies, or as successes of trials.
+
+In a tally, a row has one outcome and counts the fish that had it. `rate` is "survival" or
+"spawning".
+"""
 
 import re
 from typing import NamedTuple
@@ -14,6 +18,8 @@ from ibmcarp.formats.roles import COUNT
 from ibmcarp.formats.table import Table
 from ipmref.scenario import Array
 
+Meanings = dict[str, int | None]  # of each word: 1 for yes, 0 for no, and None for unknown
+
 TRIALS = Role(
     "trials",
     "trials total n_total total_n examined n_examined sampled n_sampled sample_size at_risk n_at_risk",
@@ -28,8 +34,11 @@ _YES = {
     "survival": "alive live living survived survivor",
 }
 _NO = {"spawning": "immature imm im i juvenile juv virgin yoy", "survival": "dead died d mortality"}
-_MOST_STAGES = 10
+_ALWAYS_YES = "1 true t yes y"
+_ALWAYS_NO = "0 false f no n"
 _UNKNOWN = ("u", "undetermined", "indeterminate")
+_MOST_STAGES = 10
+_FRACTION = re.compile(r"0?[.,]0*[1-9]")  # the start of a number between 0 and 1
 
 
 class Outcomes(NamedTuple):
@@ -37,179 +46,245 @@ class Outcomes(NamedTuple):
     trials: Array | None  # None for proportions of an unknown number
 
 
-def read_outcomes(kind: str, data: Measurements) -> Outcomes:
+def read_outcomes(rate: str, data: Measurements) -> Outcomes:
     """Rows may be left out, so read the other columns after this."""
     table = data.table
-    meanings = _meanings(kind, data)
-    unknown = [
-        row for row, cell in enumerate(table.peek(data.y)) if meanings.get(_word(cell), 0) is None
-    ]
-    table.leave_out(unknown, "for an unknown outcome", data.y)
-    size = _size_column(kind, data)
-    if size and size != COUNT and "" in table.peek(data.y) + table.peek(size):
+    meanings = _meanings(rate, data)
+    _leave_out_unknown(data, meanings)
+    size = _size_column(rate, data)
+    has_trials_or_failures = size not in (None, COUNT)
+    if size and has_trials_or_failures and "" in table.peek(data.y) + table.peek(size):
         table.ledger.cautions.append(
             "an empty cell is taken as missing. If it means 0, as in a pivot table, write 0."
         )
-    data.complete()
+    data.leave_out_incomplete()
     data.describe(data.y, None)
     if size:
         leave_out_unrecorded(table, size)
 
-    cells = table.text(data.y)
-    in_words = bool(data.outcomes) or not all(map(looks_numeric, set(cells)))
-    if in_words and (data.outcomes or not table.is_numeric(data.y)):
-        values = _of_words(table, data.y, meanings)
-        if size not in (None, COUNT):
-            table.fail(None, size, "with outcomes in words, a row has one outcome. Leave this out")
-        return _tally(table, values)
-    values = data.numbers(data.y)
-    if table.heading(data.y).casefold() in _FAILURES[kind].headings.split():
-        table.ledger.cautions.append(
-            f'"{table.heading(data.y)}" is fitted as the fish that {data.y.name}. If it is the '
-            "opposite, give --outcome 1=no --outcome 0=yes, or a column of the others."
-        )
-    is_binary = bool(np.isin(values, (0, 1)).all())
-    if size == COUNT and is_binary and _is_a_tally(data, values):
-        return _tally(table, values)
-    if size:
-        return _of_trials(data, values, size)
-    for row in np.flatnonzero(values > 1):
-        table.fail(
-            int(row),
-            data.y,
-            f"{cells[row]} is out of range. Give 1 or less. For counts, add --column trials=HEADING; "
-            "for percentages, --y-scale 0.01; for stages, --outcome 1=no --outcome 2=yes and so on",
-        )
-    if is_binary:
-        return _tally(table, values)
-    table.ledger.remarks.append("Each row is taken as a proportion, with equal weight.")
-    return Outcomes(values, None)
+    if not _is_in_words(data):
+        return _of_numbers(rate, data, size)
+    outcomes = _of_words(table, data.y, meanings)
+    if has_trials_or_failures:
+        table.fail(None, size, "with outcomes in words, a row has one outcome. Leave this out")
+    return _tally(table, outcomes)
 
 
 def _word(cell: str) -> str:
     """Let 1.0 be 1, and "nearly.spent" be "nearly spent"."""
-    return re.sub(r"\.0+$", "", cell) if looks_numeric(cell) else folded(cell).replace(".", "")
+    if looks_numeric(cell):
+        return re.sub(r"\.0+$", "", cell)
+    return folded(cell).replace(".", "")
 
 
-def _meanings(kind: str, data: Measurements) -> dict[str, int | None]:
-    meanings: dict[str, int | None] = dict.fromkeys(_UNKNOWN)
-    meanings |= dict.fromkeys(f"1 true t yes y {_YES[kind]}".split(), 1)
-    meanings |= dict.fromkeys(f"0 false f no n {_NO[kind]}".split(), 0)
-    if any(looks_numeric(word) and meaning is not None for word, meaning in data.outcomes.items()):
-        del meanings["0"], meanings["1"]  # They are stages, like the other numbers.
-    cells = {_word(cell): cell for cell in data.table.peek(data.y)}
+def _meanings(rate: str, data: Measurements) -> Meanings:
+    """Return the usual meanings, with the user's own in their place."""
+    meanings: Meanings = dict.fromkeys(_UNKNOWN)
+    for word in _ALWAYS_YES.split() + _YES[rate].split():
+        meanings[word] = 1
+    for word in _ALWAYS_NO.split() + _NO[rate].split():
+        meanings[word] = 0
+    explained = [word for word, meaning in data.outcomes.items() if meaning is not None]
+    if any(looks_numeric(word) for word in explained):
+        # 0 and 1 are stages, like the other numbers.
+        del meanings["0"]
+        del meanings["1"]
+
+    table = data.table
+    cell_of_word = {_word(cell): cell for cell in table.peek(data.y)}
     for word, meaning in data.outcomes.items():
-        if _word(word) not in cells:
-            present = listed(quoted(sorted(cells.values())), 20)
-            data.table.fail(None, data.y, f'no row has "{word}". Choose from: {present}')
+        if _word(word) not in cell_of_word:
+            present = listed(quoted(sorted(cell_of_word.values())), 20)
+            table.fail(None, data.y, f'no row has "{word}". Choose from: {present}')
         meanings[_word(word)] = meaning
-    if kind == "spawning" and {"m", "f"} <= set(cells) and "m" not in map(folded, data.outcomes):
-        data.table.fail(None, data.y, "M and F look like sexes. Give the column of maturity")
+
+    has_m_and_f = "m" in cell_of_word and "f" in cell_of_word
+    explains_m = any(folded(word) == "m" for word in data.outcomes)
+    if rate == "spawning" and has_m_and_f and not explains_m:
+        table.fail(None, data.y, "M and F look like sexes. Give the column of maturity")
     return meanings
 
 
-def _of_words(table: Table, role: Role, meanings: dict[str, int | None]) -> Array:
+def _leave_out_unknown(data: Measurements, meanings: Meanings) -> None:
+    unknown_words = {word for word, meaning in meanings.items() if meaning is None}
+    cells = data.table.peek(data.y)
+    rows = [row for row, cell in enumerate(cells) if _word(cell) in unknown_words]
+    data.table.leave_out(rows, "for an unknown outcome", data.y)
+
+
+def _size_column(rate: str, data: Measurements) -> Role | None:
+    """Return the column that says how many fish each row stands for."""
+    table = data.table
+    cells = table.peek(data.y)
+    has_fractions = any(looks_numeric(cell) and _FRACTION.match(cell) for cell in cells)
+    if has_fractions or data.y_scale != 1:
+        roles = [TRIALS, COUNT]  # A proportion cannot be added to a number of failures.
+    else:
+        roles = [TRIALS, _FAILURES[rate], COUNT]
+
+    present = []
+    for role in roles:
+        if table.has(role) and table.matches(role) != table.matches(data.y):
+            present.append(role)
+    for role in present:
+        if table.is_chosen(role):
+            return role
+    for role in present:
+        if role == COUNT:
+            has_numbers = has_counts(table)
+        else:
+            has_numbers = table.is_numeric(role)
+        if has_numbers and not all(is_unrecorded(cell) for cell in table.peek(role)):
+            return role
+    return None
+
+
+def _is_in_words(data: Measurements) -> bool:
+    """Numbers are words too, once the user says what some outcomes mean."""
+    cells = set(data.table.text(data.y))
+    if data.outcomes:
+        return True
+    if all(looks_numeric(cell) for cell in cells):
+        return False
+    return not data.table.is_numeric(data.y)
+
+
+def _of_words(table: Table, role: Role, meanings: Meanings) -> Array:
+    """Return 1 or 0 for each row."""
     cells = table.text(role)
     meaning_of = {cell: meanings.get(_word(cell)) for cell in cells}
     unclear = [cell for cell, meaning in meaning_of.items() if meaning is None]
     if unclear:
-        example = unclear[0] if re.fullmatch(r"[\w.]+", unclear[0]) else f'"{unclear[0][:60]}"'
+        example = unclear[0]
+        if not re.fullmatch(r"[\w.]+", example):
+            example = f'"{example[:60]}"'
         table.fail(
             cells.index(unclear[0]),
             role,
             f"it is not clear whether these mean yes or no: {listed(quoted(unclear), 20)}. Say so "
             f"for each, such as --outcome {example}=yes, or =no, or =unknown",
         )
-    yes = [cell for cell, meaning in meaning_of.items() if meaning]
-    no = [cell for cell, meaning in meaning_of.items() if not meaning]
-    table.ledger.remarks.append(
-        f"Yes is {listed(quoted(yes)) or 'in no row'}, and no is {listed(quoted(no)) or 'in no row'}."
-    )
+    yes = [cell for cell, meaning in meaning_of.items() if meaning == 1]
+    no = [cell for cell, meaning in meaning_of.items() if meaning == 0]
+    table.ledger.remarks.append(f"Yes is {_words_seen(yes)}, and no is {_words_seen(no)}.")
     return np.array([meaning_of[cell] for cell in cells], np.float64)
 
 
-def _size_column(kind: str, data: Measurements) -> Role | None:
-    """Return the column that says how many fish each row stands for."""
+def _words_seen(cells: list[str]) -> str:
+    if not cells:
+        return "in no row"
+    return listed(quoted(cells))
+
+
+def _of_numbers(rate: str, data: Measurements, size: Role | None) -> Outcomes:
+    """They can be 0 and 1, the successes of some trials, or proportions."""
     table = data.table
-    cells = filter(looks_numeric, table.peek(data.y))
-    are_shares = data.y_scale != 1 or any(re.match(r"0?[.,]0*[1-9]", cell) for cell in cells)
-    roles = (TRIALS, COUNT) if are_shares else (TRIALS, _FAILURES[kind], COUNT)
-    present = [
-        role for role in roles if table.has(role) and table.matches(role) != table.matches(data.y)
-    ]
-    for role in present:
-        if table.is_chosen(role):
-            return role
-    for role in present:
-        has_numbers = has_counts(table) if role == COUNT else table.is_numeric(role)
-        if has_numbers and not all(map(is_unrecorded, table.peek(role))):
-            return role
-    return None
+    values = data.numbers(data.y)
+    heading = table.heading(data.y)
+    if heading.casefold() in _FAILURES[rate].headings.split():
+        table.ledger.cautions.append(
+            f'"{heading}" is fitted as the fish that {data.y.name}. If it is the '
+            "opposite, give --outcome 1=no --outcome 0=yes, or a column of the others."
+        )
+    is_binary = bool(np.isin(values, (0, 1)).all())
+    if size == COUNT and is_binary:
+        _refuse_if_could_be_trials(data, values)
+        return _tally(table, values)
+    if size:
+        return _of_trials(data, values, size)
+
+    if (values > 1).any():
+        row = int(np.argmax(values > 1))
+        cell = table.peek(data.y)[row]
+        table.fail(
+            row,
+            data.y,
+            f"{cell} is out of range. Give 1 or less. For counts, add --column trials=HEADING; "
+            "for percentages, --y-scale 0.01; for stages, --outcome 1=no --outcome 2=yes and so on",
+        )
+    if is_binary:
+        return _tally(table, values)
+    table.ledger.remarks.append("Each row is taken as a proportion, with equal weight.")
+    return Outcomes(values, trials=None)
 
 
-def _is_a_tally(data: Measurements, outcomes: Array) -> bool:
+def _refuse_if_could_be_trials(data: Measurements, outcomes: Array) -> None:
     """Beside 0 and 1, "n" can count the fish with that outcome, or the fish that were tried."""
     table = data.table
-    if table.is_chosen(COUNT) or folded(table.heading(COUNT)) != "n":
-        return True
+    heading = table.heading(COUNT)
+    if table.is_chosen(COUNT) or folded(heading) != "n":
+        return
     lengths = np.array(table.peek(data.x))
-    has_both_outcomes = set(lengths[outcomes == 0]) & set(lengths[outcomes == 1])
-    if has_both_outcomes or (table.numbers(COUNT)[outcomes == 1] == 1).all():
-        return True
-    name = table.choices.how_to_name
+    with_both_outcomes = set(lengths[outcomes == 0]) & set(lengths[outcomes == 1])
+    if with_both_outcomes:  # Only a tally gives one length two rows.
+        return
+    counts_of_yes = table.numbers(COUNT)[outcomes == 1]
+    if (counts_of_yes == 1).all():  # The two readings agree.
+        return
+    as_count = table.choices.how_to_name("count", heading)
+    as_trials = table.choices.how_to_name("trials", heading)
     table.fail(
         None,
         COUNT,
-        f"it could be the fish that had the row's outcome ({name('count', table.heading(COUNT))}), "
-        f"or those of which 0 or 1 succeeded ({name('trials', table.heading(COUNT))}). Say which",
+        f"it could be the fish that had the row's outcome ({as_count}), "
+        f"or those of which 0 or 1 succeeded ({as_trials}). Say which",
     )
 
 
 def _tally(table: Table, outcomes: Array) -> Outcomes:
     counts = fish_in_each_row(table)
     if has_counts(table):
-        table.wholes(COUNT)
+        table.wholes(COUNT)  # This refuses a part of a fish.
         note_tally(table, counts.sum())
-    return _with_fish(table, outcomes, counts)
+    return _rows_with_fish(table, outcomes, counts)
 
 
 def _of_trials(data: Measurements, values: Array, size: Role) -> Outcomes:
+    """`values` are the numbers or the proportions that succeeded."""
     table = data.table
     trials = table.wholes(size).astype(np.float64)
     if size.name == "failures":
         trials += values
     elif size == COUNT and not table.is_chosen(COUNT):
-        _refuse_if_stages(data, values)
+        _refuse_if_could_be_stages(data, values)
         table.ledger.roles[table.position(COUNT)] = TRIALS.name
+
     are_proportions = (values % 1).any() and values.max() <= 1
     if are_proportions or data.y_scale != 1:
-        shares = data.numbers(data.y, 0, 1)
+        what = "the proportion"
+        shares = data.numbers(data.y, least=0, most=1)
     else:
+        what = "the number"
         shares = table.wholes(data.y) / trials.clip(1e-9)
-    for row in np.flatnonzero(shares > 1):
+    if (shares > 1).any():
+        row = int(np.argmax(shares > 1))
         problem = "this is more than the row's trials. Give the number that succeeded"
-        table.fail(int(row), data.y, problem)
-    what = "the proportion" if are_proportions or data.y_scale != 1 else "the number"
+        table.fail(row, data.y, problem)
     table.ledger.remarks.append(
         f"Each row is {what} that succeeded, of {trials.sum():,.0f} fish in all."
     )
-    return _with_fish(table, shares, trials)
+    return _rows_with_fish(table, shares, trials)
 
 
-def _refuse_if_stages(data: Measurements, values: Array) -> None:
+def _refuse_if_could_be_stages(data: Measurements, values: Array) -> None:
     """Small whole numbers beside a count can be the codes of stages, and not successes."""
     table = data.table
-    are_codes = data.y_scale == 1 and not (values % 1).any() and values.max() < _MOST_STAGES
+    heading = table.heading(COUNT)
+    are_whole = not (values % 1).any()
+    could_be_codes = data.y_scale == 1 and are_whole and values.max() < _MOST_STAGES
     lengths = table.peek(data.x)
-    if are_codes and (len(set(lengths)) < len(lengths) or folded(table.heading(COUNT)) != "n"):
+    repeats_a_length = len(set(lengths)) < len(lengths)
+    looks_like_a_tally = repeats_a_length or folded(heading) != "n"
+    if could_be_codes and looks_like_a_tally:
         table.fail(
             None,
             data.y,
             "these could be stages (--outcome 1=no --outcome 2=yes and so on), or the fish that "
-            f"succeeded ({table.choices.how_to_name('trials', table.heading(COUNT))}). Say which",
+            f"succeeded ({table.choices.how_to_name('trials', heading)}). Say which",
         )
 
 
-def _with_fish(table: Table, shares: Array, trials: Array) -> Outcomes:
+def _rows_with_fish(table: Table, shares: Array, trials: Array) -> Outcomes:
     table.leave_out(np.flatnonzero(trials == 0), "for having no fish", routine=True)
-    return Outcomes(shares[trials > 0], trials[trials > 0])
+    has_fish = trials > 0
+    return Outcomes(shares[has_fish], trials[has_fish])

@@ -1,4 +1,7 @@
-"""Finding the best fit: Fisher scoring with Marquardt's damping, within the parameters' ranges."""
+"""Finding the best fit: Fisher scoring with Marquardt's damping, within the parameters' ranges.
+
+A step is a change in a parameter, or in its logarithm if the parameter must be above 0.
+"""
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -8,117 +11,173 @@ import numpy as np
 from ibmcarp.fitting.problem import Parameter, Prediction, Problem, Values
 from ipmref.scenario import Array
 
-Tie = Callable[[Values], Values]  # sets the parameters that are held
+Constraint = Callable[[Values], Values]  # sets the parameters that are held
 
 _MOST_STEPS = 300
-_NUDGE = 1e-6
+_LONGEST_LOG_STEP = 50  # so that its exponential is finite
+_NUDGE = 1e-6  # the step of a finite difference, as a share of a large step
+_FIRST_DAMPING = 1e-4
 _LEAST_DAMPING = 1e-12
+_LEAST_RAISED_DAMPING = 1e-6  # after a step that went too far
 _MOST_DAMPING = 1e10
 
 
-class Found(NamedTuple):
+class Minimum(NamedTuple):
     values: Values
     deviance: float
-    settled: bool = True
+    settled: bool = True  # False if the search ran out of steps
+
+
+def lowest(*fits: Minimum) -> Minimum:
+    """Return the fit with the least deviance, or the first of several such."""
+    return min(fits, key=lambda fit: fit.deviance)
 
 
 def moved(parameter: Parameter, value: float, step: float) -> float:
-    """Return a value after a step, which is on the log scale if the parameter must be above 0."""
-    value = value * np.exp(np.clip(step, -50, 50)) if parameter.low > 0 else value + step
-    return float(min(max(value, parameter.low), parameter.high))
+    """Return a value after a step, kept within the parameter's range."""
+    if parameter.on_log_scale:
+        after = value * np.exp(np.clip(step, -_LONGEST_LOG_STEP, _LONGEST_LOG_STEP))
+    else:
+        after = value + step
+    return float(min(max(after, parameter.low), parameter.high))
 
 
-def distance(parameter: Parameter, start: float, end: float) -> float:
+def step_between(parameter: Parameter, start: float, end: float) -> float:
     """Return the step that leads from one value to another."""
-    return float(np.log(end / start)) if parameter.low > 0 else end - start
+    if parameter.on_log_scale:
+        return float(np.log(end / start))
+    return end - start
 
 
-def size_of(parameter: Parameter, value: float) -> float:
+def large_step(parameter: Parameter, value: float) -> float:
     """Return a step that would be a large change."""
-    return 1.0 if parameter.low > 0 else max(abs(value), abs(parameter.start) or 1.0)
+    if parameter.on_log_scale:
+        return 1.0
+    usual_size = abs(parameter.start) or 1.0
+    return max(abs(value), usual_size)
 
 
 def nudged(parameter: Parameter, value: float) -> float:
-    step = _NUDGE * size_of(parameter, value)
+    """Return a value just above this one, or just below it at the top of the range."""
+    step = _NUDGE * large_step(parameter, value)
     above = moved(parameter, value, step)
-    has_room = distance(parameter, value, above) > step / 2
-    return above if has_room else moved(parameter, value, -step)
+    if step_between(parameter, value, above) > step / 2:
+        return above
+    return moved(parameter, value, -step)
 
 
-def slopes(problem: Problem, values: Values, free: Sequence[str], tie: Tie = dict) -> Array:
-    """Return [working residual, parameter]: how each changes with a step in each."""
-    fitted = problem.at(tie(values))
+def _unconstrained(values: Values) -> Values:
+    return values
+
+
+def jacobian(
+    problem: Problem, values: Values, free: Sequence[str], constrain: Constraint = _unconstrained
+) -> Array:
+    """Return J, as [working residual, parameter]: how each changes with a step in each."""
+    before = problem.prediction(constrain(values))
     columns = []
     for name in free:
         parameter = problem.parameters[name]
         value = nudged(parameter, values[name])
-        change = problem.change(fitted, problem.at(tie(values | {name: value})))
-        columns.append(change / distance(parameter, values[name], value))
+        after = problem.prediction(constrain(values | {name: value}))
+        step = step_between(parameter, values[name], value)
+        columns.append(problem.change(before, after) / step)
     return np.nan_to_num(np.column_stack(columns), posinf=0, neginf=0)
 
 
 def minimise(
-    problem: Problem, start: Values, free: Sequence[str], tolerance: float, tie: Tie = dict
-) -> Found:
+    problem: Problem,
+    start: Values,
+    free: Sequence[str],
+    tolerance: float,
+    constrain: Constraint = _unconstrained,
+) -> Minimum:
     """Go downhill until a step gains less than `tolerance`, in units of chi-square."""
-    values = tie(start)
-    fitted = problem.at(values)
+    values = constrain(start)
+    fitted = problem.prediction(values)
     deviance = problem.deviance(fitted)
-    damping = 1e-4
     if not free or deviance == np.inf:
-        return Found(values, deviance)
+        return Minimum(values, deviance)
+
+    damping = _FIRST_DAMPING
     for _ in range(_MOST_STEPS):
-        step_with = _steps(problem, values, fitted, free, tie)
-        while True:
-            candidate, expected_gain = step_with(damping)
-            candidate = tie(candidate)
-            predicted = problem.at(candidate)
+        quadratic = _Quadratic(problem, values, fitted, free, constrain)
+        while True:  # Shorten the step until it goes downhill.
+            candidate, expected_gain = quadratic.step(damping)
+            candidate = constrain(candidate)
+            predicted = problem.prediction(candidate)
             gain = deviance - problem.deviance(predicted)
             if gain >= 0:
                 break
-            damping = max(10 * damping, 1e-6)
+            damping = max(10 * damping, _LEAST_RAISED_DAMPING)
             if damping > _MOST_DAMPING:
-                return Found(values, deviance)
+                return Minimum(values, deviance)
+
         values = candidate
         fitted = predicted
         deviance = deviance - gain
-        unit = deviance / len(problem.observed) if problem.is_least_squares else 1
-        if gain <= tolerance * unit:
-            return Found(values, problem.deviance(fitted))
+        if gain <= tolerance * problem.dispersion(deviance, len(problem.observed)):
+            return Minimum(values, problem.deviance(fitted))
         has_overshot = gain < expected_gain / 4
-        damping = max(4 * damping, 1e-6) if has_overshot else max(damping / 10, _LEAST_DAMPING)
-    return Found(values, deviance, settled=False)
+        if has_overshot:
+            damping = max(4 * damping, _LEAST_RAISED_DAMPING)
+        else:
+            damping = max(damping / 10, _LEAST_DAMPING)
+    return Minimum(values, deviance, settled=False)
 
 
-def _steps(
-    problem: Problem, values: Values, fitted: Prediction, free: Sequence[str], tie: Tie
-) -> Callable[[float], tuple[Values, float]]:
-    """Return a function that gives the next values and the gain expected, for any damping."""
-    parameters = [problem.parameters[name] for name in free]
-    changes = slopes(problem, values, free, tie)
-    score = changes.T @ problem.residuals(fitted)
-    information = changes.T @ changes
-    # A parameter that presses against the end of its range stays there.
-    ends = [p.high if push > 0 else p.low for p, push in zip(parameters, score, strict=True)]
-    moving = np.array([values[name] != end for name, end in zip(free, ends, strict=True)])
-    sizes = np.array([size_of(p, values[n]) for p, n in zip(parameters, free, strict=True)])
-    # Damping is firm even on a parameter that has next to no effect, so that it cannot leap.
-    unit = problem.deviance(fitted) / len(fitted.mean) if problem.is_least_squares else 1
-    firmness = information.diagonal() + unit / sizes**2 + 1e-300
+class _Quadratic:
+    """The deviance near some values, as a quadratic in the steps s of the free parameters.
 
-    def step_with(damping: float) -> tuple[Values, float]:
-        scale = np.sqrt(firmness[moving])
-        system = information[np.ix_(moving, moving)] / np.outer(scale, scale)
-        steps = np.zeros(len(free))
-        steps[moving] = np.linalg.solve(
-            system + damping * np.eye(len(scale)), score[moving] / scale
-        )
-        steps[moving] /= scale
-        steps = np.nan_to_num(steps) / max(1, np.abs(steps / sizes).max())
-        after = values | {
-            name: moved(parameter, values[name], step)
-            for name, parameter, step in zip(free, parameters, steps, strict=True)
-        }
-        return after, float(2 * score @ steps - steps @ information @ steps)
+    With working residuals r, the score is J'r and the information is J'J. The deviance is expected
+    to fall by 2 s'J'r - s'J'J s.
+    """
 
-    return step_with
+    def __init__(
+        self,
+        problem: Problem,
+        values: Values,
+        fitted: Prediction,
+        free: Sequence[str],
+        constrain: Constraint,
+    ) -> None:
+        self._values = values
+        self._free = {name: problem.parameters[name] for name in free}
+        slopes = jacobian(problem, values, free, constrain)
+        self._score = slopes.T @ problem.residuals(fitted)
+        self._information = slopes.T @ slopes
+
+        can_move = []
+        large_steps = []
+        for (name, parameter), push in zip(self._free.items(), self._score, strict=True):
+            # A parameter that presses against the end of its range stays there.
+            end = parameter.high if push > 0 else parameter.low
+            can_move.append(values[name] != end)
+            large_steps.append(large_step(parameter, values[name]))
+        self._can_move = np.array(can_move)
+        self._large_steps = np.array(large_steps)
+
+        # Damping is firm even on a parameter that has next to no effect, so that it cannot leap.
+        dispersion = 1.0
+        if problem.is_least_squares:
+            dispersion = problem.deviance(fitted) / len(fitted.mean)
+        self._firmness = self._information.diagonal() + dispersion / self._large_steps**2 + 1e-300
+
+    def step(self, damping: float) -> tuple[Values, float]:
+        """Solve (J'J + damping diag(firmness)) s = J'r. Return the values, and the gain expected."""
+        moving = self._can_move
+        scale = np.sqrt(self._firmness[moving])
+        information = self._information[np.ix_(moving, moving)] / np.outer(scale, scale)
+        damped = information + damping * np.eye(len(scale))
+        steps = np.zeros(len(self._free))
+        steps[moving] = np.linalg.solve(damped, self._score[moving] / scale) / scale
+
+        # No parameter moves by more than one large step.
+        longest = np.abs(steps / self._large_steps).max()
+        steps = np.nan_to_num(steps) / max(1, longest)
+
+        after = dict(self._values)
+        for (name, parameter), step in zip(self._free.items(), steps, strict=True):
+            after[name] = moved(parameter, self._values[name], step)
+        expected_gain = 2 * self._score @ steps - steps @ self._information @ steps
+        return after, float(expected_gain)
