@@ -50,7 +50,8 @@ def scenario_of(
     from ibmcarp.formats.scenario_file import load, parse_setting
     from ibmcarp.options import fish_limit
 
-    scenario = load(source, changes=dict(map(parse_setting, settings or [])))
+    changes = dict(parse_setting(setting) for setting in settings or [])
+    scenario = load(source, changes=changes)
     if max_fish is not None:
         fish_limit(max_fish, scenario)  # The engine takes a second to import.
     for reading in scenario.readings:
@@ -73,8 +74,9 @@ def one_each(option: str, given: list[str] | None) -> dict[str, str]:
     """Read a repeated option of NAME=VALUE."""
     found: dict[str, str] = {}
     for name, value in _pairs(option, given):
-        if found.setdefault(name, value) != value:
+        if name in found and found[name] != value:
             raise ibmcarp.InputError(f"{option} gives {name} twice. Keep one.")
+        found[name] = value
     return found
 
 
@@ -87,8 +89,11 @@ def selection(where: list[str] | None) -> dict[str, list[str]]:
 
 
 def lengths(option: str, text: str | None) -> list[float] | None:
+    """Read a list such as 100,150,200."""
+    if text is None:
+        return None
     try:
-        return None if text is None else [float(part) for part in text.split(",")]
+        return [float(part) for part in text.split(",")]
     except ValueError:
         raise ibmcarp.InputError(
             f'{option} is "{text}". Give lengths, such as 100,150,200.'
@@ -101,10 +106,20 @@ def numbers(option: str, text: str | None) -> "Iterable[int] | None":
         return None
     spans = []
     for part in text.split(","):
-        found = re.fullmatch(r"\s*([0-9]{1,10})\s*(?:-\s*([0-9]{1,10})\s*)?", part)
-        if not found or int(found[2] or found[1]) < int(found[1]):
+        span = _span(part)
+        if not span:
             raise ibmcarp.InputError(
                 f'{option} is "{text}". Give numbers and ranges, such as 0-9,20.'
             )
-        spans.append(range(int(found[1]), int(found[2] or found[1]) + 1))
-    return chain(*spans)
+        spans.append(span)
+    return chain(*spans)  # It is lazy, since a range can be vast.
+
+
+def _span(text: str) -> range | None:
+    """Read 20 or 0-9. A range that runs backwards is empty."""
+    found = re.fullmatch(r"\s*(?P<first>[0-9]{1,10})\s*(?:-\s*(?P<last>[0-9]{1,10})\s*)?", text)
+    if found is None:
+        return None
+    first = int(found["first"])
+    last = int(found["last"] or first)
+    return range(first, last + 1)

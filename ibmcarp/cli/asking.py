@@ -1,18 +1,23 @@
 """The commands that answer a manager's questions. They share their options through `question`."""
 
 import inspect
-import re
 from collections.abc import Callable
-from functools import wraps
+from functools import partial, wraps
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 from typer import Option
 
 import ibmcarp
 from ibmcarp import defaults
 from ibmcarp.cli import arguments as arg
+from ibmcarp.cli import varying
 from ibmcarp.cli.terminal import conclude, plain_errors
+
+if TYPE_CHECKING:
+    from ibmcarp.questions.experiment import Common
+    from ibmcarp.results import Result
+    from ibmcarp.scenario import Scenario
 
 Threshold = Annotated[int, Option(metavar="K", help="Quasi-extinction is this many fish or fewer.")]
 Engine = Annotated[str, Option(metavar="NAME", help="individuals or ipm.")]
@@ -20,64 +25,79 @@ Engines = Annotated[str, Option(metavar="NAME", help="individuals, ipm or both."
 _MEASURES = "risk, final_size, minimum_size, recovered, recovery_time or persistence"
 
 
-def _shared(
-    scenario: arg.Source,
-    out: arg.MaybeOut = None,
+class Shared(NamedTuple):
+    """The scenario, and the options that every question takes."""
+
+    scenario: arg.Source
+    out: arg.MaybeOut = None
     of: Annotated[
         str | None,
         Option(
             metavar="WHO", help="Count females (fertile ones), all, wild, released, or a group."
         ),
-    ] = None,
+    ] = None
     above: Annotated[
         float | None, Option(metavar="LENGTH", help="Count only fish longer than this.")
-    ] = None,
+    ] = None
     node: Annotated[
         list[str] | None, Option(metavar="NAME", help="Count only this node; can be repeated.")
-    ] = None,
+    ] = None
     mean_environment: Annotated[
         bool, Option("--mean-environment", help="Hold the environment at its mean.")
-    ] = False,
-    seed: arg.Seed = None,
-    threads: arg.Threads = None,
-    settings: arg.Settings = None,
-    max_fish: arg.MaxFish = defaults.MAX_FISH,
-    force: arg.Force = False,
-    quiet: arg.Quiet = False,
-) -> tuple["ibmcarp.Scenario", dict[str, Any]]:
-    common = {
-        "out": out,
-        "above": above,
-        "nodes": node,
-        "mean_environment": mean_environment,
-        "seed": seed,
-    }
-    common |= {"threads": threads, "max_fish": max_fish, "force": force, "progress": not quiet}
-    return arg.scenario_of(scenario, settings, max_fish), common | (
-        {} if of is None else {"of": of}
-    )
+    ] = False
+    seed: arg.Seed = None
+    threads: arg.Threads = None
+    settings: arg.Settings = None
+    max_fish: arg.MaxFish = defaults.MAX_FISH
+    force: arg.Force = False
+    quiet: arg.Quiet = False
+
+    def load(self) -> "Scenario":
+        """Call this before naming the library's function, so that a fault is reported at once."""
+        return arg.scenario_of(self.scenario, self.settings, self.max_fish)
+
+    def common(self) -> "Common":
+        """Return the options as the library takes them."""
+        common: Common = {
+            "out": self.out,
+            "above": self.above,
+            "nodes": self.node,
+            "mean_environment": self.mean_environment,
+            "seed": self.seed,
+            "threads": self.threads,
+            "max_fish": self.max_fish,
+            "force": self.force,
+            "progress": not self.quiet,
+        }
+        if self.of is not None:
+            common["of"] = self.of
+        return common
 
 
-def question(own: Callable[..., dict[str, Any]]) -> Callable[..., None]:
-    """Make a command of a function that returns the arguments of the library function of its name."""
-    shared = inspect.signature(_shared).parameters
+def question(ask: Callable[..., "Result"]) -> Callable[..., None]:
+    """Make a command of a function that takes `Shared` and then options of its own."""
 
-    @wraps(own)
+    @wraps(ask)
     def command(**given: Any) -> None:
+        shared = Shared(**{name: given[name] for name in Shared._fields})
+        own = {name: value for name, value in given.items() if name not in Shared._fields}
         with plain_errors():
-            arguments = own(**{name: value for name, value in given.items() if name not in shared})
-            scenario, common = _shared(**{name: given[name] for name in shared})
-            conclude(getattr(ibmcarp, own.__name__)(scenario, **arguments, **common), common["out"])
+            result = ask(shared, **own)
+            conclude(result, shared.out)
 
-    first, *rest = shared.values()
-    ordered = (first, *inspect.signature(own).parameters.values(), *rest)
-    command.__signature__ = inspect.Signature([p.replace(kind=p.KEYWORD_ONLY) for p in ordered])  # type: ignore[attr-defined]
-    command.__annotations__ = {p.name: p.annotation for p in ordered}
+    # Typer makes the arguments from the signature, and --help lists them in its order.
+    scenario, *shared_options = inspect.signature(Shared).parameters.values()
+    _, *own_options = inspect.signature(ask).parameters.values()
+    parameters = [scenario, *own_options, *shared_options]
+    keywords = [parameter.replace(kind=parameter.KEYWORD_ONLY) for parameter in parameters]
+    command.__signature__ = inspect.Signature(keywords)  # type: ignore[attr-defined]
+    command.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return command
 
 
 @question
 def risk(
+    shared: Shared,
     replicates: arg.Replicates = defaults.RISK_REPLICATES,
     threshold: Threshold = 0,
     precision: Annotated[
@@ -89,46 +109,77 @@ def risk(
     ] = None,
     resume: arg.Resume = False,
     scheduler: arg.Scheduler = None,
-) -> dict[str, Any]:
+) -> "Result":
     """Estimate the chance of quasi-extinction, and when it comes."""
-    return locals()
+    scenario = shared.load()
+    return ibmcarp.risk(
+        scenario,
+        replicates=replicates,
+        threshold=threshold,
+        precision=precision,
+        ceiling=ceiling,
+        resume=resume,
+        scheduler=scheduler,
+        **shared.common(),
+    )
 
 
 @question
 def rare(
+    shared: Shared,
     event: Annotated[str, Option(metavar="NAME", help="loss or establishment.")] = "loss",
     threshold: Threshold = 0,
     replicates: Annotated[
         int | None, Option(metavar="R", help="Populations at once; chosen if left out.")
     ] = None,
     repeats: Annotated[int, Option(metavar="N", help="Independent estimates to average.")] = 40,
-) -> dict[str, Any]:
+) -> "Result":
     """Estimate a very small chance of loss or establishment."""
-    return locals()
+    scenario = shared.load()
+    return ibmcarp.rare(
+        scenario,
+        event=event,
+        threshold=threshold,
+        replicates=replicates,
+        repeats=repeats,
+        **shared.common(),
+    )
 
 
 @question
 def variance(
+    shared: Shared,
     environments: Annotated[int, Option(metavar="N", help="Sequences of the environment.")] = 50,
     replicates: Annotated[int, Option(metavar="R", help="Replicates that share each.")] = 4,
     tolerance: Annotated[
         float, Option(metavar="SHARE", help="The gap at which the IPM misleads.")
     ] = 0.2,
-) -> dict[str, Any]:
+) -> "Result":
     """Split the variance, and find the size at which the IPM misleads."""
-    return locals()
+    scenario = shared.load()
+    return ibmcarp.variance(
+        scenario,
+        environments=environments,
+        replicates=replicates,
+        tolerance=tolerance,
+        **shared.common(),
+    )
 
 
 @question
 def recovery(
-    engine: Engines = "both", replicates: arg.Replicates = defaults.COMPARED_REPLICATES
-) -> dict[str, Any]:
+    shared: Shared,
+    engine: Engines = "both",
+    replicates: arg.Replicates = defaults.COMPARED_REPLICATES,
+) -> "Result":
     """Time how long released fish persist, and the recovery."""
-    return locals()
+    scenario = shared.load()
+    return ibmcarp.recovery(scenario, engine=engine, replicates=replicates, **shared.common())
 
 
 @question
 def sweep(
+    shared: Shared,
     vary: Annotated[
         list[str] | None,
         Option(
@@ -146,25 +197,29 @@ def sweep(
     replicates: arg.Replicates = defaults.COMPARED_REPLICATES,
     resume: arg.Resume = False,
     scheduler: arg.Scheduler = None,
-) -> dict[str, Any]:
+) -> "Result":
     """Compare variants of a scenario in the same environments."""
-    axes = dict(map(_values, vary or []))
-    if len(axes) < len(vary or []):
-        raise ibmcarp.InputError("--vary has a key twice. List all its values in one.")
-    arguments = {
-        "vary": axes,
-        "variants": variants,
-        "resume": resume,
-        "scheduler": scheduler,
-        "engine": engine,
-        "threshold": threshold,
-        "replicates": replicates,
-    }
-    return arguments | ({"measures": measure} if measure else {})
+    grid = varying.grid(vary or [])
+    scenario = shared.load()
+    compare = ibmcarp.sweep
+    if measure:  # Otherwise the library's own measures are taken.
+        compare = partial(ibmcarp.sweep, measures=measure)
+    return compare(
+        scenario,
+        vary=grid,
+        variants=variants,
+        resume=resume,
+        scheduler=scheduler,
+        engine=engine,
+        threshold=threshold,
+        replicates=replicates,
+        **shared.common(),
+    )
 
 
 @question
 def solve(
+    shared: Shared,
     vary: Annotated[
         str,
         Option(metavar="KEY=LEAST:MOST", help="The control, from its weakest to its strongest."),
@@ -178,15 +233,28 @@ def solve(
     engine: Engine = "individuals",
     threshold: Threshold = 0,
     replicates: arg.Replicates = 2 * defaults.COMPARED_REPLICATES,
-) -> dict[str, Any]:
+) -> "Result":
     """Find the least release, harvest or barrier that reaches a target."""
-    arguments = dict(locals())
-    key, between = _range(arguments.pop("vary"))
-    return arguments | {"key": key, "between": between}
+    key, between = varying.key_and_range(vary)
+    scenario = shared.load()
+    return ibmcarp.solve(
+        scenario,
+        key=key,
+        between=between,
+        measure=measure,
+        at_least=at_least,
+        at_most=at_most,
+        by=by,
+        engine=engine,
+        threshold=threshold,
+        replicates=replicates,
+        **shared.common(),
+    )
 
 
 @question
 def sensitivity(
+    shared: Shared,
     vary: Annotated[
         list[str],
         Option(
@@ -207,44 +275,19 @@ def sensitivity(
     engine: Engine = "ipm",
     threshold: Threshold = 0,
     replicates: arg.Replicates = defaults.COMPARED_REPLICATES,
-) -> dict[str, Any]:
+) -> "Result":
     """Find which parameters matter most."""
-    arguments = dict(locals())
-    keys = arguments.pop("vary")
-    return arguments | {
-        "keys": dict(map(_range, keys)) if any("=" in key for key in keys) else keys
-    }
-
-
-def _range(text: str, parts: int = 2) -> tuple[str, list[float]]:
-    key, _, values = text.partition("=")
-    try:
-        numbers = [float(value) for value in values.split(":")]
-    except ValueError:
-        numbers = []
-    if len(numbers) != parts:
-        example = "release.count=0:20000" + ":5" * (parts == 3)
-        raise ibmcarp.InputError(f"--vary {text}: write a key and its range, such as {example}.")
-    return key.strip(), numbers
-
-
-def _values(text: str) -> tuple[str, list[Any]]:
-    from ibmcarp.formats.scenario_file import parse_setting
-
-    key, _, values = text.partition("=")
-    if re.match(r"\s*[-+.0-9e]+:", values):
-        key, (low, high, count) = _range(text, 3)
-        if not (2 <= count <= 100_000 and count.is_integer()):
-            raise ibmcarp.InputError(
-                f"--vary {text}: the last number is how many values to take, from 2 up."
-            )
-        return key, [
-            float(f"{low + (high - low) * i / (count - 1):.12g}") for i in range(int(count))
-        ]
-    if not (key and values.strip()) or re.search(r"[0-9],0[0-9]", values):
-        raise ibmcarp.InputError(
-            f"--vary {text}: write a key and its values, such as release.count=0,1000,5000."
-        )
-    if any(mark in values for mark in "[{\"'"):
-        return parse_setting(f"{key}=[{values}]")
-    return key.strip(), [parse_setting(f"{key}={value}")[1] for value in values.split(",")]
+    keys = varying.keys_or_ranges(vary)
+    scenario = shared.load()
+    return ibmcarp.sensitivity(
+        scenario,
+        keys=keys,
+        measure=measure,
+        method=method,
+        step=step,
+        samples=samples,
+        engine=engine,
+        threshold=threshold,
+        replicates=replicates,
+        **shared.common(),
+    )

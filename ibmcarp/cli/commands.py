@@ -34,12 +34,25 @@ def root(
     """
 
 
+# They are in the order of --help.
 for command in (
-    *(running.run, running.project, running.check),
-    *(asking.risk, asking.rare, asking.variance, asking.recovery),
-    *(asking.sweep, asking.solve, asking.sensitivity),
-    *(files.examples, files.copy, fitting.fit, files.report, files.export),
-    *(files.captures, files.genotypes),
+    running.run,
+    running.project,
+    running.check,
+    asking.risk,
+    asking.rare,
+    asking.variance,
+    asking.recovery,
+    asking.sweep,
+    asking.solve,
+    asking.sensitivity,
+    files.examples,
+    files.copy,
+    fitting.fit,
+    files.report,
+    files.export,
+    files.captures,
+    files.genotypes,
 ):
     app.command()(command)
 

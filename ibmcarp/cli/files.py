@@ -14,8 +14,9 @@ from ibmcarp.cli.terminal import plain_errors
 def examples() -> None:
     """List the bundled scenarios."""
     bundled = scenarios.bundled()
+    width = max(len(name) for name in bundled)
     for name, path in bundled.items():
-        print(f"{name:<{max(map(len, bundled))}}  {scenarios.description(path)}")
+        print(f"{name:<{width}}  {scenarios.description(path)}")
     print("\nTo edit one: ibmcarp copy NAME --out FILE.toml")
 
 
@@ -45,7 +46,8 @@ def report(folder: Annotated[Path, Argument(metavar="DIR", help="A folder of res
         from ibmcarp.store.files import REPORT, as_path
 
         path = as_path(folder)
-        write_text(path / REPORT, report_of(ibmcarp.read(path), path), force=True)
+        page = report_of(ibmcarp.read(path), path)
+        write_text(path / REPORT, page, force=True)
         print(f"Wrote {path / REPORT}")
 
 

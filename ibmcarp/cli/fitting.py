@@ -80,21 +80,22 @@ def fit(
 ) -> None:
     """Estimate a rate from data, and print it for a scenario."""
     with plain_errors():
-        from ibmcarp.formats.scenario_file import parse_setting
         from ibmcarp.formats.text import write_bytes
 
         if settings and not scenario:
             raise ibmcarp.InputError("--set changes a scenario. Give --scenario, or leave it out.")
         if plot and plot.suffix.lower() != ".png":
             raise ibmcarp.InputError(f"The plot is a PNG image. Name it {plot.stem}.png.")
-        held = dict(map(parse_setting, fix or []))
-        loaded = arg.scenario_of(scenario, settings) if scenario else None
+        held = _held_values(fix or [])
+        loaded = None
+        if scenario:
+            loaded = arg.scenario_of(scenario, settings)
         with warnings.catch_warnings(record=True) as caught:
             found = ibmcarp.fit(
                 kind,
                 data,
                 form=form,
-                fix={name: None if value == "free" else value for name, value in held.items()},
+                fix=held,
                 x=x,
                 y=y,
                 x_scale=x_scale,
@@ -114,12 +115,31 @@ def fit(
                 outcomes=arg.one_each("--outcome", outcomes),
                 strict=strict,
             )
-        for message in dict.fromkeys(str(warning.message) for warning in caught):
-            if not any(note.endswith(message) for note in found.notes):
-                warn(message)
+        _warn_of_the_rest(caught, found.notes)
         print(found)
         if plot:
             from ibmcarp.report.style import png
 
             write_bytes(plot, png(found.figure()), force=force)
-        print(f"Wrote {plot}" if plot else "To see the data and the curve, add --plot fit.png")
+            print(f"Wrote {plot}")
+        else:
+            print("To see the data and the curve, add --plot fit.png")
+
+
+def _held_values(fix: list[str]) -> dict[str, float | None]:
+    """Read each NAME=VALUE of --fix, with None for a parameter that is freed."""
+    from ibmcarp.formats.scenario_file import parse_setting
+
+    held: dict[str, float | None] = {}
+    for setting in fix:
+        name, value = parse_setting(setting)
+        held[name] = None if value == "free" else value
+    return held
+
+
+def _warn_of_the_rest(caught: list[warnings.WarningMessage], notes: list[str]) -> None:
+    """Print, once each, the warnings that are not among a fit's own notes."""
+    messages = [str(warning.message) for warning in caught]
+    for message in dict.fromkeys(messages):
+        if not any(note.endswith(message) for note in notes):
+            warn(message)

@@ -126,4 +126,5 @@ def check(
             progress=not quiet,
         )
         conclude(result, out)
-    raise typer.Exit(0 if result.passed else STOPPED)
+    if not result.passed:
+        raise typer.Exit(STOPPED)

@@ -17,81 +17,108 @@ from ibmcarp.words import check_status, plural
 if TYPE_CHECKING:
     from ibmcarp.results import Result
 
+# Exit statuses.
 STOPPED = 1
 BAD_INPUT = 2
 
+_WIDEST_TEXT = 100  # characters
+
 
 class Interrupted(Exception):
-    pass
+    """Ctrl-C was pressed. Its arguments are the notes that were added to the interruption."""
 
 
 def hanging(label: str, text: str) -> None:
     """Print a text after a label, wrapped under itself if it goes to a terminal."""
-    width = min(shutil.get_terminal_size().columns - 1, 100) if sys.stdout.isatty() else sys.maxsize
+    width = sys.maxsize
+    if sys.stdout.isatty():
+        width = min(shutil.get_terminal_size().columns - 1, _WIDEST_TEXT)
     wrapper = textwrap.TextWrapper(width, break_long_words=False, break_on_hyphens=False)
     wrapper.initial_indent = label
     wrapper.subsequent_indent = " " * len(label)
     print(wrapper.fill(text))
 
 
-def _years_run(result: "Result") -> str:
-    if result.command == "sweep":
-        lengths = result.sweep_years.groupby("variant", observed=True)["year"].max()
-        if lengths.min() < lengths.max():
-            return f"{lengths.min():,} to {lengths.max():,} years"
-        return plural(lengths.max(), "year")
-    if result.command == "solve" and result.options["key"] == "years":
-        return "a search over years"
-    return plural(result.options.get("by") or result.scenario.years, "year")
-
-
 def conclude(result: "Result", out: Path | None) -> None:
     """Print what a command found."""
-    size = [plural(result.options["replicates"], "replicate")] if result.command == "run" else []
-    about = [
-        *size,
-        _years_run(result),
-        *[f"seed {result.seed}"] * (result.seed is not None),
-    ]
-    print(f"\n{result.scenario.name}: {', '.join(about)}")
+    print(f"\n{_title(result)}")
     if "checks" in result.tables:
         print()
         for row in result.checks.itertuples():
-            hanging(f"{check_status(row.passed):<7}{row.check!s:<13}", str(row.message))
-    paragraphs = result.summary.split("\n\n")
-    notes = result.scenario.notes
-    if notes and sys.stdout.isatty():  # They were printed before the work began.
-        paragraphs.insert(
-            1, f"Mind the {plural(len(notes), 'note')} above: this may rest on a slip."
-        )
-    else:
-        paragraphs[1:1] = [f"Note: {note}" for note in notes]
-    seen = result.scenario.readings if sys.stdout.isatty() else []
-    paragraphs += [reading for reading in result.readings if reading not in seen]
+            label = f"{check_status(row.passed):<7}{row.check!s:<13}"
+            hanging(label, str(row.message))
+    paragraphs = _paragraphs(result)
     if out is not None:
-        page = " Open report.html there." * (out / "report.html").exists()
-        paragraphs.append(f"The results are in the folder {out}.{page}")
+        where = f"The results are in the folder {out}."
+        if (out / "report.html").exists():
+            where += " Open report.html there."
+        paragraphs.append(where)
     for text in paragraphs:
         print()
         hanging("", text)
+
+
+def _title(result: "Result") -> str:
+    about = []
+    if result.command == "run":
+        about.append(plural(result.options["replicates"], "replicate"))
+    about.append(_years_run(result))
+    if result.seed is not None:
+        about.append(f"seed {result.seed}")
+    return f"{result.scenario.name}: {', '.join(about)}"
+
+
+def _years_run(result: "Result") -> str:
+    if result.command == "sweep":
+        last_years = result.sweep_years.groupby("variant", observed=True)["year"].max()
+        if last_years.min() < last_years.max():
+            return f"{last_years.min():,} to {last_years.max():,} years"
+        return plural(last_years.max(), "year")
+    if result.command == "solve" and result.options["key"] == "years":
+        return "a search over years"
+    years = result.options.get("by") or result.scenario.years
+    return plural(years, "year")
+
+
+def _paragraphs(result: "Result") -> list[str]:
+    """Return the summary, with the scenario's notes after its first paragraph, and the readings."""
+    answer, *details = result.summary.split("\n\n")
+    notes = result.scenario.notes
+    readings = list(result.readings)
+    paragraphs = [answer]
+    if sys.stdout.isatty():
+        # The scenario's notes and readings were printed before the work began.
+        if notes:
+            count = plural(len(notes), "note")
+            paragraphs.append(f"Mind the {count} above: this may rest on a slip.")
+        seen = result.scenario.readings
+        readings = [reading for reading in readings if reading not in seen]
+    else:
+        paragraphs += [f"Note: {note}" for note in notes]
+    return paragraphs + details + readings
 
 
 def warn(message: str) -> None:
     print(f"Note: {message}", file=sys.stderr)
 
 
-def _fail(message: object, status: int) -> NoReturn:
-    print(
-        f"{'Stopped' if status == STOPPED else 'Error'}: {message}",
-        *getattr(message, "__notes__", ()),
-        file=sys.stderr,
-    )
+def _added_notes(error: BaseException) -> list[str]:
+    """An exception has this attribute only once `add_note` has been called."""
+    if hasattr(error, "__notes__"):
+        return error.__notes__
+    return []
+
+
+def _fail(status: int, *message: object) -> NoReturn:
+    label = "Stopped:" if status == STOPPED else "Error:"
+    print(label, *message, file=sys.stderr)
     raise typer.Exit(status)
 
 
 @contextmanager
 def plain_errors() -> Iterator[None]:
-    try:
+    """Show each warning once as a note, and end on an error with a message and a status."""
+    try:  # The imports are slow enough to be interrupted.
         from ibmcarp.errors import InputError, InputWarning, RunStopped
         from ipmref import NoExpectation, ScenarioError
 
@@ -102,10 +129,10 @@ def plain_errors() -> Iterator[None]:
                 warnings.showwarning = lambda message, *_, **__: say_once(str(message))
                 yield
         except (InputError, NoExpectation, ScenarioError) as error:
-            _fail(error, BAD_INPUT)
+            _fail(BAD_INPUT, error, *_added_notes(error))
         except RunStopped as error:
-            _fail(error, STOPPED)
+            _fail(STOPPED, error, *_added_notes(error))
     except MemoryError:
-        _fail("Memory ran out. Use fewer replicates, years or mesh points.", STOPPED)
+        _fail(STOPPED, "Memory ran out. Use fewer replicates, years or mesh points.")
     except KeyboardInterrupt as stop:
-        raise Interrupted(*getattr(stop, "__notes__", ())) from None
+        raise Interrupted(*_added_notes(stop)) from None
