@@ -5,22 +5,37 @@ import os
 import secrets
 from collections.abc import Iterable
 from numbers import Real
-from typing import Any
 
 from ibmcarp.errors import InputError, TooManyFish
 from ipmref import Model
 
+_MOST_FISH = 2_000_000_000  # A fish's place is a 32-bit integer.
+_MOST_THREADS = 1024
 
-def whole(name: str, value: Any, least: int, most: int) -> int:
-    try:
-        number = (
-            int(value) if isinstance(value, float) and value.is_integer() else operator.index(value)
-        )
-    except TypeError:
-        number = least - 1
-    if isinstance(value, bool) or not least <= number <= most:
+
+def whole(name: str, value: object, least: int, most: int) -> int:
+    number = _as_integer(value)
+    if number is None or not least <= number <= most:
         raise InputError(f"{name} is {value!r}. Give a whole number from {least} to {most:,}.")
     return number
+
+
+def _as_integer(value: object) -> int | None:
+    """Take an integer of any type, or a whole float such as 1e6, but not True or False."""
+    if isinstance(value, float) and value.is_integer():
+        return int(value)
+    if isinstance(value, bool) or not hasattr(value, "__index__"):
+        return None
+    try:
+        return operator.index(value)
+    except TypeError:  # Every array has the method, whatever it holds.
+        return None
+
+
+def real(name: str, value: object, least: float, most: float) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not least <= float(value) <= most:
+        raise InputError(f"{name} is {value!r}. Give a number from {least:g} to {most:g}.")
+    return float(value)
 
 
 def chosen(name: str, values: Iterable[int] | None, most: int) -> list[int] | None:
@@ -36,31 +51,30 @@ def chosen(name: str, values: Iterable[int] | None, most: int) -> list[int] | No
 
 
 def seed_or_drawn(seed: int | None) -> int:
-    # A drawn seed fits the integers of R and of spreadsheets.
-    return secrets.randbits(31) if seed is None else whole("seed", seed, 0, 2**64 - 1)
+    if seed is None:
+        return secrets.randbits(31)  # A drawn seed fits the integers of R and of spreadsheets.
+    return whole("seed", seed, 0, 2**64 - 1)
 
 
 def threads_or_all(threads: int | None) -> int:
     if threads is not None:
-        return whole("threads", threads, 1, 1024)
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+        return whole("threads", threads, 1, _MOST_THREADS)
+    if hasattr(os, "sched_getaffinity"):  # It counts just the cores that this process may use.
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
 
 
 def fish_limit(max_fish: float, scenario: Model) -> int:
     """Check the limit, and refuse stocked fish beyond it before anything is compiled."""
-    limit = whole("max_fish", max_fish, 1, 2_000_000_000)  # A fish's place is a 32-bit integer.
-    initial = sum(stocking.count * (len(stocking.node or ()) or 1) for stocking in scenario.initial)
+    limit = whole("max_fish", max_fish, 1, _MOST_FISH)
+    initial = 0
+    for stocking in scenario.initial:
+        nodes = len(stocking.node) if stocking.node else 1
+        initial += stocking.count * nodes
     if initial > limit:
         raise TooManyFish.of("The scenario would have", initial, "at the start", limit)
     for release in scenario.release:
         if release.count > limit and release.first_year < scenario.years:
-            raise TooManyFish.of(
-                "A release would add", release.count, f"in year {release.first_year}", limit
-            )
+            when = f"in year {release.first_year}"
+            raise TooManyFish.of("A release would add", release.count, when, limit)
     return limit
-
-
-def real(name: str, value: Any, least: float, most: float) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real) or not least <= float(value) <= most:
-        raise InputError(f"{name} is {value!r}. Give a number from {least:g} to {most:g}.")
-    return float(value)

@@ -3,10 +3,13 @@
 import math
 from collections.abc import Callable, Iterable, Sequence
 
+_LARGEST_IN_FULL = 1e12  # From here up, a number is written with an exponent.
+_MOST_DIGITS = 12
+
 
 def number(value: float) -> str:
     """Return a count, or a value of any size, to a precision that reads well."""
-    if value == 0 or 100 <= abs(value) < 1e12:
+    if value == 0 or 100 <= abs(value) < _LARGEST_IN_FULL:
         return f"{value:,.0f}"
     return f"{value:.3g}"
 
@@ -15,11 +18,15 @@ def to_within(step: float) -> Callable[[float], str]:
     """Return a `number` that adds digits, if it must, so that its last is no coarser than a step."""
 
     def show(value: float) -> str:
-        if not (value and step > 0 and math.isfinite(value) and math.isfinite(step)):
+        has_step = step > 0 and math.isfinite(step)
+        if value == 0 or not math.isfinite(value) or not has_step:
             return number(value)
-        last = math.floor(math.log10(step))
-        digits = min(math.floor(math.log10(abs(value))) - last + 1, 12)
-        if digits <= 3 or (last >= 0 and abs(value) < 1e12):
+        # The powers of ten of the first digit and of the last.
+        first_place = math.floor(math.log10(abs(value)))
+        last_place = math.floor(math.log10(step))
+        digits = min(first_place - last_place + 1, _MOST_DIGITS)
+        whole_number_will_do = last_place >= 0 and abs(value) < _LARGEST_IN_FULL
+        if digits <= 3 or whole_number_will_do:
             return number(value)
         return f"{value:,.{digits}g}"
 
@@ -30,40 +37,57 @@ def percent(share: float) -> str:
     """Return a share as a percentage that is never rounded to 0% or 100%."""
     if share in (0, 1) or abs(share) > 1:
         return f"{share:,.0%}"
-    nearest_end = min(abs(share), abs(1 - share))
     if abs(share) < 0.01:
         return f"{100 * share:.2g}%"
-    return f"{share:.{max(1, math.ceil(-math.log10(max(nearest_end, 1e-9))) - 2)}%}"
+    to_nearest_end = min(abs(share), abs(1 - share))
+    decimals_of_share = math.ceil(-math.log10(max(to_nearest_end, 1e-9)))
+    decimals = max(1, decimals_of_share - 2)
+    return f"{share:.{decimals}%}"
 
 
 def plural(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+    if count == 1:
+        return f"{count:,} {noun}"
+    return f"{count:,} {noun}s"
 
 
 def listed(names: Sequence[str], most: int | None = None) -> str:
     """Return "a, b and c". Beyond the most, the rest are counted."""
     if most and len(names) > most:
-        names = [*names[: most - 1], f"{len(names) - most + 1:,} others"]
-    return " and ".join([", ".join(names[:-1]), names[-1]]) if len(names) > 1 else names[0]
+        others = len(names) - most + 1
+        names = [*names[: most - 1], f"{others:,} others"]
+    if len(names) == 1:
+        return names[0]
+    all_but_last = ", ".join(names[:-1])
+    return f"{all_but_last} and {names[-1]}"
 
 
 def stretches(years: Iterable[int]) -> list[tuple[int, int]]:
     """Return the first and last of each unbroken run of rising years."""
-    found: list[tuple[int, int]] = []
+    firsts: list[int] = []
+    lasts: list[int] = []
     for year in map(int, years):
-        if found and year == found[-1][1] + 1:
-            found[-1] = found[-1][0], year
+        if lasts and year == lasts[-1] + 1:
+            lasts[-1] = year
         else:
-            found.append((year, year))
-    return found
+            firsts.append(year)
+            lasts.append(year)
+    return list(zip(firsts, lasts, strict=True))
 
 
 def spans(years: Iterable[int]) -> str:
     """Return "year 3", or "years 3 and 7 to 9"."""
-    runs = stretches(years)
-    parts = [str(first) if first == last else f"{first} to {last}" for first, last in runs]
-    return f"{'year' if runs[0][0] == runs[-1][1] else 'years'} {listed(parts)}"
+    years = list(map(int, years))
+    parts = []
+    for first, last in stretches(years):
+        if first == last:
+            parts.append(str(first))
+        else:
+            parts.append(f"{first} to {last}")
+    noun = "year" if years[0] == years[-1] else "years"
+    return f"{noun} {listed(parts)}"
 
 
 def check_status(passed: object) -> str:
+    """`passed` is Python's or NumPy's boolean, or is missing for a check that does not apply."""
     return {"True": "passed", "False": "FAILED"}.get(str(passed), "n/a")
