@@ -17,6 +17,7 @@ from tests.helpers import DATA, small
 
 SCENARIO = small({"mating": "none"}, years=2, mesh={"points": 30})
 STORED = DATA / "format-1" / "run"
+DEEP_KEY = ".".join("a" * 3000)
 CALLS = {
     ibmcarp.load: {"source": "founders"},
     ibmcarp.read: {"folder": STORED},
@@ -36,8 +37,10 @@ for name in ("project", "kernels", "branching", "eigen"):
     CALLS[getattr(ipmref, name)] = {"model": SCENARIO}
 for name in figures.__all__:
     function = getattr(figures, name)
-    is_of_result = "result" in inspect.signature(function).parameters
-    CALLS[function] = {"result": ibmcarp.read(STORED)} if is_of_result else {"scenario": SCENARIO}
+    if "result" in inspect.signature(function).parameters:
+        CALLS[function] = {"result": ibmcarp.read(STORED)}
+    else:
+        CALLS[function] = {"scenario": SCENARIO}
 
 
 @pytest.mark.parametrize("function", CALLS, ids=lambda f: f"{f.__module__}.{f.__name__}")
@@ -47,11 +50,13 @@ def test_every_argument_refuses_a_wrong_type(function, wrong, tmp_path, monkeypa
     Path("fish.csv").write_text("length,weight\n1,1\n2,8\n3,28\n4,60\n")
     names = list(inspect.signature(function).parameters)
     if names[-1] == "common":
-        names[-1:] = Common.__annotations__
+        names.pop()
+        names.extend(Common.__annotations__)
     taken = []
     for name in names:
+        arguments = CALLS[function] | {name: wrong}
         with suppress(InputError):
-            function(**CALLS[function] | {name: wrong})
+            function(**arguments)
             taken.append(name)
     assert taken == []
 
@@ -61,7 +66,8 @@ def test_a_word_is_not_taken_for_true_and_old_handlers_still_catch():
         ibmcarp.simulate(SCENARIO, force="no")
     with pytest.raises(TypeError):
         ibmcarp.simulate("founders")
-    assert ibmcarp.risk(SCENARIO, nodes=iter(["all"]), replicates=1).options["nodes"] == ("all",)
+    result = ibmcarp.risk(SCENARIO, nodes=iter(["all"]), replicates=1)
+    assert result.options["nodes"] == ("all",)
 
 
 @pytest.mark.parametrize(
@@ -69,16 +75,16 @@ def test_a_word_is_not_taken_for_true_and_old_handlers_still_catch():
     ["[{dots}]", "[[{dots}]]", "{dots} = 1", "life = {{ {dots} = 1 }}", '["a".{dots}]'],
 )
 def test_deeply_dotted_keys_are_refused(text, cli):
-    Path("s.toml").write_text("years = 1\n" + text.format(dots=".".join("a" * 3000)))
+    Path("s.toml").write_text("years = 1\n" + text.format(dots=DEEP_KEY))
     done = cli("project", "s.toml", "--out", "o")
-    assert (done.exit_code, "too deeply" in done.stderr) == (2, True)
+    assert done.exit_code == 2
+    assert "too deeply" in done.stderr
 
 
 def test_deep_changes_and_dictionaries_are_refused():
     endless = {}
     endless["life"] = endless
-    deep_key = ".".join("a" * 3000)
-    for changes in ({deep_key: 1}, {"life": endless}, {"change": [{"key": deep_key, "value": 1}]}):
+    for changes in ({DEEP_KEY: 1}, {"life": endless}, {"change": [{"key": DEEP_KEY, "value": 1}]}):
         with pytest.raises(ScenarioError, match="too deeply"):
             SCENARIO.with_values(changes)
     with pytest.raises(ScenarioError, match="too deeply"):
@@ -91,14 +97,15 @@ def test_a_write_that_fails_leaves_the_old_file_whole(tmp_path):
 
     path = tmp_path / "mine.toml"
     path.write_text("old")
-    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
-    resource.setrlimit(resource.RLIMIT_FSIZE, (100_000_000, limits[1]))
+    soft_limit, hard_limit = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (100_000_000, hard_limit))
     try:
         with pytest.raises(InputError, match=os.strerror(errno.EFBIG)):
             write_bytes(path, bytes(100_000_001), force=True)
     finally:
-        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
-    assert [(file.name, file.read_text()) for file in tmp_path.iterdir()] == [("mine.toml", "old")]
+        resource.setrlimit(resource.RLIMIT_FSIZE, (soft_limit, hard_limit))
+    assert list(tmp_path.iterdir()) == [path]
+    assert path.read_text() == "old"
     (tmp_path / "link").symlink_to(path)
     write_bytes(tmp_path / "link", b"new", force=True)
     assert path.read_text() == "new"

@@ -34,10 +34,8 @@ def test_a_refilled_population_is_not_counted_as_lost(cli):
 
 
 def test_project_writes_the_expectation_at_the_mean_environment(cli):
-    assert (
-        cli("project", "grass-carp-yy", "--out", "o", "--set", "life.egg_survival=.001").exit_code
-        == 0
-    )
+    done = cli("project", "grass-carp-yy", "--out", "o", "--set", "life.egg_survival=.001")
+    assert done.exit_code == 0
     scenario = ibmcarp.load("grass-carp-yy", changes={"life.egg_survival": 1e-3})
     assert ibmcarp.read("o").scenario == scenario
     counts = ipmref.project(scenario, recruitment=np.full(200, 0.5)).counts
@@ -59,7 +57,8 @@ def test_history_selections(cli):
 
 
 def test_users_text_stays_text(cli):
-    name, folder = "[red]x[/b] {0} é", "a [b] #1 %20"
+    name = "[red]x[/b] {0} é"
+    folder = "a [b] #1 %20"
     done = cli("run", "founders", "--out", folder, "--set", f"name='{name}'", "--histories")
     assert name in done.stdout
     assert len(ibmcarp.read(folder).pedigree) >= 500
@@ -94,7 +93,8 @@ def test_notes_are_shown(cli):
 def test_errors_are_plain_and_leave_nothing(cli, words, status, said):
     Path("taken").touch()
     done = cli(*words.split())
-    assert (done.exit_code, said in done.stderr) == (status, True), done.stderr
+    assert done.exit_code == status, done.stderr
+    assert said in done.stderr
     assert [path.name for path in Path().iterdir()] == ["taken"]
 
 
@@ -116,17 +116,24 @@ def test_ctrl_c_stops_a_run_and_leaves_nothing(tmp_path, during):
     """The run would take hours. The time limit only tells a stop from a hang."""
     ibmcarp.simulate(ibmcarp.load("lake-sterile", changes={"years": 1}), replicates=1)
     out = tmp_path / "out"
+    words = ["run", "lake-sterile", "--out", out, "--histories"]
+    words += ["--set", "years=200000", "--replicates", 2]
+    variables = {}
+    if during == "compiling":
+        variables["NUMBA_CACHE_DIR"] = str(tmp_path / "cache")
     process = python_process(
-        *["-m", "ibmcarp", "run", "lake-sterile", "--out", out, "--histories"],
-        *["--set", "years=200000", "--replicates", 2],
-        env={"NUMBA_CACHE_DIR": str(tmp_path / "cache")} if during == "compiling" else {},
+        "-m",
+        "ibmcarp",
+        *words,
+        env=variables,
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     )
     try:
         if during == "compiling":
             assert "Compiling" in process.stderr.readline()
-        while during == "simulating" and not any(out.rglob("*part-*")) and process.poll() is None:
-            time.sleep(0.05)
+        else:
+            while not any(out.rglob("*part-*")) and process.poll() is None:
+                time.sleep(0.05)
         process.send_signal(signal.SIGINT)
         _, errors = process.communicate(timeout=30)
     finally:

@@ -34,7 +34,9 @@ MATURITY = pd.DataFrame(
 def fit(tmp_path):
     def of_text(kind, text, **options):
         path = tmp_path / "t.csv"
-        path.write_text(text if isinstance(text, str) else text.to_csv(index=False))
+        if isinstance(text, pd.DataFrame):
+            text = text.to_csv(index=False)
+        path.write_text(text)
         return ibmcarp.fit(kind, path, **options)
 
     return of_text
@@ -55,7 +57,8 @@ def value(found, name):
 def test_headings_of_agencies(fit, header):
     found = fit("weight", f"{header}\n{ROWS}")
     assert value(found, "slope") == pytest.approx(LINE.slope)
-    assert f'"{header.split(",")[0]}" as length' in found.readings[0]
+    length_heading, _ = header.split(",")
+    assert f'"{length_heading}" as length' in found.readings[0]
 
 
 @pytest.mark.parametrize(
@@ -90,7 +93,8 @@ def test_every_row_is_used_or_accounted_for(kinds):
     assert f"{len(table)} rows" in found.readings[0]
     for name in ("length", "weight"):
         count = kinds.count(f"no {name}")
-        said = f'{count} row{"s" * (count > 1)} left out for no value in "{name}"'
+        noun = "rows" if count > 1 else "row"
+        said = f'{count} {noun} left out for no value in "{name}"'
         assert (said in found.readings[0]) == (count > 0)
 
 
@@ -175,9 +179,9 @@ def test_to_unit_converts_every_length_and_a_scale_warns(fit):
 
 
 def aged(seed=1):
-    return pd.DataFrame(
-        small_samples.DESIGNS["one youngest fish of 55"](np.random.default_rng(seed)).table
-    )
+    draw = small_samples.DESIGNS["one youngest fish of 55"]
+    sample = draw(np.random.default_rng(seed))
+    return pd.DataFrame(sample.table)
 
 
 def test_ages_in_months_are_converted_and_t0_is_where_the_curve_meets_0(fit):
@@ -193,17 +197,31 @@ def test_ages_in_months_are_converted_and_t0_is_where_the_curve_meets_0(fit):
     assert "multiplies the ages" in fit("length-at-age", fish, x_scale=0.5).notes[0]
 
 
+def maturity_counts():
+    return MATURITY.assign(immature=20 - MATURITY["mature"])
+
+
+def maturity_tally():
+    """Return a row for each length and outcome, with its count."""
+    return maturity_counts().melt("length", ["mature", "immature"], "maturity", "count")
+
+
+def maturity_of_each_fish():
+    tally = maturity_tally()
+    return tally.loc[tally.index.repeat(tally["count"]), ["length", "maturity"]]
+
+
 def maturity_layouts():
-    counts = MATURITY.assign(immature=20 - MATURITY["mature"])
-    tally = counts.melt("length", ["mature", "immature"], "maturity", "count")
-    fish = tally.loc[tally.index.repeat(tally["count"]), ["length", "maturity"]]
+    tally = maturity_tally()
+    is_mature = tally["maturity"] == "mature"
+    fish = maturity_of_each_fish()
     return [
         MATURITY,
         MATURITY.rename(columns={"trials": "n"}),
-        counts.drop(columns="trials"),
+        maturity_counts().drop(columns="trials"),
         MATURITY.assign(mature=MATURITY["mature"] / 20),
         tally,
-        tally.assign(maturity=(tally["maturity"] == "mature") * 1).rename(columns={"count": "n"}),
+        tally.assign(maturity=is_mature.astype(int)).rename(columns={"count": "n"}),
         fish,
         fish.replace({"mature": "Yes", "immature": "no"}),
     ]
@@ -212,7 +230,8 @@ def maturity_layouts():
 @pytest.mark.parametrize("table", maturity_layouts())
 def test_maturity_in_any_layout_is_the_logistic_regression(fit, table):
     def deviance(line):
-        chance = stats.logistic.cdf(line[0] + line[1] * np.log(MATURITY["length"] / 40))
+        level, slope = line
+        chance = stats.logistic.cdf(level + slope * np.log(MATURITY["length"] / 40))
         return -stats.binom.logpmf(MATURITY["mature"], 20, chance).sum()
 
     level, slope = optimize.minimize(deviance, [0, 5], tol=1e-10).x
@@ -222,7 +241,7 @@ def test_maturity_in_any_layout_is_the_logistic_regression(fit, table):
 
 
 def test_stages_are_left_to_the_user(fit):
-    fish = maturity_layouts()[-2]
+    fish = maturity_of_each_fish()
     staged = fish.replace({"mature": "developing"})
     with pytest.raises(InputError, match="--outcome developing=yes"):
         fit("spawning", staged)
@@ -235,7 +254,8 @@ def test_an_outlier_is_named_by_its_row_and_kept(fit):
     assert fit("length-at-age", fish).outliers == []
     fish.loc[30, "length"] /= 10
     found = fit("length-at-age", fish)
-    assert (found.outliers, len(found.data)) == ([32], len(fish))
+    assert found.outliers == [32]
+    assert len(found.data) == len(fish)
 
 
 def test_a_straight_line_leaves_the_asymptote_open_above(fit):
@@ -311,7 +331,7 @@ def test_classes_of_length_and_usual_names(fit):
 
 
 def test_numbered_stages_beside_a_count_are_asked_about(fit):
-    tally = maturity_layouts()[4]
+    tally = maturity_tally()
     staged = tally.assign(maturity=np.where(tally["maturity"] == "mature", 2.0, 1.0))
     with pytest.raises(InputError, match="could be stages"):
         fit("spawning", staged)
@@ -330,10 +350,10 @@ def test_the_numbers_of_an_aged_subsample_are_not_counts(fit):
 
 def test_a_row_of_units_can_have_just_a_time(fit):
     fish = aged()
-    text = fish.assign(age=12 * fish["age"]).to_csv(index=False).replace("\n", "\nmonths,\n", 1)
-    assert value(fit("length-at-age", text), "K") == pytest.approx(
-        value(fit("length-at-age", fish), "K"), rel=1e-4
-    )
+    in_months = fish.assign(age=12 * fish["age"]).to_csv(index=False)
+    with_units = in_months.replace("\n", "\nmonths,\n", 1)
+    wanted = value(fit("length-at-age", fish), "K")
+    assert value(fit("length-at-age", with_units), "K") == pytest.approx(wanted, rel=1e-4)
 
 
 def test_dates_in_digits_alone(fit):
@@ -387,6 +407,5 @@ def test_rows_that_leave_no_residual_give_no_false_certainty(fit):
     line = stats.linregress(np.log10(alone["length"]), np.log10(weights))
     assert rows(fit("weight", alone))["standard_error"]["slope"] >= line.stderr
     assert not fit("weight", alone[:5]).parameters["identified"].any()
-    assert (
-        not fit("eggs", pd.DataFrame({"length": LENGTHS, "eggs": 5})).parameters["identified"].any()
-    )
+    level = pd.DataFrame({"length": LENGTHS, "eggs": 5})
+    assert not fit("eggs", level).parameters["identified"].any()

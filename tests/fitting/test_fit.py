@@ -23,12 +23,9 @@ def estimates(fit):
 
 def recovers(fit, truth):
     rows = fit.parameters.set_index("parameter").loc[list(truth)]
-    return bool(
-        (
-            abs(rows["estimate"] - list(truth.values()))
-            < z_limit(len(truth)) * rows["standard_error"]
-        ).all()
-    )
+    errors = abs(rows["estimate"] - list(truth.values()))
+    limits = z_limit(len(truth)) * rows["standard_error"]
+    return bool((errors < limits).all())
 
 
 @needs_shared
@@ -52,26 +49,27 @@ def test_the_command_prints_a_fragment_that_loads_and_draws_a_plot(cli):
     weight = 10 ** (-4.3 + rng.normal(0, 0.1, 400)) * (length / 10) ** 2.8
     pd.DataFrame({"TL (mm)": length, "Weight": weight}).to_csv("w.csv", sep=";", decimal=",")
     done = cli("fit", "weight", "w.csv", "--x-scale", 0.1, "--plot", "w.png")
-    fragment = tomllib.loads(done.stdout[done.stdout.index("[life]") :].split("\n\n")[0])
+    from_life = done.stdout[done.stdout.index("[life]") :]
+    fragment = tomllib.loads(from_life.split("\n\n")[0])
     line = stats.linregress(np.log10(length / 10), np.log10(weight))
     curve = small(fragment["life"]).life.weight
     assert_allclose([curve.intercept, curve.slope], [line.intercept, line.slope], rtol=1e-5)
-    assert ibmcarp.fit("weight", "w.csv").parameters["standard_error"][1] == pytest.approx(
-        line.stderr, rel=0.2
-    )
+    parameters = ibmcarp.fit("weight", "w.csv").parameters.set_index("parameter")
+    assert parameters["standard_error"]["slope"] == pytest.approx(line.stderr, rel=0.2)
     assert Path("w.png").read_bytes().startswith(b"\x89PNG")
 
 
 def test_recaptures_at_any_interval():
     rng = np.random.default_rng(1)
-    start, years = rng.uniform(20, 90, 2000), rng.integers(1, 4, 2000)
+    start = rng.uniform(20, 90, 2000)
+    years = rng.integers(1, 4, 2000)
     length = start.copy()
     for year in range(3):
-        length += (years > year) * (0.2 * (100 - length) + rng.normal(0, 5, 2000))
-    data, truth = (
-        pd.DataFrame({"length": start, "next_length": length}),
-        {"asymptote": 100, "k": -np.log(0.8), "sd": 5},
-    )
+        growth = 0.2 * (100 - length) + rng.normal(0, 5, 2000)
+        is_at_large = years > year
+        length[is_at_large] += growth[is_at_large]
+    data = pd.DataFrame({"length": start, "next_length": length})
+    truth = {"asymptote": 100, "k": -np.log(0.8), "sd": 5}
     assert recovers(ibmcarp.fit("recaptures", data.assign(years=years)), truth)
     assert not recovers(ibmcarp.fit("recaptures", data), truth)
 
@@ -79,14 +77,11 @@ def test_recaptures_at_any_interval():
 def test_counts_of_successes_fit_as_their_single_fish_do():
     rng = np.random.default_rng(1)
     length = np.repeat(np.arange(10, 110, 5), 100)
-    fish = pd.DataFrame(
-        {"length": length, "survived": rng.random(2000) < 0.2 + 0.7 / (1 + (length / 45) ** -5.0)}
-    )
+    survival = 0.2 + 0.7 / (1 + (length / 45) ** -5.0)
+    fish = pd.DataFrame({"length": length, "survived": rng.random(2000) < survival})
+    by_length = fish.groupby("length")["survived"].agg(survived="sum", trials="size")
     single = ibmcarp.fit("survival", fish)
-    grouped = ibmcarp.fit(
-        "survival",
-        fish.groupby("length")["survived"].agg(survived="sum", trials="size").reset_index(),
-    )
+    grouped = ibmcarp.fit("survival", by_length.reset_index())
     assert_allclose(
         single.parameters[["estimate", "standard_error"]],
         grouped.parameters[["estimate", "standard_error"]],
@@ -95,7 +90,8 @@ def test_counts_of_successes_fit_as_their_single_fish_do():
     assert recovers(single, {"min": 0.2, "max": 0.9, "midpoint": 45, "slope": -5})
     assert not recovers(single, {"midpoint": 60})
     assert small().with_values(single.changes).life.survival.form == "logistic"
-    assert not ibmcarp.fit("survival", fish.query("length > 75")).parameters["identified"].all()
+    of_long_fish = ibmcarp.fit("survival", fish.query("length > 75"))
+    assert not of_long_fish.parameters["identified"].all()
 
 
 def test_a_length_distribution_over_a_cycle_gives_back_its_parameter():
