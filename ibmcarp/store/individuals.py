@@ -1,187 +1,233 @@
-"""The engine's logs as rows of the tables of individuals."""
+"""The engine's logs as rows of the tables of individuals.
 
-from collections.abc import Sequence
+A sighting is a fish at a census, at the end of a season or in a capture. An exit is logged once for
+each fish, when it leaves the population or at the last census.
+"""
+
+from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+from numpy.typing import NDArray
 
 from ibmcarp.engine.chunk import Logs
 from ibmcarp.engine.core.fish import GROUPS_PER_NODE, INFECTED, MATURE, Fate, Origin
-from ibmcarp.engine.core.records import NONE, Column
+from ibmcarp.engine.core.records import NONE, Column, Integers
 from ibmcarp.engine.observers.histories import SIGHTINGS, Seen
 from ibmcarp.scenario import Scenario
 from ibmcarp.store.tables import grid
 from ipmref.resolved import resolve, selects
-from ipmref.scenario import GENOTYPE_OF, GROUPS, SEX_OF
+from ipmref.scenario import GENOTYPE_OF, GROUPS, SEX_OF, Group
 
 NULLABLE = ("first_year", "last_year", "mother_id", "father_id")
 
+Columns: TypeAlias = dict[str, Column | pa.Array]
 
-def occasions(scenario: Scenario) -> Column:
+
+def occasions(scenario: Scenario) -> NDArray[np.bool_]:
     """Say in which [year, season] any fish can be captured."""
     resolved = resolve(scenario)
-    return np.array(
-        [
-            [
-                any(
-                    c.acts_in(year) and selects(c.season, season.name)
-                    for c in resolved.in_year(year).tables.capture
-                )
-                for season in scenario.season
-            ]
-            for year in range(scenario.years)
-        ]
-    )
+    is_occasion = np.zeros((scenario.years, len(scenario.season)), np.bool_)
+    for year in range(scenario.years):
+        for capture in resolved.in_year(year).tables.capture:
+            if not capture.acts_in(year):
+                continue
+            for position, season in enumerate(scenario.season):
+                if selects(capture.season, season.name):
+                    is_occasion[year, position] = True
+    return is_occasion
 
 
 def occasions_table(scenario: Scenario) -> pd.DataFrame:
     seasons = [season.name for season in scenario.season]
-    table = pd.DataFrame(grid(year=range(scenario.years), season=seasons))[
-        occasions(scenario).ravel()
-    ]
+    every_season = pd.DataFrame(grid(year=range(scenario.years), season=seasons))
+    table = every_season[occasions(scenario).ravel()]
     table.insert(0, "occasion", np.arange(1, len(table) + 1, dtype=np.int32))
     return table.reset_index(drop=True)
 
 
 class Rows:
-    """Each public method returns its table's rows, from the next logs of one chunk."""
+    """Makes the rows of each table from one chunk's logs, which must come in their order."""
 
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = scenario
-        self._caught = [np.zeros(0, SIGHTINGS.element)]
+        self._seasons = [season.name for season in scenario.season]
+        self._waiting = [np.zeros(0, SIGHTINGS.element)]  # captures that are in no history yet
 
-    def histories(self, logs: Logs) -> pa.Table:
-        return self._sightings(logs, Seen.census)
+    def of(self, table: str, logs: Logs) -> pa.Table:
+        match table:
+            case "histories":
+                columns = self._sightings(logs, Seen.census)
+            case "season_histories":
+                columns = self._sightings(logs, Seen.season)
+            case "captures":
+                columns = self._sightings(logs, Seen.capture)
+            case "capture_histories":
+                columns = self._capture_histories(logs)
+            case "pedigree":
+                columns = self._pedigree(logs)
+            case "genotypes":
+                columns = self._genotypes(logs)
+            case _:
+                raise ValueError(f"{table} is not a table of individuals.")
+        return _arrow_table(columns)
 
-    def season_histories(self, logs: Logs) -> pa.Table:
-        return self._sightings(logs, Seen.season)
+    def _sightings(self, logs: Logs, seen: Seen) -> Columns:
+        sightings = _of_kind(logs.sightings, seen)
+        columns: Columns = {
+            "replicate": sightings["replicate"],
+            "fish_id": sightings["fish_id"],
+            "year": sightings["year"],
+        }
+        if seen != Seen.census:
+            columns["season"] = _categories(sightings["season"], self._seasons)
+        columns.update(self._node_sex_and_genotype(sightings["shoal"]))
+        columns["length"] = sightings["length"]
+        columns["age"] = sightings["age"]
+        if self._matures:
+            columns["mature"] = (sightings["traits"] & MATURE) > 0
+        return columns
 
-    def captures(self, logs: Logs) -> pa.Table:
-        return self._sightings(logs, Seen.capture)
+    def _pedigree(self, logs: Logs) -> Columns:
+        exits = logs.exits
+        at_no_census = exits["last_year"] < exits["first_year"]
+        return {
+            "replicate": exits["replicate"],
+            "fish_id": exits["fish_id"],
+            **_sex_and_genotype(exits["shoal"] % GROUPS_PER_NODE),
+            "origin": _categories(exits["origin"], list(Origin.__members__)),
+            "natal_node": _categories(exits["natal_node"], self._scenario.nodes),
+            "first_year": _nullable(exits["first_year"], at_no_census),
+            "mother_id": _nullable(exits["mother_id"], exits["mother_id"] == NONE),
+            "father_id": _nullable(exits["father_id"], exits["father_id"] == NONE),
+            "last_year": _nullable(exits["last_year"], at_no_census),
+            "fate": _categories(exits["fate"], list(Fate.__members__)),
+        }
 
-    def capture_histories(self, logs: Logs) -> pa.Table:
-        """A replicate's rows wait until the next has begun, or the logs are empty."""
-        self._caught.append(new := _of_kind(logs.sightings, Seen.capture).copy())
-        rows = new[:0]
-        ended = not any(map(len, logs))
-        if ended or (len(new) and new["replicate"][-1] != self._first_waiting):
-            rows = np.concatenate(self._caught)
-            whole = (
-                len(rows) if ended else np.searchsorted(rows["replicate"], rows["replicate"][-1])
-            )
-            rows, self._caught = rows[:whole], [rows[whole:]]
-        _, first, fish = np.unique(
-            np.c_[rows["replicate"], rows["fish_id"]],
-            axis=0,
-            return_index=True,
-            return_inverse=True,
-        )
-        marks = np.full((len(first), max(self._occasion.max(), 1)), b"0")
-        marks[fish.ravel(), self._occasion[rows["year"], rows["season"]] - 1] = b"1"
-        text = pa.array(marks.view(f"S{marks.shape[1]}").ravel(), pa.binary()).cast(pa.string())
-        ids = {name: rows[name][first] for name in ("replicate", "fish_id")}
-        return _table(ids | _kind(rows["shoal"][first] % GROUPS_PER_NODE) | {"ch": text})
-
-    def pedigree(self, logs: Logs) -> pa.Table:
-        rows = logs.exits
-        unseen = rows["last_year"] < rows["first_year"]
-        return _table(
-            {
-                "replicate": rows["replicate"],
-                "fish_id": rows["fish_id"],
-                **_kind(rows["shoal"] % GROUPS_PER_NODE),
-                "origin": _names(rows["origin"], list(Origin.__members__)),
-                "natal_node": _names(rows["natal_node"], self._scenario.nodes),
-                "first_year": _nullable(rows["first_year"], unseen),
-                "mother_id": _nullable(rows["mother_id"], rows["mother_id"] == NONE),
-                "father_id": _nullable(rows["father_id"], rows["father_id"] == NONE),
-                "last_year": _nullable(rows["last_year"], unseen),
-                "fate": _names(rows["fate"], list(Fate.__members__)),
-            }
-        )
-
-    def genotypes(self, logs: Logs) -> pa.Table:
-        rows = logs.exits
+    def _genotypes(self, logs: Logs) -> Columns:
+        """A fish's genes begin with a byte for each locus, the same again, and its haplotype."""
         genetics = self._scenario.genetics
         assert genetics
-        genes = logs.genes.view(np.uint8)
         loci = genetics.named_loci
-        columns = {name: rows[name] for name in ("replicate", "fish_id")}
-        columns |= {
-            "year": rows["last_year"],
-            "fate": _names(rows["fate"], list(Fate.__members__)),
-        } | self._place(rows)
-        columns |= {
-            "hybrid_index": logs.genes.view(np.float32)[:, genetics.layout.hybrid],
-            "infected": rows["traits"] & INFECTED > 0,
+        exits = logs.exits
+        gene_bytes = logs.genes.view(np.uint8)
+        gene_reals = logs.genes.view(np.float32)
+        columns: Columns = {
+            "replicate": exits["replicate"],
+            "fish_id": exits["fish_id"],
+            "year": exits["last_year"],
+            "fate": _categories(exits["fate"], list(Fate.__members__)),
+            **self._node_sex_and_genotype(exits["shoal"]),
+            "hybrid_index": gene_reals[:, genetics.layout.hybrid],
+            "infected": (exits["traits"] & INFECTED) > 0,
         }
         if genetics.haplotypes:
-            columns["haplotype"] = genes[:, 2 * len(loci)] + np.int16(1)
-        for k, locus in enumerate(loci):
+            haplotype = gene_bytes[:, 2 * len(loci)]
+            columns["haplotype"] = haplotype + np.int16(1)  # The tables number them from 1.
+        for position, locus in enumerate(loci):
             labels = np.array(locus.alleles, np.int16)
-            columns |= {
-                f"{locus.name}.{copy + 1}": labels[genes[:, copy * len(loci) + k]]
-                for copy in (0, 1)
-            }
-        return _table(columns)
+            first_copy = gene_bytes[:, position]
+            second_copy = gene_bytes[:, len(loci) + position]
+            columns[f"{locus.name}.1"] = labels[first_copy]
+            columns[f"{locus.name}.2"] = labels[second_copy]
+        return columns
 
-    @property
-    def _first_waiting(self) -> int:
-        return next(rows["replicate"][0] for rows in self._caught if len(rows))
+    def _capture_histories(self, logs: Logs) -> Columns:
+        """Each fish that was caught has a row. Its `ch` has a 1 or a 0 for each occasion."""
+        captures = self._captures_of_ended_replicates(logs)
+        identities = np.column_stack([captures["replicate"], captures["fish_id"]])
+        _, first_capture, fish_caught = np.unique(
+            identities, axis=0, return_index=True, return_inverse=True
+        )
+
+        width = max(self._occasion_numbers.max(), 1)
+        occasion = self._occasion_numbers[captures["year"], captures["season"]]
+        digits = np.full((len(first_capture), width), b"0")  # [fish, occasion]
+        digits[fish_caught.ravel(), occasion - 1] = b"1"
+        histories = digits.view(f"S{width}").ravel()  # Each fish's digits are one string.
+
+        group = captures["shoal"][first_capture] % GROUPS_PER_NODE
+        return {
+            "replicate": captures["replicate"][first_capture],
+            "fish_id": captures["fish_id"][first_capture],
+            **_sex_and_genotype(group),
+            "ch": pa.array(histories, pa.binary()).cast(pa.string()),
+        }
+
+    def _captures_of_ended_replicates(self, logs: Logs) -> Column:
+        """A replicate's captures wait until the next has begun, or the logs are empty."""
+        new = _of_kind(logs.sightings, Seen.capture).copy()
+        self._waiting.append(new)
+        all_ended = all(len(log) == 0 for log in logs)
+        next_has_begun = len(new) > 0 and new["replicate"][-1] != self._first_waiting_replicate()
+        if not (all_ended or next_has_begun):
+            return new[:0]
+
+        captures = np.concatenate(self._waiting)
+        if all_ended:
+            ready = len(captures)
+        else:
+            replicates = captures["replicate"]
+            ready = int(np.searchsorted(replicates, replicates[-1]))
+        self._waiting = [captures[ready:]]
+        return captures[:ready]
+
+    def _first_waiting_replicate(self) -> int:
+        earliest = next(captures for captures in self._waiting if len(captures))
+        return earliest["replicate"][0]
 
     @cached_property
-    def _occasion(self) -> Column:
+    def _occasion_numbers(self) -> Integers:
         """Number the occasions from 1, as [year, season]."""
-        sampled = occasions(self._scenario)
-        return sampled.cumsum().reshape(sampled.shape)
+        is_occasion = occasions(self._scenario)
+        return is_occasion.cumsum().reshape(is_occasion.shape)
 
     @cached_property
     def _matures(self) -> bool:
         return resolve(self._scenario).matures
 
-    def _place(self, rows: Column) -> dict[str, Any]:
-        shoal = np.ascontiguousarray(rows["shoal"])
+    def _node_sex_and_genotype(self, shoal: Column) -> Columns:
+        """A shoal is one group in one node."""
+        shoal = np.ascontiguousarray(shoal)
         node = shoal // GROUPS_PER_NODE
-        return {"node": _names(node, self._scenario.nodes)} | _kind(shoal - node * GROUPS_PER_NODE)
-
-    def _sightings(self, logs: Logs, seen: int) -> pa.Table:
-        rows = _of_kind(logs.sightings, seen)
-        columns = {name: rows[name] for name in ("replicate", "fish_id", "year")}
-        if seen != Seen.census:
-            columns["season"] = _names(
-                rows["season"], [season.name for season in self._scenario.season]
-            )
-        columns |= self._place(rows) | {"length": rows["length"], "age": rows["age"]}
-        return _table(columns | ({"mature": rows["traits"] & MATURE > 0} if self._matures else {}))
+        group = shoal - node * GROUPS_PER_NODE
+        return {"node": _categories(node, self._scenario.nodes), **_sex_and_genotype(group)}
 
 
-def _of_kind(sightings: Column, seen: int) -> Column:
-    wanted = sightings["seen"] == seen
-    return sightings if wanted.all() else sightings[wanted]
+def _of_kind(sightings: Column, seen: Seen) -> Column:
+    is_wanted = sightings["seen"] == seen
+    if is_wanted.all():
+        return sightings  # not copied
+    return sightings[is_wanted]
 
 
-def _table(columns: dict[str, Any]) -> pa.Table:
-    return pa.table(
-        {k: np.ascontiguousarray(v) if isinstance(v, np.ndarray) else v for k, v in columns.items()}
-    )
+def _arrow_table(columns: Columns) -> pa.Table:
+    contiguous: Columns = {}
+    for name, column in columns.items():
+        if isinstance(column, np.ndarray):
+            column = np.ascontiguousarray(column)
+        contiguous[name] = column
+    return pa.table(contiguous)
 
 
-def _nullable(values: Column, null: Column) -> pa.Array:
-    return pa.array(np.ascontiguousarray(values), mask=null)
+def _nullable(values: Column, is_null: NDArray[np.bool_]) -> pa.Array:
+    return pa.array(np.ascontiguousarray(values), mask=is_null)
 
 
-def _names(codes: Column, names: Sequence[str]) -> pa.Array:
+def _categories(codes: Column, names: Sequence[str]) -> pa.Array:
+    """Return the column names[codes], in which each name is stored once."""
     return pa.DictionaryArray.from_arrays(codes.astype(np.int32), pa.array(names), safe=False)
 
 
-def _kind(group: Column) -> dict[str, Any]:
-    """Return the sex and genotype columns."""
-    columns = {}
-    for column, name_of in (("sex", SEX_OF), ("genotype", GENOTYPE_OF)):
-        names = list(dict.fromkeys(name_of.values()))
-        codes = np.array([names.index(name_of[name]) for name in GROUPS], np.int32)
-        columns[column] = _names(codes.take(group), names)
-    return columns
+def _sex_and_genotype(group: Column) -> Columns:
+    return {"sex": _by_group(group, SEX_OF), "genotype": _by_group(group, GENOTYPE_OF)}
+
+
+def _by_group(group: Column, name_of: Mapping[Group, str]) -> pa.Array:
+    """Return what `name_of` calls each fish's group, which is given as its position in GROUPS."""
+    names = list(dict.fromkeys(name_of.values()))
+    code_of_group = np.array([names.index(name_of[name]) for name in GROUPS], np.int32)
+    return _categories(code_of_group.take(group), names)

@@ -5,30 +5,41 @@ import json
 import zipfile
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ibmcarp.engine.core.records import Column
+from ibmcarp.engine.core.records import Column, Integers
 from ibmcarp.formats.text import whole_file
 from ibmcarp.store.files import part_name
 from ipmref.scenario import plain
 
+_DIGEST_DIGITS = 24
 
-def digest(*things: Any) -> str:
+
+def digest(*things: object) -> str:
     """Return a name for some arrays and plain data."""
-    found = hashlib.sha256()
+    hashed = hashlib.sha256()
     for thing in things:
-        found.update(
-            thing.tobytes()
-            if isinstance(thing, np.ndarray)
-            else json.dumps(thing, default=plain).encode()
-        )
-    return found.hexdigest()[:24]
+        if isinstance(thing, np.ndarray):
+            hashed.update(thing.tobytes())
+        else:
+            text = json.dumps(thing, default=plain)
+            hashed.update(text.encode())
+    return hashed.hexdigest()[:_DIGEST_DIGITS]
+
+
+class SavedChunk(NamedTuple):
+    replicates: range
+    outputs: dict[str, Column]  # by the name of the slot
 
 
 class Journal:
-    """A chunk counts once its file is there, which is after its parts of the streamed tables."""
+    """A chunk counts once its file is there, which is after its parts of the streamed tables.
+
+    `stage` is the folder of the unfinished run. A batch is one set of replicates, such as those of
+    one variant in a sweep. Its chunks are kept as chunks/BATCH/START-STOP.npz.
+    """
 
     def __init__(self, stage: Path) -> None:
         self._stage = stage
@@ -39,31 +50,42 @@ class Journal:
         return any(self._folder.glob("*/*.npz"))
 
     def save(self, batch: str, replicates: range, outputs: Mapping[str, Column]) -> None:
-        (self._folder / batch).mkdir(parents=True, exist_ok=True)
-        with whole_file(self._folder / batch / f"{replicates.start}-{replicates.stop}.npz") as file:
-            arrays: Any = {"part_sizes": self._part_sizes(replicates), **outputs}
+        folder = self._folder / batch
+        folder.mkdir(parents=True, exist_ok=True)
+        with whole_file(folder / f"{replicates.start}-{replicates.stop}.npz") as file:
+            # To mypy, one of these keywords could be savez's own `allow_pickle`.
+            arrays: dict[str, Any] = {"part_sizes": self._part_sizes(replicates), **outputs}
             np.savez(file, **arrays)
 
-    def saved(self, batch: str) -> Iterator[tuple[range, dict[str, Column]]]:
+    def saved(self, batch: str) -> Iterator[SavedChunk]:
         """Yield the chunks that are whole. The remains of the others are removed."""
-        kept = set()
+        whole_parts = set()
         for path in sorted((self._folder / batch).glob("*.npz")):
-            try:
-                replicates = range(*map(int, path.stem.split("-")))
-                with path.open("rb") as file, np.load(file, allow_pickle=False) as stored:
-                    outputs = dict(stored)
-                whole = np.array_equal(outputs.pop("part_sizes"), self._part_sizes(replicates))
-            except (zipfile.BadZipFile, ValueError, EOFError, KeyError):
-                whole = False
-            if whole:
-                kept.add(part_name(replicates.start))
-                yield replicates, outputs
-            else:
+            chunk = self._read_if_whole(path)
+            if chunk is None:
                 path.unlink()
-        for path in [*self._stage.glob("*/*part-*")]:
-            if path.name not in kept:
+            else:
+                whole_parts.add(part_name(chunk.replicates.start))
+                yield chunk
+        for path in list(self._stage.glob("*/*part-*")):
+            if path.name not in whole_parts:
                 path.unlink()
 
-    def _part_sizes(self, replicates: range) -> Column:
+    def _read_if_whole(self, path: Path) -> SavedChunk | None:
+        """A cut in the power can leave the chunk's own file short, or one of its parts."""
+        try:
+            start, stop = path.stem.split("-")
+            replicates = range(int(start), int(stop))
+            with path.open("rb") as file, np.load(file, allow_pickle=False) as stored:
+                outputs = dict(stored)
+            saved_sizes = outputs.pop("part_sizes")
+        except (zipfile.BadZipFile, ValueError, EOFError, KeyError):
+            return None
+        if not np.array_equal(saved_sizes, self._part_sizes(replicates)):
+            return None
+        return SavedChunk(replicates, outputs)
+
+    def _part_sizes(self, replicates: range) -> Integers:
+        """Return the bytes in a chunk's part of each streamed table."""
         parts = sorted(self._stage.glob(f"*/{part_name(replicates.start)}"))
         return np.array([path.stat().st_size for path in parts], np.int64)

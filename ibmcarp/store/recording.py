@@ -2,7 +2,7 @@
 
 import io
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
+from numpy.typing import NDArray
 
 from ibmcarp.engine.chunk import Logs
 from ibmcarp.engine.core.records import Column
@@ -22,10 +23,11 @@ from ibmcarp.store.files import part_name
 from ibmcarp.store.individuals import NULLABLE, Rows
 from ibmcarp.store.tables import described
 
-_ROWS_PER_GROUP = 1 << 19
-_ROWS_IN_CACHE = 1 << 15
-_OF_ALL = ("captures", "capture_histories")  # whichever replicates are recorded
+_ROWS_PER_GROUP = 1 << 19  # in a row group of a Parquet file
+_ROWS_IN_CACHE = 1 << 15  # few enough to stay in the processor's cache while they become columns
+_OF_ALL_REPLICATES = ("captures", "capture_histories")  # whichever replicates are recorded
 
+# Takes the logs, and a function to call after each row group.
 Write = Callable[[Logs, Callable[[], None]], None]
 
 
@@ -36,99 +38,142 @@ class Recording:
     scenario: Scenario
     tables: Sequence[str]
     folder: Path | None
-    replicates: frozenset[int] | None
-    years: Column  # [census]
+    replicates: frozenset[int] | None  # None for all
+    years: NDArray[np.bool_]  # [census]
 
     def covers(self, replicate: int) -> bool:
-        return "histories" in self.tables and (
-            self.replicates is None or replicate in self.replicates
-        )
+        """Say whether a replicate's histories are written."""
+        if "histories" not in self.tables:
+            return False
+        return self.replicates is None or replicate in self.replicates
 
     def in_memory(self) -> Self:
         return replace(self, folder=None)
 
     @property
     def sees_folder(self) -> bool:
-        return bool(self.folder and self.folder.is_dir())
+        return self.folder is not None and self.folder.is_dir()
 
     @contextmanager
     def part(self, first_replicate: int, kept: dict[str, bytes]) -> Iterator[Write]:
-        """Yield a function of the logs and of what to call between batches.
+        """Open a chunk's file of each table, and yield the function that writes logs to them.
 
         Without a folder, the files go into `kept`.
         """
         rows = Rows(self.scenario)
-        words = self.scenario.genetics.layout.words if self.scenario.genetics else 0
-        empty = Logs(
-            np.zeros(0, SIGHTINGS.element),
-            np.zeros(0, EXITS.element),
-            np.zeros((0, words), np.uint64),
-        )
+        no_logs = _empty_logs(self.scenario)
         with ExitStack() as stack:
             writers = {}
-            for name in (
-                self.tables if self.covers(first_replicate) else set(self.tables) & set(_OF_ALL)
-            ):
-                file = stack.enter_context(self._file(name, first_replicate, kept))
-                writers[name] = stack.enter_context(self._writer(file, getattr(rows, name)(empty)))
-
-            def store(logs: Logs, between: Callable[[], None]) -> None:
-                for group in _pieces(logs, _ROWS_PER_GROUP):
-                    for name, writer in writers.items():
-                        tables = [
-                            getattr(rows, name)(piece) for piece in _pieces(group, _ROWS_IN_CACHE)
-                        ]
-                        if len(table := pa.concat_tables(tables)):
-                            writer.write_table(pa.table(table.columns, schema=writer.schema))
-                    between()
+            for table in self._tables_of(first_replicate):
+                file = stack.enter_context(self._file(table, first_replicate, kept))
+                writer = _parquet_writer(file, rows.of(table, no_logs), self.scenario)
+                writers[table] = stack.enter_context(writer)
 
             # One lot of logs is stored while the engine fills the next.
-            helper = stack.enter_context(ThreadPoolExecutor(1))
-            storing = helper.submit(lambda: None)
+            background = stack.enter_context(ThreadPoolExecutor(1))
+            storing: Future[None] = background.submit(_do_nothing)
 
-            def write(logs: Logs, between: Callable[[], None]) -> None:
+            def write(logs: Logs, after_group: Callable[[], None]) -> None:
                 nonlocal storing
                 storing.result()
-                storing = helper.submit(store, Logs(*map(_copied, logs)), between)
+                storing = background.submit(_store, _copy_of(logs), rows, writers, after_group)
 
             yield write
             storing.result()
-            store(empty, lambda: None)  # Empty logs end the last replicate.
+            _store(no_logs, rows, writers, _do_nothing)  # Empty logs end the last replicate.
+
+    def _tables_of(self, replicate: int) -> Sequence[str]:
+        if self.covers(replicate):
+            return self.tables
+        return [table for table in self.tables if table in _OF_ALL_REPLICATES]
 
     @contextmanager
-    def _file(self, name: str, first_replicate: int, kept: dict[str, bytes]) -> Iterator[BinaryIO]:
+    def _file(self, table: str, first_replicate: int, kept: dict[str, bytes]) -> Iterator[BinaryIO]:
         if self.folder:
-            with whole_file(self.folder / name / part_name(first_replicate)) as file:
+            with whole_file(self.folder / table / part_name(first_replicate)) as file:
                 yield file
         else:
-            yield (buffer := io.BytesIO())
-            kept[name] = buffer.getvalue()
+            buffer = io.BytesIO()
+            yield buffer
+            kept[table] = buffer.getvalue()
 
-    def _writer(self, file: BinaryIO, empty: pa.Table) -> pq.ParquetWriter:
-        # Without this hint, pandas would open whole numbers with nulls as floats.
-        nullable = {name: pd.Int64Dtype() for name in NULLABLE if name in empty.column_names}
-        hint = pa.Schema.from_pandas(
-            empty.to_pandas().astype(nullable), preserve_index=False
-        ).metadata
-        fields = [field.with_nullable(field.name in NULLABLE) for field in empty.schema]
-        numbers = [field.name for field in fields if pa.types.is_integer(field.type)]
-        # Differences make the whole numbers as small as compression would, in half the time.
-        return pq.ParquetWriter(
-            file,
-            described(pa.schema(fields, hint), self.scenario),
-            use_dictionary=[field.name for field in fields if pa.types.is_dictionary(field.type)],
-            column_encoding=dict.fromkeys(numbers, "DELTA_BINARY_PACKED"),
-            write_statistics=["replicate", "year"],
-            compression="none",
-            write_batch_size=_ROWS_IN_CACHE,
-        )
+
+def _do_nothing() -> None:
+    pass
+
+
+# Parquet
+
+
+def _store(
+    logs: Logs, rows: Rows, writers: dict[str, pq.ParquetWriter], after_group: Callable[[], None]
+) -> None:
+    """Add the logs to each table's file, a row group at a time."""
+    for group in _pieces(logs, _ROWS_PER_GROUP):
+        for table, writer in writers.items():
+            pieces = [rows.of(table, piece) for piece in _pieces(group, _ROWS_IN_CACHE)]
+            joined = pa.concat_tables(pieces)
+            if len(joined):
+                writer.write_table(pa.table(joined.columns, schema=writer.schema))
+        after_group()
+
+
+def _parquet_writer(file: BinaryIO, empty: pa.Table, scenario: Scenario) -> pq.ParquetWriter:
+    """Return a writer of tables that have the columns of `empty`."""
+    fields = [field.with_nullable(field.name in NULLABLE) for field in empty.schema]
+    schema = pa.schema(fields, _hint_for_pandas(empty))
+    categories = [field.name for field in fields if pa.types.is_dictionary(field.type)]
+    whole_numbers = [field.name for field in fields if pa.types.is_integer(field.type)]
+    # Differences make the whole numbers as small as compression would, in half the time.
+    return pq.ParquetWriter(
+        file,
+        described(schema, scenario),
+        use_dictionary=categories,
+        column_encoding=dict.fromkeys(whole_numbers, "DELTA_BINARY_PACKED"),
+        write_statistics=["replicate", "year"],
+        compression="none",
+        write_batch_size=_ROWS_IN_CACHE,
+    )
+
+
+def _hint_for_pandas(empty: pa.Table) -> dict[bytes, bytes]:
+    """Without this metadata, pandas would open whole numbers with nulls as floats."""
+    nullable = {name: pd.Int64Dtype() for name in NULLABLE if name in empty.column_names}
+    frame = empty.to_pandas().astype(nullable)
+    return pa.Schema.from_pandas(frame, preserve_index=False).metadata
+
+
+# Logs
+
+
+def _empty_logs(scenario: Scenario) -> Logs:
+    gene_words = 0
+    if scenario.genetics:
+        gene_words = scenario.genetics.layout.words
+    return Logs(
+        sightings=np.zeros(0, SIGHTINGS.element),
+        exits=np.zeros(0, EXITS.element),
+        genes=np.zeros((0, gene_words), np.uint64),
+    )
 
 
 def _pieces(logs: Logs, size: int) -> Iterator[Logs]:
-    for start in range(0, max(*map(len, logs), 1), size):
-        yield Logs(*(log[start : start + size] for log in logs))
+    """Yield views of at most `size` rows of each log. Empty logs make one empty piece."""
+    longest = max(len(log) for log in logs)
+    for start in range(0, max(longest, 1), size):
+        here = slice(start, start + size)
+        yield Logs(logs.sightings[here], logs.exits[here], logs.genes[here])
 
 
-def _copied(log: Column) -> Column:
+def _copy_of(logs: Logs) -> Logs:
+    return Logs(
+        sightings=_copy_of_records(logs.sightings),
+        exits=_copy_of_records(logs.exits),
+        genes=logs.genes.copy(),
+    )
+
+
+def _copy_of_records(records: Column) -> Column:
     """NumPy copies records field by field, and plain bytes far faster."""
-    return log.view(np.uint8).copy().view(log.dtype) if log.dtype.names else log.copy()
+    copied_bytes = records.view(np.uint8).copy()
+    return copied_bytes.view(records.dtype)
