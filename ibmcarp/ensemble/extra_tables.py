@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from ipmref.resolved import resolve
 
 
 class ExtraTables(NamedTuple):
-    """The arguments of `simulate` that have these names."""
+    """The arguments of `simulate` that have these names. They are stored in run.json, in this order."""
 
     histories: bool
     history_replicates: list[int] | None
@@ -30,71 +30,112 @@ class ExtraTables(NamedTuple):
     allele_years: list[int] | None
 
     @classmethod
-    def checked(cls, scenario: Scenario, replicates: int, **asked: Any) -> Self:
-        most = {
-            "history_replicates": replicates - 1,
-            "history_years": scenario.years,
-            "allele_years": scenario.years,
-        }
-        asked |= {name: options.chosen(name, asked[name], last) for name, last in most.items()}
-        if (edges := asked["size_classes"]) is not None:
-            if isinstance(edges, str) or not isinstance(edges, Iterable):
-                raise InputError(f"size_classes is {edges!r}. Give a list of lengths.")
-            length = scenario.length
-            asked["size_classes"] = [
-                options.real("One of size_classes", z, length.min, length.max) for z in edges
-            ]
-        for name in ("genotypes", "allele_years"):
-            if asked[name] and not scenario.genetics:
-                raise InputError(
-                    f"{name} needs genes. Add [genetics] to the scenario, or leave it out."
-                )
-        asked |= {name: bool(asked[name]) for name in ("history_seasons", "genotypes")}
-        asked["histories"] = any(
-            value for name, value in asked.items() if name.startswith(("histor", "genotypes"))
+    def checked(
+        cls,
+        scenario: Scenario,
+        replicates: int,
+        *,
+        histories: bool,
+        history_replicates: Iterable[int] | None,
+        history_years: Iterable[int] | None,
+        history_seasons: bool,
+        accounts: bool,
+        size_classes: Iterable[float] | None,
+        genotypes: bool,
+        allele_years: Iterable[int] | None,
+    ) -> Self:
+        """Check the arguments, and turn on `histories` and `accounts` where others imply them."""
+        history_replicates = options.chosen(
+            "history_replicates", history_replicates, replicates - 1
         )
-        asked["accounts"] = bool(asked["accounts"] or edges is not None)
-        return cls(**asked)
+        history_years = options.chosen("history_years", history_years, scenario.years)
+        allele_years = options.chosen("allele_years", allele_years, scenario.years)
+        size_classes = _checked_size_classes(scenario, size_classes)
+        if genotypes:
+            _require_genetics(scenario, "genotypes")
+        if allele_years:
+            _require_genetics(scenario, "allele_years")
+
+        if history_replicates or history_years or history_seasons or genotypes:
+            histories = True
+        if size_classes is not None:
+            accounts = True
+        return cls(
+            histories=bool(histories),
+            history_replicates=history_replicates,
+            history_years=history_years,
+            history_seasons=bool(history_seasons),
+            accounts=bool(accounts),
+            size_classes=size_classes,
+            genotypes=bool(genotypes),
+            allele_years=allele_years,
+        )
 
     def streamed(self, scenario: Scenario) -> list[str]:
-        wanted = dict.fromkeys(("histories", "pedigree"), self.histories)
-        wanted |= dict.fromkeys(
-            ("captures", "capture_histories"), bool(resolve(scenario).in_effect("capture"))
-        )
-        wanted |= {"season_histories": self.history_seasons, "genotypes": self.genotypes}
-        return [name for name, on in wanted.items() if on]
+        """Name the tables of individuals, which are written as the run goes."""
+        tables = []
+        if self.histories:
+            tables += ["histories", "pedigree"]
+        if _has_captures(scenario):
+            tables += ["captures", "capture_histories"]
+        if self.history_seasons:
+            tables.append("season_histories")
+        if self.genotypes:
+            tables.append("genotypes")
+        return tables
 
     def wanted(self, scenario: Scenario) -> Wanted:
         return Wanted(
             accounts=self.accounts,
-            diversity=_has_loci(scenario),
+            diversity=scenario.genetics is not None,
             histories=self.histories,
             season_histories=self.history_seasons,
             genotypes=self.genotypes,
-            captures=bool(resolve(scenario).in_effect("capture")),
+            captures=_has_captures(scenario),
         )
 
     def observers(self, ensemble: Ensemble) -> list[Accounts | Diversity]:
-        found: list[Accounts | Diversity] = (
-            [Accounts(ensemble, self.size_classes)] if self.accounts else []
-        )
-        return (
-            [*found, Diversity(ensemble, self.allele_years)]
-            if _has_loci(ensemble.scenario)
-            else found
-        )
+        """Add outputs to an ensemble that has yet to run, and return what makes tables of them."""
+        observers: list[Accounts | Diversity] = []
+        if self.accounts:
+            observers.append(Accounts(ensemble, self.size_classes))
+        if ensemble.scenario.genetics is not None:
+            observers.append(Diversity(ensemble, self.allele_years))
+        return observers
 
     def recording(self, scenario: Scenario, folder: Path | None) -> Recording | None:
-        years = np.full(scenario.years + 1, self.history_years is None)
-        years[self.history_years or []] = True
-        replicates = frozenset(self.history_replicates or ()) or None
+        """Return how the streamed tables are to be written, or None if there are none."""
         tables = self.streamed(scenario)
-        return (
-            Recording(scenario, tables, folder and folder.absolute(), replicates, years)
-            if tables
-            else None
-        )
+        if not tables:
+            return None
+        if folder is not None:
+            folder = folder.absolute()
+
+        replicates = None
+        if self.history_replicates:
+            replicates = frozenset(self.history_replicates)
+
+        is_recorded = np.zeros(scenario.years + 1, np.bool_)
+        if self.history_years is None:
+            is_recorded[:] = True
+        else:
+            is_recorded[self.history_years] = True
+        return Recording(scenario, tables, folder, replicates, is_recorded)
 
 
-def _has_loci(scenario: Scenario) -> bool:
-    return bool(scenario.genetics and scenario.genetics.named_loci)
+def _checked_size_classes(scenario: Scenario, edges: Iterable[float] | None) -> list[float] | None:
+    if edges is None:
+        return None
+    if isinstance(edges, str) or not isinstance(edges, Iterable):
+        raise InputError(f"size_classes is {edges!r}. Give a list of lengths.")
+    length = scenario.length
+    return [options.real("One of size_classes", edge, length.min, length.max) for edge in edges]
+
+
+def _require_genetics(scenario: Scenario, option: str) -> None:
+    if scenario.genetics is None:
+        raise InputError(f"{option} needs genes. Add [genetics] to the scenario, or leave it out.")
+
+
+def _has_captures(scenario: Scenario) -> bool:
+    return bool(resolve(scenario).in_effect("capture"))

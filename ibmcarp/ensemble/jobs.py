@@ -33,6 +33,7 @@ class Job(NamedTuple):
     recording: Recording | None = None
 
     def chunk(self, memory: MemoryLedger) -> Chunk:
+        """Return the engine, ready to simulate these replicates."""
         reserve = partial(memory.reserve, self.replicates, what="its living fish", fix=FEWER_FISH)
         given = self.inputs | self.outputs
         if self.recording and self.recording.covers(self.replicates.start):
@@ -41,18 +42,22 @@ class Job(NamedTuple):
         return Chunk(self.program, self.seed, self.replicates, given, limits)
 
     def do(self, memory: MemoryLedger, report: Update, threads: int = 1) -> Finished:
+        """Simulate the replicates. `report` is told the share done, and raises to stop the job."""
         parts: dict[str, bytes] = {}
         with ExitStack() as stack:
             stack.callback(memory.release, self.replicates)
             chunk = self.chunk(memory)
             if threads > 1:
-                chunk.share_tiles(stack.enter_context(ThreadPoolExecutor(threads - 1)), threads)
-            write = self.recording and stack.enter_context(
-                self.recording.part(self.replicates.start, parts)
-            )
+                other_threads = stack.enter_context(ThreadPoolExecutor(threads - 1))
+                chunk.share_tiles(other_threads, threads)
+            write = None
+            if self.recording:
+                write = stack.enter_context(self.recording.part(self.replicates.start, parts))
+
             while not chunk.done:
                 chunk.advance(FISH_PER_CALL)
                 if write and (chunk.logs_are_full or chunk.done):
-                    write(chunk.take_logs(), partial(report, chunk.share_done))
+                    report_again = partial(report, chunk.share_done)  # Writing can be stopped too.
+                    write(chunk.take_logs(), report_again)
                 report(chunk.share_done)
         return Finished(self.outputs, parts)

@@ -1,16 +1,18 @@
-"""Simulating a scenario's replicates, in chunks that threads or a cluster take up."""
+"""Simulating a scenario's replicates in chunks of consecutive ones, on threads or a cluster."""
 
 import math
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, Self
+from itertools import pairwise
+from typing import Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ibmcarp import defaults
 from ibmcarp.engine.chunk import Chunk, is_compiled
-from ibmcarp.engine.core.records import NONE, Column
+from ibmcarp.engine.core.records import NONE, Column, Doubles, Integers
 from ibmcarp.engine.core.slots import Slot, slot_named
 from ibmcarp.engine.core.steps import Wanted
 from ibmcarp.engine.observers import classes
@@ -28,22 +30,34 @@ from ibmcarp.errors import RunStopped
 from ibmcarp.formats.text import whole_file
 from ibmcarp.scenario import Scenario
 from ibmcarp.store.files import part_name
-from ibmcarp.store.journal import digest
+from ibmcarp.store.journal import Journal, digest
 from ibmcarp.store.recording import Recording
 from ipmref.resolved import resolve
 
+MOST_REPLICATES = 999_999_999  # The files of streamed tables are named with nine digits.
 SIZE_CLASSES = 50
 
 _MOST_MEASURED = 50  # replicates
 _CHUNKS_PER_THREAD = 16
 _CHUNKS_PER_WORKER = 4
+_FEWEST_WORKERS = 4  # that a cluster's chunks are planned for
 _FEWER_ROWS = "Ask for fewer replicates or years."
+
+# The memory that one value takes, with the table that is made of it and its copy for Parquet.
+_BYTES_PER_DRAW = 80
+_BYTES_PER_TALLY = 150
+_BYTES_PER_DIVERSITY = 120
 
 
 class Replicates:
-    """Replicates of a program. `rows` has the outputs, with a row for each, and `shared` the inputs.
+    """Replicates of a program, with the arrays that the engine reads and fills.
 
-    `draws` is [replicate, year, column], with one row if all share it. It is drawn if left out.
+    Attributes:
+        rows: The outputs, each with a row for each replicate.
+        shared: The inputs, which are the same for all replicates.
+        draws: The environment, as [replicate, year, column], with one row if all share it. It is
+            drawn if left out.
+        parts: The Parquet files that had no folder to go to, by table and first replicate.
     """
 
     def __init__(
@@ -54,7 +68,7 @@ class Replicates:
         *,
         seed: int,
         max_fish: int = defaults.MAX_FISH,
-        draws: Column | None = None,
+        draws: Doubles | None = None,
         memory: MemoryLedger | None = None,
     ) -> None:
         self.scenario = scenario
@@ -65,61 +79,54 @@ class Replicates:
         self.memory = memory or MemoryLedger()
         self.rows: dict[Slot, Column] = {}
         self.shared: dict[Slot, Column] = {}
-        self.parts: dict[str, dict[int, bytes]] = defaultdict(dict)  # streamed, without a folder
+        self.parts: dict[str, dict[int, bytes]] = defaultdict(dict)
         if draws is None:
-            size = (
-                len(replicates)
-                * scenario.years
-                * scenario.environment.first_columns(len(scenario.nodes))[-1]
-            )
-            self.memory.reserve(
-                "draws",
-                80 * size * scenario.environment.varies,
-                what="the environment",
-                fix=_FEWER_ROWS,
-            )
-        self.draws = draw_environments(scenario, seed, replicates) if draws is None else draws
+            draws = self._draw_environments()
+        self.draws = draws
 
     def add_output(self, slot: Slot, shape: Sequence[int], bytes_each: int) -> Column:
-        """`bytes_each` allows for the table that is made of it, and its copy for Parquet."""
+        """Return a new output of zeros, as [replicate, *shape].
+
+        `bytes_each` allows for the table that is made of it, and its copy for Parquet.
+        """
         size = len(self.replicates) * math.prod(shape)
         what = f"{size:,} values of {slot.name}"
         self.memory.reserve(slot.name, size * bytes_each, what=what, fix=_FEWER_ROWS)
-        self.rows[slot] = np.zeros((len(self.replicates), *shape), slot.element)
-        return self.rows[slot]
+        output = np.zeros((len(self.replicates), *shape), slot.element)
+        self.rows[slot] = output
+        return output
 
     def run(
         self, executor: Executor, label: str = "Individuals", recording: Recording | None = None
     ) -> Self:
-        batch = self._name() if executor.journal else ""
-        left = np.ones(len(self.replicates), np.bool_)
-        for done, outputs in executor.journal.saved(batch) if executor.journal else ():
-            left[self._rows_of(done)] = False
-            self._fill(done, {slot_named(name): array for name, array in outputs.items()})
-        if not left.all():
+        """Fill the outputs: from the journal if it has them, and otherwise by simulating."""
+        journal = executor.journal
+        batch = ""
+        to_do = np.ones(len(self.replicates), np.bool_)
+        if journal:
+            batch = self._batch_name()
+            to_do = self._restore(journal, batch)
+        if not to_do.all():
             executor.display.say_once("Resuming: the replicates that were finished are kept.")
-        if not left.any():
+        if not to_do.any():
             return self
 
+        chunks = self._split(to_do, _chunks_wanted(executor), recording)
+        jobs = [self._job(chunk, recording) for chunk in chunks]
+        threads_per_job = max(executor.threads // len(jobs), 1)
+
         def keep(job: Job, finished: Finished) -> None:
-            if finished.outputs is not job.outputs:
+            if finished.outputs is not job.outputs:  # A cluster's worker fills copies.
                 self._fill(job.replicates, finished.outputs)
-            for name, content in finished.parts.items():
-                if recording and recording.folder:
-                    with whole_file(
-                        recording.folder / name / part_name(job.replicates.start)
-                    ) as file:
-                        file.write(content)
-                else:
-                    self.parts[name][job.replicates.start] = content
-            if executor.journal:
-                named = {slot.name: array for slot, array in finished.outputs.items()}
-                executor.journal.save(batch, job.replicates, named)
+            self._keep_parts(job.replicates.start, finished.parts, recording)
+            if journal:
+                by_name = {slot.name: array for slot, array in finished.outputs.items()}
+                journal.save(batch, job.replicates, by_name)
 
         def work(job: Job, report: Update) -> None:
-            keep(job, job.do(self.memory, report, max(executor.threads // len(jobs), 1)))
+            finished = job.do(self.memory, report, threads_per_job)
+            keep(job, finished)
 
-        jobs = [self._job(part, recording) for part in self._split(executor, left, recording)]
         if not executor.cluster:
             self.compile(executor.display)
         with executor.display.bar(label) as update:
@@ -133,59 +140,116 @@ class Replicates:
         return self
 
     def compile(self, display: Display) -> None:
+        """Making a chunk compiles its program, even if it has no replicates."""
         if not is_compiled(self.program):
-            compile_aside(lambda: self.chunk(self.replicates[:0]), display)
+            no_replicates = self.replicates[:0]
+            compile_aside(lambda: self.chunk(no_replicates), display)
 
     def chunk(self, replicates: range) -> Chunk:
-        return self._job(replicates, None).chunk(self.memory)
+        job = self._job(replicates, recording=None)
+        return job.chunk(self.memory)
 
-    def _name(self) -> str:
-        """Name what decides the outputs, so that a journal can hold many sets of replicates."""
-        about = (
-            self.scenario.to_dict(),
-            self.seed,
-            self.replicates.start,
-            self.replicates.stop,
-            [slot.name for slot in self.rows],
-        )
-        return digest(*about, self.draws, *(array.tolist() for array in self.shared.values()))
+    def _draw_environments(self) -> Doubles:
+        scenario = self.scenario
+        if scenario.environment.varies:
+            *_, columns = scenario.environment.first_columns(len(scenario.nodes))
+            size = _BYTES_PER_DRAW * len(self.replicates) * scenario.years * columns
+            self.memory.reserve("draws", size, what="the environment", fix=_FEWER_ROWS)
+        return draw_environments(scenario, self.seed, self.replicates)
 
-    def _rows_of(self, replicates: range) -> slice:
-        return slice(
-            replicates.start - self.replicates.start, replicates.stop - self.replicates.start
-        )
+    # Sharing out the work
 
-    def _fill(self, replicates: range, outputs: dict[Slot, Column]) -> None:
-        for name, array in outputs.items():
-            self.rows[name][self._rows_of(replicates)] = array
+    def _split(
+        self, to_do: NDArray[np.bool_], chunks_wanted: int, recording: Recording | None
+    ) -> list[range]:
+        """Return chunks of the replicates that are left, each recorded in full or not at all."""
+        is_chosen = np.zeros(len(to_do), np.bool_)  # for its histories, if only some are
+        if recording and recording.replicates:
+            for replicate in recording.replicates:
+                is_chosen[replicate - self.replicates.start] = True
+
+        # A stretch ends where the next replicate differs in either respect.
+        differs_from_next = np.diff(to_do) | np.diff(is_chosen)
+        inner_ends = np.flatnonzero(differs_from_next) + 1
+        ends = [0, *inner_ends.tolist(), len(to_do)]
+
+        size = math.ceil(len(to_do) / chunks_wanted)
+        chunks = []
+        for start, stop in pairwise(ends):
+            if not to_do[start]:
+                continue
+            stretch = self.replicates[start:stop]
+            for first in range(0, len(stretch), size):
+                chunks.append(stretch[first : first + size])
+        return chunks
 
     def _job(self, replicates: range, recording: Recording | None) -> Job:
         rows = self._rows_of(replicates)
         draws = self.draws
-        inputs = self.shared | {
-            DRAWS: np.array(draws if len(draws) == 1 else draws[rows], order="C")
-        }
-        outputs = {name: array[rows] for name, array in self.rows.items()}
+        if len(draws) != 1:
+            draws = draws[rows]
+        inputs = dict(self.shared)
+        inputs[DRAWS] = np.array(draws, order="C")
+        outputs = {slot: array[rows] for slot, array in self.rows.items()}
         return Job(self.program, self.seed, replicates, self.max_fish, inputs, outputs, recording)
 
-    def _split(self, executor: Executor, left: Column, recording: Recording | None) -> list[range]:
-        """Return chunks of the replicates that are left, each recorded in full or not at all."""
-        chunks = (
-            executor.threads * _CHUNKS_PER_THREAD if executor.threads > 1 or executor.journal else 1
+    def _rows_of(self, replicates: range) -> slice:
+        first = self.replicates.start
+        return slice(replicates.start - first, replicates.stop - first)
+
+    # Keeping finished work
+
+    def _batch_name(self) -> str:
+        """Name what decides the outputs, so that a journal can hold many sets of replicates."""
+        output_names = [slot.name for slot in self.rows]
+        inputs = [array.tolist() for array in self.shared.values()]
+        return digest(
+            self.scenario.to_dict(),
+            self.seed,
+            self.replicates.start,
+            self.replicates.stop,
+            output_names,
+            self.draws,
+            *inputs,
         )
-        chunks = (
-            max(executor.cluster.threads, 4) * _CHUNKS_PER_WORKER if executor.cluster else chunks
-        )
-        size = -(-len(left) // chunks)
-        kind = left.astype(np.int8)
-        if recording and recording.replicates:
-            kind[[replicate - self.replicates.start for replicate in recording.replicates]] *= 2
-        ends = [0, *(np.flatnonzero(np.diff(kind)) + 1).tolist(), len(kind)]
-        stretches = [self.replicates[a:b] for a, b in zip(ends, ends[1:], strict=False) if kind[a]]  # noqa: RUF007
-        return [part[i : i + size] for part in stretches for i in range(0, len(part), size)]
+
+    def _restore(self, journal: Journal, batch: str) -> NDArray[np.bool_]:
+        """Fill in the outputs that an earlier try saved, and say which replicates are left."""
+        to_do = np.ones(len(self.replicates), np.bool_)
+        for replicates, by_name in journal.saved(batch):
+            outputs = {slot_named(name): array for name, array in by_name.items()}
+            self._fill(replicates, outputs)
+            to_do[self._rows_of(replicates)] = False
+        return to_do
+
+    def _fill(self, replicates: range, outputs: dict[Slot, Column]) -> None:
+        rows = self._rows_of(replicates)
+        for slot, array in outputs.items():
+            self.rows[slot][rows] = array
+
+    def _keep_parts(
+        self, first_replicate: int, parts: dict[str, bytes], recording: Recording | None
+    ) -> None:
+        """Keep the Parquet files that a job handed back, in the folder if there is one."""
+        for table, content in parts.items():
+            if recording and recording.folder:
+                path = recording.folder / table / part_name(first_replicate)
+                with whole_file(path) as file:
+                    file.write(content)
+            else:
+                self.parts[table][first_replicate] = content
 
 
-def places(chosen: Sequence[int], censuses: int) -> Column:
+def _chunks_wanted(executor: Executor) -> int:
+    """Small chunks keep every thread busy to the end, and an interrupted run loses little."""
+    if executor.cluster:
+        return max(executor.cluster.threads, _FEWEST_WORKERS) * _CHUNKS_PER_WORKER
+    if executor.threads > 1 or executor.journal:
+        return executor.threads * _CHUNKS_PER_THREAD
+    return 1
+
+
+def places(chosen: Sequence[int], censuses: int) -> Integers:
     """Return each census's place among the chosen ones, or NONE."""
     found = np.full(censuses, NONE, np.int64)
     found[list(chosen)] = range(len(chosen))
@@ -193,9 +257,10 @@ def places(chosen: Sequence[int], censuses: int) -> Column:
 
 
 class Ensemble(Replicates):
-    """Replicates from 0 whose `run` fills `tallies[replicate, census, node and group]`.
+    """Replicates from 0 whose `run` fills `tallies[replicate, census, cell]`.
 
-    At the `measured` censuses, the first replicates' fish are also counted into `size_classes`.
+    A cell is one group in one node. At the `measured` censuses, the first replicates' fish are also
+    counted into `size_classes[replicate, measured census, cell, size class]`.
     """
 
     def __init__(
@@ -203,32 +268,51 @@ class Ensemble(Replicates):
         scenario: Scenario,
         *,
         replicates: int,
+        seed: int,
+        max_fish: int = defaults.MAX_FISH,
+        draws: Doubles | None = None,
         measured: Sequence[int] = (),
         wanted: Wanted | None = None,
-        **options: Any,
     ) -> None:
         censuses = scenario.years + 1
-        cells = len(scenario.nodes) * len(resolve(scenario).groups)
+        nodes = len(scenario.nodes)
+        cells = nodes * len(resolve(scenario).groups)
+
+        # Refuse too large a census before anything is planned or drawn.
         memory = MemoryLedger()
-        rows = replicates * censuses * cells
-        memory.reserve("census", 150 * rows, what=f"a census of {rows:,} rows", fix=_FEWER_ROWS)
+        census_rows = replicates * censuses * cells
+        what = f"a census of {census_rows:,} rows"
+        memory.reserve(CENSUS.name, _BYTES_PER_TALLY * census_rows, what=what, fix=_FEWER_ROWS)
+
         wanted = replace(wanted or Wanted(), census=True, lengths=bool(measured))
-        program = make_program(scenario, wanted)
-        super().__init__(scenario, program, range(replicates), memory=memory, **options)
-        self.measured, self.tallies = (
-            measured,
-            self.add_output(CENSUS, (censuses, cells), 150),
+        super().__init__(
+            scenario,
+            make_program(scenario, wanted),
+            range(replicates),
+            seed=seed,
+            max_fish=max_fish,
+            draws=draws,
+            memory=memory,
         )
-        sampled = min(replicates, _MOST_MEASURED), len(measured), cells, SIZE_CLASSES
-        self.rows[classes.SIZE_CLASSES] = self.size_classes = np.zeros(sampled, np.int32)
-        self.shared[classes.MEASURED] = places(measured, censuses)
+        self.tallies = self.add_output(CENSUS, (censuses, cells), _BYTES_PER_TALLY)
+
+        self.measured = measured
+        replicates_measured = min(replicates, _MOST_MEASURED)
+        shape = (replicates_measured, len(measured), cells, SIZE_CLASSES)
+        self.size_classes = np.zeros(shape, np.int32)
         edges = np.linspace(scenario.length.min, scenario.length.max, SIZE_CLASSES + 1)
+        self.rows[classes.SIZE_CLASSES] = self.size_classes
+        self.shared[classes.MEASURED] = places(measured, censuses)
         self.shared[classes.CLASS_ENDS] = classes.class_ends(edges)
+
         if wanted.diversity:
-            self.add_output(DIVERSITY, (censuses, len(scenario.nodes) + 1), 120)
+            # Each node, and then all of them together.
+            self.add_output(DIVERSITY, (censuses, nodes + 1), _BYTES_PER_DIVERSITY)
             self.shared[GENOTYPED] = places((), censuses)
 
     @property
     def counts(self) -> Column:
         """The fish as [replicate, census, node, group]."""
-        return self.tallies["count"].reshape(*self.tallies.shape[:2], len(self.scenario.nodes), -1)
+        replicates, censuses, _ = self.tallies.shape
+        nodes = len(self.scenario.nodes)
+        return self.tallies["count"].reshape(replicates, censuses, nodes, -1)
