@@ -7,14 +7,14 @@ import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import Any, NamedTuple, TypedDict
+from typing import NamedTuple, TypedDict
 
 import numpy as np
 import pandas as pd
 
 from ibmcarp import defaults, options
 from ibmcarp.checking.trajectory import reference
-from ibmcarp.engine.core.records import Column
+from ibmcarp.engine.core.records import Integers
 from ibmcarp.engine.core.steps import Wanted
 from ibmcarp.engine.observers.counting import COUNTED
 from ibmcarp.engine.program import make_program
@@ -23,7 +23,7 @@ from ibmcarp.ensemble.environment import draw_environments
 from ibmcarp.ensemble.executor import Executor
 from ibmcarp.ensemble.memory import MemoryLedger
 from ibmcarp.ensemble.progress import Display
-from ibmcarp.ensemble.replicates import Replicates
+from ibmcarp.ensemble.replicates import MOST_REPLICATES, Replicates
 from ibmcarp.errors import InputError, RunStopped, WrongType, warn_of
 from ibmcarp.questions.counting import Counted
 from ibmcarp.results import Destination, Publisher, Result
@@ -36,7 +36,9 @@ from ipmref.scenario import CURVE_KEYS, Array, parse_key, suggest
 
 ENGINES = ("individuals", "ipm")
 _MOST_NOTES = 10
-_COUNTS_PER_BATCH = 20_000_000
+_MOST_VARIANTS_NAMED = 3  # in one note
+_COUNTS_PER_BATCH = 20_000_000  # The counts by node are held for one batch of replicates at a time.
+_BYTES_PER_TOTAL = 60
 
 
 class Common(TypedDict, total=False):
@@ -64,10 +66,15 @@ class Common(TypedDict, total=False):
 
 class Counts(NamedTuple):
     totals: Array  # [replicate, census]
-    occupied: Column  # [census, node]: the replicates with any counted fish there
+    occupied: Integers  # [census, node]: the replicates with any counted fish there
 
 
 class Experiment:
+    """One analysis of a scenario: its checked options, its runs of either engine and its notes.
+
+    A variant is the scenario with some changes. `of` is what is counted unless `common` says.
+    """
+
     def __init__(
         self,
         command: str,
@@ -77,10 +84,11 @@ class Experiment:
         of: str = "females",
         resume: bool = False,
     ) -> None:
-        for name in set(common).difference(Common.__annotations__):
-            raise WrongType(
-                f'{command}() has no option "{name}". {suggest(name, Common.__annotations__)}'
-            )
+        known_options = Common.__annotations__
+        for name in common:
+            if name not in known_options:
+                suggestion = suggest(name, known_options)
+                raise WrongType(f'{command}() has no option "{name}". {suggestion}')
         self.command = command
         self.scenario = require_scenario(scenario)
         self._destination = Destination(common.get("out"), bool(common.get("force")), resume)
@@ -94,25 +102,28 @@ class Experiment:
         self.max_fish = options.fish_limit(common.get("max_fish", defaults.MAX_FISH), self.scenario)
         self.display = Display(bool(common.get("progress")))
         self.executor = Executor(self.threads, self.display)
+        self.readings: list[str] = []  # of the command's own tables
         self._known_notes = self.scenario.notes
         self._variants_by_note: dict[str, list[str]] = {}
         self._remarks: list[str] = []
-        self.readings: list[str] = []  # of the command's own tables
         self._averages_steps = False
         warn_of(self._known_notes)
 
     @property
     def what(self) -> str:
+        """The fish that are counted, in words."""
         return self.counted.words(self.scenario)
 
-    def finished(self, **own: Any) -> Result | None:
+    # The result
+
+    def finished(self, **own_settings: object) -> Result | None:
         """Make the run one that can be resumed, and return its result if it has one already."""
-        return self._destination.finished(
-            self.command, self.scenario, self.seed, own | self._shared
-        )
+        settings = self._with_common(own_settings)
+        return self._destination.finished(self.command, self.scenario, self.seed, settings)
 
     @contextmanager
-    def publishing(self, scheduler: Any = None) -> Iterator[Publisher]:
+    def publishing(self, scheduler: object = None) -> Iterator[Publisher]:
+        """Connect to any cluster and claim the folder, for the runs that follow."""
         with (
             connected(scheduler, shared_disk=False) as cluster,
             self._destination.publishing() as publish,
@@ -120,18 +131,22 @@ class Experiment:
             self.executor = replace(self.executor, cluster=cluster, journal=publish.journal)
             yield publish
 
-    @property
-    def _shared(self) -> dict[str, Any]:
-        return vars(self.counted) | {"mean_environment": self.mean_environment}
+    def result(
+        self, tables: dict[str, pd.DataFrame], summary: Sequence[str], **own_settings: object
+    ) -> Result:
+        """The notes go after the summary's first paragraph, which is its headline."""
+        settings = self._with_common(own_settings)
+        settings["threads"] = self.threads
+        settings["max_fish"] = self.max_fish
 
-    def result(self, tables: dict[str, pd.DataFrame], summary: Sequence[str], **own: Any) -> Result:
-        settings = own | self._shared | {"threads": self.threads, "max_fish": self.max_fish}
         headline, *rest = summary
         can_vary = self.scenario.environment.varies or self.command == "sweep"
         if self.mean_environment and can_vary:
             headline = f"{headline.removesuffix('.')}, with the environment held at its mean."
-        notes = [*self._notes_on_variants(), *self._remarks]
-        paragraphs = [headline, *(f"Note: {note}" for note in notes), *rest]
+        paragraphs = [headline]
+        for note in self._notes_on_variants() + self._remarks:
+            paragraphs.append(f"Note: {note}")
+        paragraphs += rest
         return Result(
             self.command,
             self.scenario,
@@ -142,7 +157,19 @@ class Experiment:
             readings=self.readings,
         )
 
-    def variant(self, name: str, changes: Mapping[str, Any]) -> Scenario:
+    def _with_common(self, own_settings: Mapping[str, object]) -> dict[str, object]:
+        """Return a command's own settings, and then the common ones that decide its answer."""
+        return {
+            **own_settings,
+            "of": self.counted.of,
+            "above": self.counted.above,
+            "nodes": self.counted.nodes,
+            "mean_environment": self.mean_environment,
+        }
+
+    # Variants and notes
+
+    def variant(self, name: str, changes: Mapping[str, object]) -> Scenario:
         """Return the scenario with some changes, if it still has the fish that are counted."""
         with in_the_variant(name):
             scenario = self.scenario.with_values(changes)
@@ -155,13 +182,12 @@ class Experiment:
             self._remarks.append(text)
 
     def average_steps(self, keys: Iterable[str], engine: str) -> None:
-        """On a mesh, moving a step's threshold does nothing until it passes a point, and then much."""
-        paths = [parse_key(key) for key in keys]
-        if any(path[0] == "change" for path in paths):
-            paths += [parse_key(entry.key) for entry in self.scenario.change]
-        if engine == "ipm" and any(
-            path[-1] == "threshold" and set(path) & set(CURVE_KEYS) for path in paths
-        ):
+        """Have the IPM average step curves over each cell, if one of the keys is a threshold.
+
+        On a mesh, moving a step's threshold does nothing until it passes a point, and then much.
+        """
+        moves_a_step = _may_move_a_step(self.scenario, keys)
+        if engine == "ipm" and moves_a_step:
             self._averages_steps = True
             self.remark(
                 "Step curves were averaged over each cell of the mesh, so that the IPM answers "
@@ -177,25 +203,43 @@ class Experiment:
         warn_of(self._notes_on_variants())
 
     def _notes_on_variants(self) -> list[str]:
-        notes = [
-            f"With {listed(names, 3)}: {note}" for note, names in self._variants_by_note.items()
-        ]
-        if len(notes) > _MOST_NOTES:
-            # A curve that became a number comes first, so that it is never among those left out.
-            notes.sort(key=lambda note: "replaced by one number" not in note)
-            notes[_MOST_NOTES:] = [f"The variants have {len(notes) - _MOST_NOTES:,} more notes."]
-        return notes
+        notes = []
+        for note, names in self._variants_by_note.items():
+            notes.append(f"With {listed(names, _MOST_VARIANTS_NAMED)}: {note}")
+        if len(notes) <= _MOST_NOTES:
+            return notes
+        # A curve that became a number comes first, so that it is never among those left out.
+        notes.sort(key=lambda note: "replaced by one number" not in note)
+        left_out = len(notes) - _MOST_NOTES
+        return [*notes[:_MOST_NOTES], f"The variants have {left_out:,} more notes."]
+
+    # Running the engines
 
     def varies(self, scenario: Scenario) -> bool:
+        """Say whether the replicates differ in their environment."""
         return scenario.environment.varies and not self.mean_environment
+
+    def is_exact(self, scenario: Scenario, engine: str) -> bool:
+        return engine == "ipm" and not self.varies(scenario)
 
     def environments(self, scenario: Scenario, replicates: range) -> Array:
         """Return draws[replicate, year, column], with one row for all if it does not vary."""
-        return (
-            draw_environments(scenario, self.seed, replicates, variant_of=self.scenario)
-            if self.varies(scenario)
-            else mean_draws(scenario)[None]
-        )
+        if self.varies(scenario):
+            return draw_environments(scenario, self.seed, replicates, variant_of=self.scenario)
+        draws = mean_draws(scenario)
+        return draws[np.newaxis]
+
+    def totals(
+        self, scenario: Scenario, engine: str, replicates: int, *, of: str | None = None
+    ) -> Array:
+        """Return the count as [replicate, census]. The IPM has one row if nothing varies."""
+        counted = self.counted
+        if of is not None:
+            counted = replace(counted, of=of)
+        if engine == "ipm":
+            draws = self.environments(scenario, range(replicates))
+            return self.ipm(scenario, draws, counted)
+        return self.individuals(scenario, range(replicates), counted=counted).totals
 
     def individuals(
         self,
@@ -207,64 +251,76 @@ class Experiment:
         draws: Array | None = None,
         bar: bool = False,
     ) -> Counts:
+        """Simulate the fish and count them at each census. `bar` shows the progress of this run."""
         counted = counted or self.counted
         censuses = scenario.years + 1
         nodes = len(scenario.nodes)
         MemoryLedger().reserve(
             "counts",
-            60 * replicates.stop * censuses,
+            _BYTES_PER_TOTAL * replicates.stop * censuses,
             what=f"{replicates.stop:,} replicates",
             fix="Ask for fewer.",
         )
         program = make_program(scenario, Wanted(count=True, origins=counted.by_origin))
-        executor = (
-            self.executor if bar else replace(self.executor, display=self.display.without_bars())
-        )
-        size = max(1, _COUNTS_PER_BATCH // (censuses * nodes))
+        executor = self.executor
+        if not bar:
+            executor = replace(executor, display=self.display.without_bars())
+
+        batch_size = max(1, _COUNTS_PER_BATCH // (censuses * nodes))
         totals = []
         occupied = np.zeros((censuses, nodes), int)
-        for start in range(0, len(replicates), size):
-            batch = replicates[start : start + size]
-            own = (
-                self.environments(scenario, batch) if draws is None else draws[start : start + size]
-            )
+        for start in range(0, len(replicates), batch_size):
+            rows = slice(start, start + batch_size)
+            batch = replicates[rows]
+            if draws is None:
+                batch_draws = self.environments(scenario, batch)
+            else:
+                batch_draws = draws[rows]
             run = Replicates(
-                scenario, program, batch, seed=self.seed, max_fish=self.max_fish, draws=own
+                scenario, program, batch, seed=self.seed, max_fish=self.max_fish, draws=batch_draws
             )
-            run.shared |= counted.query(scenario, ceiling)
-            run.rows[COUNTED] = counts = np.zeros((len(batch), censuses, nodes), np.int64)
+            counts = np.zeros((len(batch), censuses, nodes), np.int64)
+            run.shared.update(counted.query(scenario, ceiling))
+            run.rows[COUNTED] = counts
             run.run(executor)
             totals.append(counts.sum(axis=2, dtype=np.float64))
             occupied += (counts > 0).sum(axis=0)
         return Counts(np.concatenate(totals), occupied)
 
     def ipm(self, scenario: Scenario, draws: Array, counted: Counted | None = None) -> Array:
-        if self.counted.above is not None and splits_measured_fish(scenario, self.counted.above):
+        """Return the expected count in each environment of `draws`, as [replicate, census]."""
+        counted = counted or self.counted
+        above = self.counted.above
+        if above is not None and splits_measured_fish(scenario, above):
             self.remark(
-                f"Some stocked fish have lengths within a cell of {self.counted.above:g}. Until they "
+                f"Some stocked fish have lengths within a cell of {above:g}. Until they "
                 "grow, the IPM counts a part of each."
             )
-        model = reference(scenario, scenario.mesh.points) if self._averages_steps else scenario
+        if self._averages_steps:
+            model = reference(scenario, scenario.mesh.points)
+        else:
+            model = scenario
         try:
-            return (counted or self.counted).expected(model, draws)
+            return counted.expected(model, draws)
         except OverflowError as error:
             raise RunStopped(str(error)) from None
 
-    def totals(
-        self, scenario: Scenario, engine: str, replicates: int, *, of: str | None = None
-    ) -> Array:
-        """Return the count as [replicate, census]. The IPM has one row if nothing varies."""
-        counted = self.counted if of is None else replace(self.counted, of=of)
-        if engine == "ipm":
-            return self.ipm(scenario, self.environments(scenario, range(replicates)), counted)
-        return self.individuals(scenario, range(replicates), counted=counted).totals
 
-    def is_exact(self, scenario: Scenario, engine: str) -> bool:
-        return engine == "ipm" and not self.varies(scenario)
+def _may_move_a_step(scenario: Scenario, keys: Iterable[str]) -> bool:
+    """Say whether any key is a curve's threshold, or is in a [[change]] while one sets a threshold."""
+    paths = [parse_key(key) for key in keys]
+    if any(path[0] == "change" for path in paths):
+        paths += [parse_key(change.key) for change in scenario.change]
+    for path in paths:
+        is_in_a_curve = any(part in CURVE_KEYS for part in path)
+        if is_in_a_curve and path[-1] == "threshold":
+            return True
+    return False
 
 
 @contextmanager
 def in_the_variant(name: str) -> Iterator[None]:
+    """Name the variant in any error about the user's input."""
     try:
         yield
     except ScenarioError as error:
@@ -274,11 +330,16 @@ def in_the_variant(name: str) -> Iterator[None]:
 
 
 def engines(engine: str, *, both: bool = False) -> tuple[str, ...]:
-    choices = (*ENGINES, "both") if both else ENGINES
+    """Return the engines that `engine` asks for. `both` says whether it may be "both"."""
+    choices = list(ENGINES)
+    if both:
+        choices.append("both")
     if engine not in choices:
         raise InputError(f'engine is "{engine}". {suggest(engine, choices)}')
-    return ENGINES if engine == "both" else (engine,)
+    if engine == "both":
+        return ENGINES
+    return (engine,)
 
 
 def replicate_count(replicates: int) -> int:
-    return options.whole("replicates", replicates, 1, 999_999_999)
+    return options.whole("replicates", replicates, 1, MOST_REPLICATES)

@@ -3,7 +3,6 @@
 import os
 from collections.abc import Iterable
 from functools import partial
-from typing import Any
 
 from ibmcarp import defaults, options
 from ibmcarp.argument_types import typed
@@ -13,17 +12,20 @@ from ibmcarp.ensemble.executor import Executor
 from ibmcarp.ensemble.expectation import expected_table, lengths_table
 from ibmcarp.ensemble.extra_tables import ExtraTables
 from ibmcarp.ensemble.progress import Display
-from ibmcarp.ensemble.replicates import Ensemble
+from ibmcarp.ensemble.replicates import MOST_REPLICATES, Ensemble
 from ibmcarp.errors import InputError, RunStopped, warn_of
 from ibmcarp.questions.summaries import ipm_summary, run_summary
 from ibmcarp.results import Destination, Result
 from ibmcarp.scenario import Scenario, require_scenario
+from ibmcarp.store.files import PARTED_TABLES
 from ibmcarp.store.individuals import occasions_table
 from ibmcarp.store.stored import Source
 from ibmcarp.store.tables import counts_table, read_table
 from ipmref import NoExpectation
 from ipmref.internal import mean_draws, require_expectation
 from ipmref.resolved import resolve
+
+_MEASURED_CENSUSES = 4  # in the table `lengths`, evenly spaced from the first to the last
 
 
 @typed
@@ -44,7 +46,7 @@ def simulate(
     genotypes: bool = False,
     allele_years: Iterable[int] | None = None,
     resume: bool = False,
-    scheduler: Any = None,
+    scheduler: object = None,
     shared_disk: bool = False,
     max_fish: float = defaults.MAX_FISH,
     progress: bool = False,
@@ -74,11 +76,11 @@ def simulate(
     """
     scenario = require_scenario(scenario)
     destination = Destination(out, force, resume)
-    replicates = options.whole("replicates", replicates, 1, 999_999_999)
+    replicates = options.whole("replicates", replicates, 1, MOST_REPLICATES)
     seed = destination.seed(seed)
     threads = options.threads_or_all(threads)
     max_fish = options.fish_limit(max_fish, scenario)
-    details = ExtraTables.checked(
+    extra_tables = ExtraTables.checked(
         scenario,
         replicates,
         histories=histories,
@@ -90,69 +92,92 @@ def simulate(
         genotypes=genotypes,
         allele_years=allele_years,
     )
-    if details.histories and out is None:
+    if extra_tables.histories and out is None:
         raise InputError('Histories are streamed to disk. Give a folder, such as out="results".')
-    settings = {"replicates": replicates} | details._asdict()
-    if result := destination.finished("run", scenario, seed, settings):
-        return result
+    settings = {"replicates": replicates, **extra_tables._asdict()}
+    earlier_result = destination.finished("run", scenario, seed, settings)
+    if earlier_result is not None:
+        return earlier_result
     warn_of(scenario.notes)
 
     display = Display(progress)
-    measured = sorted({scenario.years * k // 3 for k in range(4)})
     ensemble = Ensemble(
         scenario,
         replicates=replicates,
         seed=seed,
         max_fish=max_fish,
-        measured=measured,
-        wanted=details.wanted(scenario),
+        measured=_measured_censuses(scenario.years),
+        wanted=extra_tables.wanted(scenario),
     )
-    extras = details.observers(ensemble)
+    observers = extra_tables.observers(ensemble)
     with (
         connected(scheduler, shared_disk) as cluster,
-        destination.publishing(details.streamed(scenario)) as publish,
+        destination.publishing(extra_tables.streamed(scenario)) as publish,
     ):
-        ensemble.run(
-            Executor(threads, display, cluster, publish.journal),
-            recording=details.recording(scenario, publish.stage),
-        )
-        tables, no_ipm = _tables(ensemble, display, lazy=out is None)
-        for extra in extras:
-            tables |= extra.tables()
-        settings |= {"threads": threads, "max_fish": max_fish}
-        return publish(
-            Result("run", scenario, seed, settings, tables, partial(run_summary, no_ipm=no_ipm))
-        )
+        executor = Executor(threads, display, cluster, publish.journal)
+        recording = extra_tables.recording(scenario, publish.stage)
+        ensemble.run(executor, recording=recording)
+
+        tables, why_no_ipm = _tables(ensemble, display, lazy=out is None)
+        for observer in observers:
+            tables.update(observer.tables())
+        settings["threads"] = threads
+        settings["max_fish"] = max_fish
+        summary = partial(run_summary, no_ipm=why_no_ipm)
+        return publish(Result("run", scenario, seed, settings, tables, summary))
+
+
+def _measured_censuses(years: int) -> list[int]:
+    intervals = _MEASURED_CENSUSES - 1
+    censuses = {years * step // intervals for step in range(_MEASURED_CENSUSES)}
+    return sorted(censuses)
 
 
 def _tables(ensemble: Ensemble, display: Display, *, lazy: bool) -> tuple[dict[str, Source], str]:
-    """Return the tables that every run has, and the reason if `expected` is not among them."""
+    """Return the tables that every run has, and the reason if `expected` is not among them.
+
+    A table that is given as a function is made when it is first asked for.
+    """
     scenario = ensemble.scenario
     tallies = ensemble.tallies
-    no_ipm = ""
-    sums = tallies["count"], tallies["biomass"], tallies["length"]
-    tables: dict[str, Source] = {
-        "census": counts_table(scenario, *sums, replicate=ensemble.replicates)
-    }
-    expected = partial(expected_table, scenario, ensemble.draws, display)
+    tables: dict[str, Source] = {}
+    tables["census"] = counts_table(
+        scenario,
+        tallies["count"],
+        tallies["biomass"],
+        tallies["length"],
+        replicate=ensemble.replicates,
+    )
+
+    why_no_ipm = ""
     try:
         require_expectation(resolve(scenario))
-        tables["expected"] = expected if lazy else expected()
+        if lazy:
+            tables["expected"] = partial(expected_table, scenario, ensemble.draws, display)
+        else:
+            tables["expected"] = expected_table(scenario, ensemble.draws, display)
     except (NoExpectation, RunStopped) as reason:
-        no_ipm = str(reason)
-    tables |= environment_tables(scenario, ensemble.draws, len(tallies))
-    tables["lengths"] = partial(lengths_table, ensemble, with_ipm=not no_ipm)
-    for name, parts in ensemble.parts.items():
-        tables[name] = partial(read_table, [parts[first] for first in sorted(parts)])
+        why_no_ipm = str(reason)
+
+    tables.update(environment_tables(scenario, ensemble.draws, len(ensemble.replicates)))
+    tables["lengths"] = partial(lengths_table, ensemble, with_ipm=not why_no_ipm)
+    for name in PARTED_TABLES:
+        if name in ensemble.parts:
+            parts = ensemble.parts[name]
+            files = [parts[first_replicate] for first_replicate in sorted(parts)]
+            tables[name] = partial(read_table, files)
     if resolve(scenario).in_effect("capture"):
         tables["occasions"] = occasions_table(scenario)
-    return tables, no_ipm
+    return tables, why_no_ipm
 
 
 def project(scenario: Scenario, *, out: str | os.PathLike[str], force: bool) -> Result:
     """The `project` command: the IPM alone, with the environment at its mean."""
     with Destination(out, force).publishing() as publish:
-        expected = expected_table(scenario, mean_draws(scenario)[None], Display(shown=False))
-        held = ", with the environment held at its mean," if scenario.environment.varies else ""
+        draws = mean_draws(scenario)
+        expected = expected_table(scenario, draws[None], Display(shown=False))
+        held = ""
+        if scenario.environment.varies:
+            held = ", with the environment held at its mean,"
         summary = [ipm_summary(expected, scenario.years, environment=held)]
         return publish(Result("project", scenario, None, {}, {"expected": expected}, summary))
