@@ -16,13 +16,13 @@ from validation.scenarios import riverscape
 
 @pytest.fixture(scope="module")
 def client():
-    quiet = {
+    on_loopback = {
         "host": "127.0.0.1",
         "dashboard_address": None,
         "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
     }
     with (
-        LocalCluster(n_workers=2, threads_per_worker=1, **quiet) as cluster,
+        LocalCluster(n_workers=2, threads_per_worker=1, **on_loopback) as cluster,
         Client(cluster, set_as_default=False) as client,
     ):
         yield client
@@ -41,17 +41,21 @@ def test_a_run_is_the_local_one(client, tmp_path, shared_disk):
     remote = ibmcarp.simulate(
         scenario, **options, out=tmp_path / "a", scheduler=client, shared_disk=shared_disk
     )
-    assert same_tables(remote, ibmcarp.simulate(scenario, **options, out=tmp_path / "b"))
+    local = ibmcarp.simulate(scenario, **options, out=tmp_path / "b")
+    assert same_tables(remote, local)
 
 
 def test_risk_and_sweep_by_address(client, cli):
     address = client.scheduler.address
-    assert cli("risk", "founders", "--seed", 1, "--scheduler", address, "--out", "r").exit_code == 0
-    assert same_tables(ibmcarp.read("r"), ibmcarp.risk(ibmcarp.load("founders"), seed=1))
+    done = cli("risk", "founders", "--seed", 1, "--scheduler", address, "--out", "r")
+    assert done.exit_code == 0
+    local = ibmcarp.risk(ibmcarp.load("founders"), seed=1)
+    assert same_tables(ibmcarp.read("r"), local)
+
     options = {"vary": {"life.egg_survival": [0.05, 0.1, 0.2]}, "replicates": 10, "seed": 1}
-    assert same_tables(
-        ibmcarp.sweep(network(), **options, scheduler=address), ibmcarp.sweep(network(), **options)
-    )
+    remote = ibmcarp.sweep(network(), **options, scheduler=address)
+    local = ibmcarp.sweep(network(), **options)
+    assert same_tables(remote, local)
 
 
 def test_a_workers_error_is_the_users(client):
@@ -60,11 +64,10 @@ def test_a_workers_error_is_the_users(client):
 
 
 def test_a_killed_worker_loses_nothing(client, tmp_path, monkeypatch):
-    victim, save, killed = (
-        next(iter(client.run(os.getpid).values())),
-        Journal.save,
-        threading.Event(),
-    )
+    worker_ids = list(client.run(os.getpid).values())
+    victim = worker_ids[0]
+    save = Journal.save
+    killed = threading.Event()
 
     def killing(*arguments):
         if not killed.is_set():
@@ -74,7 +77,6 @@ def test_a_killed_worker_loses_nothing(client, tmp_path, monkeypatch):
 
     local = ibmcarp.simulate(network(500), replicates=32, seed=1)
     monkeypatch.setattr(Journal, "save", killing)
-    assert same_tables(
-        ibmcarp.simulate(network(500), replicates=32, seed=1, out=tmp_path, scheduler=client), local
-    )
+    remote = ibmcarp.simulate(network(500), replicates=32, seed=1, out=tmp_path, scheduler=client)
+    assert same_tables(remote, local)
     assert killed.is_set()

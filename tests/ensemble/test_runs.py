@@ -32,16 +32,15 @@ def test_one_seed_gives_the_same_fish_whatever_the_threads_replicates_or_limits(
     fewer = ibmcarp.simulate(scenario, replicates=3, seed=5).census
     assert_frame_equal(fewer, census[census["replicate"] < 3], check_exact=True)
     shorter = ibmcarp.simulate(scenario.with_values({"years": 3}), replicates=7, seed=5).census
-    assert_frame_equal(
-        shorter, census[census["year"] <= 3].reset_index(drop=True), check_exact=True
-    )
-    assert not census.equals(ibmcarp.simulate(scenario, replicates=7, seed=6).census)
+    first_years = census[census["year"] <= 3].reset_index(drop=True)
+    assert_frame_equal(shorter, first_years, check_exact=True)
+    other_seed = ibmcarp.simulate(scenario, replicates=7, seed=6).census
+    assert not census.equals(other_seed)
 
 
 def test_the_individuals_never_see_the_mesh():
-    coarse, fine = (
-        ibmcarp.simulate(small(mesh={"points": n}), replicates=2, seed=1) for n in (3, 500)
-    )
+    coarse = ibmcarp.simulate(small(mesh={"points": 3}), replicates=2, seed=1)
+    fine = ibmcarp.simulate(small(mesh={"points": 500}), replicates=2, seed=1)
     assert_frame_equal(coarse.census, fine.census, check_exact=True)
 
 
@@ -55,21 +54,19 @@ def test_the_ipm_waits_until_it_is_asked_for(monkeypatch):
 def test_a_drawn_seed_is_recorded_and_the_folder_repeats_the_run(tmp_path):
     result = ibmcarp.simulate(network(environment=BETA), replicates=3, out=tmp_path)
     stored = ibmcarp.read(tmp_path)
-    assert (stored.seed, stored.scenario, stored.options) == (
-        result.seed,
-        result.scenario,
-        result.options,
-    )
+    assert stored.seed == result.seed
+    assert stored.scenario == result.scenario
+    assert stored.options == result.options
     assert stored.tables == ("census", "expected", "environment", "lengths")
     again = ibmcarp.simulate(
         stored.scenario, seed=stored.seed, replicates=stored.options["replicates"]
     )
     for name in stored.tables:
         assert_frame_equal(getattr(stored, name), getattr(again, name), check_exact=True)
-    assert len({ibmcarp.simulate(small(), replicates=1).seed for _ in range(3)}) > 1
-    assert {"ibmcarp", "numba", "numpy"} < set(
-        json.loads((tmp_path / "run.json").read_text())["versions"]
-    )
+    drawn_seeds = {ibmcarp.simulate(small(), replicates=1).seed for _ in range(3)}
+    assert len(drawn_seeds) > 1
+    record = json.loads((tmp_path / "run.json").read_text())
+    assert {"ibmcarp", "numba", "numpy"} < set(record["versions"])
     with pytest.raises(AttributeError, match="--histories"):
         stored.histories  # noqa: B018
 
@@ -106,9 +103,10 @@ def test_no_fish_at_all(tmp_path):
 def test_an_empty_node_has_rows_of_zeros():
     initial = [stock("female", 9, node="b"), stock("male", 9, node="b")]
     result = ibmcarp.simulate(small(nodes=["a", "b"], initial=initial), replicates=3, seed=1)
-    assert by_cell(result).shape == (3, 6, 2, 2)
-    assert not by_cell(result)[:, :, 0].any()
-    assert by_cell(result)[:, 1, 1].all()
+    counts = by_cell(result)  # [replicate, census, node, group]
+    assert counts.shape == (3, 6, 2, 2)
+    assert not counts[:, :, 0].any()
+    assert counts[:, 1, 1].all()
 
 
 @pytest.mark.parametrize(
@@ -116,7 +114,8 @@ def test_an_empty_node_has_rows_of_zeros():
 )
 @pytest.mark.parametrize("mating", ["broadcast", "pair"])
 def test_without_two_fertile_sexes_nothing_is_born(groups, mating):
-    scenario = small({"survival": 1, "mating": mating}, initial=[stock(g, 20) for g in groups])
+    initial = [stock(group, 20) for group in groups]
+    scenario = small({"survival": 1, "mating": mating}, initial=initial)
     result = ibmcarp.simulate(scenario, replicates=3)
     assert (result.census["count"] == 20).all()
     np.testing.assert_allclose(result.expected["count"], 20)
@@ -145,7 +144,8 @@ def test_growth_far_outside_the_range_does_not_hang(asymptote, end, sd):
         {"survival": 1, "spawning": 0}, length={"unit": "cm", "min": 0.1, "max": 149.9}
     )
     scenario = scenario.with_values({"life.growth.asymptote": asymptote, "life.growth.sd": sd})
-    lengths = by_cell(ibmcarp.simulate(scenario, replicates=2), "mean_length")[:, 1:]
+    result = ibmcarp.simulate(scenario, replicates=2)
+    lengths = by_cell(result, "mean_length")[:, 1:]
     np.testing.assert_allclose(lengths, end, atol=1e-4)
     assert 0.1 <= lengths.min() <= lengths.max() <= 149.9
     lost = ibmcarp.simulate(scenario.with_values({"length.eviction": "lose"}), replicates=2)
@@ -160,12 +160,11 @@ def test_an_explosion_stops_at_the_limit_and_leaves_no_folder(tmp_path, eggs):
 
 
 def test_the_limit_is_exact():
-    assert (
-        by_cell(ibmcarp.simulate(small({"spawning": 0}), replicates=1, max_fish=100))[0, 0].sum()
-        == 100
-    )
+    scenario = small({"spawning": 0})
+    result = ibmcarp.simulate(scenario, replicates=1, max_fish=100)
+    assert by_cell(result)[0, 0].sum() == 100
     with pytest.raises(RunStopped, match="100 fish at the start"):
-        ibmcarp.simulate(small({"spawning": 0}), replicates=1, max_fish=99)
+        ibmcarp.simulate(scenario, replicates=1, max_fish=99)
 
 
 def test_a_run_stops_before_memory_runs_out(monkeypatch):
@@ -191,7 +190,8 @@ def test_a_run_stops_before_memory_runs_out(monkeypatch):
     ids=str,
 )
 def test_bad_options_are_named(tmp_path, options):
-    with pytest.raises(InputError, match=next(iter(options))):
+    (name,) = options
+    with pytest.raises(InputError, match=name):
         ibmcarp.simulate(small(), out=tmp_path / "out", **options)
     assert not (tmp_path / "out").exists()
 
@@ -225,7 +225,8 @@ def test_results_are_replaced_only_by_force_and_only_by_a_finished_run(tmp_path)
 
 def test_a_file_that_cannot_be_replaced_leaves_the_old_results_whole(tmp_path, monkeypatch):
     ibmcarp.simulate(small(), replicates=1, out=tmp_path)
-    before, rename = contents(tmp_path), Path.replace
+    before = contents(tmp_path)
+    rename = Path.replace
 
     def locked(source, target):
         if source == tmp_path / "expected.parquet":

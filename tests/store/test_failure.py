@@ -1,6 +1,7 @@
 """Runs that are killed, run out of disk, collide or ask for too much. The processes are real."""
 
 import errno
+import itertools
 import os
 import shutil
 import time
@@ -18,15 +19,17 @@ from validation.scenarios import riverscape
 STAGE = ".ibmcarp-unfinished"
 OPTIONS = {"replicates": 40, "histories": True, "accounts": True}
 
-# Dies at once, as by kill -9, just before the n-th file is put in its place.
+# Gives each folder results with seed 2. A run with seed 1 then starts to replace them, and dies at
+# once, as by kill -9, just before the n-th file is put in its place. n is the folder's name.
 DYING = """
-import os, pathlib, signal, sys
+import itertools, os, pathlib, signal, sys
 import ibmcarp
 from ibmcarp.report import page
 from validation.scenarios import riverscape
 page._pictures = lambda result: ()
 def run(out, last):
-    replace, calls = pathlib.Path.replace, iter(range(10**6))
+    replace = pathlib.Path.replace
+    calls = itertools.count()
     def dying(*paths):
         if next(calls) == last:
             os.kill(os.getpid(), signal.SIGKILL)
@@ -59,13 +62,34 @@ def wait_for_chunks(folder, process, count=1):
 
 @pytest.fixture
 def jobs_done(monkeypatch):
-    done, do = [], Job.do
-    monkeypatch.setattr(Job, "do", lambda job, *rest: done.extend(job.replicates) or do(job, *rest))
+    """The replicates whose jobs this process has begun."""
+    done = []
+    do = Job.do
+
+    def noting(job, *arguments):
+        done.extend(job.replicates)
+        return do(job, *arguments)
+
+    monkeypatch.setattr(Job, "do", noting)
     return done
 
 
+def seed_of_results(folder):
+    """Return None if the folder holds an unfinished run. Any results in it must be whole."""
+    try:
+        stored = ibmcarp.read(folder)
+    except ibmcarp.InputError as error:
+        if "unfinished" in str(error):
+            return None
+        raise
+    assert stored.histories["replicate"].nunique() == stored.options["replicates"]
+    return stored.seed
+
+
 def fail_after(monkeypatch, chunks, error):
-    save, calls = Journal.save, iter(range(10**6))
+    """Raise the error once, when the journal has saved this many chunks."""
+    save = Journal.save
+    calls = itertools.count()
 
     def failing(*arguments):
         if next(calls) == chunks:
@@ -82,19 +106,13 @@ def test_a_kill_at_any_moment_leaves_old_results_or_none_and_resumes(tmp_path):
     whole = ibmcarp.simulate(scenario, **options, out=tmp_path / "whole")
     folders = [tmp_path / str(moment) for moment in (*range(0, 70, 7), 999)]
     assert run_python("-c", DYING, *folders).returncode == 0
-    states = set()
+    seeds_found = set()
     for folder in folders:
-        try:
-            stored = ibmcarp.read(folder)
-            states.add(stored.seed)
-            assert stored.histories["replicate"].nunique() == stored.options["replicates"]
-        except ibmcarp.InputError as error:
-            states.add("unfinished" in str(error) and None)
-        assert same_tables(
-            ibmcarp.simulate(scenario, **options, out=folder, threads=1, resume=True), whole
-        )
+        seeds_found.add(seed_of_results(folder))
+        resumed = ibmcarp.simulate(scenario, **options, out=folder, threads=1, resume=True)
+        assert same_tables(resumed, whole)
         assert not list(folder.glob(".*"))
-    assert states == {2, None, 1}
+    assert seeds_found == {2, None, 1}  # the old results, none, and the new
 
 
 def test_a_killed_command_holds_its_folder_and_then_resumes_with_its_drawn_seed(
@@ -126,11 +144,13 @@ def test_a_killed_command_holds_its_folder_and_then_resumes_with_its_drawn_seed(
         (["--threshold", 1], "options"),
     ):
         done = cli(*command, *change, "--resume")
-        assert (done.exit_code, named in done.stderr) == (2, True)
+        assert done.exit_code == 2
+        assert named in done.stderr
     assert cli(*command, "--resume").exit_code == 0
     assert 0 < len(jobs_done) < 64
     stored = ibmcarp.read("r")
-    assert same_tables(stored, ibmcarp.risk(stored.scenario, replicates=64, seed=stored.seed))
+    whole = ibmcarp.risk(stored.scenario, replicates=64, seed=stored.seed)
+    assert same_tables(stored, whole)
 
 
 @pytest.mark.parametrize(
@@ -147,15 +167,18 @@ def test_finished_chunks_survive_a_full_disk_or_ctrl_c(tmp_path, monkeypatch, jo
         with pytest.raises(ibmcarp.InputError, match="another version"):
             ibmcarp.simulate(network(), **OPTIONS, out=out, resume=True)
     # A cut in the power can leave files short.
-    next(out.glob("*/chunks/*/0-*")).write_bytes(b"PK")
+    first_chunk = next(out.glob("*/chunks/*/0-*"))
+    first_chunk.write_bytes(b"PK")
     (out / STAGE / "histories" / "part-000000003.parquet").write_bytes(b"")
     jobs_done.clear()
-    assert same_tables(
-        ibmcarp.simulate(network(), **OPTIONS, threads=2, out=out, resume=True), whole
-    )
+    resumed = ibmcarp.simulate(network(), **OPTIONS, threads=2, out=out, resume=True)
+    assert same_tables(resumed, whole)
+    # Five chunks of three replicates were saved, and the first two of them damaged.
     assert set(jobs_done) & set(range(15)) == set(range(6))
+
     jobs_done.clear()
-    assert same_tables(ibmcarp.simulate(network(), **OPTIONS, out=out, resume=True), whole)
+    resumed_again = ibmcarp.simulate(network(), **OPTIONS, out=out, resume=True)
+    assert same_tables(resumed_again, whole)
     assert not jobs_done
 
 
@@ -166,14 +189,16 @@ def test_a_sweep_resumes_and_force_spares_other_files(tmp_path, monkeypatch, job
         "seed": 1,
         "threads": 1,
     }
-    out, whole = tmp_path / "a", ibmcarp.sweep(network(), **options)
+    out = tmp_path / "a"
+    whole = ibmcarp.sweep(network(), **options)
     fail_after(monkeypatch, 20, KeyboardInterrupt())
     with pytest.raises(KeyboardInterrupt):
         ibmcarp.sweep(network(), **options, out=out)
     (out / "notes.txt").write_text("mine")
     shutil.copytree(out, tmp_path / "b")
     jobs_done.clear()
-    assert same_tables(ibmcarp.sweep(network(), **options, out=out, resume=True), whole)
+    resumed = ibmcarp.sweep(network(), **options, out=out, resume=True)
+    assert same_tables(resumed, whole)
     assert len(jobs_done) <= 48 - 20
     ibmcarp.simulate(network(), replicates=1, out=tmp_path / "b", force=True)
     assert [path.name for path in (tmp_path / "b").glob("[.n]*")] == ["notes.txt"]
@@ -181,19 +206,12 @@ def test_a_sweep_resumes_and_force_spares_other_files(tmp_path, monkeypatch, job
 
 def test_threads_that_share_one_replicate_change_nothing(monkeypatch, tmp_path):
     monkeypatch.setattr("ibmcarp.engine.chunk._SHARED_FROM", 1000)
-    for name, scenario in (("a", network(100, genetics={"loci": 2})), ("b", riverscape(20))):
-        runs = [
-            ibmcarp.simulate(
-                scenario,
-                replicates=1,
-                seed=1,
-                threads=n,
-                histories=True,
-                out=tmp_path / f"{name}{n}",
-            )
-            for n in (1, 3)
-        ]
-        assert same_tables(*runs)
+    options = {"replicates": 1, "seed": 1, "histories": True}
+    scenarios = {"network": network(100, genetics={"loci": 2}), "riverscape": riverscape(20)}
+    for name, scenario in scenarios.items():
+        alone = ibmcarp.simulate(scenario, **options, threads=1, out=tmp_path / f"{name}1")
+        shared = ibmcarp.simulate(scenario, **options, threads=3, out=tmp_path / f"{name}3")
+        assert same_tables(alone, shared)
 
 
 @pytest.mark.parametrize(

@@ -1,3 +1,5 @@
+"""The tables `histories` and `pedigree`, against the census and against each other."""
+
 import tracemalloc
 
 import numpy as np
@@ -13,10 +15,10 @@ FISH = ["replicate", "fish_id"]
 
 
 def with_group(table):
-    names = {f"{SEX_OF[group]} {GENOTYPE_OF[group]}": group for group in GROUPS}
-    return table.assign(
-        group=(table["sex"].astype(str) + " " + table["genotype"].astype(str)).map(names)
-    )
+    """Return a table of fish with a column `group`, from their sex and genotype."""
+    group_of = {f"{SEX_OF[group]} {GENOTYPE_OF[group]}": group for group in GROUPS}
+    sex_and_genotype = table["sex"].astype(str) + " " + table["genotype"].astype(str)
+    return table.assign(group=sex_and_genotype.map(group_of))
 
 
 def recorded(scenario, folder, replicates=3, **options):
@@ -48,19 +50,17 @@ def test_records_do_not_depend_on_threads_or_batches(result, tmp_path, monkeypat
     monkeypatch.setattr("ibmcarp.engine.chunk._LOG_ROWS", 100)
     recorded(result.scenario, tmp_path, threads=1)
     for name in ("histories", "pedigree"):
-        assert_frame_equal(
-            pd.read_parquet(tmp_path / name), getattr(result, name), check_exact=True
-        )
-        assert_frame_equal(getattr(ibmcarp.read(tmp_path), name), getattr(result, name))
+        expected = result.table(name)
+        assert_frame_equal(pd.read_parquet(tmp_path / name), expected, check_exact=True)
+        assert_frame_equal(ibmcarp.read(tmp_path).table(name), expected)
 
 
 def test_chosen_replicates_and_years_are_a_subset(result, tmp_path):
     some = recorded(result.scenario, tmp_path, history_replicates=[2, 0], history_years=[0, 4])
-    subset = result.histories.query("replicate != 1 and year in (0, 4)")
-    assert_frame_equal(some.histories, subset.reset_index(drop=True))
-    assert_frame_equal(
-        some.pedigree, result.pedigree.query("replicate != 1").reset_index(drop=True)
-    )
+    histories = result.histories.query("replicate != 1 and year in (0, 4)")
+    pedigree = result.pedigree.query("replicate != 1")
+    assert_frame_equal(some.histories, histories.reset_index(drop=True))
+    assert_frame_equal(some.pedigree, pedigree.reset_index(drop=True))
     assert_frame_equal(some.census, result.census, check_exact=True)
 
 
@@ -79,7 +79,8 @@ def test_the_pedigree_has_every_fish_once_and_spans_its_history(result):
     assert ((seen["fate"] == "alive") == (seen["last_year"] == 6)).all()
     assert set(pedigree["fate"]) == {"alive", "died", "harvested", "lost_moving", "evicted"}
     origins = pedigree.loc[0, "origin"].value_counts()
-    assert (origins["initial"], origins["released"]) == (230 * 20, (3 * 30 + 6 * 20) * 20)
+    assert origins["initial"] == 230 * 20
+    assert origins["released"] == (3 * 30 + 6 * 20) * 20
     for parent in ("mother_id", "father_id"):
         assert pedigree[parent].notna().equals(pedigree["origin"] == "born")
 
@@ -89,18 +90,19 @@ def test_ages_count_from_birth_or_from_the_stocked_age(result):
     rows["age_at_first"] = rows["age"] - (rows["year"] - rows["first_year"])
     ages = rows.groupby(["origin", "group"], observed=True)["age_at_first"].unique().map(list)
     assert ages["born"].tolist() == [[1]] * 3
-    assert (ages["initial", "female"], ages["initial", "yy_female"]) == ([0], [3])
-    assert (ages["released", "yy_male"], ages["released", "sterile_male"]) == ([1], [3])
+    assert ages["initial", "female"] == [0]
+    assert ages["initial", "yy_female"] == [3]
+    assert ages["released", "yy_male"] == [1]
+    assert ages["released", "sterile_male"] == [3]
 
 
 def test_recruits_have_the_genotype_of_their_parents(result):
     fish = with_group(result.pedigree)
     groups = fish.set_index(FISH)["group"]
     born = fish.query("origin == 'born'")
-    parents = [
-        groups[zip(born["replicate"], born[p], strict=True)] for p in ("mother_id", "father_id")
-    ]
-    assert set(zip(*parents, born["group"], strict=True)) == {
+    mothers = groups[zip(born["replicate"], born["mother_id"], strict=True)]
+    fathers = groups[zip(born["replicate"], born["father_id"], strict=True)]
+    assert set(zip(mothers, fathers, born["group"], strict=True)) == {
         ("female", "male", "female"),
         ("female", "male", "male"),
         ("female", "yy_male", "male"),
@@ -113,6 +115,7 @@ def test_recruits_have_the_genotype_of_their_parents(result):
 @pytest.mark.parametrize("mating", ["broadcast", "pair"])
 def test_every_parent_was_alive_fertile_and_in_the_natal_node(tmp_path, mating):
     """Fish spawn first and move afterwards, so the last census shows where each parent was."""
+    groups = ("female", "male", "sterile_male", "sterile_female")
     scenario = small(
         {"mating": mating, "spawning": {"form": "table", "lengths": [45, 46], "values": [0, 1]}},
         nodes=["a", "b"],
@@ -120,18 +123,18 @@ def test_every_parent_was_alive_fertile_and_in_the_natal_node(tmp_path, mating):
             {"name": "s", "processes": ["survive", "spawn", "grow"]},
             {"name": "w", "processes": []},
         ],
-        move=[{"from": x, "to": y, "probability": 0.4, "season": "w"} for x, y in ("ab", "ba")],
-        initial=[
-            stock(g, 1500, node="a") for g in ("female", "male", "sterile_male", "sterile_female")
+        move=[
+            {"from": "a", "to": "b", "probability": 0.4, "season": "w"},
+            {"from": "b", "to": "a", "probability": 0.4, "season": "w"},
         ],
+        initial=[stock(group, 1500, node="a") for group in groups],
     )
     result = recorded(scenario, tmp_path, replicates=1)
     born = result.pedigree.query("origin == 'born'")
     rows = with_group(result.histories).set_index(["fish_id", "year"])
-    mothers, fathers = (
-        rows.loc[zip(born[parent], born["first_year"] - 1, strict=True)]
-        for parent in ("mother_id", "father_id")
-    )
+    census_before_birth = born["first_year"] - 1
+    mothers = rows.loc[zip(born["mother_id"], census_before_birth, strict=True)]
+    fathers = rows.loc[zip(born["father_id"], census_before_birth, strict=True)]
     for parents, group in ((mothers, "female"), (fathers, "male")):
         assert (parents["group"] == group).all()
         assert parents["node"].tolist() == born["natal_node"].tolist()
@@ -147,27 +150,30 @@ def test_mothers_are_drawn_by_their_eggs_and_fathers_evenly(tmp_path):
     result = recorded(scenario, tmp_path, replicates=1)
     born = result.pedigree.query("origin == 'born'")
     lengths = result.histories.query("year == 0 and sex == 'female'")["length"].to_numpy(float)
-    by_mother, by_father = (born[p].value_counts().sort_index() for p in ("mother_id", "father_id"))
+    by_mother = born["mother_id"].value_counts().sort_index()
+    by_father = born["father_id"].value_counts().sort_index()
     assert counts_fit(by_mother, lengths / lengths.sum())
     assert counts_fit(by_father, np.full(20, 0.05))
     assert not counts_fit(by_mother, np.full(20, 0.05))
 
 
 def test_without_mating_there_is_no_father(tmp_path):
-    born = recorded(small({"mating": "none"}), tmp_path).pedigree.query("origin == 'born'")
+    result = recorded(small({"mating": "none"}), tmp_path)
+    born = result.pedigree.query("origin == 'born'")
     assert born["mother_id"].notna().all()
     assert born["father_id"].isna().all()
 
 
 def test_logs_are_written_as_the_run_goes(tmp_path):
     """Four times the rows must not take more room. NumPy reports its arrays to tracemalloc."""
-    peaks = []
+    peak_by_years = {}
     for years in (30, 120):
         scenario = small(
             {"survival": 1}, initial=[stock("male", 20_000)], years=years, mesh={"points": 30}
         )
         tracemalloc.start()
         recorded(scenario, tmp_path / str(years), replicates=1)
-        peaks.append(tracemalloc.get_traced_memory()[1])
+        _, peak = tracemalloc.get_traced_memory()
+        peak_by_years[years] = peak
         tracemalloc.stop()
-    assert peaks[1] < 1.2 * peaks[0]
+    assert peak_by_years[120] < 1.2 * peak_by_years[30]
