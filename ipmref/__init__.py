@@ -6,10 +6,10 @@ The names in `__all__` are the public interface. The modules are internal.
 from ipmref.kernel import Kernels, kernels
 from ipmref.lineages import Branching, branching
 from ipmref.model import Model
+from ipmref.no_expectation import NoExpectation
 from ipmref.projection import Projection, project
 from ipmref.scenario.faults import ScenarioError
 from ipmref.spectrum import Eigen, eigen
-from ipmref.system import NoExpectation
 
 __all__ = [
     "Branching",

@@ -1,24 +1,26 @@
 """What `ibmcarp`'s analyses use of the IPM, beyond its public names. It can change at any release.
 
 The engine of individuals takes nothing from here, or the cross-check would prove nothing.
+`processes` has a module for each process in `year.ORDER`, as in `processes.survival.chance`.
 """
 
-from ipmref import processes, rates
+from ipmref import processes
 from ipmref.lineages import interaction, persistence
-from ipmref.mating import Mating
 from ipmref.mesh import LengthMesh, log_normal_mass
+from ipmref.no_expectation import features_without_expectation, require_expectation
 from ipmref.numbers import number_at
+from ipmref.processes.growth import growth_sd
+from ipmref.processes.mating import Mating
+from ipmref.processes.states import States
 from ipmref.projection import batches, censuses, mean_draws, summarise
-from ipmref.rates import States, growth_sd
 from ipmref.rules.genetics import SUM_TOLERANCE
 from ipmref.scaling import scaled
-from ipmref.system import Spawning, System, features_without_expectation, require_expectation
+from ipmref.system import System
 
 __all__ = [
     "SUM_TOLERANCE",
     "LengthMesh",
     "Mating",
-    "Spawning",
     "States",
     "System",
     "batches",
@@ -31,7 +33,6 @@ __all__ = [
     "number_at",
     "persistence",
     "processes",
-    "rates",
     "require_expectation",
     "scaled",
     "summarise",

@@ -5,11 +5,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ipmref import processes
 from ipmref.errors import InputError, WrongType, require_whole
 from ipmref.model import Model
+from ipmref.processes.grid import Grid
+from ipmref.processes.growth import Growth
+from ipmref.processes.harvest import Harvest
+from ipmref.processes.movement import Movement
+from ipmref.processes.spawning import Spawning
+from ipmref.processes.survival import Survival
 from ipmref.scenario.base import Array, suggest
 from ipmref.system import users_system
+from ipmref.year import Season
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,31 +56,55 @@ def kernels(
     n = _position("node", node, model.nodes)
     g = _position("group", group, system.groups)
     s = _position("season", season, [entry.name for entry in model.season])
-    biology, controls, z = *system.seasons(year)[s], system.mesh.lengths
-
-    ages, maturities = system.stages
+    processes = system.seasons(year)[s]
     if age < 0:
         raise InputError("age must be 0 or more.")
-    stage = min(age, ages - 1) * maturities + (mature and maturities > 1)
-    states = slice(stage * len(z), (stage + 1) * len(z))
+    return _kernels_of(processes, system.grid, n, g, system.grid.stage(age, mature=mature))
 
-    def of_cell(rate: Array | None) -> Array:
-        return np.ones_like(z) if rate is None else rate[n, g, 0, states]
 
-    spawning = biology.spawning
-    flat = (n * len(system.groups) + g) * ages * maturities + stage
-    growth = [kernel for kernel, cells in biology.growth if flat in cells]
+def _kernels_of(season: Season, grid: Grid, n: int, g: int, stage: int) -> Kernels:
+    """Take one node, group and stage out of each process's arrays."""
+    z = grid.mesh.lengths
+    states = grid.states_of(stage)
+    here = (n, g, 0, states)
+
+    staying = np.ones_like(z)
+    arriving = {}
+    if movement := season.find(Movement):
+        staying = movement.staying[here]
+        for (origin, destination), arrives in movement.arriving.items():
+            if origin == n:
+                arriving[grid.nodes[destination]] = arrives[g, 0, states]
+
+    alive: Array = np.ones(grid.shape)
+    fecundity = np.zeros_like(z)
+    recruit_length = np.zeros_like(z)
+    if spawning := season.find(Spawning):
+        alive = spawning.not_spent(alive)
+        fecundity = spawning.fecundity[here]
+        recruit_length = spawning.recruit_length[n, 0, 0, : grid.points]
+    if survival := season.find(Survival):
+        alive = survival.forward(alive)
+
+    if growth := season.find(Growth):
+        cell = n * len(grid.groups) + g
+        growth_kernel = growth.kernel_of(cell * grid.stages + stage)
+    else:
+        growth_kernel = np.eye(grid.points)
+
+    harvested = np.zeros_like(z)
+    if harvest := season.find(Harvest):
+        harvested = 1 - harvest.escapement[here]
+
     return Kernels(
         lengths=z,
-        staying=of_cell(controls.staying),
-        arriving={
-            model.nodes[to]: p[g, 0, states] for origin, to, p in controls.arrivals if origin == n
-        },
-        survival=of_cell(processes.survive(np.ones(system.shape), biology)),
-        fecundity=of_cell(spawning.credited) if spawning else np.zeros_like(z),
-        recruit_length=spawning.recruit_length[n, 0, 0, : len(z)] if spawning else np.zeros_like(z),
-        growth=growth[0] if growth else np.eye(len(z)),
-        harvest=1 - of_cell(controls.escapement),
+        staying=staying,
+        arriving=arriving,
+        survival=alive[here],
+        fecundity=fecundity,
+        recruit_length=recruit_length,
+        growth=growth_kernel,
+        harvest=harvested,
     )
 
 

@@ -2,27 +2,43 @@
 
 When fish do not affect each other, each founds a lineage of its own. The generating function of
 a lineage's size is iterated backwards from each census, with one place in the batch for each.
+
+With X the count of one fish's lineage at that census, a `lineage` below is
+[3, node, group, census, state], and holds E X, E X(X - 1) and P(X > 0).
 """
 
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ipmref import processes
 from ipmref.errors import InputError, WrongType
-from ipmref.linear import LinearSeason
+from ipmref.linear import LinearSeason, not_followed
+from ipmref.mesh import LengthMesh
 from ipmref.model import Model
+from ipmref.processes.capacity import Capacity
+from ipmref.processes.crowding import Crowding
+from ipmref.processes.mating import Sires
+from ipmref.processes.process import Transition
+from ipmref.processes.release import Release, place_of
+from ipmref.processes.spawning import Recruitment, Spawning
 from ipmref.projection import checked_draws
-from ipmref.resolved import resolve
+from ipmref.resolved import Epoch, resolve
 from ipmref.scenario.base import Array, suggest
 from ipmref.scenario.controls import Stocking
 from ipmref.scenario.forms import Sample
 from ipmref.scenario.groups import GROUPS
-from ipmref.system import Birthday, System, users_system
+from ipmref.system import System, users_system
+from ipmref.year import ORDER, Season
 
 _VALUES_PER_BATCH = 2_000_000
+
+# The rows of a lineage.
+_MEAN = 0
+_PAIRS = 1
+_PRESENT = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,52 +64,85 @@ def branching(
     Raises ValueError, naming the feature, if fish affect each other.
     """
     system = users_system(model)
-    if feature := interaction(system):
+    feature = interaction(system)
+    if feature:
         raise ValueError(f"There is no exact branching law with {feature}.")
     if recruitment is None and shocks is None and model.environment.varies:
         raise ValueError("The environment varies. Give its draws as `recruitment`, or remove it.")
     draws = checked_draws(model, recruitment, shocks)
     if draws.ndim != 2:
         raise InputError("recruitment must be one sequence, with a value for each year.")
+    is_counted = np.isin(system.groups, _checked_groups(groups))
+    counted = np.ones(system.shape) * is_counted[:, None, None]
+
+    censuses = np.arange(model.years + 1)
+    at_once = max(1, _VALUES_PER_BATCH // counted.size)
+    parts = []
+    for first in range(0, len(censuses), at_once):
+        parts.append(_laws(system, draws, counted, censuses[first : first + at_once]))
+    mean, variance, log_extinction = np.concatenate(parts, axis=1)
+    return Branching(
+        mean=mean,
+        variance=variance.clip(0),
+        extinction=np.exp(log_extinction),
+        persistence=0.0 - np.expm1(log_extinction),  # A plain minus would give -0.0.
+    )
+
+
+def _checked_groups(groups: Sequence[str] | None) -> Sequence[str]:
+    """Return the groups to count, which are all of them if none is named."""
+    if groups is None:
+        return GROUPS
     if isinstance(groups, str):
         groups = [groups]
-    if groups is not None and not (
-        isinstance(groups, Collection) and all(isinstance(g, str) for g in groups)
-    ):
+    if not isinstance(groups, Collection) or not all(isinstance(name, str) for name in groups):
         raise WrongType.of("groups", groups, "a list of names")
-    groups = GROUPS if groups is None or not len(groups) else list(groups)
-    for group in set(groups).difference(GROUPS):
-        raise InputError(f'"{group}" is not a group. {suggest(group, GROUPS)}')
-    counted = np.ones(system.shape) * np.isin(system.groups, groups)[:, None, None]
-    size = max(1, _VALUES_PER_BATCH // counted.size)
-    censuses = np.arange(model.years + 1)
-    parts = [_laws(system, draws, counted, censuses[i : i + size]) for i in censuses[::size]]
-    mean, variance, log_extinction = np.concatenate(parts, axis=1)
-    return Branching(mean, variance.clip(0), np.exp(log_extinction), 0.0 - np.expm1(log_extinction))
+    unknown = list(set(groups).difference(GROUPS))
+    if unknown:
+        raise InputError(f'"{unknown[0]}" is not a group. {suggest(unknown[0], GROUPS)}')
+    return list(groups) or GROUPS
 
 
 def interaction(system: System) -> str | None:
     """Return the feature by which fish affect each other, or that the recursion does not cover."""
-    for year, _ in resolve(system.model).spans:
-        lives = system.in_year(year).epoch.lives("spawn")
-        for biology, _ in system.seasons(year):
-            if biology.capacities:
-                return "a capacity"
-            if spawning := biology.spawning:
-                fertile = spawning.credited.sum(axis=(1, 2, 3)) > 0
-                features = {
-                    "density dependence": any(
-                        d.b and fertile[nodes].any() for d, nodes in spawning.densities
-                    ),
-                    'a need for mates (mating is not "none")': spawning.mating.crosses[
-                        fertile
-                    ].any()
-                    or spawning.mating.searches,
-                    "broods that are not Poisson": any(life.brood != "poisson" for life in lives),
-                    "death after spawning": spawning.spent is not None,
-                }
-                if any(features.values()):
-                    return next(feature for feature, present in features.items() if present)
+    for years in resolve(system.model).spans:
+        plan = system.in_year(years.first)
+        for season in plan.seasons(years.first):
+            feature = _interaction_in(season, plan.epoch)
+            if feature:
+                return feature
+    return _process_not_followed(system)
+
+
+def _interaction_in(season: Season, epoch: Epoch) -> str | None:
+    if season.find(Capacity):
+        return "a capacity"
+    spawning = season.find(Spawning)
+    if spawning is None:
+        return None
+    is_fertile = spawning.fecundity.sum(axis=(1, 2, 3)) > 0  # by node
+    for density, nodes in season[Crowding].densities.items():
+        if density.b and is_fertile[nodes].any():
+            return "density dependence"
+    mating = season[Sires].mating
+    if mating.crosses[is_fertile].any() or mating.searches:
+        return 'a need for mates (mating is not "none")'
+    if any(life.brood != "poisson" for life in epoch.lives("spawn")):
+        return "broods that are not Poisson"
+    if spawning.spent is not None:
+        return "death after spawning"
+    return None
+
+
+def _process_not_followed(system: System) -> str | None:
+    """Name a process of any year that the recursion does not know."""
+    if not not_followed(ORDER):
+        return None  # It knows them all, so there is no need to build every year.
+    for year in range(system.model.years):
+        for season in system.seasons(year):
+            obstacle = not_followed([type(process) for process in season.processes])
+            if obstacle:
+                return obstacle
     return None
 
 
@@ -105,92 +154,120 @@ def persistence(system: System, draws: Array, counted: Array) -> list[Array]:
     lineage = np.zeros((3, *system.shape))
     chances = [counted]
     for year in reversed(range(len(draws))):
-        lineage[2] = chances[-1]
-        for season, _ in _seasons_backwards(system, year, draws[year]):
-            lineage = _before(season, _before_birthday(season.biology.birthday, lineage))
-        chances.append(lineage[2].copy())
+        lineage[_PRESENT] = chances[-1]
+        for season in _seasons_backwards(system, year, draws[year]):
+            lineage, _ = _before_season(season, lineage)
+        chances.append(lineage[_PRESENT].copy())
     return chances[::-1]
 
 
 def _laws(system: System, draws: Array, counted: Array, censuses: NDArray[np.int_]) -> Array:
-    """Return the mean, the variance and the log extinction probability at some censuses."""
-    # For one fish, with X its lineage's count: E X, E X(X - 1) and P(X > 0).
-    lineage = np.zeros((3, *system.shape[:2], len(censuses), system.shape[3]))
+    """Return [3, census]: the mean, the variance and the log extinction probability."""
+    nodes, groups, _, states = system.shape
+    lineage = np.zeros((3, nodes, groups, len(censuses), states))
     laws = np.zeros((3, len(censuses)))
-    for year in range(int(censuses[-1]), -1, -1):
-        lineage[::2, :, :, censuses == year] = counted
-        if year == 0:
+    for census in range(int(censuses[-1]), -1, -1):
+        # At its own census, a lineage is the one fish, so it has no pairs.
+        is_now = censuses == census
+        lineage[_MEAN][:, :, is_now] = counted
+        lineage[_PRESENT][:, :, is_now] = counted
+        if census == 0:
             break
-        for season, stockings in _seasons_backwards(system, year - 1, draws[year - 1]):
-            lineage = _before_birthday(season.biology.birthday, lineage)
-            laws += _of_stockings(system, stockings, lineage)
-            lineage = _before(season, lineage)
-    lineage = _before_birthday(system.first_maturing, lineage)
+        year = census - 1
+        for season in _seasons_backwards(system, year, draws[year]):
+            lineage, released = _before_season(season, lineage)
+            for stockings, at_release in released:
+                laws += _of_stockings(system, stockings, at_release)
+    lineage = _each_row(system.first_maturing.backward, lineage)
     return laws + _of_stockings(system, system.epoch.initial(), lineage)
 
 
-def _before_birthday(birthday: Birthday | None, lineage: Array) -> Array:
-    return np.array([processes.birthday(value, birthday, backward=True) for value in lineage])
-
-
-def _seasons_backwards(
-    system: System, year: int, draws: Array
-) -> Iterator[tuple[LinearSeason, list[Stocking]]]:
-    epoch = system.in_year(year, draws).epoch
-    for s, (biology, controls) in reversed(list(enumerate(system.seasons(year, draws)))):
+def _seasons_backwards(system: System, year: int, draws: Array) -> Iterator[LinearSeason]:
+    for season in reversed(system.seasons(year, draws)):
         per_egg = np.zeros(0)
-        if spawning := biology.spawning:
-            uncrowded = processes.density_effect(np.zeros(system.shape), spawning)
-            # A branching process needs no mates. For `persistence`, males are at hand.
-            males = np.ones(system.shape[:3]) * np.isin(system.groups, ("female", "male"))[:, None]
-            per_egg = spawning.mating.recruits_per_egg(males)[..., 0]
-            per_egg = per_egg * (uncrowded * draws[0])[..., None]
-        releases = epoch.releases(system.model.season[s].name)
-        acting: list[Stocking] = [release for release in releases if release.acts_in(year)]
-        yield LinearSeason(biology, controls, per_egg), acting
+        if season.find(Spawning):
+            per_egg = _uncrowded_recruits_per_egg(system, season, recruitment=draws[0])
+        yield LinearSeason(season, per_egg)
+
+
+def _uncrowded_recruits_per_egg(system: System, season: Season, recruitment: float) -> Array:
+    """Return D E phi, as [node, mother, recruit], with D that of an empty node."""
+    density_effect = season[Crowding].effect(np.zeros(system.shape))
+    # A branching process needs no mates. For `persistence`, males are at hand.
+    nodes, groups, _, _ = system.shape
+    is_wild = np.isin(system.groups, ("female", "male"))
+    sires = np.ones((nodes, groups, 1)) * is_wild[:, None]
+    per_egg = season[Sires].mating.recruits_per_egg(sires)[..., 0]
+    return per_egg * (density_effect * recruitment)[..., None]
+
+
+class _Released(NamedTuple):
+    stockings: Sequence[Stocking]
+    lineage: Array  # of a fish at the time of their release
+
+
+def _before_season(season: LinearSeason, lineage: Array) -> tuple[Array, list[_Released]]:
+    """Return a fish's lineage before a season, from that of each fish after it, and the releases."""
+    released = []
+    for step in season.steps_backwards:
+        if isinstance(step, Transition):
+            # One fish becomes at most one, so each row is an average over its fates.
+            lineage = _each_row(step.backward, lineage)
+        elif isinstance(step, Release):
+            released.append(_Released(step.stockings, lineage))
+        elif isinstance(step, Recruitment):
+            of_recruit = lineage
+        elif isinstance(step, Spawning):
+            lineage = _before_spawning(step, season.per_egg, lineage, of_recruit)
+    return lineage, released
+
+
+def _each_row(function: Callable[[Array], Array], lineage: Array) -> Array:
+    return np.array([function(row) for row in lineage])
+
+
+def _before_spawning(spawning: Spawning, per_egg: Array, own: Array, of_recruit: Array) -> Array:
+    """Return a fish's lineage before spawning and survival, from a survivor's and a recruit's.
+
+    It is A + B, where A comes of the fish herself and B of her brood. If she survives, the two are
+    independent, so the pairs gain 2 E A E B, and P(X > 0) loses P(A > 0) P(B > 0).
+    """
+    of_egg = _each_row(lambda row: spawning.egg_value(row, per_egg), of_recruit)
+    # A brood is Poisson, and so is the number of its recruits that leave descendants.
+    mean, pairs, founders = spawning.brood * of_egg
+    if_she_spawns = np.array([mean, pairs + mean**2, -np.expm1(-founders)])
+    brood = spawning.chance * if_she_spawns
+
+    overlap = np.zeros_like(own)
+    overlap[_PAIRS] = 2 * own[_MEAN] * brood[_MEAN]
+    overlap[_PRESENT] = -own[_PRESENT] * brood[_PRESENT]
+    survival = spawning.survival.chance if spawning.survival else 1.0
+    can_spawn = np.where(spawning.must_survive, survival, 1.0)
+    return survival * (own + overlap) + can_spawn * brood
 
 
 def _of_stockings(system: System, stockings: Sequence[Stocking], lineage: Array) -> Array:
-    """Sum over stocked fish, which are a fixed number with independent lengths."""
-    laws = np.zeros((3, lineage.shape[3]))
+    """Sum `_laws` over stocked fish, which are a fixed number with independent lengths."""
+    _, _, _, censuses, _ = lineage.shape
+    laws = np.zeros((3, censuses))
     for stocking in stockings:
-        node, group = system.cell_of(stocking)
-        if isinstance(stocking.length, Sample):
-            parts = list(system.mesh.sampled(stocking.length, stocking.count))
-        else:
-            parts = [
-                (
-                    np.array([float(round(stocking.count))]),
-                    system.mesh.stocked(stocking)[None] / max(round(stocking.count), 1),
-                )
-            ]
-        for counts, shares in parts:
-            mean, pairs, present = (
-                lineage[:, node, group, :, system.stage_of(stocking)] @ shares[counts > 0].T
-            )
+        node, group, states = place_of(stocking, system.grid, system.epoch)
+        for counts, shares in _bins(stocking, system.grid.mesh):
+            has_fish = counts > 0
+            mean, pairs, present = lineage[:, node, group, :, states] @ shares[has_fish].T
+            variance = pairs + mean - mean**2
             with np.errstate(divide="ignore"):
-                absent = np.log1p(-present.clip(0, 1))
-            laws += (np.array([mean, pairs + mean - mean**2, absent]) * counts[counts > 0]).sum(
-                axis=2
-            )
+                log_absent = np.log1p(-present.clip(0, 1))
+            of_one_fish = np.array([mean, variance, log_absent])  # [3, census, bin]
+            laws += (of_one_fish * counts[has_fish]).sum(axis=2)
     return laws
 
 
-def _before(season: LinearSeason, lineage: Array) -> Array:
-    """Return the law of a fish's lineage before a season, from that of each fish after it."""
-    biology = season.biology
-
-    def each(apply: Callable[[Array], Array], values: Array) -> Array:
-        return np.array([apply(value) for value in values])
-
-    lineage = each(lambda value: processes.harvest(value, season.controls), lineage)
-    own = each(lambda value: processes.grow(value, biology, backward=True), lineage)
-    survival = 1.0 if biology.survival is None else biology.survival
-    if not (spawning := biology.spawning):
-        return each(season.before_moving, survival * own)
-    # A brood is Poisson, and so is the number of its recruits that leave descendants.
-    mean, pairs, founding = spawning.brood * each(season.egg_value, lineage)
-    brood = spawning.chance * np.array([mean, pairs + mean**2, -np.expm1(-founding)])
-    overlap = np.array([np.zeros_like(mean), 2 * own[0] * brood[0], -own[2] * brood[2]])
-    spawns = np.where(spawning.must_survive, survival, 1.0)
-    return each(season.before_moving, survival * (own + overlap) + spawns * brood)
+def _bins(stocking: Stocking, mesh: LengthMesh) -> Iterator[tuple[Array, Array]]:
+    """Yield fish[bin] and their shares[bin, point]. A bin's fish have one law of length."""
+    if isinstance(stocking.length, Sample):
+        yield from mesh.sampled(stocking.length, stocking.count)
+    else:
+        count = round(stocking.count)
+        shares = mesh.stocked(stocking) / max(count, 1)
+        yield np.array([float(count)]), shares[None]

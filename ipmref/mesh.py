@@ -13,6 +13,7 @@ from ipmref.scenario.tables import Tables
 # Products of smaller entries fall below the normal floats, which many processors do slowly.
 _NEGLIGIBLE = 1e-150
 _BINS_AT_ONCE = 1000
+_NARROWEST_BIN = 1e-6  # in cells. A narrower one is taken as a single length.
 
 
 class LengthMesh:
@@ -22,9 +23,14 @@ class LengthMesh:
         low = model.length.min
         high = model.length.max
         points = model.mesh.points
-        interior = model.mesh.rule == "interior"
-        self.width = (high - low) / (points + interior)
-        self.edges: Array = low + self.width * (np.arange(points + 1) + 0.5 * interior)
+        if model.mesh.rule == "interior":
+            # The points cut the range into equal steps, so half a cell is left over at each end.
+            self.width = (high - low) / (points + 1)
+            cells_before = 0.5
+        else:
+            self.width = (high - low) / points
+            cells_before = 0.0
+        self.edges: Array = low + self.width * (np.arange(points + 1) + cells_before)
         self.lengths: Array = self.edges[:-1] + self.width / 2
         self._range = model.length
         self._integrate = model.mesh.rule == "cell"
@@ -48,20 +54,25 @@ class LengthMesh:
 
     def sampled(self, sample: Sample, total: int) -> Iterator[tuple[Array, Array]]:
         """Yield some bins' fish and their shares[bin, point], until all bins are done."""
-        bins = sample.bins(total)
-        for part in range(0, len(sample.lengths), _BINS_AT_ONCE):
-            low, high, counts = (values[part : part + _BINS_AT_ONCE] for values in bins)
-            yield (
-                counts.astype(np.float64),
-                self._spread(np.asarray(low, float), np.asarray(high, float)),
-            )
+        shortest, longest, counts = sample.bins(total)
+        for first in range(0, len(sample.lengths), _BINS_AT_ONCE):
+            part = slice(first, first + _BINS_AT_ONCE)
+            low = np.asarray(shortest[part], float)
+            high = np.asarray(longest[part], float)
+            yield counts[part].astype(np.float64), self._spread(low, high)
 
     def _spread(self, low: Array, high: Array) -> Array:
-        """Return [bin, point]. A length is split between its two nearest points, which keeps its mean."""
-        start, stop = ((end[:, None] - self.lengths[:-1]) / self.width for end in (low, high))
-        wide = stop - start > 1e-6
+        """Return shares[bin, point] of fish that lie evenly from low to high.
+
+        A length is split between its two nearest points, which keeps its mean. One that is x cells
+        past a point has the share clip(x, 0, 1) beyond that point.
+        """
+        start = (low[:, None] - self.lengths[:-1]) / self.width
+        stop = (high[:, None] - self.lengths[:-1]) / self.width
+        is_wide = stop - start > _NARROWEST_BIN
         area = _ramp_area(stop) - _ramp_area(start)
-        beyond = np.where(wide, area / np.where(wide, stop - start, 1), start.clip(0, 1))
+        mean_over_bin = area / np.where(is_wide, stop - start, 1)
+        beyond = np.where(is_wide, mean_over_bin, start.clip(0, 1))
         return -np.diff(beyond, prepend=1, append=0).clip(max=0)
 
     def below(self, lengths: Array) -> Array:
@@ -71,15 +82,19 @@ class LengthMesh:
     def growth_kernel(self, mean: Array, sd: float) -> Array:
         """Return G[to, from]. Columns sum to 1 under truncation; otherwise the rest is evicted."""
         if sd == 0:
-            inside = self._truncate | ((mean >= self._range.min) & (mean <= self._range.max))
-            return self._spread(mean, mean).T * inside
+            is_inside = (mean >= self._range.min) & (mean <= self._range.max)
+            is_kept = is_inside | self._truncate
+            return self._spread(mean, mean).T * is_kept
         if self._integrate:
             log_kernel = _log_cell_masses((self.edges[:, None] - mean) / sd)
         else:
             log_kernel = -0.5 * ((self.lengths[:, None] - mean) / sd) ** 2
             log_kernel += np.log(self.width / (sd * np.sqrt(2 * np.pi)))
-        # Normalising the logs keeps a column sound when its mean lies far outside the range.
-        kernel = softmax(log_kernel, axis=0) if self._truncate else np.exp(log_kernel)
+        if self._truncate:
+            # Normalising the logs keeps a column sound when its mean lies far outside the range.
+            kernel = softmax(log_kernel, axis=0)
+        else:
+            kernel = np.exp(log_kernel)
         kernel[kernel < _NEGLIGIBLE] = 0
         return kernel
 
@@ -94,6 +109,7 @@ def log_normal_mass(lower: Array, upper: Array) -> Array:
 
 
 def _ramp_area(x: Array) -> Array:
+    """Return the integral of clip(t, 0, 1) up to t = x."""
     return x.clip(0, 1) ** 2 / 2 + (x - 1).clip(0)
 
 

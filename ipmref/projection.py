@@ -1,19 +1,20 @@
 """Projecting the expected population through the years.
 
-Environments are draws[batch, year, column], whose columns `model.environment` describes.
+Environments are draws[batch, year, column], whose columns `model.environment` describes. The first
+is the factor on recruitment, and the others are the shocks.
 """
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
-from ipmref import processes
 from ipmref.errors import InputError, WrongType
 from ipmref.model import Model
+from ipmref.processes.capture import Capture
+from ipmref.processes.grid import total
 from ipmref.scenario.base import Array
 from ipmref.system import System, users_system
 
@@ -32,8 +33,8 @@ class Projection:
     nodes: tuple[str, ...]
     groups: tuple[str, ...]
     lengths: Array = field(repr=False)  # of each state: the mesh points, for each age and maturity
-    ages: Any = field(repr=False)
-    mature: Any = field(repr=False)
+    ages: NDArray[np.int64] = field(repr=False)
+    mature: NDArray[np.bool_] = field(repr=False)
     counts: Array = field(repr=False)
     biomass: Array = field(repr=False)
     mean_length: Array = field(repr=False)
@@ -46,17 +47,22 @@ class Projection:
 
         They can be large, so they are projected when first asked for.
         """
-        states = censuses(System(self._model), self._draws.reshape(-1, *self._draws.shape[-2:]))
-        stacked = np.moveaxis(np.array(list(states)), 3, 0)
-        return stacked if self._draws.ndim == 3 else stacked[0]
+        populations = list(censuses(System(self._model), _as_batch(self._draws)))
+        by_sequence = np.moveaxis(np.array(populations), 3, 0)
+        return self._as_given(by_sequence)
 
     @cached_property
     def captures(self) -> Array:
         """The fish caught, as [year, season, node, group], after any axis for the batch."""
         system = System(self._model)
-        batch = self._draws.reshape(-1, *self._draws.shape[-2:])
-        caught = np.array([expected_captures(system, draws) for draws in batch])
-        return caught if self._draws.ndim == 3 else caught[0]
+        caught = [expected_captures(system, draws) for draws in _as_batch(self._draws)]
+        return self._as_given(np.array(caught))
+
+    def _as_given(self, by_sequence: Array) -> Array:
+        """Drop the axis for the batch, if only one sequence was given."""
+        if _is_batch(self._draws):
+            return by_sequence
+        return by_sequence[0]
 
 
 def project(
@@ -71,12 +77,39 @@ def project(
     """
     system = users_system(model)
     draws = checked_draws(model, recruitment, shocks)
-    sums = summarise(system, draws.reshape(-1, *draws.shape[-2:]))
-    counts, biomass, length = sums if draws.ndim == 3 else sums[:, 0]
+    sums = summarise(system, _as_batch(draws))
+    if not _is_batch(draws):
+        sums = sums[:, 0]
+    counts, biomass, length = sums
     mean_length = np.divide(length, counts, out=np.full_like(counts, np.nan), where=counts > 0)
+    states = system.grid.states
     return Projection(
-        model.nodes, system.groups, *system.states[:3], counts, biomass, mean_length, model, draws
+        nodes=model.nodes,
+        groups=system.groups,
+        lengths=states.z,
+        ages=np.asarray(states.age),
+        mature=states.mature,
+        counts=counts,
+        biomass=biomass,
+        mean_length=mean_length,
+        _model=model,
+        _draws=draws,
     )
+
+
+def _is_batch(draws: Array) -> bool:
+    return draws.ndim == 3
+
+
+def _as_batch(draws: Array) -> Array:
+    """Return draws[batch, year, column], from that or from one sequence."""
+    years, columns = draws.shape[-2:]
+    return draws.reshape(-1, years, columns)
+
+
+def _has_shocks(draws: Array) -> bool:
+    """With shocks, each sequence has rates of its own."""
+    return draws.shape[-1] > 1
 
 
 def mean_draws(model: Model) -> Array:
@@ -86,61 +119,80 @@ def mean_draws(model: Model) -> Array:
 
 def batches(system: System, draws: Array) -> Iterator[Array]:
     """Split environments into the batches that are best projected together."""
-    size = 1 if draws.shape[2] > 1 else max(1, _VALUES_PER_BATCH // int(np.prod(system.shape)))
-    return (draws[start : start + size] for start in range(0, len(draws), size))
+    if _has_shocks(draws):
+        size = 1
+    else:
+        size = max(1, _VALUES_PER_BATCH // int(np.prod(system.shape)))
+    for start in range(0, len(draws), size):
+        yield draws[start : start + size]
 
 
 def censuses(system: System, draws: Array) -> Iterator[Array]:
     """Yield fish[node, group, batch, state] at each census."""
-    fish = np.repeat(processes.initial(system), len(draws), axis=2)
+    sequences, years, _ = draws.shape
+    fish = np.repeat(system.initial, sequences, axis=2)
     yield fish
-    # With shocks, each sequence has rates of its own.
-    parts = (
-        [slice(row, row + 1) for row in range(len(draws))] if draws.shape[2] > 1 else [slice(None)]
-    )
-    for year in range(draws.shape[1]):
+    one_by_one = sequences > 1 and _has_shocks(draws)
+    for year in range(years):
         with np.errstate(over="ignore", invalid="ignore"):
-            done = [_year(system, fish[:, :, part], year, draws[part, year]) for part in parts]
-        fish = done[0] if len(done) == 1 else np.concatenate(done, axis=2)
-        if not fish.max() < _MOST_FISH:
+            if one_by_one:
+                fish = _year_of_each(system, fish, year, draws[:, year])
+            else:
+                fish = _year(system, fish, year, draws[:, year])
+        if not fish.max() < _MOST_FISH:  # NaN fails this too.
             raise OverflowError(
-                f"The IPM passes {_MOST_FISH:g} fish in year {year}. Add a density effect, or project fewer years."
+                f"The IPM passes {_MOST_FISH:g} fish in year {year}. "
+                "Add a density effect, or project fewer years."
             )
         yield fish
 
 
 def _year(system: System, fish: Array, year: int, draws: Array) -> Array:
-    for biology, controls in system.seasons(year, draws[0]):
-        fish = processes.run_season(fish, biology, controls, draws[:, 0])
+    """Project one year, for draws[batch, column] that differ only in recruitment."""
+    recruitment = draws[:, 0]
+    for season in system.seasons(year, draws[0]):
+        fish = season.run(fish, recruitment).fish
     return fish
+
+
+def _year_of_each(system: System, fish: Array, year: int, draws: Array) -> Array:
+    """Project one year, for each sequence on its own."""
+    projected = []
+    for sequence in range(len(draws)):
+        alone = slice(sequence, sequence + 1)
+        projected.append(_year(system, fish[:, :, alone], year, draws[alone]))
+    return np.concatenate(projected, axis=2)
 
 
 def summarise(system: System, draws: Array) -> Array:
     """Return count, biomass and summed length, each as [batch, census, node, group]."""
+    lengths = system.grid.states.z
     parts = []
     for batch in batches(system, draws):
-        sums = []
+        sums = []  # [census, kind of sum, node, group, batch]
         for census, fish in enumerate(censuses(system, batch)):
-            weight = (
-                system.in_year(census - 1, batch[0, census - 1]) if census else system
-            ).census_weight
-            sums.append([fish.sum(axis=3), processes.total(fish, weight), fish @ system.states.z])
+            if census == 0:
+                weight = system.initial_weight
+            else:
+                year = census - 1
+                weight = system.in_year(year, batch[0, year]).census_weight
+            sums.append([fish.sum(axis=3), total(fish, weight), fish @ lengths])
         parts.append(np.transpose(sums, (1, 4, 0, 2, 3)))
     return np.concatenate(parts, axis=1)
 
 
 def expected_captures(system: System, draws: Array) -> Array:
     """Return [year, season, node, group] for one environment."""
-    fish = processes.initial(system)
-    caught = []
-    for year, row in enumerate(draws):
-        for season, (biology, controls) in enumerate(system.seasons(year, row)):
-            fish = processes.until_sampling(fish, biology, controls, row[:1])
-            caught.append(
-                processes.total(fish, system.in_year(year, row).catchability(season, year))
-            )
-            fish = processes.birthday(fish, biology.birthday)
-    return np.reshape(caught, (len(draws), -1, *system.shape[:2]))
+    nodes, groups, _, _ = system.shape
+    caught = np.zeros((len(draws), len(system.model.season), nodes, groups))
+    fish = system.initial
+    for year, of_year in enumerate(draws):
+        for s, season in enumerate(system.seasons(year, of_year)):
+            population = season.run(fish, recruitment=of_year[:1])
+            fish = population.fish
+            if capture := season.find(Capture):
+                caught[year, s] = capture.caught(population)[..., 0]
+    return caught
 
 
 def _numbers(name: str, values: ArrayLike) -> Array:
@@ -151,9 +203,16 @@ def _numbers(name: str, values: ArrayLike) -> Array:
 
 
 def checked_draws(model: Model, recruitment: ArrayLike | None, shocks: ArrayLike | None) -> Array:
+    """Return draws[year, column], or a batch of them. What is not given is at its mean."""
     mean = mean_draws(model)
-    factors = mean[:, 0] if recruitment is None else _numbers("recruitment", recruitment)
-    others = mean[:, 1:] if shocks is None else _numbers("shocks", shocks)
+    factors = mean[:, 0]
+    if recruitment is not None:
+        factors = _numbers("recruitment", recruitment)
+    mean_shocks = mean[:, 1:]
+    others = mean_shocks
+    if shocks is not None:
+        others = _numbers("shocks", shocks)
+
     if factors.ndim not in (1, 2) or factors.shape[-1] != model.years or not factors.size:
         raise InputError(
             f"recruitment has shape {factors.shape}. "
@@ -161,11 +220,13 @@ def checked_draws(model: Model, recruitment: ArrayLike | None, shocks: ArrayLike
         )
     if not (np.isfinite(factors) & (factors >= 0)).all():
         raise InputError("recruitment must be finite and not negative in every year.")
-    if others.ndim > 3 or others.shape[-2:] != mean[:, 1:].shape or not np.isfinite(others).all():
+    if others.ndim > 3 or others.shape[-2:] != mean_shocks.shape or not np.isfinite(others).all():
         raise InputError(
-            f"shocks must be finite, with the shape {mean[:, 1:].shape} after any batch."
+            f"shocks must be finite, with the shape {mean_shocks.shape} after any batch."
         )
-    draws = np.empty((*np.broadcast_shapes(factors.shape, others.shape[:-1]), mean.shape[1]))
+
+    batch_and_years = np.broadcast_shapes(factors.shape, others.shape[:-1])
+    draws = np.empty((*batch_and_years, mean.shape[1]))
     draws[..., 0] = factors
     draws[..., 1:] = others
     return draws

@@ -2,21 +2,29 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import reduce
-from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ipmref import processes
 from ipmref.errors import require_whole
 from ipmref.linear import LinearSeason
 from ipmref.model import Model
+from ipmref.processes.capacity import Capacity
+from ipmref.processes.crowding import Crowding
+from ipmref.processes.mating import Sires
+from ipmref.processes.spawning import Spawning
 from ipmref.projection import mean_draws
 from ipmref.scenario.base import Array
 from ipmref.system import System, users_system
 
-_TOLERANCE = 1e-13
+_WILD = ("female", "male")
 _POWER_STEPS = 3000
+_ARNOLDI_STEPS = 300
+# The largest sum of |A x - lambda x| that each method may leave, over lambda.
+_POWER_TOLERANCE = 1e-13
+_ARNOLDI_TOLERANCE = 1e-9
+# Below this, the fish of the stable distribution have no reproductive value.
+_LEAST_MEAN_VALUE = 1e-200
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,8 +35,8 @@ class Eigen:
     nodes: tuple[str, ...]
     groups: tuple[str, ...]
     lengths: Array = field(repr=False)
-    ages: Any = field(repr=False)
-    mature: Any = field(repr=False)
+    ages: NDArray[np.int64] = field(repr=False)
+    mature: NDArray[np.bool_] = field(repr=False)
     stable_distribution: Array = field(repr=False)  # sums to 1
     reproductive_value: Array = field(repr=False)  # averages 1 over the stable distribution
 
@@ -43,39 +51,54 @@ def eigen(model: Model, *, year: int = 0) -> Eigen:
     system = users_system(model)
     _require_linear(system, year)
     seasons = _linear_year(system, year)
-    rate, stable = _dominant(lambda x: reduce(lambda x, s: s.forward(x), seasons, x), system)
-    _, value = _dominant(lambda x: reduce(lambda x, s: s.backward(x), seasons[::-1], x), system)
-    overlap = float((value * stable).sum())
-    if overlap < 1e-200:
+
+    def forward(fish: Array) -> Array:
+        for season in seasons:
+            fish = season.forward(fish)
+        return fish
+
+    def backward(value: Array) -> Array:
+        for season in reversed(seasons):
+            value = season.backward(value)
+        return value
+
+    lambda_, stable = _dominant(forward, _wild(system))
+    _, value = _dominant(backward, _wild(system))
+    mean_value = float((value * stable).sum())
+    if mean_value < _LEAST_MEAN_VALUE:
         raise ValueError("There is no stable distribution: two parts of the model share lambda.")
+    states = system.grid.states
     return Eigen(
-        rate,
-        model.nodes,
-        system.groups,
-        *system.states[:3],
-        stable[:, :, 0],
-        value[:, :, 0] / overlap,
+        lambda_=lambda_,
+        nodes=model.nodes,
+        groups=system.groups,
+        lengths=states.z,
+        ages=np.asarray(states.age),
+        mature=states.mature,
+        stable_distribution=stable[:, :, 0],
+        reproductive_value=value[:, :, 0] / mean_value,
     )
 
 
 def _require_linear(system: System, year: int) -> None:
-    for biology, _ in system.seasons(year):
-        if biology.capacities or (biology.spawning and biology.spawning.mating.searches):
+    plan = system.in_year(year)
+    for season in plan.seasons(year):
+        sires = season.find(Sires)
+        if season.find(Capacity) or (sires and sires.mating.searches):
             raise ValueError(
                 "Lambda needs a model without capacity or mate_finding, which depend on density."
             )
-        if biology.spawning and any(density.b for density, _ in biology.spawning.densities):
+        crowding = season.find(Crowding)
+        if crowding and any(density.b for density in crowding.densities):
             raise ValueError(
                 "Lambda needs a model without density dependence. For growth when rare, set "
                 "life.density.b = 0, and the same in any override."
             )
-    if any(
-        release.count and release.acts_in(year)
-        for release in system.in_year(year).epoch.tables.release
-    ):
-        raise ValueError(f"Lambda needs a year without a release, and year {year} has one.")
+    for release in plan.epoch.tables.release:
+        if release.count and release.acts_in(year):
+            raise ValueError(f"Lambda needs a year without a release, and year {year} has one.")
     for stocking in system.model.initial:
-        if stocking.count and stocking.group not in ("female", "male"):
+        if stocking.count and stocking.group not in _WILD:
             raise ValueError(
                 f"Lambda is that of wild fish, and the initial fish include {stocking.group}."
             )
@@ -83,56 +106,64 @@ def _require_linear(system: System, year: int) -> None:
 
 def _wild(system: System) -> Array:
     """Return one wild fish at every node and point."""
-    wild = [group in ("female", "male") for group in system.groups]
-    if not any(wild):
+    is_wild = np.array([group in _WILD for group in system.groups])
+    if not is_wild.any():
         raise ValueError("Lambda is that of wild fish, and the scenario has none.")
-    return np.ones(system.shape) * np.array(wild)[:, None, None]
+    return np.ones(system.shape) * is_wild[:, None, None]
 
 
 def _linear_year(system: System, year: int) -> list[LinearSeason]:
     """Fix the sires' shares: 1 in each node where males are found in the long run, else 0."""
-    fish = _wild(system)
-    recruitment = mean_draws(system.model)[: year + 1][-1, :1]
-    for _ in range(len(system.model.nodes) + system.stages[0] + 1):
+    occupied = _wild(system)  # 1 in each state that can still have fish
+    draws_so_far = mean_draws(system.model)[: year + 1]
+    recruitment = draws_so_far[-1, :1]
+    years_to_settle = len(system.grid.nodes) + system.grid.ages + 1
+    for _ in range(years_to_settle):
         seasons = []
-        for biology, controls in system.seasons(year):
+        for season in system.seasons(year):
             per_egg = np.zeros(0)
-            if spawning := biology.spawning:
-                present = processes.move(fish, controls)
-                per_egg = spawning.mating.recruits_per_egg(
-                    processes.total(present, spawning.siring)
-                )[..., 0]
-                per_egg *= (processes.density_effect(present, spawning) * recruitment)[..., None]
-            seasons.append(LinearSeason(biology, controls, per_egg))
-            fish = (seasons[-1].forward(fish) > 0).astype(np.float64)
+            if season.find(Spawning):
+                spawners = season.until(Spawning, occupied, recruitment)
+                factor = spawners.density_effect * recruitment
+                per_egg = spawners.recruits_per_egg[..., 0]
+                per_egg *= factor[..., None]
+            linear = LinearSeason(season, per_egg)
+            seasons.append(linear)
+            occupied = (linear.forward(occupied) > 0).astype(np.float64)
     return seasons
 
 
-def _dominant(apply: Callable[[Array], Array], system: System) -> tuple[float, Array]:
+def _dominant(apply: Callable[[Array], Array], wild: Array) -> tuple[float, Array]:
     """Return the Perron root and its vector, which sums to 1, without forming the matrix."""
-    wild = _wild(system)
     vector = wild / wild.sum()
     for _ in range(_POWER_STEPS):
         image = apply(vector) * wild
-        rate = float(image.sum())
-        if np.abs(image - rate * vector).sum() <= _TOLERANCE * rate:
-            return rate, vector
-        vector = (vector + image / rate) / 2  # Averaging damps the cycles of a periodic model.
+        root = float(image.sum())
+        if np.abs(image - root * vector).sum() <= _POWER_TOLERANCE * root:
+            return root, vector
+        vector = (vector + image / root) / 2  # Averaging damps the cycles of a periodic model.
+    return _dominant_by_arnoldi(apply, wild, vector)
 
+
+def _dominant_by_arnoldi(
+    apply: Callable[[Array], Array], wild: Array, guess: Array
+) -> tuple[float, Array]:
+    """Do the same where a second root is too near the first for the power method."""
     from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
 
-    def times(x: Array) -> Array:
-        return (apply(x.reshape(system.shape) * wild) * wild).ravel()
+    def times(flat: Array) -> Array:
+        image = apply(flat.reshape(wild.shape) * wild) * wild
+        return image.ravel()
 
     problem = "There is no stable distribution: the population settles on none."
     operator = LinearOperator((wild.size, wild.size), matvec=times, dtype=np.float64)
     try:
-        roots, vectors = eigs(operator, k=1, which="LR", v0=vector.ravel(), maxiter=300)
+        roots, vectors = eigs(operator, k=1, which="LR", v0=guess.ravel(), maxiter=_ARNOLDI_STEPS)
     except ArpackError:
         raise ValueError(problem) from None
-    rate = float(roots[0].real)
-    vector = np.abs(vectors[:, 0]).reshape(system.shape)
+    root = float(roots[0].real)
+    vector = np.abs(vectors[:, 0]).reshape(wild.shape)
     vector /= vector.sum()
-    if np.abs(apply(vector) * wild - rate * vector).sum() > 1e-9 * rate:
+    if np.abs(apply(vector) * wild - root * vector).sum() > _ARNOLDI_TOLERANCE * root:
         raise ValueError(problem)
-    return rate, vector
+    return root, vector

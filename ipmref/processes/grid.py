@@ -1,0 +1,103 @@
+"""The layout of the IPM's arrays.
+
+A population is fish[node, group, batch, state]: counts for each sequence of environments in a
+batch. A cell is one group in one node. A stage is one age and maturity, and the states are the
+mesh points, repeated for each stage. Rates are [node, group, 1, state], so that they broadcast
+over a population.
+"""
+
+from collections.abc import Callable, Hashable
+from functools import lru_cache, partial
+from typing import NamedTuple
+
+import numpy as np
+
+from ipmref.mesh import LengthMesh
+from ipmref.processes.states import States, VitalRate
+from ipmref.resolved import Epoch, Resolved
+from ipmref.scenario.base import Array
+from ipmref.scenario.groups import Group
+from ipmref.scenario.tables import ReferenceMesh
+
+_ARRAYS_KEPT = 64  # or two for each age, if that is more
+
+
+class GridCell(NamedTuple):
+    n: int  # the position of the node
+    g: int  # and of the group
+    node: str
+    group: Group
+
+
+class Grid:
+    """The cells and states of a scenario on its mesh, which are the same in every year."""
+
+    def __init__(self, resolved: Resolved) -> None:
+        tables = resolved.tables
+        self.mesh = LengthMesh(tables)
+        self.nodes = tables.nodes
+        self.groups = resolved.groups
+        self.points = len(self.mesh.lengths)
+        self.ages = (resolved.plus_age or 0) + 1
+        self.maturities = 2 if resolved.matures else 1
+        self.stages = self.ages * self.maturities
+        self.shape = (len(self.nodes), len(self.groups), 1, self.stages * self.points)
+
+        self.cells: list[GridCell] = []
+        for n, node in enumerate(self.nodes):
+            for g, group in enumerate(self.groups):
+                self.cells.append(GridCell(n, g, node, group))
+
+        age, mature, z = np.meshgrid(
+            np.arange(self.ages), np.arange(self.maturities), self.mesh.lengths, indexing="ij"
+        )
+        averaged_over = 0.0
+        if isinstance(tables.mesh, ReferenceMesh):
+            averaged_over = self.mesh.width
+        self.states = States(
+            z=z.ravel().astype(np.float64),
+            age=age.ravel(),
+            mature=mature.ravel().astype(np.bool_),
+            width=averaged_over,
+        )
+
+        # kept(function, argument) is function(mesh, argument). It is for costly arrays, such as
+        # growth kernels, that a new epoch or new weather may leave as they were.
+        self.kept = lru_cache(max(_ARRAYS_KEPT, 2 * self.ages))(partial(_on_mesh, self.mesh))
+
+    def stage(self, age: int, *, mature: bool) -> int:
+        """Return the position of a stage. The oldest age holds all older fish."""
+        stage = min(age, self.ages - 1) * self.maturities
+        if mature and self.maturities > 1:
+            stage += 1
+        return stage
+
+    def states_of(self, stage: int) -> slice:
+        return slice(stage * self.points, (stage + 1) * self.points)
+
+    def by_cell(self, value: Callable[[str, str], Array]) -> Array:
+        """Return [node, group, 1, state], from a function of the names of a node and a group."""
+        values = [value(cell.node, cell.group) for cell in self.cells]
+        return np.array(values).reshape(self.shape)
+
+    def rate(self, rate: VitalRate, epoch: Epoch, season: str) -> Array:
+        """Return a vital rate as [node, group, 1, state]. Nodes that are alike share the work."""
+        done: dict[tuple[int, str], Array] = {}
+
+        def of_cell(node: str, group: str) -> Array:
+            life = epoch.life(node, group, season)
+            alike = (id(life), group)
+            if alike not in done:
+                done[alike] = rate(life, group, self.states)
+            return done[alike]
+
+        return self.by_cell(of_cell)
+
+
+def total(fish: Array, rate: Array) -> Array:
+    """Return the sum of a rate over the fish, as [node, group, batch]."""
+    return np.matmul(fish, rate.swapaxes(2, 3))[..., 0]
+
+
+def _on_mesh(mesh: LengthMesh, function: Callable[..., Array], argument: Hashable) -> Array:
+    return function(mesh, argument)

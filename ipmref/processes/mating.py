@@ -1,0 +1,133 @@
+"""Who sires a node's eggs, and which recruits come of them.
+
+Male group g, with N_g sires and the `mating_weight` w_g, has the share
+
+    pi_g = w_g N_g / sum_h w_h N_h
+
+of the eggs. Given pi, phi_mg is the share of mother group m's eggs that become recruits of group g.
+A male that is counted here can sire even if he then dies.
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from ipmref.processes import birthday
+from ipmref.processes.grid import total
+from ipmref.processes.process import Population, Process, Setting
+from ipmref.processes.states import States
+from ipmref.resolved import Epoch, Rates
+from ipmref.scenario.base import Array
+from ipmref.scenario.groups import MOTHERS, SIRES, Group, offspring
+from ipmref.scenario.reproduction import ExponentialSearch, HyperbolicSearch
+
+
+def siring(life: Rates, group: str, fish: States) -> Array:
+    """Return 1 for each fish that competes for eggs."""
+    is_sire = group in SIRES or (life.hermaphrodite and group == "female")
+    if not is_sire:
+        return np.zeros_like(fish.z)
+    if life.mature_sires:
+        return birthday.is_mature(life, fish)
+    return np.ones_like(fish.z)
+
+
+class Mating:
+    """The mating rules of every node in one season. Counts of sires are [node, group, batch]."""
+
+    def __init__(self, epoch: Epoch, season: str) -> None:
+        nodes = len(epoch.tables.nodes)
+        groups = len(epoch.groups)
+        # The weight of each node's males for each node's females, or None if mates share a node.
+        self.reach = epoch.mate_weights(season)
+        self.weights = np.zeros((nodes, groups))  # w
+        # The share of a cross's eggs that become each group: [node, mother, sire, recruit].
+        self.crosses = np.zeros((nodes, groups, groups, groups))
+        # The same where no mate is needed: [node, mother, recruit].
+        self.unmated = np.zeros((nodes, groups, groups))
+        # The nodes in which a spawner may find no mate.
+        self.searches: dict[int, ExponentialSearch | HyperbolicSearch] = {}
+        for n, node in enumerate(epoch.tables.nodes):
+            rules = epoch.life(node, "female", season)
+            if rules.hermaphrodite:
+                sires = _among(epoch.groups, ("female",))
+            else:
+                sires = _among(epoch.groups, SIRES)
+            for s, sire in sires.items():
+                self.weights[n, s] = epoch.life(node, sire, season).mating_weight
+            if rules.mate_finding != "none":
+                self.searches[n] = rules.mate_finding
+            self._fill_in_crosses(n, rules, epoch.groups, sires)
+
+    def _fill_in_crosses(
+        self, n: int, rules: Rates, groups: tuple[Group, ...], sires: dict[int, Group]
+    ) -> None:
+        for m, mother in _among(groups, MOTHERS).items():
+            if rules.hermaphrodite:
+                selfed = 0 if rules.selfing == "random" else rules.selfing
+                self.unmated[n, m, m] = selfed
+                self.crosses[n, m, m, m] = 1 - selfed
+            elif rules.mating == "none":
+                self.unmated[n, m] = _shares(groups, mother, "male", rules.female_fraction)
+            else:
+                for s, sire in sires.items():
+                    self.crosses[n, m, s] = _shares(groups, mother, sire, rules.female_fraction)
+
+    def claims(self, sires: Array) -> Array:
+        """Return w N: the weighted sires of each group that a node's females can reach."""
+        claims = self.weights[..., None] * sires
+        if self.reach is None:
+            return claims
+        return np.einsum("nj,jsb->nsb", self.reach, claims)
+
+    def sire_shares(self, sires: Array) -> Array:
+        """Return pi, which is 0 in a node with no sire."""
+        claims = self.claims(sires)
+        all_claims = claims.sum(axis=1, keepdims=True)
+        return np.divide(claims, all_claims, out=np.zeros_like(claims), where=all_claims > 0)
+
+    def found(self, sires: Array) -> Array:
+        """Return the chance [node, batch] that a spawner finds a mate."""
+        nodes, _, batch = sires.shape
+        chance = np.ones((nodes, batch))
+        if self.searches:
+            males = self.claims(sires).sum(axis=1)
+            for n, search in self.searches.items():
+                chance[n] = search.at(males[n])
+        return chance
+
+    def recruits_per_egg(self, sires: Array) -> Array:
+        """Return phi[node, mother, recruit, batch], for the eggs of spawners that found a mate."""
+        mated = np.einsum("nmsr,nsb->nmrb", self.crosses, self.sire_shares(sires))
+        return mated + self.unmated[..., None]
+
+
+def _among(groups: tuple[Group, ...], wanted: tuple[Group, ...]) -> dict[int, Group]:
+    """Return the wanted groups that occur, by their positions."""
+    return {position: group for position, group in enumerate(groups) if group in wanted}
+
+
+def _shares(groups: tuple[Group, ...], mother: Group, sire: Group, fraction: float) -> list[float]:
+    """Return the share of a cross's eggs that become each of the groups."""
+    shares = offspring(mother, sire, fraction)
+    return [shares.get(group, 0.0) for group in groups]
+
+
+@dataclass(frozen=True, eq=False)
+class Sires(Process):
+    """Counts the sires, and shares the eggs among them."""
+
+    siring: Array
+    mating: Mating
+
+    @classmethod
+    def build(cls, setting: Setting) -> Self | None:
+        if "spawn" not in setting.season.processes:
+            return None
+        return cls(setting.rate(siring), Mating(setting.epoch, setting.season.name))
+
+    def apply(self, population: Population) -> None:
+        sires = total(population.fish, self.siring)
+        population.mate_found = self.mating.found(sires)
+        population.recruits_per_egg = self.mating.recruits_per_egg(sires)

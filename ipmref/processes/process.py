@@ -1,0 +1,106 @@
+"""What a process provides, what it is built from, and what it acts on."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple, Self, TypeVar
+
+from ipmref.processes.grid import Grid
+from ipmref.processes.states import VitalRate
+from ipmref.resolved import Epoch, Rates
+from ipmref.scenario import tables
+from ipmref.scenario.base import Array
+from ipmref.scenario.controls import Span
+
+
+@dataclass(slots=True)
+class Population:
+    """The expected fish on their way through a season."""
+
+    fish: Array  # [node, group, batch, state]
+    recruitment: Array  # the environment's factor E, as [batch] or [node, batch]
+
+    # What a process leaves for a later one. Each is unset until its process has run.
+    density_effect: Array = field(init=False)  # D, as [node, batch]
+    mate_found: Array = field(init=False)  # a spawner's chance, as [node, batch]
+    recruits_per_egg: Array = field(init=False)  # phi, as [node, mother, recruit, batch]
+    recruits: Array = field(init=False)  # shaped as the fish
+    sampled: Array = field(init=False)  # the fish that were there to be captured
+
+
+class Process(ABC):
+    """One process in one season, with its arrays on the mesh."""
+
+    @staticmethod
+    def timed_entries(scenario: tables.Tables) -> Sequence[Span]:
+        """Return every entry whose years bear on `build`.
+
+        The process is built again only when one starts or stops, or the epoch or weather changes.
+        """
+        return ()
+
+    @classmethod
+    @abstractmethod
+    def build(cls, setting: "Setting") -> Self | None:
+        """Return the process on the mesh, or None if the season does not have it."""
+
+    @abstractmethod
+    def apply(self, population: Population) -> None:
+        """Take the population through the process. Replace its arrays, and never write in them."""
+
+
+class Transition(Process):
+    """A process in which each fish stays, changes state or dies, whatever the others do.
+
+    It is a matrix whose columns sum to 1 at most. Lambda and the branching process can follow any.
+    """
+
+    @abstractmethod
+    def forward(self, fish: Array) -> Array:
+        """Return the expected fish after the process."""
+
+    @abstractmethod
+    def backward(self, value: Array) -> Array:
+        """The transpose: what a fish is worth before the process, given each one's worth after."""
+
+    def apply(self, population: Population) -> None:
+        population.fish = self.forward(population.fish)
+
+
+P = TypeVar("P", bound=Process)
+
+
+class Built(NamedTuple):
+    process: Process | None
+    acting: list[bool]  # which of its timed entries acted in the year that it was built for
+
+
+@dataclass(frozen=True)
+class Setting:
+    """What a process is built from: one season of one year, in that year's epoch and weather."""
+
+    grid: Grid
+    epoch: Epoch
+    season: tables.Season
+    year: int
+    built: dict[type[Process], Built]  # shared by the years that have this epoch and weather
+
+    def life(self, node: str, group: str = "female") -> Rates:
+        """Return a cell's vital rates. Any group gives the node-level keys."""
+        return self.epoch.life(node, group, self.season.name)
+
+    def rate(self, rate: VitalRate) -> Array:
+        """Return a vital rate as [node, group, 1, state]."""
+        return self.grid.rate(rate, self.epoch, self.season.name)
+
+    def process(self, kind: type[P]) -> P | None:
+        """Return a process of this season, which is built only if it has changed.
+
+        If a `build` keeps what another's timed entries bear on, it must list those entries too.
+        """
+        acting = [entry.acts_in(self.year) for entry in kind.timed_entries(self.epoch.tables)]
+        if kind not in self.built or self.built[kind].acting != acting:
+            self.built[kind] = Built(kind.build(self), acting)
+        process = self.built[kind].process
+        assert process is None or isinstance(process, kind)
+        return process

@@ -1,0 +1,152 @@
+"""Spawning, the deaths that it causes, and the recruits that come of it.
+
+A fertile female spawns with probability b(z). She lays e(z) eggs, of which a share nu survives.
+Summed over the groups of mothers m, the recruits of group g are
+
+    R_g = D E sum_m phi_mg integral s_m(z) b_m(z) e_m(z) nu_m n_m(z) dz
+
+D is the density effect, E the environment's factor and phi the split by sires. The fish n are those
+before survival, and s is dropped where spawners need not survive. The recruits' lengths J(y) do not
+depend on their mothers', so recruitment is the rank-one term J(y) R_g.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ipmref.processes import birthday, growth
+from ipmref.processes.grid import total
+from ipmref.processes.process import Population, Process, Setting
+from ipmref.processes.states import States
+from ipmref.processes.survival import Survival
+from ipmref.resolved import Rates
+from ipmref.scenario.base import Array
+from ipmref.scenario.controls import Span
+from ipmref.scenario.curves import PerWeight
+from ipmref.scenario.groups import MOTHERS, SIRES
+from ipmref.scenario.tables import Tables
+
+
+def chance(life: Rates, group: str, fish: States) -> Array:
+    """Return b(z). Only mature, fertile females spawn."""
+    if group not in MOTHERS:
+        return np.zeros_like(fish.z)
+    assert life.spawning is not None
+    return fish.chance(life.spawning) * birthday.is_mature(life, fish)
+
+
+def eggs(life: Rates, group: str, fish: States) -> Array:
+    """Return e(z)."""
+    if group not in MOTHERS:
+        return np.zeros_like(fish.z)
+    assert life.eggs is not None
+    if isinstance(life.eggs, PerWeight):
+        return life.eggs.scale * life.eggs.rate * growth.weight(life, group, fish)
+    return fish.value(life.eggs).clip(0)
+
+
+def brood(life: Rates, group: str, fish: States) -> Array:
+    """Return e(z) nu: a spawner's recruits before density, environment and sires."""
+    egg_survival = life.egg_survival or 0
+    return eggs(life, group, fish) * egg_survival
+
+
+def spent(life: Rates, group: str, fish: States) -> Array:
+    """Return the chance of dying from spawning: for a female if she spawns, a male if mature."""
+    if group in MOTHERS:
+        spawns = chance(life, group, fish)
+    elif group in SIRES:
+        spawns = birthday.is_mature(life, fish)
+    else:
+        spawns = np.zeros_like(fish.z)
+    return spawns * (1 - fish.chance(life.after_spawning))
+
+
+@dataclass(frozen=True, eq=False)
+class Spawning(Process):
+    """Sets the recruits aside until `Recruitment`, and removes the fish that die from spawning."""
+
+    chance: Array  # b
+    brood: Array  # e nu
+    survival: Survival | None  # that of the same season
+    must_survive: NDArray[np.bool_]  # [node, 1, 1, 1]
+    fecundity: Array  # b e nu, times s where spawners must survive
+    recruit_length: Array  # J, as [node, 1, 1, state]
+    spent: Array | None  # the chance of dying from spawning, if any fish can
+
+    @staticmethod
+    def timed_entries(scenario: Tables) -> Sequence[Span]:
+        return Survival.timed_entries(scenario)  # Fecundity has survival in it.
+
+    @classmethod
+    def build(cls, setting: Setting) -> Self | None:
+        if "spawn" not in setting.season.processes:
+            return None
+        grid = setting.grid
+        nodes, _, _, states = grid.shape
+        survival = setting.process(Survival)
+        chances = setting.rate(chance)
+        broods = setting.rate(brood)
+        fecundity = chances * broods
+        must_survive = np.zeros((nodes, 1, 1, 1), np.bool_)
+        recruit_length = np.zeros((nodes, 1, 1, states))
+        newborn = grid.states_of(grid.stage(0, mature=False))
+        for n, node in enumerate(grid.nodes):
+            life = setting.life(node)
+            must_survive[n] = life.spawners_must_survive
+            if life.spawners_must_survive and survival:
+                fecundity[n] *= survival.chance[n]
+            if life.recruit_length:
+                recruit_length[n, 0, 0, newborn] = grid.mesh.shares(life.recruit_length)
+        dying = setting.rate(spent)
+        deaths = dying if dying.any() else None
+        return cls(chances, broods, survival, must_survive, fecundity, recruit_length, deaths)
+
+    def apply(self, population: Population) -> None:
+        factor = population.density_effect * population.recruitment * population.mate_found
+        laid = total(population.fish, self.fecundity) * factor[:, None]
+        born = np.einsum("nmb,nmrb->nrb", laid, population.recruits_per_egg)
+        population.recruits = born[..., None] * self.recruit_length
+        population.fish = self.not_spent(population.fish)
+
+    def not_spent(self, fish: Array) -> Array:
+        """Return the fish that do not die from spawning."""
+        if self.spent is None:
+            return fish
+        return fish * (1 - self.spent)
+
+    # Spawning is linear once D E phi is fixed, as per_egg[node, mother, recruit].
+
+    def recruits(self, fish: Array, per_egg: Array) -> Array:
+        """Return J(y) R_g, shaped as the fish."""
+        laid = total(fish, self.fecundity)
+        born = np.einsum("nmb,nmr->nrb", laid, per_egg)
+        return born[..., None] * self.recruit_length
+
+    def egg_value(self, value: Array, per_egg: Array) -> Array:
+        """Return the worth [node, mother, batch, 1] of one egg, given that of each recruit."""
+        of_recruit = total(value, self.recruit_length)
+        return np.einsum("nmr,nrb->nmb", per_egg, of_recruit)[..., None]
+
+    def backward(self, survivor_value: Array, recruit_value: Array, per_egg: Array) -> Array:
+        """The transpose of spawning and survival: a fish's own worth, and that of her eggs."""
+        own = self.not_spent(survivor_value)
+        if self.survival:
+            own = self.survival.backward(own)
+        return own + self.fecundity * self.egg_value(recruit_value, per_egg)
+
+
+class Recruitment(Process):
+    """The season's recruits join the other fish."""
+
+    @classmethod
+    def build(cls, setting: Setting) -> Self | None:
+        if "spawn" not in setting.season.processes:
+            return None
+        return cls()
+
+    def apply(self, population: Population) -> None:
+        population.fish = population.fish + population.recruits

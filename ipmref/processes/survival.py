@@ -1,0 +1,64 @@
+"""Survival. A fish lives with probability s(z).
+
+Each [[mortality]] entry m(z) makes that s (1 - m), or max(s - m, 0) where they are additive. The
+year's catastrophes multiply what is left.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+from ipmref.processes.process import Setting, Transition
+from ipmref.processes.states import States
+from ipmref.resolved import Rates
+from ipmref.scenario.base import Array
+from ipmref.scenario.controls import Harvest, Span
+from ipmref.scenario.tables import Tables
+
+
+def chance(life: Rates, group: str, fish: States) -> Array:
+    """Return s(z), before extra mortality and catastrophes."""
+    assert life.survival is not None
+    return fish.chance(life.survival)
+
+
+def after_mortality(
+    survival: Array, life: Rates, extra: list[Harvest], year: int, fish: States
+) -> Array:
+    """Return survival after the [[mortality]] entries and the year's catastrophes."""
+    for entry in extra:
+        if not entry.acts_in(year):
+            continue
+        mortality = fish.chance(entry.rate)
+        if life.combine_mortality == "additive":
+            survival = (survival - mortality).clip(0)
+        else:
+            survival = survival * (1 - mortality)
+    return survival * life.catastrophe_survival
+
+
+@dataclass(frozen=True, eq=False)
+class Survival(Transition):
+    chance: Array
+
+    @staticmethod
+    def timed_entries(scenario: Tables) -> Sequence[Span]:
+        return scenario.mortality
+
+    @classmethod
+    def build(cls, setting: Setting) -> Self | None:
+        if "survive" not in setting.season.processes:
+            return None
+        grid = setting.grid
+        survival = setting.rate(chance)
+        for n, g, node, group in grid.cells:
+            life = setting.life(node, group)
+            extra = setting.epoch.mortalities(node, group, setting.season.name)
+            survival[n, g] = after_mortality(survival[n, g], life, extra, setting.year, grid.states)
+        return cls(survival)
+
+    def forward(self, fish: Array) -> Array:
+        return fish * self.chance
+
+    def backward(self, value: Array) -> Array:
+        return value * self.chance

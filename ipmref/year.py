@@ -1,0 +1,68 @@
+"""The order of events. A year is its seasons in turn, and each runs the processes that it has."""
+
+from collections.abc import Iterable
+
+from ipmref.processes.birthday import Birthday
+from ipmref.processes.capacity import Capacity
+from ipmref.processes.capture import Capture
+from ipmref.processes.crowding import Crowding
+from ipmref.processes.growth import Growth
+from ipmref.processes.harvest import Harvest
+from ipmref.processes.mating import Sires
+from ipmref.processes.movement import Movement
+from ipmref.processes.process import P, Population, Process
+from ipmref.processes.release import Release
+from ipmref.processes.spawning import Recruitment, Spawning
+from ipmref.processes.survival import Survival
+from ipmref.scenario.base import Array
+
+ORDER: tuple[type[Process], ...] = (
+    Movement,
+    Crowding,
+    Sires,
+    Spawning,  # by the fish before survival, whose fecundity allows for it
+    Survival,
+    Growth,
+    Recruitment,  # so that the season's recruits neither face survival nor grow
+    Capacity,
+    Harvest,
+    Release,
+    Capture,
+    Birthday,  # in a year's last season
+)
+
+
+class Season:
+    """The processes that one season has, on the mesh and in order."""
+
+    def __init__(self, processes: Iterable[Process]) -> None:
+        self.processes = tuple(processes)
+        self._by_kind = {type(process): process for process in self.processes}
+
+    def find(self, kind: type[P]) -> P | None:
+        """Return one of the processes, or None if the season does not have it."""
+        process = self._by_kind.get(kind)
+        assert process is None or isinstance(process, kind)
+        return process
+
+    def __getitem__(self, kind: type[P]) -> P:
+        """Return a process that the season is known to have."""
+        process = self.find(kind)
+        if process is None:
+            raise KeyError(kind.__name__)
+        return process
+
+    def run(self, fish: Array, recruitment: Array) -> Population:
+        """Take fish through the season, given the environment's factor on recruitment[batch]."""
+        population = Population(fish, recruitment)
+        for process in self.processes:
+            process.apply(population)
+        return population
+
+    def until(self, kind: type[Process], fish: Array, recruitment: Array) -> Population:
+        """Return the population as one of the season's processes finds it."""
+        position = self.processes.index(self[kind])
+        population = Population(fish, recruitment)
+        for process in self.processes[:position]:
+            process.apply(population)
+        return population
