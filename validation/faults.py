@@ -2,144 +2,199 @@
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager
-from typing import Any
+from dataclasses import replace
+from typing import TypeVar
 from unittest.mock import patch
 
 import numpy as np
 
-from ipmref import lineages, mating, processes, rates
+from ipmref import lineages
 from ipmref.mesh import LengthMesh
-from ipmref.scenario.curves import evaluate
+from ipmref.processes import growth, harvest, mating, movement, survival
+from ipmref.processes.crowding import Crowding
+from ipmref.processes.grid import Grid
+from ipmref.processes.growth import Growth
+from ipmref.processes.mating import Sires
+from ipmref.processes.movement import Departure, Movement
+from ipmref.processes.process import P, Population, Setting
+from ipmref.processes.spawning import Recruitment, Spawning
+from ipmref.processes.states import States, VitalRate
+from ipmref.resolved import Epoch, Rates, Route
+from ipmref.scenario.base import Array
+from ipmref.scenario.controls import Harvest
+from ipmref.scenario.groups import Group
 from ipmref.system import System
+from ipmref.year import Season
 
-Fault = AbstractContextManager[Any]
+Fault = AbstractContextManager[object]
+T = TypeVar("T")
+Right = Callable[..., T]  # the function that a fault replaces
 
 
-def _around(owner: object, name: str, wrong: Callable[..., Any]) -> Fault:
+def _around(owner: object, name: str, wrong: Callable[..., object]) -> Fault:
     """Replace a function by `wrong`, which gets the right one as its first argument."""
     right = getattr(owner, name)
     return patch.object(owner, name, lambda *args, **keys: wrong(right, *args, **keys))
 
 
+def _after_building(kind: type[P], spoil: Callable[[P, Setting], P]) -> Fault:
+    """Spoil the arrays of a process, in each season that has it. Its rates stay right."""
+
+    def wrong(right: Right[P | None], setting: Setting) -> P | None:
+        process = right(setting)
+        if process is None:
+            return None
+        return spoil(process, setting)
+
+    return _around(kind, "build", wrong)
+
+
+def _with_routes(spoil: Callable[[list[Route]], list[Route]]) -> Fault:
+    def wrong(
+        right: Right[list[Departure]], routes: list[Route], year: int, fish: States
+    ) -> list[Departure]:
+        return right(spoil(routes), year, fish)
+
+    return _around(movement, "departures", wrong)
+
+
 def survival_off_by(share: float) -> Fault:
-    return _around(rates, "survival", lambda right, *args: right(*args) * (1 - share))
+    def wrong(right: VitalRate, life: Rates, group: str, fish: States) -> Array:
+        return right(life, group, fish) * (1 - share)
+
+    return _around(survival, "chance", wrong)
 
 
 def recruits_times_mesh_width() -> Fault:
-    def wrong(right: Any, system: System, *args: Any) -> Any:
-        spawning = right(system, *args)
-        return spawning._replace(credited=spawning.credited * system.mesh.width)
+    def spoil(spawning: Spawning, setting: Setting) -> Spawning:
+        return replace(spawning, fecundity=spawning.fecundity * setting.grid.mesh.width)
 
-    return _around(System, "_spawning", wrong)
+    return _after_building(Spawning, spoil)
 
 
 def dropped_route() -> Fault:
-    def wrong(right: Any, routes: Any, *args: Any) -> Any:
-        return right([r for r in routes if (r.move.origin, r.to) != ("Pool 2", "Pool 4")], *args)
+    def spoil(routes: list[Route]) -> list[Route]:
+        return [route for route in routes if (route.move.origin, route.to) != ("Pool 2", "Pool 4")]
 
-    return _around(rates, "departures", wrong)
+    return _with_routes(spoil)
 
 
 def transposed_kernel() -> Fault:
-    return _around(LengthMesh, "growth_kernel", lambda right, *args: right(*args).T)
+    def wrong(right: Right[Array], mesh: LengthMesh, mean: Array, sd: float) -> Array:
+        return right(mesh, mean, sd).T
+
+    return _around(LengthMesh, "growth_kernel", wrong)
 
 
 def growth_before_survival() -> Fault:
-    def wrong(fish: Any, biology: Any, controls: Any, recruitment: Any) -> Any:
-        fish = processes.move(fish, controls)
-        recruits = processes.spawn(fish, biology.spawning, recruitment) if biology.spawning else 0
-        fish = processes.survive(processes.grow(fish, biology), biology) + recruits
-        return processes.release(processes.harvest(fish, controls), controls)
+    """The projection has the two in the wrong order, in a season that has both."""
 
-    return patch.object(processes, "run_season", wrong)
+    def wrong(
+        right: Right[Population], season: Season, fish: Array, recruitment: Array
+    ) -> Population:
+        surviving = season.find(survival.Survival)
+        growing = season.find(Growth)
+        if surviving and growing:
+            swaps = {surviving: growing, growing: surviving}
+            season = Season(swaps.get(process, process) for process in season.processes)
+        return right(season, fish, recruitment)
+
+    return _around(Season, "run", wrong)
 
 
 def edges_for_midpoints() -> Fault:
     """The vital rates are read at each cell's lower edge."""
 
-    def wrong(right: Any, system: System, rate: Any, season: str) -> Any:
-        half = system.mesh.width / 2
-        return right(
-            system,
-            lambda life, group, fish: rate(life, group, fish._replace(z=fish.z - half)),
-            season,
-        )
+    def wrong(right: Right[Array], grid: Grid, rate: VitalRate, epoch: Epoch, season: str) -> Array:
+        def at_lower_edges(life: Rates, group: str, fish: States) -> Array:
+            return rate(life, group, fish._replace(z=fish.z - grid.mesh.width / 2))
 
-    return _around(System, "_rate", wrong)
+        return right(grid, at_lower_edges, epoch, season)
+
+    return _around(Grid, "rate", wrong)
 
 
 def harvest_a_year_late() -> Fault:
-    return _around(
-        rates, "escapement", lambda right, harvests, year, z: right(harvests, year - 1, z)
-    )
+    def wrong(right: Right[Array], harvests: list[Harvest], year: int, fish: States) -> Array:
+        return right(harvests, year - 1, fish)
+
+    return _around(harvest, "escapement", wrong)
 
 
 def yy_males_sire_daughters() -> Fault:
-    def wrong(right: Any, mother: str, sire: str, fraction: float) -> Any:
-        return right(mother, "male", 0.05) if sire == "yy_male" else right(mother, sire, fraction)
+    def wrong(
+        right: Right[dict[Group, float]], mother: Group, sire: Group, female_fraction: float
+    ) -> dict[Group, float]:
+        if sire == "yy_male":
+            return right(mother, "male", female_fraction=0.05)
+        return right(mother, sire, female_fraction)
 
     return _around(mating, "offspring", wrong)
 
 
 def barrier_ignored() -> Fault:
-    def wrong(right: Any, routes: Any, *args: Any) -> Any:
-        return right([route._replace(barriers=()) for route in routes], *args)
+    def spoil(routes: list[Route]) -> list[Route]:
+        return [route._replace(barriers=()) for route in routes]
 
-    return _around(rates, "departures", wrong)
+    return _with_routes(spoil)
 
 
 def dead_females_spawn() -> Fault:
-    def wrong(right: Any, *args: Any) -> Any:
-        spawning = right(*args)
-        return spawning._replace(credited=spawning.chance * spawning.brood)
+    def spoil(spawning: Spawning, setting: Setting) -> Spawning:
+        return replace(spawning, fecundity=spawning.chance * spawning.brood)
 
-    return _around(System, "_spawning", wrong)
+    return _after_building(Spawning, spoil)
 
 
 def growth_spread_off() -> Fault:
     """The sd is 5% too large, which hardly moves the counts."""
 
-    def wrong(right: Any, mesh: LengthMesh, mean: Any, sd: float) -> Any:
+    def wrong(right: Right[Array], mesh: LengthMesh, mean: Array, sd: float) -> Array:
         return right(mesh, mean, 1.05 * sd)
 
     return _around(LengthMesh, "growth_kernel", wrong)
 
 
 def asymptote_off() -> Fault:
-    return _around(
-        rates,
-        "grown",
-        lambda right, life, fish: (
-            right(life, fish) + 0.01 * life.growth.rate * life.growth.asymptote
-        ),
-    )
+    """The asymptote is 1% too large."""
+
+    def wrong(right: Right[Array], life: Rates, fish: States) -> Array:
+        return right(life, fish) + 0.01 * life.growth.rate * life.growth.asymptote
+
+    return _around(growth, "grown", wrong)
 
 
 def every_female_spawns_a_little() -> Fault:
     """The chance of spawning scales each brood: the same mean, with too little variance."""
 
-    def wrong(right: Any, season: Any, lineage: Any) -> Any:
-        spawning = season.biology.spawning
-        even = spawning._replace(chance=np.ones(1), brood=spawning.chance * spawning.brood)
-        return right(season._replace(biology=season.biology._replace(spawning=even)), lineage)
+    def wrong(right: Right[Array], spawning: Spawning, *others: Array) -> Array:
+        even = replace(spawning, chance=np.ones(1), brood=spawning.chance * spawning.brood)
+        return right(even, *others)
 
-    return _around(lineages, "_before", wrong)
+    return _around(lineages, "_before_spawning", wrong)
 
 
 def weight_by_the_wrong_length() -> Fault:
-    return patch.object(
-        rates, "weight", lambda life, group, fish: evaluate(life.weight, fish.z + 1)
-    )
+    def wrong(life: Rates, group: str, fish: States) -> Array:
+        return States(fish.z + 1).value(life.weight)
+
+    return patch.object(growth, "weight", wrong)
 
 
 def no_recruits_from(first_year: int) -> Fault:
     """The rates are right, and the projection leaves the late recruits out."""
 
-    def wrong(right: Any, system: System, year: int, *args: Any) -> Any:
-        seasons = right(system, year, *args)
+    def without_spawning(season: Season) -> Season:
+        breeding = (Crowding, Sires, Spawning, Recruitment)
+        return Season(process for process in season.processes if not isinstance(process, breeding))
+
+    def wrong(
+        right: Right[list[Season]], system: System, year: int, draws: Array | None = None
+    ) -> list[Season]:
+        seasons = right(system, year, draws)
         if year < first_year:
             return seasons
-        return [(biology._replace(spawning=None), controls) for biology, controls in seasons]
+        return [without_spawning(season) for season in seasons]
 
     return _around(System, "seasons", wrong)
 
@@ -147,12 +202,11 @@ def no_recruits_from(first_year: int) -> Fault:
 def arrivals_lost_in(node: int, share: float = 1) -> Fault:
     """The rates are right, and the projection loses this share of the fish that enter a node."""
 
-    def wrong(right: Any, *args: Any) -> Any:
-        controls = right(*args)
-        arrivals = [
-            (origin, to, chance * (1 - share) if to == node else chance)
-            for origin, to, chance in controls.arrivals
-        ]
-        return controls._replace(arrivals=arrivals)
+    def spoil(moves: Movement, setting: Setting) -> Movement:
+        arriving = dict(moves.arriving)
+        for (origin, destination), chance in moves.arriving.items():
+            if destination == node:
+                arriving[origin, destination] = chance * (1 - share)
+        return replace(moves, arriving=arriving)
 
-    return _around(System, "_build_controls", wrong)
+    return _after_building(Movement, spoil)
