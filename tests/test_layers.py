@@ -12,7 +12,8 @@ LAYERS = [
     "ipmref.scenario",
     "ipmref.resolved",
     "ipmref.rules",
-    "ipmref.rates",
+    "ipmref.mesh",
+    "ipmref.processes",
     "ipmref.notes",
     "ipmref",
     "ibmcarp.version ibmcarp.defaults ibmcarp.errors ibmcarp.words ibmcarp.scenarios",
@@ -40,13 +41,16 @@ SHARED_BY_THE_ENGINES = {"ipmref.scenario", "ipmref.resolved"}
 
 
 def layer_of(module):
-    return max((layer for layer in RANK if f"{module}.".startswith(f"{layer}.")), key=len)
+    """Return the innermost layer that holds a module."""
+    holding = [layer for layer in RANK if f"{module}.".startswith(f"{layer}.")]
+    return max(holding, key=len)
 
 
 def is_module(name):
     path = ROOT.joinpath(*name.split("."))
-    siblings = path.parent.iterdir() if path.parent.is_dir() else ()
-    return any(other.name in (path.name, f"{path.name}.py") for other in siblings)
+    if not path.parent.is_dir():
+        return False
+    return any(other.name in (path.name, f"{path.name}.py") for other in path.parent.iterdir())
 
 
 def imports_in(source):
@@ -59,7 +63,10 @@ def imports_in(source):
             assert node.level == 0, "Imports are absolute."
             for alias in node.names:
                 inner = f"{node.module}.{alias.name}"
-                names.append(inner if is_module(inner) else node.module)
+                if is_module(inner):
+                    names.append(inner)
+                else:
+                    names.append(node.module)
         yield from (name for name in names if name.split(".")[0] in RANK)
 
 
@@ -97,6 +104,8 @@ def test_imports_run_one_way():
     ("module", "source"),
     [
         ("ipmref.mesh", "import ibmcarp"),
+        ("ipmref.processes.harvest", "from ipmref.system import System"),
+        ("ipmref.processes.growth", "from ipmref.notes import notes"),
         ("ipmref.scenario.tables", "from ipmref.resolved import resolve"),
         ("ibmcarp.store.tables", "def late():\n    from ibmcarp.ensemble import jobs"),
         ("ibmcarp.checking.suite", "from ibmcarp.questions.risk import risk"),

@@ -14,13 +14,12 @@ REFERENCE = pd.read_csv(DATA / "expected_counts.csv")
 @pytest.mark.parametrize("name", REFERENCE["scenario"].unique())
 def test_counts_match_a_separate_implementation(name):
     path = DATA / f"{name}.toml"
-    projection = ipmref.project(ibmcarp.load(path if path.exists() else name))
+    source = path if path.exists() else name
+    projection = ipmref.project(ibmcarp.load(source))
     rows = REFERENCE[REFERENCE["scenario"] == name]
     assert set(projection.groups) == set(rows["group"])
-    nodes, groups = (
-        rows["node"].map(projection.nodes.index),
-        rows["group"].map(projection.groups.index),
-    )
+    nodes = rows["node"].map(projection.nodes.index)
+    groups = rows["group"].map(projection.groups.index)
     assert_allclose(projection.counts[rows["year"], nodes, groups], rows["count"], rtol=1e-8)
 
 
@@ -67,9 +66,10 @@ def test_bad_environments_are_refused(draws):
 
 def test_every_cross_by_hand():
     counts = {"female": 100, "yy_female": 10, "male": 30, "yy_male": 40, "sterile_male": 50}
+    counts["sterile_female"] = 9
     scenario = small(
         {"survival": 0, "spawners_must_survive": False, "female_fraction": 0.4},
-        initial=[stock(group, count) for group, count in (counts | {"sterile_female": 9}).items()],
+        initial=[stock(group, count) for group, count in counts.items()],
         override=[{"group": "yy_male", "mating_weight": 0.5}],
     )
     # Eggs are 80 and 8. Sires take 0.3, 0.2 and 0.5 of them.
@@ -87,7 +87,8 @@ def test_barrier_directions(direction, expected):
         move=[{"from": x, "to": y, "probability": 0.4} for x, y in ("ab", "ba", "bc")],
         barrier=[{"side": ["b", "c"], "passage": 0.25, "direction": direction}],
     )
-    a, b = (ipmref.kernels(scenario, node=node) for node in "ab")
+    a = ipmref.kernels(scenario, node="a")
+    b = ipmref.kernels(scenario, node="b")
     assert_allclose([a.arriving["b"][0], b.arriving["a"][0], b.arriving["c"][0]], [*expected, 0.4])
     assert_allclose(a.staying, 1 - expected[0])
 
@@ -104,13 +105,13 @@ def test_mesh_points(rule, lengths):
 def test_the_cell_rule_integrates_growth(eviction):
     length = {"unit": "cm", "min": 0, "max": 90, "eviction": eviction}
     kernels = ipmref.kernels(small(length=length, mesh={"points": 9, "rule": "cell"}))
-    cells = np.diff(
-        stats.norm.cdf(np.arange(0, 91, 10)[:, None], 0.8 * kernels.lengths + 20, 5), axis=0
-    )
+    edges = np.arange(0, 91, 10)
+    mean = 0.8 * kernels.lengths + 20
+    cells = np.diff(stats.norm.cdf(edges[:, None], mean, 5), axis=0)
     assert cells.sum(0)[-1] < 0.7
-    assert_allclose(
-        kernels.growth, cells / (cells.sum(0) if eviction == "truncate" else 1), atol=1e-14
-    )
+    if eviction == "truncate":
+        cells /= cells.sum(0)
+    assert_allclose(kernels.growth, cells, atol=1e-14)
 
 
 @pytest.mark.parametrize("rule", ["midpoint", "interior", "cell"])
@@ -125,7 +126,8 @@ def test_eigen_analysis_matches_a_dense_matrix():
     k = ipmref.kernels(scenario)
     matrix = k.growth * k.survival + np.outer(k.recruit_length, k.fecundity)
     eigen = ipmref.eigen(scenario)
-    stable, value = eigen.stable_distribution[0, 0], eigen.reproductive_value[0, 0]
+    stable = eigen.stable_distribution[0, 0]
+    value = eigen.reproductive_value[0, 0]
     assert eigen.lambda_ == pytest.approx(np.abs(np.linalg.eigvals(matrix)).max(), rel=1e-10)
     assert eigen.lambda_ == pytest.approx(1.2659, abs=5e-5)
     assert_allclose(matrix @ stable, eigen.lambda_ * stable, atol=1e-12)
@@ -143,7 +145,8 @@ def test_eigen_analysis_of_a_seasonal_network_matches_its_projection():
             "mesh.points": 60,
         }
     )
-    eigen, fish = ipmref.eigen(scenario), ipmref.project(scenario).distributions
+    eigen = ipmref.eigen(scenario)
+    fish = ipmref.project(scenario).distributions
     assert fish[-1].sum() / fish[-2].sum() == pytest.approx(eigen.lambda_, rel=1e-8)
     assert_allclose(fish[-1] / fish[-1].sum(), eigen.stable_distribution, atol=1e-8)
     worth = (fish * eigen.reproductive_value).sum(axis=(1, 2, 3))
@@ -151,9 +154,8 @@ def test_eigen_analysis_of_a_seasonal_network_matches_its_projection():
 
 
 def test_lambda_of_growth_alone_is_1_and_of_slow_mixing_is_found():
-    assert ipmref.eigen(small({"survival": 1, "spawning": 0})).lambda_ == pytest.approx(
-        1, abs=1e-12
-    )
+    growth_alone = small({"survival": 1, "spawning": 0})
+    assert ipmref.eigen(growth_alone).lambda_ == pytest.approx(1, abs=1e-12)
     close = small(
         {"spawning": 0},
         nodes=["a", "b"],
