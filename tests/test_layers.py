@@ -24,7 +24,6 @@ LAYERS = [
     "ibmcarp.engine.repacking",
     "ibmcarp.engine.processes",
     "ibmcarp.engine ibmcarp.formats",
-    "ibmcarp.planning",
     "ibmcarp.store",
     "ibmcarp.ensemble ibmcarp.report",
     "ibmcarp.results ibmcarp.figures",

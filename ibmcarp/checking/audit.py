@@ -26,7 +26,7 @@ from ibmcarp.engine.processes import (
     survival,
 )
 from ibmcarp.scenario import Scenario
-from ipmref.internal import Mating, States, log_normal_mass, rates
+from ipmref.internal import Mating, States, log_normal_mass, processes
 from ipmref.resolved import Rates, resolve
 from ipmref.scenario import (
     GROUPS,
@@ -162,8 +162,10 @@ class Audit:
             if arrived := self._unmarked(cell):
                 self._add("moves", "fish after moving", cell, arrived, 0, 0)
         for (n, g), (fish, _) in before.items():
-            departing = rates.departures(self.epoch.routes(*self._names((n, g))), self.year, fish)
-            chances = {n: rates.staying(departing, fish)}
+            departing = processes.movement.departures(
+                self.epoch.routes(*self._names((n, g))), self.year, fish
+            )
+            chances = {n: processes.movement.staying(departing, fish)}
             for route in departing:
                 to = self.epoch.node_index[route.to]
                 chances[to] = chances.get(to, 0) + route.arrives
@@ -174,8 +176,8 @@ class Audit:
         for cell, (fish, _) in before.items():
             (life, group) = self._life(cell)
             extra = self.epoch.mortalities(*self._names(cell))
-            chance = rates.after_mortality(
-                rates.survival(life, group, fish), life, extra, self.year, fish
+            chance = processes.survival.after_mortality(
+                processes.survival.chance(life, group, fish), life, extra, self.year, fish
             )
             self._add_trials("survival", "survivors", cell, self._unmarked(cell), chance)
 
@@ -191,7 +193,7 @@ class Audit:
                 "harvest",
                 cell,
                 living,
-                1 - rates.escapement(harvests, self.year, fish.where(living)),
+                1 - processes.harvest.escapement(harvests, self.year, fish.where(living)),
             )
 
     def _spent(self, before: Fish) -> None:
@@ -200,7 +202,7 @@ class Audit:
                 "deaths from spawning",
                 cell,
                 living,
-                rates.spent(*self._life(cell), fish.where(living)),
+                processes.spawning.spent(*self._life(cell), fish.where(living)),
             )
 
     def _capacity(self, before: Fish) -> None:
@@ -221,7 +223,7 @@ class Audit:
         for cell, (fish, _) in before.items():
             if self._life(cell)[0].matures:
                 age = np.minimum(fish.age + (self.year >= 0), self.whole.plus_age or 0)
-                chance = rates.maturing(
+                chance = processes.birthday.maturing(
                     *self._life(cell), fish._replace(age=age).where(~fish.mature)
                 )
                 matured = self._fish(cell)[0].mature.sum() - fish.mature.sum()
@@ -235,8 +237,8 @@ class Audit:
             older = slice(len(living) - self.chunk.shoals["newcomers"][self.shoals[cell]])
             after = grown.z[older]
             kept = kept[older]
-            mean = rates.grown(life, fish.where(older))
-            sd = rates.growth_sd(life)
+            mean = processes.growth.grown(life, fish.where(older))
+            sd = processes.growth.growth_sd(life)
             if sd == 0:
                 right = np.abs(after - mean.clip(length.min, length.max))[kept] <= 1e-5 * length.max
                 self._add("growth", "fish of the right length", cell, right.sum(), len(right), 0)
@@ -259,7 +261,7 @@ class Audit:
         mating = self.matings[self.season]
         sires = np.zeros((*mating.weights.shape, 1))
         for cell, (fish, _) in before.items():
-            sires[cell] = rates.siring(*self._life(cell), fish).sum()
+            sires[cell] = processes.mating.siring(*self._life(cell), fish).sum()
         shares, per_egg, found = (
             f(sires)[..., 0] for f in (mating.sire_shares, mating.recruits_per_egg, mating.found)
         )
@@ -294,10 +296,10 @@ class Audit:
             life, group = self._life((n, g))
             on = None if life.density == "none" else life.density.on
             if on == "biomass":
-                crowding[n] += rates.weight(life, group, fish).sum()
+                crowding[n] += processes.growth.weight(life, group, fish).sum()
             if group in MOTHERS:
-                chance = rates.spawning(life, group, fish)
-                brood = rates.brood(life, group, fish)
+                chance = processes.spawning.chance(life, group, fish)
+                brood = processes.spawning.brood(life, group, fish)
                 crowding[n] += chance @ brood if on == "age0" else 0
                 mothers.append(
                     (n, g, life, chance * (living | (not life.spawners_must_survive)), brood)

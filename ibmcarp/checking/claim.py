@@ -15,7 +15,7 @@ from ibmcarp.formats.reading import Reading
 from ibmcarp.formats.table import Table, read_table
 from ibmcarp.formats.usgs.tables import read_output
 from ibmcarp.scenario import Scenario
-from ipmref.internal import rates
+from ipmref.internal import processes
 from ipmref.resolved import resolve
 from ipmref.scenario import GROUPS, Array
 
@@ -150,15 +150,15 @@ def _moves(scenario: Scenario) -> Array:
     resolved = resolve(scenario)
     season = scenario.season[0].name
     any_length = np.zeros(1)
-    one_fish = rates.States(any_length)
+    one_fish = processes.States(any_length)
     no_moves = np.eye(len(scenario.nodes))
     moved = np.tile(no_moves, (scenario.years + 1, len(resolved.groups), 1, 1))
     for g, group in enumerate(resolved.groups):
         for origin, node in enumerate(scenario.nodes):
             routes = resolved.written.routes(node, group, season)
             for year in range(scenario.years):
-                departing = rates.departures(routes, year, one_fish)
-                staying = rates.staying(departing, one_fish)
+                departing = processes.movement.departures(routes, year, one_fish)
+                staying = processes.movement.staying(departing, one_fish)
                 moved[year, g, origin, origin] = staying[0]
                 for route in departing:
                     destination = resolved.written.node_index[route.to]

@@ -110,16 +110,16 @@ def _shares_cut_off(model: Model, draws: Array) -> Array:
     leaky_model = model.with_values({"length.eviction": "lose", "mesh.rule": "cell"})
     leaky = System(leaky_model)
     ones = np.ones(system.shape)
-    fish = processes.initial(system)
+    fish = system.initial
     cut_off = np.zeros(len(draws))
     for year, row in enumerate(draws):
         recruitment = row[:1]
-        leaky_biology = leaky.in_year(year, row).biology
-        for season, (biology, controls) in enumerate(system.seasons(year, row)):
-            inside = processes.grow(ones, leaky_biology[season], backward=True)
-            outside = (1 - inside).clip(0)
-            moved = processes.move(fish, controls)
-            growing = processes.survive(moved, biology)
-            cut_off[year] += (growing * outside).sum() / max(growing.sum(), TINY)
-            fish = processes.run_season(fish, biology, controls, recruitment)
+        seasons = zip(system.seasons(year, row), leaky.seasons(year, row), strict=True)
+        for season, leaky_season in seasons:
+            growth = leaky_season.find(processes.growth.Growth)
+            if growth:
+                outside = (1 - growth.backward(ones)).clip(0)
+                growing = season.until(processes.growth.Growth, fish, recruitment).fish
+                cut_off[year] += (growing * outside).sum() / max(growing.sum(), TINY)
+            fish = season.run(fish, recruitment).fish
     return cut_off

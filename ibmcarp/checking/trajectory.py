@@ -9,7 +9,7 @@ import numpy as np
 
 from ibmcarp.checking.statistics import Mask
 from ipmref import Model
-from ipmref.internal import Spawning, System, censuses, processes
+from ipmref.internal import System, censuses, processes
 from ipmref.scenario import MOTHERS, Array, ReferenceMesh
 
 # With fewer parents than this in a node, chance has effects that do not shrink as 1/N.
@@ -64,17 +64,16 @@ def workload(model: Model, draws: Array) -> Workload:
     system = System(model)
     work = []
     peak = []
-    fish = processes.initial(system)
+    fish = system.initial
     for year, row in enumerate(draws):
         handled = []
         recruitment = row[:1]
-        for biology, controls in system.seasons(year, row):
+        for season in system.seasons(year, row):
             present = fish.sum()
-            if biology.spawning:
-                moved = processes.move(fish, controls)
-                recruits = processes.spawn(moved, biology.spawning, recruitment)
-                present += recruits.sum()
-            fish = processes.run_season(fish, biology, controls, recruitment)
+            after = season.run(fish, recruitment)
+            if season.find(processes.spawning.Spawning):
+                present += after.recruits.sum()
+            fish = after.fish
             handled.append(max(present, fish.sum()))
         within_reason = max(handled) < _MOST_FISH  # False for NaN too
         if year > 0 and not within_reason:
@@ -92,29 +91,30 @@ def without_sparse_spawning(model: Model, draws: Array, *, or_clumped: bool = Fa
     With `or_clumped`, so do few spawners, whose broods can be too rare for replicates to show.
     """
     system = System(model)
-    fish = processes.initial(system)
+    fish = system.initial
     is_mother = np.isin(system.groups, MOTHERS)
     counts = [fish.sum(axis=(2, 3))]
     for year, row in enumerate(draws):
-        for biology, controls in system.seasons(year, row):
+        for season in system.seasons(year, row):
             sparse = np.zeros(len(model.nodes), np.bool_)
-            spawning = biology.spawning
+            spawning = season.find(processes.spawning.Spawning)
             if spawning:
-                moved = processes.move(fish, controls)
-                sparse |= _has_few_males(moved, spawning)
-                sparse |= _has_few_mothers_under_density(moved, spawning, is_mother)
+                crowding = season[processes.crowding.Crowding]
+                moved = season.until(processes.crowding.Crowding, fish, row[:1]).fish
+                sparse |= _has_few_males(moved, season[processes.mating.Sires])
+                sparse |= _has_few_mothers_under_density(moved, crowding, is_mother)
                 if or_clumped:
                     sparse |= _has_few_spawners(moved, spawning)
             recruitment = np.where(sparse[:, None], 0.0, row[0])  # [node, 1]
-            fish = processes.run_season(fish, biology, controls, recruitment)
+            fish = season.run(fish, recruitment).fish
         counts.append(fish.sum(axis=(2, 3)))
     return np.array(counts)
 
 
-def _has_few_males(fish: Array, spawning: Spawning) -> Mask:
+def _has_few_males(fish: Array, rules: processes.mating.Sires) -> Mask:
     """Say for each node whether its females need mates, and have few within reach."""
-    mating = spawning.mating
-    sires = processes.total(fish, spawning.siring)
+    mating = rules.mating
+    sires = processes.total(fish, rules.siring)
     males = np.where(mating.weights > 0, sires[..., 0], 0.0).sum(axis=1)
     if mating.reach is not None:
         within_reach = mating.reach > 0  # [the females' node, the males' node]
@@ -123,19 +123,21 @@ def _has_few_males(fish: Array, spawning: Spawning) -> Mask:
     return has_sires & (males < FEW_PARENTS)
 
 
-def _has_few_mothers_under_density(fish: Array, spawning: Spawning, is_mother: Mask) -> Mask:
+def _has_few_mothers_under_density(
+    fish: Array, crowding: processes.crowding.Crowding, is_mother: Mask
+) -> Mask:
     """Say for each node whether density acts on the recruits of only a few mothers."""
     present = fish.sum(axis=(2, 3))  # [node, group]
     few = np.zeros(len(present), np.bool_)
-    for density, nodes in spawning.densities:
+    for density, nodes in crowding.densities.items():
         if density.b > 0:
             mothers = present[nodes][:, is_mother].sum(axis=1)
             few[nodes] |= mothers < FEW_PARENTS
     return few
 
 
-def _has_few_spawners(fish: Array, spawning: Spawning) -> Mask:
+def _has_few_spawners(fish: Array, spawning: processes.spawning.Spawning) -> Mask:
     """Say for each node whether few fish are expected to have a brood."""
-    laying = np.where(spawning.credited > 0, spawning.chance, 0.0)
+    laying = np.where(spawning.fecundity > 0, spawning.chance, 0.0)
     spawners = processes.total(fish, laying)
     return spawners.sum(axis=(1, 2)) < FEW_PARENTS

@@ -16,8 +16,7 @@ import ipmref
 from ibmcarp.argument_types import typed
 from ibmcarp.report.style import BLUE, NODE_LETTERS, RED, literal, panels
 from ipmref import Model
-from ipmref.internal import States
-from ipmref.internal import rates as vital
+from ipmref.internal import States, processes
 from ipmref.resolved import resolve
 from ipmref.scenario import Array
 
@@ -60,8 +59,8 @@ def _most_fecund(scenario: Model, group: str) -> _Spawning:
 
     def fecundity(place: _Spawning) -> float:
         life = written.life(place.node, group, place.season)
-        spawning = vital.spawning(life, group, fish)
-        brood = vital.brood(life, group, fish)
+        spawning = processes.spawning.chance(life, group, fish)
+        brood = processes.spawning.brood(life, group, fish)
         return float(spawning @ brood)
 
     seasons = [season.name for season in scenario.season if "spawn" in season.processes]

@@ -13,8 +13,7 @@ from numpy.typing import NDArray
 from ibmcarp.argument_types import typed
 from ibmcarp.report.style import ELLIPSIS, literal, panels, spread_evenly
 from ipmref import Model
-from ipmref.internal import States
-from ipmref.internal import rates as vital
+from ipmref.internal import States, processes
 from ipmref.notes import youngest_to_meet
 from ipmref.resolved import Epoch, Rates, Resolved, resolve
 from ipmref.scenario import GROUPS, MOTHERS, Array, AtAge, VonBertalanffyAge
@@ -105,10 +104,10 @@ def _periods(name: str, variant: Resolved) -> Iterator[_Period]:
 
 
 def _panels(periods: list[_Period], fish: States, unit: str) -> list[_Panel]:
-    survival = _curves(periods, fish, vital.survival, "survive", GROUPS)
-    spawning = _curves(periods, fish, vital.spawning, "spawn", MOTHERS)
-    brood = _curves(periods, fish, vital.brood, "spawn", MOTHERS)
-    weight = _curves(periods, fish, vital.weight, None, GROUPS)
+    survival = _curves(periods, fish, processes.survival.chance, "survive", GROUPS)
+    spawning = _curves(periods, fish, processes.spawning.chance, "spawn", MOTHERS)
+    brood = _curves(periods, fish, processes.spawning.brood, "spawn", MOTHERS)
+    weight = _curves(periods, fish, processes.growth.weight, None, GROUPS)
     if _age_sets_length(periods):
         growth_label = f"Next length ({unit})"
         growth = _curves(periods, fish, _next_length, "grow", GROUPS)
@@ -134,7 +133,7 @@ def _age_sets_length(periods: list[_Period]) -> bool:
 
 
 def _next_length(life: Rates, group: str, fish: States) -> Array:
-    return vital.grown(life, fish)
+    return processes.growth.grown(life, fish)
 
 
 def _increment(life: Rates, group: str, fish: States) -> Array:

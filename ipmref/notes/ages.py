@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ipmref.rates import States, grown
+from ipmref.processes.growth import grown
+from ipmref.processes.states import States
 from ipmref.resolved import Epoch, Resolved, selects
 from ipmref.rules.ages import places_of, stockings, would_shrink
 from ipmref.scenario.base import Part, parts_of

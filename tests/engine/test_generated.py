@@ -5,8 +5,8 @@ import pytest
 
 import ibmcarp
 from ibmcarp.engine import chunk
+from ipmref.internal import features_without_expectation
 from ipmref.resolved import resolve
-from ipmref.system import features_without_expectation
 from tests.helpers import FALSE_ALARM, by_cell, small, stock
 from validation import faults
 from validation.generated import means, properties, schema

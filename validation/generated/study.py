@@ -19,9 +19,9 @@ from ibmcarp.engine.observers.census import CENSUS
 from ibmcarp.ensemble.executor import Executor
 from ibmcarp.ensemble.progress import Display
 from ibmcarp.ensemble.replicates import Ensemble
+from ipmref.internal import features_without_expectation
 from ipmref.resolved import resolve
 from ipmref.scenario.tables import genes_felt
-from ipmref.system import features_without_expectation
 from validation import faults
 from validation.case import Case, on_all_cores
 from validation.generated import means, properties
