@@ -6,7 +6,7 @@ they are used.
 
 import inspect
 import os
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sized
 from functools import wraps
 from typing import Any, NamedTuple, ParamSpec, TypeAlias, TypeGuard, TypeVar
 
@@ -63,7 +63,7 @@ def _is_by_name(value: object) -> bool:
 
 
 def _is_range(value: Unchecked) -> bool:
-    is_in_order = _is_list(value) and not isinstance(value, set)
+    is_in_order = _is_list(value) and isinstance(value, Sized) and not isinstance(value, set)
     return is_in_order and len(value) == 2 and _is_list_of(value, _is_number)
 
 

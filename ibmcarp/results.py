@@ -10,7 +10,7 @@ from pathlib import Path
 from ibmcarp import options
 from ibmcarp.argument_types import typed
 from ibmcarp.errors import InputError, InputWarning
-from ibmcarp.store.files import PARTED_TABLES, REPORT, as_path
+from ibmcarp.store.files import REPORT, STREAMED_TABLES, as_path
 from ibmcarp.store.folder import Json, earlier_run, plain_options, staged, write_results
 from ibmcarp.store.journal import Journal, digest
 from ibmcarp.store.stored import Tables, read_into, read_record, stored_tables
@@ -85,13 +85,13 @@ class Destination:
         return None
 
     @contextmanager
-    def publishing(self, parted: Sequence[str] = ()) -> Iterator["Publisher"]:
+    def publishing(self, streamed: Sequence[str] = ()) -> Iterator["Publisher"]:
         """Claim the folder before the work begins."""
         if self.folder is None:
             yield Publisher(None, {})
             return
         with staged(
-            self.folder, self._request, force=self._force, resume=self._resume, parted=parted
+            self.folder, self._request, force=self._force, resume=self._resume, streamed=streamed
         ) as stage:
             publish = Publisher(stage, self._request)
             yield publish
@@ -144,5 +144,5 @@ def _locate(result: Result, folder: Path) -> None:
     """Let a result read the tables that were streamed to disk."""
     result._folder = folder.absolute()
     for name, source in stored_tables(folder).items():
-        if name in PARTED_TABLES:
+        if name in STREAMED_TABLES:
             result._sources[name] = source

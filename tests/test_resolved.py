@@ -10,7 +10,7 @@ import pytest
 import ibmcarp
 import ipmref
 from ipmref.resolved import Resolved, resolve
-from tests.helpers import network, small, tables
+from tests.helpers import network, small, stock, tables
 
 
 def test_both_engines_and_the_report_read_the_resolution_that_validation_made(tmp_path):
@@ -72,3 +72,41 @@ def test_the_ipm_alone_takes_neutral_genes_and_refuses_selection_by_name():
     selection = {"on": "survival", "loci": 1, "values": [1, 1, 0.5]}
     with pytest.raises(ipmref.NoExpectation, match="selection"):
         ipmref.project(neutral.with_values({"genetics.selection": [selection]}))
+
+
+def sterile_males_in(first_year, last_year):
+    """Changes release them in some years, and give them a survival in just those."""
+    years = {"first_year": first_year, "last_year": last_year}
+    keys = tables(
+        release=[stock("male", 10, **years)],
+        override=[{"group": ["female", "male"], "survival": 0.7}],
+        change=[
+            {"key": "life.survival", "value": 1} | years,
+            {"key": "release.group", "value": "sterile_male"} | years,
+        ],
+    )
+    del keys["life"]["survival"]
+    return ibmcarp.Scenario(**keys)
+
+
+def test_fish_that_outlive_their_rates_are_refused_by_both_engines():
+    scenario = sterile_males_in(0, 1)
+    for run in (ibmcarp.simulate, ipmref.project):
+        with pytest.raises(ipmref.ScenarioError, match="from year 2 for the group sterile_male"):
+            run(scenario)
+
+
+def test_the_individuals_need_no_rates_for_fish_that_are_yet_to_come():
+    scenario = sterile_males_in(3, 4)
+    census = ibmcarp.simulate(scenario, replicates=1, seed=1).census
+    assert census.query("group == 'sterile_male'")["count"].tolist() == [0, 0, 0, 0, 10, 20]
+    with pytest.raises(ipmref.ScenarioError, match="from year 0 for the group sterile_male"):
+        ipmref.project(scenario)
+
+
+def test_a_nodes_rules_are_read_without_the_rates_of_a_group_that_never_occurs():
+    step = {"form": "step", "threshold": 200}
+    overrides = [{"group": "male", "survival": step}, {"survival": {"threshold": 0}}]
+    scenario = small(initial=[stock("male", 9)], override=overrides)
+    assert ipmref.project(scenario).counts[-1].sum() == pytest.approx(9)
+    assert set(ibmcarp.simulate(scenario, replicates=1, seed=1).census["count"]) == {9}

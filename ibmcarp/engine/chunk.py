@@ -132,7 +132,7 @@ class Chunk:
     def advance(self, budget: int) -> None:
         """Run about `budget` fish's steps, or just one step for 0. Full logs stop it sooner."""
         while True:
-            stop = Stop(self._advance(self.memory.address, budget))
+            stop = self._run_loop(budget)
             match stop:
                 case Stop.needs_room:
                     self._make_room()
@@ -147,6 +147,9 @@ class Chunk:
                     assert_never(stop)
         if not self._plan.first_year <= self._population.year <= self._plan.last_year:
             self._begin_epoch()
+
+    def _run_loop(self, budget: int) -> Stop:
+        return Stop(self._advance(self.memory.address, budget))
 
     # What the run has come to
 

@@ -43,7 +43,7 @@ class Accounts:
         self._entries = ensemble.add_output(ACCOUNTS, by_entry, _BYTES_PER_ENTRY)
         self._ages = ensemble.add_output(AGES, by_age, _BYTES_PER_AGE)
         self._sizes = ensemble.add_output(SIZES, by_size, _BYTES_PER_SIZE)
-        ensemble.shared[SIZE_ENDS] = class_ends(self._edges)
+        ensemble.inputs[SIZE_ENDS] = class_ends(self._edges)
 
     def tables(self) -> dict[str, pd.DataFrame]:
         return {

@@ -33,10 +33,10 @@ class Diversity:
             alleles = alleles_by_locus(scenario.genetics)
             shape = (len(years), len(scenario.nodes), len(alleles), int(alleles.max()))
             ensemble.add_output(ALLELE_COUNTS, shape, _BYTES_PER_ALLELE_COUNT)
-            ensemble.shared[GENOTYPED] = places(years, len(self._censuses))
+            ensemble.inputs[GENOTYPED] = places(years, len(self._censuses))
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        diversity = self._ensemble.rows[DIVERSITY]
+        diversity = self._ensemble.outputs[DIVERSITY]
         by_node = diversity[..., :-1]
         of_all_nodes = diversity[..., -1]
         tables = {"genetics": self._genetics_table(by_node)}
@@ -76,7 +76,7 @@ class Diversity:
     def _frequencies_table(self, years: Sequence[int]) -> pd.DataFrame:
         """Return a row for each allele that is present, with its share of the locus's copies."""
         alleles_of = _alleles_of_loci(self._genetics)
-        counts = self._ensemble.rows[ALLELE_COUNTS]  # [replicate, year, node, locus, allele]
+        counts = self._ensemble.outputs[ALLELE_COUNTS]  # [replicate, year, node, locus, allele]
         counts = counts[..., : len(alleles_of), :]  # The engine has a haplotype, wanted or not.
         most_alleles = counts.shape[-1]
         copies = counts.sum(axis=-1, keepdims=True)

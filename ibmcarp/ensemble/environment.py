@@ -38,7 +38,7 @@ def _series_of(source: Vary | Catastrophe) -> _Series:
     return _Series(node_correlation=0.0, probability=source.probability)
 
 
-class Climate:
+class EnvironmentSeries:
     """Turns independent standard normals, the noise, into the environment's draws.
 
     A year's noise is [place, source], where a place is all nodes together or one alone.
@@ -140,7 +140,7 @@ def draw_environments(
     if not environment.varies:
         mean = mean_draws(scenario)
         return mean[None]
-    climate = Climate(scenario)
+    climate = EnvironmentSeries(scenario)
     years = scenario.years
     noise = np.zeros((len(replicates), years, *climate.noise_shape))
 

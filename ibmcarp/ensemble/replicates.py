@@ -77,8 +77,8 @@ class Replicates:
         self.seed = seed
         self.max_fish = max_fish
         self.memory = memory or MemoryLedger()
-        self.rows: dict[Slot, Column] = {}
-        self.shared: dict[Slot, Column] = {}
+        self.outputs: dict[Slot, Column] = {}
+        self.inputs: dict[Slot, Column] = {}
         self.parts: dict[str, dict[int, bytes]] = defaultdict(dict)
         if draws is None:
             draws = self._draw_environments()
@@ -93,7 +93,7 @@ class Replicates:
         what = f"{size:,} values of {slot.name}"
         self.memory.reserve(slot.name, size * bytes_each, what=what, fix=_FEWER_ROWS)
         output = np.zeros((len(self.replicates), *shape), slot.element)
-        self.rows[slot] = output
+        self.outputs[slot] = output
         return output
 
     def run(
@@ -188,9 +188,9 @@ class Replicates:
         draws = self.draws
         if len(draws) != 1:
             draws = draws[rows]
-        inputs = dict(self.shared)
+        inputs = dict(self.inputs)
         inputs[DRAWS] = np.array(draws, order="C")
-        outputs = {slot: array[rows] for slot, array in self.rows.items()}
+        outputs = {slot: array[rows] for slot, array in self.outputs.items()}
         return Job(self.program, self.seed, replicates, self.max_fish, inputs, outputs, recording)
 
     def _rows_of(self, replicates: range) -> slice:
@@ -201,8 +201,8 @@ class Replicates:
 
     def _batch_name(self) -> str:
         """Name what decides the outputs, so that a journal can hold many sets of replicates."""
-        output_names = [slot.name for slot in self.rows]
-        inputs = [array.tolist() for array in self.shared.values()]
+        output_names = [slot.name for slot in self.outputs]
+        inputs = [array.tolist() for array in self.inputs.values()]
         return digest(
             self.scenario.to_dict(),
             self.seed,
@@ -225,7 +225,7 @@ class Replicates:
     def _fill(self, replicates: range, outputs: dict[Slot, Column]) -> None:
         rows = self._rows_of(replicates)
         for slot, array in outputs.items():
-            self.rows[slot][rows] = array
+            self.outputs[slot][rows] = array
 
     def _keep_parts(
         self, first_replicate: int, parts: dict[str, bytes], recording: Recording | None
@@ -301,14 +301,14 @@ class Ensemble(Replicates):
         shape = (replicates_measured, len(measured), cells, SIZE_CLASSES)
         self.size_classes = np.zeros(shape, np.int32)
         edges = np.linspace(scenario.length.min, scenario.length.max, SIZE_CLASSES + 1)
-        self.rows[classes.SIZE_CLASSES] = self.size_classes
-        self.shared[classes.MEASURED] = places(measured, censuses)
-        self.shared[classes.CLASS_ENDS] = classes.class_ends(edges)
+        self.outputs[classes.SIZE_CLASSES] = self.size_classes
+        self.inputs[classes.MEASURED] = places(measured, censuses)
+        self.inputs[classes.CLASS_ENDS] = classes.class_ends(edges)
 
         if wanted.diversity:
             # Each node, and then all of them together.
             self.add_output(DIVERSITY, (censuses, nodes + 1), _BYTES_PER_DIVERSITY)
-            self.shared[GENOTYPED] = places((), censuses)
+            self.inputs[GENOTYPED] = places((), censuses)
 
     @property
     def counts(self) -> Column:

@@ -169,7 +169,7 @@ def _with_x_and_y(choices: Choices, curve: Kind, x: str | None, y: str | None) -
 
 def _named_unit(word: str | None, units: Units) -> str | None:
     if not word:
-        return word
+        return None
     return units.required(word)
 
 
@@ -195,10 +195,11 @@ def _fit_lengths(
     unit: str | None,
     bin_width: float | None,
 ) -> Fit:
+    names = []
     if isinstance(keys, str):
         names = [keys]
-    else:
-        names = list(keys or ())
+    elif keys is not None:
+        names = [str(key) for key in keys]
     if not (scenario and names):
         raise InputError(
             "A fit to lengths needs a scenario (--scenario) and its keys to fit (--vary)."

@@ -23,7 +23,7 @@ from ipmref.scenario import (
     Past,
     change,
     flattenings,
-    part_notes,
+    partial_change_notes,
     suggest,
     too_deep,
 )
@@ -59,7 +59,7 @@ def load(source: str | os.PathLike[str], *, changes: Mapping[str, Any] | None = 
     changes = changes or {}
     changed: list[Key] = []
     try:
-        notes = flattenings(raw, changes) + part_notes(raw, changes, {})
+        notes = flattenings(raw, changes) + partial_change_notes(raw, changes, {})
         changed = change(raw, changes)
         return _with_its_tables(raw, path.parent, notes)
     except ScenarioError as error:

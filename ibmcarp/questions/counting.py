@@ -26,7 +26,7 @@ _KINDS = {
 _BORN = ("female", "male", "yy_male")
 
 
-def last_turn(scenario: Model) -> int:
+def last_control_change(scenario: Model) -> int:
     """Return the last year in which a control or a change starts or stops, or else -1."""
     resolved = resolve(scenario)
     turns = [years.first for years in resolved.spans]
@@ -101,7 +101,7 @@ class Counted:
             if self.above >= scenario.length.min:
                 above = max(above, single_within(scenario.length.min, scenario.length.max))
         origin = STOCKED * self.by_origin, STOCKED * (self.of == "released")
-        safe_from = last_turn(scenario)
+        safe_from = last_control_change(scenario)
         query = np.array(
             [(*origin, ceiling or 2**62, safe_from, last_release, above)], QUERY.element
         )

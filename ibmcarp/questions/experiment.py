@@ -280,8 +280,8 @@ class Experiment:
                 scenario, program, batch, seed=self.seed, max_fish=self.max_fish, draws=batch_draws
             )
             counts = np.zeros((len(batch), censuses, nodes), np.int64)
-            run.shared.update(counted.query(scenario, ceiling))
-            run.rows[COUNTED] = counts
+            run.inputs.update(counted.query(scenario, ceiling))
+            run.outputs[COUNTED] = counts
             run.run(executor)
             totals.append(counts.sum(axis=2, dtype=np.float64))
             occupied += (counts > 0).sum(axis=0)

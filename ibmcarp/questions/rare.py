@@ -23,7 +23,7 @@ from ibmcarp.engine.observers import pool
 from ibmcarp.engine.observers.counting import COUNTED, QUERY, ROLES
 from ibmcarp.engine.processes.weather import DRAWS
 from ibmcarp.engine.program import make_program
-from ibmcarp.ensemble.environment import Climate
+from ibmcarp.ensemble.environment import EnvironmentSeries
 from ibmcarp.ensemble.jobs import FISH_PER_CALL
 from ibmcarp.ensemble.progress import Update
 from ibmcarp.ensemble.replicates import Replicates
@@ -171,7 +171,7 @@ class _Splitting:
         program = make_program(
             scenario, Wanted(count=True, pool=True, origins=experiment.counted.by_origin)
         )
-        self.climate = Climate(scenario)
+        self.climate = EnvironmentSeries(scenario)
         self.mean = mean_draws(scenario)
         self.runner = Replicates(
             scenario,
@@ -181,10 +181,10 @@ class _Splitting:
             seed=experiment.seed,
             max_fish=experiment.max_fish,
         )
-        self.runner.shared |= experiment.counted.query(scenario, None)
+        self.runner.inputs |= experiment.counted.query(scenario, None)
         # A population whose count can no longer change is dropped here, so the engine saves it too.
-        self.last_release = int(self.runner.shared[QUERY]["last_release"][0])
-        self.runner.shared[QUERY]["last_release"] = scenario.years
+        self.last_release = int(self.runner.inputs[QUERY]["last_release"][0])
+        self.runner.inputs[QUERY]["last_release"] = scenario.years
         self.columns = [GROUPS.index(group) for group in resolve(scenario).groups]
         self.worth = self._guide()
 
@@ -195,7 +195,7 @@ class _Splitting:
                 self.scenario.with_values({"mesh": {"points": _GUIDE_POINTS, "rule": "cell"}})
             )
         except NoExpectation:
-            sustaining = self.runner.shared[ROLES]["sustaining"].reshape(-1, GROUPS_PER_NODE, 1)[
+            sustaining = self.runner.inputs[ROLES]["sustaining"].reshape(-1, GROUPS_PER_NODE, 1)[
                 :, self.columns
             ]
             return [_PLAIN_WORTH * sustaining] * (self.scenario.years + 1)
@@ -243,7 +243,7 @@ class _Splitting:
                 hits = weights[low == self.loss]
                 found = found + hits.sum()
                 squares = squares + hits @ hits
-            barren = (by_shoal @ self.runner.shared[ROLES]["sustaining"] == 0) & (
+            barren = (by_shoal @ self.runner.inputs[ROLES]["sustaining"] == 0) & (
                 year >= self.last_release
             )
             going = np.flatnonzero(~low if self.loss else ~barren)

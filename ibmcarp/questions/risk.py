@@ -9,7 +9,7 @@ import numpy as np
 from ibmcarp import defaults, options
 from ibmcarp.argument_types import typed
 from ibmcarp.errors import InputError, RunStopped, TooManyFish
-from ibmcarp.questions.counting import last_turn
+from ibmcarp.questions.counting import last_control_change
 from ibmcarp.questions.experiment import Common, Counts, Experiment, replicate_count
 from ibmcarp.questions.intervals import Mask, Z
 from ibmcarp.questions.measures import MOST_FISH, checked_threshold, lost_words
@@ -117,7 +117,7 @@ def _replicates_needed(chances: Array, width: float) -> int:
 def _at_ceiling(scenario: Scenario, totals: Array, ceiling: int) -> Mask:
     """Say whether each replicate has been taken to be safe by each census."""
     reached = totals >= ceiling
-    reached[:, : last_turn(scenario) + 1] = False
+    reached[:, : last_control_change(scenario) + 1] = False
     return np.logical_or.accumulate(reached, axis=1)
 
 
@@ -147,7 +147,7 @@ def _require_safe_ceiling(
 
 def _ceiling_advice(scenario: Scenario) -> str:
     advice = "Or count large populations as safe with --ceiling."
-    last_change = last_turn(scenario)
+    last_change = last_control_change(scenario)
     if last_change >= 0:
         advice += f" That acts only after year {last_change}, when the controls last change."
     return advice

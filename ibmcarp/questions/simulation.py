@@ -17,7 +17,7 @@ from ibmcarp.errors import InputError, RunStopped, warn_of
 from ibmcarp.questions.summaries import ipm_summary, run_summary
 from ibmcarp.results import Destination, Result
 from ibmcarp.scenario import Scenario, require_scenario
-from ibmcarp.store.files import PARTED_TABLES
+from ibmcarp.store.files import STREAMED_TABLES
 from ibmcarp.store.individuals import occasions_table
 from ibmcarp.store.stored import Source
 from ibmcarp.store.tables import counts_table, read_table
@@ -161,7 +161,7 @@ def _tables(ensemble: Ensemble, display: Display, *, lazy: bool) -> tuple[dict[s
 
     tables.update(environment_tables(scenario, ensemble.draws, len(ensemble.replicates)))
     tables["lengths"] = partial(lengths_table, ensemble, with_ipm=not why_no_ipm)
-    for name in PARTED_TABLES:
+    for name in STREAMED_TABLES:
         if name in ensemble.parts:
             parts = ensemble.parts[name]
             files = [parts[first_replicate] for first_replicate in sorted(parts)]

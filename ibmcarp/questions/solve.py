@@ -28,7 +28,7 @@ from ibmcarp.scenario import Scenario
 from ibmcarp.words import number
 from ipmref.internal import number_at
 from ipmref.notes import CALENDAR
-from ipmref.scenario import evaluate, flattenings, located, part_notes, probe, read_curve
+from ipmref.scenario import evaluate, flattenings, located, partial_change_notes, probe, read_curve
 
 _LARGEST = 1e15  # of a target, or an end of the range
 
@@ -196,7 +196,7 @@ def _qualifying_words(scenario: Scenario, key: str, value: float, years: int) ->
     written = scenario.to_dict()
     if flattenings(written, {key: value}):
         text += ", with that one number in place of the whole curve"
-    if part_notes(written, {key: value}, scenario._past.pieces):
+    if partial_change_notes(written, {key: value}, scenario._past.pieces):
         text += ", though that key acts on only a part, as the note says"
     return text
 

@@ -20,7 +20,7 @@ from ibmcarp.report.style import (
     Setting,
     band,
     counted,
-    key_below,
+    legend_below,
     literal,
     panels,
     spread_evenly,
@@ -144,7 +144,7 @@ def sweep(result: Tables) -> Figure:
                 else:
                     _in_rank_order(ax, line, axis)
         if line_count > 1 and has_colour_for_each:
-            key_below(figure, axes[0], 2)
+            legend_below(figure, axes[0], 2)
     return figure
 
 
@@ -218,7 +218,7 @@ def trajectories(result: Tables) -> Figure:
             rows = table[table["variant"] == name]
             ax.plot(rows["year"], rows["estimate"], label=literal(name, 48))
         ax.set(xlabel="Year", ylabel=f"{counted(result.options)} (mean)", ylim=(0, None))
-        key_below(figure, ax, 2)
+        legend_below(figure, ax, 2)
     return figure
 
 
@@ -255,12 +255,12 @@ def sensitivity(result: Tables) -> Figure:
         if "year" in table:
             _yearly_elasticities(ax, result, table)
             ax.set(xlabel="Year", ylabel="Elasticity of the yearly growth rate")
-            key_below(figure, ax, 3)
+            legend_below(figure, ax, 3)
         else:
             _effects_of_keys(ax, table)
             measure = result.options["measure"].replace("_", " ")
             ax.set_xlabel(f"Effect on {measure}")
-            key_below(figure, ax)
+            legend_below(figure, ax)
     return figure
 
 

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from ibmcarp.argument_types import typed
 from ibmcarp.errors import InputError
-from ibmcarp.report.style import BLUE, NODE_LETTERS, ipm_line, key_below, literal, panels
+from ibmcarp.report.style import BLUE, NODE_LETTERS, ipm_line, legend_below, literal, panels
 from ibmcarp.store.stored import Tables
 from ipmref.resolved import resolve
 from ipmref.scenario import Array, suggest
@@ -62,7 +62,7 @@ def population(result: Tables, *, nodes: Sequence[str] | None = None) -> Figure:
             ax.set(title=title, ylabel="Fish", ylim=(0, max(top, 1)))
         for ax in axes[-columns:]:
             ax.set_xlabel("Year")
-        key_below(figure, axes[0])
+        legend_below(figure, axes[0])
     return figure
 
 
@@ -70,6 +70,8 @@ def _counts(result: Tables) -> dict[str, Array]:
     """Return `census` and `expected`, if they are there, as [replicate, census, node, group]."""
     scenario = result.scenario
     shape = (-1, scenario.years + 1, len(scenario.nodes), len(resolve(scenario).groups))
+    if "expected" not in result.tables:
+        result.table("census")  # If that is not there either, its error says so.
     counts: dict[str, Array] = {}
     for name in ("census", "expected"):
         if name in result.tables:
@@ -130,7 +132,7 @@ def lengths(result: Tables) -> Figure:
             )
         for ax in axes[-2:]:
             ax.set_xlabel(f"Length ({unit})")
-        key_below(figure, axes[0])
+        legend_below(figure, axes[0])
     return figure
 
 
@@ -164,7 +166,7 @@ def heterozygosity(result: Tables) -> Figure:
         axes[0].plot(
             observed, color="black", ls=":", label="Observed, not expected, heterozygosity"
         )
-        key_below(figure, axes[0])
+        legend_below(figure, axes[0])
     return figure
 
 
@@ -195,5 +197,5 @@ def histories(result: Tables, *, fish: int = 8) -> Figure:
             ax.plot(life["year"], life["length"], marker=".", label=f"Fish {fish_id}")
         ax.set(xlabel="Year", ylabel=f"Length ({unit})", ylim=(0, None))
         if len(chosen):
-            key_below(figure, ax)
+            legend_below(figure, ax)
     return figure

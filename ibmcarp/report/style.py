@@ -127,7 +127,7 @@ def ipm_line(axes: Axes, x: ArrayLike, y: ArrayLike) -> None:
     axes.plot(x, y, color="black", ls="--", lw=1.2, label="IPM")
 
 
-def key_below(figure: Figure, axes: Axes, columns: int = 4) -> None:
+def legend_below(figure: Figure, axes: Axes, columns: int = 4) -> None:
     """Put the legend of one panel under them all."""
     handles, labels = axes.get_legend_handles_labels()
     figure.legend(handles, labels, loc="outside lower center", ncols=columns)

@@ -16,7 +16,7 @@ from ibmcarp.report.style import (
     band,
     counted,
     ipm_line,
-    key_below,
+    legend_below,
     literal,
     panels,
 )
@@ -111,7 +111,7 @@ def _occupancy_lines(figure: Figure, ax: Axes, table: pd.DataFrame) -> None:
         name = literal(node, NODE_LETTERS)
         band(ax, rows["year"], rows, column="probability", scale=100, label=name)
     ax.set(ylabel="Occupied (%)", ylim=_PERCENT)
-    key_below(figure, ax, 3)
+    legend_below(figure, ax, 3)
 
 
 def _occupancy_shades(figure: Figure, ax: Axes, table: pd.DataFrame, nodes: Sequence[str]) -> None:
@@ -182,7 +182,7 @@ def recovery(result: Tables) -> Figure:
             left.plot(
                 rows["year"], rows["estimate"], color="grey", ls=":", label="Without releases"
             )
-        key_below(figure, left)
+        legend_below(figure, left)
     return figure
 
 

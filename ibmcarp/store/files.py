@@ -50,7 +50,7 @@ TABLES = (
     "sensitivity",
 )
 # Each of these is a folder, with a file (a part) for each chunk of replicates.
-PARTED_TABLES = (
+STREAMED_TABLES = (
     "histories",
     "pedigree",
     "season_histories",
@@ -73,7 +73,7 @@ def part_name(first_replicate: int) -> str:
 
 
 def files_of(folder: Path, table: str) -> list[Path]:
-    if table in PARTED_TABLES:
+    if table in STREAMED_TABLES:
         return sorted((folder / table).glob(_PART))
     path = folder / f"{table}.parquet"
     if path.exists():

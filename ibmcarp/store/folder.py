@@ -20,7 +20,7 @@ from filelock import FileLock, Timeout
 
 from ibmcarp.errors import InputError, RunStopped
 from ibmcarp.formats.text import whole_file
-from ibmcarp.store.files import PARTED_TABLES, RECORD, REPORT, TABLES, files_of
+from ibmcarp.store.files import RECORD, REPORT, STREAMED_TABLES, TABLES, files_of
 from ibmcarp.store.journal import Journal
 from ibmcarp.store.tables import FORMAT, write_table
 from ibmcarp.version import VERSION
@@ -64,7 +64,7 @@ class _Move(NamedTuple):
 def _results_in(folder: Path) -> list[Path]:
     """Return the files that a run writes, with run.json first."""
     paths = [path for path in (folder / RECORD, folder / REPORT) if path.exists()]
-    for table in TABLES + PARTED_TABLES:
+    for table in TABLES + STREAMED_TABLES:
         paths += files_of(folder, table)
     return paths
 
@@ -97,7 +97,7 @@ def earlier_run(folder: Path) -> Json:
 
 @contextmanager
 def staged(
-    folder: Path, request: Json, *, force: bool, resume: bool, parted: Sequence[str]
+    folder: Path, request: Json, *, force: bool, resume: bool, streamed: Sequence[str]
 ) -> Iterator[Path]:
     """Yield a place to write results. They replace those in `folder` only if all goes well.
 
@@ -109,7 +109,7 @@ def staged(
             force = _prepare(folder, request, force=force, resume=resume)
         try:
             with _usable(folder):
-                for table in parted:
+                for table in streamed:
                     _require_only_ours(folder, table)
                     (stage / table).mkdir(exist_ok=True)
             yield stage
@@ -236,7 +236,7 @@ def _move_in(stage: Path, folder: Path) -> None:
             move.target.rename(move.source)
         (stage / _MOVING).unlink(missing_ok=True)
         raise
-    for table in PARTED_TABLES:
+    for table in STREAMED_TABLES:
         with suppress(OSError):
             (folder / table).rmdir()  # only if it is empty
 
@@ -296,7 +296,7 @@ def _versions() -> dict[str, str]:
 
 def _file_counts(folder: Path) -> dict[str, int]:
     counts = {}
-    for table in TABLES + PARTED_TABLES:
+    for table in TABLES + STREAMED_TABLES:
         files = files_of(folder, table)
         if files:
             counts[table] = len(files)

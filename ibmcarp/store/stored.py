@@ -14,7 +14,7 @@ import pyarrow.parquet as pq
 
 from ibmcarp.errors import InputError, WrongType
 from ibmcarp.scenario import Scenario
-from ibmcarp.store.files import PARTED_TABLES, RECORD, as_path, files_of
+from ibmcarp.store.files import RECORD, STREAMED_TABLES, as_path, files_of
 from ibmcarp.store.folder import STAGE, Json, Record
 from ibmcarp.store.tables import FORMAT, read_table
 from ipmref import ScenarioError
@@ -139,7 +139,7 @@ def read_into(kind: type[T], folder: str | os.PathLike[str]) -> T:
     scenario = _scenario_of(path, record)
     sources = stored_tables(path, record)
     for name in sources:
-        if name not in PARTED_TABLES:
+        if name not in STREAMED_TABLES:
             sources[name] = _stored(path, record, name)
     return kind(
         command=record["command"],

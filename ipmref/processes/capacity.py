@@ -26,7 +26,7 @@ class Capacity(Process):
     def build(cls, setting: Setting) -> Self | None:
         forms = defaultdict(list)
         for n, node in enumerate(setting.grid.nodes):
-            form = setting.life(node).capacity
+            form = setting.life_in(node).capacity
             if isinstance(form, Ceiling | LogisticMortality):
                 forms[form].append(n)
         if not forms:

@@ -44,7 +44,7 @@ class Crowding(Process):
         added = np.zeros(setting.grid.shape)
         densities = defaultdict(list)
         for n, node in enumerate(setting.grid.nodes):
-            density = setting.life(node).density
+            density = setting.life_in(node).density
             if density != "none":
                 densities[density].append(n)
                 added[n] = contribution(density, weight[n], age0[n])

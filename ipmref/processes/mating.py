@@ -49,7 +49,7 @@ class Mating:
         # The nodes in which a spawner may find no mate.
         self.searches: dict[int, ExponentialSearch | HyperbolicSearch] = {}
         for n, node in enumerate(epoch.tables.nodes):
-            rules = epoch.life(node, "female", season)
+            rules = epoch.node_life(node, season)
             if rules.hermaphrodite:
                 sires = _among(epoch.groups, ("female",))
             else:

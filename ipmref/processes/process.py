@@ -85,9 +85,12 @@ class Setting:
     year: int
     built: dict[type[Process], Built]  # shared by the years that have this epoch and weather
 
-    def life(self, node: str, group: str = "female") -> Rates:
-        """Return a cell's vital rates. Any group gives the node-level keys."""
+    def life(self, node: str, group: str) -> Rates:
         return self.epoch.life(node, group, self.season.name)
+
+    def life_in(self, node: str) -> Rates:
+        """Return rates from which to read the keys that belong to a whole node."""
+        return self.epoch.node_life(node, self.season.name)
 
     def rate(self, rate: VitalRate) -> Array:
         """Return a vital rate as [node, group, 1, state]."""

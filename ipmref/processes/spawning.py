@@ -95,7 +95,7 @@ class Spawning(Process):
         recruit_length = np.zeros((nodes, 1, 1, states))
         newborn = grid.states_of(grid.stage(0, mature=False))
         for n, node in enumerate(grid.nodes):
-            life = setting.life(node)
+            life = setting.life_in(node)
             must_survive[n] = life.spawners_must_survive
             if life.spawners_must_survive and survival:
                 fecundity[n] *= survival.chance[n]

@@ -113,7 +113,7 @@ class Epoch:
         )
 
     def life(self, node: str, group: str, season: str) -> Rates:
-        """Return the vital rates after overrides. Any group gives the node-level keys."""
+        """Return the vital rates after overrides."""
         chain = self.overrides(node, group, season)
         life = self._after_overrides(chain)
         if self._weather is None:
@@ -125,6 +125,10 @@ class Epoch:
         if (chain, effects) not in self._weathered_lives:
             self._weathered_lives[chain, effects] = weathered(life, effects, self._weather)
         return self._weathered_lives[chain, effects]
+
+    def node_life(self, node: str, season: str) -> Rates:
+        """Return rates from which to read the keys that belong to a whole node."""
+        return self.life(node, self.own_groups[0], season)
 
     def _after_overrides(self, chain: Chain) -> Rates:
         if chain not in self._lives:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from ipmref.resolved.cells import Rates
 from ipmref.resolved.epoch import Epoch
+from ipmref.resolved.needs import require_rates
 from ipmref.scenario.base import parts_of, plain
 from ipmref.scenario.controls import Change, Release, Span
 from ipmref.scenario.curves import ByAge
@@ -94,6 +95,23 @@ class Resolved:
     def lives(self, process: str | None = None) -> list[Rates]:
         """Return the sets of rates of every epoch, in the seasons that have a process."""
         return [life for epoch in self.epochs for life in epoch.lives(process)]
+
+    def require_rates(self, *, before_they_come: bool) -> None:
+        """Raise ScenarioError if fish that a change brings in would meet a process without its rate.
+
+        The IPM needs every group's rates `before_they_come` too. Validation checks each epoch for its
+        own fish, and leaves this to the engines so that any stored scenario still opens.
+        """
+        present: set[Group] = set()
+        if before_they_come:
+            present.update(self.groups)
+        for years, epoch in zip(self.spans, self.epochs, strict=True):
+            if present.difference(epoch.own_groups):
+                present = epoch.with_descendants(present.union(epoch.own_groups))
+                require_rates(
+                    epoch, [group for group in self.groups if group in present], years.first
+                )
+            present.update(epoch.own_groups)
 
     def in_effect(self, table: str) -> list[Any]:
         """Return a table's timed entries, each cut to the years in which the changes leave it so."""

@@ -110,7 +110,7 @@ def _ages(written: Epoch) -> Iterator[Fault]:
 def _mates(written: Epoch) -> Iterator[Fault]:
     tables = written.tables
     for season, node in product(season_names(tables, "spawn"), tables.nodes):
-        life = written.life(node, "female", season)
+        life = written.node_life(node, season)
         has_distant_mates = any(selects(mates.season, season) for mates in tables.mates)
         is_exclusive_or_none = life.mating in ("monogamy", "polyandry", "none")
         if is_exclusive_or_none and (life.hermaphrodite or has_distant_mates):

@@ -13,16 +13,15 @@ from itertools import product
 from pydantic import ValidationError
 
 from ipmref.resolved import Cell, Epoch, overridden, patchable, resolve
+from ipmref.resolved.needs import missing_rates
 from ipmref.rules.routes import route_sums
 from ipmref.rules.shared import missing_rate
 from ipmref.rules.values import value_faults
 from ipmref.scenario.base import Part, Patch, suggest
 from ipmref.scenario.controls import Move, Span, Stocking, Timed
-from ipmref.scenario.curves import PerWeight
 from ipmref.scenario.faults import Fault, Key, schema_faults
-from ipmref.scenario.forms import Density, Series
-from ipmref.scenario.groups import GROUPS, MOTHERS, Group
-from ipmref.scenario.growth import ByTemperature
+from ipmref.scenario.forms import Series
+from ipmref.scenario.groups import GROUPS, Group
 from ipmref.scenario.tables import (
     CONTROLS,
     FORMAT,
@@ -37,7 +36,6 @@ Guard = AbstractContextManager[None]
 
 _LISTS = ("override", "initial", *CONTROLS, "mates", "change")
 _NEED_A_SEASON = ("move", "harvest", "release", "capture", "disperse", "homing")
-_HIDDEN = object()  # a rate that a fault elsewhere keeps from being resolved
 
 
 def spanning_faults(tables: Tables, *, salvaged: bool) -> Iterator[Fault]:
@@ -148,35 +146,8 @@ def _needs(written: Epoch, if_readable: Guard) -> Iterator[Fault]:
     for node, group, season in product(tables.nodes, written.own_groups, tables.season):
         with if_readable:
             cell = Cell(node, group, season.name)
-            for name, needed_by in _needed(written, cell, season.processes):
-                if _rate(written, cell, name) is None:
-                    yield missing_rate(name, needed_by)
-
-
-def _needed(written: Epoch, cell: Cell, processes: tuple[str, ...]) -> Iterator[tuple[str, str]]:
-    """Yield each key that a group needs in a season, with what needs it."""
-    if "survive" in processes:
-        yield "survival", 'the process "survive"'
-    if "grow" in processes:
-        yield "growth", 'the process "grow"'
-        if isinstance(_rate(written, cell, "growth"), ByTemperature):
-            yield "temperature", 'the growth form "temperature"'
-    if "spawn" in processes:
-        if cell.group in MOTHERS:
-            for name in ("spawning", "eggs", "egg_survival", "recruit_length"):
-                yield name, 'the process "spawn"'
-            if isinstance(_rate(written, cell, "eggs"), PerWeight):
-                yield "weight", 'the egg form "per_weight"'
-        density = _rate(written, cell, "density")
-        if isinstance(density, Density) and density.on == "biomass":
-            yield "weight", "density on biomass"
-
-
-def _rate(written: Epoch, cell: Cell, name: str) -> object:
-    try:
-        return written.rate(cell.node, cell.group, cell.season, name)
-    except (AttributeError, ValidationError):
-        return _HIDDEN
+            for name, needed_by in missing_rates(written, cell, season.processes):
+                yield missing_rate(name, needed_by)
 
 
 # Single entries

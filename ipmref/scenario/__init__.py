@@ -60,7 +60,7 @@ from ipmref.scenario.genetics import (
 )
 from ipmref.scenario.groups import GENOTYPE_OF, GROUPS, MOTHERS, SEX_OF, SIRES, Group
 from ipmref.scenario.growth import AtAge, Growth, VonBertalanffy, VonBertalanffyAge, Walford
-from ipmref.scenario.past import Past, flattenings, part_notes
+from ipmref.scenario.past import Past, flattenings, partial_change_notes
 from ipmref.scenario.reproduction import (
     ExponentialSearch,
     HyperbolicSearch,
@@ -153,7 +153,7 @@ __all__ = [
     "key_text",
     "located",
     "parse_key",
-    "part_notes",
+    "partial_change_notes",
     "parts_of",
     "plain",
     "probe",

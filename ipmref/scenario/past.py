@@ -34,7 +34,7 @@ class Past:
         """Add the notes on some changes, and drop what they have outdated."""
         notes = list(self.notes)
         notes += flattenings(before, changes)
-        notes += part_notes(before, changes, self.pieces)
+        notes += partial_change_notes(before, changes, self.pieces)
         standing = [note for note in notes if is_number(value_at(after, key_text(note.key)))]
         replaced = {text.strip() for text in changes}
         pieces = {}
@@ -64,7 +64,7 @@ def flattenings(raw: RawTable, changes: Mapping[str, Raw]) -> list[Fault]:
     return found
 
 
-def part_notes(raw: RawTable, changes: Mapping[str, Raw], pieces: Pieces) -> list[Fault]:
+def partial_change_notes(raw: RawTable, changes: Mapping[str, Raw], pieces: Pieces) -> list[Fault]:
     """Return a note for each change that reaches only a part of what its key seems to name."""
     found: list[Fault] = []
     for text, value in checked_changes(changes).items():

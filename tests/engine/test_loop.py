@@ -68,11 +68,14 @@ def stops(monkeypatch):
     """The reasons that the loop gives."""
     seen = set()
 
-    def noted(cls, value):
-        seen.add(int(value))
-        return cls._value2member_map_[value]
+    run_loop = chunk.Chunk._run_loop
 
-    monkeypatch.setattr(type(Stop), "__call__", noted, raising=False)
+    def noted(running, budget):
+        stop = run_loop(running, budget)
+        seen.add(stop)
+        return stop
+
+    monkeypatch.setattr(chunk.Chunk, "_run_loop", noted)
     return seen
 
 

@@ -43,7 +43,7 @@ def _errors_in_kernels() -> Iterator[list[str]]:
 def _bounds_are_checked(_: int) -> bool:
     """Give the census too few columns, though memory enough."""
     run = Ensemble(generate(0), replicates=1, seed=0)
-    run.rows[CENSUS] = run.tallies.ravel()[:1].reshape(1, 1, 1)
+    run.outputs[CENSUS] = run.tallies.ravel()[:1].reshape(1, 1, 1)
     with _errors_in_kernels() as errors:
         run.run(Executor(1, Display(False)))
     return any("IndexError" in error for error in errors)

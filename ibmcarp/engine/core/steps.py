@@ -141,7 +141,7 @@ class Setting:
 
     def life_in(self, node: str) -> Rates:
         """Return rates from which to read the keys that belong to a whole node."""
-        return self.epoch.life(node, "female", self.season.name)
+        return self.epoch.node_life(node, self.season.name)
 
     def shoal_index(self, node: str, group: str) -> int:
         return self.epoch.node_index[node] * GROUPS_PER_NODE + scenario.GROUPS.index(group)

@@ -134,8 +134,7 @@ def _growth(setting: Setting, cell: Cell) -> Growth:
 
 
 def planned_growth(setting: Setting, growth: scenario.Growth | None) -> Growth:
-    assert growth is not None
-    if isinstance(growth, str):
+    if growth is None or isinstance(growth, str):  # It is None only before a group's fish come.
         return Growth(form=GrowthForm.none, within=setting.length_range)
     parameters = dict(vars(growth))
     parameters["form"] = GrowthForm[growth.form]

@@ -17,7 +17,7 @@ BASES = {"A": 1, "C": 2, "G": 3, "T": 4}
 
 _NO_ALLELE = ("-9", "-1", "-99", "*", "N", "No Call", "NoCall", "no call", "Invalid")
 _ALLELE = re.compile(r"[0-9]{1,3}(\.0)?|[ACGT]")
-# One cell can hold both alleles: parted, as 101/103; as two bases, AG; or joined, as 101103.
+# One cell can hold both alleles: streamed, as 101/103; as two bases, AG; or joined, as 101103.
 _PARTED = re.compile(r"(-?[0-9]{1,3}|[ACGTN?*]|NA)\s*[/|:,_ -]\s*(-?[0-9]{1,3}|[ACGTN?*]|NA)")
 _TWO_BASES = re.compile(r"[ACGTN]{2}")
 _JOINED = re.compile(r"[0-9]{3,6}")
@@ -51,11 +51,11 @@ def find_loci(table: Table) -> list[Locus]:
     """Return the loci in the table's order. Columns that have a role already are passed over."""
     free = [at for at in range(len(table.headings)) if at not in table.ledger.roles]
     possible = [at for at in free if not _NOT_A_LOCUS.fullmatch(table.headings[at])]
-    parted = [at for at in possible if _mostly(table, at, _PARTED, _TWO_BASES)]
-    pairs = _loci_in_pairs(table, [at for at in free if at not in parted])
-    if pairs and len(parted) == 1:
-        parted = []  # more likely a date or a label than the one locus in another layout
-    loci = pairs + _loci_in_one_column(table, parted)
+    streamed = [at for at in possible if _mostly(table, at, _PARTED, _TWO_BASES)]
+    pairs = _loci_in_pairs(table, [at for at in free if at not in streamed])
+    if pairs and len(streamed) == 1:
+        streamed = []  # more likely a date or a label than the one locus in another layout
+    loci = pairs + _loci_in_one_column(table, streamed)
     if not loci:
         joined = [at for at in possible if _is_joined(table, at)]
         loci = _loci_in_one_column(table, joined)
@@ -228,8 +228,8 @@ def _split_column(table: Table, column: int) -> list[list[str]]:
 def _split(table: Table, row: int, column: int, cell: str, digits: int) -> tuple[str, str]:
     if _is_no_allele(cell) or not cell.strip("-./ "):
         return "", ""
-    if parted := _PARTED.fullmatch(cell):
-        first, second = parted.groups()
+    if streamed := _PARTED.fullmatch(cell):
+        first, second = streamed.groups()
         return first, second
     if _TWO_BASES.fullmatch(cell):
         return cell[0], cell[1]
