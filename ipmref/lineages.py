@@ -64,14 +64,14 @@ def branching(
     Raises ValueError, naming the feature, if fish affect each other.
     """
     system = users_system(model)
-    feature = interaction(system)
-    if feature:
-        raise ValueError(f"There is no exact branching law with {feature}.")
+    _refuse(interaction(system))
     if recruitment is None and shocks is None and model.environment.varies:
         raise ValueError("The environment varies. Give its draws as `recruitment`, or remove it.")
     draws = checked_draws(model, recruitment, shocks)
     if draws.ndim != 2:
         raise InputError("recruitment must be one sequence, with a value for each year.")
+    if model.environment.vary:
+        _refuse(interaction(system, draws))
     is_counted = np.isin(system.groups, _checked_groups(groups))
     counted = np.ones(system.shape) * is_counted[:, None, None]
 
@@ -89,6 +89,11 @@ def branching(
     )
 
 
+def _refuse(feature: str | None) -> None:
+    if feature:
+        raise ValueError(f"There is no exact branching law with {feature}.")
+
+
 def _checked_groups(groups: Sequence[str] | None) -> Sequence[str]:
     """Return the groups to count, which are all of them if none is named."""
     if groups is None:
@@ -103,15 +108,32 @@ def _checked_groups(groups: Sequence[str] | None) -> Sequence[str]:
     return list(groups) or GROUPS
 
 
-def interaction(system: System) -> str | None:
-    """Return the feature by which fish affect each other, or that the recursion does not cover."""
-    for years in resolve(system.model).spans:
-        plan = system.in_year(years.first)
-        for season in plan.seasons(years.first):
+def interaction(system: System, draws: Array | None = None) -> str | None:
+    """Return the feature by which fish affect each other, or that the recursion does not cover.
+
+    Fish that cannot spawn in the mean environment may do so in the years of draws[year, column].
+    """
+    years: list[tuple[int, Array | None]] = []
+    years += [(year, None) for year in _first_years_of_each_survival(system)]
+    can_raise_a_zero = any(vary.sd for vary in system.model.environment.vary)
+    if draws is not None and can_raise_a_zero:
+        years += enumerate(draws)
+    for year, row in years:
+        plan = system.in_year(year, row)
+        for season in plan.seasons(year):
             feature = _interaction_in(season, plan.epoch)
             if feature:
                 return feature
     return _process_not_followed(system)
+
+
+def _first_years_of_each_survival(system: System) -> list[int]:
+    """Extra mortality can leave no spawner in one year and some in the next, so it starts a stretch."""
+    resolved = resolve(system.model)
+    years = {span.first for span in resolved.spans}
+    for entry in resolved.in_effect("mortality"):
+        years.update((entry.first_year, entry.last_year + 1))
+    return sorted(year for year in years if year < system.model.years)
 
 
 def _interaction_in(season: Season, epoch: Epoch) -> str | None:

@@ -225,6 +225,12 @@ def checked_draws(model: Model, recruitment: ArrayLike | None, shocks: ArrayLike
             f"shocks must be finite, with the shape {mean_shocks.shape} after any batch."
         )
 
+    both_are_batches = factors.ndim == 2 and others.ndim == 3
+    if both_are_batches and len(factors) not in (1, len(others)) and len(others) != 1:
+        raise InputError(
+            f"recruitment has {len(factors)} sequences, and shocks has {len(others)}. "
+            "Give as many of each."
+        )
     batch_and_years = np.broadcast_shapes(factors.shape, others.shape[:-1])
     draws = np.empty((*batch_and_years, mean.shape[1]))
     draws[..., 0] = factors

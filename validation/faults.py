@@ -21,10 +21,9 @@ from ipmref.processes.spawning import Recruitment, Spawning
 from ipmref.processes.states import States, VitalRate
 from ipmref.resolved import Epoch, Rates, Route
 from ipmref.scenario.base import Array
-from ipmref.scenario.controls import Harvest
 from ipmref.scenario.groups import Group
 from ipmref.system import System
-from ipmref.year import Season
+from ipmref.year import ORDER, Season
 
 Fault = AbstractContextManager[object]
 T = TypeVar("T")
@@ -115,10 +114,20 @@ def edges_for_midpoints() -> Fault:
 
 
 def harvest_a_year_late() -> Fault:
-    def wrong(right: Right[Array], harvests: list[Harvest], year: int, fish: States) -> Array:
-        return right(harvests, year - 1, fish)
+    def wrong(
+        right: Right[list[Season]], system: System, year: int, draws: Array | None = None
+    ) -> list[Season]:
+        last_years = right(system, year - 1, draws) if year else None
+        seasons = []
+        for position, season in enumerate(right(system, year, draws)):
+            processes = [p for p in season.processes if not isinstance(p, harvest.Harvest)]
+            late = last_years and last_years[position].find(harvest.Harvest)
+            if late:
+                processes.append(late)
+            seasons.append(Season(sorted(processes, key=lambda p: ORDER.index(type(p)))))
+        return seasons
 
-    return _around(harvest, "escapement", wrong)
+    return _around(System, "seasons", wrong)
 
 
 def yy_males_sire_daughters() -> Fault:

@@ -36,7 +36,7 @@ class _Law(NamedTuple):
 def exact(study: Study) -> list[Row]:
     """Return the rows `variance` and `extinction`, from one set of replicates."""
     system = System(study.scenario)
-    feature = interaction(system)
+    feature = interaction(system, study.environments[DRAWN])
     if feature:
         reason = f"with {feature}, the scenario is not a branching process."
         return [not_applicable("variance", reason), not_applicable("extinction", reason)]

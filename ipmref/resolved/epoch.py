@@ -15,7 +15,16 @@ from ipmref.resolved.cells import Cell, Rates, overridden, selects
 from ipmref.resolved.effects import Moved, effects_on, full_key, weathered
 from ipmref.scenario import distances
 from ipmref.scenario.base import Array, Part
-from ipmref.scenario.controls import FROM_LENGTH, Barrier, Capture, Harvest, Move, Release, Stocking
+from ipmref.scenario.controls import (
+    FROM_LENGTH,
+    Barrier,
+    Capture,
+    Harvest,
+    Move,
+    Release,
+    Stocking,
+    Timed,
+)
 from ipmref.scenario.distances import Dispersal, Homing, Reach
 from ipmref.scenario.environment import Weather
 from ipmref.scenario.faults import Key
@@ -29,7 +38,7 @@ if TYPE_CHECKING:
 
 P = TypeVar("P", bound=Part)
 S = TypeVar("S", bound=Stocking)
-Control = TypeVar("Control", Harvest, Capture, Dispersal, Barrier, Homing)
+Control = TypeVar("Control", bound=Timed)
 Chain = tuple[int, ...]  # the positions of the overrides that apply to a cell, in order
 
 
@@ -159,28 +168,30 @@ class Epoch:
     # Controls
 
     def harvests(self, node: str, group: str, season: str) -> list[Harvest]:
-        return self._selected("harvest", self.tables.harvest, Cell(node, group, season))
+        return self.selected("harvest", Harvest, Cell(node, group, season))
 
     def mortalities(self, node: str, group: str, season: str) -> list[Harvest]:
-        return self._selected("mortality", self.tables.mortality, Cell(node, group, season))
+        return self.selected("mortality", Harvest, Cell(node, group, season))
 
     def captures(self, node: str, group: str, season: str) -> list[Capture]:
-        return self._selected("capture", self.tables.capture, Cell(node, group, season))
+        return self.selected("capture", Capture, Cell(node, group, season))
 
     def barriers(self, node: str, group: str, season: str) -> list[Barrier]:
-        return self._selected("barrier", self.tables.barrier, Cell(node, group, season))
+        return self.selected("barrier", Barrier, Cell(node, group, season))
 
     def dispersals(self, node: str, group: str, season: str) -> list[Dispersal]:
-        return self._selected("disperse", self.tables.disperse, Cell(node, group, season))
+        return self.selected("disperse", Dispersal, Cell(node, group, season))
 
     def homings(self, node: str, group: str, season: str) -> list[Homing]:
-        return self._selected("homing", self.tables.homing, Cell(node, group, season))
+        return self.selected("homing", Homing, Cell(node, group, season))
 
-    def _selected(self, table: str, entries: Sequence[Control], cell: Cell) -> list[Control]:
+    def selected(self, table: str, kind: type[Control], cell: Cell) -> list[Control]:
+        """Return the entries of any timed table that apply to a cell. A key that it lacks selects all."""
         found = []
-        for position, entry in enumerate(entries):
-            nodes = None if isinstance(entry, Barrier | Homing) else entry.node
-            if cell.is_among(nodes, entry.group, entry.season):
+        for position, entry in enumerate(getattr(self.tables, table)):
+            assert isinstance(entry, kind)
+            keys = vars(entry)
+            if cell.is_among(keys.get("node"), keys.get("group"), entry.season):
                 found.append(self._in_weather(entry, (table, position), cell))
         return found
 

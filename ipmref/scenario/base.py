@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
+from functools import cache
 from typing import Annotated, Any, ClassVar, TypeGuard, TypeVar
 
 import numpy as np
@@ -93,6 +94,7 @@ class Part(BaseModel):
     holds_tables: ClassVar[bool] = True  # False spares `parts_of` a search through many numbers
 
     @classmethod
+    @cache
     def _keys(cls) -> dict[str, str]:
         """Return the attribute for each key. They differ where the key is a Python keyword."""
         return {field.alias or name: name for name, field in cls.model_fields.items()}

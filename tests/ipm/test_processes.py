@@ -17,6 +17,7 @@ from ipmref.processes.survival import Survival
 from ipmref.projection import mean_draws
 from ipmref.system import System
 from tests.helpers import network, small, stock
+from validation import faults
 
 
 @dataclass(frozen=True)
@@ -123,3 +124,37 @@ def test_what_is_kept_from_earlier_years_equals_what_is_built_afresh():
         afresh = System(scenario).seasons(number)
         for old, new in zip(kept.seasons(number), afresh, strict=True):
             assert_array_equal(old.run(fish, recruitment).fish, new.run(fish, recruitment).fish)
+
+
+CROWDED = {"mating": "none", "density": {"form": "beverton_holt", "on": "age0", "a": 1, "b": 0.1}}
+
+
+def test_branching_refuses_density_that_mortality_hides_in_the_first_year():
+    scenario = small(
+        CROWDED, initial=[], release=[stock("female", 100)], mortality=[{"rate": 1, "last_year": 0}]
+    )
+    with pytest.raises(ValueError, match="density dependence"):
+        ipmref.branching(scenario)
+
+
+def test_branching_refuses_density_that_acts_only_in_good_years():
+    varied = {"vary": [{"key": "life.spawning", "sd": 0.3}]}
+    scenario = small(CROWDED | {"spawning": 0}, environment=varied)
+    assert ipmref.branching(scenario, shocks=-np.ones((5, 1))).mean[-1] == pytest.approx(
+        100 * 0.7**5
+    )
+    with pytest.raises(ValueError, match="density dependence"):
+        ipmref.branching(scenario, shocks=np.ones((5, 1)))
+
+
+def test_batches_of_different_sizes_are_refused():
+    scenario = small(environment={"vary": [{"key": "life.spawning", "sd": 0.1}]})
+    with pytest.raises(ValueError, match="2 sequences, and shocks has 3"):
+        ipmref.project(scenario, recruitment=np.ones((2, 5)), shocks=np.zeros((3, 5, 1)))
+
+
+def test_the_planted_late_harvest_is_a_year_late():
+    with faults.harvest_a_year_late():
+        late = ipmref.project(small(harvest=[{"rate": 0.5, "first_year": 1, "last_year": 2}]))
+    moved = ipmref.project(small(harvest=[{"rate": 0.5, "first_year": 2, "last_year": 3}]))
+    assert_array_equal(late.counts, moved.counts)

@@ -12,11 +12,15 @@ import numpy as np
 from llvmlite import ir
 from numba import from_dtype, types
 from numba.core import cgutils
+from numba.core.base import BaseContext
+from numba.core.typing import Context as TypingContext
+from numba.core.typing import Signature
 from numba.extending import intrinsic
 
 from ibmcarp.engine.core.jit import Compiled, c_function
 from ibmcarp.engine.core.lowering import (
     WORD,
+    Intrinsic,
     RecordType,
     RowsType,
     array_at,
@@ -24,21 +28,21 @@ from ibmcarp.engine.core.lowering import (
     memory_of,
     view,
 )
-from ibmcarp.engine.core.records import Doubles, Integers, Record, Singles
+from ibmcarp.engine.core.records import Column, Doubles, Integers, Record, Singles
 from ibmcarp.engine.core.slots import PLAN_RECORDS
 
 BLOCK = 1024  # the most fish in a tile, so that its working arrays stay in the first cache
 _CACHE_LINE = 64
 
 
-def signature_of(function: Callable[..., object]) -> Any:
+def signature_of(function: Callable[..., object]) -> Signature:
     """Return the types of a function's arguments and result, from its annotations."""
     kinds = {name: _numba_type(hint) for name, hint in get_type_hints(function).items()}
     result = kinds.pop("return")
     return result(*kinds.values())
 
 
-def _numba_type(hint: Any) -> Any:
+def _numba_type(hint: Any) -> types.Type:
     if hint is type(None):
         return types.void
     if hint == Singles:
@@ -56,7 +60,7 @@ def compiled(function: Callable[..., object]) -> Compiled:
     return c_function(function, signature_of(function))
 
 
-def _call(builder: Any, address: Any, arguments: Sequence[Any]) -> None:
+def _call(builder: ir.IRBuilder, address: ir.Value, arguments: Sequence[ir.Value]) -> None:
     kind = ir.FunctionType(ir.VoidType(), [argument.type for argument in arguments])
     builder.call(builder.inttoptr(address, kind.as_pointer()), arguments)
 
@@ -64,18 +68,40 @@ def _call(builder: Any, address: Any, arguments: Sequence[Any]) -> None:
 def caller_of(function: Callable[..., None]) -> Callable[..., None]:
     """Return a function for compiled code, of this one's address and then its three arguments."""
 
-    def generate(context: Any, builder: Any, called: Any, arguments: Any) -> Any:
+    def generate(
+        context: BaseContext,
+        builder: ir.IRBuilder,
+        called: Signature,
+        arguments: Sequence[ir.Value],
+    ) -> ir.Value:
         _call(builder, arguments[0], arguments[1:])
         return context.get_dummy_value()
 
-    def typer(typing_context: Any, address: Any, first: Any, second: Any, third: Any) -> Any:
+    def typer(
+        typing_context: TypingContext,
+        address: types.Type,
+        first: types.Type,
+        second: types.Type,
+        third: types.Type,
+    ) -> Intrinsic:
         return types.none(types.int64, *signature_of(function).args), generate
 
     return intrinsic(typer)
 
 
-def _call_step(typing_context: Any, address: Any, subject: Any, rules: Any, count: Any) -> Any:
-    def generate(context: Any, builder: Any, called: Any, arguments: Any) -> Any:
+def _call_step(
+    typing_context: TypingContext,
+    address: types.Type,
+    subject: types.Type,
+    rules: types.Type,
+    count: types.Type,
+) -> Intrinsic:
+    def generate(
+        context: BaseContext,
+        builder: ir.IRBuilder,
+        called: Signature,
+        arguments: Sequence[ir.Value],
+    ) -> ir.Value:
         address, subject, place, count = arguments
         memory = memory_of(builder, subject)
         with builder.if_else(builder.icmp_signed("<", place, WORD(0))) as (no_rules, has_rules):
@@ -89,18 +115,28 @@ def _call_step(typing_context: Any, address: Any, subject: Any, rules: Any, coun
     return types.none(types.int64, subject, types.int64, types.int64), generate
 
 
-def _memory_at(typing_context: Any, address: Any) -> Any:
-    def generate(context: Any, builder: Any, called: Any, arguments: Any) -> Any:
+def _memory_at(typing_context: TypingContext, address: types.Type) -> Intrinsic:
+    def generate(
+        context: BaseContext,
+        builder: ir.IRBuilder,
+        called: Signature,
+        arguments: Sequence[ir.Value],
+    ) -> ir.Value:
         memory = builder.inttoptr(arguments[0], cgutils.voidptr_t)
         return view(builder, memory, memory, WORD(0))
 
     return RecordType(Record)(types.int64), generate
 
 
-def _on_the_stack(element: type[np.generic]) -> Any:
+def _on_the_stack(element: type[np.generic]) -> Callable[[int], Column]:
     kind = types.Array(from_dtype(element), 1, "C")
 
-    def generate(context: Any, builder: Any, called: Any, arguments: Any) -> Any:
+    def generate(
+        context: BaseContext,
+        builder: ir.IRBuilder,
+        called: Signature,
+        arguments: Sequence[ir.Value],
+    ) -> ir.Value:
         if context.enable_boundscheck:
             cgutils.do_boundscheck(context, builder, arguments[0], WORD(BLOCK + 1))
         with builder.goto_entry_block():
@@ -108,16 +144,21 @@ def _on_the_stack(element: type[np.generic]) -> Any:
         room.align = _CACHE_LINE
         return array_at(context, builder, kind, room, arguments)
 
-    def typer(typing_context: Any, length: Any) -> Any:
+    def typer(typing_context: TypingContext, length: types.Type) -> Intrinsic:
         return kind(types.int64), generate
 
     return intrinsic(typer)
 
 
-def _halves(typing_context: Any, words: Any) -> Any:
+def _halves(typing_context: TypingContext, words: types.Type) -> Intrinsic:
     kind = types.int32[::1]
 
-    def generate(context: Any, builder: Any, called: Any, arguments: Any) -> Any:
+    def generate(
+        context: BaseContext,
+        builder: ir.IRBuilder,
+        called: Signature,
+        arguments: Sequence[ir.Value],
+    ) -> ir.Value:
         array = context.make_array(words)(context, builder, arguments[0])
         return array_at(context, builder, kind, array.data, [builder.mul(array.nitems, WORD(2))])
 

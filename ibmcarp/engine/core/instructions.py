@@ -1,15 +1,19 @@
-"""Instructions that no loop compiles to. The arguments typed `Any` are Numba's and LLVM's objects."""
+"""Instructions that no loop compiles to."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.base import BaseContext
 from numba.core.registry import cpu_target
+from numba.core.typing import Context as TypingContext
+from numba.core.typing import Signature
 from numba.extending import intrinsic
 
+from ibmcarp.engine.core.lowering import Intrinsic
 from ibmcarp.engine.core.records import Bytes, Column
 
 # Numba files its cache by these features, so another processor does not load this code.
@@ -22,25 +26,35 @@ _MARKS = ir.VectorType(ir.IntType(8), 16)
 _FLAGS = ir.VectorType(ir.IntType(1), 16)
 
 
-def _pointer(builder: Any, array: Any, index: Any, kind: Any) -> Any:
+def _pointer(builder: ir.IRBuilder, array: Any, index: ir.Value, kind: ir.Type) -> ir.Value:
     return builder.bitcast(builder.gep(array.data, [index]), kind.as_pointer())
 
 
-def _first_lanes(builder: Any, count: Any) -> Any:
+def _first_lanes(builder: ir.IRBuilder, count: ir.Value) -> ir.Value:
     held = builder.select(builder.icmp_signed("<", count, _WORD(16)), count, _WORD(16))
     bits = builder.sub(builder.shl(_WORD(1), held), _WORD(1))
     return builder.bitcast(builder.trunc(bits, _MASK), _FLAGS)
 
 
-def _call(builder: Any, name: str, result: Any, arguments: list[Any]) -> Any:
+def _call(builder: ir.IRBuilder, name: str, result: ir.Type, arguments: list[ir.Value]) -> ir.Value:
     kind = ir.FunctionType(result, [argument.type for argument in arguments])
     return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
 
 
 def _compress(
-    typing_context: Any, source: Any, marks: Any, first: Any, target: Any, place: Any
-) -> Any:
-    def generate(context: Any, builder: Any, called: Any, arguments: Any) -> Any:
+    typing_context: TypingContext,
+    source: types.Type,
+    marks: types.Type,
+    first: types.Type,
+    target: types.Type,
+    place: types.Type,
+) -> Intrinsic:
+    def generate(
+        context: BaseContext,
+        builder: ir.IRBuilder,
+        called: Signature,
+        arguments: Sequence[ir.Value],
+    ) -> ir.Value:
         if not CAN_COMPRESS:
             return _WORD(0)
         from_array = context.make_array(source)(context, builder, arguments[0])
@@ -65,16 +79,28 @@ def _compress(
     return types.int64(source, marks, types.int64, target, types.int64), generate
 
 
-def _load_word(typing_context: Any, row: Any, place: Any) -> Any:
-    def generate(context: Any, builder: Any, called: Any, arguments: Any) -> Any:
+def _load_word(typing_context: TypingContext, row: types.Type, place: types.Type) -> Intrinsic:
+    def generate(
+        context: BaseContext,
+        builder: ir.IRBuilder,
+        called: Signature,
+        arguments: Sequence[ir.Value],
+    ) -> ir.Value:
         array = context.make_array(row)(context, builder, arguments[0])
         return builder.load(_pointer(builder, array, arguments[1], _WORD), align=1)
 
     return types.uint64(row, types.int64), generate
 
 
-def _store_word(typing_context: Any, row: Any, place: Any, word: Any) -> Any:
-    def generate(context: Any, builder: Any, called: Any, arguments: Any) -> Any:
+def _store_word(
+    typing_context: TypingContext, row: types.Type, place: types.Type, word: types.Type
+) -> Intrinsic:
+    def generate(
+        context: BaseContext,
+        builder: ir.IRBuilder,
+        called: Signature,
+        arguments: Sequence[ir.Value],
+    ) -> ir.Value:
         array = context.make_array(row)(context, builder, arguments[0])
         builder.store(arguments[2], _pointer(builder, array, arguments[1], _WORD), align=1)
         return context.get_dummy_value()

@@ -33,6 +33,10 @@ class Distribution(Record):
 
 
 def distribution(setting: Setting, written: scenario.Normal | scenario.Lognormal) -> Distribution:
+    return setting.once(written, lambda: _distribution(setting, written))
+
+
+def _distribution(setting: Setting, written: scenario.Normal | scenario.Lognormal) -> Distribution:
     if isinstance(written, scenario.Normal):
         centre = written.mean
         sd = written.sd

@@ -3,17 +3,21 @@
 
 In compiled code a record is a view of three words: the directory of its `Memory`, its own address,
 and for a sequence the count. So it is cheap to pass, and a step's type does not depend on the
-scenario. The arguments typed `Any` are Numba's and LLVM's own objects.
+scenario.
 """
 
 import operator
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numba
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.base import BaseContext
+from numba.core.datamodel import DataModelManager
 from numba.core.imputils import RefType, iternext_impl, lower_builtin, lower_constant
+from numba.core.typing import Signature
 from numba.core.typing.templates import AttributeTemplate, bound_function, signature
 from numba.extending import (
     infer_getattr,
@@ -41,6 +45,9 @@ from ibmcarp.engine.core.slots import MOST_AXES, PLAN_ARRAYS, PLAN_RECORDS, Reco
 WORD = ir.IntType(64)
 VIEW = ir.LiteralStructType([cgutils.voidptr_t, cgutils.voidptr_t, WORD])
 _MEMORY, _ADDRESS, _COUNT = range(3)
+
+# What an intrinsic's typing gives: its signature, and the function that writes its instructions.
+Intrinsic = tuple[Signature, Callable[..., ir.Value]]
 
 # The types
 
@@ -80,17 +87,17 @@ class _CodesType(types.Dummy):  # type: ignore[misc]
 
 
 class _ViewModel(models.PrimitiveModel):  # type: ignore[misc]
-    def __init__(self, manager: Any, kind: Any) -> None:
+    def __init__(self, manager: DataModelManager, kind: types.Type) -> None:
         super().__init__(manager, kind, VIEW)
 
 
 class _IteratorModel(models.StructModel):  # type: ignore[misc]
-    def __init__(self, manager: Any, kind: Any) -> None:
+    def __init__(self, manager: DataModelManager, kind: types.Type) -> None:
         members = [("rows", kind.rows), ("index", types.EphemeralPointer(types.int64))]
         super().__init__(manager, kind, members)
 
 
-def _nothing(context: Any, *_: Any) -> Any:
+def _nothing(context: BaseContext, *_: object) -> ir.Value:
     """A slot or a list of codes is known from its type, and has no value."""
     return context.get_dummy_value()
 
@@ -107,28 +114,36 @@ typeof_impl.register(CodeList)(lambda codes, _: _CodesType(codes))
 # Views and arrays, in LLVM
 
 
-def view(builder: Any, memory: Any, address: Any, count: Any) -> Any:
+def view(builder: ir.IRBuilder, memory: ir.Value, address: ir.Value, count: ir.Value) -> ir.Value:
     return cgutils.make_anonymous_struct(builder, [memory, address, count], VIEW)
 
 
-def memory_of(builder: Any, holder: Any) -> Any:
+def memory_of(builder: ir.IRBuilder, holder: ir.Value) -> ir.Value:
     return builder.extract_value(holder, _MEMORY)
 
 
-def _words_at(builder: Any, address: Any, first: int, count: int) -> list[Any]:
-    words = builder.bitcast(address, WORD.as_pointer())
-    return [builder.load(builder.gep(words, [WORD(first + k)])) for k in range(count)]
-
-
-def locate(builder: Any, memory: Any, slot: Slot) -> tuple[Any, list[Any]]:
-    """Return a slot's address and shape. They cannot change while compiled code runs."""
-    address, *shape = _words_at(builder, memory, slot.position * (1 + MOST_AXES), 1 + slot.axes)
-    for word in (address, *shape):
+def _words_at(builder: ir.IRBuilder, address: ir.Value, first: int, count: int) -> list[ir.Value]:
+    """Load places and shapes. They cannot change while compiled code runs, and LLVM is told so."""
+    pointer = builder.bitcast(address, WORD.as_pointer())
+    words = [builder.load(builder.gep(pointer, [WORD(first + k)])) for k in range(count)]
+    for word in words:
         word.set_metadata("invariant.load", builder.module.add_metadata([]))
+    return words
+
+
+def locate(builder: ir.IRBuilder, memory: ir.Value, slot: Slot) -> tuple[ir.Value, list[ir.Value]]:
+    """Return a slot's address and shape."""
+    address, *shape = _words_at(builder, memory, slot.position * (1 + MOST_AXES), 1 + slot.axes)
     return builder.inttoptr(address, cgutils.voidptr_t), shape
 
 
-def array_at(context: Any, builder: Any, kind: Any, address: Any, shape: list[Any]) -> Any:
+def array_at(
+    context: BaseContext,
+    builder: ir.IRBuilder,
+    kind: types.Type,
+    address: ir.Value,
+    shape: Sequence[ir.Value],
+) -> ir.Value:
     element = context.get_data_type(kind.dtype)
     size = WORD(context.get_abi_sizeof(element))
     strides = [size]
@@ -142,13 +157,21 @@ def array_at(context: Any, builder: Any, kind: Any, address: Any, shape: list[An
     return array._getvalue()
 
 
-def _row(context: Any, builder: Any, record: type[Record], rows: Any, index: Any) -> Any:
+def _row(
+    context: BaseContext,
+    builder: ir.IRBuilder,
+    record: type[Record],
+    rows: ir.Value,
+    index: ir.Value,
+) -> ir.Value:
     if context.enable_boundscheck:
         cgutils.do_boundscheck(context, builder, index, builder.extract_value(rows, _COUNT))
     return _rows_from(builder, record, rows, index, WORD(1))
 
 
-def _rows_from(builder: Any, record: type[Record], rows: Any, first: Any, count: Any) -> Any:
+def _rows_from(
+    builder: ir.IRBuilder, record: type[Record], rows: ir.Value, first: ir.Value, count: ir.Value
+) -> ir.Value:
     offset = builder.mul(first, WORD(dtype_of(record).itemsize))
     address = builder.gep(builder.extract_value(rows, _ADDRESS), [offset])
     return view(builder, memory_of(builder, rows), address, count)
@@ -157,7 +180,7 @@ def _rows_from(builder: Any, record: type[Record], rows: Any, first: Any, count:
 # A record's fields and properties
 
 
-def _field_type(record: type[Record], name: str) -> Any:
+def _field_type(record: type[Record], name: str) -> types.Type:
     field = fields_of(record)[name]
     if field.kind is Kind.number:
         return numba.from_dtype(field.stored)
@@ -169,7 +192,7 @@ def _field_type(record: type[Record], name: str) -> Any:
 
 
 @remembered
-def _getter(record: type[Record], name: str) -> Any:
+def _getter(record: type[Record], name: str) -> Callable[..., object]:
     return getter(getattr(record, name).fget)
 
 
@@ -177,7 +200,7 @@ def _getter(record: type[Record], name: str) -> Any:
 class _RecordAttributes(AttributeTemplate):  # type: ignore[misc]
     key = RecordType
 
-    def generic_resolve(self, kind: RecordType, name: str) -> Any:
+    def generic_resolve(self, kind: RecordType, name: str) -> types.Type:
         if name in fields_of(kind.record):
             return _field_type(kind.record, name)
         if isinstance(getattr(kind.record, name, None), property):
@@ -186,11 +209,15 @@ class _RecordAttributes(AttributeTemplate):  # type: ignore[misc]
         return None
 
 
-def _field_address(builder: Any, record: type[Record], value: Any, name: str) -> Any:
+def _field_address(
+    builder: ir.IRBuilder, record: type[Record], value: ir.Value, name: str
+) -> ir.Value:
     return builder.gep(builder.extract_value(value, _ADDRESS), [WORD(offset_of(record, name))])
 
 
-def _get_attribute(context: Any, builder: Any, kind: RecordType, value: Any, name: str) -> Any:
+def _get_attribute(
+    context: BaseContext, builder: ir.IRBuilder, kind: RecordType, value: ir.Value, name: str
+) -> ir.Value:
     if name not in fields_of(kind.record):
         function = types.Dispatcher(_getter(kind.record, name))
         called = function.get_call_type(context.typing_context, (kind,), {})
@@ -212,7 +239,13 @@ def _get_attribute(context: Any, builder: Any, kind: RecordType, value: Any, nam
     return array_at(context, builder, seen_as, target, shape)
 
 
-def _set_field(context: Any, builder: Any, called: Any, arguments: Any, name: str) -> None:
+def _set_field(
+    context: BaseContext,
+    builder: ir.IRBuilder,
+    called: Signature,
+    arguments: Sequence[ir.Value],
+    name: str,
+) -> None:
     record = called.args[0].record
     assert fields_of(record)[name].kind is Kind.number, "Only a number can be set."
     stored = _field_type(record, name)
@@ -228,11 +261,11 @@ lower_setattr_generic(RecordType)(_set_field)
 # A sequence of records: its length, its items, its slices and loops over it
 
 
-def _length_type(rows: Any) -> Any:
+def _length_type(rows: types.Type) -> types.Type:
     return types.int64 if isinstance(rows, RowsType) else None
 
 
-def _item_type(rows: Any, index: Any) -> Any:
+def _item_type(rows: types.Type, index: types.Type) -> types.Type:
     if isinstance(rows, RowsType) and isinstance(index, types.Integer):
         return RecordType(rows.record)
     if isinstance(rows, RowsType) and index == types.slice2_type:
@@ -240,31 +273,45 @@ def _item_type(rows: Any, index: Any) -> Any:
     return None
 
 
-def _length(context: Any, builder: Any, called: Any, arguments: Any) -> Any:
+def _length(
+    context: BaseContext, builder: ir.IRBuilder, called: Signature, arguments: Sequence[ir.Value]
+) -> ir.Value:
     return builder.extract_value(arguments[0], _COUNT)
 
 
-def _item(context: Any, builder: Any, called: Any, arguments: Any) -> Any:
+def _item(
+    context: BaseContext, builder: ir.IRBuilder, called: Signature, arguments: Sequence[ir.Value]
+) -> ir.Value:
     """The index counts from the start: it cannot be negative."""
     index = context.cast(builder, arguments[1], called.args[1], types.int64)
     return _row(context, builder, called.args[0].record, arguments[0], index)
 
 
-def _slice(context: Any, builder: Any, called: Any, arguments: Any) -> Any:
+def _slice(
+    context: BaseContext, builder: ir.IRBuilder, called: Signature, arguments: Sequence[ir.Value]
+) -> ir.Value:
     """Both ends must be given, and lie within the sequence."""
     ends = context.make_helper(builder, called.args[1], arguments[1])
     count = builder.sub(ends.stop, ends.start)
     return _rows_from(builder, called.args[0].record, arguments[0], ends.start, count)
 
 
-def _iterate(context: Any, builder: Any, called: Any, arguments: Any) -> Any:
+def _iterate(
+    context: BaseContext, builder: ir.IRBuilder, called: Signature, arguments: Sequence[ir.Value]
+) -> ir.Value:
     iterator = context.make_helper(builder, called.return_type)
     iterator.rows = arguments[0]
     iterator.index = cgutils.alloca_once_value(builder, WORD(0))
     return iterator._getvalue()
 
 
-def _next(context: Any, builder: Any, called: Any, arguments: Any, result: Any) -> None:
+def _next(
+    context: BaseContext,
+    builder: ir.IRBuilder,
+    called: Signature,
+    arguments: Sequence[ir.Value],
+    result: Any,
+) -> None:
     iterator = context.make_helper(builder, called.args[0], arguments[0])
     index = builder.load(iterator.index)
     result.set_valid(builder.icmp_signed("<", index, builder.extract_value(iterator.rows, _COUNT)))
@@ -283,14 +330,18 @@ lower_builtin("iternext", _RowsIterator)(iternext_impl(RefType.UNTRACKED)(_next)
 # Slots
 
 
-def _type_of_whole(_: Any, kind: _SlotType, arguments: Any, keywords: Any) -> Any:
+def _type_of_whole(
+    _: object, kind: _SlotType, arguments: Sequence[types.Type], keywords: object
+) -> Signature:
     slot = kind.slot
     if isinstance(slot, RecordSlot):
         return signature(RowsType(slot.record), *arguments)
     return signature(types.Array(numba.from_dtype(slot.element), slot.axes, "C"), *arguments)
 
 
-def _type_of_one(_: Any, kind: _SlotType, arguments: Any, keywords: Any) -> Any:
+def _type_of_one(
+    _: object, kind: _SlotType, arguments: Sequence[types.Type], keywords: object
+) -> Signature:
     assert isinstance(kind.slot, RecordSlot)
     return signature(RecordType(kind.slot.record), *arguments)
 
@@ -303,7 +354,9 @@ class _SlotMethods(AttributeTemplate):  # type: ignore[misc]
     resolve_only = bound_function("slot.only")(_type_of_one)
 
 
-def _whole(context: Any, builder: Any, called: Any, arguments: Any) -> Any:
+def _whole(
+    context: BaseContext, builder: ir.IRBuilder, called: Signature, arguments: Sequence[ir.Value]
+) -> ir.Value:
     slot = called.args[0].slot
     memory = memory_of(builder, arguments[1])
     address, shape = locate(builder, memory, slot)
@@ -312,13 +365,17 @@ def _whole(context: Any, builder: Any, called: Any, arguments: Any) -> Any:
     return array_at(context, builder, called.return_type, address, shape)
 
 
-def _at(context: Any, builder: Any, called: Any, arguments: Any) -> Any:
+def _at(
+    context: BaseContext, builder: ir.IRBuilder, called: Signature, arguments: Sequence[ir.Value]
+) -> ir.Value:
     index = _get_attribute(context, builder, called.args[1], arguments[1], "index")
     rows = _whole(context, builder, called, arguments)
     return _row(context, builder, called.return_type.record, rows, index)
 
 
-def _only(context: Any, builder: Any, called: Any, arguments: Any) -> Any:
+def _only(
+    context: BaseContext, builder: ir.IRBuilder, called: Signature, arguments: Sequence[ir.Value]
+) -> ir.Value:
     rows = _whole(context, builder, called, arguments)
     return _row(context, builder, called.return_type.record, rows, WORD(0))
 
@@ -334,11 +391,13 @@ lower_builtin("slot.only", _SlotType, RecordType)(_only)
 class _CodeNames(AttributeTemplate):  # type: ignore[misc]
     key = _CodesType
 
-    def generic_resolve(self, kind: _CodesType, name: str) -> Any:
+    def generic_resolve(self, kind: _CodesType, name: str) -> types.Type:
         return types.int64 if name in kind.codes.__members__ else None
 
 
-def _code(context: Any, builder: Any, kind: _CodesType, value: Any, name: str) -> Any:
+def _code(
+    context: BaseContext, builder: ir.IRBuilder, kind: _CodesType, value: ir.Value, name: str
+) -> ir.Value:
     return WORD(int(kind.codes[name]))
 
 

@@ -2,7 +2,7 @@
 
 import struct
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from ibmcarp.engine.core.records import (
     Axes,
     Bytes,
     Column,
+    Field,
     Kind,
     Record,
     dtype_of,
@@ -118,30 +119,43 @@ class RecordBlock(Block):
         return self._places[id(numbers)]
 
     def _write(self, record: Record, place: int) -> None:
+        layout = _layout_of(type(record))
+        values = vars(record)
         stored = []
-        for name, field in fields_of(type(record)).items():
-            value = getattr(record, name)
-            if field.kind is Kind.number:
+        for name, field, offset in layout.fields:
+            value = values[name]
+            if field is None:
                 stored.append(value)
-                if isinstance(value, Varied):
-                    self.varied.append(VariedAt(place + offset_of(type(record), name), value))
-            elif field.kind is Kind.record:
-                assert type(value) is field.record
-                stored.append(self.add(value))
-            elif field.kind is Kind.records:
-                stored += [self.add_rows(value, field.record), len(value)]
-            elif field.kind is Kind.numbers:
-                stored += [self._add_numbers(value), len(value)]
+                if type(value) is Varied:
+                    self.varied.append(VariedAt(place + offset, value))
             else:
-                stored += [self._arrays.add(value, field.array), *value.shape]
-        _packer(type(record)).pack_into(self._bytes, place, *stored)
+                stored += self._stored(value, field)
+        layout.packer.pack_into(self._bytes, place, *stored)
+
+    def _stored(self, value: Any, field: Field) -> list[int]:
+        """Store what a field refers to, and return its place with any count or shape."""
+        if field.kind is Kind.record:
+            assert type(value) is field.record
+            return [self.add(value)]
+        if field.kind is Kind.records:
+            return [self.add_rows(value, field.record), len(value)]
+        if field.kind is Kind.numbers:
+            return [self._add_numbers(value), len(value)]
+        return [self._arrays.add(value, field.array), *value.shape]
+
+
+class _Layout(NamedTuple):
+    fields: list[tuple[str, Field | None, int]]  # name, field or None for a number, and offset
+    packer: struct.Struct
 
 
 @remembered
-def _packer(record: type[Record]) -> struct.Struct:
-    """Native alignment puts each field where NumPy's aligned records have it."""
-    codes = ""
-    for field in fields_of(record).values():
+def _layout_of(record: type[Record]) -> _Layout:
+    fields = []
+    codes = "@"  # Native alignment puts each field where NumPy's aligned records have it.
+    for name, field in fields_of(record).items():
+        refers = None if field.kind is Kind.number else field
+        fields.append((name, refers, offset_of(record, name)))
         element = field.stored.base
         codes += element.char * (field.stored.itemsize // element.itemsize)
-    return struct.Struct(f"@{codes}")
+    return _Layout(fields, struct.Struct(codes))

@@ -173,7 +173,9 @@ class Setting:
         return self.once(("years", first, last), lambda: Years(first=first, last=last))
 
     def timed(self, entry: scenario.Span, rate: scenario.Curve) -> TimedRate:
-        return TimedRate(rate=self.curve(rate), years=self.years(entry))
+        curve = self.curve(rate)
+        years = self.years(entry)
+        return self.once((curve, years), lambda: TimedRate(rate=curve, years=years))
 
     @cached_property
     def length_range(self) -> LengthRange:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ibmcarp.engine.core.fish import FATE, Fate, Origin, Population
+from ibmcarp.engine.core.fish import Fate, Origin, Population
 from ibmcarp.engine.core.jit import inlined
 from ibmcarp.engine.core.records import NONE, Code
 from ibmcarp.engine.core.slots import ArraySlot
@@ -36,13 +36,12 @@ def enter_changes(population: Population) -> None:
     for shoal in population.shoals:
         if shoal.incoming:
             _enter(population, shoal.index, arrival, shoal.incoming)
-    fates = FATE.of(population)
     for tile in population.tiles:
         if not tile.marked:
             continue
-        for fish in range(tile.start, tile.start + tile.count):
-            if fates[fish] != Fate.alive:
-                _enter(population, tile.shoal, Entry.moved_out + fates[fish], 1)
+        for fate in tile.fate[: tile.count]:
+            if fate != Fate.alive:
+                _enter(population, tile.shoal, Entry.moved_out + fate, 1)
 
 
 def enter_moves(population: Population) -> None:

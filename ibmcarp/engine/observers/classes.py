@@ -44,13 +44,12 @@ def measure(population: Population, length_range: LengthRange) -> None:
     classes_per_length = len(ends) / (length_range.longest - shortest)
     length = population.length
     for shoal in population.shoals:
-        for fish in range(shoal.start, shoal.stop):
-            # Rounding can put a fish one class out, so the nearest edge decides.
-            nearest_edge = int((length[fish] - shortest) * classes_per_length + 0.5)
-            size = min(max(nearest_edge, 1), len(ends)) - 1
-            if length[fish] >= ends[size]:
-                size += 1
-            size_classes[population.row, place, shoal.column, size] += 1
+        counts = size_classes[population.row, place, shoal.column]
+        for z in length[shoal.start : shoal.stop]:
+            # Rounding can put a fish one class out, so the nearest edge decides, with no branch.
+            nearest_edge = int((z - shortest) * classes_per_length + 0.5)
+            below_edge = min(max(nearest_edge, 1), len(ends)) - 1
+            counts[below_edge + (z >= ends[below_edge])] += 1
 
 
 def classify(population: Population) -> None:

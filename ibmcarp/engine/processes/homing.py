@@ -18,7 +18,7 @@ from ibmcarp.engine.core.calls import new_integers, new_singles
 from ibmcarp.engine.core.curves import Curve, evaluate
 from ibmcarp.engine.core.fish import HOME_SHIFT, TRAITS, Tile
 from ibmcarp.engine.core.jit import inlined, kernel
-from ibmcarp.engine.core.records import NONE, Code, Matrix, Record
+from ibmcarp.engine.core.records import NONE, Code, Doubles, Matrix, Record
 from ibmcarp.engine.core.steps import Setting, Step, Years
 from ibmcarp.engine.core.streams import branch, shoal_stream, stream_number, uniform
 from ibmcarp.engine.core.transfer import BOUND_FOR
@@ -124,31 +124,31 @@ def _stray_instead(homing: Homing, node: int, home: int, u: float) -> int:
     """Return where a fish goes that cannot get home: never there, and NONE if it dies."""
     if homing.blocked == Blocked.die:
         return NONE
-    nodes = len(homing.weights)
+    # Under "stray_from_home" it picks as if from home, among the nodes that it can reach.
+    from_home = homing.blocked == Blocked.stray_from_home
+    summed_choices = homing.summed_stray_choices[home if from_home else node]
+    weights = homing.weights[node]
     all_shares = 0.0
-    for to in range(nodes):
-        all_shares += _stray_share(homing, node, home, to)
+    for to in range(len(weights)):
+        if to != home and (weights[to] > 0 or not from_home):
+            all_shares += _share(summed_choices, to)
     rest = u * all_shares
     chosen = NONE
-    for to in range(nodes):
-        share = _stray_share(homing, node, home, to)
-        if rest > 0 and share > 0:
+    for to in range(len(weights)):
+        if rest <= 0:
+            break
+        share = _share(summed_choices, to)
+        if share > 0 and to != home and (weights[to] > 0 or not from_home):
             rest -= share
             chosen = to
     return chosen
 
 
 @inlined
-def _stray_share(homing: Homing, node: int, home: int, to: int) -> float:
-    """Under "stray_from_home" it picks as if from home, among the nodes that it can reach."""
-    from_home = homing.blocked == Blocked.stray_from_home
-    if to == home or (from_home and homing.weights[node, to] <= 0):
-        return 0.0
-    origin = home if from_home else node
-    share = homing.summed_stray_choices[origin, to]
-    if to > 0:
-        share -= homing.summed_stray_choices[origin, to - 1]
-    return share
+def _share(summed_choices: Doubles, to: int) -> float:
+    if to == 0:
+        return summed_choices[0]
+    return summed_choices[to] - summed_choices[to - 1]
 
 
 def plan(setting: Setting) -> list[Step]:

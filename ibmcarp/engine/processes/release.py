@@ -29,6 +29,7 @@ RELEASING = stream_number(7)
 
 _MOST_RELEASED = 1e15
 _COUNTLESS = 2**60
+_OPENING = Years(first=-1, last=-1)
 
 
 class Stocking(Record):
@@ -125,7 +126,7 @@ def _stocking(setting: Setting, written: scenario.Stocking, number: int) -> Stoc
         years = setting.years(written)
     else:
         origin = Origin.initial
-        years = Years(first=-1, last=-1)
+        years = _OPENING
 
     if isinstance(written.length, scenario.Sample):
         lengths = sample(setting, written.length, int(written.count))
