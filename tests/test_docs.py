@@ -1,13 +1,16 @@
 """The examples in the README and the manual."""
 
+import inspect
 import re
 import shlex
+import textwrap
 from pathlib import Path
 
 import pytest
 
 import ibmcarp
 from ibmcarp import options
+from ibmcarp.engine.processes import harvest
 from tests.helpers import ROOT, SHARED
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -61,3 +64,9 @@ def test_examples_run(page, cli, monkeypatch):
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\(([^)#:]+)(?:#[^)]*)?\)", page.read_text(encoding="utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_step_that_the_manual_quotes_is_the_engines():
+    page = (ROOT / "docs" / "development.md").read_text(encoding="utf-8")
+    (quoted,) = re.findall(r"```py\n(.*?) *```", page, re.DOTALL)
+    assert textwrap.dedent(quoted) == inspect.getsource(harvest.harvest)
