@@ -1,7 +1,7 @@
 """What `ibmcarp`'s analyses use of the IPM, beyond its public names. It can change at any release.
 
 The engine of individuals takes nothing from here, or the cross-check would prove nothing.
-`processes` has a module for each process in `year.ORDER`, as in `processes.survival.chance`.
+Each process's rates are called through its module, as in `survival.chance`.
 """
 
 from ipmref import processes
@@ -9,6 +9,7 @@ from ipmref.lineages import interaction, persistence
 from ipmref.mesh import LengthMesh, log_normal_mass
 from ipmref.no_expectation import features_without_expectation, require_expectation
 from ipmref.numbers import number_at
+from ipmref.processes import birthday, growth, harvest, mating, movement, spawning, survival
 from ipmref.processes.growth import growth_sd
 from ipmref.processes.mating import Mating
 from ipmref.processes.states import States
@@ -24,16 +25,23 @@ __all__ = [
     "States",
     "System",
     "batches",
+    "birthday",
     "censuses",
     "features_without_expectation",
+    "growth",
     "growth_sd",
+    "harvest",
     "interaction",
     "log_normal_mass",
+    "mating",
     "mean_draws",
+    "movement",
     "number_at",
     "persistence",
     "processes",
     "require_expectation",
     "scaled",
+    "spawning",
     "summarise",
+    "survival",
 ]
