@@ -2,7 +2,7 @@
 
 Each row of the table of methods in docs/check.md has a module:
 
-    one_step               one_step, audit
+    one_step               one_step, with stepping, step, audit, recruits and sums
     mean                   means, with extrapolation, comparison and screen
     lengths                lengths, with extrapolation
     convergence            convergence, with bias

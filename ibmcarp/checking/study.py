@@ -3,11 +3,12 @@
 import zlib
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from ibmcarp import defaults
 from ibmcarp.checking.statistics import TINY, Mask
 from ibmcarp.checking.trajectory import (
     Trajectory,
@@ -192,12 +193,27 @@ class Study:
         return Expected(counts.clip(0), shorter.clip(0))
 
     def ensemble(
-        self, purpose: str, scale: float, years: int, replicates: int, **options: Any
+        self,
+        purpose: str,
+        scale: float,
+        years: int,
+        replicates: int,
+        *,
+        max_fish: int = defaults.MAX_FISH,
+        draws: Array | None = None,
+        measured: Sequence[int] = (),
     ) -> Ensemble:
         """Return replicates whose random numbers are their own, by `purpose`."""
         entropy = np.random.SeedSequence([self.seed, zlib.crc32(purpose.encode())])
         seed = int(entropy.generate_state(1, np.uint64)[0])
-        return Ensemble(self.resized(scale, years), replicates=replicates, seed=seed, **options)
+        return Ensemble(
+            self.resized(scale, years),
+            replicates=replicates,
+            seed=seed,
+            max_fish=max_fish,
+            draws=draws,
+            measured=measured,
+        )
 
     def simulate(
         self,

@@ -1,0 +1,117 @@
+"""Stopping the engine before and after each process, so that the process can be audited.
+
+The processes here are the engine's. The IPM's, of the same names, are in `audit` and `recruits`.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from ibmcarp.checking import audit
+from ibmcarp.checking.recruits import audit_recruits
+from ibmcarp.checking.step import Cells, Step
+from ibmcarp.checking.sums import Sums
+from ibmcarp.engine.chunk import Chunk
+from ibmcarp.engine.core import copying
+from ibmcarp.engine.processes import (
+    birthday,
+    broods,
+    capacity,
+    growth,
+    growth_by_age,
+    harvest,
+    movement,
+    spawning,
+    spending,
+    survival,
+)
+from ibmcarp.engine.program import Function
+from ibmcarp.scenario import Scenario
+from ipmref.internal import Mating
+from ipmref.resolved import resolve
+from ipmref.scenario import Array, weather_of
+
+_CELL_COST = 700  # the overhead of a season in one node and group, in fish
+STEP_COST = _CELL_COST / 10  # the overhead of an audit, even of no fish
+_AUDITS_PER_SEASON = 3  # roughly
+
+
+class _Process(NamedTuple):
+    audit: Callable[[Step, Sums], None]
+    last_function: Function | None = None  # if the engine takes several to apply it
+
+
+# By the engine's function that begins each.
+_PROCESSES: dict[Function, _Process] = {
+    movement.choose_routes: _Process(audit.audit_moves, copying.switch_sides),
+    survival.survive: _Process(audit.audit_survival),
+    spawning.lay: _Process(audit_recruits, spawning.draw_recruits),
+    broods.lay_each: _Process(audit_recruits, broods.add_up_broods),
+    spending.spend: _Process(audit.audit_spawning_deaths),
+    growth.grow: _Process(audit.audit_growth),
+    growth_by_age.grow_by_age: _Process(audit.audit_growth),
+    capacity.thin: _Process(audit.audit_capacity),
+    harvest.harvest: _Process(audit.audit_harvest),
+    birthday.have_birthday: _Process(audit.audit_maturation),
+}
+
+
+class Stepper:
+    """Takes a chunk through one process at a time, and adds what the audits see to `sums`.
+
+    Attributes:
+        draws: The environment as [replicate, year, column], with one row if all share it.
+        work: The fish-seasons that have been audited.
+    """
+
+    def __init__(self, scenario: Scenario, chunk: Chunk, draws: Array, sums: Sums) -> None:
+        self.scenario = scenario
+        self.chunk = chunk
+        self.draws = draws
+        self.sums = sums
+        self.work = 0.0
+        self._cells = Cells(scenario, chunk)
+        self._resolved = resolve(scenario)
+        self._epoch = self._resolved.written
+        self._matings: dict[str, Mating] = {}
+
+    def advance(self) -> None:
+        function, season, year = self.chunk.next_step
+        if function is None or function not in _PROCESSES:
+            self.chunk.advance(0)
+            return
+        process = _PROCESSES[function]
+        replicate = min(self.chunk.replicates_done, len(self.draws) - 1)
+        draws = self.draws[replicate, year]
+        self._find_epoch(year, draws)
+
+        before = self._cells.snapshots()
+        self._apply(process)
+        step = Step(
+            scenario=self.scenario,
+            year=year,
+            season=self.scenario.season[season].name,
+            epoch=self._epoch,
+            recruitment=draws[0],
+            matings=self._matings,
+            before=before,
+            after=self._cells,
+        )
+        process.audit(step, self.sums)
+
+        fish = sum(len(snapshot.living) + _CELL_COST for snapshot in before.values())
+        self.work += fish / _AUDITS_PER_SEASON + STEP_COST
+
+    def _find_epoch(self, year: int, draws: Array) -> None:
+        """Take up a year's rates under its weather. The initial fish, in year -1, have no weather."""
+        epoch = self._resolved.in_year(max(year, 0))
+        if year >= 0:
+            epoch = epoch.under(weather_of(draws))
+        if epoch is not self._epoch:
+            self._epoch = epoch
+            self._matings = {}
+
+    def _apply(self, process: _Process) -> None:
+        if process.last_function:
+            while self.chunk.next_step.function is not process.last_function:
+                self.chunk.advance(0)
+        self.chunk.advance(0)
