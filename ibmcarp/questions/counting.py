@@ -2,8 +2,10 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ibmcarp import options
 from ibmcarp.engine.core.fish import GROUPS_PER_NODE, STOCKED
@@ -17,13 +19,18 @@ from ipmref.internal import System, batches, censuses, processes
 from ipmref.resolved import is_wild, resolve
 from ipmref.scenario import CONTROLS, GROUPS, MOTHERS, Array, suggest
 
+# The choices of `of`, and each in words.
 _KINDS = {
     "females": "fertile females",
     "all": "fish",
     "wild": "wild-born fish",
     "released": "released fish",
-} | {group: f"fish of the group {group}" for group in GROUPS}
-_BORN = ("female", "male", "yy_male")
+}
+_KINDS.update((group, f"fish of the group {group}") for group in GROUPS)
+_BORN = ("female", "male", "yy_male")  # the groups that a recruit can be of
+_MOST_NODES_NAMED = 4
+_ANY_LENGTH = -1.0  # as the engine's `above`
+_NO_CEILING = 2**62
 
 
 def last_control_change(scenario: Model) -> int:
@@ -33,110 +40,176 @@ def last_control_change(scenario: Model) -> int:
     for table in CONTROLS:
         for entry in resolved.in_effect(table):
             turns += [entry.first_year, entry.last_year + 1]
-    return max((year for year in turns if 0 < year < scenario.years), default=-1)
+    within_run = [year for year in turns if 0 < year < scenario.years]
+    return max(within_run, default=-1)
 
 
 @dataclass(frozen=True)
 class Counted:
+    """The fish of one kind that are longer than `above`, in some nodes. None sets no limit."""
+
     of: str
     above: float | None
     nodes: tuple[str, ...] | None
 
     @classmethod
-    def checked(cls, of: str, above: float | None, nodes: str | Iterable[str] | None) -> "Counted":
+    def checked(cls, of: str, above: float | None, nodes: str | Iterable[str] | None) -> Self:
         if not isinstance(of, str) or of not in _KINDS:
             raise InputError(f'of is "{of}". {suggest(of, _KINDS)}')
-        above = None if above is None else options.real("above", above, 0, 1e9)
-        return cls(of, above, (nodes,) if isinstance(nodes, str) else tuple(nodes or ()) or None)
+        if above is not None:
+            above = options.real("above", above, 0, 1e9)
+        if isinstance(nodes, str):
+            return cls(of, above, (nodes,))
+        named = tuple(nodes or ())
+        return cls(of, above, named or None)
 
     def require_in(self, scenario: Model) -> None:
         """Refuse a count that is 0 by construction, which would read as certain extinction."""
-        for node in set(self.nodes or ()).difference(scenario.nodes):
-            raise InputError(f'"{node}" is not a node. {suggest(node, scenario.nodes)}')
+        for node in self.nodes or ():
+            if node not in scenario.nodes:
+                raise InputError(f'"{node}" is not a node. {suggest(node, scenario.nodes)}')
         length = scenario.length
         if self.above is not None and self.above >= length.max:
             raise InputError(
                 f"above is {self.above:g}. Give less than {length.max:g} {length.unit}."
             )
-        stocked = not all(
-            map(is_wild, (*scenario.initial, *resolve(scenario).in_effect("release")))
-        )
-        if not set(self.groups) & set(resolve(scenario).groups) or (
-            self.of == "released" and not stocked
-        ):
+        if not self._occurs_in(scenario):
             raise InputError(f"The scenario has no {_KINDS[self.of]}. Choose others with --of.")
+
+    def _occurs_in(self, scenario: Model) -> bool:
+        resolved = resolve(scenario)
+        if set(self.groups).isdisjoint(resolved.groups):
+            return False
+        if self.of == "released":
+            stockings = (*scenario.initial, *resolved.in_effect("release"))
+            return not all(is_wild(stocking) for stocking in stockings)
+        return True
 
     @property
     def groups(self) -> tuple[str, ...]:
-        return MOTHERS if self.of == "females" else (self.of,) if self.of in GROUPS else GROUPS
+        if self.of == "females":
+            return MOTHERS
+        if self.of in GROUPS:
+            return (self.of,)
+        return GROUPS
 
     @property
     def by_origin(self) -> bool:
         return self.of in ("wild", "released")
 
     def words(self, scenario: Model) -> str:
-        longer = "" if self.above is None else f" longer than {self.above:g} {scenario.length.unit}"
-        nodes = self.nodes or ()
-        where = f" in {', '.join(nodes)}" if len(nodes) < 5 else f" in {len(nodes)} nodes"
-        return _KINDS[self.of] + longer + where * bool(nodes)
+        words = _KINDS[self.of]
+        if self.above is not None:
+            words += f" longer than {self.above:g} {scenario.length.unit}"
+        if not self.nodes:
+            return words
+        if len(self.nodes) > _MOST_NODES_NAMED:
+            return f"{words} in {len(self.nodes)} nodes"
+        return f"{words} in {', '.join(self.nodes)}"
 
-    def in_nodes(self, scenario: Model) -> Column:
+    def in_nodes(self, scenario: Model) -> NDArray[np.bool_]:
+        """Return whether each of the scenario's nodes is counted."""
         return np.isin(scenario.nodes, self.nodes or scenario.nodes)
 
+    # For the individuals
+
     def query(self, scenario: Model, ceiling: int | None) -> dict[Slot, Column]:
-        """Return the engine's arrays. Sustaining fish are the fish that are, or can bear, counted ones."""
-        can_be_born = self.of != "released" and set(self.groups) & set(_BORN)
-        sustaining = {*self.groups, *(MOTHERS if can_be_born else ())}
+        """Return the engine's arrays. A replicate whose count reaches `ceiling` is taken as safe."""
         resolved = resolve(scenario)
-        releases = [r for r in resolved.in_effect("release") if resolved.adds_fish(r)]
-        if self.of == "released":
-            sustaining = {s.group for s in (*scenario.initial, *releases) if not is_wild(s)}
+        sustaining = self._sustaining_groups(scenario)
         roles = np.zeros((len(scenario.nodes), GROUPS_PER_NODE), ROLES.element)
         roles["counted"] = self.in_nodes(scenario)[:, None] & np.isin(GROUPS, self.groups)
         roles["sustaining"] = np.isin(GROUPS, list(sustaining))
-        last_release = max((r.last_year for r in releases if r.group in sustaining), default=-1)
-        above = -1.0
-        if self.above is not None:  # Round it as lengths are, so that an equal one is not longer.
-            above = float(np.float32(self.above))
-            if self.above >= scenario.length.min:
-                above = max(above, single_within(scenario.length.min, scenario.length.max))
-        origin = STOCKED * self.by_origin, STOCKED * (self.of == "released")
-        safe_from = last_control_change(scenario)
-        query = np.array(
-            [(*origin, ceiling or 2**62, safe_from, last_release, above)], QUERY.element
-        )
+
+        last_years = []
+        for release in resolved.in_effect("release"):
+            if resolved.adds_fish(release) and release.group in sustaining:
+                last_years.append(release.last_year)
+
+        query = np.zeros(1, QUERY.element)
+        if self.by_origin:
+            query["mask"] = STOCKED
+        if self.of == "released":
+            query["wanted"] = STOCKED
+        query["ceiling"] = ceiling or _NO_CEILING
+        query["safe_from"] = last_control_change(scenario)
+        query["last_release"] = max(last_years, default=-1)
+        query["above"] = self._above_in_single_precision(scenario)
         return {QUERY: query, ROLES: roles.ravel()}
 
+    def _sustaining_groups(self, scenario: Model) -> set[str]:
+        """Return the groups whose fish are, or can bear, counted ones."""
+        if self.of == "released":
+            resolved = resolve(scenario)
+            releases = filter(resolved.adds_fish, resolved.in_effect("release"))
+            stockings = (*scenario.initial, *releases)
+            return {stocking.group for stocking in stockings if not is_wild(stocking)}
+        groups = set(self.groups)
+        if groups.intersection(_BORN):
+            groups.update(MOTHERS)
+        return groups
+
+    def _above_in_single_precision(self, scenario: Model) -> float:
+        """Round `above` as lengths are, so that an equal one is not longer."""
+        if self.above is None:
+            return _ANY_LENGTH
+        length = scenario.length
+        above = float(np.float32(self.above))
+        if self.above >= length.min:
+            shortest = single_within(length.min, length.max)
+            return max(above, shortest)
+        return above
+
+    # For the IPM
+
     def on_mesh(self, system: System) -> Array:
-        """Return the share of each point's fish that count, whatever their origin."""
-        longer = 1 - system.below(np.array([self.above or 0.0]))[:, 0]
+        """Return the share [node, group, 1, state] of the fish that count, whatever their origin."""
+        edges = np.array([self.above or 0.0])
+        longer = 1 - system.below(edges)[:, 0]
         cells = self.in_nodes(system.model)[:, None] & np.isin(system.groups, self.groups)
         return cells[..., None, None] * longer
 
     def expected(self, scenario: Model, draws: Array) -> Array:
-        """Return the IPM's count as [sequence, census]."""
-        counts = 0 if self.of == "released" else self._projected(scenario, draws)
-        if not self.by_origin:
-            return np.asarray(counts)
-        resolved = resolve(scenario)
-        if any(life.capacity != "none" for life in resolved.lives()):
+        """Return the IPM's count as [sequence, census], from draws[sequence, year, column].
+
+        The IPM does not follow origins, so wild-born fish = all fish - released fish.
+        """
+        if self.of == "released":
+            return self._released(scenario, draws)
+        counts = self._projected(scenario, draws)
+        if self.of == "wild":
+            return (counts - self._released(scenario, draws)).clip(0)
+        return counts
+
+    def _released(self, scenario: Model, draws: Array) -> Array:
+        """Project the stocked fish alone, with no births. Their fates do not depend on other fish."""
+        if any(life.capacity != "none" for life in resolve(scenario).lives()):
             raise NoExpectation(
                 f"With a capacity, the IPM cannot tell {_KINDS[self.of]} from the others. Count other fish."
             )
-        # Stocked fish alone, with no births. Their own fates do not depend on other fish.
-        initial = tuple(
-            s.model_copy(update={"count": 0}) if is_wild(s) else s for s in scenario.initial
-        )
-        barren = draws[: len(draws) if draws.shape[2] > 1 else 1].copy()
-        barren[..., 0] = 0
-        stocked = self._projected(scenario.model_copy(update={"initial": initial}), barren)
-        stocked = np.broadcast_to(stocked, (len(draws), scenario.years + 1))
-        return stocked if self.of == "released" else (counts - stocked).clip(0)
+        initial = []
+        for stocking in scenario.initial:
+            if is_wild(stocking):
+                initial.append(stocking.model_copy(update={"count": 0}))
+            else:
+                initial.append(stocking)
+        without_wild_fish = scenario.model_copy(update={"initial": tuple(initial)})
+
+        sequences, _, columns = draws.shape
+        if columns > 1:
+            without_births = draws.copy()
+        else:  # The sequences differ only in recruitment, so one stands for all.
+            without_births = draws[:1].copy()
+        without_births[..., 0] = 0  # each year's recruitment
+        counts = self._projected(without_wild_fish, without_births)
+        return np.broadcast_to(counts, (sequences, scenario.years + 1))
 
     def _projected(self, scenario: Model, draws: Array) -> Array:
+        """Return the count as [sequence, census], whatever the fish's origin."""
         system = System(scenario)
         share = self.on_mesh(system)
-        states = (censuses(system, batch) for batch in batches(system, draws))
-        return np.hstack(
-            [[processes.total(f, share).sum(axis=(0, 1)) for f in b] for b in states]
-        ).T
+        by_batch = []  # each as [census, sequence]
+        for batch in batches(system, draws):
+            by_cell = (processes.total(fish, share) for fish in censuses(system, batch))
+            by_batch.append([counts.sum(axis=(0, 1)) for counts in by_cell])
+        return np.hstack(by_batch).T

@@ -6,6 +6,7 @@ effort. A copy carries its parent's weight over its expected number of copies, w
 estimate unbiased whatever the ranking. This form of splitting is known as a weighted ensemble.
 """
 
+from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple, Unpack
 
@@ -15,8 +16,7 @@ import pandas as pd
 from ibmcarp import options
 from ibmcarp.argument_types import typed
 from ibmcarp.engine.chunk import Chunk
-from ibmcarp.engine.core.fish import GROUPS_PER_NODE
-from ibmcarp.engine.core.records import Column
+from ibmcarp.engine.core.records import Column, Integers
 from ibmcarp.engine.core.slots import Slot
 from ibmcarp.engine.core.steps import Wanted
 from ibmcarp.engine.observers import pool
@@ -32,31 +32,40 @@ from ibmcarp.errors import InputError
 from ibmcarp.questions.experiment import Common, Experiment
 from ibmcarp.questions.intervals import Estimate, t95
 from ibmcarp.questions.measures import checked_threshold, lost_words
+from ibmcarp.questions.nearness import Guide, nearness_to
 from ibmcarp.results import Result
 from ibmcarp.scenario import Scenario
 from ibmcarp.words import number
-from ipmref import NoExpectation
-from ipmref.internal import System, mean_draws, persistence
-from ipmref.resolved import resolve
-from ipmref.scenario import GROUPS, Array, genes_felt, suggest
+from ipmref.internal import mean_draws
+from ipmref.scenario import Array, genes_felt, suggest
 
 EVENTS = ("loss", "establishment")
+_USUAL_SIZE = 2000  # populations at once
+_MOST_ENLARGEMENT = 16  # times that
+_PILOT_REPEATS = 10
+_POPULATION_BITS = 24  # of a replicate's number. The bits above them are its repeat's.
 _RAREST = 1e-10  # levels go no deeper
-_USUAL = 2000  # populations at once
-_GUIDE_POINTS = 100
-_PLAIN_WORTH = 0.1
 _YEAR_COST = 100  # the overhead of a population's year, in fish
 # With fewer effective arrivals at the event, or a larger relative error, rare heavy weights are
 # likely to have been missed. An interval would then be too narrow, so none is given.
 _FEWEST_HITS = 100
 _UNSTEADY = 0.25
+_WANTED_HITS = 3 * _FEWEST_HITS  # what the pilot aims for
 
 
 class Repeat(NamedTuple):
-    probability: float
-    squares: float  # of the weights that reached the event
+    """One independent estimate."""
+
+    probability: float  # the sum of the weights that reached the event
+    squares: float  # the sum of their squares
     work: float  # fish-years done
     plain_work: float  # what one plain replicate would do, on average
+
+
+class _Pooled(NamedTuple):
+    probability: Estimate
+    standard_error: float
+    gain: float  # the work of plain replicates for the same precision, over that of splitting
 
 
 @typed
@@ -82,239 +91,276 @@ def rare(
     experiment = Experiment("rare", scenario, common)
     if event not in EVENTS:
         raise InputError(f'event is "{event}". {suggest(event, EVENTS)}')
-    for feature in genes_felt(experiment.scenario):
-        raise InputError(f"`rare` copies no genes, so it cannot follow {feature}. Use `risk`.")
+    features = genes_felt(experiment.scenario)
+    if features:
+        raise InputError(f"`rare` copies no genes, so it cannot follow {features[0]}. Use `risk`.")
     threshold = checked_threshold(threshold)
-    replicates = None if replicates is None else options.whole("replicates", replicates, 10, 10**7)
+    if replicates is not None:
+        replicates = options.whole("replicates", replicates, 10, 10**7)
     repeats = options.whole("repeats", repeats, 10, 10**5)
+
     with experiment.publishing() as publish:
-        splitting = _Splitting(experiment, event == "loss", threshold, replicates or _USUAL)
+        splitting = _Splitting(experiment, event, threshold)
         if replicates is None:
-            # The pilot is thrown away, so that choosing the size cannot bias the estimate.
-            hits = (
-                _effective_hits(splitting.run("Pilot", range(repeats, repeats + 10))) * repeats / 10
-            )
-            splitting.size = replicates = _USUAL * int(
-                np.clip(3 * _FEWEST_HITS / max(hits, 1e-9), 1, 16)
-            )
-        found = splitting.run("Splitting", range(repeats))
-        estimate, error, gain = _pooled(found)
+            replicates = _size_from_pilot(splitting, repeats)
+        pooled = _pooled(splitting.run("Splitting", range(repeats), replicates))
         row = {
             "event": event,
-            "probability": estimate.estimate,
-            "lower": estimate.lower,
-            "upper": estimate.upper,
+            "probability": pooled.probability.estimate,
+            "lower": pooled.probability.lower,
+            "upper": pooled.probability.upper,
+            "standard_error": pooled.standard_error,
+            "gain": pooled.gain,
         }
-        table = pd.DataFrame([row | {"standard_error": error, "gain": gain}])
-        words = _words(experiment, event, threshold, estimate, error, gain)
-        settings = {
-            "event": event,
-            "threshold": threshold,
-            "replicates": replicates,
-            "repeats": repeats,
-        }
-        return publish(experiment.result({"rare": table}, words, **settings))
+        result = experiment.result(
+            {"rare": pd.DataFrame([row])},
+            _words(experiment, event, threshold, pooled),
+            event=event,
+            threshold=threshold,
+            replicates=replicates,
+            repeats=repeats,
+        )
+        return publish(result)
 
 
-def _effective_hits(found: Array) -> float:
-    return float(found[:, 0].sum() ** 2 / max(found[:, 1].sum(), 1e-300))
+def _size_from_pilot(splitting: "_Splitting", repeats: int) -> int:
+    """Return how many populations to follow at once, for enough of them to reach the event.
+
+    The pilot is thrown away, so that choosing the size cannot bias the estimate.
+    """
+    pilot = splitting.run("Pilot", range(repeats, repeats + _PILOT_REPEATS), _USUAL_SIZE)
+    hits_at_usual_size = _effective_hits(pilot) * repeats / _PILOT_REPEATS
+    enlargement = _WANTED_HITS / max(hits_at_usual_size, 1e-9)
+    return _USUAL_SIZE * int(np.clip(enlargement, 1, _MOST_ENLARGEMENT))
 
 
-def _pooled(found: Array) -> tuple[Estimate, float, float]:
-    """Return the mean of the repeats, its standard error, and the gain over plain replicates."""
-    mean, _, work, plain_work = found.mean(axis=0)
-    spread = found[:, 0].var(ddof=1)
+def _effective_hits(repeats: list[Repeat]) -> float:
+    """Return (sum w)^2 / sum w^2, over the weights w that reached the event in any repeat."""
+    total = np.sum([repeat.probability for repeat in repeats])
+    squares = np.sum([repeat.squares for repeat in repeats])
+    return float(total**2 / max(squares, 1e-300))
+
+
+def _pooled(repeats: list[Repeat]) -> _Pooled:
+    """Pool R repeats, whose estimates have the mean p and the variance s^2.
+
+        standard error = sqrt(s^2 / R)
+        interval       = p exp(+-t standard error / p)
+        gain           = p (1 - p) plain work / (s^2 work)
+
+    The interval is Student's on the log scale, as repeats are skewed.
+    """
+    average = Repeat(*np.mean(repeats, axis=0))
+    mean = average.probability
     if mean == 0:
-        return Estimate(0.0, np.nan, np.nan), np.nan, np.nan
-    error = float(np.sqrt(spread / len(found)))
-    factor = np.exp(t95(len(found)) * error / mean)  # on the log scale, as repeats are skewed
-    gain = mean * (1 - mean) * plain_work / (spread * work) if spread > 0 and mean < 1 else np.nan
-    if _effective_hits(found) < _FEWEST_HITS or error > _UNSTEADY * mean:
-        return Estimate(min(mean, 1), np.nan, np.nan), error, gain
-    return Estimate(min(mean, 1), min(mean / factor, 1), min(mean * factor, 1)), error, gain
+        return _Pooled(Estimate(0.0, np.nan, np.nan), np.nan, np.nan)
+    variance = float(np.var([repeat.probability for repeat in repeats], ddof=1))
+    error = float(np.sqrt(variance / len(repeats)))
+
+    gain = np.nan
+    if variance > 0 and mean < 1:
+        gain = mean * (1 - mean) * average.plain_work / (variance * average.work)
+
+    if _effective_hits(repeats) < _FEWEST_HITS or error > _UNSTEADY * mean:
+        return _Pooled(Estimate(min(mean, 1), np.nan, np.nan), error, gain)
+    factor = np.exp(t95(len(repeats)) * error / mean)
+    lower = min(mean / factor, 1)
+    upper = min(mean * factor, 1)
+    return _Pooled(Estimate(min(mean, 1), lower, upper), error, gain)
 
 
-def _words(
-    experiment: Experiment, event: str, threshold: int, found: Estimate, error: float, gain: float
-) -> list[str]:
-    years = experiment.scenario.years
-    chance = f"the {experiment.what} have been {lost_words(threshold)} by year {years}"
-    if event == "establishment":
-        chance = f"{f'more than {threshold:,}' if threshold else 'any'} {experiment.what} are there in year {years}"
-    if found.estimate == 0:
+def _words(experiment: Experiment, event: str, threshold: int, pooled: _Pooled) -> list[str]:
+    happens = _event_words(experiment, event, threshold)
+    probability = pooled.probability
+    if probability.estimate == 0:
         return [
-            f"The chance that {chance} is too small to find: no replicate got there.",
+            f"The chance that {happens} is too small to find: no replicate got there.",
             "More --replicates reach further.",
         ]
-    words = [f"The chance that {chance} is {found.words()}."]
-    if np.isnan(found.lower):
-        words.append(
+    if np.isnan(probability.lower):
+        remark = (
             "That is rough, and more likely too low than too high: too few populations got there "
             "for an interval. Raise --replicates, or --repeats."
         )
-    elif gain > 1:
-        words.append(
-            f"Plain replicates would need about {number(gain)} times the work for that precision."
-        )
+    elif pooled.gain > 1:
+        times = number(pooled.gain)
+        remark = f"Plain replicates would need about {times} times the work for that precision."
     else:
-        words.append("This event is not rare enough for splitting to help: `risk` does as well.")
-    return words
+        remark = "This event is not rare enough for splitting to help: `risk` does as well."
+    return [f"The chance that {happens} is {probability.words()}.", remark]
+
+
+def _event_words(experiment: Experiment, event: str, threshold: int) -> str:
+    years = experiment.scenario.years
+    if event == "loss":
+        return f"the {experiment.what} have been {lost_words(threshold)} by year {years}"
+    if threshold:
+        return f"more than {threshold:,} {experiment.what} are there in year {years}"
+    return f"any {experiment.what} are there in year {years}"
 
 
 class _Splitting:
-    def __init__(self, experiment: Experiment, loss: bool, threshold: int, replicates: int) -> None:
+    """Follows weighted populations a year at a time, and resamples them after each census."""
+
+    def __init__(self, experiment: Experiment, event: str, threshold: int) -> None:
+        scenario = experiment.scenario
         self.experiment = experiment
-        self.loss = loss
+        self.scenario = scenario
+        self.event = event
         self.threshold = threshold
-        self.size = replicates
-        scenario = self.scenario = experiment.scenario
-        program = make_program(
-            scenario, Wanted(count=True, pool=True, origins=experiment.counted.by_origin)
-        )
-        self.climate = EnvironmentSeries(scenario)
-        self.mean = mean_draws(scenario)
+
+        wanted = Wanted(count=True, pool=True, origins=experiment.counted.by_origin)
+        program = make_program(scenario, wanted)
+        self.environment = EnvironmentSeries(scenario)
+        self.mean_draws = mean_draws(scenario)
         self.runner = Replicates(
             scenario,
             program,
             range(0),
-            draws=self.mean[None],
+            draws=self.mean_draws[None],
             seed=experiment.seed,
             max_fish=experiment.max_fish,
         )
-        self.runner.inputs |= experiment.counted.query(scenario, None)
+        inputs = self.runner.inputs
+        inputs.update(experiment.counted.query(scenario, None))
         # A population whose count can no longer change is dropped here, so the engine saves it too.
-        self.last_release = int(self.runner.inputs[QUERY]["last_release"][0])
-        self.runner.inputs[QUERY]["last_release"] = scenario.years
-        self.columns = [GROUPS.index(group) for group in resolve(scenario).groups]
-        self.worth = self._guide()
+        self.last_release = int(inputs[QUERY]["last_release"][0])
+        inputs[QUERY]["last_release"] = scenario.years
+        self.sustaining = inputs[ROLES]["sustaining"]  # [shoal]
+        self.guide = Guide(scenario, experiment.counted, self.sustaining)
 
-    def _guide(self) -> list[Array]:
-        """Rank by each fish's chance of leaving counted fish at the end, or else by the sustaining."""
-        try:
-            system = System(
-                self.scenario.with_values({"mesh": {"points": _GUIDE_POINTS, "rule": "cell"}})
-            )
-        except NoExpectation:
-            sustaining = self.runner.inputs[ROLES]["sustaining"].reshape(-1, GROUPS_PER_NODE, 1)[
-                :, self.columns
-            ]
-            return [_PLAIN_WORTH * sustaining] * (self.scenario.years + 1)
-        chances = persistence(system, self.mean, self.experiment.counted.on_mesh(system))
-        by_length = (c.reshape(*system.shape[:2], -1, _GUIDE_POINTS).mean(axis=2) for c in chances)
-        return [-np.log1p(-chance.clip(0, 0.999)) for chance in by_length]
-
-    def run(self, label: str, repeats: range) -> Array:
+    def run(self, label: str, repeats: range, size: int) -> list[Repeat]:
+        """Return the repeats of those numbers, each of `size` populations at once."""
         experiment = self.experiment
         self.runner.compile(experiment.display)
+        repeat = partial(self._repeat, size)
         with experiment.display.bar(label) as update:
-            return np.array(
-                run_all(self.repeat, repeats, threads=experiment.threads, update=update)
-            )
+            return run_all(repeat, repeats, threads=experiment.threads, update=update)
 
-    def repeat(self, number: int, report: Update) -> Repeat:
-        scenario = self.scenario
-        size = self.size
-        rng = np.random.default_rng(
-            np.random.SeedSequence(self.experiment.seed, spawn_key=(number, 1))
-        )
-        ids = range(number << 24, (number << 24) + size)  # With the year, they name the streams.
-        chunk = self.runner.chunk(ids)
+    def _repeat(self, size: int, repeat: int, report: Update) -> Repeat:
+        """Estimate the probability, as the sum of the weights that reach the event."""
+        years = self.scenario.years
+        seeds = np.random.SeedSequence(self.experiment.seed, spawn_key=(repeat, 1))
+        rng = np.random.default_rng(seeds)
+        first = repeat << _POPULATION_BITS
+        replicates = range(first, first + size)  # With the year, they name the streams.
+        chunk = self.runner.chunk(replicates)
+
         weights = np.full(size, 1 / size)
         parents = np.zeros(size, np.int64)
-        found = squares = work = plain_work = 0.0
-        normals = np.zeros((size, 1, self.mean.shape[1]))
-        for year in range(-1, scenario.years):
-            draws = self.mean[None, [year]]
-            if year >= 0 and self.experiment.varies(scenario):
-                fresh = self.climate.fresh(
-                    rng.standard_normal((size, 1, *self.climate.noise_shape))
-                )
-                normals = self.climate.following(normals[parents], fresh) if year else fresh
-                draws = self.climate.draws(normals, slice(year, year + 1))
-            counts = self._year(
-                chunk, ids, year, parents, draws, partial(report, year / scenario.years)
-            )
-            by_shoal = np.diff(chunk.memory[pool.SAVED_ENDS])
-            cost = by_shoal.sum(axis=1) + _YEAR_COST
-            work = work + cost.sum()
-            plain_work = plain_work + weights @ cost
-            low = counts <= self.threshold
-            if self.loss or year == scenario.years - 1:
-                hits = weights[low == self.loss]
-                found = found + hits.sum()
-                squares = squares + hits @ hits
-            barren = (by_shoal @ self.runner.inputs[ROLES]["sustaining"] == 0) & (
-                year >= self.last_release
-            )
-            going = np.flatnonzero(~low if self.loss else ~barren)
-            if not len(going):
+        normals = np.zeros((size, 1, self.mean_draws.shape[1]))
+        probability = 0.0
+        squares = 0.0
+        work = 0.0
+        plain_work = 0.0
+        for year in range(-1, years):  # Year -1 brings in the initial fish.
+            if year >= 0 and self.experiment.varies(self.scenario):
+                normals = self._next_normals(year, normals[parents], rng)
+                draws = self.environment.draws(normals, slice(year, year + 1))
+            else:
+                draws = self.mean_draws[None, [year]]
+            still_working = partial(report, year / years)
+            counts = _run_year(chunk, replicates, year, parents, draws, still_working)
+
+            ends = chunk.memory[pool.SAVED_ENDS]
+            fish = np.diff(ends)  # [population, shoal]
+            cost = fish.sum(axis=1) + _YEAR_COST
+            work += cost.sum()
+            plain_work += weights @ cost
+
+            hits = weights[self._reached(year, counts)]
+            probability += hits.sum()
+            squares += hits @ hits
+
+            undecided = self._undecided(year, counts, fish)
+            if len(undecided) == 0:
                 break
-            chosen, weights = _resample(
-                weights[going], self._nearness(chunk, year + 1, counts)[going], size, rng
-            )
-            parents = going[chosen]
-        self.runner.memory.release(ids)
-        return Repeat(found, squares, work, plain_work)
+            worth = self.guide.worth(year + 1, chunk.memory[pool.SAVED_LENGTH], ends, counts)
+            nearness = nearness_to(self.event, worth)
+            chosen, weights = _resample(weights[undecided], nearness[undecided], size, rng)
+            parents = undecided[chosen]
+        self.runner.memory.release(replicates)
+        return Repeat(probability, squares, work, plain_work)
 
-    def _year(
-        self,
-        chunk: Chunk,
-        ids: range,
-        year: int,
-        parents: Column,
-        draws: Array,
-        check: partial[None],
-    ) -> Column:
-        """Take each parent population through one year, save them all, and return their counts."""
-        scenario = self.scenario
-        before = chunk.memory
-        given: dict[Slot, Column] = {
-            DRAWS: np.ascontiguousarray(draws),
-            COUNTED: np.zeros((self.size, 1, len(scenario.nodes)), np.int64),
-            pool.ANCESTORS: parents.astype(np.int64),
-            pool.RESTORED_ENDS: before[pool.SAVED_ENDS],
-            pool.RESTORED_LENGTH: before[pool.SAVED_LENGTH],
-            pool.RESTORED_TRAITS: before[pool.SAVED_TRAITS],
-            pool.SAVED_ENDS: np.zeros((self.size, len(chunk.shoals) + 1), np.int64),
-            pool.SAVED_LENGTH: np.empty_like(before[pool.SAVED_LENGTH]),
-            pool.SAVED_TRAITS: np.empty_like(before[pool.SAVED_TRAITS]),
-        }
-        chunk.restart(ids, range(year, year + 1), given)
-        while not chunk.done:
-            chunk.advance(FISH_PER_CALL)
-            check()
-        return chunk.memory[COUNTED].sum(axis=(1, 2))
+    def _next_normals(self, year: int, of_parents: Array, rng: np.random.Generator) -> Array:
+        """Return the environment's x[population, 1, column]. Each copy goes on from its parent's."""
+        noise = rng.standard_normal((len(of_parents), 1, *self.environment.noise_shape))
+        fresh = self.environment.fresh(noise)
+        if year == 0:
+            return fresh
+        return self.environment.following(of_parents, fresh)
 
-    def _nearness(self, chunk: Chunk, census: int, counts: Column) -> Array:
-        ends = chunk.memory[pool.SAVED_ENDS]
-        length = self.scenario.length
-        worth = np.zeros((len(self.scenario.nodes), GROUPS_PER_NODE, _GUIDE_POINTS))
-        worth[:, self.columns] = self.worth[census]
-        z = chunk.memory[pool.SAVED_LENGTH][: ends[-1, -1]]
-        point = ((z - length.min) * (_GUIDE_POINTS / (length.max - length.min))).astype(np.int32)
-        first = np.tile(np.arange(0, worth.size, _GUIDE_POINTS, dtype=np.int32), self.size).repeat(
-            np.diff(ends).ravel()
-        )
-        summed = np.r_[0, worth.ravel()[first + point.clip(0, _GUIDE_POINTS - 1)].cumsum()]
-        score = summed[ends[:, -1]] - summed[ends[:, 0]] + 1e-9 * counts
-        return -score if self.loss else np.log(-np.expm1(-score.clip(1e-300)))
+    def _reached(self, year: int, counts: Integers) -> Integers:
+        """Return the populations that reach the event at the census after a year."""
+        if self.event == "loss":
+            return np.flatnonzero(counts <= self.threshold)
+        is_last_year = year == self.scenario.years - 1
+        return np.flatnonzero(is_last_year & (counts > self.threshold))
+
+    def _undecided(self, year: int, counts: Integers, fish: Integers) -> Integers:
+        """Return the populations that can still reach the event, given fish[population, shoal]."""
+        if self.event == "loss":
+            return np.flatnonzero(counts > self.threshold)
+        if year < self.last_release:
+            return np.arange(len(counts))
+        return np.flatnonzero(fish @ self.sustaining > 0)
+
+
+def _run_year(
+    chunk: Chunk,
+    replicates: range,
+    year: int,
+    parents: Integers,
+    draws: Array,
+    still_working: Callable[[], None],
+) -> Integers:
+    """Take each parent population through one year, save them all, and return their counts.
+
+    `still_working` is called often, and raises if the run is to stop.
+    """
+    size = len(replicates)
+    before = chunk.memory
+    given: dict[Slot, Column] = {
+        DRAWS: np.ascontiguousarray(draws),
+        COUNTED: np.zeros((size, 1, chunk.program.nodes), np.int64),
+        pool.ANCESTORS: parents.astype(np.int64),
+        pool.RESTORED_ENDS: before[pool.SAVED_ENDS],
+        pool.RESTORED_LENGTH: before[pool.SAVED_LENGTH],
+        pool.RESTORED_TRAITS: before[pool.SAVED_TRAITS],
+        pool.SAVED_ENDS: np.zeros((size, len(chunk.shoals) + 1), np.int64),
+        pool.SAVED_LENGTH: np.empty_like(before[pool.SAVED_LENGTH]),
+        pool.SAVED_TRAITS: np.empty_like(before[pool.SAVED_TRAITS]),
+    }
+    chunk.restart(replicates, range(year, year + 1), given)
+    while not chunk.done:
+        chunk.advance(FISH_PER_CALL)
+        still_working()
+    return chunk.memory[COUNTED].sum(axis=(1, 2))
 
 
 def _resample(
     weights: Array, nearness: Array, size: int, rng: np.random.Generator
-) -> tuple[Column, Array]:
-    """Return `size` parents and their weights. `nearness` is a guess at the log chance of the event.
+) -> tuple[Integers, Array]:
+    """Return the parents of `size` copies, and the copies' weights.
 
-    Half the copies go by the square root of that chance, as is best for one rare step. Half
-    are spread evenly over the logarithm of rarity, which needs only its order to be right.
+    Half the copies go by the square root of the chance of the event, as is best for one rare step.
+    Half are spread evenly over the logarithm of rarity, which needs only its order to be right.
+    A population of weight w, whose rarity r is the weight of all that are at least as near, expects
+
+        c = size (a / sum a + b / sum b) / 2,   a = w / r,   b = w exp(nearness / 2)
+
+    copies, each of weight w / c. Their number is c rounded up or down, by systematic sampling.
     """
-    order = np.argsort(-nearness, kind="stable")
-    ranked = -nearness[order]
-    rarity = weights[order].cumsum()[np.searchsorted(ranked, ranked, "right") - 1]
-    effort = weights[order] / (rarity + _RAREST * weights.sum())
-    guided = weights[order] * np.exp((ranked[0] - ranked) / 2)
-    copies = size * (effort / effort.sum() + guided / guided.sum()) / 2
-    picks = np.searchsorted(copies.cumsum(), np.arange(size) + rng.random()).clip(
-        max=len(order) - 1
-    )
-    return order[picks], weights[order][picks] / copies[picks]
+    nearest_first = np.argsort(-nearness, kind="stable")
+    distance = -nearness[nearest_first]
+    weight = weights[nearest_first]
+
+    last_as_near = np.searchsorted(distance, distance, "right") - 1
+    rarity = weight.cumsum()[last_as_near]
+    by_rarity = weight / (rarity + _RAREST * weights.sum())
+    by_chance = weight * np.exp((distance[0] - distance) / 2)
+    copies = size * (by_rarity / by_rarity.sum() + by_chance / by_chance.sum()) / 2
+
+    evenly_spaced = np.arange(size) + rng.random()
+    picks = np.searchsorted(copies.cumsum(), evenly_spaced).clip(max=len(weights) - 1)
+    return nearest_first[picks], weight[picks] / copies[picks]
