@@ -25,7 +25,11 @@ _FEWEST_FOUNDERS = 200  # that a population is shrunk to
 _LEAST_ENLARGEMENT = 2  # the scale beyond which a larger population is worth adding
 _MOST_REPLICATES = 20_000
 _PROCESSES = ("moves", "survival", "growth", "recruits", "harvest")
-_OPTIONAL = ("maturation", "deaths from spawning", "capacity")  # listed only if they occur
+_OPTIONAL = (
+    "maturation",
+    "deaths from spawning",
+    "capacity",
+)  # listed only if they occur, as any other is
 
 
 def one_step(study: Study) -> list[Row]:
@@ -45,9 +49,11 @@ def one_step(study: Study) -> list[Row]:
     else:
         _follow(study, sums, "one_step", scale, years, budget=_BUDGET)
 
-    occurring = [process for process in _OPTIONAL if sums.of(process)]
+    audited = (label.process for label in sums.by_label)
+    occurring = [process for process in (*_OPTIONAL, *audited) if sums.of(process)]
+    processes = dict.fromkeys((*_PROCESSES, *occurring))
     scope = f"{study.horizon(years)} at {size}"
-    return [_row(study, sums, process, scope) for process in (*_PROCESSES, *occurring)]
+    return [_row(study, sums, process, scope) for process in processes]
 
 
 def _scale_and_years(study: Study) -> tuple[float, int]:

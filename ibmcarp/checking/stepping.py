@@ -21,7 +21,7 @@ from ibmcarp.engine.processes import (
     harvest,
     movement,
     spawning,
-    spending,
+    spawning_death,
     survival,
 )
 from ibmcarp.engine.program import Function
@@ -46,7 +46,7 @@ _PROCESSES: dict[Function, _Process] = {
     survival.survive: _Process(audit.audit_survival),
     spawning.lay: _Process(audit_recruits, spawning.draw_recruits),
     broods.lay_each: _Process(audit_recruits, broods.add_up_broods),
-    spending.spend: _Process(audit.audit_spawning_deaths),
+    spawning_death.die_of_spawning: _Process(audit.audit_spawning_deaths),
     growth.grow: _Process(audit.audit_growth),
     growth_by_age.grow_by_age: _Process(audit.audit_growth),
     capacity.thin: _Process(audit.audit_capacity),

@@ -143,6 +143,8 @@ class Chunk:
                     break
                 case Stop.finished | Stop.budget_spent | Stop.logs_full | Stop.epoch_over:
                     break
+                case Stop.marks_left:
+                    raise AssertionError("A step marked fish, and did not set `needs_repack`.")
                 case _:
                     assert_never(stop)
         if not self._plan.first_year <= self._population.year <= self._plan.last_year:

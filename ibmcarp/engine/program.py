@@ -164,6 +164,8 @@ def _packed(steps: Sequence[_InSeason], records: RecordBlock) -> Column:
 def _arguments_of(function: Function) -> tuple[Scope, type[Record] | None]:
     """Return what a step is called on, and the record of its rules."""
     hints = get_type_hints(function)
+    is_annotated = len(hints) == function.__code__.co_argcount + 1
+    assert is_annotated, f"The step {function.__name__} must annotate each argument, and -> None."
     del hints["return"]
     subject, *rules = hints.values()
     if not rules:

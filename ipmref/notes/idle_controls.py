@@ -8,7 +8,7 @@ from ipmref.scenario.controls import Barrier, Move, Release
 from ipmref.scenario.edit import parse_key
 from ipmref.scenario.faults import Fault
 from ipmref.scenario.forms import Beta
-from ipmref.scenario.tables import Control, Tables, controls_of, season_names
+from ipmref.scenario.tables import CONTROLS, Control, Tables, controls_of, season_names
 
 
 def too_late(years: int) -> str:
@@ -86,9 +86,12 @@ def idle_places(resolved: Resolved) -> Iterator[Fault]:
     reached = _nodes_reached(resolved)
     if not reached:
         return
-    for table in ("override", "harvest", "mortality", "capture"):
+    for table in ("override", *CONTROLS):
+        if table in ("release", "disperse"):  # They bring fish to nodes.
+            continue
         for position, entry in enumerate(getattr(resolved.tables, table)):
-            if entry.node and reached.isdisjoint(entry.node):
+            nodes = vars(entry).get("node")
+            if nodes and reached.isdisjoint(nodes):
                 yield Fault((table, position), "has no effect: no fish can reach its nodes.")
 
 

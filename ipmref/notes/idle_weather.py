@@ -4,11 +4,12 @@ from collections.abc import Iterator
 from itertools import product
 
 from ipmref.notes.felt import felt_where
-from ipmref.resolved import Epoch, Resolved, selects
+from ipmref.resolved import Cell, Epoch, Resolved, selects
+from ipmref.scenario.controls import Timed
 from ipmref.scenario.environment import Catastrophe, Effect, Vary
 from ipmref.scenario.faults import Fault, Key
 from ipmref.scenario.groups import MOTHERS
-from ipmref.scenario.tables import season_names
+from ipmref.scenario.tables import CONTROLS, season_names
 
 
 def idle_weather(resolved: Resolved) -> Iterator[Fault]:
@@ -48,12 +49,10 @@ def _read_every_number(epoch: Epoch) -> None:
     seasons = season_names(epoch.tables)
     for cell in product(epoch.tables.nodes, epoch.groups, seasons):
         epoch.life(*cell)
-        epoch.harvests(*cell)
-        epoch.mortalities(*cell)
-        epoch.captures(*cell)
-        epoch.moves(*cell)
-        epoch.dispersals(*cell)
-        epoch.homings(*cell)
+        epoch.moves(*cell)  # with their barriers
+        for table in CONTROLS:
+            if table not in ("move", "barrier", "release"):
+                epoch.selected(table, Timed, Cell(*cell))
     for season in seasons:
         epoch.releases(season)
 

@@ -43,7 +43,7 @@ def _increment_by_temperature(form: forms.ByTemperature, life: Rates, fish: Stat
 
     z_inf (1 - exp(-k' (i + 1 - t0))) theta exp(-k' (i + 1)) d / 365
 
-    where theta = exp(-(T - T_opt)^2 / 2 (cv T_opt)^2) and k' = theta k.
+    where theta = exp(-(T - T_opt)^2 / (2 (cv T_opt)^2)) and k' = theta k.
     """
     assert life.temperature is not None
     from_optimum = (life.temperature - form.optimum) / (form.cv * form.optimum)

@@ -3,11 +3,11 @@
 A fertile female spawns with probability b(z). She lays e(z) eggs, of which a share nu survives.
 Summed over the groups of mothers m, the recruits of group g are
 
-    R_g = D E sum_m phi_mg integral s_m(z) b_m(z) e_m(z) nu_m n_m(z) dz
+    R_g = D E F sum_m phi_mg integral s_m(z) b_m(z) e_m(z) nu_m n_m(z) dz
 
-D is the density effect, E the environment's factor and phi the split by sires. The fish n are those
-before survival, and s is dropped where spawners need not survive. The recruits' lengths J(y) do not
-depend on their mothers', so recruitment is the rank-one term J(y) R_g.
+D is the density effect, E the environment's factor, F the chance of finding a mate, and phi the split
+by sires. The fish n are those before survival, and s is dropped where spawners need not survive.
+The recruits' lengths J(y) do not depend on their mothers', so recruitment is the rank-one term J(y) R_g.
 """
 
 from collections.abc import Sequence

@@ -35,7 +35,7 @@ from ipmref.scenario.tables import (
 Guard = AbstractContextManager[None]
 
 _LISTS = ("override", "initial", *CONTROLS, "mates", "change")
-_NEED_A_SEASON = ("move", "harvest", "release", "capture", "disperse", "homing")
+_NEED_A_SEASON = set(CONTROLS) - {"barrier", "mortality"}  # Those two act only through others.
 
 
 def spanning_faults(tables: Tables, *, salvaged: bool) -> Iterator[Fault]:

@@ -122,6 +122,7 @@ def test_one_step_at_a_time_follows_the_order_of_events():
 
 def kill(tile: Tile) -> None:
     tile.fate[0] = Fate.died
+    tile.marked += 1
 
 
 def test_marks_that_no_repack_would_clear_are_refused(monkeypatch):
@@ -129,6 +130,12 @@ def test_marks_that_no_repack_would_clear_are_refused(monkeypatch):
     monkeypatch.setattr(year, "SEASON", late)
     with pytest.raises(AssertionError, match="must precede a REPACK"):
         make_program(small(), Wanted())
+
+
+def test_a_step_that_kills_without_saying_so_stops_the_run(monkeypatch):
+    monkeypatch.setattr(year, "SEASON", (*year.SEASON, lambda setting: [Step(kill)]))
+    with pytest.raises(AssertionError, match="did not set `needs_repack`"):
+        ibmcarp.simulate(small(), replicates=1, seed=1)
 
 
 def test_a_feature_that_is_off_has_no_step_and_no_column():

@@ -27,6 +27,7 @@ class Stop(Code):
     logs_full = 4
     pool_full = 5
     tiles_to_share = 6  # Threads must run the series that starts at `cursor.shared_step`.
+    marks_left = 7  # A fault: a step marked fish, and no repack removed them by the year's end.
 
 
 class Scope(Code):
@@ -91,6 +92,9 @@ def advance(address: int, budget: int) -> Stop:
         step = STEPS.of(cursor)[first]
         cursor.step = first + 1 if one_step_only else step.series_stop
         if step.scope == Scope.end_of_year:
+            for tile in population.tiles:
+                if tile.marked:
+                    return Stop.marks_left
             _end_year(cursor, population)
         elif step.scope != Scope.tile:
             _run_whole(cursor, step)

@@ -20,7 +20,9 @@ _BITS_OF_ONE = u64(0x3FF << 52)
 
 def stream_number(number: int) -> int:
     """Claim the number that names a process's streams. Changing one would change every seed's fish."""
-    assert number not in STREAM_NUMBERS, f"The stream {number} is taken."
+    assert number not in STREAM_NUMBERS, (
+        f"Another process has the stream {number}. Take a higher one."
+    )
     STREAM_NUMBERS.add(number)
     return number
 

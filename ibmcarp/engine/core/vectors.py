@@ -19,13 +19,13 @@ def fill(column: Column, value: float) -> None:
 
 
 @inlined
-def probability(value: f32) -> f32:
+def clip_0_1(value: f32) -> f32:
     """Hold a value from 0 to 1. The weather can push one out of that range."""
     return min(max(value, f32(0)), f32(1))
 
 
 @reduction
-def total(values: Singles, count: int) -> float:
+def positive_sum(values: Singles, count: int) -> float:
     """Return the sum of the first `count` values that are above 0, in double precision."""
     result = 0.0
     for i in range(padded(count)):

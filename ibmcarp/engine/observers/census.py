@@ -9,7 +9,7 @@ from ibmcarp.engine.core.fish import Population, Tile
 from ibmcarp.engine.core.records import NONE, Record, dtype_of
 from ibmcarp.engine.core.slots import ArraySlot, per_tile
 from ibmcarp.engine.core.steps import Setting, Step
-from ibmcarp.engine.core.vectors import total
+from ibmcarp.engine.core.vectors import positive_sum
 from ipmref.resolved import Cell
 
 
@@ -47,11 +47,11 @@ def _weighing(setting: Setting, cell: Cell) -> Weighing:
 
 def weigh(tile: Tile, weighing: Weighing) -> None:
     sums = TILE_SUMS.at(tile)
-    sums.length = total(tile.length, tile.count)
+    sums.length = positive_sum(tile.length, tile.count)
     if weighing.has_weight:
         weight = new_singles(tile.lanes)
         evaluate(weighing.weight, tile, out=weight)
-        sums.biomass = total(weight, tile.count)
+        sums.biomass = positive_sum(weight, tile.count)
 
 
 def take_census(population: Population, weighings: Sequence[Weighing]) -> None:

@@ -29,7 +29,7 @@ def have_birthday(tile: Tile, birthday: Birthday) -> None:
     if POPULATION.only(tile).year >= 0:
         for i in range(len(traits)):
             if traits[i] & AGE_BITS < plus_age:
-                traits[i] += 1
+                traits[i] += 1  # The age is in the lowest bits.
 
     if not birthday.matures:
         for i in range(len(traits)):

@@ -12,7 +12,7 @@ import numpy as np
 
 from ibmcarp.engine.core.calls import new_singles
 from ibmcarp.engine.core.draws import binomial, gamma, poisson, standard_normal
-from ibmcarp.engine.core.fish import SHOALS, Population, Tile
+from ibmcarp.engine.core.fish import POPULATION, SHOALS, Population, Tile
 from ibmcarp.engine.core.jit import kernel
 from ibmcarp.engine.core.records import NONE, Code, Record
 from ibmcarp.engine.core.slots import ArraySlot
@@ -70,7 +70,7 @@ def lay_each(tile: Tile, brood: Brood) -> None:
     spawns = new_singles(tile.lanes)
     eggs = new_singles(tile.lanes)
     choose_spawners(tile, fecundity, spawns, eggs)
-    per_egg = recruits_per_egg(fecundity, tile.node)
+    per_egg = recruits_per_egg(POPULATION.only(tile), fecundity, tile.node)
     egg_factor = fecundity.egg_factor
     stream = branch(shoal_stream(tile, SPAWNING), Draw.own_brood)
     broods = BROODS.of(tile)

@@ -16,7 +16,7 @@ from ibmcarp.engine.core.fish import Node, Tile
 from ibmcarp.engine.core.records import Code, Record
 from ibmcarp.engine.core.slots import per_node, per_tile
 from ibmcarp.engine.core.steps import Setting, Step
-from ibmcarp.engine.core.vectors import total
+from ibmcarp.engine.core.vectors import positive_sum
 from ibmcarp.engine.observers.census import TILE_SUMS
 from ibmcarp.engine.processes.fecundity import Fecundity, evaluate_fecundity, fecundity_of
 from ibmcarp.engine.processes.movement import has_moves
@@ -62,7 +62,7 @@ def weigh_crowding(tile: Tile, crowding: Crowding) -> None:
     if crowding.density.on_biomass:
         weight = new_singles(tile.lanes)
         evaluate(crowding.weight, tile, out=weight)
-        TILE_SUMS.at(tile).biomass = total(weight, tile.count)
+        TILE_SUMS.at(tile).biomass = positive_sum(weight, tile.count)
     elif fecundity.lays_eggs:
         spawning = new_singles(tile.lanes)
         eggs = new_singles(tile.lanes)
@@ -70,7 +70,7 @@ def weigh_crowding(tile: Tile, crowding: Crowding) -> None:
         for i in range(tile.lanes):
             eggs[i] = max(eggs[i], f32(0)) * min(spawning[i], f32(1))
         young_per_unit = fecundity.egg_survival * fecundity.egg_factor
-        TILE_YOUNG.at(tile).expected = young_per_unit * total(eggs, tile.count)
+        TILE_YOUNG.at(tile).expected = young_per_unit * positive_sum(eggs, tile.count)
     else:
         TILE_YOUNG.at(tile).expected = 0.0
 

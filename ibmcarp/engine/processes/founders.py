@@ -46,7 +46,7 @@ class Founding(Record):
     stockings: Sequence[Stocking]
 
 
-def found_stocked(population: Population, founding: Founding) -> None:
+def give_stocked_genes(population: Population, founding: Founding) -> None:
     genome = founding.genome
     if population.year < 0:
         fill(SOURCE_USES.of(population), 0)
@@ -59,11 +59,11 @@ def found_stocked(population: Population, founding: Founding) -> None:
         else:
             source = genome.source_of_initial[stocking.shoal]
         for fish in range(places.start, places.stop):
-            found(population, genome, source, fish, branch(stream, fish - places.start))
+            give_genes(population, genome, source, fish, branch(stream, fish - places.start))
 
 
 @kernel
-def found(
+def give_genes(
     population: Population, genome: Genome, source_index: int, fish: int, stream: Key
 ) -> None:
     """Give one fish its genes from a source."""
@@ -125,4 +125,6 @@ def plan(setting: Setting) -> list[Step]:
     if genetics.selection or genetics.transmission or is_infected:
         uses.append(TRAITS)
     founding = Founding(genome=genome, stockings=stockings_of(setting))
-    return [Step(found_stocked, founding, uses=uses, sized={SOURCE_USES: (len(genome.sources),)})]
+    return [
+        Step(give_stocked_genes, founding, uses=uses, sized={SOURCE_USES: (len(genome.sources),)})
+    ]

@@ -65,7 +65,7 @@ def grow(tile: Tile, growth: Growth) -> None:
     spread = f32(growth.sd)
     mean = new_singles(tile.lanes)
     sd = new_singles(tile.lanes)
-    for i in range(padded(tile.residents)):
+    for i in range(padded(tile.residents)):  # The season's recruits come after the residents.
         mean[i] = z[i] + rate * (asymptote - z[i])
         sd[i] = spread
     draw_next_lengths(tile, mean, sd, growth.within)
@@ -79,7 +79,7 @@ def draw_next_lengths(tile: Tile, mean: Singles, sd: Singles, within: LengthRang
     shortest = f32(within.shortest)
     longest = f32(within.longest)
     stream = shoal_stream(tile, GROWING)
-    tile.has_logs = False
+    tile.has_logs = False  # Curves keep the logarithms of the lengths, which are about to change.
 
     drawn = new_singles(BLOCK)
     fill_normal(branch(stream, 0), tile.offset, drawn, residents)

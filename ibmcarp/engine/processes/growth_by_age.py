@@ -7,7 +7,7 @@
     temperature          kept = 1   added = asymptote * (1 - exp(-k' (i + 1 - t0)))
                                             * theta * exp(-k' (i + 1)) * growing_days / 365
 
-where theta = exp(-(T - optimum)^2 / 2 (cv * optimum)^2) and k' = theta * k. The last form is
+where theta = exp(-(T - optimum)^2 / (2 (cv * optimum)^2)) and k' = theta * k. The last form is
 equations 13 to 15 of Landguth et al. (2016). The forms of `growth` fit the same pattern.
 """
 

@@ -26,7 +26,7 @@ from ibmcarp.engine.core.records import Bytes, Column
 from ibmcarp.engine.core.steps import Setting, Step
 from ibmcarp.engine.core.streams import Key, bits, branch, stream_number, stream_of, uniform
 from ibmcarp.engine.core.vectors import count_marked
-from ibmcarp.engine.processes.founders import found, note_selected
+from ibmcarp.engine.processes.founders import give_genes, note_selected
 from ibmcarp.engine.processes.genome import Genome, Mutation, genome_of
 from ibmcarp.engine.processes.parents import FATHER, MOTHER
 from ipmref.scenario import LINEAGE_LOCI
@@ -51,7 +51,7 @@ def inherit(population: Population, genome: Genome) -> None:
             fish = shoal.first_newcomer + k
             stream = branch(streams, k + 1)
             if population.year < genome.start_year:
-                found(population, genome, genome.source_of_initial[shoal.index], fish, stream)
+                give_genes(population, genome, genome.source_of_initial[shoal.index], fish, stream)
                 continue
             mother = MOTHER.of(population)[earlier_recruits + k]
             father = FATHER.of(population)[earlier_recruits + k]

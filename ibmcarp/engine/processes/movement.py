@@ -19,7 +19,7 @@ from ibmcarp.engine.core.records import NONE, Doubles, Record
 from ibmcarp.engine.core.steps import Setting, Step, TimedRate, Years
 from ibmcarp.engine.core.streams import shoal_stream, stream_number, uniform
 from ibmcarp.engine.core.transfer import BOUND_FOR, Destinations
-from ibmcarp.engine.core.vectors import fill, probability
+from ibmcarp.engine.core.vectors import clip_0_1, fill
 from ibmcarp.engine.repacking import repack_movers
 from ipmref.resolved import Cell
 
@@ -88,7 +88,7 @@ def _chance_of_taking(route: Route, tile: Tile, out: Doubles) -> None:
         if factor.years.under_way and factor.rate.form != Form.constant:
             evaluate(factor.rate, tile, out=values)
             for i in range(len(out)):
-                out[i] *= probability(values[i])
+                out[i] *= clip_0_1(values[i])
 
     if route.lifelong:
         traits = tile.traits

@@ -1,7 +1,8 @@
 """Exclusive mates.
 
 Monogamy pairs spawners with sires at random until one sex runs out. A sire's chance is in proportion
-to his mating weight. Polyandry gives each sire to one random spawner. A female with no mate has no young.
+to his mating weight. Polyandry gives each sire to one random spawner, whose eggs her mates share by
+their weights. A female with no mate has no young.
 """
 
 from collections.abc import Sequence

@@ -18,7 +18,7 @@ def selections(setting: Setting, node: str, rate: str) -> list[Selection]:
     found = []
     for entry in setting.genetics.selection:
         here = selects(entry.node, node) and selects(entry.season, setting.season.name)
-        if entry.on == rate and here and entry.acts_in(setting.first_year):
+        if entry.on == rate and here and entry.acts_in(setting.first_year):  # and so all epoch
             found.append(entry)
     return found
 

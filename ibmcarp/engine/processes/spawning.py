@@ -1,7 +1,7 @@
 """Spawning, with Poisson broods.
 
-A fertile female spawns with probability b(z), at her length before growth. Her recruits by each kind
-of sire are Poisson, with the mean
+A fertile female spawns with probability b(z), at her length before growth. If she finds a mate, as
+`mating` says, her recruits by each kind of sire are Poisson, with the mean
 
     e(z) * egg_survival * D * E * (that sire's share of her eggs)
 
@@ -16,17 +16,17 @@ from numpy import float32 as f32
 
 from ibmcarp.engine.core.calls import new_singles
 from ibmcarp.engine.core.draws import fill_uniform, poisson
-from ibmcarp.engine.core.fish import POPULATION, Fate, Group, Origin, Population, Shoal, Tile
+from ibmcarp.engine.core.fish import Fate, Group, Origin, Population, Shoal, Tile
 from ibmcarp.engine.core.jit import inlined, kernel
 from ibmcarp.engine.core.records import Code, Record, Singles
 from ibmcarp.engine.core.slots import ArraySlot, per_tile
 from ibmcarp.engine.core.steps import Setting, Step
 from ibmcarp.engine.core.streams import branch, shoal_stream, stream_number, stream_of, uniform
-from ibmcarp.engine.core.vectors import total
+from ibmcarp.engine.core.vectors import positive_sum
 from ibmcarp.engine.processes.crowding import DENSITY_EFFECT
 from ibmcarp.engine.processes.fecundity import Fecundity, evaluate_fecundity, fecundity_of
 from ibmcarp.engine.processes.mating import MATES, Sire, System, system_of
-from ibmcarp.engine.processes.weather import draw_of
+from ibmcarp.engine.processes.weather import RECRUITMENT, draw_of
 from ipmref.resolved import Cell
 
 SPAWNING = stream_number(3)
@@ -74,7 +74,7 @@ RECRUITS = ArraySlot("recruits", np.int64, 2, lambda room: (room.shoals, SPERM_K
 def choose_spawners(tile: Tile, fecundity: Fecundity, spawns: Singles, eggs: Singles) -> None:
     """Write 1 or 0 for whether each female spawns, and her `eggs` curve if she also finds a mate.
 
-    The draws are the same whenever this is called in a season.
+    One uniform settles both. The draws are the same whenever this is called in a season.
     """
     evaluate_fecundity(tile, fecundity, spawns, eggs)
     fates = tile.fate
@@ -102,12 +102,12 @@ def lay(tile: Tile, spawning: Spawning) -> None:
     if spawning.system == System.pair:  # All of a female's eggs go to one sire.
         paired = new_singles(tile.lanes)
         eggs_paired_with(Sire.male, tile, eggs, out=paired)
-        laid.for_males = total(paired, tile.count)
+        laid.for_males = positive_sum(paired, tile.count)
         eggs_paired_with(Sire.yy_male, tile, eggs, out=paired)
-        laid.for_yy_males = total(paired, tile.count)
+        laid.for_yy_males = positive_sum(paired, tile.count)
     else:
         mates = MATES.of(tile)[tile.node]
-        all_eggs = total(eggs, tile.count)
+        all_eggs = positive_sum(eggs, tile.count)
         laid.for_males = all_eggs * mates.male_share
         laid.for_yy_males = all_eggs * mates.yy_male_share
 
@@ -145,7 +145,8 @@ def draw_recruits(population: Population, spawnings: Sequence[Spawning]) -> None
             recruits = 0
             if eggs_by_sperm[sperm] > 0:
                 fecundity = spawning.fecundity
-                per_unit = recruits_per_egg(fecundity, mothers.node) * fecundity.egg_factor
+                per_egg = recruits_per_egg(population, fecundity, mothers.node)
+                per_unit = per_egg * fecundity.egg_factor
                 recruits = poisson(branch(stream, sperm), per_unit * eggs_by_sperm[sperm])
             ask_for_recruits(population, mothers, sperm, recruits)
 
@@ -156,10 +157,10 @@ def is_of_mothers(shoal: Shoal) -> bool:
 
 
 @inlined
-def recruits_per_egg(fecundity: Fecundity, node: int) -> float:
+def recruits_per_egg(population: Population, fecundity: Fecundity, node: int) -> float:
     """Return egg_survival * D * E: what a fertilised egg is expected to give."""
-    density_effect = DENSITY_EFFECT.of(fecundity)[node].factor
-    environment = draw_of(POPULATION.only(fecundity), 0)
+    density_effect = DENSITY_EFFECT.of(population)[node].factor
+    environment = draw_of(population, RECRUITMENT)
     return fecundity.egg_survival * density_effect * environment
 
 

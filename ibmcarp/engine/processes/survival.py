@@ -16,7 +16,7 @@ from ibmcarp.engine.core.fish import Fate, Tile
 from ibmcarp.engine.core.records import Record
 from ibmcarp.engine.core.steps import Setting, Step, TimedRate
 from ibmcarp.engine.core.streams import shoal_stream, stream_number
-from ibmcarp.engine.core.vectors import keep_each, probability
+from ibmcarp.engine.core.vectors import clip_0_1, keep_each
 from ibmcarp.engine.processes.selection import selected_curves
 from ipmref.resolved import Cell
 
@@ -42,19 +42,19 @@ def survive(tile: Tile, survival: Survival) -> None:
             evaluate(mortality.rate, tile, out=rate)
             for i in range(tile.lanes):
                 if additive:
-                    chance[i] = probability(chance[i]) - probability(rate[i])
+                    chance[i] = clip_0_1(chance[i]) - clip_0_1(rate[i])
                 else:
-                    chance[i] = probability(chance[i]) * (f32(1) - probability(rate[i]))
+                    chance[i] = clip_0_1(chance[i]) * (f32(1) - clip_0_1(rate[i]))
 
     for factor in survival.by_genotype:
         evaluate(factor, tile, out=rate)
         for i in range(tile.lanes):
-            chance[i] = probability(chance[i]) * probability(rate[i])
+            chance[i] = clip_0_1(chance[i]) * clip_0_1(rate[i])
 
     catastrophe_survival = f32(survival.catastrophe_survival)
     if catastrophe_survival < 1:
         for i in range(tile.lanes):
-            chance[i] = probability(chance[i]) * catastrophe_survival
+            chance[i] = clip_0_1(chance[i]) * catastrophe_survival
 
     keep_each(tile, chance, shoal_stream(tile, SURVIVING), otherwise=Fate.died)
 

@@ -39,7 +39,8 @@ class Effect(Record):
     high: float
 
 
-DRAWS = ArraySlot("draws", np.float64, 3)  # [replicate, year, column]. Column 0 is recruitment.
+DRAWS = ArraySlot("draws", np.float64, 3)  # [replicate, year, column]
+RECRUITMENT = 0  # the column of E, the year's factor on recruitment
 EFFECTS = RecordSlot("effects", Effect)
 PLAN_NUMBERS = ArraySlot("plan_numbers", np.float64, 1)  # the same memory as PLAN_RECORDS
 

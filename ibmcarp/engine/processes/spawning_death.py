@@ -1,5 +1,6 @@
-"""Death from spawning. A female that spawned, or a mature male, dies with probability
-1 - after_spawning(z).
+"""Death from spawning, with probability 1 - after_spawning(z).
+
+It strikes the females that spawned, whether or not they found a mate, and all mature males.
 """
 
 from numpy import float32 as f32
@@ -17,46 +18,46 @@ from ibmcarp.engine.processes.spawning import choose_spawners
 from ipmref.resolved import Cell, Rates
 from ipmref.scenario import SIRES
 
-SPENDING = stream_number(10)
+DYING_OF_SPAWNING = stream_number(10)
 
 
-class Spending(Record):
+class SpawningDeath(Record):
     are_sires: bool
     fecundity: Fecundity
     after_spawning: Curve
 
 
-def spend(tile: Tile, spending: Spending) -> None:
-    fecundity = spending.fecundity
+def die_of_spawning(tile: Tile, rules: SpawningDeath) -> None:
+    fecundity = rules.fecundity
     spawned = new_singles(tile.lanes)
     if fecundity.lays_eggs:
         eggs = new_singles(tile.lanes)
         choose_spawners(tile, fecundity, spawned, eggs)
-    elif spending.are_sires:
+    elif rules.are_sires:
         fill(spawned, 1.0)
         if fecundity.matures:
             zero_if_immature(tile, spawned)
     else:
         return
     chance = new_singles(tile.lanes)
-    evaluate(spending.after_spawning, tile, out=chance)
+    evaluate(rules.after_spawning, tile, out=chance)
     for i in range(tile.lanes):
         chance[i] = spawned[i] * (f32(1) - chance[i])
-    take_each(tile, chance, shoal_stream(tile, SPENDING), Fate.spent)
+    take_each(tile, chance, shoal_stream(tile, DYING_OF_SPAWNING), Fate.spent)
 
 
 def plan(setting: Setting) -> list[Step]:
     if not (setting.runs("spawn") and any(map(_can_die_of_spawning, setting.lives))):
         return []
-    return [Step(spend, setting.by_shoal(_spending), needs_repack=True)]
+    return [Step(die_of_spawning, setting.by_shoal(_rules), needs_repack=True)]
 
 
 def _can_die_of_spawning(life: Rates) -> bool:
     return isinstance(life.after_spawning, Varied) or life.after_spawning != 1
 
 
-def _spending(setting: Setting, cell: Cell) -> Spending:
-    return Spending(
+def _rules(setting: Setting, cell: Cell) -> SpawningDeath:
+    return SpawningDeath(
         are_sires=cell.group in SIRES,
         fecundity=fecundity_of(setting, cell),
         after_spawning=setting.curve(setting.life(cell).after_spawning),
