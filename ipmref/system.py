@@ -67,7 +67,7 @@ class System:
         self.model = model
         self._resolved = resolve(model)
         require_expectation(self._resolved)
-        self._resolved.require_rates(before_they_come=True)
+        self._resolved.require_rates()
         self.epoch = self._resolved.in_year(0)
         self.grid = Grid(self._resolved)
         self.groups = self.grid.groups

@@ -58,7 +58,7 @@ class _InSeason(NamedTuple):
 
 def make_program(scenario: Tables, wanted: Wanted) -> Program:
     resolved = resolve(scenario)
-    resolved.require_rates(before_they_come=False)
+    resolved.require_rates()
     genetics = _genes_to_carry(scenario, wanted)
     made: dict[Hashable, object] = {}
     arrays = ArrayBlock()

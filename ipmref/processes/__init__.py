@@ -6,6 +6,8 @@ A module follows its paragraph of docs/model.md, and has three parts:
 - `build`, which puts those rates on the mesh for one season;
 - its expectation on fish[node, group, batch, state], and the transpose where there is one.
 
+A rate can be None only for a group that a later change brings in. It then does nothing.
+
 They share `states` (where a curve is evaluated), `grid` (the layout of the arrays) and `process`
 (what a process must provide).
 """

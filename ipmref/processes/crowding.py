@@ -40,6 +40,7 @@ class Crowding(Process):
         if spawning is None:
             return None
         weight = setting.rate(growth.weight)
+        weight = np.where(np.isnan(weight), 0.0, weight)  # of a group that is yet to come
         age0 = spawning.chance * spawning.brood
         added = np.zeros(setting.grid.shape)
         densities = defaultdict(list)

@@ -28,8 +28,7 @@ _DAYS_IN_YEAR = 365
 def grown(life: Rates, fish: States) -> Array:
     """Return the mean of the next length, before any truncation."""
     form = life.growth
-    assert form
-    if form == "none":
+    if form is None or form == "none":
         return fish.z
     if isinstance(form, forms.AtAge | forms.VonBertalanffyAge):
         return form.length_at(fish.age + 1) + np.zeros_like(fish.z)
@@ -45,7 +44,8 @@ def _increment_by_temperature(form: forms.ByTemperature, life: Rates, fish: Stat
 
     where theta = exp(-(T - T_opt)^2 / (2 (cv T_opt)^2)) and k' = theta k.
     """
-    assert life.temperature is not None
+    if life.temperature is None:
+        return np.zeros_like(fish.z)
     from_optimum = (life.temperature - form.optimum) / (form.cv * form.optimum)
     theta = math.exp(-(from_optimum**2) / 2)
     k = form.k * theta

@@ -32,18 +32,18 @@ from ipmref.scenario.tables import Tables
 
 def chance(life: Rates, group: str, fish: States) -> Array:
     """Return b(z). Only mature, fertile females spawn."""
-    if group not in MOTHERS:
+    if group not in MOTHERS or life.spawning is None:
         return np.zeros_like(fish.z)
-    assert life.spawning is not None
     return fish.chance(life.spawning) * birthday.is_mature(life, fish)
 
 
 def eggs(life: Rates, group: str, fish: States) -> Array:
     """Return e(z)."""
-    if group not in MOTHERS:
+    if group not in MOTHERS or life.eggs is None:
         return np.zeros_like(fish.z)
-    assert life.eggs is not None
     if isinstance(life.eggs, PerWeight):
+        if life.weight is None:
+            return np.zeros_like(fish.z)
         return life.eggs.scale * life.eggs.rate * growth.weight(life, group, fish)
     return fish.value(life.eggs).clip(0)
 

@@ -8,6 +8,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
+import numpy as np
+
 from ipmref.processes.process import Setting, Transition
 from ipmref.processes.states import States
 from ipmref.resolved import Rates
@@ -18,7 +20,8 @@ from ipmref.scenario.tables import Tables
 
 def chance(life: Rates, group: str, fish: States) -> Array:
     """Return s(z), before extra mortality and catastrophes."""
-    assert life.survival is not None
+    if life.survival is None:
+        return np.zeros_like(fish.z)
     return fish.chance(life.survival)
 
 

@@ -1,5 +1,6 @@
 """What holds over all the years of a scenario, and the epochs into which its changes cut them."""
 
+import threading
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -23,16 +24,31 @@ class Years(NamedTuple):
     stop: int  # the first year after them
 
 
+# The latest scenarios' resolutions, oldest first. Each holds its scenario, so no id is used again.
+_latest: dict[int, "Resolved"] = {}
+_latest_lock = threading.Lock()
+_MOST_KEPT = 8  # A sweep has thousands of scenarios, and a resolution can take megabytes.
+
+
 def resolve(tables: Tables, *, afresh: bool = False) -> "Resolved":
-    """Return a scenario's resolution, which is made once and stays with it.
+    """Return a scenario's resolution: the same one, while it is among the latest few in use.
 
     `afresh` is for a scenario that is still being built, and whose keys have just been set.
     """
-    resolved: Resolved | None = getattr(tables, "_resolved", None)
-    if resolved is None or afresh:
-        resolved = Resolved(tables)
-        object.__setattr__(tables, "_resolved", resolved)
+    with _latest_lock:
+        resolved = _latest.pop(id(tables), None)
+        if resolved is None or afresh:
+            resolved = Resolved(tables)
+        _latest[id(tables)] = resolved
+        if len(_latest) > _MOST_KEPT:
+            del _latest[next(iter(_latest))]
     return resolved
+
+
+def _taken(tables: Tables) -> "Resolved":
+    """Return a scenario's resolution, and keep it no longer."""
+    with _latest_lock:
+        return _latest.pop(id(tables), None) or Resolved(tables)
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,21 +106,19 @@ class Resolved:
         for entry in changes:
             change(raw, {entry.key: entry.value})
         changed = type(self.tables)(**raw)
-        return resolve(changed).written.within(self)
+        return _taken(changed).written.within(self)
 
     def lives(self, process: str | None = None) -> list[Rates]:
         """Return the sets of rates of every epoch, in the seasons that have a process."""
         return [life for epoch in self.epochs for life in epoch.lives(process)]
 
-    def require_rates(self, *, before_they_come: bool) -> None:
+    def require_rates(self) -> None:
         """Raise ScenarioError if fish that a change brings in would meet a process without its rate.
 
-        The IPM needs every group's rates `before_they_come` too. Validation checks each epoch for its
-        own fish, and leaves this to the engines so that any stored scenario still opens.
+        Validation checks each epoch for its own fish. It leaves this to the engines, so that any
+        stored scenario still opens.
         """
         present: set[Group] = set()
-        if before_they_come:
-            present.update(self.groups)
         for years, epoch in zip(self.spans, self.epochs, strict=True):
             if present.difference(epoch.own_groups):
                 present = epoch.with_descendants(present.union(epoch.own_groups))

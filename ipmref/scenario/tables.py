@@ -186,9 +186,6 @@ class Override(Part):
 class Tables(Part):
     """Every table of a scenario, each valid on its own."""
 
-    # Where `resolve` keeps its answer. A slot is not copied, compared or stored with the keys.
-    __slots__ = ("_resolved",)
-
     format: Whole = FORMAT
     name: Name = "scenario"
     years: Annotated[Whole, Field(ge=1), _at_most(1_000_000, "IBMCARP_MAX_YEARS")]

@@ -2,7 +2,9 @@
 
 import copy
 import dataclasses
+import gc
 import pickle
+import weakref
 from unittest.mock import patch
 
 import pytest
@@ -96,12 +98,44 @@ def test_fish_that_outlive_their_rates_are_refused_by_both_engines():
             run(scenario)
 
 
-def test_the_individuals_need_no_rates_for_fish_that_are_yet_to_come():
-    scenario = sterile_males_in(3, 4)
-    census = ibmcarp.simulate(scenario, replicates=1, seed=1).census
-    assert census.query("group == 'sterile_male'")["count"].tolist() == [0, 0, 0, 0, 10, 20]
-    with pytest.raises(ipmref.ScenarioError, match="from year 0 for the group sterile_male"):
-        ipmref.project(scenario)
+RATES = ("survival", "growth", "spawning", "eggs", "egg_survival", "weight")
+
+
+@pytest.mark.parametrize("rate", RATES)
+def test_fish_that_are_yet_to_come_need_no_rates(rate):
+    density = {"form": "beverton_holt", "on": "biomass", "a": 1, "b": 0.01}
+    life = {"eggs": {"form": "per_weight", "rate": 5}, "density": density}
+    complete = tables(life, initial=[stock("male", 50)])
+    value = complete["life"][rate]
+    complete["override"] = [{"group": "male", rate: value}]
+    complete["change"] = [
+        {"key": f"life.{rate}", "value": value, "first_year": 2},
+        {"key": "release", "value": [stock("female", 50)], "first_year": 2},
+    ]
+    lacking = copy.deepcopy(complete)
+    del lacking["life"][rate]
+    results = [
+        ibmcarp.simulate(ibmcarp.Scenario(**keys), replicates=2, seed=1)
+        for keys in (complete, lacking)
+    ]
+    for table in ("census", "expected"):
+        with_rate, without = (result.table(table)["count"].tolist() for result in results)
+        assert without == pytest.approx(with_rate, rel=1e-12)
+        assert with_rate[-2] > 50
+
+
+def test_only_the_latest_resolutions_are_kept():
+    change = [
+        {"key": "life.survival", "value": 0.1, "first_year": y, "last_year": y} for y in range(30)
+    ]
+    scenario = small(years=30, change=change)
+    with patch.object(Resolved, "__init__", side_effect=AssertionError("resolved again")):
+        first = weakref.ref(resolve(scenario))  # Its epochs' own scenarios have not pushed it out.
+    variants = [small(years=years) for years in range(1, 20)]
+    gc.collect()
+    assert first() is None
+    assert len(resolve(scenario).epochs) == 30
+    assert resolve(variants[-1]) is resolve(variants[-1])
 
 
 def test_a_nodes_rules_are_read_without_the_rates_of_a_group_that_never_occurs():
