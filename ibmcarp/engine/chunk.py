@@ -202,10 +202,9 @@ class Chunk:
         start = self.shoals["start"][shoal]
         here = slice(start, start + self.shoals["count"][shoal])
         side = self._population.side
-        traits = self.memory[fish.TRAITS]
         return ShoalCopy(
             length=self.memory[fish.LENGTH][side, here].astype(np.float64),
-            traits=traits[side, here].copy() if traits.size else traits.ravel(),
+            traits=self.memory[fish.TRAITS][side, here].copy(),
             fate=self.memory[fish.FATE][here].copy(),
         )
 
@@ -288,7 +287,11 @@ class Chunk:
         room = self._room_for(capacity)
         shapes = {}
         for slot in SLOTS.values():
-            if slot.shape and (slot in self.program.uses or not slot.on_demand):
+            if slot.shape is None:
+                continue
+            if slot.on_demand and slot not in self.program.uses:
+                shapes[slot] = slot.shape(room._replace(fish=0, tiles=0))  # Its other axes stay.
+            else:
                 shapes[slot] = slot.shape(room)
         new_bytes = sum(slot.element.itemsize * math.prod(shape) for slot, shape in shapes.items())
         old_bytes = sum(self.memory[slot].nbytes for slot in shapes)

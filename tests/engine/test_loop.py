@@ -7,7 +7,7 @@ import pytest
 
 import ibmcarp
 from ibmcarp.engine import chunk, year
-from ibmcarp.engine.core.fish import Fate, Tile
+from ibmcarp.engine.core.fish import TRAITS, Fate, Tile
 from ibmcarp.engine.core.loop import Stop
 from ibmcarp.engine.core.records import Code, Matrix, Record, dtype_of
 from ibmcarp.engine.core.slots import Memory
@@ -140,7 +140,9 @@ def test_a_step_that_kills_without_saying_so_stops_the_run(monkeypatch):
 
 def test_a_feature_that_is_off_has_no_step_and_no_column():
     program = make_program(small(), Wanted())
+    running = chunk.Chunk(program, 1, range(0), {}, chunk.Limits(10_000))
     assert program.uses == frozenset()
+    assert running.memory[TRAITS].shape == (2, 0)  # Steps take a side of it, though it is empty.
     modules = {function.__module__.rpartition(".")[2] for function in program.functions}
     assert modules == {
         *("release", "crowding", "mating", "survival", "spawning", "recruitment", "growth"),

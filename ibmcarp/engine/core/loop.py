@@ -18,16 +18,16 @@ _STEP_COST = 4  # the work of a step in an empty shoal, in fish
 
 
 class Stop(Code):
-    """Why the loop returned."""
+    """Why the loop returned. None is 0, which is what compiled code returns if it fails."""
 
-    finished = 0
-    budget_spent = 1
-    epoch_over = 2  # The year under way needs another plan.
-    needs_room = 3  # for `population.needed` fish
-    logs_full = 4
-    pool_full = 5
-    tiles_to_share = 6  # Threads must run the series that starts at `cursor.shared_step`.
-    marks_left = 7  # A fault: a step marked fish, and no repack removed them by the year's end.
+    finished = 1
+    budget_spent = 2
+    epoch_over = 3  # The year under way needs another plan.
+    needs_room = 4  # for `population.needed` fish
+    logs_full = 5
+    pool_full = 6
+    tiles_to_share = 7  # Threads must run the series that starts at `cursor.shared_step`.
+    marks_left = 8  # A fault: a step marked fish, and no repack removed them by the year's end.
 
 
 class Scope(Code):

@@ -41,7 +41,7 @@ class Indexed(Protocol):
 class Slot:
     """An array with a `shape` is made by the engine. One without is given to it, or is empty.
 
-    One that is `on_demand` is made only if some step lists it in its `uses`.
+    One that is `on_demand` has room for no fish, unless some step lists it in its `uses`.
     """
 
     def __init__(
