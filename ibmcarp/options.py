@@ -74,7 +74,7 @@ def fish_limit(max_fish: float, scenario: Model) -> int:
     if initial > limit:
         raise TooManyFish.of("The scenario would have", initial, "at the start", limit)
     for release in scenario.release:
-        if release.count > limit and release.first_year < scenario.years:
+        if release.written_count > limit and release.first_year < scenario.years:
             when = f"in year {release.first_year}"
-            raise TooManyFish.of("A release would add", release.count, when, limit)
+            raise TooManyFish.of("A release would add", release.written_count, when, limit)
     return limit

@@ -1,6 +1,7 @@
 """Writing scenarios, and parts of them, as TOML that people can read and edit."""
 
 import json
+import re
 import textwrap
 from collections.abc import Mapping
 
@@ -12,7 +13,7 @@ _LARGEST_WHOLE = 1e15  # From here on, a whole number is written as a float.
 
 def value_text(value: object) -> str:
     if isinstance(value, Mapping):
-        pairs = ", ".join(f"{key} = {value_text(item)}" for key, item in value.items())
+        pairs = ", ".join(f"{_key_text(key)} = {value_text(item)}" for key, item in value.items())
         return "{ " + pairs + " }"
     if isinstance(value, list | tuple):
         items = ", ".join(value_text(item) for item in value)
@@ -21,6 +22,13 @@ def value_text(value: object) -> str:
         value = int(value)
     # JSON's scalars are TOML's too, but for one control character.
     return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+
+
+def _key_text(name: str) -> str:
+    """A parameter's name can have dots, or letters of any alphabet."""
+    if re.fullmatch("[A-Za-z0-9_-]+", name):
+        return name
+    return value_text(name)
 
 
 def comment(text: str) -> list[str]:
@@ -66,7 +74,7 @@ def _pairs(table: Mapping[str, object], within: Key, comments: Mapping[Key, str]
     lines = []
     for name, value in table.items():
         lines += _comment_on((*within, name), comments)
-        lines.append(f"{name} = {value_text(value)}")
+        lines.append(f"{_key_text(name)} = {value_text(value)}")
     return lines
 
 

@@ -9,6 +9,10 @@ class InputError(ValueError):
     """An option, file or folder cannot be used. The message says which, and the fix."""
 
 
+class FormulaError(InputError):
+    """A formula gave an impossible value in a run. The message has its key, the year and the values."""
+
+
 class WrongType(InputError, TypeError):
     """An argument is of a kind that its function does not take."""
 

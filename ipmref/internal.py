@@ -5,43 +5,58 @@ Each process's rates are called through its module, as in `survival.chance`.
 """
 
 from ipmref import processes
+from ipmref.distributions import Component, log_normal_mass
 from ipmref.lineages import interaction, persistence
-from ipmref.mesh import LengthMesh, log_normal_mass
+from ipmref.mesh import LengthMesh, expected_count
 from ipmref.no_expectation import features_without_expectation, require_expectation
 from ipmref.numbers import number_at
-from ipmref.processes import birthday, growth, harvest, mating, movement, spawning, survival
-from ipmref.processes.growth import growth_sd
+from ipmref.processes import (
+    birthday,
+    growth,
+    harvest,
+    mating,
+    movement,
+    offspring,
+    spawning,
+    survival,
+)
 from ipmref.processes.mating import Mating
 from ipmref.processes.states import States
-from ipmref.projection import batches, censuses, mean_draws, summarise
+from ipmref.processes.totals import at_initial_totals, stock
+from ipmref.projection import batches, censuses, has_own_rates, mean_draws, summarise
 from ipmref.rules.genetics import SUM_TOLERANCE
 from ipmref.scaling import scaled
 from ipmref.system import System
 
 __all__ = [
     "SUM_TOLERANCE",
+    "Component",
     "LengthMesh",
     "Mating",
     "States",
     "System",
+    "at_initial_totals",
     "batches",
     "birthday",
     "censuses",
+    "expected_count",
     "features_without_expectation",
     "growth",
-    "growth_sd",
     "harvest",
+    "has_own_rates",
     "interaction",
     "log_normal_mass",
     "mating",
     "mean_draws",
     "movement",
     "number_at",
+    "offspring",
     "persistence",
     "processes",
     "require_expectation",
     "scaled",
     "spawning",
+    "stock",
     "summarise",
     "survival",
 ]

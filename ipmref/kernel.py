@@ -13,8 +13,10 @@ from ipmref.processes.harvest import Harvest
 from ipmref.processes.movement import Movement
 from ipmref.processes.spawning import Spawning
 from ipmref.processes.survival import Survival
+from ipmref.processes.watch import Watch
+from ipmref.projection import censuses, mean_draws
 from ipmref.scenario.base import Array, suggest
-from ipmref.system import users_system
+from ipmref.system import System, users_system
 from ipmref.year import Season
 
 
@@ -24,6 +26,7 @@ class Kernels:
 
     The survival-growth kernel is `growth * survival`. The recruitment kernel is the outer product
     of `recruit_length` and `fecundity`, before density, the environment and the split by group.
+    Where a recruit's length depends on its mother's, it is `recruit_length * fecundity`.
     """
 
     lengths: Array
@@ -31,7 +34,7 @@ class Kernels:
     arriving: dict[str, Array]  # the chance of arriving alive, by destination
     survival: Array
     fecundity: Array  # spawning * eggs * egg_survival, times survival if spawners must survive
-    recruit_length: Array  # shares that sum to 1; zeros when the season has no spawning
+    recruit_length: Array  # shares, or [to, mother] if they depend on her; zeros without spawning
     growth: Array  # [to, from]
     harvest: Array  # the chance of being taken by any harvest
 
@@ -56,10 +59,26 @@ def kernels(
     n = _position("node", node, model.nodes)
     g = _position("group", group, system.groups)
     s = _position("season", season, [entry.name for entry in model.season])
-    processes = system.seasons(year)[s]
     if age < 0:
         raise InputError("age must be 0 or more.")
+    processes = _as_projected(system, year, s)
     return _kernels_of(processes, system.grid, n, g, system.grid.stage(age, mature=mature))
+
+
+def _as_projected(system: System, year: int, season: int) -> Season:
+    """Where formulas read totals, they are those of a projection in the mean environment."""
+    if not system.reads_totals:
+        return system.seasons(year)[season]
+    if not 0 <= year < system.model.years:
+        raise InputError(
+            f"year is {year}. Formulas read totals, so give one from 0 to {system.model.years - 1}."
+        )
+    draws = mean_draws(system.model)
+    *_, fish = censuses(system, draws[None, :year])
+    seasons = system.seasons(year)
+    for earlier in seasons[:season]:
+        fish = earlier.run(fish, draws[year, :1]).fish
+    return seasons[season].given(fish)
 
 
 def _kernels_of(season: Season, grid: Grid, n: int, g: int, stage: int) -> Kernels:
@@ -67,6 +86,13 @@ def _kernels_of(season: Season, grid: Grid, n: int, g: int, stage: int) -> Kerne
     z = grid.mesh.lengths
     states = grid.states_of(stage)
     here = (n, g, 0, states)
+    cell = n * len(grid.groups) + g
+
+    asked_for = np.zeros(grid.shape)
+    asked_for[here] = 1
+    for process in season.processes:
+        if isinstance(process, Watch) and process.step != "birthday":
+            process.look_at(asked_for)
 
     staying = np.ones_like(z)
     arriving = {}
@@ -82,13 +108,12 @@ def _kernels_of(season: Season, grid: Grid, n: int, g: int, stage: int) -> Kerne
     if spawning := season.find(Spawning):
         alive = spawning.not_spent(alive)
         fecundity = spawning.fecundity[here]
-        recruit_length = spawning.recruit_length[n, 0, 0, : grid.points]
+        recruit_length = spawning.offspring.lengths_in(n, cell, stage)
     if survival := season.find(Survival):
         alive = survival.forward(alive)
 
     if growth := season.find(Growth):
-        cell = n * len(grid.groups) + g
-        growth_kernel = growth.kernel_of(cell * grid.stages + stage)
+        growth_kernel = growth.kernels.of(cell, stage)
     else:
         growth_kernel = np.eye(grid.points)
 

@@ -14,9 +14,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ipmref import broods
 from ipmref.errors import InputError, WrongType
 from ipmref.linear import LinearSeason, not_followed
-from ipmref.mesh import LengthMesh
+from ipmref.mesh import LengthMesh, expected_count
 from ipmref.model import Model
 from ipmref.processes.capacity import Capacity
 from ipmref.processes.crowding import Crowding
@@ -24,8 +25,9 @@ from ipmref.processes.mating import Sires
 from ipmref.processes.process import Transition
 from ipmref.processes.release import Release, place_of
 from ipmref.processes.spawning import Recruitment, Spawning
+from ipmref.projection import censuses as censuses_of
 from ipmref.projection import checked_draws
-from ipmref.resolved import Epoch, resolve
+from ipmref.resolved import resolve
 from ipmref.scenario.base import Array, suggest
 from ipmref.scenario.controls import Stocking
 from ipmref.scenario.forms import Sample
@@ -70,8 +72,11 @@ def branching(
     draws = checked_draws(model, recruitment, shocks)
     if draws.ndim != 2:
         raise InputError("recruitment must be one sequence, with a value for each year.")
-    if model.environment.vary:
+    if model.environment.sources:
         _refuse(interaction(system, draws))
+    if any(epoch.has_formulas for epoch in resolve(model).epochs):
+        for _ in censuses_of(system, draws[None]):
+            pass  # A projection stops at any formula that is out of range.
     is_counted = np.isin(system.groups, _checked_groups(groups))
     counted = np.ones(system.shape) * is_counted[:, None, None]
 
@@ -113,15 +118,21 @@ def interaction(system: System, draws: Array | None = None) -> str | None:
 
     Fish that cannot spawn in the mean environment may do so in the years of draws[year, column].
     """
+    resolved = resolve(system.model)
+    for epoch in resolved.epochs:
+        if epoch.totals_read:
+            return f"a formula that reads {epoch.totals_read[0]}"
     years: list[tuple[int, Array | None]] = []
     years += [(year, None) for year in _first_years_of_each_survival(system)]
-    can_raise_a_zero = any(vary.sd for vary in system.model.environment.vary)
+    if any(epoch.follows_the_year for epoch in resolved.epochs):
+        years = [(year, None) for year in range(system.model.years)]
+    has_formulas = any(epoch.has_formulas for epoch in resolved.epochs)
+    can_raise_a_zero = has_formulas or any(vary.sd for vary in system.model.environment.vary)
     if draws is not None and can_raise_a_zero:
         years += enumerate(draws)
     for year, row in years:
-        plan = system.in_year(year, row)
-        for season in plan.seasons(year):
-            feature = _interaction_in(season, plan.epoch)
+        for season in system.seasons(year, row):
+            feature = _interaction_in(season)
             if feature:
                 return feature
     return _process_not_followed(system)
@@ -136,7 +147,7 @@ def _first_years_of_each_survival(system: System) -> list[int]:
     return sorted(year for year in years if year < system.model.years)
 
 
-def _interaction_in(season: Season, epoch: Epoch) -> str | None:
+def _interaction_in(season: Season) -> str | None:
     if season.find(Capacity):
         return "a capacity"
     spawning = season.find(Spawning)
@@ -149,10 +160,6 @@ def _interaction_in(season: Season, epoch: Epoch) -> str | None:
     mating = season[Sires].mating
     if mating.crosses[is_fertile].any() or mating.searches:
         return 'a need for mates (mating is not "none")'
-    if any(life.brood != "poisson" for life in epoch.lives("spawn")):
-        return "broods that are not Poisson"
-    if spawning.spent is not None:
-        return "death after spawning"
     return None
 
 
@@ -251,21 +258,22 @@ def _each_row(function: Callable[[Array], Array], lineage: Array) -> Array:
 def _before_spawning(spawning: Spawning, per_egg: Array, own: Array, of_recruit: Array) -> Array:
     """Return a fish's lineage before spawning and survival, from a survivor's and a recruit's.
 
-    It is A + B, where A comes of the fish herself and B of her brood. If she survives, the two are
-    independent, so the pairs gain 2 E A E B, and P(X > 0) loses P(A > 0) P(B > 0).
+    It is A + B, where A comes of the fish herself and B of her brood. If she survives both the year
+    and spawning, the two are independent, so the pairs gain 2 E A E B, and P(X > 0) loses
+    P(A > 0) P(B > 0).
     """
     of_egg = _each_row(lambda row: spawning.egg_value(row, per_egg), of_recruit)
-    # A brood is Poisson, and so is the number of its recruits that leave descendants.
-    mean, pairs, founders = spawning.brood * of_egg
-    if_she_spawns = np.array([mean, pairs + mean**2, -np.expm1(-founders)])
-    brood = spawning.chance * if_she_spawns
+    if_she_spawns = broods.lineage(spawning, of_egg)
+    spent = 0.0 if spawning.spent is None else spawning.spent
+    spawns_and_lives = spawning.chance - spent  # It is of no account for a male, who has no brood.
 
     overlap = np.zeros_like(own)
-    overlap[_PAIRS] = 2 * own[_MEAN] * brood[_MEAN]
-    overlap[_PRESENT] = -own[_PRESENT] * brood[_PRESENT]
+    overlap[_PAIRS] = 2 * own[_MEAN] * if_she_spawns[_MEAN]
+    overlap[_PRESENT] = -own[_PRESENT] * if_she_spawns[_PRESENT]
     survival = spawning.survival.chance if spawning.survival else 1.0
     can_spawn = np.where(spawning.must_survive, survival, 1.0)
-    return survival * (own + overlap) + can_spawn * brood
+    of_survivor = (1 - spent) * own + spawns_and_lives * overlap
+    return survival * of_survivor + can_spawn * spawning.chance * if_she_spawns
 
 
 def _of_stockings(system: System, stockings: Sequence[Stocking], lineage: Array) -> Array:
@@ -288,8 +296,9 @@ def _of_stockings(system: System, stockings: Sequence[Stocking], lineage: Array)
 def _bins(stocking: Stocking, mesh: LengthMesh) -> Iterator[tuple[Array, Array]]:
     """Yield fish[bin] and their shares[bin, point]. A bin's fish have one law of length."""
     if isinstance(stocking.length, Sample):
-        yield from mesh.sampled(stocking.length, stocking.count)
-    else:
-        count = round(stocking.count)
-        shares = mesh.stocked(stocking) / max(count, 1)
-        yield np.array([float(count)]), shares[None]
+        yield from mesh.sampled(stocking.length, stocking.written_count)
+    elif count := expected_count(stocking):
+        # A count that is rounded at random ends in a fish that is there only with some chance.
+        whole, chance = divmod(count, 1)
+        shares = mesh.stocked(stocking) / count
+        yield np.array([whole, 1.0]), np.array([shares, chance * shares])

@@ -11,6 +11,7 @@ from ipmref.processes.process import Process, Transition
 from ipmref.processes.release import Release
 from ipmref.processes.spawning import Recruitment, Spawning
 from ipmref.processes.survival import Survival
+from ipmref.processes.watch import Watch
 from ipmref.scenario.base import Array
 from ipmref.year import Season
 
@@ -19,7 +20,8 @@ _LEFT_OUT = (
     Crowding,  # It is fixed in the recruits per egg,
     Sires,  # and so is this.
     Capacity,  # Lambda and the exact branching law refuse it. `persistence` is as if uncrowded.
-    Capture,  # It changes no fish.
+    Capture,  # It changes no fish,
+    Watch,  # and nor does this.
 )
 
 

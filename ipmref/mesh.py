@@ -3,12 +3,15 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.special import log_ndtr, softmax
 
+from ipmref.distributions import Component, fixed, log_cell_masses
 from ipmref.scenario.base import Array
 from ipmref.scenario.controls import Stocking
-from ipmref.scenario.forms import LengthDistribution, Sample
-from ipmref.scenario.tables import Tables
+from ipmref.scenario.curves import Formula, evaluate
+from ipmref.scenario.edit import MOST_FISH
+from ipmref.scenario.forms import Sample
+from ipmref.scenario.laws import Law
+from ipmref.scenario.tables import Eviction, Tables
 
 # Products of smaller entries fall below the normal floats, which many processors do slowly.
 _NEGLIGIBLE = 1e-150
@@ -34,21 +37,14 @@ class LengthMesh:
         self.lengths: Array = self.edges[:-1] + self.width / 2
         self._range = model.length
         self._integrate = model.mesh.rule == "cell"
-        self._truncate = model.length.eviction == "truncate"
-
-    def shares(self, distribution: LengthDistribution) -> Array:
-        """Return the share of fish at each point, conditioned on the range."""
-        if self._integrate:
-            return softmax(_log_cell_masses(distribution.score(self.edges)))
-        return softmax(distribution.log_density(self.lengths))
 
     def stocked(self, stocking: Stocking) -> Array:
-        """Return the stocked fish at each point."""
+        """Return the stocked fish at each point. Their law is conditioned on the range."""
         if not isinstance(stocking.length, Sample):
-            assert isinstance(stocking.length, LengthDistribution)
-            return round(stocking.count) * self.shares(stocking.length)
+            assert isinstance(stocking.length, Law)
+            return expected_count(stocking) * self.kernel(fixed(stocking.length), "truncate")[:, 0]
         fish = np.zeros(len(self.lengths))
-        for counts, shares in self.sampled(stocking.length, stocking.count):
+        for counts, shares in self.sampled(stocking.length, stocking.written_count):
             fish += counts @ shares
         return fish
 
@@ -79,47 +75,57 @@ class LengthMesh:
         """Return [point, length]: the share of a point's fish below each, if spread over its cell."""
         return ((lengths - self.edges[:-1, None]) / self.width).clip(0, 1)
 
-    def growth_kernel(self, mean: Array, sd: float) -> Array:
-        """Return G[to, from]. Columns sum to 1 under truncation; otherwise the rest is evicted."""
-        if sd == 0:
-            is_inside = (mean >= self._range.min) & (mean <= self._range.max)
-            is_kept = is_inside | self._truncate
-            return self._spread(mean, mean).T * is_kept
-        if self._integrate:
-            log_kernel = _log_cell_masses((self.edges[:, None] - mean) / sd)
-        else:
-            log_kernel = -0.5 * ((self.lengths[:, None] - mean) / sd) ** 2
-            log_kernel += np.log(self.width / (sd * np.sqrt(2 * np.pi)))
-        if self._truncate:
-            # Normalising the logs keeps a column sound when its mean lies far outside the range.
-            kernel = softmax(log_kernel, axis=0)
-        else:
-            kernel = np.exp(log_kernel)
+    def kernel(self, law: list[Component], eviction: Eviction) -> Array:
+        """Return the share [to, from] of each fish that lands at each point. The rest is lost."""
+        kernel = self._of_component(law[0], eviction)
+        if len(law) > 1:
+            kernel *= law[0].share
+            for component in law[1:]:
+                kernel += component.share * self._of_component(component, eviction)
         kernel[kernel < _NEGLIGIBLE] = 0
         return kernel
 
+    def _of_component(self, law: Component, eviction: Eviction) -> Array:
+        is_point = law.is_point
+        if is_point.all():
+            return self._of_points(law.mean, eviction)
+        with np.errstate(all="ignore"):
+            if self._integrate:
+                log_kernel = (
+                    log_cell_masses(law.score(self.edges[:, None])) - law.log_mass_in_bounds
+                )
+            else:
+                log_kernel = law.log_density(self.lengths[:, None]) + np.log(self.width)
 
-def log_normal_mass(lower: Array, upper: Array) -> Array:
-    """Return log P(lower < X < upper) for a standard normal X, accurate in both tails."""
-    mirror = lower > 0
-    near = log_ndtr(np.where(mirror, -lower, upper))
-    far = log_ndtr(np.where(mirror, -upper, lower))
-    with np.errstate(divide="ignore"):
-        return near + np.log(-np.expm1(far - near))
+            if eviction == "truncate":
+                # Normalising the logs keeps a column sound when its mean lies far outside the range.
+                greatest = log_kernel.max(axis=0)
+                kernel = np.exp(log_kernel - greatest)
+                kernel /= kernel.sum(axis=0)
+                is_point = is_point | np.isneginf(greatest)  # It has no mass at any point.
+            else:
+                kernel = np.exp(log_kernel)
+            if eviction == "clamp":
+                kernel[0] += np.exp(law.log_mass(-np.inf, self.edges[0]))
+                kernel[-1] += np.exp(law.log_mass(self.edges[-1], np.inf))
+        if is_point.any():
+            kernel[:, is_point] = self._of_points(law.mean[is_point], eviction)
+        return kernel
+
+    def _of_points(self, lengths: Array, eviction: Eviction) -> Array:
+        """Return the kernel of a law that has no spread."""
+        is_inside = (lengths >= self._range.min) & (lengths <= self._range.max)
+        is_kept = is_inside | (eviction != "lose")
+        return self._spread(lengths, lengths).T * is_kept
+
+
+def expected_count(stocking: Stocking) -> float:
+    """A formula's count is rounded at random, and one that the weather moves to the nearest."""
+    if isinstance(stocking.count, Formula):
+        return float(np.nan_to_num(evaluate(stocking.count, np.zeros(1))).clip(0, MOST_FISH)[0])
+    return round(stocking.count)
 
 
 def _ramp_area(x: Array) -> Array:
     """Return the integral of clip(t, 0, 1) up to t = x."""
     return x.clip(0, 1) ** 2 / 2 + (x - 1).clip(0)
-
-
-def _log_cell_masses(scores: Array) -> Array:
-    """Return `log_normal_mass` of cells in a row, which share the costly tail at each edge."""
-    tails = log_ndtr(-np.abs(scores))
-    centre = (scores[:-1] <= 0) & (scores[1:] > 0)
-    near = np.maximum(tails[:-1], tails[1:])
-    far = np.minimum(tails[:-1], tails[1:])
-    with np.errstate(divide="ignore"):
-        masses = near + np.log(-np.expm1(far - near))
-    masses[centre] = log_normal_mass(scores[:-1][centre], scores[1:][centre])
-    return masses

@@ -15,6 +15,7 @@ from ipmref.errors import InputError, WrongType
 from ipmref.model import Model
 from ipmref.processes.capture import Capture
 from ipmref.processes.grid import total
+from ipmref.resolved import resolve
 from ipmref.scenario.base import Array
 from ipmref.system import System, users_system
 
@@ -107,9 +108,15 @@ def _as_batch(draws: Array) -> Array:
     return draws.reshape(-1, years, columns)
 
 
-def _has_shocks(draws: Array) -> bool:
-    """With shocks, each sequence has rates of its own."""
-    return draws.shape[-1] > 1
+def has_own_rates(model: Model) -> bool:
+    """Say whether its environments differ, and must be projected one by one."""
+    environment = model.environment
+    return bool(environment.sources) or (environment.varies and resolve(model).reads_totals)
+
+
+def _have_own_rates(system: System, draws: Array) -> bool:
+    """With shocks, or formulas that read totals, each sequence has rates of its own."""
+    return draws.shape[-1] > 1 or system.reads_totals
 
 
 def mean_draws(model: Model) -> Array:
@@ -119,7 +126,7 @@ def mean_draws(model: Model) -> Array:
 
 def batches(system: System, draws: Array) -> Iterator[Array]:
     """Split environments into the batches that are best projected together."""
-    if _has_shocks(draws):
+    if _have_own_rates(system, draws):
         size = 1
     else:
         size = max(1, _VALUES_PER_BATCH // int(np.prod(system.shape)))
@@ -132,7 +139,7 @@ def censuses(system: System, draws: Array) -> Iterator[Array]:
     sequences, years, _ = draws.shape
     fish = np.repeat(system.initial, sequences, axis=2)
     yield fish
-    one_by_one = sequences > 1 and _has_shocks(draws)
+    one_by_one = sequences > 1 and _have_own_rates(system, draws)
     for year in range(years):
         with np.errstate(over="ignore", invalid="ignore"):
             if one_by_one:
@@ -187,7 +194,8 @@ def expected_captures(system: System, draws: Array) -> Array:
     caught = np.zeros((len(draws), len(system.model.season), nodes, groups))
     fish = system.initial
     for year, of_year in enumerate(draws):
-        for s, season in enumerate(system.seasons(year, of_year)):
+        for s, planned in enumerate(system.seasons(year, of_year)):
+            season = planned.given(fish)
             population = season.run(fish, recruitment=of_year[:1])
             fish = population.fish
             if capture := season.find(Capture):

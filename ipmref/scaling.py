@@ -5,8 +5,10 @@ from collections.abc import Hashable
 from typing import NamedTuple, TypeVar
 
 from ipmref.model import Model
+from ipmref.resolved import resolve
 from ipmref.scenario.base import Raw, RawTable
 from ipmref.scenario.controls import Release, Stocking
+from ipmref.scenario.curves import Formula
 from ipmref.scenario.edit import MOST_FISH, parse_key
 from ipmref.scenario.faults import Key
 from ipmref.scenario.rounding import Kind, whole_fish
@@ -30,15 +32,20 @@ _SCALINGS: dict[tuple[str, ...], _Scaling] = {
     ("capacity", "k"): _Scaling(power=1, least=0.0, most=MOST_FISH),
     ("initial", "count"): _Scaling(power=1, least=0.0, most=MOST_FISH),
     ("release", "count"): _Scaling(power=1, least=0.0, most=MOST_FISH),
+    ("count", "scale"): _Scaling(power=1, least=0.0, most=1e30),
 }
 
 
 def scaled(model: M, factor: float) -> M:
     """Return the model with its counts and capacities multiplied, and crowding divided.
 
+    A formula sees totals for each unit of the new size.
+
     Its IPM is the model's own times the factor, but for rounding counts to whole fish.
     """
     raw = model.to_dict()
+    if resolve(model).reads_totals:
+        raw["area"] = model.area * factor
     for table in ("life", "override"):
         raw[table] = _scaled(raw[table], (table,), factor)
     _scale_stockings(raw["initial"] + raw["release"], model, factor)
@@ -55,14 +62,23 @@ def _scale_stockings(entries: list[RawTable], model: Model, factor: float) -> No
     stockings = model.initial + model.release
     together = defaultdict(list)
     for position, stocking in enumerate(stockings):
-        together[_timing(stocking)].append(position)
+        if isinstance(stocking.count, Formula):
+            entries[position]["count"] = _scaled_formula(entries[position]["count"], factor)
+        else:
+            together[_timing(stocking)].append(position)
     for positions in together.values():
         members = [stockings[position] for position in positions]
         kinds = [Kind(member.node, member.group, member.age) for member in members]
-        counts = [member.count for member in members]
+        counts = [member.written_count for member in members]
         total = round(min(sum(counts) * factor, MOST_FISH))
         for position, count in zip(positions, whole_fish(kinds, counts, total), strict=True):
             entries[position]["count"] = count
+
+
+def _scaled_formula(written: str | RawTable, factor: float) -> RawTable:
+    if isinstance(written, str):
+        written = {"form": "formula", "text": written}
+    return written | {"scale": written.get("scale", 1) * factor}
 
 
 def _timing(stocking: Stocking) -> Hashable:
@@ -73,11 +89,13 @@ def _timing(stocking: Stocking) -> Hashable:
 
 def _scaled(value: Raw, key: Key, factor: float, *, whole: bool = True) -> Raw:
     """Return the value of a key at the new size. With `whole`, a count is rounded."""
+    names = tuple(step for step in key if isinstance(step, str))
+    if names[-2:] == ("release", "count") and isinstance(value, str | dict):
+        return _scaled_formula(value, factor)
     if isinstance(value, dict):
         return {name: _scaled(item, (*key, name), factor) for name, item in value.items()}
     if isinstance(value, list):
         return [_scaled(item, key, factor) for item in value]
-    names = tuple(step for step in key if isinstance(step, str))
     scaling = _SCALINGS.get(names[-2:])
     if scaling is None:
         return value

@@ -13,9 +13,11 @@ from ipmref.processes.capacity import Capacity
 from ipmref.processes.crowding import Crowding
 from ipmref.processes.mating import Sires
 from ipmref.processes.spawning import Spawning
+from ipmref.processes.watch import Watch
 from ipmref.projection import mean_draws
 from ipmref.scenario.base import Array
 from ipmref.system import System, users_system
+from ipmref.year import Season
 
 _WILD = ("female", "male")
 _POWER_STEPS = 3000
@@ -82,6 +84,11 @@ def eigen(model: Model, *, year: int = 0) -> Eigen:
 
 def _require_linear(system: System, year: int) -> None:
     plan = system.in_year(year)
+    if totals := plan.epoch.totals_read:
+        raise ValueError(
+            f"Lambda needs a model without density dependence, and a formula reads {totals[0]}. "
+            "For growth when rare, put a number in its place."
+        )
     for season in plan.seasons(year):
         sires = season.find(Sires)
         if season.find(Capacity) or (sires and sires.mating.searches):
@@ -120,7 +127,8 @@ def _linear_year(system: System, year: int) -> list[LinearSeason]:
     years_to_settle = len(system.grid.nodes) + system.grid.ages + 1
     for _ in range(years_to_settle):
         seasons = []
-        for season in system.seasons(year):
+        for watched in system.seasons(year):
+            season = Season(one for one in watched.processes if not isinstance(one, Watch))
             per_egg = np.zeros(0)
             if season.find(Spawning):
                 spawners = season.until(Spawning, occupied, recruitment)
@@ -130,6 +138,8 @@ def _linear_year(system: System, year: int) -> list[LinearSeason]:
             linear = LinearSeason(season, per_egg)
             seasons.append(linear)
             occupied = (linear.forward(occupied) > 0).astype(np.float64)
+    for season in system.seasons(year):  # Every formula must be valid for the fish of the long run.
+        occupied = season.run(occupied, recruitment).fish
     return seasons
 
 

@@ -12,52 +12,17 @@ from ipmref.errors import WrongType
 from ipmref.model import Model
 from ipmref.no_expectation import require_expectation
 from ipmref.notes.lengths import coarse_mesh
-from ipmref.processes import growth, release
+from ipmref.plan import Plan
+from ipmref.processes import release
 from ipmref.processes.birthday import Birthday
 from ipmref.processes.grid import Grid
-from ipmref.processes.process import Built, Process, Setting
+from ipmref.processes.process import Setting
+from ipmref.processes.totals import at_initial_totals
+from ipmref.processes.watch import watches
 from ipmref.resolved import Epoch, resolve
 from ipmref.scenario.base import Array
-from ipmref.scenario.controls import Span
 from ipmref.scenario.environment import weather_of
-from ipmref.year import ORDER, Season
-
-
-class Plan:
-    """The arrays of the years that share an epoch and its weather."""
-
-    def __init__(self, grid: Grid, epoch: Epoch) -> None:
-        self.grid = grid
-        self.epoch = epoch
-        self._timed_entries: list[Span] = []
-        for kind in ORDER:
-            self._timed_entries += kind.timed_entries(epoch.tables)
-        # Each season's processes, as they were last built.
-        self._built: list[dict[type[Process], Built]] = [{} for _ in epoch.tables.season]
-        # The seasons that were last asked for, and which timed entries acted in them.
-        self._seasons: list[Season] = []
-        self._acting: list[bool] | None = None
-
-    def seasons(self, year: int) -> list[Season]:
-        acting = [entry.acts_in(year) for entry in self._timed_entries]
-        if acting != self._acting:
-            self._seasons = self._build_seasons(year)
-            self._acting = acting
-        return self._seasons
-
-    def _build_seasons(self, year: int) -> list[Season]:
-        seasons = []
-        for season, built in zip(self.epoch.tables.season, self._built, strict=True):
-            setting = Setting(self.grid, self.epoch, season, year, built)
-            processes = [setting.process(kind) for kind in ORDER]
-            seasons.append(Season(process for process in processes if process is not None))
-        return seasons
-
-    @cached_property
-    def census_weight(self) -> Array:
-        """The weight of a fish at the end of the year, as [node, group, 1, state]."""
-        last_season = self.epoch.tables.season[-1]
-        return self.grid.rate(growth.weight, self.epoch, last_season.name)
+from ipmref.year import Season
 
 
 class System:
@@ -68,27 +33,29 @@ class System:
         self._resolved = resolve(model)
         require_expectation(self._resolved)
         self._resolved.require_rates()
-        self.epoch = self._resolved.in_year(0)
         self.grid = Grid(self._resolved)
         self.groups = self.grid.groups
         self.shape = self.grid.shape
-        # Only the latest plan is kept, with the epoch and the bytes of the draws that it is for.
-        self._plan = Plan(self.grid, self.epoch)
-        self._plan_is_for: tuple[Epoch, bytes | None] = (self.epoch, None)
+        self.reads_totals = self._resolved.reads_totals
+        self.epoch = at_initial_totals(self._resolved.in_year(0), 0, self.grid)
+        # Only the latest plan is kept, with the epoch, the bytes of the draws and any year it is for.
+        self._plan: Plan | None = None
+        self._plan_is_for: tuple[Epoch, bytes, int] | None = None
 
     def in_year(self, year: int, draws: Array | None = None) -> Plan:
         """Return the plan of a year with these draws, or else with each value at its mean."""
         epoch = self._resolved.in_year(year)
         environment = self.model.environment
-        wanted: tuple[Epoch, bytes | None] = (epoch, None)
+        shocks = b""
         if environment.sources:
             if draws is None:
                 draws = environment.mean(1, len(self.grid.nodes))[0]
-            shocks = draws[1:]  # The first draw is the factor on recruitment, which is in no array.
-            wanted = (epoch, shocks.tobytes())
-            epoch = epoch.under(weather_of(draws))
-        if wanted != self._plan_is_for:
-            self._plan = Plan(self.grid, epoch)
+            shocks = draws[1:].tobytes()  # The first is the factor on recruitment, in no array.
+        wanted = (epoch, shocks, year if _differs_by_year(epoch) else 0)
+        if self._plan is None or wanted != self._plan_is_for:
+            if draws is not None:
+                epoch = epoch.under(weather_of(draws))
+            self._plan = Plan(self.grid, at_initial_totals(epoch, year, self.grid))
             self._plan_is_for = wanted
         return self._plan
 
@@ -103,6 +70,9 @@ class System:
     def initial(self) -> Array:
         """The fish at census 0, as [node, group, 1, state]."""
         stocked = release.stocked(self.epoch.initial(), self.grid, self.epoch)
+        setting = Setting(self.grid, self.epoch, self.model.season[-1], year=0, built={})
+        if watch := watches(setting).get("birthday"):
+            watch.look_at(stocked)
         return self.first_maturing.forward(stocked)
 
     @cached_property
@@ -113,6 +83,16 @@ class System:
     def below(self, lengths: Array) -> Array:
         """Return [state, length]: the share of a state's fish that are shorter."""
         return np.tile(self.grid.mesh.below(lengths), (self.grid.stages, 1))
+
+
+def _differs_by_year(epoch: Epoch) -> bool:
+    """The sum of some routes reads the year too, if they have a formula and start or stop."""
+    if not epoch.has_formulas:
+        return False
+    tables = epoch.tables
+    routes = (*tables.move, *tables.disperse, *tables.settle)
+    are_timed = any(entry.first_year or entry.last_year is not None for entry in routes)
+    return epoch.follows_the_year or are_timed
 
 
 def users_system(model: Model) -> System:

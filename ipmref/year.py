@@ -1,6 +1,7 @@
 """The order of events. A year is its seasons in turn, and each runs the processes that it has."""
 
 from collections.abc import Iterable
+from functools import cached_property
 
 from ipmref.processes.birthday import Birthday
 from ipmref.processes.capacity import Capacity
@@ -36,8 +37,19 @@ class Season:
     """The processes that one season has, on the mesh and in order."""
 
     def __init__(self, processes: Iterable[Process]) -> None:
-        self.processes = tuple(processes)
-        self._by_kind = {type(process): process for process in self.processes}
+        self._unread = processes  # They can be costly, and so be built only if they are read.
+
+    @cached_property
+    def processes(self) -> tuple[Process, ...]:
+        return tuple(self._unread)
+
+    @cached_property
+    def _by_kind(self) -> dict[type[Process], Process]:
+        return {type(process): process for process in self.processes}
+
+    def given(self, fish: Array) -> "Season":
+        """Return the season that these fish meet. It differs only if formulas read totals."""
+        return self
 
     def find(self, kind: type[P]) -> P | None:
         """Return one of the processes, or None if the season does not have it."""
@@ -55,14 +67,15 @@ class Season:
     def run(self, fish: Array, recruitment: Array) -> Population:
         """Take fish through the season, given the environment's factor on recruitment[batch]."""
         population = Population(fish, recruitment)
-        for process in self.processes:
+        for process in self.given(fish).processes:
             process.apply(population)
         return population
 
     def until(self, kind: type[Process], fish: Array, recruitment: Array) -> Population:
         """Return the population as one of the season's processes finds it."""
-        position = self.processes.index(self[kind])
+        season = self.given(fish)
+        position = season.processes.index(season[kind])
         population = Population(fish, recruitment)
-        for process in self.processes[:position]:
+        for process in season.processes[:position]:
             process.apply(population)
         return population

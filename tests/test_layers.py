@@ -11,6 +11,7 @@ LAYERS = [
     "ipmref.errors",
     "ipmref.scenario",
     "ipmref.resolved",
+    "ipmref.distributions",
     "ipmref.rules",
     "ipmref.mesh",
     "ipmref.processes",

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager
+from copy import copy
 from dataclasses import replace
 from typing import TypeVar
 from unittest.mock import patch
@@ -9,7 +10,6 @@ from unittest.mock import patch
 import numpy as np
 
 from ipmref import lineages
-from ipmref.mesh import LengthMesh
 from ipmref.processes import growth, harvest, mating, movement, survival
 from ipmref.processes.crowding import Crowding
 from ipmref.processes.grid import Grid
@@ -22,6 +22,7 @@ from ipmref.processes.states import States, VitalRate
 from ipmref.resolved import Epoch, Rates, Route
 from ipmref.scenario.base import Array
 from ipmref.scenario.groups import Group
+from ipmref.scenario.laws import Normal
 from ipmref.system import System
 from ipmref.year import ORDER, Season
 
@@ -79,10 +80,12 @@ def dropped_route() -> Fault:
 
 
 def transposed_kernel() -> Fault:
-    def wrong(right: Right[Array], mesh: LengthMesh, mean: Array, sd: float) -> Array:
-        return right(mesh, mean, sd).T
+    def spoil(right: Growth, setting: Setting) -> Growth:
+        kernels = copy(right.kernels)
+        vars(kernels).update(forward=right.kernels.backward, backward=right.kernels.forward)
+        return Growth(kernels)
 
-    return _around(LengthMesh, "growth_kernel", wrong)
+    return _after_building(Growth, spoil)
 
 
 def growth_before_survival() -> Fault:
@@ -158,19 +161,25 @@ def dead_females_spawn() -> Fault:
 def growth_spread_off() -> Fault:
     """The sd is 5% too large, which hardly moves the counts."""
 
-    def wrong(right: Right[Array], mesh: LengthMesh, mean: Array, sd: float) -> Array:
-        return right(mesh, mean, 1.05 * sd)
+    def wrong(right: Right[Growth | None], setting: Setting) -> Growth | None:
+        with _around(growth, "law", wider):
+            return right(setting)
 
-    return _around(LengthMesh, "growth_kernel", wrong)
+    def wider(right: Right[Normal], life: Rates) -> Normal:
+        law = right(life)
+        return law.model_copy(update={"sd": 1.05 * law.sd})
+
+    return _around(Growth, "build", wrong)
 
 
 def asymptote_off() -> Fault:
     """The asymptote is 1% too large."""
 
-    def wrong(right: Right[Array], life: Rates, fish: States) -> Array:
-        return right(life, fish) + 0.01 * life.growth.rate * life.growth.asymptote
+    def wrong(right: Right[Normal], life: Rates) -> Normal:
+        form = life.growth.model_copy(update={"asymptote": 1.01 * life.growth.asymptote})
+        return right(life.model_copy(update={"growth": form}))
 
-    return _around(growth, "grown", wrong)
+    return _around(growth, "law", wrong)
 
 
 def every_female_spawns_a_little() -> Fault:

@@ -1,25 +1,27 @@
 """Comparing what the engine did in one step with the IPM's rates for the same fish.
 
-Each process has a function here, but for spawning, which is in `recruits`. The modules `survival`,
-`growth` and so on are the IPM's. Their rates are called through them, which is where
+Each process has a function here, but for those in `recruits` and `new_lengths`. The modules `survival`,
+`harvest` and so on are the IPM's. Their rates are called through them, which is where
 validation/faults.py plants its faults.
 """
 
-import numpy as np
-from scipy.special import ndtr
+from collections import defaultdict
 
-from ibmcarp.checking.statistics import Mask
+import numpy as np
+
 from ibmcarp.checking.step import Step
 from ibmcarp.checking.sums import Cell, Label, Sums
-from ipmref.internal import birthday, growth, harvest, log_normal_mass, movement, spawning, survival
+from ipmref.internal import (
+    birthday,
+    expected_count,
+    harvest,
+    movement,
+    offspring,
+    spawning,
+    survival,
+)
 from ipmref.resolved import resolve
 from ipmref.scenario import Array, Ceiling, LogisticMortality
-
-# As shares of the greatest length, since lengths are single precision in the engine:
-_LENGTH_ROUNDING = 1e-5
-_LEAST_SPREAD = 1e-4  # of a new length, for its rank to mean anything
-
-_FAR_TAIL = 4  # standard deviations, beyond which a normal's mass is found by its logarithm
 
 
 def audit_moves(step: Step, sums: Sums) -> None:
@@ -106,77 +108,31 @@ def audit_maturation(step: Step, sums: Sums) -> None:
         sums.add_trials(Label("maturation", "fish that matured", cell), chance, observed=matured)
 
 
-def audit_growth(step: Step, sums: Sums) -> None:
-    """Each new length is normal about the IPM's mean, and held within the range of lengths."""
-    for cell, (fish, living) in step.before.items():
-        life = step.life(cell)
-        growing = slice(len(living) - step.after.newcomers(cell))
-        mean = growth.grown(life, fish.where(growing))
-        sd = growth.growth_sd(life)
+def audit_settling(step: Step, sums: Sums) -> None:
+    """Each recruit that is born in a node settles in another with its share, or else stays."""
+    for cell in step.after.all:
+        if settled := step.after.recruits(cell):
+            sums.add(Label("settling", "recruits that settled", cell), observed=settled)
 
-        after = step.after.snapshot(cell)
-        grown = after.fish.z[growing]
-        kept = after.living[growing]
-        if sd == 0:
-            _add_exact_growth(step, sums, cell, grown[kept], mean[kept])
-        else:
-            _add_random_growth(step, sums, cell, grown, kept, mean, sd)
-
-
-def _add_exact_growth(step: Step, sums: Sums, cell: Cell, grown: Array, mean: Array) -> None:
-    """With no spread, every fish must have the mean length, or the nearer end of the range."""
-    length = step.scenario.length
-    error = np.abs(grown - mean.clip(length.min, length.max))
-    is_right = error <= _LENGTH_ROUNDING * length.max
-    label = Label("growth", "fish of the right length", cell)
-    sums.add(label, observed=is_right.sum(), expected=len(is_right))
+    for cell, born in step.recruits_before.items():
+        node, _, season = step.names(cell)
+        shares: dict[int, float] = defaultdict(float)
+        for to, share in offspring.destinations(step.epoch, node, season, step.year):
+            shares[to] += share
+        for to, share in shares.items():
+            label = Label("settling", "recruits that settled", Cell(to, cell.group))
+            sums.add(label, expected=born * share, variance=born * share * max(1 - share, 0))
 
 
-def _add_random_growth(
-    step: Step, sums: Sums, cell: Cell, grown: Array, kept: Mask, mean: Array, sd: float
-) -> None:
-    """Test the evictions, and the rank u of each new length in its law.
+def audit_releases(step: Step, sums: Sums) -> None:
+    """A count that is a formula, with the fraction f, has the variance f (1 - f). Others have none."""
+    for cell in step.after.all:
+        if released := step.after.recruits(cell):
+            sums.add(Label("releases", "fish released", cell), observed=released)
 
-    With the ends of the range in standard deviations from the mean, a fish that can be lost is
-    evicted with probability Phi(low) + Phi(-high). If all is well, u is uniform, so that
-
-        u           has the mean 1/2 and the variance 1/12,
-        |u - 1/2|   has the mean 1/4 and the variance 1/48.
-    """
-    length = step.scenario.length
-    low = (length.min - mean) / sd
-    drawn = (grown - mean) / sd
-    high = (length.max - mean) / sd
-    if length.eviction == "lose":
-        chance = ndtr(low) + ndtr(-high)
-        sums.add_trials(Label("growth", "fish evicted", cell), chance, observed=(~kept).sum())
-
-    # Single precision must be able to resolve the spread of the new length. A mean that is k
-    # standard deviations out of range leaves a spread of about sd / k.
-    out_of_range = np.maximum(low, -high)
-    spread = sd / out_of_range.clip(1)
-    tested = kept & (spread > _LEAST_SPREAD * length.max)
-    rank = _rank(low[tested], drawn[tested], high[tested])
-    n = len(rank)
-
-    label = Label("growth", "summed rank of the new lengths", cell)
-    sums.add(label, observed=rank.sum(), expected=n / 2, variance=n / 12)
-    label = Label("growth", "spread of those ranks", cell)
-    sums.add(label, observed=np.abs(rank - 0.5).sum(), expected=n / 4, variance=n / 48)
-
-
-def _rank(low: Array, drawn: Array, high: Array) -> Array:
-    """Return the distribution function of a truncated standard normal at each draw.
-
-    It is u = (Phi(drawn) - Phi(low)) / (Phi(high) - Phi(low)).
-    """
-    is_far = (low > _FAR_TAIL) | (high < -_FAR_TAIL)
-    below_range = ndtr(low)
-    below_draw = ndtr(drawn) - below_range
-    in_range = ndtr(high) - below_range
-    rank = below_draw / np.where(is_far, 1, in_range)
-    if is_far.any():
-        log_below_draw = log_normal_mass(low[is_far], drawn[is_far])
-        log_in_range = log_normal_mass(low[is_far], high[is_far])
-        rank[is_far] = np.exp(log_below_draw - log_in_range)
-    return rank
+    for release in step.epoch.releases(step.season):
+        if release.acts_in(step.year):
+            cell = Cell(step.epoch.node_of(release), step.epoch.groups.index(release.group))
+            count = expected_count(release)
+            variance = count % 1 * (1 - count % 1)
+            sums.add(Label("releases", "fish released", cell), expected=count, variance=variance)

@@ -8,6 +8,7 @@ from ibmcarp.checking.statistics import TINY, standard_error, t_limit
 from ibmcarp.checking.study import Study, longest_horizon
 from ibmcarp.checking.trajectory import trajectory
 from ibmcarp.errors import RunStopped
+from ipmref.internal import has_own_rates
 from ipmref.scenario import Array
 
 _BUDGET = 1.5e8  # fish-seasons
@@ -49,7 +50,7 @@ def bias_at_own_size(study: Study) -> str:
 
 def _replicates(study: Study, years: int) -> int:
     most = _MOST_REPLICATES
-    if study.scenario.environment.sources:
+    if has_own_rates(study.scenario):
         most = _MOST_WITH_VARYING_RATES
     affordable = _BUDGET * study.effort / max(study.work(years), 1)
     return int(np.clip(affordable, _FEWEST_REPLICATES, most))

@@ -10,11 +10,13 @@ from ibmcarp.checking.study import MEAN, Study
 from ibmcarp.checking.trajectory import projected_counts, with_mesh
 from ibmcarp.words import percent
 from ipmref import Model, ScenarioError
+from ipmref.errors import FormulaError
 from ipmref.internal import LengthMesh, System, processes
 from ipmref.scenario import Array
 
 _WIDENINGS = (1.25, 1.5, 2, 3)  # of the range
 _MOST_POINTS = 1000  # before widening
+_FATES = {"lose": "lost", "truncate": "kept in by truncation", "clamp": "kept at its ends"}
 
 
 def eviction(study: Study) -> Row:
@@ -31,7 +33,7 @@ def eviction(study: Study) -> Row:
     draws = study.environments[MEAN]
     cut_off = _shares_cut_off(model, draws)
     study.tables["check_eviction"] = pd.DataFrame(
-        {"year": np.arange(len(cut_off), dtype=np.int32), "share": cut_off}
+        {"year": np.arange(len(cut_off), dtype=np.int32), "share": cut_off[:, 0]}
     )
     found = _describe_cut_off(model, cut_off)
 
@@ -40,7 +42,7 @@ def eviction(study: Study) -> Row:
         wider_models = [_widened(model, factor) for factor in _WIDENINGS]
         own_counts = projected_counts(model, draws)[calm]
         wider_counts = [projected_counts(wider, draws)[calm] for wider in wider_models]
-    except (ScenarioError, OverflowError):
+    except (ScenarioError, FormulaError, OverflowError):
         found += " The effect is not known, since some rate is not valid over a wider range."
         return judged("eviction", cut_off.max(), study.tolerance, passing=found, failing=found)
 
@@ -57,14 +59,16 @@ def eviction(study: Study) -> Row:
 
 def _describe_cut_off(model: Model, cut_off: Array) -> str:
     length = model.length
-    if length.eviction == "lose":
-        fate = "lost"
-    else:
-        fate = "kept in by truncation"
-    return (
-        f"Up to {percent(cut_off.max())} of the fish a year (year {cut_off.argmax()}) would grow "
-        f"out of {length.min:g} to {length.max:g} {length.unit}, and are {fate}."
+    described = (
+        f"Up to {percent(cut_off[:, 0].max())} of the fish a year (year {cut_off[:, 0].argmax()}) would "
+        f"grow out of {length.min:g} to {length.max:g} {length.unit}, and are {_FATES[length.eviction]}."
     )
+    if length.recruit_eviction != "truncate":
+        fate = _FATES[length.recruit_eviction]
+        described += (
+            f" Up to {percent(cut_off[:, 1].max())} of the recruits fall outside, and are {fate}."
+        )
+    return described
 
 
 def _advice(study: Study, wider_models: list[Model], wider_counts: list[Array]) -> str:
@@ -74,8 +78,9 @@ def _advice(study: Study, wider_models: list[Model], wider_counts: list[Array]) 
         if largest_error(counts, truth).share <= advised_error(study):
             length = model.length
             advice = f"Use {length.min:.4g} to {length.max:.4g} with {model.mesh.points} points"
-            if study.scenario.length.eviction == "lose":
-                advice += ' and eviction = "truncate"'
+            for key in ("eviction", "recruit_eviction"):
+                if getattr(study.scenario.length, key) == "lose":
+                    advice += f' and {key} = "truncate"'
             return f"{advice}."
     return "Even three times the range may be too little: check the tails of the lengths."
 
@@ -86,20 +91,24 @@ def _widened(model: Model, factor: float) -> Model:
     points = model.mesh.points
     mesh = LengthMesh(model)
     cells_above = round(points * (factor - 1))
-    cells_down_to_zero = int(length.min / mesh.width)
-    cells_below = min(cells_down_to_zero, cells_above)
-    return model.with_values(
-        {
-            "length.min": max(length.min - cells_below * mesh.width, 0),
-            "length.max": length.max + cells_above * mesh.width,
-            "mesh.points": points + cells_below + cells_above,
-            "length.eviction": "truncate",
-        }
-    )
+    cells_below = cells_above
+    shortest = length.min - cells_below * mesh.width
+    if length.min >= 0:  # A state that is never negative is taken to be a length.
+        cells_below = min(int(length.min / mesh.width), cells_above)
+        shortest = max(length.min - cells_below * mesh.width, 0)
+    changes: dict[str, object] = {
+        "length.min": shortest,
+        "length.max": length.max + cells_above * mesh.width,
+        "mesh.points": points + cells_below + cells_above,
+    }
+    for key in ("eviction", "recruit_eviction"):
+        if getattr(length, key) == "lose":
+            changes[f"length.{key}"] = "truncate"
+    return model.with_values(changes)
 
 
 def _shares_cut_off(model: Model, draws: Array) -> Array:
-    """Return, for each year, the share of the growing fish whose next length is out of range.
+    """Return [year, 2]: the shares of the growing fish, and of the recruits, that are out of range.
 
     With n(z) the fish about to grow and G the growth kernel, it is the sum over the seasons of
 
@@ -107,19 +116,26 @@ def _shares_cut_off(model: Model, draws: Array) -> Array:
     """
     system = System(model)
     # Integrated columns fall short of 1 by exactly what lies outside.
-    leaky_model = model.with_values({"length.eviction": "lose", "mesh.rule": "cell"})
-    leaky = System(leaky_model)
+    leaks = {"length.eviction": "lose", "length.recruit_eviction": "lose", "mesh.rule": "cell"}
+    leaky = System(model.with_values(leaks))
+    sealed = System(model.with_values({"length.recruit_eviction": "clamp", "mesh.rule": "cell"}))
     ones = np.ones(system.shape)
     fish = system.initial
-    cut_off = np.zeros(len(draws))
+    cut_off = np.zeros((len(draws), 2))
     for year, row in enumerate(draws):
         recruitment = row[:1]
-        seasons = zip(system.seasons(year, row), leaky.seasons(year, row), strict=True)
-        for season, leaky_season in seasons:
-            growth = leaky_season.find(processes.growth.Growth)
-            if growth:
+        for s, planned in enumerate(system.seasons(year, row)):
+            season = planned.given(fish)
+            leaky_season = leaky.seasons(year, row)[s].given(fish)
+            if growth := leaky_season.find(processes.growth.Growth):
                 outside = (1 - growth.backward(ones)).clip(0)
                 growing = season.until(processes.growth.Growth, fish, recruitment).fish
-                cut_off[year] += (growing * outside).sum() / max(growing.sum(), TINY)
+                cut_off[year, 0] += (growing * outside).sum() / max(growing.sum(), TINY)
+            if model.length.recruit_eviction != "truncate" and season.find(
+                processes.spawning.Spawning
+            ):
+                born = sealed.seasons(year, row)[s].run(fish, recruitment).recruits.sum()
+                in_range = leaky_season.run(fish, recruitment).recruits.sum()
+                cut_off[year, 1] += max(born - in_range, 0) / max(born, TINY)
             fish = season.run(fish, recruitment).fish
     return cut_off

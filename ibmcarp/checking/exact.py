@@ -58,7 +58,7 @@ def exact(study: Study) -> list[Row]:
 def _scale(study: Study) -> float:
     """Lineages are independent, so a large stocking has nothing to show that a small one has not."""
     stockings = study.scenario.initial + study.scenario.release
-    largest = max((stocking.count for stocking in stockings), default=0)
+    largest = max((stocking.written_count for stocking in stockings), default=0)
     if largest <= _MOST_FOUNDERS:
         return 1
     return _MOST_FOUNDERS / largest

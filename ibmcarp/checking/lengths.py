@@ -8,7 +8,6 @@ from ibmcarp.checking.findings import ALPHA, Row, judged, not_applicable
 from ibmcarp.checking.statistics import TINY, Mask, t_beyond, t_limit
 from ibmcarp.checking.study import DRAWN, Study
 from ibmcarp.checking.trajectory import Trajectory
-from ipmref.internal import growth_sd
 from ipmref.resolved import Resolved, resolve
 from ipmref.scenario import Array, Release, Sample, Stocking
 
@@ -56,12 +55,12 @@ def lengths(study: Study, extrapolation: Extrapolation) -> Row:
 
 
 def _grows_without_spread(study: Study) -> bool:
-    for life in resolve(study.scenario).lives("grow"):
-        if life.growth != "none":
-            sd = growth_sd(life)
-            if sd == 0:
-                return True
-    return False
+    """Say whether a law that moves fish, or gives recruits their lengths, has a part with no spread."""
+    resolved = resolve(study.scenario)
+    laws = [life.growth_law for life in resolved.lives("grow") if life.growth != "none"]
+    laws += [life.recruit_length for life in resolved.lives("spawn") if life.recruit_length]
+    parts = [part for law in laws for _, part in law.parts]
+    return any(vars(part).get("sd") == 0 for part in parts)
 
 
 def _shares_in(ipm: Trajectory, measured: list[int]) -> Array:

@@ -10,6 +10,7 @@ from ibmcarp.checking.numerics import Error, advised_error, has_no_fish, largest
 from ibmcarp.checking.statistics import TINY
 from ibmcarp.checking.study import MEAN, Study
 from ibmcarp.words import percent
+from ipmref.errors import FormulaError
 
 _FEWEST_POINTS = 20
 _MOST_HALVINGS = 11
@@ -63,7 +64,7 @@ def _error_on(study: Study, points: int, *, as_truth: bool = False) -> Error:
     calm = slice(study.calm_years + 1)
     try:
         counts = study.on_mesh(points, as_truth=as_truth).counts[MEAN, calm]
-    except OverflowError:
+    except (OverflowError, FormulaError):
         return Error(share=np.inf, year=0, node=0, group=0, found=np.inf, truth=0)
     return largest_error(counts, study.fine.counts[MEAN, calm])
 

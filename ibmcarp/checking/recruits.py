@@ -52,9 +52,11 @@ def audit_recruits(step: Step, sums: Sums) -> None:
 
 def _siring(step: Step) -> _Siring:
     rules = step.mating()
-    sires = np.zeros((*rules.weights.shape, 1))  # [node, group, batch], for a batch of one
+    sires = np.zeros(
+        (len(step.scenario.nodes), len(step.epoch.groups), 1)
+    )  # [node, group, batch], for a batch of one
     for cell, (fish, _) in step.before.items():
-        sires[cell] = mating.siring(step.life(cell), step.group(cell), fish).sum()
+        sires[cell] = mating.claim(step.life(cell), step.group(cell), fish).sum()
     return _Siring(
         found=rules.found(sires)[..., 0],
         sire_shares=rules.sire_shares(sires)[..., 0],

@@ -51,7 +51,7 @@ class Cells:
         return self._chunk.unmarked_in(self._shoals[cell])
 
     def recruits(self, cell: Cell) -> int:
-        """Return the recruits that have been drawn, and have yet to join."""
+        """Return the recruits, or released fish, that have been counted and have yet to join."""
         return self._chunk.shoals["incoming"][self._shoals[cell]]
 
     def newcomers(self, cell: Cell) -> int:
@@ -70,7 +70,9 @@ class Step:
     recruitment: float  # the environment's factor E
     matings: dict[str, Mating]  # those that are built so far for this epoch, by season
     before: dict[Cell, Snapshot]  # without the empty cells
+    recruits_before: dict[Cell, int]  # that had been drawn, and had yet to join
     after: Cells
+    generator: np.random.Generator
 
     def group(self, cell: Cell) -> str:
         return self.epoch.groups[cell.group]

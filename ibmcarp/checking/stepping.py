@@ -6,10 +6,13 @@ The processes here are the engine's. The IPM's, of the same names, are in `audit
 from collections.abc import Callable
 from typing import NamedTuple
 
+import numpy as np
+
 from ibmcarp.checking import audit
+from ibmcarp.checking.new_lengths import audit_growth, audit_recruit_lengths
 from ibmcarp.checking.recruits import audit_recruits
-from ibmcarp.checking.step import Cells, Step
-from ibmcarp.checking.sums import Sums
+from ibmcarp.checking.step import Cells, Snapshot, Step
+from ibmcarp.checking.sums import Cell, Sums
 from ibmcarp.engine.chunk import Chunk
 from ibmcarp.engine.core import copying
 from ibmcarp.engine.processes import (
@@ -17,22 +20,26 @@ from ibmcarp.engine.processes import (
     broods,
     capacity,
     growth,
-    growth_by_age,
     harvest,
     movement,
+    recruitment,
+    release,
+    settling,
     spawning,
     spawning_death,
     survival,
+    totals,
 )
 from ibmcarp.engine.program import Function
 from ibmcarp.scenario import Scenario
-from ipmref.internal import Mating
-from ipmref.resolved import resolve
+from ipmref.internal import Mating, stock
+from ipmref.resolved import Cell as NamedCell
+from ipmref.resolved import Epoch, Stock, resolve
 from ipmref.scenario import Array, weather_of
 
 _CELL_COST = 700  # the overhead of a season in one node and group, in fish
 STEP_COST = _CELL_COST / 10  # the overhead of an audit, even of no fish
-_AUDITS_PER_SEASON = 3  # roughly
+_AUDITS_PER_SEASON = 4  # roughly
 
 
 class _Process(NamedTuple):
@@ -47,8 +54,10 @@ _PROCESSES: dict[Function, _Process] = {
     spawning.lay: _Process(audit_recruits, spawning.draw_recruits),
     broods.lay_each: _Process(audit_recruits, broods.add_up_broods),
     spawning_death.die_of_spawning: _Process(audit.audit_spawning_deaths),
-    growth.grow: _Process(audit.audit_growth),
-    growth_by_age.grow_by_age: _Process(audit.audit_growth),
+    settling.settle: _Process(audit.audit_settling),
+    recruitment.recruit: _Process(audit_recruit_lengths),
+    growth.grow: _Process(audit_growth),
+    release.work_out_counts: _Process(audit.audit_releases, release.order_releases),
     capacity.thin: _Process(audit.audit_capacity),
     harvest.harvest: _Process(audit.audit_harvest),
     birthday.have_birthday: _Process(audit.audit_maturation),
@@ -73,35 +82,48 @@ class Stepper:
         self._resolved = resolve(scenario)
         self._epoch = self._resolved.written
         self._matings: dict[str, Mating] = {}
+        self._stock: Stock | None = None
+        self._generator = np.random.default_rng(0)  # It only breaks ties.
 
     def advance(self) -> None:
         function, season, year = self.chunk.next_step
-        if function is None or function not in _PROCESSES:
+        if function is not totals.add_up and function not in _PROCESSES:
             self.chunk.advance(0)
             return
-        process = _PROCESSES[function]
         replicate = min(self.chunk.replicates_done, len(self.draws) - 1)
         draws = self.draws[replicate, year]
-        self._find_epoch(year, draws)
-
+        epoch = self._find_epoch(year, draws)
+        season_name = self.scenario.season[season].name
         before = self._cells.snapshots()
+        if function is totals.add_up:
+            self._stock = self._take_stock(epoch.given(max(year, 0)), season_name, before)
+            self.chunk.advance(0)
+            return
+
+        recruits_before = {}
+        if function is settling.settle:
+            recruits_before = {cell: self._cells.recruits(cell) for cell in self._cells.all}
+        assert function is not None
+        process = _PROCESSES[function]
         self._apply(process)
         step = Step(
             scenario=self.scenario,
             year=year,
-            season=self.scenario.season[season].name,
-            epoch=self._epoch,
+            season=season_name,
+            epoch=epoch.given(max(year, 0), self._stock),
             recruitment=draws[0],
             matings=self._matings,
             before=before,
+            recruits_before=recruits_before,
             after=self._cells,
+            generator=self._generator,
         )
         process.audit(step, self.sums)
 
         fish = sum(len(snapshot.living) + _CELL_COST for snapshot in before.values())
         self.work += fish / _AUDITS_PER_SEASON + STEP_COST
 
-    def _find_epoch(self, year: int, draws: Array) -> None:
+    def _find_epoch(self, year: int, draws: Array) -> Epoch:
         """Take up a year's rates under its weather. The initial fish, in year -1, have no weather."""
         epoch = self._resolved.in_year(max(year, 0))
         if year >= 0:
@@ -109,6 +131,16 @@ class Stepper:
         if epoch is not self._epoch:
             self._epoch = epoch
             self._matings = {}
+        return epoch
+
+    def _take_stock(self, epoch: Epoch, season: str, fish: dict[Cell, Snapshot]) -> Stock:
+        """Sum the totals over the engine's fish, by the IPM's arithmetic."""
+        nodes = self.scenario.nodes
+        by_node = {name: np.zeros(len(nodes)) for name in epoch.totals_read}
+        for (n, g), snapshot in fish.items():
+            for name, curve in epoch.sums(NamedCell(nodes[n], epoch.groups[g], season)).items():
+                by_node[name][n] += snapshot.fish.value(curve).sum()
+        return stock(epoch, by_node)
 
     def _apply(self, process: _Process) -> None:
         if process.last_function:

@@ -25,7 +25,7 @@ from ibmcarp.ensemble.replicates import SIZE_CLASSES, Ensemble
 from ibmcarp.scenario import Scenario
 from ipmref.internal import mean_draws, scaled
 from ipmref.resolved import resolve
-from ipmref.scenario import Array, Step, parts_of
+from ipmref.scenario import Array, Formula, Step, jumps, parts_of
 
 # The rows of `Study.environments`: every value at its mean, and one draw at random.
 MEAN = 0
@@ -114,7 +114,12 @@ class Study:
     @cached_property
     def has_steps(self) -> bool:
         for epoch in resolve(self.scenario).epochs:
-            if any(isinstance(part, Step) for part in parts_of(epoch.tables)):
+            curves = [
+                part
+                for part in parts_of((epoch.tables, *epoch.lives()))
+                if isinstance(part, Step | Formula)
+            ]
+            if any(jumps(curve) for curve in curves):
                 return True
         return False
 

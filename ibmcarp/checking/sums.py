@@ -59,7 +59,10 @@ class Sums:
     ) -> None:
         """Add to a cell's sum, and to that of all the cells."""
         self.by_label[label].add(observed=observed, expected=expected, variance=variance)
-        if label.process != "moves":  # One fish's arrivals in two nodes are not independent.
+        if label.process not in (
+            "moves",
+            "settling",
+        ):  # One fish's arrivals in two nodes are not independent.
             everywhere = Label(label.process, label.counted, None)
             self.by_label[everywhere].add(observed=observed, expected=expected, variance=variance)
 

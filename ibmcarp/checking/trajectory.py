@@ -68,7 +68,8 @@ def workload(model: Model, draws: Array) -> Workload:
     for year, row in enumerate(draws):
         handled = []
         recruitment = row[:1]
-        for season in system.seasons(year, row):
+        for planned in system.seasons(year, row):
+            season = planned.given(fish)
             present = fish.sum()
             after = season.run(fish, recruitment)
             if season.find(processes.spawning.Spawning):
@@ -95,7 +96,8 @@ def without_sparse_spawning(model: Model, draws: Array, *, or_clumped: bool = Fa
     is_mother = np.isin(system.groups, MOTHERS)
     counts = [fish.sum(axis=(2, 3))]
     for year, row in enumerate(draws):
-        for season in system.seasons(year, row):
+        for planned in system.seasons(year, row):
+            season = planned.given(fish)
             sparse = np.zeros(len(model.nodes), np.bool_)
             spawning = season.find(processes.spawning.Spawning)
             if spawning:
@@ -103,6 +105,8 @@ def without_sparse_spawning(model: Model, draws: Array, *, or_clumped: bool = Fa
                 moved = season.until(processes.crowding.Crowding, fish, row[:1]).fish
                 sparse |= _has_few_males(moved, season[processes.mating.Sires])
                 sparse |= _has_few_mothers_under_density(moved, crowding, is_mother)
+                if system.reads_totals:
+                    sparse |= moved[:, is_mother].sum(axis=(1, 2, 3)) < FEW_PARENTS
                 if or_clumped:
                     sparse |= _has_few_spawners(moved, spawning)
             recruitment = np.where(sparse[:, None], 0.0, row[0])  # [node, 1]
@@ -114,12 +118,12 @@ def without_sparse_spawning(model: Model, draws: Array, *, or_clumped: bool = Fa
 def _has_few_males(fish: Array, rules: processes.mating.Sires) -> Mask:
     """Say for each node whether its females need mates, and have few within reach."""
     mating = rules.mating
-    sires = processes.total(fish, rules.siring)
-    males = np.where(mating.weights > 0, sires[..., 0], 0.0).sum(axis=1)
+    can_sire = (rules.claim > 0).astype(np.float64)
+    males = processes.total(fish, can_sire).sum(axis=(1, 2))
     if mating.reach is not None:
         within_reach = mating.reach > 0  # [the females' node, the males' node]
         males = within_reach @ males
-    has_sires = mating.weights.any(axis=1)
+    has_sires = can_sire.any(axis=(1, 2, 3))
     return has_sires & (males < FEW_PARENTS)
 
 

@@ -9,8 +9,9 @@ from typing import NamedTuple, assert_never
 
 import numpy as np
 
-from ibmcarp.engine.core import curves, fish, loop
+from ibmcarp.engine.core import curves, fish, formulas, laws, loop
 from ibmcarp.engine.core.calls import compiled
+from ibmcarp.engine.core.demands import BREACH, BREACH_PARAMETERS, raise_any_breach
 from ibmcarp.engine.core.fish import BLOCK, GROUPS_PER_NODE, LANES, POPULATION, SHOALS, Traits
 from ibmcarp.engine.core.loop import CURSOR, STEPS, Stop
 from ibmcarp.engine.core.records import NONE, Bytes, Column, Doubles
@@ -63,14 +64,20 @@ class Limits:
     reserve: Callable[[int], None] = lambda size: None
 
 
+def _functions_of(program: Program) -> list[Callable[..., object]]:
+    functions: list[Callable[..., object]] = [curves.evaluation, laws.drawing, loop.advance]
+    if program.runs_formulas:
+        functions += [formulas.work_out_numbers, formulas.run]
+    return [*functions, *program.functions]
+
+
 def is_compiled(program: Program) -> bool:
-    return all(function in _addresses for function in program.functions)
+    return all(function in _addresses for function in _functions_of(program))
 
 
 def _compile(program: Program) -> None:
     with _compiling:
-        functions: list[Callable[..., object]] = [curves.evaluation, loop.advance]
-        for function in functions + list(program.functions):
+        for function in _functions_of(program):
             _addresses[function] = compiled(function).address
 
 
@@ -103,6 +110,10 @@ class Chunk:
         self._population = self.memory.only(POPULATION)
         self._population.tile_size = _TILE_SIZE
         self._population.evaluator = _addresses[curves.evaluation]
+        self._population.length_drawer = _addresses[laws.drawing]
+        if program.runs_formulas:
+            self._population.number_worker = _addresses[formulas.work_out_numbers]
+            self._population.formula_runner = _addresses[formulas.run]
         self._population.recorded = self._recorded
         self.restart(replicates, range(-1, program.years), given)
 
@@ -143,6 +154,8 @@ class Chunk:
                     break
                 case Stop.finished | Stop.budget_spent | Stop.logs_full | Stop.epoch_over:
                     break
+                case Stop.breach:
+                    raise_any_breach(self.memory, self.program.watched)
                 case Stop.marks_left:
                     raise AssertionError("A step marked fish, and did not set `needs_repack`.")
                 case _:
@@ -236,15 +249,16 @@ class Chunk:
         size = math.ceil(tiles / (_PARTS_PER_THREAD * self._threads))
         starts = iter(range(0, tiles, size))
 
-        def work() -> None:
-            memory = self.memory.with_own(POPULATION)
+        def work() -> Memory:
+            memory = self.memory.with_own(POPULATION, BREACH, BREACH_PARAMETERS)
             for start in starts:
                 work_on_tiles(memory.address, start, min(start + size, tiles))
+            return memory
 
         others = [self._pool.submit(work) for _ in range(self._threads - 1)]
-        work()
-        for other in others:
-            other.result()
+        memories = [work(), *(other.result() for other in others)]
+        for memory in memories:
+            raise_any_breach(memory, self.program.watched)
 
     def _make_room(self) -> None:
         population = self._population

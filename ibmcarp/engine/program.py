@@ -8,6 +8,8 @@ from typing import NamedTuple, get_args, get_origin, get_type_hints
 import numpy as np
 
 from ibmcarp.engine import year
+from ibmcarp.engine.core.curves import Curve, can_need_formula
+from ibmcarp.engine.core.demands import Watched
 from ibmcarp.engine.core.fish import Node, Population, Tile
 from ibmcarp.engine.core.loop import PlannedStep, Scope
 from ibmcarp.engine.core.packing import ArrayBlock, RecordBlock, noted
@@ -15,7 +17,7 @@ from ibmcarp.engine.core.records import NONE, Bytes, Column, Record, dtype_of
 from ibmcarp.engine.core.slots import Slot
 from ibmcarp.engine.core.steps import FOR_EVER, Setting, Step, Wanted
 from ibmcarp.engine.processes.weather import effects_on
-from ipmref.resolved import Epoch, resolve
+from ipmref.resolved import resolve
 from ipmref.scenario import GROUPS, Genetics, Tables
 
 Function = Callable[..., None]
@@ -45,6 +47,8 @@ class Program:
     nodes: int
     groups: tuple[int, ...]  # those that occur
     gene_words: int
+    watched: tuple[Watched, ...]  # the formulas whose values are checked as it runs
+    runs_formulas: bool  # Some rate can need more than a quick shape of plain numbers.
 
     @property
     def functions(self) -> set[Function]:
@@ -61,12 +65,18 @@ def make_program(scenario: Tables, wanted: Wanted) -> Program:
     resolved.require_rates()
     genetics = _genes_to_carry(scenario, wanted)
     made: dict[Hashable, object] = {}
+    watched: list[Watched] = []
     arrays = ArrayBlock()
     uses: set[Slot] = set()
     sized: dict[Slot, tuple[int, ...]] = {}
     plans = []
     for years, epoch in zip(resolved.spans, resolved.epochs, strict=True):
-        settings = _settings(epoch.under(noted), years.first, wanted, genetics, made)
+        in_weather = epoch.under(noted)
+        settings = []
+        for season in scenario.season:
+            settings.append(
+                Setting(in_weather, years.first, season, wanted, genetics, made, watched)
+            )
         year_end = _in_season(year.YEAR_END, settings, len(settings) - 1)
         year_end.append(_InSeason(None, 0))
         opening = []
@@ -75,14 +85,15 @@ def make_program(scenario: Tables, wanted: Wanted) -> Program:
                 _in_season(year.OPENING, [replace(settings[0], is_opening=True)], 0) + year_end
             )
         steps = opening + _in_season(year.YEAR_START, settings, 0)
-        for season in range(len(settings)):
-            steps += _in_season(year.SEASON, settings, season)
+        for position in range(len(settings)):
+            steps += _in_season(year.SEASON, settings, position)
         steps += year_end
 
         for step, _ in steps:
             if step:
                 uses.update(step.uses)
-                sized.update(step.sized)
+                for slot, shape in step.sized.items():  # It must serve every step.
+                    sized[slot] = tuple(map(max, shape, sized.get(slot, shape)))
         records = RecordBlock(arrays)
         plan = Plan(
             first_year=-1 if years.first == 0 else years.first,
@@ -104,6 +115,10 @@ def make_program(scenario: Tables, wanted: Wanted) -> Program:
         nodes=len(scenario.nodes),
         groups=tuple(GROUPS.index(group) for group in resolved.groups),
         gene_words=genetics.layout.words if genetics else 0,
+        watched=tuple(watched),
+        runs_formulas=any(
+            isinstance(one, Curve) and can_need_formula(one) for one in made.values()
+        ),
     )
 
 
@@ -113,18 +128,6 @@ def _genes_to_carry(scenario: Tables, wanted: Wanted) -> Genetics | None:
     if genetics and (wanted.diversity or wanted.genotypes or genetics.felt):
         return genetics
     return None
-
-
-def _settings(
-    epoch: Epoch,
-    first_year: int,
-    wanted: Wanted,
-    genetics: Genetics | None,
-    made: dict[Hashable, object],
-) -> list[Setting]:
-    return [
-        Setting(epoch, first_year, season, wanted, genetics, made) for season in epoch.tables.season
-    ]
 
 
 def _in_season(order: year.Order, settings: Sequence[Setting], season: int) -> list[_InSeason]:

@@ -17,7 +17,6 @@ from ibmcarp.engine.processes import (
     dispersal,
     founders,
     growth,
-    growth_by_age,
     harvest,
     homing,
     inheritance,
@@ -27,10 +26,12 @@ from ibmcarp.engine.processes import (
     parents,
     recruitment,
     release,
+    settling,
     spawning,
     spawning_death,
     survival,
     tagging,
+    totals,
     weather,
 )
 from ibmcarp.engine.repacking import repack
@@ -44,6 +45,7 @@ OPENING: Order = (
     release.plan,
     tagging.plan_stocked,
     founders.plan,
+    totals.plan,
 )
 
 YEAR_START: Order = (
@@ -53,11 +55,13 @@ YEAR_START: Order = (
 
 SEASON: Order = (
     # 1. Move
+    totals.plan_before_moves,
     movement.plan,
     dispersal.plan,
     homing.plan,
     movement.plan_arrivals,
     # 2. Take stock
+    totals.plan,
     crowding.plan,
     mating.plan,
     # 3. Survive
@@ -67,6 +71,7 @@ SEASON: Order = (
     spawning.plan,
     broods.plan,
     parents.plan,
+    settling.plan,
     spawning_death.plan,
     REPACK,
     recruitment.plan,
@@ -74,7 +79,6 @@ SEASON: Order = (
     inheritance.plan,
     # 5. Grow
     growth.plan,
-    growth_by_age.plan,
     # 6. Thin
     capacity.plan,
     # 7. Harvest

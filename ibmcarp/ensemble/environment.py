@@ -4,8 +4,8 @@ Each source of chance is a standard normal series, turned by its quantile into a
 year stays good when its distribution is changed. Each source also has a random stream of its own, so
 its years stay the same when another source is added or removed.
 
-Source 0 is recruitment. The others are each [[environment.vary]] and each catastrophe. A source has
-one column, or one for each node.
+Source 0 is recruitment. The others are each [[environment.vary]], each catastrophe, and any year
+effects that are resampled. A source has one column, or one for each node.
 """
 
 from typing import NamedTuple
@@ -18,7 +18,7 @@ from ibmcarp.ensemble.streams import standard_normals, stream_names
 from ibmcarp.store.tables import grid
 from ipmref import Model
 from ipmref.internal import mean_draws
-from ipmref.scenario import Array, Beta, Catastrophe, Vary
+from ipmref.scenario import Array, Beta, VariationSource, Vary, YearEffects
 
 _ALL_NODES = 0  # the place of the noise that all nodes share. Node n is at place n + 1.
 _NO_VARIANCE = 1e-12
@@ -32,7 +32,9 @@ class _Series(NamedTuple):
     probability: float = np.nan  # that it strikes, if it is a catastrophe
 
 
-def _series_of(source: Vary | Catastrophe) -> _Series:
+def _series_of(source: VariationSource) -> _Series:
+    if isinstance(source, YearEffects):
+        return _Series()
     if isinstance(source, Vary):
         return _Series(source.autocorrelation, source.node_correlation)
     return _Series(node_correlation=0.0, probability=source.probability)
@@ -47,6 +49,7 @@ class EnvironmentSeries:
     def __init__(self, scenario: Model) -> None:
         environment = scenario.environment
         self._recruitment = environment.recruitment
+        self._resampled = environment.year_effects if environment.resamples else None
         self._mean = mean_draws(scenario)
         self._mixing = _mixing(environment.correlations())
 
@@ -96,11 +99,14 @@ class EnvironmentSeries:
         """Return the draws of some years, from their x[replicate, year, column].
 
         A shock is x itself. A catastrophe is 1 if x is in its upper tail, and else 0. Beta
-        recruitment has the same quantile as x.
+        recruitment has the same quantile as x, and so has the row of the year effects, from 1.
         """
         is_catastrophe = ~np.isnan(self._strikes_above)
         strikes = normals > self._strikes_above
         draws = np.where(is_catastrophe, strikes, normals)
+        if self._resampled:
+            rows = self._resampled.rows
+            draws[..., -1] = np.ceil(special.ndtr(normals[..., -1]) * rows).clip(1, rows)
         recruitment = self._recruitment
         if isinstance(recruitment, Beta):
             quantile = special.ndtr(normals[..., 0])

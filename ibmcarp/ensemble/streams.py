@@ -15,12 +15,10 @@ from scipy import special
 
 from ipmref import Model
 from ipmref.resolved import resolve
-from ipmref.scenario import Array, Catastrophe, Vary, key_text
+from ipmref.scenario import Array, Catastrophe, VariationSource, Vary, YearEffects, key_text
 
 _FACTORS = ("survival", "recruitment", "capacity")
 _FRACTION_BITS = 52  # of a float64
-
-_Source = Vary | Catastrophe
 
 
 class _Match(NamedTuple):
@@ -68,7 +66,9 @@ def stream_names(scenario: Model, base: Model | None = None) -> list[str]:
     return [names[position] for position in range(len(sources))]
 
 
-def _matches(sources: Sequence[_Source], base_sources: Sequence[_Source]) -> list[_Match]:
+def _matches(
+    sources: Sequence[VariationSource], base_sources: Sequence[VariationSource]
+) -> list[_Match]:
     matches = []
     for here, source in enumerate(sources):
         for there, other in enumerate(base_sources):
@@ -77,7 +77,7 @@ def _matches(sources: Sequence[_Source], base_sources: Sequence[_Source]) -> lis
     return matches
 
 
-def _added_name(scenario: Model, source: _Source, taken: set[str]) -> str:
+def _added_name(scenario: Model, source: VariationSource, taken: set[str]) -> str:
     """A source that variants add is named without its nodes, groups and seasons, which they may vary."""
     anywhere = source.model_copy(update={"node": None, "group": None, "season": None})
     description = _description(scenario, anywhere)
@@ -100,11 +100,13 @@ def _own_names(scenario: Model) -> list[str]:
     return names
 
 
-def _cannot_strike(source: _Source) -> bool:
+def _cannot_strike(source: VariationSource) -> bool:
     return isinstance(source, Catastrophe) and source.probability == 0
 
 
-def _description(scenario: Model, source: _Source) -> str:
+def _description(scenario: Model, source: VariationSource) -> str:
+    if isinstance(source, YearEffects):
+        return "year_effects"
     if source.name:
         return f"named {source.name}"
     if isinstance(source, Vary):
@@ -113,7 +115,9 @@ def _description(scenario: Model, source: _Source) -> str:
     return json.dumps([lowered, source.node, source.group, source.season])
 
 
-def _may_be_same(source: _Source, other: _Source) -> bool:
+def _may_be_same(source: VariationSource, other: VariationSource) -> bool:
+    if isinstance(source, YearEffects) or isinstance(other, YearEffects):
+        return type(source) is type(other)
     if source.name != other.name:
         return False
     if isinstance(source, Vary) and isinstance(other, Vary):
@@ -121,7 +125,7 @@ def _may_be_same(source: _Source, other: _Source) -> bool:
     return isinstance(source, Catastrophe) and isinstance(other, Catastrophe)
 
 
-def _likeness(source: _Source, other: _Source) -> int:
+def _likeness(source: VariationSource, other: VariationSource) -> int:
     """Return the number of keys in which two sources agree."""
     others_keys = vars(other)
     return sum(value == others_keys[key] for key, value in vars(source).items())

@@ -13,6 +13,7 @@ from ibmcarp.formats.lengths import length_bins
 from ibmcarp.formats.table import Table
 from ibmcarp.scenario import Scenario
 from ipmref import ScenarioError
+from ipmref.errors import FormulaError
 from ipmref.internal import System, censuses, mean_draws, number_at
 from ipmref.scenario import Array, parse_key
 
@@ -48,7 +49,7 @@ def lengths(
     def predict(values: Values) -> Array:
         try:
             system, fish = _project(shortened.with_values(values))
-        except (ScenarioError, OverflowError):
+        except (ScenarioError, FormulaError, OverflowError):
             return np.full(len(bins.counts), np.nan)
         in_bin = system.below(bins.high) - system.below(bins.low)  # [point, bin]
         binned = fish[compared_years] @ in_bin  # [census, bin]

@@ -17,6 +17,7 @@ from ibmcarp.formats.opener import Entry, Opener, require_no_more_keys
 from ibmcarp.formats.readers import read_curve, read_distances, read_fish, read_nodes, read_series
 from ibmcarp.formats.reading import Reading
 from ibmcarp.formats.routes import read_routes
+from ibmcarp.formats.year_effects import read_year_effects
 from ipmref.scenario import Fault, Key
 
 T = TypeVar("T")
@@ -60,6 +61,8 @@ class LinkedTables:
 
         series = partial(read_series, self._opener)
         self._replace(raw.get("environment"), ("environment",), "recruitment", series)
+        effects = partial(read_year_effects, self._opener)
+        self._replace(raw.get("environment"), ("environment",), "year_effects", effects)
         self._replace_curves(raw.get("life"), ("life",))
         for name in _READERS:
             if isinstance(raw.get(name), list):

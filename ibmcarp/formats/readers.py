@@ -54,11 +54,11 @@ def read_curve(opener: Opener, name: str, entry: Entry) -> Entry:
     if weight_unit := table.unit(column):
         table.note_unit(column, f"{weight_unit}, not converted")
 
-    as_written = table.numbers(LENGTH, 0)
     scale = Length.model_validate(opener.raw.get("length"))
+    as_written = table.numbers(LENGTH, 0 if scale.min >= 0 else -np.inf)
     unit = entry.pop("unit", None)
     lengths = converted(table, LENGTH, as_written, scale, unit, within=False)
-    if name in ("weight", "eggs"):
+    if name in ("weight", "eggs", "mating_weight"):
         values = table.numbers(column, 0)
     else:
         values = table.chances(column)

@@ -167,6 +167,8 @@ def _mean_lengths(life: Life, raw: Mapping[str, object]) -> Array | None:
         return None
     recruit = Stocking.model_construct(length=life.recruit_length)
     length = float(typical_lengths(recruit)[0])
+    if np.isnan(length):  # It depends on parameters, or on the mother.
+        return None
     fully_grown = length + _FULLY_GROWN * (growth.asymptote - length)
     means = [length]
     while length < fully_grown and len(means) < _OLDEST:

@@ -29,7 +29,7 @@ _KINDS = {
 _KINDS.update((group, f"fish of the group {group}") for group in GROUPS)
 _BORN = ("female", "male", "yy_male")  # the groups that a recruit can be of
 _MOST_NODES_NAMED = 4
-_ANY_LENGTH = -1.0  # as the engine's `above`
+_ANY_LENGTH = -np.inf  # as the engine's `above`
 _NO_CEILING = 2**62
 
 
@@ -40,6 +40,8 @@ def last_control_change(scenario: Model) -> int:
     for table in CONTROLS:
         for entry in resolved.in_effect(table):
             turns += [entry.first_year, entry.last_year + 1]
+    if any(epoch.follows_the_year for epoch in resolved.epochs):
+        turns.append(scenario.years - 1)  # A formula of the year can turn in any.
     within_run = [year for year in turns if 0 < year < scenario.years]
     return max(within_run, default=-1)
 
@@ -57,7 +59,7 @@ class Counted:
         if not isinstance(of, str) or of not in _KINDS:
             raise InputError(f'of is "{of}". {suggest(of, _KINDS)}')
         if above is not None:
-            above = options.real("above", above, 0, 1e9)
+            above = options.real("above", above, -1e9, 1e9)
         if isinstance(nodes, str):
             return cls(of, above, (nodes,))
         named = tuple(nodes or ())
@@ -73,6 +75,8 @@ class Counted:
             raise InputError(
                 f"above is {self.above:g}. Give less than {length.max:g} {length.unit}."
             )
+        if self.above is not None and self.above < 0 <= length.min:
+            raise InputError(f"above is {self.above:g}. Give 0 or more.")
         if not self._occurs_in(scenario):
             raise InputError(f"The scenario has no {_KINDS[self.of]}. Choose others with --of.")
 
@@ -164,7 +168,7 @@ class Counted:
 
     def on_mesh(self, system: System) -> Array:
         """Return the share [node, group, 1, state] of the fish that count, whatever their origin."""
-        edges = np.array([self.above or 0.0])
+        edges = np.array([_ANY_LENGTH if self.above is None else self.above])
         longer = 1 - system.below(edges)[:, 0]
         cells = self.in_nodes(system.model)[:, None] & np.isin(system.groups, self.groups)
         return cells[..., None, None] * longer
@@ -186,6 +190,11 @@ class Counted:
         if any(life.capacity != "none" for life in resolve(scenario).lives()):
             raise NoExpectation(
                 f"With a capacity, the IPM cannot tell {_KINDS[self.of]} from the others. Count other fish."
+            )
+        if resolve(scenario).reads_totals:
+            raise NoExpectation(
+                f"Where formulas read totals, the IPM cannot tell {_KINDS[self.of]} from the others. "
+                "Count other fish."
             )
         initial = []
         for stocking in scenario.initial:

@@ -14,7 +14,7 @@ from ibmcarp.checking.trajectory import workload
 from ibmcarp.questions.experiment import Experiment
 from ibmcarp.questions.intervals import Estimate, exactly, mean_of
 from ibmcarp.words import number, percent
-from ipmref.internal import scaled
+from ipmref.internal import has_own_rates, scaled
 from ipmref.scenario import Array
 
 _RATIO = 3  # between one size and the next
@@ -67,7 +67,7 @@ def run_sizes(experiment: Experiment, tolerance: float) -> list[Size]:
 def _run_size(experiment: Experiment, scale: float, work: float) -> Size:
     """`work` is the fish-seasons of a replicate at the scenario's own size."""
     scenario = scaled(experiment.scenario, scale)
-    if scenario.environment.sources:  # Where rates vary, each replicate needs an IPM of its own.
+    if has_own_rates(scenario):  # Each replicate then needs an IPM of its own.
         replicates = range(_FEWEST_REPLICATES)
     else:
         affordable = min(_USUAL_WORK, _MOST_WORK) / (scale * work)

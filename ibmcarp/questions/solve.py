@@ -266,7 +266,7 @@ def _peak_words(scenario: Scenario, key: str) -> list[str]:
     if name != "scale":
         return []
     _, written = located(scenario.to_dict(), curve_key)
-    if not isinstance(written, dict) or written.get("form") in (None, "per_weight"):
+    if not isinstance(written, dict) or written.get("form") in (None, "per_weight", "formula"):
         return []
     curve = read_curve(written)
     points = probe([curve], scenario.length.min, scenario.length.max)

@@ -16,9 +16,9 @@ import ipmref
 from ibmcarp.argument_types import typed
 from ibmcarp.report.style import BLUE, NODE_LETTERS, RED, literal, panels
 from ipmref import Model
-from ipmref.internal import States, processes
-from ipmref.resolved import resolve
-from ipmref.scenario import Array
+from ipmref.internal import States, at_initial_totals, processes
+from ipmref.resolved import Cell, resolve
+from ipmref.scenario import Array, Curve, Dispersal, Move, Settling
 
 _SAMPLED_LENGTHS = 19
 _MOST_LABELS = 15
@@ -41,6 +41,7 @@ class _Routes(NamedTuple):
     colour: str
     dashes: str
     ends: NDArray[np.intp]  # [route, origin and destination]
+    chance: Array  # [origin, destination]
 
 
 def _samples(scenario: Model) -> States:
@@ -54,7 +55,7 @@ def _samples(scenario: Model) -> States:
 
 def _most_fecund(scenario: Model, group: str) -> _Spawning:
     """Return where and when a group has most young. Without spawning, the first node and season."""
-    written = resolve(scenario).written
+    written = at_initial_totals(resolve(scenario).written, year=0)
     fish = _samples(scenario)
 
     def fecundity(place: _Spawning) -> float:
@@ -80,9 +81,10 @@ def kernel(
     node = node or most_fecund.node
     season = season or most_fecund.season
     kernels = ipmref.kernels(scenario, node=node, group=group, season=season)
+    recruit_length = kernels.recruit_length.reshape(len(kernels.lengths), -1)  # [to, mother or 1]
     matrices = {
         "Survival and growth": kernels.growth * kernels.survival,
-        "Uncrowded recruitment": np.outer(kernels.recruit_length, kernels.fecundity),
+        "Uncrowded recruitment": recruit_length * kernels.fecundity,
     }
     class_width = kernels.lengths[1] - kernels.lengths[0]
     length = scenario.length
@@ -100,7 +102,10 @@ def kernel(
             )
             figure.colorbar(image, label=f"Fish per {unit}, from one fish")
             ax.set(title=name, xlabel=f"Length before ({unit})", ylabel=f"Length after ({unit})")
-        figure.suptitle(f"{group}, node {literal(node)}, season {literal(season)}", size="medium")
+        title = f"{group}, node {literal(node)}, season {literal(season)}"
+        if resolve(scenario).reads_totals:
+            title += ", at the totals of year 0"
+        figure.suptitle(title, size="medium")
     return figure
 
 
@@ -108,56 +113,79 @@ def kernel(
 def network(scenario: Model) -> Figure:
     """The nodes and routes. A route's width is its greatest probability, before barriers."""
     nodes = scenario.nodes
-    chance = _route_chances(scenario)
+    chance = _route_chances(scenario, "move", "disperse")
+    settling = _route_chances(scenario, "settle")
     barred = _barred(scenario, chance)
     is_route = chance > 0
     kinds = (
-        _Routes("Route", BLUE, "-", np.argwhere(is_route & ~barred)),
-        _Routes("Route across a barrier", RED, "--", np.argwhere(is_route & barred)),
+        _Routes("Route", BLUE, "-", np.argwhere(is_route & ~barred), chance),
+        _Routes("Route across a barrier", RED, "--", np.argwhere(is_route & barred), chance),
+        _Routes("Recruits settle", "grey", ":", np.argwhere(settling), settling),
     )
     if len(nodes) <= _MOST_LABELS:
         places = _on_a_circle(len(nodes))
         draw_routes = _arrows
         draw_nodes = _named_nodes
     else:
-        places = _by_steps_apart(is_route)
+        places = _by_steps_apart(is_route | (settling > 0))
         draw_routes = _strokes
         draw_nodes = _unnamed_nodes
 
     with panels() as (figure, (ax,)):
         for routes in kinds:
             origins, destinations = routes.ends.T
-            widths = 0.5 + 3 * chance[origins, destinations]
+            widths = 0.5 + 3 * routes.chance[origins, destinations]
             draw_routes(ax, places, routes, widths)
             if len(routes.ends):
                 ax.plot([], [], color=routes.colour, ls=routes.dashes, label=routes.label)
         draw_nodes(ax, places, nodes)
         ax.set_axis_off()
-        if chance.any():
+        if chance.any() or settling.any():
             figure.legend(loc="outside lower center", ncols=2)
     return figure
 
 
-def _route_chances(scenario: Model) -> Array:
+def _route_chances(scenario: Model, *kinds: str) -> Array:
     """Return the greatest probability of the likeliest routes, as [origin, destination]."""
     resolved = resolve(scenario)
     fish = _samples(scenario)
     nodes = scenario.nodes
     index = resolved.written.node_index
     chance = np.zeros((len(nodes), len(nodes)))
-    for move in resolved.in_effect("move"):
-        moving = fish.chance(move.probability)
-        route = (index[move.origin], index[move.to])
-        chance[route] = max(chance[route], moving.max())
-    for dispersal in resolved.in_effect("disperse"):
-        leaving = fish.chance(dispersal.probability)
-        is_origin = np.isin(nodes, dispersal.node or nodes)
-        choices = resolved.written.choices(dispersal, dispersal.to)
-        chance[is_origin] = np.maximum(chance[is_origin], leaving.max() * choices[is_origin])
+    for years, written in zip(resolved.spans, resolved.epochs, strict=True):
+        tables = written.tables
+        epoch = at_initial_totals(written, years.first)
+        for table in kinds:
+            for position, entry in enumerate(getattr(tables, table)):
+                if not entry.acts_in(min(max(years.first, entry.first_year), years.stop - 1)):
+                    continue
+                origins = _origins(entry, nodes)
+                cell = Cell(origins[0], (entry.group or epoch.groups)[0], tables.season[0].name)
+                in_cell = epoch.in_cell(entry, (table, position), cell)
+                greatest = fish.chance(_chance_of(in_cell)).max()
+                if isinstance(entry, Dispersal):
+                    rows = np.isin(nodes, origins)
+                    choices = epoch.choices(entry, entry.to)
+                    chance[rows] = np.maximum(chance[rows], greatest * choices[rows])
+                else:
+                    route = (index[entry.origin], index[entry.to])
+                    chance[route] = max(chance[route], greatest)
     np.fill_diagonal(chance, 0)
     likeliest = np.sort(chance, axis=None)[-_MOST_ROUTES:]
     chance[chance < likeliest[0]] = 0
     return chance
+
+
+def _origins(entry: Move | Dispersal | Settling, nodes: tuple[str, ...]) -> tuple[str, ...]:
+    if isinstance(entry, Dispersal):
+        return entry.node or nodes
+    return (entry.origin,)
+
+
+def _chance_of(entry: Move | Dispersal | Settling) -> Curve:
+    if isinstance(entry, Settling):
+        return entry.share
+    return entry.probability
 
 
 def _barred(scenario: Model, chance: Array) -> NDArray[np.bool_]:

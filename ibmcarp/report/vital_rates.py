@@ -13,9 +13,9 @@ from numpy.typing import NDArray
 from ibmcarp.argument_types import typed
 from ibmcarp.report.style import ELLIPSIS, literal, panels, spread_evenly
 from ipmref import Model
-from ipmref.internal import States, processes
+from ipmref.internal import States, at_initial_totals, processes
 from ipmref.notes import youngest_to_meet
-from ipmref.resolved import Epoch, Rates, Resolved, resolve
+from ipmref.resolved import Cell, Epoch, Rates, Resolved, resolve
 from ipmref.scenario import GROUPS, MOTHERS, Array, AtAge, VonBertalanffyAge
 
 _MOST_CURVES = 5
@@ -94,13 +94,30 @@ def of_variants(scenarios: Mapping[str, Model]) -> Figure:
             if "probability" in panel.label:
                 limits = (-0.03, 1.03)
             ax.set(ylabel=panel.label, ylim=limits)
+        if held := _held_fixed(periods):
+            figure.suptitle(f"Formulas are shown {' and '.join(held)}", size="medium")
     return figure
+
+
+def _held_fixed(periods: list[_Period]) -> list[str]:
+    """Name what formulas read, and the curves cannot show."""
+    epochs = [period.epoch for period in periods]
+    held = []
+    if any(epoch.totals_read for epoch in epochs):
+        held.append("at the totals of the initial fish")
+    if any(epoch.follows_the_year for epoch in epochs):
+        held.append("in their first year")
+    if any(epoch.tables.environment.resamples for epoch in epochs):
+        held.append("at the mean year effects")
+    if any("mature" in epoch.names_read for epoch in epochs):
+        held.append("for mature fish")
+    return held
 
 
 def _periods(name: str, variant: Resolved) -> Iterator[_Period]:
     for position in spread_evenly(len(variant.spans), _MOST_EPOCHS):
         first, stop = variant.spans[position]
-        yield _Period(name, range(first, stop), variant.in_year(first))
+        yield _Period(name, range(first, stop), at_initial_totals(variant.in_year(first), first))
 
 
 def _panels(periods: list[_Period], fish: States, unit: str) -> list[_Panel]:
@@ -162,7 +179,11 @@ def _harvests(periods: list[_Period], fish: States) -> Iterator[_Curve]:
         for position, harvest in enumerate(period.epoch.tables.harvest):
             nearest_its_start = max(years[0], min(harvest.first_year, years[-1]))
             if harvest.acts_in(nearest_its_start):
-                chance = fish.chance(harvest.rate)
+                epoch = period.epoch
+                node = (harvest.node or epoch.tables.nodes)[0]
+                season = (harvest.season or [epoch.tables.season[0].name])[0]
+                cell = Cell(node, (harvest.group or epoch.groups)[0], season)
+                chance = fish.chance(epoch.in_cell(harvest, ("harvest", position), cell).rate)
                 yield _Curve(period.place(f"harvest[{position}]"), chance)
 
 

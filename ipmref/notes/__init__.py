@@ -3,7 +3,7 @@
 from ipmref.notes.ages import age_notes, youngest_to_meet
 from ipmref.notes.idle_controls import idle_controls, idle_links, idle_places
 from ipmref.notes.idle_genetics import idle_genetics
-from ipmref.notes.idle_rates import idle_pairs, idle_rates, unmated_males
+from ipmref.notes.idle_rates import idle_names, idle_pairs, idle_rates, unmated_males
 from ipmref.notes.idle_weather import idle_weather
 from ipmref.notes.lengths import coarse_mesh, fish_on_steps, splits_measured_fish, stocked_lengths
 from ipmref.notes.masked import idle_changes, masked_values
@@ -21,6 +21,7 @@ def notes(tables: Tables, *, with_ipm: bool) -> list[str]:
         *slip_notes(resolved),
         *age_notes(resolved),
         *idle_rates(resolved),
+        *idle_names(resolved),
         *idle_pairs(resolved),
         *idle_controls(resolved),
         *idle_places(resolved),

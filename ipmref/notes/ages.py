@@ -15,8 +15,10 @@ from ipmref.scenario.controls import FROM_LENGTH, Stocking
 from ipmref.scenario.curves import ByAge
 from ipmref.scenario.faults import Fault, Key
 from ipmref.scenario.growth import ByTemperature
+from ipmref.scenario.laws import names_in_law
 from ipmref.scenario.stocking import typical_lengths
 from ipmref.scenario.tables import Tables, season_names
+from ipmref.scenario.trees import OF_A_FISH
 
 _ADULT_AGE = 3  # Fish of age 0 that are as long as this age are taken to be a slip.
 _SOME_FISH = 1000  # stand in for a count of 0, which would show no ages
@@ -27,6 +29,8 @@ _STEP_OF_RATE = {
     "survival": "survive",
     "spawning": "spawn",
     "eggs": "spawn",
+    "egg_survival": "spawn",
+    "mating_weight": "spawn",
     "after_spawning": "spawn",
     "weight": "spawn",
 }
@@ -90,6 +94,9 @@ def _look_adult(written: Epoch, stocking: Stocking) -> bool:
         or any(isinstance(life.growth, ByTemperature) for life in lives)
         or any(life.mature_by_age for life in lives)
     )
+    if any(names_in_law(life.growth_law) - OF_A_FISH for life in lives):
+        return False  # Growth depends on the year or on totals.
+    by_age = by_age or "age" in written.names_read
     if not (by_age and recruits) or all(life.growth == "none" for life in lives):
         return False
     length = typical_lengths(stocking.model_copy(update={"length": recruits[0]}))

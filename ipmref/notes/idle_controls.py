@@ -32,6 +32,9 @@ def idle_controls(resolved: Resolved) -> Iterator[Fault]:
         elif table == "mortality":
             if not any(selects(entry.season, season) for season in survival_seasons):
                 yield Fault(key, 'has no effect: its seasons lack the process "survive".')
+        elif table == "settle":
+            if not any(selects(entry.season, season) for season in season_names(tables, "spawn")):
+                yield Fault(key, 'has no effect: its seasons lack the process "spawn".')
         elif isinstance(entry, Barrier):
             is_crossed = has_other_routes or any(_meet(entry, move) for move in tables.move)
             if not is_crossed:
@@ -99,7 +102,7 @@ def _nodes_reached(resolved: Resolved) -> set[str]:
     """Return the nodes that are stocked, and all to which some chain of moves leads from them."""
     tables = resolved.tables
     onward = defaultdict(list)
-    for move in resolved.in_effect("move"):
+    for move in (*resolved.in_effect("move"), *resolved.in_effect("settle")):
         onward[move.origin].append(move.to)
     to_visit: list[str] = []
     for stocking in (*tables.initial, *resolved.in_effect("release")):

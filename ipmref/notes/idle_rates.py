@@ -6,7 +6,7 @@ from typing import get_args
 
 from ipmref.notes.felt import GROUPS_OF, PROCESS_OF, felt_where
 from ipmref.resolved import Rates, Resolved, selects
-from ipmref.scenario.faults import Fault
+from ipmref.scenario.faults import Fault, Key
 from ipmref.scenario.groups import GROUPS, SIRES
 from ipmref.scenario.growth import ByTemperature
 from ipmref.scenario.tables import Life, Override, Process, Tables, season_names
@@ -58,6 +58,24 @@ def _none_spawn(resolved: Resolved, override: Override) -> bool:
     return all(cell.life.spawning == 0 for cell in felt_where(resolved, "spawning", override))
 
 
+def idle_names(resolved: Resolved) -> Iterator[Fault]:
+    """Find the parameters, totals and year effects that no rate depends on."""
+    tables = resolved.tables
+    read = frozenset().union(*(epoch.names_read for epoch in resolved.epochs))
+    keys: list[Key] = [("parameters", name) for name in tables.parameters]
+    keys += [("totals", name) for name in tables.totals]
+    if table := tables.environment.year_effects:
+        keys += [("environment", "year_effects", name) for name in table.values]
+    for key in keys:
+        if key[-1] not in read:
+            yield Fault(key, "has no effect: no rate's formula depends on it.")
+    if tables.area != 1 and not resolved.reads_totals:
+        yield Fault(("area",), "has no effect: no formula reads a total.")
+    if tables.length.recruit_eviction != "truncate" and not season_names(tables, "spawn"):
+        problem = 'has no effect: no season has the process "spawn".'
+        yield Fault(("length", "recruit_eviction"), problem)
+
+
 def idle_pairs(resolved: Resolved) -> Iterator[Fault]:
     """Some keys act only together with another."""
     tables = resolved.tables
@@ -91,7 +109,8 @@ def _equal_mating_weights(tables: Tables, lives: list[Rates]) -> Iterator[Fault]
     if tables.change or any(life.mate_finding != "none" for life in mating):
         return
     weights = {life.mating_weight for life in mating}
-    if len(weights) == 1 and weights.isdisjoint({0, 1}):
+    are_numbers = all(isinstance(weight, float) for weight in weights)
+    if len(weights) == 1 and are_numbers and weights.isdisjoint({0, 1}):
         yield Fault(
             ("mating_weight",),
             "has no effect: it is the same for all males. Give it to one group in an override.",

@@ -50,8 +50,9 @@ def _read_every_number(epoch: Epoch) -> None:
     for cell in product(epoch.tables.nodes, epoch.groups, seasons):
         epoch.life(*cell)
         epoch.moves(*cell)  # with their barriers
+        epoch.settlings(cell[0], cell[2])
         for table in CONTROLS:
-            if table not in ("move", "barrier", "release"):
+            if table not in ("move", "barrier", "release", "settle"):
                 epoch.selected(table, Timed, Cell(*cell))
     for season in seasons:
         epoch.releases(season)
@@ -59,6 +60,8 @@ def _read_every_number(epoch: Epoch) -> None:
 
 def _can_be_felt(resolved: Resolved, vary: Vary) -> bool:
     table, name, *_ = resolved.written.full_key(vary.key)
+    if table == "parameters":
+        return any(name in epoch.names_read for epoch in resolved.epochs)
     if table != "life":
         return True
     return any(felt_where(resolved, str(name), vary))

@@ -4,16 +4,21 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ipmref.distributions import Component, fixed, mass_within
+from ipmref.mesh import LengthMesh
+from ipmref.processes.states import States
 from ipmref.resolved import Epoch
+from ipmref.resolved.binding import informed
 from ipmref.rules.ages import stockings
 from ipmref.scenario.base import parts_of
 from ipmref.scenario.curves import Step
 from ipmref.scenario.faults import Fault, Key
-from ipmref.scenario.forms import LengthDistribution, Sample, mass_within
-from ipmref.scenario.growth import GrowthForm
+from ipmref.scenario.forms import Sample
+from ipmref.scenario.laws import Law, names_in_law
 from ipmref.scenario.tables import Tables
+from ipmref.scenario.trees import OF_A_FISH
 
-_FAIR_SHARE = 0.05  # of a sample's fish
+_FAIR_SHARE = 0.05  # of some fish
 
 
 def _cell_width(tables: Tables) -> float:
@@ -23,37 +28,62 @@ def _cell_width(tables: Tables) -> float:
 def stocked_lengths(written: Epoch, with_ipm: bool) -> Iterator[Fault]:
     length = written.tables.length
     width = _cell_width(written.tables)
-    for key, distribution in _distributions(written):
-        mass = mass_within(distribution, length.min, length.max)
+    for key, law in _laws(written):
+        if names_in_law(law):
+            continue
+        parts = fixed(law)
+        mass = mass_within(parts, length.min, length.max)[0]
         if mass < 0.5:
             yield Fault(key, f"has only {100 * mass:.2g}% of its mass in range. Check its unit.")
-        if with_ipm and distribution.spread < width / 2:
+        if with_ipm and min(part.family.sd[0] for part in parts) < width / 2:
             yield Fault(key, "is narrower than a cell of the mesh, so the IPM moves it to a point.")
 
 
-def _distributions(written: Epoch) -> Iterator[tuple[Key, LengthDistribution]]:
-    """Yield the length distributions of the stocked fish, and then those of the recruits."""
+def _laws(written: Epoch) -> Iterator[tuple[Key, Law]]:
+    """Yield the laws of length of the stocked fish, and then those of the recruits."""
     for key, stocking in stockings(written.tables):
-        if isinstance(stocking.length, LengthDistribution):
+        if isinstance(stocking.length, Law):
             yield (*key, "length"), stocking.length
-    for distribution in dict.fromkeys(life.recruit_length for life in written.lives("spawn")):
-        if distribution is not None:
-            yield ("recruit_length",), distribution
+    for law in dict.fromkeys(life.recruit_length for life in written.lives("spawn")):
+        if law is not None:
+            yield ("recruit_length",), law
 
 
 def coarse_mesh(epoch: Epoch) -> Iterator[Fault]:
-    width = _cell_width(epoch.tables)
+    tables = epoch.tables
+    width = _cell_width(tables)
     least_sd = width
+    piles_up = False
     for life in epoch.lives("grow"):
-        if isinstance(life.growth, GrowthForm) and life.growth.sd:
-            least_sd = min(least_sd, life.growth.sd)
+        uncrowded_in_year_0 = dict.fromkeys(names_in_law(life.growth_law) - OF_A_FISH, 0.0)
+        law = informed(life.growth_law, uncrowded_in_year_0)
+        for part in States(LengthMesh(tables).lengths, age=1).law(law):
+            has_spread = ~part.is_point & (part.share > 0)
+            if has_spread.any():
+                # A spread can shrink to nothing at an end of the range, where there are few fish.
+                least_sd = min(least_sd, float(np.median(part.family.sd[has_spread])))
+                piles_up |= _piles_up_at_no_gain(part, width)
     if least_sd < width:
-        unit = epoch.tables.length.unit
         yield Fault(
             ("mesh", "points"),
-            f"gives cells {width:.3g} {unit} wide, wider than growth's sd of {least_sd:g}. "
-            "The IPM may be far off: add points, and run `ibmcarp check`.",
+            f"gives cells {width:.3g} {tables.length.unit} wide, wider than growth's sd of "
+            f"{least_sd:g}. The IPM may be far off: add points, and run `ibmcarp check`.",
         )
+    if piles_up and tables.mesh.rule != "cell":
+        yield Fault(
+            ("mesh", "rule"),
+            f'is "{tables.mesh.rule}", which misses the gains of less than a cell. The IPM may be '
+            'far off: use "cell", and run `ibmcarp check`.',
+        )
+
+
+def _piles_up_at_no_gain(part: Component, width: float) -> bool:
+    """Say whether a gain cannot be negative, and is often less than a cell."""
+    if isinstance(part.start, float):
+        return False
+    none_shrink = np.isneginf(part.log_mass(-np.inf, part.start))
+    within_a_cell = np.exp(part.log_mass(part.start, part.start + width))
+    return bool((none_shrink & ~part.is_point & (within_a_cell > _FAIR_SHARE)).any())
 
 
 def splits_measured_fish(tables: Tables, length: float) -> bool:

@@ -7,6 +7,7 @@ from ipmref.notes.idle_controls import too_late
 from ipmref.resolved import Epoch, Resolved
 from ipmref.scenario.base import Part, Patch, plain
 from ipmref.scenario.controls import Change
+from ipmref.scenario.curves import Formula
 from ipmref.scenario.edit import value_at
 from ipmref.scenario.faults import Fault, Key, ScenarioError
 from ipmref.scenario.tables import Life, Tables, controls_of
@@ -44,7 +45,7 @@ def _trace(tables: Tables, chain: tuple[int, ...], name: str) -> Iterator[tuple[
     settled: set[str] = set()  # the parameters that a later partial table has set
     for key, value in _latest_first(tables, chain, name):
         yield key, not is_replaced
-        if isinstance(value, Part | Patch):
+        if isinstance(value, Part | Patch) and not isinstance(value, Formula):
             parameters = set(plain(value))
             for parameter in sorted(parameters):
                 yield (*key, parameter), not is_replaced and parameter not in settled
@@ -111,6 +112,7 @@ def _acts(resolved: Resolved, position: int) -> bool:
 def _all_that_acts(epoch: Epoch, first: int, stop: int) -> list[object]:
     """Return all that acts on the fish in the years of one epoch, to be compared."""
     found: list[object] = [epoch.tables.mates, epoch.tables.distance]
+    found.append({name: epoch.tables.parameters.get(name) for name in epoch.names_read})
     for cell in felt_cells(epoch):
         found.append([getattr(cell.life, key) for key in cell.keys])
     for table, _, entry in controls_of(epoch.tables):

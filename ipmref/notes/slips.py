@@ -6,11 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ipmref.resolved import Epoch, Resolved
+from ipmref.rules.ages import stockings
 from ipmref.scenario.base import Patch, plain
 from ipmref.scenario.capacity import Packing
 from ipmref.scenario.curves import (
     CURVE_KEYS,
     Curve,
+    Formula,
     Logistic,
     Logit,
     Step,
@@ -20,6 +22,7 @@ from ipmref.scenario.curves import (
 )
 from ipmref.scenario.faults import Fault, Key, key_text
 from ipmref.scenario.growth import Asymptotic, AtAge, GrowthForm
+from ipmref.scenario.laws import centre_of
 from ipmref.scenario.past import flattenings
 from ipmref.scenario.stocking import typical_lengths
 from ipmref.scenario.tables import CONTROLS, Life, Tables, controls_of, season_names
@@ -64,7 +67,8 @@ def slip_notes(resolved: Resolved) -> Iterator[Fault]:
     yield from _years(tables)
     yield from _flattening_changes(tables)
     yield from _long_recruits(tables, sizes)
-    yield from _rates_in_any_year(resolved, sizes)
+    if sizes.low >= 0:  # These notes compare lengths by their ratios.
+        yield from _rates_in_any_year(resolved, sizes)
 
 
 def _years(tables: Tables) -> Iterator[Fault]:
@@ -109,10 +113,10 @@ def _sizes(written: Epoch) -> Sizes:
     tables = written.tables
     recruits = []
     for life in written.lives("spawn"):
-        if life.recruit_length:
-            recruits.append(life.recruit_length.centre)
+        if life.recruit_length and not np.isnan(centre := centre_of(life.recruit_length)):
+            recruits.append(centre)
     stocked = []
-    for stocking in tables.initial + tables.release:
+    for _, stocking in stockings(tables):
         median = float(np.median(typical_lengths(stocking)))
         if median <= tables.length.max:  # Others have a note.
             stocked.append(median)
@@ -134,8 +138,11 @@ def _sizes(written: Epoch) -> Sizes:
 
 
 def _long_recruits(tables: Tables, sizes: Sizes) -> Iterator[Fault]:
-    initial = [float(typical_lengths(stocking).max()) for stocking in tables.initial]
-    if initial and sizes.recruits > _FAR_LONGER * max(initial):
+    initial = []
+    for (table, _), stocking in stockings(tables):
+        if table == "initial":
+            initial.append(float(typical_lengths(stocking).max()))
+    if initial and sizes.low >= 0 and sizes.recruits > _FAR_LONGER * max(initial):
         problem = f"is about {sizes.recruits:g} {sizes.unit}, far longer than the initial fish."
         yield Fault(("recruit_length",), f"{problem} {_CHECK_UNIT}")
 
@@ -181,7 +188,7 @@ def _of_rates(epoch: Epoch, sizes: Sizes) -> Iterator[Fault]:
             yield from _of_growth(key, value, sizes)
         elif isinstance(value, Packing):
             yield from _points((*key, "lengths"), value.lengths, sizes)
-        elif isinstance(value, Curve) and not isinstance(value, float):
+        elif isinstance(value, Curve) and not isinstance(value, float | Formula):
             yield from _turning_point(key, value, sizes)
             yield from _falling(key, value, sizes)
 

@@ -62,7 +62,7 @@ class Grid:
         )
 
         # kept(function, argument) is function(mesh, argument). It is for costly arrays, such as
-        # growth kernels, that a new epoch or new weather may leave as they were.
+        # kernels, that a new epoch or new weather may leave as they were.
         self.kept = lru_cache(max(_ARRAYS_KEPT, 2 * self.ages))(partial(_on_mesh, self.mesh))
 
     def stage(self, age: int, *, mature: bool) -> int:

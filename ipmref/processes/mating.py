@@ -1,8 +1,8 @@
 """Who sires a node's eggs, and which recruits come of them.
 
-Male group g, with N_g sires and the `mating_weight` w_g, has the share
+With W_g the summed `mating_weight` w(z) of its sires, male group g has the share
 
-    pi_g = w_g N_g / sum_h w_h N_h
+    pi_g = W_g / sum_h W_h
 
 of the eggs. Given pi, phi_mg is the share of mother group m's eggs that become recruits of group g.
 A male that is counted here can sire even if he then dies.
@@ -33,15 +33,19 @@ def siring(life: Rates, group: str, fish: States) -> Array:
     return np.ones_like(fish.z)
 
 
+def claim(life: Rates, group: str, fish: States) -> Array:
+    """Return w(z) for each sire, and 0 for the other fish."""
+    return siring(life, group, fish) * fish.value(life.mating_weight).clip(0)
+
+
 class Mating:
-    """The mating rules of every node in one season. Counts of sires are [node, group, batch]."""
+    """The mating rules of every node in one season. `sires` are W, as [node, group, batch]."""
 
     def __init__(self, epoch: Epoch, season: str) -> None:
         nodes = len(epoch.tables.nodes)
         groups = len(epoch.groups)
         # The weight of each node's males for each node's females, or None if mates share a node.
         self.reach = epoch.mate_weights(season)
-        self.weights = np.zeros((nodes, groups))  # w
         # The share of a cross's eggs that become each group: [node, mother, sire, recruit].
         self.crosses = np.zeros((nodes, groups, groups, groups))
         # The same where no mate is needed: [node, mother, recruit].
@@ -54,8 +58,6 @@ class Mating:
                 sires = _among(epoch.groups, ("female",))
             else:
                 sires = _among(epoch.groups, SIRES)
-            for s, sire in sires.items():
-                self.weights[n, s] = epoch.life(node, sire, season).mating_weight
             if rules.mate_finding != "none":
                 self.searches[n] = rules.mate_finding
             self._fill_in_crosses(n, rules, epoch.groups, sires)
@@ -75,11 +77,10 @@ class Mating:
                     self.crosses[n, m, s] = _shares(groups, mother, sire, rules.female_fraction)
 
     def claims(self, sires: Array) -> Array:
-        """Return w N: the weighted sires of each group that a node's females can reach."""
-        claims = self.weights[..., None] * sires
+        """Return the weighted sires of each group that a node's females can reach."""
         if self.reach is None:
-            return claims
-        return np.einsum("nj,jsb->nsb", self.reach, claims)
+            return sires
+        return np.einsum("nj,jsb->nsb", self.reach, sires)
 
     def sire_shares(self, sires: Array) -> Array:
         """Return pi, which is 0 in a node with no sire."""
@@ -118,16 +119,16 @@ def _shares(groups: tuple[Group, ...], mother: Group, sire: Group, fraction: flo
 class Sires(Process):
     """Counts the sires, and shares the eggs among them."""
 
-    siring: Array
+    claim: Array
     mating: Mating
 
     @classmethod
     def build(cls, setting: Setting) -> Self | None:
         if "spawn" not in setting.season.processes:
             return None
-        return cls(setting.rate(siring), Mating(setting.epoch, setting.season.name))
+        return cls(setting.rate(claim), Mating(setting.epoch, setting.season.name))
 
     def apply(self, population: Population) -> None:
-        sires = total(population.fish, self.siring)
+        sires = total(population.fish, self.claim)
         population.mate_found = self.mating.found(sires)
         population.recruits_per_egg = self.mating.recruits_per_egg(sires)

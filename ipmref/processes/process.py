@@ -40,9 +40,12 @@ class Process(ABC):
         return ()
 
     @classmethod
-    @abstractmethod
     def build(cls, setting: "Setting") -> Self | None:
-        """Return the process on the mesh, or None if the season does not have it."""
+        """Return the process on the mesh, or None if the season does not have it.
+
+        Each process of the order of events has its own.
+        """
+        raise NotImplementedError(cls.__name__)
 
     @abstractmethod
     def apply(self, population: Population) -> None:

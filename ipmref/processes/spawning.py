@@ -1,13 +1,13 @@
 """Spawning, the deaths that it causes, and the recruits that come of it.
 
-A fertile female spawns with probability b(z). She lays e(z) eggs, of which a share nu survives.
+A fertile female spawns with probability b(z). She lays e(z) eggs, of which a share nu(z) survives.
 Summed over the groups of mothers m, the recruits of group g are
 
-    R_g = D E F sum_m phi_mg integral s_m(z) b_m(z) e_m(z) nu_m n_m(z) dz
+    R_g = D E F sum_m phi_mg integral s_m(z) b_m(z) e_m(z) nu_m(z) n_m(z) dz
 
 D is the density effect, E the environment's factor, F the chance of finding a mate, and phi the split
 by sires. The fish n are those before survival, and s is dropped where spawners need not survive.
-The recruits' lengths J(y) do not depend on their mothers', so recruitment is the rank-one term J(y) R_g.
+`offspring` says where they settle, and what lengths they have.
 """
 
 from collections.abc import Sequence
@@ -18,7 +18,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ipmref.processes import birthday, growth
-from ipmref.processes.grid import total
+from ipmref.processes.offspring import Offspring
 from ipmref.processes.process import Population, Process, Setting
 from ipmref.processes.states import States
 from ipmref.processes.survival import Survival
@@ -48,10 +48,16 @@ def eggs(life: Rates, group: str, fish: States) -> Array:
     return fish.value(life.eggs).clip(0)
 
 
+def egg_survival(life: Rates, group: str, fish: States) -> Array:
+    """Return nu(z)."""
+    if group not in MOTHERS or life.egg_survival is None:
+        return np.zeros_like(fish.z)
+    return fish.chance(life.egg_survival)
+
+
 def brood(life: Rates, group: str, fish: States) -> Array:
-    """Return e(z) nu: a spawner's recruits before density, environment and sires."""
-    egg_survival = life.egg_survival or 0
-    return eggs(life, group, fish) * egg_survival
+    """Return e(z) nu(z): a spawner's recruits before density, environment and sires."""
+    return eggs(life, group, fish) * egg_survival(life, group, fish)
 
 
 def spent(life: Rates, group: str, fish: States) -> Array:
@@ -74,42 +80,41 @@ class Spawning(Process):
     survival: Survival | None  # that of the same season
     must_survive: NDArray[np.bool_]  # [node, 1, 1, 1]
     fecundity: Array  # b e nu, times s where spawners must survive
-    recruit_length: Array  # J, as [node, 1, 1, state]
+    offspring: Offspring
     spent: Array | None  # the chance of dying from spawning, if any fish can
+    setting: Setting  # The branching process needs more of it than the mean does.
 
     @staticmethod
     def timed_entries(scenario: Tables) -> Sequence[Span]:
-        return Survival.timed_entries(scenario)  # Fecundity has survival in it.
+        # Fecundity has survival in it.
+        return (*Survival.timed_entries(scenario), *scenario.settle)
 
     @classmethod
     def build(cls, setting: Setting) -> Self | None:
         if "spawn" not in setting.season.processes:
             return None
         grid = setting.grid
-        nodes, _, _, states = grid.shape
+        nodes = len(grid.nodes)
         survival = setting.process(Survival)
         chances = setting.rate(chance)
         broods = setting.rate(brood)
         fecundity = chances * broods
         must_survive = np.zeros((nodes, 1, 1, 1), np.bool_)
-        recruit_length = np.zeros((nodes, 1, 1, states))
-        newborn = grid.states_of(grid.stage(0, mature=False))
         for n, node in enumerate(grid.nodes):
             life = setting.life_in(node)
             must_survive[n] = life.spawners_must_survive
             if life.spawners_must_survive and survival:
                 fecundity[n] *= survival.chance[n]
-            if life.recruit_length:
-                recruit_length[n, 0, 0, newborn] = grid.mesh.shares(life.recruit_length)
         dying = setting.rate(spent)
         deaths = dying if dying.any() else None
-        return cls(chances, broods, survival, must_survive, fecundity, recruit_length, deaths)
+        return cls(
+            chances, broods, survival, must_survive, fecundity, Offspring(setting), deaths, setting
+        )
 
     def apply(self, population: Population) -> None:
         factor = population.density_effect * population.recruitment * population.mate_found
-        laid = total(population.fish, self.fecundity) * factor[:, None]
-        born = np.einsum("nmb,nmrb->nrb", laid, population.recruits_per_egg)
-        population.recruits = born[..., None] * self.recruit_length
+        per_egg = population.recruits_per_egg * factor[:, None, None]
+        population.recruits = self.offspring.forward(population.fish, self.fecundity, per_egg)
         population.fish = self.not_spent(population.fish)
 
     def not_spent(self, fish: Array) -> Array:
@@ -121,15 +126,12 @@ class Spawning(Process):
     # Spawning is linear once D E phi is fixed, as per_egg[node, mother, recruit].
 
     def recruits(self, fish: Array, per_egg: Array) -> Array:
-        """Return J(y) R_g, shaped as the fish."""
-        laid = total(fish, self.fecundity)
-        born = np.einsum("nmb,nmr->nrb", laid, per_egg)
-        return born[..., None] * self.recruit_length
+        """Return the recruits, shaped as the fish."""
+        return self.offspring.forward(fish, self.fecundity, per_egg[..., None])
 
     def egg_value(self, value: Array, per_egg: Array) -> Array:
-        """Return the worth [node, mother, batch, 1] of one egg, given that of each recruit."""
-        of_recruit = total(value, self.recruit_length)
-        return np.einsum("nmr,nrb->nmb", per_egg, of_recruit)[..., None]
+        """Return the worth of one egg of each mother, given that of each recruit."""
+        return self.offspring.backward(value, per_egg)
 
     def backward(self, survivor_value: Array, recruit_value: Array, per_egg: Array) -> Array:
         """The transpose of spawning and survival: a fish's own worth, and that of her eggs."""

@@ -6,9 +6,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ipmref.distributions import Component, components
 from ipmref.resolved import Rates
 from ipmref.scenario.base import Array
-from ipmref.scenario.curves import Curve, evaluate
+from ipmref.scenario.curves import Bound, Curve, evaluate
+from ipmref.scenario.laws import Law
+
+_GREATEST = 1e30
 
 
 class States(NamedTuple):
@@ -17,11 +21,22 @@ class States(NamedTuple):
     z: Array  # length
     age: int | NDArray[np.int64] = 0
     mature: NDArray[np.bool_] = np.array(True)
-    width: float = 0  # if above 0, a step curve is averaged over a cell this wide
+    width: float = 0  # if above 0, a curve that jumps is averaged over a cell this wide
 
     def value(self, curve: Curve) -> Array:
-        """Return a curve's value for each fish. Every rate of the IPM is evaluated here."""
-        return evaluate(curve, self.z, self.age, self.width)
+        """Return a curve's value for each fish. Every rate of the IPM is evaluated here.
+
+        A formula need not be valid in a state that has no fish, so it is held within its limits.
+        `watch` stops the projection if there is any fish there.
+        """
+        values = evaluate(curve, self.z, self.age, self.width, self.mature)
+        if isinstance(curve, Bound) and curve.demand:
+            least = curve.demand.limits.least
+            return np.where(np.isnan(values), 0.0, values).clip(least, _GREATEST)
+        return values
+
+    def law(self, law: Law) -> list[Component]:
+        return components(law, self.z, self.value)
 
     def chance(self, curve: Curve) -> Array:
         """Return a probability. The weather can push one out of range."""

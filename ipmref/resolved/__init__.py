@@ -5,7 +5,9 @@ share this and the schema, and nothing numerical.
 """
 
 from ipmref.resolved.cells import Cell, Rates, is_wild, overridden, patchable, selects
-from ipmref.resolved.epoch import Epoch, Route
+from ipmref.resolved.demands import law_conditions, route_total, settling_total
+from ipmref.resolved.epoch import Epoch, Route, Stock
+from ipmref.resolved.names import all_totals
 from ipmref.resolved.whole import Resolved, resolve
 
 __all__ = [
@@ -14,9 +16,14 @@ __all__ = [
     "Rates",
     "Resolved",
     "Route",
+    "Stock",
+    "all_totals",
     "is_wild",
+    "law_conditions",
     "overridden",
     "patchable",
     "resolve",
+    "route_total",
     "selects",
+    "settling_total",
 ]

@@ -5,6 +5,8 @@ from typing import Any, NamedTuple, TypeVar
 from ipmref.scenario.base import Patch
 from ipmref.scenario.controls import Release, Stocking
 from ipmref.scenario.curves import CURVE_KEYS, with_form
+from ipmref.scenario.growth import law_of_growth
+from ipmref.scenario.laws import Law
 from ipmref.scenario.tables import Life, Override
 
 L = TypeVar("L", bound=Life)
@@ -28,6 +30,10 @@ class Rates(Life):
     """The vital rates of one cell."""
 
     catastrophe_survival: float = 1.0  # the factor on survival from the year's catastrophes
+
+    @property
+    def growth_law(self) -> Law:
+        return law_of_growth(self.growth, self.temperature, self.growing_days)
 
 
 def selects(selection: Selection, name: str) -> bool:

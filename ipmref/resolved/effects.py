@@ -8,7 +8,8 @@ from ipmref.scenario.base import Part
 from ipmref.scenario.edit import parse_key
 from ipmref.scenario.environment import Catastrophe, Effect, Vary, Weather, affected, bounds
 from ipmref.scenario.faults import Key
-from ipmref.scenario.tables import Tables
+from ipmref.scenario.limits import FINITE
+from ipmref.scenario.tables import Life, Tables
 
 P = TypeVar("P", bound=Part)
 
@@ -42,15 +43,11 @@ def effects_on(
     `node` is the position of the cell's node, and `first_columns` those of each source's draws.
     """
     found = []
-    for source, column in zip(tables.environment.sources, first_columns, strict=False):
-        if not cell.is_among(source.node, source.group, source.season):
-            continue
-        if source.by_node:
-            column += node
+    for source, column in _sources_for(cell, tables, node, first_columns):
         if isinstance(source, Vary):
             aims = _varied(source, full_key(tables, source.key), name)
         else:
-            aims = _struck(source, name)
+            aims = _struck(source, part)
         for aim in aims:
             try:
                 low, high = bounds(part, aim.path)
@@ -58,6 +55,32 @@ def effects_on(
                 continue  # This cell has another form, without that number.
             found.append(Moved(aim.path, Effect(aim.kind, aim.amount, column, low, high)))
     return tuple(found)
+
+
+def effects_on_parameters(
+    cell: Cell, tables: Tables, node: int, first_columns: list[int]
+) -> tuple[Moved, ...]:
+    """Return the effects on [parameters], in the same way. A formula's own limits hold them."""
+    found = []
+    for source, column in _sources_for(cell, tables, node, first_columns):
+        if isinstance(source, Vary):
+            for path, kind, amount in _varied(source, parse_key(source.key), ("parameters",)):
+                found.append(Moved(path, Effect(kind, amount, column, FINITE.least, FINITE.most)))
+    return tuple(found)
+
+
+def _sources_for(
+    cell: Cell, tables: Tables, node: int, first_columns: list[int]
+) -> Iterator[tuple[Vary | Catastrophe, int]]:
+    """Yield each source that bears on a cell, with the column of its draws there."""
+    environment = tables.environment
+    for source, column in zip(
+        environment.vary + environment.catastrophe, first_columns, strict=False
+    ):
+        if cell.is_among(source.node, source.group, source.season):
+            if source.by_node:
+                column += node
+            yield source, column
 
 
 def _varied(vary: Vary, key: Key, name: Key) -> Iterator[_Aim]:
@@ -70,13 +93,16 @@ def _varied(vary: Vary, key: Key, name: Key) -> Iterator[_Aim]:
         yield _Aim(path, "add", vary.sd)
 
 
-def _struck(catastrophe: Catastrophe, name: Key) -> Iterator[_Aim]:
-    if name != ("life",):
+def _struck(catastrophe: Catastrophe, life: Part) -> Iterator[_Aim]:
+    if not isinstance(life, Life):
         return
     if catastrophe.survival < 1:
         yield _Aim(("catastrophe_survival",), "strike", catastrophe.survival)
     if catastrophe.recruitment < 1:
-        yield _Aim(("egg_survival",), "strike", catastrophe.recruitment)
+        path: Key = ("egg_survival", "scale")
+        if isinstance(life.egg_survival, float):
+            path = ("egg_survival",)
+        yield _Aim(path, "strike", catastrophe.recruitment)
     if catastrophe.capacity < 1:
         yield _Aim(("capacity", "k"), "strike", catastrophe.capacity)
 

@@ -11,8 +11,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self, TypeVar
 
 import numpy as np
 
+from ipmref.resolved import binding
+from ipmref.resolved.binding import Scope
 from ipmref.resolved.cells import Cell, Rates, overridden, selects
-from ipmref.resolved.effects import Moved, effects_on, full_key, weathered
+from ipmref.resolved.effects import Moved, effects_on, effects_on_parameters, full_key, weathered
+from ipmref.resolved.names import all_totals, formulas_in, formulas_of_rates, names_behind
 from ipmref.scenario import distances
 from ipmref.scenario.base import Array, Part
 from ipmref.scenario.controls import (
@@ -22,9 +25,11 @@ from ipmref.scenario.controls import (
     Harvest,
     Move,
     Release,
+    Settling,
     Stocking,
     Timed,
 )
+from ipmref.scenario.curves import Curve
 from ipmref.scenario.distances import Dispersal, Homing, Reach
 from ipmref.scenario.environment import Weather
 from ipmref.scenario.faults import Key
@@ -37,9 +42,23 @@ if TYPE_CHECKING:
     from ipmref.resolved.whole import Resolved
 
 P = TypeVar("P", bound=Part)
+V = TypeVar("V")
 S = TypeVar("S", bound=Stocking)
 Control = TypeVar("Control", bound=Timed)
 Chain = tuple[int, ...]  # the positions of the overrides that apply to a cell, in order
+Stock = Mapping[str, Mapping[str, float]]  # the totals that each node's fish see
+
+
+_INDEXES = (
+    "node_index",
+    "_first_columns",
+    "_overrides_of_node",
+    "_moves_out_of",
+    "_settlings_out_of",
+    "has_formulas",
+    "names_read",
+    "moves_read_totals",
+)
 
 
 class Route(NamedTuple):
@@ -54,28 +73,43 @@ class Epoch:
     """The rates and controls of a stretch of years. Nodes, groups and seasons are given by name.
 
     Numbers that the environment moves are as written. `under` gives those of one year's weather.
+    Each formula that it hands out is a `Bound`. `given` tells those the year and the totals.
     """
 
     tables: Tables
     whole: "Resolved" = field(repr=False)
     _weather: Weather | None = None
-    # What has been worked out so far. All but the last hold in any weather.
+    _year: int | None = None
+    _stock: Stock | None = None
+    # What has been worked out so far. These hold in any weather,
     _lives: dict[Chain, Rates] = field(default_factory=dict, repr=False)
     _kernels: dict[object, Array] = field(default_factory=dict, repr=False)
     _life_effects: dict[Cell, tuple[Moved, ...]] = field(default_factory=dict, repr=False)
+    # these in one year's,
     _weathered_lives: dict[object, Rates] = field(default_factory=dict, repr=False)
+    _scopes: dict[object, Scope] = field(default_factory=dict, repr=False)
+    _bound_lives: dict[int, Rates] = field(default_factory=dict, repr=False)
+    # and these for one year and stock.
+    _informed_lives: dict[object, Rates] = field(default_factory=dict, repr=False)
 
     def under(self, weather: Weather) -> Self:
         if not self.tables.environment.sources:
             return self
-        return self._copy(_weather=weather, _weathered_lives={})
+        return self._copy(
+            _weather=weather, _weathered_lives={}, _scopes={}, _bound_lives={}, _informed_lives={}
+        )
+
+    def given(self, year: int, stock: Stock | None = None) -> Self:
+        if not self.has_formulas:
+            return self
+        return self._copy(_year=year, _stock=stock, _informed_lives={})
 
     def within(self, whole: "Resolved") -> Self:
         """Return the same rates, as those of some years of a longer scenario."""
         return self._copy(whole=whole)
 
     def _copy(self, **fields: object) -> Self:
-        for index in ("node_index", "_first_columns", "_overrides_of_node", "_moves_out_of"):
+        for index in _INDEXES:
             getattr(self, index)  # Once they are made, the copies share them.
         other = copy.copy(self)
         vars(other).update(fields)
@@ -123,11 +157,23 @@ class Epoch:
 
     def life(self, node: str, group: str, season: str) -> Rates:
         """Return the vital rates after overrides."""
-        chain = self.overrides(node, group, season)
+        cell = Cell(node, group, season)
+        if not self.has_formulas:
+            return self._life_in_weather(cell)
+        scope = self._scope(cell)
+        if id(scope) not in self._bound_lives:
+            self._bound_lives[id(scope)] = binding.in_scope(self._life_in_weather(cell), scope)
+        life = self._bound_lives[id(scope)]
+        alike = (id(life), node if self._stock else None)
+        if alike not in self._informed_lives:
+            self._informed_lives[alike] = self.knowing(life, node)
+        return self._informed_lives[alike]
+
+    def _life_in_weather(self, cell: Cell) -> Rates:
+        chain = self.overrides(*cell)
         life = self._after_overrides(chain)
         if self._weather is None:
             return life
-        cell = Cell(node, group, season)
         if cell not in self._life_effects:
             self._life_effects[cell] = self._effects_on(life, ("life",), cell)
         effects = self._life_effects[cell]
@@ -145,8 +191,21 @@ class Epoch:
             for position in chain:
                 for key in Life.model_fields:
                     life = overridden(life, self.tables.override[position], key)
+            if self.has_formulas:
+                life = self._with_demands(life, chain)
             self._lives.setdefault(chain, life)
         return self._lives[chain]
+
+    def _with_demands(self, life: Rates, chain: Chain) -> Rates:
+        """A message names the override that wrote a formula, or else [life]."""
+        rates = {}
+        for name in Life.model_fields:
+            key: Key = ("life", name)
+            for position in chain:
+                if any(formulas_in(getattr(self.tables.override[position], name))):
+                    key = ("override", position, name)
+            rates[name] = binding.with_demands(getattr(life, name), key)
+        return life.model_copy(update=rates)
 
     def lives(self, process: str | None = None) -> list[Rates]:
         """Return each different set of rates, in the seasons that have a process."""
@@ -192,7 +251,7 @@ class Epoch:
             assert isinstance(entry, kind)
             keys = vars(entry)
             if cell.is_among(keys.get("node"), keys.get("group"), entry.season):
-                found.append(self._in_weather(entry, (table, position), cell))
+                found.append(self.in_cell(entry, (table, position), cell))
         return found
 
     # Movement
@@ -204,7 +263,7 @@ class Epoch:
         routes = []
         for position, move in self._moves_out_of.get(node, ()):
             if selects(move.group, group) and selects(move.season, season):
-                in_weather = self._in_weather(move, ("move", position), cell)
+                in_weather = self.in_cell(move, ("move", position), cell)
                 routes.append(Route(in_weather, move.to, 1.0, _across(barriers, node, move.to)))
         return routes
 
@@ -218,6 +277,15 @@ class Epoch:
                 to = self.tables.nodes[reached]
                 routes.append(Route(dispersal, to, shares[reached], _across(barriers, node, to)))
         return routes
+
+    def settlings(self, node: str, season: str) -> list[Settling]:
+        """Return the entries that take recruits away from the node that they are born in."""
+        cell = Cell(node, self.own_groups[0], season)
+        found = []
+        for position, entry in self._settlings_out_of.get(node, ()):
+            if selects(entry.season, season):
+                found.append(self.in_cell(entry, ("settle", position), cell))
+        return found
 
     def weights(self, reach: Reach) -> Array:
         """Return a kernel as [from, to]."""
@@ -252,9 +320,11 @@ class Epoch:
     def initial(self) -> list[Stocking]:
         """Return the initial fish, with one node and one age in each entry."""
         found: list[Stocking] = []
-        for entry in self.tables.initial:
+        first_season = self.tables.season[0].name
+        for position, entry in enumerate(self.tables.initial):
             for node in self._nodes_of(entry):
-                found += self.by_age(entry, node, None)
+                cell = Cell(node, entry.group, first_season)
+                found += self.by_age(self.in_cell(entry, ("initial", position), cell), node, None)
         return found
 
     def releases(self, season: str) -> list[Release]:
@@ -265,7 +335,7 @@ class Epoch:
                 continue
             for node in self._nodes_of(entry):
                 cell = Cell(node, entry.group, season)
-                in_weather = self._in_weather(entry, ("release", position), cell)
+                in_weather = self.in_cell(entry, ("release", position), cell)
                 found += self.by_age(in_weather, node, season)
         return found
 
@@ -315,10 +385,83 @@ class Epoch:
         columns = self._first_columns
         return effects_on(part, name, cell, tables=self.tables, node=node, first_columns=columns)
 
-    def _in_weather(self, entry: P, name: Key, cell: Cell) -> P:
-        if self._weather is None:
-            return entry
-        return weathered(entry, self._effects_on(entry, name, cell), self._weather)
+    def in_cell(self, entry: P, name: Key, cell: Cell) -> P:
+        """Return the entry that has this name, as it is for a cell's fish in this weather."""
+        has_formulas = self.has_formulas and any(formulas_in(entry))
+        if has_formulas:
+            entry = binding.with_demands(entry, name)
+        if self._weather is not None:
+            entry = weathered(entry, self._effects_on(entry, name, cell), self._weather)
+        if has_formulas:
+            entry = self.knowing(binding.in_scope(entry, self._scope(cell)), cell.node)
+        return entry
+
+    # Formulas
+
+    @cached_property
+    def has_formulas(self) -> bool:
+        return any(formulas_of_rates(self.tables))
+
+    @cached_property
+    def names_read(self) -> frozenset[str]:
+        """The names that any rate depends on, through parameters and totals too."""
+        formulas = [formula for _, formula in formulas_of_rates(self.tables)]
+        return frozenset(names_behind(self.tables, formulas, into_totals=True))
+
+    @property
+    def totals_read(self) -> list[str]:
+        return [name for name in all_totals(self.tables) if name in self.names_read]
+
+    @cached_property
+    def moves_read_totals(self) -> bool:
+        formulas = []
+        for key, formula in formulas_of_rates(self.tables):
+            if key[0] in ("move", "barrier", "disperse", "homing", "genetics"):
+                formulas.append(formula)
+        names = names_behind(self.tables, formulas, into_totals=False)
+        return not names.isdisjoint(all_totals(self.tables))
+
+    @property
+    def follows_the_year(self) -> bool:
+        """Whether a rate reads the year, or year effects that come in order."""
+        table = self.tables.environment.year_effects
+        if table and not table.resample and not self.names_read.isdisjoint(table.values):
+            return True
+        return "year" in self.names_read
+
+    def sums(self, cell: Cell) -> dict[str, Curve]:
+        """Return what each of a cell's fish adds to the totals that count it, of those that are read."""
+        totals = all_totals(self.tables)
+        found = {}
+        for name in self.totals_read:
+            if cell.is_among(totals[name].node, totals[name].group, None):
+                found[name] = self.in_cell(totals[name], ("totals", name), cell).sum
+        return found
+
+    def knowing(self, value: V, node: str) -> V:
+        """Return a value whose formulas know what `given` was told, for the fish of a node."""
+        if self._year is None:
+            return value
+        known = {"year": float(self._year)}
+        if self._stock:
+            known.update(self._stock[node])
+        return binding.informed(value, known)
+
+    def _scope(self, cell: Cell) -> Scope:
+        life = self._life_in_weather(cell)
+        effects: tuple[Moved, ...] = ()
+        if self._weather:
+            node = self.node_index[cell.node]
+            effects = effects_on_parameters(cell, self.tables, node, self._first_columns)
+        if (id(life), effects) not in self._scopes:
+            given = binding.year_effects(self.tables, self._weather)
+            for (name,), effect in effects:
+                value = given.get(str(name), self.tables.parameters[str(name)])
+                assert self._weather
+                assert isinstance(value, float)
+                given[str(name)] = self._weather(value, effect)
+            self._scopes.setdefault((id(life), effects), binding.scope_of(self.tables, life, given))
+        return self._scopes[id(life), effects]
 
     # Indexes
 
@@ -343,6 +486,13 @@ class Epoch:
         by_origin = defaultdict(list)
         for position, move in enumerate(self.tables.move):
             by_origin[move.origin].append((position, move))
+        return by_origin
+
+    @cached_property
+    def _settlings_out_of(self) -> dict[str, list[tuple[int, Settling]]]:
+        by_origin = defaultdict(list)
+        for position, entry in enumerate(self.tables.settle):
+            by_origin[entry.origin].append((position, entry))
         return by_origin
 
 

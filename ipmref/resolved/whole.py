@@ -166,6 +166,11 @@ class Resolved:
         return max(self._ages_named(), default=None)
 
     @cached_property
+    def reads_totals(self) -> bool:
+        """Whether a formula makes fish depend on each other, in any year."""
+        return any(epoch.totals_read for epoch in self.epochs)
+
+    @cached_property
     def matures(self) -> bool:
         """Whether any fish must mature before it spawns."""
         return any(life.matures for life in self.lives())

@@ -5,7 +5,7 @@ from itertools import product
 
 import numpy as np
 
-from ipmref.resolved import Epoch, selects
+from ipmref.resolved import Cell, Epoch, resolve, selects
 from ipmref.scenario.controls import Release, Stocking
 from ipmref.scenario.faults import Key
 from ipmref.scenario.growth import AtAge
@@ -14,10 +14,12 @@ from ipmref.scenario.tables import Tables, season_names
 
 
 def stockings(tables: Tables) -> Iterator[tuple[Key, Stocking]]:
-    for position, stocking in enumerate(tables.initial):
-        yield ("initial", position), stocking
-    for position, release in enumerate(tables.release):
-        yield ("release", position), release
+    """Yield each with its key. Its formulas are as they are in its first node and season."""
+    written = resolve(tables).written
+    for table, entries in (("initial", tables.initial), ("release", tables.release)):
+        for position, stocking in enumerate(entries):
+            cell = Cell((stocking.node or tables.nodes)[0], stocking.group, tables.season[0].name)
+            yield (table, position), written.in_cell(stocking, (table, position), cell)
 
 
 def places_of(written: Epoch, stocking: Stocking) -> list[tuple[str, str | None]]:

@@ -5,10 +5,11 @@ from itertools import product
 
 from ipmref.resolved import Epoch, Resolved, selects
 from ipmref.rules.environment import environment_conflicts
+from ipmref.rules.formulas import formula_conflicts
 from ipmref.rules.shared import NO_PLUS_AGE, in_turn
 from ipmref.scenario.base import parts_of
 from ipmref.scenario.controls import UNREACHABLE, Change
-from ipmref.scenario.curves import ByAge
+from ipmref.scenario.curves import ByAge, Curve, Formula, evaluate, names_of, probe
 from ipmref.scenario.distances import Reach
 from ipmref.scenario.edit import parse_key
 from ipmref.scenario.faults import Fault, Key, ScenarioError, key_text
@@ -23,6 +24,8 @@ _FIXED = (
     "years",
     "nodes",
     "plus_age",
+    "area",
+    "totals",
     "length",
     "mesh",
     "season",
@@ -40,7 +43,7 @@ def conflicts(resolved: Resolved) -> Iterator[Fault]:
     yield from in_turn(_square_matrices(tables), _movement(written))
     yield from _ages(written)
     yield from _mates(written)
-    yield from _broods(written)
+    yield from in_turn(formula_conflicts(written), _broods(written))
     yield from environment_conflicts(written)
     yield from in_turn(_changeable_keys(tables), _valid_in_every_year(resolved))
 
@@ -135,15 +138,25 @@ def _broods(written: Epoch) -> Iterator[Fault]:
     if isinstance(recruitment, Series):
         best_year = max(recruitment.values, default=1)
     for life in written.lives("spawn"):
-        chance = life.egg_survival or 0
+        if life.brood == "poisson":
+            continue
+        chance = _greatest(written.tables, life.egg_survival or 0.0)
         if life.density != "none":
             chance *= life.density.a
         chance *= best_year
-        if life.brood != "poisson" and chance > 1:
+        if chance > 1:
             yield Fault(
                 ("life", "egg_survival"),
                 f"comes to {chance:.3g} with density and recruitment. With this brood, keep it to 1.",
             )
+
+
+def _greatest(tables: Tables, chance: Curve) -> float:
+    """Return the most that a probability can be. Only a run can tell for some formulas."""
+    if isinstance(chance, Formula) and names_of(chance) - {"z"}:
+        return 1.0
+    z, age = probe([chance], tables.length.min, tables.length.max)
+    return min(float(evaluate(chance, z, age).max()), 1.0)
 
 
 def _changeable_keys(tables: Tables) -> Iterator[Fault]:

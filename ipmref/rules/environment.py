@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ipmref.resolved import Epoch
+from ipmref.resolved.names import formulas_of_rates, names_behind
 from ipmref.rules.shared import in_turn, unknown_nodes_and_seasons
 from ipmref.scenario.base import Part, suggest
 from ipmref.scenario.controls import Release
@@ -39,7 +40,12 @@ def _vary(written: Epoch, key: Key, vary: Vary) -> Iterator[Fault]:
         yield Fault(
             (*key, "key"),
             f'is "{vary.key}", which is not a number that can vary. '
-            "Name one, such as life.survival.max, life.capacity.k or harvest[0].rate.",
+            "Name one, such as life.survival.max, parameters.NAME or harvest[0].rate.",
+        )
+    elif vary.group and table == "parameters" and _belongs_to_a_node(written, str(path[0])):
+        yield Fault(
+            (*key, "group"),
+            f"cannot choose for {path[0]}, which a rate of a whole node reads. Leave it out.",
         )
     elif vary.group and table == "life" and path[0] in NODE_LEVEL:
         yield Fault(
@@ -48,10 +54,20 @@ def _vary(written: Epoch, key: Key, vary: Vary) -> Iterator[Fault]:
         )
 
 
+def _belongs_to_a_node(written: Epoch, parameter: str) -> bool:
+    formulas = []
+    for key, formula in formulas_of_rates(written.tables):
+        if key[0] == "settle" or "recruit_length" in key:
+            formulas.append(formula)
+    return parameter in names_behind(written.tables, formulas, into_totals=False)
+
+
 def _can_vary(written: Epoch, table: str | int, path: Key) -> bool:
     """Say whether a path leads to a number of some fish's rates, or of a control."""
     if len(path) > 1 and path[1] in _CANNOT_VARY:
         return False
+    if table == "parameters":
+        return len(path) == 1 and isinstance(written.tables.parameters.get(str(path[0])), float)
     if table == "life":
         return any(_has_number(life, path) for life in written.lives())
     if table not in CONTROLS or len(path) < 2:

@@ -6,7 +6,7 @@ from itertools import product
 from ipmref.resolved import Epoch, Resolved, selects
 from ipmref.rules.shared import NO_PLUS_AGE, in_turn, missing_rate, unknown_nodes_and_seasons
 from ipmref.scenario.base import suggest
-from ipmref.scenario.curves import Curve, evaluate, probe
+from ipmref.scenario.curves import Curve, Formula, evaluate, probe
 from ipmref.scenario.faults import Fault, Key
 from ipmref.scenario.genetics import UNKNOWN_ALLELE, Genetics, Genotype, Locus, Selection, Source
 from ipmref.scenario.growth import AtAge, ByTemperature, Growth, VonBertalanffyAge
@@ -174,6 +174,8 @@ def _selected_chance(length: Length, value: Growth | Curve, key: Key) -> Iterato
     if not isinstance(value, Curve):
         yield Fault(key, "must be a form of curve, or a number. Change it.")
         return
+    if isinstance(value, Formula):
+        return  # It has rules of its own.
     z, age = probe([value], length.min, length.max)
     is_probability = abs(evaluate(value, z, age) - 0.5) <= 0.5
     if not is_probability.all():

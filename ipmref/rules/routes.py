@@ -13,7 +13,7 @@ from ipmref.resolved import selects
 from ipmref.rules.values import ROUNDING, at_probe
 from ipmref.scenario.base import Part, first_few
 from ipmref.scenario.controls import Move
-from ipmref.scenario.curves import Curve, evaluate, probe
+from ipmref.scenario.curves import Curve, Formula, evaluate, probe
 from ipmref.scenario.distances import Dispersal
 from ipmref.scenario.faults import Fault, Key, key_text
 from ipmref.scenario.groups import GROUPS
@@ -33,9 +33,32 @@ def route_sums(tables: Tables) -> Iterator[Fault]:
         for group, season, year in product(GROUPS, seasons, years):
             chances = _open_to(exits, group, season, year)
             keys = tuple(chances)
-            if len(keys) > 1 and keys not in summed:
+            has_formula = any(isinstance(chance, Formula) for chance in chances.values())
+            if len(keys) > 1 and keys not in summed and not has_formula:  # That has its own rule.
                 summed.add(keys)
                 yield from _sum_over_1(tables, origin, chances)
+
+
+def settling_sums(tables: Tables) -> Iterator[Fault]:
+    """The same for the shares of a node's recruits that settle elsewhere."""
+    by_origin = defaultdict(list)
+    for position, entry in enumerate(tables.settle):
+        by_origin[entry.origin].append((position, entry))
+    for origin, entries in by_origin.items():
+        years = {entry.first_year for _, entry in entries}
+        for season, year in product(season_names(tables), sorted(years)):
+            total = 0.0
+            for position, entry in entries:
+                acts = selects(entry.season, season) and entry.acts_in(year)
+                if acts and isinstance(entry.share, float):
+                    total += entry.share
+                if total > 1 + ROUNDING:
+                    yield Fault(
+                        ("settle", position, "share"),
+                        f'takes the shares out of "{origin}" to {total:.12g}. '
+                        "Lower them to a sum of 1 or less.",
+                    )
+                    break
 
 
 def _exits_by_node(tables: Tables) -> dict[str, Exits]:

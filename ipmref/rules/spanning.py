@@ -14,11 +14,12 @@ from pydantic import ValidationError
 
 from ipmref.resolved import Cell, Epoch, overridden, patchable, resolve
 from ipmref.resolved.needs import missing_rates
-from ipmref.rules.routes import route_sums
+from ipmref.rules.formulas import name_faults
+from ipmref.rules.routes import route_sums, settling_sums
 from ipmref.rules.shared import missing_rate
 from ipmref.rules.values import value_faults
 from ipmref.scenario.base import Part, Patch, suggest
-from ipmref.scenario.controls import Move, Span, Stocking, Timed
+from ipmref.scenario.controls import Move, Settling, Span, Stocking, Timed
 from ipmref.scenario.faults import Fault, Key, schema_faults
 from ipmref.scenario.forms import Series
 from ipmref.scenario.groups import GROUPS, Group
@@ -35,7 +36,11 @@ from ipmref.scenario.tables import (
 Guard = AbstractContextManager[None]
 
 _LISTS = ("override", "initial", *CONTROLS, "mates", "change")
-_NEED_A_SEASON = set(CONTROLS) - {"barrier", "mortality"}  # Those two act only through others.
+_NEED_A_SEASON = set(CONTROLS) - {
+    "barrier",
+    "mortality",
+    "settle",
+}  # Those act only through others.
 
 
 def spanning_faults(tables: Tables, *, salvaged: bool) -> Iterator[Fault]:
@@ -51,6 +56,8 @@ def spanning_faults(tables: Tables, *, salvaged: bool) -> Iterator[Fault]:
         _patches(written, if_readable),
         _needs(written, if_readable),
         route_sums(tables),
+        settling_sums(tables),
+        name_faults(tables),
     ):
         with if_readable:
             yield from rule
@@ -171,7 +178,7 @@ def _rules_of_entry(tables: Tables, key: Key, entry: Part) -> list[Iterator[Faul
         rules.append(_chosen_season(tables, key, entry))
     if isinstance(entry, Span):
         rules.append(_years_in_order(key, entry))
-    if isinstance(entry, Move):
+    if isinstance(entry, Move | Settling):
         rules.append(_leads_elsewhere(key, entry))
     if isinstance(entry, Override):
         rules.append(_node_level_keys(key, entry))
@@ -197,7 +204,7 @@ def _years_in_order(key: Key, entry: Span) -> Iterator[Fault]:
         )
 
 
-def _leads_elsewhere(key: Key, move: Move) -> Iterator[Fault]:
+def _leads_elsewhere(key: Key, move: Move | Settling) -> Iterator[Fault]:
     if move.origin == move.to:
         yield Fault(key, "leads from a node to itself. Remove it: fish that take no route stay.")
 

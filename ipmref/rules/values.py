@@ -8,13 +8,16 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
+from ipmref.distributions import fixed, mass_within
 from ipmref.resolved import resolve
+from ipmref.resolved.names import formulas_in
 from ipmref.rules.shared import unknown_names
 from ipmref.scenario.base import Array, Patch, Raw
-from ipmref.scenario.curves import CHANCES, Curve, PerWeight, evaluate, probe
+from ipmref.scenario.curves import AMOUNTS, CHANCES, Curve, Formula, PerWeight, evaluate, probe
 from ipmref.scenario.faults import Fault, Key
-from ipmref.scenario.forms import LengthDistribution, Sample, mass_within
+from ipmref.scenario.forms import Sample
 from ipmref.scenario.growth import AtAge
+from ipmref.scenario.laws import Law, names_in_law
 from ipmref.scenario.tables import Tables, season_names
 
 LEAST_MASS = 1e-6  # of a length distribution, within the range
@@ -24,8 +27,8 @@ ROUNDING = 1e-12  # by which a curve can pass its bounds
 def value_faults(tables: Tables, key: Key, value: Raw) -> Iterator[Fault]:
     """Check a value by the rule that the last name of its key calls for."""
     *entry, name = key
-    if value is None or isinstance(value, Patch | PerWeight):
-        return
+    if value is None or isinstance(value, Patch | PerWeight | Formula):
+        return  # Formulas have rules of their own.
     if name in ("node", "side", "origin", "to"):
         if name == "origin":
             key = (*entry, "from")  # as it is written
@@ -37,14 +40,14 @@ def value_faults(tables: Tables, key: Key, value: Raw) -> Iterator[Fault]:
         yield from unknown_names(key, value, known, "distance")
     elif name in CHANCES:
         yield from _curve(tables, key, value, most=1, fix="Keep this probability between 0 and 1")
-    elif name in ("weight", "eggs"):
+    elif name in AMOUNTS:
         yield from _curve(tables, key, value, most=1e30, fix="Keep it finite and not negative")
     elif name == "length" and isinstance(value, AtAge):
         yield from _in_range(tables, key, value.values)
     elif isinstance(value, Sample):
         yield from _in_range(tables, key, value.lengths + (value.upper or ()))
-    elif name in ("length", "recruit_length"):
-        yield from _has_mass(tables, key, value)
+    elif name in ("length", "recruit_length") and not any(formulas_in(value)):
+        yield from law_faults(tables, key, value)
 
 
 def _curve(tables: Tables, key: Key, curve: Curve, most: float, fix: str) -> Iterator[Fault]:
@@ -74,10 +77,11 @@ def _in_range(tables: Tables, key: Key, lengths: tuple[float, ...]) -> Iterator[
         yield Fault(key, problem)
 
 
-def _has_mass(tables: Tables, key: Key, distribution: LengthDistribution) -> Iterator[Fault]:
+def law_faults(tables: Tables, key: Key, law: Law) -> Iterator[Fault]:
+    """A law that is the same for all fish has some mass in the range."""
     low = tables.length.min
     high = tables.length.max
-    if low < high and mass_within(distribution, low, high) < LEAST_MASS:
+    if low < high and not names_in_law(law) and mass_within(fixed(law), low, high)[0] < LEAST_MASS:
         yield Fault(
             key,
             f"has no mass from {low:g} to {high:g} {_unit(tables)}. "

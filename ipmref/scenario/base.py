@@ -8,7 +8,7 @@ from typing import Annotated, Any, ClassVar, TypeGuard, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 Array = NDArray[np.float64]
 Ages = int | NDArray[np.integer]  # one age for all the fish, or an age for each
@@ -30,6 +30,12 @@ def _whole(value: object) -> object:
     return value
 
 
+def _none_or_some(sd: float) -> float:
+    if 0 < sd < 1e-6:
+        raise ValueError(f"is {sd:g}. Give 0, or 1e-06 or more.")
+    return sd
+
+
 def _listed(value: object) -> object:
     if isinstance(value, str):
         return (value,)
@@ -42,6 +48,7 @@ NonNegative = Annotated[float, Field(strict=True, ge=0, le=1e30)]
 Probability = Annotated[float, Field(strict=True, ge=0, le=1)]
 Position = Annotated[float, Field(strict=True, ge=-1e9, le=1e9)]
 Scale = Annotated[float, Field(strict=True, ge=1e-6, le=1e9)]
+Spread = Annotated[float, Field(strict=True, ge=0, le=1e9), AfterValidator(_none_or_some)]
 Whole = Annotated[int, Field(strict=True), BeforeValidator(_whole)]
 Year = Annotated[Whole, Field(ge=0, le=10**9)]
 Name = Annotated[str, Field(strict=True, min_length=1)]
@@ -119,6 +126,36 @@ class Part(BaseModel):
                 return name
         return None
 
+    def written(self) -> Raw:
+        """Return the table as a user would write it. Its values are as they are held."""
+        table = {key: getattr(self, name) for key, name in self._keys().items()}
+        for key in self.written_if_changed:
+            if table[key] == type(self).model_fields[key].default:
+                del table[key]
+        return table
+
+
+class Named(Mapping[str, T]):
+    """Values under names that the user chooses. Unlike a dict, it cannot change."""
+
+    def __init__(self, values: Mapping[str, T] | None = None) -> None:
+        self._values = dict(values or {})
+
+    def __getitem__(self, name: str) -> T:
+        return self._values[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._values)
+
+    def __len__(self) -> int:
+        return len(self._values)
+
+    def __hash__(self) -> int:
+        return hash(frozenset(self._values.items()))
+
+    def __repr__(self) -> str:
+        return repr(self._values)
+
 
 def is_table_class(annotation: object) -> TypeGuard[type[Part]]:
     return isinstance(annotation, type) and issubclass(annotation, Part)
@@ -136,7 +173,7 @@ class Patch:
 
     def apply(self, earlier: Part) -> Part:
         """A scale multiplies the earlier one, so that it stays a share of the others' rate."""
-        patched = type(earlier).model_validate(plain(earlier) | plain(self))
+        patched = type(earlier).model_validate(plain(Part.written(earlier)) | plain(self))
         if "scale" in dict(self.items):
             scale = vars(earlier)["scale"] * vars(patched)["scale"]
             return patched.model_copy(update={"scale": scale})
@@ -152,8 +189,10 @@ def parts_of(value: object) -> Iterator[Part]:
             inner = vars(value).values()
     elif isinstance(value, tuple):
         inner = value
+    elif isinstance(value, Named):
+        inner = value.values()
     for item in inner:
-        if isinstance(item, Part | tuple):
+        if isinstance(item, Part | tuple | Named):
             yield from parts_of(item)
 
 
@@ -190,7 +229,7 @@ def frozen(value: Raw) -> Raw:
 def plain(value: object) -> Raw:
     """Return `value` as the dictionaries, lists and scalars that TOML and JSON can hold."""
     if isinstance(value, Part):
-        value = _written_keys(value)
+        value = value.written()
     elif isinstance(value, Patch):
         value = dict(value.items)
     if isinstance(value, Mapping):
@@ -202,14 +241,6 @@ def plain(value: object) -> Raw:
     if isinstance(value, np.generic | np.ndarray):
         return value.tolist()
     return value
-
-
-def _written_keys(part: Part) -> dict[str, object]:
-    table = {key: getattr(part, name) for key, name in part._keys().items()}
-    for key in part.written_if_changed:
-        if table[key] == type(part).model_fields[key].default:
-            del table[key]
-    return table
 
 
 def word_or(*words: str) -> Reader:

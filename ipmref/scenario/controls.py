@@ -1,16 +1,16 @@
 """The entries of a scenario that put in, move and take fish."""
 
 import math
-from typing import Annotated, Final, Literal
+from typing import Annotated, ClassVar, Final, Literal
 
 from pydantic import Field, PlainValidator, TypeAdapter
 
 from ipmref.scenario import forms
 from ipmref.scenario.base import Name, NonNegative, OneOrMore, Part, Raw, Whole, Year, frozen
-from ipmref.scenario.curves import Rate
-from ipmref.scenario.forms import LengthDistribution
+from ipmref.scenario.curves import Formula, Rate, number_or_formula
 from ipmref.scenario.groups import Group
 from ipmref.scenario.growth import AtAge
+from ipmref.scenario.laws import Law, Share
 
 UNREACHABLE = 1e30  # stands for an infinite cost distance
 FROM_LENGTH: Final = "from_length"  # an age that is read off the growth curve
@@ -51,18 +51,42 @@ def _read_age(raw: Raw) -> int | tuple[float, ...] | str:
     return shares
 
 
+_Count = Annotated[Whole, Field(ge=0, le=10**15)]
+
+
 class Stocking(Part):
     """Fish that are put into a node: at census 0, or by a release."""
 
     node: OneOrMore[Name] | None = None
     group: Group
-    count: Annotated[Whole, Field(ge=0, le=10**15)]
-    length: Annotated[LengthDistribution | forms.Sample | AtAge, PlainValidator(forms.read_stocked)]
+    count: int | Formula
+    length: Annotated[Law | forms.Sample | AtAge, PlainValidator(forms.read_stocked)]
     age: Annotated[int | tuple[float, ...] | Literal["from_length"], PlainValidator(_read_age)] = 0
+
+    @property
+    def written_count(self) -> int:
+        """Its count, or 0 if only a run can tell."""
+        if isinstance(self.count, Formula):
+            return 0
+        return self.count
+
+
+class Initial(Stocking):
+    count: _Count
 
 
 class Release(Stocking, Timed):
-    pass
+    count: Annotated[int | Formula, PlainValidator(number_or_formula(_Count))]
+
+
+class Settling(Timed):
+    """A share of the recruits that are born in one node, and settle in another."""
+
+    group: ClassVar[None] = None  # It takes recruits of every group.
+
+    origin: Name = Field(alias="from")
+    to: Name
+    share: Share
 
 
 class Move(Timed):

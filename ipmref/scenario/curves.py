@@ -1,14 +1,39 @@
-"""Rates as curves of length z, or of age."""
+"""Rates as curves of length z, or of age. Each form is shorthand for a formula."""
 
+import math
 from collections.abc import Sequence
 from itertools import pairwise
 from typing import Annotated, ClassVar, Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import ConfigDict, Field, PlainValidator, TypeAdapter, model_validator
+from pydantic import AfterValidator, ConfigDict, Field, PlainValidator, TypeAdapter, model_validator
 
-from ipmref.scenario.base import Ages, Array, NonNegative, Number, Part, Position, Scale, T, by_form
+from ipmref.scenario.arithmetic import value_of, value_over_cells
+from ipmref.scenario.base import (
+    Ages,
+    Array,
+    NonNegative,
+    Number,
+    Part,
+    Position,
+    Raw,
+    Reader,
+    Scale,
+    T,
+    by_form,
+)
+from ipmref.scenario.limits import Demand
+from ipmref.scenario.syntax import parse
+from ipmref.scenario.trees import (
+    Lines,
+    Lookup,
+    Tree,
+    comparisons_of_length,
+    names_in,
+    operation,
+    substituted,
+)
 
 _PROBES_IN_RANGE = 2001
 _PROBES_AT_MIDPOINT = 401
@@ -20,22 +45,30 @@ class Form(Part):
 
     written_if_changed: ClassVar[tuple[str, ...]] = ("scale",)
 
+    stands_for: ClassVar[str]  # a formula of z and the form's own keys
+
     form: str
     scale: NonNegative = 1.0
+
+    @property
+    def tree(self) -> Tree:
+        """What it comes to, before its scale."""
+        return substituted(parse(self.stands_for).tree, vars(self))
 
 
 class Constant(Form):
     """What a plain number becomes when it is given a scale."""
 
+    stands_for = "value"
+
     form: Literal["constant"] = "constant"
     value: Number
 
-    def at(self, z: Array) -> Array:
-        return np.full(z.shape, self.value)
-
 
 class Logistic(Form):
-    """min + (max - min) / (1 + (z / midpoint)^slope). A negative slope rises with length."""
+    """A negative slope rises with length."""
+
+    stands_for = "min + (max - min) / (1 + (z / midpoint)^slope)"
 
     form: Literal["logistic"] = "logistic"
     min: Number
@@ -43,23 +76,19 @@ class Logistic(Form):
     midpoint: Scale
     slope: Position
 
-    def at(self, z: Array) -> Array:
-        return self.min + (self.max - self.min) / (1 + (z / self.midpoint) ** self.slope)
-
 
 class Log10Linear(Form):
-    """10^intercept * z^slope."""
+    stands_for = "10^intercept * z^slope"
 
     form: Literal["log10_linear"] = "log10_linear"
     intercept: Position
     slope: Position
 
-    def at(self, z: Array) -> Array:
-        return np.power(10.0, self.intercept) * z**self.slope
-
 
 class Linear(Form):
-    """intercept + slope * z, held within `min` and `max` if they are given."""
+    """It is held within `min` and `max` if they are given."""
+
+    stands_for = "intercept + slope * z"
 
     form: Literal["linear"] = "linear"
     intercept: Number
@@ -67,49 +96,39 @@ class Linear(Form):
     min: Number | None = None
     max: Number | None = None
 
-    def at(self, z: Array) -> Array:
-        low = -np.inf if self.min is None else self.min
-        high = np.inf if self.max is None else self.max
-        return np.clip(self.intercept + self.slope * z, low, high)
+    @property
+    def tree(self) -> Tree:
+        line = super().tree
+        if self.min is not None:
+            line = operation("pmax", line, self.min)
+        if self.max is not None:
+            line = operation("pmin", line, self.max)
+        return line
 
 
 class Power(Form):
-    """a * z^b."""
+    stands_for = "a * z^b"
 
     form: Literal["power"] = "power"
     a: NonNegative
     b: Position
 
-    def at(self, z: Array) -> Array:
-        return self.a * z**self.b
-
 
 class Logit(Form):
-    """1 / (1 + exp(-(intercept + slope * z)))."""
+    stands_for = "plogis(intercept + slope * z)"
 
     form: Literal["logit"] = "logit"
     intercept: Position
     slope: Position
 
-    def at(self, z: Array) -> Array:
-        return 1 / (1 + np.exp(-(self.intercept + self.slope * z)))
-
 
 class Step(Form):
-    """`below` for lengths under the threshold, and `above` from there on."""
+    stands_for = "ifelse(z < threshold, below, above)"
 
     form: Literal["step"] = "step"
     threshold: Position
     below: Number = 0.0
     above: Number = 1.0
-
-    def at(self, z: Array) -> Array:
-        return np.where(z < self.threshold, self.below, self.above)
-
-    def averaged(self, z: Array, width: float) -> Array:
-        """Return the mean over a cell around each length."""
-        share_above = ((z - self.threshold) / width + 0.5).clip(0, 1)
-        return self.below * (1 - share_above) + self.above * share_above
 
 
 class ByAge(Form):
@@ -118,19 +137,17 @@ class ByAge(Form):
     form: Literal["by_age"] = "by_age"
     values: Annotated[tuple[Number, ...], Field(min_length=1, max_length=251)]
 
-    def at_age(self, age: Ages) -> Array:
-        return np.take(self.values, age, mode="clip")
+    @property
+    def tree(self) -> Tree:
+        return Lookup("age", self.values)
 
 
 class Exponential(Form):
-    """a * exp(b * z)."""
+    stands_for = "a * exp(b * z)"
 
     form: Literal["exponential"] = "exponential"
     a: NonNegative
     b: Position
-
-    def at(self, z: Array) -> Array:
-        return self.a * np.exp(self.b * z)
 
 
 class Table(Form):
@@ -151,8 +168,9 @@ class Table(Form):
             raise ValueError("has lengths out of order. List them from short to long, each once.")
         return self
 
-    def at(self, z: Array) -> Array:
-        return np.interp(z, self.lengths, self.values)
+    @property
+    def tree(self) -> Tree:
+        return Lines("z", self.lengths, self.values)
 
 
 class PerWeight(Form):
@@ -160,6 +178,50 @@ class PerWeight(Form):
 
     form: Literal["per_weight"] = "per_weight"
     rate: NonNegative
+
+
+def _parses(text: str) -> str:
+    parse(text)
+    return text
+
+
+class Formula(Form):
+    """A user's own. It is written as its text alone, unless it has a scale."""
+
+    holds_tables = False
+
+    form: Literal["formula"] = "formula"
+    text: Annotated[str, Field(strict=True), AfterValidator(_parses)]
+
+    @property
+    def tree(self) -> Tree:
+        return parse(self.text).tree
+
+    def written(self) -> Raw:
+        if self.scale == 1:
+            return self.text
+        return super().written()
+
+
+class Bound(Formula):
+    """A formula as an epoch hands it out, with the values of its parameters in its tree.
+
+    The names that are left are z, age, mature, year and those of totals.
+    """
+
+    resolved: Raw  # the tree
+    demand: Demand | None = None  # A named form has none: the weather can push it out of range.
+    parameters: tuple[tuple[str, Raw], ...] = ()  # those that are numbers, to show in a message
+    known: tuple[tuple[str, float], ...] = ()  # the year and the totals, once the IPM has them
+
+    @classmethod
+    def of(cls, tree: Tree, demand: Demand | None = None) -> Self:
+        """Return one that no user wrote."""
+        return cls.model_construct(text="", resolved=tree, demand=demand)
+
+    @property
+    def tree(self) -> Tree:
+        return self.resolved
 
 
 Curve = (
@@ -174,12 +236,45 @@ Curve = (
     | Logit
     | Step
     | ByAge
+    | Formula
 )
 
-_FORMS = (Logistic, Log10Linear, Linear, Exponential, Table, Power, Logit, Step, ByAge, Constant)
-_NUMBER: TypeAdapter[float] = TypeAdapter(Number, config=ConfigDict(allow_inf_nan=False))
-read_curve = by_form(*_FORMS, otherwise=_NUMBER.validate_python)
-read_eggs = by_form(*_FORMS, PerWeight, otherwise=_NUMBER.validate_python)
+
+def number_or_formula(number: Raw) -> Reader:
+    """Return a reader of text as a formula, and of anything else as a number of this type."""
+    numbers = TypeAdapter(number, config=ConfigDict(allow_inf_nan=False))
+
+    def read(raw: Raw) -> Raw:
+        if isinstance(raw, str):
+            return Formula.model_construct(text=_parses(raw))
+        if isinstance(raw, dict) and raw.get("form") == "formula":
+            return Formula.model_validate(raw)
+        return numbers.validate_python(raw)
+
+    return read
+
+
+_FORMS = (
+    Logistic,
+    Log10Linear,
+    Linear,
+    Exponential,
+    Table,
+    Power,
+    Logit,
+    Step,
+    ByAge,
+    Constant,
+    Formula,
+)
+
+
+def curve_reader(number: Raw, *other_forms: type[Part]) -> Reader:
+    return by_form(*_FORMS, *other_forms, otherwise=number_or_formula(number))
+
+
+read_curve = curve_reader(Number)
+read_eggs = curve_reader(Number, PerWeight)
 Rate = Annotated[Curve, PlainValidator(read_curve)]
 
 
@@ -187,29 +282,67 @@ Rate = Annotated[Curve, PlainValidator(read_curve)]
 CHANCES = (
     "survival",
     "spawning",
+    "egg_survival",
     "maturation",
     "after_spawning",
     "probability",
     "passage",
     "stray",
     "rate",
+    "share",
 )
-CURVE_KEYS = (*CHANCES, "weight", "eggs")  # of [life], of an override and of the controls
+AMOUNTS = ("weight", "eggs", "mating_weight")
+CURVE_KEYS = (*CHANCES, *AMOUNTS)  # of [life], of an override and of the controls
 
 
-def evaluate(curve: Curve, z: Array, age: Ages = 0, width: float = 0) -> Array:
-    """Return the curve at each length and age, with its limit at z = 0.
+def tree_of(curve: Curve) -> Tree:
+    """Return what a curve comes to, with its scale."""
+    if isinstance(curve, float):
+        return curve
+    if curve.scale == 1:
+        return curve.tree
+    return operation("multiply", curve.scale, curve.tree)
 
-    Given a `width`, a step is averaged over cells that wide.
+
+def names_of(curve: Curve) -> frozenset[str]:
+    return names_in(tree_of(curve))
+
+
+def evaluate(
+    curve: Curve,
+    z: Array,
+    age: Ages = 0,
+    width: float = 0,
+    mature: bool | NDArray[np.bool_] = True,
+) -> Array:
+    """Return the curve at each length and age. A formula must come from an epoch.
+
+    Given a `width`, a jump is averaged over cells that wide.
     """
     if isinstance(curve, float):
         return np.full(z.shape, curve)
-    if isinstance(curve, ByAge):
-        return curve.scale * curve.at_age(age) + np.zeros(z.shape)
-    if isinstance(curve, Step) and width:
-        return curve.scale * curve.averaged(z, width)
-    with np.errstate(all="ignore"):
-        return curve.scale * curve.at(z)
+    values: dict[str, Raw] = {"z": z, "age": age, "mature": mature}
+    if isinstance(curve, Bound):
+        values.update(curve.known)
+    if width:
+        unscaled = value_over_cells(curve.tree, values, z, width)
+    else:
+        unscaled = value_of(curve.tree, values)
+    with np.errstate(invalid="ignore"):
+        return np.full(z.shape, curve.scale * unscaled)
+
+
+def typical_value(curve: Curve, z: float = math.nan) -> float:
+    """Return a rough value, for a note: that in year 0, or NaN if it depends on what is unknown."""
+    tree = tree_of(curve)
+    values: dict[str, float] = dict.fromkeys(names_in(tree), math.nan)
+    values.update(z=z, age=1, mature=1, year=0)
+    return float(value_of(tree, values))
+
+
+def jumps(curve: Curve) -> bool:
+    """Say whether a curve can jump at some length."""
+    return bool(comparisons_of_length(tree_of(curve)))
 
 
 def with_form(value: T) -> T | Constant:
@@ -235,7 +368,8 @@ def probe(curves: Sequence[Curve], low: float, high: float) -> tuple[Array, NDAr
 def _probed_lengths(curves: Sequence[Curve], low: float, high: float) -> Array:
     """Return an even grid, and the lengths at which a curve turns too sharply for the grid.
 
-    Every curve of length is monotone, or linear between its points.
+    Every named form is monotone, or linear between its points. A formula can hide a narrow peak,
+    so the engines watch its values too.
     """
     if all(isinstance(curve, float | Constant | ByAge) for curve in curves):
         grid_points = 1

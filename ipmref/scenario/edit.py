@@ -1,13 +1,15 @@
 """Changing a scenario's values by key, such as life.survival.max or release[0].count."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 from ipmref.errors import WrongType
-from ipmref.scenario.base import DEEPEST, Raw, RawTable, plain, too_deep
+from ipmref.scenario.base import DEEPEST, Raw, RawTable, plain, suggest, too_deep
 from ipmref.scenario.curves import CURVE_KEYS
 from ipmref.scenario.faults import TOO_DEEP, Fault, Key, ScenarioError, key_text
+from ipmref.scenario.parameters import undotted
 from ipmref.scenario.rounding import Kind, whole_fish
+from ipmref.scenario.syntax import NAME
 from ipmref.scenario.tables import Tables
 
 MOST_FISH = 1e15  # in one stocking
@@ -15,6 +17,7 @@ _REMOVED = object()  # holds a removed value's place, until all the changes are 
 # The curves that a file can leave out.
 _DEFAULT_CURVES = {
     ("life", "after_spawning"): 1,
+    ("life", "mating_weight"): 1,
     ("move", "survival"): 1,
     ("disperse", "survival"): 1,
     ("homing", "stray"): 0,
@@ -23,6 +26,9 @@ _DEFAULT_CURVES = {
 
 def parse_key(text: str) -> Key:
     """Split a key into its parts. Positions count from 0, as [0] or .0"""
+    table, _, name = text.strip().partition(".")
+    if table == "parameters" and name:  # R's names have dots.
+        return table, name
     dotted = re.sub(r"\[(\d+)\]", r".\1", text.strip())
     steps: list[str | int] = []
     for step in dotted.split("."):
@@ -50,6 +56,9 @@ def change(raw: RawTable, changes: Mapping[str, Raw]) -> list[Key]:
     """
     changed = []
     faults = []
+    if isinstance(raw.get("parameters"), dict):
+        raw["parameters"] = undotted(raw["parameters"])
+    had_parameters = _parameter_names(raw)
     for written, given in checked_changes(changes).items():
         for text, value in spelled_out(raw, written, plain(given)).items():
             key = parse_key(text)
@@ -58,10 +67,39 @@ def change(raw: RawTable, changes: Mapping[str, Raw]) -> list[Key]:
                 changed.append(_put(raw, key, value, path=()))
             except LookupError as problem:
                 faults.append(Fault(key, f"cannot be set: {problem}"))
+    faults += _stray_parameters(raw, changed, had_parameters)
     if faults:
         raise ScenarioError(faults)
     _drop_removed(raw)
     return changed
+
+
+def _parameter_names(raw: RawTable) -> list[str]:
+    parameters = raw.get("parameters")
+    if isinstance(parameters, dict):
+        return list(parameters)
+    return []
+
+
+def _stray_parameters(raw: RawTable, changed: list[Key], known: list[str]) -> Iterator[Fault]:
+    """A change that adds a parameter which nothing names is a slip, and would change nothing."""
+    for key in changed:
+        is_new = key[0] == "parameters" and len(key) == 2 and key[1] not in known
+        if is_new and str(key[1]) not in _words_in(raw):
+            advice = "The scenario has no [parameters]."
+            if known:
+                advice = suggest(key[1], known)
+            yield Fault(key, f"is not a parameter, and no formula names it. {advice}")
+
+
+def _words_in(value: Raw) -> set[str]:
+    if isinstance(value, str):
+        return set(NAME.findall(value))
+    if isinstance(value, dict):
+        value = list(value.values())
+    if isinstance(value, list):
+        return set().union(*map(_words_in, value))
+    return set()
 
 
 def _add_default_table(raw: RawTable, key: Key) -> None:
@@ -86,7 +124,9 @@ def _put(within: Raw, key: Key, value: Raw, path: Key) -> Key:
         _make_way(within, key, value, path)
     else:
         here = key_text(path)
-        raise LookupError(f"{here} is a single value. Set {here} as a whole.")
+        raise LookupError(
+            f"{here} is a single value. Set {here} as a whole{_or_parameter(within)}."
+        )
     if len(key) > 1:
         return _put(within[step], key[1:], value, (*path, step))
     if value is None:
@@ -94,6 +134,12 @@ def _put(within: Raw, key: Key, value: Raw, path: Key) -> Key:
     else:
         within[step] = value
     return (*path, step)
+
+
+def _or_parameter(value: Raw) -> str:
+    if isinstance(value, str) and not NAME.fullmatch(value):
+        return ", or set a parameter of its formula as parameters.NAME"
+    return ""
 
 
 def _require_entry(entries: list[Raw], step: str | int, path: Key) -> None:
@@ -113,11 +159,15 @@ def _make_way(table: RawTable, key: Key, value: Raw, path: Key) -> None:
     if isinstance(name, int):
         here = key_text(path) or "the scenario"
         raise LookupError(f"{here} has no entry {name}. Set the whole list.")
-    is_curve = name in (*CURVE_KEYS, "value") and _holds_curves(path)
+    is_curve = name in (*CURVE_KEYS, "value", "count") and _holds_curves(path)
     if is_curve and key[1:] == ("scale",):
         default: Raw = _DEFAULT_CURVES.get((str(path[0]), name), {})
         curve = table.get(name, default)
-        if is_number(curve):
+        if isinstance(curve, str):
+            curve = {"form": "formula", "text": curve}
+        elif is_number(curve) and name in ("count", "share"):
+            raise LookupError(f"{name} is a plain number here. Set it as a whole.")
+        elif is_number(curve):
             curve = {"form": "constant", "value": curve}
         table[name] = curve
     elif len(key) > 1:

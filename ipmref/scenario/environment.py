@@ -1,7 +1,8 @@
 """The environment: what varies by year, and which of a year's draws moves which value.
 
 A year's draws are a row. Column 0 is the factor on recruitment. Each [[environment.vary]] then has
-standard normal shocks and each catastrophe a 1 or a 0, in one column or in one for each node.
+standard normal shocks and each catastrophe a 1 or a 0, in one column or in one for each node. Year
+effects that are resampled have the last column: the row of their table from 1, or 0 for its means.
 """
 
 import math
@@ -14,8 +15,10 @@ from pydantic import Field, PlainValidator, model_validator
 
 from ipmref.scenario import forms
 from ipmref.scenario.base import Array, Name, NonNegative, OneOrMore, Part, Probability, Switch
-from ipmref.scenario.curves import CHANCES, CURVE_KEYS, Constant, with_form
+from ipmref.scenario.curves import AMOUNTS, CHANCES, CURVE_KEYS, Constant, with_form
 from ipmref.scenario.groups import Group
+from ipmref.scenario.laws import Law, Mixture, limits_of
+from ipmref.scenario.parameters import YearEffects
 
 Between = Annotated[float, Field(strict=True, gt=-1, lt=1)]
 
@@ -69,16 +72,28 @@ class Correlation(Part):
     value: Annotated[float, Field(strict=True, ge=-1, le=1)]
 
 
+VariationSource = Vary | Catastrophe | YearEffects
+
+
 class Environment(Part):
+    written_if_changed = ("year_effects",)
+
     recruitment: (
         Annotated[forms.Beta | forms.Series, PlainValidator(forms.read_recruitment)] | None
     ) = None
     vary: tuple[Vary, ...] = ()
     catastrophe: tuple[Catastrophe, ...] = ()
     correlation: tuple[Correlation, ...] = ()
+    year_effects: YearEffects | None = None
 
     @property
-    def sources(self) -> tuple[Vary | Catastrophe, ...]:
+    def resamples(self) -> bool:
+        return self.year_effects is not None and self.year_effects.resample
+
+    @property
+    def sources(self) -> tuple[VariationSource, ...]:
+        if self.year_effects and self.resamples:
+            return (*self.vary, *self.catastrophe, self.year_effects)
         return self.vary + self.catastrophe
 
     @property
@@ -94,6 +109,8 @@ class Environment(Part):
             names.append(vary.name or vary.key)
         for position, catastrophe in enumerate(self.catastrophe):
             names.append(catastrophe.name or f"catastrophe[{position}]")
+        if self.resamples:
+            names.append("year_effects")
         return names
 
     def first_columns(self, nodes: int) -> list[int]:
@@ -128,7 +145,7 @@ class Environment(Part):
             if isinstance(source, Vary):
                 # This makes the lognormal factor 1. With `sd`, it is 0 and adds nothing.
                 draws[:, start:stop] = source.sdlog / 2
-            else:
+            elif isinstance(source, Catastrophe):
                 draws[:, start:stop] = source.probability
         return draws
 
@@ -169,8 +186,8 @@ def weather_of(draws: Array) -> Weather:
 
 # The parameters of a curve that are values of the curve, and so share its range.
 _LEVELS = ("min", "max", "below", "above", "value", "values")
-_PROBABILITIES = (*CHANCES, "egg_survival", "female_fraction", "selfing")
-_AMOUNTS = ("weight", "eggs", "mating_weight", "count")
+_PROBABILITIES = (*CHANCES, "female_fraction", "selfing")
+_AMOUNTS = (*AMOUNTS, "count")
 
 
 def bounds(part: Part, path: Sequence[str | int]) -> tuple[float, float]:
@@ -178,8 +195,10 @@ def bounds(part: Part, path: Sequence[str | int]) -> tuple[float, float]:
     owner, name, value = _follow(part, path)
     if isinstance(value, Constant):
         return bounds(part, [*path, "value"])
-    is_number = isinstance(value, float) or name == "count"
-    if not is_number or name == "lengths":
+    is_number = isinstance(value, float) or (name == "count" and isinstance(value, int))
+    # One share of a mixture cannot move alone, and a law's bounds could cross.
+    is_tied = isinstance(owner, Mixture) or (isinstance(owner, Law) and name in ("min", "max"))
+    if not is_number or is_tied or name == "lengths":
         raise LookupError
     rate = path[0]
     if name == rate or name in _LEVELS:
@@ -189,6 +208,9 @@ def bounds(part: Part, path: Sequence[str | int]) -> tuple[float, float]:
             return 0, 1e30
     if name == "sd":
         return 1e-6, 1e9  # those of a Scale
+    if isinstance(owner, Law):
+        least, most, _ = limits_of(owner, name)
+        return least or 1e-6, most
     return _declared_bounds(owner, name)
 
 

@@ -1,6 +1,5 @@
-"""The forms of length distributions, density effects and recruitment."""
+"""The forms of measured lengths, density effects and recruitment."""
 
-import math
 from typing import Annotated, Literal, Self
 
 import numpy as np
@@ -19,52 +18,7 @@ from ipmref.scenario.base import (
     word_or,
 )
 from ipmref.scenario.growth import AtAge
-
-
-class Normal(Part):
-    form: Literal["normal"] = "normal"
-    mean: Position
-    sd: Scale
-
-    @property
-    def centre(self) -> float:
-        return self.mean
-
-    @property
-    def spread(self) -> float:
-        return self.sd
-
-    def score(self, z: Array) -> Array:
-        """Return the standard normal deviate of each length."""
-        return (z - self.mean) / self.sd
-
-    def log_density(self, z: Array) -> Array:
-        """Return the log density, up to a constant."""
-        return -0.5 * self.score(z) ** 2
-
-
-class Lognormal(Part):
-    form: Literal["lognormal"] = "lognormal"
-    median: Scale
-    sdlog: Scale
-
-    @property
-    def centre(self) -> float:
-        return self.median
-
-    @property
-    def spread(self) -> float:
-        """About the sd, in units of length."""
-        return self.median * self.sdlog
-
-    def score(self, z: Array) -> Array:
-        """Return the standard normal deviate of each length."""
-        with np.errstate(divide="ignore"):
-            return np.log(z / self.median) / self.sdlog
-
-    def log_density(self, z: Array) -> Array:
-        """Return the log density, up to a constant."""
-        return -0.5 * self.score(z) ** 2 - np.log(z)
+from ipmref.scenario.laws import LAWS
 
 
 class Sample(Part):
@@ -149,11 +103,7 @@ class Series(Part):
     values: tuple[NonNegative, ...]
 
 
-LengthDistribution = Normal | Lognormal
 Density = ExponentialDensity | BevertonHolt
-
-
-read_distribution = by_form(Lognormal, Normal)
 
 
 def _no_density(raw: Raw) -> str:
@@ -164,10 +114,4 @@ def _no_density(raw: Raw) -> str:
 
 read_density = by_form(ExponentialDensity, BevertonHolt, otherwise=_no_density)
 read_recruitment = by_form(Beta, Series)
-read_stocked = by_form(Lognormal, Normal, Sample, AtAge)
-
-
-def mass_within(distribution: LengthDistribution, low: float, high: float) -> float:
-    """Return the share of a length distribution that lies in a range."""
-    lower, upper = distribution.score(np.array([low, high])) / math.sqrt(2)
-    return (math.erf(upper) - math.erf(lower)) / 2
+read_stocked = by_form(*LAWS, Sample, AtAge)

@@ -19,7 +19,7 @@ from ipmref.scenario.base import (
 from ipmref.scenario.controls import Timed
 from ipmref.scenario.curves import Curve, read_curve
 from ipmref.scenario.groups import Group
-from ipmref.scenario.growth import Growth, read_growth
+from ipmref.scenario.growth import NamedGrowth, read_growth
 
 LINEAGE_LOCI = 32  # hidden loci, by which inbreeding is told
 MOST_LOCI = 10_000
@@ -60,7 +60,7 @@ class Source(Part):
     infected: Probability = 0.0
 
 
-def _read_variant(raw: Raw) -> Growth | Curve:
+def _read_variant(raw: Raw) -> NamedGrowth | Curve:
     """Read what one genotype has in place of a rate: a form of growth, or a curve."""
     growth_forms = ("walford", "von_bertalanffy", "at_age", "von_bertalanffy_age", "temperature")
     has_growth_form = isinstance(raw, dict) and raw.get("form") in growth_forms

@@ -51,6 +51,8 @@ def flattenings(raw: RawTable, changes: Mapping[str, Raw]) -> list[Fault]:
         key, before = located(raw, text)
         if before is None and key[0] == "override" and len(key) == 3:
             before = value_at(raw, f"life.{key[-1]}")
+        if isinstance(before, str) and names_a_curve(key):
+            before = {"form": "formula"}
         if not is_number(plain(value)) or not isinstance(before, dict | list):
             continue
         if not names_a_curve(key):
@@ -118,7 +120,7 @@ def _own_curves(raw: RawTable, curve: Key) -> list[str]:
 def _replaces(value: Raw) -> bool:
     if is_number(value):
         return value != 0
-    return isinstance(value, dict) and "form" in value
+    return isinstance(value, str) or (isinstance(value, dict) and "form" in value)
 
 
 def _entries(raw: RawTable, table: str) -> Iterator[tuple[int, RawTable]]:

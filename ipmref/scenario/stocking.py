@@ -1,6 +1,6 @@
 """Splitting a stocking by age, and reading ages off a growth curve."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -8,8 +8,10 @@ from numpy.typing import NDArray
 
 from ipmref.scenario.base import Array
 from ipmref.scenario.controls import FROM_LENGTH, Stocking
-from ipmref.scenario.forms import Normal, Sample, apportion
+from ipmref.scenario.curves import Formula
+from ipmref.scenario.forms import Sample, apportion
 from ipmref.scenario.growth import AtAge
+from ipmref.scenario.laws import Normal, centre_of
 
 S = TypeVar("S", bound=Stocking)
 
@@ -35,7 +37,7 @@ def typical_lengths(stocking: Stocking) -> Array:
         return middles
     if isinstance(length, AtAge):
         return length.length_at(_ages_with_fish(stocking))
-    return np.array([length.centre])
+    return np.array([centre_of(length)])
 
 
 def _ages_with_fish(stocking: Stocking) -> NDArray[np.intp]:
@@ -60,27 +62,34 @@ def by_age(stocking: S, key: AgeKey | None) -> Iterator[S]:
 
 
 def _of_given_ages(stocking: S) -> Iterator[S]:
-    if isinstance(stocking.age, tuple):
-        shared_out = apportion(np.array(stocking.age), stocking.count).tolist()
-        counts = {age: count for age, count in enumerate(shared_out) if count}
-    else:
-        counts = {int(stocking.age): stocking.count}
-    for age, count in counts.items():
+    for age, count in _counts_by_age(stocking).items():
         length = stocking.length
         if isinstance(length, AtAge):
-            length = _lengths_at_age(length, age)
+            length = _lengths_at_age(length, age, count)
         yield stocking.model_copy(update={"age": age, "count": count, "length": length})
 
 
-def _lengths_at_age(lengths: AtAge, age: int) -> Normal | Sample:
+def _counts_by_age(stocking: Stocking) -> Mapping[int, int | Formula]:
+    count = stocking.count
+    if not isinstance(stocking.age, tuple):
+        return {int(stocking.age): count}
+    if isinstance(count, Formula):
+        shares = np.array(stocking.age) / sum(stocking.age)
+        scales = enumerate((count.scale * shares).tolist())
+        return {age: count.model_copy(update={"scale": scale}) for age, scale in scales if scale}
+    shared_out = apportion(np.array(stocking.age), count).tolist()
+    return {age: fish for age, fish in enumerate(shared_out) if fish}
+
+
+def _lengths_at_age(lengths: AtAge, age: int, count: int | Formula) -> Normal | Sample:
     mean = float(lengths.length_at(age))
-    if lengths.sd:
+    if lengths.sd or isinstance(count, Formula):  # A sample needs its number of fish.
         return Normal(mean=mean, sd=lengths.sd)
     return Sample(lengths=(mean,))
 
 
 def _sample_by_age(stocking: S, sample: Sample, key: AgeKey) -> Iterator[S]:
-    low, high, counts = sample.bins(stocking.count)
+    low, high, counts = sample.bins(stocking.written_count)
     ages = key.ages((low + high) / 2)
     for age in np.unique(ages[counts > 0]).tolist():
         own = ages == age

@@ -10,6 +10,7 @@ from ipmref.scenario import forms, reproduction
 from ipmref.scenario.base import (
     Age,
     Name,
+    Named,
     NonNegative,
     OneOrMore,
     Part,
@@ -26,17 +27,20 @@ from ipmref.scenario.controls import (
     Capture,
     Change,
     Harvest,
+    Initial,
     Move,
     Release,
-    Stocking,
+    Settling,
 )
-from ipmref.scenario.curves import Curve, PerWeight, Rate, read_curve, read_eggs
+from ipmref.scenario.curves import Curve, PerWeight, Rate, curve_reader, read_curve, read_eggs
 from ipmref.scenario.distances import Dispersal, Distances, Homing, Mates
 from ipmref.scenario.environment import Environment
-from ipmref.scenario.forms import Density, LengthDistribution
+from ipmref.scenario.forms import Density
 from ipmref.scenario.genetics import Genetics
 from ipmref.scenario.groups import Group
 from ipmref.scenario.growth import Growth, read_growth
+from ipmref.scenario.laws import Law, read_law
+from ipmref.scenario.parameters import Parameters, Totals
 from ipmref.scenario.reproduction import Brood, MateFinding
 
 FORMAT = 1
@@ -53,16 +57,29 @@ NODE_LEVEL = (
     "mate_finding",
     "capacity",
 )
-CONTROLS = ("release", "move", "barrier", "harvest", "mortality", "capture", "disperse", "homing")
-Control = Release | Move | Barrier | Harvest | Capture | Dispersal | Homing
+CONTROLS = (
+    "release",
+    "move",
+    "barrier",
+    "harvest",
+    "mortality",
+    "capture",
+    "disperse",
+    "homing",
+    "settle",
+)
+Control = Release | Move | Barrier | Harvest | Capture | Dispersal | Homing | Settling
 
 Process = Literal["survive", "spawn", "grow"]
 Mating = Literal["broadcast", "pair", "polygyny", "monogamy", "polyandry", "none"]
 Combination = Literal["independent", "additive"]
 Days = Annotated[float, Field(strict=True, ge=0, le=366)]
-Lengths = Annotated[LengthDistribution, PlainValidator(forms.read_distribution)]
+Eviction = Literal["truncate", "lose", "clamp"]
+Lengths = Annotated[Law, PlainValidator(read_law)]
 Selfing = Annotated[float | Literal["random"], PlainValidator(reproduction.read_selfing)]
 RateChange = Annotated[Curve | Patch, PlainValidator(or_patch(read_curve))]
+_read_egg_survival = curve_reader(Probability)
+_read_mating_weight = curve_reader(NonNegative)
 
 
 def _at_most(usual: int, variable: str) -> AfterValidator:
@@ -84,14 +101,22 @@ def _at_most(usual: int, variable: str) -> AfterValidator:
 
 
 class Length(Part):
+    written_if_changed = ("recruit_eviction",)
+
     unit: Name
-    min: Annotated[Position, Field(ge=0)]
+    min: Position
     max: Position
-    eviction: Literal["truncate", "lose"] = "truncate"
+    eviction: Eviction = "truncate"
+    recruit_eviction: Eviction = "truncate"
+
+    @property
+    def greatest(self) -> float:
+        """The greatest magnitude of a length, on which its rounding depends."""
+        return max(abs(self.min), abs(self.max))
 
     @model_validator(mode="after")
     def _is_a_range(self) -> Self:
-        if self.max - self.min <= 1e-3 * max(self.max, 1e-3):
+        if self.max - self.min <= 1e-3 * max(self.greatest, 1e-3):
             raise ValueError(f"runs from {self.min:g} to {self.max:g}. Put max well above min.")
         return self
 
@@ -118,8 +143,8 @@ class Life(Part):
     growth: Annotated[Growth, PlainValidator(read_growth)] | None = None
     spawning: Rate | None = None
     eggs: Annotated[Curve | PerWeight, PlainValidator(read_eggs)] | None = None
-    egg_survival: Probability | None = None
-    mating_weight: NonNegative = 1.0
+    egg_survival: Annotated[Curve, PlainValidator(_read_egg_survival)] | None = None
+    mating_weight: Annotated[Curve, PlainValidator(_read_mating_weight)] = 1.0
     density: Annotated[Density | Literal["none"], PlainValidator(forms.read_density)] = "none"
     recruit_length: Lengths | None = None
     female_fraction: Probability = 0.5
@@ -153,16 +178,17 @@ class Override(Part):
     growth: Annotated[Growth | Patch, PlainValidator(or_patch(read_growth))] | None = None
     spawning: RateChange | None = None
     eggs: Annotated[Curve | PerWeight | Patch, PlainValidator(or_patch(read_eggs))] | None = None
-    egg_survival: Probability | None = None
-    mating_weight: NonNegative | None = None
+    egg_survival: Annotated[Curve | Patch, PlainValidator(or_patch(_read_egg_survival))] | None = (
+        None
+    )
+    mating_weight: (
+        Annotated[Curve | Patch, PlainValidator(or_patch(_read_mating_weight))] | None
+    ) = None
     density: (
         Annotated[Density | Literal["none"] | Patch, PlainValidator(or_patch(forms.read_density))]
         | None
     ) = None
-    recruit_length: (
-        Annotated[LengthDistribution | Patch, PlainValidator(or_patch(forms.read_distribution))]
-        | None
-    ) = None
+    recruit_length: Annotated[Law | Patch, PlainValidator(or_patch(read_law))] | None = None
     female_fraction: Probability | None = None
     mating: Mating | None = None
     spawners_must_survive: Switch | None = None
@@ -186,23 +212,31 @@ class Override(Part):
 class Tables(Part):
     """Every table of a scenario, each valid on its own."""
 
+    written_if_changed = ("area", "parameters", "totals", "settle")
+
     format: Whole = FORMAT
     name: Name = "scenario"
     years: Annotated[Whole, Field(ge=1), _at_most(1_000_000, "IBMCARP_MAX_YEARS")]
     nodes: OneOrMore[Name] = ("all",)
     plus_age: Age | None = None
+    area: Annotated[float, Field(strict=True, ge=1e-30, le=1e30)] = (
+        1.0  # Totals are per unit of it.
+    )
     length: Length
     mesh: Mesh = Mesh()
     season: Annotated[tuple[Season, ...], Field(min_length=1)] = (
         Season(name="year", processes=("survive", "spawn", "grow")),
     )
+    parameters: Parameters = Named()
+    totals: Totals = Named()
     life: Life = Life()
     override: tuple[Override, ...] = ()
     environment: Environment = Environment()
-    initial: tuple[Stocking, ...] = ()
+    initial: tuple[Initial, ...] = ()
     release: tuple[Release, ...] = ()
     move: tuple[Move, ...] = ()
     barrier: tuple[Barrier, ...] = ()
+    settle: tuple[Settling, ...] = ()
     harvest: tuple[Harvest, ...] = ()
     mortality: tuple[Harvest, ...] = ()
     capture: tuple[Capture, ...] = ()

@@ -32,6 +32,7 @@ from ibmcarp.engine.core.records import Column, Doubles, Integers, Record, Singl
 from ibmcarp.engine.core.slots import PLAN_RECORDS
 
 BLOCK = 1024  # the most fish in a tile, so that its working arrays stay in the first cache
+WORKSPACE = 4 * BLOCK  # the doubles in which a formula is worked out
 _CACHE_LINE = 64
 
 
@@ -47,6 +48,10 @@ def _numba_type(hint: Any) -> types.Type:
         return types.void
     if hint == Singles:
         return types.float32[::1]
+    if hint == Doubles:
+        return types.float64[::1]
+    if hint is np.uint64:
+        return types.uint64
     if get_origin(hint) is Sequence:
         return RowsType(get_args(hint)[0])
     if issubclass(hint, Record):
@@ -66,7 +71,7 @@ def _call(builder: ir.IRBuilder, address: ir.Value, arguments: Sequence[ir.Value
 
 
 def caller_of(function: Callable[..., None]) -> Callable[..., None]:
-    """Return a function for compiled code, of this one's address and then its three arguments."""
+    """Return a function for compiled code, of this one's address and then its arguments."""
 
     def generate(
         context: BaseContext,
@@ -74,17 +79,15 @@ def caller_of(function: Callable[..., None]) -> Callable[..., None]:
         called: Signature,
         arguments: Sequence[ir.Value],
     ) -> ir.Value:
-        _call(builder, arguments[0], arguments[1:])
+        address, *given = cgutils.unpack_tuple(builder, arguments[0])
+        given_types = called.args[0].types[1:]
+        wanted_types = signature_of(function).args
+        values = zip(given, given_types, wanted_types, strict=True)
+        _call(builder, address, [context.cast(builder, *value) for value in values])
         return context.get_dummy_value()
 
-    def typer(
-        typing_context: TypingContext,
-        address: types.Type,
-        first: types.Type,
-        second: types.Type,
-        third: types.Type,
-    ) -> Intrinsic:
-        return types.none(types.int64, *signature_of(function).args), generate
+    def typer(typing_context: TypingContext, *arguments: types.Type) -> Intrinsic:
+        return types.none(types.StarArgTuple.from_types(arguments)), generate
 
     return intrinsic(typer)
 
@@ -128,7 +131,7 @@ def _memory_at(typing_context: TypingContext, address: types.Type) -> Intrinsic:
     return RecordType(Record)(types.int64), generate
 
 
-def _on_the_stack(element: type[np.generic]) -> Callable[[int], Column]:
+def _on_the_stack(element: type[np.generic], most: int = BLOCK) -> Callable[[int], Column]:
     kind = types.Array(from_dtype(element), 1, "C")
 
     def generate(
@@ -138,9 +141,9 @@ def _on_the_stack(element: type[np.generic]) -> Callable[[int], Column]:
         arguments: Sequence[ir.Value],
     ) -> ir.Value:
         if context.enable_boundscheck:
-            cgutils.do_boundscheck(context, builder, arguments[0], WORD(BLOCK + 1))
+            cgutils.do_boundscheck(context, builder, arguments[0], WORD(most + 1))
         with builder.goto_entry_block():
-            room = builder.alloca(context.get_data_type(kind.dtype), BLOCK)
+            room = builder.alloca(context.get_data_type(kind.dtype), most)
         room.align = _CACHE_LINE
         return array_at(context, builder, kind, room, arguments)
 
@@ -176,6 +179,7 @@ memory_at: Callable[[int], Record] = intrinsic(_memory_at)
 new_singles: Callable[[int], Singles] = _on_the_stack(np.float32)
 new_doubles: Callable[[int], Doubles] = _on_the_stack(np.float64)
 new_integers: Callable[[int], Integers] = _on_the_stack(np.int64)
+new_workspace: Callable[[int], Doubles] = _on_the_stack(np.float64, WORKSPACE)
 
 # Return 64-bit words as twice as many of 32 bits.
 halves: Callable[[Integers], np.typing.NDArray[np.int32]] = intrinsic(_halves)

@@ -1,7 +1,8 @@
-"""A rate as a curve of length, age or genotype, and its value for each fish of a tile.
+"""A rate, and its value for each fish of a tile.
 
-This is the one place where the individuals evaluate a rate. It is compiled once, and steps call it
-by its address.
+This is the one place where the individuals evaluate a rate, whether it is a named form or a user's
+formula. One with a quick shape takes a single loop, in single precision where that is safe. Any other
+is run by `formulas`, in double. Both are compiled once, and steps call them by their addresses.
 """
 
 import math
@@ -9,70 +10,115 @@ from collections.abc import Sequence
 
 from numpy import float32 as f32
 
-from ibmcarp.engine.core import maths
-from ibmcarp.engine.core.calls import caller_of, new_singles
-from ibmcarp.engine.core.fish import AGE_BITS, GENOTYPE_SHIFT, LOG_LENGTH, MATURE, POPULATION, Tile
+from ibmcarp.engine.core import formulas, maths
+from ibmcarp.engine.core.calls import caller_of, new_singles, new_workspace
+from ibmcarp.engine.core.demands import Demand, Whom, enforce, enforced
+from ibmcarp.engine.core.fish import GENOTYPE_SHIFT, LOG_LENGTH, MATURE, POPULATION, Tile
+from ibmcarp.engine.core.formulas import Formula
 from ibmcarp.engine.core.jit import inlined, kernel
-from ibmcarp.engine.core.records import Code, Record, Singles
+from ibmcarp.engine.core.packing import Varied
+from ibmcarp.engine.core.records import NONE, Doubles, Record, Singles
+from ibmcarp.engine.core.shapes import Shape, shape_of
+from ibmcarp.engine.core.translation import Translation, simplified
 from ibmcarp.engine.core.vectors import fill
 from ipmref import scenario
 
+# Rounding moves an exponent by about 1e-7 of its level, and of a logarithm's slope.
+_GREATEST_LEVEL = 64
+_STEEPEST_POWER = 32
+_HUGE = 1e20
+_LOG_OF_0 = f32(-1e30)
 
-class Form(Code):
-    constant = 0
-    logistic = 1
-    log10_linear = 2
-    power = 3
-    linear = 4
-    exponential = 5
-    logit = 6
-    step = 7
-    table = 8
-    by_age = 9
-    by_genotype = 10
+NO_DEMAND = Demand(of=Whom.nobody)
 
 
 class Curve(Record):
-    """Its parameters have the names that they have in a scenario. Each form uses its own few."""
-
-    form: Form
+    shape: Shape
+    formula: Formula
+    demand: Demand = NO_DEMAND
     scale: float = 1.0
-    value: float = 0.0
-    min: float = -math.inf
-    max: float = math.inf
-    midpoint: float = 0.0
-    intercept: float = 0.0
-    slope: float = 0.0
-    a: float = 0.0
-    b: float = 0.0
-    threshold: float = 0.0
-    below: float = 0.0
-    above: float = 0.0
-    lengths: Sequence[float] = ()
-    values: Sequence[float] = ()
+    # The places of its shape's terms among the formula's numbers.
+    level: int = 0
+    slope: int = 0
+    low: int = 0
+    rise: int = 0
+    of_logs: bool = False
     # Logarithms are taken of lengths in this unit, a power of two near them, to keep them accurate.
     unit: float = 1.0
-    log_unit: float = 0.0
     # A fish has the variant first_locus * (its first genotype) + second_locus * (its second).
     variants: "Sequence[Curve]" = ()
     first_locus: int = 0
     second_locus: int = 0
     mature_only: bool = False  # The value is 1 for immature fish.
 
+    @property
+    def is_plain_number(self) -> bool:
+        is_ready = self.shape == Shape.constant and len(self.formula.prelude) == 0
+        return is_ready and self.demand.of == Whom.nobody
 
-def planned_curve(curve: scenario.Curve, longest: float) -> Curve:
-    """Return a scenario's curve as a record, for lengths up to `longest`."""
-    if isinstance(curve, float):
-        return Curve(form=Form.constant, value=curve)
-    parameters = {name: value for name, value in vars(curve).items() if value is not None}
-    parameters["form"] = Form[curve.form]
-    unit = 2.0 ** round(math.log2(longest / 4))
-    return Curve(unit=unit, log_unit=math.log(unit), **parameters)
+    @property
+    def plain_number(self) -> float:
+        return self.formula.constants[self.level] * self.scale
+
+
+def planned_curve(
+    tree: scenario.Tree, scale: float, length: scenario.Length, totals: Sequence[str]
+) -> Curve:
+    tree = simplified(tree)
+    unit = 2.0 ** round(math.log2(length.greatest / 4))
+    shaped = shape_of(tree, unit if length.min >= 0 else None)
+    translation = Translation(totals)
+    terms = (shaped.level, shaped.slope, shaped.low, shaped.rise)
+    level, slope, low, rise = [translation.number(simplified(term)) for term in terms]
+    if shaped.shape != Shape.constant:
+        translation.register(tree)
+    return Curve(
+        shape=shaped.shape,
+        formula=translation.finished(),
+        scale=scale,
+        level=level,
+        slope=slope,
+        low=low,
+        rise=rise,
+        of_logs=shaped.of_logs,
+        unit=unit,
+    )
+
+
+def can_need_formula(curve: Curve) -> bool:
+    """Say whether `formulas` must be compiled for it. Most scenarios of named forms do without."""
+    numbers = curve.formula.constants
+    if curve.shape == Shape.other or curve.formula.prelude:
+        return True
+    if curve.shape == Shape.constant:
+        return False
+    terms = [numbers[place] for place in (curve.level, curve.slope, curve.low, curve.rise)]
+    is_varied = any(isinstance(term, Varied) for term in terms)
+    return is_varied or not is_safe(curve.shape, curve.of_logs, *terms)
+
+
+def is_safe(
+    shape: Shape, of_logs: bool, level: float, slope: float, low: float, rise: float
+) -> bool:
+    """Say whether a quick shape with these terms can neither cancel nor overflow. NaN is not safe."""
+    if shape == Shape.line:
+        return math.isfinite(level + slope)
+    steepest = _STEEPEST_POWER if of_logs else _HUGE
+    stays_positive = low >= 0 and low + rise >= 0
+    return (
+        abs(level) < _GREATEST_LEVEL
+        and abs(slope) < steepest
+        and stays_positive
+        and abs(rise) < _HUGE
+    )
+
+
+_is_safe = inlined(is_safe)
 
 
 def evaluation(curve: Curve, tile: Tile, out: Singles) -> None:
     # One call to `_values` serves both cases, since each call to it is compiled in place.
-    by_genotype = curve.form == Form.by_genotype
+    by_genotype = curve.shape == Shape.by_genotype
     variant = curve
     values = out
     variants = 1
@@ -88,69 +134,87 @@ def evaluation(curve: Curve, tile: Tile, out: Singles) -> None:
 
 
 _call_evaluation = caller_of(evaluation)
+_call_run = caller_of(formulas.run)
+_call_work_out = caller_of(formulas.work_out_numbers)
 
 
 @inlined
 def evaluate(curve: Curve, tile: Tile, out: Singles) -> None:
-    """Write a curve's value for each fish of a tile. `out` has `tile.lanes` values."""
+    """Write a curve's value for each fish of a tile. `out` has `tile.lanes` values, unless it is constant."""
     _call_evaluation(POPULATION.only(tile).evaluator, curve, tile, out)
+
+
+@kernel
+def number_of(curve: Curve, node: int) -> float:
+    """Return, in double precision, the value in a node of a curve that does not depend on the fish."""
+    formula = curve.formula
+    numbers: Doubles = formula.constants  # type: ignore[assignment]
+    if len(formula.prelude):
+        numbers = new_workspace(len(numbers))
+        _call_work_out(POPULATION.only(curve).number_worker, formula, node, numbers)
+    return enforced(curve.demand, numbers[curve.level], node, NONE) * curve.scale
 
 
 @inlined
 def _values(curve: Curve, tile: Tile, out: Singles) -> None:
-    form = curve.form
-    z = tile.length
-    logs = LOG_LENGTH.of(tile)[tile.places]  # ln(z / unit)
-    if Form.logistic <= form <= Form.power and not tile.has_logs:
-        per_unit = f32(1 / curve.unit)
-        for i in range(len(z)):
-            logs[i] = maths.log(max(per_unit * z[i], maths.TINY))
-        tile.has_logs = True
+    population = POPULATION.only(tile)
+    formula = curve.formula
+    numbers: Doubles = formula.constants  # type: ignore[assignment]
+    if len(formula.prelude) and curve.shape != Shape.other:
+        numbers = new_workspace(len(numbers))
+        _call_work_out(population.number_worker, formula, tile.node, numbers)
 
-    if form == Form.constant:
-        fill(out, curve.value)
-    elif form == Form.logistic:  # min + (max - min) / (1 + (z / midpoint)^slope)
-        slope = curve.slope
-        if curve.min > curve.max:  # Rising from the lower level keeps small rates accurate.
-            slope = -slope
-        level = slope * (curve.log_unit - math.log(curve.midpoint))
-        _sigmoid(logs, level, slope, min(curve.min, curve.max), abs(curve.max - curve.min), out)
-    elif form == Form.logit:  # 1 / (1 + exp(-(intercept + slope * z)))
-        _sigmoid(z, -curve.intercept, -curve.slope, 0.0, 1.0, out)
-    elif form == Form.log10_linear:  # 10^intercept * z^slope
-        level = curve.intercept * math.log(10)
-        _exponential(logs, level + curve.slope * curve.log_unit, curve.slope, out)
-    elif (form == Form.power or form == Form.exponential) and curve.a == 0:
-        fill(out, 0.0)
-    elif form == Form.power:  # a * z^b
-        _exponential(logs, math.log(curve.a) + curve.b * curve.log_unit, curve.b, out)
-    elif form == Form.exponential:  # a * exp(b * z)
-        _exponential(z, math.log(curve.a), curve.b, out)
-    elif form == Form.linear:
-        intercept = curve.intercept
-        slope = curve.slope
-        lowest = curve.min
-        highest = curve.max
-        for i in range(len(z)):
-            out[i] = min(max(intercept + slope * z[i], lowest), highest)
-    elif form == Form.step:
-        threshold = f32(curve.threshold)
-        below = curve.below
-        above = curve.above
-        for i in range(len(z)):
-            out[i] = below if z[i] < threshold else above
-    elif form == Form.by_age:
-        traits = tile.traits
-        values = curve.values
-        for i in range(len(traits)):
-            out[i] = values[min(traits[i] & AGE_BITS, len(values) - 1)]
-    else:
-        _interpolate(curve.lengths, curve.values, z, out)
-
+    if curve.shape == Shape.constant:
+        value = enforced(curve.demand, numbers[curve.level], tile.node, tile.shoal)
+        fill(out, value * curve.scale)
+        return
+    if curve.shape == Shape.other or not _quickly(curve, numbers, tile, out):
+        _call_run(population.formula_runner, formula, tile, out)
+    if curve.demand.of != Whom.nobody:
+        enforce(curve.demand, tile, out)
     scale = curve.scale
     if scale != 1:
-        for i in range(len(z)):
+        for i in range(len(out)):
             out[i] = out[i] * scale
+
+
+@inlined
+def _quickly(curve: Curve, numbers: Doubles, tile: Tile, out: Singles) -> bool:
+    """Write the values of a quick shape. Return False instead, if they could cancel or overflow."""
+    level = numbers[curve.level]
+    slope = numbers[curve.slope]
+    low = numbers[curve.low]
+    rise = numbers[curve.rise]
+    if not _is_safe(curve.shape, curve.of_logs, level, slope, low, rise):
+        return False
+    x = tile.length
+    if curve.shape == Shape.line:
+        for i in range(len(x)):
+            out[i] = level + slope * x[i]
+        return True
+
+    if rise < 0:  # Rising from the lower level keeps small rates accurate.
+        low += rise
+        rise = -rise
+        level = -level
+        slope = -slope
+    if curve.of_logs:
+        x = LOG_LENGTH.of(tile)[tile.places]
+        if not tile.has_logs:
+            _take_logs(tile.length, f32(1 / curve.unit), x)
+            tile.has_logs = True
+    if curve.shape == Shape.sigmoid:
+        _sigmoid(x, level, slope, low, rise, out)
+    else:
+        _exponential(x, level, slope, low, out)
+    return True
+
+
+@kernel
+def _take_logs(z: Singles, per_unit: f32, out: Singles) -> None:
+    for i in range(len(z)):
+        log = maths.log(max(per_unit * z[i], maths.TINY))
+        out[i] = log if z[i] > 0 else _LOG_OF_0
 
 
 @kernel
@@ -160,25 +224,9 @@ def _sigmoid(x: Singles, level: float, slope: float, low: float, rise: float, ou
 
 
 @kernel
-def _exponential(x: Singles, level: float, slope: float, out: Singles) -> None:
+def _exponential(x: Singles, level: float, slope: float, low: float, out: Singles) -> None:
     for i in range(len(x)):
-        out[i] = maths.exp(f32(level) + f32(slope) * x[i])
-
-
-@kernel
-def _interpolate(
-    lengths: Sequence[float], values: Sequence[float], z: Singles, out: Singles
-) -> None:
-    """One vector pass for each segment: a search for each fish would not vectorise."""
-    fill(out, values[0])
-    for k in range(1, len(lengths)):
-        left = lengths[k - 1]
-        base = values[k - 1]
-        per_length = 1 / (lengths[k] - left)
-        rise = values[k] - base
-        for i in range(len(z)):
-            value = f32(base + rise * min((z[i] - left) * per_length, 1.0))
-            out[i] = value if z[i] >= left else out[i]
+        out[i] = f32(low) + maths.exp(f32(level) + f32(slope) * x[i])
 
 
 @inlined

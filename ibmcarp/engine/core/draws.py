@@ -166,6 +166,58 @@ def gamma(key: Key, shape: float) -> float:
 
 
 @kernel
+def truncated_gamma(key: Key, shape: float, low: float, high: float) -> float:
+    """Draw a gamma variate of scale 1, conditioned on low to high, by rejection.
+
+    Its logarithm u has the concave log density shape * u - e^u. The proposal is level about the peak
+    until that has fallen by 1 or more, and falls along the chord from there. So a fair share is
+    accepted, wherever the bounds lie.
+    """
+    peak = min(max(shape, low), high)
+    room_below = math.log(peak / low) if low > 0 else math.inf
+    room_above = math.log(high / peak)
+    below, tail_below, decay_below = _gamma_envelope(shape, peak, -1.0, room_below)
+    above, tail_above, decay_above = _gamma_envelope(shape, peak, 1.0, room_above)
+    position = 0
+    while True:
+        point = uniform(key, position) * (below + above + tail_below + tail_above)
+        beyond = -math.log(uniform(key, position + 1))
+        if point <= below + above:
+            step = point - below
+            log_height = 0.0
+        elif point <= below + above + tail_below:
+            step = -below - beyond / decay_below
+            log_height = decay_below * step
+        else:
+            step = above + beyond / decay_above
+            log_height = -decay_above * step
+        is_under = math.log(uniform(key, position + 2)) + log_height <= -_fall(shape, peak, step)
+        if is_under and -room_below <= step <= room_above:
+            return peak * math.exp(step)
+        position += 3
+
+
+@kernel
+def _fall(shape: float, peak: float, step: float) -> float:
+    """Return how far that log density lies below its value at the peak, a step away in u."""
+    return peak * math.expm1(step) - shape * step
+
+
+@kernel
+def _gamma_envelope(
+    shape: float, peak: float, side: float, room: float
+) -> tuple[float, float, float]:
+    """Return the width of the level part on one side, and the area and the decay of the tail."""
+    width = 0.5 / (1 + math.sqrt(peak) + abs(shape - peak))
+    while width < room and _fall(shape, peak, side * width) < 1:
+        width *= 2
+    if width >= room:
+        return room, 0.0, 1.0
+    fall = _fall(shape, peak, side * width)
+    return width, width * math.exp(-fall) / fall, fall / width
+
+
+@kernel
 def binomial(key: Key, trials: int, chance: float) -> int:
     """Draw a binomial count in time that grows with the logarithm of `trials`.
 

@@ -113,7 +113,12 @@ class Population(Record):
     side: int  # the half of the double columns that holds the fish
     tile_count: int
     tile_size: int
-    evaluator: int  # the address of the function that evaluates curves
+    # The addresses of the functions that many steps share.
+    evaluator: int
+    length_drawer: int
+    number_worker: int
+    formula_runner: int
+    knows_parents: bool  # The season's recruits have had theirs listed.
     recorded: bool  # Histories are written.
     next_id: int
     sightings_logged: int

@@ -8,6 +8,7 @@ whatever Python does before it calls again.
 import numpy as np
 
 from ibmcarp.engine.core.calls import call_step, memory_at
+from ibmcarp.engine.core.demands import BREACH
 from ibmcarp.engine.core.fish import NODES, POPULATION, SHOALS, TILES, Population
 from ibmcarp.engine.core.jit import inlined
 from ibmcarp.engine.core.records import Code, Record
@@ -28,6 +29,7 @@ class Stop(Code):
     pool_full = 6
     tiles_to_share = 7  # Threads must run the series that starts at `cursor.shared_step`.
     marks_left = 8  # A fault: a step marked fish, and no repack removed them by the year's end.
+    breach = 9  # A formula's value is out of range.
 
 
 class Scope(Code):
@@ -104,6 +106,8 @@ def advance(address: int, budget: int) -> Stop:
             cursor.shared_step = first
             return Stop.tiles_to_share
 
+        if BREACH.only(cursor).found:
+            return Stop.breach
         budget -= population.living + _STEP_COST * len(SHOALS.of(cursor))
         if budget <= 0:
             return Stop.budget_spent

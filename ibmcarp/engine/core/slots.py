@@ -146,10 +146,11 @@ class Memory:
         """Return the one record of a slot. Setting its fields sets them for compiled code too."""
         return cast(R, self[slot].view(np.recarray)[0])
 
-    def with_own(self, slot: Slot) -> "Memory":
-        """Return a memory that shares every array but this one, for another thread."""
+    def with_own(self, *slots: Slot) -> "Memory":
+        """Return a memory that shares every array but these, for another thread."""
         other = Memory()
         other._arrays = dict(self._arrays)
         other._directory[:] = self._directory
-        other[slot] = self[slot].copy()
+        for slot in slots:
+            other[slot] = self[slot].copy()
         return other

@@ -18,11 +18,13 @@ from typing import TypeVar, cast
 import numpy as np
 
 from ibmcarp.engine.core.curves import Curve, planned_curve
+from ibmcarp.engine.core.demands import Demand, Watched, Whom
 from ibmcarp.engine.core.fish import GROUPS_PER_NODE, OLDEST, POPULATION
+from ibmcarp.engine.core.packing import Varied
 from ibmcarp.engine.core.records import Record
 from ibmcarp.engine.core.slots import Slot
 from ipmref import scenario
-from ipmref.resolved import Cell, Epoch, Rates, selects
+from ipmref.resolved import Cell, Epoch, Rates, all_totals, selects
 
 R = TypeVar("R", bound=Record)
 T = TypeVar("T")
@@ -81,7 +83,6 @@ class LengthRange(Record):
 
     shortest: float
     longest: float
-    truncate: bool  # A fish that would grow out of the range is kept in. If not, it is lost.
 
 
 def single_within(bound: float, towards: float) -> float:
@@ -103,6 +104,7 @@ class Setting:
     wanted: Wanted
     genetics: scenario.Genetics | None  # None also if genes are neither felt nor observed
     made: dict[Hashable, object]  # shared by all the settings of a run
+    watched: list[Watched]  # and so is this
     is_opening: bool = False  # It is year -1.
 
     @property
@@ -143,12 +145,21 @@ class Setting:
         """Return rates from which to read the keys that belong to a whole node."""
         return self.epoch.node_life(node, self.season.name)
 
+    @property
+    def shoal_count(self) -> int:
+        return len(self.tables.nodes) * GROUPS_PER_NODE
+
+    @cached_property
+    def totals(self) -> tuple[str, ...]:
+        """The names of all the totals, in the order in which the engine keeps them."""
+        return tuple(all_totals(self.tables))
+
     def shoal_index(self, node: str, group: str) -> int:
         return self.epoch.node_index[node] * GROUPS_PER_NODE + scenario.GROUPS.index(group)
 
     def by_shoal(self, rules_of: Callable[["Setting", Cell], R]) -> list[R]:
         """Return each shoal's rules. A group that never occurs has none, and is packed as zeros."""
-        rows: list[R | None] = [None] * (len(self.tables.nodes) * GROUPS_PER_NODE)
+        rows: list[R | None] = [None] * self.shoal_count
         for cell in self._lives:
             rows[self.shoal_index(cell.node, cell.group)] = rules_of(self, cell)
         return cast(list[R], rows)
@@ -162,10 +173,39 @@ class Setting:
             self.made[key] = make()
         return cast(T, self.made[key])
 
-    def curve(self, curve: scenario.Curve | None) -> Curve:
-        """Return a rate's record. One that the scenario leaves out is 0."""
+    def curve(self, curve: scenario.Curve | None, whom: Whom = Whom.everyone) -> Curve:
+        """Return a rate's record. One that the scenario leaves out is 0.
+
+        A formula must be in range for `whom`, of a tile's fish.
+        """
         given = 0.0 if curve is None else curve
-        return self.once(("curve", given), lambda: planned_curve(given, self.tables.length.max))
+        return self.once(("curve", given, whom), lambda: self._planned_curve(given, whom))
+
+    def _planned_curve(self, curve: scenario.Curve, whom: Whom) -> Curve:
+        length = self.tables.length
+        if isinstance(curve, float):
+            return planned_curve(curve, 1.0, length, self.totals)
+        planned = planned_curve(curve.tree, curve.scale, length, self.totals)
+        if not (isinstance(curve, scenario.Bound) and curve.demand):
+            return planned
+        least = curve.demand.least
+        most = curve.demand.most
+        if planned.is_plain_number:
+            number = planned.formula.constants[planned.level]
+            if not isinstance(number, Varied) and least <= number <= most:
+                return planned
+        parameters = dict(curve.parameters)
+        planned.demand = Demand(
+            of=whom,
+            number=len(self.watched),
+            least=least,
+            most=most,
+            parameters=list(parameters.values()),
+        )
+        names = scenario.names_of(curve)
+        nodes = self.tables.nodes
+        self.watched.append(Watched(curve.demand, names, tuple(parameters), self.totals, nodes))
+        return planned
 
     def years(self, entry: scenario.Span) -> Years:
         first = entry.first_year
@@ -183,7 +223,6 @@ class Setting:
         return LengthRange(
             shortest=single_within(length.min, length.max),
             longest=single_within(length.max, length.min),
-            truncate=length.eviction == "truncate",
         )
 
     @property

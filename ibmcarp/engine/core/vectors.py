@@ -34,6 +34,15 @@ def positive_sum(values: Singles, count: int) -> float:
     return result
 
 
+@reduction
+def plain_sum(values: Singles, count: int) -> float:
+    """The same for values of either sign."""
+    result = 0.0
+    for i in range(padded(count)):
+        result += np.float64(values[i] if int32(i) < int32(count) else f32(0))
+    return result
+
+
 @inlined
 def keep_each(tile: Tile, chance: Singles, stream: Key, otherwise: Fate) -> None:
     """Let each living fish stay with its own chance, and mark the others."""

@@ -9,7 +9,7 @@ from ibmcarp.engine.core.fish import Population, Tile
 from ibmcarp.engine.core.records import NONE, Record, dtype_of
 from ibmcarp.engine.core.slots import ArraySlot, per_tile
 from ibmcarp.engine.core.steps import Setting, Step
-from ibmcarp.engine.core.vectors import positive_sum
+from ibmcarp.engine.core.vectors import plain_sum, positive_sum
 from ipmref.resolved import Cell
 
 
@@ -47,7 +47,7 @@ def _weighing(setting: Setting, cell: Cell) -> Weighing:
 
 def weigh(tile: Tile, weighing: Weighing) -> None:
     sums = TILE_SUMS.at(tile)
-    sums.length = positive_sum(tile.length, tile.count)
+    sums.length = plain_sum(tile.length, tile.count)
     if weighing.has_weight:
         weight = new_singles(tile.lanes)
         evaluate(weighing.weight, tile, out=weight)

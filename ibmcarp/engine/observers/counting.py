@@ -1,5 +1,6 @@
 """Counting the fish that a question is about, and ending a replicate once its future is known."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -23,7 +24,7 @@ class Query(Record):
     ceiling: int
     safe_from: int
     last_release: int
-    above: float  # below 0 for any length
+    above: float  # minus infinity for any length
 
 
 class Role(Record):
@@ -73,7 +74,7 @@ def _counted_in(shoal: Shoal, population: Population, query: Query) -> int:
     above = query.above
     mask = query.mask
     wanted = query.wanted
-    if not mask and above < 0:
+    if not mask and above == -math.inf:
         return shoal.count
     length = population.length[shoal.start : shoal.stop]
     found = 0

@@ -55,7 +55,7 @@ def plan(setting: Setting) -> list[Step]:
 
 def _birthday(setting: Setting, cell: Cell) -> Birthday:
     life = setting.life(cell)
-    selected = selected_curves(setting, cell.node, "maturation")
+    selected = selected_curves(setting, cell, "maturation")
     never = OLDEST + 1
     return Birthday(
         plus_age=setting.plus_age,

@@ -18,6 +18,8 @@ from ibmcarp.engine.core.records import NONE, Code, Record
 from ibmcarp.engine.core.slots import ArraySlot
 from ibmcarp.engine.core.steps import Setting, Step
 from ibmcarp.engine.core.streams import Key, branch, shoal_stream, uniform
+from ibmcarp.engine.core.vectors import fill
+from ibmcarp.engine.processes.fecundity import times_egg_survival
 from ibmcarp.engine.processes.mating import MATES, Mating, Sire, System, mating_of
 from ibmcarp.engine.processes.pairing import NEXT_MATE, is_in
 from ibmcarp.engine.processes.spawning import (
@@ -71,6 +73,9 @@ def lay_each(tile: Tile, brood: Brood) -> None:
     eggs = new_singles(tile.lanes)
     choose_spawners(tile, fecundity, spawns, eggs)
     per_egg = recruits_per_egg(POPULATION.only(tile), fecundity, tile.node)
+    own_survival = new_singles(tile.lanes)
+    fill(own_survival, 1.0)
+    times_egg_survival(tile, fecundity, own_survival)
     egg_factor = fecundity.egg_factor
     stream = branch(shoal_stream(tile, SPAWNING), Draw.own_brood)
     broods = BROODS.of(tile)
@@ -88,7 +93,8 @@ def lay_each(tile: Tile, brood: Brood) -> None:
             own_stream = branch(stream, tile.offset + i)
             male_share, yy_male_share = _sires_of(tile, brood.mating, female, branch(own_stream, 0))
             fertilised = male_share + yy_male_share
-            recruits = _recruits(brood, mean_eggs, per_egg, fertilised, branch(own_stream, 1))
+            per_own_egg = per_egg * own_survival[i]
+            recruits = _recruits(brood, mean_eggs, per_own_egg, fertilised, branch(own_stream, 1))
             if recruits:
                 by_yy_males = binomial(branch(own_stream, 2), recruits, yy_male_share / fertilised)
                 x_share = brood.spawning.female_fraction

@@ -3,7 +3,7 @@
     D = a * exp(-b * C)    or    D = a / (1 + b * C)
 
 On "biomass", C is the summed weight of every fish. On "age0", it is the sum of
-spawning(z) * eggs(z) * egg_survival over the fertile females.
+spawning(z) * eggs(z) * egg_survival(z) over the fertile females.
 """
 
 import math
@@ -18,7 +18,12 @@ from ibmcarp.engine.core.slots import per_node, per_tile
 from ibmcarp.engine.core.steps import Setting, Step
 from ibmcarp.engine.core.vectors import positive_sum
 from ibmcarp.engine.observers.census import TILE_SUMS
-from ibmcarp.engine.processes.fecundity import Fecundity, evaluate_fecundity, fecundity_of
+from ibmcarp.engine.processes.fecundity import (
+    Fecundity,
+    evaluate_fecundity,
+    fecundity_of,
+    times_egg_survival,
+)
 from ibmcarp.engine.processes.movement import has_moves
 from ipmref.resolved import Cell
 
@@ -69,6 +74,7 @@ def weigh_crowding(tile: Tile, crowding: Crowding) -> None:
         evaluate_fecundity(tile, fecundity, spawning, eggs)
         for i in range(tile.lanes):
             eggs[i] = max(eggs[i], f32(0)) * min(spawning[i], f32(1))
+        times_egg_survival(tile, fecundity, eggs)
         young_per_unit = fecundity.egg_survival * fecundity.egg_factor
         TILE_YOUNG.at(tile).expected = young_per_unit * positive_sum(eggs, tile.count)
     else:
@@ -124,6 +130,8 @@ def _census_has_weighed(setting: Setting) -> bool:
     if not setting.wanted.census or setting.season != tables.season[0] or has_moves(setting):
         return False
     if tables.environment.sources or len(setting.epoch.whole.spans) > 1:
+        return False
+    if setting.epoch.follows_the_year:
         return False
     if any(life.density != "none" and life.density.on != "biomass" for life in setting.lives):
         return False

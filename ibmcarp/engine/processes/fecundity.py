@@ -1,12 +1,16 @@
 """A shoal's fecundity, which crowding, spawning and parentage all read. It has no step of its own."""
 
+from collections.abc import Sequence
+
 from numpy import float32 as f32
 
+from ibmcarp.engine.core.calls import new_singles
 from ibmcarp.engine.core.curves import Curve, evaluate
 from ibmcarp.engine.core.fish import MATURE, Tile
 from ibmcarp.engine.core.jit import inlined, kernel
 from ibmcarp.engine.core.records import Record, Singles
 from ibmcarp.engine.core.steps import Setting
+from ibmcarp.engine.core.vectors import clip_0_1
 from ipmref.resolved import Cell
 from ipmref.scenario import MOTHERS, PerWeight
 
@@ -21,7 +25,9 @@ class Fecundity(Record):
     eggs: Curve  # or the weight, where eggs are `per_weight`
     eggs_per_weight: float = 1.0
     per_weight_scale: float = 1.0
+    # Egg survival is a number, which can be taken out of a sum over the females, or else a curve.
     egg_survival: float = 0.0
+    egg_survival_curves: Sequence[Curve] = ()
 
     @property
     def egg_factor(self) -> float:
@@ -35,6 +41,16 @@ def evaluate_fecundity(tile: Tile, fecundity: Fecundity, spawning: Singles, eggs
     evaluate(fecundity.eggs, tile, out=eggs)
     if fecundity.matures:
         zero_if_immature(tile, spawning)
+
+
+@inlined
+def times_egg_survival(tile: Tile, fecundity: Fecundity, values: Singles) -> None:
+    """Multiply each female's value by her egg survival, if that is a curve."""
+    chance = new_singles(tile.lanes)
+    for curve in fecundity.egg_survival_curves:
+        evaluate(curve, tile, out=chance)
+        for i in range(tile.lanes):
+            values[i] *= clip_0_1(chance[i])
 
 
 @kernel
@@ -56,6 +72,12 @@ def fecundity_of(setting: Setting, cell: Cell) -> Fecundity:
         eggs_per_weight = eggs.rate
         per_weight_scale = eggs.scale
         eggs = life.weight
+    egg_survival = 1.0
+    egg_survival_curves = []
+    if isinstance(life.egg_survival, float):
+        egg_survival = life.egg_survival
+    else:
+        egg_survival_curves.append(setting.curve(life.egg_survival))
     return Fecundity(
         lays_eggs=True,
         matures=life.matures,
@@ -64,5 +86,6 @@ def fecundity_of(setting: Setting, cell: Cell) -> Fecundity:
         eggs=setting.curve(eggs),
         eggs_per_weight=eggs_per_weight,
         per_weight_scale=per_weight_scale,
-        egg_survival=0.0 if life.egg_survival is None else life.egg_survival,
+        egg_survival=egg_survival,
+        egg_survival_curves=egg_survival_curves,
     )

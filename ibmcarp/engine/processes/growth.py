@@ -1,26 +1,20 @@
-"""Growth. A fish's next length is normal, with standard deviation `sd` and the mean
+"""Growth. A fish draws its next length from the law of `growth`, whose parameters can depend on it.
 
-    z + rate * (asymptote - z)
-
-For von Bertalanffy growth, rate = 1 - exp(-k). A fish can shrink. One that would leave the length
-range is lost, or under truncation draws again, conditioned on the range. The season's recruits do
-not grow. The forms that depend on age or genotype are in `growth_by_age`.
+A named form stands for a normal law: for Walford's, the mean is z + rate * (asymptote - z). A fish
+that would leave the length range draws again, conditioned on the range, or stops at its end, or is
+lost, as `eviction` says. The season's recruits do not grow.
 """
 
-import math
-from collections.abc import Sequence
-
 from numpy import float32 as f32
-from numpy import float64 as f64
 from numpy import int32
 
 from ibmcarp.engine.core.calls import new_singles
-from ibmcarp.engine.core.draws import fill_normal, truncated_normal
+from ibmcarp.engine.core.demands import Whom
 from ibmcarp.engine.core.fish import BLOCK, Fate, Tile, padded
-from ibmcarp.engine.core.jit import kernel
-from ibmcarp.engine.core.records import Code, Record, Singles
-from ibmcarp.engine.core.steps import LengthRange, Setting, Step
-from ibmcarp.engine.core.streams import branch, shoal_stream, stream_number
+from ibmcarp.engine.core.laws import Eviction, Law, draw_lengths, planned_component, planned_law
+from ibmcarp.engine.core.steps import Setting, Step
+from ibmcarp.engine.core.streams import shoal_stream, stream_number
+from ibmcarp.engine.processes.selection import by_genotype, selections
 from ibmcarp.engine.repacking import repack
 from ipmref import scenario
 from ipmref.resolved import Cell
@@ -28,114 +22,65 @@ from ipmref.resolved import Cell
 GROWING = stream_number(5)
 
 
-class GrowthForm(Code):
-    walford = 0
-    von_bertalanffy = 1
-    none = 2
-    at_age = 3
-    von_bertalanffy_age = 4
-    temperature = 5
-
-
-class Growth(Record):
-    """Its parameters have the names that they have in a scenario. Each form uses its own few."""
-
-    form: GrowthForm
-    within: LengthRange
-    sd: float = 0.0
-    asymptote: float = 0.0
-    rate: float = 0.0
-    k: float = 0.0
-    t0: float = 0.0
-    optimum: float = 0.0
-    cv: float = 0.0
-    values: Sequence[float] = ()
-
-    @property
-    def walford_rate(self) -> float:
-        if self.form == GrowthForm.von_bertalanffy:
-            return -math.expm1(-self.k)
-        return self.rate
-
-
-def grow(tile: Tile, growth: Growth) -> None:
-    z = tile.length
-    rate = f32(growth.walford_rate)
-    asymptote = f32(growth.asymptote)
-    spread = f32(growth.sd)
-    mean = new_singles(tile.lanes)
-    sd = new_singles(tile.lanes)
-    for i in range(padded(tile.residents)):  # The season's recruits come after the residents.
-        mean[i] = z[i] + rate * (asymptote - z[i])
-        sd[i] = spread
-    draw_next_lengths(tile, mean, sd, growth.within)
-
-
-@kernel
-def draw_next_lengths(tile: Tile, mean: Singles, sd: Singles, within: LengthRange) -> None:
-    """Give each of the tile's residents a normal length."""
-    z = tile.length
-    residents = tile.residents
-    shortest = f32(within.shortest)
-    longest = f32(within.longest)
-    stream = shoal_stream(tile, GROWING)
-    tile.has_logs = False  # Curves keep the logarithms of the lengths, which are about to change.
-
+def grow(tile: Tile, law: Law) -> None:
+    residents = tile.residents  # The season's recruits come after them.
+    if residents == 0:
+        return
     drawn = new_singles(BLOCK)
-    fill_normal(branch(stream, 0), tile.offset, drawn, residents)
+    draw_lengths(law, tile, shoal_stream(tile, GROWING), tile.offset, 0, residents, drawn)
+
+    z = tile.length
+    shortest = f32(law.within.shortest)
+    longest = f32(law.within.longest)
     outside = int32(0)
     for i in range(padded(residents)):  # Flags are used as numbers, so that there is no branch.
-        drawn[i] = mean[i] + sd[i] * drawn[i]
         is_inside = (drawn[i] >= shortest) & (drawn[i] <= longest)
         is_resident = int32(i) < int32(residents)
         z[i] = drawn[i] if is_inside & is_resident else z[i]
         outside = int32(outside + (is_resident > is_inside))
-    if not outside:
-        return
+    tile.has_logs = False  # Curves keep the logarithms of the lengths, which have just changed.
 
-    for i in range(residents):
-        if shortest <= drawn[i] <= longest:
-            continue
-        if not within.truncate:
-            tile.fate[i] = Fate.evicted
-            tile.marked += 1
-        elif sd[i] == 0:
-            z[i] = min(max(mean[i], shortest), longest)
-        else:
-            own_stream = branch(branch(stream, 1), tile.offset + i)
-            z[i] = truncated_normal(
-                own_stream, f64(mean[i]), f64(sd[i]), within.shortest, within.longest
-            )
+    if outside:
+        for i in range(residents):
+            if not shortest <= drawn[i] <= longest:
+                tile.fate[i] = Fate.evicted
+        tile.marked += int(outside)
 
 
 def plan(setting: Setting) -> list[Step]:
-    if not (setting.runs("grow") and depends_on_length_alone(setting)):
+    if not setting.runs("grow"):
         return []
-    step = Step(grow, setting.by_shoal(_growth), needs_repack=not setting.length_range.truncate)
-    return [*before_growth(setting), step]
-
-
-def depends_on_length_alone(setting: Setting) -> bool:
-    if setting.genetics and any(entry.on == "growth" for entry in setting.genetics.selection):
-        return False
-    by_length = (scenario.Walford, scenario.VonBertalanffy)
-    return all(isinstance(life.growth, by_length) for life in setting.lives)
-
-
-def before_growth(setting: Setting) -> list[Step]:
-    """Growth passes over the latest repack's newcomers, so that repack must be this season's."""
+    evicts = setting.tables.length.eviction == "lose"
+    step = Step(grow, setting.by_shoal(_law), needs_repack=evicts)
     if setting.runs("survive") or setting.runs("spawn"):
-        return []
-    return repack(setting)
+        return [step]
+    # Growth passes over the latest repack's newcomers, so that repack must be this season's.
+    return [*repack(setting), step]
 
 
-def _growth(setting: Setting, cell: Cell) -> Growth:
-    return planned_growth(setting, setting.life(cell).growth)
+def _law(setting: Setting, cell: Cell) -> Law:
+    life = setting.life(cell)
+    eviction = setting.tables.length.eviction
+    selected = selections(setting, cell, "growth")
+    if not selected:
+        alike = ("growth", life.growth, life.temperature, life.growing_days)
+        written = setting.once(alike, lambda: life.growth_law)
+        return planned_law(setting, cell.node, written, eviction, Whom.residents)
 
-
-def planned_growth(setting: Setting, growth: scenario.Growth | None) -> Growth:
-    if growth is None or isinstance(growth, str):  # It is None only before a group's fish come.
-        return Growth(form=GrowthForm.none, within=setting.length_range)
-    parameters = dict(vars(growth))
-    parameters["form"] = GrowthForm[growth.form]
-    return Growth(within=setting.length_range, **parameters)
+    # Under selection it is a mixture, in which a fish's own genotype has all of the share.
+    entry = selected[-1]
+    components = []
+    for genotype, form in enumerate(entry.values):
+        assert not isinstance(form, scenario.Curve)
+        law = scenario.law_of_growth(form, life.temperature, life.growing_days)
+        assert isinstance(law, scenario.Normal)
+        shares = [float(other == genotype) for other in range(len(entry.values))]
+        share = by_genotype(setting, entry, shares)
+        components.append(planned_component(setting, law, share, Whom.residents))
+    return Law(
+        components=components,
+        conditions=[],
+        within=setting.length_range,
+        eviction=Eviction[eviction],
+        depends_on_fish=True,
+    )

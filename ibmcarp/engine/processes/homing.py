@@ -161,7 +161,7 @@ def plan(setting: Setting) -> list[Step]:
 
 def _homings(setting: Setting, cell: Cell, capacities: Sequence[Capacity]) -> Homings:
     epoch = setting.epoch
-    selected = selected_curves(setting, cell.node, "stray")
+    selected = selected_curves(setting, cell, "stray")
     entries = []
     for entry in epoch.homings(*cell):
         homing = Homing(

@@ -1,6 +1,6 @@
 """Sires: each male group's share of a node's eggs, from the fish that are there before survival.
 
-Group g, with N_g fish that can sire and the mating weight w_g, has the claim w_g * N_g. Under
+Group g's claim is the sum of the mating weight w(z) over its fish that can sire. Under
 [[mates]], each node's sires add to it, weighted by the kernel. With M the sum of the claims,
 
     share_g = claim_g / M
@@ -13,12 +13,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ibmcarp.engine.core.calls import new_doubles
-from ibmcarp.engine.core.fish import MATURE, Node, Population
+from ibmcarp.engine.core.calls import new_doubles, new_singles
+from ibmcarp.engine.core.curves import Curve, evaluate
+from ibmcarp.engine.core.fish import MATURE, Node, Population, Tile
 from ibmcarp.engine.core.jit import inlined, kernel
 from ibmcarp.engine.core.records import Code, Matrix, Places, Record
-from ibmcarp.engine.core.slots import per_node, per_shoal
+from ibmcarp.engine.core.slots import per_fish, per_node, per_shoal
 from ibmcarp.engine.core.steps import Setting, Step
+from ibmcarp.engine.processes.fecundity import zero_if_immature
 from ipmref import scenario
 from ipmref.resolved import Cell
 
@@ -50,6 +52,12 @@ class Sires(Record):
     shoal: int
     weight: float
     must_be_mature: bool
+    by_fish: bool = False  # Each has a weight of his own, and `weight` is 1.
+
+
+class OwnWeights(Record):
+    sires: Sires
+    weight: Curve
 
 
 class Mating(Record):
@@ -73,6 +81,7 @@ class Mating(Record):
 
 class Able(Record):
     sires: int
+    weighted: float  # the same, or the sum of their own weights
 
 
 class Mates(Record):
@@ -83,6 +92,20 @@ class Mates(Record):
 
 ABLE = per_shoal("able", Able)
 MATES = per_node("mates", Mates)
+# Each sire's own weight, and after `count_sires` the running sum of those in his shoal.
+SIRE_WEIGHTS = per_fish("sire_weights", np.float64)
+
+
+def weigh_sires(tile: Tile, rules: OwnWeights) -> None:
+    if not rules.sires.by_fish:
+        return
+    weight = new_singles(tile.lanes)
+    evaluate(rules.weight, tile, out=weight)
+    if rules.sires.must_be_mature:
+        zero_if_immature(tile, weight)
+    weights = SIRE_WEIGHTS.of(tile)[tile.places]
+    for i in range(len(weights)):
+        weights[i] = max(weight[i], 0.0)
 
 
 def count_sires(population: Population, matings: Sequence[Mating]) -> None:
@@ -95,7 +118,14 @@ def count_sires(population: Population, matings: Sequence[Mating]) -> None:
                 able = 0
                 for fish in range(shoal.start, shoal.stop):
                     able += traits[fish] & MATURE != 0  # counted without a branch
+            weighted = float(able)
+            if sires.by_fish:
+                weighted = 0.0
+                for fish in range(shoal.start, shoal.stop):
+                    weighted += SIRE_WEIGHTS.of(shoal)[fish]
+                    SIRE_WEIGHTS.of(shoal)[fish] = weighted
             ABLE.at(shoal).sires = able
+            ABLE.at(shoal).weighted = weighted
     for node in population.nodes:
         _share_out(node, matings)
 
@@ -109,7 +139,7 @@ def _share_out(node: Node, matings: Sequence[Mating]) -> None:
     for sire in range(SIRE_GROUPS):
         claim = 0.0
         for source in range(first_source, stop_source):
-            able = ABLE.of(node)[matings[source].sires[sire].shoal].sires
+            able = ABLE.of(node)[matings[source].sires[sire].shoal].weighted
             claim += weight_of_sire(matings, node.index, source, sire) * able
         claims[sire] = claim
         all_claims += claim
@@ -176,7 +206,16 @@ def list_sires(population: Population, sires: Sires, out: Places) -> int:
 def plan(setting: Setting) -> list[Step]:
     if not setting.runs("spawn"):
         return []
-    return [Step(count_sires, setting.by_node(mating_of))]
+    counting = Step(count_sires, setting.by_node(mating_of))
+    if all(isinstance(life.mating_weight, float) for life in setting.lives):
+        return [counting]
+    return [Step(weigh_sires, setting.by_shoal(_own_weights), uses=[SIRE_WEIGHTS]), counting]
+
+
+def _own_weights(setting: Setting, cell: Cell) -> OwnWeights:
+    sires = _sires(setting, cell.node, cell.group, setting.life_in(cell.node).mature_sires)
+    sires.by_fish &= cell.group in scenario.SIRES
+    return OwnWeights(sires=sires, weight=setting.curve(setting.life(cell).mating_weight))
 
 
 def system_of(setting: Setting, node: str) -> System:
@@ -220,6 +259,7 @@ def _sires(setting: Setting, node: str, group: str, mature_sires: bool) -> Sires
     if group not in setting.epoch.groups:
         return Sires(shoal=shoal, weight=0.0, must_be_mature=False)
     life = setting.life(Cell(node, group, setting.season.name))
-    return Sires(
-        shoal=shoal, weight=life.mating_weight, must_be_mature=mature_sires and life.matures
-    )
+    must_be_mature = mature_sires and life.matures
+    if isinstance(life.mating_weight, float):
+        return Sires(shoal=shoal, weight=life.mating_weight, must_be_mature=must_be_mature)
+    return Sires(shoal=shoal, weight=1.0, must_be_mature=must_be_mature, by_fish=True)

@@ -12,7 +12,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ibmcarp.engine.core.calls import new_doubles, new_singles
-from ibmcarp.engine.core.curves import Curve, Form, evaluate
+from ibmcarp.engine.core.curves import Curve, evaluate
 from ibmcarp.engine.core.fish import MIGRANT, Tile
 from ibmcarp.engine.core.jit import kernel
 from ibmcarp.engine.core.records import NONE, Doubles, Record
@@ -21,7 +21,7 @@ from ibmcarp.engine.core.streams import shoal_stream, stream_number, uniform
 from ibmcarp.engine.core.transfer import BOUND_FOR, Destinations
 from ibmcarp.engine.core.vectors import clip_0_1, fill
 from ibmcarp.engine.repacking import repack_movers
-from ipmref.resolved import Cell
+from ipmref.resolved import Cell, route_total
 
 MOVING = stream_number(0)
 
@@ -41,6 +41,7 @@ class Route(Record):
 
 class Routes(Record):
     entries: Sequence[Route]
+    conditions: Sequence[Curve]  # Each is evaluated for its demand alone.
 
 
 def choose_routes(tile: Tile, routes: Routes) -> None:
@@ -61,6 +62,8 @@ def choose_routes(tile: Tile, routes: Routes) -> None:
 
     chance = new_doubles(tile.lanes)
     survival = new_singles(tile.lanes)
+    for condition in routes.conditions:
+        evaluate(condition, tile, out=survival)
     for route in routes.entries:
         if not route.years.under_way:
             continue
@@ -79,13 +82,13 @@ def _chance_of_taking(route: Route, tile: Tile, out: Doubles) -> None:
     """Constants stay in double precision, so that routes which sum to 1 leave no fish behind."""
     constant = 1.0
     for factor in route.factors:
-        if factor.years.under_way and factor.rate.form == Form.constant:
-            constant *= min(factor.rate.value * factor.rate.scale, 1.0)
+        if factor.years.under_way and factor.rate.is_plain_number:
+            constant *= min(factor.rate.plain_number, 1.0)
     fill(out, constant)
 
     values = new_singles(tile.lanes)
     for factor in route.factors:
-        if factor.years.under_way and factor.rate.form != Form.constant:
+        if factor.years.under_way and not factor.rate.is_plain_number:
             evaluate(factor.rate, tile, out=values)
             for i in range(len(out)):
                 out[i] *= clip_0_1(values[i])
@@ -134,7 +137,10 @@ def _routes(setting: Setting, cell: Cell) -> Routes:
             lifelong=dispersal.lifelong,
         )
         routes.append(route)
-    return Routes(entries=routes)
+    conditions = []
+    if setting.epoch.has_formulas and (total := route_total(setting.epoch, cell)):
+        conditions.append(setting.curve(total))
+    return Routes(entries=routes, conditions=conditions)
 
 
 def _destinations(setting: Setting, cell: Cell) -> Destinations:

@@ -1,6 +1,7 @@
-"""Giving each recruit its parents, when tags or genes need them.
+"""Giving each recruit its parents, when tags, genes or its own length need them.
 
-The draws have streams of their own, and are made once the recruits are counted, so they change no fate.
+The draws have streams of their own, and are made once the recruits are counted. So following the fish
+changes no fate.
 """
 
 import math
@@ -18,8 +19,10 @@ from ibmcarp.engine.core.steps import Setting, Step
 from ibmcarp.engine.core.streams import Key, branch, stream_of, uniform
 from ibmcarp.engine.core.vectors import first_reaching
 from ibmcarp.engine.processes.broods import BROODS
+from ibmcarp.engine.processes.fecundity import times_egg_survival
 from ibmcarp.engine.processes.mating import (
     ABLE,
+    SIRE_WEIGHTS,
     Mating,
     Sire,
     System,
@@ -42,6 +45,7 @@ from ibmcarp.engine.processes.spawning import (
     is_female_by_female,
     spawning_of,
 )
+from ipmref.scenario import OF_A_FISH, names_in_law
 
 # For each of the season's recruits, in the order in which they will lie: its parents' places, on the
 # side that they spawned on.
@@ -54,17 +58,19 @@ _SUMMED_CLAIMS = ArraySlot("summed_claims", np.float64, 1, lambda room: (room.no
 
 class Parentage(Record):
     female_by_female: bool
+    for_lengths: bool  # A recruit's length depends on its mother.
     spawnings: Sequence[Spawning]  # [shoal]
     matings: Sequence[Mating]  # [node]
 
 
-def make_room_for_parents(population: Population) -> None:
-    if population.has_tags_or_genes:
+def make_room_for_parents(population: Population, parentage: Parentage) -> None:
+    population.knows_parents = population.has_tags_or_genes or parentage.for_lengths
+    if population.knows_parents:
         count_needed(population)
 
 
 def find_parents(population: Population, parentage: Parentage) -> None:
-    if not population.has_tags_or_genes:
+    if not population.knows_parents:
         return
     for mating in parentage.matings:
         for sires in mating.sires:
@@ -83,7 +89,8 @@ def find_parents(population: Population, parentage: Parentage) -> None:
                 _list_mothers(shoal, sperm, mothers)
             else:
                 _draw_mothers(population, shoal, parentage.spawnings[shoal.index], sperm, mothers)
-            _draw_fathers(population, shoal, parentage.matings, sperm, mothers, fathers)
+            if population.has_tags_or_genes:
+                _draw_fathers(population, shoal, parentage.matings, sperm, mothers, fathers)
             done += count
 
 
@@ -113,6 +120,7 @@ def _draw_mothers(
         spawns = new_singles(tile.lanes)
         eggs = new_singles(tile.lanes)
         choose_spawners(tile, spawning.fecundity, spawns, eggs)
+        times_egg_survival(tile, spawning.fecundity, eggs)
         if spawning.system == System.pair:
             eggs_paired_with(_sire_of(sperm), tile, eggs, out=eggs)
         for i in range(tile.count):
@@ -146,7 +154,7 @@ def _draw_fathers(
     summed_claims = _SUMMED_CLAIMS.of(shoal)[: stop_source - first_source]
     all_claims = 0.0
     for source in range(first_source, stop_source):
-        able = ABLE.of(shoal)[matings[source].sires[sire].shoal].sires
+        able = ABLE.of(shoal)[matings[source].sires[sire].shoal].weighted
         all_claims += weight_of_sire(matings, node, source, sire) * able
         summed_claims[source - first_source] = all_claims
 
@@ -215,7 +223,11 @@ def _any_mate(
     sires = matings[source].sires[sire]
     shoal = population.shoals[sires.shoal]
     within_node = point - _claims_before(summed_claims, reached)
-    rank = int(within_node / weight_of_sire(matings, node, source, sire))
+    among_sires = within_node / weight_of_sire(matings, node, source, sire)
+    if sires.by_fish:
+        summed_weights = SIRE_WEIGHTS.of(shoal)[shoal.start : shoal.stop]
+        return shoal.start + first_reaching(summed_weights, min(among_sires, summed_weights[-1]))
+    rank = int(among_sires)
     place = shoal.start + min(rank, ABLE.at(shoal).sires - 1)
     if sires.must_be_mature:
         return LISTED.of(shoal)[place]
@@ -227,13 +239,23 @@ def _claims_before(summed_claims: Doubles, position: int) -> float:
     return summed_claims[position - 1] if position else 0.0
 
 
+def lengths_need_mothers(setting: Setting) -> bool:
+    laws = {life.recruit_length for life in setting.lives}
+    return any(law and names_in_law(law) & OF_A_FISH for law in laws)
+
+
+def are_wanted(setting: Setting) -> bool:
+    return bool(setting.wanted.tags or setting.genetics or lengths_need_mothers(setting))
+
+
 def plan(setting: Setting) -> list[Step]:
-    if not (setting.runs("spawn") and (setting.wanted.tags or setting.genetics)):
+    if not (setting.runs("spawn") and are_wanted(setting)):
         return []
     parentage = Parentage(
         female_by_female=is_female_by_female(setting),
+        for_lengths=lengths_need_mothers(setting),
         spawnings=setting.by_shoal(spawning_of),
         matings=setting.by_node(mating_of),
     )
     uses = [MOTHER, FATHER, LISTED, _SUMMED_EGGS]
-    return [Step(make_room_for_parents), Step(find_parents, parentage, uses=uses)]
+    return [Step(make_room_for_parents, parentage), Step(find_parents, parentage, uses=uses)]

@@ -1,5 +1,6 @@
 """Stocking. Each [[release]] adds exactly `count` fish, and so does each [[initial]], in year -1.
 
+A count that is a formula is rounded at random, which keeps its mean.
 Their lengths are conditioned on the length range. Their home is the node that they are put into.
 """
 
@@ -8,28 +9,39 @@ from functools import partial
 
 import numpy as np
 
-from ibmcarp.engine.core.fish import AGE_BITS, BLOCK, HOME_SHIFT, STOCKED, Origin, Population
-from ibmcarp.engine.core.jit import inlined
-from ibmcarp.engine.core.lengths import (
-    Distribution,
-    distribution,
-    draw_from_sample,
-    draw_lengths,
-    sample,
-)
-from ibmcarp.engine.core.records import Record
+from ibmcarp.engine.core.calls import new_singles
+from ibmcarp.engine.core.curves import Curve, number_of
+from ibmcarp.engine.core.fish import AGE_BITS, BLOCK, HOME_SHIFT, STOCKED, Origin, Population, Tile
+from ibmcarp.engine.core.jit import inlined, kernel
+from ibmcarp.engine.core.laws import Law, draw_lengths, planned_law
+from ibmcarp.engine.core.records import IntegerVector, Record, Singles, Vector
+from ibmcarp.engine.core.slots import ArraySlot, Slot
 from ibmcarp.engine.core.steps import Setting, Step, Years
-from ibmcarp.engine.core.streams import branch, stream_number, stream_of
+from ibmcarp.engine.core.streams import Key, branch, stream_number, stream_of, uniform
 from ibmcarp.engine.core.vectors import fill
 from ibmcarp.engine.repacking import repack
 from ipmref import scenario
 from ipmref.resolved import is_wild
 
 RELEASING = stream_number(7)
+ROUNDING_RELEASES = stream_number(17)
 
 _MOST_RELEASED = 1e15
 _COUNTLESS = 2**60
 _OPENING = Years(first=-1, last=-1)
+_NO_LAW = scenario.Normal(mean=0, sd=1)  # for a sample
+
+
+class Sample(Record):
+    """So many fish spread evenly over each of its bins."""
+
+    counts: IntegerVector
+    lows: Vector
+    highs: Vector
+
+
+_NO_SAMPLE = Sample(counts=np.zeros(0, np.int64), lows=np.zeros(0), highs=np.zeros(0))
+COUNTS = ArraySlot("release_counts", np.int64, 1)  # [stocking]: what each formula came to
 
 
 class Stocking(Record):
@@ -40,7 +52,9 @@ class Stocking(Record):
     origin: Origin
     years: Years
     count: float  # The weather can make it a fraction, which is rounded.
-    lengths: Distribution
+    count_formulas: Sequence[Curve]  # one, in place of that, or none
+    law: Law
+    sample: Sample  # in place of that, if it has any bins
     age: int
     traits: int
 
@@ -48,7 +62,19 @@ class Stocking(Record):
     def count_now(self) -> int:
         if not self.years.under_way:
             return 0
+        if len(self.count_formulas):
+            return int(COUNTS.of(self)[self.number])
         return int(np.rint(min(self.count, _MOST_RELEASED)))
+
+
+def work_out_counts(population: Population, stockings: Sequence[Stocking]) -> None:
+    for stocking in stockings:
+        if not stocking.years.under_way:
+            continue
+        for formula in stocking.count_formulas:
+            mean = number_of(formula, population.shoals[stocking.shoal].node)
+            u = uniform(stream_of(population, ROUNDING_RELEASES, stocking.number), 0)
+            COUNTS.of(population)[stocking.number] = int(min(mean, _MOST_RELEASED) + u)
 
 
 def order_releases(population: Population, stockings: Sequence[Stocking]) -> None:
@@ -67,13 +93,38 @@ def release(population: Population, stockings: Sequence[Stocking]) -> None:
         places = next_stocked(population, stocking)
         length = population.length[places]
         stream = stream_of(population, RELEASING, stocking.number)
-        if len(stocking.lengths.bin_counts) == 0:
-            for first in range(0, len(length), BLOCK):
-                block = length[first : first + BLOCK]
-                draw_lengths(stocking.lengths, branch(stream, first), 0, out=block)
-        elif len(length):
-            draw_from_sample(stocking.lengths, stream, out=length)
+        if len(length) == 0:
+            continue
+        if len(stocking.sample.counts):
+            _draw_from_sample(stocking, stream, out=length)
+        else:
+            _draw_from_law(stocking, population.shoals[stocking.shoal].tiles[0], stream, out=length)
         fill(population.traits[places], stocking.traits)
+
+
+@inlined
+def _draw_from_law(stocking: Stocking, tile: Tile, stream: Key, out: Singles) -> None:
+    """The law does not depend on the fish, so any tile of their shoal serves."""
+    drawn = new_singles(BLOCK)
+    for first in range(0, len(out), BLOCK):
+        block = out[first : first + BLOCK]
+        draw_lengths(stocking.law, tile, branch(stream, first), 0, 0, len(block), drawn)
+        for i in range(len(block)):
+            block[i] = drawn[i]
+
+
+@kernel
+def _draw_from_sample(stocking: Stocking, stream: Key, out: Singles) -> None:
+    sample = stocking.sample
+    within = stocking.law.within
+    done = 0
+    for k in range(len(sample.counts)):
+        low = sample.lows[k]
+        high = sample.highs[k]
+        for i in range(done, done + sample.counts[k]):
+            z = low + (high - low) * uniform(stream, i)
+            out[i] = min(max(z, within.shortest), within.longest)
+        done += sample.counts[k]
 
 
 @inlined
@@ -95,7 +146,11 @@ def plan(setting: Setting) -> list[Step]:
     if not stocks_fish(setting):
         return []
     stockings = stockings_of(setting)
-    return [Step(order_releases, stockings), *repack(setting), Step(release, stockings)]
+    steps = [Step(order_releases, stockings), *repack(setting), Step(release, stockings)]
+    if any(stocking.count_formulas for stocking in stockings):
+        sized: dict[Slot, tuple[int, ...]] = {COUNTS: (stockings[-1].number + 1,)}
+        return [Step(work_out_counts, stockings, sized=sized), *steps]
+    return steps
 
 
 def stocks_fish(setting: Setting) -> bool:
@@ -128,11 +183,18 @@ def _stocking(setting: Setting, written: scenario.Stocking, number: int) -> Stoc
         origin = Origin.initial
         years = _OPENING
 
+    count_formulas = []
+    if isinstance(written.count, scenario.Formula):
+        count_formulas.append(setting.curve(written.count))
+
+    law: scenario.Law = _NO_LAW
+    sample = _NO_SAMPLE
     if isinstance(written.length, scenario.Sample):
-        lengths = sample(setting, written.length, int(written.count))
+        make = partial(_sample, written.length, written.written_count)
+        sample = setting.once((written.length, written.count), make)
     else:
         assert not isinstance(written.length, scenario.AtAge)
-        lengths = distribution(setting, written.length)
+        law = written.length
 
     assert isinstance(written.age, int)
     node = setting.epoch.node_of(written)
@@ -145,8 +207,15 @@ def _stocking(setting: Setting, written: scenario.Stocking, number: int) -> Stoc
         shoal=setting.shoal_index(setting.tables.nodes[node], written.group),
         origin=origin,
         years=years,
-        count=written.count,
-        lengths=lengths,
+        count=written.written_count,
+        count_formulas=count_formulas,
+        law=planned_law(setting, setting.tables.nodes[node], law, "truncate"),
+        sample=sample,
         age=written.age,
         traits=traits,
     )
+
+
+def _sample(written: scenario.Sample, count: int) -> Sample:
+    lows, highs, counts = written.bins(count)
+    return Sample(counts=counts, lows=lows.astype(np.float64), highs=highs.astype(np.float64))

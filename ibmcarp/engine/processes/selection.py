@@ -3,23 +3,27 @@
 It has no step of its own. Survival, maturation, growth and straying each ask here for their part.
 """
 
-from ibmcarp.engine.core.curves import Curve, Form
+from collections.abc import Sequence
+
+from ibmcarp.engine.core.curves import Curve
+from ibmcarp.engine.core.shapes import Shape
 from ibmcarp.engine.core.steps import Setting
-from ipmref.resolved import selects
+from ipmref import scenario
+from ipmref.resolved import Cell, selects
 from ipmref.scenario import Selection
 
 GENOTYPES = 3  # at a locus: AA, Aa and aa
 
 
-def selections(setting: Setting, node: str, rate: str) -> list[Selection]:
-    """Return the entries that act on a rate in a node. Of all but survival's, the last wins."""
+def selections(setting: Setting, cell: Cell, rate: str) -> list[Selection]:
+    """Return the entries that act on a rate in a cell. Of all but survival's, the last wins."""
     if setting.genetics is None:
         return []
     found = []
-    for entry in setting.genetics.selection:
-        here = selects(entry.node, node) and selects(entry.season, setting.season.name)
+    for position, entry in enumerate(setting.genetics.selection):
+        here = selects(entry.node, cell.node) and selects(entry.season, setting.season.name)
         if entry.on == rate and here and entry.acts_in(setting.first_year):  # and so all epoch
-            found.append(entry)
+            found.append(setting.epoch.in_cell(entry, ("genetics", "selection", position), cell))
     return found
 
 
@@ -30,23 +34,26 @@ def selected_loci(setting: Setting, entry: Selection) -> list[int]:
     return [genetics.selected.index(genetics.locus_index(locus)) for locus in entry.loci]
 
 
-def selected_curves(setting: Setting, node: str, rate: str) -> list[Curve]:
-    entries = selections(setting, node, rate)
-    return [_by_genotype(setting, entry) for entry in entries]
+def selected_curves(setting: Setting, cell: Cell, rate: str) -> list[Curve]:
+    entries = selections(setting, cell, rate)
+    return [by_genotype(setting, entry, entry.values) for entry in entries]
 
 
-def _by_genotype(setting: Setting, entry: Selection) -> Curve:
+def by_genotype(setting: Setting, entry: Selection, values: Sequence[scenario.Curve]) -> Curve:
+    """Return a curve with these values for the genotypes at an entry's loci."""
+
     def make() -> Curve:
         # The values run AABB, AABb, AAbb, AaBB..., so the entry's first locus counts in threes.
         weights = [0, 0]
         for power, locus in enumerate(reversed(selected_loci(setting, entry))):
             weights[locus] = GENOTYPES**power
         return Curve(
-            form=Form.by_genotype,
-            variants=[setting.curve(value) for value in entry.values],
+            shape=Shape.by_genotype,
+            formula=setting.curve(None).formula,
+            variants=[setting.curve(value) for value in values],
             first_locus=weights[0],
             second_locus=weights[1],
             mature_only=entry.mature_only,
         )
 
-    return setting.once(entry, make)
+    return setting.once((entry, tuple(values)), make)

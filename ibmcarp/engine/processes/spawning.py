@@ -3,7 +3,7 @@
 A fertile female spawns with probability b(z), at her length before growth. If she finds a mate, as
 `mating` says, her recruits by each kind of sire are Poisson, with the mean
 
-    e(z) * egg_survival * D * E * (that sire's share of her eggs)
+    e(z) * egg_survival(z) * D * E * (that sire's share of her eggs)
 
 D is the node's density effect, and E the year's factor on recruitment. Independent Poisson broods
 sum to a Poisson count, so one draw for each kind of cross is exact. Other broods are in `broods`.
@@ -24,7 +24,12 @@ from ibmcarp.engine.core.steps import Setting, Step
 from ibmcarp.engine.core.streams import branch, shoal_stream, stream_number, stream_of, uniform
 from ibmcarp.engine.core.vectors import positive_sum
 from ibmcarp.engine.processes.crowding import DENSITY_EFFECT
-from ibmcarp.engine.processes.fecundity import Fecundity, evaluate_fecundity, fecundity_of
+from ibmcarp.engine.processes.fecundity import (
+    Fecundity,
+    evaluate_fecundity,
+    fecundity_of,
+    times_egg_survival,
+)
 from ibmcarp.engine.processes.mating import MATES, Sire, System, system_of
 from ibmcarp.engine.processes.weather import RECRUITMENT, draw_of
 from ipmref.resolved import Cell
@@ -99,6 +104,7 @@ def lay(tile: Tile, spawning: Spawning) -> None:
     spawns = new_singles(tile.lanes)
     eggs = new_singles(tile.lanes)
     choose_spawners(tile, spawning.fecundity, spawns, eggs)
+    times_egg_survival(tile, spawning.fecundity, eggs)
     if spawning.system == System.pair:  # All of a female's eggs go to one sire.
         paired = new_singles(tile.lanes)
         eggs_paired_with(Sire.male, tile, eggs, out=paired)
@@ -165,14 +171,19 @@ def recruits_per_egg(population: Population, fecundity: Fecundity, node: int) ->
 
 
 @inlined
-def ask_for_recruits(population: Population, mothers: Shoal, sperm: int, count: int) -> None:
+def group_of_recruits(mothers: Shoal, sperm: int) -> Group:
     """A recruit with no, one or two Y chromosomes is a female, a male or a YY male."""
     y_chromosomes = 0
     if mothers.group == Group.yy_female:
         y_chromosomes += 1
     if sperm != Sperm.x:
         y_chromosomes += 1
-    group = (Group.female, Group.male, Group.yy_male)[y_chromosomes]
+    return (Group.female, Group.male, Group.yy_male)[y_chromosomes]
+
+
+@inlined
+def ask_for_recruits(population: Population, mothers: Shoal, sperm: int, count: int) -> None:
+    group = group_of_recruits(mothers, sperm)
     population.nodes[mothers.node].shoals[group].incoming += count
     population.arriving = Origin.born
     RECRUITS.of(population)[mothers.index, sperm] = count

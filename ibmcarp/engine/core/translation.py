@@ -1,0 +1,158 @@
+"""Turning a formula's tree into the instructions of `formulas`."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ibmcarp.engine.core.formulas import Formula, Instruction
+from ibmcarp.engine.core.operations import Op, operate
+from ibmcarp.engine.core.packing import Varied
+from ibmcarp.engine.core.shapes import is_of_fish
+from ipmref.scenario import Lines, Lookup, Operation, Tree, branches, operation
+
+_COMPARISONS = ("less", "at_most", "equal")
+
+
+def simplified(tree: Tree) -> Tree:
+    """Return a tree in the engine's own operations, with what can never change worked out."""
+    if isinstance(tree, Lookup):
+        return tree._replace(position=simplified(tree.position))
+    if not isinstance(tree, Operation):
+        return tree
+    return _simple(tree.name, *[simplified(argument) for argument in tree.arguments])
+
+
+def _simple(name: str, *arguments: Tree) -> Tree:
+    match name, arguments:
+        case "greater", (a, b):
+            return _simple("less", b, a)
+        case "at_least", (a, b):
+            return _simple("at_most", b, a)
+        case "unequal", _:
+            return _simple("is_false", _simple("equal", *arguments))
+        case "either", (a, b):
+            neither = _simple("both", _simple("is_false", a), _simple("is_false", b))
+            return _simple("is_false", neither)
+    if all(_is_fixed(argument) for argument in arguments):
+        return _worked_out(name, arguments)
+    return Operation(name, arguments)
+
+
+def _is_fixed(tree: Tree) -> bool:
+    return isinstance(tree, float) and not isinstance(tree, Varied)
+
+
+def _worked_out(name: str, arguments: Sequence[Tree]) -> float:
+    a, b, c = np.resize(np.array(arguments, np.float64), (3, 1))
+    out = np.zeros(1)
+    with np.errstate(all="ignore"):
+        operate(Op[name], a, b, c, out)
+    return float(out[0])
+
+
+class Translation:
+    """Collects what some simplified trees need. A branch that they share is worked out once."""
+
+    def __init__(self, totals: Sequence[str]) -> None:
+        self._totals = totals
+        self._numbers: list[float] = []  # The places of the prelude's results hold 0.
+        self._prelude: list[Instruction] = []
+        self._number_of: dict[object, int] = {}
+        self._instructions: list[Instruction] = []  # with a register of its own for each result
+        self._reads: list[list[int]] = []  # the registers that each of those reads
+        self._register_of: dict[tuple[Tree, bool], int] = {}
+
+    def number(self, tree: Tree) -> int:
+        """Return the place among the numbers of a tree that does not depend on the fish."""
+        key = (tree, repr(tree) == "-0.0")  # It equals 0.0, and differs as a divisor.
+        if key in self._number_of:
+            return self._number_of[key]
+        arguments = [self.number(branch) for branch in branches(tree)]
+        place = len(self._numbers)
+        if isinstance(tree, float):
+            self._numbers.append(tree)
+        else:
+            self._numbers.append(0.0)
+            self._prelude.append(self._instruction(tree, place, arguments))
+        self._number_of[key] = place
+        return place
+
+    def register(self, tree: Tree, *, exactly: bool = False) -> int:
+        """Return the register that will hold a tree's value for each fish."""
+        exactly = exactly and bool(branches(tree))
+        if (tree, exactly) in self._register_of:
+            return self._register_of[tree, exactly]
+        reads = []
+        if is_of_fish(tree):
+            done_as = _for_vectors(tree)
+            # A comparison can turn on the last place, as 2^age >= 8 does.
+            compares = isinstance(done_as, Operation) and done_as.name in _COMPARISONS
+            reads = [self.register(one, exactly=exactly or compares) for one in branches(done_as)]
+            instruction = self._instruction(done_as, len(self._instructions), reads)
+            instruction.exactly = exactly or instruction.op < Op.exp
+        else:
+            instruction = Instruction(
+                op=Op.number, out=len(self._instructions), a=self.number(tree)
+            )
+        self._instructions.append(instruction)
+        self._reads.append(reads)
+        self._register_of[tree, exactly] = instruction.out
+        return instruction.out
+
+    def _instruction(self, tree: Tree, out: int, arguments: Sequence[int]) -> Instruction:
+        if isinstance(tree, Operation):
+            instruction = Instruction(op=Op[tree.name], out=out)
+        elif isinstance(tree, Lookup):
+            instruction = Instruction(op=Op.lookup, out=out, values=tree.values)
+        elif isinstance(tree, Lines):
+            instruction = Instruction(op=Op.lines, out=out, points=tree.points, values=tree.values)
+        elif tree in self._totals:
+            instruction = Instruction(op=Op.total, out=out, a=self._totals.index(tree))
+        else:
+            instruction = Instruction(op=Op[str(tree)], out=out)
+        _set_arguments(instruction, arguments)
+        return instruction
+
+    def finished(self) -> Formula:
+        """Let each register be used again after its last reader. No result overwrites an argument."""
+        last_reader = {}
+        for position, reads in enumerate(self._reads):
+            last_reader.update(dict.fromkeys(reads, position))
+        given: list[int] = []
+        free: list[int] = []
+        registers = 0
+        for position, reads in enumerate(self._reads):
+            if not free:
+                free.append(registers)
+                registers += 1
+            given.append(free.pop())
+            instruction = self._instructions[position]
+            instruction.out = given[-1]
+            _set_arguments(instruction, [given[read] for read in reads])
+            free += [given[read] for read in dict.fromkeys(reads) if last_reader[read] == position]
+        return Formula(
+            constants=self._numbers,
+            prelude=self._prelude,
+            instructions=self._instructions,
+            registers=max(registers, 1),
+        )
+
+
+def _set_arguments(instruction: Instruction, arguments: Sequence[int]) -> None:
+    for name, argument in zip("abc", arguments, strict=False):
+        setattr(instruction, name, argument)
+
+
+def _for_vectors(tree: Tree) -> Tree:
+    match tree:
+        case Operation("power", (base, exponent)) if _is_fixed(exponent) and exponent in (2, 3):
+            square = operation("multiply", base, base)
+            if exponent == 2:
+                return square
+            return operation("multiply", square, base)
+        # A fish that was stocked at 40.1 is not below 40.1, though its length has been rounded.
+        case Operation(name, ("z", other)) if name in _COMPARISONS and not is_of_fish(other):
+            return operation(name, "z", _simple("as_length", other))
+        case Operation(name, (other, "z")) if name in _COMPARISONS and not is_of_fish(other):
+            return operation(name, _simple("as_length", other), "z")
+    return tree

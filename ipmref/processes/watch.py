@@ -1,0 +1,105 @@
+"""Stopping a projection where a formula is out of range for some of its fish.
+
+A formula such as log(age), or adults / N, can be invalid in states or nodes that have no fish. So each
+is evaluated on the mesh when its season is built, and judged when the fish come.
+"""
+
+from collections import defaultdict
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ipmref.processes.grid import GridCell
+from ipmref.processes.process import Population, Process, Setting
+from ipmref.processes.states import States
+from ipmref.resolved import Cell
+from ipmref.resolved.demands import Met, Step, formulas_met, formulas_of_releases
+from ipmref.scenario.base import Array
+from ipmref.scenario.curves import Bound, evaluate
+from ipmref.scenario.trees import names_in
+
+
+def out_of_range(formula: Bound, fish: States) -> tuple[NDArray[np.bool_], Array]:
+    """Say for which fish a formula breaks its demand, and return its values."""
+    demand = formula.demand
+    assert demand
+    unscaled = evaluate(formula.model_copy(update={"scale": 1.0}), fish.z, fish.age, 0, fish.mature)
+    is_valid = (unscaled >= demand.least) & (unscaled <= demand.most)
+    with np.errstate(invalid="ignore"):
+        return ~is_valid, unscaled * demand.scale
+
+
+class _Suspect(NamedTuple):
+    formula: Bound
+    cell: GridCell | None  # None if it is read whether or not there are fish
+    node: str
+    is_invalid: NDArray[np.bool_]  # by state
+    values: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Watch(Process):
+    step: Step
+    year: int
+    states: States
+    suspects: list[_Suspect] = field(default_factory=list)
+
+    def apply(self, population: Population) -> None:
+        self.look_at(population.fish)
+
+    def look_at(self, fish: Array) -> None:
+        """Raise FormulaError for the commonest state in which a formula is out of range."""
+        for suspect in self.suspects:
+            present = np.ones(1)
+            if suspect.cell:
+                present = fish[suspect.cell.n, suspect.cell.g].sum(axis=0)
+            struck = present * suspect.is_invalid
+            if (struck > 0).any():
+                self._stop(suspect, int(np.nan_to_num(struck).argmax()))
+
+    def _stop(self, suspect: _Suspect, state: int) -> None:
+        formula = suspect.formula
+        assert formula.demand
+        of_fish = {
+            "z": self.states.z[state],
+            "age": np.asarray(self.states.age)[state],
+            "mature": self.states.mature[state],
+        }
+        names = names_in(formula.tree)
+        values = {name: float(value) for name, value in of_fish.items() if name in names}
+        values.update(formula.known)
+        values.update(formula.parameters)
+        values.pop("year", None)
+        where = f'in node "{suspect.node}" of the IPM'
+        if suspect.cell:
+            where = f"for {suspect.cell.group} {where}"
+        raise formula.demand.broken(suspect.values[state], self.year, where, values)
+
+
+def watches(setting: Setting) -> dict[Step, Watch]:
+    """Return one for each step at which a formula is out of range in some state."""
+    epoch = setting.epoch
+    if not epoch.has_formulas:
+        return {}
+    states = setting.grid.states
+    judged: dict[int, tuple[Bound, NDArray[np.bool_], Array]] = {}  # Cells can share a formula.
+    suspects: dict[Step, list[_Suspect]] = defaultdict(list)
+
+    def judge(met: Met, cell: GridCell | None, node: str) -> None:
+        if not met.years.acts_in(setting.year):
+            return
+        if id(met.formula) not in judged:
+            judged[id(met.formula)] = (met.formula, *out_of_range(met.formula, states))
+        _, is_invalid, values = judged[id(met.formula)]
+        if is_invalid.any():
+            suspects[met.step].append(_Suspect(met.formula, cell, node, is_invalid, values))
+
+    season = setting.season
+    for cell in setting.grid.cells:
+        for met in formulas_met(epoch, Cell(cell.node, cell.group, season.name), season):
+            judge(met, cell, cell.node)
+    for node, met in formulas_of_releases(epoch, season.name):
+        judge(met, None, node)
+    return {step: Watch(step, setting.year, states, found) for step, found in suspects.items()}

@@ -1,0 +1,160 @@
+"""Making the formulas of a table ready to evaluate, in three passes.
+
+`with_demands` gives each its key and limits. `in_scope` puts the values of the parameters into its
+tree. `informed` tells it the year and the totals, which only the IPM needs: the individuals' engine
+has its own.
+"""
+
+import math
+from collections.abc import Callable, Mapping
+from graphlib import TopologicalSorter
+from typing import NamedTuple, TypeVar
+
+from ipmref.scenario import limits
+from ipmref.scenario.base import Part
+from ipmref.scenario.curves import AMOUNTS, CHANCES, Bound, Formula, tree_of
+from ipmref.scenario.environment import Effect, Weather
+from ipmref.scenario.faults import Key, key_text
+from ipmref.scenario.laws import Law, limits_of
+from ipmref.scenario.limits import Demand, Limits
+from ipmref.scenario.tables import Life, Tables
+from ipmref.scenario.trees import Lookup, Tree, names_in, substituted
+
+V = TypeVar("V")
+_Change = Callable[[Formula, Part | None, Key], Formula]  # given its table and its key
+
+_MOST_SHOWN = 8  # parameters, in a message
+
+
+def _changed(value: V, change: _Change, owner: Part | None = None, key: Key = ()) -> V:
+    """Return a value with each formula changed. What has no changed formula is not copied."""
+    if isinstance(value, Formula):
+        return change(value, owner, key)  # type: ignore[return-value]
+    if isinstance(value, Part) and value.holds_tables:
+        update = {}
+        for name, inner in vars(value).items():
+            if isinstance(inner, Part | tuple):
+                new = _changed(inner, change, value, (*key, name))
+                if new is not inner:
+                    update[name] = new
+        if update:
+            return value.model_copy(update=update)
+    elif isinstance(value, tuple) and any(isinstance(inner, Part) for inner in value):
+        items = [_changed(one, change, owner, (*key, place)) for place, one in enumerate(value)]
+        if any(new is not old for new, old in zip(items, value, strict=True)):
+            return tuple(items)  # type: ignore[return-value]
+    return value
+
+
+def with_demands(value: V, key: Key) -> V:
+    """Return the value that has this key, with each formula's limits noted on it."""
+
+    def change(formula: Formula, owner: Part | None, at: Key) -> Formula:
+        if isinstance(formula, Bound):
+            return formula
+        demand = Demand(at, key_text(at), _limits_at(owner, at), formula.scale)
+        return Bound.model_construct(
+            text=formula.text, scale=formula.scale, resolved=formula.tree, demand=demand
+        )
+
+    return _changed(value, change, key=key)
+
+
+def _limits_at(owner: Part | None, key: Key) -> Limits:
+    name = next(step for step in reversed(key) if isinstance(step, str))
+    if isinstance(owner, Law):
+        return limits_of(owner, name)
+    if name in CHANCES or key[0] == "genetics":
+        return limits.CHANCE
+    if name in AMOUNTS:
+        return limits.AMOUNT
+    if name == "count":
+        return limits.COUNT
+    return limits.FINITE
+
+
+class Scope(NamedTuple):
+    """What the names mean for the fish of one cell."""
+
+    meanings: dict[str, Tree]
+    numbers: dict[str, tuple[str, ...]]  # for each parameter, the plain ones that it comes of
+
+
+def parameters_in_order(tables: Tables) -> list[str]:
+    """Return each parameter after those that it names. Raises CycleError if there is no such order."""
+    needs = {}
+    for name, value in tables.parameters.items():
+        needs[name] = sorted(names_in(tree_of(value)).intersection(tables.parameters))
+    return list(TopologicalSorter(needs).static_order())
+
+
+def year_effects(tables: Tables, weather: Weather | None) -> dict[str, Tree]:
+    """Return each as a look-up: by the year, or by the row that the weather draws."""
+    table = tables.environment.year_effects
+    if table is None:
+        return {}
+    if not table.resample:
+        return {name: Lookup("year", column) for name, column in table.values.items()}
+    row = 0.0
+    if weather:
+        last_column = tables.environment.first_columns(len(tables.nodes))[-2]
+        row = weather(row, Effect("add", 1.0, last_column, 0, table.rows))
+    found: dict[str, Tree] = {}
+    for name, column in table.values.items():
+        mean = math.fsum(column) / len(column)
+        found[name] = Lookup(row, (mean, *column))
+    return found
+
+
+def scope_of(tables: Tables, life: Life, given: Mapping[str, Tree]) -> Scope:
+    """`given` has the year effects, and the parameters that the weather moves."""
+    meanings = dict(given)
+    if not life.matures:
+        meanings["mature"] = 1.0
+    numbers: dict[str, tuple[str, ...]] = {}
+    for name in parameters_in_order(tables):
+        value = tables.parameters[name]
+        if isinstance(value, Formula):
+            meanings[name] = substituted(tree_of(value), meanings)
+            numbers[name] = _numbers_behind(value.tree, numbers)
+        else:
+            meanings.setdefault(name, value)
+            numbers[name] = (name,)
+    if life.weight is None:  # The rules refuse this, but for a group that is yet to come.
+        meanings["weight"] = math.nan
+    else:
+        meanings["weight"] = substituted(tree_of(life.weight), meanings)
+    return Scope(meanings, numbers)
+
+
+def _numbers_behind(tree: Tree, numbers: Mapping[str, tuple[str, ...]]) -> tuple[str, ...]:
+    found: set[str] = set()
+    for name in names_in(tree):
+        found.update(numbers.get(name, ()))
+    return tuple(sorted(found))
+
+
+def in_scope(value: V, scope: Scope) -> V:
+    """Return a value whose formulas name only z, age, mature, the year and totals."""
+
+    def change(formula: Formula, owner: Part | None, key: Key) -> Formula:
+        tree = substituted(formula.tree, scope.meanings)
+        if "weight" in names_in(tree):  # through a parameter
+            tree = substituted(tree, {"weight": scope.meanings["weight"]})
+        shown = _numbers_behind(formula.tree, scope.numbers)[:_MOST_SHOWN]
+        parameters = tuple((name, scope.meanings[name]) for name in shown)
+        return formula.model_copy(update={"resolved": tree, "parameters": parameters})
+
+    return _changed(value, change)
+
+
+def informed(value: V, known: Mapping[str, float]) -> V:
+    """Return a value whose formulas each know those of these names that they read."""
+
+    def change(formula: Formula, owner: Part | None, key: Key) -> Formula:
+        read = sorted(names_in(formula.tree).intersection(known))
+        if not read:
+            return formula
+        return formula.model_copy(update={"known": tuple((name, known[name]) for name in read)})
+
+    return _changed(value, change)

@@ -1,0 +1,78 @@
+"""Which names a scenario's formulas read, directly or through parameters and totals."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+
+from ipmref.scenario.base import Named, Part, Patch
+from ipmref.scenario.curves import Formula
+from ipmref.scenario.faults import Key
+from ipmref.scenario.parameters import BUILT_IN_TOTALS, Total
+from ipmref.scenario.syntax import parse
+from ipmref.scenario.tables import Tables
+from ipmref.scenario.trees import names_in
+
+_NOT_RATES = ("parameters", "totals", "change", "distance")
+_WORDS = ("form", "on", "of")  # the keys of a form whose text is not a formula
+
+
+def formulas_in(value: object, key: Key = ()) -> Iterator[tuple[Key, Formula]]:
+    """Yield each formula within a value, with its key. Those of partial tables come too."""
+    if isinstance(value, Formula):
+        yield key, value
+        return
+    for step, inner in _within(value):
+        if isinstance(inner, Part | Patch | Named | tuple):
+            yield from formulas_in(inner, (*key, step))
+        elif isinstance(inner, str) and isinstance(value, Patch | _Listed) and step not in _WORDS:
+            with suppress(ValueError):  # Its fault is found when the patch is applied.
+                parse(inner)
+                yield (*key, step), Formula(text=inner)
+
+
+class _Listed(tuple[object, ...]):
+    """A list within a partial table."""
+
+
+def _within(value: object) -> Iterable[tuple[str | int, object]]:
+    if isinstance(value, Part) and value.holds_tables:
+        return vars(value).items()
+    if isinstance(value, Patch):
+        return [(name, _marked(inner)) for name, inner in value.items]
+    if isinstance(value, Named):
+        return value.items()
+    if isinstance(value, tuple):
+        return enumerate(value)
+    return ()
+
+
+def _marked(value: object) -> object:
+    if isinstance(value, tuple):
+        return _Listed(value)
+    return value
+
+
+def formulas_of_rates(tables: Tables) -> Iterator[tuple[Key, Formula]]:
+    """Yield the formulas that act on fish. Those of parameters and totals act through them."""
+    for table, value in vars(tables).items():
+        if table not in _NOT_RATES:
+            yield from formulas_in(value, (table,))
+
+
+def all_totals(tables: Tables) -> dict[str, Total]:
+    return {**BUILT_IN_TOTALS, **tables.totals}
+
+
+def names_behind(tables: Tables, formulas: Iterable[Formula], *, into_totals: bool) -> set[str]:
+    """Return the names in some formulas, and those in the parameters that they name, and so on."""
+    totals = all_totals(tables)
+    found: set[str] = set()
+    waiting = list(formulas)
+    while waiting:
+        for name in names_in(waiting.pop().tree) - found:
+            found.add(name)
+            meaning: object = tables.parameters.get(name)
+            if into_totals and name in totals:
+                meaning = totals[name].sum
+            if isinstance(meaning, Formula):
+                waiting.append(meaning)
+    return found

@@ -1,0 +1,293 @@
+"""The rules of formulas: that their names are known, and that their values are in range."""
+
+from collections.abc import Iterator
+from graphlib import CycleError
+from itertools import product
+
+import numpy as np
+
+from ipmref.resolved import Cell, Epoch, all_totals, law_conditions
+from ipmref.resolved.binding import informed, parameters_in_order
+from ipmref.resolved.demands import formulas_met, formulas_of_releases
+from ipmref.resolved.names import formulas_in, formulas_of_rates, names_behind
+from ipmref.rules.shared import in_turn, missing_rate, unknown_names
+from ipmref.rules.values import at_probe, law_faults
+from ipmref.scenario.base import Array, nearest
+from ipmref.scenario.curves import Bound, Formula, evaluate, names_of, probe, tree_of
+from ipmref.scenario.faults import Fault, Key, key_text
+from ipmref.scenario.forms import Sample
+from ipmref.scenario.laws import Law, names_in_law
+from ipmref.scenario.limits import HOW, shown
+from ipmref.scenario.parameters import BUILT_IN_NAMES, MOST_TOTALS
+from ipmref.scenario.syntax import FUNCTIONS, parse, pointed
+from ipmref.scenario.tables import Tables
+from ipmref.scenario.trees import OF_A_FISH, Extent, Tree, extent, substituted
+
+_OTHER_NAMES_FOR_Z = ("size", "length", "size_1", "x", "L")
+
+# Names. These can run on salvaged tables, as `spanning` describes.
+
+
+def name_faults(tables: Tables) -> Iterator[Fault]:
+    yield from _totals(tables)
+    yield from _year_effects(tables)
+    yield from in_turn(_unknown_names(tables), _circles(tables), _sizes(tables), _misplaced(tables))
+
+
+def _year_effect_names(tables: Tables) -> list[str]:
+    table = tables.environment.year_effects
+    if table is None:
+        return []
+    return list(table.values)
+
+
+def _totals(tables: Tables) -> Iterator[Fault]:
+    if len(tables.totals) > MOST_TOTALS:
+        yield Fault(("totals",), f"has {len(tables.totals)} entries. Give {MOST_TOTALS} at most.")
+    for name, total in tables.totals.items():
+        yield from unknown_names(("totals", name, "node"), total.node, tables.nodes, "node")
+        if name in tables.parameters:
+            yield Fault(("totals", name), "has the name of a parameter. Rename one.")
+
+
+def _year_effects(tables: Tables) -> Iterator[Fault]:
+    table = tables.environment.year_effects
+    key = ("environment", "year_effects")
+    for name in _year_effect_names(tables):
+        if name in tables.parameters or name in tables.totals:
+            yield Fault(key, f'has "{name}", which is in [parameters] or [totals] too. Keep one.')
+    if table and not table.resample and table.rows < tables.years:
+        yield Fault(
+            key,
+            f"has {table.rows} years, and the run has {tables.years}. "
+            "Give a row for each, or draw whole years from them with resample = true.",
+        )
+
+
+def _all_formulas(tables: Tables) -> Iterator[tuple[Key, Formula]]:
+    yield from formulas_in(tables.parameters, ("parameters",))
+    yield from formulas_in(tables.totals, ("totals",))
+    yield from formulas_of_rates(tables)
+
+
+def _unknown_names(tables: Tables) -> Iterator[Fault]:
+    known = [
+        *tables.parameters,
+        *tables.totals,
+        *_year_effect_names(tables),
+        *sorted(BUILT_IN_NAMES),
+    ]
+    for key, formula in _all_formulas(tables):
+        for name, place in parse(formula.text).places.items():
+            if name not in known:
+                yield Fault(
+                    key,
+                    f'has the unknown name "{name}", at character {place + 1} of its formula. '
+                    f"{_advice_on(name, known)}{pointed(formula.text, place)}",
+                )
+
+
+def _advice_on(name: str, known: list[str]) -> str:
+    if name in FUNCTIONS:
+        return f"It is a function: write {name}(...)."
+    if name in _OTHER_NAMES_FOR_Z:
+        return "A fish's length is z."
+    if guess := nearest(name, known):
+        return f'Did you mean "{guess}"?'
+    return "Give its value in [parameters]."
+
+
+def _circles(tables: Tables) -> Iterator[Fault]:
+    try:
+        parameters_in_order(tables)
+    except CycleError as error:
+        circle = error.args[1][::-1]
+        problem = f"depends on itself: {' needs '.join(circle)}. Give one of them as a number."
+        yield Fault(("parameters", circle[0]), problem)
+
+
+def _sizes(tables: Tables) -> Iterator[Fault]:
+    """Find the first formula that is too large once its parameters are written out."""
+    meanings: dict[str, Tree] = {}
+    extents: dict[int, Extent] = {}
+    for name in parameters_in_order(tables):
+        meanings[name] = substituted(tree_of(tables.parameters[name]), meanings)
+        if excess := extent(meanings[name], extents).excess:
+            yield Fault(("parameters", name), _too_large(excess))
+            return
+    for key, formula in _all_formulas(tables):
+        if excess := extent(substituted(formula.tree, meanings)).excess:
+            yield Fault(key, _too_large(excess))
+            return
+
+
+def _too_large(excess: str) -> str:
+    return f"{excess} when it is written out in full. Simplify it."
+
+
+def _misplaced(tables: Tables) -> Iterator[Fault]:
+    """Find the names that have no value where they are read."""
+    totals = set(all_totals(tables))
+    for key, formula in _all_formulas(tables):
+        if key[0] == "parameters":
+            continue  # A parameter is judged wherever it is read.
+        names = names_behind(tables, [formula], into_totals=False)
+        for barred, reason in _barred_at(key, totals):
+            for name in sorted(names & barred):
+                yield Fault(key, f"depends on {name}, {reason}")
+        if "age" in names and tables.plus_age is None:
+            problem = f"is missing, and {key_text(key)} depends on age. Give the oldest age class."
+            yield Fault(("plus_age",), problem)
+
+
+def _barred_at(key: Key, totals: set[str]) -> Iterator[tuple[set[str], str]]:
+    table = key[0]
+    rate = key[-1]
+    if table in ("initial", "release", "settle"):
+        yield set(OF_A_FISH), "and there is no fish to read that from here. Leave it out."
+    if table == "initial":
+        yield totals, "and there are no totals before the initial fish. Leave it out."
+    if table == "totals":
+        yield totals, "and one total cannot read another. Combine them in the rate's own formula."
+    if table in ("life", "override") and rate == "weight":
+        yield {"weight", *totals}, "and totals are summed from weights. Leave it out."
+    if table in ("life", "override") and "recruit_length" in key:
+        yield (
+            {"weight", "mature"},
+            "and it can read only the mother's z and age. Write it in those.",
+        )
+
+
+# Values. These need the resolved rates.
+
+
+def formula_conflicts(written: Epoch) -> Iterator[Fault]:
+    yield from _stocked_laws(written)
+    if written.has_formulas:
+        yield from in_turn(_needs(written), _values(written), _masses(written))
+    yield from _exclusive_mates(written)
+
+
+def _stocked_laws(written: Epoch) -> Iterator[Fault]:
+    tables = written.tables
+    for table, entries in (("initial", tables.initial), ("release", tables.release)):
+        for position, entry in enumerate(entries):
+            law = entry.length
+            if isinstance(law, Law) and any(part.of == "increment" for _, part in law.parts):
+                yield Fault(
+                    (table, position, "length"), "cannot be of an increment. Leave out `of`."
+                )
+            if isinstance(law, Sample) and isinstance(entry.count, Formula):
+                problem = "is a formula, and a sample needs a number. Give a law as its length."
+                yield Fault((table, position, "count"), problem)
+
+
+def _cells(written: Epoch) -> Iterator[tuple[Cell, int]]:
+    tables = written.tables
+    for node, group, season in product(tables.nodes, written.own_groups, range(len(tables.season))):
+        yield Cell(node, group, tables.season[season].name), season
+
+
+def _needs(written: Epoch) -> Iterator[Fault]:
+    tables = written.tables
+    if "mature" in written.names_read and not any(life.matures for life in written.lives()):
+        yield missing_rate("maturation", "a formula that reads mature")
+    if "weight" not in written.names_read:
+        return
+    for cell, season in _cells(written):
+        if written.life(*cell).weight is not None:
+            continue
+        for met in formulas_met(written, cell, tables.season[season]):
+            text = met.formula.text
+            if text and "weight" in names_behind(tables, [Formula(text=text)], into_totals=False):
+                yield missing_rate("weight", "a formula that reads weight or biomass")
+
+
+def _all_met(written: Epoch) -> Iterator[Bound]:
+    tables = written.tables
+    for cell, season in _cells(written):
+        for met in formulas_met(written, cell, tables.season[season]):
+            yield met.formula
+    for season_entry in tables.season:
+        for _, met in formulas_of_releases(written, season_entry.name):
+            yield met.formula
+    for stocking in written.initial():
+        if isinstance(stocking.length, Law):
+            conditions = law_conditions(written, tables.nodes[0], stocking.length)
+            for _, formula in formulas_in((stocking.length, *conditions)):
+                assert isinstance(formula, Bound)
+                yield informed(formula, {"year": 0.0})
+    if tables.genetics:
+        for position, selection in enumerate(tables.genetics.selection):
+            for cell, _ in _cells(written):
+                in_cell = written.in_cell(selection, ("genetics", "selection", position), cell)
+                yield from (one for _, one in formulas_in(in_cell) if isinstance(one, Bound))
+
+
+def _values(written: Epoch) -> Iterator[Fault]:
+    """A formula of length alone is tried over the whole range. The engines watch the others."""
+    found: dict[str, Fault] = {}
+    tried = set()
+    for formula in _all_met(written):
+        demand = formula.demand
+        assert demand
+        if excess := extent(formula.tree).excess:
+            found.setdefault(demand.subject, Fault(demand.key, _too_large(excess)))
+        elif formula not in tried and names_of(formula) <= {"z", *dict(formula.known)}:
+            tried.add(formula)
+            for fault in _out_of_range(written.tables, formula):
+                found.setdefault(demand.subject, fault)
+    yield from found.values()
+
+
+def _out_of_range(tables: Tables, formula: Bound) -> Iterator[Fault]:
+    demand = formula.demand
+    assert demand
+    length = tables.length
+    z: Array = np.zeros(1)
+    fix = demand.limits.fix
+    if "z" in names_of(formula):
+        z, _ = probe([formula], length.min, length.max)
+        fix += f" at every length from {length.min:g} to {length.max:g}"
+    values = evaluate(formula.model_copy(update={"scale": 1.0}), z)
+    excess = np.nan_to_num(np.maximum(demand.least - values, values - demand.most), nan=np.inf)
+    worst = int(excess.argmax())
+    if excess[worst] > 0:
+        how = demand.subject.removeprefix(key_text(demand.key)).strip(", ")
+        where = at_probe(tables, z, np.zeros(len(z), np.int64), worst)
+        said = f"is {shown(float(values[worst]) * demand.scale)}{where}"
+        if how:
+            said += f", {how}"
+        yield Fault(demand.key, f"{said}. {fix}. {HOW}")
+
+
+def _masses(written: Epoch) -> Iterator[Fault]:
+    """Laws of plain numbers are tried as they are written, in `values`."""
+    laws = [stocking.length for stocking in written.initial()]
+    for season in written.tables.season:
+        laws += [release.length for release in written.releases(season.name)]
+    for law in dict.fromkeys((*laws, *(life.recruit_length for life in written.lives("spawn")))):
+        if not isinstance(law, Law) or names_in_law(law):
+            continue
+        if first := next(formulas_in(law), None):
+            within, formula = first
+            assert isinstance(formula, Bound)
+            assert formula.demand
+            yield from law_faults(written.tables, formula.demand.key[: -len(within)], law)
+
+
+def _exclusive_mates(written: Epoch) -> Iterator[Fault]:
+    """These pick their sires one by one, as if a group's were all alike."""
+    if all(isinstance(life.mating_weight, float) for life in written.lives("spawn")):
+        return
+    for life in written.lives("spawn"):
+        feature: str | None = None
+        if life.mating in ("monogamy", "polyandry"):
+            feature = life.mating
+        elif life.hermaphrodite:
+            feature = "hermaphrodites"
+        if feature:
+            problem = (
+                f"cannot be a curve or a formula with {feature}. Give a number for each group."
+            )
+            yield Fault(("life", "mating_weight"), problem)

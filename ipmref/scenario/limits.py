@@ -1,0 +1,69 @@
+"""The range that a formula's values must keep to, and the words for one that does not."""
+
+import math
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from ipmref.errors import FormulaError
+
+_ROUNDING_BELOW = 1e-12
+_ROUNDING_ABOVE = 1e-6  # as a share. The individuals' rates are single precision.
+
+
+class Limits(NamedTuple):
+    least: float
+    most: float
+    fix: str
+
+
+CHANCE = Limits(0.0, 1.0, "Keep this probability between 0 and 1")
+AMOUNT = Limits(0.0, 1e30, "Keep it finite and not negative")
+COUNT = Limits(0.0, 1e15, "Keep it from 0 to 1e15")
+POSITION = Limits(-1e9, 1e9, "Keep it within 1e9 of 0")
+SIZE = Limits(0.0, 1e9, "Keep it from 0 to 1e9")
+FINITE = Limits(-1e30, 1e30, "Keep it finite")
+WHOLE = Limits(1 - 1e-6, 1.0, "Make it 1")
+PART = Limits(0.0, 1.0, "Lower it to 1 or less")
+ROOM = Limits(1e-30, 1e30, "Put max above min")
+
+
+class Demand(NamedTuple):
+    """The limits on one formula, and where it was written."""
+
+    key: tuple[str | int, ...]
+    subject: str  # the key, as a message begins
+    limits: Limits
+    scale: float = 1.0  # as written. The weather can push another out of range, and it is clipped.
+
+    @property
+    def least(self) -> float:
+        """The least value before any scale, with room for rounding."""
+        if self.limits.least == 0:
+            return self._unscaled(-_ROUNDING_BELOW)
+        return self._unscaled(self.limits.least)
+
+    @property
+    def most(self) -> float:
+        return self._unscaled(self.limits.most * (1 + _ROUNDING_ABOVE))
+
+    def _unscaled(self, limit: float) -> float:
+        return limit / max(self.scale, 1e-100)
+
+    def broken(
+        self, value: float, year: int, where: str, values: Mapping[str, float]
+    ) -> FormulaError:
+        """Return the error for a value, with its scale, that the names' `values` gave in a run."""
+        said = f"{self.subject} is {shown(value)} in year {year}, {where}"
+        if values:
+            listed = ", ".join(f"{name} = {number:.6g}" for name, number in values.items())
+            said += f", with {listed}"
+        return FormulaError(f"{said}. {self.limits.fix}. {HOW}")
+
+
+HOW = "pmin, pmax and ifelse can hold a formula within limits."
+
+
+def shown(value: float) -> str:
+    if math.isnan(value):
+        return "not a number (NaN)"
+    return f"{value:.7g}"
