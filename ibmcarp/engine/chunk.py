@@ -9,7 +9,7 @@ from typing import NamedTuple, assert_never
 
 import numpy as np
 
-from ibmcarp.engine.core import curves, fish, formulas, laws, loop
+from ibmcarp.engine.core import fish, loop
 from ibmcarp.engine.core.calls import compiled
 from ibmcarp.engine.core.demands import BREACH, BREACH_PARAMETERS, raise_any_breach
 from ibmcarp.engine.core.fish import BLOCK, GROUPS_PER_NODE, LANES, POPULATION, SHOALS, Traits
@@ -65,10 +65,7 @@ class Limits:
 
 
 def _functions_of(program: Program) -> list[Callable[..., object]]:
-    functions: list[Callable[..., object]] = [curves.evaluation, laws.drawing, loop.advance]
-    if program.runs_formulas:
-        functions += [formulas.work_out_numbers, formulas.run]
-    return [*functions, *program.functions]
+    return [loop.advance, *program.shared.values(), *program.functions]
 
 
 def is_compiled(program: Program) -> bool:
@@ -109,11 +106,8 @@ class Chunk:
         self._cursor.shared_from = _UNLIMITED
         self._population = self.memory.only(POPULATION)
         self._population.tile_size = _TILE_SIZE
-        self._population.evaluator = _addresses[curves.evaluation]
-        self._population.length_drawer = _addresses[laws.drawing]
-        if program.runs_formulas:
-            self._population.number_worker = _addresses[formulas.work_out_numbers]
-            self._population.formula_runner = _addresses[formulas.run]
+        for field, function in program.shared.items():
+            setattr(self._population, field, _addresses[function])
         self._population.recorded = self._recorded
         self.restart(replicates, range(-1, program.years), given)
 

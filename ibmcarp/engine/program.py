@@ -1,6 +1,6 @@
 """A scenario as the engine runs it: for each epoch, its steps and their packed rules."""
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Collection, Hashable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from typing import NamedTuple, get_args, get_origin, get_type_hints
@@ -8,9 +8,11 @@ from typing import NamedTuple, get_args, get_origin, get_type_hints
 import numpy as np
 
 from ibmcarp.engine import year
+from ibmcarp.engine.core import curves, formulas, laws
 from ibmcarp.engine.core.curves import Curve, can_need_formula
 from ibmcarp.engine.core.demands import Watched
 from ibmcarp.engine.core.fish import Node, Population, Tile
+from ibmcarp.engine.core.laws import Law
 from ibmcarp.engine.core.loop import PlannedStep, Scope
 from ibmcarp.engine.core.packing import ArrayBlock, RecordBlock, noted
 from ibmcarp.engine.core.records import NONE, Bytes, Column, Record, dtype_of
@@ -48,7 +50,9 @@ class Program:
     groups: tuple[int, ...]  # those that occur
     gene_words: int
     watched: tuple[Watched, ...]  # the formulas whose values are checked as it runs
-    runs_formulas: bool  # Some rate can need more than a quick shape of plain numbers.
+    shared: dict[
+        str, Function
+    ]  # what steps call, by the field of `Population` that has its address
 
     @property
     def functions(self) -> set[Function]:
@@ -116,10 +120,19 @@ def make_program(scenario: Tables, wanted: Wanted) -> Program:
         groups=tuple(GROUPS.index(group) for group in resolved.groups),
         gene_words=genetics.layout.words if genetics else 0,
         watched=tuple(watched),
-        runs_formulas=any(
-            isinstance(one, Curve) and can_need_formula(one) for one in made.values()
-        ),
+        shared=_shared_functions(made.values()),
     )
+
+
+def _shared_functions(records: Collection[object]) -> dict[str, Function]:
+    """What no rule needs is not compiled."""
+    shared: dict[str, Function] = {"evaluator": curves.evaluation, "length_drawer": laws.drawing}
+    if any(isinstance(one, Curve) and can_need_formula(one) for one in records):
+        shared["number_worker"] = formulas.work_out_numbers
+        shared["formula_runner"] = formulas.run
+    if any(isinstance(one, Law) and not one.is_simple for one in records):
+        shared["any_drawer"] = laws.any_drawing
+    return shared
 
 
 def _genes_to_carry(scenario: Tables, wanted: Wanted) -> Genetics | None:

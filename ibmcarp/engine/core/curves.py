@@ -7,18 +7,18 @@ is run by `formulas`, in double. Both are compiled once, and steps call them by 
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 
 from numpy import float32 as f32
 
 from ibmcarp.engine.core import formulas, maths
 from ibmcarp.engine.core.calls import caller_of, new_singles, new_workspace
 from ibmcarp.engine.core.demands import Demand, Whom, enforce, enforced
-from ibmcarp.engine.core.fish import GENOTYPE_SHIFT, LOG_LENGTH, MATURE, POPULATION, Tile
+from ibmcarp.engine.core.fish import AGE_BITS, GENOTYPE_SHIFT, LOG_LENGTH, MATURE, POPULATION, Tile
 from ibmcarp.engine.core.formulas import Formula
 from ibmcarp.engine.core.jit import inlined, kernel
-from ibmcarp.engine.core.packing import Varied
 from ibmcarp.engine.core.records import NONE, Doubles, Record, Singles
-from ibmcarp.engine.core.shapes import Shape, shape_of
+from ibmcarp.engine.core.shapes import Shape, Shaped, shape_of
 from ibmcarp.engine.core.translation import Translation, simplified
 from ibmcarp.engine.core.vectors import fill
 from ipmref import scenario
@@ -43,6 +43,8 @@ class Curve(Record):
     low: int = 0
     rise: int = 0
     of_logs: bool = False
+    values: Sequence[float] = ()  # by age
+    can_be_unsafe: bool = False  # If not, its shape is known to serve.
     # Logarithms are taken of lengths in this unit, a power of two near them, to keep them accurate.
     unit: float = 1.0
     # A fish has the variant first_locus * (its first genotype) + second_locus * (its second).
@@ -61,46 +63,54 @@ class Curve(Record):
         return self.formula.constants[self.level] * self.scale
 
 
+@lru_cache(maxsize=256)  # The variants of a sweep share most of their curves.
 def planned_curve(
-    tree: scenario.Tree, scale: float, length: scenario.Length, totals: Sequence[str]
+    tree: scenario.Tree, length: scenario.Length, plus_age: int, totals: tuple[str, ...]
 ) -> Curve:
-    tree = simplified(tree)
+    """The record is shared, so copy it to give it a scale or a demand."""
+    tree = simplified(tree, plus_age)
     unit = 2.0 ** round(math.log2(length.greatest / 4))
     shaped = shape_of(tree, unit if length.min >= 0 else None)
+    terms = [
+        simplified(term, plus_age) for term in (shaped.level, shaped.slope, shaped.low, shaped.rise)
+    ]
     translation = Translation(totals)
-    terms = (shaped.level, shaped.slope, shaped.low, shaped.rise)
-    level, slope, low, rise = [translation.number(simplified(term)) for term in terms]
-    if shaped.shape != Shape.constant:
+    level, slope, low, rise = [translation.number(term) for term in terms]
+    can_be_unsafe = _can_be_unsafe(shaped, terms)
+    if can_be_unsafe:
         translation.register(tree)
     return Curve(
         shape=shaped.shape,
         formula=translation.finished(),
-        scale=scale,
         level=level,
         slope=slope,
         low=low,
         rise=rise,
         of_logs=shaped.of_logs,
+        values=shaped.values,
+        can_be_unsafe=can_be_unsafe,
         unit=unit,
     )
 
 
+def _can_be_unsafe(shaped: Shaped, terms: Sequence[scenario.Tree]) -> bool:
+    if shaped.shape in (Shape.constant, Shape.by_age):
+        return False
+    numbers = [term for term in terms if type(term) is float]  # The weather's are of another type.
+    return len(numbers) < len(terms) or not is_safe(shaped.shape, shaped.of_logs, *numbers)
+
+
 def can_need_formula(curve: Curve) -> bool:
     """Say whether `formulas` must be compiled for it. Most scenarios of named forms do without."""
-    numbers = curve.formula.constants
-    if curve.shape == Shape.other or curve.formula.prelude:
-        return True
-    if curve.shape == Shape.constant:
-        return False
-    terms = [numbers[place] for place in (curve.level, curve.slope, curve.low, curve.rise)]
-    is_varied = any(isinstance(term, Varied) for term in terms)
-    return is_varied or not is_safe(curve.shape, curve.of_logs, *terms)
+    return curve.can_be_unsafe or bool(curve.formula.prelude)
 
 
 def is_safe(
     shape: Shape, of_logs: bool, level: float, slope: float, low: float, rise: float
 ) -> bool:
     """Say whether a quick shape with these terms can neither cancel nor overflow. NaN is not safe."""
+    if shape == Shape.other:
+        return False
     if shape == Shape.line:
         return math.isfinite(level + slope)
     steepest = _STEEPEST_POWER if of_logs else _HUGE
@@ -168,7 +178,7 @@ def _values(curve: Curve, tile: Tile, out: Singles) -> None:
         value = enforced(curve.demand, numbers[curve.level], tile.node, tile.shoal)
         fill(out, value * curve.scale)
         return
-    if curve.shape == Shape.other or not _quickly(curve, numbers, tile, out):
+    if not _quickly(curve, numbers, tile, out):
         _call_run(population.formula_runner, formula, tile, out)
     if curve.demand.of != Whom.nobody:
         enforce(curve.demand, tile, out)
@@ -185,12 +195,18 @@ def _quickly(curve: Curve, numbers: Doubles, tile: Tile, out: Singles) -> bool:
     slope = numbers[curve.slope]
     low = numbers[curve.low]
     rise = numbers[curve.rise]
-    if not _is_safe(curve.shape, curve.of_logs, level, slope, low, rise):
+    if curve.can_be_unsafe and not _is_safe(curve.shape, curve.of_logs, level, slope, low, rise):
         return False
     x = tile.length
     if curve.shape == Shape.line:
         for i in range(len(x)):
             out[i] = level + slope * x[i]
+        return True
+    if curve.shape == Shape.by_age:
+        traits = tile.traits
+        values = curve.values
+        for i in range(len(x)):
+            out[i] = values[min(traits[i] & AGE_BITS, len(values) - 1)] + slope * x[i]
         return True
 
     if rise < 0:  # Rising from the lower level keeps small rates accurate.

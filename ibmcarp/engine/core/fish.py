@@ -116,6 +116,7 @@ class Population(Record):
     # The addresses of the functions that many steps share.
     evaluator: int
     length_drawer: int
+    any_drawer: int
     number_worker: int
     formula_runner: int
     knows_parents: bool  # The season's recruits have had theirs listed.

@@ -14,19 +14,20 @@ from numpy import int32
 
 from ibmcarp.engine.core import doubles, maths
 from ibmcarp.engine.core.calls import caller_of, new_singles
-from ibmcarp.engine.core.curves import Curve, evaluate
+from ibmcarp.engine.core.curves import Curve, can_need_formula, evaluate
 from ibmcarp.engine.core.demands import Whom
 from ibmcarp.engine.core.draws import fill_normal, gamma, truncated_gamma, truncated_normal
 from ibmcarp.engine.core.fish import BLOCK, POPULATION, Tile, padded
 from ibmcarp.engine.core.jit import inlined, kernel
 from ibmcarp.engine.core.records import Code, Record, Singles
+from ibmcarp.engine.core.shapes import Shape
 from ibmcarp.engine.core.steps import LengthRange, Setting
 from ibmcarp.engine.core.streams import Key, branch, uniform
 from ibmcarp.engine.core.vectors import fill
 from ipmref import scenario
 from ipmref.resolved import law_conditions
 
-_NO_BOUND = 1e30
+_NO_BOUND = f32(math.inf)
 _LEAST_CV = 1e-7  # A gamma law that is narrower for its mean is a single length.
 
 
@@ -69,14 +70,76 @@ class Law(Record):
     within: LengthRange
     eviction: Eviction
     depends_on_fish: bool
+    # It is one normal or lognormal law, with a plain spread and a centre that is plain or a line.
+    is_simple: bool = False
 
 
 def drawing(
     law: Law, tile: Tile, stream: Key, position: int, first: int, stop: int, out: Singles
 ) -> None:
-    size = tile.lanes if law.depends_on_fish else padded(stop)
     normals = new_singles(BLOCK)
     fill_normal(branch(stream, Draw.normal), position, normals, stop)
+    if law.is_simple:
+        _draw_simply(law, tile, normals, stream, position, first, stop, out)
+    else:
+        _call_any_drawing(
+            POPULATION.only(tile).any_drawer, law, tile, normals, stream, position, first, stop, out
+        )
+
+
+@inlined
+def _draw_simply(
+    law: Law,
+    tile: Tile,
+    normals: Singles,
+    stream: Key,
+    position: int,
+    first: int,
+    stop: int,
+    out: Singles,
+) -> None:
+    """The named forms' laws need no array of their parameters."""
+    component = law.components[0]
+    family = component.family
+    spread = f32(component.spread.plain_number)
+    centre = component.centre
+    level = f32(centre.formula.constants[centre.level])
+    slope = f32(centre.formula.constants[centre.slope])
+    z = tile.length if law.depends_on_fish else normals  # A plain centre has no slope.
+    is_lognormal = family == Family.lognormal
+    shortest = f32(law.within.shortest)
+    longest = f32(law.within.longest)
+    outside = int32(0)
+    for i in range(padded(stop)):
+        if is_lognormal:
+            length = level * maths.exp(spread * normals[i])
+        else:
+            length = level + slope * z[i] + spread * normals[i]
+        out[i] = length
+        outside = int32(outside + _is_outside(length, shortest, longest, i, stop))
+    if not outside:
+        return
+
+    for i in range(first, stop):
+        if not shortest <= out[i] <= longest:
+            mean = level + slope * z[i]
+            own_stream = branch(branch(stream, Draw.again), position + i)
+            out[i] = _evicted(
+                law, family, out[i], mean, spread, f32(0), -_NO_BOUND, _NO_BOUND, own_stream
+            )
+
+
+def any_drawing(
+    law: Law,
+    tile: Tile,
+    normals: Singles,
+    stream: Key,
+    position: int,
+    first: int,
+    stop: int,
+    out: Singles,
+) -> None:
+    size = tile.lanes if law.depends_on_fish else padded(stop)
     for condition in law.conditions:
         evaluate(condition, tile, out=out[:size])
 
@@ -98,6 +161,7 @@ def drawing(
                 rest[i] -= share[i]
 
 
+_call_any_drawing = caller_of(any_drawing)
 _call_drawing = caller_of(drawing)
 
 
@@ -132,8 +196,8 @@ def _draw(
     spread = new_singles(size)
     low = new_singles(size)
     high = new_singles(size)
-    evaluate(component.centre, tile, out=centre)
-    evaluate(component.spread, tile, out=spread)
+    _evaluate(component.centre, tile, out=centre)
+    _evaluate(component.spread, tile, out=spread)
     is_bounded = component.is_bounded
     if is_bounded:
         evaluate(component.low, tile, out=low)
@@ -161,30 +225,66 @@ def _draw(
     shortest = f32(law.within.shortest)
     longest = f32(law.within.longest)
     outside = int32(0)
-    for i in range(padded(stop)):  # Flags are used as numbers, so that there is no branch.
-        is_inside = (out[i] >= shortest) & (out[i] <= longest)
-        is_wanted = (int32(i) >= int32(first)) & (int32(i) < int32(stop))
-        outside = int32(outside + (is_wanted > is_inside))
+    for i in range(padded(stop)):
+        outside = int32(outside + _is_outside(out[i], shortest, longest, i, stop))
     if not outside:
         return
 
-    truncates = law.eviction == Eviction.truncate
     for i in range(first, stop):
-        if shortest <= out[i] <= longest:
-            continue
-        length: float = f64(out[i])
-        if truncates or math.isnan(length):
-            start: float = f64(z[i]) if component.of_increment else 0.0
-            least: float = f64(low[i]) if is_bounded else -_NO_BOUND
-            most: float = f64(high[i]) if is_bounded else _NO_BOUND
-            if truncates:
-                least = max(least, law.within.shortest - start)
-                most = min(most, law.within.longest - start)
+        if not shortest <= out[i] <= longest:
+            start = z[i] if component.of_increment else f32(0)
+            least = low[i] if is_bounded else -_NO_BOUND
+            most = high[i] if is_bounded else _NO_BOUND
             own_stream = branch(branch(stream, Draw.again), position + i)
-            length = start + _conditioned(family, centre[i], spread[i], least, most, own_stream)
-        if law.eviction != Eviction.lose:
-            length = min(max(length, law.within.shortest), law.within.longest)
-        out[i] = length
+            out[i] = _evicted(
+                law, family, out[i], centre[i], spread[i], start, least, most, own_stream
+            )
+
+
+@inlined
+def _is_outside(length: f32, shortest: f32, longest: f32, i: int, stop: int) -> bool:
+    """Flags are used as numbers, so that there is no branch. NaN is outside."""
+    is_inside = (length >= shortest) & (length <= longest)
+    return bool((int32(i) < int32(stop)) > is_inside)
+
+
+@kernel
+def _evicted(
+    law: Law,
+    family: Family,
+    drawn: f32,
+    centre: f32,
+    spread: f32,
+    start: f32,
+    least: f32,
+    most: f32,
+    stream: Key,
+) -> float:
+    """Return the length of a fish whose first draw is out of range, or is NaN for want of one.
+
+    `start` is what a gain is added to, and `least` and `most` are the law's own bounds.
+    """
+    within = law.within
+    length: float = f64(drawn)
+    low: float = f64(least)
+    high: float = f64(most)
+    if law.eviction == Eviction.truncate:
+        low = max(low, within.shortest - f64(start))
+        high = min(high, within.longest - f64(start))
+    if law.eviction == Eviction.truncate or math.isnan(drawn):
+        length = f64(start) + _conditioned(family, f64(centre), f64(spread), low, high, stream)
+    if law.eviction == Eviction.lose:
+        return length
+    return min(max(length, within.shortest), within.longest)
+
+
+@inlined
+def _evaluate(curve: Curve, tile: Tile, out: Singles) -> None:
+    """Most parameters are plain numbers, for which a call would be most of the cost."""
+    if curve.is_plain_number:
+        fill(out, curve.plain_number)
+    else:
+        evaluate(curve, tile, out=out)
 
 
 @kernel
@@ -202,8 +302,6 @@ def _conditioned(
     family: Family, centre: float, spread: float, least: float, most: float, stream: Key
 ) -> float:
     """Draw within two bounds. Where the law has no mass there, take the nearest point."""
-    centre = f64(centre)
-    spread = f64(spread)
     if least >= most:
         return most
     if family == Family.uniform:
@@ -232,18 +330,29 @@ def planned_law(
 
     def make() -> Law:
         conditions = law_conditions(setting.epoch, node, written)
+        components = []
+        for share, part in written.parts:
+            components.append(planned_component(setting, part, setting.curve(share, whom), whom))
         return Law(
-            components=[
-                planned_component(setting, part, setting.curve(share, whom), whom)
-                for share, part in written.parts
-            ],
+            components=components,
             conditions=[setting.curve(condition, whom) for condition in conditions],
             within=setting.length_range,
             eviction=Eviction[eviction],
             depends_on_fish=not scenario.names_in_law(written).isdisjoint(scenario.OF_A_FISH),
+            is_simple=len(components) == 1 and _is_simple(components[0]),
         )
 
     return setting.once(("law", written, eviction, whom), make)
+
+
+def _is_simple(component: Component) -> bool:
+    centre = component.centre
+    if component.is_bounded or component.of_increment or not component.spread.is_plain_number:
+        return False
+    if centre.is_plain_number and centre.scale == 1:
+        return component.family in (Family.normal, Family.lognormal)
+    is_named_line = centre.shape == Shape.line and centre.demand.of == Whom.nobody
+    return component.family == Family.normal and is_named_line and not can_need_formula(centre)
 
 
 def planned_component(
@@ -268,6 +377,6 @@ def planned_component(
         share=share,
         centre=setting.curve(centre, whom),
         spread=setting.curve(spread, whom),
-        low=setting.curve(-_NO_BOUND if law.min is None else law.min, whom),
-        high=setting.curve(_NO_BOUND if law.max is None else law.max, whom),
+        low=setting.curve(-math.inf if law.min is None else law.min, whom),
+        high=setting.curve(math.inf if law.max is None else law.max, whom),
     )

@@ -1,6 +1,7 @@
 """Finding the formulas that have a shape which one quick loop can evaluate.
 
     line          level + slope * z
+    by_age        values[age] + slope * z
     exponential   low + exp(level + slope * x)
     sigmoid       low + rise / (1 + exp(level + slope * x))
 
@@ -13,7 +14,7 @@ import math
 from typing import NamedTuple
 
 from ibmcarp.engine.core.records import Code
-from ipmref.scenario import OF_A_FISH, Operation, Tree, names_in, operation
+from ipmref.scenario import OF_A_FISH, Lookup, Operation, Tree, names_in, operation
 
 
 class Shape(Code):
@@ -21,8 +22,9 @@ class Shape(Code):
     line = 1
     exponential = 2
     sigmoid = 3
-    other = 4
-    by_genotype = 5
+    by_age = 4
+    other = 5
+    by_genotype = 6
 
 
 class Shaped(NamedTuple):
@@ -32,6 +34,7 @@ class Shaped(NamedTuple):
     low: Tree = 0.0
     rise: Tree = 1.0
     of_logs: bool = False
+    values: tuple[float, ...] = ()
 
 
 class _Linear(NamedTuple):
@@ -50,6 +53,11 @@ def shape_of(tree: Tree, unit: float | None) -> Shaped:
     """`unit` is None where a length can be negative, and so have no logarithm."""
     if not is_of_fish(tree):
         return Shaped(Shape.constant, level=tree)
+    match tree:
+        case Lookup("age", values):
+            return Shaped(Shape.by_age, values=values)
+        case Operation("add", ("z", Lookup("age", values))):
+            return Shaped(Shape.by_age, slope=1.0, values=values)
     low, rise, base = _linear(tree)
     if base == "z":
         return Shaped(Shape.line, level=low, slope=rise)

@@ -11,6 +11,7 @@ A step that has no rules leaves that argument out.
 """
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TypeVar, cast
@@ -184,8 +185,9 @@ class Setting:
     def _planned_curve(self, curve: scenario.Curve, whom: Whom) -> Curve:
         length = self.tables.length
         if isinstance(curve, float):
-            return planned_curve(curve, 1.0, length, self.totals)
-        planned = planned_curve(curve.tree, curve.scale, length, self.totals)
+            return planned_curve(curve, length, self.plus_age, self.totals)
+        planned = copy(planned_curve(curve.tree, length, self.plus_age, self.totals))
+        planned.scale = curve.scale
         if not (isinstance(curve, scenario.Bound) and curve.demand):
             return planned
         least = curve.demand.least

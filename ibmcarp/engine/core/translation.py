@@ -7,19 +7,34 @@ import numpy as np
 from ibmcarp.engine.core.formulas import Formula, Instruction
 from ibmcarp.engine.core.operations import Op, operate
 from ibmcarp.engine.core.packing import Varied
+from ibmcarp.engine.core.records import Doubles
 from ibmcarp.engine.core.shapes import is_of_fish
-from ipmref.scenario import Lines, Lookup, Operation, Tree, branches, operation
+from ipmref.scenario import Lines, Lookup, Operation, Tree, branches, names_in, operation
 
 _COMPARISONS = ("less", "at_most", "equal")
 
 
-def simplified(tree: Tree) -> Tree:
-    """Return a tree in the engine's own operations, with what can never change worked out."""
+def simplified(tree: Tree, plus_age: int) -> Tree:
+    """Return a tree in the engine's own operations, with what can never change worked out.
+
+    A branch that depends on age alone becomes a list of its values by age.
+    """
     if isinstance(tree, Lookup):
-        return tree._replace(position=simplified(tree.position))
+        position = simplified(tree.position, plus_age)
+        if position != "age" and _is_listed_by_age(position):
+            last = len(tree.values) - 1
+            places = _by_age(position, plus_age).clip(0, last).astype(np.intp)
+            return Lookup("age", tuple(tree.values[place] for place in places))
+        return tree._replace(position=position)
     if not isinstance(tree, Operation):
         return tree
-    return _simple(tree.name, *[simplified(argument) for argument in tree.arguments])
+    simple = _simple(tree.name, *[simplified(argument, plus_age) for argument in tree.arguments])
+    if not isinstance(simple, Operation) or "age" not in names_in(simple):
+        return simple
+    if all(_is_fixed(one) or _is_listed_by_age(one) for one in simple.arguments):
+        values = _worked_out(simple.name, [_by_age(one, plus_age) for one in simple.arguments])
+        return Lookup("age", tuple(values.tolist()))
+    return simple
 
 
 def _simple(name: str, *arguments: Tree) -> Tree:
@@ -33,8 +48,12 @@ def _simple(name: str, *arguments: Tree) -> Tree:
         case "either", (a, b):
             neither = _simple("both", _simple("is_false", a), _simple("is_false", b))
             return _simple("is_false", neither)
+        case "multiply" | "divide", (a, b) if _is_fixed(b) and b == 1:
+            return a
+        case "multiply", (a, b) if _is_fixed(a) and a == 1:
+            return b
     if all(_is_fixed(argument) for argument in arguments):
-        return _worked_out(name, arguments)
+        return float(_worked_out(name, [np.array([one]) for one in arguments])[0])
     return Operation(name, arguments)
 
 
@@ -42,12 +61,30 @@ def _is_fixed(tree: Tree) -> bool:
     return isinstance(tree, float) and not isinstance(tree, Varied)
 
 
-def _worked_out(name: str, arguments: Sequence[Tree]) -> float:
-    a, b, c = np.resize(np.array(arguments, np.float64), (3, 1))
-    out = np.zeros(1)
+def _is_listed_by_age(tree: Tree) -> bool:
+    if isinstance(tree, Lookup):
+        return tree.position == "age" and all(map(_is_fixed, tree.values))
+    return tree == "age"
+
+
+def _by_age(tree: Tree, plus_age: int) -> Doubles:
+    """The tree is a fixed number, or is listed by age."""
+    ages = np.arange(plus_age + 1)
+    if isinstance(tree, Lookup):
+        return np.take(tree.values, ages, mode="clip")
+    if isinstance(tree, float):
+        return np.full(len(ages), tree)
+    return ages.astype(np.float64)
+
+
+def _worked_out(name: str, arguments: Sequence[Doubles]) -> Doubles:
+    a = arguments[0]
+    b = arguments[min(1, len(arguments) - 1)]
+    c = arguments[-1]
+    out = np.zeros(len(a))
     with np.errstate(all="ignore"):
         operate(Op[name], a, b, c, out)
-    return float(out[0])
+    return out
 
 
 class Translation:
@@ -64,7 +101,7 @@ class Translation:
 
     def number(self, tree: Tree) -> int:
         """Return the place among the numbers of a tree that does not depend on the fish."""
-        key = (tree, repr(tree) == "-0.0")  # It equals 0.0, and differs as a divisor.
+        key = (tree, tree == 0 and repr(tree))  # It equals 0.0, and differs as a divisor.
         if key in self._number_of:
             return self._number_of[key]
         arguments = [self.number(branch) for branch in branches(tree)]

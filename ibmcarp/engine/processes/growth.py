@@ -6,13 +6,15 @@ lost, as `eviction` says. The season's recruits do not grow.
 """
 
 from numpy import float32 as f32
-from numpy import int32
+from numpy import int32, uint8
 
 from ibmcarp.engine.core.calls import new_singles
 from ibmcarp.engine.core.demands import Whom
 from ibmcarp.engine.core.fish import BLOCK, Fate, Tile, padded
+from ibmcarp.engine.core.jit import kernel
 from ibmcarp.engine.core.laws import Eviction, Law, draw_lengths, planned_component, planned_law
-from ibmcarp.engine.core.steps import Setting, Step
+from ibmcarp.engine.core.records import Singles
+from ibmcarp.engine.core.steps import LengthRange, Setting, Step
 from ibmcarp.engine.core.streams import shoal_stream, stream_number
 from ibmcarp.engine.processes.selection import by_genotype, selections
 from ibmcarp.engine.repacking import repack
@@ -30,21 +32,30 @@ def grow(tile: Tile, law: Law) -> None:
     draw_lengths(law, tile, shoal_stream(tile, GROWING), tile.offset, 0, residents, drawn)
 
     z = tile.length
-    shortest = f32(law.within.shortest)
-    longest = f32(law.within.longest)
-    outside = int32(0)
-    for i in range(padded(residents)):  # Flags are used as numbers, so that there is no branch.
-        is_inside = (drawn[i] >= shortest) & (drawn[i] <= longest)
-        is_resident = int32(i) < int32(residents)
-        z[i] = drawn[i] if is_inside & is_resident else z[i]
-        outside = int32(outside + (is_resident > is_inside))
+    if law.eviction == Eviction.lose:
+        _evict(tile, law.within, drawn)
+    for i in range(padded(residents)):
+        z[i] = drawn[i] if int32(i) < int32(residents) else z[i]  # compiles to no branch
     tile.has_logs = False  # Curves keep the logarithms of the lengths, which have just changed.
 
-    if outside:
-        for i in range(residents):
-            if not shortest <= drawn[i] <= longest:
-                tile.fate[i] = Fate.evicted
-        tile.marked += int(outside)
+
+@kernel
+def _evict(tile: Tile, within: LengthRange, drawn: Singles) -> None:
+    """Mark the fish that have drawn a length out of range. They keep their last."""
+    z = tile.length
+    fates = tile.fate
+    residents = int32(tile.residents)
+    shortest = f32(within.shortest)
+    longest = f32(within.longest)
+    evicted = int32(0)
+    for i in range(
+        padded(tile.residents)
+    ):  # Flags are used as numbers, so that there is no branch.
+        is_lost = (int32(i) < residents) & ((drawn[i] < shortest) | (drawn[i] > longest))
+        drawn[i] = z[i] if is_lost else drawn[i]
+        fates[i] |= uint8(Fate.evicted) * is_lost
+        evicted = int32(evicted + is_lost)
+    tile.marked += int(evicted)
 
 
 def plan(setting: Setting) -> list[Step]:
@@ -77,10 +88,11 @@ def _law(setting: Setting, cell: Cell) -> Law:
         shares = [float(other == genotype) for other in range(len(entry.values))]
         share = by_genotype(setting, entry, shares)
         components.append(planned_component(setting, law, share, Whom.residents))
-    return Law(
+    mixture = Law(
         components=components,
         conditions=[],
         within=setting.length_range,
         eviction=Eviction[eviction],
         depends_on_fish=True,
     )
+    return setting.once(("selected", entry, life.temperature, life.growing_days), lambda: mixture)
