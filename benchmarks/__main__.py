@@ -11,6 +11,7 @@ STUDIES = {
             speed.baseline,
             speed.vectors,
             speed.avx2,
+            speed.formulas,
             speed.threads,
             speed.networks,
             speed.trout,

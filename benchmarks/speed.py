@@ -28,9 +28,43 @@ def baseline() -> None:
         print(f"{name}: {ours:.1f} ns a fish-year;", "; ".join(ratios))
 
 
+# The workloads' own rates, spelled out.
+_SPELLED = {
+    "parameters": {"best": 0.9, "rate": 0.15},
+    "life.weight": "10^-4.33 * z^2.77",
+    "life.survival": "0.1 + (best - 0.1) / (1 + (z / 40)^-5)",
+    "life.growth": {"form": "normal", "mean": "z + rate * (180 - z)", "sd": 10},
+    "life.spawning": "1 / (1 + (z / 40)^-4)",
+    "life.recruit_length": {"form": "lognormal", "median": "10", "sdlog": "log(2)"},
+}
+# Survival as each named form, and as its formula.
+_PAIRS = (
+    ({"form": "logit", "intercept": -2, "slope": 0.05}, "1 / (1 + exp(2 - 0.05 * z))"),
+    ({"form": "power", "a": 0.15, "b": 0.3}, "0.15 * z^0.3"),
+    ({"form": "exponential", "a": 0.5, "b": 0.002}, "0.5 * exp(0.002 * z)"),
+    ({"form": "linear", "intercept": 0.2, "slope": 0.01, "max": 0.9}, "pmin(0.2 + 0.01 * z, 0.9)"),
+    ({"form": "step", "threshold": 40, "below": 0.2, "above": 0.9}, "ifelse(z < 40, 0.2, 0.9)"),
+)
+
+
+def formulas() -> None:
+    for name, replicates in WORKLOADS.items():
+        named, spelled = nanoseconds(
+            engine(bench(name), replicates), engine(bench(name, **_SPELLED), replicates), rounds=9
+        )
+        print(f"{name}: every rate as a formula takes {spelled / named:.2f} times as long")
+    for form, formula in _PAIRS:
+        works = [engine(bench("large", **{"life.survival": rate})) for rate in (form, formula)]
+        named, spelled = nanoseconds(*works)
+        print(f"survival as {formula}: {spelled / named:.2f} times the form {form['form']}")
+    pike = ibmcarp.load("pike", changes={"initial.count": 50_000})
+    carp, general = nanoseconds(engine(bench("large")), engine(pike))
+    print(f"pike: {general:.1f} ns a fish-year, {general / carp:.1f} times the carp's")
+
+
 def vectors() -> None:
     """Count the instructions on whole vectors in the hot steps, compiled afresh."""
-    from ibmcarp.engine.core import calls, copying, curves, jit
+    from ibmcarp.engine.core import calls, copying, curves, formulas, jit, laws
     from ibmcarp.engine.observers import census
     from ibmcarp.engine.processes import growth, recruitment, spawning, survival
 
@@ -42,6 +76,8 @@ def vectors() -> None:
         census.weigh,
         copying.copy_living,
         curves.evaluation,
+        formulas.run,
+        laws.drawing,
     )
     for step in steps:
         compile_step = numba.njit(calls.signature_of(step), no_cpython_wrapper=True, **jit.OPTIONS)

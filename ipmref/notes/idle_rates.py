@@ -22,7 +22,8 @@ def idle_rates(resolved: Resolved) -> Iterator[Fault]:
             problem = "run once each, in the order survive, spawn, grow."
             yield Fault(("season", position, "processes"), problem)
     for position, override in enumerate(tables.override):
-        if all(getattr(override, name) is None for name in Life.model_fields):
+        changes_no_key = all(getattr(override, name) is None for name in Life.model_fields)
+        if changes_no_key and not override.parameters:
             yield Fault(("override", position), "has no effect: it changes no rate.")
     may_be_barren = any(life.spawning == 0 for life in resolved.written.lives("spawn"))
     for name in PROCESS_OF:
@@ -66,6 +67,8 @@ def idle_names(resolved: Resolved) -> Iterator[Fault]:
     keys += [("totals", name) for name in tables.totals]
     if table := tables.environment.year_effects:
         keys += [("environment", "year_effects", name) for name in table.values]
+    for position, override in enumerate(tables.override):
+        keys += [("override", position, "parameters", name) for name in override.parameters or ()]
     for key in keys:
         if key[-1] not in read:
             yield Fault(key, "has no effect: no rate's formula depends on it.")

@@ -29,6 +29,9 @@ def masked_values(resolved: Resolved) -> Iterator[Fault]:
         for name in names:
             for key, is_reached in _trace(tables, chain, name):
                 is_used[key] = is_used.get(key, False) or is_reached
+        for name in tables.parameters:
+            for key, is_reached in _trace_parameter(tables, chain, name):
+                is_used[key] = is_used.get(key, False) or is_reached
     unused = {key for key in is_used if not is_used[key]}
     for key in is_used:
         # The note on a whole table covers its parameters.
@@ -52,6 +55,17 @@ def _trace(tables: Tables, chain: tuple[int, ...], name: str) -> Iterator[tuple[
             settled |= parameters - {"scale"}  # Scales multiply, so each is used.
         if not isinstance(value, Patch):
             is_replaced = True
+
+
+def _trace_parameter(
+    tables: Tables, chain: tuple[int, ...], name: str
+) -> Iterator[tuple[Key, bool]]:
+    keys: list[Key] = [("parameters", name)]
+    for position in chain:
+        if name in (tables.override[position].parameters or ()):
+            keys.append(("override", position, "parameters", name))
+    for key in keys:
+        yield key, key == keys[-1]
 
 
 def _latest_first(
@@ -113,6 +127,7 @@ def _all_that_acts(epoch: Epoch, first: int, stop: int) -> list[object]:
     """Return all that acts on the fish in the years of one epoch, to be compared."""
     found: list[object] = [epoch.tables.mates, epoch.tables.distance]
     found.append({name: epoch.tables.parameters.get(name) for name in epoch.names_read})
+    found += [override.parameters for override in epoch.tables.override if override.parameters]
     for cell in felt_cells(epoch):
         found.append([getattr(cell.life, key) for key in cell.keys])
     for table, _, entry in controls_of(epoch.tables):

@@ -107,14 +107,14 @@ def year_effects(tables: Tables, weather: Weather | None) -> dict[str, Tree]:
 
 
 def scope_of(tables: Tables, life: Life, given: Mapping[str, Tree]) -> Scope:
-    """`given` has the year effects, and the parameters that the weather moves."""
+    """`given` has the year effects, and the parameters that an override or the weather moves."""
     meanings = dict(given)
     if not life.matures:
         meanings["mature"] = 1.0
     numbers: dict[str, tuple[str, ...]] = {}
     for name in parameters_in_order(tables):
         value = tables.parameters[name]
-        if isinstance(value, Formula):
+        if isinstance(value, Formula) and name not in given:
             meanings[name] = substituted(tree_of(value), meanings)
             numbers[name] = _numbers_behind(value.tree, numbers)
         else:

@@ -455,6 +455,8 @@ class Epoch:
             effects = effects_on_parameters(cell, self.tables, node, self._first_columns)
         if (id(life), effects) not in self._scopes:
             given = binding.year_effects(self.tables, self._weather)
+            for position in self.overrides(*cell):
+                given.update(self.tables.override[position].parameters or {})
             for (name,), effect in effects:
                 value = given.get(str(name), self.tables.parameters[str(name)])
                 assert self._weather

@@ -76,3 +76,12 @@ def names_behind(tables: Tables, formulas: Iterable[Formula], *, into_totals: bo
             if isinstance(meaning, Formula):
                 waiting.append(meaning)
     return found
+
+
+def names_of_whole_nodes(tables: Tables) -> set[str]:
+    """Return the names that are read by rates which cannot differ between the groups of a node."""
+    formulas = []
+    for key, formula in formulas_of_rates(tables):
+        if key[0] == "settle" or "recruit_length" in key:
+            formulas.append(formula)
+    return names_behind(tables, formulas, into_totals=False)

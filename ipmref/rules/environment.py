@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ipmref.resolved import Epoch
-from ipmref.resolved.names import formulas_of_rates, names_behind
+from ipmref.resolved.names import names_of_whole_nodes
 from ipmref.rules.shared import in_turn, unknown_nodes_and_seasons
 from ipmref.scenario.base import Part, suggest
 from ipmref.scenario.controls import Release
@@ -42,7 +42,7 @@ def _vary(written: Epoch, key: Key, vary: Vary) -> Iterator[Fault]:
             f'is "{vary.key}", which is not a number that can vary. '
             "Name one, such as life.survival.max, parameters.NAME or harvest[0].rate.",
         )
-    elif vary.group and table == "parameters" and _belongs_to_a_node(written, str(path[0])):
+    elif vary.group and table == "parameters" and path[0] in names_of_whole_nodes(written.tables):
         yield Fault(
             (*key, "group"),
             f"cannot choose for {path[0]}, which a rate of a whole node reads. Leave it out.",
@@ -52,14 +52,6 @@ def _vary(written: Epoch, key: Key, vary: Vary) -> Iterator[Fault]:
             (*key, "group"),
             f"cannot choose for {path[0]}, which belongs to a whole node. Leave it out.",
         )
-
-
-def _belongs_to_a_node(written: Epoch, parameter: str) -> bool:
-    formulas = []
-    for key, formula in formulas_of_rates(written.tables):
-        if key[0] == "settle" or "recruit_length" in key:
-            formulas.append(formula)
-    return parameter in names_behind(written.tables, formulas, into_totals=False)
 
 
 def _can_vary(written: Epoch, table: str | int, path: Key) -> bool:

@@ -9,7 +9,7 @@ import numpy as np
 from ipmref.resolved import Cell, Epoch, all_totals, law_conditions
 from ipmref.resolved.binding import informed, parameters_in_order
 from ipmref.resolved.demands import formulas_met, formulas_of_releases
-from ipmref.resolved.names import formulas_in, formulas_of_rates, names_behind
+from ipmref.resolved.names import formulas_in, formulas_of_rates, names_behind, names_of_whole_nodes
 from ipmref.rules.shared import in_turn, missing_rate, unknown_names
 from ipmref.rules.values import at_probe, law_faults
 from ipmref.scenario.base import Array, nearest
@@ -31,6 +31,7 @@ _OTHER_NAMES_FOR_Z = ("size", "length", "size_1", "x", "L")
 def name_faults(tables: Tables) -> Iterator[Fault]:
     yield from _totals(tables)
     yield from _year_effects(tables)
+    yield from _overridden_parameters(tables)
     yield from in_turn(_unknown_names(tables), _circles(tables), _sizes(tables), _misplaced(tables))
 
 
@@ -62,6 +63,20 @@ def _year_effects(tables: Tables) -> Iterator[Fault]:
             f"has {table.rows} years, and the run has {tables.years}. "
             "Give a row for each, or draw whole years from them with resample = true.",
         )
+
+
+def _overridden_parameters(tables: Tables) -> Iterator[Fault]:
+    for position, override in enumerate(tables.override):
+        for name in override.parameters or ():
+            key = ("override", position, "parameters", name)
+            if name not in tables.parameters:
+                advice = _advice_on(name, list(tables.parameters))
+                yield Fault(key, f"is not in [parameters]. {advice}")
+            elif override.group and name in names_of_whole_nodes(tables):
+                problem = (
+                    "is read by a rate of a whole node. Move it to an override without `group`."
+                )
+                yield Fault(key, problem)
 
 
 def _all_formulas(tables: Tables) -> Iterator[tuple[Key, Formula]]:

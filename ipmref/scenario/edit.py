@@ -13,6 +13,7 @@ from ipmref.scenario.syntax import NAME
 from ipmref.scenario.tables import Tables
 
 MOST_FISH = 1e15  # in one stocking
+_OF_A_PARAMETER = re.compile(r"(?P<table>(override(\[\d+\]|\.\d+)?\.)?parameters)\.(?P<name>.+)")
 _REMOVED = object()  # holds a removed value's place, until all the changes are made
 # The curves that a file can leave out.
 _DEFAULT_CURVES = {
@@ -26,9 +27,8 @@ _DEFAULT_CURVES = {
 
 def parse_key(text: str) -> Key:
     """Split a key into its parts. Positions count from 0, as [0] or .0"""
-    table, _, name = text.strip().partition(".")
-    if table == "parameters" and name:  # R's names have dots.
-        return table, name
+    if found := _OF_A_PARAMETER.fullmatch(text.strip()):  # R's names have dots.
+        return (*parse_key(found["table"]), found["name"])
     dotted = re.sub(r"\[(\d+)\]", r".\1", text.strip())
     steps: list[str | int] = []
     for step in dotted.split("."):
@@ -56,8 +56,7 @@ def change(raw: RawTable, changes: Mapping[str, Raw]) -> list[Key]:
     """
     changed = []
     faults = []
-    if isinstance(raw.get("parameters"), dict):
-        raw["parameters"] = undotted(raw["parameters"])
+    _join_dotted_names(raw)
     had_parameters = _parameter_names(raw)
     for written, given in checked_changes(changes).items():
         for text, value in spelled_out(raw, written, plain(given)).items():
@@ -72,6 +71,15 @@ def change(raw: RawTable, changes: Mapping[str, Raw]) -> list[Key]:
         raise ScenarioError(faults)
     _drop_removed(raw)
     return changed
+
+
+def _join_dotted_names(raw: RawTable) -> None:
+    tables = [raw]
+    if isinstance(raw.get("override"), list):
+        tables += raw["override"]
+    for table in tables:
+        if isinstance(table, dict) and isinstance(table.get("parameters"), dict):
+            table["parameters"] = undotted(table["parameters"])
 
 
 def _parameter_names(raw: RawTable) -> list[str]:

@@ -73,6 +73,8 @@ def _named(kind: Raw, *, with_dots: bool) -> Reader:
 _Parameter = Annotated[float | Formula, PlainValidator(number_or_formula(Number))]
 _Column = Annotated[tuple[Annotated[Number, Field(allow_inf_nan=False)], ...], Field(min_length=1)]
 Parameters = Annotated[Named[float | Formula], PlainValidator(_named(_Parameter, with_dots=True))]
+_Number = Annotated[Number, Field(allow_inf_nan=False)]
+OwnParameters = Annotated[Named[float], PlainValidator(_named(_Number, with_dots=True))]
 Totals = Annotated[Named[Total], PlainValidator(_named(Total, with_dots=False))]
 
 

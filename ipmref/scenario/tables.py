@@ -40,7 +40,7 @@ from ipmref.scenario.genetics import Genetics
 from ipmref.scenario.groups import Group
 from ipmref.scenario.growth import Growth, read_growth
 from ipmref.scenario.laws import Law, read_law
-from ipmref.scenario.parameters import Parameters, Totals
+from ipmref.scenario.parameters import OwnParameters, Parameters, Totals
 from ipmref.scenario.reproduction import Brood, MateFinding
 
 FORMAT = 1
@@ -173,6 +173,7 @@ class Override(Part):
     node: OneOrMore[Name] | None = None
     group: OneOrMore[Group] | None = None
     season: OneOrMore[Name] | None = None
+    parameters: OwnParameters | None = None
     weight: RateChange | None = None
     survival: RateChange | None = None
     growth: Annotated[Growth | Patch, PlainValidator(or_patch(read_growth))] | None = None
