@@ -31,7 +31,7 @@ def test_every_curve_is_among_the_keys_that_are_checked_and_scaled():
     curves = set()
     for kind in (Scenario.model_fields["life"].annotation, *dict(timed_tables()).values()):
         for key, field in kind.model_fields.items():
-            if Logistic in kinds_in(field.annotation):
+            if Logistic in kinds_in(field.annotation) or key == "share":
                 curves.add(key)
     assert curves == set(CURVE_KEYS)
 

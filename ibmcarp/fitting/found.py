@@ -203,13 +203,19 @@ def _on_scatter(problem: Problem, found: Estimates) -> list[str]:
 
 
 def _fragment(comments: list[str], life: Keys, changes: Keys) -> str:
-    """Return TOML for [life]. A change to any other table is given as a comment."""
+    """Return TOML for [life] and [parameters]. A change to any other table is given as a comment."""
     lines = []
     for text in comments:
         lines += comment(text)
     if life:
         lines.append(toml_text({"life": life}).rstrip())
+    parameters = {}
     for key, value in changes.items():
-        if not key.startswith("life."):
+        if key.startswith("parameters."):
+            parameters[key.removeprefix("parameters.")] = value
+    if parameters:
+        lines.append(toml_text({"parameters": parameters}).rstrip())
+    for key, value in changes.items():
+        if not key.startswith(("life.", "parameters.")):
             lines.append(f"# {key} = {value_text(value)}")
     return "\n".join(lines) + "\n"

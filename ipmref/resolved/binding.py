@@ -73,6 +73,15 @@ def _limits_at(owner: Part | None, key: Key) -> Limits:
     return limits.FINITE
 
 
+def for_counted_eggs(egg_survival: V, boost: float) -> V:
+    """Only a Poisson brood can have more recruits than eggs, so others can need a lower limit."""
+    if not (isinstance(egg_survival, Bound) and egg_survival.demand and boost > 1):
+        return egg_survival
+    fix = f"With this brood, density and recruitment, keep it between 0 and {1 / boost:.6g}"
+    demand = egg_survival.demand._replace(limits=Limits(0.0, 1 / boost, fix))
+    return egg_survival.model_copy(update={"demand": demand})
+
+
 class Scope(NamedTuple):
     """What the names mean for the fish of one cell."""
 
@@ -114,12 +123,10 @@ def scope_of(tables: Tables, life: Life, given: Mapping[str, Tree]) -> Scope:
     numbers: dict[str, tuple[str, ...]] = {}
     for name in parameters_in_order(tables):
         value = tables.parameters[name]
+        meanings.setdefault(name, substituted(tree_of(value), meanings))
+        numbers[name] = (name,)
         if isinstance(value, Formula) and name not in given:
-            meanings[name] = substituted(tree_of(value), meanings)
             numbers[name] = _numbers_behind(value.tree, numbers)
-        else:
-            meanings.setdefault(name, value)
-            numbers[name] = (name,)
     if life.weight is None:  # The rules refuse this, but for a group that is yet to come.
         meanings["weight"] = math.nan
     else:

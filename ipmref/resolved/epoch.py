@@ -36,7 +36,7 @@ from ipmref.scenario.faults import Key
 from ipmref.scenario.groups import GROUPS, Group, with_descendants
 from ipmref.scenario.growth import AtAge, VonBertalanffyAge
 from ipmref.scenario.stocking import AgeKey, by_age
-from ipmref.scenario.tables import Life, Override, Tables
+from ipmref.scenario.tables import Life, Override, Tables, greatest_boost
 
 if TYPE_CHECKING:
     from ipmref.resolved.whole import Resolved
@@ -205,6 +205,9 @@ class Epoch:
                 if any(formulas_in(getattr(self.tables.override[position], name))):
                     key = ("override", position, name)
             rates[name] = binding.with_demands(getattr(life, name), key)
+        if life.brood != "poisson":
+            boost = greatest_boost(self.tables, life)
+            rates["egg_survival"] = binding.for_counted_eggs(rates["egg_survival"], boost)
         return life.model_copy(update=rates)
 
     def lives(self, process: str | None = None) -> list[Rates]:

@@ -9,13 +9,12 @@ from ipmref.rules.formulas import formula_conflicts
 from ipmref.rules.shared import NO_PLUS_AGE, in_turn
 from ipmref.scenario.base import parts_of
 from ipmref.scenario.controls import UNREACHABLE, Change
-from ipmref.scenario.curves import ByAge, Curve, Formula, evaluate, names_of, probe
+from ipmref.scenario.curves import ByAge, Formula, evaluate, probe
 from ipmref.scenario.distances import Reach
 from ipmref.scenario.edit import parse_key
 from ipmref.scenario.faults import Fault, Key, ScenarioError, key_text
-from ipmref.scenario.forms import Series
 from ipmref.scenario.growth import ByTemperature, VonBertalanffyAge
-from ipmref.scenario.tables import Tables, season_names
+from ipmref.scenario.tables import Tables, greatest_boost, season_names
 
 # The keys that no [[change]] can name.
 _FIXED = (
@@ -133,30 +132,19 @@ def _mates(written: Epoch) -> Iterator[Fault]:
 
 def _broods(written: Epoch) -> Iterator[Fault]:
     """Only a Poisson brood can have more recruits than eggs."""
-    recruitment = written.tables.environment.recruitment
-    best_year = 1.0
-    if isinstance(recruitment, Series):
-        best_year = max(recruitment.values, default=1)
+    tables = written.tables
     for life in written.lives("spawn"):
-        if life.brood == "poisson":
+        if life.brood == "poisson" or life.egg_survival is None:
             continue
-        chance = _greatest(written.tables, life.egg_survival or 0.0)
-        if life.density != "none":
-            chance *= life.density.a
-        chance *= best_year
+        if isinstance(life.egg_survival, Formula):
+            continue  # Its own limits allow for this.
+        z, age = probe([life.egg_survival], tables.length.min, tables.length.max)
+        chance = evaluate(life.egg_survival, z, age).max() * greatest_boost(tables, life)
         if chance > 1:
             yield Fault(
                 ("life", "egg_survival"),
                 f"comes to {chance:.3g} with density and recruitment. With this brood, keep it to 1.",
             )
-
-
-def _greatest(tables: Tables, chance: Curve) -> float:
-    """Return the most that a probability can be. Only a run can tell for some formulas."""
-    if isinstance(chance, Formula) and names_of(chance) - {"z"}:
-        return 1.0
-    z, age = probe([chance], tables.length.min, tables.length.max)
-    return min(float(evaluate(chance, z, age).max()), 1.0)
 
 
 def _changeable_keys(tables: Tables) -> Iterator[Fault]:

@@ -268,3 +268,13 @@ def genes_felt(tables: Tables) -> list[str]:
     if tables.genetics is None:
         return []
     return tables.genetics.felt
+
+
+def greatest_boost(tables: Tables, life: Life) -> float:
+    """Return the most by which density and the environment can multiply an egg's chance."""
+    boost = 1.0
+    if isinstance(tables.environment.recruitment, forms.Series):
+        boost = max(tables.environment.recruitment.values, default=1)
+    if life.density != "none":
+        boost *= life.density.a
+    return boost

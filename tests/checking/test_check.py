@@ -103,7 +103,7 @@ def test_the_command_passes_a_sound_scenario_and_writes_its_table(cli):
 def test_every_process_passes_and_what_does_not_apply_is_not_passed():
     checks = check(network(10, mesh={"points": 150, "rule": "cell"}))
     assert list(failures(checks)) == ["eviction"]  # Its range is narrow on purpose.
-    assert checks.query("check == 'one_step'")["passed"].tolist() == [True] * 5
+    assert checks.query("check == 'one_step'")["passed"].tolist() == [True] * 6
     skipped = checks.query("check in ('variance', 'extinction')")
     assert skipped["passed"].isna().all()
     assert skipped["message"].str.contains("Does not apply: with density").all()

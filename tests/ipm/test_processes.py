@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import ipmref
-from ipmref import lineages, system, year
+from ipmref import lineages, plan, year
 from ipmref.processes.capture import Capture
 from ipmref.processes.growth import Growth
 from ipmref.processes.harvest import Harvest
@@ -55,7 +55,7 @@ class Cannibalism(Process):
 def add_process(monkeypatch, kind, *, before):
     order = list(year.ORDER)
     order.insert(order.index(before), kind)
-    for module in (system, lineages):
+    for module in (plan, lineages):
         monkeypatch.setattr(module, "ORDER", tuple(order))
 
 

@@ -7,6 +7,7 @@ from typing import Any
 from ibmcarp import Scenario
 from ipmref.scenario.groups import GROUPS
 from ipmref.scenario.tables import NODE_LEVEL
+from validation.generated.formulas import with_formulas
 from validation.generated.genes import genetics
 from validation.generated.values import OLDEST, Keys, Values
 
@@ -20,7 +21,10 @@ def generate(seed: int) -> Scenario:
 
 def generate_keys(seed: int) -> Keys:
     """Return the keys as a user would write them, with defaults left out."""
-    return _Builder(seed).keys()
+    keys = _Builder(seed).keys()
+    if seed % 2:
+        return with_formulas(keys, seed)
+    return keys
 
 
 class _Builder:
