@@ -68,7 +68,9 @@ def eigen(model: Model, *, year: int = 0) -> Eigen:
     _, value = _dominant(backward, _wild(system))
     mean_value = float((value * stable).sum())
     if mean_value < _LEAST_MEAN_VALUE:
-        raise ValueError("There is no stable distribution: two parts of the model share lambda.")
+        raise ValueError(
+            "There is no stable distribution: two parts of the model share lambda, or no line of fish can last."
+        )
     states = system.grid.states
     return Eigen(
         lambda_=lambda_,

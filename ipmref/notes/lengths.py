@@ -1,13 +1,15 @@
 """Notes on lengths that the range or the mesh does not hold well."""
 
+import math
 from collections.abc import Iterator
+from itertools import chain
 
 import numpy as np
 
 from ipmref.distributions import Component, fixed, mass_within
 from ipmref.mesh import LengthMesh
 from ipmref.processes.states import States
-from ipmref.resolved import Epoch
+from ipmref.resolved import Epoch, Rates
 from ipmref.resolved.binding import informed
 from ipmref.rules.ages import stockings
 from ipmref.scenario.base import parts_of
@@ -15,9 +17,11 @@ from ipmref.scenario.curves import Step
 from ipmref.scenario.faults import Fault, Key
 from ipmref.scenario.forms import Sample
 from ipmref.scenario.laws import Law, names_in_law
-from ipmref.scenario.tables import Tables
+from ipmref.scenario.tables import Eviction, Tables
 from ipmref.scenario.trees import OF_A_FISH
 
+_POINTS_TRIED = 43
+_LEAK = 0.005  # of the fish of one length
 _FAIR_SHARE = 0.05  # of some fish
 
 
@@ -35,7 +39,9 @@ def stocked_lengths(written: Epoch, with_ipm: bool) -> Iterator[Fault]:
         mass = mass_within(parts, length.min, length.max)[0]
         if mass < 0.5:
             yield Fault(key, f"has only {100 * mass:.2g}% of its mass in range. Check its unit.")
-        if with_ipm and min(part.family.sd[0] for part in parts) < width / 2:
+        is_normalised = key != ("recruit_length",) or length.recruit_eviction == "truncate"
+        is_narrow = any(0 < part.family.sd[0] < width / 2 for part in parts)
+        if with_ipm and is_normalised and is_narrow:
             yield Fault(key, "is narrower than a cell of the mesh, so the IPM moves it to a point.")
 
 
@@ -52,29 +58,70 @@ def _laws(written: Epoch) -> Iterator[tuple[Key, Law]]:
 def coarse_mesh(epoch: Epoch) -> Iterator[Fault]:
     tables = epoch.tables
     width = _cell_width(tables)
+    growths = [_on_some_points(tables, life.growth_law) for life in _each_growth(epoch)]
     least_sd = width
     piles_up = False
-    for life in epoch.lives("grow"):
-        uncrowded_in_year_0 = dict.fromkeys(names_in_law(life.growth_law) - OF_A_FISH, 0.0)
-        law = informed(life.growth_law, uncrowded_in_year_0)
-        for part in States(LengthMesh(tables).lengths, age=1).law(law):
-            has_spread = ~part.is_point & (part.share > 0)
-            if has_spread.any():
-                # A spread can shrink to nothing at an end of the range, where there are few fish.
-                least_sd = min(least_sd, float(np.median(part.family.sd[has_spread])))
-                piles_up |= _piles_up_at_no_gain(part, width)
+    for part in chain.from_iterable(growths):
+        has_spread = ~part.is_point & (part.share > 0)
+        if has_spread.any():
+            # A spread can shrink to nothing at an end of the range, where there are few fish.
+            least_sd = min(least_sd, float(np.median(part.family.sd[has_spread])))
+            piles_up |= _piles_up_at_no_gain(part, width)
+
+    by_midpoints = tables.mesh.rule != "cell"
     if least_sd < width:
         yield Fault(
             ("mesh", "points"),
             f"gives cells {width:.3g} {tables.length.unit} wide, wider than growth's sd of "
             f"{least_sd:g}. The IPM may be far off: add points, and run `ibmcarp check`.",
         )
-    if piles_up and tables.mesh.rule != "cell":
-        yield Fault(
-            ("mesh", "rule"),
-            f'is "{tables.mesh.rule}", which misses the gains of less than a cell. The IPM may be '
-            'far off: use "cell", and run `ibmcarp check`.',
-        )
+    elif by_midpoints and piles_up:
+        yield _on_the_rule(tables, "misses the gains of less than a cell")
+    elif by_midpoints:
+        yield from _leaks(tables, growths, tables.length.eviction, "growth")
+
+    if by_midpoints and tables.length.recruit_eviction != "truncate":
+        laws = dict.fromkeys(life.recruit_length for life in epoch.lives("spawn"))
+        recruits = [_on_some_points(tables, law) for law in laws if law]
+        yield from _leaks(tables, recruits, tables.length.recruit_eviction, "recruit_length")
+
+
+def _each_growth(epoch: Epoch) -> list[Rates]:
+    """Return a set of rates for each different growth."""
+    return list({life.growth: life for life in epoch.lives("grow")}.values())
+
+
+def _on_some_points(tables: Tables, law: Law) -> list[Component]:
+    """Return a law for mature fish of age 1, in year 0 and with every total at 0."""
+    lengths = LengthMesh(tables).lengths
+    unknown = dict.fromkeys(names_in_law(law) - OF_A_FISH, 0.0)
+    return States(lengths[:: math.ceil(len(lengths) / _POINTS_TRIED)], age=1).law(
+        informed(law, unknown)
+    )
+
+
+def _leaks(
+    tables: Tables, laws: list[list[Component]], eviction: Eviction, key: str
+) -> Iterator[Fault]:
+    """Unless it is normalised, width times density can sum to more or less than a law's mass."""
+    if eviction == "truncate":
+        return
+    mesh = LengthMesh(tables)
+    for law in laws:
+        right = np.ones(1)
+        if eviction == "lose":
+            right = mass_within(law, mesh.edges[0], mesh.edges[-1])
+        gaps = mesh.kernel(law, eviction).sum(axis=0) - right
+        worst = gaps[np.abs(gaps).argmax()]
+        if abs(worst) > _LEAK:
+            verb = "adds" if worst > 0 else "loses"
+            yield _on_the_rule(tables, f"{verb} up to {abs(worst):.1%} of the fish in {key}")
+            return
+
+
+def _on_the_rule(tables: Tables, fault: str) -> Fault:
+    advice = 'The IPM may be far off: use "cell", and run `ibmcarp check`.'
+    return Fault(("mesh", "rule"), f'is "{tables.mesh.rule}", which {fault}. {advice}')
 
 
 def _piles_up_at_no_gain(part: Component, width: float) -> bool:

@@ -41,6 +41,14 @@ def _ifelse(test: Array, yes: Array, no: Array) -> Array:
     return np.where(np.isnan(test), np.nan, np.where(test != 0, yes, no))
 
 
+def _power(x: Array, y: Array) -> Array:
+    """A negative number has only whole powers, even where either is infinite."""
+    is_negative = x < 0
+    if not is_negative.any():
+        return np.power(x, y)
+    return np.where(is_negative & (y % 1 != 0), np.nan, np.power(x, y))
+
+
 def _dnorm(x: Array) -> Array:
     return np.exp(-x * x / 2) / math.sqrt(2 * math.pi)
 
@@ -50,7 +58,7 @@ _OPERATIONS: dict[str, Callable[..., Array]] = {
     "subtract": np.subtract,
     "multiply": np.multiply,
     "divide": np.divide,
-    "power": np.power,
+    "power": _power,
     "negate": np.negative,
     "less": _comparison(np.less),
     "at_most": _comparison(np.less_equal),

@@ -249,6 +249,8 @@ def number_or_formula(number: Raw) -> Reader:
             return Formula.model_construct(text=_parses(raw))
         if isinstance(raw, dict) and raw.get("form") == "formula":
             return Formula.model_validate(raw)
+        if isinstance(raw, dict):
+            raise ValueError("is a table. Give a number, or a formula in quotes.")
         return numbers.validate_python(raw)
 
     return read

@@ -16,6 +16,7 @@ CONSTANTS = {"TRUE": 1.0, "FALSE": 0.0, "Inf": math.inf, "pi": math.pi}
 _NUMBER = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?L?")
 _SYMBOL = re.compile(r"\*\*|<-|->|<=|>=|==|!=|&&|\|\||[-+*/^<>&|!(),=]")
 _BLANK = re.compile(r"(?:\s|#[^\n]*)*")
+_OF_ANOTHER_LAW = re.compile("[dpqr](lnorm|gamma|unif|exp|truncnorm)|rnorm")
 _SHOWN_AROUND = 40  # characters on each side of a mistake
 
 
@@ -229,10 +230,7 @@ class _Parser:
     def _call(self, function: _Token) -> Tree:
         name = function.text
         if name not in FUNCTIONS:
-            advice = f"{suggest(name, FUNCTIONS)} A parameter takes no brackets, and to multiply needs *."
-            if name in ("if", "function"):
-                advice = "Write one expression, with ifelse(test, yes, no) for a choice."
-            self._fail(function, f'calls the unknown function "{name}"', advice)
+            self._fail(function, f'calls the unknown function "{name}"', _advice_on_function(name))
         opening = self._take()
         arguments = []
         if self._next.kind != ")":
@@ -340,6 +338,16 @@ class _Parser:
     def _fail(self, token: _Token, problem: str, advice: str) -> NoReturn:
         place = f"at character {token.place + 1} of its formula"
         raise ValueError(f"{problem}, {place}. {advice}{pointed(self._text, token.place)}")
+
+
+def _advice_on_function(name: str) -> str:
+    if name in ("if", "function"):
+        return "Write one expression, with ifelse(test, yes, no) for a choice."
+    if name in ("sum", "mean"):
+        return "A sum over the fish is N, biomass or a key of [totals]."
+    if _OF_ANOTHER_LAW.fullmatch(name):
+        return 'A law of length is a table, such as { form = "gamma", mean = "...", sd = "..." }.'
+    return f"{suggest(name, FUNCTIONS)} A parameter takes no brackets, and to multiply needs *."
 
 
 def _quoted(token: _Token) -> str:

@@ -72,7 +72,7 @@ def log(x: float) -> float:
 def power(x: float, y: float) -> float:
     result = exp(y * log(abs(x)))
     result = 1.0 if abs(x) == 1 else result
-    is_whole = np.floor(y) == y
+    is_whole = y - np.floor(y) == 0  # Infinity is not.
     is_odd = is_whole & (np.floor(y / 2) != y / 2)
     result = math.copysign(result, x) if is_odd else result
     result = math.nan if (x < 0) & (not is_whole) else result
@@ -90,4 +90,5 @@ def pnorm(x: float) -> float:
         before_last = last
         last = term
     tail = exp(-x * x / 2) * t * (last - (2 * t - 1) * before_last)
+    tail = 0.5 if x == 0 else tail
     return 1 - tail if x > 0 else tail

@@ -128,7 +128,7 @@ def operate(op: int, a: Doubles, b: Doubles, c: Doubles, out: Doubles) -> None:
             elif op == Op.log10:
                 out[i] = np.log10(x)
             elif op == Op.power:
-                out[i] = x ** b[i]
+                out[i] = math.nan if x < 0 and b[i] - np.floor(b[i]) != 0 else x ** b[i]
             elif op == Op.plogis:
                 out[i] = 1 / (1 + np.exp(-x))
             elif op == Op.qlogis:

@@ -122,9 +122,9 @@ class Translation:
         reads = []
         if is_of_fish(tree):
             done_as = _for_vectors(tree)
-            # A comparison can turn on the last place, as 2^age >= 8 does.
-            compares = isinstance(done_as, Operation) and done_as.name in _COMPARISONS
-            reads = [self.register(one, exactly=exactly or compares) for one in branches(done_as)]
+            for position, branch in enumerate(branches(done_as)):
+                is_exact = exactly or _turns_on_last_place(done_as, position)
+                reads.append(self.register(branch, exactly=is_exact))
             instruction = self._instruction(done_as, len(self._instructions), reads)
             instruction.exactly = exactly or instruction.op < Op.exp
         else:
@@ -178,6 +178,16 @@ class Translation:
 def _set_arguments(instruction: Instruction, arguments: Sequence[int]) -> None:
     for name, argument in zip("abc", arguments, strict=False):
         setattr(instruction, name, argument)
+
+
+def _turns_on_last_place(tree: Tree, argument: int) -> bool:
+    """A comparison can, as 2^age >= 8 does. So can a negative number's power, which must be whole."""
+    match tree:
+        case Operation("power", (base, _)):
+            return argument == 1 and not (isinstance(base, float) and base > 0)
+        case Operation(name, _):
+            return name in _COMPARISONS
+    return False
 
 
 def _for_vectors(tree: Tree) -> Tree:
