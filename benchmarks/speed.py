@@ -64,7 +64,7 @@ def formulas() -> None:
 
 def vectors() -> None:
     """Count the instructions on whole vectors in the hot steps, compiled afresh."""
-    from ibmcarp.engine.core import calls, copying, curves, formulas, jit, laws
+    from ibmcarp.engine.core import calls, copying, curves, formulas, jit, lengths
     from ibmcarp.engine.observers import census
     from ibmcarp.engine.processes import growth, recruitment, spawning, survival
 
@@ -77,7 +77,7 @@ def vectors() -> None:
         copying.copy_living,
         curves.evaluation,
         formulas.run,
-        laws.drawing,
+        lengths.drawing,
     )
     for step in steps:
         compile_step = numba.njit(calls.signature_of(step), no_cpython_wrapper=True, **jit.OPTIONS)

@@ -27,6 +27,7 @@ class Kernels:
     The survival-growth kernel is `growth * survival`. The recruitment kernel is the outer product
     of `recruit_length` and `fecundity`, before density, the environment and the split by group.
     Where a recruit's length depends on its mother's, it is `recruit_length * fecundity`.
+    It has the recruits that are born in the node, wherever they settle.
     """
 
     lengths: Array
@@ -108,7 +109,7 @@ def _kernels_of(season: Season, grid: Grid, n: int, g: int, stage: int) -> Kerne
     if spawning := season.find(Spawning):
         alive = spawning.not_spent(alive)
         fecundity = spawning.fecundity[here]
-        recruit_length = spawning.offspring.lengths_in(n, cell, stage)
+        recruit_length = spawning.offspring.lengths_of(n, g, stage)
     if survival := season.find(Survival):
         alive = survival.forward(alive)
 

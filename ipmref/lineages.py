@@ -74,7 +74,7 @@ def branching(
         raise InputError("recruitment must be one sequence, with a value for each year.")
     if model.environment.sources:
         _refuse(interaction(system, draws))
-    if any(epoch.has_formulas for epoch in resolve(model).epochs):
+    if any(epoch.reads.formulas for epoch in resolve(model).epochs):
         for _ in censuses_of(system, draws[None]):
             pass  # A projection stops at any formula that is out of range.
     is_counted = np.isin(system.groups, _checked_groups(groups))
@@ -120,13 +120,13 @@ def interaction(system: System, draws: Array | None = None) -> str | None:
     """
     resolved = resolve(system.model)
     for epoch in resolved.epochs:
-        if epoch.totals_read:
-            return f"a formula that reads {epoch.totals_read[0]}"
+        if epoch.reads.totals:
+            return f"a formula that reads {epoch.reads.totals[0]}"
     years: list[tuple[int, Array | None]] = []
     years += [(year, None) for year in _first_years_of_each_survival(system)]
-    if any(epoch.follows_the_year for epoch in resolved.epochs):
+    if any(epoch.reads.year for epoch in resolved.epochs):
         years = [(year, None) for year in range(system.model.years)]
-    has_formulas = any(epoch.has_formulas for epoch in resolved.epochs)
+    has_formulas = any(epoch.reads.formulas for epoch in resolved.epochs)
     can_raise_a_zero = has_formulas or any(vary.sd for vary in system.model.environment.vary)
     if draws is not None and can_raise_a_zero:
         years += enumerate(draws)

@@ -62,7 +62,7 @@ class _CrowdedSeason(Season):
         moves = []
         if has_moves(self._setting):
             setting = self._setting
-            if setting.epoch.moves_read_totals:
+            if setting.epoch.reads.totals_for_moves:
                 setting = self._setting_of(fish)
             moves = list(_processes(setting, [moving]))
             fish = Season(moves).run(fish, np.ones(1)).fish
@@ -98,16 +98,16 @@ class Plan:
     @property
     def _names_its_year(self) -> bool:
         """A watch does, in its message, and a crowded season can come to have one."""
-        if not self.epoch.has_formulas:
+        if not self.epoch.reads.formulas:
             return False
-        return bool(self.epoch.totals_read) or any(season.find(Watch) for season in self._seasons)
+        return bool(self.epoch.reads.totals) or any(season.find(Watch) for season in self._seasons)
 
     def _build_seasons(self, year: int) -> list[Season]:
         seasons: list[Season] = []
         epoch = self.epoch
         for season, built in zip(epoch.tables.season, self._built, strict=True):
             setting = Setting(self.grid, epoch, season, year, built)
-            if epoch.totals_read:
+            if epoch.reads.totals:
                 seasons.append(_CrowdedSeason(setting, Totals(self.grid, epoch, season.name)))
             else:
                 seasons.append(Season(list(_processes(setting, ORDER))))

@@ -86,7 +86,7 @@ def eigen(model: Model, *, year: int = 0) -> Eigen:
 
 def _require_linear(system: System, year: int) -> None:
     plan = system.in_year(year)
-    if totals := plan.epoch.totals_read:
+    if totals := plan.epoch.reads.totals:
         raise ValueError(
             f"Lambda needs a model without density dependence, and a formula reads {totals[0]}. "
             "For growth when rare, put a number in its place."

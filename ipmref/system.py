@@ -87,12 +87,12 @@ class System:
 
 def _differs_by_year(epoch: Epoch) -> bool:
     """The sum of some routes reads the year too, if they have a formula and start or stop."""
-    if not epoch.has_formulas:
+    if not epoch.reads.formulas:
         return False
     tables = epoch.tables
     routes = (*tables.move, *tables.disperse, *tables.settle)
     are_timed = any(entry.first_year or entry.last_year is not None for entry in routes)
-    return epoch.follows_the_year or are_timed
+    return epoch.reads.year or are_timed
 
 
 def users_system(model: Model) -> System:

@@ -136,7 +136,7 @@ class Stepper:
     def _take_stock(self, epoch: Epoch, season: str, fish: dict[Cell, Snapshot]) -> Stock:
         """Sum the totals over the engine's fish, by the IPM's arithmetic."""
         nodes = self.scenario.nodes
-        by_node = {name: np.zeros(len(nodes)) for name in epoch.totals_read}
+        by_node = {name: np.zeros(len(nodes)) for name in epoch.reads.totals}
         for (n, g), snapshot in fish.items():
             for name, curve in epoch.sums(NamedCell(nodes[n], epoch.groups[g], season)).items():
                 by_node[name][n] += snapshot.fish.value(curve).sum()

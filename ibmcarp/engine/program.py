@@ -8,7 +8,7 @@ from typing import NamedTuple, get_args, get_origin, get_type_hints
 import numpy as np
 
 from ibmcarp.engine import year
-from ibmcarp.engine.core import curves, formulas, laws
+from ibmcarp.engine.core import curves, formulas, lengths
 from ibmcarp.engine.core.curves import Curve, can_need_formula
 from ibmcarp.engine.core.demands import Watched
 from ibmcarp.engine.core.fish import Node, Population, Tile
@@ -126,12 +126,12 @@ def make_program(scenario: Tables, wanted: Wanted) -> Program:
 
 def _shared_functions(records: Collection[object]) -> dict[str, Function]:
     """What no rule needs is not compiled."""
-    shared: dict[str, Function] = {"evaluator": curves.evaluation, "length_drawer": laws.drawing}
+    shared: dict[str, Function] = {"evaluator": curves.evaluation, "length_drawer": lengths.drawing}
     if any(isinstance(one, Curve) and can_need_formula(one) for one in records):
         shared["number_worker"] = formulas.work_out_numbers
         shared["formula_runner"] = formulas.run
     if any(isinstance(one, Law) and not one.is_simple for one in records):
-        shared["any_drawer"] = laws.any_drawing
+        shared["any_drawer"] = lengths.any_drawing
     return shared
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ibmcarp.errors import InputError
+from ibmcarp.formats.cells import looks_numeric
 from ibmcarp.formats.opener import Entry, Opener
 from ibmcarp.formats.table import Table
 from ipmref.scenario import is_formula_name
@@ -24,14 +25,18 @@ def read_year_effects(opener: Opener, entry: Entry) -> Entry:
     values = {}
     for column in table.unread():
         name = table.headings[column].strip()
-        if not name:
-            continue  # R writes its row names under no heading.
+        if not any(map(looks_numeric, table.peek(column))):
+            table.ledger.remarks.append(
+                f'The column "{name[:60]}" has no numbers, and is not used.'
+            )
+            continue
         if name in values or not is_formula_name(name):
             problem = f'"{name}" is repeated, or cannot be a name in a formula. Rename the column'
             table.fail(None, column, problem)
         values[name] = table.numbers(column)[order].tolist()
+        table.ledger.roles[column] = name
     if not values:
-        table.fail(None, None, "it has no column but year. Give one for each parameter")
+        table.fail(None, None, "it has no column of numbers but year. Give one for each parameter")
     if entry.get("resample") is not True:
         table.ledger.remarks.append(f"Its year {years.min()} is year 0 of the run.")
     return {**entry, "values": values}

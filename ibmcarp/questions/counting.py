@@ -40,7 +40,7 @@ def last_control_change(scenario: Model) -> int:
     for table in CONTROLS:
         for entry in resolved.in_effect(table):
             turns += [entry.first_year, entry.last_year + 1]
-    if any(epoch.follows_the_year for epoch in resolved.epochs):
+    if any(epoch.reads.year for epoch in resolved.epochs):
         turns.append(scenario.years - 1)  # A formula of the year can turn in any.
     within_run = [year for year in turns if 0 < year < scenario.years]
     return max(within_run, default=-1)

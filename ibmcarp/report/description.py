@@ -82,9 +82,10 @@ def kernel(
     season = season or most_fecund.season
     kernels = ipmref.kernels(scenario, node=node, group=group, season=season)
     recruit_length = kernels.recruit_length.reshape(len(kernels.lengths), -1)  # [to, mother or 1]
+    recruitment = "Recruitment" if resolve(scenario).reads_totals else "Uncrowded recruitment"
     matrices = {
         "Survival and growth": kernels.growth * kernels.survival,
-        "Uncrowded recruitment": recruit_length * kernels.fecundity,
+        recruitment: recruit_length * kernels.fecundity,
     }
     class_width = kernels.lengths[1] - kernels.lengths[0]
     length = scenario.length

@@ -103,13 +103,13 @@ def _held_fixed(periods: list[_Period]) -> list[str]:
     """Name what formulas read, and the curves cannot show."""
     epochs = [period.epoch for period in periods]
     held = []
-    if any(epoch.totals_read for epoch in epochs):
+    if any(epoch.reads.totals for epoch in epochs):
         held.append("at the totals of the initial fish")
-    if any(epoch.follows_the_year for epoch in epochs):
+    if any(epoch.reads.year for epoch in epochs):
         held.append("in their first year")
     if any(epoch.tables.environment.resamples for epoch in epochs):
         held.append("at the mean year effects")
-    if any("mature" in epoch.names_read for epoch in epochs):
+    if any("mature" in epoch.reads.names for epoch in epochs):
         held.append("for mature fish")
     return held
 
@@ -131,11 +131,14 @@ def _panels(periods: list[_Period], fish: States, unit: str) -> list[_Panel]:
     else:
         growth_label = f"Mean growth ({unit})"
         growth = _curves(periods, fish, _increment, "grow", GROUPS)
+    brood_label = "Brood (uncrowded recruits)"
+    if any(period.epoch.reads.totals for period in periods):
+        brood_label = "Brood (recruits)"
     return [
         _Panel("Survival (probability)", survival, step="survive"),
         _Panel(growth_label, growth, step="move"),
         _Panel("Spawning (probability)", spawning, step="spawn"),
-        _Panel("Brood (uncrowded recruits)", brood, step="spawn"),
+        _Panel(brood_label, brood, step="spawn"),
         _Panel("Weight (the curve's unit)", weight, step="spawn"),
         _Panel("Harvest (probability)", _harvests(periods, fish), step="harvest"),
     ]

@@ -96,7 +96,7 @@ def _look_adult(written: Epoch, stocking: Stocking) -> bool:
     )
     if any(names_in_law(life.growth_law) - OF_A_FISH for life in lives):
         return False  # Growth depends on the year or on totals.
-    by_age = by_age or "age" in written.names_read
+    by_age = by_age or "age" in written.reads.names
     if not (by_age and recruits) or all(life.growth == "none" for life in lives):
         return False
     length = typical_lengths(stocking.model_copy(update={"length": recruits[0]}))

@@ -72,7 +72,7 @@ def _felt_keys(epoch: Epoch, life: Rates, group: str, season: Season) -> tuple[s
     is_last = season is epoch.tables.season[-1]
     by_temperature = isinstance(life.growth, ByTemperature)
     condition_holds = {
-        "weight": is_last or "spawn" in season.processes or "weight" in epoch.names_read,
+        "weight": is_last or "spawn" in season.processes or "weight" in epoch.reads.names,
         "maturation": is_last,
         "mature_by_age": is_last,
         "temperature": by_temperature,

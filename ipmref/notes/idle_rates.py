@@ -62,7 +62,7 @@ def _none_spawn(resolved: Resolved, override: Override) -> bool:
 def idle_names(resolved: Resolved) -> Iterator[Fault]:
     """Find the parameters, totals and year effects that no rate depends on."""
     tables = resolved.tables
-    read = frozenset().union(*(epoch.names_read for epoch in resolved.epochs))
+    read = frozenset().union(*(epoch.reads.names for epoch in resolved.epochs))
     keys: list[Key] = [("parameters", name) for name in tables.parameters]
     keys += [("totals", name) for name in tables.totals]
     if table := tables.environment.year_effects:

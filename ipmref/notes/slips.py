@@ -18,12 +18,12 @@ from ipmref.scenario.curves import (
     Step,
     Table,
     evaluate,
-    probe,
 )
 from ipmref.scenario.faults import Fault, Key, key_text
 from ipmref.scenario.growth import Asymptotic, AtAge, GrowthForm
 from ipmref.scenario.laws import centre_of
 from ipmref.scenario.past import flattenings
+from ipmref.scenario.probes import probe
 from ipmref.scenario.stocking import typical_lengths
 from ipmref.scenario.tables import CONTROLS, Life, Tables, controls_of, season_names
 

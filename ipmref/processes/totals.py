@@ -31,7 +31,7 @@ def stock(epoch: Epoch, by_node: Mapping[str, Array]) -> Stock:
 class Totals:
     def __init__(self, grid: Grid, epoch: Epoch, season: str) -> None:
         self._epoch = epoch
-        self._added = {name: np.zeros(grid.shape) for name in epoch.totals_read}  # c
+        self._added = {name: np.zeros(grid.shape) for name in epoch.reads.totals}  # c
         for n, g, node, group in grid.cells:
             for name, curve in epoch.sums(Cell(node, group, season)).items():
                 self._added[name][n, g] = grid.states.value(curve)
@@ -47,7 +47,7 @@ class Totals:
 def at_initial_totals(epoch: Epoch, year: int, grid: Grid | None = None) -> Epoch:
     """Return rates whose formulas know a year, and the totals of the initial fish."""
     epoch = epoch.given(year)
-    if not epoch.totals_read:
+    if not epoch.reads.totals:
         return epoch
     grid = grid or Grid(epoch.whole)
     opening = epoch.whole.in_year(0).given(0)

@@ -81,7 +81,7 @@ class Watch(Process):
 def watches(setting: Setting) -> dict[Step, Watch]:
     """Return one for each step at which a formula is out of range in some state."""
     epoch = setting.epoch
-    if not epoch.has_formulas:
+    if not epoch.reads.formulas:
         return {}
     states = setting.grid.states
     judged: dict[int, tuple[Bound, NDArray[np.bool_], Array]] = {}  # Cells can share a formula.

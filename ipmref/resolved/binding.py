@@ -6,10 +6,13 @@ has its own.
 """
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from graphlib import TopologicalSorter
 from typing import NamedTuple, TypeVar
 
+from ipmref.resolved.cells import Rates
+from ipmref.resolved.effects import Moved
+from ipmref.resolved.names import formulas_in
 from ipmref.scenario import limits
 from ipmref.scenario.base import Part
 from ipmref.scenario.curves import AMOUNTS, CHANCES, Bound, Formula, tree_of
@@ -17,7 +20,7 @@ from ipmref.scenario.environment import Effect, Weather
 from ipmref.scenario.faults import Key, key_text
 from ipmref.scenario.laws import Law, limits_of
 from ipmref.scenario.limits import Demand, Limits
-from ipmref.scenario.tables import Life, Tables
+from ipmref.scenario.tables import Life, Tables, greatest_boost
 from ipmref.scenario.trees import Lookup, Tree, names_in, substituted
 
 V = TypeVar("V")
@@ -73,7 +76,22 @@ def _limits_at(owner: Part | None, key: Key) -> Limits:
     return limits.FINITE
 
 
-def for_counted_eggs(egg_survival: V, boost: float) -> V:
+def life_with_demands(tables: Tables, life: Rates, overrides: Sequence[int]) -> Rates:
+    """A message names the last of these overrides that wrote a formula, or else [life]."""
+    rates = {}
+    for name in Life.model_fields:
+        key: Key = ("life", name)
+        for position in overrides:
+            if any(formulas_in(getattr(tables.override[position], name))):
+                key = ("override", position, name)
+        rates[name] = with_demands(getattr(life, name), key)
+    if life.brood != "poisson":
+        boost = greatest_boost(tables, life)
+        rates["egg_survival"] = _for_counted_eggs(rates["egg_survival"], boost)
+    return life.model_copy(update=rates)
+
+
+def _for_counted_eggs(egg_survival: V, boost: float) -> V:
     """Only a Poisson brood can have more recruits than eggs, so others can need a lower limit."""
     if not (isinstance(egg_survival, Bound) and egg_survival.demand and boost > 1):
         return egg_survival
@@ -97,7 +115,22 @@ def parameters_in_order(tables: Tables) -> list[str]:
     return list(TopologicalSorter(needs).static_order())
 
 
-def year_effects(tables: Tables, weather: Weather | None) -> dict[str, Tree]:
+def given_values(
+    tables: Tables, overrides: Sequence[int], effects: Sequence[Moved], weather: Weather | None
+) -> dict[str, Tree]:
+    """Return the year effects, and the parameters that these overrides and effects move."""
+    given = _year_effects(tables, weather)
+    for position in overrides:
+        given.update(tables.override[position].parameters or {})
+    for (name,), effect in effects:
+        value = given.get(str(name), tables.parameters[str(name)])
+        assert weather
+        assert isinstance(value, float)
+        given[str(name)] = weather(value, effect)
+    return given
+
+
+def _year_effects(tables: Tables, weather: Weather | None) -> dict[str, Tree]:
     """Return each as a look-up: by the year, or by the row that the weather draws."""
     table = tables.environment.year_effects
     if table is None:
@@ -116,7 +149,7 @@ def year_effects(tables: Tables, weather: Weather | None) -> dict[str, Tree]:
 
 
 def scope_of(tables: Tables, life: Life, given: Mapping[str, Tree]) -> Scope:
-    """`given` has the year effects, and the parameters that an override or the weather moves."""
+    """`given` is from `given_values`."""
     meanings = dict(given)
     if not life.matures:
         meanings["mature"] = 1.0

@@ -32,7 +32,7 @@ class Met(NamedTuple):
 def formulas_met(epoch: Epoch, cell: Cell, season: Season) -> Iterator[Met]:
     life = epoch.life(*cell)
     sums = list(epoch.sums(cell).values())
-    if epoch.moves_read_totals:
+    if epoch.reads.totals_for_moves:
         yield from _each("move", sums)
     yield from _each("move", [route_total(epoch, cell)])
     for route in epoch.moves(*cell):

@@ -15,7 +15,7 @@ from ipmref.resolved import binding
 from ipmref.resolved.binding import Scope
 from ipmref.resolved.cells import Cell, Rates, overridden, selects
 from ipmref.resolved.effects import Moved, effects_on, effects_on_parameters, full_key, weathered
-from ipmref.resolved.names import all_totals, formulas_in, formulas_of_rates, names_behind
+from ipmref.resolved.names import Reads, all_totals, formulas_in, reads_of
 from ipmref.scenario import distances
 from ipmref.scenario.base import Array, Part
 from ipmref.scenario.controls import (
@@ -36,7 +36,7 @@ from ipmref.scenario.faults import Key
 from ipmref.scenario.groups import GROUPS, Group, with_descendants
 from ipmref.scenario.growth import AtAge, VonBertalanffyAge
 from ipmref.scenario.stocking import AgeKey, by_age
-from ipmref.scenario.tables import Life, Override, Tables, greatest_boost
+from ipmref.scenario.tables import Life, Override, Tables
 
 if TYPE_CHECKING:
     from ipmref.resolved.whole import Resolved
@@ -55,9 +55,7 @@ _INDEXES = (
     "_overrides_of_node",
     "_moves_out_of",
     "_settlings_out_of",
-    "has_formulas",
-    "names_read",
-    "moves_read_totals",
+    "reads",
 )
 
 
@@ -100,7 +98,7 @@ class Epoch:
         )
 
     def given(self, year: int, stock: Stock | None = None) -> Self:
-        if not self.has_formulas:
+        if not self.reads.formulas:
             return self
         return self._copy(_year=year, _stock=stock, _informed_lives={})
 
@@ -158,7 +156,7 @@ class Epoch:
     def life(self, node: str, group: str, season: str) -> Rates:
         """Return the vital rates after overrides."""
         cell = Cell(node, group, season)
-        if not self.has_formulas:
+        if not self.reads.formulas:
             return self._life_in_weather(cell)
         scope = self._scope(cell)
         if id(scope) not in self._bound_lives:
@@ -191,24 +189,10 @@ class Epoch:
             for position in chain:
                 for key in Life.model_fields:
                     life = overridden(life, self.tables.override[position], key)
-            if self.has_formulas:
-                life = self._with_demands(life, chain)
+            if self.reads.formulas:
+                life = binding.life_with_demands(self.tables, life, chain)
             self._lives.setdefault(chain, life)
         return self._lives[chain]
-
-    def _with_demands(self, life: Rates, chain: Chain) -> Rates:
-        """A message names the override that wrote a formula, or else [life]."""
-        rates = {}
-        for name in Life.model_fields:
-            key: Key = ("life", name)
-            for position in chain:
-                if any(formulas_in(getattr(self.tables.override[position], name))):
-                    key = ("override", position, name)
-            rates[name] = binding.with_demands(getattr(life, name), key)
-        if life.brood != "poisson":
-            boost = greatest_boost(self.tables, life)
-            rates["egg_survival"] = binding.for_counted_eggs(rates["egg_survival"], boost)
-        return life.model_copy(update=rates)
 
     def lives(self, process: str | None = None) -> list[Rates]:
         """Return each different set of rates, in the seasons that have a process."""
@@ -390,7 +374,7 @@ class Epoch:
 
     def in_cell(self, entry: P, name: Key, cell: Cell) -> P:
         """Return the entry that has this name, as it is for a cell's fish in this weather."""
-        has_formulas = self.has_formulas and any(formulas_in(entry))
+        has_formulas = self.reads.formulas and any(formulas_in(entry))
         if has_formulas:
             entry = binding.with_demands(entry, name)
         if self._weather is not None:
@@ -402,41 +386,14 @@ class Epoch:
     # Formulas
 
     @cached_property
-    def has_formulas(self) -> bool:
-        return any(formulas_of_rates(self.tables))
-
-    @cached_property
-    def names_read(self) -> frozenset[str]:
-        """The names that any rate depends on, through parameters and totals too."""
-        formulas = [formula for _, formula in formulas_of_rates(self.tables)]
-        return frozenset(names_behind(self.tables, formulas, into_totals=True))
-
-    @property
-    def totals_read(self) -> list[str]:
-        return [name for name in all_totals(self.tables) if name in self.names_read]
-
-    @cached_property
-    def moves_read_totals(self) -> bool:
-        formulas = []
-        for key, formula in formulas_of_rates(self.tables):
-            if key[0] in ("move", "barrier", "disperse", "homing", "genetics"):
-                formulas.append(formula)
-        names = names_behind(self.tables, formulas, into_totals=False)
-        return not names.isdisjoint(all_totals(self.tables))
-
-    @property
-    def follows_the_year(self) -> bool:
-        """Whether a rate reads the year, or year effects that come in order."""
-        table = self.tables.environment.year_effects
-        if table and not table.resample and not self.names_read.isdisjoint(table.values):
-            return True
-        return "year" in self.names_read
+    def reads(self) -> Reads:
+        return reads_of(self.tables)
 
     def sums(self, cell: Cell) -> dict[str, Curve]:
         """Return what each of a cell's fish adds to the totals that count it, of those that are read."""
         totals = all_totals(self.tables)
         found = {}
-        for name in self.totals_read:
+        for name in self.reads.totals:
             if cell.is_among(totals[name].node, totals[name].group, None):
                 found[name] = self.in_cell(totals[name], ("totals", name), cell).sum
         return found
@@ -457,14 +414,7 @@ class Epoch:
             node = self.node_index[cell.node]
             effects = effects_on_parameters(cell, self.tables, node, self._first_columns)
         if (id(life), effects) not in self._scopes:
-            given = binding.year_effects(self.tables, self._weather)
-            for position in self.overrides(*cell):
-                given.update(self.tables.override[position].parameters or {})
-            for (name,), effect in effects:
-                value = given.get(str(name), self.tables.parameters[str(name)])
-                assert self._weather
-                assert isinstance(value, float)
-                given[str(name)] = self._weather(value, effect)
+            given = binding.given_values(self.tables, self.overrides(*cell), effects, self._weather)
             self._scopes.setdefault((id(life), effects), binding.scope_of(self.tables, life, given))
         return self._scopes[id(life), effects]
 

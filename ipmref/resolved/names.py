@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from dataclasses import dataclass
 
 from ipmref.scenario.base import Named, Part, Patch
 from ipmref.scenario.curves import Formula
@@ -12,6 +13,7 @@ from ipmref.scenario.tables import Tables
 from ipmref.scenario.trees import names_in
 
 _NOT_RATES = ("parameters", "totals", "change", "distance")
+_OF_MOVES = ("move", "barrier", "disperse", "homing", "genetics")
 _WORDS = ("form", "on", "of")  # the keys of a form whose text is not a formula
 
 
@@ -76,6 +78,35 @@ def names_behind(tables: Tables, formulas: Iterable[Formula], *, into_totals: bo
             if isinstance(meaning, Formula):
                 waiting.append(meaning)
     return found
+
+
+@dataclass(frozen=True)
+class Reads:
+    """What the rates of an epoch depend on, through parameters and totals too."""
+
+    formulas: bool  # whether any rate is one
+    names: frozenset[str]
+    totals: tuple[str, ...]
+    totals_for_moves: bool
+    year: bool  # or year effects that come in order
+
+
+def reads_of(tables: Tables) -> Reads:
+    formulas = dict(formulas_of_rates(tables))
+    names = names_behind(tables, formulas.values(), into_totals=True)
+    of_moves = [formula for key, formula in formulas.items() if key[0] in _OF_MOVES]
+    names_for_moves = names_behind(tables, of_moves, into_totals=False)
+    by_year = {"year"}
+    table = tables.environment.year_effects
+    if table and not table.resample:
+        by_year.update(table.values)
+    return Reads(
+        formulas=bool(formulas),
+        names=frozenset(names),
+        totals=tuple(name for name in all_totals(tables) if name in names),
+        totals_for_moves=not names_for_moves.isdisjoint(all_totals(tables)),
+        year=not names.isdisjoint(by_year),
+    )
 
 
 def names_of_whole_nodes(tables: Tables) -> set[str]:

@@ -168,7 +168,7 @@ class Resolved:
     @cached_property
     def reads_totals(self) -> bool:
         """Whether a formula makes fish depend on each other, in any year."""
-        return any(epoch.totals_read for epoch in self.epochs)
+        return any(epoch.reads.totals for epoch in self.epochs)
 
     @cached_property
     def matures(self) -> bool:

@@ -9,11 +9,12 @@ from ipmref.rules.formulas import formula_conflicts
 from ipmref.rules.shared import NO_PLUS_AGE, in_turn
 from ipmref.scenario.base import parts_of
 from ipmref.scenario.controls import UNREACHABLE, Change
-from ipmref.scenario.curves import ByAge, Formula, evaluate, probe
+from ipmref.scenario.curves import ByAge, Formula, evaluate
 from ipmref.scenario.distances import Reach
 from ipmref.scenario.edit import parse_key
 from ipmref.scenario.faults import Fault, Key, ScenarioError, key_text
 from ipmref.scenario.growth import ByTemperature, VonBertalanffyAge
+from ipmref.scenario.probes import probe
 from ipmref.scenario.tables import Tables, greatest_boost, season_names
 
 # The keys that no [[change]] can name.

@@ -13,12 +13,13 @@ from ipmref.resolved.names import formulas_in, formulas_of_rates, names_behind, 
 from ipmref.rules.shared import in_turn, missing_rate, unknown_names
 from ipmref.rules.values import at_probe, law_faults
 from ipmref.scenario.base import Array, nearest
-from ipmref.scenario.curves import Bound, Formula, evaluate, names_of, probe, tree_of
+from ipmref.scenario.curves import Bound, Formula, evaluate, names_of, tree_of
 from ipmref.scenario.faults import Fault, Key, key_text
 from ipmref.scenario.forms import Sample
 from ipmref.scenario.laws import Law, names_in_law
 from ipmref.scenario.limits import HOW, shown
 from ipmref.scenario.parameters import BUILT_IN_NAMES, MOST_TOTALS
+from ipmref.scenario.probes import probe
 from ipmref.scenario.syntax import FUNCTIONS, parse, pointed
 from ipmref.scenario.tables import Tables
 from ipmref.scenario.trees import OF_A_FISH, Extent, Tree, extent, substituted
@@ -178,7 +179,7 @@ def _barred_at(key: Key, totals: set[str]) -> Iterator[tuple[set[str], str]]:
 
 def formula_conflicts(written: Epoch) -> Iterator[Fault]:
     yield from _stocked_laws(written)
-    if written.has_formulas:
+    if written.reads.formulas:
         yield from in_turn(_needs(written), _values(written), _masses(written))
     yield from _exclusive_mates(written)
 
@@ -205,9 +206,9 @@ def _cells(written: Epoch) -> Iterator[tuple[Cell, int]]:
 
 def _needs(written: Epoch) -> Iterator[Fault]:
     tables = written.tables
-    if "mature" in written.names_read and not any(life.matures for life in written.lives()):
+    if "mature" in written.reads.names and not any(life.matures for life in written.lives()):
         yield missing_rate("maturation", "a formula that reads mature")
-    if "weight" not in written.names_read:
+    if "weight" not in written.reads.names:
         return
     for cell, season in _cells(written):
         if written.life(*cell).weight is not None:

@@ -6,10 +6,11 @@ from itertools import product
 from ipmref.resolved import Epoch, Resolved, selects
 from ipmref.rules.shared import NO_PLUS_AGE, in_turn, missing_rate, unknown_nodes_and_seasons
 from ipmref.scenario.base import suggest
-from ipmref.scenario.curves import Curve, Formula, evaluate, probe
+from ipmref.scenario.curves import Curve, Formula, evaluate
 from ipmref.scenario.faults import Fault, Key
 from ipmref.scenario.genetics import UNKNOWN_ALLELE, Genetics, Genotype, Locus, Selection, Source
 from ipmref.scenario.growth import AtAge, ByTemperature, Growth, VonBertalanffyAge
+from ipmref.scenario.probes import probe
 from ipmref.scenario.tables import Length
 
 SUM_TOLERANCE = 0.005  # Published frequencies are rounded.

@@ -13,10 +13,11 @@ from ipmref.resolved import selects
 from ipmref.rules.values import ROUNDING, at_probe
 from ipmref.scenario.base import Part, first_few
 from ipmref.scenario.controls import Move
-from ipmref.scenario.curves import Curve, Formula, evaluate, probe
+from ipmref.scenario.curves import Curve, Formula, evaluate
 from ipmref.scenario.distances import Dispersal
 from ipmref.scenario.faults import Fault, Key, key_text
 from ipmref.scenario.groups import GROUPS
+from ipmref.scenario.probes import probe
 from ipmref.scenario.tables import Tables, season_names
 
 Exits = dict[Key, Move | Dispersal]  # the entries that take fish out of one node

@@ -13,11 +13,12 @@ from ipmref.resolved import resolve
 from ipmref.resolved.names import formulas_in
 from ipmref.rules.shared import unknown_names
 from ipmref.scenario.base import Array, Patch, Raw
-from ipmref.scenario.curves import AMOUNTS, CHANCES, Curve, Formula, PerWeight, evaluate, probe
+from ipmref.scenario.curves import AMOUNTS, CHANCES, Curve, Formula, PerWeight, evaluate
 from ipmref.scenario.faults import Fault, Key
 from ipmref.scenario.forms import Sample
 from ipmref.scenario.growth import AtAge
 from ipmref.scenario.laws import Law, names_in_law
+from ipmref.scenario.probes import probe
 from ipmref.scenario.tables import Tables, season_names
 
 LEAST_MASS = 1e-6  # of a length distribution, within the range

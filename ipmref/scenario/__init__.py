@@ -36,7 +36,6 @@ from ipmref.scenario.curves import (
     evaluate,
     jumps,
     names_of,
-    probe,
     read_curve,
 )
 from ipmref.scenario.distances import Dispersal, Homing
@@ -82,6 +81,7 @@ from ipmref.scenario.laws import (
 from ipmref.scenario.limits import Demand
 from ipmref.scenario.parameters import MOST_TOTALS, YearEffects, is_formula_name
 from ipmref.scenario.past import Past, flattenings, partial_change_notes
+from ipmref.scenario.probes import probe
 from ipmref.scenario.reproduction import (
     ExponentialSearch,
     HyperbolicSearch,

@@ -118,6 +118,7 @@ def test_the_report_draws_formulas_at_the_initial_totals():
         ("year,a.b,c\n2002,2,20\n2001,1,10\n", {"a.b": (1, 2), "c": (10, 20)}),
         ('"","Year","a.b"\n"1",1,0.5\n"2",2,-1e-04\n', {"a.b": (0.5, -1e-4)}),
         ("year;a.b\n1;0,5\n2;0,25\n", {"a.b": (0.5, 0.25)}),
+        ("year,a.b,notes,to do\n1,1,wet,\n2,2,dry,\n", {"a.b": (1, 2)}),
         ("year,a.b\n1,1\n3,2\n", "year 2 is missing"),
         ("year,a.b\n1,1\n1,2\n", "repeated"),
         ("year,a.b\n1,1\n2,NA\n", "missing"),

@@ -131,7 +131,7 @@ def _census_has_weighed(setting: Setting) -> bool:
         return False
     if tables.environment.sources or len(setting.epoch.whole.spans) > 1:
         return False
-    if setting.epoch.follows_the_year:
+    if setting.epoch.reads.year:
         return False
     if any(life.density != "none" and life.density.on != "biomass" for life in setting.lives):
         return False

@@ -12,7 +12,8 @@ from ibmcarp.engine.core.calls import new_singles
 from ibmcarp.engine.core.demands import Whom
 from ibmcarp.engine.core.fish import BLOCK, Fate, Tile, padded
 from ibmcarp.engine.core.jit import kernel
-from ibmcarp.engine.core.laws import Eviction, Law, draw_lengths, planned_component, planned_law
+from ibmcarp.engine.core.laws import Eviction, Law, planned_component, planned_law
+from ibmcarp.engine.core.lengths import draw_lengths
 from ibmcarp.engine.core.records import Singles
 from ibmcarp.engine.core.steps import LengthRange, Setting, Step
 from ibmcarp.engine.core.streams import shoal_stream, stream_number

@@ -138,7 +138,7 @@ def _routes(setting: Setting, cell: Cell) -> Routes:
         )
         routes.append(route)
     conditions = []
-    if setting.epoch.has_formulas and (total := route_total(setting.epoch, cell)):
+    if setting.epoch.reads.formulas and (total := route_total(setting.epoch, cell)):
         conditions.append(setting.curve(total))
     return Routes(entries=routes, conditions=conditions)
 

@@ -19,7 +19,8 @@ from ibmcarp.engine.core.fish import (
     Population,
     Tile,
 )
-from ibmcarp.engine.core.laws import Eviction, Law, draw_lengths, planned_law
+from ibmcarp.engine.core.laws import Eviction, Law, planned_law
+from ibmcarp.engine.core.lengths import draw_lengths
 from ibmcarp.engine.core.steps import Setting, Step
 from ibmcarp.engine.core.streams import branch, shoal_stream, stream_number
 from ibmcarp.engine.core.vectors import fill

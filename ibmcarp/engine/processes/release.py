@@ -13,7 +13,8 @@ from ibmcarp.engine.core.calls import new_singles
 from ibmcarp.engine.core.curves import Curve, number_of
 from ibmcarp.engine.core.fish import AGE_BITS, BLOCK, HOME_SHIFT, STOCKED, Origin, Population, Tile
 from ibmcarp.engine.core.jit import inlined, kernel
-from ibmcarp.engine.core.laws import Law, draw_lengths, planned_law
+from ibmcarp.engine.core.laws import Law, planned_law
+from ibmcarp.engine.core.lengths import draw_lengths
 from ibmcarp.engine.core.records import IntegerVector, Record, Singles, Vector
 from ibmcarp.engine.core.slots import ArraySlot, Slot
 from ibmcarp.engine.core.steps import Setting, Step, Years

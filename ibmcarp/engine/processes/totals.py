@@ -74,12 +74,12 @@ def find_totals(population: Population, totals: Sequence[Total]) -> None:
 
 
 def plan(setting: Setting) -> list[Step]:
-    if not setting.epoch.totals_read:
+    if not setting.epoch.reads.totals:
         return []
     tables = setting.tables
     written = all_totals(tables)
     totals = []
-    for name in setting.epoch.totals_read:
+    for name in setting.epoch.reads.totals:
         is_shared = written[name].node is not None
         totals.append(
             Total(index=setting.totals.index(name), is_shared=is_shared, area=tables.area)
@@ -91,7 +91,7 @@ def plan(setting: Setting) -> list[Step]:
 
 
 def plan_before_moves(setting: Setting) -> list[Step]:
-    if has_moves(setting) and setting.epoch.moves_read_totals:
+    if has_moves(setting) and setting.epoch.reads.totals_for_moves:
         return plan(setting)
     return []
 
