@@ -20,6 +20,8 @@ from ipmref.scenario.curves import Curve, evaluate
 Value = Callable[[Curve], Array]  # of a parameter, for each fish
 
 _LOG_ROOT_2_PI = math.log(2 * math.pi) / 2
+_SDS_COVERED = 12  # by the integral for a mean
+_STRIPS = 400
 _LEAST_CV = 1e-7  # A law that is narrower for its mean is taken as a single length.
 
 
@@ -128,6 +130,20 @@ class Component:
         return self.start + self._within_bounds(self.family.mean)
 
     @property
+    def conditioned_mean(self) -> Array:
+        """The mean within its bounds: low + integral of P(X > x) from low to high."""
+        if self.bounds is None:
+            return self.mean
+        with np.errstate(all="ignore"):
+            reach = _SDS_COVERED * self.family.sd
+            centre = self._within_bounds(self.family.mean)
+            low = self.start + self._within_bounds(centre - reach)
+            high = self.start + self._within_bounds(centre + reach)
+            middles = low + (high - low) * (np.arange(_STRIPS)[:, None] + 0.5) / _STRIPS
+            longer = np.exp(self.log_mass(middles, np.inf))
+        return np.where(self.is_point, self.mean, low + (high - low) * longer.mean(axis=0))
+
+    @property
     def log_mass_in_bounds(self) -> Array | float:
         if self.bounds is None:
             return 0.0
@@ -199,7 +215,7 @@ def _family(law: laws.SingleLaw, value: Value) -> _Family:
 
 
 def mean_of(parts: list[Component]) -> Array:
-    return np.sum([part.share * part.mean for part in parts], axis=0)
+    return np.sum([part.share * part.conditioned_mean for part in parts], axis=0)
 
 
 def mass_within(parts: list[Component], shortest: float, longest: float) -> Array:

@@ -1,7 +1,7 @@
 """The kernels of one node, group and season, as plain arrays for the user."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from ipmref.processes.survival import Survival
 from ipmref.processes.watch import Watch
 from ipmref.projection import censuses, mean_draws
 from ipmref.scenario.base import Array, suggest
-from ipmref.system import System, users_system
+from ipmref.system import System, require_year_effects, users_system
 from ipmref.year import Season
 
 
@@ -27,7 +27,7 @@ class Kernels:
     The survival-growth kernel is `growth * survival`. The recruitment kernel is the outer product
     of `recruit_length` and `fecundity`, before density, the environment and the split by group.
     Where a recruit's length depends on its mother's, it is `recruit_length * fecundity`.
-    It has the recruits that are born in the node, wherever they settle.
+    Recruits go to each node of `settling`, and take the `recruit_length` of that node.
     """
 
     lengths: Array
@@ -38,6 +38,7 @@ class Kernels:
     recruit_length: Array  # shares, or [to, mother] if they depend on her; zeros without spawning
     growth: Array  # [to, from]
     harvest: Array  # the chance of being taken by any harvest
+    settling: dict[str, float] = field(default_factory=dict)  # the recruits' shares, by node
 
 
 def kernels(
@@ -62,6 +63,7 @@ def kernels(
     s = _position("season", season, [entry.name for entry in model.season])
     if age < 0:
         raise InputError("age must be 0 or more.")
+    require_year_effects(model, year)
     processes = _as_projected(system, year, s)
     return _kernels_of(processes, system.grid, n, g, system.grid.stage(age, mature=mature))
 
@@ -106,10 +108,13 @@ def _kernels_of(season: Season, grid: Grid, n: int, g: int, stage: int) -> Kerne
     alive: Array = np.ones(grid.shape)
     fecundity = np.zeros_like(z)
     recruit_length = np.zeros_like(z)
+    settling = {grid.nodes[n]: 1.0}
     if spawning := season.find(Spawning):
         alive = spawning.not_spent(alive)
         fecundity = spawning.fecundity[here]
-        recruit_length = spawning.offspring.lengths_of(n, g, stage)
+        recruit_length = spawning.offspring.lengths_in(n, cell, stage)
+        if (shares := spawning.offspring.settling) is not None:
+            settling = {grid.nodes[to]: float(shares[n, to]) for to in np.flatnonzero(shares[n])}
     if survival := season.find(Survival):
         alive = survival.forward(alive)
 
@@ -131,6 +136,7 @@ def _kernels_of(season: Season, grid: Grid, n: int, g: int, stage: int) -> Kerne
         recruit_length=recruit_length,
         growth=growth_kernel,
         harvest=harvested,
+        settling=settling,
     )
 
 

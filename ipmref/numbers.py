@@ -33,6 +33,8 @@ def number_at(tables: Tables, text: str) -> float:
         fix = "Name one, such as life.survival.max or release[0].count."
         if names_a_curve(key) and value is not None:
             fix = f"To scale the whole curve, name {key_text(key)}.scale."
+        elif isinstance(value, str) or (key[-1] == "scale" and value is None):
+            fix += " For a number in a formula, give it a name in [parameters]."
         raise ScenarioError([Fault(key, f"is not a number in the scenario. {fix}")], "The request")
     if takes_whole_numbers(tables, key):
         return int(value)

@@ -232,6 +232,12 @@ def checked_draws(model: Model, recruitment: ArrayLike | None, shocks: ArrayLike
         raise InputError(
             f"shocks must be finite, with the shape {mean_shocks.shape} after any batch."
         )
+    table = model.environment.year_effects
+    if table and table.resample and not np.isin(others[..., -1], range(table.rows + 1)).all():
+        raise InputError(
+            f"The last column of shocks is the row of the year effects. Give a whole number from 1 "
+            f"to {table.rows}, or 0 for their means."
+        )
 
     both_are_batches = factors.ndim == 2 and others.ndim == 3
     if both_are_batches and len(factors) not in (1, len(others)) and len(others) != 1:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from ipmref.errors import require_whole
+from ipmref.errors import InputError, require_whole
 from ipmref.linear import LinearSeason
 from ipmref.model import Model
 from ipmref.processes.capacity import Capacity
@@ -15,8 +15,9 @@ from ipmref.processes.mating import Sires
 from ipmref.processes.spawning import Spawning
 from ipmref.processes.watch import Watch
 from ipmref.projection import mean_draws
+from ipmref.resolved.releases import can_add_fish
 from ipmref.scenario.base import Array
-from ipmref.system import System, users_system
+from ipmref.system import System, require_year_effects, users_system
 from ipmref.year import Season
 
 _WILD = ("female", "male")
@@ -51,6 +52,9 @@ def eigen(model: Model, *, year: int = 0) -> Eigen:
     require_whole(year=year)
     year = int(year)
     system = users_system(model)
+    if year < 0:
+        raise InputError("year must be 0 or more.")
+    require_year_effects(model, year)
     _require_linear(system, year)
     seasons = _linear_year(system, year)
 
@@ -103,8 +107,8 @@ def _require_linear(system: System, year: int) -> None:
                 "Lambda needs a model without density dependence. For growth when rare, set "
                 "life.density.b = 0, and the same in any override."
             )
-    for release in plan.epoch.tables.release:
-        if release.count and release.acts_in(year):
+    for position, release in enumerate(plan.epoch.tables.release):
+        if release.count and can_add_fish(plan.epoch, position, np.array([year])).any():
             raise ValueError(f"Lambda needs a year without a release, and year {year} has one.")
     for stocking in system.model.initial:
         if stocking.count and stocking.group not in _WILD:

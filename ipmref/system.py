@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ipmref.errors import WrongType
+from ipmref.errors import InputError, WrongType
 from ipmref.model import Model
 from ipmref.no_expectation import require_expectation
 from ipmref.notes.lengths import coarse_mesh
@@ -93,6 +93,12 @@ def _differs_by_year(epoch: Epoch) -> bool:
     routes = (*tables.move, *tables.disperse, *tables.settle)
     are_timed = any(entry.first_year or entry.last_year is not None for entry in routes)
     return epoch.reads.year or are_timed
+
+
+def require_year_effects(model: Model, year: int) -> None:
+    table = model.environment.year_effects
+    if table and not table.resample and not 0 <= year < table.rows:
+        raise InputError(f"year is {year}. The year effects are those of 0 to {table.rows - 1}.")
 
 
 def users_system(model: Model) -> System:

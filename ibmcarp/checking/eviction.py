@@ -1,5 +1,7 @@
 """`eviction`: the error that comes of the range of lengths, in the mean environment."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
@@ -16,6 +18,7 @@ from ipmref.scenario import Array
 
 _WIDENINGS = (1.25, 1.5, 2, 3)  # of the range
 _MOST_POINTS = 1000  # before widening
+_LOGARITHM = re.compile(r"log|\bln\b", re.IGNORECASE)
 _FATES = {"lose": "lost", "truncate": "kept in by truncation", "clamp": "kept at its ends"}
 
 
@@ -52,6 +55,8 @@ def eviction(study: Study) -> Row:
     )
     if worst.share <= advised_error(study):
         found += " It is wide enough."
+        if not _can_be_negative(model) and cut_off.max() > study.tolerance:
+            found += " Below 0 was not tried: if the state can be negative, give a negative min."
     else:
         found += f" {_advice(study, wider_models, wider_counts)}"
     return judged("eviction", worst.share, study.tolerance, passing=found, failing=found)
@@ -85,6 +90,11 @@ def _advice(study: Study, wider_models: list[Model], wider_counts: list[Array]) 
     return "Even three times the range may be too little: check the tails of the lengths."
 
 
+def _can_be_negative(model: Model) -> bool:
+    """A range that starts at 0 or more is taken to be of a length, unless its unit is a logarithm."""
+    return model.length.min < 0 or bool(_LOGARITHM.search(model.length.unit))
+
+
 def _widened(model: Model, factor: float) -> Model:
     """Return the model with more cells of the same width at both ends, from which none is lost."""
     length = model.length
@@ -93,7 +103,7 @@ def _widened(model: Model, factor: float) -> Model:
     cells_above = round(points * (factor - 1))
     cells_below = cells_above
     shortest = length.min - cells_below * mesh.width
-    if length.min >= 0:  # A state that is never negative is taken to be a length.
+    if not _can_be_negative(model):
         cells_below = min(int(length.min / mesh.width), cells_above)
         shortest = max(length.min - cells_below * mesh.width, 0)
     changes: dict[str, object] = {

@@ -45,10 +45,21 @@ def _key_and_values(text: str) -> tuple[str, Sequence[object]]:
     if any(mark in listing for mark in "[{\"'"):
         return parse_setting(f"{key}=[{listing}]")
     values = []
-    for item in listing.split(","):
+    for item in _outside_brackets(listing):
         _, value = parse_setting(f"{key}={item}")
         values.append(value)
     return key.strip(), values
+
+
+def _outside_brackets(listing: str) -> list[str]:
+    """Split at the commas, but not at those between a function's arguments."""
+    items: list[str] = []
+    for piece in listing.split(","):
+        if items and items[-1].count("(") > items[-1].count(")"):
+            items[-1] += f",{piece}"
+        else:
+            items.append(piece)
+    return items
 
 
 def _key_and_even_steps(text: str) -> tuple[str, list[float]]:

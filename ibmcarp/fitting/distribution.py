@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ibmcarp.checking.trajectory import reference
 from ibmcarp.errors import InputError
 from ibmcarp.fitting.design import Design, Keys
 from ibmcarp.fitting.problem import Parameter, Problem, Values
@@ -12,9 +13,10 @@ from ibmcarp.formats.fish_rows import caution_if_pooled
 from ibmcarp.formats.lengths import length_bins
 from ibmcarp.formats.table import Table
 from ibmcarp.scenario import Scenario
-from ipmref import ScenarioError
+from ipmref import Model, ScenarioError
 from ipmref.errors import FormulaError
 from ipmref.internal import System, censuses, mean_draws, number_at
+from ipmref.resolved.comparisons import jumps_moved_by
 from ipmref.scenario import Array, parse_key
 
 _BINS = 25  # roughly, for a table of single lengths
@@ -44,11 +46,15 @@ def lengths(
     parameters = {key: _parameter(scenario, key) for key in keys}
     compared_years = list(years or _last_cycle(scenario))
     shortened = scenario.with_values({"years": max(*compared_years, 1)})
+    moves_a_step = any(jumps_moved_by(scenario, key).by_length for key in keys)
     middles = (bins.low + bins.high) / 2
 
     def predict(values: Values) -> Array:
         try:
-            system, fish = _project(shortened.with_values(values))
+            model: Model = shortened.with_values(values)
+            if moves_a_step:  # On the plain mesh, the shares are level between its points.
+                model = reference(model, model.mesh.points)
+            system, fish = _project(model)
         except (ScenarioError, FormulaError, OverflowError):
             return np.full(len(bins.counts), np.nan)
         in_bin = system.below(bins.high) - system.below(bins.low)  # [point, bin]
@@ -87,7 +93,7 @@ def lengths(
     )
 
 
-def _project(scenario: Scenario) -> tuple[System, Array]:
+def _project(scenario: Model) -> tuple[System, Array]:
     """Return the IPM, and its fish as [census, point] with the environment at its mean."""
     system = System(scenario)
     states = censuses(system, mean_draws(scenario)[None])
@@ -151,6 +157,11 @@ def _parameter(scenario: Scenario, key: str) -> Parameter:
     value = number_at(scenario, key)
     if isinstance(value, int):
         raise InputError(f"{key} takes only whole numbers, so it cannot be fitted.")
+    if jumps_moved_by(scenario, key).stay_jumps:
+        raise InputError(
+            f"{key} is in a comparison that does not read length, so the lengths move with it in "
+            "jumps, and it cannot be fitted. Fit the other keys at a few values of it."
+        )
 
     def accepts(candidate: float) -> bool:
         try:

@@ -122,6 +122,8 @@ class Uncertainty:
         # The delta method gives the standard error, and with it a symmetric interval.
         gradient = self._gradient(quantity.of)
         variance = max(float(gradient @ self._covariance @ gradient), 0)
+        if problem.family == "shares" and variance == 0:  # The shares do not move with it.
+            return Estimate.without_errors(name, value, identified=False)
         error = float(np.sqrt(variance))
         half_width = self._t * error
         lower = max(value - half_width, parameter.low)

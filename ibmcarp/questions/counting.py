@@ -189,12 +189,13 @@ class Counted:
         """Project the stocked fish alone, with no births. Their fates do not depend on other fish."""
         if any(life.capacity != "none" for life in resolve(scenario).lives()):
             raise NoExpectation(
-                f"With a capacity, the IPM cannot tell {_KINDS[self.of]} from the others. Count other fish."
+                f"With a capacity, the IPM cannot tell {_KINDS[self.of]} from the others. "
+                "Use --engine individuals, or count other fish."
             )
         if resolve(scenario).reads_totals:
             raise NoExpectation(
                 f"Where formulas read totals, the IPM cannot tell {_KINDS[self.of]} from the others. "
-                "Count other fish."
+                "Use --engine individuals, or count other fish."
             )
         initial = []
         for stocking in scenario.initial:

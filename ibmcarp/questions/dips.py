@@ -18,6 +18,7 @@ from ibmcarp.questions.intervals import TINY, Mask, t95
 from ibmcarp.scenario import Scenario
 from ibmcarp.words import stretches
 from ipmref.resolved import resolve
+from ipmref.resolved.releases import years_with_releases
 from ipmref.scenario import Array, Barrier, Harvest, parse_key
 
 RECOVERED = 0.99  # the share of its former count that a population must regain
@@ -47,18 +48,16 @@ class Recovery(NamedTuple):
 
 def release_span(scenario: Scenario) -> ReleaseSpan:
     resolved = resolve(scenario)
-    releases = resolved.in_effect("release")
-    with_fish = [release for release in releases if resolved.adds_fish(release)]
-    if with_fish:
-        releases = with_fish
-    starts = [release.first_year for release in releases]
-    ends = [release.last_year + 1 for release in releases]
-    if not releases or max(ends) >= scenario.years:
+    years = years_with_releases(resolved)
+    if not years:  # A count of 0 is the baseline of a sweep, and has the years of its entry.
+        for release in resolved.in_effect("release"):
+            years += [release.first_year, release.last_year]
+    if not years or max(years) + 1 >= scenario.years:
         raise InputError(
             "Recovery and persistence need releases that end before the run does. Give each "
             "[[release]] a last_year, and run for more years than that."
         )
-    return ReleaseSpan(before=min(starts), after=max(ends))
+    return ReleaseSpan(before=min(years), after=max(years) + 1)
 
 
 def campaign_controls(scenario: Scenario) -> list[str]:

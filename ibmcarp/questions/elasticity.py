@@ -20,8 +20,10 @@ from ibmcarp.questions.response import Changes, Effects, Response, growth_over, 
 from ibmcarp.store.tables import stacked
 from ibmcarp.words import listed, percent
 from ipmref import ScenarioError
+from ipmref.resolved.comparisons import jumps_moved_by
 from ipmref.scenario import Array
 
+_STEP_OVER_JUMPS = 0.1  # the least, as a share of the value
 _FADED = 1e-6  # A smaller elasticity of the long-run growth rate is what is left of a transient.
 _UNSETTLED = 0.1  # Elasticities have not settled if they still change by this share of the largest.
 
@@ -121,8 +123,16 @@ def _sides(response: Response, key: str, value: float, step: float) -> tuple[flo
         change = step
     else:
         change = step * abs(value)
-    if isinstance(value, int):
+    jumps = jumps_moved_by(response.experiment.scenario, key)
+    if isinstance(value, int) or jumps.by_year:
         change = max(round(change), 1)
+    elif jumps.other:
+        change = max(change, _STEP_OVER_JUMPS * (abs(value) or 1))
+    if jumps.stay_jumps:
+        response.experiment.remark(
+            f"{key} is in a comparison, so the measure moves with it in jumps. Its slope is that "
+            f"over {change:g} to each side. A sweep shows more."
+        )
 
     def valid_side(side: float, other_side: float) -> float:
         try:

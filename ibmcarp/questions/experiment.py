@@ -32,7 +32,8 @@ from ibmcarp.words import listed
 from ipmref import ScenarioError
 from ipmref.internal import mean_draws
 from ipmref.notes import splits_measured_fish
-from ipmref.scenario import CURVE_KEYS, Array, parse_key, suggest
+from ipmref.resolved.comparisons import jumps_moved_by
+from ipmref.scenario import Array, suggest
 
 ENGINES = ("individuals", "ipm")
 _MOST_NOTES = 10
@@ -186,7 +187,7 @@ class Experiment:
 
         On a mesh, moving a step's threshold does nothing until it passes a point, and then much.
         """
-        moves_a_step = _may_move_a_step(self.scenario, keys)
+        moves_a_step = any(jumps_moved_by(self.scenario, key).by_length for key in keys)
         if engine == "ipm" and moves_a_step:
             self._averages_steps = True
             self.remark(
@@ -304,18 +305,6 @@ class Experiment:
             return counted.expected(model, draws)
         except OverflowError as error:
             raise RunStopped(str(error)) from None
-
-
-def _may_move_a_step(scenario: Scenario, keys: Iterable[str]) -> bool:
-    """Say whether any key is a curve's threshold, or is in a [[change]] while one sets a threshold."""
-    paths = [parse_key(key) for key in keys]
-    if any(path[0] == "change" for path in paths):
-        paths += [parse_key(change.key) for change in scenario.change]
-    for path in paths:
-        is_in_a_curve = any(part in CURVE_KEYS for part in path)
-        if is_in_a_curve and path[-1] == "threshold":
-            return True
-    return False
 
 
 @contextmanager

@@ -22,6 +22,7 @@ from ibmcarp.store.individuals import occasions_table
 from ibmcarp.store.stored import Source
 from ibmcarp.store.tables import counts_table, read_table
 from ipmref import NoExpectation
+from ipmref.errors import FormulaError
 from ipmref.internal import mean_draws, require_expectation
 from ipmref.resolved import resolve
 
@@ -156,7 +157,7 @@ def _tables(ensemble: Ensemble, display: Display, *, lazy: bool) -> tuple[dict[s
             tables["expected"] = partial(expected_table, scenario, ensemble.draws, display)
         else:
             tables["expected"] = expected_table(scenario, ensemble.draws, display)
-    except (NoExpectation, RunStopped) as reason:
+    except (NoExpectation, RunStopped, FormulaError) as reason:
         why_no_ipm = str(reason)
 
     tables.update(environment_tables(scenario, ensemble.draws, len(ensemble.replicates)))

@@ -6,6 +6,7 @@ import pandas as pd
 from ibmcarp.questions.intervals import censored_median
 from ibmcarp.store.stored import Tables
 from ibmcarp.words import number, percent, plural
+from ipmref.errors import FormulaError
 from ipmref.scenario import MOTHERS, Array
 
 _NOTABLE_LOW = (
@@ -39,13 +40,15 @@ def run_summary(result: Tables, no_ipm: str = "") -> list[str]:
     """Return paragraphs on the loss of females, the IPM and the individuals."""
     years = result.scenario.years
     fish, females = _totals(result.census, years)
+    ipm = f"No expected table was written. {no_ipm}"
     if "expected" in result.tables:
         environment = ""
         if result.scenario.environment.varies:
             environment = ", averaged over the same environments,"
-        ipm = ipm_summary(result.expected, years, environment=environment)
-    else:
-        ipm = f"No expected table was written. {no_ipm}"
+        try:
+            ipm = ipm_summary(result.expected, years, environment=environment)
+        except FormulaError as error:  # In memory, the IPM is first projected here.
+            ipm = f"The IPM cannot be projected. {error}"
     return [_loss_summary(females), ipm, _final_summary(fish[:, -1], females[:, -1])]
 
 

@@ -159,7 +159,9 @@ def _parts_words(parts: _Parts) -> str:
     if not len(years):
         return "The count does not vary between replicates."
     if not parts.environmental.upper.any() and (share.lower[years] == 1).all():
-        return "The environment does not vary, so all the variance is demographic."
+        return (
+            "The environment does not vary between replicates, so all the variance is demographic."
+        )
     quoted_years = sorted({years[0], years[len(years) // 2], years[-1]})
     shares = [f"{share.at(year).words(percent)} in year {year}" for year in quoted_years]
     return (

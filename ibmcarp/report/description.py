@@ -1,5 +1,6 @@
 """Figures of a scenario."""
 
+from functools import partial
 from itertools import product
 from typing import NamedTuple
 
@@ -17,6 +18,7 @@ from ibmcarp.argument_types import typed
 from ibmcarp.report.style import BLUE, NODE_LETTERS, RED, literal, panels
 from ipmref import Model
 from ipmref.internal import States, at_initial_totals, processes
+from ipmref.notes import youngest_to_meet
 from ipmref.resolved import Cell, resolve
 from ipmref.scenario import Array, Curve, Dispersal, Move, Settling
 
@@ -80,8 +82,15 @@ def kernel(
     most_fecund = _most_fecund(scenario, group)
     node = node or most_fecund.node
     season = season or most_fecund.season
-    kernels = ipmref.kernels(scenario, node=node, group=group, season=season)
-    recruit_length = kernels.recruit_length.reshape(len(kernels.lengths), -1)  # [to, mother or 1]
+    written = resolve(scenario).written
+    age = youngest_to_meet(written, "spawn") if "age" in written.reads.names else 0
+    kernels_in = partial(ipmref.kernels, scenario, group=group, season=season, age=age)
+    kernels = kernels_in(node=node)
+    points = len(kernels.lengths)
+    recruit_length = np.zeros((points, points))  # [to, mother]
+    for home, share in kernels.settling.items():
+        of_home = kernels if home == node else kernels_in(node=home)
+        recruit_length += share * of_home.recruit_length.reshape(points, -1)
     recruitment = "Recruitment" if resolve(scenario).reads_totals else "Uncrowded recruitment"
     matrices = {
         "Survival and growth": kernels.growth * kernels.survival,
@@ -104,6 +113,8 @@ def kernel(
             figure.colorbar(image, label=f"Fish per {unit}, from one fish")
             ax.set(title=name, xlabel=f"Length before ({unit})", ylabel=f"Length after ({unit})")
         title = f"{group}, node {literal(node)}, season {literal(season)}"
+        if "age" in written.reads.names:
+            title += f", age {age}"
         if resolve(scenario).reads_totals:
             title += ", at the totals of year 0"
         figure.suptitle(title, size="medium")

@@ -18,6 +18,7 @@ from ibmcarp.report.variants import scenarios_run
 from ibmcarp.store.folder import Record
 from ibmcarp.store.stored import Tables
 from ibmcarp.words import check_status, number
+from ipmref.errors import FormulaError
 from ipmref.internal import features_without_expectation
 from ipmref.resolved import resolve
 
@@ -51,7 +52,7 @@ class _Wanted(NamedTuple):
 class Picture(NamedTuple):
     title: str
     caption: str
-    data: str  # PNG, in base 64
+    data: str  # PNG, in base 64, or nothing if it cannot be drawn
 
 
 class _Table(NamedTuple):
@@ -220,7 +221,11 @@ def _pictures(result: Tables) -> Iterator[Picture]:
     for wanted in _figures_of_tables(result) + _figures_of_scenarios(result):
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", UserWarning)  # such as a letter that the font lacks
-            image = png(wanted.draw())
+            try:
+                image = png(wanted.draw())
+            except FormulaError as error:  # It reads states in which the run may have had no fish.
+                yield Picture(wanted.title, f"This cannot be drawn: {error}", data="")
+                continue
         yield Picture(wanted.title, wanted.caption, base64.b64encode(image).decode())
 
 

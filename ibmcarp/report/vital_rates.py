@@ -16,7 +16,7 @@ from ipmref import Model
 from ipmref.internal import States, at_initial_totals, processes
 from ipmref.notes import youngest_to_meet
 from ipmref.resolved import Cell, Epoch, Rates, Resolved, resolve
-from ipmref.scenario import GROUPS, MOTHERS, Array, AtAge, VonBertalanffyAge
+from ipmref.scenario import GROUPS, MOTHERS, Array, AtAge, Bound, Curve, VonBertalanffyAge
 
 _MOST_CURVES = 5
 _MOST_EPOCHS = 12
@@ -57,6 +57,17 @@ class _Panel(NamedTuple):
     step: str  # in which fish meet the rate
 
 
+class _Shown(States):
+    """Where a formula is out of range, it is not drawn."""
+
+    def value(self, curve: Curve) -> Array:
+        values = super().value(curve)
+        if isinstance(curve, Bound) and curve.demand:
+            is_invalid, _ = processes.watch.out_of_range(curve, self)
+            return np.where(is_invalid, np.nan, values)
+        return values
+
+
 @typed
 def rates(scenario: Model) -> Figure:
     """The vital rates against length or age, with up to five different curves of each."""
@@ -78,7 +89,7 @@ def of_variants(scenarios: Mapping[str, Model]) -> Figure:
     ages = np.arange(oldest + 1)
     length_of_each = np.tile(z, len(ages))
     age_of_each = ages.repeat(len(z))
-    fish = States(length_of_each, age_of_each)
+    fish = _Shown(length_of_each, age_of_each)
 
     shown = []
     for panel in _panels(periods, fish, unit):
@@ -182,12 +193,28 @@ def _harvests(periods: list[_Period], fish: States) -> Iterator[_Curve]:
         for position, harvest in enumerate(period.epoch.tables.harvest):
             nearest_its_start = max(years[0], min(harvest.first_year, years[-1]))
             if harvest.acts_in(nearest_its_start):
-                epoch = period.epoch
-                node = (harvest.node or epoch.tables.nodes)[0]
-                season = (harvest.season or [epoch.tables.season[0].name])[0]
-                cell = Cell(node, (harvest.group or epoch.groups)[0], season)
-                chance = fish.chance(epoch.in_cell(harvest, ("harvest", position), cell).rate)
-                yield _Curve(period.place(f"harvest[{position}]"), chance)
+                for name, chance in _chances_of_harvest(period.epoch, position, fish).items():
+                    yield _Curve(period.place(name), chance)
+
+
+def _chances_of_harvest(epoch: Epoch, position: int, fish: States) -> dict[str, Array]:
+    """An override of a parameter can give one harvest several curves. Each has its first cell's name."""
+    tables = epoch.tables
+    harvest = tables.harvest[position]
+    seasons = harvest.season or [season.name for season in tables.season]
+    cells = product(harvest.node or tables.nodes, harvest.group or epoch.groups, seasons)
+    first_cells: dict[Curve, tuple[str, ...]] = {}
+    for cell in cells:
+        first_cells.setdefault(
+            epoch.in_cell(harvest, ("harvest", position), Cell(*cell)).rate, cell
+        )
+    chances = {}
+    for rate, (node, group, season) in first_cells.items():
+        name = f"harvest[{position}]"
+        if len(first_cells) > 1:
+            name += f": {node}, {group}, {season}"
+        chances[name] = fish.chance(rate)
+    return chances
 
 
 def _distinct(curves: Iterator[_Curve]) -> Iterator[_Line]:

@@ -1,6 +1,7 @@
 """Things in a valid scenario that have no effect, or that look like slips."""
 
 from ipmref.notes.ages import age_notes, youngest_to_meet
+from ipmref.notes.comparisons import idle_comparisons
 from ipmref.notes.idle_controls import idle_controls, idle_links, idle_places
 from ipmref.notes.idle_genetics import idle_genetics
 from ipmref.notes.idle_rates import idle_names, idle_pairs, idle_rates, unmated_males
@@ -22,6 +23,7 @@ def notes(tables: Tables, *, with_ipm: bool) -> list[str]:
         *age_notes(resolved),
         *idle_rates(resolved),
         *idle_names(resolved),
+        *idle_comparisons(resolved),
         *idle_pairs(resolved),
         *idle_controls(resolved),
         *idle_places(resolved),

@@ -9,6 +9,7 @@ import numpy as np
 from ipmref.processes.growth import grown
 from ipmref.processes.states import States
 from ipmref.resolved import Epoch, Resolved, selects
+from ipmref.resolved.comparisons import comparisons_of
 from ipmref.rules.ages import places_of, stockings, would_shrink
 from ipmref.scenario.base import Part, parts_of
 from ipmref.scenario.controls import FROM_LENGTH, Stocking
@@ -66,6 +67,7 @@ def age_notes(resolved: Resolved) -> Iterator[Fault]:
             problem = f"has fish of age 0 that are longer than those of age {_ADULT_AGE}"
             yield Fault(key, f"{problem}, and some rates go by age. Give their age.")
     yield from _unmet_first_values(resolved)
+    yield from _unmet_tests_of_age_0(resolved)
 
 
 def _ages_taken(written: Epoch, stocking: Stocking) -> str:
@@ -125,6 +127,19 @@ def _unmet_first_values(resolved: Resolved) -> Iterator[Fault]:
             f"{effect}: it is the value for age 0, and recruits are of age 1 when they first meet "
             "this rate. Check that the list starts at age 0, and repeat age 1's value there.",
         )
+
+
+def _unmet_tests_of_age_0(resolved: Resolved) -> Iterator[Fault]:
+    for comparison in comparisons_of(resolved.written, "age"):
+        at_0, *later = comparison.holds(np.arange((resolved.plus_age or 0) + 1))
+        key = comparison.key
+        step = _STEP_OF_CONTROL.get(str(key[0])) or _STEP_OF_RATE.get(str(key[-1]))
+        if step and later and at_0 not in later and not _met_at_age_0(resolved, step, None):
+            yield Fault(
+                key,
+                "has a test that sets age 0 apart, and recruits are of age 1 when they first meet "
+                "this rate. Check that ages count from 0.",
+            )
 
 
 def _starts_with_age_0(epoch: Epoch) -> bool:

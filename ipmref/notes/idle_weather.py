@@ -61,7 +61,7 @@ def _read_every_number(epoch: Epoch) -> None:
 def _can_be_felt(resolved: Resolved, vary: Vary) -> bool:
     table, name, *_ = resolved.written.full_key(vary.key)
     if table == "parameters":
-        return any(name in epoch.reads.names for epoch in resolved.epochs)
+        return any(name in epoch.reads.names_after_start for epoch in resolved.epochs)
     if table != "life":
         return True
     return any(felt_where(resolved, str(name), vary))

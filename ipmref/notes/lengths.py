@@ -9,10 +9,11 @@ import numpy as np
 from ipmref.distributions import Component, fixed, mass_within
 from ipmref.mesh import LengthMesh
 from ipmref.processes.states import States
-from ipmref.resolved import Epoch, Rates
+from ipmref.resolved import Epoch, Rates, resolve
 from ipmref.resolved.binding import informed
+from ipmref.resolved.comparisons import comparisons_of
 from ipmref.rules.ages import stockings
-from ipmref.scenario.base import parts_of
+from ipmref.scenario.base import Array, parts_of
 from ipmref.scenario.curves import Step
 from ipmref.scenario.faults import Fault, Key
 from ipmref.scenario.forms import Sample
@@ -34,6 +35,7 @@ def stocked_lengths(written: Epoch, with_ipm: bool) -> Iterator[Fault]:
     width = _cell_width(written.tables)
     for key, law in _laws(written):
         if names_in_law(law):
+            yield from _out_of_range(written, key, law)
             continue
         parts = fixed(law)
         mass = mass_within(parts, length.min, length.max)[0]
@@ -43,6 +45,19 @@ def stocked_lengths(written: Epoch, with_ipm: bool) -> Iterator[Fault]:
         is_narrow = any(0 < part.family.sd[0] < width / 2 for part in parts)
         if with_ipm and is_normalised and is_narrow:
             yield Fault(key, "is narrower than a cell of the mesh, so the IPM moves it to a point.")
+    for life in _each_growth(written):
+        if isinstance(life.growth, Law):  # The named forms have notes of their own.
+            yield from _out_of_range(written, ("growth",), life.growth)
+
+
+def _out_of_range(written: Epoch, key: Key, law: Law) -> Iterator[Fault]:
+    """Find a law that is mostly out of range in year 0, whatever the length that it reads."""
+    if not names_in_law(law) <= {"z", "year"}:
+        return
+    length = written.tables.length
+    mass = mass_within(_on_some_points(written.tables, law), length.min, length.max).max()
+    if mass < 0.5:
+        yield Fault(key, f"has at most {100 * mass:.2g}% of its mass in range. Check its unit.")
 
 
 def _laws(written: Epoch) -> Iterator[tuple[Key, Law]]:
@@ -66,7 +81,7 @@ def coarse_mesh(epoch: Epoch) -> Iterator[Fault]:
         if has_spread.any():
             # A spread can shrink to nothing at an end of the range, where there are few fish.
             least_sd = min(least_sd, float(np.median(part.family.sd[has_spread])))
-            piles_up |= _piles_up_at_no_gain(part, width)
+            piles_up |= _piles_up_at_no_gain(part, _some_points(tables), width)
 
     by_midpoints = tables.mesh.rule != "cell"
     if least_sd < width:
@@ -93,11 +108,13 @@ def _each_growth(epoch: Epoch) -> list[Rates]:
 
 def _on_some_points(tables: Tables, law: Law) -> list[Component]:
     """Return a law for mature fish of age 1, in year 0 and with every total at 0."""
-    lengths = LengthMesh(tables).lengths
     unknown = dict.fromkeys(names_in_law(law) - OF_A_FISH, 0.0)
-    return States(lengths[:: math.ceil(len(lengths) / _POINTS_TRIED)], age=1).law(
-        informed(law, unknown)
-    )
+    return States(_some_points(tables), age=1).law(informed(law, unknown))
+
+
+def _some_points(tables: Tables) -> Array:
+    lengths = LengthMesh(tables).lengths
+    return lengths[:: math.ceil(len(lengths) / _POINTS_TRIED)]
 
 
 def _leaks(
@@ -124,13 +141,13 @@ def _on_the_rule(tables: Tables, fault: str) -> Fault:
     return Fault(("mesh", "rule"), f'is "{tables.mesh.rule}", which {fault}. {advice}')
 
 
-def _piles_up_at_no_gain(part: Component, width: float) -> bool:
-    """Say whether a gain cannot be negative, and is often less than a cell."""
-    if isinstance(part.start, float):
-        return False
-    none_shrink = np.isneginf(part.log_mass(-np.inf, part.start))
-    within_a_cell = np.exp(part.log_mass(part.start, part.start + width))
-    return bool((none_shrink & ~part.is_point & (within_a_cell > _FAIR_SHARE)).any())
+def _piles_up_at_no_gain(part: Component, z: Array, width: float) -> bool:
+    """Say whether fish cannot shrink, and often gain less than a cell; or the reverse."""
+    none_shrink = np.isneginf(part.log_mass(-np.inf, z))
+    none_grow = np.isneginf(part.log_mass(z, np.inf))
+    within_a_cell = np.exp(part.log_mass(z - width, z + width))
+    piles_up = (none_shrink | none_grow) & ~part.is_point & (within_a_cell > _FAIR_SHARE)
+    return bool(piles_up.any())
 
 
 def splits_measured_fish(tables: Tables, length: float) -> bool:
@@ -147,6 +164,9 @@ def splits_measured_fish(tables: Tables, length: float) -> bool:
 
 def fish_on_steps(tables: Tables) -> Iterator[Fault]:
     thresholds = {part.threshold for part in parts_of(tables) if isinstance(part, Step)}
+    for comparison in comparisons_of(resolve(tables).written, "z"):
+        if comparison.threshold is not None:
+            thresholds.add(comparison.threshold)
     for threshold in sorted(thresholds):
         if splits_measured_fish(tables, threshold):
             yield Fault(

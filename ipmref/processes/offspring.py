@@ -93,21 +93,11 @@ class Offspring:
             of_recruit = np.tensordot(self.settling, of_recruit, axes=1)
         return np.einsum("nmr,nrbs->nmbs", per_egg, of_recruit)
 
-    def lengths_of(self, node: int, group: int, stage: int) -> Array:
-        """Return sum_j S_ij J_j for the recruits that are born in a node i, wherever they settle.
-
-        It is by point, or else [to, from] for the mothers of a stage.
-        """
-        if self.settling is None:
-            return self._law_in(node, group, stage)
-        shares = self.settling[node]
-        parts = [shares[to] * self._law_in(int(to), group, stage) for to in np.flatnonzero(shares)]
-        return np.sum(parts, axis=0)
-
-    def _law_in(self, node: int, group: int, stage: int) -> Array:
+    def lengths_in(self, node: int, cell: int, stage: int) -> Array:
+        """Return J in a node: by point, or as [to, from] for the mothers of a stage."""
         if self._by_mother is None:
             return self._lengths[node, 0, 0, self._newborn]
-        return self._by_mother.of(node * len(self._grid.groups) + group, stage)
+        return self._by_mother.of(cell, stage)
 
 
 def _settling(setting: Setting) -> Array | None:

@@ -4,8 +4,10 @@ Some conditions span several formulas, such as that shares sum to 1. Each is a f
 """
 
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import product
 from typing import Literal, NamedTuple
 
+from ipmref.resolved.binding import informed
 from ipmref.resolved.cells import Cell, Rates
 from ipmref.resolved.epoch import Epoch
 from ipmref.resolved.names import formulas_in
@@ -80,6 +82,33 @@ def formulas_of_releases(epoch: Epoch, season: str) -> Iterator[tuple[str, Met]]
             yield node, met
         for met in _of_law("release", epoch, node, release.length, release):
             yield node, met
+
+
+def cells_and_seasons(epoch: Epoch) -> Iterator[tuple[Cell, int]]:
+    tables = epoch.tables
+    for node, group, season in product(tables.nodes, epoch.own_groups, range(len(tables.season))):
+        yield Cell(node, group, tables.season[season].name), season
+
+
+def all_met(epoch: Epoch) -> Iterator[Bound]:
+    tables = epoch.tables
+    for cell, season in cells_and_seasons(epoch):
+        for met in formulas_met(epoch, cell, tables.season[season]):
+            yield met.formula
+    for season_entry in tables.season:
+        for _, met in formulas_of_releases(epoch, season_entry.name):
+            yield met.formula
+    for stocking in epoch.initial():
+        if isinstance(stocking.length, Law):
+            conditions = law_conditions(epoch, tables.nodes[0], stocking.length)
+            for _, formula in formulas_in((stocking.length, *conditions)):
+                assert isinstance(formula, Bound)
+                yield informed(formula, {"year": 0.0})
+    if tables.genetics:
+        for position, selection in enumerate(tables.genetics.selection):
+            for cell, _ in cells_and_seasons(epoch):
+                in_cell = epoch.in_cell(selection, ("genetics", "selection", position), cell)
+                yield from (one for _, one in formulas_in(in_cell) if isinstance(one, Bound))
 
 
 def _each(step: Step, values: Iterable[object], years: Span = _ALWAYS) -> Iterator[Met]:

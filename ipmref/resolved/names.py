@@ -10,7 +10,7 @@ from ipmref.scenario.faults import Key
 from ipmref.scenario.parameters import BUILT_IN_TOTALS, Total
 from ipmref.scenario.syntax import parse
 from ipmref.scenario.tables import Tables
-from ipmref.scenario.trees import names_in
+from ipmref.scenario.trees import Tree, names_in
 
 _NOT_RATES = ("parameters", "totals", "change", "distance")
 _OF_MOVES = ("move", "barrier", "disperse", "homing", "genetics")
@@ -60,23 +60,36 @@ def formulas_of_rates(tables: Tables) -> Iterator[tuple[Key, Formula]]:
             yield from formulas_in(value, (table,))
 
 
+def all_formulas(tables: Tables) -> Iterator[tuple[Key, Formula]]:
+    yield from formulas_in(tables.parameters, ("parameters",))
+    yield from formulas_in(tables.totals, ("totals",))
+    yield from formulas_of_rates(tables)
+
+
 def all_totals(tables: Tables) -> dict[str, Total]:
     return {**BUILT_IN_TOTALS, **tables.totals}
 
 
 def names_behind(tables: Tables, formulas: Iterable[Formula], *, into_totals: bool) -> set[str]:
     """Return the names in some formulas, and those in the parameters that they name, and so on."""
+    return _names_behind(tables, [formula.tree for formula in formulas], into_totals)
+
+
+def names_behind_tree(tables: Tables, tree: Tree) -> set[str]:
+    return _names_behind(tables, [tree], into_totals=False)
+
+
+def _names_behind(tables: Tables, waiting: list[Tree], into_totals: bool) -> set[str]:
     totals = all_totals(tables)
     found: set[str] = set()
-    waiting = list(formulas)
     while waiting:
-        for name in names_in(waiting.pop().tree) - found:
+        for name in names_in(waiting.pop()) - found:
             found.add(name)
             meaning: object = tables.parameters.get(name)
             if into_totals and name in totals:
                 meaning = totals[name].sum
             if isinstance(meaning, Formula):
-                waiting.append(meaning)
+                waiting.append(meaning.tree)
     return found
 
 
@@ -86,6 +99,7 @@ class Reads:
 
     formulas: bool  # whether any rate is one
     names: frozenset[str]
+    names_after_start: frozenset[str]  # leaving out those of the initial fish alone
     totals: tuple[str, ...]
     totals_for_moves: bool
     year: bool  # or year effects that come in order
@@ -96,6 +110,7 @@ def reads_of(tables: Tables) -> Reads:
     names = names_behind(tables, formulas.values(), into_totals=True)
     of_moves = [formula for key, formula in formulas.items() if key[0] in _OF_MOVES]
     names_for_moves = names_behind(tables, of_moves, into_totals=False)
+    after_start = [formula for key, formula in formulas.items() if key[0] != "initial"]
     by_year = {"year"}
     table = tables.environment.year_effects
     if table and not table.resample:
@@ -103,6 +118,7 @@ def reads_of(tables: Tables) -> Reads:
     return Reads(
         formulas=bool(formulas),
         names=frozenset(names),
+        names_after_start=frozenset(names_behind(tables, after_start, into_totals=True)),
         totals=tuple(name for name in all_totals(tables) if name in names),
         totals_for_moves=not names_for_moves.isdisjoint(all_totals(tables)),
         year=not names.isdisjoint(by_year),

@@ -2,14 +2,14 @@
 
 from collections.abc import Iterator
 from graphlib import CycleError
-from itertools import product
 
 import numpy as np
 
-from ipmref.resolved import Cell, Epoch, all_totals, law_conditions
-from ipmref.resolved.binding import informed, parameters_in_order
-from ipmref.resolved.demands import formulas_met, formulas_of_releases
-from ipmref.resolved.names import formulas_in, formulas_of_rates, names_behind, names_of_whole_nodes
+from ipmref.resolved import Epoch, all_totals
+from ipmref.resolved.binding import parameters_in_order
+from ipmref.resolved.comparisons import comparisons_of
+from ipmref.resolved.demands import all_met, cells_and_seasons, formulas_met
+from ipmref.resolved.names import all_formulas, formulas_in, names_behind, names_of_whole_nodes
 from ipmref.rules.shared import in_turn, missing_rate, unknown_names
 from ipmref.rules.values import at_probe, law_faults
 from ipmref.scenario.base import Array, nearest
@@ -24,6 +24,7 @@ from ipmref.scenario.syntax import FUNCTIONS, parse, pointed
 from ipmref.scenario.tables import Tables
 from ipmref.scenario.trees import OF_A_FISH, Extent, Tree, extent, substituted
 
+_OLDEST = 250  # that plus_age can be
 _OTHER_NAMES_FOR_Z = ("size", "length", "size_1", "x", "L")
 
 # Names. These can run on salvaged tables, as `spanning` describes.
@@ -80,12 +81,6 @@ def _overridden_parameters(tables: Tables) -> Iterator[Fault]:
                 yield Fault(key, problem)
 
 
-def _all_formulas(tables: Tables) -> Iterator[tuple[Key, Formula]]:
-    yield from formulas_in(tables.parameters, ("parameters",))
-    yield from formulas_in(tables.totals, ("totals",))
-    yield from formulas_of_rates(tables)
-
-
 def _unknown_names(tables: Tables) -> Iterator[Fault]:
     known = [
         *tables.parameters,
@@ -93,7 +88,7 @@ def _unknown_names(tables: Tables) -> Iterator[Fault]:
         *_year_effect_names(tables),
         *sorted(BUILT_IN_NAMES),
     ]
-    for key, formula in _all_formulas(tables):
+    for key, formula in all_formulas(tables):
         for name, place in parse(formula.text).places.items():
             if name not in known:
                 yield Fault(
@@ -131,7 +126,7 @@ def _sizes(tables: Tables) -> Iterator[Fault]:
         if excess := extent(meanings[name], extents).excess:
             yield Fault(("parameters", name), _too_large(excess))
             return
-    for key, formula in _all_formulas(tables):
+    for key, formula in all_formulas(tables):
         if excess := extent(substituted(formula.tree, meanings)).excess:
             yield Fault(key, _too_large(excess))
             return
@@ -144,7 +139,7 @@ def _too_large(excess: str) -> str:
 def _misplaced(tables: Tables) -> Iterator[Fault]:
     """Find the names that have no value where they are read."""
     totals = set(all_totals(tables))
-    for key, formula in _all_formulas(tables):
+    for key, formula in all_formulas(tables):
         if key[0] == "parameters":
             continue  # A parameter is judged wherever it is read.
         names = names_behind(tables, [formula], into_totals=False)
@@ -180,7 +175,7 @@ def _barred_at(key: Key, totals: set[str]) -> Iterator[tuple[set[str], str]]:
 def formula_conflicts(written: Epoch) -> Iterator[Fault]:
     yield from _stocked_laws(written)
     if written.reads.formulas:
-        yield from in_turn(_needs(written), _values(written), _masses(written))
+        yield from in_turn(_needs(written), _values(written), _masses(written), _ages(written))
     yield from _exclusive_mates(written)
 
 
@@ -198,19 +193,13 @@ def _stocked_laws(written: Epoch) -> Iterator[Fault]:
                 yield Fault((table, position, "count"), problem)
 
 
-def _cells(written: Epoch) -> Iterator[tuple[Cell, int]]:
-    tables = written.tables
-    for node, group, season in product(tables.nodes, written.own_groups, range(len(tables.season))):
-        yield Cell(node, group, tables.season[season].name), season
-
-
 def _needs(written: Epoch) -> Iterator[Fault]:
     tables = written.tables
     if "mature" in written.reads.names and not any(life.matures for life in written.lives()):
         yield missing_rate("maturation", "a formula that reads mature")
     if "weight" not in written.reads.names:
         return
-    for cell, season in _cells(written):
+    for cell, season in cells_and_seasons(written):
         if written.life(*cell).weight is not None:
             continue
         for met in formulas_met(written, cell, tables.season[season]):
@@ -219,32 +208,11 @@ def _needs(written: Epoch) -> Iterator[Fault]:
                 yield missing_rate("weight", "a formula that reads weight or biomass")
 
 
-def _all_met(written: Epoch) -> Iterator[Bound]:
-    tables = written.tables
-    for cell, season in _cells(written):
-        for met in formulas_met(written, cell, tables.season[season]):
-            yield met.formula
-    for season_entry in tables.season:
-        for _, met in formulas_of_releases(written, season_entry.name):
-            yield met.formula
-    for stocking in written.initial():
-        if isinstance(stocking.length, Law):
-            conditions = law_conditions(written, tables.nodes[0], stocking.length)
-            for _, formula in formulas_in((stocking.length, *conditions)):
-                assert isinstance(formula, Bound)
-                yield informed(formula, {"year": 0.0})
-    if tables.genetics:
-        for position, selection in enumerate(tables.genetics.selection):
-            for cell, _ in _cells(written):
-                in_cell = written.in_cell(selection, ("genetics", "selection", position), cell)
-                yield from (one for _, one in formulas_in(in_cell) if isinstance(one, Bound))
-
-
 def _values(written: Epoch) -> Iterator[Fault]:
     """A formula of length alone is tried over the whole range. The engines watch the others."""
     found: dict[str, Fault] = {}
     tried = set()
-    for formula in _all_met(written):
+    for formula in all_met(written):
         demand = formula.demand
         assert demand
         if excess := extent(formula.tree).excess:
@@ -290,6 +258,21 @@ def _masses(written: Epoch) -> Iterator[Fault]:
             assert isinstance(formula, Bound)
             assert formula.demand
             yield from law_faults(written.tables, formula.demand.key[: -len(within)], law)
+
+
+def _ages(written: Epoch) -> Iterator[Fault]:
+    """Ages stop at plus_age, so no fish would ever pass a test of a greater one."""
+    plus_age = written.tables.plus_age or 0
+    for comparison in comparisons_of(written, "age"):
+        holds = comparison.holds(np.arange(_OLDEST + 1))
+        turns = np.flatnonzero(holds != holds[0])
+        if len(turns) and turns[0] > plus_age:
+            yield Fault(
+                comparison.key,
+                f"has a test that first turns at age {turns[0]}, and all fish over {plus_age} count "
+                f"as of that age. Raise plus_age to {turns[0]} or more.",
+            )
+            return
 
 
 def _exclusive_mates(written: Epoch) -> Iterator[Fault]:

@@ -95,7 +95,9 @@ def _value(tree: Tree, values: Values) -> Array:
         arguments = [_value(argument, values) for argument in tree.arguments]
         return _OPERATIONS[tree.name](*arguments)
     if isinstance(tree, Lookup):
-        return np.take(tree.values, _value(tree.position, values).astype(np.intp), mode="clip")
+        position = _value(tree.position, values)
+        found = np.take(tree.values, position.astype(np.intp), mode="clip")
+        return np.where(np.isnan(position), np.nan, found)
     if isinstance(tree, Lines):
         return np.interp(_value(tree.along, values), tree.points, tree.values)
     if isinstance(tree, str):

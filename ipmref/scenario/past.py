@@ -14,11 +14,14 @@ from ipmref.scenario.edit import (
     value_at,
 )
 from ipmref.scenario.faults import Fault, Key, key_text
+from ipmref.scenario.syntax import parse
+from ipmref.scenario.trees import names_in
 
 # For each list, the written entry that each entry came from.
 Pieces = Mapping[str, tuple[int, ...]]
 
 _MOST_KEYS_LISTED = 5
+_TAKE_FORMULAS = ("count", "mean", "sd", "median", "sdlog", "min", "max", "share")
 
 
 @dataclass(frozen=True)
@@ -53,6 +56,8 @@ def flattenings(raw: RawTable, changes: Mapping[str, Raw]) -> list[Fault]:
             before = value_at(raw, f"life.{key[-1]}")
         if isinstance(before, str) and names_a_curve(key):
             before = {"form": "formula"}
+        if is_number(plain(value)) and _is_formula_of_names(key, before):
+            found.append(Fault(key, "was a formula, and has been replaced by one number."))
         if not is_number(plain(value)) or not isinstance(before, dict | list):
             continue
         if not names_a_curve(key):
@@ -64,6 +69,16 @@ def flattenings(raw: RawTable, changes: Mapping[str, Raw]) -> list[Fault]:
             )
             found.append(Fault(key, problem))
     return found
+
+
+def _is_formula_of_names(key: Key, value: Raw) -> bool:
+    """This is for the keys that take a formula, but not a curve."""
+    if not isinstance(value, str) or not (key[0] == "parameters" or key[-1] in _TAKE_FORMULAS):
+        return False
+    try:
+        return bool(names_in(parse(value).tree))
+    except ValueError:
+        return False
 
 
 def partial_change_notes(raw: RawTable, changes: Mapping[str, Raw], pieces: Pieces) -> list[Fault]:

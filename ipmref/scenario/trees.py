@@ -66,13 +66,13 @@ def names_in(tree: Tree) -> frozenset[str]:
     return frozenset(branch for branch in walk(tree) if isinstance(branch, str))
 
 
+def comparisons_in(tree: Tree) -> list[Operation]:
+    return [one for one in walk(tree) if isinstance(one, Operation) and one.name in COMPARISONS]
+
+
 def comparisons_of_length(tree: Tree) -> list[Operation]:
     """Return the comparisons that can make a formula jump at some length."""
-    found = []
-    for branch in walk(tree):
-        if isinstance(branch, Operation) and branch.name in COMPARISONS and "z" in names_in(branch):
-            found.append(branch)
-    return found
+    return [comparison for comparison in comparisons_in(tree) if "z" in names_in(comparison)]
 
 
 def substituted(tree: Tree, values: Mapping[str, Tree]) -> Tree:

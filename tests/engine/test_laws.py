@@ -205,9 +205,8 @@ def test_a_recruit_has_its_own_mothers_length_before_growth_wherever_it_settles(
     expected = ipmref.project(scenario)
     assert_allclose(expected.counts[1, [0, 2]].sum(axis=1), [640, 1600])
     assert_allclose(expected.mean_length[1, [0, 2], 0], [25, 12.5], rtol=1e-4)
-    kernels = ipmref.kernels(scenario, node="b")
-    assert_allclose(
-        kernels.lengths @ kernels.recruit_length[:, -1], 0.375 * kernels.lengths[-1], rtol=0.01
+    assert ipmref.kernels(scenario, node="b").settling == pytest.approx(
+        {"a": 0.2, "b": 0.3, "c": 0.5}
     )
 
 
