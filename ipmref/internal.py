@@ -24,6 +24,7 @@ from ipmref.processes.mating import Mating
 from ipmref.processes.states import States
 from ipmref.processes.totals import at_initial_totals, stock
 from ipmref.projection import batches, censuses, has_own_rates, mean_draws, summarise
+from ipmref.reference import reference
 from ipmref.rules.genetics import SUM_TOLERANCE
 from ipmref.scaling import scaled
 from ipmref.system import System
@@ -53,6 +54,7 @@ __all__ = [
     "offspring",
     "persistence",
     "processes",
+    "reference",
     "require_expectation",
     "scaled",
     "spawning",

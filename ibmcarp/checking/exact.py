@@ -9,8 +9,7 @@ import ipmref
 from ibmcarp.checking.findings import ALPHA, Row, judged, not_applicable
 from ibmcarp.checking.statistics import TINY, t_limit
 from ibmcarp.checking.study import DRAWN, Study, longest_horizon
-from ibmcarp.checking.trajectory import reference
-from ipmref.internal import System, interaction
+from ipmref.internal import System, interaction, reference
 from ipmref.scenario import Array
 
 _BUDGET = 3e8  # fish-seasons

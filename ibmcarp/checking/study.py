@@ -13,7 +13,6 @@ from ibmcarp.checking.statistics import TINY, Mask
 from ibmcarp.checking.trajectory import (
     Trajectory,
     projected_counts,
-    reference,
     trajectory,
     with_mesh,
     workload,
@@ -23,7 +22,7 @@ from ibmcarp.ensemble.executor import Executor
 from ibmcarp.ensemble.progress import Display
 from ibmcarp.ensemble.replicates import SIZE_CLASSES, Ensemble
 from ibmcarp.scenario import Scenario
-from ipmref.internal import mean_draws, scaled
+from ipmref.internal import mean_draws, reference, scaled
 from ipmref.resolved import resolve
 from ipmref.scenario import Array, Formula, Step, jumps, parts_of
 

@@ -10,7 +10,7 @@ import numpy as np
 from ibmcarp.checking.statistics import Mask
 from ipmref import Model
 from ipmref.internal import System, censuses, processes
-from ipmref.scenario import MOTHERS, Array, ReferenceMesh
+from ipmref.scenario import MOTHERS, Array
 
 # With fewer parents than this in a node, chance has effects that do not shrink as 1/N.
 FEW_PARENTS = 10
@@ -19,12 +19,6 @@ _MOST_FISH = 1e30
 
 def with_mesh(model: Model, points: int) -> Model:
     mesh = model.mesh.model_copy(update={"points": points})
-    return model.model_copy(update={"mesh": mesh})
-
-
-def reference(model: Model, points: int) -> Model:
-    """Return the model on a mesh that stands for the truth, wherever its step curves' edges fall."""
-    mesh = ReferenceMesh.model_construct(points=points, rule=model.mesh.rule)
     return model.model_copy(update={"mesh": mesh})
 
 

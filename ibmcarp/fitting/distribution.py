@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ibmcarp.checking.trajectory import reference
 from ibmcarp.errors import InputError
 from ibmcarp.fitting.design import Design, Keys
 from ibmcarp.fitting.problem import Parameter, Problem, Values
@@ -15,8 +14,8 @@ from ibmcarp.formats.table import Table
 from ibmcarp.scenario import Scenario
 from ipmref import Model, ScenarioError
 from ipmref.errors import FormulaError
-from ipmref.internal import System, censuses, mean_draws, number_at
-from ipmref.resolved.comparisons import jumps_moved_by
+from ipmref.internal import System, censuses, mean_draws, number_at, reference
+from ipmref.resolved import jumps_moved_by
 from ipmref.scenario import Array, parse_key
 
 _BINS = 25  # roughly, for a table of single lengths

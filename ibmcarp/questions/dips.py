@@ -17,8 +17,7 @@ from ibmcarp.errors import InputError
 from ibmcarp.questions.intervals import TINY, Mask, t95
 from ibmcarp.scenario import Scenario
 from ibmcarp.words import stretches
-from ipmref.resolved import resolve
-from ipmref.resolved.releases import years_with_releases
+from ipmref.resolved import resolve, years_with_releases
 from ipmref.scenario import Array, Barrier, Harvest, parse_key
 
 RECOVERED = 0.99  # the share of its former count that a population must regain

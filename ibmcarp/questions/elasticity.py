@@ -20,7 +20,7 @@ from ibmcarp.questions.response import Changes, Effects, Response, growth_over, 
 from ibmcarp.store.tables import stacked
 from ibmcarp.words import listed, percent
 from ipmref import ScenarioError
-from ipmref.resolved.comparisons import jumps_moved_by
+from ipmref.resolved import jumps_moved_by
 from ipmref.scenario import Array
 
 _STEP_OVER_JUMPS = 0.1  # the least, as a share of the value

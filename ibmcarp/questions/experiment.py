@@ -13,7 +13,6 @@ import numpy as np
 import pandas as pd
 
 from ibmcarp import defaults, options
-from ibmcarp.checking.trajectory import reference
 from ibmcarp.engine.core.records import Integers
 from ibmcarp.engine.core.steps import Wanted
 from ibmcarp.engine.observers.counting import COUNTED
@@ -30,9 +29,9 @@ from ibmcarp.results import Destination, Publisher, Result
 from ibmcarp.scenario import Scenario, require_scenario
 from ibmcarp.words import listed
 from ipmref import ScenarioError
-from ipmref.internal import mean_draws
+from ipmref.internal import mean_draws, reference
 from ipmref.notes import splits_measured_fish
-from ipmref.resolved.comparisons import jumps_moved_by
+from ipmref.resolved import jumps_moved_by
 from ipmref.scenario import Array, suggest
 
 ENGINES = ("individuals", "ipm")

@@ -5,9 +5,11 @@ share this and the schema, and nothing numerical.
 """
 
 from ipmref.resolved.cells import Cell, Rates, is_wild, overridden, patchable, selects
+from ipmref.resolved.comparisons import jumps_moved_by
 from ipmref.resolved.demands import law_conditions, route_total, settling_total
 from ipmref.resolved.epoch import Epoch, Route, Stock
 from ipmref.resolved.names import all_totals
+from ipmref.resolved.releases import years_with_releases
 from ipmref.resolved.whole import Resolved, resolve
 
 __all__ = [
@@ -19,6 +21,7 @@ __all__ = [
     "Stock",
     "all_totals",
     "is_wild",
+    "jumps_moved_by",
     "law_conditions",
     "overridden",
     "patchable",
@@ -26,4 +29,5 @@ __all__ = [
     "route_total",
     "selects",
     "settling_total",
+    "years_with_releases",
 ]

@@ -29,12 +29,10 @@ class Comparison(NamedTuple):
     @property
     def threshold(self) -> float | None:
         """The number on one side, if the other is just the name."""
-        left, right = self.tree.arguments
-        if right == self.name:
-            left, right = right, left
-        if left != self.name or names_in(right):
+        others = [side for side in self.tree.arguments if side != self.name]
+        if len(others) != 1 or names_in(others[0]):
             return None
-        return float(value_of(right, {}))
+        return float(value_of(others[0], {}))
 
 
 def comparisons_of(epoch: Epoch, name: str) -> Iterator[Comparison]:

@@ -165,7 +165,11 @@ MEASURED = {"form": "sample", "lengths": [40]}
         ({}, {"initial": [founders(length=normal("400 + year", 5))]}, "of its mass in range"),
         ({"survival": "z >= 40"}, {"initial": [founders(length=MEASURED)]}, "splits stocked fish"),
         ({}, {"harvest": [{"rate": "0.5 * (z > 400)"}]}, "false at every length"),
-        ({"survival": "ifelse(age == 0, 0.1, 0.7)"}, {"plus_age": 3, "initial": [founders(age=3)]}, "sets age 0 apart"),
+        (
+            {"survival": "ifelse(age == 0, 0.1, 0.7)"},
+            {"plus_age": 3, "initial": [founders(age=3)]},
+            "sets age 0 apart",
+        ),
         ({"survival": "ifelse(year >= 2025, 0.1, 0.7)"}, {}, "first turns in year 2025"),
         ({"eggs": "1 + males"}, {"totals": {"males": {"group": "male"}}}, "is always 0"),
         (

@@ -273,7 +273,7 @@ def test_a_scenario_without_the_new_keys_is_written_without_them():
 @pytest.mark.parametrize(
     ("life", "words"),
     [
-        ({"growth": normal("z", 5) | {"min": "z"}}, "of the fish in growth"),
+        ({"growth": normal("z", 5) | {"min": "z"}}, "gains of less than a cell"),
         ({"growth": normal(50, 5) | {"min": 50.2}}, "adds up to 3.3%"),
         (
             {"recruit_length": normal("20.25 + 0 * z", 0.1)},

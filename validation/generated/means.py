@@ -4,11 +4,12 @@ import numpy as np
 
 from ibmcarp import Scenario
 from ibmcarp.checking.statistics import t_beyond, t_limit
-from ibmcarp.checking.trajectory import reference, trajectory, without_sparse_spawning
+from ibmcarp.checking.trajectory import trajectory, without_sparse_spawning
 from ibmcarp.ensemble.environment import draw_environments
 from ibmcarp.ensemble.executor import Executor
 from ibmcarp.ensemble.progress import Display
 from ibmcarp.ensemble.replicates import Ensemble
+from ipmref.internal import reference
 from ipmref.scaling import scaled
 
 _SCALE = 60
