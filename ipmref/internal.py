@@ -24,7 +24,7 @@ from ipmref.processes.mating import Mating
 from ipmref.processes.states import States
 from ipmref.processes.totals import at_initial_totals, stock
 from ipmref.projection import batches, censuses, has_own_rates, mean_draws, summarise
-from ipmref.reference import reference
+from ipmref.reference import reference, smoothed
 from ipmref.rules.genetics import SUM_TOLERANCE
 from ipmref.scaling import scaled
 from ipmref.system import System
@@ -57,6 +57,7 @@ __all__ = [
     "reference",
     "require_expectation",
     "scaled",
+    "smoothed",
     "spawning",
     "stock",
     "summarise",

@@ -1,6 +1,7 @@
 """A model on a mesh that averages the jumps in its rates over each cell."""
 
 from ipmref.model import Model
+from ipmref.resolved import Jump
 from ipmref.scenario import ReferenceMesh
 
 
@@ -8,3 +9,12 @@ def reference(model: Model, points: int) -> Model:
     """Return the model on a mesh that stands for the truth, wherever its step curves' edges fall."""
     mesh = ReferenceMesh.model_construct(points=points, rule=model.mesh.rule)
     return model.model_copy(update={"mesh": mesh})
+
+
+def smoothed(model: Model, jumps: set[Jump]) -> Model:
+    """Return the model on a mesh that answers smoothly as these jumps move, as far as one can."""
+    if Jump.at_a_bound in jumps:
+        model = model.model_copy(update={"mesh": model.mesh.model_copy(update={"rule": "cell"})})
+    if Jump.by_length in jumps:
+        return reference(model, model.mesh.points)
+    return model

@@ -15,7 +15,7 @@ from ipmref.processes.mating import Sires
 from ipmref.processes.spawning import Spawning
 from ipmref.processes.watch import Watch
 from ipmref.projection import mean_draws
-from ipmref.resolved.releases import can_add_fish
+from ipmref.resolved.timing import can_act
 from ipmref.scenario.base import Array
 from ipmref.system import System, require_year_effects, users_system
 from ipmref.year import Season
@@ -108,7 +108,7 @@ def _require_linear(system: System, year: int) -> None:
                 "life.density.b = 0, and the same in any override."
             )
     for position, release in enumerate(plan.epoch.tables.release):
-        if release.count and can_add_fish(plan.epoch, position, np.array([year])).any():
+        if release.count and can_act(plan.epoch, "release", position, np.array([year])).any():
             raise ValueError(f"Lambda needs a year without a release, and year {year} has one.")
     for stocking in system.model.initial:
         if stocking.count and stocking.group not in _WILD:

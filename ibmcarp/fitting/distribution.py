@@ -14,8 +14,8 @@ from ibmcarp.formats.table import Table
 from ibmcarp.scenario import Scenario
 from ipmref import Model, ScenarioError
 from ipmref.errors import FormulaError
-from ipmref.internal import System, censuses, mean_draws, number_at, reference
-from ipmref.resolved import jumps_moved_by
+from ipmref.internal import System, censuses, mean_draws, number_at, smoothed
+from ipmref.resolved import Jump, jumps_moved_by
 from ipmref.scenario import Array, parse_key
 
 _BINS = 25  # roughly, for a table of single lengths
@@ -45,15 +45,12 @@ def lengths(
     parameters = {key: _parameter(scenario, key) for key in keys}
     compared_years = list(years or _last_cycle(scenario))
     shortened = scenario.with_values({"years": max(*compared_years, 1)})
-    moves_a_step = any(jumps_moved_by(scenario, key).by_length for key in keys)
+    jumps = jumps_moved_by(scenario, keys)
     middles = (bins.low + bins.high) / 2
 
     def predict(values: Values) -> Array:
         try:
-            model: Model = shortened.with_values(values)
-            if moves_a_step:  # On the plain mesh, the shares are level between its points.
-                model = reference(model, model.mesh.points)
-            system, fish = _project(model)
+            system, fish = _project(smoothed(shortened.with_values(values), jumps))
         except (ScenarioError, FormulaError, OverflowError):
             return np.full(len(bins.counts), np.nan)
         in_bin = system.below(bins.high) - system.below(bins.low)  # [point, bin]
@@ -88,8 +85,20 @@ def lengths(
         x=middles,
         y=shares,
         curve=lambda p, z: np.interp(z, middles, predict(p)),
-        notes=[note],
+        notes=[note, *_notes_on_jumps(jumps)],
     )
+
+
+def _notes_on_jumps(jumps: set[Jump]) -> list[str]:
+    notes = []
+    if Jump.at_a_bound in jumps:
+        notes.append('A key is the bound of a law, so the IPM took mesh.rule = "cell".')
+    if Jump.other in jumps:
+        notes.append(
+            "A key is in a comparison. If the rate jumps there, the search and the errors do not "
+            "see the jump: fit from several starts."
+        )
+    return notes
 
 
 def _project(scenario: Model) -> tuple[System, Array]:
@@ -156,9 +165,9 @@ def _parameter(scenario: Scenario, key: str) -> Parameter:
     value = number_at(scenario, key)
     if isinstance(value, int):
         raise InputError(f"{key} takes only whole numbers, so it cannot be fitted.")
-    if jumps_moved_by(scenario, key).stay_jumps:
+    if Jump.by_year in jumps_moved_by(scenario, [key]):
         raise InputError(
-            f"{key} is in a comparison that does not read length, so the lengths move with it in "
+            f"{key} is compared with an age or a year, so the lengths move with it in "
             "jumps, and it cannot be fitted. Fit the other keys at a few values of it."
         )
 

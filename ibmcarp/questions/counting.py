@@ -190,12 +190,12 @@ class Counted:
         if any(life.capacity != "none" for life in resolve(scenario).lives()):
             raise NoExpectation(
                 f"With a capacity, the IPM cannot tell {_KINDS[self.of]} from the others. "
-                "Use --engine individuals, or count other fish."
+                "Only the individuals can (--engine individuals)."
             )
         if resolve(scenario).reads_totals:
             raise NoExpectation(
                 f"Where formulas read totals, the IPM cannot tell {_KINDS[self.of]} from the others. "
-                "Use --engine individuals, or count other fish."
+                "Only the individuals can (--engine individuals)."
             )
         initial = []
         for stocking in scenario.initial:

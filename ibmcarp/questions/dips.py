@@ -17,7 +17,7 @@ from ibmcarp.errors import InputError
 from ibmcarp.questions.intervals import TINY, Mask, t95
 from ibmcarp.scenario import Scenario
 from ibmcarp.words import stretches
-from ipmref.resolved import resolve, years_with_releases
+from ipmref.resolved import resolve, years_of_control, years_with_releases
 from ipmref.scenario import Array, Barrier, Harvest, parse_key
 
 RECOVERED = 0.99  # the share of its former count that a population must regain
@@ -48,9 +48,6 @@ class Recovery(NamedTuple):
 def release_span(scenario: Scenario) -> ReleaseSpan:
     resolved = resolve(scenario)
     years = years_with_releases(resolved)
-    if not years:  # A count of 0 is the baseline of a sweep, and has the years of its entry.
-        for release in resolved.in_effect("release"):
-            years += [release.first_year, release.last_year]
     if not years or max(years) + 1 >= scenario.years:
         raise InputError(
             "Recovery and persistence need releases that end before the run does. Give each "
@@ -67,11 +64,14 @@ def campaign_controls(scenario: Scenario) -> list[str]:
     span = release_span(scenario)
     changed_tables = {parse_key(change.key)[0] for change in scenario.change}
 
-    def is_confined(entry: Harvest | Barrier) -> bool:
-        last_year = entry.last_year
-        if last_year is None:
-            last_year = scenario.years
-        return span.before <= entry.first_year and last_year < span.after
+    def is_confined(table: str, position: int, entry: Harvest | Barrier) -> bool:
+        years = years_of_control(resolve(scenario), table, position)
+        if not years:  # It is idle, and belongs with the years that it is written for.
+            years = [
+                entry.first_year,
+                scenario.years if entry.last_year is None else entry.last_year,
+            ]
+        return span.before <= min(years) and max(years) < span.after
 
     tables: dict[str, Sequence[Harvest | Barrier]] = {
         "barrier": scenario.barrier,
@@ -81,7 +81,10 @@ def campaign_controls(scenario: Scenario) -> list[str]:
     for table, entries in tables.items():
         if table in changed_tables:
             continue
-        longer_series = {_series(entry) for entry in entries if not is_confined(entry)}
+        longer_series = set()
+        for position, entry in enumerate(entries):
+            if not is_confined(table, position, entry):
+                longer_series.add(_series(entry))
         for position, entry in enumerate(entries):
             if _series(entry) not in longer_series:
                 keys.append(f"{table}[{position}]")

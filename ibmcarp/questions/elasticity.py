@@ -20,7 +20,7 @@ from ibmcarp.questions.response import Changes, Effects, Response, growth_over, 
 from ibmcarp.store.tables import stacked
 from ibmcarp.words import listed, percent
 from ipmref import ScenarioError
-from ipmref.resolved import jumps_moved_by
+from ipmref.resolved import Jump, jumps_moved_by
 from ipmref.scenario import Array
 
 _STEP_OVER_JUMPS = 0.1  # the least, as a share of the value
@@ -123,15 +123,15 @@ def _sides(response: Response, key: str, value: float, step: float) -> tuple[flo
         change = step
     else:
         change = step * abs(value)
-    jumps = jumps_moved_by(response.experiment.scenario, key)
-    if isinstance(value, int) or jumps.by_year:
+    jumps = jumps_moved_by(response.experiment.scenario, [key])
+    if isinstance(value, int) or Jump.by_year in jumps:
         change = max(round(change), 1)
-    elif jumps.other:
+    elif Jump.other in jumps:
         change = max(change, _STEP_OVER_JUMPS * (abs(value) or 1))
-    if jumps.stay_jumps:
+    if jumps & {Jump.by_year, Jump.other}:
         response.experiment.remark(
-            f"{key} is in a comparison, so the measure moves with it in jumps. Its slope is that "
-            f"over {change:g} to each side. A sweep shows more."
+            f"{key} is in a comparison, so the measure can move with it in jumps. Its slope is that "
+            f"over {change:g} to each valid side. A sweep shows more."
         )
 
     def valid_side(side: float, other_side: float) -> float:

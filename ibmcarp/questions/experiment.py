@@ -29,9 +29,9 @@ from ibmcarp.results import Destination, Publisher, Result
 from ibmcarp.scenario import Scenario, require_scenario
 from ibmcarp.words import listed
 from ipmref import ScenarioError
-from ipmref.internal import mean_draws, reference
+from ipmref.internal import mean_draws, smoothed
 from ipmref.notes import splits_measured_fish
-from ipmref.resolved import jumps_moved_by
+from ipmref.resolved import Jump, jumps_moved_by
 from ipmref.scenario import Array, suggest
 
 ENGINES = ("individuals", "ipm")
@@ -106,7 +106,7 @@ class Experiment:
         self._known_notes = self.scenario.notes
         self._variants_by_note: dict[str, list[str]] = {}
         self._remarks: list[str] = []
-        self._averages_steps = False
+        self._jumps: set[Jump] = set()  # that the keys move, in the IPM
         warn_of(self._known_notes)
 
     @property
@@ -186,9 +186,14 @@ class Experiment:
 
         On a mesh, moving a step's threshold does nothing until it passes a point, and then much.
         """
-        moves_a_step = any(jumps_moved_by(self.scenario, key).by_length for key in keys)
-        if engine == "ipm" and moves_a_step:
-            self._averages_steps = True
+        if engine != "ipm":
+            return
+        self._jumps = jumps_moved_by(self.scenario, keys)
+        if Jump.at_a_bound in self._jumps and self.scenario.mesh.rule != "cell":
+            self.remark(
+                'The IPM took mesh.rule = "cell", so that it answers smoothly to the bound of a law.'
+            )
+        if Jump.by_length in self._jumps:
             self.remark(
                 "Step curves were averaged over each cell of the mesh, so that the IPM answers "
                 "smoothly to a threshold. `project` reads them at the mesh points."
@@ -296,10 +301,7 @@ class Experiment:
                 f"Some stocked fish have lengths within a cell of {above:g}. Until they "
                 "grow, the IPM counts a part of each."
             )
-        if self._averages_steps:
-            model = reference(scenario, scenario.mesh.points)
-        else:
-            model = scenario
+        model = smoothed(scenario, self._jumps)
         try:
             return counted.expected(model, draws)
         except OverflowError as error:

@@ -67,7 +67,7 @@ def age_notes(resolved: Resolved) -> Iterator[Fault]:
             problem = f"has fish of age 0 that are longer than those of age {_ADULT_AGE}"
             yield Fault(key, f"{problem}, and some rates go by age. Give their age.")
     yield from _unmet_first_values(resolved)
-    yield from _unmet_tests_of_age_0(resolved)
+    yield from _tests_of_age(resolved)
 
 
 def _ages_taken(written: Epoch, stocking: Stocking) -> str:
@@ -129,16 +129,22 @@ def _unmet_first_values(resolved: Resolved) -> Iterator[Fault]:
         )
 
 
-def _unmet_tests_of_age_0(resolved: Resolved) -> Iterator[Fault]:
+def _tests_of_age(resolved: Resolved) -> Iterator[Fault]:
     for comparison in comparisons_of(resolved.written, "age"):
         at_0, *later = comparison.holds(np.arange((resolved.plus_age or 0) + 1))
         key = comparison.key
+        if comparison.tree.name == "equal" and comparison.threshold == resolved.plus_age:
+            problem = "tests for plus_age, which holds for all older fish too. Raise it, or use >=."
+            yield Fault(key, problem)
         step = _STEP_OF_CONTROL.get(str(key[0])) or _STEP_OF_RATE.get(str(key[-1]))
         if step and later and at_0 not in later and not _met_at_age_0(resolved, step, None):
+            effect = "has no effect"
+            if _starts_with_age_0(resolved.written):
+                effect = "acts on the initial fish alone"
             yield Fault(
                 key,
-                "has a test that sets age 0 apart, and recruits are of age 1 when they first meet "
-                "this rate. Check that ages count from 0.",
+                f"has a test that sets age 0 apart. It {effect}, since recruits are of age 1 when "
+                "they first meet this rate.",
             )
 
 

@@ -19,7 +19,10 @@ def idle_comparisons(resolved: Resolved) -> Iterator[Fault]:
     for epoch in resolved.epochs:
         for comparison in comparisons_of(epoch, "z"):
             holds = comparison.holds(lengths)
-            if comparison.tree.name not in ("equal", "unequal") and (holds == holds[0]).all():
+            is_meant = comparison.threshold in (0, np.inf, -np.inf, length.min, length.max)
+            if is_meant or comparison.tree.name in ("equal", "unequal"):
+                continue
+            if (holds == holds[0]).all():
                 yield Fault(
                     comparison.key,
                     f"has a test of z that is {str(holds[0]).lower()} at every length from "
@@ -28,7 +31,7 @@ def idle_comparisons(resolved: Resolved) -> Iterator[Fault]:
         for comparison in comparisons_of(epoch, "year"):
             holds = comparison.holds(np.arange(max(years, CALENDAR.stop)))
             turns = np.flatnonzero(holds != holds[0])
-            if len(turns) and turns[0] >= years:
+            if len(turns) and turns[0] >= years and turns[0] in CALENDAR:
                 yield Fault(
                     comparison.key,
                     f"has a test of the year that first turns in year {turns[0]}, after the run's "

@@ -51,8 +51,9 @@ def stocked_lengths(written: Epoch, with_ipm: bool) -> Iterator[Fault]:
 
 
 def _out_of_range(written: Epoch, key: Key, law: Law) -> Iterator[Fault]:
-    """Find a law that is mostly out of range in year 0, whatever the length that it reads."""
-    if not names_in_law(law) <= {"z", "year"}:
+    """Find a law that is mostly out of range, whatever the length that it reads."""
+    known = {"z", "year"} if key[0] == "initial" else {"z"}
+    if not names_in_law(law) <= known:
         return
     length = written.tables.length
     mass = mass_within(_on_some_points(written.tables, law), length.min, length.max).max()

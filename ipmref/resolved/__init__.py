@@ -5,16 +5,17 @@ share this and the schema, and nothing numerical.
 """
 
 from ipmref.resolved.cells import Cell, Rates, is_wild, overridden, patchable, selects
-from ipmref.resolved.comparisons import jumps_moved_by
+from ipmref.resolved.comparisons import Jump, jumps_moved_by
 from ipmref.resolved.demands import law_conditions, route_total, settling_total
 from ipmref.resolved.epoch import Epoch, Route, Stock
 from ipmref.resolved.names import all_totals
-from ipmref.resolved.releases import years_with_releases
+from ipmref.resolved.timing import years_of_control, years_with_releases
 from ipmref.resolved.whole import Resolved, resolve
 
 __all__ = [
     "Cell",
     "Epoch",
+    "Jump",
     "Rates",
     "Resolved",
     "Route",
@@ -29,5 +30,6 @@ __all__ = [
     "route_total",
     "selects",
     "settling_total",
+    "years_of_control",
     "years_with_releases",
 ]

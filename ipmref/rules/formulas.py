@@ -265,11 +265,14 @@ def _ages(written: Epoch) -> Iterator[Fault]:
     plus_age = written.tables.plus_age or 0
     for comparison in comparisons_of(written, "age"):
         holds = comparison.holds(np.arange(_OLDEST + 1))
-        turns = np.flatnonzero(holds != holds[0])
-        if len(turns) and turns[0] > plus_age:
+        is_of_the_oldest = (
+            comparison.threshold == plus_age
+        )  # As age == plus_age, it holds for all of them.
+        turns = plus_age + np.flatnonzero(holds[plus_age:] != holds[plus_age])
+        if len(turns) and not (is_of_the_oldest and comparison.tree.name in ("equal", "unequal")):
             yield Fault(
                 comparison.key,
-                f"has a test that first turns at age {turns[0]}, and all fish over {plus_age} count "
+                f"has a test that turns at age {turns[0]}, and all fish over {plus_age} count "
                 f"as of that age. Raise plus_age to {turns[0]} or more.",
             )
             return

@@ -11,7 +11,10 @@ import ibmcarp
 import ipmref
 from ibmcarp import InputError, ScenarioError, figures
 from ibmcarp.cli.varying import grid
-from ibmcarp.questions.dips import release_span
+from ibmcarp.questions.dips import campaign_controls, release_span
+from ipmref.scenario.arithmetic import value_of
+from ipmref.scenario.bounds import bounds_of
+from ipmref.scenario.syntax import parse
 from validation.scenarios import normal
 
 BY_IPM = {"measure": "final_size", "engine": "ipm"}
@@ -75,6 +78,30 @@ def test_a_size_limit_that_a_change_sets_is_found_too():
     assert elasticity(changed, "change[0].value") == pytest.approx(expected)
 
 
+def with_longest_recruit(length, written="m"):
+    recruits = {"form": "uniform", "min": 10, "max": written}
+    life = {"survival": "plogis(z / 10 - 1)", "recruit_length": recruits}
+    return females(life, parameters={"m": length} if written == "m" else {})
+
+
+@pytest.mark.parametrize("length", [30, 30.5])
+def test_the_bound_of_a_law_has_the_slope_that_whole_cells_show(length):
+    ratio = final(with_longest_recruit(31)) / final(with_longest_recruit(29))
+    expected = pytest.approx(math.log(ratio) / math.log(31 / 29), rel=0.03)
+    assert elasticity(with_longest_recruit(length), "parameters.m") == expected
+    assert elasticity(with_longest_recruit(None, length), "life.recruit_length.max") == expected
+
+
+def test_a_slope_beside_age_in_a_comparison_is_not_stepped_as_an_age():
+    def with_eggs(eggs):
+        return females({"eggs": eggs}, parameters={"b": 0.4}, plus_age=8)
+
+    found = elasticity(with_eggs("ifelse(b * age > 3, 3, b * age)"), "parameters.b")
+    assert found == pytest.approx(
+        elasticity(with_eggs("pmin(3, b * age)"), "parameters.b"), rel=0.05
+    )
+
+
 def at_first_spawning(age):
     return females({"spawning": "age >= A"}, parameters={"A": age}, plus_age=6)
 
@@ -93,7 +120,12 @@ def fitted(truth, start, key):
 
 
 @pytest.mark.parametrize(
-    ("make", "key"), [(with_limit, "parameters.L"), (with_step, "harvest.rate.threshold")]
+    ("make", "key"),
+    [
+        (with_limit, "parameters.L"),
+        (with_step, "harvest.rate.threshold"),
+        (with_longest_recruit, "parameters.m"),
+    ],
 )
 def test_a_size_limit_is_fitted(make, key):
     assert fitted(make(35), make(30.2), key).changes[key] == pytest.approx(35, abs=0.05)
@@ -113,6 +145,11 @@ def test_a_key_that_the_lengths_cannot_show_is_not_identified():
         "(year >= 2) * (year <= 4) * N / 10",
         "ifelse(year >= 2 & year <= 4, varied, 0)",
         "stocked",
+        "N / 30 * (year == 2) + N / 30 * (year == 4)",
+        "ifelse(N < 1000, 10 * (year >= 2 & year <= 4), 0)",
+        "pmin(N, 10 * (year >= 2 & year <= 4))",
+        "pmax(0, (5 - year) * N / 10) * (year > 1)",
+        "none * (year >= 2 & year <= 4)",
     ],
 )
 def test_releases_span_the_years_in_which_their_formula_adds_fish(count):
@@ -121,8 +158,45 @@ def test_releases_span_the_years_in_which_their_formula_adds_fish(count):
         "vary": [{"key": "parameters.varied", "sd": 0.1}],
     }
     release = [founders(count=count)]
-    scenario = females(release=release, parameters={"varied": 50}, environment=environment)
+    scenario = females(
+        release=release, parameters={"varied": 50, "none": 0}, environment=environment
+    )
     assert release_span(scenario) == (2, 5)
+
+
+def test_a_harvest_that_its_formula_confines_to_the_releases_goes_with_them():
+    release = [founders(first_year=2, last_year=4)]
+    for last_year, campaign in ((4, ["barrier[0]", "harvest[0]"]), (5, [])):
+        acting = f"(year >= 2 & year <= {last_year})"
+        scenario = females(
+            nodes=["a", "b"],
+            initial=[founders(node="a")],
+            release=[release[0] | {"node": "a"}],
+            move=[{"from": "a", "to": "b", "probability": 0.1}],
+            harvest=[{"rate": f"plogis(z - 40) * {acting}"}],
+            barrier=[{"side": "b", "passage": f"1 - 0.9 * {acting}"}],
+        )
+        assert campaign_controls(scenario) == campaign
+
+
+def test_the_bounds_of_a_formula_hold_whatever_is_unknown():
+    rng = np.random.default_rng(1)
+
+    def some_formula(depth):
+        if depth == 0:
+            return rng.choice(["N", "x", "year", "0", "2", "(-1)"])
+        shapes = ["({} + {})", "({} - {})", "({} * {})", "({} / {})", "({} > {})", "pmin({}, {})"]
+        shape = rng.choice([*shapes, "pmax({}, {})", "ifelse({}, {}, {})", "exp({})"])
+        return shape.format(*(some_formula(rng.integers(depth)) for _ in range(3)))
+
+    year = np.arange(3)
+    for _ in range(500):
+        tree = parse(some_formula(4)).tree
+        least, most = bounds_of(tree, {"year": year})
+        unknown = {"N": rng.exponential(2, (50, 1)), "x": rng.normal(0, 2, (50, 1))}
+        values = value_of(tree, {"year": year} | unknown)
+        is_within = (values >= least - 1e-9) & (values <= most + 1e-9)
+        assert (is_within | ~np.isfinite(values)).all(), tree
 
 
 def test_a_resampled_release_can_come_in_any_year():
@@ -136,6 +210,7 @@ def test_lambda_is_refused_only_in_a_year_with_released_fish():
     assert ipmref.eigen(scenario).lambda_ == pytest.approx(0.7 * 1.3)
     with pytest.raises(ValueError, match="has one"):
         ipmref.eigen(scenario, year=3)
+    assert ipmref.eigen(scenario.with_values({"release.count.scale": 0}), year=3).lambda_ < 1
 
 
 @pytest.mark.parametrize(("unit", "passes"), [("log cm", False), ("cm", True)])
@@ -170,6 +245,7 @@ MEASURED = {"form": "sample", "lengths": [40]}
             {"plus_age": 3, "initial": [founders(age=3)]},
             "sets age 0 apart",
         ),
+        ({"eggs": "age == 3"}, {"plus_age": 3, "initial": [founders(age=3)]}, "all older fish"),
         ({"survival": "ifelse(year >= 2025, 0.1, 0.7)"}, {}, "first turns in year 2025"),
         ({"eggs": "1 + males"}, {"totals": {"males": {"group": "male"}}}, "is always 0"),
         (
@@ -191,13 +267,18 @@ def test_a_likely_slip_in_a_formula_has_a_note(life, keys, note):
 
 
 def test_sound_comparisons_have_no_note():
-    life = {"survival": "ifelse(age >= 3 | z > 80, 0.1, 0.7)", "eggs": "1 + (year >= 5)"}
+    life = {
+        "survival": "ifelse(age >= 3 | z > 80, 0.1, 0.7)",
+        "eggs": "(year < 10) * (z >= 0) * (z < Inf)",
+    }
     assert not females(life, plus_age=3, initial=[founders(age=3)]).notes
 
 
 def test_a_test_of_an_age_that_no_fish_has_is_refused():
     with pytest.raises(ScenarioError, match="Raise plus_age to 8"):
         females({"survival": "ifelse(age >= 8, 0, 0.9)"}, plus_age=5)
+    with pytest.raises(ScenarioError, match="Raise plus_age to 9"):
+        females({"survival": "ifelse(abs(age - 5) <= 3, 0.9, 0.5)"}, plus_age=4)
 
 
 def test_a_number_in_place_of_a_formula_has_a_note():

@@ -1,0 +1,102 @@
+"""The years in which a release, harvest or barrier can act. A formula can turn it off in some of its own."""
+
+import math
+from collections.abc import Iterator
+from itertools import product
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ipmref.resolved.binding import parameters_in_order
+from ipmref.resolved.cells import Cell
+from ipmref.resolved.epoch import Epoch
+from ipmref.resolved.whole import Resolved
+from ipmref.scenario.bounds import bounds_of
+from ipmref.scenario.controls import Span
+from ipmref.scenario.curves import Formula, tree_of
+from ipmref.scenario.tables import Tables, season_names
+from ipmref.scenario.trees import Lookup, Tree, substituted
+
+Years = NDArray[np.int64]
+
+# For each table, the key that says how much an entry does.
+_STRENGTH = {"release": "count", "harvest": "rate", "barrier": "passage"}
+
+
+def years_with_releases(resolved: Resolved) -> list[int]:
+    """Return the years in which some release can add fish, in some weather and at some totals.
+
+    A count of 0 is the baseline of a sweep. If there are none, return those that it would have.
+    """
+    found: list[int] = []
+    would_be: list[int] = []
+    for years, epoch in _in_any_weather(resolved):
+        for position, release in enumerate(epoch.tables.release):
+            if resolved.adds_fish(release):
+                found += years[can_act(epoch, "release", position, years)].tolist()
+            acts = _within_own_years(release, years)
+            if isinstance(release.count, Formula):
+                acts &= _does_something(
+                    "release", _zeros_unknown(epoch.tables, release.count), years
+                )
+            would_be += years[acts].tolist()
+    return sorted(set(found or would_be))
+
+
+def years_of_control(resolved: Resolved, table: str, position: int) -> list[int]:
+    """Return the years in which a harvest or a barrier can act. No change may replace its table."""
+    found: list[int] = []
+    for years, epoch in _in_any_weather(resolved):
+        found += years[can_act(epoch, table, position, years)].tolist()
+    return found
+
+
+def can_act(epoch: Epoch, table: str, position: int, years: Years) -> NDArray[np.bool_]:
+    """Say which of these years are an entry's own, and not ones in which its formula must be idle."""
+    tables = epoch.tables
+    entry = getattr(tables, table)[position]
+    is_own = _within_own_years(entry, years)
+    if not isinstance(getattr(entry, _STRENGTH[table]), Formula):
+        return is_own
+
+    trees = set()
+    keys = vars(entry)
+    for names in product(tables.nodes, epoch.groups, season_names(tables)):
+        cell = Cell(*names)
+        groups = (entry.group,) if table == "release" else keys.get("group")
+        if cell.is_among(keys.get("node"), groups, entry.season):
+            in_cell = epoch.in_cell(entry, (table, position), cell)
+            trees.add(tree_of(getattr(in_cell, _STRENGTH[table])))
+    acts = np.zeros(len(years), np.bool_)
+    for tree in trees:
+        acts |= _does_something(table, tree, years)
+    return is_own & acts
+
+
+def _does_something(table: str, strength: Tree, years: Years) -> NDArray[np.bool_]:
+    least, most = bounds_of(strength, {"year": years})
+    if table == "barrier":
+        return least < 1
+    return most > 0
+
+
+def _within_own_years(entry: Span, years: Years) -> NDArray[np.bool_]:
+    last_year = math.inf if entry.last_year is None else entry.last_year
+    return (years >= entry.first_year) & (years <= last_year)
+
+
+def _in_any_weather(resolved: Resolved) -> Iterator[tuple[Years, Epoch]]:
+    """Yield each epoch with its years, and with each number that the weather moves as unknown."""
+    for (first, stop), epoch in zip(resolved.spans, resolved.epochs, strict=True):
+        yield np.arange(first, stop), epoch.under(lambda value, effect: math.nan)
+
+
+def _zeros_unknown(tables: Tables, formula: Formula) -> Tree:
+    """Return a formula without its scale, and with the parameters that are 0 left as names."""
+    meanings: dict[str, Tree] = {}
+    if (table := tables.environment.year_effects) and not table.resample:
+        meanings = {name: Lookup("year", column) for name, column in table.values.items()}
+    for name in parameters_in_order(tables):
+        if tables.parameters[name] != 0:
+            meanings[name] = substituted(tree_of(tables.parameters[name]), meanings)
+    return substituted(formula.tree, meanings)
