@@ -49,9 +49,8 @@ def _evict(tile: Tile, within: LengthRange, drawn: Singles) -> None:
     shortest = f32(within.shortest)
     longest = f32(within.longest)
     evicted = int32(0)
-    for i in range(
-        padded(tile.residents)
-    ):  # Flags are used as numbers, so that there is no branch.
+    # Flags are used as numbers, so that there is no branch.
+    for i in range(padded(tile.residents)):
         is_lost = (int32(i) < residents) & ((drawn[i] < shortest) | (drawn[i] > longest))
         drawn[i] = z[i] if is_lost else drawn[i]
         fates[i] |= uint8(Fate.evicted) * is_lost
