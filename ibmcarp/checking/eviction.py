@@ -18,6 +18,9 @@ from ipmref.scenario import Array
 
 _WIDENINGS = (1.25, 1.5, 2, 3)  # of the range
 _MOST_POINTS = 1000  # before widening
+# The columns of the shares that are cut off.
+_GROWING = 0
+_RECRUITS = 1
 _LOGARITHM = re.compile(r"log|\bln\b", re.IGNORECASE)
 _FATES = {"lose": "lost", "truncate": "kept in by truncation", "clamp": "kept at its ends"}
 
@@ -36,7 +39,7 @@ def eviction(study: Study) -> Row:
     draws = study.environments[MEAN]
     cut_off = _shares_cut_off(model, draws)
     study.tables["check_eviction"] = pd.DataFrame(
-        {"year": np.arange(len(cut_off), dtype=np.int32), "share": cut_off[:, 0]}
+        {"year": np.arange(len(cut_off), dtype=np.int32), "share": cut_off[:, _GROWING]}
     )
     found = _describe_cut_off(model, cut_off)
 
@@ -65,14 +68,13 @@ def eviction(study: Study) -> Row:
 def _describe_cut_off(model: Model, cut_off: Array) -> str:
     length = model.length
     described = (
-        f"Up to {percent(cut_off[:, 0].max())} of the fish a year (year {cut_off[:, 0].argmax()}) would "
+        f"Up to {percent(cut_off[:, _GROWING].max())} of the fish a year "
+        f"(year {cut_off[:, _GROWING].argmax()}) would "
         f"grow out of {length.min:g} to {length.max:g} {length.unit}, and are {_FATES[length.eviction]}."
     )
     if length.recruit_eviction != "truncate":
         fate = _FATES[length.recruit_eviction]
-        described += (
-            f" Up to {percent(cut_off[:, 1].max())} of the recruits fall outside, and are {fate}."
-        )
+        described += f" Up to {percent(cut_off[:, _RECRUITS].max())} of the recruits fall outside, and are {fate}."
     return described
 
 
@@ -128,7 +130,11 @@ def _shares_cut_off(model: Model, draws: Array) -> Array:
     # Integrated columns fall short of 1 by exactly what lies outside.
     leaks = {"length.eviction": "lose", "length.recruit_eviction": "lose", "mesh.rule": "cell"}
     leaky = System(model.with_values(leaks))
-    sealed = System(model.with_values({"length.recruit_eviction": "clamp", "mesh.rule": "cell"}))
+    sealed = None  # It keeps every recruit.
+    if model.length.recruit_eviction != "truncate":
+        sealed = System(
+            model.with_values({"length.recruit_eviction": "clamp", "mesh.rule": "cell"})
+        )
     ones = np.ones(system.shape)
     fish = system.initial
     cut_off = np.zeros((len(draws), 2))
@@ -140,12 +146,10 @@ def _shares_cut_off(model: Model, draws: Array) -> Array:
             if growth := leaky_season.find(processes.growth.Growth):
                 outside = (1 - growth.backward(ones)).clip(0)
                 growing = season.until(processes.growth.Growth, fish, recruitment).fish
-                cut_off[year, 0] += (growing * outside).sum() / max(growing.sum(), TINY)
-            if model.length.recruit_eviction != "truncate" and season.find(
-                processes.spawning.Spawning
-            ):
+                cut_off[year, _GROWING] += (growing * outside).sum() / max(growing.sum(), TINY)
+            if sealed and season.find(processes.spawning.Spawning):
                 born = sealed.seasons(year, row)[s].run(fish, recruitment).recruits.sum()
                 in_range = leaky_season.run(fish, recruitment).recruits.sum()
-                cut_off[year, 1] += max(born - in_range, 0) / max(born, TINY)
+                cut_off[year, _RECRUITS] += max(born - in_range, 0) / max(born, TINY)
             fish = season.run(fish, recruitment).fish
     return cut_off

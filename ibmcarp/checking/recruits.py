@@ -52,9 +52,8 @@ def audit_recruits(step: Step, sums: Sums) -> None:
 
 def _siring(step: Step) -> _Siring:
     rules = step.mating()
-    sires = np.zeros(
-        (len(step.scenario.nodes), len(step.epoch.groups), 1)
-    )  # [node, group, batch], for a batch of one
+    # [node, group, batch], for a batch of one
+    sires = np.zeros((len(step.scenario.nodes), len(step.epoch.groups), 1))
     for cell, (fish, _) in step.before.items():
         sires[cell] = mating.claim(step.life(cell), step.group(cell), fish).sum()
     return _Siring(

@@ -59,10 +59,8 @@ class Sums:
     ) -> None:
         """Add to a cell's sum, and to that of all the cells."""
         self.by_label[label].add(observed=observed, expected=expected, variance=variance)
-        if label.process not in (
-            "moves",
-            "settling",
-        ):  # One fish's arrivals in two nodes are not independent.
+        # One fish's arrivals in two nodes are not independent.
+        if label.process not in ("moves", "settling"):
             everywhere = Label(label.process, label.counted, None)
             self.by_label[everywhere].add(observed=observed, expected=expected, variance=variance)
 

@@ -7,7 +7,7 @@ from itertools import product
 import numpy as np
 from numpy.typing import NDArray
 
-from ipmref.resolved.binding import parameters_in_order
+from ipmref.resolved.binding import given_values, parameters_in_order
 from ipmref.resolved.cells import Cell
 from ipmref.resolved.epoch import Epoch
 from ipmref.resolved.whole import Resolved
@@ -15,7 +15,7 @@ from ipmref.scenario.bounds import bounds_of
 from ipmref.scenario.controls import Span
 from ipmref.scenario.curves import Formula, tree_of
 from ipmref.scenario.tables import Tables, season_names
-from ipmref.scenario.trees import Lookup, Tree, substituted
+from ipmref.scenario.trees import Tree, substituted
 
 Years = NDArray[np.int64]
 
@@ -95,7 +95,7 @@ def _zeros_unknown(tables: Tables, formula: Formula) -> Tree:
     """Return a formula without its scale, and with the parameters that are 0 left as names."""
     meanings: dict[str, Tree] = {}
     if (table := tables.environment.year_effects) and not table.resample:
-        meanings = {name: Lookup("year", column) for name, column in table.values.items()}
+        meanings = given_values(tables, overrides=(), effects=(), weather=None)
     for name in parameters_in_order(tables):
         if tables.parameters[name] != 0:
             meanings[name] = substituted(tree_of(tables.parameters[name]), meanings)
