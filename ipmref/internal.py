@@ -4,9 +4,10 @@ The engine of individuals takes nothing from here, or the cross-check would prov
 Each process's rates are called through its module, as in `survival.chance`.
 """
 
-from ipmref import processes
+from ipmref import held, processes
 from ipmref.distributions import Component, log_normal_mass
 from ipmref.lineages import interaction, persistence
+from ipmref.linear import LinearSeason
 from ipmref.mesh import LengthMesh, expected_count
 from ipmref.no_expectation import features_without_expectation, require_expectation
 from ipmref.numbers import number_at
@@ -20,10 +21,11 @@ from ipmref.processes import (
     spawning,
     survival,
 )
+from ipmref.processes.grid import Grid
 from ipmref.processes.mating import Mating
 from ipmref.processes.states import States
-from ipmref.processes.totals import at_initial_totals, stock
-from ipmref.projection import batches, censuses, has_own_rates, mean_draws, summarise
+from ipmref.processes.totals import Totals, at_initial_totals, stock
+from ipmref.projection import batches, censuses, has_own_rates, mean_draws, one_year, summarise
 from ipmref.reference import reference, smoothed
 from ipmref.rules.genetics import SUM_TOLERANCE
 from ipmref.scaling import scaled
@@ -32,10 +34,13 @@ from ipmref.system import System
 __all__ = [
     "SUM_TOLERANCE",
     "Component",
+    "Grid",
     "LengthMesh",
+    "LinearSeason",
     "Mating",
     "States",
     "System",
+    "Totals",
     "at_initial_totals",
     "batches",
     "birthday",
@@ -45,6 +50,7 @@ __all__ = [
     "growth",
     "harvest",
     "has_own_rates",
+    "held",
     "interaction",
     "log_normal_mass",
     "mating",
@@ -52,6 +58,7 @@ __all__ = [
     "movement",
     "number_at",
     "offspring",
+    "one_year",
     "persistence",
     "processes",
     "reference",

@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from ipmref.no_expectation import NoExpectation
 from ipmref.processes.capacity import Capacity
 from ipmref.processes.capture import Capture
@@ -47,6 +49,7 @@ class LinearSeason:
         obstacle = not_followed([type(process) for process in season.processes])
         if obstacle:
             raise NoExpectation(f"Lambda and the branching process cannot follow {obstacle}.")
+        self.season = season
         self.per_egg = per_egg
         self.steps = [step for step in season.processes if isinstance(step, _FOLLOWED)]
         self.steps_backwards = self.steps[::-1]
@@ -54,6 +57,9 @@ class LinearSeason:
         spawning = season.find(Spawning)
         if spawning and spawning.survival:
             self.steps_backwards.remove(season[Survival])
+
+    def without_recruits(self) -> "LinearSeason":
+        return LinearSeason(self.season, np.zeros_like(self.per_egg))
 
     def forward(self, fish: Array) -> Array:
         """Return the expected fish after the season, without releases."""

@@ -13,7 +13,7 @@ from ipmref.processes.crowding import Crowding
 from ipmref.processes.grid import Grid
 from ipmref.processes.growth import Growth
 from ipmref.processes.harvest import Harvest
-from ipmref.processes.movement import Movement, has_moves
+from ipmref.processes.movement import Movement, has_moves_in
 from ipmref.processes.process import Built, Process, Setting
 from ipmref.processes.release import Release
 from ipmref.processes.totals import Totals
@@ -60,7 +60,7 @@ class _CrowdedSeason(Season):
         """The fish are a batch of one."""
         moving, *others = ORDER
         moves = []
-        if has_moves(self._setting):
+        if has_moves_in(self._setting.epoch, self._setting.season.name):
             setting = self._setting
             if setting.epoch.reads.totals_for_moves:
                 setting = self._setting_of(fish)

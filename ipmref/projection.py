@@ -145,7 +145,7 @@ def censuses(system: System, draws: Array) -> Iterator[Array]:
             if one_by_one:
                 fish = _year_of_each(system, fish, year, draws[:, year])
             else:
-                fish = _year(system, fish, year, draws[:, year])
+                fish = one_year(system, fish, year, draws[:, year])
         if not fish.max() < _MOST_FISH:  # NaN fails this too.
             raise OverflowError(
                 f"The IPM passes {_MOST_FISH:g} fish in year {year}. "
@@ -154,7 +154,7 @@ def censuses(system: System, draws: Array) -> Iterator[Array]:
         yield fish
 
 
-def _year(system: System, fish: Array, year: int, draws: Array) -> Array:
+def one_year(system: System, fish: Array, year: int, draws: Array) -> Array:
     """Project one year, for draws[batch, column] that differ only in recruitment."""
     recruitment = draws[:, 0]
     for season in system.seasons(year, draws[0]):
@@ -167,7 +167,7 @@ def _year_of_each(system: System, fish: Array, year: int, draws: Array) -> Array
     projected = []
     for sequence in range(len(draws)):
         alone = slice(sequence, sequence + 1)
-        projected.append(_year(system, fish[:, :, alone], year, draws[alone]))
+        projected.append(one_year(system, fish[:, :, alone], year, draws[alone]))
     return np.concatenate(projected, axis=2)
 
 

@@ -40,15 +40,10 @@ def mean(study: Study, extrapolations: list[Extrapolation]) -> MeanCheck:
     return MeanCheck(row, covered)
 
 
-def nothing_covered(study: Study) -> Mask:
-    shape = (study.asked_years + 1, len(study.scenario.nodes), len(study.groups))
-    return np.zeros(shape, np.bool_)
-
-
 def _covered(study: Study, extrapolations: list[Extrapolation]) -> Mask:
     """Besides the tested counts, the engines can agree exactly: at the start, and on no fish."""
     best = extrapolations[-1]
-    covered = nothing_covered(study)
+    covered = study.no_counts()
     covered[: best.years + 1] = best.testable
     for extrapolation in extrapolations:
         large = extrapolation.large

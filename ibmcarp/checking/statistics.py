@@ -9,6 +9,7 @@ from ipmref.scenario import Array
 Mask = NDArray[np.bool_]
 
 TINY = 1e-100  # the floor for a divisor that can be 0
+_Z_OF_POWER = 1.645  # The standard normal stays below this 19 times in 20.
 _NO_EXCESS = 1e-6
 _NO_VARIANCE = 1e-200
 
@@ -40,6 +41,14 @@ def t_beyond(errors: Array, allowance: Array) -> Array:
     error = standard_error(errors)
     without_spread = np.where(excess > 0, np.inf, 0.0)
     return np.divide(excess, error, out=without_spread, where=error > 0)
+
+
+def smallest_seen(limit: float, error: Array, allowance: Array | float = 0.0) -> Array:
+    """Return the least gap that a test of t would catch 19 times in 20, given its standard error.
+
+    What the allowance is for can hide as much again, by lying the other way.
+    """
+    return (limit + _Z_OF_POWER) * error + 2 * allowance
 
 
 def bennett_score(excess: float, variance: float, jump: float) -> float:

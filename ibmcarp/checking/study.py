@@ -1,6 +1,5 @@
 """What the checks of one scenario share: its environment, its IPM and a budget of work."""
 
-import zlib
 from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple
@@ -21,6 +20,7 @@ from ibmcarp.ensemble.environment import draw_environments
 from ibmcarp.ensemble.executor import Executor
 from ibmcarp.ensemble.progress import Display
 from ibmcarp.ensemble.replicates import SIZE_CLASSES, Ensemble
+from ibmcarp.ensemble.streams import seed_for
 from ibmcarp.scenario import Scenario
 from ipmref.internal import mean_draws, reference, scaled
 from ipmref.resolved import resolve
@@ -196,6 +196,14 @@ class Study:
         shorter = self.fine.shorter[span] + shorter_rounding
         return Expected(counts.clip(0), shorter.clip(0))
 
+    def seed_for(self, purpose: str) -> int:
+        return seed_for(self.seed, purpose)
+
+    def no_counts(self) -> Mask:
+        """Return False for each [census, node, group], over all the years asked for."""
+        shape = (self.asked_years + 1, len(self.scenario.nodes), len(self.groups))
+        return np.zeros(shape, np.bool_)
+
     def ensemble(
         self,
         purpose: str,
@@ -208,12 +216,10 @@ class Study:
         measured: Sequence[int] = (),
     ) -> Ensemble:
         """Return replicates whose random numbers are their own, by `purpose`."""
-        entropy = np.random.SeedSequence([self.seed, zlib.crc32(purpose.encode())])
-        seed = int(entropy.generate_state(1, np.uint64)[0])
         return Ensemble(
             self.resized(scale, years),
             replicates=replicates,
-            seed=seed,
+            seed=self.seed_for(purpose),
             max_fish=max_fish,
             draws=draws,
             measured=measured,

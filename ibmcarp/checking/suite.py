@@ -14,7 +14,7 @@ from ibmcarp.checking.exact import exact
 from ibmcarp.checking.extrapolation import TOO_FEW, Extrapolation, affordable, extrapolations
 from ibmcarp.checking.findings import Row, as_table, not_applicable
 from ibmcarp.checking.lengths import lengths
-from ibmcarp.checking.means import mean, nothing_covered
+from ibmcarp.checking.means import mean
 from ibmcarp.checking.mesh import mesh
 from ibmcarp.checking.one_step import one_step
 from ibmcarp.checking.statistics import Mask
@@ -153,7 +153,7 @@ def _check_large_population(study: Study) -> _LargePopulation:
         return _LargePopulation(
             mean=not_applicable("mean", TOO_FEW),
             lengths=not_applicable("lengths", TOO_FEW),
-            covered=nothing_covered(study),
+            covered=study.no_counts(),
         )
     try:
         tries = extrapolations(study, DRAWN)
@@ -161,7 +161,7 @@ def _check_large_population(study: Study) -> _LargePopulation:
         return _LargePopulation(
             mean=_outgrown("mean"),
             lengths=_outgrown("lengths"),
-            covered=nothing_covered(study),
+            covered=study.no_counts(),
         )
     best = tries[-1]
     mean_row, covered = mean(study, tries)

@@ -109,6 +109,7 @@ class Chunk:
         for field, function in program.shared.items():
             setattr(self._population, field, _addresses[function])
         self._population.recorded = self._recorded
+        self._population.release_multiple = 1
         self.restart(replicates, range(-1, program.years), given)
 
     def restart(self, replicates: range, years: range, given: Arrays) -> None:
@@ -127,6 +128,13 @@ class Chunk:
         if self.program.wanted.pool:
             self._cursor.pool_rows = len(self.memory[pool.SAVED_LENGTH])
         self._begin_epoch()
+
+    def make_room_for(self, fish: int) -> None:
+        """Let a replicate begin with so many fish."""
+        if fish > self.limits.max_fish:
+            raise TooManyFish.of("A replicate would have", fish, "at once", self.limits.max_fish)
+        if fish > self._cursor.capacity:
+            self._resize(fish + fish // 4)
 
     def share_tiles(self, others: Executor, threads: int) -> None:
         """Let a large population's tiles be worked on by this thread and others. No result changes."""

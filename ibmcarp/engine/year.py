@@ -1,6 +1,7 @@
 """The order of events. Each line is a process's `plan`, which gives its steps, or none if it is off.
 
 Processes only mark the fish that die, and ask for room for new ones. At REPACK that is carried out.
+`restart` and `holding` have steps only when `check` or `analyse` follows given fish for one year.
 """
 
 from collections.abc import Callable, Sequence
@@ -18,6 +19,7 @@ from ibmcarp.engine.processes import (
     founders,
     growth,
     harvest,
+    holding,
     homing,
     inheritance,
     mating,
@@ -26,6 +28,7 @@ from ibmcarp.engine.processes import (
     parents,
     recruitment,
     release,
+    restart,
     settling,
     spawning,
     spawning_death,
@@ -50,20 +53,24 @@ OPENING: Order = (
 
 YEAR_START: Order = (
     pool.plan_restoring,
+    restart.plan,
     weather.plan,
 )
 
 SEASON: Order = (
     # 1. Move
     totals.plan_before_moves,
+    holding.plan_before_moves,
     movement.plan,
     dispersal.plan,
     homing.plan,
     movement.plan_arrivals,
     # 2. Take stock
     totals.plan,
+    holding.plan_totals,
     crowding.plan,
     mating.plan,
+    holding.plan_spawning,
     # 3. Survive
     survival.plan,
     # 4. Spawn
@@ -72,6 +79,7 @@ SEASON: Order = (
     broods.plan,
     parents.plan,
     settling.plan,
+    restart.plan_after_spawning,
     spawning_death.plan,
     REPACK,
     recruitment.plan,
@@ -81,6 +89,7 @@ SEASON: Order = (
     growth.plan,
     # 6. Thin
     capacity.plan,
+    holding.plan_capacity,
     # 7. Harvest
     harvest.plan,
     REPACK,
@@ -99,6 +108,7 @@ YEAR_END: Order = (
     diversity.plan,
     histories.plan_census,
     counting.plan,
+    restart.plan_sums,
     pool.plan_saving,
 )
 

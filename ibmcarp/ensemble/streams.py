@@ -5,6 +5,7 @@ A stream is named by what its source is, and not by where that stands in the sce
 
 import hashlib
 import json
+import zlib
 from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -129,3 +130,9 @@ def _likeness(source: VariationSource, other: VariationSource) -> int:
     """Return the number of keys in which two sources agree."""
     others_keys = vars(other)
     return sum(value == others_keys[key] for key, value in vars(source).items())
+
+
+def seed_for(seed: int, purpose: str) -> int:
+    """Return a seed for one purpose, whose random numbers are its own."""
+    entropy = np.random.SeedSequence([seed, zlib.crc32(purpose.encode())])
+    return int(entropy.generate_state(1, np.uint64)[0])

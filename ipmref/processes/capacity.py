@@ -15,6 +15,7 @@ from typing import Self
 import numpy as np
 
 from ipmref.processes.process import Population, Process, Setting
+from ipmref.scenario.base import Array
 from ipmref.scenario.capacity import Ceiling, LogisticMortality
 
 
@@ -33,9 +34,13 @@ class Capacity(Process):
             return None
         return cls(dict(forms))
 
-    def apply(self, population: Population) -> None:
-        present = population.fish.sum(axis=(1, 3))  # [node, batch]
+    def survival(self, fish: Array) -> Array:
+        """Return each fish's chance, as [node, 1, batch, 1]."""
+        present = fish.sum(axis=(1, 3))  # [node, batch]
         survival = np.ones(present.shape)
         for form, nodes in self.forms.items():
             survival[nodes] = form.survival(present[nodes])
-        population.fish = population.fish * survival[:, None, :, None]
+        return survival[:, None, :, None]
+
+    def apply(self, population: Population) -> None:
+        population.fish = population.fish * self.survival(population.fish)

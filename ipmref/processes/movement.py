@@ -13,7 +13,7 @@ import numpy as np
 
 from ipmref.processes.process import Setting, Transition
 from ipmref.processes.states import States
-from ipmref.resolved import Route, selects
+from ipmref.resolved import Epoch, Route, selects
 from ipmref.scenario.base import Array
 from ipmref.scenario.controls import Span
 from ipmref.scenario.distances import Dispersal
@@ -76,10 +76,9 @@ def staying(departing: list[Departure], fish: States) -> Array:
     return np.where(stays > _ROUNDING, stays, 0.0)
 
 
-def has_moves(setting: Setting) -> bool:
-    tables = setting.epoch.tables
-    entries = (*tables.move, *tables.disperse)
-    return any(selects(entry.season, setting.season.name) for entry in entries)
+def has_moves_in(epoch: Epoch, season: str) -> bool:
+    entries = (*epoch.tables.move, *epoch.tables.disperse)
+    return any(selects(entry.season, season) for entry in entries)
 
 
 @dataclass(frozen=True, eq=False)

@@ -111,9 +111,14 @@ class Spawning(Process):
             chances, broods, survival, must_survive, fecundity, Offspring(setting), deaths, setting
         )
 
-    def apply(self, population: Population) -> None:
+    @staticmethod
+    def per_egg(population: Population) -> Array:
+        """Return D E F phi, as [node, mother, recruit, batch]."""
         factor = population.density_effect * population.recruitment * population.mate_found
-        per_egg = population.recruits_per_egg * factor[:, None, None]
+        return population.recruits_per_egg * factor[:, None, None]
+
+    def apply(self, population: Population) -> None:
+        per_egg = self.per_egg(population)
         population.recruits = self.offspring.forward(population.fish, self.fecundity, per_egg)
         population.fish = self.not_spent(population.fish)
 

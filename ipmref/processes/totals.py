@@ -31,15 +31,15 @@ def stock(epoch: Epoch, by_node: Mapping[str, Array]) -> Stock:
 class Totals:
     def __init__(self, grid: Grid, epoch: Epoch, season: str) -> None:
         self._epoch = epoch
-        self._added = {name: np.zeros(grid.shape) for name in epoch.reads.totals}  # c
+        self.added = {name: np.zeros(grid.shape) for name in epoch.reads.totals}  # c
         for n, g, node, group in grid.cells:
             for name, curve in epoch.sums(Cell(node, group, season)).items():
-                self._added[name][n, g] = grid.states.value(curve)
+                self.added[name][n, g] = grid.states.value(curve)
 
     def of(self, fish: Array) -> Stock:
         """The fish are a batch of one."""
         by_node = {}
-        for name, added in self._added.items():
+        for name, added in self.added.items():
             by_node[name] = total(fish, added).sum(axis=1).reshape(len(fish))
         return stock(self._epoch, by_node)
 

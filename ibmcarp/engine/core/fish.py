@@ -125,6 +125,7 @@ class Population(Record):
     sightings_logged: int
     exits_logged: int
     fish_saved: int
+    release_multiple: int  # 1, but in a year that is restarted
 
     @property
     def nodes(self) -> "Sequence[Node]":

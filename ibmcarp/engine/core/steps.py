@@ -57,6 +57,7 @@ class Wanted:
     count: bool = False  # of the fish that a query names
     origins: bool = False  # The query tells wild fish from stocked.
     pool: bool = False  # Populations are saved after each year, and restored.
+    restart: bool = False  # Each year starts from given fish, and not from any that were saved.
 
     @property
     def tags(self) -> bool:

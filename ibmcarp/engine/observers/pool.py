@@ -28,7 +28,7 @@ def plan_saving(setting: Setting) -> list[Step]:
 
 
 def plan_restoring(setting: Setting) -> list[Step]:
-    if not setting.wanted.pool:
+    if not setting.wanted.pool or setting.wanted.restart:
         return []
     return [Step(restore)]
 

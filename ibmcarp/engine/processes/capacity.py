@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from ibmcarp.engine.core.calls import new_doubles, new_singles
 from ibmcarp.engine.core.culling import CULLING_SLOTS, classify, cull
 from ibmcarp.engine.core.fish import POPULATION, Fate, Node
-from ibmcarp.engine.core.jit import kernel
+from ibmcarp.engine.core.jit import inlined, kernel
 from ibmcarp.engine.core.records import Code, Doubles, Record
 from ibmcarp.engine.core.steps import Setting, Step
 from ibmcarp.engine.core.streams import branch, stream_number, stream_of, uniform
@@ -37,19 +37,31 @@ class Capacity(Record):
 
 
 def thin(node: Node, capacity: Capacity) -> None:
-    form = capacity.form
-    k = capacity.k
+    living = living_in(node)
+    thin_among(node, capacity, living, float(living))
+
+
+@inlined
+def living_in(node: Node) -> int:
     living = 0
     for tile in node.tiles:
         living += tile.count - tile.marked
+    return living
+
+
+@kernel
+def thin_among(node: Node, capacity: Capacity, living: int, present: float) -> None:
+    """Thin the living fish, as part of the N that are `present`. They are usually all of those."""
+    form = capacity.form
+    k = capacity.k
     if form == CapacityForm.none or living == 0:
         return
-    if form != CapacityForm.packing and living <= k:
+    if form != CapacityForm.packing and present <= k:
         return
     stream = stream_of(POPULATION.only(node), THINNING, node.index)
 
     if form == CapacityForm.logistic:
-        survival = math.exp(capacity.r * (1 - living / k)) if k > 0 else 0.0
+        survival = math.exp(capacity.r * (1 - present / k)) if k > 0 else 0.0
         for tile in node.tiles:
             chance = new_singles(tile.lanes)
             fill(chance, survival)
@@ -63,7 +75,7 @@ def thin(node: Node, capacity: Capacity) -> None:
     if form == CapacityForm.packing:
         pack(counts, k, capacity.c, kept)
     else:
-        kept[0] = int(k + uniform(branch(stream, 0), 0))
+        kept[0] = int(k * (living / present) + uniform(branch(stream, 0), 0))
     cull(node, counts, kept, stream)
 
 
@@ -99,8 +111,12 @@ def pack(counts: Doubles, k: float, c: float, kept: Doubles) -> None:
             spare = share * (1 - used) / smaller_fish
 
 
+def has_any(setting: Setting) -> bool:
+    return any(life.capacity != "none" for life in setting.lives)
+
+
 def plan(setting: Setting) -> list[Step]:
-    if all(life.capacity == "none" for life in setting.lives):
+    if setting.wanted.restart or not has_any(setting):
         return []
     return [Step(thin, setting.by_node(planned_capacity), uses=CULLING_SLOTS, needs_repack=True)]
 

@@ -13,6 +13,7 @@ from numpy import float32 as f32
 from ibmcarp.engine.core.calls import new_singles
 from ibmcarp.engine.core.curves import Curve, evaluate
 from ibmcarp.engine.core.fish import Node, Tile
+from ibmcarp.engine.core.jit import inlined
 from ibmcarp.engine.core.records import Code, Record
 from ibmcarp.engine.core.slots import per_node, per_tile
 from ibmcarp.engine.core.steps import Setting, Step
@@ -82,20 +83,31 @@ def weigh_crowding(tile: Tile, crowding: Crowding) -> None:
 
 
 def find_density_effect(node: Node, density: Density) -> None:
-    effect = DENSITY_EFFECT.at(node)
-    if density.form == DensityForm.none:
-        effect.factor = 1.0
-        return
+    DENSITY_EFFECT.at(node).factor = effect_of(density, crowding_in(node, density))
+
+
+@inlined
+def crowding_in(node: Node, density: Density) -> float:
+    """Return C."""
     crowding = 0.0
+    if density.form == DensityForm.none:
+        return crowding
     for tile in node.tiles:
         if density.on_biomass:
             crowding += TILE_SUMS.at(tile).biomass
         else:
             crowding += TILE_YOUNG.at(tile).expected
+    return crowding
+
+
+@inlined
+def effect_of(density: Density, crowding: float) -> float:
+    """Return D."""
+    if density.form == DensityForm.none:
+        return 1.0
     if density.form == DensityForm.beverton_holt:
-        effect.factor = density.a * (1 / (1 + density.b * crowding))
-    else:
-        effect.factor = density.a * math.exp(-density.b * crowding)
+        return density.a * (1 / (1 + density.b * crowding))
+    return density.a * math.exp(-density.b * crowding)
 
 
 def plan(setting: Setting) -> list[Step]:
@@ -105,10 +117,10 @@ def plan(setting: Setting) -> list[Step]:
     has_density = any(life.density != "none" for life in setting.lives)
     if has_density and not _census_has_weighed(setting):
         steps.append(Step(weigh_crowding, setting.by_shoal(_crowding)))
-    return [*steps, Step(find_density_effect, setting.by_node(_density))]
+    return [*steps, Step(find_density_effect, setting.by_node(density_of))]
 
 
-def _density(setting: Setting, node: str) -> Density:
+def density_of(setting: Setting, node: str) -> Density:
     density = setting.life_in(node).density
     if density == "none":
         return Density(form=DensityForm.none)
@@ -118,7 +130,7 @@ def _density(setting: Setting, node: str) -> Density:
 
 def _crowding(setting: Setting, cell: Cell) -> Crowding:
     return Crowding(
-        density=_density(setting, cell.node),
+        density=density_of(setting, cell.node),
         weight=setting.curve(setting.life(cell).weight),
         fecundity=fecundity_of(setting, cell),
     )

@@ -127,11 +127,12 @@ def count_sires(population: Population, matings: Sequence[Mating]) -> None:
             ABLE.at(shoal).sires = able
             ABLE.at(shoal).weighted = weighted
     for node in population.nodes:
-        _share_out(node, matings)
+        share_out(node, matings, passed_over=own_weight(matings, node.index))
 
 
 @inlined
-def _share_out(node: Node, matings: Sequence[Mating]) -> None:
+def share_out(node: Node, matings: Sequence[Mating], passed_over: float) -> None:
+    """A hermaphrodite has a partner if the claims are more than that which she passes over."""
     mating = matings[node.index]
     first_source, stop_source = sources_of(matings, node.index)
     claims = new_doubles(SIRE_GROUPS)
@@ -157,7 +158,7 @@ def _share_out(node: Node, matings: Sequence[Mating]) -> None:
     if mating.system == System.none:
         mates.male_share = 1.0
     elif mating.hermaphrodite:
-        has_partner = all_claims > own_weight(matings, node.index)
+        has_partner = all_claims > passed_over
         mates.male_share = 1.0 if has_partner else mating.selfing
     elif all_claims > 0:
         mates.male_share = claims[Sire.male] / all_claims

@@ -11,7 +11,16 @@ import numpy as np
 
 from ibmcarp.engine.core.calls import new_singles
 from ibmcarp.engine.core.curves import Curve, number_of
-from ibmcarp.engine.core.fish import AGE_BITS, BLOCK, HOME_SHIFT, STOCKED, Origin, Population, Tile
+from ibmcarp.engine.core.fish import (
+    AGE_BITS,
+    BLOCK,
+    HOME_SHIFT,
+    POPULATION,
+    STOCKED,
+    Origin,
+    Population,
+    Tile,
+)
 from ibmcarp.engine.core.jit import inlined, kernel
 from ibmcarp.engine.core.laws import Law, planned_law
 from ibmcarp.engine.core.lengths import draw_lengths
@@ -65,7 +74,8 @@ class Stocking(Record):
             return 0
         if len(self.count_formulas):
             return int(COUNTS.of(self)[self.number])
-        return int(np.rint(min(self.count, _MOST_RELEASED)))
+        multiple = POPULATION.only(self).release_multiple
+        return multiple * int(np.rint(min(self.count, _MOST_RELEASED)))
 
 
 def work_out_counts(population: Population, stockings: Sequence[Stocking]) -> None:
@@ -74,6 +84,7 @@ def work_out_counts(population: Population, stockings: Sequence[Stocking]) -> No
             continue
         for formula in stocking.count_formulas:
             mean = number_of(formula, population.shoals[stocking.shoal].node)
+            mean *= population.release_multiple
             u = uniform(stream_of(population, ROUNDING_RELEASES, stocking.number), 0)
             COUNTS.of(population)[stocking.number] = int(min(mean, _MOST_RELEASED) + u)
 
@@ -122,10 +133,11 @@ def _draw_from_sample(stocking: Stocking, stream: Key, out: Singles) -> None:
     for k in range(len(sample.counts)):
         low = sample.lows[k]
         high = sample.highs[k]
-        for i in range(done, done + sample.counts[k]):
+        count = sample.counts[k] * POPULATION.only(stocking).release_multiple
+        for i in range(done, done + count):
             z = low + (high - low) * uniform(stream, i)
             out[i] = min(max(z, within.shortest), within.longest)
-        done += sample.counts[k]
+        done += count
 
 
 @inlined
