@@ -83,6 +83,10 @@ def _is_table(value: object) -> bool:
     return _is_path(value) or hasattr(value, "itertuples")  # This spares importing pandas.
 
 
+def _is_matrices(value: object) -> bool:
+    return _is_table(value) or _is_list(value)
+
+
 def _is_scenario(value: object) -> bool:
     return isinstance(value, Model)
 
@@ -111,7 +115,7 @@ _KINDS = (
         arguments="key measure method engine event of kind format form x y on unit sheet node "
         "group season to_unit time_unit date_order",
     ),
-    _Kind(_is_path, wanted="a path, as text or a Path", arguments="source out folder against"),
+    _Kind(_is_path, wanted="a path, as text or a Path", arguments="source out folder"),
     _Kind(
         _is_list,
         wanted="a list or a range",
@@ -133,7 +137,12 @@ _KINDS = (
         wanted='a file, or changes by name: {"none": {"release": []}}',
         arguments="variants",
     ),
-    _Kind(_is_table, wanted="a file or a DataFrame", arguments="data"),
+    _Kind(_is_table, wanted="a file or a DataFrame", arguments="data against"),
+    _Kind(
+        _is_matrices,
+        wanted="a file, an array or a DataFrame, or a list of them",
+        arguments="kernel",
+    ),
     _Kind(_is_scenario, wanted="a Scenario, from ibmcarp.load(name_or_path)", arguments="scenario"),
     _Kind(_is_result, wanted="a Result, such as ibmcarp.read gives", arguments="result"),
 )

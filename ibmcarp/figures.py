@@ -2,15 +2,18 @@
 
 from ibmcarp.report.decisions import sensitivity, solve, sweep, trajectories
 from ibmcarp.report.description import kernel, network
+from ibmcarp.report.evidence import checks, coverage, kernel_audit
 from ibmcarp.report.population import heterozygosity, histories, lengths, population
-from ibmcarp.report.viability import checks, occupancy, recovery, risk, variance, viability
+from ibmcarp.report.viability import occupancy, recovery, risk, variance, viability
 from ibmcarp.report.vital_rates import rates
 
 __all__ = [
     "checks",
+    "coverage",
     "heterozygosity",
     "histories",
     "kernel",
+    "kernel_audit",
     "lengths",
     "network",
     "occupancy",

@@ -88,6 +88,8 @@ def spans(years: Iterable[int]) -> str:
     return f"{noun} {listed(parts)}"
 
 
-def check_status(passed: object) -> str:
+def check_status(passed: object, check: object = "") -> str:
     """`passed` is Python's or NumPy's boolean, or is missing for a check that does not apply."""
+    if check == "diagnosis":
+        return "why"
     return {"True": "passed", "False": "FAILED"}.get(str(passed), "n/a")

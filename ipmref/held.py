@@ -1,20 +1,25 @@
 """A year as a linear map, with all that the fish feel of each other held as one population has it."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ipmref.linear import LinearSeason
 from ipmref.processes.capacity import Capacity
+from ipmref.processes.mating import Sires
 from ipmref.processes.movement import Movement
 from ipmref.processes.process import Population, Process, Transition
 from ipmref.processes.release import Release
 from ipmref.processes.spawning import Recruitment, Spawning
+from ipmref.processes.watch import Watch
 from ipmref.scenario.base import Array
 from ipmref.scenario.reproduction import NegativeBinomial
 from ipmref.system import System
 from ipmref.year import Season
+
+COUNTLESS = 1e60  # times the sires, so that a search for them cannot fail
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,33 +44,73 @@ class Passage(NamedTuple):
     after: Array
 
 
+def hold(
+    season: Season, fish: Array, recruitment: Array, *, mates_found: bool = False
+) -> tuple[LinearSeason, Passage]:
+    """Return a season as a batch of one population meets it, and that population's way through it.
+
+    With `mates_found`, a female has no trouble in finding males, if there are any.
+    """
+    population = Population(fish, recruitment)
+    processes: list[Process] = []
+    per_egg = np.zeros(0)
+    after_moves = fish
+    before_thinning = None
+    for process in season.processes:
+        held = process
+        if isinstance(process, Sires) and mates_found:
+            process = replace(process, claim=process.claim * COUNTLESS)
+        if isinstance(process, Spawning):
+            per_egg = process.per_egg(population)[..., 0]
+        if isinstance(process, Capacity):
+            before_thinning = population.fish
+            held = Thinning(process.survival(population.fish))
+        processes.append(held)
+        process.apply(population)
+        if isinstance(process, Movement):
+            after_moves = population.fish
+    way = Passage(fish, after_moves, before_thinning, population.fish)
+    return LinearSeason(Season(processes), per_egg), way
+
+
 def held_year(
-    system: System, year: int, draws: Array, fish: Array
+    system: System,
+    year: int,
+    draws: Array,
+    fish: Array,
+    *,
+    without: Callable[[Season], Season] | None = None,
+    mates_found: bool = False,
 ) -> tuple[list[LinearSeason], list[Passage]]:
-    """Return the seasons that a batch of one population meets, and its way through them."""
+    """Hold each of a year's seasons in turn, in the environment draws[column].
+
+    `without` takes some processes out of a season.
+    """
     seasons = []
     passages = []
     for planned in system.seasons(year, draws):
-        population = Population(fish, draws[:1])
-        processes: list[Process] = []
-        per_egg = np.zeros(0)
-        after_moves = fish
-        before_thinning = None
-        for process in planned.given(fish).processes:
-            held = process
-            if isinstance(process, Spawning):
-                per_egg = process.per_egg(population)[..., 0]
-            if isinstance(process, Capacity):
-                before_thinning = population.fish
-                held = Thinning(process.survival(population.fish))
-            processes.append(held)
-            process.apply(population)
-            if isinstance(process, Movement):
-                after_moves = population.fish
-        seasons.append(LinearSeason(Season(processes), per_egg))
-        passages.append(Passage(fish, after_moves, before_thinning, population.fish))
-        fish = population.fish
+        season = planned.given(fish)
+        if without:
+            season = without(season)
+        linear, way = hold(season, fish, draws[:1], mates_found=mates_found)
+        seasons.append(linear)
+        passages.append(way)
+        fish = way.after
     return seasons, passages
+
+
+def without_releases(season: Season) -> Season:
+    kept = []
+    for process in season.processes:
+        watches_releases = isinstance(process, Watch) and process.step == "release"
+        if not (isinstance(process, Release) or watches_releases):
+            kept.append(process)
+    return Season(kept)
+
+
+def without_releases_or_watches(season: Season) -> Season:
+    """This is for made-up fish, which can be in states where a formula need not be valid."""
+    return Season(one for one in season.processes if not isinstance(one, Release | Watch))
 
 
 def passage(

@@ -4,9 +4,11 @@ The engine of individuals takes nothing from here, or the cross-check would prov
 Each process's rates are called through its module, as in `survival.chance`.
 """
 
-from ipmref import held, processes
+from ipmref import equilibrium, held, lifetimes, processes, slipped
 from ipmref.distributions import Component, log_normal_mass
+from ipmref.held import COUNTLESS
 from ipmref.lineages import interaction, persistence
+from ipmref.life_history import LifeHistory
 from ipmref.linear import LinearSeason
 from ipmref.mesh import LengthMesh, expected_count
 from ipmref.no_expectation import features_without_expectation, require_expectation
@@ -29,9 +31,12 @@ from ipmref.projection import batches, censuses, has_own_rates, mean_draws, one_
 from ipmref.reference import reference, smoothed
 from ipmref.rules.genetics import SUM_TOLERANCE
 from ipmref.scaling import scaled
+from ipmref.spectrum import dominant
 from ipmref.system import System
+from ipmref.yearly import Yearly, when_rare
 
 __all__ = [
+    "COUNTLESS",
     "SUM_TOLERANCE",
     "Component",
     "Grid",
@@ -40,11 +45,16 @@ __all__ = [
     "Mating",
     "States",
     "System",
+    "equilibrium",
+    "lifetimes",
+    "LifeHistory",
     "Totals",
+    "Yearly",
     "at_initial_totals",
     "batches",
     "birthday",
     "censuses",
+    "dominant",
     "expected_count",
     "features_without_expectation",
     "growth",
@@ -64,9 +74,11 @@ __all__ = [
     "reference",
     "require_expectation",
     "scaled",
+    "slipped",
     "smoothed",
     "spawning",
     "stock",
     "summarise",
     "survival",
+    "when_rare",
 ]

@@ -38,9 +38,9 @@ from ipmref.year import ORDER, Season
 _VALUES_PER_BATCH = 2_000_000
 
 # The rows of a lineage.
-_MEAN = 0
-_PAIRS = 1
-_PRESENT = 2
+MEAN = 0
+PAIRS = 1
+PRESENT = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -183,10 +183,10 @@ def persistence(system: System, draws: Array, counted: Array) -> list[Array]:
     lineage = np.zeros((3, *system.shape))
     chances = [counted]
     for year in reversed(range(len(draws))):
-        lineage[_PRESENT] = chances[-1]
+        lineage[PRESENT] = chances[-1]
         for season in _seasons_backwards(system, year, draws[year]):
-            lineage, _ = _before_season(season, lineage)
-        chances.append(lineage[_PRESENT].copy())
+            lineage, _ = before_season(season, lineage)
+        chances.append(lineage[PRESENT].copy())
     return chances[::-1]
 
 
@@ -198,13 +198,13 @@ def _laws(system: System, draws: Array, counted: Array, censuses: NDArray[np.int
     for census in range(int(censuses[-1]), -1, -1):
         # At its own census, a lineage is the one fish, so it has no pairs.
         is_now = censuses == census
-        lineage[_MEAN][:, :, is_now] = counted
-        lineage[_PRESENT][:, :, is_now] = counted
+        lineage[MEAN][:, :, is_now] = counted
+        lineage[PRESENT][:, :, is_now] = counted
         if census == 0:
             break
         year = census - 1
         for season in _seasons_backwards(system, year, draws[year]):
-            lineage, released = _before_season(season, lineage)
+            lineage, released = before_season(season, lineage)
             for stockings, at_release in released:
                 laws += _of_stockings(system, stockings, at_release)
     lineage = _each_row(system.first_maturing.backward, lineage)
@@ -235,8 +235,13 @@ class _Released(NamedTuple):
     lineage: Array  # of a fish at the time of their release
 
 
-def _before_season(season: LinearSeason, lineage: Array) -> tuple[Array, list[_Released]]:
-    """Return a fish's lineage before a season, from that of each fish after it, and the releases."""
+def before_season(
+    season: LinearSeason, lineage: Array, recruits_as: slice | list[int] = slice(None)
+) -> tuple[Array, list[_Released]]:
+    """Return a fish's lineage before a season, from that of each fish after it, and the releases.
+
+    `recruits_as` has, for each place in the batch, the place whose lineages its recruits take.
+    """
     released = []
     for step in season.steps_backwards:
         if isinstance(step, Transition):
@@ -245,7 +250,7 @@ def _before_season(season: LinearSeason, lineage: Array) -> tuple[Array, list[_R
         elif isinstance(step, Release):
             released.append(_Released(step.stockings, lineage))
         elif isinstance(step, Recruitment):
-            of_recruit = lineage
+            of_recruit = lineage[:, :, :, recruits_as]
         elif isinstance(step, Spawning):
             lineage = _before_spawning(step, season.per_egg, lineage, of_recruit)
     return lineage, released
@@ -268,8 +273,8 @@ def _before_spawning(spawning: Spawning, per_egg: Array, own: Array, of_recruit:
     spawns_and_lives = spawning.chance - spent  # It is of no account for a male, who has no brood.
 
     overlap = np.zeros_like(own)
-    overlap[_PAIRS] = 2 * own[_MEAN] * if_she_spawns[_MEAN]
-    overlap[_PRESENT] = -own[_PRESENT] * if_she_spawns[_PRESENT]
+    overlap[PAIRS] = 2 * own[MEAN] * if_she_spawns[MEAN]
+    overlap[PRESENT] = -own[PRESENT] * if_she_spawns[PRESENT]
     survival = spawning.survival.chance if spawning.survival else 1.0
     can_spawn = np.where(spawning.must_survive, survival, 1.0)
     of_survivor = (1 - spent) * own + spawns_and_lives * overlap

@@ -73,6 +73,19 @@ class LinearSeason:
                 fish = fish + recruits
         return fish
 
+    def recruits_of(self, fish: Array) -> Array:
+        """Return the part of `forward` that is born in the season."""
+        if not self.season.find(Spawning):
+            return np.zeros_like(fish)
+        for step in self.steps:
+            if isinstance(step, Transition):
+                fish = step.forward(fish)
+            elif isinstance(step, Spawning):
+                recruits = step.recruits(fish, self.per_egg)
+            elif isinstance(step, Recruitment):
+                fish = recruits
+        return fish
+
     def backward(self, value: Array) -> Array:
         """Return what a fish is worth before the season, given what each is worth after it."""
         for step in self.steps_backwards:

@@ -57,6 +57,10 @@ class LengthMesh:
             high = np.asarray(longest[part], float)
             yield counts[part].astype(np.float64), self._spread(low, high)
 
+    def at(self, lengths: Array) -> Array:
+        """Return shares[length, point] of a fish of each length, at its two nearest points."""
+        return self._spread(lengths, lengths)
+
     def _spread(self, low: Array, high: Array) -> Array:
         """Return shares[bin, point] of fish that lie evenly from low to high.
 
@@ -116,7 +120,7 @@ class LengthMesh:
         """Return the kernel of a law that has no spread."""
         is_inside = (lengths >= self._range.min) & (lengths <= self._range.max)
         is_kept = is_inside | (eviction != "lose")
-        return self._spread(lengths, lengths).T * is_kept
+        return self.at(lengths).T * is_kept
 
 
 def expected_count(stocking: Stocking) -> float:

@@ -20,7 +20,7 @@ from ipmref.scenario.base import Array
 from ipmref.system import System, require_year_effects, users_system
 from ipmref.year import Season
 
-_WILD = ("female", "male")
+WILD = ("female", "male")
 _POWER_STEPS = 3000
 _ARNOLDI_STEPS = 300
 # The largest sum of |A x - lambda x| that each method may leave, over lambda.
@@ -68,8 +68,8 @@ def eigen(model: Model, *, year: int = 0) -> Eigen:
             value = season.backward(value)
         return value
 
-    lambda_, stable = _dominant(forward, _wild(system))
-    _, value = _dominant(backward, _wild(system))
+    lambda_, stable = dominant(forward, wild_states(system))
+    _, value = dominant(backward, wild_states(system))
     mean_value = float((value * stable).sum())
     if mean_value < _LEAST_MEAN_VALUE:
         raise ValueError(
@@ -111,15 +111,15 @@ def _require_linear(system: System, year: int) -> None:
         if release.count and can_act(plan.epoch, "release", position, np.array([year])).any():
             raise ValueError(f"Lambda needs a year without a release, and year {year} has one.")
     for stocking in system.model.initial:
-        if stocking.count and stocking.group not in _WILD:
+        if stocking.count and stocking.group not in WILD:
             raise ValueError(
                 f"Lambda is that of wild fish, and the initial fish include {stocking.group}."
             )
 
 
-def _wild(system: System) -> Array:
+def wild_states(system: System) -> Array:
     """Return one wild fish at every node and point."""
-    is_wild = np.array([group in _WILD for group in system.groups])
+    is_wild = np.array([group in WILD for group in system.groups])
     if not is_wild.any():
         raise ValueError("Lambda is that of wild fish, and the scenario has none.")
     return np.ones(system.shape) * is_wild[:, None, None]
@@ -127,7 +127,7 @@ def _wild(system: System) -> Array:
 
 def _linear_year(system: System, year: int) -> list[LinearSeason]:
     """Fix the sires' shares: 1 in each node where males are found in the long run, else 0."""
-    occupied = _wild(system)  # 1 in each state that can still have fish
+    occupied = wild_states(system)  # 1 in each state that can still have fish
     draws_so_far = mean_draws(system.model)[: year + 1]
     recruitment = draws_so_far[-1, :1]
     years_to_settle = len(system.grid.nodes) + system.grid.ages + 1
@@ -149,8 +149,11 @@ def _linear_year(system: System, year: int) -> list[LinearSeason]:
     return seasons
 
 
-def _dominant(apply: Callable[[Array], Array], wild: Array) -> tuple[float, Array]:
-    """Return the Perron root and its vector, which sums to 1, without forming the matrix."""
+def dominant(apply: Callable[[Array], Array], wild: Array) -> tuple[float, Array]:
+    """Return the Perron root and its vector, which sums to 1, without forming the matrix.
+
+    `wild` is 1 in each state that counts, and else 0.
+    """
     vector = wild / wild.sum()
     for _ in range(_POWER_STEPS):
         image = apply(vector) * wild

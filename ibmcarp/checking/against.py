@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ibmcarp.checking.claim import GROUP_AXIS, NODE_AXIS, Claim
+from ibmcarp.checking.claim import Claim
 from ibmcarp.checking.evidence import Evidence
 from ibmcarp.checking.extrapolation import Extrapolation
 from ibmcarp.checking.findings import Row, not_applicable
 from ibmcarp.checking.statistics import Mask, index_of_largest
-from ibmcarp.checking.study import MEAN, Study
+from ibmcarp.checking.study import Study
 from ibmcarp.words import percent, plural, spans, to_within
 
 
@@ -35,7 +35,7 @@ def against(
     if passed:
         message = _agreement(evidence, unjudged)
     else:
-        message = _parting(evidence) + _cause(evidence)
+        message = _parting(evidence)
     row = Row("against", passed, statistic, 1.0, message)
     return Finding(row, unjudged, _scope(evidence))
 
@@ -91,6 +91,7 @@ def _agreement(evidence: Evidence, unjudged: str) -> str:
     hidden = evidence.hidden_by_rounding()
     if hidden:
         text += f" Its rounding could hide an error of up to {percent(hidden)}."
+    text += f" It could have seen an error of {percent(evidence.smallest_seen())} in a typical row."
     return f"{text} {unjudged}".strip()
 
 
@@ -142,35 +143,12 @@ def _parting(evidence: Evidence) -> str:
 def _describe(evidence: Evidence, place: tuple[int, ...]) -> str:
     """Name a year, node and group, with its count in each program."""
     year, node, group = place
-    if GROUP_AXIS in evidence.claim.summed:
-        who = "all groups"
-    else:
-        who = evidence.study.groups[group]
-    if NODE_AXIS in evidence.claim.summed:
-        where = "all nodes"
-    else:
-        where = f'node "{evidence.study.scenario.nodes[node]}"'
+    who = evidence.claim.who(evidence.study, node, group)
     theirs = evidence.theirs[place]
     truth = evidence.truth[place]
     show = to_within(abs(theirs - truth) / 10)
-    text = f"year {year}, {who} in {where}: it has {show(theirs)}, and ipmref {show(truth)}"
+    text = f"year {year}, {who}: it has {show(theirs)}, and ipmref {show(truth)}"
     individuals = evidence.individuals
     if individuals is not None and year < individuals.censuses and individuals.tested[place]:
         text += f" (the individuals {show(individuals.mean[place])})"
     return text
-
-
-def _cause(evidence: Evidence) -> str:
-    """Name a cause only if it accounts for every row."""
-    study = evidence.study
-    if evidence.is_explained_by(evidence.truth):
-        return ""
-    on_own_mesh = evidence.claim.like_theirs(study.own.counts[MEAN])
-    if evidence.is_explained_by(on_own_mesh):
-        points = study.scenario.mesh.points
-        return f" It does match ipmref on the scenario's {points} points, so the mesh is the cause."
-    gives_year_0 = evidence.given[0].any()
-    a_year_earlier = np.roll(evidence.truth, 1, axis=0)
-    if not gives_year_0 and evidence.is_explained_by(a_year_earlier):
-        return " It matches a year earlier: the initial population is year 0 here, and not 1."
-    return ""

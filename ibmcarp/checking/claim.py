@@ -1,13 +1,17 @@
 """Reading the counts that another program computed, and the digits that they are given to."""
 
+import math
 import os
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
+from ibmcarp.checking.classes import Classes, is_by_length, read_classes
 from ibmcarp.checking.statistics import Mask
+from ibmcarp.checking.study import Study, judged_size
 from ibmcarp.errors import InputError
 from ibmcarp.formats.choices import Choices
 from ibmcarp.formats.digits import rounding_errors
@@ -15,7 +19,8 @@ from ibmcarp.formats.reading import Reading
 from ibmcarp.formats.table import Table, read_table
 from ibmcarp.formats.usgs.tables import read_output
 from ibmcarp.scenario import Scenario
-from ipmref.internal import processes
+from ipmref import Model
+from ipmref.internal import System, censuses, processes
 from ipmref.resolved import resolve
 from ipmref.scenario import GROUPS, Array
 
@@ -23,13 +28,15 @@ from ipmref.scenario import GROUPS, Array
 NODE_AXIS = -2
 GROUP_AXIS = -1
 
+_MOST_COUNTS = 50_000_000
 _CANNOT_OCCUR = -1  # the index of a group that the scenario does not have
 
 
 class Claim(NamedTuple):
     """Another program's counts, as [census, node, group]: NaN where it gave none.
 
-    An axis that it summed over has one place.
+    An axis that it summed over has one place. If it counted by length, the last axis has each
+    group's classes in turn.
     """
 
     name: str
@@ -38,22 +45,66 @@ class Claim(NamedTuple):
     rounding: Array  # the most by which each can have been rounded
     summed: tuple[int, ...]  # the axes that it summed over: NODE_AXIS, GROUP_AXIS, both or neither
     moved: Array | None = None  # [census, group, from, to], if it counted after the year's moves
+    classes: Classes | None = None
 
     @property
     def given(self) -> Mask:
         return ~np.isnan(self.counts)
 
     def like_theirs(self, values: Array | Mask) -> Array:
-        """Count values[..., census, node, group] as the other program did."""
+        """Count values[..., census, node, group] as the other program did, if not by length."""
         if self.moved is not None:
-            censuses = values.shape[-3]
+            reached = values.shape[-3]
             # c is the census, g the group, and f and t the nodes from and to.
-            values = np.einsum("...cfg,cgft->...ctg", values, self.moved[:censuses])
+            values = np.einsum("...cfg,cgft->...ctg", values, self.moved[:reached])
         return values.sum(axis=self.summed, keepdims=True)
+
+    def projected(self, system: System, draws: Array, shares: Array | None = None) -> Array:
+        """Project draws[year, column], and count as the other program did.
+
+        `shares` are those of each point's fish in each class. They are by whole points if left out.
+        """
+        populations = censuses(system, draws[None])
+        if self.classes is None:
+            counts = np.array([fish.sum(axis=(2, 3)) for fish in populations])
+            if self.moved is None:
+                return self.like_theirs(counts)
+            return self._replace(moved=_moves(system.model, len(draws))).like_theirs(counts)
+        if shares is None:
+            shares = self.classes.by_whole_points(system.grid.mesh)
+        shares = np.tile(shares, (system.grid.stages, 1))
+        by_class = np.array([fish[:, :, 0] @ shares for fish in populations])
+        axes = tuple(axis - 1 for axis in self.summed)
+        by_class = by_class.sum(axis=axes, keepdims=True)
+        return by_class.reshape(*by_class.shape[:2], -1)
+
+    def judged_size(self, counts: Array) -> Array:
+        """Return what an error in each count is taken as a share of.
+
+        A class of length counts as no smaller than the mean class of its node and group.
+        """
+        if self.classes is not None:
+            by_class = counts.reshape(*counts.shape[:2], -1, len(self.classes.low))
+            by_class = np.maximum(by_class, by_class.mean(axis=-1, keepdims=True))
+            counts = by_class.reshape(counts.shape)
+        return judged_size(counts)
+
+    def who(self, study: Study, node: int, place: int) -> str:
+        """Return the fish of a count in words, given its last two indices."""
+        group = place
+        lengths = ""
+        if self.classes is not None:
+            group, size = divmod(place, len(self.classes.low))
+            lengths = f" of {self.classes.words(size)} {study.scenario.length.unit}"
+        who = "all groups" if GROUP_AXIS in self.summed else study.groups[group]
+        where = "all nodes" if NODE_AXIS in self.summed else f'node "{study.scenario.nodes[node]}"'
+        return f"{who}{lengths} in {where}"
 
 
 def read_claim(
-    source: str | os.PathLike[str], scenario: Scenario, choices: Choices | None = None
+    source: str | os.PathLike[str] | pd.DataFrame,
+    scenario: Scenario,
+    choices: Choices | None = None,
 ) -> Claim:
     """Read a table of year, node, group and count, or else the output of the USGS program."""
     if choices is None:
@@ -61,7 +112,7 @@ def read_claim(
     try:
         table = read_table(source, "year", "count", choices=choices, measured=["year", "count"])
     except InputError:
-        if choices.columns or choices.where:
+        if choices.columns or choices.where or isinstance(source, pd.DataFrame):
             raise
         claim = _from_usgs_output(source, scenario)
         if claim is None:
@@ -96,16 +147,29 @@ def _from_table(table: Table, scenario: Scenario) -> Claim:
         groups = np.zeros(len(table), np.int64)
         summed.append(GROUP_AXIS)
 
+    classes = None
+    keys = "year, node and group"
+    cells = np.column_stack([years, nodes, groups])[groups != _CANNOT_OCCUR]
+    if is_by_length(table, has_repeats=len(np.unique(cells, axis=0)) < len(cells)):
+        classes, of_rows = read_classes(table, scenario.length)
+        groups = np.where(groups == _CANNOT_OCCUR, groups, groups * len(classes.low) + of_rows)
+        shape[GROUP_AXIS] *= len(classes.low)
+        keys = "year, node, group and length"
+        if math.prod(shape) > _MOST_COUNTS:
+            table.fail(None, None, "it has too many classes of length. Give each year the same")
+
     claimed = np.full(shape, np.nan)
     rounding = np.zeros(shape)
     rounding_by_row = rounding_errors([table.plain(cell) for cell in table.text("count")])
     for row in np.flatnonzero(groups != _CANNOT_OCCUR):
         place = (years[row], nodes[row], groups[row])
         if not np.isnan(claimed[place]):
-            table.fail(int(row), None, "repeats an earlier year, node and group. Give each once")
+            table.fail(int(row), None, f"repeats an earlier {keys}. Give each once")
         claimed[place] = counts[row]
         rounding[place] = rounding_by_row[row]
-    return Claim(table.path.name, table.reading(), claimed, rounding, tuple(summed))
+    return Claim(
+        table.path.name, table.reading(), claimed, rounding, tuple(summed), classes=classes
+    )
 
 
 def _node_of_each_row(table: Table, scenario: Scenario) -> NDArray[np.int64]:
@@ -135,13 +199,14 @@ def _from_usgs_output(source: str | os.PathLike[str], scenario: Scenario) -> Cla
     by_node, reading = output
     counts, rounding = by_node[..., None]
     name = Path(source).name
-    return Claim(name, reading, counts, rounding, summed=(GROUP_AXIS,), moved=_moves(scenario))
+    moved = _moves(scenario, scenario.years)
+    return Claim(name, reading, counts, rounding, summed=(GROUP_AXIS,), moved=moved)
 
 
-def _moves(scenario: Scenario) -> Array:
+def _moves(scenario: Model, last_census: int) -> Array:
     """Return where each group is after each year's moves, as shares[census, group, from, to].
 
-    After the last census there are none.
+    After the scenario's last census there are none.
     """
     if not _has_simple_moves(scenario):
         raise InputError(
@@ -152,11 +217,11 @@ def _moves(scenario: Scenario) -> Array:
     any_length = np.zeros(1)
     one_fish = processes.States(any_length)
     no_moves = np.eye(len(scenario.nodes))
-    moved = np.tile(no_moves, (scenario.years + 1, len(resolved.groups), 1, 1))
+    moved = np.tile(no_moves, (last_census + 1, len(resolved.groups), 1, 1))
     for g, group in enumerate(resolved.groups):
         for origin, node in enumerate(scenario.nodes):
             routes = resolved.written.routes(node, group, season)
-            for year in range(scenario.years):
+            for year in range(min(last_census + 1, scenario.years)):
                 departing = processes.movement.departures(routes, year, one_fish)
                 staying = processes.movement.staying(departing, one_fish)
                 moved[year, g, origin, origin] = staying[0]
@@ -166,7 +231,7 @@ def _moves(scenario: Scenario) -> Array:
     return moved
 
 
-def _has_simple_moves(scenario: Scenario) -> bool:
+def _has_simple_moves(scenario: Model) -> bool:
     """Say whether the fish move once a year, by chances that do not depend on their length."""
     if len(scenario.season) > 1 or scenario.disperse or scenario.change:
         return False

@@ -8,7 +8,7 @@ from scipy import special
 
 from ibmcarp.checking.bias import bias_at_own_size
 from ibmcarp.checking.findings import ALPHA, Row, judged, not_applicable
-from ibmcarp.checking.statistics import TINY, t_limit
+from ibmcarp.checking.statistics import TINY, smallest_seen, t_limit
 from ibmcarp.checking.study import DRAWN, Study, longest_horizon, relative_gaps, years_before
 from ibmcarp.checking.trajectory import projected_counts, without_sparse_spawning
 from ibmcarp.words import number
@@ -98,11 +98,14 @@ def _test_slope(study: Study) -> Row:
         f"a replicate's error has a slope of {slope.estimate:.3f} "
         f"(95% interval {slope.estimate - margin:.3f} to {slope.estimate + margin:.3f})"
     )
+    limit = t_limit(ALPHA, 1, _NOMINAL_SAMPLE)
+    smallest = smallest_seen(limit, slope.standard_error)
     return judged(
         "convergence",
         abs(slope.estimate - _CHANCE_SLOPE) / slope.standard_error,
-        t_limit(ALPHA, 1, _NOMINAL_SAMPLE),
-        passing=f"{found}, as chance alone would give.",
+        limit,
+        passing=f"{found}, as chance alone would give. It could have seen an error of "
+        f"{smallest:.2g} in the slope.",
         failing=f"{found}, where chance alone gives -0.5. The IPM is not the individuals' limit.",
     )
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ibmcarp.checking.findings import Row, judged, not_applicable
-from ibmcarp.checking.numerics import advised_error, has_no_fish, largest_error
+from ibmcarp.checking.numerics import advised_error, could_have_seen, has_no_fish, largest_error
 from ibmcarp.checking.statistics import TINY
 from ibmcarp.checking.study import MEAN, Study
 from ibmcarp.checking.trajectory import projected_counts, with_mesh
@@ -50,7 +50,10 @@ def eviction(study: Study) -> Row:
         wider_counts = [projected_counts(wider, draws)[calm] for wider in wider_models]
     except (ScenarioError, FormulaError, OverflowError):
         found += " The effect is not known, since some rate is not valid over a wider range."
-        return judged("eviction", cut_off.max(), study.tolerance, passing=found, failing=found)
+        passing = (
+            f"{found} It could have seen an error of {percent(study.tolerance)} in a year's fish."
+        )
+        return judged("eviction", cut_off.max(), study.tolerance, passing=passing, failing=found)
 
     worst = largest_error(own_counts, truth=wider_counts[-1])
     found += (
@@ -62,7 +65,8 @@ def eviction(study: Study) -> Row:
             found += " Below 0 was not tried: if the state can be negative, give a negative min."
     else:
         found += f" {_advice(study, wider_models, wider_counts)}"
-    return judged("eviction", worst.share, study.tolerance, passing=found, failing=found)
+    passing = f"{found} {could_have_seen(study)}"
+    return judged("eviction", worst.share, study.tolerance, passing=passing, failing=found)
 
 
 def _describe_cut_off(model: Model, cut_off: Array) -> str:

@@ -8,10 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ibmcarp.checking.claim import Claim
+from ibmcarp.checking.classes import Classes
 from ibmcarp.checking.comparison import Comparison, compare
 from ibmcarp.checking.extrapolation import MOST_DOUBT, REPLICATES, Extrapolation
 from ibmcarp.checking.statistics import Mask
-from ibmcarp.checking.study import MEAN, Study, judged_size
+from ibmcarp.checking.study import MEAN, Study
+from ipmref.internal import LengthMesh, System, reference
 from ipmref.scenario import Array
 
 # Under chaos, a count must lie within these factors of the greatest and the least that the IPM takes.
@@ -57,19 +59,38 @@ class Evidence:
         self.given = claim.given[reached]
         self.theirs = np.nan_to_num(claim.counts[reached])
         self.rounding = claim.rounding[reached]
-        self.truth = claim.like_theirs(study.fine.counts[MEAN])
-        self.doubt = claim.like_theirs(study.mesh_doubt(MEAN))
-        self.allowed = study.tolerance * judged_size(self.truth)
+        if claim.classes is None:
+            self.truth = claim.like_theirs(study.fine.counts[MEAN])
+            self.doubt = claim.like_theirs(study.mesh_doubt(MEAN))
+            self.allowed = study.tolerance * claim.judged_size(self.truth)
+        else:
+            self._take_classes(claim.classes)
         self.chaotic = np.zeros_like(self.given)
         self.chaotic[study.calm_years + 1 :] = True
 
         self.individuals: Individuals | None = None
-        if extrapolation is not None:
+        if extrapolation is not None and claim.classes is None:
             self.individuals = self._compare_with_individuals(extrapolation)
         self.by_ipm = self.given.copy()
         if self.individuals is not None and not ipm_is_sound:
             self.by_ipm[: self.individuals.censuses] &= ~self.individuals.tested
         self.gaps = np.where(self.by_ipm, self._gaps_from_ipm(), 0.0)
+
+    def _take_classes(self, classes: Classes) -> None:
+        """A program on the scenario's mesh can fill the classes only so well, which is allowed for."""
+        study = self.study
+        draws = study.environments[MEAN]
+        fine = System(reference(study.scenario, study.fine_points))
+        half_fine = System(reference(study.scenario, study.fine_points // 2))
+        self.truth = self.claim.projected(fine, draws, classes.shares(fine.grid.mesh))
+        rougher = self.claim.projected(half_fine, draws, classes.shares(half_fine.grid.mesh))
+        self.doubt = np.abs(self.truth - rougher)
+
+        own_mesh = LengthMesh(study.scenario)
+        gaps = []
+        for shares in classes.as_on(own_mesh, fine.grid.mesh):
+            gaps.append(np.abs(self.claim.projected(fine, draws, shares) - self.truth))
+        self.allowed = study.tolerance * self.claim.judged_size(self.truth) + np.max(gaps, axis=0)
 
     @property
     def statistic(self) -> float:
@@ -138,15 +159,16 @@ class Evidence:
             not_held[: self.individuals.censuses] &= ~self.individuals.resolved
         return not_held
 
+    def smallest_seen(self) -> float:
+        """Return the least error that would fail a typical row, as a share of its count."""
+        passing = self.allowed + self.rounding + self.doubt
+        has_fish = self.given & (self.truth > 0)
+        if not has_fish.any():
+            return self.study.tolerance
+        return float(np.median(passing[has_fish] / self.claim.judged_size(self.truth)[has_fish]))
+
     def hidden_by_rounding(self) -> float:
         """Return the largest rounding beyond the tolerance, as a share of a count of 1 fish or more."""
         coarse = self.given & (self.rounding > self.allowed) & (self.truth >= 1)
         shares = self.rounding / self.truth.clip(1)
         return float(shares[coarse].max(initial=0))
-
-    def is_explained_by(self, counts: Array) -> bool:
-        """Say whether every row before any chaos is within the tolerance of these counts."""
-        allowed = self.study.tolerance * judged_size(counts) + self.rounding
-        matches = np.abs(self.theirs - counts) <= allowed
-        calm = self.given & ~self.chaotic
-        return bool(matches[calm].all())

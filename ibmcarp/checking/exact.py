@@ -7,8 +7,9 @@ from scipy import special
 
 import ipmref
 from ibmcarp.checking.findings import ALPHA, Row, judged, not_applicable
-from ibmcarp.checking.statistics import TINY, t_limit
+from ibmcarp.checking.statistics import TINY, smallest_seen, t_limit
 from ibmcarp.checking.study import DRAWN, Study, longest_horizon
+from ibmcarp.words import percent
 from ipmref.internal import System, interaction, reference
 from ipmref.scenario import Array
 
@@ -114,11 +115,14 @@ def _variance(totals: Array, law: _Law, scope: str) -> Row:
     worst = int(scores.argmax())
     year = int(np.flatnonzero(tested)[worst])
     figures = f"{seen[worst]:.4g} in year {year}, against an exact {exact_variance[year]:.4g}"
+    limit = t_limit(ALPHA, int(tested.sum()), replicates)
+    smallest = smallest_seen(limit, sd / replicates**0.5, doubt) / exact_variance[tested]
     return judged(
         "variance",
         scores[worst],
-        t_limit(ALPHA, int(tested.sum()), replicates),
-        passing=f"The variance of the count is the exact one, in {scope}. At worst it is {figures}.",
+        limit,
+        passing=f"The variance of the count is the exact one, in {scope}. At worst it is {figures}. "
+        f"It could have seen an error of {percent(np.median(smallest))} in a typical year's.",
         failing=f"The variance of the count is {figures}, in {scope}.",
     )
 
@@ -157,10 +161,13 @@ def _extinction(totals: Array, law: _Law, scope: str) -> Row:
         year = worst
     seen = extinct[year] / replicates
     figures = f"{seen:.3%} by year {year}, against an exact {chance[year]:.3%}"
+    error = np.sqrt(chance[year] * (1 - chance[year]) / replicates)
+    smallest = smallest_seen(limit, error, doubt[year]) + limit**2 / replicates
     return judged(
         "extinction",
         scores[worst],
         limit,
-        passing=f"Extinction is as frequent as it should be, in {scope}: {figures}.",
+        passing=f"Extinction is as frequent as it should be, in {scope}: {figures}. "
+        f"It could have seen an error of {100 * smallest:.2g} percentage points in that.",
         failing=f"Extinction is {figures}, in {scope}.",
     )

@@ -5,7 +5,7 @@ import numpy as np
 from ibmcarp.checking.comparison import Comparison
 from ibmcarp.checking.extrapolation import REPLICATES, TOO_FEW, Extrapolation, shares
 from ibmcarp.checking.findings import ALPHA, Row, judged, not_applicable
-from ibmcarp.checking.statistics import TINY, Mask, t_beyond, t_limit
+from ibmcarp.checking.statistics import TINY, Mask, smallest_seen, standard_error, t_beyond, t_limit
 from ibmcarp.checking.study import DRAWN, Study
 from ibmcarp.checking.trajectory import Trajectory
 from ipmref.resolved import Resolved, resolve
@@ -40,9 +40,11 @@ def lengths(study: Study, extrapolation: Extrapolation) -> Row:
     tested_censuses = np.flatnonzero(tested.any(axis=(1, 2, 3)))
     last_year = measured[tested_censuses[-1]]
     largest_gap = np.abs(seen - expected)[tested].max()
+    smallest = smallest_seen(limit, standard_error(extrapolation.share_errors), allowance)
     passing = (
         f"Length distributions match at {len(tested_censuses)} censuses up to year {last_year}. "
-        f"The largest gap in a cumulative share is {largest_gap:.2g}."
+        f"The largest gap in a cumulative share is {largest_gap:.2g}. It could have seen an "
+        f"error of {np.median(smallest[tested]):.2g} in a typical one."
     )
     worst = comparison.first_parting()
     census, node, group, edge = worst

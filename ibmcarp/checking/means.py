@@ -9,10 +9,10 @@ from ibmcarp.checking.comparison import compare
 from ibmcarp.checking.extrapolation import TOO_FEW, Extrapolation
 from ibmcarp.checking.findings import Row, judged, not_applicable
 from ibmcarp.checking.screen import Gap, screen
-from ibmcarp.checking.statistics import TINY, Mask, standard_error
+from ibmcarp.checking.statistics import TINY, Mask, smallest_seen, standard_error
 from ibmcarp.checking.study import Study
 from ibmcarp.store.tables import grid
-from ibmcarp.words import plural, to_within
+from ibmcarp.words import percent, plural, to_within
 
 _NO_FISH = 1e-6
 
@@ -82,14 +82,16 @@ def _test_closely(study: Study, extrapolation: Extrapolation, covered: Mask) -> 
     error = standard_error(errors)
     relative_error = error / extrapolation.size.clip(TINY)
     precision = np.median(relative_error[tested])
+    smallest = smallest_seen(comparison.limit, error, allowance) / extrapolation.size.clip(TINY)
     passing = (
         f"At {extrapolation.large.scale:.3g} times the scenario's size, the individuals' mean "
         f"matches the IPM in {plural(tested.sum(), 'count')} by year, node and group, with a "
-        f"typical standard error of {100 * precision:.2g}%."
+        f"typical standard error of {100 * precision:.2g}%. It could have seen an error of "
+        f"{percent(np.median(smallest[tested]))} in a typical one."
     )
     untested = int((~covered).sum())
     if untested:
-        passing += f" {plural(untested, 'other')} could not be tested."
+        passing += f" It leaves {plural(untested, 'other')} to `windows`."
 
     year, node, group = comparison.first_parting()
     ipm = extrapolation.expected[year, node, group]

@@ -6,7 +6,13 @@ import numpy as np
 import pandas as pd
 
 from ibmcarp.checking.findings import Row, judged, not_applicable
-from ibmcarp.checking.numerics import Error, advised_error, has_no_fish, largest_error
+from ibmcarp.checking.numerics import (
+    Error,
+    advised_error,
+    could_have_seen,
+    has_no_fish,
+    largest_error,
+)
 from ibmcarp.checking.statistics import TINY
 from ibmcarp.checking.study import MEAN, Study
 from ibmcarp.words import percent
@@ -49,7 +55,8 @@ def mesh(study: Study) -> Row:
         f"{worst.where(study)}, judged against {study.fine_points} points over "
         f"{study.horizon(study.calm_years)}. {advice}"
     )
-    return judged("mesh", error, study.tolerance, passing=found, failing=found)
+    passing = f"{found} {could_have_seen(study)}"
+    return judged("mesh", error, study.tolerance, passing=passing, failing=found)
 
 
 def _coarser_meshes(study: Study) -> list[int]:

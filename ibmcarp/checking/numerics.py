@@ -6,7 +6,7 @@ import numpy as np
 
 from ibmcarp.checking.statistics import index_of_largest
 from ibmcarp.checking.study import Study, judged_size, relative_gaps
-from ibmcarp.words import to_within
+from ibmcarp.words import percent, to_within
 from ipmref.scenario import Array
 
 
@@ -49,3 +49,7 @@ def has_no_fish(study: Study) -> bool:
 def advised_error(study: Study) -> float:
     """Return the error that an advised mesh or range is to have: half the tolerance."""
     return study.tolerance / 2
+
+
+def could_have_seen(study: Study) -> str:
+    return f"It could have seen an error of {percent(study.tolerance)} in any count."

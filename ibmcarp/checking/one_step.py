@@ -7,17 +7,19 @@ m sums over all the processes, the limit is the score s at which
     2 exp(-s^2 / 2) = ALPHA / m.
 """
 
+from collections import defaultdict
 from contextlib import suppress
+from statistics import median
 
 from ibmcarp.checking.findings import ALPHA, Row, judged, not_applicable
 from ibmcarp.checking.statistics import bennett_limit
 from ibmcarp.checking.stepping import STEP_COST, Stepper
 from ibmcarp.checking.study import MEAN, MOST_AT_ONCE, Study, longest_horizon
-from ibmcarp.checking.sums import Sums
+from ibmcarp.checking.sums import Label, Sum, Sums
 from ibmcarp.ensemble.progress import Update
 from ibmcarp.ensemble.workers import run_all
 from ibmcarp.errors import TooManyFish
-from ibmcarp.words import number
+from ibmcarp.words import number, percent
 
 _BUDGET = 1.6e7  # fish-seasons
 _SMALL = 3000  # fish
@@ -114,8 +116,25 @@ def _row(study: Study, sums: Sums, process: str, scope: str) -> Row:
         "one_step",
         score,
         limit,
-        passing=f"{process.capitalize()}: as expected wherever there were fish, over {scope}.",
+        passing=f"{process.capitalize()}: as expected wherever there were fish, over {scope}. "
+        f"{_could_have_seen(own, limit)}",
         failing=f"{process.capitalize()}: not as expected, most of all for {where}. "
         f"The {label.counted} came to {worst.observed:,.0f}, where the IPM's rates give "
         f"{worst.expected:,.1f} with a standard error of {worst.variance**0.5:,.1f}.",
+    )
+
+
+def _could_have_seen(sums: dict[Label, Sum], limit: float) -> str:
+    """Of a process's kinds of sum, take that which sees most in its typical node and group."""
+    by_kind = defaultdict(list)
+    for label, total in sums.items():
+        if label.cell is not None and total.expected > 0:
+            by_kind[label.counted].append(total.smallest_seen(limit))
+    if not by_kind:
+        return ""
+    typical = {counted: median(errors) for counted, errors in by_kind.items()}
+    counted = min(typical, key=lambda kind: typical[kind])
+    return (
+        f"It could have seen an error of {percent(typical[counted])} in the {counted} of a typical "
+        "node and group."
     )

@@ -1,7 +1,7 @@
 """The test statistics that the checks share."""
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from scipy import special
 
 from ipmref.scenario import Array
@@ -43,12 +43,12 @@ def t_beyond(errors: Array, allowance: Array) -> Array:
     return np.divide(excess, error, out=without_spread, where=error > 0)
 
 
-def smallest_seen(limit: float, error: Array, allowance: Array | float = 0.0) -> Array:
+def smallest_seen(limit: float, error: ArrayLike, allowance: ArrayLike = 0.0) -> Array:
     """Return the least gap that a test of t would catch 19 times in 20, given its standard error.
 
     What the allowance is for can hide as much again, by lying the other way.
     """
-    return (limit + _Z_OF_POWER) * error + 2 * allowance
+    return (limit + _Z_OF_POWER) * np.asarray(error) + 2 * np.asarray(allowance)
 
 
 def bennett_score(excess: float, variance: float, jump: float) -> float:

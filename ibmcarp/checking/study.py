@@ -85,6 +85,7 @@ class Study:
         years = min(len(mean_load.work), len(drawn_load.work))
         self.years = years
         self.asked_years = scenario.years
+        self.asked_scenario = scenario
         self.scenario = scenario.with_values({"years": years})
         self.environments = environments[:, :years]
 
@@ -129,12 +130,7 @@ class Study:
 
     @cached_property
     def fine_points(self) -> int:
-        """Four times the user's points, or a further power of two if that is still coarse."""
-        points = self.scenario.mesh.points
-        wanted = max(4 * points, _FINE_POINTS)
-        while points < wanted and 2 * points <= _MOST_POINTS:
-            points *= 2
-        return points
+        return fine_points_for(self.scenario.mesh.points)
 
     @property
     def fine(self) -> Trajectory:
@@ -256,6 +252,14 @@ class Study:
     def cell(self, node: int, group: int) -> str:
         """Return a node and group in words."""
         return f'{self.groups[group]} in node "{self.scenario.nodes[node]}"'
+
+
+def fine_points_for(points: int) -> int:
+    """Return four times the user's points, or a further power of two if that is still coarse."""
+    wanted = max(4 * points, _FINE_POINTS)
+    while points < wanted and 2 * points <= _MOST_POINTS:
+        points *= 2
+    return points
 
 
 def relative_gaps(counts: Array, truth: Array) -> Array:

@@ -4,22 +4,38 @@ import os
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+import pandas as pd
+
 from ibmcarp import defaults, options
 from ibmcarp.argument_types import typed
 from ibmcarp.checking.against import against as judge_claim
 from ibmcarp.checking.claim import Claim, read_claim
 from ibmcarp.checking.convergence import convergence
+from ibmcarp.checking.diagnosis import targets
+from ibmcarp.checking.diagnosis.naming import diagnosis
 from ibmcarp.checking.eviction import eviction
 from ibmcarp.checking.exact import exact
 from ibmcarp.checking.extrapolation import TOO_FEW, Extrapolation, affordable, extrapolations
 from ibmcarp.checking.findings import Row, as_table, not_applicable
+from ibmcarp.checking.kernel_audit.judging import kernel as judge_kernel
+from ibmcarp.checking.kernel_audit.theirs import TheirKernel, read_kernel
 from ibmcarp.checking.lengths import lengths
 from ibmcarp.checking.means import mean
+from ibmcarp.checking.memory import require_memory
 from ibmcarp.checking.mesh import mesh
 from ibmcarp.checking.one_step import one_step
 from ibmcarp.checking.statistics import Mask
 from ibmcarp.checking.study import DRAWN, MEAN, Study
-from ibmcarp.checking.verdict import Outcome, untested_table, verdict
+from ibmcarp.checking.verdict import (
+    Outcome,
+    Theirs,
+    coverage_table,
+    on_their_counts,
+    on_their_kernel,
+    untested_table,
+    verdict,
+)
+from ibmcarp.checking.windows.judging import windows
 from ibmcarp.ensemble.progress import Display
 from ibmcarp.errors import InputError, RunStopped, TooManyFish, warn_of
 from ibmcarp.formats.choices import Choices
@@ -37,12 +53,13 @@ def check(
     threads: int | None = None,
     out: str | os.PathLike[str] | None = None,
     force: bool = False,
-    against: str | os.PathLike[str] | None = None,
+    against: str | os.PathLike[str] | pd.DataFrame | None = None,
     tolerance: float = defaults.TOLERANCE,
     effort: float = 1.0,
     progress: bool = False,
     columns: Mapping[str, str] | None = None,
     where: Mapping[str, Any] | None = None,
+    kernel: Any = None,
 ) -> Result:
     """Test whether a scenario's IPM can be trusted. See `result.passed` and `result.checks`.
 
@@ -50,9 +67,12 @@ def check(
 
     Args:
         against: A table of year, node, group and count from another program, to test as well.
-            It is taken to have the environment at its mean.
+            It can count by length too, and is taken to have the environment at its mean.
+        kernel: The females' yearly kernel from another program, to test as well: a square array,
+            DataFrame or file on the scenario's mesh, with a row for each next length. A list of
+            them is summed.
         tolerance: The numerical error allowed in any year, node and group, for `mesh`,
-            `eviction` and `against`.
+            `eviction`, `against` and `kernel`.
         effort: Multiplies the work done. Four times as much sees faults half as large.
         columns, where: For `against`: the heading for any role, such as {"count": "N"}, and the
             rows to take, such as {"model": "base"}.
@@ -84,6 +104,13 @@ def check(
         claim = read_claim(against, scenario, choices)
         settings["against"] = claim.name
         readings.append(claim.reading.account)
+        warn_of(claim.reading.cautions)
+    matrix = None
+    if kernel is not None:
+        matrix = read_kernel(kernel, scenario)
+        settings["kernel"] = matrix.names
+        readings += matrix.accounts
+    require_memory(scenario, threads, has_kernel=matrix is not None)
 
     with Destination(out, force).publishing() as publish:
         try:
@@ -95,12 +122,13 @@ def check(
                 tolerance=tolerance,
                 display=Display(progress),
             )
-            outcome = _run_checks(study, claim)
+            outcome = _run_checks(study, claim, matrix)
         except OverflowError as error:
             raise RunStopped(str(error)) from None
         summary = verdict(study, outcome)
         tables = {
             "checks": as_table(outcome.all_rows),
+            "check_coverage": coverage_table(study, outcome.covered),
             "check_untested": untested_table(study, outcome.covered),
             **study.tables,
         }
@@ -108,12 +136,14 @@ def check(
         return publish(result)
 
 
-def _run_checks(study: Study, claim: Claim | None) -> Outcome:
-    """Run every check of our own IPM, in the table's order, and then judge any claim."""
+def _run_checks(study: Study, claim: Claim | None, matrix: TheirKernel | None) -> Outcome:
+    """Run every check of our own IPM, in the table's order, and then judge the other program."""
     rows = one_step(study)
 
     large = _check_large_population(study)
     rows.append(large.mean)
+    restarted = windows(study)
+    rows.append(restarted.row)
     ipm_is_sound = not any(row.failed for row in rows)
     rows.append(large.lengths)
 
@@ -128,15 +158,34 @@ def _run_checks(study: Study, claim: Claim | None) -> Outcome:
     except TooManyFish:
         rows.append(_outgrown("variance"))
 
-    if claim is None:
-        return Outcome(rows, large.covered, theirs=None)
+    theirs = []
+    if claim is not None:
+        theirs.append(_judge_counts(study, claim, large, ipm_is_sound=ipm_is_sound))
+    if matrix is not None:
+        theirs.append(_judge_kernel(study, matrix))
+    return Outcome(rows, large.covered | restarted.covered, theirs)
+
+
+def _judge_counts(
+    study: Study, claim: Claim, large: "_LargePopulation", *, ipm_is_sound: bool
+) -> Theirs:
     # The other program is taken to have the environment at its mean.
-    if study.scenario.environment.varies:
+    extrapolation = large.extrapolation
+    if study.scenario.environment.varies and claim.classes is None:
         extrapolation = _extrapolate_in_mean_environment(study)
-    else:
-        extrapolation = large.extrapolation
-    theirs = judge_claim(study, extrapolation, claim, ipm_is_sound=ipm_is_sound)
-    return Outcome(rows, large.covered, theirs)
+    found = judge_claim(study, extrapolation, claim, ipm_is_sound=ipm_is_sound)
+    rows = [found.row]
+    if found.row.failed:
+        rows.append(diagnosis(targets.Counts(study, claim)))
+    return Theirs(rows, on_their_counts(found))
+
+
+def _judge_kernel(study: Study, matrix: TheirKernel) -> Theirs:
+    row, density = judge_kernel(study, matrix)
+    rows = [row]
+    if row.failed:
+        rows.append(diagnosis(targets.Kernel(study, matrix.name, matrix.matrix, density)))
+    return Theirs(rows, on_their_kernel(study, row))
 
 
 class _LargePopulation(NamedTuple):

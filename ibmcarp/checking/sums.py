@@ -4,7 +4,9 @@ from collections import defaultdict
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from ibmcarp.checking.statistics import bennett_score
+import numpy as np
+
+from ibmcarp.checking.statistics import bennett_score, smallest_seen
 from ipmref.scenario import Array
 
 _ROUNDING = 1e-6  # of an expectation, as rates are single precision in the engine
@@ -46,6 +48,16 @@ class Sum:
         gap = abs(self.observed - self.expected)
         excess = max(gap - _ROUNDING * abs(self.expected), 0)
         return bennett_score(excess, self.variance, self.jump)
+
+    def smallest_seen(self, limit: float) -> float:
+        """Return the least error, as a share, that would pass a limit on the score 19 times in 20.
+
+        Bernstein's bound stands in for Bennett's, and is a little the wider.
+        """
+        gap = smallest_seen(limit, np.sqrt(self.variance)) + _ROUNDING * self.expected
+        if self.variance:
+            gap += self.jump * limit**2 / 3
+        return float(gap / self.expected)
 
 
 class Sums:

@@ -10,23 +10,36 @@ from ibmcarp.checking.against import Finding
 from ibmcarp.checking.findings import FINDING, Row
 from ibmcarp.checking.statistics import Mask
 from ibmcarp.checking.study import Study
+from ibmcarp.store.tables import grid
 from ibmcarp.words import listed, percent, plural, spans, stretches
 
 _MOST_CLAUSES = 40
+
+
+class Theirs(NamedTuple):
+    """What was found of another program's counts, or of its kernel."""
+
+    rows: list[Row]  # with a diagnosis last, if it failed
+    headline: str
 
 
 class Outcome(NamedTuple):
     """What all the checks found."""
 
     rows: list[Row]  # on our own IPM
-    covered: Mask  # [census, node, group]: where `mean` compared the IPM with the individuals
-    theirs: Finding | None  # on another program's counts
+    covered: Mask  # [census, node, group]: where the IPM was compared with the individuals
+    theirs: list[Theirs]
 
     @property
     def all_rows(self) -> list[Row]:
-        if self.theirs is None:
-            return self.rows
-        return [*self.rows, self.theirs.row]
+        return self.rows + [row for theirs in self.theirs for row in theirs.rows]
+
+
+def coverage_table(study: Study, covered: Mask) -> pd.DataFrame:
+    years = range(study.asked_years + 1)
+    columns = grid(year=years, node=study.scenario.nodes, group=study.groups)
+    columns["tested"] = covered.ravel()
+    return pd.DataFrame(columns)
 
 
 def untested_table(study: Study, covered: Mask) -> pd.DataFrame:
@@ -50,17 +63,30 @@ def untested_table(study: Study, covered: Mask) -> pd.DataFrame:
 
 def verdict(study: Study, outcome: Outcome) -> list[str]:
     """Return the paragraphs of the summary."""
+    diagnoses = [row.message for row in outcome.all_rows if row.check == "diagnosis"]
     if any(row.failed for row in outcome.rows):
         failed = [row.check for row in outcome.all_rows if row.failed]
         each_once = dict.fromkeys(failed)
-        return [f"Do not rely on this IPM as it stands. It failed: {', '.join(each_once)}."]
-    if outcome.theirs is None:
+        headline = f"Do not rely on this IPM as it stands. It failed: {', '.join(each_once)}."
+        return [headline, *diagnoses]
+    if not outcome.theirs:
         return _on_our_ipm(study, outcome, subject="The IPM", verb="can be trusted")
+    failures_first = sorted(outcome.theirs, key=lambda theirs: not theirs.rows[0].failed)
+    headlines = [theirs.headline for theirs in failures_first]
     on_ours = _on_our_ipm(study, outcome, subject="Our own IPM", verb="holds")
-    return [_on_their_counts(outcome.theirs), *on_ours]
+    return [*headlines, *diagnoses, *on_ours]
 
 
-def _on_their_counts(theirs: Finding) -> str:
+def on_their_kernel(study: Study, row: Row) -> str:
+    if row.failed:
+        return "The other program's kernel does not match this scenario."
+    return (
+        f"The other program's kernel matches to within {percent(study.tolerance)}, at the lengths "
+        "that fish reach."
+    )
+
+
+def on_their_counts(theirs: Finding) -> str:
     if theirs.row.passed is None:
         return "The other program's counts could not be tested."
     if not theirs.row.passed:
@@ -74,19 +100,27 @@ def _on_our_ipm(study: Study, outcome: Outcome, *, subject: str, verb: str) -> l
     """Say how far our own IPM was tested, given that none of its rows failed."""
     covered = outcome.covered
     tally = _tally(outcome.rows)
-    mean_passed = any(row.check == "mean" and row.passed for row in outcome.rows)
+    mean_passed = any(row.check in ("mean", "windows") and row.passed for row in outcome.rows)
+    until_chaos = ""
+    if study.calm_years < study.years:
+        until_chaos = f" up to year {study.calm_years}"
     if not mean_passed:
         headline = f"{subject} is only partly tested: its mean could not be tested at all; {tally}."
     elif covered.all():
         headline = (
             f"{subject} {verb} as the mean of a large population, with numerical error under "
-            f"{percent(study.tolerance)}: {tally}."
+            f"{percent(study.tolerance)}{until_chaos}: {tally}."
         )
     else:
         untested = f"{(~covered).sum():,} of its {covered.size:,} counts"
         headline = f"{subject} is only partly tested: {tally}, but {untested} went untested."
 
     paragraphs = [headline]
+    if study.calm_years < study.years:
+        paragraphs.append(
+            f"After year {study.calm_years} the IPM is chaotic. Each year's step was tested there, but "
+            "the path is not a forecast, and its numerical error was not judged."
+        )
     if not covered.all():
         paragraphs.append(_untested(study, covered))
     for row in outcome.rows:
@@ -111,8 +145,8 @@ def _untested(study: Study, covered: Mask) -> str:
     if len(clauses) > _MOST_CLAUSES:
         text += f" The table check_untested has these, and {len(clauses) - _MOST_CLAUSES:,} more."
     return (
-        f"{text} There the fish are too few, too many or too unsteady to show the mean of a large "
-        "population. More --effort can reach further."
+        f"{text} There the fish come of too rare an event, are too many, or are in doubt on the fine "
+        "mesh. More --effort can reach further."
     )
 
 

@@ -98,6 +98,10 @@ def check(
         Path | None,
         Option(metavar="FILE", help="Also test another program's year, node, group and count."),
     ] = None,
+    kernel: Annotated[
+        list[Path] | None,
+        Option(metavar="FILE", help="Also test another program's matrix. Several are summed."),
+    ] = None,
     tolerance: Annotated[
         float, Option(metavar="SHARE", help="The numerical error allowed in any count.")
     ] = defaults.TOLERANCE,
@@ -119,6 +123,7 @@ def check(
             out=out,
             force=force,
             against=against,
+            kernel=kernel or None,
             tolerance=tolerance,
             effort=effort,
             columns=arg.one_each("--column", columns),

@@ -45,7 +45,7 @@ def conclude(result: "Result", out: Path | None) -> None:
     if "checks" in result.tables:
         print()
         for row in result.checks.itertuples():
-            label = f"{check_status(row.passed):<7}{row.check!s:<13}"
+            label = f"{check_status(row.passed, row.check):<7}{row.check!s:<13}"
             hanging(label, str(row.message))
     paragraphs = _paragraphs(result)
     if out is not None:
@@ -83,6 +83,9 @@ def _years_run(result: "Result") -> str:
 def _paragraphs(result: "Result") -> list[str]:
     """Return the summary, with the scenario's notes after its first paragraph, and the readings."""
     answer, *details = result.summary.split("\n\n")
+    if "checks" in result.tables:  # A diagnosis was printed with them.
+        printed = set(result.checks["message"])
+        details = [text for text in details if text not in printed]
     notes = result.scenario.notes
     readings = list(result.readings)
     paragraphs = [answer]

@@ -4,7 +4,9 @@ import numpy as np
 
 from ibmcarp.engine.core.fish import GROUPS_PER_NODE
 from ibmcarp.engine.core.records import Integers
-from ibmcarp.ensemble.restarts import Bins, Survivors, age_and_maturity, traits_of
+from ibmcarp.ensemble.restarts import Bins, Fish, age_and_maturity, traits_of
+from ibmcarp.store.tables import Values
+from ibmcarp.store.tables import grid as table_grid
 from ipmref.internal import Grid
 from ipmref.scenario import GROUPS, Array
 
@@ -26,23 +28,42 @@ def bins_of(grid: Grid, fish: Array) -> Bins:
     )
 
 
-def value_of(grid: Grid, values: Array, fish: Survivors) -> Array:
-    """Return values[node, state] for each fish, along a straight line between the mesh points."""
-    node = fish.shoal // GROUPS_PER_NODE
-    first_state = _stage_of(grid, fish) * grid.points
+def value_of(grid: Grid, values: Array, fish: Fish) -> Array:
+    """Return values[node, group, state] for each fish, along a straight line between the mesh points.
+
+    With one place on the axis of groups, that serves for all of them.
+    """
+    node, in_engine = np.divmod(fish.shoal, GROUPS_PER_NODE)
+    row = node * values.shape[1]
+    if values.shape[1] > 1:
+        places = [grid.groups.index(name) if name in grid.groups else 0 for name in GROUPS]
+        row += np.array(places)[in_engine]
+    first_state = row * values.shape[2] + _stage_of(grid, fish) * grid.points
     position = (fish.length - grid.mesh.lengths[0]) / grid.mesh.width
     position = position.clip(0, grid.points - 1)
-    below = position.astype(np.int64)
-    above = np.minimum(below + 1, grid.points - 1)
-    beyond = position - below
-    at_below = values[node, first_state + below]
-    at_above = values[node, first_state + above]
-    return at_below + beyond * (at_above - at_below)
+    below = np.minimum(position.astype(np.int64), grid.points - 2)
+    at_below = values.ravel()[first_state + below]
+    at_above = values.ravel()[first_state + below + 1]
+    return at_below + (position - below) * (at_above - at_below)
 
 
-def _stage_of(grid: Grid, fish: Survivors) -> Integers:
+def _stage_of(grid: Grid, fish: Fish) -> Integers:
     age, is_mature = age_and_maturity(fish.traits)
     stage = np.minimum(age, grid.ages - 1) * grid.maturities
     if grid.maturities > 1:
         stage += is_mature
     return stage
+
+
+def state_columns(grid: Grid) -> dict[str, Values]:
+    """Return the columns of a table that has a row for each node and state."""
+    nodes = len(grid.nodes)
+    states = grid.states
+    columns = table_grid(node=grid.nodes, state=range(len(states.z)))
+    del columns["state"]
+    if grid.ages > 1:
+        columns["age"] = np.tile(np.asarray(states.age, np.int32), nodes)
+    if grid.maturities > 1:
+        columns["mature"] = np.tile(states.mature, nodes)
+    columns["length"] = np.tile(states.z, nodes)
+    return columns

@@ -19,6 +19,7 @@ from ibmcarp.ensemble.jobs import FISH_PER_CALL
 from ibmcarp.ensemble.progress import Display
 from ibmcarp.ensemble.workers import compile_aside
 from ipmref import Model
+from ipmref.internal import COUNTLESS
 from ipmref.resolved import all_totals
 from ipmref.scenario import Array
 
@@ -37,8 +38,8 @@ class Bins(NamedTuple):
     fish: Array  # the number expected in each. It is empty if they are single fish.
 
 
-class Survivors(NamedTuple):
-    """The fish at the end of the year, recruits included, in the order of replicates and shoals."""
+class Fish(NamedTuple):
+    """Single fish, each with the replicate that it is in."""
 
     replicate: Integers
     shoal: Integers
@@ -47,14 +48,18 @@ class Survivors(NamedTuple):
 
     @property
     def are_recruits(self) -> NDArray[np.bool_]:
+        """At the end of a year, whether each was born in it."""
         return self.traits & STOCKED == 0
+
+    def where(self, chosen: NDArray[np.bool_] | Integers | slice) -> "Fish":
+        return Fish(*(column[chosen] for column in self))
 
 
 class Year(NamedTuple):
     length_sums: Array  # [replicate, node, group, power]. Those of power 0 are the counts.
     found: Array  # [replicate, season, node, place]: what the fish add to each sum that was held
     spawners: Integers  # [replicate], if the fish are kept
-    survivors: Survivors | None  # if they are kept
+    survivors: Fish | None  # if they are kept: recruits too, in the order of the replicates
 
 
 def starts(sources: Integers, width: float = 0) -> Column:
@@ -79,6 +84,13 @@ def nothing_felt(scenario: Model) -> Array:
     """Return zeros for every sum that can be held, as [season, node, place]."""
     places = holding.Felt.totals + 2 * len(all_totals(scenario))
     return np.zeros((len(scenario.season), len(scenario.nodes), places))
+
+
+def held_with_mates(felt: Array) -> Array:
+    """Return the same sums with so many sires, where there are any, that a search cannot fail."""
+    with_mates = felt.copy()
+    with_mates[..., holding.Felt.claims : holding.Felt.totals] *= COUNTLESS
+    return with_mates
 
 
 def restarting(scenario: Model, display: Display, *, keeps_fish: bool = False) -> Program:
@@ -146,13 +158,13 @@ class Restarts:
         length_sums = given[restart.LENGTH_SUMS].reshape(by_node)
         return Year(length_sums, given[holding.FOUND], given[restart.SPAWNERS], survivors)
 
-    def _survivors(self, ends: Integers) -> Survivors:
+    def _survivors(self, ends: Integers) -> Fish:
         counts = np.diff(ends)
         replicate, shoal = np.nonzero(counts)
         fish = counts[replicate, shoal]
         saved = slice(int(fish.sum()))
         memory = self._chunk.memory
-        return Survivors(
+        return Fish(
             replicate=replicate.repeat(fish),
             shoal=shoal.repeat(fish),
             length=memory[pool.SAVED_LENGTH][saved].copy(),

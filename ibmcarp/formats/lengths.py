@@ -23,15 +23,16 @@ from ipmref.scenario import Array, Length
 ANY_LENGTH = (LENGTH, LOWER)
 MEASURED = (LENGTH, LOWER, UPPER, COUNT)
 
-_END = r"[0-9.,]+?(?:e\+[0-9]+)?|-?Inf"
+_END = r"-?[0-9.,]+?(?:e\+[0-9]+)?|-?Inf"
 # A comma parts the ends only inside brackets, as R writes them.
-_BETWEEN_ENDS = r"-|\u2013|to|,(?=[0-9. Infe+]+[)\]]$)"
+_BETWEEN_ENDS = r"-|\u2013|to|,(?=[-0-9. Infe+]+[)\]]$)"
 # Such as 30-40, 30 to 40 or (30,40].
 _SPAN = re.compile(rf"[(\[]?\s*(?P<low>{_END})\s*(?:{_BETWEEN_ENDS})\s*(?P<high>{_END})\s*[)\]]?")
 _ABOVE = re.compile(r"(?:>=?|\u2265|over)\s*(?P<low>[0-9.,]+)", re.IGNORECASE)
 _WITH_PLUS = re.compile(r"(?P<low>[0-9.,]+)\s*\+")
 _BELOW = re.compile(r"(?:<=?|\u2264|under)\s*(?P<high>[0-9.,]+)", re.IGNORECASE)
 
+_UNEVEN = 0.25  # The steps between lengths that were rounded can differ by this share.
 _DECIMALS = 10  # Rounding to these drops the error of a conversion.
 _NEXT_SMALLER_UNIT = {"cm": "mm", "m": "cm"}
 _MOST_MISTYPED = 0.1  # If a greater share of the lengths is out of range, the unit is suspect.
@@ -174,14 +175,16 @@ def _ends_of_each_row(table: Table, role: Role) -> tuple[Array, Array]:
     return low, high
 
 
-def _ends(table: Table, role: Role, row: int, cell: str) -> tuple[float, float]:
+def _ends(
+    table: Table, role: Role, row: int, cell: str, *, signed: bool = False
+) -> tuple[float, float]:
     """Return the low and high ends of a bin. A single length is both."""
 
     def value(text: str) -> float:
         if text.endswith("Inf"):
             return float(text)
         length = table.number(text, row, role)
-        if length < 0:
+        if length < 0 and not signed:
             table.fail(row, role, f"{cell} is out of range. Give 0 or more")
         return length
 
@@ -196,6 +199,50 @@ def _ends(table: Table, role: Role, row: int, cell: str) -> tuple[float, float]:
         table.fail(row, role, '"Inf" is not a length. Give a number')
     single = value(cell)
     return single, single
+
+
+def class_ends(table: Table, scale: Length) -> tuple[Array, Array]:
+    """Return the low and the high end of each row's class of length, in the scenario's unit.
+
+    Single lengths must be evenly spaced. They are their classes' middles, unless headed as lower ends.
+    """
+    low_role, high_role = _roles_of_the_ends(table)
+    cells = table.text(low_role)
+    by_cell = {}
+    for row, cell in enumerate(cells):
+        if cell not in by_cell:
+            by_cell[cell] = _ends(table, low_role, row, cell, signed=True)
+    low, high = np.array([by_cell[cell] for cell in cells]).T
+    if high_role == UPPER:
+        ends = [cell or "inf" for cell in table.text(UPPER)]
+        high = np.array([_upper_end(table, row, cell) for row, cell in enumerate(ends)])
+    elif (low == high).all():
+        low, high = _around_single_lengths(table, low_role, low)
+    table.refuse_any(high <= low, high_role, "the class has no width. Give both its ends")
+    unit = table.unit(low_role) or table.unit(high_role)
+    low = converted(table, low_role, low, scale, unit, within=False)
+    high = converted(table, high_role, high, scale, table.unit(high_role) or unit, within=False)
+    return low, high
+
+
+def _around_single_lengths(table: Table, role: Role, lengths: Array) -> tuple[Array, Array]:
+    distinct, place = np.unique(lengths, return_inverse=True)
+    if len(distinct) == 1:
+        table.fail(None, role, "there is one length alone. Give the ends of each class")
+    steps = np.diff(distinct)
+    if np.ptp(steps) > _UNEVEN * steps.mean():
+        table.fail(None, role, 'the lengths are not evenly spaced. Give "lower" and "upper"')
+    width = steps.mean()
+    first_edge = distinct[0]
+    if role == LENGTH:
+        first_edge -= width / 2
+        table.ledger.remarks.append(
+            f"Each length is taken as the middle of a class {width:.4g} wide. If it is the start, "
+            'head the column "lower".'
+        )
+    else:
+        table.ledger.remarks.append(f"Each length starts a class {width:.4g} wide.")
+    return first_edge + width * place, first_edge + width * (place + 1)
 
 
 def class_middles(table: Table, role: Role) -> Array | None:

@@ -12,7 +12,7 @@ import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib.figure import Figure
 
-from ibmcarp.report import decisions, description, population, viability, vital_rates
+from ibmcarp.report import decisions, description, evidence, population, viability, vital_rates
 from ibmcarp.report.style import png
 from ibmcarp.report.variants import scenarios_run
 from ibmcarp.store.folder import Record
@@ -124,9 +124,23 @@ _FIGURES = (
         caption="Means. Where they span a wide range, the scale is logarithmic above one fish.",
     ),
     _FigureOfTable(
+        table="check_kernel",
+        title="Your kernel",
+        draw=evidence.kernel_audit,
+        caption="A column is what becomes of one female in a year, with her daughters. The grey band "
+        "is the tolerance.",
+    ),
+    _FigureOfTable(
+        table="check_coverage",
+        title="What was tested",
+        draw=evidence.coverage,
+        caption="Each count, by the smallest error that a restart from the IPM would catch 19 times "
+        "in 20.",
+    ),
+    _FigureOfTable(
         table="check_mesh",
         title="Evidence",
-        draw=viability.checks,
+        draw=evidence.checks,
         caption="What the checks measured.",
     ),
     _FigureOfTable(
@@ -256,7 +270,7 @@ def _checks(result: Tables) -> list[_Check]:
     if "checks" not in result.tables:
         return []
     rows = result.checks[["passed", "check", "message"]].to_numpy()
-    return [_Check(check_status(passed), check, message) for passed, check, message in rows]
+    return [_Check(check_status(passed, check), check, message) for passed, check, message in rows]
 
 
 def page(result: Tables, record: Record) -> str:

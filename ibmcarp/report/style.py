@@ -127,6 +127,11 @@ def ipm_line(axes: Axes, x: ArrayLike, y: ArrayLike) -> None:
     axes.plot(x, y, color="black", ls="--", lw=1.2, label="IPM")
 
 
+def tolerance_line(axes: Axes, tolerance: float) -> None:
+    """Mark a share on an axis of percentages."""
+    axes.axhline(100 * tolerance, color="grey", ls=":", label="Tolerance")
+
+
 def legend_below(figure: Figure, axes: Axes, columns: int = 4) -> None:
     """Put the legend of one panel under them all."""
     handles, labels = axes.get_legend_handles_labels()

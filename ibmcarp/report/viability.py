@@ -1,4 +1,4 @@
-"""Figures of `risk`, `variance`, `recovery` and `check`."""
+"""Figures of `risk`, `variance` and `recovery`."""
 
 import math
 from collections.abc import Sequence
@@ -15,10 +15,10 @@ from ibmcarp.report.style import (
     NODE_LETTERS,
     band,
     counted,
-    ipm_line,
     legend_below,
     literal,
     panels,
+    tolerance_line,
 )
 from ibmcarp.store.stored import Tables
 from ibmcarp.words import number
@@ -139,7 +139,7 @@ def _gap_by_size(ax: Axes, result: Tables) -> None:
     band(ax, sizes["fewest"], sizes, column="gap", scale=100, marker="o")
     own_size = sizes.query("scale == 1")
     ax.plot(own_size["fewest"], 100 * own_size["gap"], "ks", ls="", label="This scenario")
-    _tolerance_line(ax, result)
+    tolerance_line(ax, result.options["tolerance"])
     ax.set(
         xlabel=f"{counted(result.options)} at their fewest, in the IPM",
         ylabel="Typical gap in the worst year (%)",
@@ -150,10 +150,6 @@ def _gap_by_size(ax: Axes, result: Tables) -> None:
         limit = result.variance_limit["estimate"].iloc[0]
         ax.axvline(limit, color="black", ls="--", lw=1, label=f"Limit, {number(limit)}")
     ax.legend()
-
-
-def _tolerance_line(ax: Axes, result: Tables) -> None:
-    ax.axhline(100 * result.options["tolerance"], color="grey", ls=":", label="Tolerance")
 
 
 def _log_axes(ax: Axes, *, fine_ticks: bool) -> None:
@@ -194,65 +190,3 @@ def _means_by_engine(ax: Axes, table: pd.DataFrame, fish: str) -> None:
     if means.min() < means.max() / _WIDE_RANGE:
         ax.set_yscale("symlog", linthresh=1, linscale=0.4)
     ax.set(xlabel="Year", ylabel=f"{fish} (mean)", ylim=(0, None))
-
-
-@typed
-def checks(result: Tables) -> Figure:
-    """The evidence of the cross-check: gaps in the mean, convergence, the mesh and the bias."""
-    drawings = []
-    if "check_means" in result.tables and len(result.check_means.query("tested and year > 0")):
-        drawings.append(_gaps_in_the_mean)
-    if "check_convergence" in result.tables:
-        drawings.append(_convergence)
-    if "check_mesh" in result.tables:
-        drawings.append(_mesh_error)
-    if "check_bias" in result.tables:
-        drawings.append(_bias)
-    with panels(max(len(drawings), 1), 2, (4.1, 3)) as (figure, axes):
-        for ax, draw in zip(axes, drawings, strict=False):
-            draw(ax, result)
-    return figure
-
-
-def _gaps_in_the_mean(ax: Axes, result: Tables) -> None:
-    table = result.check_means.query("tested and ipm > 0 and year > 0")
-    gap = table["individuals"] / table["ipm"] - 1
-    ax.plot(table["year"], 100 * gap, ".", ls="", ms=3)
-    ax.axhline(0, color="black", lw=0.8)
-    ax.set(
-        title="Large-scale mean, by node and group", xlabel="Year", ylabel="Gap from the IPM (%)"
-    )
-
-
-def _convergence(ax: Axes, result: Tables) -> None:
-    table = result.check_convergence
-    fish = table["fish"].to_numpy()
-    error = 100 * table["error"].to_numpy()
-    in_theory = error[0] * np.sqrt(fish[0] / fish)
-    ax.loglog(fish, error, "o", ls="", label="Measured")
-    ax.loglog(fish, in_theory, color="grey", label="Slope \u22121/2")
-    ax.set(title="Convergence", xlabel="Fish", ylabel="A replicate's gap from the IPM (%)")
-    ax.legend()
-
-
-def _mesh_error(ax: Axes, result: Tables) -> None:
-    points = result.check_mesh["points"]
-    error = result.check_mesh["error"].clip(1e-12, 1e3)  # to fit a logarithmic axis
-    ax.loglog(points, 100 * error, marker="o")
-    _tolerance_line(ax, result)
-    ax.set_xticks(points, points)
-    ax.set_xticks([], minor=True)
-    ax.axvline(result.scenario.mesh.points, color="black", lw=0.8, label="This mesh")
-    ax.set(title="Mesh", xlabel="Points", ylabel="Largest error (%)")
-    ax.legend()
-
-
-def _bias(ax: Axes, result: Tables) -> None:
-    table = result.check_bias
-    mean = table["individuals"]
-    margin = 2 * table["standard_error"]
-    table = table.assign(lower=mean - margin, upper=mean + margin)
-    band(ax, table["year"], table, column="individuals", label="Individuals' mean")
-    ipm_line(ax, table["year"], table["ipm"])
-    ax.set(title="At the scenario's own size", xlabel="Year", ylabel="Fish", ylim=(0, None))
-    ax.legend()

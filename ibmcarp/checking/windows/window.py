@@ -56,7 +56,8 @@ class Planner:
     def __init__(self, study: Study) -> None:
         self._study = study
         self._fine = System(reference(study.scenario, study.fine_points))
-        self._half_fine = System(reference(study.scenario, study.fine_points // 2))
+        # Midpoints err at random where a law has a bound, so the other mesh integrates its cells.
+        self._half_fine = System(reference(study.scenario, study.fine_points // 2, rule="cell"))
         self.layout = Layout(study.scenario)
         self._budget = study.effort * min(_BUDGET / study.years, _MOST_IN_A_YEAR)
         self._precision = _PRECISION / study.effort**0.5
@@ -90,15 +91,9 @@ class Planner:
         density = self._densities(parts, expected)
         weights = np.divide(1, density, out=np.zeros_like(density), where=density > 0)
 
-        begun = starts(np.arange(len(parts)), width=system.grid.mesh.width)
-        is_released = np.array([part.is_released for part in parts])
-        begun["multiple"] = density / expected.recruit_share
-        begun["releases"] = np.where(is_released, density, 0)
-        begun["first_season"] = [part.first_season for part in parts]
-        begun["recruit_share"] = expected.recruit_share
-        begun["recruits_alone"] = [part.recruits_alone for part in parts]
+        begun = begun_as(parts, expected, density, system.grid.mesh.width)
 
-        allowance = _unseen(expected, density) + _ROUNDING * size
+        allowance = unseen(expected, density) + _ROUNDING * size
         allowance += _MESH_MARGIN * np.abs(stepped - self._on_half_fine(year, draws, fish))
         allowance += self._within_cells(size)
         bins = _bins(system, fish, parts)
@@ -134,7 +129,18 @@ class Planner:
         return allowance
 
 
-def _unseen(expected: Expectation, density: Array) -> Array:
+def begun_as(parts: list[Part], expected: Expectation, density: Array, width: float) -> Column:
+    """Return a `Start` for each part, to simulate it so many times over, from bins of this width."""
+    begun = starts(np.arange(len(parts)), width)
+    begun["multiple"] = density / expected.recruit_share
+    begun["releases"] = np.where([part.is_released for part in parts], density, 0)
+    begun["first_season"] = [part.first_season for part in parts]
+    begun["recruit_share"] = expected.recruit_share
+    begun["recruits_alone"] = [part.recruits_alone for part in parts]
+    return begun
+
+
+def unseen(expected: Expectation, density: Array) -> Array:
     """Allow for each part's events being too few for Student's t: for 20 of them, or all it brings."""
     simulated = (REPLICATES * density).clip(TINY)[:, None]
     return np.minimum(expected.size, _UNSEEN_EVENTS * expected.jump / simulated).sum(axis=0)

@@ -1,0 +1,157 @@
+"""The row `diagnosis`. It is a finding, which neither passes nor fails."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ibmcarp.checking.diagnosis.search import EXACT, Explanation, Search, gaps_if_any, widest_gap
+from ibmcarp.checking.diagnosis.slips import RECRUITS, WHOLE_KERNEL, Slip
+from ibmcarp.checking.diagnosis.targets import Counts, Target
+from ibmcarp.checking.findings import Row
+from ibmcarp.words import listed, percent
+from ipmref.internal import System, processes
+
+_AS_GOOD = 3  # Explanations whose widest gaps are within this factor cannot be told apart.
+_MOST_TRIED_IN_FULL = 30
+_MOST_NAMED = 3
+_NEARLY = 0.2  # A miss is worth naming if it leaves no more than this share of the widest gap.
+_LEAK = 0.1  # of a column of the growth kernel
+_LIKE_A_WIDTH = 0.2  # the logarithm of a factor, beyond which it is seldom a mistyped rate
+
+
+def diagnosis(target: Target) -> Row:
+    tolerance = target.study.tolerance
+    with target.study.display.bar("diagnosis") as update:
+        search = Search(target, update)
+        search.run()
+        matches = _matches(target, search)
+        matches_at_first = any(_is_match(one, tolerance) for one in search.tried)
+        if matches_at_first and not matches and target.look_at_all():  # Another slip comes later.
+            search = Search(target, update)
+            search.run()
+            matches = _matches(target, search)
+    if not matches:
+        return Row("diagnosis", None, None, None, _none_does(target, search))
+    return Row("diagnosis", None, matches[0].widest, tolerance, _found(target, matches))
+
+
+def _matches(target: Target, search: Search) -> list[Explanation]:
+    """Return the simplest explanations that match all the numbers as well as any does."""
+    tolerance = target.study.tolerance
+    near = sorted((one for one in search.tried if _is_match(one, tolerance)), key=_closest_first)
+    matches = []
+    for one in near[:_MOST_TRIED_IN_FULL]:
+        in_full = one._replace(widest=widest_gap(gaps_if_any(target, one.slips, in_full=True)))
+        if _is_match(in_full, tolerance):
+            matches.append(in_full)
+    if not matches:
+        return []
+    closest = min(one.widest for one in matches)
+    good_enough = min(max(_AS_GOOD * closest, EXACT), tolerance)
+    pruned = [_pruned(target, one, good_enough) for one in matches if one.widest <= good_enough]
+    simplest = min(map(_complexity, pruned))
+    distinct = {frozenset(one.slips): one for one in pruned if _complexity(one) == simplest}
+    return list(distinct.values())
+
+
+def _is_match(one: Explanation, tolerance: float) -> bool:
+    """With enough slips anything can be nearly matched, so more than a pair must match exactly."""
+    return one.widest <= (tolerance if len(one.slips) <= 2 else EXACT)
+
+
+def _closest_first(one: Explanation) -> tuple[float, tuple[int, bool]]:
+    return max(one.widest, EXACT), _complexity(one)
+
+
+def _complexity(one: Explanation) -> tuple[int, bool]:
+    return len(one.slips), one.factor is not None
+
+
+def _pruned(target: Target, one: Explanation, good_enough: float) -> Explanation:
+    """Take out each slip that the match can do without."""
+    for slip in one.known:
+        fewer = tuple(other for other in one.slips if other is not slip)
+        widest = widest_gap(gaps_if_any(target, fewer, in_full=True))
+        if widest <= good_enough:
+            one = one._replace(slips=fewer, widest=widest)
+    return one
+
+
+def _found(target: Target, matches: list[Explanation]) -> str:
+    best, *others = matches
+    every = f"all the {target.numbers} of {target.name}"
+    if isinstance(target, Counts) and target.stops_short:
+        every = f"the {target.numbers} of {target.name} before the IPM is chaotic or too large"
+    if best.widest <= EXACT:
+        verb = f"reproduces {every}, to the digits given or 1 in a million"
+    else:
+        verb = f"comes within {percent(best.widest)} of {every}"
+
+    if not best.slips:
+        points = target.study.scenario.mesh.points
+        text = f"No slip is needed: ipmref on the scenario's {points} points {verb}, so the mesh is the cause."
+        return text + _lost_fish(target.system([]), [])
+    text = f"With {_in_words(best.slips)}, our IPM {verb}."
+    text += _lost_fish(target.system(best.slips), best.slips)
+    if best.factor in (RECRUITS, WHOLE_KERNEL) and abs(np.log(best.fitted)) > _LIKE_A_WIDTH:
+        text += f" Check whether {best.fitted:.4g} or {1 / best.fitted:.4g} is your own mesh width."
+    if others:
+        rivals = [_in_words(one.slips) for one in others[: _MOST_NAMED - 1]]
+        text += f" It does as well with {'; or with '.join(rivals)}"
+        if len(matches) > _MOST_NAMED:
+            text += f"; or in {len(matches) - _MOST_NAMED} other ways"
+        text += ". These numbers cannot tell them apart."
+    if best.widest > EXACT:
+        text += " The match is not exact, so it can be a coincidence, or the mesh may differ too."
+    return text
+
+
+def _in_words(slips: Sequence[Slip]) -> str:
+    if len(slips) == 1:
+        return slips[0].words
+    numbered = [f"({number}) {slip.words}" for number, slip in enumerate(slips, 1)]
+    return listed(numbered)
+
+
+def _lost_fish(system: System, slips: Sequence[Slip]) -> str:
+    """Say where the growth kernel's columns fall far short of those that are integrated."""
+    if system.model.mesh.rule == "cell" or any(slip.in_ipm for slip in slips):
+        return ""
+    integrated = System(system.model.with_values({"mesh.rule": "cell"}))
+    lengths = system.grid.mesh.lengths
+    ones = np.ones(system.shape)
+    for season, sound in zip(system.seasons(0), integrated.seasons(0), strict=True):
+        growth = season.find(processes.growth.Growth)
+        if growth is None:
+            continue
+        sums = growth.backward(ones).reshape(-1, len(lengths))
+        sound_sums = sound[processes.growth.Growth].backward(ones).reshape(sums.shape)
+        is_leaking = sums < sound_sums - _LEAK
+        if is_leaking.any():
+            leaking = lengths[is_leaking.any(axis=0)]
+            fish = "large fish" if leaking.min() > np.median(lengths) else "fish"
+            return (
+                f" The growth kernel's columns then sum to as little as {sums[is_leaking].min():.3f}, "
+                f"between {leaking.min():.4g} and {leaking.max():.4g} {system.model.length.unit}, "
+                f"so those {fish} are lost, as in eviction. They gain less than the midpoint rule "
+                "can see: integrate the kernel over each cell."
+            )
+    return ""
+
+
+def _none_does(target: Target, search: Search) -> str:
+    text = (
+        f"None of the known slips reproduces {target.name}: {len(search.tried) - 1:,} were tried, "
+        "singly and together."
+    )
+    if search.is_cut_short:
+        text += " More --effort tries more."
+    plain = widest_gap(gaps_if_any(target, [], in_full=True))
+    nearest = min((one for one in search.tried if len(one.slips) <= 2), key=lambda one: one.widest)
+    widest = widest_gap(gaps_if_any(target, nearest.slips, in_full=True))
+    if widest <= _NEARLY * plain and widest < _NEARLY:
+        text += (
+            f" The nearest is {_in_words(nearest.slips)}, which still leaves a gap of "
+            f"{percent(widest)}."
+        )
+    return f"{text} Compare the scenario's rates and initial fish with your own."

@@ -1,0 +1,165 @@
+"""The other program's numbers, and how far a slipped IPM is from them."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ibmcarp.checking.claim import Claim
+from ibmcarp.checking.diagnosis.slips import (
+    Slip,
+    known_slips,
+    slips_of_counts, slips_of_kernels,
+    slips_of_other_meshes,
+)
+from ibmcarp.checking.kernel_audit.ours import Density, yearly_at
+from ibmcarp.checking.statistics import TINY
+from ibmcarp.checking.study import MEAN, NEGLIGIBLE, Study
+from ipmref.internal import System, slipped
+from ipmref.scenario import Array
+
+_OVERHEAD = 1e6  # of a year's projection, in multiplications
+_KERNEL_COST = 300  # of an entry of a kernel, in multiplications
+_YEARS_TO_JUDGE = 12  # after the first that parts
+
+
+class Target(ABC):
+    """Gaps are [number, part]: a count has one part, and a column of a kernel has many.
+
+    A number's gap is the sum of the sizes of its parts, and is about its relative error.
+    """
+
+    name: str
+    numbers: str  # what they are, in words
+
+    def __init__(self, study: Study) -> None:
+        self.study = study
+
+    def slips(self) -> list[Slip]:
+        return known_slips(self.study.asked_scenario)
+
+    def other_meshes(self) -> list[Slip]:
+        return []
+
+    def gaps(self, slips: Sequence[Slip], *, in_full: bool = False) -> Array:
+        """Raises as the IPM does, if it cannot be run with these slips."""
+        return self._gaps(self.system(slips), slips, in_full)
+
+    def look_at_all(self) -> bool:
+        """Have `gaps` cover all the numbers from now on. Return whether that is more than before."""
+        return False
+
+    def system(self, slips: Sequence[Slip]) -> System:
+        changes: dict[str, object] = {}
+        in_ipm: dict[str, Any] = {}
+        for slip in slips:
+            changes.update(slip.changes)
+            for name, value in slip.in_ipm.items():
+                if isinstance(value, float):
+                    value *= in_ipm.get(name, 1.0)
+                in_ipm[name] = value
+        scenario = self.study.asked_scenario
+        if changes:
+            scenario = scenario.with_values(changes)
+        return slipped.SlippedSystem(scenario, slipped.Slips(**in_ipm))
+
+    @abstractmethod
+    def _gaps(self, system: System, slips: Sequence[Slip], in_full: bool) -> Array: ...
+
+    @property
+    @abstractmethod
+    def cost(self) -> float:
+        """The multiplications that one try takes, roughly."""
+
+    def _cost_of_years(self, years: int, batch: int) -> float:
+        system = System(self.study.scenario)
+        points = system.grid.points
+        seasons = len(system.model.season)
+        yearly = seasons * (_OVERHEAD + batch * math.prod(system.shape) * points)
+        kernels = _KERNEL_COST * points**2 * system.grid.ages
+        if system.reads_totals:
+            kernels *= years
+        return years * yearly + kernels
+
+
+class Counts(Target):
+    """The search looks at the first years after the two part, and a match is then tried on all."""
+
+    numbers = "rows"
+
+    def __init__(self, study: Study, claim: Claim) -> None:
+        super().__init__(study)
+        self.name = claim.name
+        self._claim = claim
+        years = np.flatnonzero(claim.given[: study.calm_years + 1].any(axis=(1, 2)))
+        self._last_year = int(years.max(initial=0))
+        self.stops_short = bool(claim.given[self._last_year + 1 :].any())
+        self._searched_years = self._last_year
+        gaps = np.abs(self.gaps([], in_full=True)[:, 0])
+        year_of_row = np.nonzero(claim.given[: self._last_year + 1])[0]
+        later = years[years >= year_of_row[gaps > study.tolerance].min(initial=self._last_year)]
+        if len(later) > _YEARS_TO_JUDGE:
+            self._searched_years = int(later[_YEARS_TO_JUDGE])
+
+    def slips(self) -> list[Slip]:
+        by_length = self._claim.classes is not None
+        return super().slips() + slips_of_counts(self.study.scenario, by_length=by_length)
+
+    def other_meshes(self) -> list[Slip]:
+        return slips_of_other_meshes(self.study.asked_scenario)
+
+    def look_at_all(self) -> bool:
+        is_more = self._searched_years < self._last_year
+        self._searched_years = self._last_year
+        return is_more
+
+    def _gaps(self, system: System, slips: Sequence[Slip], in_full: bool) -> Array:
+        """A gap is log((theirs + a) / (ours + a)), where theirs is as near as its rounding allows.
+
+        `a` is the size below which a count's error is not taken as a share of itself.
+        """
+        claim = self._claim
+        years = max(self._last_year if in_full else self._searched_years, 1)
+        ours = claim.projected(system, self.study.environments[MEAN, :years])
+        for slip in slips:
+            ours = ours * slip.reported
+            if slip.late:
+                ours = np.concatenate([np.zeros_like(ours[:1]), ours[:-1]])
+        reached = slice(years + 1)
+        written = np.nan_to_num(claim.counts[reached])
+        rounding = claim.rounding[reached]
+        theirs = ours.clip(written - rounding, written + rounding)
+        floor = claim.judged_size(written) - written
+        given = claim.given[reached]
+        return np.log((theirs + floor + TINY)[given] / (ours + floor + TINY)[given])[:, None]
+
+    @property
+    def cost(self) -> float:
+        return self._cost_of_years(self._searched_years, batch=1)
+
+
+class Kernel(Target):
+    numbers = "columns"
+
+    def __init__(self, study: Study, name: str, theirs: Array, density: Density) -> None:
+        super().__init__(study)
+        self.name = name
+        self._theirs = theirs
+        self._density = density
+
+    def slips(self) -> list[Slip]:
+        return super().slips() + slips_of_kernels()
+
+    def _gaps(self, system: System, slips: Sequence[Slip], in_full: bool) -> Array:
+        """A column's gap is the share of its mass that is misplaced, and the log ratio of the masses."""
+        ours = yearly_at(system, self._density).matrix()
+        their_mass = self._theirs.sum(axis=0) + NEGLIGIBLE
+        our_mass = ours.sum(axis=0) + NEGLIGIBLE
+        misplaced = (self._theirs / their_mass - ours / our_mass) / 2
+        return np.vstack([misplaced, np.log(their_mass / our_mass)]).T
+
+    @property
+    def cost(self) -> float:
+        return self._cost_of_years(5, batch=len(self._theirs))

@@ -1,0 +1,286 @@
+"""The row `kernel`, and the table `check_kernel`."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import ndimage
+
+from ibmcarp.checking.findings import ALPHA, Row
+from ibmcarp.checking.kernel_audit.fates import Fates, fates
+from ibmcarp.checking.kernel_audit.ours import Converged, Density, converged, fine_system, yearly_at
+from ibmcarp.checking.kernel_audit.theirs import TheirKernel
+from ibmcarp.checking.statistics import TINY, Mask, smallest_seen, t_limit
+from ibmcarp.checking.study import MEAN, NEGLIGIBLE, Study
+from ibmcarp.checking.windows.window import REPLICATES
+from ibmcarp.ensemble.binning import state_columns
+from ibmcarp.words import listed, percent, stretches, to_within
+from ipmref.internal import Grid, System, censuses, dominant
+from ipmref.scenario import Array
+
+_REACHED = 1e-4  # of the females or of their reproductive value, in the columns that are not judged
+_SAME_RATE = 1e-5
+_MOST_STRETCHES = 3
+
+
+class KernelFinding(NamedTuple):
+    row: Row
+    density: Density
+
+
+class _Gaps(NamedTuple):
+    """Each is [column], as a share. Those of mass and value are theirs minus ours."""
+
+    mass: Array
+    value: Array
+    shape: Array
+
+    @property
+    def widest(self) -> Array:
+        return np.abs(self).max(axis=0)
+
+
+def kernel(study: Study, theirs: TheirKernel) -> KernelFinding:
+    """The statistic is the largest of these, each over its limit:
+
+    the gaps of a column that fish reach, and the gap in lambda, over the tolerance;
+    the individuals' t beyond the tolerance, in such a column's mass or mean length.
+    """
+    system = System(study.scenario)
+    density, at_density = _density(system, theirs.matrix, study.tolerance)
+    fine = fine_system(study)
+    ours = converged(study, fine, density)
+    stable, value = _structure(ours.matrix)
+    is_reached = _reached(study, system, stable, value)
+    gaps = _gaps(theirs.matrix, ours.matrix, value)
+    real = fates(study, fine, density)
+    lengths = np.tile(system.grid.mesh.lengths, len(stable) // system.grid.points)
+    scores, limit = _scores(study, theirs.matrix, lengths, system.grid, real, is_reached)
+
+    their_rate = _growth_rate(theirs.matrix)
+    rate_gap = np.nan_to_num(their_rate / max(ours.growth_rate, TINY) - 1)
+    widest = gaps.widest[is_reached].max(initial=0)
+    statistic = max(widest / study.tolerance, abs(rate_gap) / study.tolerance, scores.max() / limit)
+    study.tables["check_kernel"] = _table(system, theirs, ours, real, gaps, is_reached, lengths)
+
+    rates = _growth_rates(their_rate, ours.growth_rate)
+    words = _Words(study, system.grid, gaps)
+    if statistic <= 1:
+        seen = smallest_seen(limit, real.standard_error, real.allowance) / real.mass.clip(
+            NEGLIGIBLE
+        )
+        message = words.agreement(theirs.name, is_reached, np.nanmedian(seen[is_reached]))
+    else:
+        message = words.parting(theirs.name, is_reached, scores > limit)
+    message = " ".join(filter(None, [message, rates, at_density, words.elsewhere(is_reached)]))
+    return KernelFinding(Row("kernel", bool(statistic <= 1), statistic, 1.0, message), density)
+
+
+def _growth_rates(theirs: float, ours: float) -> str:
+    if np.isnan(ours) or ours == 0:
+        return f"Its lambda is {theirs:.6g}, and the scenario has no stable structure."
+    text = f"Its lambda is {theirs:.6g}, and the converged one {ours:.6g}"
+    gap = theirs / ours - 1
+    if abs(gap) > _SAME_RATE:
+        text += f": {percent(abs(gap))} too {'high' if gap > 0 else 'low'}"
+    return f"{text}."
+
+
+def _density(system: System, theirs: Array, tolerance: float) -> tuple[Density, str]:
+    """With density dependence, take the nearer of the two kernels that a script can mean."""
+    words: dict[Density, str] = {"rare": "with next to no fish", "initial": "at the initial fish"}
+    masses = {}
+    for density in words:
+        yearly = yearly_at(system, density)
+        masses[density] = yearly.k_transposed(np.ones(yearly.shape)).ravel() + NEGLIGIBLE
+    if np.allclose(masses["rare"], masses["initial"], rtol=tolerance / 100, atol=0):
+        return "rare", ""
+    their_mass = theirs.sum(axis=0) + NEGLIGIBLE
+    nearer = min(words, key=lambda density: np.abs(np.log(their_mass / masses[density])).sum())
+    (other,) = set(words) - {nearer}
+    return nearer, f"Ours was taken {words[nearer]}, which is nearer to it than {words[other]}."
+
+
+def _growth_rate(matrix: Array) -> float:
+    try:
+        return dominant(lambda vector: matrix @ vector, np.ones(len(matrix)))[0]
+    except ValueError:
+        return float(np.abs(np.linalg.eigvals(matrix)).max())
+
+
+def _structure(matrix: Array) -> tuple[Array, Array]:
+    """Return the stable structure and reproductive value, or even ones if there are none."""
+    even = np.ones(len(matrix))
+    try:
+        _, stable = dominant(lambda vector: matrix @ vector, even)
+        _, value = dominant(lambda vector: vector @ matrix, even)
+    except ValueError:
+        return even / len(even), even
+    if value @ stable <= TINY:
+        return stable, even
+    return stable, value / (value @ stable)
+
+
+def _reached(study: Study, system: System, stable: Array, value: Array) -> Mask:
+    """Leave out the emptiest columns, which together never have 0.01% of the females or their value."""
+    female = system.groups.index("female")
+    populations = [stable]
+    for fish in censuses(system, study.environments[MEAN, None]):
+        populations.append(fish[:, female].ravel())
+    share = np.zeros(len(stable))
+    for females in populations:
+        for weighted in (females, females * value):
+            share = np.maximum(share, weighted / max(weighted.sum(), TINY))
+    order = share.argsort()
+    is_reached = np.ones(len(share), np.bool_)
+    is_reached[order[share[order].cumsum() < _REACHED]] = False
+    return is_reached
+
+
+def _gaps(theirs: Array, ours: Array, value: Array) -> _Gaps:
+    """The shape's gap is the largest in a column's cumulative share.
+
+    A sound midpoint rule moves that by a 24th of the step between two cells. Twice that is allowed.
+    """
+    their_mass = theirs.sum(axis=0)
+    our_mass = ours.sum(axis=0)
+    our_value = value @ ours
+    their_shares = theirs / their_mass.clip(TINY)
+    our_shares = ours / our_mass.clip(TINY)
+    apart = np.abs((their_shares - our_shares).cumsum(axis=0))
+    steps = np.abs(np.diff(our_shares, axis=0, append=0))
+    allowed = ndimage.maximum_filter1d(steps, size=3, axis=0) / 12
+    matters = (np.minimum(their_mass, our_mass) / NEGLIGIBLE).clip(max=1)
+    return _Gaps(
+        mass=(their_mass - our_mass) / our_mass.clip(NEGLIGIBLE),
+        value=(value @ theirs - our_value) / our_value.clip(NEGLIGIBLE),
+        shape=(apart - allowed).max(axis=0).clip(0) * matters,
+    )
+
+
+def _scores(
+    study: Study, theirs: Array, lengths: Array, grid: Grid, real: Fates, is_reached: Mask
+) -> tuple[Array, float]:
+    """Return each column's t against the individuals, and its limit.
+
+    A mean length is allowed half a cell for each season, and the tolerance as a share of the range.
+    """
+    mass = theirs.sum(axis=0)
+    allowed = study.tolerance * real.mass.clip(NEGLIGIBLE) + real.allowance
+    by_mass = (np.abs(mass - real.mass) - allowed) / real.standard_error.clip(TINY)
+
+    span = lengths.max() - lengths.min()
+    allowed = len(study.scenario.season) * grid.mesh.width / 2
+    allowed += span * (study.tolerance + real.allowance / real.mass.clip(TINY))
+    gap = np.abs(lengths @ theirs / mass.clip(TINY) - real.mean_length)
+    by_length = np.where(mass > TINY, (gap - allowed) / real.length_error.clip(TINY), 0)
+    scores = np.nan_to_num(np.fmax(by_mass, by_length)).clip(0) * is_reached
+    return scores, t_limit(ALPHA, 2 * int(is_reached.sum()), REPLICATES)
+
+
+def _table(
+    system: System,
+    theirs: TheirKernel,
+    ours: Converged,
+    real: Fates,
+    gaps: _Gaps,
+    is_reached: Mask,
+    lengths: Array,
+) -> pd.DataFrame:
+    mass = theirs.matrix.sum(axis=0)
+    columns = state_columns(system.grid)
+    columns["reached"] = is_reached
+    columns["mass"] = mass
+    columns["converged_mass"] = ours.matrix.sum(axis=0)
+    columns["individuals_mass"] = real.mass
+    columns["standard_error"] = real.standard_error
+    columns["next_length"] = np.where(
+        mass > TINY, lengths @ theirs.matrix / mass.clip(TINY), np.nan
+    )
+    has_mass = columns["converged_mass"] > TINY
+    columns["converged_next_length"] = np.where(has_mass, ours.mean_length, np.nan)
+    columns["individuals_next_length"] = real.mean_length
+    columns["mass_gap"] = gaps.mass
+    columns["value_gap"] = gaps.value
+    columns["shape_gap"] = gaps.shape
+    return pd.DataFrame(columns)
+
+
+class _Words:
+    def __init__(self, study: Study, grid: Grid, gaps: _Gaps) -> None:
+        self._study = study
+        self._grid = grid
+        self._gaps = gaps
+
+    def agreement(self, name: str, is_reached: Mask, by_individuals: float) -> str:
+        tolerance = percent(self._study.tolerance)
+        return (
+            f"In the {is_reached.sum():,} of {len(is_reached):,} columns that fish reach, {name} "
+            f"matches the converged kernel and the fates of real individuals. It could have seen an "
+            f"error of {tolerance} in a column, and the individuals alone one of "
+            f"{percent(by_individuals + self._study.tolerance)} in a typical one."
+        )
+
+    def parting(self, name: str, is_reached: Mask, by_individuals: Mask) -> str:
+        gaps = self._gaps
+        tolerance = self._study.tolerance
+        is_off = is_reached & (gaps.widest > tolerance)
+        text = (
+            f"Of the {is_reached.sum():,} columns that fish reach, {name} parts from the converged "
+            f"kernel by more than {percent(tolerance)} in {is_off.sum():,}, and from the fates of "
+            f"real individuals in {by_individuals.sum():,}."
+        )
+        text += self._mass(is_reached)
+        is_misplaced = is_off & (np.abs(gaps.mass) <= tolerance)
+        if is_misplaced.any():
+            text += f" The mass is right, but goes to the wrong lengths, from {self._where(is_misplaced)}."
+        return text
+
+    def elsewhere(self, is_reached: Mask) -> str:
+        """Mass that is lost where there are no fish now can matter under other rates."""
+        is_off = ~is_reached & (np.abs(self._gaps.mass) > self._study.tolerance)
+        if not is_off.any():
+            return ""
+        return f"Its mass is also off at {self._where(is_off)}, where there are next to no fish."
+
+    def _mass(self, is_reached: Mask) -> str:
+        gap = self._gaps.mass
+        text = ""
+        for verb, sign in (("lost", -1), ("gained", 1)):
+            is_off = is_reached & (sign * gap > self._study.tolerance)
+            if is_off.any():
+                worst = int(np.where(is_off, sign * gap, 0).argmax())
+                text += (
+                    f" Mass is {verb} at {self._where(is_off)}: up to {percent(abs(gap[worst]))} of "
+                    f"a column, at {self._stretch(worst, worst)}."
+                )
+        return text
+
+    def _where(self, chosen: Mask) -> str:
+        """Name the longest stretches of some columns. None runs from one block into the next."""
+        found = []
+        for first_column in range(0, len(chosen), self._grid.points):
+            block = chosen[first_column : first_column + self._grid.points]
+            found += stretches(first_column + np.flatnonzero(block))
+        longest = sorted(sorted(found, key=lambda ends: ends[0] - ends[1])[:_MOST_STRETCHES])
+        names = [self._stretch(first, last) for first, last in longest]
+        if len(found) > len(longest):
+            names.append("elsewhere")
+        return listed(names)
+
+    def _stretch(self, first: int, last: int) -> str:
+        grid = self._grid
+        block, point = divmod(first, grid.points)
+        node, stage = divmod(block, grid.stages)
+        show = to_within(grid.mesh.width / 2)
+        text = show(grid.mesh.lengths[point])
+        if last > first:
+            text += f" to {show(grid.mesh.lengths[point + last - first])}"
+        text += f" {self._study.scenario.length.unit}"
+        if grid.ages > 1:
+            text += f" at age {stage // grid.maturities}"
+        if grid.maturities > 1:
+            text += " (mature)" if stage % 2 else " (immature)"
+        if len(grid.nodes) > 1:
+            text += f' in node "{grid.nodes[node]}"'
+        return text

@@ -1,0 +1,140 @@
+"""The yearly kernel of the females, K = P + F, under the rules of one year and with no release.
+
+P takes a female to herself at the next census, and F to her daughters that are alive then. Males
+matter only as sires. Females are n[node, batch, state], and the kernels are never formed.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ipmref.errors import FormulaError, InputError
+from ipmref.held import Passage, held_year, without_releases, without_releases_or_watches
+from ipmref.linear import LinearSeason
+from ipmref.scenario.base import Array
+from ipmref.spectrum import WILD, dominant
+from ipmref.system import System
+
+_RARE = 1e-18  # fish, in all
+_SETTLED = 1e-10  # the relative change in lambda at which the totals are taken to be right
+_MOST_ROUNDS = 200
+
+
+class Yearly:
+    def __init__(self, system: System, seasons: Sequence[LinearSeason]) -> None:
+        if "female" not in system.groups:
+            raise InputError("The kernel is that of the females, and the scenario has none.")
+        self.system = system
+        self.seasons = list(seasons)
+        self.female = system.groups.index("female")
+        self._barren = [season.without_recruits() for season in seasons]
+        nodes, _, _, states = system.shape
+        self.shape = (nodes, 1, states)
+
+    def k(self, females: Array) -> Array:
+        return self._forward(self.seasons, females)
+
+    def p(self, females: Array) -> Array:
+        return self._forward(self._barren, females)
+
+    def f(self, females: Array) -> Array:
+        """The difference is taken where the recruits are born, so that a small F keeps its digits."""
+        own = self.among_groups(females)
+        born = np.zeros_like(own)
+        for season, barren in zip(self.seasons, self._barren, strict=True):
+            born = season.forward(born) + season.recruits_of(own)
+            own = barren.forward(own)
+        return born[:, self.female]
+
+    def k_transposed(self, value: Array) -> Array:
+        return self._backward(self.seasons, value)
+
+    def p_transposed(self, value: Array) -> Array:
+        return self._backward(self._barren, value)
+
+    def matrix(self) -> Array:
+        """Return K as [to, from], where the states of each node follow those of the one before."""
+        nodes, _, states = self.shape
+        size = nodes * states
+        each_alone = np.eye(size).reshape(size, nodes, states).swapaxes(0, 1)
+        return self.k(each_alone).swapaxes(1, 2).reshape(size, size)
+
+    def among_groups(self, females: Array) -> Array:
+        """Return fish[node, group, batch, state], with none in the other groups."""
+        nodes, batch, states = females.shape
+        fish = np.zeros((nodes, len(self.system.groups), batch, states))
+        fish[:, self.female] = females
+        return fish
+
+    def _forward(self, seasons: Sequence[LinearSeason], females: Array) -> Array:
+        fish = self.among_groups(females)
+        for season in seasons:
+            fish = season.forward(fish)
+        return fish[:, self.female]
+
+    def _backward(self, seasons: Sequence[LinearSeason], value: Array) -> Array:
+        values = self.among_groups(value)
+        for season in reversed(seasons):
+            values = season.backward(values)
+        return values[:, self.female]
+
+
+class Rare(NamedTuple):
+    """Wild fish that are too few to feel each other, but that still find mates."""
+
+    fish: Array  # at the start of the year. Ratios of totals are those of the stable structure.
+    year: int
+
+    def held(self, system: System, draws: Array) -> tuple[list[LinearSeason], list[Passage]]:
+        """Return their year in the environment draws[column]."""
+        try:
+            return held_year(
+                system, self.year, draws, self.fish, without=without_releases, mates_found=True
+            )
+        except FormulaError as error:
+            raise FormulaError(f"Lambda is taken with next to no fish. There: {error}") from None
+
+
+def when_rare(system: System, year: int, draws: Array) -> Rare:
+    """Find where rare fish can be in the long run, which decides where a female has sires."""
+    is_wild = np.isin(system.groups, WILD)[:, None, None]
+    wild = np.ones(system.shape) * is_wild
+    occupied = wild
+    for _ in range(len(system.grid.nodes) + system.grid.ages + 1):
+        fish = _as_rare(occupied, year).fish
+        _, passages = held_year(
+            system, year, draws, fish, without=without_releases_or_watches, mates_found=True
+        )
+        reached = wild * (passages[-1].after > 0)
+        if (reached == occupied).all():
+            break
+        occupied = reached
+    rare = _as_rare(occupied, year)
+    if system.reads_totals and occupied.any():
+        return _with_stable_totals(system, rare, draws)
+    return rare
+
+
+def _as_rare(fish: Array, year: int) -> Rare:
+    return Rare(_RARE * fish / max(fish.sum(), _RARE), year)
+
+
+def _with_stable_totals(system: System, rare: Rare, draws: Array) -> Rare:
+    """A formula can read a ratio of totals, which depends on the structure however few the fish."""
+    occupied = (rare.fish > 0).astype(np.float64)
+    growth = np.inf
+    for _ in range(_MOST_ROUNDS):
+        seasons, _ = rare.held(system, draws)
+
+        def forward(fish: Array, seasons: list[LinearSeason] = seasons) -> Array:
+            for season in seasons:
+                fish = season.forward(fish)
+            return fish
+
+        root, stable = dominant(forward, occupied)
+        if abs(root - growth) <= _SETTLED * root:
+            return rare
+        growth = root
+        rare = _as_rare(stable + rare.fish / _RARE, rare.year)
+    raise InputError("There is no lambda: with next to no fish, the totals never settle.")
