@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from ibmcarp.fitting.found import Fit
     from ibmcarp.formats.scenario_file import load
     from ibmcarp.formats.usgs.convert import import_usgs
+    from ibmcarp.questions.analysis.command import analyse
     from ibmcarp.questions.rare import rare
     from ibmcarp.questions.recovery import recovery
     from ibmcarp.questions.risk import risk
@@ -39,6 +40,7 @@ __all__ = [
     "RunStopped",
     "Scenario",
     "ScenarioError",
+    "analyse",
     "check",
     "export",
     "export_captures",
@@ -65,6 +67,7 @@ _HOMES = {
     "RunStopped": "ibmcarp.errors",
     "Scenario": "ibmcarp.scenario",
     "ScenarioError": "ipmref",
+    "analyse": "ibmcarp.questions.analysis.command",
     "check": "ibmcarp.checking.suite",
     "Fit": "ibmcarp.fitting.found",
     "export": "ibmcarp.store.export",

@@ -3,6 +3,7 @@
 from ibmcarp.report.decisions import sensitivity, solve, sweep, trajectories
 from ibmcarp.report.description import kernel, network
 from ibmcarp.report.evidence import checks, coverage, kernel_audit
+from ibmcarp.report.life_history import extinction, life_table, structure, surfaces
 from ibmcarp.report.population import heterozygosity, histories, lengths, population
 from ibmcarp.report.viability import occupancy, recovery, risk, variance, viability
 from ibmcarp.report.vital_rates import rates
@@ -10,11 +11,13 @@ from ibmcarp.report.vital_rates import rates
 __all__ = [
     "checks",
     "coverage",
+    "extinction",
     "heterozygosity",
     "histories",
     "kernel",
     "kernel_audit",
     "lengths",
+    "life_table",
     "network",
     "occupancy",
     "population",
@@ -23,6 +26,8 @@ __all__ = [
     "risk",
     "sensitivity",
     "solve",
+    "structure",
+    "surfaces",
     "sweep",
     "trajectories",
     "variance",

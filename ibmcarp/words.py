@@ -14,6 +14,15 @@ def number(value: float) -> str:
     return f"{value:.3g}"
 
 
+def figure(value: float) -> str:
+    """Return five digits of a value, to stand in a table, or nothing if it is not known."""
+    if math.isnan(value):
+        return ""
+    if 1e4 <= abs(value) < _LARGEST_IN_FULL:
+        return f"{value:,.0f}"
+    return f"{value:.5g}"
+
+
 def to_within(step: float) -> Callable[[float], str]:
     """Return a `number` that adds digits, if it must, so that its last is no coarser than a step."""
 

@@ -140,7 +140,9 @@ def slowest_disturbance(year: CrowdedYear, fish: Array) -> Disturbance | None:
 
     size = len(root_of_fish)
     if size <= _MOST_DENSE:
-        roots, vectors = np.linalg.eig(np.column_stack([times_jacobian(one) for one in np.eye(size)]))
+        roots, vectors = np.linalg.eig(
+            np.column_stack([times_jacobian(one) for one in np.eye(size)])
+        )
     else:
         operator = LinearOperator((size, size), matvec=times_jacobian, dtype=np.float64)
         start = root_of_fish * np.random.default_rng(0).random(size)

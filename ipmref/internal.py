@@ -7,8 +7,8 @@ Each process's rates are called through its module, as in `survival.chance`.
 from ipmref import equilibrium, held, lifetimes, processes, slipped
 from ipmref.distributions import Component, log_normal_mass
 from ipmref.held import COUNTLESS
-from ipmref.lineages import interaction, persistence
 from ipmref.life_history import LifeHistory
+from ipmref.lineages import interaction, persistence
 from ipmref.linear import LinearSeason
 from ipmref.mesh import LengthMesh, expected_count
 from ipmref.no_expectation import features_without_expectation, require_expectation
@@ -41,13 +41,11 @@ __all__ = [
     "Component",
     "Grid",
     "LengthMesh",
+    "LifeHistory",
     "LinearSeason",
     "Mating",
     "States",
     "System",
-    "equilibrium",
-    "lifetimes",
-    "LifeHistory",
     "Totals",
     "Yearly",
     "at_initial_totals",
@@ -55,6 +53,7 @@ __all__ = [
     "birthday",
     "censuses",
     "dominant",
+    "equilibrium",
     "expected_count",
     "features_without_expectation",
     "growth",
@@ -62,6 +61,7 @@ __all__ = [
     "has_own_rates",
     "held",
     "interaction",
+    "lifetimes",
     "log_normal_mass",
     "mating",
     "mean_draws",

@@ -46,6 +46,8 @@ class LifeHistory:
         self.yearly = yearly
         ones = np.ones(yearly.shape)
         problem = "There is no lambda, since the females settle on no stable structure"
+        if yearly.dies_out():
+            raise InputError("Lambda is 0, since no line of females can last. Check the rates.")
         try:
             self.growth_rate, self.stable = dominant(yearly.k, ones)
             _, value = dominant(yearly.k_transposed, ones)
@@ -64,7 +66,9 @@ class LifeHistory:
             second = np.abs(roots).argmax()
             right = rights[:, second]
             left = lefts[:, second].conj()
-            return Mode(roots[second], right.reshape(self.stable.shape), left.reshape(right.shape))
+            return Mode(
+                roots[second], right.reshape(self.stable.shape), left.reshape(self.stable.shape)
+            )
         return self._second_mode_by_arnoldi()
 
     def _without_lambda(self) -> Array:
@@ -95,7 +99,7 @@ class LifeHistory:
         (roots, rights), (left_roots, lefts) = found
         second = np.abs(roots).argmax()
         left = lefts[:, np.abs(left_roots - roots[second]).argmin()]
-        return Mode(roots[second], rights[:, second].reshape(shape), left)
+        return Mode(roots[second], rights[:, second].reshape(shape), left.reshape(shape))
 
     @property
     def damping_ratio(self) -> float:

@@ -3,7 +3,7 @@
 They come of the branching process's recursion, whose `lineage` is described in `lineages`.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -59,7 +59,9 @@ def lifetime_daughters(yearly: Yearly, newborn: Array) -> Daughters:
         lineage = _before_year(yearly.seasons, lineage, [_DAUGHTER, _DAUGHTER])
         alive = yearly.p(alive)
         if alive.sum() < _SETTLED**1.5:
-            mean, pairs, some = (lineage[:, :, yearly.female, [_MOTHER]] * newborn).sum(axis=(1, 2, 3))
+            mean, pairs, some = (lineage[:, :, yearly.female, [_MOTHER]] * newborn).sum(
+                axis=(1, 2, 3)
+            )
             return Daughters(mean, max(pairs + mean - mean**2, 0), some)
     return Daughters(np.nan, np.nan, np.nan)
 
@@ -84,20 +86,22 @@ def persisting_for_ever(yearly: Yearly, growth_rate: float) -> Array | None:
     return None
 
 
-def persisting_through(years: Sequence[Yearly], horizons: Sequence[int]) -> Array:
+def persisting_through(of_year: Callable[[int], Yearly], horizons: Sequence[int]) -> Array:
     """Return [census, node, horizon, state]: the same up to each horizon, if the years differ.
 
     It is 0 at the censuses after a horizon.
     """
-    first = years[0]
-    nodes, _, states = first.shape
-    chances = np.zeros((len(years) + 1, nodes, len(horizons), states))
-    for census in reversed(range(len(years) + 1)):
-        if census < len(years):
-            lineage = _only_presence(first.among_groups(chances[census + 1]))
-            chances[census] = _before_year(years[census].seasons, lineage)[PRESENT][:, first.female]
-        chances[census][:, np.equal(horizons, census)] = 1
-    return chances
+    last = max(horizons)
+    chances: list[Array] = []
+    for year in reversed(range(last)):
+        yearly = of_year(year)
+        nodes, _, states = yearly.shape
+        if not chances:
+            chances.append(np.zeros((nodes, len(horizons), states)))
+        chances[-1][:, np.equal(horizons, year + 1)] = 1
+        lineage = _only_presence(yearly.among_groups(chances[-1]))
+        chances.append(_before_year(yearly.seasons, lineage)[PRESENT][:, yearly.female])
+    return np.array(chances[::-1])
 
 
 def _only_presence(present: Array) -> Array:

@@ -61,8 +61,11 @@ class LinearSeason:
     def without_recruits(self) -> "LinearSeason":
         return LinearSeason(self.season, np.zeros_like(self.per_egg))
 
-    def forward(self, fish: Array) -> Array:
-        """Return the expected fish after the season, without releases."""
+    def forward(self, fish: Array, recruitment: Array | float = 1.0) -> Array:
+        """Return the expected fish after the season, without releases.
+
+        `recruitment` is a further factor on the recruits, and can be [batch].
+        """
         for step in self.steps:
             if isinstance(step, Transition):
                 fish = step.forward(fish)
@@ -70,7 +73,7 @@ class LinearSeason:
                 recruits = step.recruits(fish, self.per_egg)
                 fish = step.not_spent(fish)
             elif isinstance(step, Recruitment):
-                fish = fish + recruits
+                fish = fish + recruits * np.reshape(recruitment, (-1, 1))
         return fish
 
     def recruits_of(self, fish: Array) -> Array:

@@ -32,8 +32,9 @@ class Yearly:
         nodes, _, _, states = system.shape
         self.shape = (nodes, 1, states)
 
-    def k(self, females: Array) -> Array:
-        return self._forward(self.seasons, females)
+    def k(self, females: Array, recruitment: Array | float = 1.0) -> Array:
+        """`recruitment` multiplies the recruits, and can be [batch]."""
+        return self._forward(self.seasons, females, recruitment)
 
     def p(self, females: Array) -> Array:
         return self._forward(self._barren, females)
@@ -53,6 +54,16 @@ class Yearly:
     def p_transposed(self, value: Array) -> Array:
         return self._backward(self._barren, value)
 
+    def dies_out(self) -> bool:
+        """Say whether every line is certain to end within a lifetime, so that lambda is 0."""
+        occupied = np.ones(self.shape)
+        for _ in range(len(occupied) + self.system.grid.ages + self.system.grid.points):
+            reached = (self.k(occupied) > 0).astype(np.float64)
+            if (reached == occupied).all():
+                break
+            occupied = reached
+        return not occupied.any()
+
     def matrix(self) -> Array:
         """Return K as [to, from], where the states of each node follow those of the one before."""
         nodes, _, states = self.shape
@@ -67,10 +78,12 @@ class Yearly:
         fish[:, self.female] = females
         return fish
 
-    def _forward(self, seasons: Sequence[LinearSeason], females: Array) -> Array:
+    def _forward(
+        self, seasons: Sequence[LinearSeason], females: Array, recruitment: Array | float = 1.0
+    ) -> Array:
         fish = self.among_groups(females)
         for season in seasons:
-            fish = season.forward(fish)
+            fish = season.forward(fish, recruitment)
         return fish[:, self.female]
 
     def _backward(self, seasons: Sequence[LinearSeason], value: Array) -> Array:

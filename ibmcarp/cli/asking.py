@@ -22,6 +22,9 @@ if TYPE_CHECKING:
 Threshold = Annotated[int, Option(metavar="K", help="Quasi-extinction is this many fish or fewer.")]
 Engine = Annotated[str, Option(metavar="NAME", help="individuals or ipm.")]
 Engines = Annotated[str, Option(metavar="NAME", help="individuals, ipm or both.")]
+Year = Annotated[
+    int | None, Option(metavar="Y", help="For lambda: take the rates and controls of this year.")
+]
 _MEASURES = "risk, final_size, minimum_size, recovered, recovery_time or persistence"
 
 
@@ -190,13 +193,14 @@ def sweep(
         Path | None, Option(metavar="FILE", help="A table with a variant in each row.")
     ] = None,
     measure: Annotated[
-        list[str] | None, Option(metavar="NAME", help=f"{_MEASURES}; can be repeated.")
+        list[str] | None, Option(metavar="NAME", help=f"lambda, {_MEASURES}; can be repeated.")
     ] = None,
     engine: Engines = "individuals",
     threshold: Threshold = 0,
     replicates: arg.Replicates = defaults.COMPARED_REPLICATES,
     resume: arg.Resume = False,
     scheduler: arg.Scheduler = None,
+    year: Year = None,
 ) -> "Result":
     """Compare variants of a scenario in the same environments."""
     grid = varying.grid(vary or [])
@@ -208,6 +212,7 @@ def sweep(
         scenario,
         vary=grid,
         variants=variants,
+        year=year,
         resume=resume,
         scheduler=scheduler,
         engine=engine,
@@ -263,7 +268,7 @@ def sensitivity(
         ),
     ],
     measure: Annotated[
-        str, Option(metavar="NAME", help=f"growth_rate, {_MEASURES}.")
+        str, Option(metavar="NAME", help=f"growth_rate, lambda, {_MEASURES}.")
     ] = "growth_rate",
     method: Annotated[str, Option(metavar="NAME", help="local, morris or sobol.")] = "local",
     step: Annotated[
@@ -275,6 +280,7 @@ def sensitivity(
     engine: Engine = "ipm",
     threshold: Threshold = 0,
     replicates: arg.Replicates = defaults.COMPARED_REPLICATES,
+    year: Year = None,
 ) -> "Result":
     """Find which parameters matter most."""
     keys = varying.keys_or_ranges(vary)
@@ -286,6 +292,7 @@ def sensitivity(
         method=method,
         step=step,
         samples=samples,
+        year=year,
         engine=engine,
         threshold=threshold,
         replicates=replicates,

@@ -39,6 +39,7 @@ for command in (
     running.run,
     running.project,
     running.check,
+    running.analyse,
     asking.risk,
     asking.rare,
     asking.variance,

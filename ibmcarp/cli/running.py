@@ -133,3 +133,30 @@ def check(
         conclude(result, out)
     if not result.passed:
         raise typer.Exit(STOPPED)
+
+
+def analyse(
+    scenario: arg.Source,
+    out: arg.MaybeOut = None,
+    year: Annotated[int, Option(metavar="Y", help="Take the rates and controls of this year.")] = 0,
+    effort: Annotated[float, Option(metavar="X", help="Follow this many times the fish.")] = 1.0,
+    seed: arg.Seed = None,
+    threads: arg.Threads = None,
+    settings: arg.Settings = None,
+    force: arg.Force = False,
+    quiet: arg.Quiet = False,
+) -> None:
+    """Find lambda, R0 and the rest of the life history, in the IPM and on individuals."""
+    with plain_errors():
+        loaded = arg.scenario_of(scenario, settings)
+        result = ibmcarp.analyse(
+            loaded,
+            year=year,
+            effort=effort,
+            seed=seed,
+            threads=threads,
+            out=out,
+            force=force,
+            progress=not quiet,
+        )
+        conclude(result, out)

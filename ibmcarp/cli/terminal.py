@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, NoReturn
 
 import typer
 
-from ibmcarp.words import check_status, plural
+from ibmcarp.words import check_status, figure, plural
 
 if TYPE_CHECKING:
     from ibmcarp.results import Result
@@ -47,6 +47,8 @@ def conclude(result: "Result", out: Path | None) -> None:
         for row in result.checks.itertuples():
             label = f"{check_status(row.passed, row.check):<7}{row.check!s:<13}"
             hanging(label, str(row.message))
+    if "analysis" in result.tables:
+        _print_analysis(result)
     paragraphs = _paragraphs(result)
     if out is not None:
         where = f"The results are in the folder {out}."
@@ -56,6 +58,14 @@ def conclude(result: "Result", out: Path | None) -> None:
     for text in paragraphs:
         print()
         hanging("", text)
+
+
+def _print_analysis(result: "Result") -> None:
+    print(f"\n{'':<24}{'IPM':>12}{'Individuals':>14}  95% interval")
+    for measure, *values in result.analysis.itertuples(index=False):
+        ipm, individuals, lower, upper = map(figure, values)
+        interval = f"{lower} to {upper}" if lower else ""
+        print(f"{measure:<24}{ipm or '-':>12}{individuals or '-':>14}  {interval}".rstrip())
 
 
 def _title(result: "Result") -> str:
@@ -69,6 +79,9 @@ def _title(result: "Result") -> str:
 
 
 def _years_run(result: "Result") -> str:
+    measures = result.options.get("measures", [result.options.get("measure")])
+    if result.command == "analyse" or measures == ["lambda"]:
+        return f"the rules of year {result.options['year']}"
     if result.command == "sweep":
         last_years = result.sweep_years.groupby("variant", observed=True)["year"].max()
         if last_years.min() < last_years.max():

@@ -52,7 +52,9 @@ class Fish(NamedTuple):
         return self.traits & STOCKED == 0
 
     def where(self, chosen: NDArray[np.bool_] | Integers | slice) -> "Fish":
-        return Fish(*(column[chosen] for column in self))
+        return Fish(
+            self.replicate[chosen], self.shoal[chosen], self.length[chosen], self.traits[chosen]
+        )
 
 
 class Year(NamedTuple):

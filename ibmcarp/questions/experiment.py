@@ -28,7 +28,7 @@ from ibmcarp.questions.counting import Counted
 from ibmcarp.results import Destination, Publisher, Result
 from ibmcarp.scenario import Scenario, require_scenario
 from ibmcarp.words import listed
-from ipmref import ScenarioError
+from ipmref import Model, ScenarioError
 from ipmref.internal import mean_draws, smoothed
 from ipmref.notes import splits_measured_fish
 from ipmref.resolved import Jump, jumps_moved_by
@@ -103,6 +103,7 @@ class Experiment:
         self.display = Display(bool(common.get("progress")))
         self.executor = Executor(self.threads, self.display)
         self.readings: list[str] = []  # of the command's own tables
+        self.year = 0  # whose rules lambda is for
         self._known_notes = self.scenario.notes
         self._variants_by_note: dict[str, list[str]] = {}
         self._remarks: list[str] = []
@@ -198,6 +199,9 @@ class Experiment:
                 "Step curves were averaged over each cell of the mesh, so that the IPM answers "
                 "smoothly to a threshold. `project` reads them at the mesh points."
             )
+
+    def for_the_ipm(self, scenario: Scenario) -> Model:
+        return smoothed(scenario, self._jumps)
 
     def take_notes(self, variants: Mapping[str, Scenario]) -> None:
         """Warn of the variants' own notes before they are run, and keep them for the summary."""
@@ -301,7 +305,7 @@ class Experiment:
                 f"Some stocked fish have lengths within a cell of {above:g}. Until they "
                 "grow, the IPM counts a part of each."
             )
-        model = smoothed(scenario, self._jumps)
+        model = self.for_the_ipm(scenario)
         try:
             return counted.expected(model, draws)
         except OverflowError as error:

@@ -7,6 +7,7 @@ import numpy as np
 
 from ibmcarp import options
 from ibmcarp.errors import InputError
+from ibmcarp.questions.analysis.as_measure import LAMBDA, lambdas
 from ibmcarp.questions.dips import (
     Recovery,
     campaign_controls,
@@ -25,7 +26,7 @@ from ibmcarp.questions.intervals import (
     wilson,
 )
 from ibmcarp.scenario import Scenario
-from ibmcarp.words import listed, number, percent
+from ibmcarp.words import figure, listed, number, percent
 from ipmref.scenario import Array, suggest
 
 MEASURES = {
@@ -83,6 +84,8 @@ def lost_words(threshold: int) -> str:
 
 
 def measure_words(measure: str, experiment: Experiment, threshold: int, engine: str) -> str:
+    if measure == LAMBDA:
+        return "lambda in the IPM" if engine == "ipm" else "lambda of the individuals"
     if engine == "ipm":
         words = MEASURES[measure].format(what=experiment.what, lost=f"below {threshold + 1:,}")
         return f"{words} in the IPM"
@@ -90,6 +93,8 @@ def measure_words(measure: str, experiment: Experiment, threshold: int, engine: 
 
 
 def formatter_of(measure: str) -> Formatter:
+    if measure == LAMBDA:
+        return figure
     return percent if measure in SHARES else number
 
 
@@ -123,6 +128,14 @@ class Outcome:
         self.replicates = replicates
         self.threshold = threshold
         self.exact = experiment.is_exact(scenario, engine)
+
+    def is_exact(self, measure: str) -> bool:
+        """The IPM's lambda is, since it is that of the mean environment."""
+        return self.exact or (measure == LAMBDA and self.engine == "ipm")
+
+    @cached_property
+    def lambdas(self) -> Array:
+        return lambdas(self.experiment, self.scenario, self.engine, self.replicates)
 
     @cached_property
     def totals(self) -> Array:
@@ -185,6 +198,8 @@ class Outcome:
 
     def values(self, measure: str) -> Array:
         """Return each replicate's value. A time that the run cut short counts as its length."""
+        if measure == LAMBDA:
+            return self.lambdas
         if measure == "recovered":
             times = self.recovery.times
             return np.where(np.isnan(times), np.nan, np.isfinite(times))
@@ -202,7 +217,7 @@ class Outcome:
         if measure in ("recovered", "recovery_time") and not self.recovery.dips:
             return self._without_a_dip(measure, compared)
         values = self.values(measure)
-        if self.exact and not self.censored(measure):
+        if self.is_exact(measure) and not self.censored(measure):
             return exactly(values[0])
         if measure in TIMES:
             return censored_mean(self.times(measure), self.longest_time, compared)

@@ -7,7 +7,7 @@ from scipy import special
 
 from ibmcarp.questions.intervals import ROUNDING, TAIL, Estimate, Formatter, t95
 from ibmcarp.questions.measures import SHARES, Outcome, formatter_of, outlasting_words
-from ibmcarp.words import listed, number, plural, to_within
+from ibmcarp.words import listed, plural, to_within
 from ipmref.scenario import Array
 
 _MOST_NAMES = 5
@@ -29,7 +29,7 @@ class Measured(NamedTuple):
             mean=outcome.estimate(measure, compared=variants),
             values=outcome.values(measure),
             censored=outcome.censored(measure),
-            exact=outcome.exact,
+            exact=outcome.is_exact(measure),
         )
 
 
@@ -95,7 +95,7 @@ def _range_clause(ranked: list[Measured], measure: str, variants: int) -> Compar
             text += " in all"
         return Comparison(text, lowest.mean.has_interval)
 
-    read_alike = number(lowest.mean.estimate) == number(highest.mean.estimate)
+    read_alike = show(lowest.mean.estimate) == show(highest.mean.estimate)
     if read_alike and measure not in SHARES:
         show = to_within((highest.mean.estimate - lowest.mean.estimate) / 2)
     if _differ(lowest, highest, measure, len(ranked)):

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from ibmcarp.questions.analysis.as_measure import LAMBDA
 from ibmcarp.questions.experiment import Experiment
 from ibmcarp.questions.intervals import Estimate, Numbers
 from ibmcarp.questions.measures import Outcome, checked_variant, measure_words
@@ -34,6 +35,7 @@ class Response:
         self.measure = measure
         self.is_growth_rate = measure == "growth_rate"
         self.exact = experiment.is_exact(experiment.scenario, engine)
+        self.exact |= measure == LAMBDA and engine == "ipm"
         self._engine = engine
         self._replicates = replicates
         self._threshold = threshold

@@ -8,6 +8,7 @@ import pandas as pd
 from ibmcarp import defaults, options
 from ibmcarp.argument_types import typed
 from ibmcarp.errors import InputError
+from ibmcarp.questions.analysis.as_measure import LAMBDA, take_year
 from ibmcarp.questions.elasticity import local_effects
 from ibmcarp.questions.experiment import Common, Experiment, engines, replicate_count
 from ibmcarp.questions.indices import global_effects
@@ -38,6 +39,7 @@ def sensitivity(
     engine: str = "ipm",
     threshold: int = 0,
     replicates: int = defaults.COMPARED_REPLICATES,
+    year: int | None = None,
     **common: Unpack[Common],
 ) -> Result:
     """Find how a measure answers to parameters. The table is `sensitivity`.
@@ -51,11 +53,13 @@ def sensitivity(
             "sobol" need the extra: pip install ".[sensitivity]".
         step: The relative change for "local": 0.1% in the IPM, and 5% for individuals or a risk.
         samples: Trajectories for "morris" (20), or base samples for "sobol" (128, a power of 2).
+        year: For "lambda": the year whose rules are taken, as in `analyse`. 0 if left out.
 
     See `Common` for the other options.
     """
     experiment = Experiment("sensitivity", scenario, common)
-    (measure,) = checked_measures([measure], "growth_rate")
+    (measure,) = checked_measures([measure], "growth_rate", LAMBDA)
+    of_lambda = take_year(experiment, [measure], year)
     (engine,) = engines(engine)
     threshold = checked_threshold(threshold)
     replicates = replicate_count(replicates)
@@ -97,6 +101,7 @@ def sensitivity(
             "engine": engine,
             "threshold": threshold,
             "replicates": replicates,
+            **of_lambda,
         }
         return publish(experiment.result(tables, words, **settings))
 

@@ -12,6 +12,7 @@ from ibmcarp import defaults
 from ibmcarp.argument_types import typed
 from ibmcarp.errors import InputError, RunStopped
 from ibmcarp.formats.variants import Variants, crossed, read_variants, value_words
+from ibmcarp.questions.analysis.as_measure import LAMBDA, take_year
 from ibmcarp.questions.experiment import Common, Experiment, engines, replicate_count
 from ibmcarp.questions.intervals import exactly, mean_of, together_words, wilson
 from ibmcarp.questions.measures import (
@@ -35,7 +36,7 @@ class _Run(NamedTuple):
 
     engine: str
     table: pd.DataFrame  # its rows of `sweep`
-    years: pd.DataFrame  # its rows of `sweep_years`
+    years: pd.DataFrame | None  # its rows of `sweep_years`
     by_measure: dict[str, Measured]
 
 
@@ -51,6 +52,7 @@ def sweep(
     replicates: int = defaults.COMPARED_REPLICATES,
     resume: bool = False,
     scheduler: Any = None,
+    year: int | None = None,
     **common: Unpack[Common],
 ) -> Result:
     """Run each variant in the same environments. The tables are `sweep` and `sweep_years`.
@@ -59,14 +61,16 @@ def sweep(
         vary: Values by key, of which every combination is run.
         variants: Changes by name, or a table with a key in each heading and a variant in each
             row. With `vary` as well, each is run on the whole grid.
-        measures: Any of "risk", "final_size", "minimum_size", "recovered", "recovery_time" and
-            "persistence".
+        measures: Any of "risk", "final_size", "minimum_size", "recovered", "recovery_time",
+            "persistence" and "lambda". With that last alone, there is no `sweep_years`.
+        year: For "lambda": the year whose rules are taken, as in `analyse`. 0 if left out.
         engine: "individuals", "ipm" or "both".
 
     See `simulate` for `resume` and `scheduler`, and `Common` for the other options.
     """
     experiment = Experiment("sweep", scenario, common, resume=resume)
-    measures = checked_measures(measures)
+    measures = checked_measures(measures, LAMBDA)
+    of_lambda = take_year(experiment, measures, year)
     chosen_engines = engines(engine, both=True)
     threshold = checked_threshold(threshold)
     replicates = replicate_count(replicates)
@@ -87,6 +91,7 @@ def sweep(
         "engine": engine,
         "threshold": threshold,
         "replicates": replicates,
+        **of_lambda,
     }
     finished = experiment.finished(**settings)
     if finished is not None:
@@ -99,6 +104,10 @@ def sweep(
         outcome = Outcome(experiment, scenarios[name], engine, replicates, threshold)
         try:
             return _run(name, outcome, measures, len(scenarios))
+        except InputError as error:
+            if LAMBDA not in measures:
+                raise
+            raise InputError(f'In the variant "{name}": {error}') from None
         except RunStopped as error:
             raise RunStopped(f'In the variant "{name}": {error}') from None
 
@@ -137,7 +146,12 @@ def _run(name: str, outcome: Outcome, measures: Sequence[str], variants: int) ->
     if any(measure in TIMES for measure in measures):
         table["censored"] = [outcome.censored(measure) for measure in measures]
     by_measure = {measure: Measured.of(name, outcome, measure, variants) for measure in measures}
-    return _Run(outcome.engine, table, _by_year(outcome, name), by_measure)
+    years = None
+    if list(measures) != [
+        LAMBDA
+    ]:  # Lambda needs no run, in which the fish could outgrow the limit.
+        years = _by_year(outcome, name)
+    return _Run(outcome.engine, table, years, by_measure)
 
 
 def _by_year(outcome: Outcome, variant: str) -> pd.DataFrame:
@@ -159,13 +173,15 @@ def _tables(
     runs: list[_Run], changes: Variants, chosen_engines: Sequence[str]
 ) -> dict[str, pd.DataFrame]:
     estimates = pd.concat([run.table for run in runs], ignore_index=True)
-    years = pd.concat([run.years for run in runs], ignore_index=True)
     table = _changes_table(changes).merge(estimates, on="variant")
     categories = {
         "variant": pd.CategoricalDtype(list(changes)),
         "engine": pd.CategoricalDtype(list(chosen_engines)),
     }
-    return {"sweep": table.astype(categories), "sweep_years": years.astype(categories)}
+    tables = {"sweep": table.astype(categories)}
+    if years := [run.years for run in runs if run.years is not None]:
+        tables["sweep_years"] = pd.concat(years, ignore_index=True).astype(categories)
+    return tables
 
 
 def _changes_table(changes: Variants) -> pd.DataFrame:

@@ -55,6 +55,7 @@ def _axis_of(measure: str, result: Tables) -> _Axis:
         "final_size": _Axis(f"{fish} at the end"),
         "minimum_size": _Axis(f"{fish} at their fewest"),
         "recovery_time": _Axis("Recovery time (years)"),
+        "lambda": _Axis("Lambda"),
         "persistence": _Axis("Persistence (years)"),
     }
     return axes[measure]

@@ -12,12 +12,20 @@ import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib.figure import Figure
 
-from ibmcarp.report import decisions, description, evidence, population, viability, vital_rates
+from ibmcarp.report import (
+    decisions,
+    description,
+    evidence,
+    life_history,
+    population,
+    viability,
+    vital_rates,
+)
 from ibmcarp.report.style import png
 from ibmcarp.report.variants import scenarios_run
 from ibmcarp.store.folder import Record
 from ibmcarp.store.stored import Tables
-from ibmcarp.words import check_status, number
+from ibmcarp.words import check_status, figure, number
 from ipmref.errors import FormulaError
 from ipmref.internal import features_without_expectation
 from ipmref.resolved import resolve
@@ -124,6 +132,31 @@ _FIGURES = (
         caption="Means. Where they span a wide range, the scale is logarithmic above one fish.",
     ),
     _FigureOfTable(
+        table="by_length",
+        title="By length",
+        draw=life_history.structure,
+        caption="The females of all nodes, with 95% intervals. A class with too few events has no point.",
+    ),
+    _FigureOfTable(
+        table="kernels",
+        title="The yearly kernel",
+        draw=life_history.surfaces,
+        caption="The matrix's entries, over the lengths that fish reach, with any nodes merged. "
+        "Shading follows the square root, so that small values show.",
+    ),
+    _FigureOfTable(
+        table="life_table",
+        title="A lifetime",
+        draw=life_history.life_table,
+        caption="A newborn is a daughter at her first census, where her age is 1.",
+    ),
+    _FigureOfTable(
+        table="extinction",
+        title="Extinction",
+        draw=life_history.extinction,
+        caption="Founders are like the initial females, with no crowding and no need for mates.",
+    ),
+    _FigureOfTable(
         table="check_kernel",
         title="Your kernel",
         draw=evidence.kernel_audit,
@@ -151,7 +184,7 @@ _FIGURES = (
         times_in="sweep",
     ),
     _FigureOfTable(
-        table="sweep",
+        table="sweep_years",
         title="Through time",
         draw=decisions.trajectories,
         caption="The mean count of up to eight variants.",
@@ -187,15 +220,15 @@ def _has_censored_times(table: pd.DataFrame) -> bool:
 
 def _figures_of_tables(result: Tables) -> list[_Wanted]:
     wanted = []
-    for figure in _FIGURES:
-        if figure.table not in result.tables:
+    for shown in _FIGURES:
+        if shown.table not in result.tables:
             continue
-        if figure.table == "occupancy" and len(result.scenario.nodes) == 1:
+        if shown.table == "occupancy" and len(result.scenario.nodes) == 1:
             continue
-        caption = figure.caption
-        if figure.times_in and _has_censored_times(result.table(figure.times_in)):
+        caption = shown.caption
+        if shown.times_in and _has_censored_times(result.table(shown.times_in)):
             caption += " A hollow triangle is the lower bound of a time that outlasts the run."
-        wanted.append(_Wanted(figure.title, partial(figure.draw, result), caption))
+        wanted.append(_Wanted(shown.title, partial(shown.draw, result), caption))
     if result.command == "project":
         draw = partial(population.population, result)
         wanted.append(_Wanted("Population", draw, "The IPM by node and group."))
@@ -217,7 +250,7 @@ def _figures_of_scenarios(result: Tables) -> list[_Wanted]:
 
     resolved = resolve(first)
     ran_without_ipm = result.command == "run" and "expected" not in result.tables
-    if resolved.plus_age is None and not ran_without_ipm:
+    if resolved.plus_age is None and not ran_without_ipm and result.command != "analyse":
         beyond_the_ipm = features_without_expectation(resolved)
         if not beyond_the_ipm:
             caption = "Year 0. Shading follows the square root, so that small values show."
@@ -266,6 +299,17 @@ def _tables(result: Tables) -> list[_Table]:
     return tables
 
 
+def _analysis(result: Tables) -> list[_Table]:
+    """Return the table that stands before the figures, if there is one."""
+    if "analysis" not in result.tables:
+        return []
+    rows = []
+    for measure, *values in result.analysis.itertuples(index=False):
+        rows.append([measure, *map(figure, values)])
+    columns = ["measure", "IPM", "individuals", "95% interval: lower", "upper"]
+    return [_Table("The life history of the females", columns, rows, more=0)]
+
+
 def _checks(result: Tables) -> list[_Check]:
     if "checks" not in result.tables:
         return []
@@ -290,6 +334,7 @@ def page(result: Tables, record: Record) -> str:
         notes=result.scenario.notes,
         readings=result.readings,
         checks=_checks(result),
+        leading=_analysis(result),
         pictures=list(_pictures(result)),
         tables=_tables(result),
         facts=facts,

@@ -11,7 +11,8 @@ from ibmcarp.checking.claim import Claim
 from ibmcarp.checking.diagnosis.slips import (
     Slip,
     known_slips,
-    slips_of_counts, slips_of_kernels,
+    slips_of_counts,
+    slips_of_kernels,
     slips_of_other_meshes,
 )
 from ibmcarp.checking.kernel_audit.ours import Density, yearly_at

@@ -1,0 +1,50 @@
+"""Lambda as a measure of `sweep` and `sensitivity`."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ibmcarp.ensemble.restarts import restarting
+from ibmcarp.errors import InputError
+from ibmcarp.questions.analysis.following import Work
+from ibmcarp.questions.analysis.populations import growth_rates
+from ibmcarp.questions.analysis.subject import Subject, checked_year
+from ibmcarp.questions.experiment import Experiment
+from ibmcarp.scenario import Scenario
+from ipmref.scenario import Array
+
+LAMBDA = "lambda"
+
+
+def take_year(experiment: Experiment, measures: Sequence[str], year: int | None) -> dict[str, int]:
+    """Check the option `year`, and return it as a setting if lambda is measured."""
+    if LAMBDA not in measures:
+        if year is not None:
+            raise InputError('year is for the measure "lambda". Ask for that, or leave it out.')
+        return {}
+    experiment.year = checked_year(year or 0, experiment.scenario)
+    counted = experiment.counted
+    if counted.above is not None or counted.nodes or counted.of != "females":
+        problem = "Lambda is that of all the wild females, whatever --of, --above and --node say"
+        if len(measures) == 1:
+            raise InputError(f"{problem}. Leave them out.")
+        experiment.remark(f"{problem}.")
+    return {"year": experiment.year}
+
+
+def lambdas(experiment: Experiment, scenario: Scenario, engine: str, replicates: int) -> Array:
+    """Return the IPM's one value, or that of each of some populations of individuals."""
+    subject = Subject(experiment.for_the_ipm(scenario), experiment.year)
+    for note in subject.notes():
+        experiment.remark(note)
+    if scenario.environment.varies:
+        experiment.remark(
+            "Lambda is that of the mean environment. `analyse` has the stochastic one."
+        )
+    growth_rate = subject.growth_rate
+    if engine == "ipm":
+        return np.array([growth_rate])
+    if growth_rate == 0:  # There is no structure for the individuals to start from.
+        return np.zeros(replicates)
+    program = restarting(scenario, experiment.display, keeps_fish=True)
+    return growth_rates(Work(subject, program, experiment.seed, 1.0, lambda: None), replicates)

@@ -1,0 +1,166 @@
+"""Populations of real females that are followed for many years, and kept at one size.
+
+After each year the fish are drawn again, in proportion to a weight, so that a rare adult which is
+worth a thousand fry is kept more surely than they are. Each then stands for a number of fish, and the
+expected population is unchanged. The IPM's reproductive value guides this, and measures the growth:
+
+    growth = (summed value a year on) / (summed value now)
+
+Whatever the value is, that comes to the individuals' own lambda as their structure settles.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ibmcarp.engine.core.records import Integers
+from ibmcarp.ensemble.restarts import Fish
+from ibmcarp.questions.analysis.classes import Classes
+from ibmcarp.questions.analysis.following import Follower, Work, sums_by
+from ibmcarp.questions.analysis.subject import UNMEASURED, Measure
+from ibmcarp.questions.intervals import TINY, Estimate, mean_of
+from ipmref.scenario import Array
+
+_RANK_RATIO = 4  # between what a fish of one rank stands for, and one of the next
+_MOST_RANKS = 12
+_RECRUITS_EACH = 4  # that are simulated for a female, at most. They stand for all of hers.
+
+_REPLICATES = 20
+_SIZE = 4000
+_YEARS = 60
+_SETTLING = (5, 60)  # the fewest and the most years that are left out at the start
+_FADED = 100  # the factor by which a wrong structure would fade in them
+
+_SWEPT_SIZE = 1000
+_SWEPT_YEARS = (10, 20)  # left out, and measured
+_SWEPT_AT_ONCE = 500
+
+
+class Populations:
+    """They start at the IPM's stable structure.
+
+    Attributes:
+        fish: With the population that each is in, as her replicate.
+        weight: The fish that each stands for.
+    """
+
+    def __init__(self, follower: Follower, count: int, size: int) -> None:
+        self._follower = follower
+        self._life = follower.subject.life
+        self._count = count
+        self._size = size
+        guide = 1 + self._life.value
+        drawn = follower.draw(self._life.stable * guide, count * size)
+        self.fish = drawn.fish._replace(replicate=np.arange(count).repeat(size))
+        self.weight = 1 / guide.ravel()[drawn.state]
+        self._value = follower.value(self._life.value, self.fish)
+
+    def advance(self, draws: Array | None = None) -> Array:
+        """Return each population's growth in a year of draws[population, column]. NaN if it is gone."""
+        follower = self._follower
+        fish, weight, value = self._drawn_again()
+        before = self.summed(weight * value, fish)
+
+        # Fish that stand for the same number are simulated together.
+        together, row = np.unique(fish.replicate * _MOST_RANKS + _rank(value), return_inverse=True)
+        population = together // _MOST_RANKS
+        in_row = np.bincount(row)
+        row_weight = np.bincount(row, weight) / in_row
+        share = np.ones(len(together))
+        if follower.spawns_once:
+            daughters = np.bincount(row, follower.value(follower.subject.daughters, fish)) / in_row
+            share = _RECRUITS_EACH / daughters.clip(_RECRUITS_EACH)
+        if draws is not None:
+            draws = draws[population]
+        if len(together):
+            fish, _ = follower.year(fish._replace(replicate=row), len(together), draws, share)
+
+        self.weight = row_weight[fish.replicate]
+        self.weight /= np.where(fish.are_recruits, share[fish.replicate], 1)
+        self.fish = fish._replace(replicate=population[fish.replicate])
+        self._value = follower.value(self._life.value, self.fish)
+        after = self.summed(self.weight * self._value, self.fish)
+        return after / np.where(before > 0, before, np.nan)
+
+    def summed(self, values: Array, fish: Fish) -> Array:
+        return sums_by(fish.replicate, values, self._count)
+
+    def _drawn_again(self) -> tuple[Fish, Array, Array]:
+        """Return the fish, their weights and their values. The sampling is systematic."""
+        population = self.fish.replicate
+        emphasis = float(_RANK_RATIO) ** _rank(self._value)
+        claim = self.weight * emphasis
+        copies = self._size * claim / self.summed(claim, self.fish).clip(TINY)[population]
+        offset = self._follower.generator.random(self._count)[population]
+        running = copies.cumsum()
+        whole_copies = np.floor(running + offset) - np.floor(running - copies + offset)
+        kept = np.arange(len(copies)).repeat(whole_copies.astype(np.int64))
+        return self.fish.where(kept), 1 / emphasis[kept], self._value[kept]
+
+
+def _rank(value: Array) -> Integers:
+    return np.rint(np.log1p(value) / np.log(_RANK_RATIO)).clip(0, _MOST_RANKS - 1).astype(np.int64)
+
+
+class LongRun(NamedTuple):
+    measures: dict[str, Measure]
+    stable_share: Estimate  # by class of length
+
+
+def settling_years(work: Work) -> int:
+    damping = work.subject.life.damping_ratio
+    if not damping > 1:
+        return _SETTLING[1]
+    return int(np.clip(np.ceil(np.log(_FADED) / np.log(damping)), *_SETTLING))
+
+
+def long_run(work: Work) -> LongRun:
+    """Each replicate's structure is summed over its years, in proportion to its value in each."""
+    subject = work.subject
+    life = subject.life
+    classes = Classes(subject.grid)
+    follower = work.follower("long run")
+    size = int(_SIZE * min(work.effort, 1)) + 100
+    years = int(_YEARS * max(work.effort, 1))
+    populations = Populations(follower, _REPLICATES, size)
+    for _ in range(settling_years(work)):
+        populations.advance()
+
+    growth = np.zeros((years, _REPLICATES))
+    by_class = np.zeros((_REPLICATES, classes.count))
+    summed_length = np.zeros(_REPLICATES)
+    for year in range(years):
+        growth[year] = populations.advance()
+        fish = populations.fish
+        places = fish.replicate * classes.count + classes.of(fish)
+        by_class += np.bincount(places, populations.weight, by_class.size).reshape(by_class.shape)
+        summed_length += populations.summed(populations.weight * fish.length, fish)
+
+    in_all = by_class.sum(axis=1).clip(TINY)
+    shortest = subject.scenario.length.min
+    above_shortest = mean_of(summed_length / in_all - shortest)
+    mean_length = Estimate(*(shortest + end for end in above_shortest))
+    growth_rate = mean_of(growth.mean(axis=0))
+    shares = mean_of(by_class / in_all[:, None])
+    if np.isnan(growth).any():  # Some population died out, so the others are a lucky sample.
+        growth_rate = UNMEASURED
+        mean_length = UNMEASURED
+        shares = Estimate(*np.full((3, classes.count), np.nan))
+    ipm_length = float((life.stable * subject.grid.states.z).sum())
+    measures = {
+        "lambda": Measure(life.growth_rate, growth_rate),
+        "stable_mean_length": Measure(ipm_length, mean_length),
+    }
+    return LongRun(measures, shares)
+
+
+def growth_rates(work: Work, replicates: int) -> Array:
+    """Return lambda as each of some smaller populations has it, for `sweep` and `sensitivity`."""
+    follower = work.follower("lambda")
+    left_out, measured = _SWEPT_YEARS
+    rates = []
+    for first in range(0, replicates, _SWEPT_AT_ONCE):
+        populations = Populations(follower, min(replicates - first, _SWEPT_AT_ONCE), _SWEPT_SIZE)
+        growth = [populations.advance() for _ in range(left_out + measured)]
+        rates.append(np.mean(growth[left_out:], axis=0))
+    return np.concatenate(rates)

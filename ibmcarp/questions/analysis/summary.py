@@ -1,0 +1,173 @@
+"""The answer of `analyse`, in words."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ibmcarp.questions.analysis.cohort import Cohort
+from ibmcarp.questions.analysis.crowded import Crowded
+from ibmcarp.questions.analysis.extinction import Lines
+from ibmcarp.questions.analysis.one_year import OneYear
+from ibmcarp.questions.analysis.populations import LongRun
+from ibmcarp.questions.analysis.subject import Measure, Subject
+from ibmcarp.questions.analysis.surfaces import Collapse
+from ibmcarp.questions.analysis.weather import Weather
+from ibmcarp.words import listed, number, percent, plural
+from ipmref.internal import processes
+
+_FAR_OUTSIDE = 2.5  # half-widths of an interval, which chance passes less than once in 10,000 times
+_SLIGHT = 1e-3  # a relative gap
+_NEUTRAL = 1e-6
+
+
+class Findings(NamedTuple):
+    long_run: LongRun
+    one_year: OneYear
+    cohort: Cohort
+    lines: Lines
+    weather: Weather | None = None
+    crowded: Crowded | None = None
+
+
+def summary(
+    subject: Subject,
+    found: Findings,
+    measures: Mapping[str, Measure],
+    extinction: pd.DataFrame,
+    classes: Collapse,
+) -> list[str]:
+    notes = [*_disagreements(measures), *subject.notes(), *_on_maturity(subject)]
+    if classes.merged:
+        notes.append(
+            f"The table kernels merges {listed(classes.merged)}, in their stable proportions."
+        )
+    paragraphs = [
+        _headline(subject, measures["lambda"]),
+        *(f"Note: {note}" for note in notes),
+        _on_generations(measures),
+        _on_weather(found.weather),
+        _on_equilibrium(found.crowded, subject),
+        _on_extinction(extinction, found.lines),
+        _on_what_is_missing(measures),
+    ]
+    return [paragraph for paragraph in paragraphs if paragraph]
+
+
+def _headline(subject: Subject, growth: Measure) -> str:
+    when = ""
+    if subject.depends_on_density:
+        when = " when the fish are rare"
+    if subject.scenario.environment.varies:
+        when += ", in the mean environment"
+    text = f"Lambda is {growth.ipm:.5g} in the IPM{when}"
+    if not np.isnan(growth.individuals.estimate):
+        text += f", and the individuals give {growth.individuals.words()}"
+    return f"{text}."
+
+
+def _disagreements(measures: Mapping[str, Measure]) -> list[str]:
+    apart = []
+    for name, (ipm, (estimate, lower, upper)) in measures.items():
+        reach = max(estimate - lower, upper - estimate)
+        if abs(ipm - estimate) > _FAR_OUTSIDE * reach + _SLIGHT * abs(ipm) + _NEUTRAL:
+            apart.append(name)
+    if not apart:
+        return []
+    return [
+        f"The individuals differ from the IPM by far more than chance in {listed(apart)}. Its mesh "
+        "may be too coarse: run `ibmcarp check`."
+    ]
+
+
+def _on_maturity(subject: Subject) -> list[str]:
+    if subject.grid.maturities > 1:
+        return []
+    for season in subject.yearly.seasons:
+        spawning = season.season.find(processes.spawning.Spawning)
+        if spawning and np.ptp(spawning.chance[:, subject.yearly.female], axis=-1).any():
+            return []
+    if subject.life.newborn is None:
+        return []
+    return [
+        "The chance of spawning is the same at every length, so age_at_maturity is only the age at "
+        "first spawning, however few the eggs."
+    ]
+
+
+def _on_generations(measures: Mapping[str, Measure]) -> str:
+    r0 = measures["R0"].ipm
+    if r0 == 0:
+        return "No daughter is born to the stable structure, so lambda is the survival of its fish."
+    if not np.isfinite(r0):
+        return "R0 and the measures of a lifetime cannot be found, since some females never die."
+    return (
+        f"R0 is {r0:.4g} daughters, and a generation takes {measures['generation_time'].ipm:.3g} "
+        f"years. A newborn female is counted at {measures['life_expectancy'].ipm:.3g} censuses on "
+        f"average, and {percent(min(measures['chance_of_daughters'].ipm, 1))} of them ever have a daughter."
+    )
+
+
+def _on_weather(weather: Weather | None) -> str:
+    if weather is None or weather.ipm_growth is None:
+        return ""
+    return (
+        f"As the environment varies, the stochastic lambda is {weather.ipm_growth.words()}, from "
+        f"{weather.years:,} simulated years of the IPM."
+    )
+
+
+def _on_equilibrium(crowded: Crowded | None, subject: Subject) -> str:
+    if crowded is None:
+        return ""
+    if crowded.fish is None:
+        return "No equilibrium was found: the fish may grow without limit."
+    if not crowded.fish.any():
+        return "The only equilibrium that was found has no fish."
+    text = f"The IPM has an equilibrium of {number(crowded.fish.sum())} fish"
+    if subject.scenario.environment.varies:
+        text += " in the mean environment"
+    root = crowded.root
+    if root is None:
+        return f"{text}, whose stability could not be found."
+    size = abs(root)
+    if abs(size - 1) < _NEUTRAL:
+        return f"{text}. It is neutral: a disturbance neither fades nor grows."
+    text += f". It is {'stable' if size < 1 else 'unstable'}: "
+    if size < _NEUTRAL:
+        return f"{text}a disturbance is gone within a few years."
+    text += f"each year multiplies a disturbance by {size:.4g}"
+    if abs(np.angle(root)) > _NEUTRAL:
+        text += f", in cycles of {2 * np.pi / abs(np.angle(root)):.3g} years"
+    return f"{text}."
+
+
+def _on_extinction(table: pd.DataFrame, lines: Lines) -> str:
+    last = table[table["year"] == lines.horizons[-1]]
+    one = last.iloc[0]
+    text = (
+        f"Without crowding or a need for mates, one female like the initial ones leaves none by year "
+        f"{lines.horizons[-1]} with a chance of {percent(one['exact'])}"
+    )
+    if len(lines.exact) > 1:
+        text += f", as the mean of {len(lines.exact)} simulated environments"
+    gaps = (last["diffusion"] - last["exact"]).abs()
+    if gaps.isna().all():
+        return f"{text}."
+    worst = last.iloc[int(np.nanargmax(gaps))]
+    return (
+        f"{text}. The diffusion approximation is furthest off for {plural(int(worst['founders']), 'founder')}: "
+        f"it gives {percent(worst['diffusion'])}, against {percent(worst['exact'])}."
+    )
+
+
+def _on_what_is_missing(measures: Mapping[str, Measure]) -> str:
+    missing = []
+    for name, (ipm, individuals) in measures.items():
+        is_trivial = not np.isfinite(ipm) or ipm == 0 or (name, ipm) == ("eventual_extinction", 1)
+        if np.isnan(individuals.estimate) and not is_trivial:
+            missing.append(name)
+    if not missing:
+        return ""
+    return f"The individuals were too few to measure {listed(missing)}. More --effort may do it."

@@ -1,0 +1,143 @@
+"""The environment's part: the stochastic lambda, and the environmental variance.
+
+    stochastic lambda = exp(mean of log growth, over long runs of years)
+    environmental variance = variance among years of v K(year) w
+
+The IPM's are found by simulating environments, and the individuals meet the first of the same ones.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ibmcarp.ensemble.environment import draw_environments
+from ibmcarp.ensemble.streams import seed_for
+from ibmcarp.questions.analysis.following import BLOCKS, Work
+from ibmcarp.questions.analysis.populations import Populations, settling_years
+from ibmcarp.questions.analysis.subject import UNMEASURED, Measure
+from ibmcarp.questions.intervals import TINY, Estimate, jackknife
+from ipmref.internal import LinearSeason, System, Yearly
+from ipmref.scenario import Array, Beta
+
+_YEARS = 100  # that are measured in each sequence
+_BUDGET = 3e10  # multiplications, for the IPM where only recruitment varies
+_MOST_SEQUENCES = 1000
+_SIZE = 2000  # of a population that is followed
+_SMALL = 150  # of one that is followed for a year
+_VALUES_AT_ONCE = 2_000_000
+
+
+class Climate:
+    """The years that the environment can make of the rules that are analysed."""
+
+    def __init__(self, work: Work) -> None:
+        self._work = work
+        subject = work.subject
+        self._system = System(subject.scenario)  # its own, since it keeps the latest year
+        self.moves_rates = bool(subject.scenario.environment.sources)
+        full_recruitment = np.r_[1.0, subject.draws[1:]]
+        self.at_full_recruitment = self._built(full_recruitment)
+
+    def draws(self, purpose: str, sequences: int, years: int) -> Array:
+        """Return [sequence, year, column]. A series of recruitment stays at the analysed year's."""
+        subject = self._work.subject
+        environment = subject.scenario.environment
+        is_random = isinstance(environment.recruitment, Beta)
+        if not is_random:
+            environment = environment.model_copy(update={"recruitment": None})
+        longer = subject.scenario.model_copy(update={"years": years, "environment": environment})
+        draws = draw_environments(longer, seed_for(self._work.seed, purpose), range(sequences))
+        if not is_random:
+            draws[..., 0] = subject.draws[0]
+        return draws
+
+    def in_year(self, sequence: Array, year: int) -> Yearly:
+        draws = sequence[year]
+        self._work.pause()
+        if self.moves_rates:
+            return self._built(draws)
+        seasons = self.at_full_recruitment.seasons
+        scaled = [LinearSeason(season.season, season.per_egg * draws[0]) for season in seasons]
+        return Yearly(self._system, scaled)
+
+    def _built(self, draws: Array) -> Yearly:
+        seasons, _ = self._work.subject.rare.held(self._system, draws)
+        return Yearly(self._system, seasons)
+
+
+class Weather(NamedTuple):
+    measures: dict[str, Measure]
+    ipm_growth: Estimate | None = None  # the stochastic lambda, with the error of its simulation
+    years: int = 0  # that were simulated for it
+
+
+def weather(work: Work) -> Weather:
+    subject = work.subject
+    climate = Climate(work)
+    settling = max(settling_years(work), 20)
+    sequences = BLOCKS * max(work.effort, 1)
+    if not climate.moves_rates:
+        cost = (settling + _YEARS) * np.prod(subject.system.shape) * subject.grid.points
+        sequences = max(sequences, work.effort * min(_BUDGET / cost, _MOST_SEQUENCES))
+    draws = climate.draws("weather", int(sequences), settling + _YEARS)
+
+    growth, from_stable = _in_the_ipm(work, climate, draws)
+    ipm_growth = _geometric_mean(growth[:, settling:])
+    followed = draws[: int(BLOCKS * max(work.effort, 1))]
+    populations = Populations(work.follower("weather"), len(followed), _SIZE)
+    seen = np.column_stack([populations.advance(of_year) for of_year in followed.swapaxes(0, 1)])
+    measures = {
+        "stochastic_lambda": Measure(ipm_growth.estimate, _geometric_mean(seen[:, settling:])),
+        "environmental_variance": Measure(from_stable.var(), _variance_seen(work, followed)),
+    }
+    if np.isnan(seen).any() or not seen.all():  # A population that died out shows no rate.
+        measures["stochastic_lambda"] = Measure(ipm_growth.estimate, UNMEASURED)
+    return Weather(measures, ipm_growth, len(draws) * _YEARS)
+
+
+def _geometric_mean(growth: Array) -> Estimate:
+    """The rows of growth[sequence, year] are independent."""
+    if not growth.all():  # Some year leaves no fish at all.
+        return Estimate(0.0, 0.0, 0.0)
+    return Estimate(*np.exp(jackknife(np.mean, [np.log(growth).mean(axis=1)])))
+
+
+def _in_the_ipm(work: Work, climate: Climate, draws: Array) -> tuple[Array, Array]:
+    """Return each year's growth in value, as [sequence, year]: along the way, and from the stable structure."""
+    life = work.subject.life
+    at_once = 1
+    if not climate.moves_rates:
+        at_once = max(_VALUES_AT_ONCE // int(np.prod(work.subject.system.shape)), 1)
+    sequences, years, _ = draws.shape
+    growth = np.zeros((2, sequences, years))
+    for first in range(0, sequences, at_once):
+        batch = draws[first : first + at_once]
+        stable = life.stable.repeat(len(batch), axis=1)
+        females = stable
+        for year in range(years):
+            both = np.concatenate([females, stable], axis=1)
+            if climate.moves_rates:
+                both = climate.in_year(batch[0], year).k(both)
+            else:
+                work.pause()
+                both = climate.at_full_recruitment.k(both, np.tile(batch[:, year, 0], 2))
+            worth = (both * life.value).sum(axis=(0, 2)).reshape(2, -1)
+            growth[:, first : first + at_once, year] = worth
+            females = both[:, : len(batch)] / worth[0].clip(TINY)[:, None]
+    return growth[0], growth[1]
+
+
+def _variance_seen(work: Work, draws: Array) -> Estimate:
+    """Two populations meet each year. What they share is the environment's, and not their own chance."""
+    follower = work.follower("environmental variance")
+    moments = []
+    for sequence in draws:
+        twice = np.tile(sequence, (2, 1))
+        first, second = Populations(follower, len(twice), _SMALL).advance(twice).reshape(2, -1)
+        moments.append([np.mean(first * second), first.mean(), second.mean()])
+
+    def covariance(kept: Array) -> float:
+        product, one, other = kept.mean(axis=0)
+        return product - one * other
+
+    return Estimate(*np.clip(jackknife(covariance, [np.array(moments)]), 0, None))
