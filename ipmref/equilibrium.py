@@ -1,5 +1,6 @@
 """The equilibrium of the wild fish under one year's rules, with no release, and its stability."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -16,13 +17,13 @@ from ipmref.scenario.base import Array
 from ipmref.spectrum import WILD
 from ipmref.system import System
 
-_DAMPINGS = (0.5, 0.1, 0.02)  # the share of the way to next year's fish that a step goes
-_MOST_STEPS = 1500
+_DAMPINGS = (0.5, 0.1, 0.03)  # the share of the way to next year's fish that a step goes
+_MOST_STEPS = 150  # times the steps that make up a year
 _SETTLED = 1e-11  # the change in a year, as a share of the fish
 _NEARLY_SETTLED = 1e-2
-_GONE = 1e-12  # of the fish that the search began with
+_GONE = 1e-9  # of the fish that the search began with
 _MOST_FISH = 1e30
-_MORE_FISH = (1, 1e2, 1e4, 1e6)  # times the initial fish, from which the search begins
+_MORE_FISH = (1, 1e2, 1e5)  # times the initial fish, from which the search begins
 _OCCUPIED = 1e-14  # of the fish
 _STEP = 1e-5  # the relative change by which a slope is found
 _MOST_DENSE = 60  # occupied states, for which the Jacobian is formed
@@ -36,9 +37,13 @@ class Disturbance(NamedTuple):
 
 
 class CrowdedYear:
-    """The map from one census to the next, in the environment draws[column]."""
+    """The map from one census to the next, in the environment draws[column].
 
-    def __init__(self, system: System, year: int, draws: Array) -> None:
+    `pause` is called before each year, and raises to stop the work.
+    """
+
+    def __init__(self, system: System, year: int, draws: Array, pause: Callable[[], None] = lambda: None) -> None:
+        self._pause = pause
         self.system = system
         self._seasons = system.seasons(year, draws)
         self._recruitment = draws[:1]
@@ -59,6 +64,7 @@ class CrowdedYear:
 
     def next(self, fish: Array, *, watched: bool = False) -> Array:
         """If `watched`, it raises FormulaError where a formula is out of range for these fish."""
+        self._pause()
         without = without_releases if watched else without_releases_or_watches
         for planned in self._seasons:
             fish = without(planned.given(fish)).run(fish, self._recruitment).fish
@@ -93,7 +99,7 @@ def _settled_from(year: CrowdedYear, start: Array) -> Array | None:
     """Short steps settle even where whole years would cycle. Newton's method ends a slow approach."""
     for damping in _DAMPINGS:
         fish = start
-        for _ in range(_MOST_STEPS):
+        for _ in range(int(_MOST_STEPS / damping)):
             change = year.next(fish) - fish
             total = fish.sum()
             if not total < _MOST_FISH:

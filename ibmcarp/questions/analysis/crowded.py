@@ -71,7 +71,7 @@ class _Populations:
 def crowded(work: Work) -> Crowded:
     subject = work.subject
     system = System(subject.scenario)  # its own, since it keeps the latest year
-    year = equilibrium.CrowdedYear(system, subject.year, subject.draws)
+    year = equilibrium.CrowdedYear(system, subject.year, subject.draws, work.pause)
     fish = equilibrium.find(year, subject.life.stable)
     if fish is None or not fish.any():
         size = np.nan if fish is None else 0.0

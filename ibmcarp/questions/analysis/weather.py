@@ -20,6 +20,8 @@ from ipmref.internal import LinearSeason, System, Yearly
 from ipmref.scenario import Array, Beta
 
 _YEARS = 100  # that are measured in each sequence
+_DEAR_YEARS = 60  # the same, where the IPM must be built again for each
+_SETTLING = (10, 30)  # the fewest and the most years that are left out at the start
 _BUDGET = 3e10  # multiplications, for the IPM where only recruitment varies
 _MOST_SEQUENCES = 1000
 _SIZE = 2000  # of a population that is followed
@@ -74,16 +76,19 @@ class Weather(NamedTuple):
 def weather(work: Work) -> Weather:
     subject = work.subject
     climate = Climate(work)
-    settling = max(settling_years(work), 20)
-    sequences = BLOCKS * max(work.effort, 1)
+    settling = int(np.clip(settling_years(work), *_SETTLING))
+    years = _DEAR_YEARS if climate.moves_rates else _YEARS
+    years = max(int(years * min(work.effort, 1) ** 0.5), 10)
+    met = max(int(BLOCKS * work.effort / min(work.effort, 1) ** 0.5), 10)  # by the individuals
+    sequences = met
     if not climate.moves_rates:
-        cost = (settling + _YEARS) * np.prod(subject.system.shape) * subject.grid.points
-        sequences = max(sequences, work.effort * min(_BUDGET / cost, _MOST_SEQUENCES))
-    draws = climate.draws("weather", int(sequences), settling + _YEARS)
+        cost = (settling + years) * np.prod(subject.system.shape) * subject.grid.points
+        sequences = max(met, int(work.effort * min(_BUDGET / cost, _MOST_SEQUENCES)))
+    draws = climate.draws("weather", sequences, settling + years)
 
     growth, from_stable = _in_the_ipm(work, climate, draws)
     ipm_growth = _geometric_mean(growth[:, settling:])
-    followed = draws[: int(BLOCKS * max(work.effort, 1))]
+    followed = draws[:met]
     populations = Populations(work.follower("weather"), len(followed), _SIZE)
     seen = np.column_stack([populations.advance(of_year) for of_year in followed.swapaxes(0, 1)])
     measures = {
@@ -92,7 +97,7 @@ def weather(work: Work) -> Weather:
     }
     if np.isnan(seen).any() or not seen.all():  # A population that died out shows no rate.
         measures["stochastic_lambda"] = Measure(ipm_growth.estimate, UNMEASURED)
-    return Weather(measures, ipm_growth, len(draws) * _YEARS)
+    return Weather(measures, ipm_growth, sequences * years)
 
 
 def _geometric_mean(growth: Array) -> Estimate:
