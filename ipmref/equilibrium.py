@@ -42,7 +42,9 @@ class CrowdedYear:
     `pause` is called before each year, and raises to stop the work.
     """
 
-    def __init__(self, system: System, year: int, draws: Array, pause: Callable[[], None] = lambda: None) -> None:
+    def __init__(
+        self, system: System, year: int, draws: Array, pause: Callable[[], None] = lambda: None
+    ) -> None:
         self._pause = pause
         self.system = system
         self._seasons = system.seasons(year, draws)

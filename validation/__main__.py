@@ -8,9 +8,11 @@ import pandas as pd
 from validation import (
     calibration,
     coverage,
+    diagnosis,
     fitting,
     formula_values,
     genetics,
+    life_history,
     power,
     published,
     published_ipms,
@@ -18,6 +20,7 @@ from validation import (
     riverscape,
     small_samples,
     viability,
+    windows,
 )
 from validation.case import Case
 from validation.generated import study as generated
@@ -32,7 +35,13 @@ CASES = {
     "formulas": formula_values.run,
     "convergence": published.convergence,
     "calibration": calibration.run,
+    "calibration-generated": windows.generated,
+    "reach": windows.reach,
     "power": power.run,
+    "power-windows": windows.power,
+    "diagnosis": diagnosis.run,
+    "life-history": life_history.run,
+    "audit-in-r": published_ipms.audit_in_r,
     "risk": viability.risk,
     "rare": viability.rare,
     "coverage": coverage.run,

@@ -9,7 +9,7 @@ from unittest.mock import patch
 
 import numpy as np
 
-from ipmref import lineages
+from ipmref import lineages, projection
 from ipmref.processes import growth, harvest, mating, movement, survival
 from ipmref.processes.crowding import Crowding
 from ipmref.processes.grid import Grid
@@ -228,3 +228,60 @@ def arrivals_lost_in(node: int, share: float = 1) -> Fault:
         return replace(moves, arriving=arriving)
 
     return _after_building(Movement, spoil)
+
+
+Planted = dict[int, tuple[int, int]]  # the node and group of each year's fault
+
+
+def _some_cell(has_fish: Array, choice: float) -> tuple[int, int] | None:
+    """Pick among the cells of has_fish[node, group], by a number from 0 to 1."""
+    cells = np.argwhere(has_fish)
+    if not len(cells):
+        return None
+    node, group = cells[int(choice * len(cells))]
+    return int(node), int(group)
+
+
+def counts_off(errors: Array, choices: Array, planted: Planted) -> Fault:
+    """Each year ends with one count off by errors[year]. `planted` is told which."""
+
+    def wrong(right: Right[Array], system: System, fish: Array, year: int, draws: Array) -> Array:
+        fish = right(system, fish, year, draws).copy()
+        cell = _some_cell(fish.sum(axis=(2, 3)) > 0, choices[year])
+        if cell and errors[year]:
+            planted[year] = cell
+            fish[cell] *= 1 + errors[year]
+        return fish
+
+    return _around(projection, "one_year", wrong)
+
+
+def survival_off_once(errors: Array, choices: Array, planted: Planted) -> Fault:
+    """In each year, the survivors of one node and group are off by errors[year]."""
+
+    def wrong(
+        right: Right[list[Season]], system: System, year: int, draws: Array | None = None
+    ) -> list[Season]:
+        return [_OffOnce(season, year) for season in right(system, year, draws)]
+
+    class _OffOnce(Season):
+        def __init__(self, season: Season, year: int) -> None:
+            super().__init__(season.processes)
+            self.year = year
+
+        def given(self, fish: Array) -> Season:
+            right = Season(self.processes)
+            surviving = right.find(survival.Survival)
+            if surviving is None:
+                return right
+            facing = right.until(survival.Survival, fish, np.ones(1)).fish
+            cell = _some_cell(surviving.forward(facing).sum(axis=(2, 3)) > 0, choices[self.year])
+            if cell is None:
+                return right
+            planted[self.year] = cell
+            chance = surviving.chance.copy()
+            chance[cell] *= 1 + errors[self.year]
+            off = survival.Survival(chance)
+            return Season(off if process is surviving else process for process in self.processes)
+
+    return _around(System, "seasons", wrong)

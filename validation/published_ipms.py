@@ -1,9 +1,11 @@
 """Published IPMs, written as formulas, against other people's code and against the individuals."""
 
 import io
+import os
 import re
 import shutil
 import subprocess
+import sysconfig
 import tempfile
 from pathlib import Path
 
@@ -108,3 +110,31 @@ def _manual(case: Case) -> None:
         counts = pd.read_csv(folder / "table.csv")["count"]
         gap = gap_in_counts(ibmcarp.load(folder / "example.toml"), counts)
     case.require("the manual's R script", gap < TOLERANCE, f"{gap:.1g}")
+
+
+def audit_in_r(case: Case) -> None:
+    """Run the R of docs/audit-in-r.md, whose own `stopifnot` lines hold what the page says."""
+    if not shutil.which("Rscript"):
+        case.report("the manual's audit from R", "not run: R is not installed")
+        return
+    page = (FOLDER.parent.parent / "docs" / "audit-in-r.md").read_text(encoding="utf-8")
+    blocks = re.findall(r"^```(r|toml)\n(.*?)^```", page, re.MULTILINE | re.DOTALL)
+    script = "".join(text for language, text in blocks if language == "r")
+    if case.quick:
+        script = script.replace('"--seed", 1', '"--seed", 1, "--effort", 0.02')
+    commands = os.pathsep.join([sysconfig.get_path("scripts"), os.environ["PATH"]])
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        (folder / "audit.R").write_text(script)
+        (folder / "example.toml").write_text(dict(blocks)["toml"])
+        done = subprocess.run(
+            ["Rscript", "audit.R"],
+            capture_output=True,
+            text=True,
+            check=False,
+            cwd=folder,
+            env=os.environ | {"PATH": commands},
+        )
+    claims = script.count("stopifnot")
+    found = f"its {claims} claims hold" if done.returncode == 0 else done.stderr
+    case.require("the manual's audit from R", done.returncode == 0 and claims > 0, found)

@@ -266,6 +266,7 @@ def write_results(
 ) -> None:
     """Write the tables, and the record that lists every file and repeats the run."""
     for name, table in tables.items():
+        assert name in TABLES, f"{name} must be in TABLES, or it would be left out of the folder."
         write_table(table, stage / f"{name}.parquet", scenario)
     record: Record = {
         "format": FORMAT,

@@ -104,7 +104,10 @@ def _table(
     errors = np.where(was_run, found.standard_error, np.nan)
     columns["standard_error"] = layout.counts(errors).ravel()
     columns["smallest_error"] = layout.counts(smallest).ravel()
-    columns["agrees"] = layout.counts(agrees.astype(np.float64)).ravel() > 0
+    differs = (~agrees).astype(np.float64)
+    columns["agrees"] = (
+        layout.length_sums(differs).sum(axis=-1) + layout.survivors(differs)
+    ).ravel() == 0
     return pd.DataFrame(columns)
 
 
@@ -113,7 +116,7 @@ def _agreement(smallest: Array, untested: Mask) -> str:
         return ""
     text = (
         f"Restarted from the IPM each year, the individuals match it in "
-        f"{plural(len(smallest), 'count')}, in their lengths, and in the totals that they feel. "
+        f"{plural(len(smallest), 'count')}, in their survivors and lengths, and in the totals that they feel. "
         f"It could have seen an error of {percent(np.median(smallest))} in a typical count, "
         f"and of {percent(smallest.max())} in the hardest."
     )

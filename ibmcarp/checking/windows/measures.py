@@ -1,7 +1,8 @@
 """What a window compares. Each measure is a sum, over the fish, of what one fish adds to it.
 
 They are laid out in one vector: the length sums [node, group, power] at the end of the year, whose
-power 0 is the count, and then the sums that the fish feel, as [season, node, place].
+power 0 is the count; the survivors [node, group] among those, who can be too few to show in the count;
+and the sums that the fish feel, as [season, node, place].
 """
 
 from collections.abc import Callable, Sequence
@@ -28,29 +29,41 @@ class Layout:
         self._groups = resolve(scenario).groups
         self.lengths_shape = (len(scenario.nodes), len(self._groups), POWERS)
         self.felt_shape = nothing_felt(scenario).shape
-        self._first_felt = int(np.prod(self.lengths_shape))
+        self._first_survivors = int(np.prod(self.lengths_shape))
+        self._first_felt = self._first_survivors + len(scenario.nodes) * len(self._groups)
 
     def length_sums(self, measures: Array) -> Array:
         """Return a view of measures[..., measure] as [..., node, group, power]."""
-        return measures[..., : self._first_felt].reshape(*measures.shape[:-1], *self.lengths_shape)
+        return measures[..., : self._first_survivors].reshape(
+            *measures.shape[:-1], *self.lengths_shape
+        )
 
     def counts(self, measures: Array) -> Array:
         return self.length_sums(measures)[..., 0]
 
+    def survivors(self, measures: Array) -> Array:
+        """Return a view as [..., node, group]."""
+        survivors = measures[..., self._first_survivors : self._first_felt]
+        return survivors.reshape(*measures.shape[:-1], *self.lengths_shape[:2])
+
     def felt(self, measures: Array) -> Array:
         return measures[self._first_felt :].reshape(self.felt_shape)
 
-    def of_individuals(self, year: Year) -> Array:
+    def of_individuals(self, year: Year, *, are_survivors: bool) -> Array:
         """Return [replicate, measure]."""
-        return _joined(year.length_sums, year.found)
+        return _joined(year.length_sums, year.length_sums[..., 0] * are_survivors, year.found)
 
     def name(self, measure: int) -> str:
         """Return a measure in words."""
         scenario = self._scenario
         if measure < self._first_felt:
-            node, group, power = np.unravel_index(measure, self.lengths_shape)
-            cell = f'{self._groups[group]} in node "{scenario.nodes[node]}"'
-            return f"the {_OF_LENGTHS[power]} of {cell}"
+            cell, power = divmod(measure, POWERS)
+            what = _OF_LENGTHS[power]
+            if measure >= self._first_survivors:
+                cell = measure - self._first_survivors
+                what = "survivors"
+            n, g = divmod(cell, len(self._groups))
+            return f'the {what} of {self._groups[g]} in node "{scenario.nodes[n]}"'
         season, node, place = np.unravel_index(measure - self._first_felt, self.felt_shape)
         names = ["the crowding", "the fish before thinning"]
         names += [f"the claim of {group} as sires" for group in SIRES]
@@ -74,8 +87,16 @@ class Measures:
             Totals(system.grid, self._epoch, season.name) for season in system.model.season
         ]
 
-    def of(self, passages: Sequence[held.Passage], each: _OfEachFish = np.positive) -> Array:
-        """Return [batch, measure]. `each` is applied to what one fish adds, before the sum."""
+    def of(
+        self,
+        passages: Sequence[held.Passage],
+        survivors: Array | float = 0.0,
+        each: _OfEachFish = np.positive,
+    ) -> Array:
+        """Return [batch, measure]. `each` is applied to what one fish adds, before the sum.
+
+        `survivors` are counts, as [batch, node, group].
+        """
         model = self._system.model
         above_least = self._system.grid.states.z - model.length.min
         powers = each(above_least[:, None] ** np.arange(POWERS))
@@ -87,7 +108,14 @@ class Measures:
             if passage.before_thinning is not None:
                 felt[s, :, Felt.present] = passage.before_thinning.sum(axis=(1, 3))
             self._fill_in_totals(felt[s], s, passage, each)
-        return _joined(length_sums, np.moveaxis(felt, -1, 0))
+        survivors = np.broadcast_to(survivors, length_sums.shape[:3])
+        return _joined(length_sums, survivors, np.moveaxis(felt, -1, 0))
+
+    def survivors_of(self, fish: Array) -> Array:
+        """Return those of a year's first fish that see its end, as [batch, node, group]."""
+        for season in self._seasons:
+            fish = season.without_recruits().forward(fish)
+        return np.moveaxis(fish.sum(axis=3), 2, 0)
 
     def _fill_in_spawning(self, felt: Array, s: int, fish: Array, each: _OfEachFish) -> None:
         season = self._seasons[s].season
@@ -117,6 +145,5 @@ class Measures:
                 felt[:, first_place + list(written).index(name)] = sums
 
 
-def _joined(length_sums: Array, felt: Array) -> Array:
-    rows = len(length_sums)
-    return np.hstack([length_sums.reshape(rows, -1), felt.reshape(rows, -1)])
+def _joined(*blocks: Array) -> Array:
+    return np.hstack([block.reshape(len(block), -1) for block in blocks])

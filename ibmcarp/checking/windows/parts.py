@@ -40,27 +40,29 @@ class Expectation(NamedTuple):
     work: Array  # fish-seasons, at a weight of 1
 
 
-def parts_of(seasons: Sequence[LinearSeason], fish: Array, counts: Array) -> list[Part]:
-    """`counts` are those at the end of the year, as [node, group].
+def parts_of(
+    seasons: Sequence[LinearSeason], fish: Array, counts: Array, survivors: Array
+) -> list[Part]:
+    """`counts` are those at the end of the year, as [node, group], and so are the `survivors` in them.
 
-    A fish's importance is the sum, over those counts, of the share that it is expected to add.
+    A fish's importance is the sum, over such counts, of the share that it is expected to add.
     """
-    per_count = np.where(counts > TINY, 1 / counts.clip(TINY), 0.0)
-    at_end = np.broadcast_to(per_count[:, :, None, None], fish.shape)
 
-    def importance(first_season: int) -> Array:
-        value = at_end
+    def importance(among: Array, first_season: int) -> Array:
+        per_count = np.where(among > TINY, 1 / among.clip(TINY), 0.0)
+        value = np.broadcast_to(per_count[:, :, None, None], fish.shape)
         for s in reversed(range(len(seasons))):
             season = seasons[s] if s >= first_season else seasons[s].without_recruits()
             value = season.backward(value)
         return value
 
-    of_later = importance(NEVER)
     as_themselves = 1 / fish.sum(axis=3, keepdims=True).clip(TINY)  # They add to the totals too.
-    parts = [Part(members, NEVER) for members in _classes(fish, of_later + as_themselves)]
+    as_survivors = importance(survivors, NEVER)
+    parts = [Part(members, NEVER) for members in _classes(fish, as_survivors + as_themselves)]
+    of_later = importance(counts, NEVER)
     for s in reversed(range(len(seasons))):
         if seasons[s].per_egg.any():
-            with_these = importance(s)
+            with_these = importance(counts, s)
             classes = _classes(fish, with_these - of_later)
             parts += [Part(members, s, recruits_alone=True) for members in classes]
             of_later = with_these
@@ -129,8 +131,9 @@ def _of_batch(
         passages.append(_without_parents(way, ~are_parents, ~are_parents | are_parting))
         fish = way.after
 
-    size = measures.of(passages, np.abs)
-    squares = measures.of(passages, np.square)
+    survivors = np.moveaxis(fish.sum(axis=3) * (first_season == NEVER), 2, 0)
+    size = measures.of(passages, survivors, np.abs)
+    squares = measures.of(passages, survivors, np.square)
     of_one_fish = np.divide(squares, size, out=np.zeros_like(size), where=size > 0)
     work = parents_work / recruit_share + own_work
     return Expectation(size, together[:, None] * of_one_fish, recruit_share, work)
@@ -159,8 +162,13 @@ def densities(expected: Expectation, layout: Layout, precision: float, budget: f
     times over, for the count that asks most. Its standard error is then near `precision` at most.
     The dearest parts are cut down to one cost, until all are within the budget of fish-seasons.
     """
-    brought = layout.counts(expected.size).reshape(len(expected.work), -1)
-    jump = layout.counts(expected.jump).reshape(brought.shape)
+
+    def of_counts(measures: Array) -> Array:
+        both = np.hstack([layout.counts(measures), layout.survivors(measures)])
+        return both.reshape(len(measures), -1)
+
+    brought = of_counts(expected.size)
+    jump = of_counts(expected.jump)
     counts = brought.sum(axis=0).clip(TINY)
     wanted = (jump * np.sqrt(brought / counts) / counts).max(axis=1) / precision**2
     work = expected.work.clip(TINY)

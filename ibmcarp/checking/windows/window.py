@@ -11,7 +11,7 @@ from ibmcarp.checking.windows.measures import Layout, Measures
 from ibmcarp.checking.windows.parts import Expectation, Part, densities, expectation, parts_of
 from ibmcarp.engine.core.records import Column
 from ibmcarp.ensemble.binning import bins_of
-from ibmcarp.ensemble.restarts import Bins, Restarts, starts
+from ibmcarp.ensemble.restarts import NEVER, Bins, Restarts, starts
 from ipmref.internal import System, censuses, held, reference
 from ipmref.scenario import Array
 
@@ -79,12 +79,13 @@ class Planner:
         system = self._fine
         seasons, passages = held.held_year(system, year, draws, fish)
         measures = Measures(system, year, draws, seasons)
-        (stepped,) = measures.of(passages)
+        survivors = measures.survivors_of(fish)
+        (stepped,) = measures.of(passages, survivors)
         projected = [*passages[:-1], passages[-1]._replace(after=following)]
-        (ipm,) = measures.of(projected)
-        (size,) = measures.of(projected, np.abs)
+        (ipm,) = measures.of(projected, survivors)
+        (size,) = measures.of(projected, survivors, np.abs)
 
-        parts = parts_of(seasons, fish, self.layout.counts(stepped))
+        parts = parts_of(seasons, fish, self.layout.counts(stepped), survivors[0])
         if not parts:  # With no fish and no release, one empty part stands for the year.
             parts = [Part(np.zeros(fish.shape, np.bool_), first_season=0)]
         expected = expectation(seasons, measures, fish, parts)
@@ -117,7 +118,8 @@ class Planner:
         by_stage = fish.reshape(-1, self._fine.grid.points)
         coarser = (by_stage @ self._to_half_fine).reshape(system.shape)
         seasons, passages = held.held_year(system, year, draws, coarser)
-        return Measures(system, year, draws, seasons).of(passages)[0]
+        measures = Measures(system, year, draws, seasons)
+        return measures.of(passages, measures.survivors_of(coarser))[0]
 
     def _within_cells(self, size: Array) -> Array:
         """In each season, a mesh can miss a gain of up to half a cell, however often it is halved."""
@@ -165,7 +167,10 @@ def simulate(window: Window, engine: Restarts, layout: Layout) -> Outcome:
     for part in np.flatnonzero(window.weights):
         begun = window.begun[[part]].repeat(REPLICATES)
         year = engine.run(window.year, window.draws[None], window.bins, begun, window.held)
-        replicates += window.weights[part] * layout.of_individuals(year)
+        are_survivors = window.begun["first_season"][part] == NEVER
+        replicates += window.weights[part] * layout.of_individuals(
+            year, are_survivors=are_survivors
+        )
     unit = np.abs(replicates).max(axis=0).clip(TINY)  # The squares of tiny counts would underflow.
     error = unit * standard_error(replicates / unit)
     return Outcome(window.ipm, replicates.mean(axis=0), error, window.size, window.allowance)

@@ -26,6 +26,7 @@ _MOST_NEWBORN = 400_000
 _OLDEST = 2000  # A cohort that outlasts this is not measured.
 _MOST_AGES = 200  # in the life table
 _LAST_SHOWN = 1e-6  # the survivorship at which that ends
+_NEARLY_PARENT_AGE = 0.95  # the generation time, as a share of that age
 _SAME_NEWBORN = 1e-7
 
 
@@ -43,7 +44,7 @@ class _Lives(NamedTuple):
 class Cohort(NamedTuple):
     measures: dict[str, Measure]
     tables: dict[str, pd.DataFrame]
-    has_one_kind_of_newborn: bool = False
+    times_generations: bool = False  # whether it has measured the generation time by itself
 
 
 def cohort(work: Work) -> Cohort:
@@ -66,15 +67,19 @@ def cohort(work: Work) -> Cohort:
     is_one_kind = (
         of_generations is not None and np.abs(of_generations - newborn).sum() < _SAME_NEWBORN
     )
+    times_generations = False
     if is_one_kind and lives is not None:
         measures["R0"] = Measure(r0, measures["lifetime_daughters"].individuals)
-        measures["generation_time"] = Measure(life.generation_time, _by_euler_lotka(lives))
+        # In a fast decline, Euler and Lotka's sum is ruled by ages that too few fish reach.
+        times_generations = life.generation_time * life.elasticity_of_f > _NEARLY_PARENT_AGE
+        if times_generations:
+            measures["generation_time"] = Measure(life.generation_time, _by_euler_lotka(lives))
     elif of_generations is not None:
         measures["R0"] = Measure(r0, _mean_daughters(_follow(work, "generations", of_generations)))
     tables = {"life_table": _life_table(work, newborn, lives)}
     if lives is not None:
         tables["lifetime_reproduction"] = _reproduction_table(lives.daughters)
-    return Cohort(measures, tables, bool(is_one_kind))
+    return Cohort(measures, tables, times_generations)
 
 
 def _follow(work: Work, purpose: str, newborn: Array) -> _Lives | None:

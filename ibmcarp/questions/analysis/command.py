@@ -139,7 +139,7 @@ def _all_measures(found: Findings) -> dict[str, Measure]:
         measures |= found.crowded.measures
     if found.lines.eventually:
         measures["eventual_extinction"] = found.lines.eventually
-    if not found.cohort.has_one_kind_of_newborn:
+    if not found.cohort.times_generations:
         time = _ratio_of_logs(measures["R0"].individuals, measures["lambda"].individuals)
         measures["generation_time"] = measures["generation_time"]._replace(individuals=time)
     return {name: measures[name] for name in _MEASURES if name in measures}

@@ -22,7 +22,7 @@ from ibmcarp.questions.analysis.following import (
     batch_sizes,
     sums_by,
 )
-from ibmcarp.questions.analysis.subject import UNMEASURED, Measure
+from ibmcarp.questions.analysis.subject import BARELY_DAMPED, UNMEASURED, Measure
 from ibmcarp.questions.intervals import TINY, Estimate, Numbers, Statistic, jackknife
 from ipmref.internal import lifetimes
 from ipmref.scenario import Array
@@ -163,7 +163,7 @@ def _damping_ratio(work: Work, sums: _Sums) -> Estimate:
     def inverse(value: Array, females: Array, before: Array, after: Array) -> float:
         return abs(after.sum() / before.sum()) / (value.sum() / females.sum())
 
-    if not np.isfinite(work.subject.life.damping_ratio):
+    if not BARELY_DAMPED < work.subject.life.damping_ratio < np.inf:
         return UNMEASURED
     found = jackknife(inverse, [sums.value, sums.females, sums.mode_before, sums.mode_after])
     if not found.upper - found.estimate < _VAGUEST * found.estimate:

@@ -17,6 +17,7 @@ from ipmref.resolved import resolve
 from ipmref.scenario import Array, Series
 
 UNMEASURED = Estimate(np.nan, np.nan, np.nan)
+BARELY_DAMPED = 1.01  # a damping ratio, under which the structure hardly settles
 
 _WORTHLESS = 1e-9  # a reproductive value
 _TIMED = ("harvest", "mortality", "barrier", "move", "disperse", "settle", "change")

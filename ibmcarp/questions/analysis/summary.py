@@ -11,7 +11,7 @@ from ibmcarp.questions.analysis.crowded import Crowded
 from ibmcarp.questions.analysis.extinction import Lines
 from ibmcarp.questions.analysis.one_year import OneYear
 from ibmcarp.questions.analysis.populations import LongRun
-from ibmcarp.questions.analysis.subject import Measure, Subject
+from ibmcarp.questions.analysis.subject import BARELY_DAMPED, Measure, Subject
 from ibmcarp.questions.analysis.surfaces import Collapse
 from ibmcarp.questions.analysis.weather import Weather
 from ibmcarp.words import listed, number, percent, plural
@@ -38,7 +38,13 @@ def summary(
     extinction: pd.DataFrame,
     classes: Collapse,
 ) -> list[str]:
-    notes = [*_disagreements(measures), *subject.notes(), *_on_maturity(subject)]
+    notes = [*_disagreements(measures, subject), *subject.notes(), *_on_maturity(subject)]
+    if subject.life.damping_ratio <= BARELY_DAMPED:
+        notes.append(
+            "The structure settles very slowly or never, as with nodes that are not joined, fish that "
+            "do not grow, or cohorts that never mix. A real population can keep its first structure, "
+            "and the measures of the stable one can mislead."
+        )
     if classes.merged:
         notes.append(
             f"The table kernels merges {listed(classes.merged)}, in their stable proportions."
@@ -67,11 +73,14 @@ def _headline(subject: Subject, growth: Measure) -> str:
     return f"{text}."
 
 
-def _disagreements(measures: Mapping[str, Measure]) -> list[str]:
+def _disagreements(measures: Mapping[str, Measure], subject: Subject) -> list[str]:
     apart = []
     for name, (ipm, (estimate, lower, upper)) in measures.items():
         reach = max(estimate - lower, upper - estimate)
-        if abs(ipm - estimate) > _FAR_OUTSIDE * reach + _SLIGHT * abs(ipm) + _NEUTRAL:
+        slight = _SLIGHT * abs(ipm) + _NEUTRAL
+        if name == "stable_mean_length":
+            slight += subject.grid.mesh.width / 2
+        if abs(ipm - estimate) > _FAR_OUTSIDE * reach + slight:
             apart.append(name)
     if not apart:
         return []
@@ -166,6 +175,7 @@ def _on_what_is_missing(measures: Mapping[str, Measure]) -> str:
     missing = []
     for name, (ipm, individuals) in measures.items():
         is_trivial = not np.isfinite(ipm) or ipm == 0 or (name, ipm) == ("eventual_extinction", 1)
+        is_trivial |= name == "damping_ratio" and ipm <= BARELY_DAMPED
         if np.isnan(individuals.estimate) and not is_trivial:
             missing.append(name)
     if not missing:

@@ -1,0 +1,91 @@
+"""How often `check` names the slips that were made, and how often it names some that were not."""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+import ibmcarp
+from ibmcarp.checking.claim import read_claim
+from ibmcarp.checking.diagnosis.naming import diagnosis
+from ibmcarp.checking.diagnosis.search import gaps_if_any, widest_gap
+from ibmcarp.checking.diagnosis.slips import rate_factors
+from ibmcarp.checking.diagnosis.targets import Counts
+from ipmref.internal import censuses, mean_draws
+from validation import published_ipms
+from validation.case import Case, on_all_cores
+from validation.windows import study_of
+
+_KINDS = ("one slip", "two slips", "a factor", "a slip and a factor", "no known slip")
+
+
+def _scenario(which: int) -> ibmcarp.Scenario:
+    river = {"years": 20, "mesh.points": 120, "harvest.first_year": 4, "harvest.last_year": 12}
+    carp = {"years": 25, "mesh.points": 120, "release.first_year": 5, "release.last_year": 12}
+    return (
+        ibmcarp.load("river-harvest", changes=river),
+        ibmcarp.load("grass-carp-yy", changes=carp | {"release.count": 300}),
+        published_ipms.load("cod").with_values({"mesh.points": 160}),
+    )[which]
+
+
+def table_of(
+    counts: np.ndarray, scenario: ibmcarp.Scenario, groups: tuple[str, ...]
+) -> pd.DataFrame:
+    """Return counts[census, node, group] as another program would write them."""
+    index = pd.MultiIndex.from_product(
+        [range(len(counts)), scenario.nodes, groups], names=["year", "node", "group"]
+    )
+    return pd.DataFrame({"count": counts.ravel()}, index).reset_index()
+
+
+def _trial(kind: str, seed: int) -> str | None:
+    """Return what came of some slips, or None if they do not make a table that fails."""
+    generator = np.random.default_rng([seed, _KINDS.index(kind)])
+    scenario = _scenario(seed % 3)
+    study = study_of(scenario, seed, effort=1)
+
+    def target_for(counts: np.ndarray) -> Counts:
+        return Counts(study, read_claim(table_of(counts, scenario, study.groups), scenario))
+
+    right = target_for(study.own.counts[0])
+    known = [slip for slip in right.slips() if not slip.late]
+    how_many = {"one slip": 1, "two slips": 2, "a slip and a factor": 1}.get(kind, 0)
+    slips = [known[place] for place in generator.choice(len(known), how_many, replace=False)]
+    if "factor" in kind:
+        factors = rate_factors(scenario)
+        slips.append(factors[generator.integers(len(factors))].at(generator.uniform(0.5, 0.95)))
+    effects = [widest_gap(gaps_if_any(right, some)) for some in [slips, *([one] for one in slips)]]
+    if slips and (min(effects) < 0.02 or gaps_if_any(right, slips) is None):
+        return None
+    if len({slip.family for slip in slips}) < len(slips):
+        return None
+
+    system = right.system(slips)
+    if system.groups != study.groups:
+        return None
+    counts = np.array(
+        [fish.sum(axis=(2, 3)) for fish in censuses(system, mean_draws(scenario)[None])]
+    )
+    if not slips:  # A smooth drift that no rate makes.
+        years = np.arange(len(counts))[:, None, None]
+        counts *= 1 + generator.uniform(0.02, 0.2) * np.sin(years / generator.uniform(2, 8))
+    message = diagnosis(target_for(counts)).message
+    if message.startswith("None"):
+        return "none named"
+    if slips and all(slip.words in message for slip in slips):
+        return "named"
+    return "others, exactly" if "reproduces" in message else "others, with a doubt"
+
+
+def run(case: Case) -> None:
+    for kind in _KINDS[:1] if case.quick else _KINDS:
+        trials = on_all_cores(partial(_trial, kind), range(4 if case.quick else 45))
+        found = pd.Series(trials).dropna().value_counts()
+        said = ", ".join(f"{outcome}: {count}" for outcome, count in found.items())
+        if kind == "one slip":
+            case.require(kind, set(found.index) == {"named"}, said)
+        elif kind == "no known slip":
+            case.require(kind, "others, exactly" not in found, said)
+        else:
+            case.report(kind, said)
