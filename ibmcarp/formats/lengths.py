@@ -23,9 +23,9 @@ from ipmref.scenario import Array, Length
 ANY_LENGTH = (LENGTH, LOWER)
 MEASURED = (LENGTH, LOWER, UPPER, COUNT)
 
-_END = r"-?[0-9.,]+?(?:e\+[0-9]+)?|-?Inf"
+_END = r"-?[0-9.,]+?(?:e\+[0-9]+)?|-?[Ii]nf"
 # A comma parts the ends only inside brackets, as R writes them.
-_BETWEEN_ENDS = r"-|\u2013|to|,(?=[-0-9. Infe+]+[)\]]$)"
+_BETWEEN_ENDS = r"-|\u2013|to|,(?=[-0-9. Iinfe+]+[)\]]$)"
 # Such as 30-40, 30 to 40 or (30,40].
 _SPAN = re.compile(rf"[(\[]?\s*(?P<low>{_END})\s*(?:{_BETWEEN_ENDS})\s*(?P<high>{_END})\s*[)\]]?")
 _ABOVE = re.compile(r"(?:>=?|\u2265|over)\s*(?P<low>[0-9.,]+)", re.IGNORECASE)
@@ -181,7 +181,7 @@ def _ends(
     """Return the low and high ends of a bin. A single length is both."""
 
     def value(text: str) -> float:
-        if text.endswith("Inf"):
+        if text.endswith(("Inf", "inf")):
             return float(text)
         length = table.number(text, row, role)
         if length < 0 and not signed:
@@ -195,8 +195,8 @@ def _ends(
         return value(above["low"]), math.inf
     if below := _BELOW.fullmatch(cell):
         return -math.inf, value(below["high"])
-    if cell == "Inf":
-        table.fail(row, role, '"Inf" is not a length. Give a number')
+    if cell.lstrip("-") in ("Inf", "inf"):
+        table.fail(row, role, f'"{cell}" is not a length. Give a number')
     single = value(cell)
     return single, single
 

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from ibmcarp.argument_types import typed
 from ibmcarp.report.style import BLUE, ORANGE, ipm_line, legend_below, literal, panels
 from ibmcarp.store.stored import Tables
+from ibmcarp.words import plural
 
 _SURFACES = {
     "K": "K, the whole kernel",
@@ -146,7 +147,7 @@ def extinction(result: Tables) -> Figure:
         for ax, founders in zip(axes, (1, most_in_doubt), strict=False):
             rows = table[table["founders"] == founders]
             _three_ways(ax, rows, "year")
-            ax.set(title=f"{founders} founding female{'s' * (founders > 1)}", xlabel="Year")
+            ax.set(title=plural(founders, "founding female"), xlabel="Year")
         _three_ways(axes[-1], table[table["year"] == last_year], "founders")
         axes[-1].set(title=f"By year {last_year}", xlabel="Founding females", xscale="log")
         axes[-1].xaxis.set_major_formatter("{x:g}")

@@ -21,7 +21,17 @@ from tests.helpers import DATA, by_cell, means_agree, network, small, stock
 from validation import faults
 from validation.generated.scenarios import generate
 
-NAMES = ["one_step", "mean", "lengths", "convergence", "mesh", "eviction", "variance", "extinction"]
+NAMES = [
+    "one_step",
+    "mean",
+    "windows",
+    "lengths",
+    "convergence",
+    "mesh",
+    "eviction",
+    "variance",
+    "extinction",
+]
 RIVER = ibmcarp.load("river-harvest", changes={"years": 5, "harvest.first_year": 2})
 
 
@@ -264,7 +274,7 @@ def test_the_verdict_names_what_went_untested():
     assert result.check_untested.to_numpy().tolist() == [["upstream", "female", 1, 5]]
 
 
-def test_individuals_that_outgrow_the_ipm_fail_it_and_cover_nothing(monkeypatch):
+def test_individuals_that_outgrow_the_ipm_fail_it(monkeypatch):
     def outgrow(*arguments):
         raise TooManyFish("too many")
 
@@ -273,7 +283,7 @@ def test_individuals_that_outgrow_the_ipm_fail_it_and_cover_nothing(monkeypatch)
     found = failures(result.checks)
     assert list(found) == ["mean", "lengths", "convergence", "variance"]
     assert all("grew to many times" in message for message in found.values())
-    assert result.check_untested[["first_year", "last_year"]].to_numpy().tolist() == [[0, 3]]
+    assert result.check_untested[["first_year", "last_year"]].to_numpy().tolist() == [[0, 0]]
 
 
 @pytest.mark.parametrize("lost", [1, 0.6])
@@ -283,10 +293,11 @@ def test_a_gross_gap_fails_however_small_the_count(lost):
 
 
 def against(tmp_path, scenario, counts, first_year=0, **options):
-    """Return the row `against` for a table of these yearly totals."""
+    """Return the row `against` for a table of these yearly totals, with any diagnosis as `why`."""
     rows = [f"{year},{count}" for year, count in enumerate(counts, first_year)]
     (tmp_path / "theirs.csv").write_text("\n".join(["year,count", *rows]))
-    return check(scenario, against=tmp_path / "theirs.csv", **options).iloc[-1]
+    rows = check(scenario, against=tmp_path / "theirs.csv", **options).set_index("check")
+    return dict(rows.loc["against"]) | {"why": rows["message"].get("diagnosis")}
 
 
 def test_a_table_is_judged_to_the_tolerance_and_to_its_digits(tmp_path):
@@ -322,10 +333,10 @@ def test_rows_beyond_the_individuals_reach_are_judged(tmp_path):
 def test_a_failure_gives_a_reason_only_if_it_is_the_true_one(tmp_path):
     coarse = STILL.with_values({"mesh.points": 25})
     counts = ipmref.project(coarse).counts.sum(axis=(1, 2))
-    assert "the mesh is the cause" in against(tmp_path, coarse, counts)["message"]
+    assert "the mesh is the cause" in against(tmp_path, coarse, counts)["why"]
     counts = ipmref.project(STILL).counts.sum(axis=(1, 2))[:3]
-    assert "a year earlier" in against(tmp_path, STILL, counts, 1)["message"]
-    assert "a year earlier" not in against(tmp_path, STILL, counts * [1, 3, 3], 1)["message"]
+    assert "count from 1" in against(tmp_path, STILL, counts, 1)["why"]
+    assert "None of" in against(tmp_path, STILL, counts * [2, 3, 3], 1)["why"]
 
 
 @pytest.mark.parametrize(

@@ -16,8 +16,9 @@ from ipmref.scenario import Array
 EXACT = 1e-6  # A gap under this is that of arithmetic, or of digits that were not written.
 
 _BUDGET = 1.5e11  # multiplications
-_FEWEST_TRIES = 250
+_FEWEST_TRIES = 600
 _MOST_TRIES = 6000
+_FOR_PAIRS = 0.5  # of the tries, after which no more pairs are begun
 _BEAM = 4  # the best explanations so far, to each of which one more slip is added
 _MOST_SLIPS = 8
 _LEAST_GAIN = 0.02  # in the misfit, for which the search goes on beyond pairs
@@ -75,9 +76,14 @@ class Search:
         yield
         factors = self._fit_each([()], rate_factors(scenario))
         yield
-        singles += self._extend(no_slip, self._target.other_meshes())
-        yield
-        pairs = self._extend(_best(singles, 2 * _BEAM), self._slips)
+        other_meshes = self._extend(no_slip, self._target.other_meshes())
+        pairs = []
+        for single in _best(singles, len(singles)) + _best(other_meshes, 1):
+            yield
+            if self._tries < _FOR_PAIRS * self._most_tries:
+                pairs += self._extend([single], self._slips)
+            else:
+                self.is_cut_short = True
         yield
         self._fit_each([()], key_factors(scenario))
         yield
@@ -138,7 +144,7 @@ class Search:
             return ((gaps(logarithm + step) - gaps(logarithm - step)) / (2 * step))[:, None]
 
         fit = optimize.least_squares(
-            gaps, [-1e-4], slopes, (-_WIDEST_FACTOR, _WIDEST_FACTOR), "dogbox", ftol=1e-4,
+            gaps, [0.0], slopes, (-_WIDEST_FACTOR, _WIDEST_FACTOR), "dogbox", ftol=1e-4,
             xtol=1e-10, gtol=None, max_nfev=_MOST_STEPS,
         )  # fmt: skip
         fitted = float(np.exp(fit.x[0]))

@@ -1,0 +1,197 @@
+"""`analyse`, and lambda as a measure. The coverage of its intervals is measured in validation/."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from pandas.testing import assert_frame_equal
+from scipy import optimize, stats
+
+import ibmcarp
+import ipmref
+from ibmcarp import InputError
+from tests.helpers import FALSE_ALARM, network, small, stock
+from validation import faults, life_history, published_ipms
+from validation.scenarios import by_age, seasons
+
+FEMALES = {"mating": "none", "female_fraction": 1}
+# An interval has 19 degrees of freedom or more, and a test has up to 25 of them.
+HALF_WIDTHS = stats.t.isf(FALSE_ALARM / 2 / 25, 19) / stats.t.isf(0.025, 19)
+
+
+def unstructured(survival=0.5, daughters=0.7, life=None, **keys):
+    """Each female lives with one chance, and has Poisson daughters whether or not she does."""
+    rates = {"survival": survival, "spawning": 1, "eggs": daughters, "egg_survival": 1}
+    rates |= FEMALES | {"spawners_must_survive": False} | (life or {})
+    keys = {"initial": [stock("female", 10)], "mesh": {"points": 40}, "years": 10} | keys
+    return small(rates, **keys)
+
+
+def analyse(scenario, **options):
+    return ibmcarp.analyse(scenario, **{"seed": 1, "effort": 0.02} | options)
+
+
+def ipm(result):
+    return dict(result.analysis[["measure", "ipm"]].to_numpy())
+
+
+def apart(result):
+    """Name the measures whose individuals are further from the IPM than chance allows."""
+    table = result.analysis.set_index("measure")
+    reach = np.maximum(table["upper"] - table["individuals"], table["individuals"] - table["lower"])
+    return set(
+        table.index[(table["ipm"] - table["individuals"]).abs() > HALF_WIDTHS * reach + 1e-6]
+    )
+
+
+@pytest.mark.parametrize("name", life_history.PUBLISHED["model"].unique())
+def test_the_measures_are_those_of_other_code(name):
+    assert life_history.gap_from_published(name) < published_ipms.TOLERANCE
+
+
+def test_an_unstructured_population_has_its_closed_forms():
+    result = analyse(unstructured())
+    variance = 0.5 * 0.5 + 0.7
+    lost = optimize.brentq(lambda q: (0.5 + 0.5 * q) * np.exp(0.7 * (q - 1)) - q, 0, 0.99)
+    exact = {
+        "lambda": 1.2,
+        "R0": 1.4,
+        "generation_time": np.log(1.4) / np.log(1.2),
+        "parent_age": 1.2 / 0.7,
+        "life_expectancy": 2,
+        "demographic_variance": variance,
+        "effective_size_ratio": 1.2 * 0.7 / variance,
+        "lifetime_variance": 1.4 + 0.7**2 * 2,
+        "chance_of_daughters": 1 - 0.5 * np.exp(-0.7) / (1 - 0.5 * np.exp(-0.7)),
+        "eventual_extinction": lost,
+    }
+    assert list(result.analysis) == ["measure", "ipm", "individuals", "lower", "upper"]
+    assert_allclose([ipm(result)[name] for name in exact], list(exact.values()), rtol=1e-7)
+    assert result.analysis.set_index("measure").loc[list(exact), "individuals"].notna().all()
+    assert apart(result) == set()
+
+    two = result.extinction.query("founders == 2 and year == 10").iloc[0]
+    r = np.log(1.2)
+    assert two["diffusion"] == pytest.approx(
+        np.exp(-4 * r * 1.2**2 / variance / -np.expm1(-10 * r))
+    )
+    assert two["exact"] == pytest.approx(
+        ipmref.branching(unstructured(initial=[stock("female", 2)])).extinction[10]
+    )
+
+
+def test_the_individuals_show_a_fault_in_the_ipm():
+    with faults.survival_off_by(0.1):
+        result = analyse(unstructured())
+    assert {"lambda", "R0", "life_expectancy"} <= apart(result)
+    assert "differ from the IPM by far more than chance in lambda" in result.summary
+
+
+def test_a_leslie_matrix_has_its_own_values():
+    life = {"survival": by_age(0, 0.5, 0.8, 0), "eggs": by_age(0, 0, 2, 3), "mature_by_age": 2}
+    result = analyse(
+        unstructured(
+            life=life, initial=[stock("female", 10, age=1)], season=seasons(year="survive spawn")
+        )
+    )
+    roots = np.sort(np.abs(np.linalg.eigvals([[0, 2, 3], [0.5, 0, 0], [0, 0.8, 0]])))
+    found = ipm(result)
+    assert found["lambda"] == pytest.approx(roots[-1])
+    assert found["damping_ratio"] == pytest.approx(roots[-1] / roots[-2])
+    assert (found["R0"], found["age_at_maturity"]) == pytest.approx((2.2, 2))
+    assert_allclose(result.life_table["ipm"], [1, 0.5, 0.4, 0, 1, 1.2], atol=1e-12)
+    assert apart(result) == set()
+
+
+def test_a_network_of_two_sexes_has_its_kernels():
+    scenario = network(life={"density": "none"}, mesh={"points": 60, "rule": "cell"}, release=[])
+    scenario = scenario.with_values({"initial": [stock("female", 60, node="a")]})
+    result = analyse(scenario, year=2)
+    growth_rate = ipmref.eigen(scenario, year=2).lambda_
+    k, sensitivity, elasticity = (
+        result.kernels[name].to_numpy().reshape(180, 180).T
+        for name in ("K", "sensitivity", "elasticity")
+    )
+    nudged = k.copy()
+    nudged[10, 30] += 1e-6
+    roots = [np.abs(np.linalg.eigvals(matrix)).max() for matrix in (k, nudged)]
+    assert_allclose([ipm(result)["lambda"], roots[0]], growth_rate)
+    assert (roots[1] - roots[0]) / 1e-6 == pytest.approx(sensitivity[10, 30], rel=1e-3)
+    assert_allclose(elasticity, sensitivity * k / growth_rate, atol=1e-12)
+    assert "lambda" not in apart(result)
+
+
+@pytest.mark.parametrize("daughters", [4, 10])
+def test_a_ricker_population_has_its_equilibrium_and_stability(daughters):
+    ricker = {"density": {"form": "exponential", "on": "age0", "a": 1, "b": 1e-3}}
+    result = analyse(unstructured(0, daughters, ricker), effort=0.1)
+    found = ipm(result)
+    assert found["lambda"] == pytest.approx(daughters)
+    assert found["equilibrium"] == pytest.approx(np.log(daughters) / daughters / 1e-3)
+    assert found["stability"] == pytest.approx(np.log(daughters) - 1, rel=1e-5)
+    assert ("It is unstable" in result.summary) == (daughters > np.e**2)
+    assert "in cycles of 2 years" in result.summary
+    assert apart(result) == set()
+
+
+def test_catastrophes_give_their_stochastic_lambda_and_variance():
+    strikes = {"catastrophe": [{"probability": 0.3, "survival": 0.2, "recruitment": 0.2}]}
+    result = analyse(unstructured(environment=strikes), effort=0.1)
+    table = result.analysis.set_index("measure")
+    truth = {"stochastic_lambda": 1.2 * 0.2**0.3, "environmental_variance": 0.21 * (0.8 * 1.2) ** 2}
+    for name, value in truth.items():
+        row = table.loc[name]
+        reach = 2 * HALF_WIDTHS * (row["upper"] - row["individuals"])
+        assert_allclose(row[["ipm", "individuals"]].astype(float), value, atol=reach)
+    in_the_mean = 1.2 * (1 - 0.3 * 0.8)
+    assert table.loc["lambda", "ipm"] == pytest.approx(in_the_mean)
+    assert table.loc["stochastic_lambda", "upper"] < in_the_mean
+
+
+def test_null_cases_say_what_they_are():
+    barren = analyse(unstructured(daughters=0))
+    assert (ipm(barren)["lambda"], ipm(barren)["R0"]) == pytest.approx((0.5, 0))
+    assert "No daughter is born" in barren.summary
+    assert ipm(analyse(unstructured(survival=1, years=2)))["life_expectancy"] == np.inf
+    with pytest.raises(InputError, match="Lambda is 0"):
+        analyse(unstructured(0, 0))
+    with pytest.raises(InputError, match="has none"):
+        analyse(small(initial=[stock("male", 5)]))
+    with pytest.raises(InputError, match="year is 10"):
+        analyse(unstructured(), year=10)
+
+
+def test_the_command_prints_lambda_and_writes_a_report(cli, pictures):
+    done = cli("analyse", "founders", "--out", "o", "--seed", 1, "--effort", 0.01, "--threads", 2)
+    result = ibmcarp.read("o")
+    assert f"Lambda is {ipmref.eigen(result.scenario).lambda_:.5g} in the IPM" in done.stdout
+    assert (result._folder / "report.html").read_text(encoding="utf-8").count("<img") == 5
+    again = ibmcarp.analyse(result.scenario, seed=1, effort=0.01, threads=1)
+    assert set(again.tables) == set(result.tables)
+    assert_frame_equal(again.analysis, result.analysis)
+
+
+HARVESTED = unstructured(harvest=[{"rate": 0.5, "first_year": 3}])
+
+
+def test_a_sweep_of_lambda_takes_the_year_that_is_asked_for():
+    options = {"vary": {"harvest.rate": [0, 0.5, 1]}, "measures": "lambda", "seed": 1}
+    result = ibmcarp.sweep(HARVESTED, engine="both", year=3, replicates=20, **options)
+    table = result.sweep.pivot_table("estimate", "harvest.rate", "engine", observed=True)
+    assert_allclose(table["ipm"], [1.2, 0.6, 0])
+    # A year's growth has a standard deviation of about 0.03, and each estimate is a mean of 400.
+    assert_allclose(table["individuals"], table["ipm"], atol=0.008)
+    assert "sweep_years" not in result.tables
+    unaware = ibmcarp.sweep(HARVESTED, engine="ipm", **options)
+    assert "leaves out harvest[0] (years 3 to 9). Choose another with --year" in unaware.summary
+
+
+def test_the_sensitivity_of_lambda_is_exact_in_any_environment():
+    scenario = unstructured(environment={"recruitment": {"form": "beta", "a": 1, "b": 1}})
+    table = ibmcarp.sensitivity(scenario, keys="life.survival", measure="lambda").sensitivity
+    assert_allclose(table[["estimate", "lower", "upper"]].T, [[1, 0.5 / 0.85]] * 3)
+
+
+@pytest.mark.parametrize("options", [{"year": 1}, {"measures": "lambda", "above": 50}])
+def test_an_option_that_would_do_nothing_is_refused(options):
+    with pytest.raises(InputError, match="eave"):
+        ibmcarp.sweep(HARVESTED, vary={"harvest.rate": [0]}, **options)
