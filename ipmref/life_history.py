@@ -4,13 +4,14 @@ The measures are those of Caswell (2001) and of Ellner, Childs and Rees (2016). 
 at her first census, where she has the age 1. Vectors are [node, 1, state].
 """
 
+from contextlib import suppress
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg
-from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
+from scipy.sparse.linalg import ArpackError, ArpackNoConvergence, LinearOperator, eigs
 
 from ipmref.errors import InputError
 from ipmref.processes.process import Transition
@@ -28,6 +29,8 @@ _MOST_GENERATIONS = 500
 _SETTLED = 1e-11
 _MOST_DENSE = 700  # states, for which the matrix is formed
 _NO_SECOND_ROOT = 1e-7  # of lambda
+_SAME_ROOT = 1e-5  # as a share
+_NO_BIRTHS = 1e-9  # a share of the value, or daughters in a year, that is only rounding
 _LEAST_MEAN_VALUE = 1e-200
 
 
@@ -60,16 +63,30 @@ class LifeHistory:
 
     @cached_property
     def second_mode(self) -> Mode | None:
-        """That of the eigenvalue which is next in size to lambda. None if it cannot be found."""
+        """That of the eigenvalue which is next in size to lambda. None if it cannot be found.
+
+        A long chain of ages has a manifold eigenvalue, which rounding scatters widely. Such a root is
+        not what its own vectors give.
+        """
         if self.stable.size <= _MOST_DENSE:
             roots, lefts, rights = linalg.eig(self._without_lambda(), left=True)
             second = np.abs(roots).argmax()
-            right = rights[:, second]
-            left = lefts[:, second].conj()
-            return Mode(
-                roots[second], right.reshape(self.stable.shape), left.reshape(self.stable.shape)
-            )
-        return self._second_mode_by_arnoldi()
+            right = rights[:, second].reshape(self.stable.shape)
+            left = lefts[:, second].conj().reshape(self.stable.shape)
+            mode: Mode | None = Mode(roots[second], right, left)
+        else:
+            mode = self._second_mode_by_arnoldi()
+        if mode is None or abs(mode.root) < _NO_SECOND_ROOT * self.growth_rate:
+            return mode
+        if abs(mode.root - self.growth_rate) < _SAME_ROOT * self.growth_rate:
+            return mode  # Parts that are not joined share it, and its vectors need not pair off.
+        image = self.yearly.k(mode.right.real) + 1j * self.yearly.k(mode.right.imag)
+        overlap = (mode.left * mode.right).sum()
+        if abs((mode.left * image).sum() - mode.root * overlap) >= _SAME_ROOT * abs(
+            mode.root * overlap
+        ):
+            return None
+        return mode
 
     def _without_lambda(self) -> Array:
         leading = self.growth_rate * np.outer(self.stable, self.value)
@@ -94,7 +111,11 @@ class LifeHistory:
             operator = LinearOperator((stable.size,) * 2, matvec=times, dtype=np.float64)
             try:
                 found.append(eigs(operator, k=4, ncv=60, v0=start, tol=1e-12, maxiter=100))
+            except ArpackNoConvergence as partly:  # The largest roots settle first.
+                found.append((partly.eigenvalues, partly.eigenvectors))
             except ArpackError:
+                return None
+            if not len(found[-1][0]):
                 return None
         (roots, rights), (left_roots, lefts) = found
         second = np.abs(roots).argmax()
@@ -114,12 +135,37 @@ class LifeHistory:
     @cached_property
     def elasticity_of_f(self) -> float:
         """v F w / lambda: the share of next year's reproductive value that is newborn."""
-        return float((self.value * self.yearly.f(self.stable)).sum()) / self.growth_rate
+        share = float((self.value * self.yearly.f(self.stable)).sum()) / self.growth_rate
+        return share if share > _NO_BIRTHS else 0.0
+
+    @cached_property
+    def _breeders(self) -> tuple[float, Array]:
+        """Lambda and the stable structure of just the females that can yet have a daughter."""
+        yearly = self.yearly
+        ones = np.ones(yearly.shape)
+        can_breed = yearly.k_transposed(ones) - yearly.p_transposed(ones) > _NO_BIRTHS
+        while True:
+            more = can_breed | (yearly.p_transposed(can_breed.astype(np.float64)) > 0)
+            if (more == can_breed).all():
+                break
+            can_breed = more
+        with suppress(ValueError):
+            if can_breed.any():
+                return dominant(yearly.k, can_breed.astype(np.float64))
+        return 0.0, np.zeros(yearly.shape)
+
+    @property
+    def growth_of_breeders(self) -> float:
+        """It is less than lambda if females that never breed outlast those that do."""
+        if self.elasticity_of_f > 0:
+            return self.growth_rate
+        return self._breeders[0]
 
     @cached_property
     def newborn(self) -> Array | None:
-        """The states of those that are born to the stable structure. None if none are."""
-        born = self.yearly.f(self.stable)
+        """The states of those born to the stable structure, or else to the breeders'. None if none are."""
+        mothers = self.stable if self.elasticity_of_f > 0 else self._breeders[1]
+        born = self.yearly.f(mothers)
         if born.sum() <= 0:
             return None
         return born / born.sum()
@@ -160,7 +206,7 @@ class LifeHistory:
     def generation_time(self) -> float:
         """log R0 / log lambda, or its limit where both are 1."""
         r0, _ = self.generations
-        if not 0 < r0 < np.inf:
+        if not 0 < r0 < np.inf or self.elasticity_of_f == 0:
             return np.nan
         if abs(self.growth_rate - 1) < 1e-7:
             return 1 / self.elasticity_of_f

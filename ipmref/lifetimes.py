@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ipmref.life_history import LifeHistory
 from ipmref.lineages import PRESENT, before_season
 from ipmref.linear import LinearSeason
 from ipmref.scenario.base import Array
@@ -15,6 +16,7 @@ from ipmref.yearly import Yearly
 
 _MOST_YEARS = 20_000
 _SETTLED = 1e-13
+_NEAR_1 = 1e-10
 
 # The places in the batch, where a female is followed apart from her daughters.
 _DAUGHTER = 0
@@ -74,9 +76,14 @@ def persisting(yearly: Yearly) -> Iterator[Array]:
         yield lineage[PRESENT][:, yearly.female]
 
 
-def persisting_for_ever(yearly: Yearly, growth_rate: float) -> Array | None:
-    """Return the limit of `persisting`, or None if it is too slow to find."""
-    if growth_rate < 1 - _SETTLED:
+def persisting_for_ever(life: LifeHistory) -> Array | None:
+    """Return the limit of `persisting`, or None if it is too slow to find.
+
+    Every line ends if lambda is under 1, and also at 1 unless chance has no part in its size.
+    """
+    yearly = life.yearly
+    has_chance = (variance_of_worth(yearly, life.value) * life.stable).sum() > _NEAR_1
+    if life.growth_rate < 1 - _NEAR_1 or (life.growth_rate < 1 + _NEAR_1 and has_chance):
         return np.zeros(yearly.shape)
     before = np.ones(yearly.shape)
     for _, chance in zip(range(_MOST_YEARS), persisting(yearly), strict=False):

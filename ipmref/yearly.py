@@ -5,6 +5,7 @@ matter only as sires. Females are n[node, batch, state], and the kernels are nev
 """
 
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,8 @@ from ipmref.spectrum import WILD, dominant
 from ipmref.system import System
 
 _RARE = 1e-18  # fish, in all
+_LESS_RARE = 1e-9
+_HAS_LIMIT = 1e-4  # the most that lambda may differ between those two, as a share
 _SETTLED = 1e-10  # the relative change in lambda at which the totals are taken to be right
 _MOST_ROUNDS = 200
 
@@ -98,6 +101,7 @@ class Rare(NamedTuple):
 
     fish: Array  # at the start of the year. Ratios of totals are those of the stable structure.
     year: int
+    is_one_fish: bool = False  # They are as many as that, since lambda has no limit with fewer.
 
     def held(self, system: System, draws: Array) -> tuple[list[LinearSeason], list[Passage]]:
         """Return their year in the environment draws[column]."""
@@ -125,29 +129,53 @@ def when_rare(system: System, year: int, draws: Array) -> Rare:
         occupied = reached
     rare = _as_rare(occupied, year)
     if system.reads_totals and occupied.any():
-        return _with_stable_totals(system, rare, draws)
+        return _with_a_limit(system, rare, draws)
     return rare
 
 
-def _as_rare(fish: Array, year: int) -> Rare:
-    return Rare(_RARE * fish / max(fish.sum(), _RARE), year)
+def _with_a_limit(system: System, rare: Rare, draws: Array) -> Rare:
+    rarest, growth = _with_stable_totals(system, rare, draws, _RARE)
+    _, with_more = _with_stable_totals(system, rarest, draws, _LESS_RARE)
+    if abs(with_more - growth) <= _HAS_LIMIT * growth:
+        return rarest
+    one_fish, _ = _with_stable_totals(system, rarest, draws, 1.0)
+    return one_fish._replace(is_one_fish=True)
 
 
-def _with_stable_totals(system: System, rare: Rare, draws: Array) -> Rare:
-    """A formula can read a ratio of totals, which depends on the structure however few the fish."""
+def _as_rare(fish: Array, year: int, in_all: float = _RARE) -> Rare:
+    if not fish.any():
+        return Rare(fish, year)
+    return Rare(in_all * fish / fish.sum(), year)
+
+
+def _with_stable_totals(
+    system: System, rare: Rare, draws: Array, in_all: float
+) -> tuple[Rare, float]:
+    """Return so many fish, and their lambda. A ratio of totals depends on their structure."""
     occupied = (rare.fish > 0).astype(np.float64)
+    rare = _as_rare(rare.fish, rare.year, in_all)
     growth = np.inf
     for _ in range(_MOST_ROUNDS):
-        seasons, _ = rare.held(system, draws)
-
-        def forward(fish: Array, seasons: list[LinearSeason] = seasons) -> Array:
-            for season in seasons:
-                fish = season.forward(fish)
-            return fish
-
-        root, stable = dominant(forward, occupied)
+        seasons, _ = held_year(
+            system,
+            rare.year,
+            draws,
+            rare.fish,
+            without=without_releases_or_watches,
+            mates_found=True,
+        )
+        try:
+            root, stable = dominant(partial(_through, seasons), occupied)
+        except ValueError:  # `LifeHistory` says that there is no stable structure.
+            return rare, 0.0
         if abs(root - growth) <= _SETTLED * root:
-            return rare
+            return rare, root
         growth = root
-        rare = _as_rare(stable + rare.fish / _RARE, rare.year)
+        rare = _as_rare(stable + rare.fish / in_all, rare.year, in_all)
     raise InputError("There is no lambda: with next to no fish, the totals never settle.")
+
+
+def _through(seasons: Sequence[LinearSeason], fish: Array) -> Array:
+    for season in seasons:
+        fish = season.forward(fish)
+    return fish

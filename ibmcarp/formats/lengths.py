@@ -195,7 +195,8 @@ def _ends(
         return value(above["low"]), math.inf
     if below := _BELOW.fullmatch(cell):
         return -math.inf, value(below["high"])
-    if cell.lstrip("-") in ("Inf", "inf"):
+    is_open_below = signed and role == LOWER and cell.startswith("-")
+    if cell.lstrip("-") in ("Inf", "inf") and not is_open_below:
         table.fail(row, role, f'"{cell}" is not a length. Give a number')
     single = value(cell)
     return single, single

@@ -128,7 +128,7 @@ def test_a_ricker_population_has_its_equilibrium_and_stability(daughters):
     assert found["lambda"] == pytest.approx(daughters)
     assert found["equilibrium"] == pytest.approx(np.log(daughters) / daughters / 1e-3)
     assert found["stability"] == pytest.approx(np.log(daughters) - 1, rel=1e-5)
-    assert ("It is unstable" in result.summary) == (daughters > np.e**2)
+    assert ("is unstable" in result.summary) == (daughters > np.e**2)
     assert "in cycles of 2 years" in result.summary
     assert apart(result) == set()
 
@@ -158,6 +158,91 @@ def test_null_cases_say_what_they_are():
         analyse(small(initial=[stock("male", 5)]))
     with pytest.raises(InputError, match="year is 10"):
         analyse(unstructured(), year=10)
+
+
+@pytest.mark.parametrize(
+    ("life", "size", "beyond"),
+    [
+        ({"eggs": 0.505, "capacity": {"form": "ceiling", "k": 1e7}}, 1e7, False),
+        ({"eggs": "0.52 / (1 + N / 1e6)"}, 40_000, False),
+        ({"eggs": "N / (N + 200)", "capacity": {"form": "ceiling", "k": 1e6}}, 1e6, True),
+    ],
+)
+def test_a_far_equilibrium_is_found(life, size, beyond):
+    result = analyse(
+        unstructured(life=life, mesh={"points": 20}, season=seasons(year="survive spawn"))
+    )
+    assert ipm(result)["equilibrium"] == pytest.approx(size)
+    assert ("too few to rise to it" in result.summary) == beyond
+    assert ("Allee effect" in result.summary) == beyond
+    assert np.isnan(ipm(result)["generation_time"]) == beyond
+
+
+def test_a_wright_fisher_population_has_its_own_size():
+    result = analyse(ibmcarp.load("wright-fisher", changes={"years": 2}))
+    assert ipm(result)["effective_size_ratio"] == pytest.approx(1)
+    assert ipm(result)["effective_size"] == pytest.approx(250)
+    assert apart(result) == set()
+
+
+def test_fish_that_never_breed_are_not_taken_for_the_population():
+    dam = {
+        "nodes": ["river", "lake"],
+        "initial": [stock("female", 10, node="river")],
+        "move": [{"from": "river", "to": "lake", "probability": 0.1}],
+        "override": [{"node": "lake", "survival": 0.9, "spawning": 0}],
+    }
+    result = analyse(unstructured(0.5, 0.4, **dam))
+    assert "only the survival of females that will never breed" in result.summary
+    assert "can yet breed have a lambda of 0.81," in result.summary
+    assert ipm(result)["R0"] == pytest.approx(0.9 * 0.4 / (1 - 0.45))
+    assert np.isnan([ipm(result)[name] for name in ("parent_age", "generation_time")]).all()
+
+
+def test_a_power_of_the_density_is_taken_at_one_fish():
+    result = analyse(unstructured(life={"eggs": "0.6 * N^-0.02"}, mesh={"points": 20}))
+    assert ipm(result)["lambda"] == pytest.approx(1.1)
+    assert "the totals of one fish" in result.summary
+
+
+def test_a_catastrophe_that_is_too_rare_to_meet_gives_no_stochastic_lambda():
+    result = analyse(
+        unstructured(environment={"catastrophe": [{"probability": 1e-4, "survival": 0}]})
+    )
+    assert np.isnan(ipm(result)["stochastic_lambda"])
+    assert "too rare" in result.summary
+
+
+def test_rounding_is_not_taken_for_a_second_eigenvalue():
+    plain = ipm(analyse(unstructured()))["damping_ratio"]
+    aged = ipm(analyse(unstructured(plus_age=40)))["damping_ratio"]
+    assert np.isnan(aged) or aged == pytest.approx(plain)
+
+
+def test_the_ipm_is_still_given_where_the_recruits_are_too_many_to_follow():
+    life = {"eggs": 1e8, "survival": by_age(0, 1e-8, 0.5), "spawning": by_age(0, 0, 1)}
+    result = analyse(unstructured(life=life, initial=[stock("female", 10, age=2)]))
+    assert ipm(result)["R0"] == pytest.approx(2)
+    assert "millions of recruits" in result.summary
+
+
+@pytest.mark.parametrize(
+    ("keys", "said"),
+    [
+        ({"life": {"female_fraction": 1}}, "but none is born"),
+        (
+            {
+                "nodes": ["a", "b"],
+                "initial": [stock("female", 5, node="a"), stock("male", 5, node="b")],
+            },
+            "males never reach",
+        ),
+    ],
+)
+def test_mates_that_are_taken_for_granted_are_noted(keys, said):
+    options = {"vary": {"life.eggs": [10]}, "measures": "lambda", "engine": "ipm"}
+    assert said in ibmcarp.sweep(small(**keys), **options).summary
+    assert "males" not in ibmcarp.sweep(small(), **options).summary.replace("females", "")
 
 
 def test_the_command_prints_lambda_and_writes_a_report(cli, pictures):

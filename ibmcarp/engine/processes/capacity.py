@@ -10,6 +10,7 @@ from collections.abc import Sequence
 
 from ibmcarp.engine.core.calls import new_doubles, new_singles
 from ibmcarp.engine.core.culling import CULLING_SLOTS, classify, cull
+from ibmcarp.engine.core.draws import binomial
 from ibmcarp.engine.core.fish import POPULATION, Fate, Node
 from ibmcarp.engine.core.jit import inlined, kernel
 from ibmcarp.engine.core.records import Code, Doubles, Record
@@ -74,8 +75,10 @@ def thin_among(node: Node, capacity: Capacity, living: int, present: float) -> N
     classify(node, capacity.lengths, counts)
     if form == CapacityForm.packing:
         pack(counts, k, capacity.c, kept)
-    else:
-        kept[0] = int(k * (living / present) + uniform(branch(stream, 0), 0))
+    elif present == living:
+        kept[0] = int(k + uniform(branch(stream, 0), 0))
+    else:  # A few among very many are kept independently.
+        kept[0] = binomial(branch(stream, 0), living, k / present)
     cull(node, counts, kept, stream)
 
 

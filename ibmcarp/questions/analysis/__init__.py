@@ -3,7 +3,8 @@
 The modules are:
 
     command       the function, and its tables
-    subject       the model that is analysed, and what it leaves out
+    subject       the model that is analysed
+    caveats       what that leaves out
     following     real females through its year
     populations   lambda and the stable structure, from populations followed for many years
     one_year      what one year's fates give: reproductive value, damping and demographic variance

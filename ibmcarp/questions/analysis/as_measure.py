@@ -6,6 +6,7 @@ import numpy as np
 
 from ibmcarp.ensemble.restarts import restarting
 from ibmcarp.errors import InputError
+from ibmcarp.questions.analysis.caveats import caveats
 from ibmcarp.questions.analysis.following import Work
 from ibmcarp.questions.analysis.populations import growth_rates
 from ibmcarp.questions.analysis.subject import Subject, checked_year
@@ -35,7 +36,7 @@ def take_year(experiment: Experiment, measures: Sequence[str], year: int | None)
 def lambdas(experiment: Experiment, scenario: Scenario, engine: str, replicates: int) -> Array:
     """Return the IPM's one value, or that of each of some populations of individuals."""
     subject = Subject(experiment.for_the_ipm(scenario), experiment.year)
-    for note in subject.notes():
+    for note in caveats(subject):
         experiment.remark(note)
     if scenario.environment.varies:
         experiment.remark(
@@ -47,4 +48,10 @@ def lambdas(experiment: Experiment, scenario: Scenario, engine: str, replicates:
     if growth_rate == 0:  # There is no structure for the individuals to start from.
         return np.zeros(replicates)
     program = restarting(scenario, experiment.display, keeps_fish=True)
-    return growth_rates(Work(subject, program, experiment.seed, 1.0, lambda: None), replicates)
+    rates = growth_rates(Work(subject, program, experiment.seed, 1.0, lambda: None), replicates)
+    if np.isnan(rates).any():
+        experiment.remark(
+            "Where the individuals give no lambda, their populations died out or were too fecund, and more "
+            "replicates will not help. Use --engine ipm."
+        )
+    return rates

@@ -7,6 +7,7 @@ import pandas as pd
 from scipy import optimize, special
 
 from ibmcarp.ensemble.restarts import age_and_maturity
+from ibmcarp.errors import TooManyFish
 from ibmcarp.questions.analysis.following import (
     BLOCKS,
     FEWEST_EVENTS,
@@ -60,7 +61,11 @@ def cohort(work: Work) -> Cohort:
     if newborn is None:
         return Cohort(measures, {})
     if spent is None:
-        return Cohort(measures | {"life_expectancy": Measure(np.inf)}, {})
+        share_maturing, age = life.maturing(newborn)
+        measures["life_expectancy"] = Measure(np.inf)
+        measures["chance_of_maturing"] = Measure(share_maturing)
+        measures["age_at_maturity"] = Measure(age)
+        return Cohort(measures, {})
 
     lives = _follow(work, "cohort", newborn)
     measures |= _of_lifetimes(work, newborn, spent, lives)
@@ -83,7 +88,7 @@ def cohort(work: Work) -> Cohort:
 
 
 def _follow(work: Work, purpose: str, newborn: Array) -> _Lives | None:
-    """Return None if some of them outlast the oldest age."""
+    """Return None if some of them outlast the oldest age, or have too many recruits."""
     subject = work.subject
     follower = work.follower(purpose)
     spent = subject.life.lifetime(newborn)
@@ -93,7 +98,10 @@ def _follow(work: Work, purpose: str, newborn: Array) -> _Lives | None:
     count = work.effort * min(_BUDGET / cost, _MOST_NEWBORN)
     batches = []
     for size in batch_sizes(count, fish_each):
-        lives = _batch(follower, newborn, size)
+        try:
+            lives = _batch(follower, newborn, size)
+        except TooManyFish:
+            return None
         if lives is None:
             return None
         batches.append(lives)

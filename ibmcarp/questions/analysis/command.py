@@ -47,6 +47,7 @@ _MEASURES = (
     "demographic_variance",
     "environmental_variance",
     "effective_size_ratio",
+    "effective_size",
     "lifetime_daughters",
     "lifetime_variance",
     "chance_of_daughters",

@@ -5,6 +5,7 @@ instability could show. To measure that instability, others start a little to ea
 the disturbance that lasts longest, and are followed for a year.
 """
 
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -14,9 +15,11 @@ from ibmcarp.ensemble.binning import bins_of, value_of
 from ibmcarp.ensemble.progress import Display
 from ibmcarp.ensemble.restarts import Bins, Fish, Restarts, restarting, starts
 from ibmcarp.ensemble.streams import seed_for
-from ibmcarp.questions.analysis.following import BLOCKS, Work, sums_by
-from ibmcarp.questions.analysis.subject import UNMEASURED, Measure
-from ibmcarp.questions.intervals import Estimate, jackknife, mean_of
+from ibmcarp.errors import InputError, TooManyFish
+from ibmcarp.questions.analysis.following import BLOCKS, FEWEST_EVENTS, Work, sums_by
+from ibmcarp.questions.analysis.one_year import one_year
+from ibmcarp.questions.analysis.subject import UNMEASURED, Measure, Subject
+from ibmcarp.questions.intervals import TINY, Estimate, jackknife, mean_of
 from ipmref.internal import System, equilibrium, held, scaled
 from ipmref.scenario import Array
 
@@ -32,6 +35,7 @@ class Crowded(NamedTuple):
     measures: dict[str, Measure]
     fish: Array | None = None  # at the equilibrium, if one was found
     root: complex | None = None
+    is_beyond_a_threshold: bool = False
 
 
 class _Populations:
@@ -72,25 +76,56 @@ def crowded(work: Work) -> Crowded:
     subject = work.subject
     system = System(subject.scenario)  # its own, since it keeps the latest year
     year = equilibrium.CrowdedYear(system, subject.year, subject.draws, work.pause)
-    fish = equilibrium.find(year, subject.life.stable)
-    if fish is None or not fish.any():
-        size = np.nan if fish is None else 0.0
-        return Crowded({"equilibrium": Measure(size), "stability": Measure(np.nan)}, fish)
+    found = equilibrium.find(year, subject.life.stable)
+    if found is None:
+        return Crowded({"equilibrium": Measure(np.nan), "stability": Measure(np.nan)})
+    fish = found.fish
+    if not fish.any():
+        return Crowded({"equilibrium": Measure(0.0), "stability": Measure(np.nan)}, fish)
 
     disturbance = equilibrium.slowest_disturbance(year, fish)
+    root = None if disturbance is None else disturbance.root
+    size_seen = UNMEASURED
+    stability_seen = UNMEASURED
     populations = _Populations(work, system, fish)
-    rounds = int(np.ceil(work.effort))
-    years = 1
-    stability = Measure(np.nan)
-    if disturbance is not None:
-        growth = np.log(max(abs(disturbance.root), 1 + 1e-9))
-        years = int(np.clip(np.log(_MOST_MAGNIFIED) / growth, 1, _MOST_YEARS))
-        measured = _stability(work, populations, year, fish, disturbance, _ROUNDS * rounds)
-        stability = Measure(abs(disturbance.root), measured)
+    worth = fish[:, subject.yearly.female] * subject.life.value
+    breeders = populations.scale * worth.sum() ** 2 / (worth * subject.life.value).sum().clip(TINY)
+    if breeders >= FEWEST_EVENTS:  # Otherwise the populations would be nearly all fry.
+        rounds = int(np.ceil(work.effort))
+        with suppress(TooManyFish):
+            years = _years_before_parting(root)
+            sizes = [_mean_sizes(populations, fish, years) for _ in range(rounds)]
+            size_seen = mean_of(np.concatenate(sizes))
+            if disturbance is not None:
+                stability_seen = _stability(
+                    work, populations, year, fish, disturbance, _ROUNDS * rounds
+                )
+    measures = {
+        "equilibrium": Measure(float(fish.sum()), size_seen),
+        "stability": Measure(np.nan if root is None else abs(root), stability_seen),
+    }
+    measures |= _effective_size(work, fish)
+    return Crowded(measures, fish, root, found.is_beyond_a_threshold)
 
-    means = np.concatenate([_mean_sizes(populations, fish, years) for _ in range(rounds)])
-    measures = {"equilibrium": Measure(float(fish.sum()), mean_of(means)), "stability": stability}
-    return Crowded(measures, fish, None if disturbance is None else disturbance.root)
+
+def _years_before_parting(root: complex | None) -> int:
+    if root is None:
+        return 1
+    growth = np.log(max(abs(root), 1 + 1e-9))
+    return int(np.clip(np.log(_MOST_MAGNIFIED) / growth, 1, _MOST_YEARS))
+
+
+def _effective_size(work: Work, fish: Array) -> dict[str, Measure]:
+    """Genes drift in the population as it stays, so this takes the place of the rare fish's ratio."""
+    subject = Subject(work.subject.scenario, work.subject.year, crowded=fish)
+    try:
+        measured = one_year(work._replace(subject=subject, seed=seed_for(work.seed, "crowded")))
+    except InputError:  # Parts that are not joined have no one structure.
+        return {"effective_size_ratio": Measure(np.nan)}
+    ratio = measured.measures["effective_size_ratio"]
+    females = float(fish[:, subject.yearly.female].sum())
+    size = Measure(females * ratio.ipm, Estimate(*(females * end for end in ratio.individuals)))
+    return {"effective_size_ratio": ratio, "effective_size": size}
 
 
 def _mean_sizes(populations: _Populations, fish: Array, years: int) -> Array:

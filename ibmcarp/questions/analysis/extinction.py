@@ -43,7 +43,7 @@ _SAFE = (
 _BUDGET = 2e7  # fish
 _PILOT = 100  # lines, whose cost decides how many are followed
 _MOST_LINES = 40_000
-_MOST_IN_A_YEAR = 5 * MOST_AT_ONCE
+_DIGITS = 13  # of a chance that is found as 1 minus another
 _PATHS = 4000  # of the diffusion's environment
 _STEPS = 8  # in each of their years
 
@@ -80,7 +80,7 @@ def lines(work: Work) -> Lines:
     years = min(subject.scenario.years, _MOST_YEARS)
     chances = list(islice(lifetimes.persisting(subject.yearly), years))
     exact = 1 - np.array([(chance * start).sum() for chance in chances])
-    for_ever = lifetimes.persisting_for_ever(subject.yearly, subject.life.growth_rate)
+    for_ever = lifetimes.persisting_for_ever(subject.life)
     is_open = for_ever is not None and for_ever.any()
     guide = for_ever if for_ever is not None and is_open else chances[-1]
     follower = work.follower("extinction")
@@ -167,8 +167,6 @@ def _fates(
         if not len(open_lines):
             break
         expected = len(subject.system.groups) * follower.value(subject.daughters, fish).sum()
-        if len(row) + expected > _MOST_IN_A_YEAR:
-            raise TooManyFish("The lines are too large to follow.")
         weather = None if draws is None else draws[open_lines % len(draws), year]
         fish, _ = follower.year(fish._replace(replicate=row), len(open_lines), weather)
         row = fish.replicate
@@ -199,7 +197,7 @@ def table(
             "founders": np.int32(founders),
             "year": np.array(found.horizons, np.int32),
             "diffusion": diffusion,
-            "exact": (found.exact.clip(0) ** founders).mean(axis=0),
+            "exact": (found.exact.round(_DIGITS).clip(0) ** founders).mean(axis=0),
         }
         parts.append(pd.DataFrame(columns | beside(_simulated(found, founders))))
     return pd.concat(parts, ignore_index=True)
@@ -209,7 +207,7 @@ def _diffusion_integral(horizons: list[int], measures: Mapping[str, Measure], se
     """Return [path, horizon]: the integral of exp(-S), with S taken as straight within each step."""
     growth_rate = measures["lambda"].ipm
     variance = measures["environmental_variance"].ipm / growth_rate**2
-    paths = _PATHS if variance > 0 else 1
+    paths = 1 if variance == 0 else _PATHS
     noise = np.random.default_rng(seed_for(seed, "diffusion")).standard_normal(
         (paths, _STEPS * horizons[-1])
     )

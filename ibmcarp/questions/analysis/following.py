@@ -11,6 +11,7 @@ from ibmcarp.engine.program import Program
 from ibmcarp.ensemble.binning import bins_of, value_of
 from ibmcarp.ensemble.restarts import Bins, Fish, Restarts, starts
 from ibmcarp.ensemble.streams import seed_for
+from ibmcarp.errors import TooManyFish
 from ibmcarp.questions.analysis.subject import Subject
 from ibmcarp.questions.intervals import Numbers
 from ipmref.scenario import GROUPS, Array
@@ -19,6 +20,7 @@ BLOCKS = 25  # into which a sample is dealt, for the jackknife
 FEWEST_EVENTS = 30  # on which an estimate is given
 MOST_AT_ONCE = 4e6  # fish
 
+_TOO_MANY = 5 * MOST_AT_ONCE
 _FEMALE = GROUPS.index("female")
 _SHOALS_AT_ONCE = 4_000_000  # over all the replicates of one call to the engine
 _COST_OF_A_NODE = 12  # in one replicate and season, in fish
@@ -78,8 +80,14 @@ class Follower:
         """Return the females a year on, and how often the given ones spawned in each replicate.
 
         `draws` and `recruit_share` have a row for each replicate. A share needs `spawns_once`.
+        Raises TooManyFish, before any is born, if the recruits would not fit in memory.
         """
         subject = self.subject
+        daughters = self.value(subject.daughters, fish)
+        if recruit_share is not None:
+            daughters *= recruit_share[fish.replicate]
+        if len(daughters) + len(subject.system.groups) * daughters.sum() > _TOO_MANY:
+            raise TooManyFish("The females have too many recruits for them all to be followed.")
         shoals = len(subject.scenario.nodes) * GROUPS_PER_NODE
         fish = fish.where(np.argsort(fish.replicate * shoals + fish.shoal, kind="stable"))
         at_once = max(_SHOALS_AT_ONCE // shoals // len(subject.scenario.season), 1)
@@ -114,5 +122,6 @@ def sums_by(place: Integers, values: Numbers, places: int) -> Numbers:
 def batch_sizes(count: float, fish_each: float) -> list[int]:
     """Split a sample into batches whose fish fit in memory, each a whole number of blocks."""
     batches = int(np.ceil(count * fish_each / MOST_AT_ONCE))
+    batches = max(min(batches, int(count / BLOCKS)), 1)
     size = BLOCKS * max(int(count / batches / BLOCKS), 1)
     return [size] * batches

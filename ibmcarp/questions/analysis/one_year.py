@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ibmcarp.errors import TooManyFish
 from ibmcarp.questions.analysis.classes import Classes
 from ibmcarp.questions.analysis.following import (
     BLOCKS,
@@ -82,7 +83,7 @@ def one_year(work: Work) -> OneYear:
             ),
         ),
     }
-    if sums.births.sum() < FEWEST_EVENTS:
+    if sums.births.sum() < FEWEST_EVENTS or share_born == 0:
         of_births = {name: Measure(measure.ipm) for name, measure in of_births.items()}
     measures = of_births | {
         "demographic_variance": Measure(
@@ -113,7 +114,10 @@ def _sample(work: Work, chances: Array) -> _Sums:
     fish_each = 2 * (1 + groups * float((chances * subject.daughters).sum()))
     cost = fish_each + 2 * follower.cost_of_a_replicate
     count = work.effort * min(_BUDGET / cost, _MOST_FEMALES)
-    batches = [_batch(follower, chances, size) for size in batch_sizes(count, fish_each)]
+    try:
+        batches = [_batch(follower, chances, size) for size in batch_sizes(count, fish_each)]
+    except TooManyFish:  # With no fish in the sums, each estimate is NaN.
+        return _Sums(*np.zeros((len(_Sums._fields), BLOCKS, Classes(subject.grid).count)))
     return _Sums(*(np.sum(arrays, axis=0) for arrays in zip(*batches, strict=True)))
 
 

@@ -15,6 +15,7 @@ import numpy as np
 
 from ibmcarp.engine.core.records import Integers
 from ibmcarp.ensemble.restarts import Fish
+from ibmcarp.errors import TooManyFish
 from ibmcarp.questions.analysis.classes import Classes
 from ibmcarp.questions.analysis.following import Follower, Work, sums_by
 from ibmcarp.questions.analysis.subject import UNMEASURED, Measure
@@ -56,7 +57,10 @@ class Populations:
         self._value = follower.value(self._life.value, self.fish)
 
     def advance(self, draws: Array | None = None) -> Array:
-        """Return each population's growth in a year of draws[population, column]. NaN if it is gone."""
+        """Return each population's growth in a year of draws[population, column]. NaN if it is gone.
+
+        They are all given up if their recruits are too many to follow.
+        """
         follower = self._follower
         fish, weight, value = self._drawn_again()
         before = self.summed(weight * value, fish)
@@ -72,8 +76,12 @@ class Populations:
             share = _RECRUITS_EACH / daughters.clip(_RECRUITS_EACH)
         if draws is not None:
             draws = draws[population]
-        if len(together):
-            fish, _ = follower.year(fish._replace(replicate=row), len(together), draws, share)
+        fish = fish._replace(replicate=row)
+        try:
+            if len(together):
+                fish, _ = follower.year(fish, len(together), draws, share)
+        except TooManyFish:
+            fish = fish.where(slice(0))
 
         self.weight = row_weight[fish.replicate]
         self.weight /= np.where(fish.are_recruits, share[fish.replicate], 1)

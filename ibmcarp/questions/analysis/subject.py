@@ -10,17 +10,12 @@ from ibmcarp.checking.windows.measures import Layout, Measures
 from ibmcarp.ensemble.restarts import held_with_mates
 from ibmcarp.errors import InputError
 from ibmcarp.questions.intervals import Estimate, Numbers
-from ibmcarp.words import listed, spans
 from ipmref import Model
-from ipmref.internal import LifeHistory, System, Yearly, equilibrium, mean_draws, when_rare
-from ipmref.resolved import resolve
-from ipmref.scenario import Array, Series
+from ipmref.internal import LifeHistory, System, Yearly, equilibrium, held, mean_draws, when_rare
+from ipmref.scenario import Array
 
 UNMEASURED = Estimate(np.nan, np.nan, np.nan)
 BARELY_DAMPED = 1.01  # a damping ratio, under which the structure hardly settles
-
-_WORTHLESS = 1e-9  # a reproductive value
-_TIMED = ("harvest", "mortality", "barrier", "move", "disperse", "settle", "change")
 
 
 class Measure(NamedTuple):
@@ -34,12 +29,14 @@ def beside(individuals: Estimate) -> dict[str, Numbers]:
 
 
 class Subject:
-    """Attributes:
-    draws: The mean environment of that year, as [column].
-    felt: The sums that the fish feel, for the engine to hold.
+    """The fish are rare, unless they are `crowded` by these fish[node, group, 1, state].
+
+    Attributes:
+        draws: The mean environment of that year, as [column].
+        felt: The sums that the fish feel, for the engine to hold.
     """
 
-    def __init__(self, scenario: Model, year: int) -> None:
+    def __init__(self, scenario: Model, year: int, crowded: Array | None = None) -> None:
         self.scenario = scenario
         self.year = checked_year(year, scenario)
         self.system = System(scenario)
@@ -48,12 +45,19 @@ class Subject:
             raise InputError("Lambda is that of the females, and the scenario has none.")
         self.draws = mean_draws(scenario)[self.year]
         self.rare = when_rare(self.system, self.year, self.draws)
-        seasons, passages = self.rare.held(self.system, self.draws)
+        if crowded is None:
+            seasons, passages = self.rare.held(self.system, self.draws)
+        else:
+            seasons, passages = held.held_year(
+                self.system, self.year, self.draws, crowded, without=held.without_releases
+            )
         self.yearly = Yearly(self.system, seasons)
         (measures,) = Measures(self.system, self.year, self.draws, seasons).of(passages)
-        self.felt = held_with_mates(Layout(scenario).felt(measures))
-        crowded = equilibrium.CrowdedYear(self.system, self.year, self.draws)
-        self.depends_on_density = crowded.depends_on_density
+        self.felt = Layout(scenario).felt(measures)
+        if crowded is None:
+            self.felt = held_with_mates(self.felt)
+        crowding = equilibrium.CrowdedYear(self.system, self.year, self.draws)
+        self.depends_on_density = crowding.depends_on_density
 
     @cached_property
     def life(self) -> LifeHistory:
@@ -75,62 +79,6 @@ class Subject:
     def daughters(self) -> Array:
         """The sum of each column of F."""
         return (self.yearly.k_transposed(np.ones(self.yearly.shape)) - self.survival).clip(0)
-
-    def notes(self) -> list[str]:
-        """Say what the scenario has that lambda leaves out."""
-        return [*self._on_density(), *self._on_other_years(), *self._on_empty_nodes()]
-
-    def _on_density(self) -> list[str]:
-        if not self.depends_on_density:
-            return []
-        return [
-            "Lambda is that of fish which are too few to crowd each other, and still find mates."
-        ]
-
-    def _on_other_years(self) -> list[str]:
-        scenario = self.scenario
-        resolved = resolve(scenario)
-        notes = []
-        idle = {}
-        for table in _TIMED:
-            for position, entry in enumerate(getattr(scenario, table)):
-                if not entry.acts_in(self.year) and entry.first_year < scenario.years:
-                    stop = scenario.years if entry.last_year is None else entry.last_year + 1
-                    idle[f"{table}[{position}]"] = range(
-                        entry.first_year, min(stop, scenario.years)
-                    )
-        if idle:
-            named = [f"{key} ({spans(years)})" for key, years in idle.items()]
-            example = next(iter(idle.values())).start
-            notes.append(
-                f"Lambda is for the rules of year {self.year}, which leaves out {listed(named, 4)}. "
-                f"Choose another with --year, such as --year {example}."
-            )
-        effects = scenario.environment.year_effects
-        by_year = isinstance(scenario.environment.recruitment, Series)
-        by_year |= effects is not None and not effects.resample
-        if by_year or any(epoch.reads.year for epoch in resolved.epochs):
-            notes.append(
-                f"The rates differ from year to year, and lambda is for those of year {self.year}. "
-                "Choose another with --year."
-            )
-        if resolved.in_effect("release"):
-            notes.append("Lambda is that of wild fish, and leaves out the releases.")
-        return notes
-
-    def _on_empty_nodes(self) -> list[str]:
-        """The stable structure is that of the best nodes, whether or not fish can get to them."""
-        females = self.system.initial[:, self.yearly.female]
-        if self.growth_rate == 0 or not females.any():
-            return []
-        if (self.life.value * females).sum() > _WORTHLESS * females.sum():
-            return []
-        by_node = self.life.stable.sum(axis=(1, 2))
-        best = self.scenario.nodes[int(by_node.argmax())]
-        return [
-            f'The initial females never come to the stable structure, which is mostly in node "{best}". '
-            "Lambda is not the rate at which they would grow."
-        ]
 
 
 def checked_year(year: object, scenario: Model) -> int:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from ibmcarp.questions.analysis.caveats import caveats
 from ibmcarp.questions.analysis.cohort import Cohort
 from ibmcarp.questions.analysis.crowded import Crowded
 from ibmcarp.questions.analysis.extinction import Lines
@@ -14,6 +15,7 @@ from ibmcarp.questions.analysis.populations import LongRun
 from ibmcarp.questions.analysis.subject import BARELY_DAMPED, Measure, Subject
 from ibmcarp.questions.analysis.surfaces import Collapse
 from ibmcarp.questions.analysis.weather import Weather
+from ibmcarp.questions.intervals import mean_of
 from ibmcarp.words import listed, number, percent, plural
 from ipmref.internal import processes
 
@@ -38,12 +40,17 @@ def summary(
     extinction: pd.DataFrame,
     classes: Collapse,
 ) -> list[str]:
-    notes = [*_disagreements(measures, subject), *subject.notes(), *_on_maturity(subject)]
+    notes = [*_disagreements(measures, subject), *caveats(subject), *_on_maturity(subject)]
     if subject.life.damping_ratio <= BARELY_DAMPED:
         notes.append(
             "The structure settles very slowly or never, as with nodes that are not joined, fish that "
             "do not grow, or cohorts that never mix. A real population can keep its first structure, "
             "and the measures of the stable one can mislead."
+        )
+    if sum("spawn" in season.processes for season in subject.scenario.season) > 1:
+        notes.append(
+            "There are several spawning seasons. If a recruit can breed before her first census, her "
+            "young count among her mother's daughters."
         )
     if classes.merged:
         notes.append(
@@ -52,10 +59,10 @@ def summary(
     paragraphs = [
         _headline(subject, measures["lambda"]),
         *(f"Note: {note}" for note in notes),
-        _on_generations(measures),
+        _on_generations(measures, subject),
         _on_weather(found.weather),
         _on_equilibrium(found.crowded, subject),
-        _on_extinction(extinction, found.lines),
+        _on_extinction(extinction, found.lines, subject),
         _on_what_is_missing(measures),
     ]
     return [paragraph for paragraph in paragraphs if paragraph]
@@ -105,10 +112,15 @@ def _on_maturity(subject: Subject) -> list[str]:
     ]
 
 
-def _on_generations(measures: Mapping[str, Measure]) -> str:
+def _on_generations(measures: Mapping[str, Measure], subject: Subject) -> str:
     r0 = measures["R0"].ipm
     if r0 == 0:
         return "No daughter is born to the stable structure, so lambda is the survival of its fish."
+    if subject.life.elasticity_of_f == 0:
+        return (
+            f"The females that can yet breed have a lambda of {subject.life.growth_of_breeders:.5g}, "
+            f"and R0 is {r0:.4g} daughters. No generation time is given."
+        )
     if not np.isfinite(r0):
         return "R0 and the measures of a lifetime cannot be found, since some females never die."
     return (
@@ -119,8 +131,13 @@ def _on_generations(measures: Mapping[str, Measure]) -> str:
 
 
 def _on_weather(weather: Weather | None) -> str:
-    if weather is None or weather.ipm_growth is None:
+    if weather is None:
         return ""
+    if weather.ipm_growth is None:
+        return (
+            "A catastrophe is too rare for these simulated years, so there is no stochastic lambda, "
+            "and no diffusion approximation. More --effort may do it."
+        )
     return (
         f"As the environment varies, the stochastic lambda is {weather.ipm_growth.words()}, from "
         f"{weather.years:,} simulated years of the IPM."
@@ -137,13 +154,16 @@ def _on_equilibrium(crowded: Crowded | None, subject: Subject) -> str:
     text = f"The IPM has an equilibrium of {number(crowded.fish.sum())} fish"
     if subject.scenario.environment.varies:
         text += " in the mean environment"
+    if crowded.is_beyond_a_threshold:
+        text += ", though the initial fish are too few to rise to it"
+    text += ". The effective size is that of its females"
     root = crowded.root
     if root is None:
-        return f"{text}, whose stability could not be found."
+        return f"{text}. Its stability could not be found."
     size = abs(root)
     if abs(size - 1) < _NEUTRAL:
-        return f"{text}. It is neutral: a disturbance neither fades nor grows."
-    text += f". It is {'stable' if size < 1 else 'unstable'}: "
+        return f"{text}. The equilibrium is neutral: a disturbance neither fades nor grows."
+    text += f". The equilibrium is {'stable' if size < 1 else 'unstable'}: "
     if size < _NEUTRAL:
         return f"{text}a disturbance is gone within a few years."
     text += f"each year multiplies a disturbance by {size:.4g}"
@@ -152,15 +172,22 @@ def _on_equilibrium(crowded: Crowded | None, subject: Subject) -> str:
     return f"{text}."
 
 
-def _on_extinction(table: pd.DataFrame, lines: Lines) -> str:
+def _on_extinction(table: pd.DataFrame, lines: Lines, subject: Subject) -> str:
     last = table[table["year"] == lines.horizons[-1]]
     one = last.iloc[0]
+    founder = "like the initial ones"
+    if not subject.system.initial[:, subject.yearly.female].any():
+        founder = "of the stable structure"
     text = (
-        f"Without crowding or a need for mates, one female like the initial ones leaves none by year "
+        f"Without crowding or a need for mates, one female {founder} leaves none by year "
         f"{lines.horizons[-1]} with a chance of {percent(one['exact'])}"
     )
     if len(lines.exact) > 1:
-        text += f", as the mean of {len(lines.exact)} simulated environments"
+        _, lower, upper = mean_of(lines.exact[:, -1].clip(0))
+        text += (
+            f", as the mean of {len(lines.exact)} simulated environments (95% interval "
+            f"{percent(lower)} to {percent(min(upper, 1))})"
+        )
     gaps = (last["diffusion"] - last["exact"]).abs()
     if gaps.isna().all():
         return f"{text}."
@@ -178,6 +205,14 @@ def _on_what_is_missing(measures: Mapping[str, Measure]) -> str:
         is_trivial |= name == "damping_ratio" and ipm <= BARELY_DAMPED
         if np.isnan(individuals.estimate) and not is_trivial:
             missing.append(name)
-    if not missing:
-        return ""
-    return f"The individuals were too few to measure {listed(missing)}. More --effort may do it."
+    sentences = []
+    if missing:
+        sentences.append(
+            f"Too few events were seen to measure {listed(missing)} on the individuals. More --effort "
+            "may do it, unless each female has millions of recruits."
+        )
+    if np.isnan(measures["damping_ratio"].ipm):
+        sentences.append(
+            "The second eigenvalue cannot be told from rounding, so there is no damping ratio."
+        )
+    return " ".join(sentences)

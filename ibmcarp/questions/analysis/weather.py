@@ -6,6 +6,7 @@
 The IPM's are found by simulating environments, and the individuals meet the first of the same ones.
 """
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +27,10 @@ _BUDGET = 3e10  # multiplications, for the IPM where only recruitment varies
 _MOST_SEQUENCES = 1000
 _SIZE = 2000  # of a population that is followed
 _SMALL = 150  # of one that is followed for a year
+_KINDS_KEPT = 16  # of year, whose kernels are kept
+_STRIKES = 200  # of the rarest catastrophe, that the IPM is given years enough to meet
+_MOST_YEARS = 50_000  # that it is given for that, if its years are of a few kinds
+_FEWEST_STRIKES = 15  # that must be expected, for an estimate to be given
 _VALUES_AT_ONCE = 2_000_000
 
 
@@ -37,8 +42,8 @@ class Climate:
         subject = work.subject
         self._system = System(subject.scenario)  # its own, since it keeps the latest year
         self.moves_rates = bool(subject.scenario.environment.sources)
-        full_recruitment = np.r_[1.0, subject.draws[1:]]
-        self.at_full_recruitment = self._built(full_recruitment)
+        self.has_few_kinds_of_year = not subject.scenario.environment.vary
+        self._built = lru_cache(_KINDS_KEPT)(self._build)
 
     def draws(self, purpose: str, sequences: int, years: int) -> Array:
         """Return [sequence, year, column]. A series of recruitment stays at the analysed year's."""
@@ -53,18 +58,25 @@ class Climate:
             draws[..., 0] = subject.draws[0]
         return draws
 
-    def in_year(self, sequence: Array, year: int) -> Yearly:
-        draws = sequence[year]
+    def at_full_recruitment(self, draws: Array) -> Yearly:
+        """Return the kernel of a year with these draws[column], but with a factor of 1 on recruitment."""
         self._work.pause()
-        if self.moves_rates:
-            return self._built(draws)
-        seasons = self.at_full_recruitment.seasons
-        scaled = [LinearSeason(season.season, season.per_egg * draws[0]) for season in seasons]
+        return self._built(tuple(draws[1:]))
+
+    def in_year(self, sequence: Array, year: int) -> Yearly:
+        seasons = self.at_full_recruitment(sequence[year]).seasons
+        recruitment = sequence[year, 0]
+        scaled = [LinearSeason(season.season, season.per_egg * recruitment) for season in seasons]
         return Yearly(self._system, scaled)
 
-    def _built(self, draws: Array) -> Yearly:
-        seasons, _ = self._work.subject.rare.held(self._system, draws)
+    def _build(self, shocks: tuple[float, ...]) -> Yearly:
+        seasons, _ = self._work.subject.rare.held(self._system, np.array([1.0, *shocks]))
         return Yearly(self._system, seasons)
+
+    def rarest_chance(self) -> float:
+        """Return the yearly chance of the rarest catastrophe, or of the rarest escape from one."""
+        chances = [one.probability for one in self._work.subject.scenario.environment.catastrophe]
+        return min((min(p, 1 - p) for p in chances if 0 < p < 1), default=1.0)
 
 
 class Weather(NamedTuple):
@@ -84,20 +96,35 @@ def weather(work: Work) -> Weather:
     if not climate.moves_rates:
         cost = (settling + years) * np.prod(subject.system.shape) * subject.grid.points
         sequences = max(met, int(work.effort * min(_BUDGET / cost, _MOST_SEQUENCES)))
+    elif climate.has_few_kinds_of_year:
+        in_all = work.effort * min(_STRIKES / climate.rarest_chance(), _MOST_YEARS)
+        sequences = max(met, int(in_all / years))
+    if sequences * years * climate.rarest_chance() < _FEWEST_STRIKES:
+        return Weather(
+            dict.fromkeys(("stochastic_lambda", "environmental_variance"), Measure(np.nan))
+        )
     draws = climate.draws("weather", sequences, settling + years)
 
     growth, from_stable = _in_the_ipm(work, climate, draws)
     ipm_growth = _geometric_mean(growth[:, settling:])
-    followed = draws[:met]
-    populations = Populations(work.follower("weather"), len(followed), _SIZE)
-    seen = np.column_stack([populations.advance(of_year) for of_year in followed.swapaxes(0, 1)])
+    growth_seen = UNMEASURED
+    variance_seen = UNMEASURED
+    if met * years * climate.rarest_chance() >= _FEWEST_STRIKES:
+        growth_seen = _growth_seen(work, draws[:met], settling)
+        variance_seen = _variance_seen(work, draws[:met])
     measures = {
-        "stochastic_lambda": Measure(ipm_growth.estimate, _geometric_mean(seen[:, settling:])),
-        "environmental_variance": Measure(from_stable.var(), _variance_seen(work, followed)),
+        "stochastic_lambda": Measure(ipm_growth.estimate, growth_seen),
+        "environmental_variance": Measure(from_stable.var(), variance_seen),
     }
-    if np.isnan(seen).any() or not seen.all():  # A population that died out shows no rate.
-        measures["stochastic_lambda"] = Measure(ipm_growth.estimate, UNMEASURED)
     return Weather(measures, ipm_growth, sequences * years)
+
+
+def _growth_seen(work: Work, draws: Array, settling: int) -> Estimate:
+    populations = Populations(work.follower("weather"), len(draws), _SIZE)
+    seen = np.column_stack([populations.advance(of_year) for of_year in draws.swapaxes(0, 1)])
+    if np.isnan(seen).any() or not seen.all():  # A population that died out shows no rate.
+        return UNMEASURED
+    return _geometric_mean(seen[:, settling:])
 
 
 def _geometric_mean(growth: Array) -> Estimate:
@@ -121,11 +148,8 @@ def _in_the_ipm(work: Work, climate: Climate, draws: Array) -> tuple[Array, Arra
         females = stable
         for year in range(years):
             both = np.concatenate([females, stable], axis=1)
-            if climate.moves_rates:
-                both = climate.in_year(batch[0], year).k(both)
-            else:
-                work.pause()
-                both = climate.at_full_recruitment.k(both, np.tile(batch[:, year, 0], 2))
+            yearly = climate.at_full_recruitment(batch[0, year])
+            both = yearly.k(both, np.tile(batch[:, year, 0], 2))
             worth = (both * life.value).sum(axis=(0, 2)).reshape(2, -1)
             growth[:, first : first + at_once, year] = worth
             females = both[:, : len(batch)] / worth[0].clip(TINY)[:, None]
