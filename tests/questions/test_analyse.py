@@ -226,10 +226,21 @@ def test_the_ipm_is_still_given_where_the_recruits_are_too_many_to_follow():
     assert "millions of recruits" in result.summary
 
 
+def test_growth_by_the_rare_survival_of_fry_is_not_measured_on_too_few():
+    life = {"eggs": 2e6, "survival": by_age(0, 5e-7, 0.5), "spawning": by_age(0, 0, 1)}
+    scenario = unstructured(life=life, initial=[stock("female", 10, age=2)], years=2)
+    result = analyse(scenario)
+    growth = result.analysis.set_index("measure").loc["lambda"]
+    assert growth["ipm"] == pytest.approx(0.25 + np.sqrt(17) / 4)
+    assert np.isnan(growth["individuals"])
+    assert apart(result) == set()
+
+
 @pytest.mark.parametrize(
     ("keys", "said"),
     [
         ({"life": {"female_fraction": 1}}, "but none is born"),
+        ({"life": {"mate_finding": {"form": "hyperbolic", "half": 5}}}, "leaves out mate_finding"),
         (
             {
                 "nodes": ["a", "b"],

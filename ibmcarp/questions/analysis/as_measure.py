@@ -51,7 +51,7 @@ def lambdas(experiment: Experiment, scenario: Scenario, engine: str, replicates:
     rates = growth_rates(Work(subject, program, experiment.seed, 1.0, lambda: None), replicates)
     if np.isnan(rates).any():
         experiment.remark(
-            "Where the individuals give no lambda, their populations died out or were too fecund, and more "
+            "Where the individuals give no lambda, their populations died out or grow by too rare an event, and more "
             "replicates will not help. Use --engine ipm."
         )
     return rates

@@ -114,7 +114,9 @@ def _on_density(subject: Subject) -> Iterator[str]:
             "or a logarithm does. It is taken with the totals of one fish."
         )
     elif subject.depends_on_density:
-        yield "Lambda is that of fish which are too few to crowd each other. mate_finding does not hinder them."
+        yield "Lambda is that of fish which are too few to crowd each other."
+    if any(life.mate_finding != "none" for life in resolve(subject.scenario).lives("spawn")):
+        yield "Lambda takes it that females find mates, however few, and leaves out mate_finding."
 
 
 def _on_other_years(subject: Subject) -> Iterator[str]:

@@ -96,7 +96,9 @@ def lines(work: Work) -> Lines:
     year_lost = _as_many_as_fit(work, follow, environments=1)[0]
     horizons = list(range(1, years + 1))
     lost = (year_lost[:, None] <= horizons).sum(axis=0)
-    eventually = Measure(np.nan if for_ever is None else 1 - float((for_ever * start).sum()))
+    eventually = Measure(np.nan)
+    if for_ever is not None:
+        eventually = Measure(max(round(1 - float((for_ever * start).sum()), _DIGITS), 0.0))
     if is_open and len(year_lost):
         surely = wilson(np.isfinite(year_lost).sum(), len(year_lost))
         at_most = wilson((~np.isinf(year_lost)).sum(), len(year_lost))

@@ -25,7 +25,6 @@ from ibmcarp.questions.analysis.following import (
 )
 from ibmcarp.questions.analysis.subject import BARELY_DAMPED, UNMEASURED, Measure
 from ibmcarp.questions.intervals import TINY, Estimate, Numbers, Statistic, jackknife
-from ipmref.internal import lifetimes
 from ipmref.scenario import Array
 
 _BUDGET = 2e7  # fish
@@ -56,7 +55,7 @@ class OneYear(NamedTuple):
 def one_year(work: Work) -> OneYear:
     subject = work.subject
     life = subject.life
-    variance = lifetimes.variance_of_worth(subject.yearly, life.value)
+    variance = subject.variance
     demographic_variance = float((variance * life.stable).sum())
     sums = _sample(work, _chances(work, variance))
 

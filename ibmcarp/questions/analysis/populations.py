@@ -18,13 +18,14 @@ from ibmcarp.ensemble.restarts import Fish
 from ibmcarp.errors import TooManyFish
 from ibmcarp.questions.analysis.classes import Classes
 from ibmcarp.questions.analysis.following import Follower, Work, sums_by
-from ibmcarp.questions.analysis.subject import UNMEASURED, Measure
+from ibmcarp.questions.analysis.subject import Measure, Subject
 from ibmcarp.questions.intervals import TINY, Estimate, mean_of
 from ipmref.scenario import Array
 
 _RANK_RATIO = 4  # between what a fish of one rank stands for, and one of the next
 _MOST_RANKS = 12
 _RECRUITS_EACH = 4  # that are simulated for a female, at most. They stand for all of hers.
+_MOST_CHANCE = 0.05
 
 _REPLICATES = 20
 _SIZE = 4000
@@ -106,6 +107,19 @@ class Populations:
         return self.fish.where(kept), 1 / emphasis[kept], self._value[kept]
 
 
+def chance_in_growth(subject: Subject, size: int) -> float:
+    """Return the squared coefficient of variation of one year's growth, in a population of that size."""
+    life = subject.life
+    emphasis = float(_RANK_RATIO) ** _rank(life.value)
+    of_one = (life.stable * emphasis).sum() * (life.stable * subject.variance / emphasis).sum()
+    return float(of_one / life.growth_rate**2 / size)
+
+
+def is_followable(subject: Subject, size: int) -> bool:
+    """It is not if the growth comes of events too rare for it, as when one fry in a million lives."""
+    return chance_in_growth(subject, size) <= _MOST_CHANCE
+
+
 def _rank(value: Array) -> Integers:
     return np.rint(np.log1p(value) / np.log(_RANK_RATIO)).clip(0, _MOST_RANKS - 1).astype(np.int64)
 
@@ -127,10 +141,17 @@ def long_run(work: Work) -> LongRun:
     subject = work.subject
     life = subject.life
     classes = Classes(subject.grid)
-    follower = work.follower("long run")
     size = int(_SIZE * min(work.effort, 1)) + 100
+    ipm_length = float((life.stable * subject.grid.states.z).sum())
+    unmeasured = LongRun(
+        {"lambda": Measure(life.growth_rate), "stable_mean_length": Measure(ipm_length)},
+        Estimate(*np.full((3, classes.count), np.nan)),
+    )
+    if not is_followable(subject, size):
+        return unmeasured
+
     years = int(_YEARS * max(work.effort, 1))
-    populations = Populations(follower, _REPLICATES, size)
+    populations = Populations(work.follower("long run"), _REPLICATES, size)
     for _ in range(settling_years(work)):
         populations.advance()
 
@@ -144,26 +165,24 @@ def long_run(work: Work) -> LongRun:
         by_class += np.bincount(places, populations.weight, by_class.size).reshape(by_class.shape)
         summed_length += populations.summed(populations.weight * fish.length, fish)
 
+    if np.isnan(growth).any():  # Some population died out, so the others are a lucky sample.
+        return unmeasured
+
     in_all = by_class.sum(axis=1).clip(TINY)
     shortest = subject.scenario.length.min
     above_shortest = mean_of(summed_length / in_all - shortest)
     mean_length = Estimate(*(shortest + end for end in above_shortest))
-    growth_rate = mean_of(growth.mean(axis=0))
-    shares = mean_of(by_class / in_all[:, None])
-    if np.isnan(growth).any():  # Some population died out, so the others are a lucky sample.
-        growth_rate = UNMEASURED
-        mean_length = UNMEASURED
-        shares = Estimate(*np.full((3, classes.count), np.nan))
-    ipm_length = float((life.stable * subject.grid.states.z).sum())
     measures = {
-        "lambda": Measure(life.growth_rate, growth_rate),
+        "lambda": Measure(life.growth_rate, mean_of(growth.mean(axis=0))),
         "stable_mean_length": Measure(ipm_length, mean_length),
     }
-    return LongRun(measures, shares)
+    return LongRun(measures, mean_of(by_class / in_all[:, None]))
 
 
 def growth_rates(work: Work, replicates: int) -> Array:
     """Return lambda as each of some smaller populations has it, for `sweep` and `sensitivity`."""
+    if not is_followable(work.subject, _SWEPT_SIZE):
+        return np.full(replicates, np.nan)
     follower = work.follower("lambda")
     left_out, measured = _SWEPT_YEARS
     rates = []

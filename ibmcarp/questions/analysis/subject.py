@@ -11,7 +11,16 @@ from ibmcarp.ensemble.restarts import held_with_mates
 from ibmcarp.errors import InputError
 from ibmcarp.questions.intervals import Estimate, Numbers
 from ipmref import Model
-from ipmref.internal import LifeHistory, System, Yearly, equilibrium, held, mean_draws, when_rare
+from ipmref.internal import (
+    LifeHistory,
+    System,
+    Yearly,
+    equilibrium,
+    held,
+    lifetimes,
+    mean_draws,
+    when_rare,
+)
 from ipmref.scenario import Array
 
 UNMEASURED = Estimate(np.nan, np.nan, np.nan)
@@ -69,6 +78,11 @@ class Subject:
         if self.yearly.dies_out():
             return 0.0
         return self.life.growth_rate
+
+    @cached_property
+    def variance(self) -> Array:
+        """That of the value of a female and her daughters, a year on."""
+        return lifetimes.variance_of_worth(self.yearly, self.life.value)
 
     @cached_property
     def survival(self) -> Array:

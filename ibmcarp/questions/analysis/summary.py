@@ -91,10 +91,15 @@ def _disagreements(measures: Mapping[str, Measure], subject: Subject) -> list[st
             apart.append(name)
     if not apart:
         return []
-    return [
+    note = (
         f"The individuals differ from the IPM by far more than chance in {listed(apart)}. Its mesh "
         "may be too coarse: run `ibmcarp check`."
-    ]
+    )
+    if "equilibrium" in apart:
+        note += (
+            " A finite population's mean can also truly differ, as it does just under a ceiling."
+        )
+    return [note]
 
 
 def _on_maturity(subject: Subject) -> list[str]:

@@ -14,7 +14,12 @@ import numpy as np
 from ibmcarp.ensemble.environment import draw_environments
 from ibmcarp.ensemble.streams import seed_for
 from ibmcarp.questions.analysis.following import BLOCKS, Work
-from ibmcarp.questions.analysis.populations import Populations, settling_years
+from ibmcarp.questions.analysis.populations import (
+    Populations,
+    chance_in_growth,
+    is_followable,
+    settling_years,
+)
 from ibmcarp.questions.analysis.subject import UNMEASURED, Measure
 from ibmcarp.questions.intervals import TINY, Estimate, jackknife
 from ipmref.internal import LinearSeason, System, Yearly
@@ -110,8 +115,10 @@ def weather(work: Work) -> Weather:
     growth_seen = UNMEASURED
     variance_seen = UNMEASURED
     if met * years * climate.rarest_chance() >= _FEWEST_STRIKES:
-        growth_seen = _growth_seen(work, draws[:met], settling)
-        variance_seen = _variance_seen(work, draws[:met])
+        if is_followable(subject, _SIZE):
+            growth_seen = _growth_seen(work, draws[:met], settling)
+        if is_followable(subject, _SMALL):
+            variance_seen = _variance_seen(work, draws[:met])
     measures = {
         "stochastic_lambda": Measure(ipm_growth.estimate, growth_seen),
         "environmental_variance": Measure(from_stable.var(), variance_seen),
@@ -120,11 +127,13 @@ def weather(work: Work) -> Weather:
 
 
 def _growth_seen(work: Work, draws: Array, settling: int) -> Estimate:
+    """A population's own chance lowers its mean log growth by half that variance. The interval allows it."""
     populations = Populations(work.follower("weather"), len(draws), _SIZE)
     seen = np.column_stack([populations.advance(of_year) for of_year in draws.swapaxes(0, 1)])
     if np.isnan(seen).any() or not seen.all():  # A population that died out shows no rate.
         return UNMEASURED
-    return _geometric_mean(seen[:, settling:])
+    found = _geometric_mean(seen[:, settling:])
+    return found._replace(upper=found.upper * np.exp(chance_in_growth(work.subject, _SIZE) / 2))
 
 
 def _geometric_mean(growth: Array) -> Estimate:
