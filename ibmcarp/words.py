@@ -44,6 +44,8 @@ def to_within(step: float) -> Callable[[float], str]:
 
 def percent(share: float) -> str:
     """Return a share as a percentage that is never rounded to 0% or 100%."""
+    if abs(share) > 1e6:
+        return f"{100 * share:.1e}%"
     if share in (0, 1) or abs(share) > 1:
         return f"{share:,.0%}"
     if abs(share) < 0.01:

@@ -42,7 +42,7 @@ class Slips:
     moves: float = 1.0
     crowding: float = 1.0
     growth_transposed: bool = False
-    all_transposed: bool = False
+    transposed: Literal["K", "P", "F"] | None = None
     growth_first: bool = False
     rates_at: Points = "middles"  # where survival, fecundity and the controls are read
     growth_from: Points = "middles"
@@ -123,14 +123,27 @@ class _SlippedSeason(Season):
 
     def given(self, fish: Array) -> Season:
         season = Season(_slipped(self._right.given(fish), self._slips))
-        if not self._slips.all_transposed:
+        if self._slips.transposed is None:
             return season
         linear, _ = hold(season, fish, self._recruitment)
-        return Season(_transposed(linear))
+        return Season(_transposed(linear, self._slips.transposed))
 
 
-def _transposed(season: LinearSeason) -> Iterator[Process]:
-    yield _Linear(season.backward, season.forward)
+def _transposed(season: LinearSeason, part: str) -> Iterator[Process]:
+    barren = season.without_recruits()
+
+    def p_transposed_and_f(fish: Array) -> Array:
+        return barren.backward(fish) + season.recruits_of(fish)
+
+    def p_and_f_transposed(fish: Array) -> Array:
+        return barren.forward(fish) + (season.backward(fish) - barren.backward(fish)).clip(0)
+
+    if part == "K":
+        yield _Linear(season.backward, season.forward)
+    elif part == "P":
+        yield _Linear(p_transposed_and_f, p_and_f_transposed)
+    else:
+        yield _Linear(p_and_f_transposed, p_transposed_and_f)
     if release := season.season.find(Release):
         yield release
 

@@ -30,7 +30,7 @@ def against(
     if not evidence.given.any():
         return Finding(not_applicable("against", "it has no year that the IPM can reach."))
     statistic = evidence.statistic
-    passed = statistic <= 1
+    passed = bool(statistic <= 1)
     unjudged = _unjudged(evidence)
     if passed:
         message = _agreement(evidence, unjudged)
@@ -81,8 +81,11 @@ def _agreement(evidence: Evidence, unjudged: str) -> str:
     else:
         where = f"in all {plural(rows, 'row')}"
     years = spans(_years_with(evidence.given))
+    besides = " and the digits given"
+    if evidence.claim.classes is not None:
+        besides = ", the digits given and what a mesh allows"
     text = (
-        f"{evidence.claim.name} matches to within {percent(study.tolerance)} and the digits given, "
+        f"{evidence.claim.name} matches to within {percent(study.tolerance)}{besides}, "
         f"{where} ({years}). The individuals resolve that in {resolved:,}"
     )
     if resolved < rows:
@@ -103,6 +106,9 @@ def _scope(evidence: Evidence) -> str:
         text = f"to the digits given, which could hide an error of up to {percent(hidden)}"
     else:
         text = f"to within {percent(study.tolerance)}"
+    if evidence.claim.classes is not None:
+        typical = percent(evidence.smallest_seen())
+        text += f" and what a mesh allows, which comes to {typical} in a typical class"
     years = _years_with(evidence.given)
     if len(years) <= study.asked_years:
         text += f"; it gives {spans(years)} alone, of 0 to {study.asked_years}"

@@ -59,12 +59,20 @@ class Claim(NamedTuple):
             values = np.einsum("...cfg,cgft->...ctg", values, self.moved[:reached])
         return values.sum(axis=self.summed, keepdims=True)
 
-    def projected(self, system: System, draws: Array, shares: Array | None = None) -> Array:
+    def projected(
+        self,
+        system: System,
+        draws: Array,
+        shares: Array | None = None,
+        *,
+        females_alone: bool = False,
+    ) -> Array:
         """Project draws[year, column], and count as the other program did.
 
         `shares` are those of each point's fish in each class. They are by whole points if left out.
         """
-        populations = censuses(system, draws[None])
+        is_counted = np.isin(system.groups, ["female"] if females_alone else GROUPS)
+        populations = (fish * is_counted[:, None, None] for fish in censuses(system, draws[None]))
         if self.classes is None:
             counts = np.array([fish.sum(axis=(2, 3)) for fish in populations])
             if self.moved is None:
@@ -81,13 +89,23 @@ class Claim(NamedTuple):
     def judged_size(self, counts: Array) -> Array:
         """Return what an error in each count is taken as a share of.
 
-        A class of length counts as no smaller than the mean class of its node and group.
+        A class of length counts as no smaller than the mean class of its node and group, or than all
+        the fish from it to either end if they are fewer. So many recruits do not hide a few adults.
         """
-        if self.classes is not None:
-            by_class = counts.reshape(*counts.shape[:2], -1, len(self.classes.low))
-            by_class = np.maximum(by_class, by_class.mean(axis=-1, keepdims=True))
-            counts = by_class.reshape(counts.shape)
-        return judged_size(counts)
+        if self.classes is None:
+            return judged_size(counts)
+        by_class = counts.reshape(*counts.shape[:2], -1, len(self.classes.low))
+        below = by_class.cumsum(axis=-1)
+        above = by_class[..., ::-1].cumsum(axis=-1)[..., ::-1]
+        to_an_end = np.minimum(below, above).reshape(counts.shape)
+        return judged_size(np.maximum(counts, np.minimum(self.mean_class(counts), to_an_end)))
+
+    def mean_class(self, counts: Array) -> Array:
+        """Return the mean count of each class's node and group."""
+        assert self.classes is not None
+        classes = len(self.classes.low)
+        by_class = counts.reshape(*counts.shape[:2], -1, classes)
+        return by_class.mean(axis=-1).repeat(classes, axis=-1)
 
     def who(self, study: Study, node: int, place: int) -> str:
         """Return the fish of a count in words, given its last two indices."""

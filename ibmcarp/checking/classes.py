@@ -14,6 +14,14 @@ from ipmref.scenario import Array, Length
 _ON_AN_END = 1e-6  # of a cell: a point this near to the end of a class could be on either side
 
 
+class Filling(NamedTuple):
+    """Each is [point, class]: the share of a point's fish in each class."""
+
+    by_cells: Array  # on the fine mesh
+    by_density: Array  # on the fine mesh
+    on_own_mesh: Array
+
+
 class Classes(NamedTuple):
     low: Array
     high: Array
@@ -30,19 +38,21 @@ class Classes(NamedTuple):
         lengths = mesh.lengths[:, None] + shift * mesh.width
         return ((self.low < lengths) & (lengths < self.high)).astype(np.float64)
 
-    def as_on(self, own: LengthMesh, fine: LengthMesh) -> Iterator[Array]:
-        """Yield shares[fine point, class] for each sound way to fill the classes from a coarser mesh.
+    def fillings(self, own: LengthMesh, fine: LengthMesh) -> Iterator[Filling]:
+        """Yield each sound way to fill the classes from the scenario's mesh, or from a finer one.
 
-        A point on an end can go to either side. Its fish can be those of its cell, m, or else the
-        density there times the width, which is about m - (second difference of m) / 24.
+        A cell can be shared among the classes that it meets, or go wholly to that of its point, and a
+        point on an end can go to either side. A cell's fish, m, can also be taken as the density times
+        the width, which is about m - (second difference of m) / 24.
         """
         in_cells = np.diff(fine.below(own.edges), axis=1)
         padded = np.pad(in_cells, ((0, 0), (1, 1)), mode="edge")
         by_density = in_cells - np.diff(padded, n=2, axis=1) / 24
-        for shift in (-_ON_AN_END, _ON_AN_END):
-            whole_points = self.by_whole_points(own, shift)
-            yield in_cells @ whole_points
-            yield by_density @ whole_points
+        shared = self.shares(own)
+        yield Filling(self.shares(fine), self.shares(fine), shared)
+        whole_points = [self.by_whole_points(own, shift) for shift in (-_ON_AN_END, _ON_AN_END)]
+        for of_own in (*whole_points, shared):
+            yield Filling(in_cells @ of_own, by_density @ of_own, of_own)
 
 
 def is_by_length(table: Table, *, has_repeats: bool) -> bool:

@@ -11,9 +11,9 @@ from ibmcarp.checking.claim import Claim
 from ibmcarp.checking.classes import Classes
 from ibmcarp.checking.comparison import Comparison, compare
 from ibmcarp.checking.extrapolation import MOST_DOUBT, REPLICATES, Extrapolation
-from ibmcarp.checking.statistics import Mask
-from ibmcarp.checking.study import MEAN, Study
-from ipmref.internal import LengthMesh, System, reference
+from ibmcarp.checking.statistics import TINY, Mask
+from ibmcarp.checking.study import MEAN, Study, judged_size
+from ipmref.internal import System, reference
 from ipmref.scenario import Array
 
 # Under chaos, a count must lie within these factors of the greatest and the least that the IPM takes.
@@ -77,20 +77,39 @@ class Evidence:
         self.gaps = np.where(self.by_ipm, self._gaps_from_ipm(), 0.0)
 
     def _take_classes(self, classes: Classes) -> None:
-        """A program on the scenario's mesh can fill the classes only so well, which is allowed for."""
+        """Ours are filled in the one way that is nearest to theirs.
+
+        A class is allowed twice the gap between the two rules for a cell's fish. One in a tail is also allowed
+        what integrated cells on the scenario's mesh get wrong, up to the tolerance of the mean class.
+        """
         study = self.study
+        claim = self.claim
         draws = study.environments[MEAN]
         fine = System(reference(study.scenario, study.fine_points))
         half_fine = System(reference(study.scenario, study.fine_points // 2))
-        self.truth = self.claim.projected(fine, draws, classes.shares(fine.grid.mesh))
-        rougher = self.claim.projected(half_fine, draws, classes.shares(half_fine.grid.mesh))
-        self.doubt = np.abs(self.truth - rougher)
+        converged = claim.projected(fine, draws, classes.shares(fine.grid.mesh))
+        rougher = claim.projected(half_fine, draws, classes.shares(half_fine.grid.mesh))
+        self.doubt = np.abs(converged - rougher)
 
-        own_mesh = LengthMesh(study.scenario)
-        gaps = []
-        for shares in classes.as_on(own_mesh, fine.grid.mesh):
-            gaps.append(np.abs(self.claim.projected(fine, draws, shares) - self.truth))
-        self.allowed = study.tolerance * self.claim.judged_size(self.truth) + np.max(gaps, axis=0)
+        own = System(study.scenario)
+        if study.scenario.mesh.rule == "midpoint":  # The same points, without that rule's leaks.
+            own = System(study.scenario.with_values({"mesh.rule": "cell"}))
+        judged = self.given.copy()
+        judged[study.calm_years + 1 :] = False
+        least_gap = np.inf
+        for filling in classes.fillings(own.grid.mesh, fine.grid.mesh):
+            truth = claim.projected(fine, draws, filling.by_cells)
+            by_rule = 2 * np.abs(claim.projected(fine, draws, filling.by_density) - truth)
+            by_mesh = np.abs(claim.projected(own, draws, filling.on_own_mesh) - truth)
+            of_itself = study.tolerance * claim.judged_size(truth)
+            of_the_mean = study.tolerance * claim.mean_class(truth)
+            allowed = by_rule + np.maximum(of_itself, np.minimum(of_itself + by_mesh, of_the_mean))
+            gaps = np.abs(self.theirs - truth) / (allowed + self.rounding + self.doubt + TINY)
+            gap = gaps[judged].max(initial=0)
+            if gap < least_gap:
+                least_gap = gap
+                self.truth = truth
+                self.allowed = allowed
 
     @property
     def statistic(self) -> float:
@@ -162,10 +181,13 @@ class Evidence:
     def smallest_seen(self) -> float:
         """Return the least error that would fail a typical row, as a share of its count."""
         passing = self.allowed + self.rounding + self.doubt
+        size = judged_size(self.truth)
         has_fish = self.given & (self.truth > 0)
+        if self.claim.classes is not None:
+            has_fish &= self.truth >= size
         if not has_fish.any():
             return self.study.tolerance
-        return float(np.median(passing[has_fish] / self.claim.judged_size(self.truth)[has_fish]))
+        return float(np.median(passing[has_fish] / size[has_fish]))
 
     def hidden_by_rounding(self) -> float:
         """Return the largest rounding beyond the tolerance, as a share of a count of 1 fish or more."""

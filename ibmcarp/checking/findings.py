@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-# Each of the eight statistical tests has this chance of a false alarm: 0.8% in all.
+# Each of the ten statistical tests has this chance of a false alarm: 1% in all.
 ALPHA = 0.001
 # The verdict repeats whatever follows this word in a row's message.
 FINDING = "Finding:"
@@ -21,7 +21,7 @@ class Row(NamedTuple):
 
     @property
     def failed(self) -> bool:
-        return self.passed is False
+        return self.passed is not None and not self.passed
 
 
 def judged(check: str, statistic: float, limit: float, *, passing: str, failing: str) -> Row:

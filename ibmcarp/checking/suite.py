@@ -184,7 +184,7 @@ def _judge_kernel(study: Study, matrix: TheirKernel) -> Theirs:
     row, density = judge_kernel(study, matrix)
     rows = [row]
     if row.failed:
-        rows.append(diagnosis(targets.Kernel(study, matrix.name, matrix.matrix, density)))
+        rows.append(diagnosis(targets.Kernel(study, matrix, density)))
     return Theirs(rows, on_their_kernel(study, row))
 
 

@@ -147,11 +147,18 @@ def _layout(place: str, rows: Sequence[Row], width: int) -> tuple[bool, bool]:
 
 
 def _are_labels(cells: Sequence[str]) -> bool:
-    """They are words, or else numbers that rise in even steps, as a kernel's never do."""
+    """They are words, or else numbers that rise in even steps, as a kernel's never do.
+
+    Lengths can start again for each node.
+    """
     if not any(looks_numeric(cell) or is_missing(cell) for cell in cells):
         return True
     if _counts_up(cells):
         return len(cells) > 1
+    if cells[0] in cells[1:]:
+        period = cells.index(cells[0], 1)
+        if list(cells) == list(cells[:period]) * (len(cells) // period):
+            cells = cells[:period]
     if len(cells) < _FEWEST_LENGTHS or not all(map(looks_numeric, cells)):
         return False
     try:

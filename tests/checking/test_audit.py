@@ -13,6 +13,7 @@ from ibmcarp.checking.against import against
 from ibmcarp.checking.claim import read_claim
 from ibmcarp.checking.diagnosis import targets
 from ibmcarp.checking.diagnosis.naming import diagnosis
+from ibmcarp.checking.findings import Row
 from ibmcarp.checking.kernel_audit.judging import kernel
 from ibmcarp.checking.kernel_audit.theirs import read_kernel
 from ibmcarp.formats.kernel_file import read_matrices
@@ -76,6 +77,11 @@ def why(table, scenario=SCENARIO):
     return diagnosis(targets.Counts(study_of(scenario, 1, 1), read_claim(table, scenario))).message
 
 
+def why_of_kernel(matrix, scenario=SCENARIO):
+    target = targets.Kernel(study_of(scenario, 1, 1), read_kernel(matrix, scenario), "rare")
+    return diagnosis(target).message
+
+
 def totals(matrix):
     return pd.DataFrame({"year": range(9), "count": projected(matrix).sum(axis=1)})
 
@@ -102,6 +108,33 @@ def test_right_sums_do_not_hide_wrong_lengths():
     row, _ = audit(np.roll(P, 1, axis=0) + F)
     assert row.failed
     assert "goes to the wrong lengths" in row.message
+
+
+@pytest.mark.parametrize("chance", [0.3, 0.004])
+def test_many_recruits_do_not_hide_a_dropped_route(chance):
+    moves = [{"from": "a", "to": "b", "probability": f"{chance} * plogis(z - 70)"}]
+    changes = {"nodes": ["a", "b"], "initial.node": "a", "life.eggs": "200 * z", "move": moves}
+    seasons = [
+        {"name": "spawning", "processes": ["spawn", "survive", "grow"]},
+        {"name": "moving", "processes": []},
+    ]
+    river = SCENARIO.with_values(changes | {"season": seasons, "move.season": "moving"})
+    one_node = P + 1000 * F
+    leaving = chance * special.expit(Z - 70)[:, None]
+    right = np.block([[(1 - leaving) * one_node, 0 * P], [leaving * one_node, one_node]])
+    dropped = np.kron(np.eye(2), one_node)
+    assert audit(dropped, river)[0].failed
+    assert 'a dropped route, from "a" to "b"' in why_of_kernel(dropped, river)
+    assert why_of_kernel(right, river).startswith("No slip is needed")
+
+
+def test_many_recruits_do_not_hide_their_mothers_survival():
+    fecund = SCENARIO.with_values({"life.eggs": "200 * z"})
+    row, table = audit(P * np.where(Z > 70, 0.9, 1) + 1000 * F, fecund)
+    assert audit(P + 1000 * F, fecund)[0].passed
+    assert table["mass_gap"].abs().max() < 0.005
+    assert row.failed
+    assert "and ours sends" in row.message
 
 
 def test_a_column_that_no_fish_reach_is_reported_and_does_not_fail():
@@ -146,6 +179,7 @@ def test_nodes_are_blocks_and_density_is_taken_as_the_script_took_it():
         lambda m, f: pd.DataFrame(m, Z, Z).to_csv(f, sep=";", decimal=","),
         lambda m, f: pd.DataFrame(m).add_prefix("V").to_csv(f, sep=" ", index_label=False),
         lambda m, f: pd.DataFrame(m).add_prefix("V").to_parquet(f),
+        lambda m, f: pd.DataFrame(m, np.tile(Z[:30], 2), np.tile(Z[:30], 2)).to_csv(f),
         lambda m, f: np.savetxt(f, m),
         lambda m, f: np.savetxt(f, m, delimiter=","),
     ],
@@ -163,6 +197,7 @@ def test_a_matrix_is_read_however_it_was_written(write, tmp_path):
         (pd.DataFrame(P[1:]), "59 rows and 60 columns"),
         (pd.DataFrame(P).mask(P[7, 3] == P), "row 8, column 4: the value is missing"),
         (P - 0.01, r"Give numbers from 0 up"),
+        (0 * P, "is 0 throughout"),
         ([], "kernel is empty"),
     ],
 )
@@ -194,15 +229,18 @@ SLIPS = {
     "a sex ratio of a half left out": P + 2 * F,
     "a constant factor of 0.9 on survival": 0.9 * P + 0.9 * F,
     "a constant factor of 1.3 on the recruits": P + 1.3 * F,
+    "a constant factor of 0.77 on the recruits": P + 0.77 * F,
+    "a constant factor of 10 on the recruits": P + 10 * F,
+    "a transposed survival kernel P": P.T + F,
+    "a transposed fecundity kernel F": P + F.T,
 }
 
 
 @pytest.mark.parametrize("words", SLIPS)
 def test_a_slip_is_named_from_counts_and_from_the_kernel(words):
-    study = study_of(SCENARIO, 1, 1)
-    from_kernel = diagnosis(targets.Kernel(study, "K", SLIPS[words], "rare")).message
-    for message in (why(totals(SLIPS[words])), from_kernel):
+    for message in (why(totals(SLIPS[words])), why_of_kernel(SLIPS[words])):
         assert words in message
+        assert "(2)" not in message
         assert "reproduces all" in message
 
 
@@ -211,6 +249,40 @@ def test_a_pair_is_named_from_rounded_counts():
     message = why(totals(p + 2 * f).round(1))
     assert "growth before survival" in message
     assert "sex ratio of a half left out" in message
+
+
+def test_a_slip_is_named_beside_a_factor():
+    p, f = script(growth_first=True)
+    for message in (why(totals(p + 0.8 * f)), why_of_kernel(p + 0.8 * f)):  # 0.8 is also 2 / WIDTH.
+        assert "(1) growth before survival and (2) a constant factor of 0.8 on the rec" in message
+
+
+def test_one_rounded_row_names_no_slip():
+    assert "too few" in why(pd.DataFrame({"year": [8], "count": [731]}))
+
+
+def test_a_rounded_kernel_fails_for_its_rounding_and_a_slip_in_it_is_still_named():
+    assert audit((P + F).round(3))[0].failed
+    assert "rounding is the cause" in why_of_kernel((P + F).round(3))
+    assert "With growth before survival, our" in why_of_kernel(
+        sum(script(growth_first=True)).round(3)
+    )
+
+
+def test_a_total_that_is_reported_wrongly_is_named():
+    densities = totals(P + F).eval("count = count / @WIDTH")
+    assert "With densities that are reported without the mesh width" in why(densities)
+    two_sexes = SCENARIO.with_values({"life.female_fraction": 0.5})
+    assert "With counts of the females alone" in why(totals(P + F / 2), two_sexes)
+
+
+def test_the_kernel_of_a_later_year_is_named():
+    fished = SCENARIO.with_values({"harvest": [{"rate": 0.2, "first_year": 3}]})
+    assert "in force, which starts only in year 3" in why_of_kernel(0.8 * (P + F), fished)
+
+
+def test_a_failure_by_the_individuals_alone_is_a_failure():
+    assert Row("against", np.float64(2) <= 1, 2, 1, "").failed
 
 
 def test_no_slip_is_named_if_none_fits(monkeypatch):
@@ -261,9 +333,9 @@ def by_length(fish):
     return pd.DataFrame({"year": years, "length": np.tile(Z, len(fish)), "count": fish.ravel()})
 
 
-def judged(table):
-    study = study_of(SCENARIO, 1, 1)
-    return against(study, None, read_claim(table, SCENARIO), ipm_is_sound=True).row
+def judged(table, scenario=SCENARIO):
+    study = study_of(scenario, 1, 1)
+    return against(study, None, read_claim(table, scenario), ipm_is_sound=True).row
 
 
 def test_counts_by_length_are_judged_by_class():
@@ -279,6 +351,24 @@ def test_counts_by_length_are_judged_by_class():
         assert judged(table).passed
     assert " cm in all nodes: it has" in judged(shifted).message
     assert "reported without the mesh width" in why(by_length(projected(P + F) / WIDTH))
+
+
+def test_classes_that_cut_cells_hide_no_error():
+    right = by_length(projected(P + F))
+    right["length"] = pd.cut(right["length"], np.arange(0, 157, 6)).astype(str)
+    right = right.groupby(["year", "length"]).sum().reset_index()
+    wrong = right.copy()
+    wrong.loc[wrong["length"] == "(24, 30]", "count"] *= 1.05
+    assert judged(right).passed
+    assert judged(wrong).failed
+
+
+def test_many_recruits_do_not_hide_a_few_adults():
+    fecund = SCENARIO.with_values({"life.eggs": "2000 * z", "years": 1})
+    fish = projected(P + 1e4 * F)[:2]
+    assert judged(by_length(fish), fecund).passed
+    fish[1, Z > 70] *= 0.8
+    assert judged(by_length(fish), fecund).failed
 
 
 def test_a_column_of_mean_lengths_is_not_a_class():

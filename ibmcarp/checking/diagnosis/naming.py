@@ -6,7 +6,7 @@ import numpy as np
 
 from ibmcarp.checking.diagnosis.search import EXACT, Explanation, Search, gaps_if_any, widest_gap
 from ibmcarp.checking.diagnosis.slips import RECRUITS, WHOLE_KERNEL, Slip
-from ibmcarp.checking.diagnosis.targets import Counts, Target
+from ibmcarp.checking.diagnosis.targets import Counts, Kernel, Target
 from ibmcarp.checking.findings import Row
 from ibmcarp.words import listed, percent
 from ipmref.internal import System, processes
@@ -15,6 +15,7 @@ _AS_GOOD = 3  # Explanations whose widest gaps are within this factor cannot be 
 _MOST_TRIED_IN_FULL = 30
 _MOST_NAMED = 3
 _NEARLY = 0.2  # A miss is worth naming if it leaves no more than this share of the widest gap.
+_COINCIDENCE = 0.01  # the greatest chance of one, at which a slip is named
 _LEAK = 0.1  # of a column of the growth kernel
 _LIKE_A_WIDTH = 0.2  # the logarithm of a factor, beyond which it is seldom a mistyped rate
 
@@ -32,6 +33,8 @@ def diagnosis(target: Target) -> Row:
             matches = _matches(target, search)
     if not matches:
         return Row("diagnosis", None, None, None, _none_does(target, search))
+    if matches[0].slips and _could_be_chance(target, search, matches[0]):
+        return Row("diagnosis", None, None, None, _too_few(target, matches[0]))
     return Row("diagnosis", None, matches[0].widest, tolerance, _found(target, matches))
 
 
@@ -50,8 +53,37 @@ def _matches(target: Target, search: Search) -> list[Explanation]:
     good_enough = min(max(_AS_GOOD * closest, EXACT), tolerance)
     pruned = [_pruned(target, one, good_enough) for one in matches if one.widest <= good_enough]
     simplest = min(map(_complexity, pruned))
-    distinct = {frozenset(one.slips): one for one in pruned if _complexity(one) == simplest}
+    distinct = {
+        frozenset(slip.words for slip in one.slips): one
+        for one in pruned
+        if _complexity(one) == simplest
+    }
     return list(distinct.values())
+
+
+def _could_be_chance(target: Target, search: Search, match: Explanation) -> bool:
+    """Say whether one of so many tries could well have come as near, whatever the cause.
+
+    A number that was g off, and is matched to within b, is taken to have the chance b / g of that. A
+    fitted factor matches one number for nothing.
+    """
+    before = gaps_if_any(target, [], in_full=True)
+    if before is None:
+        return False
+    within = np.maximum(target.blur, max(match.widest, EXACT))
+    log_odds = np.log((np.abs(before) / within).clip(1))
+    if match.factor:
+        log_odds[log_odds.argmax()] = 0
+    as_simple = sum(len(one.slips) <= len(match.slips) for one in search.tried)
+    return bool(log_odds.sum() < np.log(as_simple / _COINCIDENCE))
+
+
+def _too_few(target: Target, match: Explanation) -> str:
+    return (
+        f"The {target.numbers} of {target.name} are too few, or too near to ours for their digits, to "
+        f"name a slip. One that fits is {_in_words(match.slips)}, but that could be chance. Give more "
+        "years, or more digits."
+    )
 
 
 def _is_match(one: Explanation, tolerance: float) -> bool:
@@ -87,6 +119,8 @@ def _found(target: Target, matches: list[Explanation]) -> str:
     else:
         verb = f"comes within {percent(best.widest)} of {every}"
 
+    if not best.slips and isinstance(target, Kernel) and best.widest <= EXACT and target.is_rounded:
+        return f"No slip is needed: our IPM {verb}, so rounding is the cause. Write all its digits."
     if not best.slips:
         points = target.study.scenario.mesh.points
         text = f"No slip is needed: ipmref on the scenario's {points} points {verb}, so the mesh is the cause."

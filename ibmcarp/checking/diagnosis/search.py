@@ -8,6 +8,7 @@ from scipy import optimize
 
 from ibmcarp.checking.diagnosis.slips import Factor, Slip, key_factors, rate_factors
 from ibmcarp.checking.diagnosis.targets import Target
+from ibmcarp.checking.statistics import TINY
 from ibmcarp.ensemble.progress import Update
 from ipmref import NoExpectation, ScenarioError
 from ipmref.errors import InputError
@@ -16,9 +17,10 @@ from ipmref.scenario import Array
 EXACT = 1e-6  # A gap under this is that of arithmetic, or of digits that were not written.
 
 _BUDGET = 1.5e11  # multiplications
-_FEWEST_TRIES = 600
+_FEWEST_TRIES = 1000
 _MOST_TRIES = 6000
 _FOR_PAIRS = 0.5  # of the tries, after which no more pairs are begun
+_BEYOND_PAIRS = 0.7  # as many more, which are kept for three slips and over
 _BEAM = 4  # the best explanations so far, to each of which one more slip is added
 _MOST_SLIPS = 8
 _LEAST_GAIN = 0.02  # in the misfit, for which the search goes on beyond pairs
@@ -31,9 +33,7 @@ _FAR = 1e3  # the gap of an IPM that cannot be run
 class Explanation(NamedTuple):
     slips: tuple[Slip, ...]  # the last is the fitted factor, if there is one
     widest: float  # the largest gap of any number
-    misfit: (
-        float  # the mean over the numbers of log(1 + gap / EXACT), which rewards each one matched
-    )
+    misfit: float  # the mean of log(1 + gap / EXACT), which rewards each number matched
     factor: Factor | None = None
     fitted: float = 1.0
 
@@ -55,11 +55,12 @@ class Search:
         effort = max(target.study.effort, 1)
         self._most_tries = effort * np.clip(_BUDGET / target.cost, _FEWEST_TRIES, _MOST_TRIES)
         self._tries = 0
+        self._in_all = self._most_tries * (1 + _BEYOND_PAIRS)
         self._seen: set[tuple[frozenset[Slip], Factor | None]] = set()
         self._plain = target.gaps([])
         self.tried = [_explanation((), self._plain)]
         self.is_cut_short = False
-        self._can_fit = np.count_nonzero(np.abs(self._plain).sum(axis=1) > EXACT) > _SPARE_NUMBERS
+        self._can_fit = np.count_nonzero(np.abs(self._plain) > EXACT) > _SPARE_NUMBERS
 
     def run(self) -> None:
         """It ends with the first round that has an exact match."""
@@ -86,14 +87,32 @@ class Search:
                 self.is_cut_short = True
         yield
         self._fit_each([()], key_factors(scenario))
-        yield
-        self._fit_each([one.slips for one in _best(singles, 2)], rate_factors(scenario))
-        yield
-        self._go_on(_best(pairs, _BEAM))
-        for fitted in _best(factors, 2):  # A large factor hides how well each slip does alone.
+        for fitted in _best(factors, len(factors)):
             yield
             assert fitted.factor
-            self._fit_each([(slip,) for slip in self._slips], [fitted.factor])
+            self._fit_each(self._likeliest_beside(fitted, singles), [fitted.factor])
+        yield
+        self._most_tries = self._in_all
+        self._go_on(_best(pairs, _BEAM))
+
+    def _likeliest_beside(
+        self, fitted: Explanation, singles: list[Explanation]
+    ) -> list[tuple[Slip, ...]]:
+        """Return the slips that leave least, once a change in the factor has taken up what it can.
+
+        A large factor hides how well each slip does alone, so they are ranked beside it.
+        """
+        factor = fitted.factor
+        assert factor
+        slope = self._gaps([factor.at(fitted.fitted * 1.01)]) - self._gaps(fitted.slips)
+        slope /= max(float(np.linalg.norm(slope)), TINY)
+        left = {}
+        for single in singles:
+            if not factor.repeats(single.slips[0]) and self._tries <= self._most_tries:
+                gaps = self._gaps((*single.slips, *fitted.slips))
+                left[single.slips] = np.linalg.norm(gaps - slope * (slope @ gaps))
+        nearest = [one.slips for one in _best(singles, 2) if one.slips in left]
+        return sorted(left, key=left.__getitem__)[:_BEAM] + nearest
 
     def _go_on(self, beam: list[Explanation]) -> None:
         """Add one slip at a time, for as long as that helps."""
@@ -136,7 +155,7 @@ class Search:
 
     def _fit(self, known: tuple[Slip, ...], factor: Factor) -> Explanation:
         def gaps(logarithm: Array) -> Array:
-            return self._gaps((*known, factor.at(float(np.exp(logarithm[0]))))).ravel()
+            return self._gaps((*known, factor.at(float(np.exp(logarithm[0])))))
 
         def slopes(logarithm: Array) -> Array:
             """A central difference, since a key can be at the end of its range."""
@@ -148,7 +167,7 @@ class Search:
             xtol=1e-10, gtol=None, max_nfev=_MOST_STEPS,
         )  # fmt: skip
         fitted = float(np.exp(fit.x[0]))
-        found = _explanation((*known, factor.at(fitted)), fit.fun.reshape(self._plain.shape))
+        found = _explanation((*known, factor.at(fitted)), fit.fun)
         return found._replace(factor=factor, fitted=fitted)
 
     def _is_new(self, slips: tuple[Slip, ...], factor: Factor | None) -> bool:
@@ -163,7 +182,7 @@ class Search:
 
     def _gaps(self, slips: Sequence[Slip]) -> Array:
         self._tries += 1
-        self._update(min(self._tries / self._most_tries, 1))
+        self._update(min(self._tries / self._in_all, 1))
         gaps = gaps_if_any(self._target, slips)
         if gaps is None:
             return np.full(self._plain.shape, _FAR)
@@ -185,11 +204,11 @@ def gaps_if_any(target: Target, slips: Sequence[Slip], *, in_full: bool = False)
 def widest_gap(gaps: Array | None) -> float:
     if gaps is None:
         return _FAR
-    return float(np.abs(gaps).sum(axis=1).max(initial=0))
+    return float(np.abs(gaps).max(initial=0))
 
 
 def _explanation(slips: tuple[Slip, ...], gaps: Array) -> Explanation:
-    misfit = np.log1p(np.abs(gaps).sum(axis=1) / EXACT).sum() / max(len(gaps), 1)
+    misfit = np.log1p(np.abs(gaps) / EXACT).sum() / max(len(gaps), 1)
     return Explanation(slips, widest_gap(gaps), float(misfit))
 
 

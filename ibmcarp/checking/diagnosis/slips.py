@@ -37,6 +37,7 @@ class Slip:
         in_ipm: Fields of `ipmref.slipped.Slips`. Numbers are factors, and those of two slips multiply.
         late: Whether census 0 is reported as year 1.
         reported: A factor on every count.
+        females_alone: Whether a total over the groups has only the females.
     """
 
     words: str
@@ -45,6 +46,7 @@ class Slip:
     in_ipm: Mapping[str, object] = field(default_factory=dict)
     late: bool = False
     reported: float = 1.0
+    females_alone: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +57,10 @@ class Factor:
     in_ipm: tuple[str, ...] = ()
     key: str | None = None
     value: float = 1.0  # of the key
+
+    def repeats(self, slip: Slip) -> bool:
+        """Say whether a slip is only this factor, at one value."""
+        return not slip.changes and set(slip.in_ipm) == set(self.in_ipm)
 
     def at(self, factor: float) -> Slip:
         words = f"a constant factor of {factor:.4g} on {self.what}"
@@ -81,22 +87,32 @@ def known_slips(scenario: Scenario) -> list[Slip]:
     ]
 
 
-def slips_of_counts(scenario: Scenario, *, by_length: bool) -> list[Slip]:
+def slips_of_counts(scenario: Scenario, *, has_groups: bool) -> list[Slip]:
     """Return those in how counts are reported."""
     slips = [Slip("years that count from 1, where the initial fish are year 0", "late", late=True)]
     width = LengthMesh(scenario).width
-    if by_length and abs(width - 1) > _SAME:
+    if abs(width - 1) > _SAME:
         words = f"densities that are reported without the mesh width ({width:.4g})"
         slips.append(Slip(words, "reported", reported=1 / width))
+    if not has_groups and "female" in resolve(scenario).groups:
+        words = "counts of the females alone, where a table with no column group is of all the fish"
+        slips.append(Slip(words, "who", females_alone=True))
     return slips
 
 
-def slips_of_kernels() -> list[Slip]:
-    """Return those of giving just a part of the kernel."""
-    return [
+def slips_of_kernels(scenario: Scenario) -> list[Slip]:
+    """Return those of giving just a part of the kernel, or that of a later year."""
+    slips = [
         Slip("the fecundity kernel F left out", "part", in_ipm={"recruits": 0.0}),
         Slip("the survival kernel P left out", "part", in_ipm={"growth": 0.0}),
     ]
+    for table in _TIMED:
+        for position, entry in enumerate(getattr(scenario, table)[:_MOST_ENTRIES]):
+            if entry.first_year > 0:
+                name = f"{table}[{position}]"
+                words = f"{name} in force, which starts only in year {entry.first_year}"
+                slips.append(Slip(words, name, {f"{name}.first_year": 0}))
+    return slips
 
 
 def slips_of_other_meshes(scenario: Scenario) -> list[Slip]:
@@ -191,7 +207,9 @@ def _of_the_mesh(scenario: Scenario) -> Iterator[Slip]:
 
 
 def _of_the_order(scenario: Scenario) -> Iterator[Slip]:
-    yield Slip("a transposed kernel", "transposed", in_ipm={"all_transposed": True})
+    yield Slip("a transposed kernel", "transposed", in_ipm={"transposed": "K"})
+    yield Slip("a transposed survival kernel P", "transposed", in_ipm={"transposed": "P"})
+    yield Slip("a transposed fecundity kernel F", "transposed", in_ipm={"transposed": "F"})
     yield Slip("a transposed growth kernel", "transposed", in_ipm={"growth_transposed": True})
     yield Slip("growth before survival", "order", in_ipm={"growth_first": True})
 

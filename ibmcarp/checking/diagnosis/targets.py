@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ibmcarp.checking.claim import Claim
+from ibmcarp.checking.claim import GROUP_AXIS, Claim
 from ibmcarp.checking.diagnosis.slips import (
     Slip,
     known_slips,
@@ -15,7 +15,9 @@ from ibmcarp.checking.diagnosis.slips import (
     slips_of_kernels,
     slips_of_other_meshes,
 )
+from ibmcarp.checking.kernel_audit.gaps import tails
 from ibmcarp.checking.kernel_audit.ours import Density, yearly_at
+from ibmcarp.checking.kernel_audit.theirs import TheirKernel
 from ibmcarp.checking.statistics import TINY
 from ibmcarp.checking.study import MEAN, NEGLIGIBLE, Study
 from ipmref.internal import System, slipped
@@ -23,17 +25,16 @@ from ipmref.scenario import Array
 
 _OVERHEAD = 1e6  # of a year's projection, in multiplications
 _KERNEL_COST = 300  # of an entry of a kernel, in multiplications
+_SEARCHED_TAILS = 40  # of each block of a column
 _YEARS_TO_JUDGE = 12  # after the first that parts
 
 
 class Target(ABC):
-    """Gaps are [number, part]: a count has one part, and a column of a kernel has many.
-
-    A number's gap is the sum of the sizes of its parts, and is about its relative error.
-    """
+    """A gap is about a number's relative error, beyond what its rounding explains."""
 
     name: str
     numbers: str  # what they are, in words
+    blur: Array | float = 0.0  # the gap that each number's rounding could hide
 
     def __init__(self, study: Study) -> None:
         self.study = study
@@ -98,15 +99,18 @@ class Counts(Target):
         self._last_year = int(years.max(initial=0))
         self.stops_short = bool(claim.given[self._last_year + 1 :].any())
         self._searched_years = self._last_year
-        gaps = np.abs(self.gaps([], in_full=True)[:, 0])
+        gaps = np.abs(self.gaps([], in_full=True))
+        sizes = claim.judged_size(np.nan_to_num(claim.counts)) + TINY
+        reached = slice(max(self._last_year, 1) + 1)
+        self.blur = (claim.rounding / sizes)[reached][claim.given[reached]]
         year_of_row = np.nonzero(claim.given[: self._last_year + 1])[0]
         later = years[years >= year_of_row[gaps > study.tolerance].min(initial=self._last_year)]
         if len(later) > _YEARS_TO_JUDGE:
             self._searched_years = int(later[_YEARS_TO_JUDGE])
 
     def slips(self) -> list[Slip]:
-        by_length = self._claim.classes is not None
-        return super().slips() + slips_of_counts(self.study.scenario, by_length=by_length)
+        has_groups = GROUP_AXIS not in self._claim.summed
+        return super().slips() + slips_of_counts(self.study.scenario, has_groups=has_groups)
 
     def other_meshes(self) -> list[Slip]:
         return slips_of_other_meshes(self.study.asked_scenario)
@@ -123,7 +127,9 @@ class Counts(Target):
         """
         claim = self._claim
         years = max(self._last_year if in_full else self._searched_years, 1)
-        ours = claim.projected(system, self.study.environments[MEAN, :years])
+        draws = self.study.environments[MEAN, :years]
+        females_alone = any(slip.females_alone for slip in slips)
+        ours = claim.projected(system, draws, females_alone=females_alone)
         for slip in slips:
             ours = ours * slip.reported
             if slip.late:
@@ -134,7 +140,7 @@ class Counts(Target):
         theirs = ours.clip(written - rounding, written + rounding)
         floor = claim.judged_size(written) - written
         given = claim.given[reached]
-        return np.log((theirs + floor + TINY)[given] / (ours + floor + TINY)[given])[:, None]
+        return np.log((theirs + floor + TINY)[given] / (ours + floor + TINY)[given])
 
     @property
     def cost(self) -> float:
@@ -144,23 +150,35 @@ class Counts(Target):
 class Kernel(Target):
     numbers = "columns"
 
-    def __init__(self, study: Study, name: str, theirs: Array, density: Density) -> None:
+    def __init__(self, study: Study, theirs: TheirKernel, density: Density) -> None:
         super().__init__(study)
-        self.name = name
+        self.name = theirs.name
         self._theirs = theirs
         self._density = density
 
+    @property
+    def is_rounded(self) -> bool:
+        """Whether it is far from our own as it stands, given that the two match to its digits."""
+        system = System(self.study.scenario)
+        ours = tails(yearly_at(system, self._density).matrix(), system.grid.points)
+        apart = np.abs(tails(self._theirs.matrix, system.grid.points) - ours)
+        return bool((apart > self.study.tolerance / 2 * ours.clip(NEGLIGIBLE)).any())
+
     def slips(self) -> list[Slip]:
-        return super().slips() + slips_of_kernels()
+        return super().slips() + slips_of_kernels(self.study.asked_scenario)
 
     def _gaps(self, system: System, slips: Sequence[Slip], in_full: bool) -> Array:
-        """A column's gap is the share of its mass that is misplaced, and the log ratio of the masses."""
+        """A gap is the log ratio of a column's tails, where theirs is as near as its rounding allows."""
         ours = yearly_at(system, self._density).matrix()
-        their_mass = self._theirs.sum(axis=0) + NEGLIGIBLE
-        our_mass = ours.sum(axis=0) + NEGLIGIBLE
-        misplaced = (self._theirs / their_mass - ours / our_mass) / 2
-        return np.vstack([misplaced, np.log(their_mass / our_mass)]).T
+        written = self._theirs.matrix
+        theirs = ours.clip(written - self._theirs.rounding, written + self._theirs.rounding)
+        points = system.grid.points
+        ratios = (tails(theirs, points) + NEGLIGIBLE) / (tails(ours, points) + NEGLIGIBLE)
+        if not in_full:
+            edges = np.linspace(0, points - 1, _SEARCHED_TAILS).astype(np.int64)
+            ratios = ratios[:, :, edges]
+        return np.log(ratios).ravel()
 
     @property
     def cost(self) -> float:
-        return self._cost_of_years(5, batch=len(self._theirs))
+        return self._cost_of_years(5, batch=len(self._theirs.matrix))

@@ -4,40 +4,28 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import ndimage
 
 from ibmcarp.checking.findings import ALPHA, Row
 from ibmcarp.checking.kernel_audit.fates import Fates, fates
+from ibmcarp.checking.kernel_audit.gaps import Comparison, Gaps
 from ibmcarp.checking.kernel_audit.ours import Converged, Density, converged, fine_system, yearly_at
 from ibmcarp.checking.kernel_audit.theirs import TheirKernel
+from ibmcarp.checking.kernel_audit.wording import Words
 from ibmcarp.checking.statistics import TINY, Mask, smallest_seen, t_limit
 from ibmcarp.checking.study import MEAN, NEGLIGIBLE, Study
 from ibmcarp.checking.windows.window import REPLICATES
 from ibmcarp.ensemble.binning import state_columns
-from ibmcarp.words import listed, percent, stretches, to_within
+from ibmcarp.words import percent
 from ipmref.internal import Grid, System, censuses, dominant
 from ipmref.scenario import Array
 
 _REACHED = 1e-4  # of the females or of their reproductive value, in the columns that are not judged
 _SAME_RATE = 1e-5
-_MOST_STRETCHES = 3
 
 
 class KernelFinding(NamedTuple):
     row: Row
     density: Density
-
-
-class _Gaps(NamedTuple):
-    """Each is [column], as a share. Those of mass and value are theirs minus ours."""
-
-    mass: Array
-    value: Array
-    shape: Array
-
-    @property
-    def widest(self) -> Array:
-        return np.abs(self).max(axis=0)
 
 
 def kernel(study: Study, theirs: TheirKernel) -> KernelFinding:
@@ -52,7 +40,9 @@ def kernel(study: Study, theirs: TheirKernel) -> KernelFinding:
     ours = converged(study, fine, density)
     stable, value = _structure(ours.matrix)
     is_reached = _reached(study, system, stable, value)
-    gaps = _gaps(theirs.matrix, ours.matrix, value)
+    seasons = len(study.scenario.season)
+    comparison = Comparison(theirs.matrix, ours.matrix, system.grid.points, seasons)
+    gaps = comparison.gaps(value)
     real = fates(study, fine, density)
     lengths = np.tile(system.grid.mesh.lengths, len(stable) // system.grid.points)
     scores, limit = _scores(study, theirs.matrix, lengths, system.grid, real, is_reached)
@@ -64,7 +54,7 @@ def kernel(study: Study, theirs: TheirKernel) -> KernelFinding:
     study.tables["check_kernel"] = _table(system, theirs, ours, real, gaps, is_reached, lengths)
 
     rates = _growth_rates(their_rate, ours.growth_rate)
-    words = _Words(study, system.grid, gaps)
+    words = Words(study, system.grid, comparison, gaps)
     if statistic <= 1:
         seen = smallest_seen(limit, real.standard_error, real.allowance) / real.mass.clip(
             NEGLIGIBLE
@@ -137,27 +127,6 @@ def _reached(study: Study, system: System, stable: Array, value: Array) -> Mask:
     return is_reached
 
 
-def _gaps(theirs: Array, ours: Array, value: Array) -> _Gaps:
-    """The shape's gap is the largest in a column's cumulative share.
-
-    A sound midpoint rule moves that by a 24th of the step between two cells. Twice that is allowed.
-    """
-    their_mass = theirs.sum(axis=0)
-    our_mass = ours.sum(axis=0)
-    our_value = value @ ours
-    their_shares = theirs / their_mass.clip(TINY)
-    our_shares = ours / our_mass.clip(TINY)
-    apart = np.abs((their_shares - our_shares).cumsum(axis=0))
-    steps = np.abs(np.diff(our_shares, axis=0, append=0))
-    allowed = ndimage.maximum_filter1d(steps, size=3, axis=0) / 12
-    matters = (np.minimum(their_mass, our_mass) / NEGLIGIBLE).clip(max=1)
-    return _Gaps(
-        mass=(their_mass - our_mass) / our_mass.clip(NEGLIGIBLE),
-        value=(value @ theirs - our_value) / our_value.clip(NEGLIGIBLE),
-        shape=(apart - allowed).max(axis=0).clip(0) * matters,
-    )
-
-
 def _scores(
     study: Study, theirs: Array, lengths: Array, grid: Grid, real: Fates, is_reached: Mask
 ) -> tuple[Array, float]:
@@ -183,7 +152,7 @@ def _table(
     theirs: TheirKernel,
     ours: Converged,
     real: Fates,
-    gaps: _Gaps,
+    gaps: Gaps,
     is_reached: Mask,
     lengths: Array,
 ) -> pd.DataFrame:
@@ -204,83 +173,3 @@ def _table(
     columns["value_gap"] = gaps.value
     columns["shape_gap"] = gaps.shape
     return pd.DataFrame(columns)
-
-
-class _Words:
-    def __init__(self, study: Study, grid: Grid, gaps: _Gaps) -> None:
-        self._study = study
-        self._grid = grid
-        self._gaps = gaps
-
-    def agreement(self, name: str, is_reached: Mask, by_individuals: float) -> str:
-        tolerance = percent(self._study.tolerance)
-        return (
-            f"In the {is_reached.sum():,} of {len(is_reached):,} columns that fish reach, {name} "
-            f"matches the converged kernel and the fates of real individuals. It could have seen an "
-            f"error of {tolerance} in a column, and the individuals alone one of "
-            f"{percent(by_individuals + self._study.tolerance)} in a typical one."
-        )
-
-    def parting(self, name: str, is_reached: Mask, by_individuals: Mask) -> str:
-        gaps = self._gaps
-        tolerance = self._study.tolerance
-        is_off = is_reached & (gaps.widest > tolerance)
-        text = (
-            f"Of the {is_reached.sum():,} columns that fish reach, {name} parts from the converged "
-            f"kernel by more than {percent(tolerance)} in {is_off.sum():,}, and from the fates of "
-            f"real individuals in {by_individuals.sum():,}."
-        )
-        text += self._mass(is_reached)
-        is_misplaced = is_off & (np.abs(gaps.mass) <= tolerance)
-        if is_misplaced.any():
-            text += f" The mass is right, but goes to the wrong lengths, from {self._where(is_misplaced)}."
-        return text
-
-    def elsewhere(self, is_reached: Mask) -> str:
-        """Mass that is lost where there are no fish now can matter under other rates."""
-        is_off = ~is_reached & (np.abs(self._gaps.mass) > self._study.tolerance)
-        if not is_off.any():
-            return ""
-        return f"Its mass is also off at {self._where(is_off)}, where there are next to no fish."
-
-    def _mass(self, is_reached: Mask) -> str:
-        gap = self._gaps.mass
-        text = ""
-        for verb, sign in (("lost", -1), ("gained", 1)):
-            is_off = is_reached & (sign * gap > self._study.tolerance)
-            if is_off.any():
-                worst = int(np.where(is_off, sign * gap, 0).argmax())
-                text += (
-                    f" Mass is {verb} at {self._where(is_off)}: up to {percent(abs(gap[worst]))} of "
-                    f"a column, at {self._stretch(worst, worst)}."
-                )
-        return text
-
-    def _where(self, chosen: Mask) -> str:
-        """Name the longest stretches of some columns. None runs from one block into the next."""
-        found = []
-        for first_column in range(0, len(chosen), self._grid.points):
-            block = chosen[first_column : first_column + self._grid.points]
-            found += stretches(first_column + np.flatnonzero(block))
-        longest = sorted(sorted(found, key=lambda ends: ends[0] - ends[1])[:_MOST_STRETCHES])
-        names = [self._stretch(first, last) for first, last in longest]
-        if len(found) > len(longest):
-            names.append("elsewhere")
-        return listed(names)
-
-    def _stretch(self, first: int, last: int) -> str:
-        grid = self._grid
-        block, point = divmod(first, grid.points)
-        node, stage = divmod(block, grid.stages)
-        show = to_within(grid.mesh.width / 2)
-        text = show(grid.mesh.lengths[point])
-        if last > first:
-            text += f" to {show(grid.mesh.lengths[point + last - first])}"
-        text += f" {self._study.scenario.length.unit}"
-        if grid.ages > 1:
-            text += f" at age {stage // grid.maturities}"
-        if grid.maturities > 1:
-            text += " (mature)" if stage % 2 else " (immature)"
-        if len(grid.nodes) > 1:
-            text += f' in node "{grid.nodes[node]}"'
-        return text

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ibmcarp.errors import InputError, warn_of
+from ibmcarp.formats.digits import rounding_of_values
 from ibmcarp.formats.kernel_file import Matrix, Source, read_matrices
 from ibmcarp.scenario import Scenario
 from ibmcarp.words import listed, plural
@@ -18,6 +19,7 @@ _OFF_THE_MESH = 0.25  # of a cell
 class TheirKernel(NamedTuple):
     name: str
     matrix: Array  # [to, from]
+    rounding: Array  # the most by which each entry can have been rounded
     names: list[str]
     accounts: list[str]
 
@@ -33,7 +35,12 @@ def read_kernel(given: Source, scenario: Scenario) -> TheirKernel:
     names = [matrix.name for matrix in matrices]
     name = names[0] if len(names) == 1 else f"the sum of {listed(names, 4)}"
     summed = np.sum([matrix.values for matrix in matrices], axis=0).clip(0)
-    return TheirKernel(name, summed, names, [matrix.account for matrix in matrices])
+    if not summed.any():
+        raise InputError(
+            f"For kernel, {name} is 0 throughout. Check the file, and write all its digits."
+        )
+    rounding = np.sum([rounding_of_values(matrix.values) for matrix in matrices], axis=0)
+    return TheirKernel(name, summed, rounding, names, [matrix.account for matrix in matrices])
 
 
 def _require_size(matrix: Matrix, grid: Grid) -> None:
