@@ -158,7 +158,7 @@ def kernel_audit(result: Tables) -> Figure:
     if not x.is_unique:
         x = pd.Series(np.arange(1, len(table) + 1))
         label = "Column of the matrix"
-    with panels(3, 3, (3.4, 3)) as (figure, (mass, gap, next_length)):
+    with panels(4, 2, (4.8, 3)) as (figure, (mass, next_length, gap, tail)):
         for ax, column in ((mass, "mass"), (next_length, "next_length")):
             ax.plot(
                 x, table[f"individuals_{column}"], ".", ms=3, ls="", color=BLUE, label="Individuals"
@@ -178,7 +178,10 @@ def kernel_audit(result: Tables) -> Figure:
         gap.axhspan(-limit, limit, color="grey", alpha=0.3, lw=0)
         gap.plot(x, 100 * table["mass_gap"], color=RED, ls="-", lw=1.2)
         gap.set(title="Mass gained or lost", xlabel=label, ylabel="Gap from the converged (%)")
-        for ax in (mass, gap, next_length):
+        tail.axhspan(0, limit, color="grey", alpha=0.3, lw=0)
+        tail.plot(x, 100 * table["shape_gap"], color=RED, ls="-", lw=1.2)
+        tail.set(title="The worst tail", xlabel=label, ylabel="Gap from the converged (%)")
+        for ax in (mass, next_length, gap, tail):
             ax.fill_between(
                 x,
                 0,

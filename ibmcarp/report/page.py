@@ -160,8 +160,8 @@ _FIGURES = (
         table="check_kernel",
         title="Your kernel",
         draw=evidence.kernel_audit,
-        caption="A column is what becomes of one female in a year, with her daughters. The grey band "
-        "is the tolerance.",
+        caption="A column is what becomes of one female in a year, with her daughters. A tail "
+        "is those above or below some length. The grey band is the tolerance.",
     ),
     _FigureOfTable(
         table="check_coverage",

@@ -107,7 +107,7 @@ def test_lost_mass_is_placed_and_its_effect_on_lambda_is_given():
 def test_right_sums_do_not_hide_wrong_lengths():
     row, _ = audit(np.roll(P, 1, axis=0) + F)
     assert row.failed
-    assert "goes to the wrong lengths" in row.message
+    assert "too many or too few fish go to some lengths" in row.message
 
 
 @pytest.mark.parametrize("chance", [0.3, 0.004])

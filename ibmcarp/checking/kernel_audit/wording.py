@@ -40,7 +40,10 @@ class Words:
         is_misplaced = is_off & (np.abs(gaps.mass) <= tolerance)
         if is_misplaced.any():
             places = "lengths" if len(is_off) == self._grid.points else "lengths, stages or nodes"
-            text += f" The mass is right, but goes to the wrong {places}, from {self._where(is_misplaced)}."
+            text += (
+                f" At {self._where(is_misplaced)}, a column's sum is within the tolerance, but too "
+                f"many or too few fish go to some {places}."
+            )
             text += self._worst_tail(is_misplaced)
         return text
 
