@@ -16,6 +16,7 @@ from ipmref.linear import LinearSeason
 from ipmref.mesh import LengthMesh
 from ipmref.model import Model
 from ipmref.processes.crowding import Crowding
+from ipmref.processes.grid import Grid
 from ipmref.processes.growth import Growth
 from ipmref.processes.harvest import Harvest
 from ipmref.processes.movement import Movement
@@ -29,6 +30,7 @@ from ipmref.system import System
 from ipmref.year import Season
 
 Points = Literal["middles", "lower edges", "upper edges", "end to end"]
+End = Literal["the largest length", "the nearer end"]
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,7 @@ class Slips:
     growth_transposed: bool = False
     transposed: Literal["K", "P", "F"] | None = None
     growth_first: bool = False
+    shortfall_at: End | None = None  # where the fish that the growth kernel loses are put
     rates_at: Points = "middles"  # where survival, fecundity and the controls are read
     growth_from: Points = "middles"
     fish_at: Points = "middles"  # where the laws of length are read
@@ -68,7 +71,7 @@ class SlippedSystem(System):
     def seasons(self, year: int, draws: Array | None = None) -> list[Season]:
         recruitment = np.ones(1) if draws is None else draws[:1]
         right = super().seasons(year, draws)
-        return [_SlippedSeason(season, self._slips, recruitment) for season in right]
+        return [_SlippedSeason(season, self._slips, self.grid, recruitment) for season in right]
 
 
 def _points(mesh: LengthMesh, points: Points) -> Array:
@@ -112,17 +115,18 @@ def _times(factor: Array | float) -> _Linear:
 
 
 class _SlippedSeason(Season):
-    def __init__(self, right: Season, slips: Slips, recruitment: Array) -> None:
+    def __init__(self, right: Season, slips: Slips, grid: Grid, recruitment: Array) -> None:
         self._right = right
         self._slips = slips
+        self._grid = grid
         self._recruitment = recruitment
 
     @cached_property
     def processes(self) -> tuple[Process, ...]:
-        return tuple(_slipped(self._right, self._slips))
+        return tuple(_slipped(self._right, self._slips, self._grid))
 
     def given(self, fish: Array) -> Season:
-        season = Season(_slipped(self._right.given(fish), self._slips))
+        season = Season(_slipped(self._right.given(fish), self._slips, self._grid))
         if self._slips.transposed is None:
             return season
         linear, _ = hold(season, fish, self._recruitment)
@@ -148,7 +152,7 @@ def _transposed(season: LinearSeason, part: str) -> Iterator[Process]:
         yield release
 
 
-def _slipped(season: Season, slips: Slips) -> Iterator[Process]:
+def _slipped(season: Season, slips: Slips, grid: Grid) -> Iterator[Process]:
     survival = season.find(Survival)
     waits_for_growth = slips.growth_first and survival and season.find(Growth)
     for process in season.processes:
@@ -164,10 +168,11 @@ def _slipped(season: Season, slips: Slips) -> Iterator[Process]:
             case Survival():
                 yield _slipped_survival(process, slips, survives_later=bool(waits_for_growth))
             case Growth():
+                growth = _topped_up(process, slips.shortfall_at, grid)
                 if slips.growth_transposed:
-                    yield _Linear(process.backward, process.forward)
+                    yield _Linear(growth.backward, growth.forward)
                 else:
-                    yield process
+                    yield growth
                 if slips.growth != 1:
                     yield _times(slips.growth)
                 if survival and waits_for_growth:
@@ -176,6 +181,31 @@ def _slipped(season: Season, slips: Slips) -> Iterator[Process]:
                 yield Harvest((1 - slips.harvest * (1 - process.escapement)).clip(0))
             case _:
                 yield process
+
+
+def _topped_up(growth: Growth, end: End | None, grid: Grid) -> Transition:
+    """Each column is made to sum to 1, as by R's G[n, ] <- G[n, ] + 1 - colSums(G)."""
+    if end is None:
+        return growth
+    shortfall = 1 - growth.backward(np.ones(grid.shape))
+    first_large = grid.points // 2 if end == "the nearer end" else 0
+
+    def by_stage(values: Array) -> Array:
+        return values.reshape(*values.shape[:-1], grid.stages, grid.points)
+
+    def forward(fish: Array) -> Array:
+        lost = by_stage(fish * shortfall)
+        put_back = np.zeros_like(lost)
+        put_back[..., 0] = lost[..., :first_large].sum(axis=-1)
+        put_back[..., -1] = lost[..., first_large:].sum(axis=-1)
+        return growth.forward(fish) + put_back.reshape(fish.shape)
+
+    def backward(value: Array) -> Array:
+        is_large = np.arange(grid.points) >= first_large
+        at_its_end = np.where(is_large, by_stage(value)[..., -1:], by_stage(value)[..., :1])
+        return growth.backward(value) + shortfall * at_its_end.reshape(value.shape)
+
+    return _Linear(forward, backward)
 
 
 def _with_moves_times(moves: Movement, factor: float) -> Movement:

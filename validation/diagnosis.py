@@ -1,5 +1,6 @@
 """How often `check` names the slips that were made, and how often it names some that were not."""
 
+import re
 from functools import partial
 
 import numpy as np
@@ -11,12 +12,20 @@ from ibmcarp.checking.diagnosis.naming import diagnosis
 from ibmcarp.checking.diagnosis.search import gaps_if_any, widest_gap
 from ibmcarp.checking.diagnosis.slips import rate_factors
 from ibmcarp.checking.diagnosis.targets import Counts
-from ipmref.internal import censuses, mean_draws
+from ipmref.internal import System, censuses, mean_draws
+from ipmref.scenario import plain
 from validation import published_ipms
 from validation.case import Case, on_all_cores
 from validation.windows import study_of
 
-_KINDS = ("one slip", "two slips", "a factor", "a slip and a factor", "no known slip")
+_KINDS = (
+    "one slip",
+    "two slips",
+    "a factor",
+    "a slip and a factor",
+    "no known slip",
+    "a mistyped formula",
+)
 
 
 def _scenario(which: int) -> ibmcarp.Scenario:
@@ -39,10 +48,18 @@ def table_of(
     return pd.DataFrame({"count": counts.ravel()}, index).reset_index()
 
 
+def _mistyped(cod: ibmcarp.Scenario, generator: np.random.Generator) -> ibmcarp.Scenario:
+    """Move one curve along the lengths, which no known slip and no factor does."""
+    key = str(generator.choice(["survival", "spawning"]))
+    shift = generator.uniform(0.5, 3) * generator.choice([-1, 1])
+    written = str(plain(getattr(cod.life, key)))
+    return cod.with_values({f"life.{key}": re.sub(r"\bz\b", f"(z + {shift:.3f})", written)})
+
+
 def _trial(kind: str, seed: int) -> str | None:
     """Return what came of some slips, or None if they do not make a table that fails."""
     generator = np.random.default_rng([seed, _KINDS.index(kind)])
-    scenario = _scenario(seed % 3)
+    scenario = _scenario(2 if kind == "a mistyped formula" else seed % 3)
     study = study_of(scenario, seed, effort=1)
 
     def target_for(counts: np.ndarray) -> Counts:
@@ -62,15 +79,19 @@ def _trial(kind: str, seed: int) -> str | None:
         return None
 
     system = right.system(slips)
+    if kind == "a mistyped formula":
+        system = System(_mistyped(scenario, generator))
     if system.groups != study.groups:
         return None
     counts = np.array(
         [fish.sum(axis=(2, 3)) for fish in censuses(system, mean_draws(scenario)[None])]
     )
-    if not slips:  # A smooth drift that no rate makes.
+    if kind == "a mistyped formula" and widest_gap(target_for(counts).gaps([])) < 0.02:
+        return None
+    if kind == "no known slip":  # A smooth drift that no rate makes.
         years = np.arange(len(counts))[:, None, None]
         counts *= 1 + generator.uniform(0.02, 0.2) * np.sin(years / generator.uniform(2, 8))
-    message = diagnosis(target_for(counts)).message
+    message = diagnosis(target_for(counts)).row.message
     if message.startswith("None"):
         return "none named"
     if slips and all(slip.words in message for slip in slips):
@@ -85,7 +106,7 @@ def run(case: Case) -> None:
         said = ", ".join(f"{outcome}: {count}" for outcome, count in found.items())
         if kind == "one slip":
             case.require(kind, set(found.index) == {"named"}, said)
-        elif kind == "no known slip":
+        elif kind in _KINDS[-2:]:
             case.require(kind, "others, exactly" not in found, said)
         else:
             case.report(kind, said)

@@ -108,7 +108,7 @@ def _scope(evidence: Evidence) -> str:
         text = f"to within {percent(study.tolerance)}"
     if evidence.claim.classes is not None:
         typical = percent(evidence.smallest_seen())
-        text += f" and what a mesh allows, which comes to {typical} in a typical class"
+        text += f" and what a mesh allows, which comes to {typical} in the class of a typical fish"
     years = _years_with(evidence.given)
     if len(years) <= study.asked_years:
         text += f"; it gives {spans(years)} alone, of 0 to {study.asked_years}"

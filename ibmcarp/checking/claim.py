@@ -2,6 +2,7 @@
 
 import math
 import os
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -44,6 +45,7 @@ class Claim(NamedTuple):
     counts: Array
     rounding: Array  # the most by which each can have been rounded
     summed: tuple[int, ...]  # the axes that it summed over: NODE_AXIS, GROUP_AXIS, both or neither
+    groups: tuple[str, ...] = ()  # the scenario's, unless it summed over them
     moved: Array | None = None  # [census, group, from, to], if it counted after the year's moves
     classes: Classes | None = None
 
@@ -59,32 +61,36 @@ class Claim(NamedTuple):
             values = np.einsum("...cfg,cgft->...ctg", values, self.moved[:reached])
         return values.sum(axis=self.summed, keepdims=True)
 
-    def projected(
-        self,
-        system: System,
-        draws: Array,
-        shares: Array | None = None,
-        *,
-        females_alone: bool = False,
-    ) -> Array:
-        """Project draws[year, column], and count as the other program did.
+    def projected(self, system: System, draws: Array, *, females_alone: bool = False) -> Array:
+        """Project draws[year, column], and count as the other program did, if not by length."""
+        populations = self._populations(system, draws, females_alone)
+        counts = np.array([fish.sum(axis=(2, 3)) for fish in populations])
+        if self.moved is None:
+            return self.like_theirs(counts)
+        return self._replace(moved=_moves(system.model, len(draws))).like_theirs(counts)
 
-        `shares` are those of each point's fish in each class. They are by whole points if left out.
-        """
-        is_counted = np.isin(system.groups, ["female"] if females_alone else GROUPS)
-        populations = (fish * is_counted[:, None, None] for fish in censuses(system, draws[None]))
-        if self.classes is None:
-            counts = np.array([fish.sum(axis=(2, 3)) for fish in populations])
-            if self.moved is None:
-                return self.like_theirs(counts)
-            return self._replace(moved=_moves(system.model, len(draws))).like_theirs(counts)
-        if shares is None:
-            shares = self.classes.by_whole_points(system.grid.mesh)
-        shares = np.tile(shares, (system.grid.stages, 1))
-        by_class = np.array([fish[:, :, 0] @ shares for fish in populations])
+    def by_length(
+        self, system: System, draws: Array, ways: Sequence[Array], *, females_alone: bool = False
+    ) -> Array:
+        """Return the same by length, as [way, census, node, place]. A way is shares[point, class]."""
+        shares = np.tile(ways, (1, system.grid.stages, 1))[:, None]
         axes = tuple(axis - 1 for axis in self.summed)
-        by_class = by_class.sum(axis=axes, keepdims=True)
-        return by_class.reshape(*by_class.shape[:2], -1)
+        by_census = []
+        for fish in self._populations(system, draws, females_alone):
+            by_class = (fish[:, :, 0] @ shares).sum(axis=axes, keepdims=True)
+            by_census.append(by_class.reshape(*by_class.shape[:2], -1))
+        return np.stack(by_census, axis=1)
+
+    def _populations(self, system: System, draws: Array, females_alone: bool) -> Iterator[Array]:
+        """A slip can leave an IPM without one of the scenario's groups. That group is then empty."""
+        groups = self.groups or system.groups
+        counted = ["female"] if females_alone else groups
+        for fish in censuses(system, draws[None]):
+            by_group = np.zeros((len(fish), len(groups), *fish.shape[2:]))
+            for g, group in enumerate(system.groups):
+                if group in counted:
+                    by_group[:, groups.index(group)] = fish[:, g]
+            yield by_group
 
     def judged_size(self, counts: Array) -> Array:
         """Return what an error in each count is taken as a share of.
@@ -185,8 +191,9 @@ def _from_table(table: Table, scenario: Scenario) -> Claim:
             table.fail(int(row), None, f"repeats an earlier {keys}. Give each once")
         claimed[place] = counts[row]
         rounding[place] = rounding_by_row[row]
+    named = resolve(scenario).groups if table.has("group") else ()
     return Claim(
-        table.path.name, table.reading(), claimed, rounding, tuple(summed), classes=classes
+        table.path.name, table.reading(), claimed, rounding, tuple(summed), named, classes=classes
     )
 
 

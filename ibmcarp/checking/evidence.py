@@ -87,8 +87,8 @@ class Evidence:
         draws = study.environments[MEAN]
         fine = System(reference(study.scenario, study.fine_points))
         half_fine = System(reference(study.scenario, study.fine_points // 2))
-        converged = claim.projected(fine, draws, classes.shares(fine.grid.mesh))
-        rougher = claim.projected(half_fine, draws, classes.shares(half_fine.grid.mesh))
+        (converged,) = claim.by_length(fine, draws, [classes.shares(fine.grid.mesh)])
+        (rougher,) = claim.by_length(half_fine, draws, [classes.shares(half_fine.grid.mesh)])
         self.doubt = np.abs(converged - rougher)
 
         own = System(study.scenario)
@@ -98,9 +98,10 @@ class Evidence:
         judged[study.calm_years + 1 :] = False
         least_gap = np.inf
         for filling in classes.fillings(own.grid.mesh, fine.grid.mesh):
-            truth = claim.projected(fine, draws, filling.by_cells)
-            by_rule = 2 * np.abs(claim.projected(fine, draws, filling.by_density) - truth)
-            by_mesh = np.abs(claim.projected(own, draws, filling.on_own_mesh) - truth)
+            truth, by_density = claim.by_length(fine, draws, [filling.by_cells, filling.by_density])
+            (on_own_mesh,) = claim.by_length(own, draws, [filling.on_own_mesh])
+            by_rule = 2 * np.abs(by_density - truth)
+            by_mesh = np.abs(on_own_mesh - truth)
             of_itself = study.tolerance * claim.judged_size(truth)
             of_the_mean = study.tolerance * claim.mean_class(truth)
             allowed = by_rule + np.maximum(of_itself, np.minimum(of_itself + by_mesh, of_the_mean))
@@ -179,7 +180,10 @@ class Evidence:
         return not_held
 
     def smallest_seen(self) -> float:
-        """Return the least error that would fail a typical row, as a share of its count."""
+        """Return the least error that would fail a typical row, as a share of its count.
+
+        Of classes of length, it is the mean over the fish, since the fullest are often allowed the most.
+        """
         passing = self.allowed + self.rounding + self.doubt
         size = judged_size(self.truth)
         has_fish = self.given & (self.truth > 0)
@@ -187,7 +191,11 @@ class Evidence:
             has_fish &= self.truth >= size
         if not has_fish.any():
             return self.study.tolerance
-        return float(np.median(passing[has_fish] / size[has_fish]))
+        shares = passing[has_fish] / size[has_fish]
+        if self.claim.classes is None:
+            return float(np.median(shares))
+        of_its_group = self.truth[has_fish] / self.claim.mean_class(self.truth)[has_fish]
+        return float(np.average(shares, weights=of_its_group))
 
     def hidden_by_rounding(self) -> float:
         """Return the largest rounding beyond the tolerance, as a share of a count of 1 fish or more."""

@@ -17,7 +17,7 @@ from ibmcarp.checking.eviction import eviction
 from ibmcarp.checking.exact import exact
 from ibmcarp.checking.extrapolation import TOO_FEW, Extrapolation, affordable, extrapolations
 from ibmcarp.checking.findings import Row, as_table, not_applicable
-from ibmcarp.checking.kernel_audit.judging import kernel as judge_kernel
+from ibmcarp.checking.kernel_audit.audit import audit_kernel
 from ibmcarp.checking.kernel_audit.theirs import TheirKernel, read_kernel
 from ibmcarp.checking.lengths import lengths
 from ibmcarp.checking.means import mean
@@ -31,7 +31,6 @@ from ibmcarp.checking.verdict import (
     Theirs,
     coverage_table,
     on_their_counts,
-    on_their_kernel,
     untested_table,
     verdict,
 )
@@ -162,7 +161,7 @@ def _run_checks(study: Study, claim: Claim | None, matrix: TheirKernel | None) -
     if claim is not None:
         theirs.append(_judge_counts(study, claim, large, ipm_is_sound=ipm_is_sound))
     if matrix is not None:
-        theirs.append(_judge_kernel(study, matrix))
+        theirs.append(audit_kernel(study, matrix))
     return Outcome(rows, large.covered | restarted.covered, theirs)
 
 
@@ -176,16 +175,8 @@ def _judge_counts(
     found = judge_claim(study, extrapolation, claim, ipm_is_sound=ipm_is_sound)
     rows = [found.row]
     if found.row.failed:
-        rows.append(diagnosis(targets.Counts(study, claim)))
+        rows.append(diagnosis(targets.Counts(study, claim)).row)
     return Theirs(rows, on_their_counts(found))
-
-
-def _judge_kernel(study: Study, matrix: TheirKernel) -> Theirs:
-    row, density = judge_kernel(study, matrix)
-    rows = [row]
-    if row.failed:
-        rows.append(diagnosis(targets.Kernel(study, matrix, density)))
-    return Theirs(rows, on_their_kernel(study, row))
 
 
 class _LargePopulation(NamedTuple):

@@ -77,15 +77,6 @@ def verdict(study: Study, outcome: Outcome) -> list[str]:
     return [*headlines, *diagnoses, *on_ours]
 
 
-def on_their_kernel(study: Study, row: Row) -> str:
-    if row.failed:
-        return "The other program's kernel does not match this scenario."
-    return (
-        f"The other program's kernel matches to within {percent(study.tolerance)}, at the lengths "
-        "that fish reach."
-    )
-
-
 def on_their_counts(theirs: Finding) -> str:
     if theirs.row.passed is None:
         return "The other program's counts could not be tested."

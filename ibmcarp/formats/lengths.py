@@ -202,7 +202,15 @@ def _ends(
     return single, single
 
 
-def class_ends(table: Table, scale: Length) -> tuple[Array, Array]:
+class ClassEnds(NamedTuple):
+    low: Array
+    high: Array
+    are_middles: (
+        bool  # whether the table gave just a length for each, which was taken as its middle
+    )
+
+
+def class_ends(table: Table, scale: Length) -> ClassEnds:
     """Return the low and the high end of each row's class of length, in the scenario's unit.
 
     Single lengths must be evenly spaced. They are their classes' middles, unless headed as lower ends.
@@ -214,16 +222,18 @@ def class_ends(table: Table, scale: Length) -> tuple[Array, Array]:
         if cell not in by_cell:
             by_cell[cell] = _ends(table, low_role, row, cell, signed=True)
     low, high = np.array([by_cell[cell] for cell in cells]).T
+    are_middles = False
     if high_role == UPPER:
         ends = [cell or "inf" for cell in table.text(UPPER)]
         high = np.array([_upper_end(table, row, cell) for row, cell in enumerate(ends)])
     elif (low == high).all():
+        are_middles = low_role == LENGTH
         low, high = _around_single_lengths(table, low_role, low)
     table.refuse_any(high <= low, high_role, "the class has no width. Give both its ends")
     unit = table.unit(low_role) or table.unit(high_role)
     low = converted(table, low_role, low, scale, unit, within=False)
     high = converted(table, high_role, high, scale, table.unit(high_role) or unit, within=False)
-    return low, high
+    return ClassEnds(low, high, are_middles)
 
 
 def _around_single_lengths(table: Table, role: Role, lengths: Array) -> tuple[Array, Array]:

@@ -14,7 +14,8 @@ from ibmcarp.checking.claim import read_claim
 from ibmcarp.checking.diagnosis import targets
 from ibmcarp.checking.diagnosis.naming import diagnosis
 from ibmcarp.checking.findings import Row
-from ibmcarp.checking.kernel_audit.judging import kernel
+from ibmcarp.checking.kernel_audit.audit import audit_kernel
+from ibmcarp.checking.kernel_audit.judging import densities, kernel
 from ibmcarp.checking.kernel_audit.theirs import read_kernel
 from ibmcarp.formats.kernel_file import read_matrices
 from tests.helpers import SHARED, needs_shared, small, stock
@@ -70,16 +71,19 @@ def projected(matrix):
 
 def audit(matrix, scenario=SCENARIO):
     study = study_of(scenario, seed=1, effort=0.02)
-    return kernel(study, read_kernel(matrix, scenario)).row, study.tables["check_kernel"]
+    theirs = read_kernel(matrix, scenario)
+    return kernel(study, theirs, densities(study, theirs)[0]), study.tables["check_kernel"]
 
 
 def why(table, scenario=SCENARIO):
-    return diagnosis(targets.Counts(study_of(scenario, 1, 1), read_claim(table, scenario))).message
+    return diagnosis(
+        targets.Counts(study_of(scenario, 1, 1), read_claim(table, scenario))
+    ).row.message
 
 
 def why_of_kernel(matrix, scenario=SCENARIO):
     target = targets.Kernel(study_of(scenario, 1, 1), read_kernel(matrix, scenario), "rare")
-    return diagnosis(target).message
+    return diagnosis(target).row.message
 
 
 def totals(matrix):
@@ -110,7 +114,7 @@ def test_right_sums_do_not_hide_wrong_lengths():
     assert "too many or too few fish go to some lengths" in row.message
 
 
-@pytest.mark.parametrize("chance", [0.3, 0.004])
+@pytest.mark.parametrize("chance", [0.3, 0.004, 1e-8])
 def test_many_recruits_do_not_hide_a_dropped_route(chance):
     moves = [{"from": "a", "to": "b", "probability": f"{chance} * plogis(z - 70)"}]
     changes = {"nodes": ["a", "b"], "initial.node": "a", "life.eggs": "200 * z", "move": moves}
@@ -123,6 +127,7 @@ def test_many_recruits_do_not_hide_a_dropped_route(chance):
     leaving = chance * special.expit(Z - 70)[:, None]
     right = np.block([[(1 - leaving) * one_node, 0 * P], [leaving * one_node, one_node]])
     dropped = np.kron(np.eye(2), one_node)
+    assert audit(right, river)[0].passed
     assert audit(dropped, river)[0].failed
     assert 'a dropped route, from "a" to "b"' in why_of_kernel(dropped, river)
     assert why_of_kernel(right, river).startswith("No slip is needed")
@@ -167,7 +172,18 @@ def test_nodes_are_blocks_and_density_is_taken_as_the_script_took_it():
     at_first, _ = audit(blocks(P + F / 2, P + F * 0.7), crowded)
     assert rare.passed
     assert at_first.passed
-    assert "taken at the initial fish" in at_first.message
+    assert "Ours was taken at the initial fish" in at_first.message
+
+
+def test_a_slip_does_not_choose_the_wrong_density():
+    crowded = SCENARIO.with_values({"life.egg_survival": "0.25 / (1 + N / 150)"})
+    doubled = P + 2 * 0.6 * F  # It is nearer to the kernel of rare fish.
+    found = audit_kernel(study_of(crowded, 1, 0.02), read_kernel(doubled, crowded))
+    row, why = (one.message for one in found.rows)
+    assert f"the converged one {np.abs(np.linalg.eigvals(P + 0.6 * F)).max():.3g}"[:-1] in row
+    assert "Ours was taken at the initial fish" in row
+    assert why.startswith("With a sex ratio of a half left out")
+    assert "with next to no fish, it is reproduced with a constant factor of 1.2 " in why
 
 
 @pytest.mark.parametrize(
@@ -242,6 +258,16 @@ def test_a_slip_is_named_from_counts_and_from_the_kernel(words):
         assert words in message
         assert "(2)" not in message
         assert "reproduces all" in message
+
+
+@pytest.mark.parametrize(("end", "first_large"), [("largest length", 0), ("nearer end", 30)])
+def test_columns_that_are_topped_up_are_named(end, first_large):
+    growth = WIDTH * stats.norm.pdf(Z[:, None], -5 + 1.1 * Z, 6)
+    rows = np.where(np.arange(POINTS) < first_large, 0, POINTS - 1)
+    growth[rows, np.arange(POINTS)] += 1 - growth.sum(axis=0)
+    matrix = growth * special.expit(-2 + 0.05 * Z) + F
+    message = why_of_kernel(matrix, SCENARIO.with_values({"life.growth.mean": "-5 + 1.1 * z"}))
+    assert f"lacks is put at the {end}, our IPM reproduces" in message
 
 
 def test_a_pair_is_named_from_rounded_counts():
@@ -373,3 +399,29 @@ def test_many_recruits_do_not_hide_a_few_adults():
 
 def test_a_column_of_mean_lengths_is_not_a_class():
     assert judged(totals(P + F).assign(length=np.arange(9) + 50)).passed
+
+
+def test_points_that_are_labelled_by_their_lower_edges_fail():
+    table = by_length(projected(P + F)).eval("length = length - @WIDTH / 2")
+    assert judged(table).failed
+    assert why(table).startswith("With lengths that are the classes' lower ends")
+
+
+def test_a_slip_is_named_in_classes_that_share_cells():
+    edges = np.arange(0, 157, 6)
+    below = ((edges - (Z[:, None] - WIDTH / 2)) / WIDTH).clip(0, 1)
+    counts = projected(P + 2 * F) @ np.diff(below, axis=1)
+    rows = pd.MultiIndex.from_product([range(9), edges[:-1]], names=["year", "lower"])
+    table = pd.DataFrame({"count": counts.ravel()}, rows).reset_index()
+    assert why(table).startswith("With a sex ratio of a half left out")
+
+
+def test_a_slip_that_leaves_no_males_does_not_explain_males():
+    two_sexes = SCENARIO.with_values({"life.female_fraction": 0.5})
+    females = by_length(projected(P + F)).assign(group="female")
+    no_males = pd.concat([females, females.assign(group="male", count=0)])
+    as_many = pd.concat([females, females.assign(group="male")])
+    assert "every recruit is female, our IPM reproduces" in why(no_males, two_sexes)
+    target = targets.Counts(study_of(two_sexes, 1, 1), read_claim(as_many, two_sexes))
+    (slip,) = (one for one in target.slips() if "every recruit is female" in one.words)
+    assert target.gaps([slip]).max() > 1

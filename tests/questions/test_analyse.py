@@ -291,3 +291,26 @@ def test_the_sensitivity_of_lambda_is_exact_in_any_environment():
 def test_an_option_that_would_do_nothing_is_refused(options):
     with pytest.raises(InputError, match="eave"):
         ibmcarp.sweep(HARVESTED, vary={"harvest.rate": [0]}, **options)
+
+
+def test_a_year_that_lacks_its_rare_event_gives_no_interval():
+    fry = {"form": "normal", "mean": 8, "sd": 2}
+    life = {"spawning": "z > 30", "recruit_length": fry, "growth": fry | {"mean": 60}}
+    result = analyse(unstructured("ifelse(z < 30, 1e-4, 0.8)", 5000, life), effort=0.1)
+    assert ipm(result)["damping_ratio"] == pytest.approx(1.2124 / 0.4124, rel=1e-3)
+    table = result.analysis.set_index("measure")
+    assert table.loc[["demographic_variance", "parent_age"], "individuals"].isna().all()
+    assert apart(result) == set()
+    assert "mesh" not in result.summary
+
+
+@pytest.mark.parametrize(("long_lived", "is_noted"), [(0.95, True), (0.5, False)])
+def test_an_r0_of_another_node_is_noted(long_lived, is_noted):
+    scenario = unstructured(
+        daughters=0.6,
+        nodes=["a", "b"],
+        initial=[stock("female", 10, node="a")],
+        override=[{"node": "b", "survival": long_lived, "eggs": 0.1}],
+        move=[{"from": "a", "to": "b", "probability": 0.01}],
+    )
+    assert ("weigh the nodes differently" in analyse(scenario).summary) == is_noted

@@ -1,6 +1,7 @@
 """The row `diagnosis`. It is a finding, which neither passes nor fails."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,13 +15,34 @@ from ipmref.internal import System, processes
 _AS_GOOD = 3  # Explanations whose widest gaps are within this factor cannot be told apart.
 _MOST_TRIED_IN_FULL = 30
 _MOST_NAMED = 3
+_NEARER_FOR_PAIRS = 20  # times nearer than the tolerance
 _NEARLY = 0.2  # A miss is worth naming if it leaves no more than this share of the widest gap.
 _COINCIDENCE = 0.01  # the greatest chance of one, at which a slip is named
 _LEAK = 0.1  # of a column of the growth kernel
 _LIKE_A_WIDTH = 0.2  # the logarithm of a factor, beyond which it is seldom a mistyped rate
 
 
-def diagnosis(target: Target) -> Row:
+class Diagnosis(NamedTuple):
+    row: Row
+    match: Explanation | None = None  # the best, if any was named
+
+    @property
+    def is_exact(self) -> bool:
+        return self.match is not None and self.match.widest <= EXACT
+
+    @property
+    def doubt(self) -> tuple[float, tuple[int, bool]]:
+        """Of two diagnoses of the same numbers, that with less is the better."""
+        if self.match is None:
+            return np.inf, (0, False)
+        return _closest_first(self.match)
+
+    @property
+    def words(self) -> str:
+        return _in_words(self.match.slips) if self.match and self.match.slips else "no slip"
+
+
+def diagnosis(target: Target) -> Diagnosis:
     tolerance = target.study.tolerance
     with target.study.display.bar("diagnosis") as update:
         search = Search(target, update)
@@ -32,10 +54,11 @@ def diagnosis(target: Target) -> Row:
             search.run()
             matches = _matches(target, search)
     if not matches:
-        return Row("diagnosis", None, None, None, _none_does(target, search))
+        return Diagnosis(Row("diagnosis", None, None, None, _none_does(target, search)))
     if matches[0].slips and _could_be_chance(target, search, matches[0]):
-        return Row("diagnosis", None, None, None, _too_few(target, matches[0]))
-    return Row("diagnosis", None, matches[0].widest, tolerance, _found(target, matches))
+        return Diagnosis(Row("diagnosis", None, None, None, _too_few(target, matches[0])))
+    row = Row("diagnosis", None, matches[0].widest, tolerance, _found(target, matches))
+    return Diagnosis(row, matches[0])
 
 
 def _matches(target: Target, search: Search) -> list[Explanation]:
@@ -87,8 +110,12 @@ def _too_few(target: Target, match: Explanation) -> str:
 
 
 def _is_match(one: Explanation, tolerance: float) -> bool:
-    """With enough slips anything can be nearly matched, so more than a pair must match exactly."""
-    return one.widest <= (tolerance if len(one.slips) <= 2 else EXACT)
+    """With enough slips anything can be nearly matched, so the more there are, the nearer they must be."""
+    if len(one.slips) <= 1:
+        return one.widest <= tolerance
+    if len(one.slips) == 2:
+        return one.widest <= max(tolerance / _NEARER_FOR_PAIRS, EXACT)
+    return one.widest <= EXACT
 
 
 def _closest_first(one: Explanation) -> tuple[float, tuple[int, bool]]:
@@ -180,12 +207,14 @@ def _none_does(target: Target, search: Search) -> str:
     )
     if search.is_cut_short:
         text += " More --effort tries more."
+    if not search.can_fit:
+        return f"{text} The {target.numbers} that differ are too few to fit a factor to."
     plain = widest_gap(gaps_if_any(target, [], in_full=True))
     nearest = min((one for one in search.tried if len(one.slips) <= 2), key=lambda one: one.widest)
     widest = widest_gap(gaps_if_any(target, nearest.slips, in_full=True))
     if widest <= _NEARLY * plain and widest < _NEARLY:
         text += (
             f" The nearest is {_in_words(nearest.slips)}, which still leaves a gap of "
-            f"{percent(widest)}."
+            f"{percent(widest)}, and so may have nothing to do with it."
         )
     return f"{text} Compare the scenario's rates and initial fish with your own."

@@ -46,6 +46,7 @@ class Search:
     """Attributes:
     tried: Every explanation so far, from that with no slip.
     is_cut_short: Whether the work ran out before the search was over.
+    can_fit: Whether enough numbers differ for a factor to be fitted to them.
     """
 
     def __init__(self, target: Target, update: Update) -> None:
@@ -60,7 +61,7 @@ class Search:
         self._plain = target.gaps([])
         self.tried = [_explanation((), self._plain)]
         self.is_cut_short = False
-        self._can_fit = np.count_nonzero(np.abs(self._plain) > EXACT) > _SPARE_NUMBERS
+        self.can_fit = np.count_nonzero(np.abs(self._plain) > EXACT) > _SPARE_NUMBERS
 
     def run(self) -> None:
         """It ends with the first round that has an exact match."""
@@ -148,7 +149,7 @@ class Search:
         found = []
         for known in starts:
             for factor in factors:
-                if self._can_fit and self._is_new(known, factor):
+                if self.can_fit and self._is_new(known, factor):
                     found.append(self._fit(known, factor))
         self.tried += found
         return found

@@ -38,6 +38,7 @@ class Slip:
         late: Whether census 0 is reported as year 1.
         reported: A factor on every count.
         females_alone: Whether a total over the groups has only the females.
+        classes_on: How far each class of length lies beyond where it was read to, in its widths.
     """
 
     words: str
@@ -47,6 +48,7 @@ class Slip:
     late: bool = False
     reported: float = 1.0
     females_alone: bool = False
+    classes_on: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,7 +89,7 @@ def known_slips(scenario: Scenario) -> list[Slip]:
     ]
 
 
-def slips_of_counts(scenario: Scenario, *, has_groups: bool) -> list[Slip]:
+def slips_of_counts(scenario: Scenario, *, has_groups: bool, has_middles: bool) -> list[Slip]:
     """Return those in how counts are reported."""
     slips = [Slip("years that count from 1, where the initial fish are year 0", "late", late=True)]
     width = LengthMesh(scenario).width
@@ -97,6 +99,12 @@ def slips_of_counts(scenario: Scenario, *, has_groups: bool) -> list[Slip]:
     if not has_groups and "female" in resolve(scenario).groups:
         words = "counts of the females alone, where a table with no column group is of all the fish"
         slips.append(Slip(words, "who", females_alone=True))
+    if has_middles:
+        for end, shift in (("lower", 0.5), ("upper", -0.5)):
+            words = (
+                f"lengths that are the classes' {end} ends, where they were read as their middles"
+            )
+            slips.append(Slip(words, "labels", classes_on=shift))
     return slips
 
 
@@ -193,6 +201,9 @@ def _of_the_mesh(scenario: Scenario) -> Iterator[Slip]:
             if eviction != getattr(scenario.length, key):
                 words = f"eviction, by which {who} out of the range {fate}"
                 yield Slip(words, key, {f"length.{key}": eviction})
+    for end in ("the largest length", "the nearer end"):
+        words = f"eviction, by which all that a column of the growth kernel lacks is put at {end}"
+        yield Slip(words, "eviction", {"length.eviction": "lose"}, {"shortfall_at": end})
     for edges in ("lower edges", "upper edges"):
         words = f"the cells' {edges} in place of their midpoints"
         everywhere = dict.fromkeys(("rates_at", "growth_from", "fish_at"), edges)

@@ -15,12 +15,12 @@ from ibmcarp.checking.diagnosis.slips import (
     slips_of_kernels,
     slips_of_other_meshes,
 )
-from ibmcarp.checking.kernel_audit.gaps import tails
+from ibmcarp.checking.kernel_audit.gaps import floors, tails
 from ibmcarp.checking.kernel_audit.ours import Density, yearly_at
 from ibmcarp.checking.kernel_audit.theirs import TheirKernel
 from ibmcarp.checking.statistics import TINY
-from ibmcarp.checking.study import MEAN, NEGLIGIBLE, Study
-from ipmref.internal import System, slipped
+from ibmcarp.checking.study import MEAN, Study
+from ipmref.internal import LengthMesh, System, slipped
 from ipmref.scenario import Array
 
 _OVERHEAD = 1e6  # of a year's projection, in multiplications
@@ -110,7 +110,12 @@ class Counts(Target):
 
     def slips(self) -> list[Slip]:
         has_groups = GROUP_AXIS not in self._claim.summed
-        return super().slips() + slips_of_counts(self.study.scenario, has_groups=has_groups)
+        classes = self._claim.classes
+        has_middles = classes is not None and classes.are_middles
+        scenario = self.study.scenario
+        return super().slips() + slips_of_counts(
+            scenario, has_groups=has_groups, has_middles=has_middles
+        )
 
     def other_meshes(self) -> list[Slip]:
         return slips_of_other_meshes(self.study.asked_scenario)
@@ -121,20 +126,32 @@ class Counts(Target):
         return is_more
 
     def _gaps(self, system: System, slips: Sequence[Slip], in_full: bool) -> Array:
+        """Classes of length are filled in the sound way that is nearest to theirs."""
+        claim = self._claim
+        years = max(self._last_year if in_full else self._searched_years, 1)
+        draws = self.study.environments[MEAN, :years]
+        females_alone = any(slip.females_alone for slip in slips)
+        if claim.classes is None:
+            return self._of_counts(
+                claim.projected(system, draws, females_alone=females_alone), slips
+            )
+        classes = claim.classes.shifted(sum(slip.classes_on for slip in slips))
+        ways = classes.sound_shares(LengthMesh(system.model))
+        by_way = claim.by_length(system, draws, ways, females_alone=females_alone)
+        gaps = [self._of_counts(ours, slips) for ours in by_way]
+        return min(gaps, key=lambda some: np.abs(some).sum())
+
+    def _of_counts(self, ours: Array, slips: Sequence[Slip]) -> Array:
         """A gap is log((theirs + a) / (ours + a)), where theirs is as near as its rounding allows.
 
         `a` is the size below which a count's error is not taken as a share of itself.
         """
         claim = self._claim
-        years = max(self._last_year if in_full else self._searched_years, 1)
-        draws = self.study.environments[MEAN, :years]
-        females_alone = any(slip.females_alone for slip in slips)
-        ours = claim.projected(system, draws, females_alone=females_alone)
         for slip in slips:
             ours = ours * slip.reported
             if slip.late:
                 ours = np.concatenate([np.zeros_like(ours[:1]), ours[:-1]])
-        reached = slice(years + 1)
+        reached = slice(len(ours))
         written = np.nan_to_num(claim.counts[reached])
         rounding = claim.rounding[reached]
         theirs = ours.clip(written - rounding, written + rounding)
@@ -155,14 +172,17 @@ class Kernel(Target):
         self.name = theirs.name
         self._theirs = theirs
         self._density = density
+        system = System(study.scenario)
+        self._grid = system.grid
+        self._own = yearly_at(system, density).matrix()
+        self._floors = floors(self._own, system.grid)
 
     @property
     def is_rounded(self) -> bool:
         """Whether it is far from our own as it stands, given that the two match to its digits."""
-        system = System(self.study.scenario)
-        ours = tails(yearly_at(system, self._density).matrix(), system.grid.points)
-        apart = np.abs(tails(self._theirs.matrix, system.grid.points) - ours)
-        return bool((apart > self.study.tolerance / 2 * ours.clip(NEGLIGIBLE)).any())
+        ours = tails(self._own, self._grid.points)
+        apart = np.abs(tails(self._theirs.matrix, self._grid.points) - ours)
+        return bool((apart > self.study.tolerance / 2 * ours.clip(self._floors)).any())
 
     def slips(self) -> list[Slip]:
         return super().slips() + slips_of_kernels(self.study.asked_scenario)
@@ -173,7 +193,7 @@ class Kernel(Target):
         written = self._theirs.matrix
         theirs = ours.clip(written - self._theirs.rounding, written + self._theirs.rounding)
         points = system.grid.points
-        ratios = (tails(theirs, points) + NEGLIGIBLE) / (tails(ours, points) + NEGLIGIBLE)
+        ratios = (tails(theirs, points) + self._floors) / (tails(ours, points) + self._floors)
         if not in_full:
             edges = np.linspace(0, points - 1, _SEARCHED_TAILS).astype(np.int64)
             ratios = ratios[:, :, edges]

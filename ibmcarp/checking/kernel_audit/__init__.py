@@ -8,4 +8,5 @@ The modules are:
     gaps      how far each column is from the converged one
     judging   the row, and the table `check_kernel`
     wording   the row's message
+    audit     that row and its diagnosis, at the density that fits
 """

@@ -10,10 +10,13 @@ import numpy as np
 from scipy import ndimage
 
 from ibmcarp.checking.study import NEGLIGIBLE
+from ipmref.internal import Grid
 from ipmref.scenario import Array
 
 BELOW = 0
 ABOVE = 1
+
+_RAREST_ROUTE = 1e-10  # the fish that one female sends by it
 
 
 class Gaps(NamedTuple):
@@ -45,6 +48,19 @@ def tails(matrix: Array, points: int) -> Array:
     return np.array([below, above])
 
 
+def floors(ours: Array, grid: Grid) -> Array:
+    """Return [block, 1, column]: the fewest fish that an error in a tail is taken as a share of.
+
+    Between nodes they shrink with the most that any female sends, since a rare route can found a population.
+    """
+    nodes = len(grid.nodes)
+    states = len(ours) // nodes
+    most_sent = ours.reshape(nodes, states, nodes, states).sum(axis=1).max(axis=-1)  # [to, from]
+    np.fill_diagonal(most_sent, 1)
+    by_route = NEGLIGIBLE * most_sent.clip(_RAREST_ROUTE, 1)
+    return by_route.repeat(grid.stages, axis=0).repeat(states, axis=1)[:, None]
+
+
 class Comparison:
     """Theirs may take each cell's mass from the density at its middle, and ours is integrated.
 
@@ -52,11 +68,12 @@ class Comparison:
     for each season.
     """
 
-    def __init__(self, theirs: Array, ours: Array, points: int, seasons: int) -> None:
+    def __init__(self, theirs: Array, ours: Array, grid: Grid, seasons: int) -> None:
         self._theirs = theirs
         self._ours = ours
-        self._points = points
-        steps = np.diff(ours.reshape(-1, points, len(ours)), axis=1)
+        self._points = grid.points
+        self._floors = floors(ours, grid)
+        steps = np.diff(ours.reshape(-1, grid.points, len(ours)), axis=1)
         self._moved = seasons * steps / 12  # [block, inner edge, column]
 
     def gaps(self, value: Array) -> Gaps:
@@ -75,6 +92,10 @@ class Comparison:
             value=value_gap / our_value.clip(NEGLIGIBLE),
             shape=self._of_tails(slice(None)).max(axis=(0, 1, 2)),
         )
+
+    def most_moved(self) -> Array:
+        """Return the greatest share of each column that is allowed to be in the next cell."""
+        return np.abs(self._moved).max(axis=(0, 1)) / self._ours.sum(axis=0).clip(NEGLIGIBLE)
 
     def worst_tail(self, column: int) -> Tail:
         """Of the tails that are nearly as far off as any, take that which is off by the most fish."""
@@ -96,4 +117,4 @@ class Comparison:
         allowed = ndimage.maximum_filter1d(np.abs(self._moved[..., columns]), size=3, axis=1)
         apart[BELOW, :, :-1] -= allowed
         apart[ABOVE, :, 1:] -= allowed
-        return apart.clip(0) / ours.clip(NEGLIGIBLE)
+        return apart.clip(0) / ours.clip(self._floors[..., columns])

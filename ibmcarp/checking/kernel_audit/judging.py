@@ -1,14 +1,19 @@
 """The row `kernel`, and the table `check_kernel`."""
 
-from typing import NamedTuple
-
 import numpy as np
 import pandas as pd
 
 from ibmcarp.checking.findings import ALPHA, Row
 from ibmcarp.checking.kernel_audit.fates import Fates, fates
 from ibmcarp.checking.kernel_audit.gaps import Comparison, Gaps
-from ibmcarp.checking.kernel_audit.ours import Converged, Density, converged, fine_system, yearly_at
+from ibmcarp.checking.kernel_audit.ours import (
+    DENSITIES,
+    Converged,
+    Density,
+    converged,
+    fine_system,
+    yearly_at,
+)
 from ibmcarp.checking.kernel_audit.theirs import TheirKernel
 from ibmcarp.checking.kernel_audit.wording import Words
 from ibmcarp.checking.statistics import TINY, Mask, smallest_seen, t_limit
@@ -23,25 +28,19 @@ _REACHED = 1e-4  # of the females or of their reproductive value, in the columns
 _SAME_RATE = 1e-5
 
 
-class KernelFinding(NamedTuple):
-    row: Row
-    density: Density
-
-
-def kernel(study: Study, theirs: TheirKernel) -> KernelFinding:
+def kernel(study: Study, theirs: TheirKernel, density: Density) -> Row:
     """The statistic is the largest of these, each over its limit:
 
     the gaps of a column that fish reach, and the gap in lambda, over the tolerance;
     the individuals' t beyond the tolerance, in such a column's mass or mean length.
     """
     system = System(study.scenario)
-    density, at_density = _density(system, theirs.matrix, study.tolerance)
     fine = fine_system(study)
     ours = converged(study, fine, density)
     stable, value = _structure(ours.matrix)
     is_reached = _reached(study, system, stable, value)
     seasons = len(study.scenario.season)
-    comparison = Comparison(theirs.matrix, ours.matrix, system.grid.points, seasons)
+    comparison = Comparison(theirs.matrix, ours.matrix, system.grid, seasons)
     gaps = comparison.gaps(value)
     real = fates(study, fine, density)
     lengths = np.tile(system.grid.mesh.lengths, len(stable) // system.grid.points)
@@ -62,8 +61,9 @@ def kernel(study: Study, theirs: TheirKernel) -> KernelFinding:
         message = words.agreement(theirs.name, is_reached, np.nanmedian(seen[is_reached]))
     else:
         message = words.parting(theirs.name, is_reached, scores > limit)
+    at_density = _on_density(study, theirs, density)
     message = " ".join(filter(None, [message, rates, at_density, words.elsewhere(is_reached)]))
-    return KernelFinding(Row("kernel", bool(statistic <= 1), statistic, 1.0, message), density)
+    return Row("kernel", bool(statistic <= 1), statistic, 1.0, message)
 
 
 def _growth_rates(theirs: float, ours: float) -> str:
@@ -76,19 +76,25 @@ def _growth_rates(theirs: float, ours: float) -> str:
     return f"{text}."
 
 
-def _density(system: System, theirs: Array, tolerance: float) -> tuple[Density, str]:
-    """With density dependence, take the nearer of the two kernels that a script can mean."""
-    words: dict[Density, str] = {"rare": "with next to no fish", "initial": "at the initial fish"}
+def densities(study: Study, theirs: TheirKernel) -> list[Density]:
+    """Return the fish that a script's kernel can be taken at, the nearer first. They are one if it is the same."""
+    system = System(study.scenario)
     masses = {}
-    for density in words:
+    for density in DENSITIES:
         yearly = yearly_at(system, density)
         masses[density] = yearly.k_transposed(np.ones(yearly.shape)).ravel() + NEGLIGIBLE
-    if np.allclose(masses["rare"], masses["initial"], rtol=tolerance / 100, atol=0):
-        return "rare", ""
-    their_mass = theirs.sum(axis=0) + NEGLIGIBLE
-    nearer = min(words, key=lambda density: np.abs(np.log(their_mass / masses[density])).sum())
-    (other,) = set(words) - {nearer}
-    return nearer, f"Ours was taken {words[nearer]}, which is nearer to it than {words[other]}."
+    if np.allclose(masses["rare"], masses["initial"], rtol=study.tolerance / 100, atol=0):
+        return ["rare"]
+    their_mass = theirs.matrix.sum(axis=0) + NEGLIGIBLE
+    return sorted(masses, key=lambda density: np.abs(np.log(their_mass / masses[density])).sum())
+
+
+def _on_density(study: Study, theirs: TheirKernel, taken: Density) -> str:
+    others = [density for density in densities(study, theirs) if density != taken]
+    if not others:
+        return ""
+    other_rate = _growth_rate(yearly_at(System(study.scenario), others[0]).matrix())
+    return f"Ours was taken {DENSITIES[taken]}. Taken {DENSITIES[others[0]]}, it would have a lambda of {other_rate:.4g}."
 
 
 def _growth_rate(matrix: Array) -> float:

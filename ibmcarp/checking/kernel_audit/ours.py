@@ -20,6 +20,7 @@ from ipmref.internal import (
 from ipmref.scenario import Array
 
 Density = Literal["rare", "initial"]  # the fish that a kernel with density dependence is taken at
+DENSITIES: dict[Density, str] = {"rare": "with next to no fish", "initial": "at the initial fish"}
 
 _VALUES_AT_ONCE = 4_000_000
 _FEWEST_POINTS = 1200

@@ -19,18 +19,25 @@ class Words:
         self._gaps = gaps
 
     def agreement(self, name: str, is_reached: Mask, by_individuals: float) -> str:
-        tolerance = percent(self._study.tolerance)
+        tolerance = self._study.tolerance
+        moved = np.median(self._comparison.most_moved()[is_reached])
         return (
             f"In the {is_reached.sum():,} of {len(is_reached):,} columns that fish reach, {name} "
             f"matches the converged kernel of year 0 and the fates of real individuals. It could have seen an "
-            f"error of {tolerance} in a column, and the individuals alone one of "
-            f"{percent(by_individuals + self._study.tolerance)} in a typical one."
+            f"error of {percent(tolerance)} in a column's sum, and the individuals alone one of "
+            f"{percent(by_individuals + tolerance)} in a typical one. For the midpoint rule's sake, "
+            f"up to {percent(moved)} of a typical column may also be in the next cell."
         )
 
     def parting(self, name: str, is_reached: Mask, by_individuals: Mask) -> str:
         gaps = self._gaps
         tolerance = self._study.tolerance
         is_off = is_reached & (gaps.widest > tolerance)
+        if not is_off.any() and not by_individuals.any():
+            return (
+                f"The lambda of {name} is off by more than {percent(tolerance)}, though each of the "
+                f"{is_reached.sum():,} columns that fish reach is within that."
+            )
         text = (
             f"Of the {is_reached.sum():,} columns that fish reach, {name} parts from the converged "
             f"kernel of year 0 by more than {percent(tolerance)} in {is_off.sum():,}, and from the fates of "

@@ -99,8 +99,8 @@ def _on_empty_nodes(subject: Subject) -> Iterator[str]:
         return
     where = ""
     if len(subject.scenario.nodes) > 1:
-        best = subject.scenario.nodes[int(life.stable.sum(axis=(1, 2)).argmax())]
-        where = f', which is mostly in node "{best}"'
+        elasticity = (life.stable * life.value).sum(axis=(1, 2))
+        where = f', which comes of the fish in node "{subject.scenario.nodes[elasticity.argmax()]}"'
     yield (
         f"The initial females never come to the stable structure{where}. Lambda is not the rate at "
         "which they would grow."

@@ -23,13 +23,15 @@ from ibmcarp.questions.analysis.following import (
     batch_sizes,
     sums_by,
 )
-from ibmcarp.questions.analysis.subject import BARELY_DAMPED, UNMEASURED, Measure
+from ibmcarp.questions.analysis.subject import BARELY_DAMPED, UNMEASURED, Measure, Subject
 from ibmcarp.questions.intervals import TINY, Estimate, Numbers, Statistic, jackknife
 from ipmref.scenario import Array
 
 _BUDGET = 2e7  # fish
 _MOST_FEMALES = 400_000
 _VAGUEST = 0.3  # the widest interval of a second eigenvalue, as a share of it, that is given
+_VAGUEST_BIRTHS = 0.4  # the same for the daughters' value: about that of 30 equal events
+_NO_CHANCE = 1e-9  # a demographic variance that is only rounding
 
 
 class _Sums(NamedTuple):
@@ -57,7 +59,8 @@ def one_year(work: Work) -> OneYear:
     life = subject.life
     variance = subject.variance
     demographic_variance = float((variance * life.stable).sum())
-    sums = _sample(work, _chances(work, variance))
+    chances = _chances(work, variance)
+    sums = _sample(work, chances)
 
     def measured(statistic: Statistic, *samples: Array) -> Estimate:
         """The statistic is of the sums over all the blocks and classes."""
@@ -82,15 +85,45 @@ def one_year(work: Work) -> OneYear:
             ),
         ),
     }
-    if sums.births.sum() < FEWEST_EVENTS or share_born == 0:
-        of_births = {name: Measure(measure.ipm) for name, measure in of_births.items()}
+    born = of_births["elasticity_of_F"].individuals
+    is_clear = born.upper - born.estimate <= _VAGUEST_BIRTHS * born.estimate
+    if sums.births.sum() < FEWEST_EVENTS or share_born == 0 or not is_clear:
+        of_births = _in_the_ipm_alone(of_births)
     measures = of_births | {
         "demographic_variance": Measure(
             demographic_variance, measured(np.divide, sums.variance, sums.females)
         ),
         "damping_ratio": Measure(life.damping_ratio, _damping_ratio(work, sums)),
     }
-    return OneYear(measures, _by_class(sums))
+    by_class = _by_class(sums)
+    if sums.drawn.sum() * _events_of_one(subject, chances) < FEWEST_EVENTS:
+        measures = _in_the_ipm_alone(measures)
+        for name in ("reproductive_value", "elasticity"):
+            by_class[name] = if_enough(by_class[name], np.zeros(1))
+    return OneYear(measures, by_class)
+
+
+def _in_the_ipm_alone(measures: dict[str, Measure]) -> dict[str, Measure]:
+    return {name: Measure(measure.ipm) for name, measure in measures.items()}
+
+
+def _events_of_one(subject: Subject, chances: Array) -> float:
+    """Return how many of the events that make the variance are expected of each female drawn.
+
+    A sample that lacks them cannot know it, so the IPM is asked. An event of chance p has a variance and a
+    fourth moment in which variance^2 / fourth = p. The fourth is the greater of that of her own fate, and
+    that of one jump which has her whole mean and variance, as a rare brood does.
+    """
+    life = subject.life
+    variance = subject.variance
+    if not (life.stable * variance).sum() > _NO_CHANCE:
+        return np.inf
+    m1, m2, m3, m4 = (subject.yearly.p_transposed(life.value**power) for power in (1, 2, 3, 4))
+    of_her_fate = m4 - 4 * m3 * m1 + 6 * m2 * m1**2 - 3 * m1**4
+    jump = variance / (life.growth_rate * life.value).clip(TINY)
+    fourth = np.maximum(of_her_fate, variance * jump**2)
+    weight = life.stable / chances.clip(TINY)
+    return 2 * (life.stable * variance).sum() ** 2 / (life.stable * weight * fourth).sum()
 
 
 def _chances(work: Work, variance: Array) -> Array:

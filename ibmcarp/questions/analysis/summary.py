@@ -22,6 +22,9 @@ from ipmref.internal import processes
 _FAR_OUTSIDE = 2.5  # half-widths of an interval, which chance passes less than once in 10,000 times
 _SLIGHT = 1e-3  # a relative gap
 _NEUTRAL = 1e-6
+_OTHER_NEWBORN = (
+    0.1  # a relative gap between R0 and the daughters of those born to the stable structure
+)
 
 
 class Findings(NamedTuple):
@@ -41,6 +44,7 @@ def summary(
     classes: Collapse,
 ) -> list[str]:
     notes = [*_disagreements(measures, subject), *caveats(subject), *_on_maturity(subject)]
+    notes += _on_sources(measures, subject)
     if subject.life.damping_ratio <= BARELY_DAMPED:
         notes.append(
             "The structure settles very slowly or never, as with nodes that are not joined, fish that "
@@ -100,6 +104,21 @@ def _disagreements(measures: Mapping[str, Measure], subject: Subject) -> list[st
             " A finite population's mean can also truly differ, as it does just under a ceiling."
         )
     return [note]
+
+
+def _on_sources(measures: Mapping[str, Measure], subject: Subject) -> list[str]:
+    """The node that gains most in a generation need not be that which gains most in a year."""
+    r0 = measures["R0"].ipm
+    of_stable = measures["lifetime_daughters"].ipm
+    if len(subject.scenario.nodes) == 1 or np.isnan(measures["generation_time"].ipm):
+        return []
+    if not abs(r0 - of_stable) > _OTHER_NEWBORN * r0:
+        return []
+    return [
+        f"R0 and lambda weigh the nodes differently: a newborn of the stable structure has {of_stable:.3g} "
+        f"daughters, and not {r0:.3g}. So generation_time, which mixes the two, can be that of no fish. "
+        "parent_age is of the stable structure alone."
+    ]
 
 
 def _on_maturity(subject: Subject) -> list[str]:
@@ -162,6 +181,8 @@ def _on_equilibrium(crowded: Crowded | None, subject: Subject) -> str:
     if crowded.is_beyond_a_threshold:
         text += ", though the initial fish are too few to rise to it"
     text += ". The effective size is that of its females"
+    if not crowded.fish.any(axis=(1, 2, 3)).all():
+        text += ". Some nodes are empty, and its stability takes it that they stay so"
     root = crowded.root
     if root is None:
         return f"{text}. Its stability could not be found."
