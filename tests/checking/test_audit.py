@@ -425,3 +425,14 @@ def test_a_slip_that_leaves_no_males_does_not_explain_males():
     target = targets.Counts(study_of(two_sexes, 1, 1), read_claim(as_many, two_sexes))
     (slip,) = (one for one in target.slips() if "every recruit is female" in one.words)
     assert target.gaps([slip]).max() > 1
+
+
+def test_a_factor_is_found_beyond_a_hill_of_crowding():
+    changes = {"years": 25, "mesh.points": 120, "release.count": 300}
+    changes |= {"release.first_year": 5, "release.last_year": 12}
+    carp = ibmcarp.load("grass-carp-yy", changes=changes)
+    theirs = ipmref.project(
+        carp.with_values({"life.survival.min": 0.07, "life.survival.max": 0.63})
+    )
+    message = why(table_of(theirs.counts, carp, theirs.groups), carp)
+    assert "With a constant factor of 0.7 on survival, our IPM reproduces" in message

@@ -26,6 +26,7 @@ _MOST_SLIPS = 8
 _LEAST_GAIN = 0.02  # in the misfit, for which the search goes on beyond pairs
 _WIDEST_FACTOR = 20  # as a logarithm
 _MOST_STEPS = 12  # in fitting a factor
+_STARTS = (1, 0.8, 0.6, 1.25)  # of a fit. Under crowding, the way from 1 can lead uphill.
 _SPARE_NUMBERS = 3  # that a fitted factor must match, besides the one that it was fitted to
 _FAR = 1e3  # the gap of an IPM that cannot be run
 
@@ -67,7 +68,10 @@ class Search:
         """It ends with the first round that has an exact match."""
         for _ in self._rounds():
             if self._has_exact():
-                return
+                break
+        # Another factor beside the same slips can be the same model, and is then named too.
+        known = [one.known for one in self.tried if one.factor and one.widest <= EXACT]
+        self._fit_each(known, rate_factors(self._target.study.asked_scenario))
 
     def _rounds(self) -> Iterator[None]:
         """Yield before each round. The likelier and the cheaper come first."""
@@ -163,8 +167,10 @@ class Search:
             step = 1e-5
             return ((gaps(logarithm + step) - gaps(logarithm - step)) / (2 * step))[:, None]
 
+        starts = np.log(_STARTS)[:, None]
+        start = min(starts, key=lambda logarithm: np.square(gaps(logarithm)).sum())
         fit = optimize.least_squares(
-            gaps, [0.0], slopes, (-_WIDEST_FACTOR, _WIDEST_FACTOR), "dogbox", ftol=1e-4,
+            gaps, start, slopes, (-_WIDEST_FACTOR, _WIDEST_FACTOR), "dogbox", ftol=1e-4,
             xtol=1e-10, gtol=None, max_nfev=_MOST_STEPS,
         )  # fmt: skip
         fitted = float(np.exp(fit.x[0]))
