@@ -94,7 +94,10 @@ def _on_density(study: Study, theirs: TheirKernel, taken: Density) -> str:
     if not others:
         return ""
     other_rate = _growth_rate(yearly_at(System(study.scenario), others[0]).matrix())
-    return f"Ours was taken {DENSITIES[taken]}. Taken {DENSITIES[others[0]]}, it would have a lambda of {other_rate:.4g}."
+    return (
+        f"Ours was taken {DENSITIES[taken]}. Taken {DENSITIES[others[0]]}, it would have a lambda "
+        f"of {other_rate:.4g}."
+    )
 
 
 def _growth_rate(matrix: Array) -> float:
