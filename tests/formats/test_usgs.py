@@ -130,7 +130,7 @@ def test_the_audit_catches_the_mesh_dependence():
     for points, passes in ((200, True), (300, False)):
         scenario = imported(river(0, "noH"), as_published=True, points=points)
         audit = ibmcarp.check(scenario, against=output, seed=1, effort=0.05, tolerance=0.1)
-        assert audit.checks["passed"].iloc[-1] == passes
+        assert audit.checks.query("check == 'against'")["passed"].item() == passes
 
 
 @needs_shared
