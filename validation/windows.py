@@ -103,7 +103,7 @@ def _alarms(whole: int, seed: int) -> list[str] | None:
 
 
 def generated(case: Case) -> None:
-    whole, in_all = (0, 10) if case.quick else (130, 700)
+    whole, in_all = (0, 10) if case.quick else (230, 700)
     found = dict(enumerate(on_all_cores(partial(_alarms, whole), range(in_all))))
     for what, seeds in (("the whole check", range(whole)), ("windows", range(in_all))):
         ran = {seed: rows for seed in seeds if (rows := found[seed]) is not None}

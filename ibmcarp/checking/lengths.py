@@ -7,7 +7,8 @@ from ibmcarp.checking.extrapolation import REPLICATES, TOO_FEW, Extrapolation, s
 from ibmcarp.checking.findings import ALPHA, Row, judged, not_applicable
 from ibmcarp.checking.statistics import TINY, Mask, smallest_seen, standard_error, t_beyond, t_limit
 from ibmcarp.checking.study import DRAWN, Study
-from ibmcarp.checking.trajectory import Trajectory
+from ibmcarp.checking.trajectory import Trajectory, trajectory
+from ipmref.internal import reference
 from ipmref.resolved import Resolved, resolve
 from ipmref.scenario import Array, Release, Sample, Stocking
 
@@ -82,6 +83,13 @@ def _allowance(study: Study, extrapolation: Extrapolation, expected: Array) -> A
     """Return the doubt in a count's shares: the mesh's at any edge, plus its share of stray fish."""
     half_fine = _shares_in(study.half_fine, extrapolation.measured)
     mesh_doubt = np.abs(expected - half_fine).max(axis=-1, keepdims=True)
+    if (
+        study.scenario.mesh.rule != "cell"
+    ):  # At a law's bound, both meshes' midpoints can err alike.
+        by_cells = reference(study.scenario, study.fine_points // 2, rule="cell")
+        integrated = trajectory(by_cells, study.environments, study.edges)
+        apart = np.abs(expected - _shares_in(integrated, extrapolation.measured))
+        mesh_doubt = np.maximum(mesh_doubt, apart.max(axis=-1, keepdims=True))
     stray_fish = extrapolation.sparse_doubt + extrapolation.unseen
     stray_share = stray_fish / extrapolation.size.clip(TINY)
     return mesh_doubt + stray_share[extrapolation.measured, ..., None]

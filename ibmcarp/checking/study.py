@@ -24,7 +24,7 @@ from ibmcarp.ensemble.streams import seed_for
 from ibmcarp.scenario import Scenario
 from ipmref.internal import mean_draws, reference, scaled
 from ipmref.resolved import resolve
-from ipmref.scenario import Array, Formula, Step, jumps, parts_of
+from ipmref.scenario import Array, Formula, Sample, Step, jumps, parts_of
 
 # The rows of `Study.environments`: every value at its mean, and one draw at random.
 MEAN = 0
@@ -175,6 +175,10 @@ class Study:
         shortened = self.scenario.with_values({"years": years})
         return scaled(shortened, scale)
 
+    @cached_property
+    def _has_samples(self) -> bool:
+        return any(isinstance(part, Sample) for part in parts_of(self.scenario))
+
     def expected(self, scale: float, years: int, environment: int) -> Expected:
         """Return a resized scenario's IPM on the fine mesh, per unit of scale.
 
@@ -182,8 +186,14 @@ class Study:
         found on the scenario's own mesh, which is cheaper:
 
             expected = fine + (resized / scale - own)
+
+        A sample's lengths are each rounded, which can change its shape by too much for that.
         """
         draws = self.environments[environment, None, :years]
+        if self._has_samples:
+            on_fine = reference(self.resized(scale, years), self.fine_points)
+            resized = trajectory(on_fine, draws, self.edges)
+            return Expected(resized.counts[0] / scale, resized.shorter[0] / scale)
         resized = trajectory(self.resized(scale, years), draws, self.edges)
         span = (environment, slice(years + 1))
         counts_rounding = resized.counts[0] / scale - self.own.counts[span]

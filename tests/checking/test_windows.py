@@ -8,6 +8,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 import ibmcarp
+from ibmcarp.checking.suite import _check_large_population
 from ibmcarp.checking.windows.judging import windows
 from ibmcarp.ensemble.executor import Executor
 from ipmref.processes.crowding import Crowding
@@ -137,3 +138,9 @@ def test_a_check_too_large_for_memory_is_refused_before_it_starts(monkeypatch):
                 initial=[stock("female", 5, node="0")],
             )
         )
+
+
+@pytest.mark.parametrize("seed", [71, 129])  # A law with bounds, and a sample that is rounded
+def test_the_mesh_raises_no_alarm_in_lengths(seed):
+    study = study_of(generate(seed), seed, effort=0.04)
+    assert _check_large_population(study).lengths.passed
