@@ -150,14 +150,16 @@ def _run(
 ) -> Run:
     run = study.simulate(purpose, scale, years, REPLICATES, environment, measured)
     ipm = study.expected(scale, years, environment)
-    _, nodes, groups = ipm.counts.shape
+    resized = study.resized(scale, years)
+    _, _, nodes, groups = run.counts.shape
+    counts = study.in_all_groups(run.counts, resized)
     classes = run.size_classes.reshape(REPLICATES, -1, nodes, groups, SIZE_CLASSES)
-    shorter = classes.cumsum(axis=-1)[..., :-1]
-    seen_shares = shares(shorter, run.counts[:, measured])
+    shorter = study.in_all_groups(classes.cumsum(axis=-1)[..., :-1], resized)
+    seen_shares = shares(shorter, counts[:, measured])
     ipm_shares = shares(ipm.shorter, ipm.counts)[measured]
     return Run(
         scale=scale,
-        counts=run.counts / scale,
+        counts=counts / scale,
         expected=ipm.counts,
         share_errors=seen_shares - ipm_shares,
     )

@@ -22,6 +22,7 @@ from ibmcarp.ensemble.progress import Display
 from ibmcarp.ensemble.replicates import SIZE_CLASSES, Ensemble
 from ibmcarp.ensemble.streams import seed_for
 from ibmcarp.scenario import Scenario
+from ipmref import Model
 from ipmref.internal import mean_draws, reference, scaled
 from ipmref.resolved import resolve
 from ipmref.scenario import Array, Formula, Sample, Step, jumps, parts_of
@@ -192,15 +193,28 @@ class Study:
         draws = self.environments[environment, None, :years]
         if self._has_samples:
             on_fine = reference(self.resized(scale, years), self.fine_points)
-            resized = trajectory(on_fine, draws, self.edges)
+            resized = self._resized_trajectory(on_fine, draws)
             return Expected(resized.counts[0] / scale, resized.shorter[0] / scale)
-        resized = trajectory(self.resized(scale, years), draws, self.edges)
+        resized = self._resized_trajectory(self.resized(scale, years), draws)
         span = (environment, slice(years + 1))
         counts_rounding = resized.counts[0] / scale - self.own.counts[span]
         shorter_rounding = resized.shorter[0] / scale - self.own.shorter[span]
         counts = self.fine.counts[span] + counts_rounding
         shorter = self.fine.shorter[span] + shorter_rounding
         return Expected(counts.clip(0), shorter.clip(0))
+
+    def _resized_trajectory(self, resized: Model, draws: Array) -> Trajectory:
+        parts = trajectory(resized, draws, self.edges)
+        return Trajectory(*(self.in_all_groups(part, resized) for part in parts))
+
+    def in_all_groups(self, values: Array, resized: Model) -> Array:
+        """Return values[any, census, node, group, ...] with zeros for each group that only later years have."""
+        present = resolve(resized).groups
+        if present == self.groups:
+            return values
+        padded = np.zeros((*values.shape[:3], len(self.groups), *values.shape[4:]))
+        padded[:, :, :, [self.groups.index(group) for group in present]] = values
+        return padded
 
     def seed_for(self, purpose: str) -> int:
         return seed_for(self.seed, purpose)
