@@ -83,9 +83,8 @@ def _allowance(study: Study, extrapolation: Extrapolation, expected: Array) -> A
     """Return the doubt in a count's shares: the mesh's at any edge, plus its share of stray fish."""
     half_fine = _shares_in(study.half_fine, extrapolation.measured)
     mesh_doubt = np.abs(expected - half_fine).max(axis=-1, keepdims=True)
-    if (
-        study.scenario.mesh.rule != "cell"
-    ):  # At a law's bound, both meshes' midpoints can err alike.
+    if study.scenario.mesh.rule != "cell":
+        # At a law's bound, both meshes' midpoints can err alike.
         by_cells = reference(study.scenario, study.fine_points // 2, rule="cell")
         integrated = trajectory(by_cells, study.environments, study.edges)
         apart = np.abs(expected - _shares_in(integrated, extrapolation.measured))

@@ -205,9 +205,7 @@ def _ends(
 class ClassEnds(NamedTuple):
     low: Array
     high: Array
-    are_middles: (
-        bool  # whether the table gave just a length for each, which was taken as its middle
-    )
+    are_middles: bool  # whether each was given as one length, and taken as the middle
 
 
 def class_ends(table: Table, scale: Length) -> ClassEnds:

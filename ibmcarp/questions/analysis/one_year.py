@@ -118,8 +118,12 @@ def _events_of_one(subject: Subject, chances: Array) -> float:
     variance = subject.variance
     if not (life.stable * variance).sum() > _NO_CHANCE:
         return np.inf
-    m1, m2, m3, m4 = (subject.yearly.p_transposed(life.value**power) for power in (1, 2, 3, 4))
-    of_her_fate = m4 - 4 * m3 * m1 + 6 * m2 * m1**2 - 3 * m1**4
+    # The moments of her own value a year on, and from them the fourth about its mean.
+    mean = subject.yearly.p_transposed(life.value)
+    mean_square = subject.yearly.p_transposed(life.value**2)
+    mean_cube = subject.yearly.p_transposed(life.value**3)
+    mean_fourth = subject.yearly.p_transposed(life.value**4)
+    of_her_fate = mean_fourth - 4 * mean_cube * mean + 6 * mean_square * mean**2 - 3 * mean**4
     jump = variance / (life.growth_rate * life.value).clip(TINY)
     fourth = np.maximum(of_her_fate, variance * jump**2)
     weight = life.stable / chances.clip(TINY)

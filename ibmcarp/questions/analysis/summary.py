@@ -22,9 +22,7 @@ from ipmref.internal import processes
 _FAR_OUTSIDE = 2.5  # half-widths of an interval, which chance passes less than once in 10,000 times
 _SLIGHT = 1e-3  # a relative gap
 _NEUTRAL = 1e-6
-_OTHER_NEWBORN = (
-    0.1  # a relative gap between R0 and the daughters of those born to the stable structure
-)
+_OTHER_NEWBORN = 0.1  # a relative gap between R0 and lifetime_daughters
 
 
 class Findings(NamedTuple):
