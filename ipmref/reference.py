@@ -1,13 +1,11 @@
 """A model on a mesh that averages the jumps in its rates over each cell."""
 
-from typing import Literal
-
 from ipmref.model import Model
 from ipmref.resolved import Jump
-from ipmref.scenario import ReferenceMesh
+from ipmref.scenario import MeshRule, ReferenceMesh
 
 
-def reference(model: Model, points: int, *, rule: Literal["cell"] | None = None) -> Model:
+def reference(model: Model, points: int, *, rule: MeshRule | None = None) -> Model:
     """Return the model on a mesh that stands for the truth, wherever its step curves' edges fall."""
     mesh = ReferenceMesh.model_construct(points=points, rule=rule or model.mesh.rule)
     return model.model_copy(update={"mesh": mesh})

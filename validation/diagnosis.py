@@ -65,7 +65,7 @@ def _trial(kind: str, seed: int) -> str | None:
     def target_for(counts: np.ndarray) -> Counts:
         return Counts(study, read_claim(table_of(counts, scenario, study.groups), scenario))
 
-    right = target_for(study.own.counts[0])
+    right = target_for(study.ipm.own.counts[0])
     known = [slip for slip in right.slips() if not slip.late]
     how_many = {"one slip": 1, "two slips": 2, "a slip and a factor": 1}.get(kind, 0)
     slips = [known[place] for place in generator.choice(len(known), how_many, replace=False)]

@@ -89,7 +89,7 @@ def _agreement(evidence: Evidence, unjudged: str) -> str:
         f"{where} ({years}). The individuals resolve that in {resolved:,}"
     )
     if resolved < rows:
-        text += f", and the converged ipmref ({study.fine_points} points) judged the rest"
+        text += f", and the converged ipmref ({study.ipm.fine_points} points) judged the rest"
     text += "."
     hidden = evidence.hidden_by_rounding()
     if hidden:
@@ -129,7 +129,7 @@ def _parting(evidence: Evidence) -> str:
             # If only a sum over the years fails, the worst count stands for it.
             wrong[comparison.first_parting()] = True
     if wrong_by_ipm.any():
-        judges.append(f"the converged ipmref ({study.fine_points} points)")
+        judges.append(f"the converged ipmref ({study.ipm.fine_points} points)")
 
     gaps = np.where(wrong, np.abs(evidence.theirs - evidence.truth), -1)
     first_year = int(wrong.any(axis=(1, 2)).argmax())

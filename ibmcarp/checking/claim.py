@@ -11,8 +11,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ibmcarp.checking.classes import Classes, is_by_length, read_classes
+from ibmcarp.checking.gaps import judged_size
 from ibmcarp.checking.statistics import Mask
-from ibmcarp.checking.study import Study, judged_size
+from ibmcarp.checking.study import Study
 from ibmcarp.errors import InputError
 from ibmcarp.formats.choices import Choices
 from ibmcarp.formats.digits import rounding_errors

@@ -8,8 +8,10 @@ from scipy import special
 
 from ibmcarp.checking.bias import bias_at_own_size
 from ibmcarp.checking.findings import ALPHA, Row, judged, not_applicable
+from ibmcarp.checking.gaps import relative_gaps, years_before
+from ibmcarp.checking.projections import DRAWN
 from ibmcarp.checking.statistics import TINY, smallest_seen, t_limit
-from ibmcarp.checking.study import DRAWN, Study, longest_horizon, relative_gaps, years_before
+from ibmcarp.checking.study import Study, longest_horizon
 from ibmcarp.checking.trajectory import projected_counts, without_sparse_spawning
 from ibmcarp.words import number
 from ipmref.scenario import MOTHERS, Array
@@ -81,7 +83,7 @@ def _test_slope(study: Study) -> Row:
 
     squares = [(error[:, tested] ** 2).mean(axis=1) for error in errors]
     slope = _fit_slope(scales, squares)
-    typical_total = study.own.counts[DRAWN, tested].sum(axis=(1, 2)).mean()
+    typical_total = study.ipm.own.counts[DRAWN, tested].sum(axis=(1, 2)).mean()
     fish = scales * typical_total
     study.tables["check_convergence"] = pd.DataFrame(
         {
@@ -120,7 +122,7 @@ def _choose_ladder(study: Study) -> _Ladder | None:
     for wanted in _FEWEST_FEMALES:
         needed_scale = wanted / fewest  # at the smallest rung, for each horizon
         too_dear = needed_scale * top.multiple > affordable_scale
-        years = min(longest_horizon(too_dear), study.calm_years)
+        years = min(longest_horizon(too_dear), study.ipm.calm_years)
         if years <= best_years:
             continue
         smallest = float(needed_scale[years - 1])
@@ -138,7 +140,7 @@ def _fewest_females(study: Study) -> Array:
 
     A census with no females counts all its fish, and one with no fish is passed over.
     """
-    counts = study.own.counts[DRAWN]
+    counts = study.ipm.own.counts[DRAWN]
     is_mother = np.isin(study.groups, MOTHERS)
     females = counts[..., is_mother].sum(axis=(1, 2))
     fish = np.where(females > 0, females, counts.sum(axis=(1, 2)))

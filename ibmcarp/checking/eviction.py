@@ -7,8 +7,9 @@ import pandas as pd
 
 from ibmcarp.checking.findings import Row, judged, not_applicable
 from ibmcarp.checking.numerics import advised_error, could_have_seen, has_no_fish, largest_error
+from ibmcarp.checking.projections import MEAN
 from ibmcarp.checking.statistics import TINY
-from ibmcarp.checking.study import MEAN, Study
+from ibmcarp.checking.study import Study
 from ibmcarp.checking.trajectory import projected_counts, with_mesh
 from ibmcarp.words import percent
 from ipmref import Model, ScenarioError
@@ -43,7 +44,7 @@ def eviction(study: Study) -> Row:
     )
     found = _describe_cut_off(model, cut_off)
 
-    calm = slice(study.calm_years + 1)
+    calm = slice(study.ipm.calm_years + 1)
     try:
         wider_models = [_widened(model, factor) for factor in _WIDENINGS]
         own_counts = projected_counts(model, draws)[calm]

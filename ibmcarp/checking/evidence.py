@@ -11,9 +11,11 @@ from ibmcarp.checking.claim import Claim
 from ibmcarp.checking.classes import Classes
 from ibmcarp.checking.comparison import Comparison, compare
 from ibmcarp.checking.extrapolation import MOST_DOUBT, REPLICATES, Extrapolation
+from ibmcarp.checking.gaps import judged_size
+from ibmcarp.checking.projections import MEAN
 from ibmcarp.checking.statistics import TINY, Mask
-from ibmcarp.checking.study import MEAN, Study, judged_size
-from ipmref.internal import System, reference
+from ibmcarp.checking.study import Study
+from ipmref.internal import System
 from ipmref.scenario import Array
 
 # Under chaos, a count must lie within these factors of the greatest and the least that the IPM takes.
@@ -60,13 +62,13 @@ class Evidence:
         self.theirs = np.nan_to_num(claim.counts[reached])
         self.rounding = claim.rounding[reached]
         if claim.classes is None:
-            self.truth = claim.like_theirs(study.fine.counts[MEAN])
-            self.doubt = claim.like_theirs(study.mesh_doubt(MEAN))
+            self.truth = claim.like_theirs(study.ipm.fine.counts[MEAN])
+            self.doubt = claim.like_theirs(study.ipm.doubt(MEAN))
             self.allowed = study.tolerance * claim.judged_size(self.truth)
         else:
             self._take_classes(claim.classes)
         self.chaotic = np.zeros_like(self.given)
-        self.chaotic[study.calm_years + 1 :] = True
+        self.chaotic[study.ipm.calm_years + 1 :] = True
 
         self.individuals: Individuals | None = None
         if extrapolation is not None and claim.classes is None:
@@ -85,21 +87,24 @@ class Evidence:
         study = self.study
         claim = self.claim
         draws = study.environments[MEAN]
-        fine = System(reference(study.scenario, study.fine_points))
-        half_fine = System(reference(study.scenario, study.fine_points // 2))
-        (converged,) = claim.by_length(fine, draws, [classes.shares(fine.grid.mesh)])
+        fine = System(study.ipm.as_truth(study.scenario))
+        half_fine = System(study.ipm.as_truth(study.scenario, study.ipm.fine_points // 2))
         (rougher,) = claim.by_length(half_fine, draws, [classes.shares(half_fine.grid.mesh)])
-        self.doubt = np.abs(converged - rougher)
 
         own = System(study.scenario)
         if study.scenario.mesh.rule == "midpoint":  # The same points, without that rule's leaks.
             own = System(study.scenario.with_values({"mesh.rule": "cell"}))
+        fillings = list(classes.fillings(own.grid.mesh, fine.grid.mesh))
+        (converged,) = claim.by_length(fine, draws, [classes.shares(fine.grid.mesh)])
+        by_cells = claim.by_length(fine, draws, [way.by_cells for way in fillings])
+        by_densities = claim.by_length(fine, draws, [way.by_density for way in fillings])
+        on_own = claim.by_length(own, draws, [way.on_own_mesh for way in fillings])
+        self.doubt = np.abs(converged - rougher)
+
         judged = self.given.copy()
-        judged[study.calm_years + 1 :] = False
+        judged[study.ipm.calm_years + 1 :] = False
         least_gap = np.inf
-        for filling in classes.fillings(own.grid.mesh, fine.grid.mesh):
-            truth, by_density = claim.by_length(fine, draws, [filling.by_cells, filling.by_density])
-            (on_own_mesh,) = claim.by_length(own, draws, [filling.on_own_mesh])
+        for truth, by_density, on_own_mesh in zip(by_cells, by_densities, on_own, strict=True):
             by_rule = 2 * np.abs(by_density - truth)
             by_mesh = np.abs(on_own_mesh - truth)
             of_itself = study.tolerance * claim.judged_size(truth)
@@ -132,7 +137,7 @@ class Evidence:
         least = self.truth.copy()
         most = self.truth.copy()
         if self.chaotic.any():
-            calm_years = self.study.calm_years
+            calm_years = self.study.ipm.calm_years
             long_run = self.truth[calm_years // 2 :]
             least[calm_years + 1 :] = long_run.min(axis=0) / _CHAOTIC_DEPTH
             most[calm_years + 1 :] = _CHAOTIC_REACH * long_run.max(axis=0)

@@ -7,10 +7,11 @@ from scipy import special
 
 import ipmref
 from ibmcarp.checking.findings import ALPHA, Row, judged, not_applicable
+from ibmcarp.checking.projections import DRAWN
 from ibmcarp.checking.statistics import TINY, smallest_seen, t_limit
-from ibmcarp.checking.study import DRAWN, Study, longest_horizon
+from ibmcarp.checking.study import Study, longest_horizon
 from ibmcarp.words import percent
-from ipmref.internal import System, interaction, reference
+from ipmref.internal import System, interaction
 from ipmref.scenario import Array
 
 _BUDGET = 3e8  # fish-seasons
@@ -76,10 +77,10 @@ def _law(study: Study, scale: float, years: int) -> _Law:
     draws = study.environments[DRAWN, :years]
 
     def on_mesh(points: int) -> ipmref.Branching:
-        meshed = reference(model, points)
+        meshed = study.ipm.as_truth(model, points)
         return ipmref.branching(meshed, recruitment=draws[:, 0], shocks=draws[:, 1:])
 
-    points = min(study.fine_points, _MOST_POINTS)
+    points = min(study.ipm.fine_points, _MOST_POINTS)
     return _Law(fine=on_mesh(points), half_fine=on_mesh(points // 2))
 
 

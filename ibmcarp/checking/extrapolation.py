@@ -10,9 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ibmcarp.checking.gaps import years_before
+from ibmcarp.checking.projections import MEAN
 from ibmcarp.checking.statistics import TINY, Mask
-from ibmcarp.checking.study import MEAN, Study, longest_horizon, years_before
-from ibmcarp.checking.trajectory import without_sparse_spawning
+from ibmcarp.checking.study import Study, longest_horizon
+from ibmcarp.checking.trajectory import projected_counts, without_sparse_spawning
 from ibmcarp.ensemble.replicates import SIZE_CLASSES
 from ipmref.scenario import Array
 
@@ -95,14 +97,14 @@ class Extrapolation:
 
 def affordable(study: Study, most_years: int | None = None) -> Reach:
     """Return the larger scale and the years: as many as leave enough fish at the start."""
-    totals = study.own.counts[MEAN].sum(axis=(1, 2))
+    totals = study.ipm.own.counts[MEAN].sum(axis=(1, 2))
     with_fish = totals[totals > 0]
     founders = 0.0
     if len(with_fish) > 0:
         founders = with_fish[0]
     scales = study.largest_scale(_BUDGET, REPLICATES)
     too_few = scales * founders < _SCALE_RATIO * _FEWEST_FOUNDERS
-    years = min(longest_horizon(too_few), study.calm_years)
+    years = min(longest_horizon(too_few), study.ipm.calm_years)
     if most_years is not None:
         years = min(years, most_years)
     if years < 1:
@@ -127,7 +129,7 @@ def _extrapolate(study: Study, environment: int, reach: Reach) -> Extrapolation:
     small_scale = reach.scale / _SCALE_RATIO
     large = _run(study, "mean, large", reach.scale, years, environment, measured)
     small = _run(study, "mean, small", small_scale, years, environment, measured)
-    expected = study.fine.counts[environment, : years + 1]
+    expected = study.ipm.fine.counts[environment, : years + 1]
     size = np.maximum(expected, small.counts.mean(axis=0))
     return Extrapolation(
         environment=environment,
@@ -140,7 +142,7 @@ def _extrapolate(study: Study, environment: int, reach: Reach) -> Extrapolation:
         share_errors=_at_infinite_scale(large.share_errors, small.share_errors),
         size=size,
         settled=_settled(small, size),
-        mesh_doubt=study.mesh_doubt(environment)[: years + 1],
+        mesh_doubt=study.ipm.doubt(environment)[: years + 1],
         sparse_doubt=from_few_parents(study, small, environment),
     )
 
@@ -200,10 +202,10 @@ def from_few_parents(
     years = len(run.expected) - 1
     model = study.resized(run.scale, years)
     draws = study.environments[environment, :years]
-    without_them = without_sparse_spawning(model, draws, or_clumped=or_clumped) / run.scale
-    rounding = run.expected - study.fine.counts[environment, : years + 1]
-    with_them = rounding + study.own.counts[environment, : years + 1]
-    return np.abs(with_them - without_them)
+    with_them = projected_counts(model, draws)
+    without_them = without_sparse_spawning(model, draws, or_clumped=or_clumped)
+    (lost,) = study.in_all_groups(np.abs(with_them - without_them)[None], model)
+    return lost / run.scale
 
 
 def shares(shorter: Array, counts: Array) -> Array:

@@ -5,10 +5,10 @@ import numpy as np
 from ibmcarp.checking.comparison import Comparison
 from ibmcarp.checking.extrapolation import REPLICATES, TOO_FEW, Extrapolation, shares
 from ibmcarp.checking.findings import ALPHA, Row, judged, not_applicable
+from ibmcarp.checking.projections import DRAWN
 from ibmcarp.checking.statistics import TINY, Mask, smallest_seen, standard_error, t_beyond, t_limit
-from ibmcarp.checking.study import DRAWN, Study
-from ibmcarp.checking.trajectory import Trajectory, trajectory
-from ipmref.internal import reference
+from ibmcarp.checking.study import Study
+from ibmcarp.checking.trajectory import Trajectory
 from ipmref.resolved import Resolved, resolve
 from ipmref.scenario import Array, Release, Sample, Stocking
 
@@ -27,7 +27,7 @@ def lengths(study: Study, extrapolation: Extrapolation) -> Row:
             "lengths", "growth has no spread, so lengths fall between the mesh points."
         )
     measured = extrapolation.measured
-    expected = _shares_in(study.fine, measured)
+    expected = _shares_in(study.ipm.fine, measured)
     seen = expected + extrapolation.share_errors.mean(axis=0)
     tested = _testable(study, extrapolation, expected, seen)
     if not tested[1:].any():
@@ -81,17 +81,13 @@ def _testable(study: Study, extrapolation: Extrapolation, expected: Array, seen:
 
 def _allowance(study: Study, extrapolation: Extrapolation, expected: Array) -> Array:
     """Return the doubt in a count's shares: the mesh's at any edge, plus its share of stray fish."""
-    half_fine = _shares_in(study.half_fine, extrapolation.measured)
-    mesh_doubt = np.abs(expected - half_fine).max(axis=-1, keepdims=True)
-    if study.scenario.mesh.rule != "cell":
-        # At a law's bound, both meshes' midpoints can err alike.
-        by_cells = reference(study.scenario, study.fine_points // 2, rule="cell")
-        integrated = trajectory(by_cells, study.environments, study.edges)
-        apart = np.abs(expected - _shares_in(integrated, extrapolation.measured))
-        mesh_doubt = np.maximum(mesh_doubt, apart.max(axis=-1, keepdims=True))
+    measured = extrapolation.measured
+    by_same_rule = np.abs(expected - _shares_in(study.ipm.half_fine, measured))
+    by_cells = np.abs(expected - _shares_in(study.ipm.half_fine_by_cells, measured))
+    mesh_doubt = np.maximum(by_same_rule, by_cells).max(axis=-1, keepdims=True)
     stray_fish = extrapolation.sparse_doubt + extrapolation.unseen
     stray_share = stray_fish / extrapolation.size.clip(TINY)
-    return mesh_doubt + stray_share[extrapolation.measured, ..., None]
+    return mesh_doubt + stray_share[measured, ..., None]
 
 
 def _at_exact_lengths(study: Study, measured: list[int]) -> Mask:
@@ -102,9 +98,7 @@ def _at_exact_lengths(study: Study, measured: list[int]) -> Mask:
     """
     resolved = resolve(study.scenario)
     length = study.scenario.length
-    # The scenario's own mesh has a part too: it follows how whole fish are rounded at each scale.
-    fewest_points = min(study.scenario.mesh.points, study.fine_points // 2)
-    two_cells = 2 * (length.max - length.min) / fewest_points
+    two_cells = 2 * (length.max - length.min) / (study.ipm.fine_points // 2)
     all_grow = _all_grow(resolved)
     found = np.zeros((len(measured), 1, len(study.groups), len(study.edges)), np.bool_)
     for stocking in _stockings(study, resolved):

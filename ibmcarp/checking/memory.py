@@ -1,7 +1,7 @@
 """Refusing a check that cannot fit in memory, before any of it is run."""
 
 from ibmcarp.checking.extrapolation import REPLICATES
-from ibmcarp.checking.study import fine_points_for
+from ibmcarp.checking.projections import fine_points_for
 from ibmcarp.ensemble.memory import MemoryLedger
 from ibmcarp.ensemble.replicates import SIZE_CLASSES
 from ibmcarp.scenario import Scenario

@@ -13,10 +13,12 @@ from ibmcarp.checking.numerics import (
     has_no_fish,
     largest_error,
 )
+from ibmcarp.checking.projections import MEAN
 from ibmcarp.checking.statistics import TINY
-from ibmcarp.checking.study import MEAN, Study
+from ibmcarp.checking.study import Study
 from ibmcarp.words import percent
 from ipmref.errors import FormulaError
+from ipmref.scenario import MeshRule
 
 _FEWEST_POINTS = 20
 _MOST_HALVINGS = 11
@@ -40,7 +42,8 @@ def mesh(study: Study) -> Row:
     """
     if has_no_fish(study):
         return not_applicable("mesh", "there are no fish.")
-    errors = {points: _error_on(study, points).share for points in _coarser_meshes(study)}
+    own_rule = study.scenario.mesh.rule
+    errors = _errors_by_points(study, own_rule)
     rising_points = sorted(errors)
     study.tables["check_mesh"] = pd.DataFrame(
         {"points": rising_points, "error": [errors[points] for points in rising_points]}
@@ -48,32 +51,32 @@ def mesh(study: Study) -> Row:
     remainder = _remainder(study)
     advice = _advice(study, errors, remainder)
     own_points = study.scenario.mesh.points
-    worst = _error_on(study, own_points)
+    worst = _error_on(study, own_points, own_rule)
     error = worst.share + remainder.share
     found = (
         f"The mesh of {own_points} points is off by up to {percent(error)} in a node and group"
-        f"{worst.where(study)}, judged against {study.fine_points} points over "
-        f"{study.horizon(study.calm_years)}. {advice}"
+        f"{worst.where(study)}, judged against {study.ipm.fine_points} points over "
+        f"{study.horizon(study.ipm.calm_years)}. {advice}"
     )
     passing = f"{found} {could_have_seen(study)}"
     return judged("mesh", error, study.tolerance, passing=passing, failing=found)
 
 
-def _coarser_meshes(study: Study) -> list[int]:
-    """Return half the fine mesh's points, a quarter of them, and so on."""
+def _errors_by_points(study: Study, rule: MeshRule) -> dict[int, float]:
+    """Return the error on half the fine mesh's points, on a quarter of them, and so on."""
     fewest = min(study.scenario.mesh.points, _FEWEST_POINTS)
-    halved = [study.fine_points // 2**times for times in range(1, _MOST_HALVINGS + 1)]
-    return [points for points in halved if points >= fewest]
+    halved = [study.ipm.fine_points // 2**times for times in range(1, _MOST_HALVINGS + 1)]
+    return {points: _error_on(study, points, rule).share for points in halved if points >= fewest}
 
 
-def _error_on(study: Study, points: int, *, as_truth: bool = False) -> Error:
+def _error_on(study: Study, points: int, rule: MeshRule, *, as_truth: bool = False) -> Error:
     """Return a mesh's largest error against the fine one, in the years before any chaos."""
-    calm = slice(study.calm_years + 1)
+    calm = slice(study.ipm.calm_years + 1)
     try:
-        counts = study.on_mesh(points, as_truth=as_truth).counts[MEAN, calm]
+        counts = study.ipm.on_mesh(points, rule, as_truth=as_truth).counts[MEAN, calm]
     except (OverflowError, FormulaError):
         return Error(share=np.inf, year=0, node=0, group=0, found=np.inf, truth=0)
-    return largest_error(counts, study.fine.counts[MEAN, calm])
+    return largest_error(counts, study.ipm.fine.counts[MEAN, calm])
 
 
 def _remainder(study: Study) -> _Remainder:
@@ -83,8 +86,9 @@ def _remainder(study: Study) -> _Remainder:
 
         r = e2 / (e4 - e2),  remainder = e2 r / (1 - r).
     """
-    half = _error_on(study, study.fine_points // 2, as_truth=True).share
-    quarter = _error_on(study, study.fine_points // 4, as_truth=True).share
+    rule = study.ipm.fine_rule
+    half = _error_on(study, study.ipm.fine_points // 2, rule, as_truth=True).share
+    quarter = _error_on(study, study.ipm.fine_points // 4, rule, as_truth=True).share
     ratio = half / max(quarter - half, TINY)
     if ratio < _SLOWEST_RATIO:
         tail = ratio / (1 - ratio)
@@ -94,24 +98,42 @@ def _remainder(study: Study) -> _Remainder:
 
 
 def _advice(study: Study, errors: dict[int, float], remainder: _Remainder) -> str:
-    """Say how many points to use, given the error of each coarser mesh by its points."""
+    """Say which rule and how many points to use, given the error of each coarser mesh by its points.
+
+    Where integrated cells stand for the truth, another rule can be right on one mesh by luck. So it
+    is kept only if the scenario's own mesh and every finer one are good enough.
+    """
+    mesh = study.scenario.mesh
+    if mesh.rule == study.ipm.fine_rule:
+        return _points_to_use(study, errors, remainder)
+    fine_points = study.ipm.fine_points
+    errors = errors | {fine_points: _error_on(study, fine_points, mesh.rule).share}
+    enough = _fewest_enough(errors, remainder, advised_error(study))
+    if enough is not None and enough <= mesh.points:
+        return _points_to_use(study, errors, remainder)
+    points = _points_to_use(study, _errors_by_points(study, "cell"), remainder)
+    return f'Set mesh.rule = "cell", which converges more surely here. {points}'
+
+
+def _points_to_use(study: Study, errors: dict[int, float], remainder: _Remainder) -> str:
     target = advised_error(study)
     enough = _fewest_enough(errors, remainder, target)
+    fine_points = study.ipm.fine_points
     if enough is not None:
-        if study.has_steps:
+        if study.ipm.has_steps:
             return (
                 f"Use {enough} points, or twice or four times that. "
                 "With a step curve, other numbers can do worse."
             )
         return f"Use {enough} points or more."
-    if study.has_steps and remainder.share <= target:
+    if study.ipm.has_steps and remainder.share <= target:
         return "Choose the points or the range so that a cell ends at each step's threshold."
     if remainder.ratio < _SLOWEST_RATIO:
         # Solve remainder * ratio^doublings = target.
         doublings = np.log(target / remainder.share) / np.log(remainder.ratio)
-        points = study.fine_points * 2 ** np.ceil(doublings).clip(0)
-        return f'Use about {points:,.0f} points, a narrower range, or rule = "cell".'
-    return f"It has not settled by {study.fine_points} points, so its results depend on the mesh."
+        points = fine_points * 2 ** np.ceil(doublings).clip(0)
+        return f"Use about {points:,.0f} points, or a narrower range."
+    return f"It has not settled by {fine_points} points, so its results depend on the mesh."
 
 
 def _fewest_enough(errors: dict[int, float], remainder: _Remainder, target: float) -> int | None:

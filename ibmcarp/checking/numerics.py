@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ibmcarp.checking.gaps import judged_size, relative_gaps
 from ibmcarp.checking.statistics import index_of_largest
-from ibmcarp.checking.study import Study, judged_size, relative_gaps
+from ibmcarp.checking.study import Study
 from ibmcarp.words import percent, to_within
 from ipmref.scenario import Array
 
@@ -43,7 +44,7 @@ def largest_error(counts: Array, truth: Array) -> Error:
 
 def has_no_fish(study: Study) -> bool:
     """Say whether there is nothing to measure an error in, before any chaos."""
-    return study.calm_years < 1 or not study.own.counts.any()
+    return study.ipm.calm_years < 1 or not study.ipm.own.counts.any()
 
 
 def advised_error(study: Study) -> float:

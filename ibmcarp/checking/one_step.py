@@ -12,9 +12,10 @@ from contextlib import suppress
 from statistics import median
 
 from ibmcarp.checking.findings import ALPHA, Row, judged, not_applicable
+from ibmcarp.checking.projections import MEAN
 from ibmcarp.checking.statistics import bennett_limit
 from ibmcarp.checking.stepping import STEP_COST, Stepper
-from ibmcarp.checking.study import MEAN, MOST_AT_ONCE, Study, longest_horizon
+from ibmcarp.checking.study import MOST_AT_ONCE, Study, longest_horizon
 from ibmcarp.checking.sums import Label, Sum, Sums
 from ibmcarp.ensemble.progress import Update
 from ibmcarp.ensemble.workers import run_all
@@ -69,7 +70,7 @@ def _scale_and_years(study: Study) -> tuple[float, int]:
 
 def _founders(study: Study) -> float:
     """Return the IPM's total at the first census that has any fish."""
-    for total in study.own.counts[MEAN].sum(axis=(1, 2)):
+    for total in study.ipm.own.counts[MEAN].sum(axis=(1, 2)):
         if total > 0:
             return total
     return 0.0

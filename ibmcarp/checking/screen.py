@@ -15,8 +15,9 @@ from ibmcarp.checking.extrapolation import (
     from_few_parents,
 )
 from ibmcarp.checking.findings import ALPHA
+from ibmcarp.checking.gaps import years_before
 from ibmcarp.checking.statistics import TINY, Mask, index_of_largest, standard_error, t_limit
-from ibmcarp.checking.study import Study, years_before
+from ibmcarp.checking.study import Study
 from ipmref.scenario import Array
 
 _BIAS = 0.1  # the share by which a finite population may differ, besides its squared spread

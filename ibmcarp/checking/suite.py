@@ -24,8 +24,9 @@ from ibmcarp.checking.means import mean
 from ibmcarp.checking.memory import require_memory
 from ibmcarp.checking.mesh import mesh
 from ibmcarp.checking.one_step import one_step
+from ibmcarp.checking.projections import DRAWN, MEAN
 from ibmcarp.checking.statistics import Mask
-from ibmcarp.checking.study import DRAWN, MEAN, Study
+from ibmcarp.checking.study import Study
 from ibmcarp.checking.verdict import (
     Outcome,
     Theirs,

@@ -10,15 +10,15 @@ import numpy as np
 from ibmcarp.checking.statistics import Mask
 from ipmref import Model
 from ipmref.internal import System, censuses, processes
-from ipmref.scenario import MOTHERS, Array
+from ipmref.scenario import MOTHERS, Array, MeshRule
 
 # With fewer parents than this in a node, chance has effects that do not shrink as 1/N.
 FEW_PARENTS = 10
 _MOST_FISH = 1e30
 
 
-def with_mesh(model: Model, points: int) -> Model:
-    mesh = model.mesh.model_copy(update={"points": points})
+def with_mesh(model: Model, points: int, rule: MeshRule | None = None) -> Model:
+    mesh = model.mesh.model_copy(update={"points": points, "rule": rule or model.mesh.rule})
     return model.model_copy(update={"mesh": mesh})
 
 

@@ -93,8 +93,8 @@ def _on_our_ipm(study: Study, outcome: Outcome, *, subject: str, verb: str) -> l
     tally = _tally(outcome.rows)
     mean_passed = any(row.check in ("mean", "windows") and row.passed for row in outcome.rows)
     until_chaos = ""
-    if study.calm_years < study.years:
-        until_chaos = f" up to year {study.calm_years}"
+    if study.ipm.calm_years < study.years:
+        until_chaos = f" up to year {study.ipm.calm_years}"
     if not mean_passed:
         headline = f"{subject} is only partly tested: its mean could not be tested at all; {tally}."
     elif covered.all():
@@ -107,9 +107,9 @@ def _on_our_ipm(study: Study, outcome: Outcome, *, subject: str, verb: str) -> l
         headline = f"{subject} is only partly tested: {tally}, but {untested} went untested."
 
     paragraphs = [headline]
-    if study.calm_years < study.years:
+    if study.ipm.calm_years < study.years:
         paragraphs.append(
-            f"After year {study.calm_years} the IPM is chaotic. Each year's step was tested there, but "
+            f"After year {study.ipm.calm_years} the IPM is chaotic. Each year's step was tested there, but "
             "the path is not a forecast, and its numerical error was not judged."
         )
     if not covered.all():

@@ -90,7 +90,16 @@ from ipmref.scenario.reproduction import (
 )
 from ipmref.scenario.rounding import Kind, whole_fish
 from ipmref.scenario.stocking import AgeKey, typical_lengths
-from ipmref.scenario.tables import CONTROLS, Length, Life, ReferenceMesh, Season, Tables, genes_felt
+from ipmref.scenario.tables import (
+    CONTROLS,
+    Length,
+    Life,
+    MeshRule,
+    ReferenceMesh,
+    Season,
+    Tables,
+    genes_felt,
+)
 from ipmref.scenario.trees import (
     COMPARISONS,
     OF_A_FISH,
@@ -161,6 +170,7 @@ __all__ = [
     "Logit",
     "Lognormal",
     "Lookup",
+    "MeshRule",
     "Move",
     "NegativeBinomial",
     "Normal",

@@ -121,9 +121,12 @@ class Length(Part):
         return self
 
 
+MeshRule = Literal["midpoint", "interior", "cell"]
+
+
 class Mesh(Part):
     points: Annotated[Whole, Field(ge=2), _at_most(10_000, "IBMCARP_MAX_POINTS")] = 300
-    rule: Literal["midpoint", "interior", "cell"] = "midpoint"
+    rule: MeshRule = "midpoint"
 
 
 class ReferenceMesh(Mesh):

@@ -47,7 +47,7 @@ SCENARIO = small(
 
 @pytest.fixture(autouse=True)
 def coarser_reference(monkeypatch):
-    monkeypatch.setattr("ibmcarp.checking.study._MOST_POINTS", 480)
+    monkeypatch.setattr("ibmcarp.checking.projections._MOST_POINTS", 480)
     monkeypatch.setattr("ibmcarp.checking.kernel_audit.ours._FEWEST_POINTS", 300)
 
 

@@ -37,7 +37,7 @@ RIVER = ibmcarp.load("river-harvest", changes={"years": 5, "harvest.first_year":
 
 @pytest.fixture(autouse=True)
 def coarser_reference(monkeypatch):
-    monkeypatch.setattr("ibmcarp.checking.study._MOST_POINTS", 600)
+    monkeypatch.setattr("ibmcarp.checking.projections._MOST_POINTS", 600)
 
 
 def check(scenario, effort=0.01, **options):

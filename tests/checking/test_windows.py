@@ -9,7 +9,7 @@ from pandas.testing import assert_frame_equal
 
 import ibmcarp
 from ibmcarp.checking.extrapolation import _run
-from ibmcarp.checking.study import DRAWN
+from ibmcarp.checking.projections import DRAWN
 from ibmcarp.checking.suite import _check_large_population
 from ibmcarp.checking.windows.judging import windows
 from ibmcarp.ensemble.executor import Executor
@@ -28,7 +28,7 @@ CRASH = ibmcarp.load(
 
 @pytest.fixture(autouse=True)
 def coarser_reference(monkeypatch):
-    monkeypatch.setattr("ibmcarp.checking.study._MOST_POINTS", 400)
+    monkeypatch.setattr("ibmcarp.checking.projections._MOST_POINTS", 400)
 
 
 def run(scenario, effort=0.05):
@@ -152,6 +152,6 @@ def test_a_group_that_only_later_years_have_is_empty_in_a_short_run():
     study = study_of(generate(201), 201, effort=0.04)
     run = _run(study, "short", 10.0, 1, DRAWN, [0, 1])
     later = study.groups.index("yy_male")
-    assert run.counts.shape[1:] == run.expected.shape == study.fine.counts[DRAWN, :2].shape
+    assert run.counts.shape[1:] == run.expected.shape == study.ipm.fine.counts[DRAWN, :2].shape
     assert not run.counts[..., later].any()
     assert run.counts[..., later + 1].any() == run.expected[..., later + 1].any()

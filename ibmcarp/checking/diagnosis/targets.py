@@ -18,8 +18,9 @@ from ibmcarp.checking.diagnosis.slips import (
 from ibmcarp.checking.kernel_audit.gaps import floors, tails
 from ibmcarp.checking.kernel_audit.ours import Density, yearly_at
 from ibmcarp.checking.kernel_audit.theirs import TheirKernel
+from ibmcarp.checking.projections import MEAN
 from ibmcarp.checking.statistics import TINY
-from ibmcarp.checking.study import MEAN, Study
+from ibmcarp.checking.study import Study
 from ipmref.internal import LengthMesh, System, slipped
 from ipmref.scenario import Array
 
@@ -95,7 +96,7 @@ class Counts(Target):
         super().__init__(study)
         self.name = claim.name
         self._claim = claim
-        years = np.flatnonzero(claim.given[: study.calm_years + 1].any(axis=(1, 2)))
+        years = np.flatnonzero(claim.given[: study.ipm.calm_years + 1].any(axis=(1, 2)))
         self._last_year = int(years.max(initial=0))
         self.stops_short = bool(claim.given[self._last_year + 1 :].any())
         self._searched_years = self._last_year

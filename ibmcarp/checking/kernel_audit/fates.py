@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ibmcarp.checking.kernel_audit.ours import Density, year_at
+from ibmcarp.checking.projections import MEAN
 from ibmcarp.checking.statistics import TINY, standard_error
-from ibmcarp.checking.study import MEAN, Study
+from ibmcarp.checking.study import Study
 from ibmcarp.checking.windows.measures import Layout, Measures
 from ibmcarp.checking.windows.parts import Part, expectation
 from ibmcarp.checking.windows.window import REPLICATES, begun_as, unseen

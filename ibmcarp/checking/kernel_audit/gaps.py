@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from ibmcarp.checking.study import NEGLIGIBLE
+from ibmcarp.checking.gaps import NEGLIGIBLE
 from ipmref.internal import Grid
 from ipmref.scenario import Array
 

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ibmcarp.checking.findings import ALPHA, Row
+from ibmcarp.checking.gaps import NEGLIGIBLE
 from ibmcarp.checking.kernel_audit.fates import Fates, fates
 from ibmcarp.checking.kernel_audit.gaps import Comparison, Gaps
 from ibmcarp.checking.kernel_audit.ours import (
@@ -16,8 +17,9 @@ from ibmcarp.checking.kernel_audit.ours import (
 )
 from ibmcarp.checking.kernel_audit.theirs import TheirKernel
 from ibmcarp.checking.kernel_audit.wording import Words
+from ibmcarp.checking.projections import MEAN
 from ibmcarp.checking.statistics import TINY, Mask, smallest_seen, t_limit
-from ibmcarp.checking.study import MEAN, NEGLIGIBLE, Study
+from ibmcarp.checking.study import Study
 from ibmcarp.checking.windows.window import REPLICATES
 from ibmcarp.ensemble.binning import state_columns
 from ibmcarp.words import percent

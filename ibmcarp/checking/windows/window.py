@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ibmcarp.checking.projections import DRAWN
 from ibmcarp.checking.statistics import TINY, standard_error
-from ibmcarp.checking.study import DRAWN, MOST_AT_ONCE, Study
+from ibmcarp.checking.study import MOST_AT_ONCE, Study
 from ibmcarp.checking.windows.measures import Layout, Measures
 from ibmcarp.checking.windows.parts import Expectation, Part, densities, expectation, parts_of
 from ibmcarp.engine.core.records import Column
@@ -55,9 +56,9 @@ class Planner:
 
     def __init__(self, study: Study) -> None:
         self._study = study
-        self._fine = System(reference(study.scenario, study.fine_points))
+        self._fine = System(study.ipm.as_truth(study.scenario))
         # Midpoints err at random where a law has a bound, so the other mesh integrates its cells.
-        self._half_fine = System(reference(study.scenario, study.fine_points // 2, rule="cell"))
+        self._half_fine = System(reference(study.scenario, study.ipm.fine_points // 2, rule="cell"))
         self.layout = Layout(study.scenario)
         self._budget = study.effort * min(_BUDGET / study.years, _MOST_IN_A_YEAR)
         self._precision = _PRECISION / study.effort**0.5
