@@ -2,6 +2,7 @@
 
 import re
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -18,13 +19,29 @@ from validation import published_ipms
 from validation.case import Case, on_all_cores
 from validation.windows import study_of
 
+
+class _Kind(NamedTuple):
+    """What is made wrong in a table."""
+
+    name: str
+    slips: int = 0
+    has_factor: bool = False
+    drifts: bool = False  # smoothly, as no rate would make it
+    is_mistyped: bool = False
+
+    @property
+    def is_known(self) -> bool:
+        return not (self.drifts or self.is_mistyped)
+
+
+_ONE_SLIP = _Kind("one slip", slips=1)
 _KINDS = (
-    "one slip",
-    "two slips",
-    "a factor",
-    "a slip and a factor",
-    "no known slip",
-    "a mistyped formula",
+    _ONE_SLIP,
+    _Kind("two slips", slips=2),
+    _Kind("a factor", has_factor=True),
+    _Kind("a slip and a factor", slips=1, has_factor=True),
+    _Kind("no known slip", drifts=True),
+    _Kind("a mistyped formula", is_mistyped=True),
 )
 
 
@@ -56,10 +73,10 @@ def _mistyped(cod: ibmcarp.Scenario, generator: np.random.Generator) -> ibmcarp.
     return cod.with_values({f"life.{key}": re.sub(r"\bz\b", f"(z + {shift:.3f})", written)})
 
 
-def _trial(kind: str, seed: int) -> str | None:
+def _trial(kind: _Kind, seed: int) -> str | None:
     """Return what came of some slips, or None if they do not make a table that fails."""
     generator = np.random.default_rng([seed, _KINDS.index(kind)])
-    scenario = _scenario(2 if kind == "a mistyped formula" else seed % 3)
+    scenario = _scenario(2 if kind.is_mistyped else seed % 3)
     study = study_of(scenario, seed, effort=1)
 
     def target_for(counts: np.ndarray) -> Counts:
@@ -67,9 +84,8 @@ def _trial(kind: str, seed: int) -> str | None:
 
     right = target_for(study.ipm.own.counts[0])
     known = [slip for slip in right.slips() if not slip.late]
-    how_many = {"one slip": 1, "two slips": 2, "a slip and a factor": 1}.get(kind, 0)
-    slips = [known[place] for place in generator.choice(len(known), how_many, replace=False)]
-    if "factor" in kind:
+    slips = [known[place] for place in generator.choice(len(known), kind.slips, replace=False)]
+    if kind.has_factor:
         factors = rate_factors(scenario)
         slips.append(factors[generator.integers(len(factors))].at(generator.uniform(0.5, 0.95)))
     effects = [widest_gap(gaps_if_any(right, some)) for some in [slips, *([one] for one in slips)]]
@@ -79,16 +95,16 @@ def _trial(kind: str, seed: int) -> str | None:
         return None
 
     system = right.system(slips)
-    if kind == "a mistyped formula":
+    if kind.is_mistyped:
         system = System(_mistyped(scenario, generator))
     if system.groups != study.groups:
         return None
     counts = np.array(
         [fish.sum(axis=(2, 3)) for fish in censuses(system, mean_draws(scenario)[None])]
     )
-    if kind == "a mistyped formula" and widest_gap(target_for(counts).gaps([])) < 0.02:
+    if kind.is_mistyped and widest_gap(target_for(counts).gaps([])) < 0.02:
         return None
-    if kind == "no known slip":  # A smooth drift that no rate makes.
+    if kind.drifts:
         years = np.arange(len(counts))[:, None, None]
         counts *= 1 + generator.uniform(0.02, 0.2) * np.sin(years / generator.uniform(2, 8))
     message = diagnosis(target_for(counts)).row.message
@@ -104,9 +120,9 @@ def run(case: Case) -> None:
         trials = on_all_cores(partial(_trial, kind), range(4 if case.quick else 45))
         found = pd.Series(trials).dropna().value_counts()
         said = ", ".join(f"{outcome}: {count}" for outcome, count in found.items())
-        if kind == "one slip":
-            case.require(kind, set(found.index) == {"named"}, said)
-        elif kind in _KINDS[-2:]:
-            case.require(kind, "others, exactly" not in found, said)
+        if kind == _ONE_SLIP:
+            case.require(kind.name, set(found.index) == {"named"}, said)
+        elif not kind.is_known:
+            case.require(kind.name, "others, exactly" not in found, said)
         else:
-            case.report(kind, said)
+            case.report(kind.name, said)

@@ -86,7 +86,11 @@ class Claim(NamedTuple):
         """A slip can leave an IPM without one of the scenario's groups. That group is then empty."""
         groups = self.groups or system.groups
         counted = ["female"] if females_alone else groups
-        for fish in censuses(system, draws[None]):
+        populations = censuses(system, draws[None])
+        if groups == system.groups and not females_alone:
+            yield from populations
+            return
+        for fish in populations:
             by_group = np.zeros((len(fish), len(groups), *fish.shape[2:]))
             for g, group in enumerate(system.groups):
                 if group in counted:

@@ -129,7 +129,9 @@ def _shares_cut_off(model: Model, draws: Array) -> Array:
 
     With n(z) the fish about to grow and G the growth kernel, it is the sum over the seasons of
 
-        sum_z n(z) (1 - integral of G(z', z) over z' in the range) / sum_z n(z).
+        sum_z n(z) (1 - integral of G(z', z) over z' in the range) / sum_z n(z),
+
+    and at most 1: a fish that is kept in can leave again in the next season.
     """
     system = System(model)
     # Integrated columns fall short of 1 by exactly what lies outside.
@@ -157,4 +159,4 @@ def _shares_cut_off(model: Model, draws: Array) -> Array:
                 in_range = leaky_season.run(fish, recruitment).recruits.sum()
                 cut_off[year, _RECRUITS] += max(born - in_range, 0) / max(born, TINY)
             fish = season.run(fish, recruitment).fish
-    return cut_off
+    return cut_off.clip(max=1)

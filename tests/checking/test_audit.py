@@ -72,7 +72,8 @@ def projected(matrix):
 def audit(matrix, scenario=SCENARIO):
     study = study_of(scenario, seed=1, effort=0.02)
     theirs = read_kernel(matrix, scenario)
-    return kernel(study, theirs, densities(study, theirs)[0]), study.tables["check_kernel"]
+    possible = densities(study, theirs)
+    return kernel(study, theirs, possible[0], possible), study.tables["check_kernel"]
 
 
 def why(table, scenario=SCENARIO):
@@ -284,7 +285,13 @@ def test_a_slip_is_named_beside_a_factor():
 
 
 def test_one_rounded_row_names_no_slip():
-    assert "too few" in why(pd.DataFrame({"year": [8], "count": [731]}))
+    assert "too few to fit a factor" in why(pd.DataFrame({"year": [8], "count": [731]}))
+
+
+def test_a_slip_that_fits_one_rounded_row_could_be_chance():
+    table = totals(sum(script(growth_first=True)))
+    assert "but that could be chance" in why(table.query("year == 2").round())
+    assert "With growth before survival, our" in why(table.round())
 
 
 def test_a_rounded_kernel_fails_for_its_rounding_and_a_slip_in_it_is_still_named():

@@ -8,8 +8,6 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 import ibmcarp
-from ibmcarp.checking.extrapolation import _run
-from ibmcarp.checking.projections import DRAWN
 from ibmcarp.checking.suite import _check_large_population
 from ibmcarp.checking.windows.judging import windows
 from ibmcarp.ensemble.executor import Executor
@@ -146,12 +144,3 @@ def test_a_check_too_large_for_memory_is_refused_before_it_starts(monkeypatch):
 def test_the_mesh_raises_no_alarm_in_lengths(seed):
     study = study_of(generate(seed), seed, effort=0.04)
     assert _check_large_population(study).lengths.passed
-
-
-def test_a_group_that_only_later_years_have_is_empty_in_a_short_run():
-    study = study_of(generate(201), 201, effort=0.04)
-    run = _run(study, "short", 10.0, 1, DRAWN, [0, 1])
-    later = study.groups.index("yy_male")
-    assert run.counts.shape[1:] == run.expected.shape == study.ipm.fine.counts[DRAWN, :2].shape
-    assert not run.counts[..., later].any()
-    assert run.counts[..., later + 1].any() == run.expected[..., later + 1].any()

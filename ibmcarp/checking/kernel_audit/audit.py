@@ -15,13 +15,13 @@ def audit_kernel(study: Study, theirs: TheirKernel) -> Theirs:
     """A slip can put a kernel nearer to the wrong density, so the diagnosis has the last word on that."""
     possible = densities(study, theirs)
     taken = possible[0]
-    row = kernel(study, theirs, taken)
+    row = kernel(study, theirs, taken, possible)
     if row.failed:
         found = _diagnoses(study, theirs, possible)
         best = min(found, key=lambda density: found[density].doubt)
         if best != taken:
             taken = best
-            row = kernel(study, theirs, taken)
+            row = kernel(study, theirs, taken, possible)
         if row.failed:
             headline = "The other program's kernel does not match this scenario."
             return Theirs([row, _beside_its_rival(found, taken)], headline)

@@ -30,8 +30,8 @@ _REACHED = 1e-4  # of the females or of their reproductive value, in the columns
 _SAME_RATE = 1e-5
 
 
-def kernel(study: Study, theirs: TheirKernel, density: Density) -> Row:
-    """The statistic is the largest of these, each over its limit:
+def kernel(study: Study, theirs: TheirKernel, density: Density, possible: list[Density]) -> Row:
+    """Judge it at one of the possible densities. The statistic is the largest of these, each over its limit:
 
     the gaps of a column that fish reach, and the gap in lambda, over the tolerance;
     the individuals' t beyond the tolerance, in such a column's mass or mean length.
@@ -63,7 +63,7 @@ def kernel(study: Study, theirs: TheirKernel, density: Density) -> Row:
         message = words.agreement(theirs.name, is_reached, np.nanmedian(seen[is_reached]))
     else:
         message = words.parting(theirs.name, is_reached, scores > limit)
-    at_density = _on_density(study, theirs, density)
+    at_density = _on_density(system, density, possible)
     message = " ".join(filter(None, [message, rates, at_density, words.elsewhere(is_reached)]))
     return Row("kernel", bool(statistic <= 1), statistic, 1.0, message)
 
@@ -91,11 +91,11 @@ def densities(study: Study, theirs: TheirKernel) -> list[Density]:
     return sorted(masses, key=lambda density: np.abs(np.log(their_mass / masses[density])).sum())
 
 
-def _on_density(study: Study, theirs: TheirKernel, taken: Density) -> str:
-    others = [density for density in densities(study, theirs) if density != taken]
+def _on_density(system: System, taken: Density, possible: list[Density]) -> str:
+    others = [density for density in possible if density != taken]
     if not others:
         return ""
-    other_rate = _growth_rate(yearly_at(System(study.scenario), others[0]).matrix())
+    other_rate = _growth_rate(yearly_at(system, others[0]).matrix())
     return (
         f"Ours was taken {DENSITIES[taken]}. Taken {DENSITIES[others[0]]}, it would have a lambda "
         f"of {other_rate:.4g}."

@@ -99,7 +99,8 @@ def one_year(work: Work) -> OneYear:
     if sums.drawn.sum() * _events_of_one(subject, chances) < FEWEST_EVENTS:
         measures = _in_the_ipm_alone(measures)
         for name in ("reproductive_value", "elasticity"):
-            by_class[name] = if_enough(by_class[name], np.zeros(1))
+            unknown = np.full_like(by_class[name].estimate, np.nan)
+            by_class[name] = Estimate(unknown, unknown, unknown)
     return OneYear(measures, by_class)
 
 
