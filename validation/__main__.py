@@ -35,7 +35,7 @@ CASES = {
     "formulas": formula_values.run,
     "convergence": published.convergence,
     "calibration": calibration.run,
-    "calibration-generated": windows.generated,
+    "calibration-generated": calibration.generated,
     "reach": windows.reach,
     "power": power.run,
     "power-windows": windows.power,

@@ -1,22 +1,17 @@
-"""The restarted windows of `check`: how far they reach, what they catch, and their false alarms."""
+"""The restarted windows of `check`: how far they reach, and what they catch."""
 
 import time
 from functools import partial
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
 import ibmcarp
 from ibmcarp.checking.study import Study
 from ibmcarp.checking.windows.judging import windows
 from ibmcarp.ensemble.progress import Display
-from ipmref.internal import features_without_expectation
-from ipmref.resolved import resolve
 from validation import faults
-from validation.calibration import CLAIMED
 from validation.case import Case, on_all_cores
-from validation.generated.scenarios import generate
 
 BUNDLED = (
     "founders",
@@ -29,7 +24,6 @@ BUNDLED = (
 )
 SIZES = (0.0025, 0.005, 0.01, 0.02)
 _PLANTERS = {"count": faults.counts_off, "survival": faults.survival_off_once}
-_OF_THE_MESH = ("mesh", "eviction")  # These rows are no tests of chance, and can fail rightly.
 
 
 def study_of(scenario: ibmcarp.Scenario, seed: int, effort: float) -> Study:
@@ -88,29 +82,3 @@ def power(case: Case) -> None:
             case.report(f"a {kind} {size:.2%} off is caught", found)
     for name, rows in table.query("kind == 'count' and size == 0.01").groupby("scenario"):
         case.report(f"{name}: a count 1% off", f"{rows['caught'].sum()} of {len(rows)}")
-
-
-def _alarms(whole: int, seed: int) -> list[str] | None:
-    """Return the rows that fail. The first scenarios get the whole check, and the rest `windows`."""
-    scenario = generate(seed)
-    if features_without_expectation(resolve(scenario)):
-        return None
-    if seed >= whole:
-        return ["windows"] if windows(study_of(scenario, seed, 0.1)).row.failed else []
-    checks = ibmcarp.check(scenario, seed=seed, effort=0.04, threads=1).checks
-    failed = checks.query("passed == False")["check"].astype(str)
-    return [check for check in failed if check not in _OF_THE_MESH]
-
-
-def generated(case: Case) -> None:
-    whole, in_all = (0, 10) if case.quick else (230, 700)
-    found = dict(enumerate(on_all_cores(partial(_alarms, whole), range(in_all))))
-    for what, seeds in (("the whole check", range(whole)), ("windows", range(in_all))):
-        ran = {seed: rows for seed in seeds if (rows := found[seed]) is not None}
-        alarms = {seed: rows for seed, rows in ran.items() if rows}
-        if what == "windows":
-            alarms = {seed: rows for seed, rows in alarms.items() if "windows" in rows}
-        if ran:
-            most = stats.binom.isf(0.001, len(ran), CLAIMED)
-            said = f"{len(alarms)} in {len(ran)} generated scenarios: {alarms}"
-            case.require(f"false alarms of {what}", len(alarms) <= most, said)
