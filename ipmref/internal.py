@@ -12,6 +12,7 @@ from ipmref.lineages import interaction, persistence
 from ipmref.linear import LinearSeason
 from ipmref.mesh import LengthMesh, expected_count
 from ipmref.no_expectation import features_without_expectation, require_expectation
+from ipmref.notes.lengths import fish_on_steps
 from ipmref.numbers import number_at
 from ipmref.processes import (
     birthday,
@@ -56,6 +57,7 @@ __all__ = [
     "equilibrium",
     "expected_count",
     "features_without_expectation",
+    "fish_on_steps",
     "growth",
     "harvest",
     "has_own_rates",

@@ -1,10 +1,11 @@
 """The length mesh, and probability laws put on it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from ipmref.distributions import Component, fixed, log_cell_masses
+from ipmref.scenario.arithmetic import value_of
 from ipmref.scenario.base import Array
 from ipmref.scenario.controls import Stocking
 from ipmref.scenario.curves import Formula, evaluate
@@ -12,17 +13,24 @@ from ipmref.scenario.edit import MOST_FISH
 from ipmref.scenario.forms import Sample
 from ipmref.scenario.laws import Law
 from ipmref.scenario.tables import Eviction, Tables
+from ipmref.scenario.trees import Tree
 
 # Products of smaller entries fall below the normal floats, which many processors do slowly.
 _NEGLIGIBLE = 1e-150
 _BINS_AT_ONCE = 1000
 _NARROWEST_BIN = 1e-6  # in cells. A narrower one is taken as a single length.
+_INSIDE = 1e-6  # of a cell: how far within its edge a step is looked for
+_FURTHEST_MOVE = 2  # cells, by which a fish is moved to keep it on its side of a step
 
 
 class LengthMesh:
-    """The points that stand for lengths, each at the middle of a cell of the same width."""
+    """The points that stand for lengths, each at the middle of a cell of the same width.
 
-    def __init__(self, model: Tables) -> None:
+    Fish of an exact length are not split across any of `steps`, which are comparisons of z.
+    """
+
+    def __init__(self, model: Tables, steps: Sequence[Tree] = ()) -> None:
+        self._steps = steps
         low = model.length.min
         high = model.length.max
         points = model.mesh.points
@@ -55,7 +63,10 @@ class LengthMesh:
             part = slice(first, first + _BINS_AT_ONCE)
             low = np.asarray(shortest[part], float)
             high = np.asarray(longest[part], float)
-            yield counts[part].astype(np.float64), self._spread(low, high)
+            shares = self._spread(low, high)
+            is_exact = low == high
+            shares[is_exact] = self._on_own_side(low[is_exact], shares[is_exact])
+            yield counts[part].astype(np.float64), shares
 
     def at(self, lengths: Array) -> Array:
         """Return shares[length, point] of a fish of each length, at its two nearest points."""
@@ -74,6 +85,26 @@ class LengthMesh:
         mean_over_bin = area / np.where(is_wide, stop - start, 1)
         beyond = np.where(is_wide, mean_over_bin, start.clip(0, 1))
         return -np.diff(beyond, prepend=1, append=0).clip(max=0)
+
+    def _on_own_side(self, lengths: Array, shares: Array) -> Array:
+        """Return shares[length, point], but with a fish that is split across a step moved to one point.
+
+        That is the nearest whose whole cell is on the fish's side of every step.
+        """
+        if not self._steps:
+            return shares
+        lower_ends = self.edges[:-1] + _INSIDE * self.width
+        upper_ends = self.edges[1:] - _INSIDE * self.width
+        is_alike = np.ones(shares.shape, np.bool_)
+        for step in self._steps:
+            side = value_of(step, {"z": lengths})[:, None]
+            is_alike &= value_of(step, {"z": lower_ends}) == side
+            is_alike &= value_of(step, {"z": upper_ends}) == side
+        is_split = ((shares > 0) & ~is_alike).any(axis=1)
+        distance = np.where(is_alike, np.abs(lengths[:, None] - self.lengths), np.inf)
+        is_moved = is_split & (distance.min(axis=1) <= _FURTHEST_MOVE * self.width)
+        at_nearest = np.arange(len(self.lengths)) == distance.argmin(axis=1)[:, None]
+        return np.where(is_moved[:, None], at_nearest, shares)
 
     def below(self, lengths: Array) -> Array:
         """Return [point, length]: the share of a point's fish below each, if spread over its cell."""
@@ -120,7 +151,10 @@ class LengthMesh:
         """Return the kernel of a law that has no spread."""
         is_inside = (lengths >= self._range.min) & (lengths <= self._range.max)
         is_kept = is_inside | (eviction != "lose")
-        return self.at(lengths).T * is_kept
+        shares = self.at(lengths)
+        if len(lengths) == 1:  # All the fish get this one length.
+            shares = self._on_own_side(lengths, shares)
+        return shares.T * is_kept
 
 
 def expected_count(stocking: Stocking) -> float:

@@ -2,12 +2,12 @@
 
 from ipmref.model import Model
 from ipmref.resolved import Jump
-from ipmref.scenario import MeshRule, ReferenceMesh
+from ipmref.scenario.tables import MeshRule, ReferenceMesh, SidedMesh
 
 
 def reference(model: Model, points: int, *, rule: MeshRule | None = None) -> Model:
     """Return the model on a mesh that stands for the truth, wherever its step curves' edges fall."""
-    mesh = ReferenceMesh.model_construct(points=points, rule=rule or model.mesh.rule)
+    mesh = SidedMesh.model_construct(points=points, rule=rule or model.mesh.rule)
     return model.model_copy(update={"mesh": mesh})
 
 
@@ -16,5 +16,6 @@ def smoothed(model: Model, jumps: set[Jump]) -> Model:
     if Jump.at_a_bound in jumps:
         model = model.model_copy(update={"mesh": model.mesh.model_copy(update={"rule": "cell"})})
     if Jump.by_length in jumps:
-        return reference(model, model.mesh.points)
+        mesh = ReferenceMesh.model_construct(points=model.mesh.points, rule=model.mesh.rule)
+        return model.model_copy(update={"mesh": mesh})
     return model

@@ -1,4 +1,4 @@
-"""`eviction`: the error that comes of the range of lengths, in the mean environment."""
+"""`eviction`: the error that comes of the range of lengths."""
 
 import re
 
@@ -7,10 +7,9 @@ import pandas as pd
 
 from ibmcarp.checking.findings import Row, judged, not_applicable
 from ibmcarp.checking.numerics import advised_error, could_have_seen, has_no_fish, largest_error
-from ibmcarp.checking.projections import MEAN
 from ibmcarp.checking.statistics import TINY
 from ibmcarp.checking.study import Study
-from ibmcarp.checking.trajectory import projected_counts, with_mesh
+from ibmcarp.checking.trajectory import trajectory, with_mesh
 from ibmcarp.words import percent
 from ipmref import Model, ScenarioError
 from ipmref.errors import FormulaError
@@ -22,6 +21,7 @@ _MOST_POINTS = 1000  # before widening
 # The columns of the shares that are cut off.
 _GROWING = 0
 _RECRUITS = 1
+_KEYS = ("eviction", "recruit_eviction")
 _LOGARITHM = re.compile(r"log|\bln\b", re.IGNORECASE)
 _FATES = {"lose": "lost", "truncate": "kept in by truncation", "clamp": "kept at its ends"}
 
@@ -31,32 +31,29 @@ def eviction(study: Study) -> Row:
 
         statistic = largest relative gap of a count from that on the widest range.
 
-    If the IPM cannot be run on a wider range, it is the largest share of fish cut off in a year.
+    If the IPM cannot be run on a wider range, `_without_a_wider_range` judges it.
     """
     if has_no_fish(study):
         return not_applicable("eviction", "there are no fish.")
-    points = min(study.scenario.mesh.points, _MOST_POINTS)
-    model = with_mesh(study.scenario, points)
-    draws = study.environments[MEAN]
-    cut_off = _shares_cut_off(model, draws)
+    model = with_mesh(study.scenario, min(study.scenario.mesh.points, _MOST_POINTS))
+    if any(getattr(model.length, key) == "lose" for key in _KEYS):
+        # The wider ranges lose no fish, so what midpoints lose within the range would be blamed on it.
+        model = with_mesh(model, model.mesh.points, "cell")
+    by_environment = [_shares_cut_off(model, study.environments[one]) for one in study.ipm.calm]
+    cut_off = np.max(by_environment, axis=0)
     study.tables["check_eviction"] = pd.DataFrame(
         {"year": np.arange(len(cut_off), dtype=np.int32), "share": cut_off[:, _GROWING]}
     )
     found = _describe_cut_off(model, cut_off)
 
-    calm = slice(study.ipm.calm_years + 1)
     try:
         wider_models = [_widened(model, factor) for factor in _WIDENINGS]
-        own_counts = projected_counts(model, draws)[calm]
-        wider_counts = [projected_counts(wider, draws)[calm] for wider in wider_models]
+        own_counts = _counts(study, model)
+        wider_counts = [_counts(study, wider) for wider in wider_models]
     except (ScenarioError, FormulaError, OverflowError):
-        found += " The effect is not known, since some rate is not valid over a wider range."
-        passing = (
-            f"{found} It could have seen an error of {percent(study.tolerance)} in a year's fish."
-        )
-        return judged("eviction", cut_off.max(), study.tolerance, passing=passing, failing=found)
+        return _without_a_wider_range(study, model, cut_off, found)
 
-    worst = largest_error(own_counts, truth=wider_counts[-1])
+    worst = largest_error(study, own_counts, truth=wider_counts[-1])
     found += (
         f" The range changes a node and group by up to {percent(worst.share)}{worst.where(study)}."
     )
@@ -68,6 +65,39 @@ def eviction(study: Study) -> Row:
         found += f" {_advice(study, wider_models, wider_counts)}"
     passing = f"{found} {could_have_seen(study)}"
     return judged("eviction", worst.share, study.tolerance, passing=passing, failing=found)
+
+
+def _counts(study: Study, model: Model) -> Array:
+    """Return counts[environment, census, node, group], in the environments that differ."""
+    return trajectory(model, study.environments[list(study.ipm.calm)]).counts
+
+
+def _without_a_wider_range(study: Study, model: Model, cut_off: Array, found: str) -> Row:
+    """Judge what the fish that leave the range come to, with their descendants.
+
+    That is the gap between losing them and keeping them at its ends. Truncated recruits never leave.
+    """
+    keys = ["length.eviction"]
+    if model.length.recruit_eviction != "truncate":
+        keys.append("length.recruit_eviction")
+    by_cells = {"mesh.rule": "cell"}
+    found += " Some rate is not valid over a wider range, so none was tried."
+    try:
+        lost = _counts(study, model.with_values(by_cells | dict.fromkeys(keys, "lose")))
+        kept = _counts(study, model.with_values(by_cells | dict.fromkeys(keys, "clamp")))
+    except (FormulaError, OverflowError):
+        share = float(cut_off.sum())
+        found += f" Over all the years, those shares add up to {percent(share)}."
+    else:
+        worst = largest_error(study, lost, truth=kept)
+        share = worst.share
+        found += (
+            f" Losing those fish, in place of keeping them at its ends, changes a node and group by up to "
+            f"{percent(share)}{worst.where(study)}."
+        )
+    failing = f"{found} Hold each rate within its limits, as pmin does, and check again."
+    passing = f"{found} {could_have_seen(study)}"
+    return judged("eviction", share, study.tolerance, passing=passing, failing=failing)
 
 
 def _describe_cut_off(model: Model, cut_off: Array) -> str:
@@ -87,10 +117,10 @@ def _advice(study: Study, wider_models: list[Model], wider_counts: list[Array]) 
     """Name the narrowest of the wider ranges that agrees with the widest."""
     truth = wider_counts[-1]
     for model, counts in zip(wider_models[:-1], wider_counts[:-1], strict=True):
-        if largest_error(counts, truth).share <= advised_error(study):
+        if largest_error(study, counts, truth).share <= advised_error(study):
             length = model.length
             advice = f"Use {length.min:.4g} to {length.max:.4g} with {model.mesh.points} points"
-            for key in ("eviction", "recruit_eviction"):
+            for key in _KEYS:
                 if getattr(study.scenario.length, key) == "lose":
                     advice += f' and {key} = "truncate"'
             return f"{advice}."
@@ -118,7 +148,7 @@ def _widened(model: Model, factor: float) -> Model:
         "length.max": length.max + cells_above * mesh.width,
         "mesh.points": points + cells_below + cells_above,
     }
-    for key in ("eviction", "recruit_eviction"):
+    for key in _KEYS:
         if getattr(length, key) == "lose":
             changes[f"length.{key}"] = "truncate"
     return model.with_values(changes)

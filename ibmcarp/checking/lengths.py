@@ -22,7 +22,7 @@ def lengths(study: Study, extrapolation: Extrapolation) -> Row:
 
     The arrays are [measured census, node, group, edge].
     """
-    if _grows_without_spread(study):
+    if study.grows_without_spread:
         return not_applicable(
             "lengths", "growth has no spread, so lengths fall between the mesh points."
         )
@@ -55,15 +55,6 @@ def lengths(study: Study, extrapolation: Extrapolation) -> Row:
         f"{study.scenario.length.unit}, and {expected[worst]:.2%} in the IPM."
     )
     return judged("lengths", comparison.statistic, limit, passing=passing, failing=failing)
-
-
-def _grows_without_spread(study: Study) -> bool:
-    """Say whether a law that moves fish, or gives recruits their lengths, has a part with no spread."""
-    resolved = resolve(study.scenario)
-    laws = [life.growth_law for life in resolved.lives("grow") if life.growth != "none"]
-    laws += [life.recruit_length for life in resolved.lives("spawn") if life.recruit_length]
-    parts = [part for law in laws for _, part in law.parts]
-    return any(vars(part).get("sd") == 0 for part in parts)
 
 
 def _shares_in(ipm: Trajectory, measured: list[int]) -> Array:

@@ -56,7 +56,8 @@ def one_step(study: Study) -> list[Row]:
     occurring = [process for process in (*_OPTIONAL, *audited) if sums.of(process)]
     processes = dict.fromkeys((*_PROCESSES, *occurring))
     scope = f"{study.horizon(years)} at {size}"
-    return [_row(study, sums, process, scope) for process in processes]
+    places = study.places_of_groups(study.resized(scale, years))
+    return [_row(study, sums, places, process, scope) for process in processes]
 
 
 def _scale_and_years(study: Study) -> tuple[float, int]:
@@ -100,7 +101,7 @@ def _follow(
         run_all(follow, [None], threads=1, update=update)
 
 
-def _row(study: Study, sums: Sums, process: str, scope: str) -> Row:
+def _row(study: Study, sums: Sums, places_of_groups: list[int], process: str, scope: str) -> Row:
     """Judge a process by its worst sum. A failure names the worst that is of a single cell."""
     own = sums.of(process)
     if not any(total.expected or total.observed for total in own.values()):
@@ -112,7 +113,7 @@ def _row(study: Study, sums: Sums, process: str, scope: str) -> Row:
     label = max(of_cells, key=lambda label: own[label].score)
     assert label.cell is not None
     worst = own[label]
-    where = study.cell(label.cell.node, label.cell.group)
+    where = study.cell(label.cell.node, places_of_groups[label.cell.group])
     return judged(
         "one_step",
         score,

@@ -18,6 +18,8 @@ DRAWN = 1
 
 _FINE_POINTS = 1200
 _MOST_POINTS = 4800
+# Shares of the fine mesh's points, for meshes whose cells do not line up with its own.
+_UNALIGNED = (0.707, 0.853)
 _NUDGE = 1e-7  # the relative change in recruitment that tests for chaos
 _CHAOTIC = 1000  # the magnification of that change which is taken as chaos
 _CLEARLY = 10  # times nearer the truth than integrated cells, for another rule to be kept
@@ -81,6 +83,12 @@ class Projections:
         """At a law's bound, two meshes' midpoints can err alike. Integrated cells do not."""
         return self.on_mesh(self.fine_points // 2, "cell", as_truth=True)
 
+    @property
+    def unaligned(self) -> list[Trajectory]:
+        """Halving a mesh keeps its edges, so both can err alike at what changes within a cell."""
+        odd_points = [int(share * self.fine_points) | 1 for share in _UNALIGNED]
+        return [self.on_mesh(points, self.fine_rule, as_truth=True) for points in odd_points]
+
     def as_truth(self, model: Model, points: int | None = None) -> Model:
         """Return the scenario, or a resized one, on the fine mesh or on fewer points by its rule."""
         return reference(model, points or self.fine_points, rule=self.fine_rule)
@@ -98,14 +106,19 @@ class Projections:
         own_rule = self._model.mesh.rule
         if own_rule == "cell":
             return "cell"
-        calm = np.s_[:, : self.calm_years + 1]
-        by_own_rule = self.on_mesh(self.fine_points, own_rule, as_truth=True).counts[calm]
-        half = self.half_fine_by_cells.counts[calm]
-        quarter = self.on_mesh(self.fine_points // 4, "cell", as_truth=True).counts[calm]
-        truth = half + (half - quarter) / 3
-        size = np.array([judged_size(counts) for counts in half])
-        error_of_own_rule = (np.abs(by_own_rule - truth) / size).max()
-        error_of_cells = (np.abs(half - quarter) / 12 / size).max()
+        by_own_rule = self.on_mesh(self.fine_points, own_rule, as_truth=True).counts
+        halves = self.half_fine_by_cells.counts
+        quarters = self.on_mesh(self.fine_points // 4, "cell", as_truth=True).counts
+        error_of_own_rule = 0.0
+        error_of_cells = 0.0
+        for environment, calm in self.calm.items():
+            half = halves[environment, calm]
+            change = half - quarters[environment, calm]
+            truth = half + change / 3
+            size = judged_size(half)
+            gaps = np.abs(by_own_rule[environment, calm] - truth)
+            error_of_own_rule = max(error_of_own_rule, (gaps / size).max())
+            error_of_cells = max(error_of_cells, (np.abs(change) / 12 / size).max())
         if _CLEARLY * max(error_of_own_rule, _ROUNDING) <= error_of_cells:
             return own_rule
         return "cell"
@@ -113,21 +126,34 @@ class Projections:
     def doubt(self, environment: int) -> Array:
         """Return how far each count of the fine mesh may be from the truth.
 
-        It is |fine - half fine| as [census, node, group], widened by the censuses on either side.
+        It is the widest gap from the coarser meshes that stand for the truth too, as [census, node, group],
+        widened by the censuses on either side.
         """
         fine = self.fine.counts[environment]
-        half_fine = self.half_fine.counts[environment]
-        return _widened(np.abs(fine - half_fine), fine)
+        others = [other.counts[environment] for other in (self.half_fine, *self.unaligned)]
+        return _widened(np.abs(fine - others).max(axis=0), fine)
 
     @cached_property
+    def calm(self) -> dict[int, slice]:
+        """The censuses before any chaos, in each environment that is not the same as the other."""
+        environments = [MEAN]
+        if not np.array_equal(self._environments[MEAN], self._environments[DRAWN]):
+            environments.append(DRAWN)
+        return {one: slice(self._years_before_chaos(one) + 1) for one in environments}
+
+    @property
     def calm_years(self) -> int:
-        """The years before the IPM magnifies a tiny change so much that it is chaotic."""
-        draws = self._environments[MEAN].copy()
+        """The years before any chaos, in the mean environment."""
+        return int(self.calm[MEAN].stop) - 1
+
+    def _years_before_chaos(self, environment: int) -> int:
+        """The IPM is chaotic once it has magnified a tiny change a thousandfold."""
+        draws = self._environments[environment].copy()
         draws[:, 0] *= 1 + _NUDGE  # each year's recruitment
         nudged = projected_counts(self._model, draws)
-        gap = relative_gaps(nudged, self.own.counts[MEAN])
+        gap = relative_gaps(nudged, self.own.counts[environment])
         # Even without chaos, the nudges add up over the years.
-        magnification = max(_CHAOTIC, 2 * self._model.years)
+        magnification = max(_CHAOTIC, 2 * len(draws))
         return years_before(gap > _NUDGE * magnification)
 
 

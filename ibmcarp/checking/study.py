@@ -1,6 +1,7 @@
 """What the checks of one scenario share: its environment, its IPM and a budget of work."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -40,8 +41,7 @@ class Study:
     """One scenario under test.
 
     Attributes:
-        scenario: The user's, cut short if its IPM grows beyond all reason.
-        years: The years of that scenario. `asked_years` are those of the user's.
+        years: The scenario's `asked_years`, cut short if its IPM grows beyond all reason.
         environments: The draws as [MEAN or DRAWN, year, column].
         edges: The lengths between the size classes.
         ipm: Its projections, on its own mesh and on finer ones.
@@ -74,8 +74,7 @@ class Study:
         years = min(len(mean_load.work), len(drawn_load.work))
         self.years = years
         self.asked_years = scenario.years
-        self.asked_scenario = scenario
-        self.scenario = scenario.with_values({"years": years})
+        self.scenario = scenario
         self.environments = environments[:, :years]
 
         # For each horizon from 1 year, with every year as in the dearer of the two environments.
@@ -87,6 +86,15 @@ class Study:
         length = scenario.length
         self.edges = np.linspace(length.min, length.max, SIZE_CLASSES + 1)[1:-1]
         self.ipm = Projections(self.scenario, self.environments, self.edges)
+
+    @cached_property
+    def grows_without_spread(self) -> bool:
+        """Whether a law that moves fish, or gives recruits their lengths, has a part with no spread."""
+        resolved = resolve(self.scenario)
+        laws = [life.growth_law for life in resolved.lives("grow") if life.growth != "none"]
+        laws += [life.recruit_length for life in resolved.lives("spawn") if life.recruit_length]
+        parts = [part for law in laws for _, part in law.parts]
+        return any(vars(part).get("sd") == 0 for part in parts)
 
     def largest_scale(self, budget: float, replicates: int) -> Array:
         """Return the scale that a budget of fish-seasons affords, for each horizon from 1 year."""
@@ -115,13 +123,14 @@ class Study:
             shorter=self.in_all_groups(shorter, resized)[0] / scale,
         )
 
+    def places_of_groups(self, resized: Model) -> list[int]:
+        """Return where each group of a resized scenario is in `groups`. It lacks any that only later years have."""
+        return [self.groups.index(group) for group in resolve(resized).groups]
+
     def in_all_groups(self, values: Array, resized: Model) -> Array:
-        """Return values[any, census, node, group, ...] with zeros for each group that only later years have."""
-        present = resolve(resized).groups
-        if present == self.groups:
-            return values
+        """Return a resized scenario's values[any, census, node, group, ...], with 0 for the groups that it lacks."""
         padded = np.zeros((*values.shape[:3], len(self.groups), *values.shape[4:]))
-        padded[:, :, :, [self.groups.index(group) for group in present]] = values
+        padded[:, :, :, self.places_of_groups(resized)] = values
         return padded
 
     def seed_for(self, purpose: str) -> int:

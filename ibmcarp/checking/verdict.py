@@ -8,6 +8,7 @@ import pandas as pd
 
 from ibmcarp.checking.against import Finding
 from ibmcarp.checking.findings import FINDING, Row
+from ibmcarp.checking.projections import DRAWN
 from ibmcarp.checking.statistics import Mask
 from ibmcarp.checking.study import Study
 from ibmcarp.store.tables import grid
@@ -107,6 +108,11 @@ def _on_our_ipm(study: Study, outcome: Outcome, *, subject: str, verb: str) -> l
         headline = f"{subject} is only partly tested: {tally}, but {untested} went untested."
 
     paragraphs = [headline]
+    if DRAWN in study.ipm.calm:
+        paragraphs.append(
+            "The numerical error is that of the mean environment and of one drawn at random. Another "
+            "--seed draws another, whose years may be more extreme."
+        )
     if study.ipm.calm_years < study.years:
         paragraphs.append(
             f"After year {study.ipm.calm_years} the IPM is chaotic. Each year's step was tested there, but "

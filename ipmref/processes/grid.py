@@ -15,9 +15,10 @@ import numpy as np
 from ipmref.mesh import LengthMesh
 from ipmref.processes.states import States, VitalRate
 from ipmref.resolved import Epoch, Resolved
+from ipmref.resolved.comparisons import steps_in_length
 from ipmref.scenario.base import Array
 from ipmref.scenario.groups import Group
-from ipmref.scenario.tables import ReferenceMesh
+from ipmref.scenario.tables import ReferenceMesh, SidedMesh
 
 _ARRAYS_KEPT = 64  # or two for each age, if that is more
 
@@ -34,7 +35,10 @@ class Grid:
 
     def __init__(self, resolved: Resolved) -> None:
         tables = resolved.tables
-        self.mesh = LengthMesh(tables)
+        steps = []
+        if isinstance(tables.mesh, SidedMesh):
+            steps = steps_in_length(resolved)
+        self.mesh = LengthMesh(tables, steps)
         self.nodes = tables.nodes
         self.groups = resolved.groups
         self.points = len(self.mesh.lengths)

@@ -10,9 +10,10 @@ from numpy.typing import ArrayLike, NDArray
 from ipmref.resolved.demands import all_met
 from ipmref.resolved.epoch import Epoch
 from ipmref.resolved.names import all_formulas, names_behind_tree
-from ipmref.resolved.whole import resolve
+from ipmref.resolved.whole import Resolved, resolve
 from ipmref.scenario.arithmetic import value_of
-from ipmref.scenario.curves import CURVE_KEYS, Formula
+from ipmref.scenario.base import parts_of
+from ipmref.scenario.curves import CURVE_KEYS, Formula, Step
 from ipmref.scenario.edit import parse_key
 from ipmref.scenario.faults import Key
 from ipmref.scenario.tables import Tables
@@ -49,6 +50,17 @@ def comparisons_of(epoch: Epoch, name: str) -> Iterator[Comparison]:
         for tree in comparisons_in(formula.tree):
             if names_in(tree) == {name}:
                 yield Comparison(formula.demand.key, tree, name)
+
+
+def steps_in_length(resolved: Resolved) -> list[Tree]:
+    """Return each comparison of z with numbers, in any year: those of formulas and of `step` curves."""
+    trees: list[Tree] = []
+    for epoch in resolved.epochs:
+        trees += [comparison.tree for comparison in comparisons_of(epoch, "z")]
+        for part in parts_of((epoch.tables, *epoch.lives())):
+            if isinstance(part, Step):
+                trees += comparisons_in(part.tree)
+    return list(dict.fromkeys(trees))
 
 
 class Jump(Enum):

@@ -133,6 +133,10 @@ class ReferenceMesh(Mesh):
     """A mesh on which step curves are averaged over each cell, so that its error falls smoothly."""
 
 
+class SidedMesh(ReferenceMesh):
+    """One on which a fish of an exact length also stays on its own side of each step."""
+
+
 class Season(Part):
     name: Name
     processes: tuple[Process, ...]

@@ -284,6 +284,18 @@ def test_a_slip_is_named_beside_a_factor():
         assert "(1) growth before survival and (2) a constant factor of 0.8 on the rec" in message
 
 
+def test_growth_with_no_spread_can_be_split_between_two_cells():
+    scenario = SCENARIO.with_values({"life.growth.sd": 0})
+    survival = special.expit(-2 + 0.05 * Z)
+
+    def split(grown):
+        return (1 - np.abs(Z[:, None] - grown) / WIDTH).clip(0) * survival
+
+    assert audit(split(20 + 0.8 * Z) + F, scenario)[0].passed
+    assert audit(split(20 + 0.8 * Z + 2 * WIDTH) + F, scenario)[0].failed
+    assert audit(0.98 * split(20 + 0.8 * Z) + F, scenario)[0].failed
+
+
 def test_one_rounded_row_names_no_slip():
     assert "too few to fit a factor" in why(pd.DataFrame({"year": [8], "count": [731]}))
 

@@ -5,6 +5,7 @@ import re
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy import stats
 
 import ibmcarp
 from ibmcarp.checking.eviction import eviction
@@ -82,3 +83,100 @@ def test_no_more_than_all_the_fish_leave_the_range_in_a_year():
         mesh={"points": 30},
     )
     assert "Up to 100" in eviction(study_of(scenario, 1, 1)).message
+
+
+def females(life, at_first=None, **keys):
+    """A thousand, which do not breed."""
+    initial = [stock("female", 1000, length=at_first or normal(40, 5))]
+    return small(NO_BIRTHS | life, **({"years": 4, "initial": initial} | keys))
+
+
+def weather(values):
+    return {"year_effects": {"values": {"g": values}, "resample": True}}
+
+
+def test_the_mesh_is_judged_in_a_random_environment_too():
+    gain = {"form": "gamma", "of": "increment", "mean": "6 * exp(g)", "sd": 2}
+    scenario = females(
+        {"growth": gain},
+        length={"unit": "cm", "min": 0, "max": 150, "eviction": "lose"},
+        mesh={"points": 150},
+        environment=weather([-1, 1]),
+        years=6,
+    )
+    study = study_of(scenario, 1, 1)
+    assert_allclose(study.ipm.own.counts[MEAN].ravel(), 1000 * 0.7 ** np.arange(7), rtol=1e-3)
+    row = mesh(study)
+    assert row.failed
+    assert "of a random environment" in row.message
+
+
+def test_the_range_is_judged_in_a_random_environment_too():
+    scenario = females(
+        {"growth": {"form": "normal", "mean": "50 + g", "sd": 3}},
+        length={"unit": "cm", "min": 0, "max": 70, "eviction": "lose"},
+        mesh={"points": 70},
+        environment=weather([-17, 17]),
+        years=8,
+    )
+    study = study_of(scenario, 1, 1)
+    exact = 1 - study.ipm.fine.counts[DRAWN, -1].sum() / (1000 * 0.7**8)
+    assert exact > 0.15  # One good year takes 16% of the fish beyond 70 cm.
+    assert eviction(study).statistic == pytest.approx(exact, rel=1e-3)
+
+
+def test_fish_that_are_lost_add_up_where_no_wider_range_can_be_tried():
+    scenario = small(
+        NO_BIRTHS | {"survival": "0.9 + 0.001 * z", "growth": normal(70, 10)},
+        length={"unit": "cm", "min": 0, "max": 99, "eviction": "lose"},  # 0.19% a year
+        mesh={"points": 100},
+        years=10,
+    )
+    losing = eviction(study_of(scenario, 1, 1))
+    assert "none was tried" in losing.message
+    assert losing.statistic == pytest.approx(1 - stats.norm.cdf(2.9) ** 10, rel=0.05)
+    assert losing.failed
+
+
+def test_the_range_is_not_blamed_for_what_midpoints_lose():
+    assert eviction(study_of(BOUNDED, 1, 1)).statistic < 1e-9
+
+
+@pytest.mark.parametrize(
+    ("survival", "exact"),
+    [
+        ({"form": "step", "threshold": 40, "below": 0.5, "above": 0.9}, 0.9),
+        ("ifelse(z > 40, 0.9, 0.5)", 0.5),
+        ("ifelse(z / 10 >= 4.003, 0.9, 0.5)", 0.5),
+    ],
+)
+@pytest.mark.parametrize("length", [{"form": "sample", "lengths": [40]}, normal(40, 0)])
+def test_fish_of_just_a_steps_length_keep_their_side_of_it(survival, exact, length):
+    study = study_of(females({"survival": survival}, length, mesh={"points": 75}, years=1), 1, 1)
+    assert study.ipm.fine.counts[MEAN, 1].sum() == pytest.approx(1000 * exact)
+    assert mesh(study).statistic == pytest.approx(0.2 / exact)
+
+
+def test_meshes_that_share_their_edges_do_not_vouch_for_each_other():
+    steep = {"form": "table", "lengths": [40, 40.1], "values": [0.1, 0.9]}
+    scenario = females(
+        {"survival": steep}, normal(38, 2), mesh={"points": 75, "rule": "cell"}, years=1
+    )
+    study = study_of(scenario, 1, 1)
+    assert_allclose(study.ipm.half_fine.counts, study.ipm.fine.counts)
+    exact = 1000 * (0.1 + 0.8 * stats.norm.sf(40.05, 38, 2))
+    assert study.ipm.fine.counts[MEAN, 1].sum() > 1.02 * exact
+    assert mesh(study).failed
+    assert "has not settled" in mesh(study).message
+
+
+def test_a_group_that_comes_after_the_ipm_has_outgrown_all_reason():
+    later = {"first_year": 12, "key": "life.female_fraction", "value": 0.5}
+    life = {"mating": "none", "female_fraction": 1, "eggs": 20_000}
+    scenario = small(
+        life, years=14, mesh={"points": 75}, change=[later], initial=[stock("female", 5)]
+    )
+    result = ibmcarp.check(scenario, seed=1, effort=0.001)
+    assert result.passed
+    assert result.check_windows.query("group == 'male'")["ipm"].eq(0).all()
+    assert not result.check_coverage.query("year == 14")["tested"].any()

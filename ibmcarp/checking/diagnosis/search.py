@@ -71,11 +71,11 @@ class Search:
                 break
         # Another factor beside the same slips can be the same model, and is then named too.
         known = [one.known for one in self.tried if one.factor and one.widest <= EXACT]
-        self._fit_each(known, rate_factors(self._target.study.asked_scenario))
+        self._fit_each(known, rate_factors(self._target.study.scenario))
 
     def _rounds(self) -> Iterator[None]:
         """Yield before each round. The likelier and the cheaper come first."""
-        scenario = self._target.study.asked_scenario
+        scenario = self._target.study.scenario
         no_slip = self.tried[:1]
         yield
         singles = self._extend(no_slip, self._slips)

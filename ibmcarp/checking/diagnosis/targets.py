@@ -41,7 +41,7 @@ class Target(ABC):
         self.study = study
 
     def slips(self) -> list[Slip]:
-        return known_slips(self.study.asked_scenario)
+        return known_slips(self.study.scenario)
 
     def other_meshes(self) -> list[Slip]:
         return []
@@ -63,7 +63,7 @@ class Target(ABC):
                 if isinstance(value, float):
                     value *= in_ipm.get(name, 1.0)
                 in_ipm[name] = value
-        scenario = self.study.asked_scenario
+        scenario = self.study.scenario
         if changes:
             scenario = scenario.with_values(changes)
         return slipped.SlippedSystem(scenario, slipped.Slips(**in_ipm))
@@ -119,7 +119,7 @@ class Counts(Target):
         )
 
     def other_meshes(self) -> list[Slip]:
-        return slips_of_other_meshes(self.study.asked_scenario)
+        return slips_of_other_meshes(self.study.scenario)
 
     def look_at_all(self) -> bool:
         is_more = self._searched_years < self._last_year
@@ -186,7 +186,7 @@ class Kernel(Target):
         return bool((apart > self.study.tolerance / 2 * ours.clip(self._floors)).any())
 
     def slips(self) -> list[Slip]:
-        return super().slips() + slips_of_kernels(self.study.asked_scenario)
+        return super().slips() + slips_of_kernels(self.study.scenario)
 
     def _gaps(self, system: System, slips: Sequence[Slip], in_full: bool) -> Array:
         """A gap is the log ratio of a column's tails, where theirs is as near as its rounding allows."""

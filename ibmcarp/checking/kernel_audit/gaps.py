@@ -65,16 +65,21 @@ class Comparison:
     """Theirs may take each cell's mass from the density at its middle, and ours is integrated.
 
     That moves a 24th of the step between two cells over the edge between them. Twice that is allowed,
-    for each season.
+    for each season. Where a law has no spread, a mesh can rightly have a whole fish in the next cell.
     """
 
-    def __init__(self, theirs: Array, ours: Array, grid: Grid, seasons: int) -> None:
+    def __init__(
+        self, theirs: Array, ours: Array, grid: Grid, seasons: int, *, has_no_spread: bool
+    ) -> None:
+        self._has_no_spread = has_no_spread
         self._theirs = theirs
         self._ours = ours
         self._points = grid.points
         self._floors = floors(ours, grid)
         steps = np.diff(ours.reshape(-1, grid.points, len(ours)), axis=1)
         self._moved = seasons * steps / 12  # [block, inner edge, column]
+        if has_no_spread:
+            self._moved = steps
 
     def gaps(self, value: Array) -> Gaps:
         """`value` is the reproductive value of each row."""
@@ -85,6 +90,8 @@ class Comparison:
         value_gap = value @ self._theirs - our_value
         value_steps = np.diff(value.reshape(-1, self._points), axis=1)
         allowed = np.abs(np.tensordot(value_steps, self._moved, axes=2))
+        if self._has_no_spread:
+            allowed = np.tensordot(np.abs(value_steps), np.abs(self._moved), axes=2)
         value_gap -= value_gap.clip(-allowed, allowed)
 
         return Gaps(

@@ -42,7 +42,9 @@ def kernel(study: Study, theirs: TheirKernel, density: Density, possible: list[D
     stable, value = _structure(ours.matrix)
     is_reached = _reached(study, system, stable, value)
     seasons = len(study.scenario.season)
-    comparison = Comparison(theirs.matrix, ours.matrix, system.grid, seasons)
+    comparison = Comparison(
+        theirs.matrix, ours.matrix, system.grid, seasons, has_no_spread=study.grows_without_spread
+    )
     gaps = comparison.gaps(value)
     real = fates(study, fine, density)
     lengths = np.tile(system.grid.mesh.lengths, len(stable) // system.grid.points)

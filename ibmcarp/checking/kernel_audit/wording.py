@@ -25,7 +25,7 @@ class Words:
             f"In the {is_reached.sum():,} of {len(is_reached):,} columns that fish reach, {name} "
             f"matches the converged kernel of year 0 and the fates of real individuals. It could have seen an "
             f"error of {percent(tolerance)} in a column's sum, and the individuals alone one of "
-            f"{percent(by_individuals + tolerance)} in a typical one. For the midpoint rule's sake, "
+            f"{percent(by_individuals + tolerance)} in a typical one. For the mesh's sake, "
             f"up to {percent(moved)} of a typical column may also be in the next cell."
         )
 

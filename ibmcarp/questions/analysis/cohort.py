@@ -8,6 +8,7 @@ from scipy import optimize, special
 
 from ibmcarp.ensemble.restarts import age_and_maturity
 from ibmcarp.errors import TooManyFish
+from ibmcarp.questions.analysis.enough_lives import Expected, expected_of
 from ibmcarp.questions.analysis.following import (
     BLOCKS,
     FEWEST_EVENTS,
@@ -18,8 +19,7 @@ from ibmcarp.questions.analysis.following import (
 )
 from ibmcarp.questions.analysis.one_year import if_enough
 from ibmcarp.questions.analysis.subject import UNMEASURED, Measure, beside
-from ibmcarp.questions.intervals import Estimate, jackknife, mean_of, wilson
-from ipmref.internal import lifetimes
+from ibmcarp.questions.intervals import Estimate, jackknife, mean_of, t95, wilson
 from ipmref.scenario import Array
 
 _BUDGET = 2e7  # fish
@@ -68,7 +68,9 @@ def cohort(work: Work) -> Cohort:
         return Cohort(measures, {})
 
     lives = _follow(work, "cohort", newborn)
-    measures |= _of_lifetimes(work, newborn, spent, lives)
+    expected = expected_of(work.subject, newborn)
+    shows_variance = lives is not None and expected.shows_variance(len(lives.censuses))
+    measures |= _of_lifetimes(work, newborn, spent, lives, expected)
     is_one_kind = (
         of_generations is not None and np.abs(of_generations - newborn).sum() < _SAME_NEWBORN
     )
@@ -77,11 +79,14 @@ def cohort(work: Work) -> Cohort:
         measures["R0"] = Measure(r0, measures["lifetime_daughters"].individuals)
         # In a fast decline, Euler and Lotka's sum is ruled by ages that too few fish reach.
         times_generations = life.generation_time * life.elasticity_of_f > _NEARLY_PARENT_AGE
+        times_generations &= shows_variance
         if times_generations:
             measures["generation_time"] = Measure(life.generation_time, _by_euler_lotka(lives))
     elif of_generations is not None:
-        measures["R0"] = Measure(r0, _mean_daughters(_follow(work, "generations", of_generations)))
-    tables = {"life_table": _life_table(work, newborn, lives)}
+        others = _follow(work, "generations", of_generations)
+        of_others = expected_of(work.subject, of_generations)
+        measures["R0"] = Measure(r0, _mean_daughters(others, of_others))
+    tables = {"life_table": _life_table(work, newborn, lives, with_daughters=shows_variance)}
     if lives is not None:
         tables["lifetime_reproduction"] = _reproduction_table(lives.daughters)
     return Cohort(measures, tables, times_generations)
@@ -134,10 +139,10 @@ def _batch(follower: Follower, newborn: Array, count: int) -> _Lives | None:
 
 
 def _of_lifetimes(
-    work: Work, newborn: Array, spent: Array, lives: _Lives | None
+    work: Work, newborn: Array, spent: Array, lives: _Lives | None, expected: Expected
 ) -> dict[str, Measure]:
     share_maturing, age = work.subject.life.maturing(newborn)
-    daughters = lifetimes.lifetime_daughters(work.subject.yearly, newborn)
+    daughters = expected.daughters
     ipm = {
         "life_expectancy": float(spent.sum()),
         "age_at_maturity": age,
@@ -154,18 +159,27 @@ def _of_lifetimes(
         found["life_expectancy"] = mean_of(lives.censuses)
         found["chance_of_maturing"] = wilson(len(matured), count)
         found["chance_of_daughters"] = wilson(mothers, count)
-        found["lifetime_daughters"] = _mean_daughters(lives)
+        found["lifetime_daughters"] = _mean_daughters(lives, expected)
         if len(matured) >= FEWEST_EVENTS:
             found["age_at_maturity"] = mean_of(matured)
-        if mothers >= FEWEST_EVENTS:
+        if mothers >= FEWEST_EVENTS and expected.shows_variance(count):
             found["lifetime_variance"] = mean_of((lives.daughters - lives.daughters.mean()) ** 2)
     return {name: Measure(value, found.get(name, UNMEASURED)) for name, value in ipm.items()}
 
 
-def _mean_daughters(lives: _Lives | None) -> Estimate:
+def _mean_daughters(lives: _Lives | None, expected: Expected) -> Estimate:
+    """A cohort that is too small to show the variance gets an interval no narrower than the IPM's gives."""
     if lives is None or np.count_nonzero(lives.daughters) < FEWEST_EVENTS:
         return UNMEASURED
-    return mean_of(lives.daughters)
+    count = len(lives.daughters)
+    if not expected.shows_mean(count):
+        return UNMEASURED
+    found = mean_of(lives.daughters)
+    if expected.shows_variance(count):
+        return found
+    margin = t95(count) * np.sqrt(expected.daughters.variance / count)
+    lower = np.minimum(found.lower, found.estimate - margin).clip(0)
+    return Estimate(found.estimate, lower, np.maximum(found.upper, found.estimate + margin))
 
 
 def _by_euler_lotka(lives: _Lives) -> Estimate:
@@ -189,15 +203,18 @@ def _by_euler_lotka(lives: _Lives) -> Estimate:
     return jackknife(generation_time, [lives.born, lives.alive])
 
 
-def _life_table(work: Work, newborn: Array, lives: _Lives | None) -> pd.DataFrame:
+def _life_table(
+    work: Work, newborn: Array, lives: _Lives | None, *, with_daughters: bool
+) -> pd.DataFrame:
     alive, daughters = work.subject.life.life_table(newborn, _MOST_AGES)
     ages = max(int((alive >= _LAST_SHOWN).sum()), 1)
     found = dict.fromkeys(("survivorship", "daughters"), UNMEASURED)
     if lives is not None:
         count = len(lives.censuses)
         found["survivorship"] = wilson(lives.alive[:, :ages].sum(axis=0), count)
-        per_newborn = mean_of(lives.born[:, :ages] * BLOCKS / count)
-        found["daughters"] = if_enough(per_newborn, lives.mothers[:, :ages].sum(axis=0))
+        if with_daughters:
+            per_newborn = mean_of(lives.born[:, :ages] * BLOCKS / count)
+            found["daughters"] = if_enough(per_newborn, lives.mothers[:, :ages].sum(axis=0))
     parts = []
     for measure, ipm in (("survivorship", alive), ("daughters", daughters)):
         columns = {

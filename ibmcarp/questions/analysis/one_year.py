@@ -112,8 +112,8 @@ def _events_of_one(subject: Subject, chances: Array) -> float:
     """Return how many of the events that make the variance are expected of each female drawn.
 
     A sample that lacks them cannot know it, so the IPM is asked. An event of chance p has a variance and a
-    fourth moment in which variance^2 / fourth = p. The fourth is the greater of that of her own fate, and
-    that of one jump which has her whole mean and variance, as a rare brood does.
+    fourth moment in which variance^2 / fourth = p. The fourth is the greatest of that of her own fate, that
+    of a daughter of a rare kind, and that of one jump which has her whole mean and variance, as a rare brood does.
     """
     life = subject.life
     variance = subject.variance
@@ -126,7 +126,8 @@ def _events_of_one(subject: Subject, chances: Array) -> float:
     mean_fourth = subject.yearly.p_transposed(life.value**4)
     of_her_fate = mean_fourth - 4 * mean_cube * mean + 6 * mean_square * mean**2 - 3 * mean**4
     jump = variance / (life.growth_rate * life.value).clip(TINY)
-    fourth = np.maximum(of_her_fate, variance * jump**2)
+    of_a_daughter = subject.yearly.k_transposed(life.value**4) - mean_fourth
+    fourth = np.max([of_her_fate, of_a_daughter, variance * jump**2], axis=0)
     weight = life.stable / chances.clip(TINY)
     return 2 * (life.stable * variance).sum() ** 2 / (life.stable * weight * fourth).sum()
 
