@@ -314,3 +314,36 @@ def test_an_r0_of_another_node_is_noted(long_lived, is_noted):
         move=[{"from": "a", "to": "b", "probability": 0.01}],
     )
     assert ("weigh the nodes differently" in analyse(scenario).summary) == is_noted
+
+
+def with_rare_giants(share, daughters):
+    """No fish grows. A share of the recruits are giants, and the rest have 0.1 daughters a year."""
+    laws = [{"form": "normal", "mean": mean, "sd": 2} for mean in (20, 120)]
+    recruits = {"form": "mixture", "shares": [1 - share, share], "laws": laws}
+    life = {"growth": "none", "recruit_length": recruits}
+    return unstructured(0.9, f"ifelse(z > 70, {daughters}, 0.1)", life, mesh={"points": 75})
+
+
+def test_a_cohort_that_lacks_its_rare_mothers_gives_no_narrow_interval():
+    result = analyse(with_rare_giants(1e-4, 1000))
+    table = result.analysis.set_index("measure")
+    assert table.loc["R0", "ipm"] == pytest.approx(2, rel=1e-3)
+    assert table.loc[["R0", "parent_age", "lifetime_variance"], "individuals"].isna().all()
+    assert "mesh" not in result.summary
+
+    milder = analyse(with_rare_giants(1e-4, 100), effort=0.05)
+    r0 = milder.analysis.set_index("measure").loc["R0"]
+    sd = (1e-4 * 100**2 * 190) ** 0.5  # from the giants alone, whose mean squared lifetime is 190
+    newborn = 0.05 * 400_000  # at most
+    assert r0["upper"] - r0["lower"] > 2 * 1.96 * sd / newborn**0.5
+
+
+def test_small_populations_give_the_stable_length_without_bias(monkeypatch):
+    monkeypatch.setattr("ibmcarp.questions.analysis.populations._REPLICATES", 200)
+    scenario = with_rare_giants(0.01, 10)
+    result = analyse(scenario)
+    assert ipm(result)["stable_mean_length"] == pytest.approx(21, rel=1e-3)
+    assert "stable_mean_length" not in apart(result)
+
+    monkeypatch.setattr("scipy.special.softmax", np.ones_like)  # Every year counts alike.
+    assert "stable_mean_length" in apart(analyse(scenario))

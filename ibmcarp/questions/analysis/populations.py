@@ -12,6 +12,7 @@ Whatever the value is, that comes to the individuals' own lambda as their struct
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from ibmcarp.engine.core.records import Integers
 from ibmcarp.ensemble.restarts import Fish
@@ -88,8 +89,10 @@ class Populations:
         self.weight /= np.where(fish.are_recruits, share[fish.replicate], 1)
         self.fish = fish._replace(replicate=population[fish.replicate])
         self._value = follower.value(self._life.value, self.fish)
-        after = self.summed(self.weight * self._value, self.fish)
-        return after / np.where(before > 0, before, np.nan)
+        return self.summed_value() / np.where(before > 0, before, np.nan)
+
+    def summed_value(self) -> Array:
+        return self.summed(self.weight * self._value, self.fish)
 
     def summed(self, values: Array, fish: Fish) -> Array:
         return sums_by(fish.replicate, values, self._count)
@@ -137,7 +140,11 @@ def settling_years(work: Work) -> int:
 
 
 def long_run(work: Work) -> LongRun:
-    """Each replicate's structure is summed over its years, in proportion to its value in each."""
+    """Each replicate's structure is summed over its years, for each unit of its value.
+
+    A population that is kept at one size has too few of the fish that would have made it grow. So a year is
+    weighted by the growth that led up to it, over as many years as a wrong structure takes to fade.
+    """
     subject = work.subject
     life = subject.life
     classes = Classes(subject.grid)
@@ -152,31 +159,38 @@ def long_run(work: Work) -> LongRun:
 
     years = int(_YEARS * max(work.effort, 1))
     populations = Populations(work.follower("long run"), _REPLICATES, size)
-    for _ in range(settling_years(work)):
-        populations.advance()
+    settling = settling_years(work)
+    growth = [populations.advance() for _ in range(settling)]
 
-    growth = np.zeros((years, _REPLICATES))
     by_class = np.zeros((_REPLICATES, classes.count))
     summed_length = np.zeros(_REPLICATES)
-    for year in range(years):
-        growth[year] = populations.advance()
+    for _ in range(years):
+        growth.append(populations.advance())
+        if np.isnan(growth[-1]).any() or not growth[-1].all():
+            return unmeasured  # Some population died out, so the others are a lucky sample.
+        led_up = np.log(growth[-settling:]).sum(axis=0)
+        emphasis = special.softmax(led_up) / populations.summed_value()
         fish = populations.fish
+        weight = populations.weight * emphasis[fish.replicate]
         places = fish.replicate * classes.count + classes.of(fish)
-        by_class += np.bincount(places, populations.weight, by_class.size).reshape(by_class.shape)
-        summed_length += populations.summed(populations.weight * fish.length, fish)
+        by_class += np.bincount(places, weight, by_class.size).reshape(by_class.shape)
+        summed_length += populations.summed(weight * fish.length, fish)
 
-    if np.isnan(growth).any():  # Some population died out, so the others are a lucky sample.
-        return unmeasured
-
-    in_all = by_class.sum(axis=1).clip(TINY)
+    in_all = by_class.sum(axis=1)
     shortest = subject.scenario.length.min
-    above_shortest = mean_of(summed_length / in_all - shortest)
+    above_shortest = _pooled(summed_length - shortest * in_all, in_all)
     mean_length = Estimate(*(shortest + end for end in above_shortest))
     measures = {
-        "lambda": Measure(life.growth_rate, mean_of(growth.mean(axis=0))),
+        "lambda": Measure(life.growth_rate, mean_of(np.mean(growth[settling:], axis=0))),
         "stable_mean_length": Measure(ipm_length, mean_length),
     }
-    return LongRun(measures, mean_of(by_class / in_all[:, None]))
+    return LongRun(measures, _pooled(by_class, in_all[:, None]))
+
+
+def _pooled(amounts: Array, fish: Array) -> Estimate:
+    """Return the sum of amounts[replicate, ...] over that of their fish, with the delta method's interval."""
+    ratio = amounts.sum(axis=0) / fish.sum()
+    return mean_of(ratio + (amounts - ratio * fish) / fish.mean())
 
 
 def growth_rates(work: Work, replicates: int) -> Array:
