@@ -56,12 +56,13 @@ def convergence(study: Study) -> Row:
 
 
 def _test_slope(study: Study) -> Row:
-    """Test that the slope of log(root mean square error) on log(scale) is -1/2.
+    """Test that the slope of log(root mean square error) on log(scale) is -1/2, or steeper.
 
-        statistic = |slope + 1/2| / standard error of the slope
+        statistic = max(slope + 1/2, 0) / standard error of the slope
 
     The error is the relative gap of a replicate's total from the IPM's, and the mean is over the
-    years and the replicates.
+    years and the replicates. A wrong IPM leaves a gap that does not shrink. The error of a right one
+    can fall faster than chance alone would have it, as when a capacity pins a large population.
     """
     ladder = _choose_ladder(study)
     if ladder is None:
@@ -102,12 +103,15 @@ def _test_slope(study: Study) -> Row:
     )
     limit = t_limit(ALPHA, 1, _NOMINAL_SAMPLE)
     smallest = smallest_seen(limit, slope.standard_error)
+    score = (slope.estimate - _CHANCE_SLOPE) / slope.standard_error
+    meaning = "as chance alone would give"
+    if score < -limit:
+        meaning = "which is steeper than chance alone gives, as when a capacity pins the count"
     return judged(
         "convergence",
-        abs(slope.estimate - _CHANCE_SLOPE) / slope.standard_error,
+        max(score, 0),
         limit,
-        passing=f"{found}, as chance alone would give. It could have seen an error of "
-        f"{smallest:.2g} in the slope.",
+        passing=f"{found}, {meaning}. It could have seen an error of {smallest:.2g} in the slope.",
         failing=f"{found}, where chance alone gives -0.5. The IPM is not the individuals' limit.",
     )
 

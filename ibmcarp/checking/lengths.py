@@ -8,7 +8,7 @@ from ibmcarp.checking.findings import ALPHA, Row, judged, not_applicable
 from ibmcarp.checking.projections import DRAWN
 from ibmcarp.checking.statistics import TINY, Mask, smallest_seen, standard_error, t_beyond, t_limit
 from ibmcarp.checking.study import Study
-from ibmcarp.checking.trajectory import Trajectory
+from ibmcarp.checking.trajectory import Trajectory, trajectory
 from ipmref.resolved import Resolved, resolve
 from ipmref.scenario import Array, Release, Sample, Stocking
 
@@ -78,7 +78,24 @@ def _allowance(study: Study, extrapolation: Extrapolation, expected: Array) -> A
     mesh_doubt = np.maximum(by_same_rule, by_cells).max(axis=-1, keepdims=True)
     stray_fish = extrapolation.sparse_doubt + extrapolation.unseen
     stray_share = stray_fish / extrapolation.size.clip(TINY)
-    return mesh_doubt + stray_share[measured, ..., None]
+    within_cells = _within_cells(study, extrapolation, expected)
+    return mesh_doubt + within_cells + stray_share[measured, ..., None]
+
+
+def _within_cells(study: Study, extrapolation: Extrapolation, expected: Array) -> Array:
+    """A cell's fish are taken to lie evenly, which they do not where a law's bound cuts it.
+
+    With cells of width h, that puts the share F at an edge e off by up to
+
+        |F(e - 2 h) - 2 F(e) + F(e + 2 h)| / 4.
+    """
+    length = study.scenario.length
+    two_cells = 2 * (length.max - length.min) / study.ipm.fine_points
+    beside = np.concatenate([study.edges - two_cells, study.edges + two_cells])
+    draws = study.environments[DRAWN, None, : extrapolation.years]
+    counts, shorter = trajectory(study.ipm.as_truth(study.scenario), draws, beside)
+    below, above = np.split(shares(shorter, counts)[0, extrapolation.measured], 2, axis=-1)
+    return np.abs(below - 2 * expected + above) / 4
 
 
 def _at_exact_lengths(study: Study, measured: list[int]) -> Mask:

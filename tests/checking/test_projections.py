@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import ibmcarp
+from ibmcarp.checking.convergence import convergence
 from ibmcarp.checking.eviction import eviction
 from ibmcarp.checking.extrapolation import Reach, _extrapolate
 from ibmcarp.checking.lengths import lengths
@@ -15,6 +16,7 @@ from ibmcarp.checking.means import mean
 from ibmcarp.checking.mesh import mesh
 from ibmcarp.checking.projections import DRAWN, MEAN
 from tests.helpers import normal, small, stock
+from validation.generated.scenarios import generate
 from validation.windows import study_of
 
 NO_BIRTHS = {"spawning": 0, "mating": "none", "female_fraction": 1}
@@ -72,6 +74,23 @@ def test_a_group_that_only_later_years_have_is_empty_in_a_short_run():
     assert_allclose(short.large.expected[:, 0, sterile], 30 * 0.7 ** np.arange(3))
     assert mean(study, [short]).row.passed  # Each has a false-alarm rate of 0.1%.
     assert lengths(study, short).passed
+
+
+def test_a_bound_within_a_cell_raises_no_alarm_in_lengths(monkeypatch):
+    bounded = {"form": "uniform", "min": 30, "max": 36}  # Both are edges of classes.
+    study = study_of(
+        females({"growth": bounded}, mesh={"points": 71, "rule": "cell"}, years=1), 1, 1
+    )
+    extrapolation = _extrapolate(study, DRAWN, Reach(scale=300.0, years=1))
+    assert lengths(study, extrapolation).passed  # It has a false-alarm rate of 0.1%.
+    monkeypatch.setattr("ibmcarp.checking.lengths._within_cells", lambda *_: 0)
+    assert lengths(study, extrapolation).failed
+
+
+def test_a_count_that_a_capacity_pins_converges_faster_and_passes():
+    row = convergence(study_of(generate(435), 435, 0.04))
+    assert row.passed
+    assert "steeper than chance alone" in row.message
 
 
 def test_no_more_than_all_the_fish_leave_the_range_in_a_year():
