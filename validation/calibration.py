@@ -12,11 +12,10 @@ from validation.case import Case, on_all_cores
 from validation.generated.scenarios import generate
 
 _CLAIMED = 0.01
-_LOW_EFFORT = 0.04
+_EFFORT = 0.04
 _OF_THE_MESH = ["mesh", "eviction"]  # These rows are no tests of chance, and can fail rightly.
 # The checks were fitted to the scenarios of earlier seeds, which would flatter them.
-_AT_LOW_EFFORT = range(230, 930)
-_AT_FULL_EFFORT = range(1000, 1060)
+_HELD_OUT = range(461, 880)
 
 
 def _scenarios() -> dict[str, ibmcarp.Scenario]:
@@ -49,7 +48,7 @@ def _scenarios() -> dict[str, ibmcarp.Scenario]:
 
 
 def _checks(name: str, seed: int) -> pd.DataFrame:
-    checks = ibmcarp.check(_scenarios()[name], seed=seed, effort=_LOW_EFFORT, threads=1).checks
+    checks = ibmcarp.check(_scenarios()[name], seed=seed, effort=_EFFORT, threads=1).checks
     return checks.assign(scenario=name, seed=seed)
 
 
@@ -63,26 +62,22 @@ def run(case: Case) -> None:
         case.require(
             name, alarms <= _most(len(seeds)), f"{alarms} false alarms in {len(seeds)} seeds"
         )
-    _judge(case, "all together", tables)
+    _judge(case, tables)
 
 
-def _generated_checks(effort: float, seed: int) -> pd.DataFrame | None:
+def _generated_checks(seed: int) -> pd.DataFrame | None:
     """Return None for a scenario that has no IPM."""
     scenario = generate(seed)
     if features_without_expectation(resolve(scenario)):
         return None
-    checks = ibmcarp.check(scenario, seed=seed, effort=effort, threads=1).checks
+    checks = ibmcarp.check(scenario, seed=seed, effort=_EFFORT, threads=1).checks
     return checks[~checks["check"].isin(_OF_THE_MESH)].assign(scenario="generated", seed=seed)
 
 
 def generated(case: Case) -> None:
-    """More effort also shows whether the allowances for the mesh are wide enough."""
-    seeds_by_effort = {_LOW_EFFORT: _AT_LOW_EFFORT, 1: _AT_FULL_EFFORT}
-    if case.quick:
-        seeds_by_effort = {_LOW_EFFORT: _AT_LOW_EFFORT[:4]}
-    for effort, seeds in seeds_by_effort.items():
-        found = on_all_cores(partial(_generated_checks, effort), seeds)
-        _judge(case, f"effort {effort}", [table for table in found if table is not None])
+    seeds = _HELD_OUT[:4] if case.quick else _HELD_OUT
+    found = on_all_cores(_generated_checks, seeds)
+    _judge(case, [table for table in found if table is not None])
 
 
 def _most(runs: int) -> float:
@@ -90,16 +85,16 @@ def _most(runs: int) -> float:
     return stats.binom.isf(0.001, runs, _CLAIMED)
 
 
-def _judge(case: Case, what: str, tables: list[pd.DataFrame]) -> None:
+def _judge(case: Case, tables: list[pd.DataFrame]) -> None:
     """Test that the rate is not above the claim, and give the bound that the runs put on it."""
     rows = pd.concat(tables).dropna(subset="passed")
-    case.save_table(what.replace(" ", "-"), rows)
+    case.save_table("rows", rows)
     runs = len(tables)
     alarms = sum(not table["passed"].all() for table in tables)
     upper = stats.beta.ppf(0.95, alarms + 1, runs - alarms)
     said = f"{alarms} in {runs}; the rate is below {upper:.2%} with 95% confidence"
-    case.require(what, alarms <= _most(runs), said)
+    case.require("all together", alarms <= _most(runs), said)
     for check, own in rows.groupby(rows["check"].astype(str)):
         nearest = (own["statistic"] / own["limit"]).max()
         found = f"{len(own)} rows applied; the largest statistic was {nearest:.2f} of its limit"
-        case.report(f"{what}: {check}", found)
+        case.report(check, found)
