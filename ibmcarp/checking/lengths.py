@@ -9,8 +9,9 @@ from ibmcarp.checking.projections import DRAWN
 from ibmcarp.checking.statistics import TINY, Mask, smallest_seen, standard_error, t_beyond, t_limit
 from ibmcarp.checking.study import Study
 from ibmcarp.checking.trajectory import Trajectory, trajectory
+from ipmref.internal import States
 from ipmref.resolved import Resolved, resolve
-from ipmref.scenario import Array, Release, Sample, Stocking
+from ipmref.scenario import Array, Law, Release, Sample, Stocking, names_in_law
 
 
 def lengths(study: Study, extrapolation: Extrapolation) -> Row:
@@ -110,19 +111,27 @@ def _at_exact_lengths(study: Study, measured: list[int]) -> Mask:
     all_grow = _all_grow(resolved)
     found = np.zeros((len(measured), 1, len(study.groups), len(study.edges)), np.bool_)
     for stocking in _stockings(study, resolved):
-        sample = stocking.length
-        if not isinstance(sample, Sample):
-            continue
-        ends = list(sample.lengths)
-        if sample.upper:
-            ends.extend(sample.upper)
-        distances = np.abs(np.unique(ends)[:, None] - study.edges)  # [end, edge]
-        near = (distances < two_cells).any(axis=0)
+        distances = np.abs(_exact_lengths(stocking, study.edges)[:, None] - study.edges)
+        near = (distances < two_cells).any(axis=0)  # [edge]
         for place, census in enumerate(measured):
             if not all_grow or _is_fresh(stocking, census):
                 group = study.groups.index(stocking.group)
                 found[place, 0, group, near] = True
     return found
+
+
+def _exact_lengths(stocking: Stocking, edges: Array) -> Array:
+    """Return a sample's lengths, or those of a law with no spread. A formula's could be at any edge."""
+    law = stocking.length
+    if isinstance(law, Sample):
+        return np.unique([*law.lengths, *(law.upper or ())])
+    assert isinstance(law, Law)
+    if not names_in_law(law):
+        parts = States(np.zeros(1)).law(law)
+        return np.concatenate([part.mean[part.is_point] for part in parts])
+    if any(vars(part).get("sd") == 0 for _, part in law.parts):
+        return edges
+    return np.zeros(0)
 
 
 def _stockings(study: Study, resolved: Resolved) -> list[Stocking]:

@@ -87,6 +87,13 @@ def test_a_bound_within_a_cell_raises_no_alarm_in_lengths(monkeypatch):
     assert lengths(study, extrapolation).failed
 
 
+@pytest.mark.parametrize("mean", [30.04, "30.04 + year"])
+def test_stocked_fish_of_one_length_beside_an_edge_raise_no_alarm_in_lengths(mean):
+    release = stock("female", 300, length={"form": "normal", "mean": mean, "sd": 0})
+    study = study_of(females({}, release=[release], mesh={"points": 75}, years=1), 1, 1)
+    assert not lengths(study, _extrapolate(study, DRAWN, Reach(scale=100.0, years=1))).failed
+
+
 def test_a_count_that_a_capacity_pins_converges_faster_and_passes():
     row = convergence(study_of(generate(435), 435, 0.04))
     assert row.passed
