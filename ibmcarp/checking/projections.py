@@ -86,7 +86,7 @@ class Projections:
     @property
     def unaligned(self) -> list[Trajectory]:
         """Halving a mesh keeps its edges, so both can err alike at what changes within a cell."""
-        odd_points = [int(share * self.fine_points) | 1 for share in _UNALIGNED]
+        odd_points = [2 * int(share * self.fine_points / 2) + 1 for share in _UNALIGNED]
         return [self.on_mesh(points, self.fine_rule, as_truth=True) for points in odd_points]
 
     def as_truth(self, model: Model, points: int | None = None) -> Model:

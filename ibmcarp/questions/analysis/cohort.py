@@ -78,8 +78,8 @@ def cohort(work: Work) -> Cohort:
     if is_one_kind and lives is not None:
         measures["R0"] = Measure(r0, measures["lifetime_daughters"].individuals)
         # In a fast decline, Euler and Lotka's sum is ruled by ages that too few fish reach.
-        times_generations = life.generation_time * life.elasticity_of_f > _NEARLY_PARENT_AGE
-        times_generations &= shows_variance
+        is_near_parent_age = life.generation_time * life.elasticity_of_f > _NEARLY_PARENT_AGE
+        times_generations = is_near_parent_age and shows_variance
         if times_generations:
             measures["generation_time"] = Measure(life.generation_time, _by_euler_lotka(lives))
     elif of_generations is not None:

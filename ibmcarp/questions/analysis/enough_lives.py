@@ -53,7 +53,9 @@ def _fourth_moment(subject: Subject, newborn: Array) -> float:
 
         m_k = sum over j of C(k, j) d^(k - j) m_j,  and then moves each m_k by P.
     """
-    moments = np.concatenate([newborn, *[np.zeros_like(newborn)] * 4], axis=1)  # [node, k, state]
+    nodes, _, states = newborn.shape
+    moments = np.zeros((nodes, 5, states))  # [node, k, state], for k from 0 to 4
+    moments[:, 0] = newborn[:, 0]
     powers = [subject.daughters[:, 0] ** power for power in range(5)]
     fourth = 0.0
     for _ in range(_MOST_YEARS):

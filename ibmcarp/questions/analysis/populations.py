@@ -166,7 +166,7 @@ def long_run(work: Work) -> LongRun:
     summed_length = np.zeros(_REPLICATES)
     for _ in range(years):
         growth.append(populations.advance())
-        if np.isnan(growth[-1]).any() or not growth[-1].all():
+        if not (growth[-1] > 0).all():
             return unmeasured  # Some population died out, so the others are a lucky sample.
         led_up = np.log(growth[-settling:]).sum(axis=0)
         emphasis = special.softmax(led_up) / populations.summed_value()
