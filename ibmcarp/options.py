@@ -70,7 +70,7 @@ def fish_limit(max_fish: float, scenario: Model) -> int:
     initial = 0
     for stocking in scenario.initial:
         nodes = len(stocking.node) if stocking.node else 1
-        initial += stocking.count * nodes
+        initial += stocking.written_count * nodes
     if initial > limit:
         raise TooManyFish.of("The scenario would have", initial, "at the start", limit)
     for release in scenario.release:

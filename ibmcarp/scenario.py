@@ -25,7 +25,7 @@ class Scenario(Model):
     def notes(self) -> list[str]:
         """Keys that are valid but have no effect here, or that look like slips."""
         on_edits = [str(note) for note in self._past.notes]
-        return [*self._past.notes_on_tables, *on_edits, *_notes(self)]
+        return [*self._past.notes_on_tables, *self._past.pinned, *on_edits, *_notes(self)]
 
     @property
     def readings(self) -> list[str]:

@@ -6,6 +6,11 @@ from collections.abc import Callable, Iterable, Sequence
 _LARGEST_IN_FULL = 1e12  # From here up, a number is written with an exponent.
 _MOST_DIGITS = 12
 
+AS_WRITTEN = (
+    "The uncertain parameters are at the values that the scenario writes for them, so this leaves "
+    "out their doubt. `run`, `risk` and `sweep` draw them."
+)
+
 
 def number(value: float) -> str:
     """Return a count, or a value of any size, to a precision that reads well."""

@@ -14,6 +14,7 @@ from ipmref.mesh import LengthMesh, expected_count
 from ipmref.no_expectation import features_without_expectation, require_expectation
 from ipmref.notes.lengths import fish_on_steps
 from ipmref.numbers import number_at
+from ipmref.one_draw import as_written, at_draw, each_draw
 from ipmref.processes import (
     birthday,
     growth,
@@ -49,11 +50,14 @@ __all__ = [
     "System",
     "Totals",
     "Yearly",
+    "as_written",
+    "at_draw",
     "at_initial_totals",
     "batches",
     "birthday",
     "censuses",
     "dominant",
+    "each_draw",
     "equilibrium",
     "expected_count",
     "features_without_expectation",

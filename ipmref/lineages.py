@@ -30,6 +30,7 @@ from ipmref.projection import checked_draws
 from ipmref.resolved import resolve
 from ipmref.scenario.base import Array, suggest
 from ipmref.scenario.controls import Stocking
+from ipmref.scenario.curves import Formula
 from ipmref.scenario.forms import Sample
 from ipmref.scenario.groups import GROUPS
 from ipmref.system import System, users_system
@@ -300,8 +301,8 @@ def _of_stockings(system: System, stockings: Sequence[Stocking], lineage: Array)
 
 def _bins(stocking: Stocking, mesh: LengthMesh) -> Iterator[tuple[Array, Array]]:
     """Yield fish[bin] and their shares[bin, point]. A bin's fish have one law of length."""
-    if isinstance(stocking.length, Sample):
-        yield from mesh.sampled(stocking.length, stocking.written_count)
+    if isinstance(stocking.length, Sample) and not isinstance(stocking.count, Formula):
+        yield from mesh.sampled(stocking, stocking.length)
     elif count := expected_count(stocking):
         # A count that is rounded at random ends in a fish that is there only with some chance.
         whole, chance = divmod(count, 1)

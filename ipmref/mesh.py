@@ -12,6 +12,7 @@ from ipmref.scenario.curves import Formula, evaluate
 from ipmref.scenario.edit import MOST_FISH
 from ipmref.scenario.forms import Sample
 from ipmref.scenario.laws import Law
+from ipmref.scenario.stocking import fish_in_bins
 from ipmref.scenario.tables import Eviction, Tables
 from ipmref.scenario.trees import Tree
 
@@ -52,13 +53,15 @@ class LengthMesh:
             assert isinstance(stocking.length, Law)
             return expected_count(stocking) * self.kernel(fixed(stocking.length), "truncate")[:, 0]
         fish = np.zeros(len(self.lengths))
-        for counts, shares in self.sampled(stocking.length, stocking.written_count):
+        for counts, shares in self.sampled(stocking, stocking.length):
             fish += counts @ shares
+        if isinstance(stocking.count, Formula):
+            return expected_count(stocking) * fish
         return fish
 
-    def sampled(self, sample: Sample, total: int) -> Iterator[tuple[Array, Array]]:
+    def sampled(self, stocking: Stocking, sample: Sample) -> Iterator[tuple[Array, Array]]:
         """Yield some bins' fish and their shares[bin, point], until all bins are done."""
-        shortest, longest, counts = sample.bins(total)
+        shortest, longest, counts = fish_in_bins(stocking, sample)
         for first in range(0, len(sample.lengths), _BINS_AT_ONCE):
             part = slice(first, first + _BINS_AT_ONCE)
             low = np.asarray(shortest[part], float)
@@ -66,7 +69,7 @@ class LengthMesh:
             shares = self._spread(low, high)
             is_exact = low == high
             shares[is_exact] = self._on_own_side(low[is_exact], shares[is_exact])
-            yield counts[part].astype(np.float64), shares
+            yield counts[part], shares
 
     def at(self, lengths: Array) -> Array:
         """Return shares[length, point] of a fish of each length, at its two nearest points."""

@@ -11,11 +11,13 @@ from ipmref.rules.conflicts import conflicts
 from ipmref.rules.genetics import genetic_conflicts
 from ipmref.rules.shared import in_turn
 from ipmref.rules.spanning import spanning_faults
+from ipmref.rules.uncertain import uncertain_conflicts
 from ipmref.scenario.base import Raw, RawTable, plain, too_deep
 from ipmref.scenario.controls import FROM_LENGTH
-from ipmref.scenario.edit import change
+from ipmref.scenario.edit import change, removed_by
 from ipmref.scenario.faults import TOO_DEEP, Fault, ScenarioError, salvage, schema_faults
 from ipmref.scenario.past import Past
+from ipmref.scenario.pinning import pin
 from ipmref.scenario.tables import Tables
 
 
@@ -66,6 +68,7 @@ class Model(Tables):
             spanning_faults(self, salvaged=False),
             conflicts(resolved),
             genetic_conflicts(resolved),
+            uncertain_conflicts(resolved.written),
         )
         return list(faults)
 
@@ -76,10 +79,10 @@ class Model(Tables):
     def with_values(self, changes: Mapping[str, Raw]) -> Self:
         """Return a validated copy with changes, such as {"release[0].count": 5000}.
 
-        A value of None removes the key, or the entry of a list.
+        A value of None removes the key, or the entry of a list. A key that is set is no longer drawn.
         """
         raw = self.to_dict()
-        change(raw, changes)
+        pinned = pin(raw, change(raw, changes), removed_by(changes))
         changed = type(self)(**raw)
-        changed._past = self._past.after(self.to_dict(), changes, raw)
+        changed._past = self._past.after(self.to_dict(), changes, raw, pinned)
         return changed

@@ -4,8 +4,10 @@ from collections import defaultdict
 from collections.abc import Hashable
 from typing import NamedTuple, TypeVar
 
+import numpy as np
+
 from ipmref.model import Model
-from ipmref.resolved import resolve
+from ipmref.resolved import DrawnNumber, resolve
 from ipmref.scenario.base import Raw, RawTable
 from ipmref.scenario.controls import Release, Stocking
 from ipmref.scenario.curves import Formula
@@ -54,7 +56,26 @@ def scaled(model: M, factor: float) -> M:
     for vary in raw["environment"]["vary"]:
         if "sd" in vary:
             vary["sd"] = _scaled(vary["sd"], parse_key(vary["key"]), factor, whole=False)
+    for number in resolve(model).drawn:
+        _scale_draws(raw["uncertain"][number.entry], number, factor, model)
     return type(model)(**raw)
+
+
+def _scale_draws(entry: RawTable, number: DrawnNumber, factor: float, model: Model) -> None:
+    key = number.places[0]
+    if key[0] == "change":
+        key = parse_key(model.change[int(key[1])].key)
+    scaling = _SCALINGS.get(tuple(step for step in key if isinstance(step, str))[-2:])
+    if scaling is None:
+        return
+    multiple = factor**scaling.power
+    if "values" in entry:
+        column = np.array(entry["values"][number.written]) * multiple
+        entry["values"][number.written] = column.clip(scaling.least, scaling.most).tolist()
+        return
+    law = entry["distribution"]
+    for name in law.keys() - {"form"}:
+        law[name] *= multiple
 
 
 def _scale_stockings(entries: list[RawTable], model: Model, factor: float) -> None:

@@ -6,6 +6,7 @@ validation/faults.py plants its faults.
 """
 
 from collections import defaultdict
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -21,7 +22,7 @@ from ipmref.internal import (
     survival,
 )
 from ipmref.resolved import resolve
-from ipmref.scenario import Array, Ceiling, LogisticMortality
+from ipmref.scenario import Array, Ceiling, LogisticMortality, Stocking
 
 
 def audit_moves(step: Step, sums: Sums) -> None:
@@ -130,9 +131,11 @@ def audit_releases(step: Step, sums: Sums) -> None:
         if released := step.after.recruits(cell):
             sums.add(Label("releases", "fish released", cell), observed=released)
 
-    for release in step.epoch.releases(step.season):
-        if release.acts_in(step.year):
-            cell = Cell(step.epoch.node_of(release), step.epoch.groups.index(release.group))
-            count = expected_count(release)
-            variance = count % 1 * (1 - count % 1)
-            sums.add(Label("releases", "fish released", cell), expected=count, variance=variance)
+    stockings: Sequence[Stocking] = step.epoch.initial()
+    if step.year >= 0:
+        stockings = [one for one in step.epoch.releases(step.season) if one.acts_in(step.year)]
+    for stocking in stockings:
+        cell = Cell(step.epoch.node_of(stocking), step.epoch.groups.index(stocking.group))
+        count = expected_count(stocking)
+        variance = count % 1 * (1 - count % 1)
+        sums.add(Label("releases", "fish released", cell), expected=count, variance=variance)

@@ -21,6 +21,7 @@ from ibmcarp.ensemble.progress import Update
 from ibmcarp.ensemble.workers import run_all
 from ibmcarp.errors import TooManyFish
 from ibmcarp.words import number, percent
+from ipmref.internal import at_draw
 
 _BUDGET = 1.6e7  # fish-seasons
 _SMALL = 3000  # fish
@@ -35,7 +36,7 @@ _OPTIONAL = (
 )  # listed only if they occur, as any other is
 
 
-def one_step(study: Study) -> list[Row]:
+def one_step(study: Study, alpha: float = ALPHA) -> list[Row]:
     scale, years = _scale_and_years(study)
     size = "its own size"
     if scale != 1:
@@ -57,7 +58,7 @@ def one_step(study: Study) -> list[Row]:
     processes = dict.fromkeys((*_PROCESSES, *occurring))
     scope = f"{study.horizon(years)} at {size}"
     places = study.places_of_groups(study.resized(scale, years))
-    return [_row(study, sums, places, process, scope) for process in processes]
+    return [_row(study, sums, places, process, scope, alpha) for process in processes]
 
 
 def _scale_and_years(study: Study) -> tuple[float, int]:
@@ -88,7 +89,8 @@ def _follow(
     ensemble = study.ensemble(purpose, scale, years, replicates, max_fish=int(2 * MOST_AT_ONCE))
     ensemble.compile(study.display)
     chunk = ensemble.chunk(range(replicates))
-    stepper = Stepper(ensemble.scenario, chunk, ensemble.draws, sums)
+    as_run = at_draw(ensemble.scenario, ensemble.parameters[0])
+    stepper = Stepper(as_run, chunk, ensemble.draws, sums)
 
     def follow(_: None, report: Update) -> None:
         while not chunk.done and (stepper.work < budget or chunk.replicates_done == 0):
@@ -101,13 +103,15 @@ def _follow(
         run_all(follow, [None], threads=1, update=update)
 
 
-def _row(study: Study, sums: Sums, places_of_groups: list[int], process: str, scope: str) -> Row:
+def _row(
+    study: Study, sums: Sums, places_of_groups: list[int], process: str, scope: str, alpha: float
+) -> Row:
     """Judge a process by its worst sum. A failure names the worst that is of a single cell."""
     own = sums.of(process)
     if not any(total.expected or total.observed for total in own.values()):
         return not_applicable("one_step", f"the run had no {process} to follow.")
     score = max(total.score for total in own.values())
-    limit = bennett_limit(ALPHA, len(sums.by_label))
+    limit = bennett_limit(alpha, len(sums.by_label))
 
     of_cells = [label for label in own if label.cell is not None]
     label = max(of_cells, key=lambda label: own[label].score)

@@ -13,6 +13,7 @@ from ibmcarp.checking.claim import Claim, read_claim
 from ibmcarp.checking.convergence import convergence
 from ibmcarp.checking.diagnosis import targets
 from ibmcarp.checking.diagnosis.naming import diagnosis
+from ibmcarp.checking.drawn import drawn
 from ibmcarp.checking.eviction import eviction
 from ibmcarp.checking.exact import exact
 from ibmcarp.checking.extrapolation import TOO_FEW, Extrapolation, affordable, extrapolations
@@ -41,7 +42,7 @@ from ibmcarp.errors import InputError, RunStopped, TooManyFish, warn_of
 from ibmcarp.formats.choices import Choices
 from ibmcarp.results import Destination, Result
 from ibmcarp.scenario import Scenario, require_scenario
-from ipmref.internal import require_expectation
+from ipmref.internal import as_written, require_expectation
 from ipmref.resolved import resolve
 
 
@@ -115,7 +116,7 @@ def check(
     with Destination(out, force).publishing() as publish:
         try:
             study = Study(
-                scenario,
+                as_written(scenario),
                 seed=seed,
                 threads=threads,
                 effort=effort,
@@ -123,6 +124,8 @@ def check(
                 display=Display(progress),
             )
             outcome = _run_checks(study, claim, matrix)
+            if scenario.uncertain:
+                outcome.rows.append(drawn(study, scenario))
         except OverflowError as error:
             raise RunStopped(str(error)) from None
         summary = verdict(study, outcome)

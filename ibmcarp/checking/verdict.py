@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ibmcarp.checking.against import Finding
+from ibmcarp.checking.drawn import DRAWS
 from ibmcarp.checking.findings import FINDING, Row
 from ibmcarp.checking.projections import DRAWN
 from ibmcarp.checking.statistics import Mask
@@ -108,6 +109,11 @@ def _on_our_ipm(study: Study, outcome: Outcome, *, subject: str, verb: str) -> l
         headline = f"{subject} is only partly tested: {tally}, but {untested} went untested."
 
     paragraphs = [headline]
+    if any(row.check == "draws" for row in outcome.rows):
+        paragraphs.append(
+            f"That is for the uncertain parameters as they are written. Each process, the mesh and the "
+            f"range were also tested at {DRAWS} of their draws. Another --seed takes others."
+        )
     if DRAWN in study.ipm.calm:
         paragraphs.append(
             "The numerical error is that of the mean environment and of one drawn at random. Another "

@@ -25,6 +25,10 @@ Engines = Annotated[str, Option(metavar="NAME", help="individuals, ipm or both."
 Year = Annotated[
     int | None, Option(metavar="Y", help="For lambda: take the rates and controls of this year.")
 ]
+Event = Annotated[str, Option(metavar="NAME", help="loss or establishment.")]
+Draws = Annotated[
+    int | None, Option(metavar="N", help="Draws of the uncertain parameters that are compared.")
+]
 _MEASURES = "risk, final_size, minimum_size, recovered, recovery_time or persistence"
 
 
@@ -112,8 +116,10 @@ def risk(
     ] = None,
     resume: arg.Resume = False,
     scheduler: arg.Scheduler = None,
+    event: Event = "loss",
+    draws: Draws = None,
 ) -> "Result":
-    """Estimate the chance of quasi-extinction, and when it comes."""
+    """Estimate the chance of quasi-extinction or establishment."""
     scenario = shared.load()
     return ibmcarp.risk(
         scenario,
@@ -121,6 +127,8 @@ def risk(
         threshold=threshold,
         precision=precision,
         ceiling=ceiling,
+        event=event,
+        draws=draws,
         resume=resume,
         scheduler=scheduler,
         **shared.common(),
@@ -130,7 +138,7 @@ def risk(
 @question
 def rare(
     shared: Shared,
-    event: Annotated[str, Option(metavar="NAME", help="loss or establishment.")] = "loss",
+    event: Event = "loss",
     threshold: Threshold = 0,
     replicates: Annotated[
         int | None, Option(metavar="R", help="Populations at once; chosen if left out.")
@@ -157,6 +165,7 @@ def variance(
     tolerance: Annotated[
         float, Option(metavar="SHARE", help="The gap at which the IPM misleads.")
     ] = 0.2,
+    draws: Draws = None,
 ) -> "Result":
     """Split the variance, and find the size at which the IPM misleads."""
     scenario = shared.load()
@@ -165,6 +174,7 @@ def variance(
         environments=environments,
         replicates=replicates,
         tolerance=tolerance,
+        draws=draws,
         **shared.common(),
     )
 

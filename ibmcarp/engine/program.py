@@ -14,7 +14,7 @@ from ibmcarp.engine.core.demands import Watched
 from ibmcarp.engine.core.fish import Node, Population, Tile
 from ibmcarp.engine.core.laws import Law
 from ibmcarp.engine.core.loop import PlannedStep, Scope
-from ibmcarp.engine.core.packing import ArrayBlock, RecordBlock, noted
+from ibmcarp.engine.core.packing import ArrayBlock, RecordBlock, drawn, noted
 from ibmcarp.engine.core.records import NONE, Bytes, Column, Record, dtype_of
 from ibmcarp.engine.core.slots import Slot
 from ibmcarp.engine.core.steps import FOR_EVER, Setting, Step, Wanted
@@ -74,7 +74,7 @@ def make_program(scenario: Tables, wanted: Wanted) -> Program:
     uses: set[Slot] = set()
     sized: dict[Slot, tuple[int, ...]] = {}
     plans = []
-    for years, epoch in zip(resolved.spans, resolved.epochs, strict=True):
+    for years, epoch in zip(resolved.spans, resolved.drawing(drawn), strict=True):
         in_weather = epoch.under(noted)
         settings = []
         for season in scenario.season:

@@ -1,36 +1,48 @@
-"""The `expected` table: the IPM, averaged over the replicates' own environments."""
+"""The `expected` table: the IPM, averaged over the replicates' own environments and parameters."""
+
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
+from ibmcarp.ensemble.parameters import NO_PARAMETERS
 from ibmcarp.ensemble.progress import Display
 from ibmcarp.ensemble.replicates import Ensemble
 from ibmcarp.errors import RunStopped
 from ibmcarp.store.tables import counts_table, grid
 from ipmref import Model
-from ipmref.internal import System, batches, censuses, summarise
+from ipmref.internal import System, batches, censuses, each_draw, summarise
 from ipmref.resolved import resolve
 from ipmref.scenario import Array
 
 
-def expected_table(scenario: Model, draws: Array, display: Display) -> pd.DataFrame:
-    """Return the mean of the IPM over some environments, `draws[replicate, year, column]`."""
-    system = System(scenario)
+def expected_table(
+    scenario: Model, draws: Array, display: Display, parameters: Array = NO_PARAMETERS
+) -> pd.DataFrame:
+    """Return the mean of the IPM over some replicates' environments and parameters."""
     done = 0
+    replicates = max(len(draws), len(parameters))
     groups = resolve(scenario).groups
     # count, biomass and summed length, each as [census, node, group]
     sums = np.zeros((3, scenario.years + 1, len(scenario.nodes), len(groups)))
     with display.bar("IPM") as update:
-        for batch in batches(system, draws):
+        for system, batch in _batches(scenario, draws, parameters):
             try:
                 by_replicate = summarise(system, batch)
             except OverflowError as error:
                 raise RunStopped(str(error)) from None
             sums += by_replicate.sum(axis=1)
             done += len(batch)
-            update(done / len(draws))
-    count, biomass, summed_length = sums / len(draws)
+            update(done / replicates)
+    count, biomass, summed_length = sums / replicates
     return counts_table(scenario, count, biomass, summed_length)
+
+
+def _batches(scenario: Model, draws: Array, parameters: Array) -> Iterator[tuple[System, Array]]:
+    for model, environments in each_draw(scenario, draws, parameters):
+        system = System(model)
+        for batch in batches(system, environments):
+            yield system, batch
 
 
 def lengths_table(ensemble: Ensemble, *, with_ipm: bool) -> pd.DataFrame:
@@ -67,15 +79,14 @@ def _expected_in_classes(ensemble: Ensemble, edges: Array) -> Array:
     """Return the IPM's mean over the first replicates, as [measured census, node and group, class]."""
     replicates, *shape = ensemble.size_classes.shape
     draws = ensemble.draws[:replicates]
-    system = System(ensemble.scenario)
-    below_edge = system.below(edges)
-    in_class = np.diff(below_edge)  # [state, class]
+    parameters = ensemble.parameters[:replicates]
     expected = np.zeros(shape)
-    for batch in batches(system, draws):
+    for system, batch in _batches(ensemble.scenario, draws, parameters):
+        in_class = np.diff(system.below(edges))  # [state, class]
         sums = []
         states = censuses(system, batch)
         for year, fish in enumerate(states):  # fish[node, group, replicate, state]
             if year in ensemble.measured:
                 sums.append(fish.sum(axis=2) @ in_class)
-        expected += np.reshape(sums, shape) / len(draws)
+        expected += np.reshape(sums, shape) / max(len(draws), len(parameters))
     return expected

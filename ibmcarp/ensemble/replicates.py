@@ -18,12 +18,13 @@ from ibmcarp.engine.core.steps import Wanted
 from ibmcarp.engine.observers import classes
 from ibmcarp.engine.observers.census import CENSUS
 from ibmcarp.engine.observers.diversity import DIVERSITY, GENOTYPED
-from ibmcarp.engine.processes.weather import DRAWS
+from ibmcarp.engine.processes.weather import DRAWS, PARAMETERS
 from ibmcarp.engine.program import Program, make_program
 from ibmcarp.ensemble.environment import draw_environments
 from ibmcarp.ensemble.executor import Executor
 from ibmcarp.ensemble.jobs import FEWER_FISH, Finished, Job
 from ibmcarp.ensemble.memory import MemoryLedger
+from ibmcarp.ensemble.parameters import draw_parameters
 from ibmcarp.ensemble.progress import Display, Update
 from ibmcarp.ensemble.workers import compile_aside, run_all
 from ibmcarp.errors import RunStopped
@@ -57,6 +58,7 @@ class Replicates:
         shared: The inputs, which are the same for all replicates.
         draws: The environment, as [replicate, year, column], with one row if all share it. It is
             drawn if left out.
+        parameters: The [[uncertain]] numbers, as [replicate, drawn number], likewise.
         parts: The Parquet files that had no folder to go to, by table and first replicate.
     """
 
@@ -69,6 +71,7 @@ class Replicates:
         seed: int,
         max_fish: int = defaults.MAX_FISH,
         draws: Doubles | None = None,
+        parameters: Doubles | None = None,
         memory: MemoryLedger | None = None,
     ) -> None:
         self.scenario = scenario
@@ -83,6 +86,9 @@ class Replicates:
         if draws is None:
             draws = self._draw_environments()
         self.draws = draws
+        if parameters is None:
+            parameters = draw_parameters(scenario, seed, replicates)
+        self.parameters = parameters
 
     def add_output(self, slot: Slot, shape: Sequence[int], bytes_each: int) -> Column:
         """Return a new output of zeros, as [replicate, *shape].
@@ -185,11 +191,9 @@ class Replicates:
 
     def _job(self, replicates: range, recording: Recording | None) -> Job:
         rows = self._rows_of(replicates)
-        draws = self.draws
-        if len(draws) != 1:
-            draws = draws[rows]
         inputs = dict(self.inputs)
-        inputs[DRAWS] = np.array(draws, order="C")
+        inputs[DRAWS] = _own_rows(self.draws, rows)
+        inputs[PARAMETERS] = _own_rows(self.parameters, rows)
         outputs = {slot: array[rows] for slot, array in self.outputs.items()}
         return Job(self.program, self.seed, replicates, self.max_fish, inputs, outputs, recording)
 
@@ -202,7 +206,9 @@ class Replicates:
     def _batch_name(self) -> str:
         """Name what decides the outputs, so that a journal can hold many sets of replicates."""
         output_names = [slot.name for slot in self.outputs]
-        inputs = [array.tolist() for array in self.inputs.values()]
+        inputs: list[object] = [array.tolist() for array in self.inputs.values()]
+        if self.parameters.size:
+            inputs.append(self.parameters)
         return digest(
             self.scenario.to_dict(),
             self.seed,
@@ -240,6 +246,13 @@ class Replicates:
                 self.parts[table][first_replicate] = content
 
 
+def _own_rows(draws: Doubles, rows: slice) -> Doubles:
+    """Return a copy of some replicates' draws. One row stands for all."""
+    if len(draws) != 1:
+        draws = draws[rows]
+    return np.array(draws, order="C")
+
+
 def _chunks_wanted(executor: Executor) -> int:
     """Small chunks keep every thread busy to the end, and an interrupted run loses little."""
     if executor.cluster:
@@ -271,6 +284,7 @@ class Ensemble(Replicates):
         seed: int,
         max_fish: int = defaults.MAX_FISH,
         draws: Doubles | None = None,
+        parameters: Doubles | None = None,
         measured: Sequence[int] = (),
         wanted: Wanted | None = None,
     ) -> None:
@@ -292,6 +306,7 @@ class Ensemble(Replicates):
             seed=seed,
             max_fish=max_fish,
             draws=draws,
+            parameters=parameters,
             memory=memory,
         )
         self.tallies = self.add_output(CENSUS, (censuses, cells), _BYTES_PER_TALLY)

@@ -97,6 +97,7 @@ def held_with_mates(felt: Array) -> Array:
 
 def restarting(scenario: Model, display: Display, *, keeps_fish: bool = False) -> Program:
     """Return the compiled program that `Restarts` runs."""
+    assert not scenario.uncertain, "Give one draw's scenario."
     program = make_program(scenario, Wanted(restart=True, pool=keeps_fish))
     if not is_compiled(program):
         compile_aside(lambda: Restarts(program, seed=0), display)

@@ -32,14 +32,17 @@ class _Match(NamedTuple):
 
 
 def standard_normals(seed: int, stream: object, replicates: range, years: int) -> Array:
+    return special.ndtri(uniforms(seed, stream, replicates, years))
+
+
+def uniforms(seed: int, stream: object, replicates: range, years: int) -> Array:
     """Return [replicate, year]. Each value depends on its own replicate and year alone."""
     digest = hashlib.sha256(json.dumps([seed, stream]).encode()).digest()
     key = np.frombuffer(digest[:8], "<u8")
     by_replicate = _hashed(key, np.arange(replicates.start, replicates.stop, dtype=np.uint64))
     bits = _hashed(by_replicate[:, None], np.arange(years, dtype=np.uint64))
     top_bits = bits >> np.uint64(64 - _FRACTION_BITS)
-    uniform = (top_bits + 0.5) / 2**_FRACTION_BITS  # never 0 or 1
-    return special.ndtri(uniform)
+    return (top_bits + 0.5) / 2**_FRACTION_BITS  # never 0 or 1
 
 
 def _hashed(key: NDArray[np.uint64], position: NDArray[np.uint64]) -> NDArray[np.uint64]:

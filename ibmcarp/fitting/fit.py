@@ -20,6 +20,7 @@ from ibmcarp.formats.lengths import ANY_LENGTH, MEASURED
 from ibmcarp.formats.table import read_table
 from ibmcarp.formats.units import LENGTHS, TIMES, Units
 from ibmcarp.scenario import Scenario, require_scenario
+from ipmref.internal import as_written
 from ipmref.scenario import suggest
 
 KINDS = (*curve_kinds(), "lengths")
@@ -208,6 +209,6 @@ def _fit_lengths(
     if bin_width is not None:
         bin_width = options.real("bin_width", bin_width, 1e-9, 1e9)
     table = read_table(data, ANY_LENGTH, choices=choices, measured=MEASURED)
-    design = distribution.lengths(table, scenario, names, censuses, unit, bin_width)
+    design = distribution.lengths(table, as_written(scenario), names, censuses, unit, bin_width)
     labels = [f"Length ({scenario.length.unit})", "Share of fish"]
     return fitted(design, table, fix={}, labels=labels, unit=None)

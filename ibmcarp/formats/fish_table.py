@@ -1,6 +1,7 @@
 """A table of measured fish, as entries of [[initial]] or [[release]]."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 from typing import Any
 
 from ibmcarp.errors import InputError
@@ -63,15 +64,12 @@ class FishTable:
 
     def entries(self, entry: Entry) -> list[Entry]:
         """Return an entry for each node, group and age, with `entry`'s keys and its total."""
-        total = _number(entry, "count", whole=True)
         lots_of = defaultdict(list)
         for lot in self._lots:
             lots_of[Kind(lot.node, lot.group, lot.age)].append(lot)
         kinds = sorted(lots_of, key=_place_in_order)
         weights = [fish_in(lots_of[kind]) for kind in kinds]
-        if total is None:
-            total = sum(weights)
-        counts = whole_fish(kinds, weights, round(total))
+        counts = _counts(entry, kinds, weights)
 
         has_bins = any(lot.low != lot.high for lot in self._lots)
         entries = []
@@ -186,6 +184,17 @@ class FishTable:
             self._table.ledger.cautions.append(
                 f"{number(fish_in(lots))} fish with no age {outcome}"
             )
+
+
+def _counts(entry: Entry, kinds: list[Kind], weights: list[float]) -> Sequence[int | Entry]:
+    """Return each kind's whole fish, or its share of a count that is a formula."""
+    if isinstance(entry.get("count"), str):
+        shares = [weight / sum(weights) for weight in weights]
+        return [{"form": "formula", "text": entry["count"], "scale": share} for share in shares]
+    total = _number(entry, "count", whole=True)
+    if total is None:
+        total = sum(weights)
+    return whole_fish(kinds, weights, round(total))
 
 
 def _number(entry: Entry, key: str, *, whole: bool = False) -> float | None:

@@ -9,6 +9,7 @@ from pydantic import ValidationError
 
 from ibmcarp.errors import InputError
 from ibmcarp.formats.by_year import read_yearly_changes, read_yearly_counts, read_yearly_rates
+from ibmcarp.formats.draws import read_draws
 from ibmcarp.formats.genes.frequencies import FREQUENCY, FrequencyTable
 from ibmcarp.formats.genes.genotypes import GenotypeTable
 from ibmcarp.formats.genes.layouts import read_genotypes
@@ -18,7 +19,7 @@ from ibmcarp.formats.readers import read_curve, read_distances, read_fish, read_
 from ibmcarp.formats.reading import Reading
 from ibmcarp.formats.routes import read_routes
 from ibmcarp.formats.year_effects import read_year_effects
-from ipmref.scenario import Fault, Key
+from ipmref.scenario import Fault, Key, drawn_keys, key_text, parse_key, renamed
 
 T = TypeVar("T")
 EntryReader = Callable[[Opener, Entry], list[Entry]]
@@ -33,6 +34,7 @@ _READERS: dict[str, dict[str, EntryReader]] = {
     "move": {"file": read_routes},
     "distance": {"file": read_distances},
     "change": {"by_year": read_yearly_changes},
+    "uncertain": {"file": read_draws},
     "override": {},
     "barrier": {},
     "capture": {},
@@ -72,6 +74,38 @@ class LinkedTables:
         if isinstance(genetics, dict) and isinstance(genetics.get("source"), list):
             self._attempt(("genetics",), self._replace_gene_sources, genetics)
         return self._faults
+
+    def renumber_draws(self) -> list[Fault]:
+        """Point each drawn key at its entry, which tables that were read into its list can move."""
+        entries = self._raw.get("uncertain")
+        if not isinstance(entries, list):
+            return []
+        faults = []
+        for position, entry in enumerate(entries):
+            names = {}
+            for text in drawn_keys(entry):
+                try:
+                    names[text] = self._renumbered(text)
+                except InputError as error:
+                    names[text] = text
+                    faults.append(Fault(("uncertain", position), f"draws {text}, {error}"))
+            entries[position] = renamed(entry, names)
+        return faults
+
+    def _renumbered(self, text: str) -> str:
+        table, *rest = parse_key(text)
+        if not rest or not isinstance(rest[0], int):
+            return text
+        written = self._positions.get((table,), [])
+        now = [position for position, own in enumerate(written) if own == rest[0]]
+        if len(now) > 1:
+            raise InputError(
+                f"and a table has made {len(now):,} entries of that one. Write the number as a "
+                "formula of a parameter and draw that, or draw a curve's scale with no position."
+            )
+        if not now:
+            return text
+        return key_text((table, *now, *rest[1:]))
 
     @property
     def pieces(self) -> dict[str, tuple[int, ...]]:
@@ -133,7 +167,7 @@ class LinkedTables:
         if not isinstance(parent, dict):
             return
         for name in list(parent):
-            if name != "by_year":
+            if name not in ("by_year", "values", "columns"):
                 self._replace(parent, parent_key, name, partial(read_curve, self._opener, name))
 
     def _expanded(self, name: str, entries: list[object]) -> list[object]:

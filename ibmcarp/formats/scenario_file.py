@@ -24,6 +24,8 @@ from ipmref.scenario import (
     change,
     flattenings,
     partial_change_notes,
+    pin,
+    removed_by,
     suggest,
     too_deep,
 )
@@ -61,7 +63,7 @@ def load(source: str | os.PathLike[str], *, changes: Mapping[str, Any] | None = 
     try:
         notes = flattenings(raw, changes) + partial_change_notes(raw, changes, {})
         changed = change(raw, changes)
-        return _with_its_tables(raw, path.parent, notes)
+        return _with_its_tables(raw, path.parent, notes, changed, removed_by(changes))
     except ScenarioError as error:
         lines = _lines_of_keys(text)
         placed = [_placed(fault, lines, changed) for fault in error.faults]
@@ -69,10 +71,14 @@ def load(source: str | os.PathLike[str], *, changes: Mapping[str, Any] | None = 
         raise ScenarioError([each.fault for each in placed], os.fspath(source)) from None
 
 
-def _with_its_tables(raw: Entry, folder: Path, notes: list[Fault]) -> Scenario:
+def _with_its_tables(
+    raw: Entry, folder: Path, notes: list[Fault], changed: list[Key], removed: list[Key]
+) -> Scenario:
     """Read the tables that a scenario names, validate it, and record how it came about."""
     linked = LinkedTables(folder, raw)
     faults = linked.resolve()
+    pinned = pin(raw, changed, removed)
+    faults += linked.renumber_draws()
     try:
         scenario = Scenario(**raw)
     except ScenarioError as error:
@@ -87,6 +93,7 @@ def _with_its_tables(raw: Entry, folder: Path, notes: list[Fault]) -> Scenario:
         cautions += reading.cautions
     scenario._past = Past(
         notes=tuple(notes),
+        pinned=tuple(pinned),
         pieces=linked.pieces,
         readings=tuple(dict.fromkeys(accounts)),
         notes_on_tables=tuple(dict.fromkeys(cautions)),

@@ -212,7 +212,7 @@ class TextTable:
         """Leave the rows of data that the user selected. Totals are sought in `measured` columns."""
         for wanted in self.choices.columns.values():
             if wanted != NO_COLUMN:
-                self._headed(wanted)  # It refuses a heading that is not there.
+                self.column_headed(wanted)  # It refuses a heading that is not there.
         if measured:
             self._leave_out_what_is_not_data(measured)
         self._require_headings_for_all_cells()
@@ -249,7 +249,7 @@ class TextTable:
             rows = [row for row, number in numbered if reasons.get(number) == reason]
             self.leave_out(rows, reason)
 
-    def _headed(self, wanted: str) -> int:
+    def column_headed(self, wanted: str) -> int:
         """Return the position of the one column under a heading that the user gave."""
         found = headed(self.headings, wanted)
         if len(found) > 1:
@@ -261,7 +261,7 @@ class TextTable:
 
     def _select(self, heading: str, values: list[str]) -> str:
         """Keep the rows that have one of these values. Return the selection, in words."""
-        column = self._headed(heading)
+        column = self.column_headed(heading)
         cells = self.text(column)
         keys = {cell: comparable(cell) for cell in cells}
         for value in values:

@@ -1,6 +1,6 @@
 """The options that the analyses share, and running either engine under them.
 
-One seed gives every alternative the same environments, and as far as can be the same fish.
+One seed gives every alternative the same environments and parameters, and as far as can be the same fish.
 """
 
 import os
@@ -21,6 +21,7 @@ from ibmcarp.ensemble.cluster import connected
 from ibmcarp.ensemble.environment import draw_environments
 from ibmcarp.ensemble.executor import Executor
 from ibmcarp.ensemble.memory import MemoryLedger
+from ibmcarp.ensemble.parameters import draw_parameters
 from ibmcarp.ensemble.progress import Display
 from ibmcarp.ensemble.replicates import MOST_REPLICATES, Replicates
 from ibmcarp.errors import InputError, RunStopped, WrongType, warn_of
@@ -29,7 +30,7 @@ from ibmcarp.results import Destination, Publisher, Result
 from ibmcarp.scenario import Scenario, require_scenario
 from ibmcarp.words import listed
 from ipmref import Model, ScenarioError
-from ipmref.internal import mean_draws, smoothed
+from ipmref.internal import each_draw, mean_draws, smoothed
 from ipmref.notes import splits_measured_fish
 from ipmref.resolved import Jump, jumps_moved_by
 from ipmref.scenario import Array, suggest
@@ -229,7 +230,7 @@ class Experiment:
         return scenario.environment.varies and not self.mean_environment
 
     def is_exact(self, scenario: Scenario, engine: str) -> bool:
-        return engine == "ipm" and not self.varies(scenario)
+        return engine == "ipm" and not (self.varies(scenario) or scenario.uncertain)
 
     def environments(self, scenario: Scenario, replicates: range) -> Array:
         """Return draws[replicate, year, column], with one row for all if it does not vary."""
@@ -237,6 +238,10 @@ class Experiment:
             return draw_environments(scenario, self.seed, replicates, variant_of=self.scenario)
         draws = mean_draws(scenario)
         return draws[np.newaxis]
+
+    def parameters(self, scenario: Scenario, replicates: range) -> Array:
+        """Return the uncertain numbers as [replicate, drawn number], or one empty row."""
+        return draw_parameters(scenario, self.seed, replicates, variant_of=self.scenario)
 
     def totals(
         self, scenario: Scenario, engine: str, replicates: int, *, of: str | None = None
@@ -246,8 +251,7 @@ class Experiment:
         if of is not None:
             counted = replace(counted, of=of)
         if engine == "ipm":
-            draws = self.environments(scenario, range(replicates))
-            return self.ipm(scenario, draws, counted)
+            return self.ipm(scenario, range(replicates), counted)
         return self.individuals(scenario, range(replicates), counted=counted).totals
 
     def individuals(
@@ -258,6 +262,7 @@ class Experiment:
         counted: Counted | None = None,
         ceiling: int | None = None,
         draws: Array | None = None,
+        parameters: Array | None = None,
         bar: bool = False,
     ) -> Counts:
         """Simulate the fish and count them at each census. `bar` shows the progress of this run."""
@@ -285,8 +290,18 @@ class Experiment:
                 batch_draws = self.environments(scenario, batch)
             else:
                 batch_draws = draws[rows]
+            if parameters is None:
+                batch_parameters = self.parameters(scenario, batch)
+            else:
+                batch_parameters = parameters[rows]
             run = Replicates(
-                scenario, program, batch, seed=self.seed, max_fish=self.max_fish, draws=batch_draws
+                scenario,
+                program,
+                batch,
+                seed=self.seed,
+                max_fish=self.max_fish,
+                draws=batch_draws,
+                parameters=batch_parameters,
             )
             counts = np.zeros((len(batch), censuses, nodes), np.int64)
             run.inputs.update(counted.query(scenario, ceiling))
@@ -296,8 +311,8 @@ class Experiment:
             occupied += (counts > 0).sum(axis=0)
         return Counts(np.concatenate(totals), occupied)
 
-    def ipm(self, scenario: Scenario, draws: Array, counted: Counted | None = None) -> Array:
-        """Return the expected count in each environment of `draws`, as [replicate, census]."""
+    def ipm(self, scenario: Scenario, replicates: range, counted: Counted | None = None) -> Array:
+        """Return the expected count under some replicates' draws, as [replicate or 1, census]."""
         counted = counted or self.counted
         above = self.counted.above
         if above is not None and splits_measured_fish(scenario, above):
@@ -305,11 +320,15 @@ class Experiment:
                 f"Some stocked fish have lengths within a cell of {above:g}. Until they "
                 "grow, the IPM counts a part of each."
             )
-        model = self.for_the_ipm(scenario)
-        try:
-            return counted.expected(model, draws)
-        except OverflowError as error:
-            raise RunStopped(str(error)) from None
+        environments = self.environments(scenario, replicates)
+        parameters = self.parameters(scenario, replicates)
+        counts = []
+        for one, draws in each_draw(scenario, environments, parameters):
+            try:
+                counts.append(counted.expected(self.for_the_ipm(one), draws))
+            except OverflowError as error:
+                raise RunStopped(str(error)) from None
+        return np.concatenate(counts)
 
 
 @contextmanager

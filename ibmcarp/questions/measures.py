@@ -40,6 +40,7 @@ MEASURES = {
 SHARES = ("risk", "recovered")
 TIMES = ("recovery_time", "persistence")
 _AFTER_RELEASES = ("recovered", *TIMES)
+EVENTS = ("loss", "establishment")
 MOST_FISH = 10**15  # the largest count that an option can name
 
 
@@ -81,6 +82,28 @@ def lost_words(threshold: int) -> str:
     if threshold == 0:
         return "lost"
     return f"down to {threshold:,} or fewer"
+
+
+def checked_event(event: str) -> str:
+    if event not in EVENTS:
+        raise InputError(f'event is "{event}". {suggest(event, EVENTS)}')
+    return event
+
+
+def has_happened(event: str, totals: Array, threshold: int) -> Mask:
+    """Say for each [replicate, census] whether the event would have happened, had the run ended then."""
+    if event == "loss":
+        return np.logical_or.accumulate(at_or_below(totals, threshold), axis=1)
+    return ~at_or_below(totals, threshold)
+
+
+def event_words(experiment: Experiment, event: str, threshold: int) -> str:
+    last = experiment.scenario.years
+    if event == "loss":
+        return f"the {experiment.what} have been {lost_words(threshold)} by year {last}"
+    if threshold:
+        return f"more than {threshold:,} {experiment.what} are there in year {last}"
+    return f"any {experiment.what} are there in year {last}"
 
 
 def measure_words(measure: str, experiment: Experiment, threshold: int, engine: str) -> str:
@@ -131,7 +154,8 @@ class Outcome:
 
     def is_exact(self, measure: str) -> bool:
         """The IPM's lambda is, since it is that of the mean environment."""
-        return self.exact or (measure == LAMBDA and self.engine == "ipm")
+        is_one_lambda = measure == LAMBDA and self.engine == "ipm" and not self.scenario.uncertain
+        return self.exact or is_one_lambda
 
     @cached_property
     def lambdas(self) -> Array:

@@ -11,7 +11,7 @@ from ibmcarp.engine.core.records import Integers, Singles
 from ibmcarp.questions.counting import Counted
 from ibmcarp.scenario import Scenario
 from ipmref import NoExpectation
-from ipmref.internal import System, mean_draws, persistence
+from ipmref.internal import System, as_written, mean_draws, persistence
 from ipmref.resolved import resolve
 from ipmref.scenario import GROUPS, Array
 
@@ -39,7 +39,9 @@ class Guide:
         """Return a fish's worth at each census, as [node, group, point]."""
         scenario = self._scenario
         try:
-            system = System(scenario.with_values({"mesh": {"points": _POINTS, "rule": "cell"}}))
+            system = System(
+                as_written(scenario).with_values({"mesh": {"points": _POINTS, "rule": "cell"}})
+            )
         except NoExpectation:
             by_cell = sustaining.reshape(-1, GROUPS_PER_NODE, 1)[:, self._groups]
             plain = np.where(by_cell, _PLAIN_WORTH, 0.0)

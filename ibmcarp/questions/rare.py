@@ -21,7 +21,7 @@ from ibmcarp.engine.core.slots import Slot
 from ibmcarp.engine.core.steps import Wanted
 from ibmcarp.engine.observers import pool
 from ibmcarp.engine.observers.counting import COUNTED, QUERY, ROLES
-from ibmcarp.engine.processes.weather import DRAWS
+from ibmcarp.engine.processes.weather import DRAWS, PARAMETERS
 from ibmcarp.engine.program import make_program
 from ibmcarp.ensemble.environment import EnvironmentSeries
 from ibmcarp.ensemble.jobs import FISH_PER_CALL
@@ -31,15 +31,14 @@ from ibmcarp.ensemble.workers import run_all
 from ibmcarp.errors import InputError
 from ibmcarp.questions.experiment import Common, Experiment
 from ibmcarp.questions.intervals import Estimate, t95
-from ibmcarp.questions.measures import checked_threshold, lost_words
+from ibmcarp.questions.measures import checked_event, checked_threshold, event_words
 from ibmcarp.questions.nearness import Guide, nearness_to
 from ibmcarp.results import Result
 from ibmcarp.scenario import Scenario
 from ibmcarp.words import number
 from ipmref.internal import mean_draws
-from ipmref.scenario import Array, genes_felt, suggest
+from ipmref.scenario import Array, genes_felt
 
-EVENTS = ("loss", "establishment")
 _USUAL_SIZE = 2000  # populations at once
 _MOST_ENLARGEMENT = 16  # times that
 _PILOT_REPEATS = 10
@@ -89,8 +88,7 @@ def rare(
     See `Common` for the other options.
     """
     experiment = Experiment("rare", scenario, common)
-    if event not in EVENTS:
-        raise InputError(f'event is "{event}". {suggest(event, EVENTS)}')
+    event = checked_event(event)
     features = genes_felt(experiment.scenario)
     if features:
         raise InputError(f"`rare` copies no genes, so it cannot follow {features[0]}. Use `risk`.")
@@ -112,6 +110,12 @@ def rare(
             "standard_error": pooled.standard_error,
             "gain": pooled.gain,
         }
+        if experiment.scenario.uncertain:
+            experiment.remark(
+                f"The chance is pooled over {repeats * replicates:,} draws of the parameters, and its "
+                "interval is simulation error alone. Values too unlikely to be among those draws "
+                "are left out, though they could make the event far likelier."
+            )
         result = experiment.result(
             {"rare": pd.DataFrame([row])},
             _words(experiment, event, threshold, pooled),
@@ -170,7 +174,7 @@ def _pooled(repeats: list[Repeat]) -> _Pooled:
 
 
 def _words(experiment: Experiment, event: str, threshold: int, pooled: _Pooled) -> list[str]:
-    happens = _event_words(experiment, event, threshold)
+    happens = event_words(experiment, event, threshold)
     probability = pooled.probability
     if probability.estimate == 0:
         return [
@@ -188,15 +192,6 @@ def _words(experiment: Experiment, event: str, threshold: int, pooled: _Pooled) 
     else:
         remark = "This event is not rare enough for splitting to help: `risk` does as well."
     return [f"The chance that {happens} is {probability.words()}.", remark]
-
-
-def _event_words(experiment: Experiment, event: str, threshold: int) -> str:
-    years = experiment.scenario.years
-    if event == "loss":
-        return f"the {experiment.what} have been {lost_words(threshold)} by year {years}"
-    if threshold:
-        return f"more than {threshold:,} {experiment.what} are there in year {years}"
-    return f"any {experiment.what} are there in year {years}"
 
 
 class _Splitting:
@@ -248,6 +243,7 @@ class _Splitting:
 
         weights = np.full(size, 1 / size)
         parents = np.zeros(size, np.int64)
+        parameters = self.experiment.parameters(self.scenario, replicates)
         normals = np.zeros((size, 1, self.mean_draws.shape[1]))
         probability = 0.0
         squares = 0.0
@@ -260,6 +256,7 @@ class _Splitting:
             else:
                 draws = self.mean_draws[None, [year]]
             still_working = partial(report, year / years)
+            chunk.memory[PARAMETERS] = np.ascontiguousarray(parameters)
             counts = _run_year(chunk, replicates, year, parents, draws, still_working)
 
             ends = chunk.memory[pool.SAVED_ENDS]
@@ -279,6 +276,8 @@ class _Splitting:
             nearness = nearness_to(self.event, worth)
             chosen, weights = _resample(weights[undecided], nearness[undecided], size, rng)
             parents = undecided[chosen]
+            if self.scenario.uncertain:  # A copy keeps its parent's draw.
+                parameters = parameters[parents]
         self.runner.memory.release(replicates)
         return Repeat(probability, squares, work, plain_work)
 

@@ -158,7 +158,9 @@ def _recovery_words(outcome: Outcome, recovered: Estimate, median: Estimate) -> 
             return f"the {what} recover after {median.words()} years"
         return f"the {what} do not recover within the run"
 
-    cases = "environments" if outcome.engine == "ipm" else "replicates"
+    cases = "replicates"
+    if outcome.engine == "ipm":
+        cases = "draws" if outcome.scenario.uncertain else "environments"
     text = f"the {what} recover within the run in {recovered.words(percent)} of {cases}"
     if not np.isnan(median.estimate):
         text += f", and the median of all is {median.words()} years"

@@ -35,7 +35,7 @@ class Response:
         self.measure = measure
         self.is_growth_rate = measure == "growth_rate"
         self.exact = experiment.is_exact(experiment.scenario, engine)
-        self.exact |= measure == LAMBDA and engine == "ipm"
+        self.exact |= measure == LAMBDA and engine == "ipm" and not experiment.scenario.uncertain
         self._engine = engine
         self._replicates = replicates
         self._threshold = threshold

@@ -1,7 +1,10 @@
 """`risk`: quasi-extinction, as population viability analysis reports it."""
 
 import copy
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from typing import Any, Unpack
 
 import numpy as np
@@ -10,9 +13,17 @@ from ibmcarp import defaults, options
 from ibmcarp.argument_types import typed
 from ibmcarp.errors import InputError, RunStopped, TooManyFish
 from ibmcarp.questions.counting import last_control_change
+from ibmcarp.questions.doubt import checked_draws, doubt
 from ibmcarp.questions.experiment import Common, Counts, Experiment, replicate_count
 from ibmcarp.questions.intervals import Mask, Z
-from ibmcarp.questions.measures import MOST_FISH, checked_threshold, lost_words
+from ibmcarp.questions.measures import (
+    MOST_FISH,
+    checked_event,
+    checked_threshold,
+    event_words,
+    has_happened,
+    lost_words,
+)
 from ibmcarp.questions.viability import Viability, risk_by_year, risk_tables, viability_of
 from ibmcarp.results import Result
 from ibmcarp.scenario import Scenario
@@ -33,6 +44,8 @@ def risk(
     ceiling: int | None = None,
     resume: bool = False,
     scheduler: Any = None,
+    event: str = "loss",
+    draws: int | None = None,
     **common: Unpack[Common],
 ) -> Result:
     """Estimate the chance that the counted fish fall to a threshold, and how they fare otherwise.
@@ -42,10 +55,13 @@ def risk(
         precision: Add replicates until no year's 95% interval is wider than this.
         ceiling: Take a replicate to be safe once it has this many, and hold it there. It acts only
             after the controls last change, and is refused if a pilot run finds it unsafe.
+        event: "loss", or "establishment", which is more than `threshold` at the last census.
+        draws: With [[uncertain]]: how many draws show the spread of the chance. They are run in
+            further replicates, twice as many in all if this is left out. 0 runs none.
 
     See `simulate` for `resume` and `scheduler`, and `Common` for the other options.
-    The tables are `risk`, `risk_summary`, `risk_years`,
-    `risk_thresholds` and `occupancy`.
+    The tables are `risk`, `risk_summary`, `risk_years`, `risk_thresholds` and `occupancy`.
+    [[uncertain]] adds `parameters`, `risk_spread`, `risk_draws` and `importance`.
     """
     experiment = Experiment("risk", scenario, common, resume=resume)
     threshold = checked_threshold(threshold)
@@ -54,33 +70,46 @@ def risk(
         precision = options.real("precision", precision, 1e-4, 1)
     if ceiling is not None:
         ceiling = options.whole("ceiling", ceiling, threshold + 1, MOST_FISH)
-    finished = experiment.finished(
-        threshold=threshold, replicates=replicates, precision=precision, ceiling=ceiling
-    )
+    event = checked_event(event)
+    draws = checked_draws(experiment.scenario, draws)
+    settings: dict[str, object] = {
+        "precision": precision,
+        "threshold": threshold,
+        "replicates": replicates,
+        "ceiling": ceiling,
+    }
+    if event != "loss":
+        settings["event"] = event
+    if draws is not None:
+        settings["draws"] = draws
+    finished = experiment.finished(**settings)
     if finished is not None:
         return finished
 
     with experiment.publishing(scheduler) as publish:
         if ceiling is not None:
             _require_safe_ceiling(experiment, threshold, replicates, ceiling)
-        try:
-            counts = _simulate(experiment, threshold, replicates, precision, ceiling)
-        except TooManyFish as error:
-            raise TooManyFish(f"{error} {_ceiling_advice(experiment.scenario)}") from None
+        with _with_advice_on_ceiling(experiment.scenario):
+            counts = _simulate(experiment, event, threshold, replicates, precision, ceiling)
+        pooled = len(counts.totals)
         viability = viability_of(counts.totals, threshold)
-        tables = risk_tables(experiment.scenario, counts, threshold, viability)
-        words = _words(experiment, counts.totals, threshold, viability, ceiling)
-        settings = {
-            "precision": precision,
-            "threshold": threshold,
-            "replicates": len(counts.totals),
-            "ceiling": ceiling,
-        }
-        return publish(experiment.result(tables, words, **settings))
+        tables = risk_tables(experiment.scenario, counts, threshold, event, viability)
+        headline, *details = _words(experiment, counts.totals, event, threshold, viability, ceiling)
+
+        if experiment.scenario.uncertain:
+            happened = partial(has_happened, event, threshold=threshold)
+            with _with_advice_on_ceiling(experiment.scenario):
+                found = doubt(experiment, happened, pooled, draws, ceiling)
+            tables |= found.tables
+            details = found.words + details
+
+        settings["replicates"] = pooled
+        return publish(experiment.result(tables, [headline, *details], **settings))
 
 
 def _simulate(
     experiment: Experiment,
+    event: str,
     threshold: int,
     replicates: int,
     precision: float | None,
@@ -92,7 +121,7 @@ def _simulate(
     if precision is None:
         return counts
     while True:
-        by_year = risk_by_year(counts.totals, threshold)
+        by_year = risk_by_year(counts.totals, threshold, event)
         if (by_year.upper - by_year.lower).max() <= precision:
             return counts
         done = len(counts.totals)
@@ -145,17 +174,22 @@ def _require_safe_ceiling(
         )
 
 
-def _ceiling_advice(scenario: Scenario) -> str:
-    advice = "Or count large populations as safe with --ceiling."
-    last_change = last_control_change(scenario)
-    if last_change >= 0:
-        advice += f" That acts only after year {last_change}, when the controls last change."
-    return advice
+@contextmanager
+def _with_advice_on_ceiling(scenario: Scenario) -> Iterator[None]:
+    try:
+        yield
+    except TooManyFish as error:
+        advice = "Or count large populations as safe with --ceiling."
+        last_change = last_control_change(scenario)
+        if last_change >= 0:
+            advice += f" That acts only after year {last_change}, when the controls last change."
+        raise TooManyFish(f"{error} {advice}") from None
 
 
 def _words(
     experiment: Experiment,
     totals: Array,
+    event: str,
     threshold: int,
     viability: Viability,
     ceiling: int | None,
@@ -167,27 +201,45 @@ def _words(
         thought_safe = _at_ceiling(scenario, totals[:, :-1], ceiling)
         held = int(thought_safe[:, -1].sum())
 
+    chance = risk_by_year(totals, threshold, event).at(-1)
     headline = (
-        f"The chance that the {experiment.what} have been {lost} by year {scenario.years} is "
-        f"{viability.risk.words(percent)}, from {plural(len(totals), 'replicate')}"
+        f"The chance that {event_words(experiment, event, threshold)} is {chance.words(percent)}, "
+        f"from {plural(len(totals), 'replicate')}"
     )
     if held:
+        side = "higher" if event == "loss" else "lower"
         headline += (
-            f"; it could be higher, since {held:,} reached the ceiling of {ceiling:,} and were "
+            f"; it could be {side}, since {held:,} reached the ceiling of {ceiling:,} and were "
             "taken to be safe"
         )
     words = [f"{headline}."]
-    if (totals[:, 0] <= threshold).any():
-        words.append("Some replicates start at or below the threshold, and count from year 0.")
-    words += _loss_words(viability, lost)
+    if event == "loss":
+        if (totals[:, 0] <= threshold).any():
+            words.append("Some replicates start at or below the threshold, and count from year 0.")
+        words += _loss_words(viability, lost)
     if held:
         words.append(
             "The replicates at the ceiling stopped there, so the tables' sizes, growth rate "
             "and risks at other thresholds are not those of the whole run."
         )
-    else:
+    elif event == "loss":
         words += _size_words(viability)
+    elif chance.estimate > 0:
+        words += _establishment_words(totals, threshold, viability)
     return words
+
+
+def _establishment_words(totals: Array, threshold: int, viability: Viability) -> list[str]:
+    """A few long-lived founders pass a low threshold too, so the reader is told how many there are."""
+    established = totals[totals[:, -1] > threshold]
+    words = f"Where they are, the mean at the end is {viability.final_size_if_surviving.words()}."
+    no_more = (established[:, -1] <= established[:, 0]).mean()
+    if no_more:
+        words += (
+            f" In {percent(no_more)} of those they are no more than at the start, and may only be "
+            "lingering. A higher --threshold, or more years, would tell."
+        )
+    return [words]
 
 
 def _loss_words(viability: Viability, lost: str) -> list[str]:

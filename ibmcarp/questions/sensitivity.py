@@ -78,6 +78,7 @@ def sensitivity(
         raise InputError(f'step is not used by the method "{method}". Leave it out.')
     base = _own_values(experiment.scenario, names)
 
+    _hold_if_drawn(experiment, base)
     response = Response(experiment, measure, engine, replicates, threshold)
     experiment.average_steps(names, engine)
     experiment.take_notes({key: response.variant({key: value}) for key, value in base.items()})
@@ -114,6 +115,19 @@ def _own_values(scenario: Scenario, keys: list[str]) -> dict[str, float]:
     if "years" in values:
         raise InputError("years is not a parameter. Use sweep to compare horizons.")
     return values
+
+
+def _hold_if_drawn(experiment: Experiment, base: Mapping[str, float]) -> None:
+    """A key that is set is not drawn. So that all the samples compare, it is drawn in none."""
+    scenario = experiment.scenario
+    if not scenario.uncertain:
+        return
+    held = scenario.with_values(base)
+    if held.uncertain != scenario.uncertain:
+        experiment.scenario = held
+        experiment.remark("The keys that are varied here are not drawn.")
+    if held.uncertain:
+        experiment.remark("The measure is a mean over the draws of the uncertain parameters.")
 
 
 def _checked_samples(samples: int | None, method: str) -> int:

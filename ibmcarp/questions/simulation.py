@@ -11,6 +11,7 @@ from ibmcarp.ensemble.environment import environment_tables
 from ibmcarp.ensemble.executor import Executor
 from ibmcarp.ensemble.expectation import expected_table, lengths_table
 from ibmcarp.ensemble.extra_tables import ExtraTables
+from ibmcarp.ensemble.parameters import parameters_table
 from ibmcarp.ensemble.progress import Display
 from ibmcarp.ensemble.replicates import MOST_REPLICATES, Ensemble
 from ibmcarp.errors import InputError, RunStopped, warn_of
@@ -21,9 +22,10 @@ from ibmcarp.store.files import STREAMED_TABLES
 from ibmcarp.store.individuals import occasions_table
 from ibmcarp.store.stored import Source
 from ibmcarp.store.tables import counts_table, read_table
-from ipmref import NoExpectation
+from ibmcarp.words import AS_WRITTEN
+from ipmref import NoExpectation, ScenarioError
 from ipmref.errors import FormulaError
-from ipmref.internal import mean_draws, require_expectation
+from ipmref.internal import as_written, mean_draws, require_expectation
 from ipmref.resolved import resolve
 
 _MEASURED_CENSUSES = 4  # in the table `lengths`, evenly spaced from the first to the last
@@ -153,13 +155,13 @@ def _tables(ensemble: Ensemble, display: Display, *, lazy: bool) -> tuple[dict[s
     why_no_ipm = ""
     try:
         require_expectation(resolve(scenario))
-        if lazy:
-            tables["expected"] = partial(expected_table, scenario, ensemble.draws, display)
-        else:
-            tables["expected"] = expected_table(scenario, ensemble.draws, display)
-    except (NoExpectation, RunStopped, FormulaError) as reason:
+        expected = partial(expected_table, scenario, ensemble.draws, display, ensemble.parameters)
+        tables["expected"] = expected if lazy else expected()
+    except (NoExpectation, RunStopped, FormulaError, ScenarioError) as reason:
         why_no_ipm = str(reason)
 
+    if scenario.uncertain:
+        tables["parameters"] = parameters_table(scenario, ensemble.parameters)
     tables.update(environment_tables(scenario, ensemble.draws, len(ensemble.replicates)))
     tables["lengths"] = partial(lengths_table, ensemble, with_ipm=not why_no_ipm)
     for name in STREAMED_TABLES:
@@ -176,9 +178,11 @@ def project(scenario: Scenario, *, out: str | os.PathLike[str], force: bool) -> 
     """The `project` command: the IPM alone, with the environment at its mean."""
     with Destination(out, force).publishing() as publish:
         draws = mean_draws(scenario)
-        expected = expected_table(scenario, draws[None], Display(shown=False))
+        expected = expected_table(as_written(scenario), draws[None], Display(shown=False))
         held = ""
         if scenario.environment.varies:
             held = ", with the environment held at its mean,"
         summary = [ipm_summary(expected, scenario.years, environment=held)]
+        if scenario.uncertain:
+            summary.append(AS_WRITTEN)
         return publish(Result("project", scenario, None, {}, {"expected": expected}, summary))

@@ -67,14 +67,15 @@ def run_sizes(experiment: Experiment, tolerance: float) -> list[Size]:
 def _run_size(experiment: Experiment, scale: float, work: float) -> Size:
     """`work` is the fish-seasons of a replicate at the scenario's own size."""
     scenario = scaled(experiment.scenario, scale)
-    if has_own_rates(scenario):  # Each replicate then needs an IPM of its own.
+    if (
+        has_own_rates(scenario) or scenario.uncertain
+    ):  # Each replicate then needs an IPM of its own.
         replicates = range(_FEWEST_REPLICATES)
     else:
         affordable = min(_USUAL_WORK, _MOST_WORK) / (scale * work)
         replicates = range(int(np.clip(affordable, _FEWEST_REPLICATES, _MOST_REPLICATES)))
     counts = experiment.individuals(scenario, replicates, bar=True).totals
-    draws = experiment.environments(scenario, replicates)
-    ipm = np.broadcast_to(experiment.ipm(scenario, draws), counts.shape)
+    ipm = np.broadcast_to(experiment.ipm(scenario, replicates), counts.shape)
     mean = ipm.mean(axis=0)
     if not mean.any():
         return Size(scale, start=0, fewest=0, gap=exactly(np.inf))

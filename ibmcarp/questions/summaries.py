@@ -5,7 +5,8 @@ import pandas as pd
 
 from ibmcarp.questions.intervals import censored_median
 from ibmcarp.store.stored import Tables
-from ibmcarp.words import number, percent, plural
+from ibmcarp.words import listed, number, percent, plural
+from ipmref import ScenarioError
 from ipmref.errors import FormulaError
 from ipmref.scenario import MOTHERS, Array
 
@@ -42,12 +43,18 @@ def run_summary(result: Tables, no_ipm: str = "") -> list[str]:
     fish, females = _totals(result.census, years)
     ipm = f"No expected table was written. {no_ipm}"
     if "expected" in result.tables:
-        environment = ""
+        drawn = []
         if result.scenario.environment.varies:
-            environment = ", averaged over the same environments,"
+            drawn.append("environments")
+        if result.scenario.uncertain:
+            drawn.append("draws of the parameters")
+        environment = f", averaged over the same {listed(drawn)}," if drawn else ""
         try:
             ipm = ipm_summary(result.expected, years, environment=environment)
-        except FormulaError as error:  # In memory, the IPM is first projected here.
+        except (
+            FormulaError,
+            ScenarioError,
+        ) as error:  # In memory, the IPM is first projected here.
             ipm = f"The IPM cannot be projected. {error}"
     return [_loss_summary(females), ipm, _final_summary(fish[:, -1], females[:, -1])]
 

@@ -19,7 +19,7 @@ from ibmcarp.questions.intervals import (
     mean_of,
     wilson,
 )
-from ibmcarp.questions.measures import first_census
+from ibmcarp.questions.measures import first_census, has_happened
 from ibmcarp.scenario import Scenario
 from ibmcarp.store.tables import grid, stacked
 from ipmref.scenario import Array
@@ -27,6 +27,7 @@ from ipmref.scenario import Array
 # `risk_thresholds` has thresholds spaced evenly on a logarithmic axis, and others at quantiles.
 _SPACED_THRESHOLDS = 60
 _QUANTILE_THRESHOLDS = 30
+_OF_THE_END = ("terminal_risk", "final_size", "final_size_if_surviving")
 
 
 class Viability(NamedTuple):
@@ -84,22 +85,26 @@ def _stochastic_growth_rate(totals: Array, low: Mask) -> Estimate:
     return jackknife(pooled, [growth_by_replicate, years_by_replicate])
 
 
-def risk_by_year(totals: Array, threshold: int) -> Estimate:
-    """Return P(T <= t) for each census t."""
-    lowest_so_far = np.minimum.accumulate(totals, axis=1)
-    lost = (lowest_so_far <= threshold).sum(axis=0)
-    return wilson(lost, len(totals))
+def risk_by_year(totals: Array, threshold: int, event: str) -> Estimate:
+    """Return P(T <= t) for each census t, or for establishment P(not low at t)."""
+    return wilson(has_happened(event, totals, threshold).sum(axis=0), len(totals))
 
 
 def risk_tables(
-    scenario: Scenario, counts: Counts, threshold: int, viability: Viability
+    scenario: Scenario, counts: Counts, threshold: int, event: str, viability: Viability
 ) -> dict[str, pd.DataFrame]:
     totals = counts.totals
     years = grid(year=range(scenario.years + 1))
     years_and_nodes = grid(year=range(scenario.years + 1), node=scenario.nodes)
+    by_year = risk_by_year(totals, threshold, event)
+    measures = viability._asdict()
+    if (
+        event == "establishment"
+    ):  # A first loss means nothing to fish that start below the threshold.
+        measures = {event: by_year.at(-1)} | {name: measures[name] for name in _OF_THE_END}
     return {
-        "risk": _probability_table(years, risk_by_year(totals, threshold)),
-        "risk_summary": stacked(viability._asdict()),
+        "risk": _probability_table(years, by_year),
+        "risk_summary": stacked(measures),
         "risk_years": stacked(_yearly_measures(totals, threshold), **years),
         "risk_thresholds": _thresholds_table(totals, threshold),
         "occupancy": _probability_table(years_and_nodes, wilson(counts.occupied, len(totals))),

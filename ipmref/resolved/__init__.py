@@ -7,6 +7,7 @@ share this and the schema, and nothing numerical.
 from ipmref.resolved.cells import Cell, Rates, is_wild, overridden, patchable, selects
 from ipmref.resolved.comparisons import Jump, jumps_moved_by
 from ipmref.resolved.demands import law_conditions, route_total, settling_total
+from ipmref.resolved.drawn import DrawnNumber
 from ipmref.resolved.epoch import Epoch, Route, Stock
 from ipmref.resolved.names import all_totals
 from ipmref.resolved.timing import years_of_control, years_with_releases
@@ -14,6 +15,7 @@ from ipmref.resolved.whole import Resolved, resolve
 
 __all__ = [
     "Cell",
+    "DrawnNumber",
     "Epoch",
     "Jump",
     "Rates",

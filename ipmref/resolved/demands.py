@@ -99,6 +99,8 @@ def all_met(epoch: Epoch) -> Iterator[Bound]:
         for _, met in formulas_of_releases(epoch, season_entry.name):
             yield met.formula
     for stocking in epoch.initial():
+        if isinstance(stocking.count, Bound):
+            yield informed(stocking.count, {"year": 0.0})
         if isinstance(stocking.length, Law):
             conditions = law_conditions(epoch, tables.nodes[0], stocking.length)
             for _, formula in formulas_in((stocking.length, *conditions)):

@@ -169,7 +169,7 @@ class Epoch:
 
     def _life_in_weather(self, cell: Cell) -> Rates:
         chain = self.overrides(*cell)
-        life = self._after_overrides(chain)
+        life = self.after_overrides(chain)
         if self._weather is None:
             return life
         if cell not in self._life_effects:
@@ -183,7 +183,7 @@ class Epoch:
         """Return rates from which to read the keys that belong to a whole node."""
         return self.life(node, self.own_groups[0], season)
 
-    def _after_overrides(self, chain: Chain) -> Rates:
+    def after_overrides(self, chain: Chain) -> Rates:
         if chain not in self._lives:
             life = Rates.model_construct(**vars(self.tables.life))
             for position in chain:

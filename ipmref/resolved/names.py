@@ -12,7 +12,7 @@ from ipmref.scenario.syntax import parse
 from ipmref.scenario.tables import Tables
 from ipmref.scenario.trees import Tree, names_in
 
-_NOT_RATES = ("parameters", "totals", "change", "distance")
+_NOT_RATES = ("parameters", "totals", "change", "distance", "uncertain")
 _OF_MOVES = ("move", "barrier", "disperse", "homing", "genetics")
 _WORDS = ("form", "on", "of")  # the keys of a form whose text is not a formula
 

@@ -86,8 +86,9 @@ def _within_own_years(entry: Span, years: Years) -> NDArray[np.bool_]:
 
 
 def _in_any_weather(resolved: Resolved) -> Iterator[tuple[Years, Epoch]]:
-    """Yield each epoch with its years, and with each number that the weather moves as unknown."""
-    for (first, stop), epoch in zip(resolved.spans, resolved.epochs, strict=True):
+    """Yield each epoch with its years, and with each number that is drawn or varied as unknown."""
+    epochs = resolved.drawing(lambda column, number: math.nan)
+    for (first, stop), epoch in zip(resolved.spans, epochs, strict=True):
         yield np.arange(first, stop), epoch.under(lambda value, effect: math.nan)
 
 

@@ -8,9 +8,10 @@ from itertools import pairwise
 from typing import Any, NamedTuple
 
 from ipmref.resolved.cells import Rates
+from ipmref.resolved.drawn import DrawnNumber, Marker, drawn_numbers, with_markers, without_draws
 from ipmref.resolved.epoch import Epoch
 from ipmref.resolved.needs import require_rates
-from ipmref.scenario.base import parts_of, plain
+from ipmref.scenario.base import parts_of
 from ipmref.scenario.controls import Change, Release, Span
 from ipmref.scenario.curves import ByAge
 from ipmref.scenario.edit import change, parse_key
@@ -101,12 +102,29 @@ class Resolved:
 
         Raises ScenarioError if they make a fault.
         """
-        raw = plain(self.tables)
+        raw = without_draws(self.tables)
         raw["change"] = []
         for entry in changes:
             change(raw, {entry.key: entry.value})
         changed = type(self.tables)(**raw)
         return _taken(changed).written.within(self)
+
+    @cached_property
+    def drawn(self) -> tuple[DrawnNumber, ...]:
+        """The numbers that each replicate draws, in the order of the columns of the draws."""
+        if not self.tables.uncertain:
+            return ()
+        return tuple(drawn_numbers(self.written))
+
+    def drawing(self, marker: Marker) -> tuple[Epoch, ...]:
+        """Return `epochs`, with a marker in place of each drawn number."""
+        if not self.drawn:
+            return self.epochs
+        marked = []
+        for years, epoch in zip(self.spans, self.epochs, strict=True):
+            tables = with_markers(self.tables, epoch.tables, years.first, self.drawn, marker)
+            marked.append(Epoch(tables, whole=self))
+        return tuple(marked)
 
     def lives(self, process: str | None = None) -> list[Rates]:
         """Return the sets of rates of every epoch, in the seasons that have a process."""
@@ -141,11 +159,15 @@ class Resolved:
         return found
 
     def adds_fish(self, release: Release) -> bool:
-        """A count of 0 can be varied to more."""
-        if release.count:
+        """A count of 0 can be varied or drawn to more."""
+        if release.count or any(number.is_whole for number in self._drawn_later):
             return True
         varied = self.tables.environment.vary
         return any(vary.sd and parse_key(vary.key)[0] == "release" for vary in varied)
+
+    @property
+    def _drawn_later(self) -> list[DrawnNumber]:
+        return [number for number in self.drawn if number.places[0][0] != "initial"]
 
     @cached_property
     def groups(self) -> tuple[Group, ...]:

@@ -33,6 +33,7 @@ _FIXED = (
     "environment",
     "change",
     "genetics",
+    "uncertain",
 )
 _MOST_NODES_WITH_HOMES = 1 << 16
 

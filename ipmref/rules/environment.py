@@ -15,7 +15,7 @@ from ipmref.scenario.faults import Fault, Key
 from ipmref.scenario.forms import Sample
 from ipmref.scenario.tables import CONTROLS, NODE_LEVEL
 
-_CANNOT_VARY = ("kernel", "threshold", "stray_kernel", "stray_threshold")
+CANNOT_VARY = ("kernel", "threshold", "stray_kernel", "stray_threshold")
 _ROUNDING = 1e-9  # by which an eigenvalue of the correlations can be negative
 
 
@@ -56,7 +56,7 @@ def _vary(written: Epoch, key: Key, vary: Vary) -> Iterator[Fault]:
 
 def _can_vary(written: Epoch, table: str | int, path: Key) -> bool:
     """Say whether a path leads to a number of some fish's rates, or of a control."""
-    if len(path) > 1 and path[1] in _CANNOT_VARY:
+    if len(path) > 1 and path[1] in CANNOT_VARY:
         return False
     if table == "parameters":
         return len(path) == 1 and isinstance(written.tables.parameters.get(str(path[0])), float)

@@ -15,7 +15,6 @@ from ipmref.rules.values import at_probe, law_faults
 from ipmref.scenario.base import Array, nearest
 from ipmref.scenario.curves import Bound, Formula, evaluate, names_of, tree_of
 from ipmref.scenario.faults import Fault, Key, key_text
-from ipmref.scenario.forms import Sample
 from ipmref.scenario.laws import Law, names_in_law
 from ipmref.scenario.limits import HOW, shown
 from ipmref.scenario.parameters import BUILT_IN_NAMES, MOST_TOTALS
@@ -188,9 +187,6 @@ def _stocked_laws(written: Epoch) -> Iterator[Fault]:
                 yield Fault(
                     (table, position, "length"), "cannot be of an increment. Leave out `of`."
                 )
-            if isinstance(law, Sample) and isinstance(entry.count, Formula):
-                problem = "is a formula, and a sample needs a number. Give a law as its length."
-                yield Fault((table, position, "count"), problem)
 
 
 def _needs(written: Epoch) -> Iterator[Fault]:

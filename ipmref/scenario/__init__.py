@@ -39,7 +39,7 @@ from ipmref.scenario.curves import (
     read_curve,
 )
 from ipmref.scenario.distances import Dispersal, Homing
-from ipmref.scenario.edit import change, located, parse_key
+from ipmref.scenario.edit import change, located, parse_key, removed_by
 from ipmref.scenario.environment import Catastrophe, Effect, VariationSource, Vary, weather_of
 from ipmref.scenario.faults import Fault, Key, key_text
 from ipmref.scenario.forms import (
@@ -79,8 +79,9 @@ from ipmref.scenario.laws import (
     names_in_law,
 )
 from ipmref.scenario.limits import Demand
-from ipmref.scenario.parameters import MOST_TOTALS, YearEffects, is_formula_name
+from ipmref.scenario.parameters import MOST_TOTALS, YearEffects, is_formula_name, undotted
 from ipmref.scenario.past import Past, flattenings, partial_change_notes
+from ipmref.scenario.pinning import drawn_keys, pin, renamed
 from ipmref.scenario.probes import probe
 from ipmref.scenario.reproduction import (
     ExponentialSearch,
@@ -207,6 +208,7 @@ __all__ = [
     "branches",
     "centre_of",
     "change",
+    "drawn_keys",
     "evaluate",
     "flattenings",
     "genes_felt",
@@ -222,12 +224,16 @@ __all__ = [
     "parse_key",
     "partial_change_notes",
     "parts_of",
+    "pin",
     "plain",
     "probe",
     "read_curve",
+    "removed_by",
+    "renamed",
     "suggest",
     "too_deep",
     "typical_lengths",
+    "undotted",
     "weather_of",
     "whole_fish",
 ]

@@ -174,10 +174,25 @@ class Patch:
     def apply(self, earlier: Part) -> Part:
         """A scale multiplies the earlier one, so that it stays a share of the others' rate."""
         patched = type(earlier).model_validate(plain(Part.written(earlier)) | plain(self))
-        if "scale" in dict(self.items):
-            scale = vars(earlier)["scale"] * vars(patched)["scale"]
-            return patched.model_copy(update={"scale": scale})
-        return patched
+        own = dict(self.items)
+
+        # Validation makes plain numbers of those that stand for a draw, so they are put back.
+        kept = {name: value for name, value in vars(earlier).items() if name not in own}
+        kept.update({name: value for name, value in own.items() if _has_marker(value)})
+        if "scale" in own:
+            kept["scale"] = vars(earlier)["scale"] * kept.get("scale", vars(patched)["scale"])
+        return patched.model_copy(update=kept)
+
+
+def is_marker(value: object) -> bool:
+    """A number that is drawn, or that the weather moves, can be marked by a subclass of float."""
+    return isinstance(value, float) and type(value) is not float
+
+
+def _has_marker(value: object) -> bool:
+    if isinstance(value, tuple):
+        return any(map(is_marker, value))
+    return is_marker(value)
 
 
 def parts_of(value: object) -> Iterator[Part]:

@@ -59,7 +59,7 @@ class Stocking(Part):
 
     node: OneOrMore[Name] | None = None
     group: Group
-    count: int | Formula
+    count: Annotated[int | Formula, PlainValidator(number_or_formula(_Count))]
     length: Annotated[Law | forms.Sample | AtAge, PlainValidator(forms.read_stocked)]
     age: Annotated[int | tuple[float, ...] | Literal["from_length"], PlainValidator(_read_age)] = 0
 
@@ -72,11 +72,11 @@ class Stocking(Part):
 
 
 class Initial(Stocking):
-    count: _Count
+    """Fish at census 0."""
 
 
 class Release(Stocking, Timed):
-    count: Annotated[int | Formula, PlainValidator(number_or_formula(_Count))]
+    """Fish that are added at the end of a season."""
 
 
 class Settling(Timed):

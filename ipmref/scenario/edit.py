@@ -73,6 +73,10 @@ def change(raw: RawTable, changes: Mapping[str, Raw]) -> list[Key]:
     return changed
 
 
+def removed_by(changes: Mapping[str, Raw]) -> list[Key]:
+    return [parse_key(text) for text, value in changes.items() if value is None]
+
+
 def _join_dotted_names(raw: RawTable) -> None:
     tables = [raw]
     if isinstance(raw.get("override"), list):

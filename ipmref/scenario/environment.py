@@ -153,7 +153,7 @@ class Environment(Part):
 class Effect(NamedTuple):
     """What a column of the draws does to a value, which is then held from `low` to `high`."""
 
-    kind: Literal["add", "multiply", "strike"]
+    kind: Literal["add", "multiply", "strike", "draw"]  # The last is for [[uncertain]].
     amount: float
     column: int
     low: float

@@ -42,13 +42,22 @@ class Sample(Part):
             raise ValueError("has a bin that ends below its start. Put upper above lengths.")
         return self
 
+    def shares(self) -> tuple[Array, Array, Array]:
+        """Return each bin's ends and its share of the fish, from the shortest to the longest."""
+        starts, ends, weights = self._in_order()
+        return starts, ends, weights / weights.sum()
+
     def bins(self, total: int) -> tuple[Array, Array, NDArray[np.int64]]:
         """Return each bin's ends and its fish, when the sample is scaled to a total."""
+        starts, ends, weights = self._in_order()
+        return starts, ends, apportion(weights, total)
+
+    def _in_order(self) -> tuple[Array, Array, Array]:
         order = np.argsort(self.lengths, kind="stable")
         weights = np.array(self.counts or np.ones(len(order)))[order]
         starts = np.array(self.lengths)[order]
         ends = np.array(self.upper or self.lengths)[order]
-        return starts, ends, apportion(weights, total)
+        return starts, ends, weights
 
 
 def apportion(weights: Array, total: int) -> NDArray[np.int64]:

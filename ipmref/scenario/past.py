@@ -1,6 +1,6 @@
 """How a model came about, and notes on edits that may not do what their author meant."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from ipmref.scenario.base import Raw, RawTable, plain
@@ -32,8 +32,11 @@ class Past:
     pieces: Pieces = field(default_factory=dict, compare=False)
     readings: tuple[str, ...] = field(default=(), compare=False)  # of the tables that it names
     notes_on_tables: tuple[str, ...] = field(default=(), compare=False)
+    pinned: tuple[str, ...] = field(default=(), compare=False)  # on keys that are no longer drawn
 
-    def after(self, before: RawTable, changes: Mapping[str, Raw], after: RawTable) -> "Past":
+    def after(
+        self, before: RawTable, changes: Mapping[str, Raw], after: RawTable, pinned: Sequence[str]
+    ) -> "Past":
         """Add the notes on some changes, and drop what they have outdated."""
         notes = list(self.notes)
         notes += flattenings(before, changes)
@@ -44,7 +47,12 @@ class Past:
         for table, written in self.pieces.items():
             if table not in replaced and len(after.get(table, ())) == len(written):
                 pieces[table] = written
-        return replace(self, notes=tuple(dict.fromkeys(standing)), pieces=pieces)
+        return replace(
+            self,
+            notes=tuple(dict.fromkeys(standing)),
+            pieces=pieces,
+            pinned=(*self.pinned, *pinned),
+        )
 
 
 def flattenings(raw: RawTable, changes: Mapping[str, Raw]) -> list[Fault]:

@@ -83,18 +83,29 @@ def _counts_by_age(stocking: Stocking) -> Mapping[int, int | Formula]:
 
 def _lengths_at_age(lengths: AtAge, age: int, count: int | Formula) -> Normal | Sample:
     mean = float(lengths.length_at(age))
-    if lengths.sd or isinstance(count, Formula):  # A sample needs its number of fish.
+    if lengths.sd or type(count) is not int:  # A sample needs its number of fish in advance.
         return Normal(mean=mean, sd=lengths.sd)
     return Sample(lengths=(mean,))
 
 
+def fish_in_bins(stocking: Stocking, sample: Sample) -> tuple[Array, Array, Array]:
+    """Return each bin's ends, and its whole fish. If the count is a formula, its share of them."""
+    if isinstance(stocking.count, Formula):
+        return sample.shares()
+    low, high, counts = sample.bins(stocking.count)
+    return low, high, counts.astype(np.float64)
+
+
 def _sample_by_age(stocking: S, sample: Sample, key: AgeKey) -> Iterator[S]:
-    low, high, counts = sample.bins(stocking.written_count)
+    low, high, fish = fish_in_bins(stocking, sample)
     ages = key.ages((low + high) / 2)
-    for age in np.unique(ages[counts > 0]).tolist():
+    for age in np.unique(ages[fish > 0]).tolist():
         own = ages == age
         lengths = Sample(
-            lengths=low[own].tolist(), upper=high[own].tolist(), counts=counts[own].tolist()
+            lengths=low[own].tolist(), upper=high[own].tolist(), counts=fish[own].tolist()
         )
-        count = int(counts[own].sum())
+        count: int | Formula = int(fish[own].sum())
+        if isinstance(stocking.count, Formula):
+            scale = stocking.count.scale * float(fish[own].sum())
+            count = stocking.count.model_copy(update={"scale": scale})
         yield stocking.model_copy(update={"age": age, "count": count, "length": lengths})

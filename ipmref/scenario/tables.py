@@ -42,6 +42,7 @@ from ipmref.scenario.growth import Growth, read_growth
 from ipmref.scenario.laws import Law, read_law
 from ipmref.scenario.parameters import OwnParameters, Parameters, Totals
 from ipmref.scenario.reproduction import Brood, MateFinding
+from ipmref.scenario.uncertain import Uncertain
 
 FORMAT = 1
 # The keys of [life] that belong to a whole node, and not to one group in it.
@@ -220,7 +221,7 @@ class Override(Part):
 class Tables(Part):
     """Every table of a scenario, each valid on its own."""
 
-    written_if_changed = ("area", "parameters", "totals", "settle")
+    written_if_changed = ("area", "parameters", "totals", "settle", "uncertain")
 
     format: Whole = FORMAT
     name: Name = "scenario"
@@ -254,6 +255,7 @@ class Tables(Part):
     mates: tuple[Mates, ...] = ()
     change: tuple[Change, ...] = ()
     genetics: Genetics | None = None
+    uncertain: tuple[Uncertain, ...] = ()
 
 
 def season_names(tables: Tables, process: str | None = None) -> list[str]:

@@ -1,8 +1,9 @@
 """Laying the rules out as bytes, for compiled code to read."""
 
+import math
 import struct
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from ibmcarp.engine.core.records import (
     offset_of,
     remembered,
 )
+from ipmref.resolved import DrawnNumber
 from ipmref.scenario import Effect
 
 _WORD = 8  # bytes. Everything starts at a multiple of this.
@@ -29,24 +31,51 @@ class Varied(float):
     Planners hand these on untouched, since arithmetic would lose the effects.
     """
 
-    effects: tuple[Effect, ...] = ()
+    start: float  # what the first effect acts on
+    effects: tuple[Effect, ...]
+
+    @classmethod
+    def of(cls, value: float, start: float, effects: tuple[Effect, ...]) -> Self:
+        varied = cls(value)
+        varied.start = start
+        varied.effects = effects
+        return varied
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Varied):
             return False
-        return float(self) == float(other) and self.effects == other.effects
+        return self.start == other.start and self.effects == other.effects
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
 
     def __hash__(self) -> int:
-        return hash((float(self), self.effects))
+        return hash((self.start, self.effects))
+
+
+class Drawn(Varied):
+    """A number that each replicate draws, at its typical value. It can be scaled, even by another."""
+
+    def __mul__(self, other: float) -> "Drawn":
+        value = float(self) * float(other)
+        if isinstance(other, Drawn):
+            return Drawn.of(value, self.start * other.start, self.effects + other.effects)
+        assert not isinstance(other, Varied)
+        return Drawn.of(value, self.start * other, self.effects)
+
+    __rmul__ = __mul__
 
 
 def noted(value: float, effect: Effect) -> Varied:
     """The weather of a plan: it leaves a number as it is, and notes the effect."""
-    varied = Varied(value)
     if isinstance(value, Varied):
-        varied.effects = value.effects
-    varied.effects += (effect,)
-    return varied
+        return Varied.of(value, value.start, (*value.effects, effect))
+    return Varied.of(value, float(value), (effect,))
+
+
+def drawn(column: int, number: DrawnNumber) -> Drawn:
+    """Mark a number as 1 times its column of the replicate's draws."""
+    return Drawn.of(number.typical, 1.0, (Effect("draw", 1.0, column, -math.inf, math.inf),))
 
 
 class VariedAt(NamedTuple):
@@ -126,7 +155,7 @@ class RecordBlock(Block):
             value = values[name]
             if field is None:
                 stored.append(value)
-                if type(value) is Varied:
+                if isinstance(value, Varied):
                     self.varied.append(VariedAt(place + offset, value))
             else:
                 stored += self._stored(value, field)

@@ -1,10 +1,12 @@
 """Stocking. Each [[release]] adds exactly `count` fish, and so does each [[initial]], in year -1.
 
-A count that is a formula is rounded at random, which keeps its mean.
+A count that is a formula is rounded at random, which keeps its mean. If its lengths are a sample,
+each fish then picks a bin at random.
 Their lengths are conditioned on the length range. Their home is the node that they are put into.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -43,14 +45,18 @@ _NO_LAW = scenario.Normal(mean=0, sd=1)  # for a sample
 
 
 class Sample(Record):
-    """So many fish spread evenly over each of its bins."""
+    """Fish that are spread evenly over each of its bins."""
 
-    counts: IntegerVector
     lows: Vector
     highs: Vector
+    counts: IntegerVector  # in each bin, if the stocking's count is a number
+    running_shares: Vector  # or else the share of the fish in each bin and those before it
 
 
-_NO_SAMPLE = Sample(counts=np.zeros(0, np.int64), lows=np.zeros(0), highs=np.zeros(0))
+_NO_SAMPLE = Sample(
+    lows=np.zeros(0), highs=np.zeros(0), counts=np.zeros(0, np.int64), running_shares=np.zeros(0)
+)
+
 COUNTS = ArraySlot("release_counts", np.int64, 1)  # [stocking]: what each formula came to
 
 
@@ -109,6 +115,8 @@ def release(population: Population, stockings: Sequence[Stocking]) -> None:
             continue
         if len(stocking.sample.counts):
             _draw_from_sample(stocking, stream, out=length)
+        elif len(stocking.sample.running_shares):
+            _draw_from_shares(stocking, stream, out=length)
         else:
             _draw_from_law(stocking, population.shoals[stocking.shoal].tiles[0], stream, out=length)
         fill(population.traits[places], stocking.traits)
@@ -138,6 +146,25 @@ def _draw_from_sample(stocking: Stocking, stream: Key, out: Singles) -> None:
             z = low + (high - low) * uniform(stream, i)
             out[i] = min(max(z, within.shortest), within.longest)
         done += count
+
+
+@kernel
+def _draw_from_shares(stocking: Stocking, stream: Key, out: Singles) -> None:
+    sample = stocking.sample
+    within = stocking.law.within
+    for i in range(len(out)):
+        share = uniform(stream, 2 * i)
+        first = 0  # The fish's bin is found by halving.
+        last = len(sample.lows) - 1
+        while first < last:
+            middle = (first + last) // 2
+            if share < sample.running_shares[middle]:
+                last = middle
+            else:
+                first = middle + 1
+        low = sample.lows[first]
+        z = low + (sample.highs[first] - low) * uniform(stream, 2 * i + 1)
+        out[i] = min(max(z, within.shortest), within.longest)
 
 
 @inlined
@@ -203,7 +230,7 @@ def _stocking(setting: Setting, written: scenario.Stocking, number: int) -> Stoc
     law: scenario.Law = _NO_LAW
     sample = _NO_SAMPLE
     if isinstance(written.length, scenario.Sample):
-        make = partial(_sample, written.length, written.written_count)
+        make = partial(_sample, written.length, written.count)
         sample = setting.once((written.length, written.count), make)
     else:
         assert not isinstance(written.length, scenario.AtAge)
@@ -229,6 +256,11 @@ def _stocking(setting: Setting, written: scenario.Stocking, number: int) -> Stoc
     )
 
 
-def _sample(written: scenario.Sample, count: int) -> Sample:
-    lows, highs, counts = written.bins(count)
-    return Sample(counts=counts, lows=lows.astype(np.float64), highs=highs.astype(np.float64))
+def _sample(written: scenario.Sample, count: int | scenario.Formula) -> Sample:
+    lows, highs, shares = written.shares()
+    sample = replace(_NO_SAMPLE, lows=lows.astype(np.float64), highs=highs.astype(np.float64))
+    if isinstance(count, scenario.Formula):
+        sample.running_shares = shares.cumsum()
+    else:
+        _, _, sample.counts = written.bins(count)
+    return sample

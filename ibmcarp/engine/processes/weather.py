@@ -6,7 +6,9 @@ With the draw x and an amount a, a number v becomes
     multiply  v * exp(a * (x - a / 2))  a is the sd of the logarithm
     strike    v * (1 - x + a * x)       x is 1 in a catastrophe and else 0, and a its factor
 
-and is then held within its bounds. Before year 0, every number is as written.
+and is then held within its bounds. Before year 0, there is no weather.
+
+An [[uncertain]] number is the replicate's own draw, in every year. The weather acts on top of that.
 """
 
 import math
@@ -26,12 +28,13 @@ class EffectKind(Code):
     add = 0
     multiply = 1
     strike = 2
+    draw = 3
 
 
 class Effect(Record):
     place: int  # of its number in PLAN_NUMBERS
-    is_first: bool  # on that number, which so starts from `written`
-    written: float
+    is_first: bool  # on that number, which so starts from `start`
+    start: float
     kind: EffectKind
     column: int  # of the draws
     amount: float
@@ -41,6 +44,7 @@ class Effect(Record):
 
 DRAWS = ArraySlot("draws", np.float64, 3)  # [replicate, year, column]
 RECRUITMENT = 0  # the column of E, the year's factor on recruitment
+PARAMETERS = ArraySlot("parameters", np.float64, 2)  # [replicate, drawn number], or one row for all
 EFFECTS = RecordSlot("effects", Effect)
 PLAN_NUMBERS = ArraySlot("plan_numbers", np.float64, 1)  # the same memory as PLAN_RECORDS
 
@@ -57,8 +61,11 @@ def draw_of(population: Population, column: int) -> float:
 def set_weather(population: Population) -> None:
     numbers = PLAN_NUMBERS.of(population)
     for effect in EFFECTS.of(population):
-        value = effect.written if effect.is_first else numbers[effect.place]
-        if population.year >= 0:
+        value = effect.start if effect.is_first else numbers[effect.place]
+        if effect.kind == EffectKind.draw:
+            parameters = PARAMETERS.of(population)
+            value *= parameters[min(population.row, len(parameters) - 1), effect.column]
+        elif population.year >= 0:
             x = draw_of(population, effect.column)
             amount = effect.amount
             if effect.kind == EffectKind.add:
@@ -72,7 +79,7 @@ def set_weather(population: Population) -> None:
 
 
 def plan(setting: Setting) -> list[Step]:
-    if not setting.tables.environment.sources:
+    if not (setting.tables.environment.sources or setting.epoch.whole.drawn):
         return []
     return [Step(set_weather)]
 
@@ -85,7 +92,7 @@ def effects_on(varied: Sequence[VariedAt]) -> Column:
             row = Effect(
                 place=place // PLAN_NUMBERS.element.itemsize,
                 is_first=order == 0,
-                written=float(value),
+                start=value.start,
                 kind=EffectKind[effect.kind],
                 column=effect.column,
                 amount=effect.amount,

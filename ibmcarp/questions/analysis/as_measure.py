@@ -12,6 +12,7 @@ from ibmcarp.questions.analysis.populations import growth_rates
 from ibmcarp.questions.analysis.subject import Subject, checked_year
 from ibmcarp.questions.experiment import Experiment
 from ibmcarp.scenario import Scenario
+from ipmref.internal import at_draw
 from ipmref.scenario import Array
 
 LAMBDA = "lambda"
@@ -34,7 +35,17 @@ def take_year(experiment: Experiment, measures: Sequence[str], year: int | None)
 
 
 def lambdas(experiment: Experiment, scenario: Scenario, engine: str, replicates: int) -> Array:
-    """Return the IPM's one value, or that of each of some populations of individuals."""
+    """Return the IPM's value in each draw of the parameters, or that of some populations of individuals."""
+    if scenario.uncertain and engine != "ipm":
+        raise InputError(
+            "With [[uncertain]], lambda is found for each draw in the IPM. Use --engine ipm."
+        )
+    if scenario.uncertain:
+        draws = experiment.parameters(scenario, range(replicates))
+        return np.concatenate(
+            [lambdas(experiment, at_draw(scenario, draw), engine, 1) for draw in draws]
+        )
+
     subject = Subject(experiment.for_the_ipm(scenario), experiment.year)
     for note in caveats(subject):
         experiment.remark(note)

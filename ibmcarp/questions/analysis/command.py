@@ -26,7 +26,8 @@ from ibmcarp.questions.analysis.weather import Weather, weather
 from ibmcarp.questions.intervals import TINY, Estimate, Z, exactly
 from ibmcarp.results import Destination, Result
 from ibmcarp.scenario import Scenario, require_scenario
-from ipmref.internal import require_expectation
+from ibmcarp.words import AS_WRITTEN
+from ipmref.internal import as_written, require_expectation
 from ipmref.resolved import resolve
 
 # In the order of the table. Those that a scenario does not have are left out.
@@ -85,7 +86,7 @@ def analyse(
     seed = options.seed_or_drawn(seed)
     threads = options.threads_or_all(threads)
     effort = options.real("effort", effort, 0.01, 100)
-    subject = Subject(scenario, year)
+    subject = Subject(as_written(scenario), year)
     subject.life.second_mode  # noqa: B018 - It refuses a model with no lambda, and threads share it.
     settings = {"year": subject.year, "effort": effort, "threads": threads}
 
@@ -104,6 +105,8 @@ def analyse(
         if found.crowded and found.crowded.fish is not None:
             tables["equilibrium"] = surfaces.equilibrium_table(subject, found.crowded.fish)
         words = summary(subject, found, measures, tables["extinction"], classes)
+        if scenario.uncertain:
+            words.insert(1, AS_WRITTEN)
         return publish(Result("analyse", scenario, seed, settings, tables, words))
 
 

@@ -1,0 +1,91 @@
+"""Each replicate's draw of the [[uncertain]] numbers, which both engines are given.
+
+An entry has one uniform for each replicate. It is the quantile of a law, or picks a row of a table,
+with replacement. So replicates are independent, and a high draw stays high when its law is changed.
+"""
+
+import numpy as np
+import pandas as pd
+
+from ibmcarp.ensemble.streams import uniforms
+from ibmcarp.store.tables import grid
+from ipmref import Model
+from ipmref.internal import at_draw
+from ipmref.resolved import DrawnNumber, resolve
+from ipmref.scenario import Array
+
+NO_PARAMETERS = np.zeros((1, 0))
+
+
+def draw_parameters(
+    scenario: Model, seed: int, replicates: range, *, variant_of: Model | None = None
+) -> Array:
+    """Return [replicate, drawn number]. Raises ScenarioError if the draws make a faulty scenario."""
+    numbers = resolve(scenario).drawn
+    if not numbers:
+        return NO_PARAMETERS
+    shares = {}
+    for entry, name in _stream_names(scenario, variant_of or scenario).items():
+        shares[entry] = uniforms(seed, ("uncertain", name), replicates, 1)[:, 0]
+    parameters = np.column_stack([number.at(shares[number.entry]) for number in numbers])
+    for row in _extreme_rows(numbers, parameters):
+        at_draw(scenario, parameters[row])
+    return parameters
+
+
+def _stream_names(scenario: Model, base: Model) -> dict[int, str]:
+    """Name each entry by its first key, or as the entry of the base that draws one of its keys."""
+    in_base = _first_keys(base)
+    entry_in_base = {number.name: number.entry for number in resolve(base).drawn}
+    names: dict[int, str] = {}
+    for number in resolve(scenario).drawn:
+        if number.entry not in names and number.name in entry_in_base:
+            name = in_base[entry_in_base[number.name]]
+            if name not in names.values():
+                names[number.entry] = name
+
+    for entry, name in _first_keys(scenario).items():
+        if entry not in names:
+            is_taken = name in names.values()
+            names[entry] = f"{name}, apart" if is_taken else name
+    return names
+
+
+def _first_keys(scenario: Model) -> dict[int, str]:
+    """They are first in the alphabet, so that the order of a table's columns changes no draw."""
+    first: dict[int, str] = {}
+    for number in sorted(resolve(scenario).drawn, key=lambda number: number.name):
+        first.setdefault(number.entry, number.name)
+    return first
+
+
+def _extreme_rows(numbers: tuple[DrawnNumber, ...], parameters: Array) -> list[int]:
+    """Return the draws that are likeliest to put a named curve, or a sum of routes, out of range.
+
+    They are the least and greatest in each number, and in the sum of each table's and each curve's.
+    The engines watch formulas as they run, so [parameters] are left out.
+    """
+    if len(parameters) == 0:
+        return []
+    columns_of: dict[object, list[int]] = {}
+    for column, number in enumerate(numbers):
+        place = number.places[0]
+        if "parameters" not in place:
+            for holder in (place, place[:-1], place[:1]):
+                columns_of.setdefault(holder, []).append(column)
+
+    rows = set()
+    for columns in columns_of.values():
+        values = parameters[:, columns]
+        in_spreads = values / np.ptp(values, axis=0).clip(1e-300)
+        for total in (values.sum(axis=1), in_spreads.sum(axis=1)):
+            rows.update([int(total.argmin()), int(total.argmax())])
+    return sorted(rows)
+
+
+def parameters_table(scenario: Model, parameters: Array, axis: str = "replicate") -> pd.DataFrame:
+    keys = [number.name for number in resolve(scenario).drawn]
+    axes: dict[str, range | list[str]] = {axis: range(len(parameters)), "key": keys}
+    columns = grid(**axes)
+    columns["value"] = parameters.ravel()
+    return pd.DataFrame(columns)

@@ -1,0 +1,86 @@
+"""How much knowing each uncertain number would narrow an answer.
+
+With y a draw's true mean outcome, the share of the number x is Var(E[y | x]) / Var(y): the part of
+the variance over the draws that would be gone, on average, if x were known. That includes what x
+tells of any numbers that are correlated with it, so shares can sum to more than 1.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from ibmcarp.questions.intervals import Estimate, jackknife
+from ibmcarp.questions.spread import variance_between
+from ibmcarp.words import listed, percent
+from ipmref.scenario import Array
+
+# E[y | x] is fitted as straight lines between these quantiles of x. Outcomes often turn in a tail.
+_KNOTS = np.array([0, 0.05, 0.2, 0.4, 0.6, 0.8, 0.95, 1])
+_FEWER_KNOTS = np.array([0, 0.25, 0.75, 1])
+_DRAWS_FOR_ALL_KNOTS = 80
+_MOST_NAMED = 5
+
+_Scatter = Callable[[Array, Array], float]  # the variance of y that x leaves
+
+
+def shares_of_variance(values: Array, parameters: Array, compared: int = 1) -> Estimate:
+    """Return each number's share, from values[draw, replicate] and parameters[draw, number]."""
+    quantiles = pd.DataFrame(parameters).rank().to_numpy() / (len(parameters) + 1)
+    knots = _KNOTS if len(parameters) >= _DRAWS_FOR_ALL_KNOTS else _FEWER_KNOTS
+
+    def shares(scatter: _Scatter, values: Array, quantiles: Array) -> Array:
+        means = values.mean(axis=1)
+        explained = [means.var(ddof=1) - scatter(means, x) for x in quantiles.T]
+        return np.array(explained) / variance_between(values)
+
+    if not variance_between(values) > 0:
+        return Estimate(*np.full((3, parameters.shape[1]), np.nan))
+    samples = [values, quantiles]
+    fitted = jackknife(partial(shares, partial(_scatter, knots=knots)), samples, compared)
+
+    # Lines fall short of a sharp turn, so a noisier measure that assumes no shape can raise the upper end.
+    of_any_shape = jackknife(partial(shares, _scatter_of_neighbours), samples, compared)
+    upper = np.where(fitted.lower > 0, np.maximum(fitted.upper, of_any_shape.upper), fitted.upper)
+    return Estimate(*np.clip([fitted.estimate, fitted.lower, upper], 0, 1))
+
+
+def _scatter_of_neighbours(y: Array, x: Array) -> float:
+    """Return half the mean squared step in y, from each x to the next."""
+    return float((np.diff(y[np.argsort(x, kind="stable")]) ** 2).mean() / 2)
+
+
+def _scatter(y: Array, x: Array, knots: Array) -> float:
+    """Return the variance of y about its fitted lines, allowing for the degrees of freedom."""
+    lines = np.column_stack([np.interp(x, knots, at_knot) for at_knot in np.eye(len(knots))])
+    heights, _, rank, _ = np.linalg.lstsq(lines, y, rcond=1e-9)
+    return float(((y - lines @ heights) ** 2).sum() / (len(y) - rank))
+
+
+def importance_table(keys: Sequence[str], shares: Estimate) -> pd.DataFrame:
+    """The key that matters most is first."""
+    columns = {"key": pd.Categorical(list(keys), list(keys)), "share": shares.estimate}
+    table = pd.DataFrame(columns | {"lower": shares.lower, "upper": shares.upper})
+    return table.sort_values("share", ascending=False, kind="stable", ignore_index=True)
+
+
+def importance_words(keys: Sequence[str], values: Array, parameters: Array, of: str) -> list[str]:
+    """Rank the keys, with intervals that hold for them all at once. `of` names the variance."""
+    if len(keys) == 1:
+        return []
+    shares = shares_of_variance(values, parameters, compared=len(keys))
+    ranked = [int(column) for column in np.argsort(-shares.estimate) if shares.lower[column] > 0]
+    if not ranked:
+        return [f"No one parameter is shown to make any of {of}. More draws could show it."]
+
+    figures = [f"{keys[column]} {shares.at(column).words(percent)}" for column in ranked]
+    text = (
+        f"Knowing one parameter would remove this much of {of}: {'; '.join(figures[:_MOST_NAMED])}."
+    )
+    rivals = [keys[column] for column in ranked if shares.upper[column] >= shares.lower[ranked[0]]]
+    if len(rivals) > 1:
+        text += f" Sampling error leaves the order of {listed(rivals, _MOST_NAMED)} open."
+    if len(ranked) < len(keys):
+        text += " The rest are not shown to matter."
+    return [text]

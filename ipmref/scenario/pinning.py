@@ -1,0 +1,82 @@
+"""A value that is set is no longer drawn. Otherwise each replicate's draw would overwrite it."""
+
+from collections.abc import Sequence
+
+from ipmref.scenario.base import Raw, RawTable
+from ipmref.scenario.edit import parse_key
+from ipmref.scenario.faults import Fault, Key, ScenarioError, key_text
+from ipmref.scenario.parameters import undotted
+
+
+def pin(raw: RawTable, changed: Sequence[Key], removed: Sequence[Key] = ()) -> list[str]:
+    """Take the keys that were changed out of [[uncertain]], in place, and return a note on each.
+
+    Keys that follow a `removed` entry of a list are given their new positions.
+    """
+    entries = raw.get("uncertain")
+    names_its_draws = any(
+        key[0] == "uncertain" and key[2:3] != ("distribution",) for key in changed
+    )
+    if not isinstance(entries, list) or names_its_draws:
+        return []
+
+    notes = []
+    kept = []
+    for entry in entries:
+        names = {}
+        for text in drawn_keys(entry):
+            if _is_set(raw, parse_key(text), changed):
+                notes.append(f"{text} is set or replaced, and so is no longer drawn.")
+            else:
+                names[text] = _renumbered(text, removed)
+        if names or not drawn_keys(entry):  # A faulty entry is left to be reported.
+            kept.append(renamed(entry, names))
+    raw["uncertain"] = kept
+    return notes
+
+
+def drawn_keys(entry: Raw) -> list[str]:
+    """Return the keys of an entry that has not been validated."""
+    if not isinstance(entry, dict):
+        return []
+    if isinstance(entry.get("values"), dict):
+        return list(undotted(entry["values"]))
+    if isinstance(entry.get("key"), str):
+        return [entry["key"]]
+    return []
+
+
+def renamed(entry: Raw, names: dict[str, str]) -> Raw:
+    """Return an entry with just the keys that are given new names."""
+    if not names:
+        return entry
+    if isinstance(entry.get("values"), dict):
+        columns = undotted(entry["values"])
+        return entry | {"values": {new: columns[old] for old, new in names.items()}}
+    return entry | {"key": names[entry["key"]]}
+
+
+def _is_set(raw: RawTable, drawn: Key, changed: Sequence[Key]) -> bool:
+    table, *rest = drawn
+    entries = raw.get(str(table))
+    places = [drawn]
+    if isinstance(entries, list) and rest and isinstance(rest[0], str):  # It means every entry.
+        places = [(table, position, *rest) for position in range(max(len(entries), 1))]
+
+    are_set = [any(place[: len(key)] == key for key in changed) for place in places]
+    overwritten = set(places).intersection(changed)
+    if overwritten and not all(are_set):
+        problem = f"is drawn with the others, as {key_text(drawn)}. Set them all, or draw each."
+        raise ScenarioError([Fault(min(overwritten), problem)])
+    return all(are_set)
+
+
+def _renumbered(text: str, removed: Sequence[Key]) -> str:
+    table, *rest = parse_key(text)
+    if not rest or not isinstance(position := rest[0], int):
+        return text
+    earlier = [key for key in removed if len(key) == 2 and key[0] == table]
+    gone = sum(isinstance(key[1], int) and key[1] < position for key in earlier)
+    if not gone:
+        return text
+    return key_text((table, position - gone, *rest[1:]))
