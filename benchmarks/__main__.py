@@ -17,6 +17,7 @@ STUDIES = {
             speed.trout,
             speed.genes,
             speed.ipm,
+            speed.uncertain,
         ),
         *(scale.scale, scale.histories, scale.startup),
     )

@@ -168,3 +168,33 @@ def ipm() -> None:
         f"river-harvest: {times[0] / 1e6:.0f} ms; "
         f"an environment among 100 is {times[1] / times[2]:.1f} times as fast as alone"
     )
+
+
+def _narrow(key: str, value: float) -> dict:
+    """A law so narrow that the fish, and so the work, stay as they were."""
+    law = {"form": "normal", "mean": value, "sd": abs(value) / 1000}
+    return {"key": key, "distribution": law}
+
+
+def uncertain() -> None:
+    values = {
+        "life.survival.max": 0.9,
+        "life.survival.midpoint": 40,
+        "life.weight.slope": 2.77,
+        "life.growth.rate": 0.15,
+        "life.growth.sd": 10,
+        "life.spawning.midpoint": 40,
+        "life.egg_survival": 3e-3,
+        "life.recruit_length.median": 10,
+    }
+    entries = [_narrow(key, value) for key, value in values.items()]
+    for name, replicates in WORKLOADS.items():
+        works = [engine(bench(name, uncertain=own), replicates) for own in ([], entries)]
+        plain, drawn = nanoseconds(*works, rounds=9)
+        print(f"{name}: {len(values)} drawn numbers take {drawn / plain:.2f} times as long")
+
+    founders = ibmcarp.load("founders")
+    entries = [_narrow("life.survival.max", founders.life.survival.max)]
+    scenarios = (founders, founders.with_values({"uncertain": entries}))
+    plain, drawn = nanoseconds(*(engine(scenario, 20_000) for scenario in scenarios), rounds=9)
+    print(f"founders, a few fish in each of 20,000 replicates: {drawn / plain:.2f} times as long")

@@ -5,6 +5,7 @@ from ibmcarp.report.description import kernel, network
 from ibmcarp.report.evidence import checks, coverage, kernel_audit
 from ibmcarp.report.life_history import extinction, life_table, structure, surfaces
 from ibmcarp.report.population import heterozygosity, histories, lengths, population
+from ibmcarp.report.uncertainty import importance, spread
 from ibmcarp.report.viability import occupancy, recovery, risk, variance, viability
 from ibmcarp.report.vital_rates import rates
 
@@ -14,6 +15,7 @@ __all__ = [
     "extinction",
     "heterozygosity",
     "histories",
+    "importance",
     "kernel",
     "kernel_audit",
     "lengths",
@@ -26,6 +28,7 @@ __all__ = [
     "risk",
     "sensitivity",
     "solve",
+    "spread",
     "structure",
     "surfaces",
     "sweep",

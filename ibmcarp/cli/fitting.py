@@ -76,16 +76,22 @@ def fit(
     strict: Annotated[
         bool, Option("--strict", help="Refuse a row that would be left out.")
     ] = False,
+    draws: Annotated[
+        Path | None, Option(metavar="FILE", help="Write 1,000 joint draws to a CSV file.")
+    ] = None,
     force: arg.Force = False,
 ) -> None:
     """Estimate a rate from data, and print it for a scenario."""
     with plain_errors():
         from ibmcarp.formats.text import write_bytes
+        from ibmcarp.toml_text import toml_text
 
         if settings and not scenario:
             raise ibmcarp.InputError("--set changes a scenario. Give --scenario, or leave it out.")
         if plot and plot.suffix.lower() != ".png":
             raise ibmcarp.InputError(f"The plot is a PNG image. Name it {plot.stem}.png.")
+        if draws and draws.suffix.lower() != ".csv":
+            raise ibmcarp.InputError(f"The draws are a CSV table. Name it {draws.stem}.csv.")
         held = _held_values(fix or [])
         loaded = None
         if scenario:
@@ -117,6 +123,10 @@ def fit(
             )
         _warn_of_the_rest(caught, found.notes)
         print(found)
+        if draws:
+            write_bytes(draws, found.draws().to_csv(index=False).encode(), force=force)
+            print(f"Wrote {draws}. To draw from it, paste the lines above, and these:\n")
+            print(toml_text({"uncertain": [{"file": draws.as_posix()}]}))
         if plot:
             from ibmcarp.report.style import png
 

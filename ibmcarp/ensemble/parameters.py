@@ -4,15 +4,18 @@ An entry has one uniform for each replicate. It is the quantile of a law, or pic
 with replacement. So replicates are independent, and a high draw stays high when its law is changed.
 """
 
+from collections import Counter
+from collections.abc import Iterable, Sequence
+
 import numpy as np
 import pandas as pd
 
 from ibmcarp.ensemble.streams import uniforms
 from ibmcarp.store.tables import grid
-from ipmref import Model
+from ipmref import Model, ScenarioError
 from ipmref.internal import at_draw
 from ipmref.resolved import DrawnNumber, resolve
-from ipmref.scenario import Array
+from ipmref.scenario import Array, Key
 
 NO_PARAMETERS = np.zeros((1, 0))
 
@@ -28,8 +31,7 @@ def draw_parameters(
     for entry, name in _stream_names(scenario, variant_of or scenario).items():
         shares[entry] = uniforms(seed, ("uncertain", name), replicates, 1)[:, 0]
     parameters = np.column_stack([number.at(shares[number.entry]) for number in numbers])
-    for row in _extreme_rows(numbers, parameters):
-        at_draw(scenario, parameters[row])
+    _require_valid(scenario, parameters)
     return parameters
 
 
@@ -59,23 +61,51 @@ def _first_keys(scenario: Model) -> dict[int, str]:
     return first
 
 
-def _extreme_rows(numbers: tuple[DrawnNumber, ...], parameters: Array) -> list[int]:
-    """Return the draws that are likeliest to put a named curve, or a sum of routes, out of range.
+def _require_valid(scenario: Model, parameters: Array) -> None:
+    """Refuse draws that put a named curve, or a sum of routes, out of range.
 
-    They are the least and greatest in each number, and in the sum of each table's and each curve's.
-    The engines watch formulas as they run, so [parameters] are left out.
+    To try each would take longer than to run it. So the corners of their ranges are tried, and if one
+    of those has a fault, the draws that are nearest to a corner. The engines watch formulas as they
+    run, so [parameters] are left out.
     """
-    if len(parameters) == 0:
-        return []
-    columns_of: dict[object, list[int]] = {}
+    numbers = resolve(scenario).drawn
+    columns_of: dict[Key, list[int]] = {}  # by the number itself, its curve or entry, and its table
     for column, number in enumerate(numbers):
         place = number.places[0]
         if "parameters" not in place:
-            for holder in (place, place[:-1], place[:1]):
+            for holder in dict.fromkeys((place, place[:-1], place[:1])):
                 columns_of.setdefault(holder, []).append(column)
+    if len(parameters) == 0 or not columns_of:
+        return
 
+    try:
+        for corner in _corners(numbers, parameters):
+            at_draw(scenario, corner)
+    except ScenarioError:
+        for row in _extreme_rows(columns_of.values(), parameters):
+            at_draw(scenario, parameters[row])
+
+
+def _corners(numbers: Sequence[DrawnNumber], parameters: Array) -> Array:
+    """Return all the numbers at their least, all at their greatest, and each curve's at each in turn."""
+    seen: Counter[Key] = Counter()
+    is_odd = []
+    for number in numbers:
+        curve = number.places[0][:-1]
+        is_odd.append(seen[curve] % 2 == 1)
+        seen[curve] += 1
+    least = parameters.min(axis=0)
+    most = parameters.max(axis=0)
+    corners = np.array([least, most, np.where(is_odd, least, most), np.where(is_odd, most, least)])
+
+    is_parameter = ["parameters" in number.places[0] for number in numbers]
+    return np.unique(np.where(is_parameter, parameters[0], corners), axis=0)
+
+
+def _extreme_rows(sets_of_columns: Iterable[list[int]], parameters: Array) -> list[int]:
+    """Return the draws that are least and greatest in the sum of each set of numbers."""
     rows = set()
-    for columns in columns_of.values():
+    for columns in sets_of_columns:
         values = parameters[:, columns]
         in_spreads = values / np.ptp(values, axis=0).clip(1e-300)
         for total in (values.sum(axis=1), in_spreads.sum(axis=1)):

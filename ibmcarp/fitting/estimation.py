@@ -26,6 +26,7 @@ class Estimates(NamedTuple):
     table: pd.DataFrame  # an Estimate of each free parameter
     derived: pd.DataFrame  # and of each derived quantity
     notes: list[str]
+    errors: Uncertainty
 
 
 def estimate(problem: Problem, fixed: Values, derived: Mapping[str, Derived | str]) -> Estimates:
@@ -71,6 +72,7 @@ def estimate(problem: Problem, fixed: Values, derived: Mapping[str, Derived | st
         table=pd.DataFrame(list(rows.values()), columns=Estimate._fields),
         derived=pd.DataFrame(derived_rows, columns=Estimate._fields),
         notes=notes,
+        errors=errors,
     )
 
 

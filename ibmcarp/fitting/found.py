@@ -11,6 +11,7 @@ from scipy import special
 
 from ibmcarp import options
 from ibmcarp.errors import InputError, warn_of
+from ibmcarp.fitting.bootstrap import Bootstrap
 from ibmcarp.fitting.design import Design, Keys, in_proportion_to
 from ibmcarp.fitting.estimation import Estimates, estimate
 from ibmcarp.fitting.outliers import gross_outliers
@@ -51,6 +52,20 @@ class Fit:
     outliers: list[int] = field(default_factory=list)  # their rows in the table, worst first
     readings: list[str] = field(default_factory=list)  # how the table was read
     _points: Points | None = field(default=None, repr=False)
+    _bootstrap: Bootstrap | None = field(default=None, repr=False, compare=False)
+
+    def __getstate__(self) -> dict[str, object]:
+        """What draws are made from holds functions, which cannot be sent to another process."""
+        return vars(self) | {"_bootstrap": None}
+
+    def draws(self, count: int = 1000, seed: int = 0) -> pd.DataFrame:
+        """Return joint draws of the fitted keys, one in each row, for the `file` of [[uncertain]]."""
+        if self._bootstrap is None:
+            raise InputError(
+                "This Fit is a copy, which cannot give draws. Ask the one that `fit` returned."
+            )
+        count = options.whole("count", count, 2, 10**6)
+        return self._bootstrap.draws(count, options.seed_or_drawn(seed))
 
     def figure(self) -> "Figure":
         """Return a plot of the data and the curve."""
@@ -118,6 +133,7 @@ def fitted(
     fish = np.ones(len(design.x))
     if problem.family == "binomial":
         fish = problem.trials
+    unidentified = found.table.query("not identified")["parameter"]
     return Fit(
         parameters=found.table,
         changes=changes,
@@ -129,6 +145,7 @@ def fitted(
         outliers=outliers,
         readings=[reading.account],
         _points=Points(fish, is_outlier, design.legend),
+        _bootstrap=Bootstrap(design, found.errors, list(unidentified)),
     )
 
 

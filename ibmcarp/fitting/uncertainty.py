@@ -1,6 +1,7 @@
 """Standard errors and 95% intervals, and whether the data identify a parameter."""
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -51,8 +52,8 @@ class Uncertainty:
     """
 
     def __init__(self, problem: Problem, best: Minimum, free: list[str]) -> None:
-        self._problem = problem
-        self._free = free
+        self.problem = problem
+        self.free = free
         self.best = best
         self.lowest = best  # A profile can come upon a better fit than the search did.
 
@@ -64,11 +65,11 @@ class Uncertainty:
         self._influence = inverse_information @ self._slopes.T  # [parameter, working residual]
         self._model_covariance = self.dispersion * inverse_information
         if problem.family == "shares":
-            self._covariance = self._multinomial_covariance(fitted)
+            self.covariance = self._multinomial_covariance(fitted)
         elif problem.family == "squares":
-            self._covariance = self._hc3_covariance(fitted)
+            self.covariance = self._hc3_covariance()
         else:
-            self._covariance = self._model_covariance
+            self.covariance = self._model_covariance
 
         self._t = _Z  # the half width of an interval, in standard errors
         if problem.family in ("squares", "normal"):
@@ -80,22 +81,26 @@ class Uncertainty:
     def _multinomial_covariance(self, fitted: Prediction) -> Array:
         """The shares m of one sample of n fish have V = (diag(m) - m m') / n."""
         of_one_fish = np.diag(fitted.mean) - np.outer(fitted.mean, fitted.mean)
-        return self._influence @ of_one_fish @ self._influence.T / self._problem.trials.sum()
+        return self._influence @ of_one_fish @ self._influence.T / self.problem.trials.sum()
 
-    def _hc3_covariance(self, fitted: Prediction) -> Array:
+    @cached_property
+    def row_variances(self) -> Array:
         """The estimator HC3 takes each row's variance to be (residual / (1 - leverage))^2."""
-        influence = self._influence
-        leverage = np.einsum("ij,ji->i", self._slopes, influence).clip(max=_ALONE)
-        variances = (self._problem.residuals(fitted) / (1 - leverage)) ** 2
+        leverage = np.einsum("ij,ji->i", self._slopes, self._influence).clip(max=_ALONE)
+        residuals = self.problem.residuals(self.problem.prediction(self.best.values))
+        variances = (residuals / (1 - leverage)) ** 2
         # The curve is drawn through a row that stands alone, which leaves it no residual.
-        variances = np.where(leverage < _ALONE, variances, variances.clip(min=self.dispersion))
+        return np.where(leverage < _ALONE, variances, variances.clip(min=self.dispersion))
+
+    def _hc3_covariance(self) -> Array:
+        influence = self._influence
         # A direction that no row bears on keeps its vast variance.
         uninformed = self._model_covariance - (self.dispersion * influence) @ influence.T
-        return (influence * variances) @ influence.T + uninformed
+        return (influence * self.row_variances) @ influence.T + uninformed
 
     def of_parameter(self, name: str) -> Estimate:
         itself = Derived(of=lambda p: p[name], replaces=name, inverse=lambda _, value: value)
-        return self._estimate(name, self._problem.parameters[name], itself)
+        return self._estimate(name, self.problem.parameters[name], itself)
 
     def of_derived(self, name: str, quantity: Derived | str, rows: dict[str, Estimate]) -> Estimate:
         """`rows` are the estimates of the free parameters, for a quantity that is one of them."""
@@ -107,32 +112,32 @@ class Uncertainty:
         value = quantity.of(self.best.values)
         if not np.isfinite(value):
             return Estimate.without_errors(name, np.nan, identified=False)
-        replaced = self._problem.parameters[quantity.replaces]
+        replaced = self.problem.parameters[quantity.replaces]
         if replaced.on_log_scale and value > 0:
             return self._estimate(name, replaced, quantity)
         return self._estimate(name, Parameter(start=1, is_size=False), quantity)
 
     def _estimate(self, name: str, parameter: Parameter, quantity: Derived) -> Estimate:
         """`parameter` gives the quantity its range and its scale."""
-        problem = self._problem
+        problem = self.problem
         value = quantity.of(self.best.values)
         if problem.family == "squares" and np.ptp(problem.observed) == 0:  # Many curves are level.
             return Estimate.without_errors(name, value, identified=False)
 
         # The delta method gives the standard error, and with it a symmetric interval.
         gradient = self._gradient(quantity.of)
-        variance = max(float(gradient @ self._covariance @ gradient), 0)
+        variance = max(float(gradient @ self.covariance @ gradient), 0)
         if problem.family == "shares" and variance == 0:  # The shares do not move with it.
             return Estimate.without_errors(name, value, identified=False)
         error = float(np.sqrt(variance))
         half_width = self._t * error
         lower = max(value - half_width, parameter.low)
         upper = min(value + half_width, parameter.high)
-        has_profile = quantity.replaces in self._free and variance > 0 and self.dispersion != 0
+        has_profile = quantity.replaces in self.free and variance > 0 and self.dispersion != 0
         if not has_profile:
             return Estimate(name, value, error, lower, upper, bool(np.isfinite(error)))
 
-        others = [other for other in self._free if other != quantity.replaces]
+        others = [other for other in self.free if other != quantity.replaces]
         rise = self.rise * self.dispersion
         if problem.family == "squares":
             rise *= self._hc3_widening(gradient, variance)
@@ -165,8 +170,8 @@ class Uncertainty:
         """Return the change in a quantity with a step in each free parameter."""
         values = self.best.values
         gradient = []
-        for name in self._free:
-            parameter = self._problem.parameters[name]
+        for name in self.free:
+            parameter = self.problem.parameters[name]
             value = nudged(parameter, values[name])
             change = quantity(values | {name: value}) - quantity(values)
             gradient.append(change / step_between(parameter, values[name], value))

@@ -18,6 +18,7 @@ from ibmcarp.report import (
     evidence,
     life_history,
     population,
+    uncertainty,
     viability,
     vital_rates,
 )
@@ -105,7 +106,14 @@ _FIGURES = (
         table="risk",
         title="Risk",
         draw=viability.risk,
-        caption="The chance of quasi-extinction. Bands are 95% intervals.",
+        caption="Bands are 95% intervals of simulation error.",
+    ),
+    _FigureOfTable(
+        table="risk_draws",
+        title="Doubt in the parameters",
+        draw=uncertainty.spread,
+        caption="The chance at the last census. The points scatter by simulation error too, which "
+        "is taken out of the band.",
     ),
     _FigureOfTable(
         table="risk",
@@ -124,6 +132,13 @@ _FIGURES = (
         title="Sources of variance",
         draw=viability.variance,
         caption="Where chance comes from, and how the IPM's error falls with size.",
+    ),
+    _FigureOfTable(
+        table="importance",
+        title="What is worth knowing",
+        draw=uncertainty.importance,
+        caption="Shares of the variance that the parameters make, with 95% intervals. Correlated "
+        "parameters can sum to more than 100%.",
     ),
     _FigureOfTable(
         table="recovery",
@@ -205,6 +220,7 @@ _FIGURES = (
 )
 _TABLE_TITLES = {
     "risk_summary": "Measures",
+    "risk_spread": "The chance, over the draws of the parameters",
     "rare": "Estimate",
     "recovery": "Times",
     "sweep": "Table",
@@ -225,6 +241,10 @@ def _figures_of_tables(result: Tables) -> list[_Wanted]:
             continue
         if shown.table == "occupancy" and len(result.scenario.nodes) == 1:
             continue
+        if shown.table == "importance" and len(result.importance) == 1:
+            continue
+        if shown.draw is viability.viability and result.options.get("event") == "establishment":
+            continue  # It is about loss.
         caption = shown.caption
         if shown.times_in and _has_censored_times(result.table(shown.times_in)):
             caption += " A hollow triangle is the lower bound of a time that outlasts the run."
@@ -242,6 +262,8 @@ def _figures_of_scenarios(result: Tables) -> list[_Wanted]:
     of_first = f"With {name}. " if name else ""
 
     caption = "Up to five different curves of each rate, in the mean environment."
+    if first.uncertain:
+        caption += " The uncertain parameters are as written."
     if len(scenarios) == 1:
         caption = of_first + caption
     else:

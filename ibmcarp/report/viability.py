@@ -27,22 +27,30 @@ _MOST_LINES = 6
 _MOST_NODE_NAMES = 12
 _MOST_SIZES_WITH_FINE_TICKS = 5
 _WIDE_RANGE = 20  # the ratio of the greatest mean to the least that calls for a logarithmic axis
+_SHARES = {
+    "demographic_share": "Demography",
+    "environmental_share": "Environment",
+    "parameter_share": "Parameters",
+}
 _PERCENT = (-2, 102)  # the limits of an axis, with room for a line at either end
 
 
 @typed
 def risk(result: Tables) -> Figure:
-    """The chance of quasi-extinction by year, with its 95% interval."""
+    """The chance of quasi-extinction or establishment by year, with its 95% interval."""
     ever = result.risk
     now = result.risk_years.query("measure == 'terminal_risk'")
     with panels() as (figure, (ax,)):
         band(
             ax, ever["year"], ever, column="probability", scale=100, label="In that year or before"
         )
-        if not np.array_equal(now["estimate"], ever["probability"]):
+        side = "at or below"
+        if result.options.get("event") == "establishment":
+            side = "above"
+        elif not np.array_equal(now["estimate"], ever["probability"]):
             band(ax, now["year"], now, scale=100, label="In that year")
             ax.legend()
-        title = f"{counted(result.options)} at or below {result.options['threshold']:,}"
+        title = f"{counted(result.options)} {side} {result.options['threshold']:,}"
         ax.set(title=title, xlabel="Year", ylabel="Probability (%)", ylim=_PERCENT)
     return figure
 
@@ -125,11 +133,19 @@ def _occupancy_shades(figure: Figure, ax: Axes, table: pd.DataFrame, nodes: Sequ
 
 @typed
 def variance(result: Tables) -> Figure:
-    """The demographic share of the variance, and the IPM's error against the population's size."""
-    share = result.variance.query("measure == 'demographic_share'")
+    """The shares of the variance, and the IPM's error against the population's size."""
     with panels(2, size=(4, 3)) as (figure, (left, right)):
-        band(left, share["year"], share, scale=100)
-        left.set(xlabel="Year", ylabel="Demographic share of variance (%)", ylim=_PERCENT)
+        if result.scenario.uncertain:
+            for measure, label in _SHARES.items():
+                share = _rows_of(result.variance, measure)
+                band(left, share["year"], share, scale=100, label=label)
+            left.legend()
+            left.set_ylabel("Share of variance (%)")
+        else:
+            share = _rows_of(result.variance, "demographic_share")
+            band(left, share["year"], share, scale=100)
+            left.set_ylabel("Demographic share of variance (%)")
+        left.set(xlabel="Year", ylim=_PERCENT)
         _gap_by_size(right, result)
     return figure
 

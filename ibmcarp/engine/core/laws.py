@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from ibmcarp.engine.core.curves import Curve, can_need_formula
+from ibmcarp.engine.core.curves import Curve
 from ibmcarp.engine.core.demands import Whom
 from ibmcarp.engine.core.records import Code, Record
 from ibmcarp.engine.core.shapes import Shape
@@ -76,7 +76,7 @@ def _is_simple(component: Component) -> bool:
     if centre.is_plain_number and centre.scale == 1:
         return component.family in (Family.normal, Family.lognormal)
     is_named_line = centre.shape == Shape.line and centre.demand.of == Whom.nobody
-    return component.family == Family.normal and is_named_line and not can_need_formula(centre)
+    return component.family == Family.normal and is_named_line and not centre.formula.prelude
 
 
 def planned_component(

@@ -66,6 +66,20 @@ class Drawn(Varied):
     __rmul__ = __mul__
 
 
+class Derived(Varied):
+    """The result of an operation on numbers that stand before it in its list, of which some are `Varied`."""
+
+    operation: int
+    places_back: tuple[int, ...]  # to each argument
+
+
+def derived(operation: int, places_back: tuple[int, ...]) -> Derived:
+    number = Derived.of(math.nan, math.nan, ())
+    number.operation = operation
+    number.places_back = places_back
+    return number
+
+
 def noted(value: float, effect: Effect) -> Varied:
     """The weather of a plan: it leaves a number as it is, and notes the effect."""
     if isinstance(value, Varied):

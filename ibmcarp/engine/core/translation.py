@@ -6,7 +6,7 @@ import numpy as np
 
 from ibmcarp.engine.core.formulas import Formula, Instruction
 from ibmcarp.engine.core.operations import Op, operate
-from ibmcarp.engine.core.packing import Varied
+from ibmcarp.engine.core.packing import Varied, derived
 from ibmcarp.engine.core.records import Doubles
 from ibmcarp.engine.core.shapes import is_of_fish
 from ipmref.scenario import Lines, Lookup, Operation, Tree, branches, names_in, operation
@@ -94,6 +94,7 @@ class Translation:
         self._totals = totals
         self._numbers: list[float] = []  # The places of the prelude's results hold 0.
         self._prelude: list[Instruction] = []
+        self._from_prelude: set[int] = set()
         self._number_of: dict[object, int] = {}
         self._instructions: list[Instruction] = []  # with a register of its own for each result
         self._reads: list[list[int]] = []  # the registers that each of those reads
@@ -108,8 +109,13 @@ class Translation:
         place = len(self._numbers)
         if isinstance(tree, float):
             self._numbers.append(tree)
+        elif isinstance(tree, Operation) and self._from_prelude.isdisjoint(arguments):
+            # Only the weather and the draws move it, so it is worked out when they are set.
+            places_back = tuple(place - argument for argument in arguments)
+            self._numbers.append(derived(Op[tree.name], places_back))
         else:
             self._numbers.append(0.0)
+            self._from_prelude.add(place)
             self._prelude.append(self._instruction(tree, place, arguments))
         self._number_of[key] = place
         return place

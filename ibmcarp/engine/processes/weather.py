@@ -12,13 +12,15 @@ An [[uncertain]] number is the replicate's own draw, in every year. The weather 
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from ibmcarp.engine.core.fish import Population
-from ibmcarp.engine.core.jit import inlined
-from ibmcarp.engine.core.packing import VariedAt
+from ibmcarp.engine.core.jit import inlined, kernel
+from ibmcarp.engine.core.loop import CURSOR
+from ibmcarp.engine.core.operations import compiled_operate
+from ibmcarp.engine.core.packing import Derived, Varied, VariedAt
 from ibmcarp.engine.core.records import Code, Column, Record, dtype_of
 from ibmcarp.engine.core.slots import ArraySlot, RecordSlot
 from ibmcarp.engine.core.steps import Setting, Step
@@ -29,17 +31,22 @@ class EffectKind(Code):
     multiply = 1
     strike = 2
     draw = 3
+    derive = 4  # an operation on other numbers
 
 
 class Effect(Record):
     place: int  # of its number in PLAN_NUMBERS
     is_first: bool  # on that number, which so starts from `start`
-    start: float
     kind: EffectKind
-    column: int  # of the draws
-    amount: float
-    low: float
-    high: float
+    start: float = 0.0
+    column: int = 0  # of the draws
+    amount: float = 0.0
+    low: float = 0.0
+    high: float = 0.0
+    operation: int = 0
+    a: int = 0  # the places of its arguments
+    b: int = 0
+    c: int = 0
 
 
 DRAWS = ArraySlot("draws", np.float64, 3)  # [replicate, year, column]
@@ -61,6 +68,12 @@ def draw_of(population: Population, column: int) -> float:
 def set_weather(population: Population) -> None:
     numbers = PLAN_NUMBERS.of(population)
     for effect in EFFECTS.of(population):
+        if effect.kind == EffectKind.derive:
+            out = numbers[effect.place : effect.place + 1]
+            compiled_operate(
+                effect.operation, numbers[effect.a :], numbers[effect.b :], numbers[effect.c :], out
+            )
+            continue
         value = effect.start if effect.is_first else numbers[effect.place]
         if effect.kind == EffectKind.draw:
             parameters = PARAMETERS.of(population)
@@ -78,26 +91,54 @@ def set_weather(population: Population) -> None:
         numbers[effect.place] = value
 
 
+_set_weather = kernel(set_weather)
+
+
+def set_draws(population: Population) -> None:
+    """With no weather, the numbers hold until another replicate or epoch begins."""
+    if (
+        population.year == population.start_year
+        or population.year == CURSOR.only(population).first_year
+    ):
+        _set_weather(population)
+
+
 def plan(setting: Setting) -> list[Step]:
-    if not (setting.tables.environment.sources or setting.epoch.whole.drawn):
-        return []
-    return [Step(set_weather)]
+    if setting.tables.environment.sources:
+        return [Step(set_weather)]
+    if setting.epoch.whole.drawn:
+        return [Step(set_draws)]
+    return []
 
 
 def effects_on(varied: Sequence[VariedAt]) -> Column:
     """Return EFFECTS, for the numbers that were noted while an epoch's rules were packed."""
-    rows = []
+    rows: list[Effect] = []
     for place, value in varied:
-        for order, effect in enumerate(value.effects):
-            row = Effect(
-                place=place // PLAN_NUMBERS.element.itemsize,
-                is_first=order == 0,
-                start=value.start,
-                kind=EffectKind[effect.kind],
-                column=effect.column,
-                amount=effect.amount,
-                low=effect.low,
-                high=effect.high,
-            )
-            rows.append(tuple(vars(row).values()))
-    return np.array(rows, dtype_of(Effect))
+        rows += _effects_of(value, place // PLAN_NUMBERS.element.itemsize)
+    return np.array([tuple(vars(row).values()) for row in rows], dtype_of(Effect))
+
+
+def _effects_of(value: Varied, place: int) -> Iterator[Effect]:
+    if isinstance(value, Derived):
+        a, b, c, *_ = (place - back for back in (*value.places_back, 0, 0))
+        yield Effect(
+            place=place,
+            is_first=False,
+            kind=EffectKind.derive,
+            operation=value.operation,
+            a=a,
+            b=b,
+            c=c,
+        )
+    for order, effect in enumerate(value.effects):
+        yield Effect(
+            place=place,
+            is_first=order == 0,
+            kind=EffectKind[effect.kind],
+            start=value.start,
+            column=effect.column,
+            amount=effect.amount,
+            low=effect.low,
+            high=effect.high,
+        )
