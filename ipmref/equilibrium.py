@@ -13,6 +13,7 @@ from ipmref.life_history import Complex
 from ipmref.processes.capacity import Capacity
 from ipmref.processes.crowding import Crowding
 from ipmref.processes.mating import Sires
+from ipmref.processes.quota import Quotas
 from ipmref.scenario.base import Array
 from ipmref.spectrum import WILD
 from ipmref.system import System
@@ -62,7 +63,7 @@ class CrowdedYear:
         for season in self._seasons:
             crowding = season.find(Crowding)
             sires = season.find(Sires)
-            if season.find(Capacity) or (sires and sires.mating.searches):
+            if season.find(Capacity) or season.find(Quotas) or (sires and sires.mating.searches):
                 return True
             if crowding and any(density.b for density in crowding.densities):
                 return True

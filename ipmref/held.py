@@ -1,24 +1,29 @@
 """A year as a linear map, with all that the fish feel of each other held as one population has it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from types import MappingProxyType
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ipmref.linear import LinearSeason
 from ipmref.processes.capacity import Capacity
+from ipmref.processes.harvest import Harvest
 from ipmref.processes.mating import Sires
 from ipmref.processes.movement import Movement
 from ipmref.processes.process import Population, Process, Transition
+from ipmref.processes.quota import Quotas
 from ipmref.processes.release import Release
 from ipmref.processes.spawning import Recruitment, Spawning
+from ipmref.processes.survey import Seen, latest
 from ipmref.processes.watch import Watch
 from ipmref.scenario.base import Array
 from ipmref.scenario.reproduction import NegativeBinomial
 from ipmref.system import System
 from ipmref.year import Season
 
+_NONE: Mapping[Any, Array] = MappingProxyType({})
 COUNTLESS = 1e60  # times the sires, so that a search for them cannot fail
 
 
@@ -35,6 +40,10 @@ class Thinning(Transition):
         return value * self.survival
 
 
+class HeldQuotas(Harvest):
+    """Quotas, each at a held f."""
+
+
 class Passage(NamedTuple):
     """The fish on their way through a season, each as [node, group, batch, state]."""
 
@@ -42,6 +51,9 @@ class Passage(NamedTuple):
     after_moves: Array
     before_thinning: Array | None  # None without a capacity
     after: Array
+    quota_f: Mapping[int, Array] = _NONE  # by each harvest's position
+    counted: Seen = _NONE  # by the season's surveys
+    seen: Seen = _NONE  # the surveys' latest counts, as it began
 
 
 def hold(
@@ -65,11 +77,15 @@ def hold(
         if isinstance(process, Capacity):
             before_thinning = population.fish
             held = Thinning(process.survival(population.fish))
-        processes.append(held)
         process.apply(population)
+        if isinstance(process, Quotas):
+            held = HeldQuotas(process.escapement(population.quota_f))
+        processes.append(held)
         if isinstance(process, Movement):
             after_moves = population.fish
-    way = Passage(fish, after_moves, before_thinning, population.fish)
+    way = Passage(
+        fish, after_moves, before_thinning, population.fish, population.quota_f, population.counted
+    )
     return LinearSeason(Season(processes), per_egg), way
 
 
@@ -81,6 +97,7 @@ def held_year(
     *,
     without: Callable[[Season], Season] | None = None,
     mates_found: bool = False,
+    seen: Seen | None = None,
 ) -> tuple[list[LinearSeason], list[Passage]]:
     """Hold each of a year's seasons in turn, in the environment draws[column].
 
@@ -88,13 +105,15 @@ def held_year(
     """
     seasons = []
     passages = []
+    seen = seen or {}
     for planned in system.seasons(year, draws):
-        season = planned.given(fish)
+        season = planned.given(fish, seen)
         if without:
             season = without(season)
         linear, way = hold(season, fish, draws[:1], mates_found=mates_found)
         seasons.append(linear)
-        passages.append(way)
+        passages.append(way._replace(seen=seen))
+        seen = latest(seen, way.counted)
         fish = way.after
     return seasons, passages
 

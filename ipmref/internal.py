@@ -5,8 +5,10 @@ Each process's rates are called through its module, as in `survival.chance`.
 """
 
 from ipmref import equilibrium, held, lifetimes, processes, slipped
+from ipmref.course import Course
 from ipmref.distributions import Component, log_normal_mass
-from ipmref.held import COUNTLESS
+from ipmref.held import COUNTLESS, Passage
+from ipmref.ledger import Ledger
 from ipmref.life_history import LifeHistory
 from ipmref.lineages import interaction, persistence
 from ipmref.linear import LinearSeason
@@ -22,14 +24,17 @@ from ipmref.processes import (
     mating,
     movement,
     offspring,
+    quota,
     spawning,
+    survey,
     survival,
 )
 from ipmref.processes.grid import Grid
 from ipmref.processes.mating import Mating
 from ipmref.processes.states import States
+from ipmref.processes.survey import Seen
 from ipmref.processes.totals import Totals, at_initial_totals, stock
-from ipmref.projection import batches, censuses, has_own_rates, mean_draws, one_year, summarise
+from ipmref.projection import batches, censuses, has_own_rates, mean_draws, summarise
 from ipmref.reference import reference, smoothed
 from ipmref.rules.genetics import SUM_TOLERANCE
 from ipmref.scaling import scaled
@@ -41,11 +46,15 @@ __all__ = [
     "COUNTLESS",
     "SUM_TOLERANCE",
     "Component",
+    "Course",
     "Grid",
+    "Ledger",
     "LengthMesh",
     "LifeHistory",
     "LinearSeason",
     "Mating",
+    "Passage",
+    "Seen",
     "States",
     "System",
     "Totals",
@@ -74,9 +83,9 @@ __all__ = [
     "movement",
     "number_at",
     "offspring",
-    "one_year",
     "persistence",
     "processes",
+    "quota",
     "reference",
     "require_expectation",
     "scaled",
@@ -85,6 +94,7 @@ __all__ = [
     "spawning",
     "stock",
     "summarise",
+    "survey",
     "survival",
     "when_rare",
 ]

@@ -5,7 +5,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ipmref.course import Course
 from ipmref.errors import InputError, WrongType, require_whole
+from ipmref.held import hold
 from ipmref.model import Model
 from ipmref.processes.grid import Grid
 from ipmref.processes.growth import Growth
@@ -14,7 +16,7 @@ from ipmref.processes.movement import Movement
 from ipmref.processes.spawning import Spawning
 from ipmref.processes.survival import Survival
 from ipmref.processes.watch import Watch
-from ipmref.projection import censuses, mean_draws
+from ipmref.projection import mean_draws
 from ipmref.scenario.base import Array, suggest
 from ipmref.system import System, require_year_effects, users_system
 from ipmref.year import Season
@@ -69,19 +71,26 @@ def kernels(
 
 
 def _as_projected(system: System, year: int, season: int) -> Season:
-    """Where formulas read totals, they are those of a projection in the mean environment."""
-    if not system.reads_totals:
+    """Totals, surveys and a quota's f are those of a projection in the mean environment."""
+    has_quotas = any(harvest.quota for harvest in system.in_year(year).epoch.tables.harvest)
+    if not (system.reads_totals or has_quotas):
         return system.seasons(year)[season]
     if not 0 <= year < system.model.years:
         raise InputError(
-            f"year is {year}. Formulas read totals, so give one from 0 to {system.model.years - 1}."
+            f"year is {year}. The rates depend on the fish, so give one from 0 to {system.model.years - 1}."
         )
     draws = mean_draws(system.model)
-    *_, fish = censuses(system, draws[None, :year])
-    seasons = system.seasons(year)
-    for earlier in seasons[:season]:
-        fish = earlier.run(fish, draws[year, :1]).fish
-    return seasons[season].given(fish)
+    course = Course(system)
+    for earlier in range(year):
+        course.run_year(earlier, draws[None, earlier])
+    seasons = course.seasons(year, draws[year])
+    for _ in range(season):
+        course.run(next(seasons), draws[year, :1])
+    wanted = next(seasons)
+    if not has_quotas:
+        return wanted
+    linear, _ = hold(wanted, course.fish, draws[year, :1])
+    return linear.season
 
 
 def _kernels_of(season: Season, grid: Grid, n: int, g: int, stage: int) -> Kernels:
@@ -123,9 +132,10 @@ def _kernels_of(season: Season, grid: Grid, n: int, g: int, stage: int) -> Kerne
     else:
         growth_kernel = np.eye(grid.points)
 
-    harvested = np.zeros_like(z)
-    if harvest := season.find(Harvest):
-        harvested = 1 - harvest.escapement[here]
+    escapes = np.ones_like(z)
+    for process in season.processes:
+        if isinstance(process, Harvest):
+            escapes = escapes * process.escapement[here]
 
     return Kernels(
         lengths=z,
@@ -135,7 +145,7 @@ def _kernels_of(season: Season, grid: Grid, n: int, g: int, stage: int) -> Kerne
         fecundity=fecundity,
         recruit_length=recruit_length,
         growth=growth_kernel,
-        harvest=harvested,
+        harvest=1 - escapes,
         settling=settling,
     )
 

@@ -121,8 +121,10 @@ def interaction(system: System, draws: Array | None = None) -> str | None:
     """
     resolved = resolve(system.model)
     for epoch in resolved.epochs:
-        if epoch.reads.totals:
-            return f"a formula that reads {epoch.reads.totals[0]}"
+        if epoch.reads.stock:
+            return f"a formula that reads {epoch.reads.stock[0]}"
+        if any(harvest.quota for harvest in epoch.tables.harvest):
+            return "a quota"
     years: list[tuple[int, Array | None]] = []
     years += [(year, None) for year in _first_years_of_each_survival(system)]
     if any(epoch.reads.year for epoch in resolved.epochs):

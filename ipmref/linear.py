@@ -12,6 +12,7 @@ from ipmref.processes.mating import Sires
 from ipmref.processes.process import Process, Transition
 from ipmref.processes.release import Release
 from ipmref.processes.spawning import Recruitment, Spawning
+from ipmref.processes.survey import Surveys
 from ipmref.processes.survival import Survival
 from ipmref.processes.watch import Watch
 from ipmref.scenario.base import Array
@@ -23,7 +24,8 @@ _LEFT_OUT = (
     Sires,  # and so is this.
     Capacity,  # Lambda and the exact branching law refuse it. `persistence` is as if uncrowded.
     Capture,  # It changes no fish,
-    Watch,  # and nor does this.
+    Surveys,  # and nor do these.
+    Watch,
 )
 
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from ipmref.resolved import Epoch, Resolved
 from ipmref.scenario.capacity import Packing
+from ipmref.scenario.syntax import years_since
 from ipmref.scenario.tables import genes_felt
 
 
@@ -22,6 +23,8 @@ def features_without_expectation(resolved: Resolved) -> list[str]:
 def _features_of(epoch: Epoch) -> Iterator[str]:
     if any(isinstance(life.capacity, Packing) for life in epoch.lives()):
         yield "packing"
+    if any(years_since(survey.name) in epoch.reads.surveys for survey in epoch.tables.survey):
+        yield "years_since"  # An expected count is never 0.
     if epoch.tables.homing:
         yield "homing"
     if any(dispersal.lifelong for dispersal in epoch.tables.disperse):

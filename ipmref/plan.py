@@ -16,6 +16,7 @@ from ipmref.processes.harvest import Harvest
 from ipmref.processes.movement import Movement, has_moves_in
 from ipmref.processes.process import Built, Process, Setting
 from ipmref.processes.release import Release
+from ipmref.processes.survey import Seen
 from ipmref.processes.totals import Totals
 from ipmref.processes.watch import Watch, watches
 from ipmref.resolved import Epoch
@@ -49,27 +50,31 @@ def _processes(setting: Setting, kinds: Sequence[type[Process]]) -> Iterator[Pro
 
 
 class _CrowdedSeason(Season):
-    """A season whose formulas read totals. Its own processes are those at the initial totals."""
+    """A season whose formulas read totals or surveys. Its own processes are those at the initial totals."""
 
     def __init__(self, setting: Setting, totals: Totals) -> None:
         super().__init__(_processes(setting, ORDER))
         self._setting = setting
         self._totals = totals
 
-    def given(self, fish: Array) -> Season:
+    def given(self, fish: Array, seen: Seen | None = None) -> Season:
         """The fish are a batch of one."""
         moving, *others = ORDER
         moves = []
-        if has_moves_in(self._setting.epoch, self._setting.season.name):
+        epoch = self._setting.epoch
+        of_moves = None
+        if has_moves_in(epoch, self._setting.season.name):
             setting = self._setting
-            if setting.epoch.reads.totals_for_moves:
-                setting = self._setting_of(fish)
+            if epoch.reads.totals_for_moves or epoch.reads.surveys:
+                setting = self._setting_of(fish, seen)
+            of_moves = setting.epoch
             moves = list(_processes(setting, [moving]))
             fish = Season(moves).run(fish, np.ones(1)).fish
-        return Season([*moves, *_processes(self._setting_of(fish), others)])
+        setting = self._setting_of(fish, seen)
+        return Season([*moves, *_processes(setting, others)], setting.epoch, of_moves)
 
-    def _setting_of(self, fish: Array) -> Setting:
-        epoch = self._setting.epoch.given(self._setting.year, self._totals.of(fish))
+    def _setting_of(self, fish: Array, seen: Seen | None) -> Setting:
+        epoch = self._setting.epoch.given(self._setting.year, self._totals.of(fish, seen))
         return replace(self._setting, epoch=epoch, built={})
 
 
@@ -100,17 +105,17 @@ class Plan:
         """A watch does, in its message, and a crowded season can come to have one."""
         if not self.epoch.reads.formulas:
             return False
-        return bool(self.epoch.reads.totals) or any(season.find(Watch) for season in self._seasons)
+        return bool(self.epoch.reads.stock) or any(season.find(Watch) for season in self._seasons)
 
     def _build_seasons(self, year: int) -> list[Season]:
         seasons: list[Season] = []
         epoch = self.epoch
         for season, built in zip(epoch.tables.season, self._built, strict=True):
             setting = Setting(self.grid, epoch, season, year, built)
-            if epoch.reads.totals:
+            if epoch.reads.stock:
                 seasons.append(_CrowdedSeason(setting, Totals(self.grid, epoch, season.name)))
             else:
-                seasons.append(Season(list(_processes(setting, ORDER))))
+                seasons.append(Season(list(_processes(setting, ORDER)), epoch))
         return seasons
 
     @cached_property

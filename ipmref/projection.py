@@ -11,7 +11,9 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ipmref.course import Course
 from ipmref.errors import InputError, WrongType
+from ipmref.ledger import Ledger
 from ipmref.model import Model
 from ipmref.processes.capture import Capture
 from ipmref.processes.grid import total
@@ -134,18 +136,20 @@ def batches(system: System, draws: Array) -> Iterator[Array]:
         yield draws[start : start + size]
 
 
-def censuses(system: System, draws: Array) -> Iterator[Array]:
-    """Yield fish[node, group, batch, state] at each census."""
+def censuses(system: System, draws: Array, ledger: Ledger | None = None) -> Iterator[Array]:
+    """Yield fish[node, group, batch, state] at each census. A ledger needs one of the `batches`."""
     sequences, years, _ = draws.shape
-    fish = np.repeat(system.initial, sequences, axis=2)
-    yield fish
-    one_by_one = sequences > 1 and _have_own_rates(system, draws)
+    rows = [slice(sequences)]
+    if _have_own_rates(system, draws):
+        rows = [slice(row, row + 1) for row in range(sequences)]
+    courses = [Course(system, len(draws[own])) for own in rows]
+    yield _joined(courses)
+
     for year in range(years):
         with np.errstate(over="ignore", invalid="ignore"):
-            if one_by_one:
-                fish = _year_of_each(system, fish, year, draws[:, year])
-            else:
-                fish = one_year(system, fish, year, draws[:, year])
+            for course, own in zip(courses, rows, strict=True):
+                course.run_year(year, draws[own, year], ledger)
+        fish = _joined(courses)
         if not fish.max() < _MOST_FISH:  # NaN fails this too.
             raise OverflowError(
                 f"The IPM passes {_MOST_FISH:g} fish in year {year}. "
@@ -154,30 +158,19 @@ def censuses(system: System, draws: Array) -> Iterator[Array]:
         yield fish
 
 
-def one_year(system: System, fish: Array, year: int, draws: Array) -> Array:
-    """Project one year, for draws[batch, column] that differ only in recruitment."""
-    recruitment = draws[:, 0]
-    for season in system.seasons(year, draws[0]):
-        fish = season.run(fish, recruitment).fish
-    return fish
+def _joined(courses: list[Course]) -> Array:
+    if len(courses) == 1:
+        return courses[0].fish
+    return np.concatenate([course.fish for course in courses], axis=2)
 
 
-def _year_of_each(system: System, fish: Array, year: int, draws: Array) -> Array:
-    """Project one year, for each sequence on its own."""
-    projected = []
-    for sequence in range(len(draws)):
-        alone = slice(sequence, sequence + 1)
-        projected.append(one_year(system, fish[:, :, alone], year, draws[alone]))
-    return np.concatenate(projected, axis=2)
-
-
-def summarise(system: System, draws: Array) -> Array:
+def summarise(system: System, draws: Array, ledger: Ledger | None = None) -> Array:
     """Return count, biomass and summed length, each as [batch, census, node, group]."""
     lengths = system.grid.states.z
     parts = []
     for batch in batches(system, draws):
         sums = []  # [census, kind of sum, node, group, batch]
-        for census, fish in enumerate(censuses(system, batch)):
+        for census, fish in enumerate(censuses(system, batch, ledger)):
             if census == 0:
                 weight = system.initial_weight
             else:
@@ -192,12 +185,10 @@ def expected_captures(system: System, draws: Array) -> Array:
     """Return [year, season, node, group] for one environment."""
     nodes, groups, _, _ = system.shape
     caught = np.zeros((len(draws), len(system.model.season), nodes, groups))
-    fish = system.initial
+    course = Course(system)
     for year, of_year in enumerate(draws):
-        for s, planned in enumerate(system.seasons(year, of_year)):
-            season = planned.given(fish)
-            population = season.run(fish, recruitment=of_year[:1])
-            fish = population.fish
+        for s, season in enumerate(course.seasons(year, of_year)):
+            population = course.run(season, recruitment=of_year[:1])
             if capture := season.find(Capture):
                 caught[year, s] = capture.caught(population)[..., 0]
     return caught

@@ -34,6 +34,8 @@ _SCALINGS: dict[tuple[str, ...], _Scaling] = {
     ("capacity", "k"): _Scaling(power=1, least=0.0, most=MOST_FISH),
     ("initial", "count"): _Scaling(power=1, least=0.0, most=MOST_FISH),
     ("release", "count"): _Scaling(power=1, least=0.0, most=MOST_FISH),
+    ("quota", "fish"): _Scaling(power=1, least=0.0, most=1e30),
+    ("quota", "biomass"): _Scaling(power=1, least=0.0, most=1e30),
     ("count", "scale"): _Scaling(power=1, least=0.0, most=1e30),
 }
 
@@ -48,7 +50,7 @@ def scaled(model: M, factor: float) -> M:
     raw = model.to_dict()
     if resolve(model).reads_totals:
         raw["area"] = model.area * factor
-    for table in ("life", "override"):
+    for table in ("life", "override", "harvest"):
         raw[table] = _scaled(raw[table], (table,), factor)
     _scale_stockings(raw["initial"] + raw["release"], model, factor)
     for entry in raw["change"]:
@@ -111,7 +113,7 @@ def _timing(stocking: Stocking) -> Hashable:
 def _scaled(value: Raw, key: Key, factor: float, *, whole: bool = True) -> Raw:
     """Return the value of a key at the new size. With `whole`, a count is rounded."""
     names = tuple(step for step in key if isinstance(step, str))
-    if names[-2:] == ("release", "count") and isinstance(value, str | dict):
+    if names[-2:] in _SCALINGS and isinstance(value, str | dict):
         return _scaled_formula(value, factor)
     if isinstance(value, dict):
         return {name: _scaled(item, (*key, name), factor) for name, item in value.items()}

@@ -23,6 +23,7 @@ from ipmref.processes.movement import Movement
 from ipmref.processes.process import Process, Transition
 from ipmref.processes.release import Release
 from ipmref.processes.spawning import Spawning
+from ipmref.processes.survey import Seen
 from ipmref.processes.survival import Survival
 from ipmref.processes.watch import Watch
 from ipmref.scenario.base import Array
@@ -125,8 +126,8 @@ class _SlippedSeason(Season):
     def processes(self) -> tuple[Process, ...]:
         return tuple(_slipped(self._right, self._slips, self._grid))
 
-    def given(self, fish: Array) -> Season:
-        season = Season(_slipped(self._right.given(fish), self._slips, self._grid))
+    def given(self, fish: Array, seen: Seen | None = None) -> Season:
+        season = Season(_slipped(self._right.given(fish, seen), self._slips, self._grid))
         if self._slips.transposed is None:
             return season
         linear, _ = hold(season, fish, self._recruitment)

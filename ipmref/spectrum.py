@@ -12,6 +12,7 @@ from ipmref.model import Model
 from ipmref.processes.capacity import Capacity
 from ipmref.processes.crowding import Crowding
 from ipmref.processes.mating import Sires
+from ipmref.processes.quota import Quotas
 from ipmref.processes.spawning import Spawning
 from ipmref.processes.watch import Watch
 from ipmref.projection import mean_draws
@@ -90,7 +91,7 @@ def eigen(model: Model, *, year: int = 0) -> Eigen:
 
 def _require_linear(system: System, year: int) -> None:
     plan = system.in_year(year)
-    if totals := plan.epoch.reads.totals:
+    if totals := plan.epoch.reads.stock:
         raise ValueError(
             f"Lambda needs a model without density dependence, and a formula reads {totals[0]}. "
             "For growth when rare, put a number in its place."
@@ -101,6 +102,8 @@ def _require_linear(system: System, year: int) -> None:
             raise ValueError(
                 "Lambda needs a model without capacity or mate_finding, which depend on density."
             )
+        if season.find(Quotas):
+            raise ValueError("Lambda needs a model without a quota, whose f depends on density.")
         crowding = season.find(Crowding)
         if crowding and any(density.b for density in crowding.densities):
             raise ValueError(

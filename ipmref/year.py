@@ -12,9 +12,12 @@ from ipmref.processes.harvest import Harvest
 from ipmref.processes.mating import Sires
 from ipmref.processes.movement import Movement
 from ipmref.processes.process import P, Population, Process
+from ipmref.processes.quota import Quotas
 from ipmref.processes.release import Release
 from ipmref.processes.spawning import Recruitment, Spawning
+from ipmref.processes.survey import Seen, Surveys
 from ipmref.processes.survival import Survival
+from ipmref.resolved import Epoch
 from ipmref.scenario.base import Array
 
 ORDER: tuple[type[Process], ...] = (
@@ -27,16 +30,28 @@ ORDER: tuple[type[Process], ...] = (
     Recruitment,  # so that the season's recruits neither face survival nor grow
     Capacity,
     Harvest,
+    Quotas,
     Release,
     Capture,
+    Surveys,
     Birthday,  # in a year's last season
 )
 
 
 class Season:
-    """The processes that one season has, on the mesh and in order."""
+    """The processes that one season has, on the mesh and in order.
 
-    def __init__(self, processes: Iterable[Process]) -> None:
+    `controls` is the epoch that they were built from, and `moves` that which the moves were.
+    """
+
+    def __init__(
+        self,
+        processes: Iterable[Process],
+        controls: Epoch | None = None,
+        moves: Epoch | None = None,
+    ) -> None:
+        self.controls = controls
+        self.moves = moves or controls
         self._unread = processes  # They can be costly, and so be built only if they are read.
 
     @cached_property
@@ -47,8 +62,11 @@ class Season:
     def _by_kind(self) -> dict[type[Process], Process]:
         return {type(process): process for process in self.processes}
 
-    def given(self, fish: Array) -> "Season":
-        """Return the season that these fish meet. It differs only if formulas read totals."""
+    def given(self, fish: Array, seen: Seen | None = None) -> "Season":
+        """Return the season that these fish meet. It differs only if formulas read totals or surveys.
+
+        Without `seen`, no survey has yet been made.
+        """
         return self
 
     def find(self, kind: type[P]) -> P | None:

@@ -9,7 +9,8 @@ from unittest.mock import patch
 
 import numpy as np
 
-from ipmref import lineages, projection
+from ipmref import lineages
+from ipmref.course import Course
 from ipmref.processes import growth, harvest, mating, movement, survival
 from ipmref.processes.crowding import Crowding
 from ipmref.processes.grid import Grid
@@ -245,15 +246,15 @@ def _some_cell(has_fish: Array, choice: float) -> tuple[int, int] | None:
 def counts_off(errors: Array, choices: Array, planted: Planted) -> Fault:
     """Each year ends with one count off by errors[year]. `planted` is told which."""
 
-    def wrong(right: Right[Array], system: System, fish: Array, year: int, draws: Array) -> Array:
-        fish = right(system, fish, year, draws).copy()
-        cell = _some_cell(fish.sum(axis=(2, 3)) > 0, choices[year])
+    def wrong(right: Right[None], course: Course, year: int, *others: Any) -> None:
+        right(course, year, *others)
+        cell = _some_cell(course.fish.sum(axis=(2, 3)) > 0, choices[year])
         if cell and errors[year]:
             planted[year] = cell
-            fish[cell] *= 1 + errors[year]
-        return fish
+            course.fish = course.fish.copy()
+            course.fish[cell] *= 1 + errors[year]
 
-    return _around(projection, "one_year", wrong)
+    return _around(Course, "run_year", wrong)
 
 
 def survival_off_once(errors: Array, choices: Array, planted: Planted) -> Fault:
@@ -269,7 +270,7 @@ def survival_off_once(errors: Array, choices: Array, planted: Planted) -> Fault:
             super().__init__(season.processes)
             self.year = year
 
-        def given(self, fish: Array) -> Season:
+        def given(self, fish: Array, seen: Any = None) -> Season:
             right = Season(self.processes)
             surviving = right.find(survival.Survival)
             if surviving is None:

@@ -13,14 +13,18 @@ import numpy as np
 from ibmcarp.checking.step import Step
 from ibmcarp.checking.sums import Cell, Label, Sums
 from ipmref.internal import (
+    States,
     birthday,
     expected_count,
     harvest,
     movement,
     offspring,
+    quota,
     spawning,
+    survey,
     survival,
 )
+from ipmref.resolved import Cell as NamedCell
 from ipmref.resolved import resolve
 from ipmref.scenario import Array, Ceiling, LogisticMortality, Stocking
 
@@ -61,6 +65,35 @@ def audit_harvest(step: Step, sums: Sums) -> None:
         harvests = step.epoch.harvests(*step.names(cell))
         escapes = harvest.escapement(harvests, step.year, fish.where(living))
         _add_losses(step, sums, "harvest", cell, 1 - escapes)
+
+
+def audit_quota(step: Step, sums: Sums) -> None:
+    """Each living fish is taken with probability 1 - exp(-f s), at the f that the IPM's rule gives them."""
+    position = step.epoch.quotas(step.season)[step.repeat]
+    if not step.epoch.tables.harvest[position].acts_in(step.year) or not step.before:
+        return
+    exposures = {}
+    for cell, (fish, living) in step.before.items():
+        named = NamedCell(*step.names(cell))
+        exposures[cell] = quota.exposure(step.epoch, position, named, fish.where(living))
+    selectivity, worth = np.hstack(list(exposures.values()))
+    terms = quota.terms(step.epoch, position, step.season, States(np.zeros(1)))
+    f = quota.effort(worth, selectivity, *terms)
+    for cell, exposure in exposures.items():
+        _add_losses(step, sums, "quotas", cell, -np.expm1(-f * exposure.selectivity))
+
+
+def audit_survey(step: Step, sums: Sums) -> None:
+    """Each fish is detected with its own probability."""
+    name = step.epoch.tables.survey[step.survey].name
+    for cell, (fish, _) in step.before.items():
+        chance = np.zeros(1)
+        for entry in step.epoch.surveys(*step.names(cell)):
+            if entry.name == name and entry.acts_in(step.year):
+                chance = survey.chance(entry, fish)
+        detected = step.after.detected(cell)
+        if detected or chance.any():
+            sums.add_trials(Label("surveys", "fish detected", cell), chance, observed=detected)
 
 
 def audit_spawning_deaths(step: Step, sums: Sums) -> None:

@@ -13,7 +13,7 @@ from ibmcarp.checking.trajectory import trajectory, with_mesh
 from ibmcarp.words import percent
 from ipmref import Model, ScenarioError
 from ipmref.errors import FormulaError
-from ipmref.internal import LengthMesh, System, processes
+from ipmref.internal import Course, LengthMesh, System, processes
 from ipmref.scenario import Array
 
 _WIDENINGS = (1.25, 1.5, 2, 3)  # of the range
@@ -173,20 +173,21 @@ def _shares_cut_off(model: Model, draws: Array) -> Array:
             model.with_values({"length.recruit_eviction": "clamp", "mesh.rule": "cell"})
         )
     ones = np.ones(system.shape)
-    fish = system.initial
+    course = Course(system)
     cut_off = np.zeros((len(draws), 2))
     for year, row in enumerate(draws):
         recruitment = row[:1]
-        for s, planned in enumerate(system.seasons(year, row)):
-            season = planned.given(fish)
-            leaky_season = leaky.seasons(year, row)[s].given(fish)
+        for s, season in enumerate(course.seasons(year, row)):
+            fish = course.fish
+            leaky_season = leaky.seasons(year, row)[s].given(fish, course.seen)
             if growth := leaky_season.find(processes.growth.Growth):
                 outside = (1 - growth.backward(ones)).clip(0)
                 growing = season.until(processes.growth.Growth, fish, recruitment).fish
                 cut_off[year, _GROWING] += (growing * outside).sum() / max(growing.sum(), TINY)
             if sealed and season.find(processes.spawning.Spawning):
-                born = sealed.seasons(year, row)[s].run(fish, recruitment).recruits.sum()
+                sealed_season = sealed.seasons(year, row)[s].given(fish, course.seen)
+                born = sealed_season.run(fish, recruitment).recruits.sum()
                 in_range = leaky_season.run(fish, recruitment).recruits.sum()
                 cut_off[year, _RECRUITS] += max(born - in_range, 0) / max(born, TINY)
-            fish = season.run(fish, recruitment).fish
+            course.run(season, recruitment)
     return cut_off.clip(max=1)

@@ -9,9 +9,10 @@ from ibmcarp.checking.statistics import Mask
 from ibmcarp.checking.sums import Cell
 from ibmcarp.engine.chunk import Chunk
 from ibmcarp.engine.core.fish import AGE_BITS, GROUPS_PER_NODE, MATURE, Fate
+from ibmcarp.engine.processes.survey import DETECTED
 from ibmcarp.scenario import Scenario
 from ipmref.internal import Mating, States
-from ipmref.resolved import Epoch, Rates, resolve
+from ipmref.resolved import Epoch, Rates, resolve, selects
 from ipmref.scenario import GROUPS
 
 
@@ -54,6 +55,12 @@ class Cells:
         """Return the recruits, or released fish, that have been counted and have yet to join."""
         return self._chunk.shoals["incoming"][self._shoals[cell]]
 
+    def detected(self, cell: Cell) -> int:
+        """Return the fish that the latest survey found."""
+        shoal = self._chunk.shoals[self._shoals[cell]]
+        tiles = slice(shoal["first_tile"], shoal["stop_tile"])
+        return int(self._chunk.memory[DETECTED]["count"][tiles].sum())
+
     def newcomers(self, cell: Cell) -> int:
         """Return how many of the cell's last fish have just joined, and so do not grow."""
         return self._chunk.shoals["newcomers"][self._shoals[cell]]
@@ -66,6 +73,7 @@ class Step:
     scenario: Scenario
     year: int  # -1 while the initial fish are brought in
     season: str
+    repeat: int  # how many times the season has had this process already
     epoch: Epoch  # the rates and controls of that year, under its weather
     recruitment: float  # the environment's factor E
     matings: dict[str, Mating]  # those that are built so far for this epoch, by season
@@ -73,6 +81,12 @@ class Step:
     recruits_before: dict[Cell, int]  # that had been drawn, and had yet to join
     after: Cells
     generator: np.random.Generator
+
+    @property
+    def survey(self) -> int:
+        """The position of the survey that this is, if it is one."""
+        numbered = enumerate(self.epoch.tables.survey)
+        return [at for at, entry in numbered if selects(entry.season, self.season)][self.repeat]
 
     def group(self, cell: Cell) -> str:
         return self.epoch.groups[cell.group]

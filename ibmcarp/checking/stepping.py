@@ -22,17 +22,19 @@ from ibmcarp.engine.processes import (
     growth,
     harvest,
     movement,
+    quota,
     recruitment,
     release,
     settling,
     spawning,
     spawning_death,
+    survey,
     survival,
     totals,
 )
 from ibmcarp.engine.program import Function
 from ibmcarp.scenario import Scenario
-from ipmref.internal import Mating, stock
+from ipmref.internal import Mating, Seen, processes, stock
 from ipmref.resolved import Cell as NamedCell
 from ipmref.resolved import Epoch, Stock, resolve
 from ipmref.scenario import Array, weather_of
@@ -60,6 +62,8 @@ _PROCESSES: dict[Function, _Process] = {
     release.work_out_counts: _Process(audit.audit_releases, release.order_releases),
     capacity.thin: _Process(audit.audit_capacity),
     harvest.harvest: _Process(audit.audit_harvest),
+    quota.expose: _Process(audit.audit_quota, quota.fill_quota),
+    survey.detect: _Process(audit.audit_survey),
     birthday.have_birthday: _Process(audit.audit_maturation),
 }
 
@@ -83,20 +87,32 @@ class Stepper:
         self._epoch = self._resolved.written
         self._matings: dict[str, Mating] = {}
         self._stock: Stock | None = None
+        self._counted: Seen = {}  # by the surveys so far
+        self._seen: Seen = {}  # and as the season began
+        self._occasion: object = None  # of the last audit
+        self._repeat = 0
         self._generator = np.random.default_rng(0)  # It only breaks ties.
 
     def advance(self) -> None:
         function, season, year = self.chunk.next_step
-        if function is not totals.add_up and function not in _PROCESSES:
+        if function is survey.forget:
+            self._counted = {}
+        if function not in (totals.add_up, survey.read_surveys, *_PROCESSES):
             self.chunk.advance(0)
             return
-        replicate = min(self.chunk.replicates_done, len(self.draws) - 1)
+        replicates_done = self.chunk.replicates_done
+        replicate = min(replicates_done, len(self.draws) - 1)
         draws = self.draws[replicate, year]
         epoch = self._find_epoch(year, draws)
         season_name = self.scenario.season[season].name
         before = self._cells.snapshots()
         if function is totals.add_up:
             self._stock = self._take_stock(epoch.given(max(year, 0)), season_name, before)
+            self.chunk.advance(0)
+            return
+        if function is survey.read_surveys:
+            self._seen = self._counted
+            self._stock = stock(epoch, {}, self._seen)
             self.chunk.advance(0)
             return
 
@@ -106,10 +122,14 @@ class Stepper:
         assert function is not None
         process = _PROCESSES[function]
         self._apply(process)
+        occasion = (replicates_done, year, season, function)
+        self._repeat = self._repeat + 1 if occasion == self._occasion else 0
+        self._occasion = occasion
         step = Step(
             scenario=self.scenario,
             year=year,
             season=season_name,
+            repeat=self._repeat,
             epoch=epoch.given(max(year, 0), self._stock),
             recruitment=draws[0],
             matings=self._matings,
@@ -119,6 +139,8 @@ class Stepper:
             generator=self._generator,
         )
         process.audit(step, self.sums)
+        if function is survey.detect:
+            self._note_survey(step)
 
         fish = sum(len(snapshot.living) + _CELL_COST for snapshot in before.values())
         self.work += fish / _AUDITS_PER_SEASON + STEP_COST
@@ -140,7 +162,18 @@ class Stepper:
         for (n, g), snapshot in fish.items():
             for name, curve in epoch.sums(NamedCell(nodes[n], epoch.groups[g], season)).items():
                 by_node[name][n] += snapshot.fish.value(curve).sum()
-        return stock(epoch, by_node)
+        return stock(epoch, by_node, self._seen)
+
+    def _note_survey(self, step: Step) -> None:
+        """Sum what each cell's fish showed, by the IPM's rule of which nodes then see it."""
+        written = step.epoch.tables.survey[step.survey]
+        counts = np.zeros(len(self.scenario.nodes))
+        for cell in step.before:
+            counts[cell.node] += self._cells.detected(cell)
+        is_made = processes.survey.where_made(step.epoch, step.survey, step.year, step.season)
+        if is_made.any():
+            counted = {written.name: processes.survey.as_seen(written, counts, is_made)}
+            self._counted = processes.survey.latest(self._counted, counted)
 
     def _apply(self, process: _Process) -> None:
         if process.last_function:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ibmcarp.checking.statistics import Mask
 from ipmref import Model
-from ipmref.internal import System, censuses, processes
+from ipmref.internal import Course, System, censuses, processes
 from ipmref.scenario import MOTHERS, Array, MeshRule
 
 # With fewer parents than this in a node, chance has effects that do not shrink as 1/N.
@@ -58,18 +58,15 @@ def workload(model: Model, draws: Array) -> Workload:
     system = System(model)
     work = []
     peak = []
-    fish = system.initial
+    course = Course(system)
     for year, row in enumerate(draws):
         handled = []
-        recruitment = row[:1]
-        for planned in system.seasons(year, row):
-            season = planned.given(fish)
-            present = fish.sum()
-            after = season.run(fish, recruitment)
+        for season in course.seasons(year, row):
+            present = course.fish.sum()
+            after = course.run(season, recruitment=row[:1])
             if season.find(processes.spawning.Spawning):
                 present += after.recruits.sum()
-            fish = after.fish
-            handled.append(max(present, fish.sum()))
+            handled.append(max(present, course.fish.sum()))
         within_reason = max(handled) < _MOST_FISH  # False for NaN too
         if year > 0 and not within_reason:
             break
@@ -86,17 +83,16 @@ def without_sparse_spawning(model: Model, draws: Array, *, or_clumped: bool = Fa
     With `or_clumped`, so do few spawners, whose broods can be too rare for replicates to show.
     """
     system = System(model)
-    fish = system.initial
+    course = Course(system)
     is_mother = np.isin(system.groups, MOTHERS)
-    counts = [fish.sum(axis=(2, 3))]
+    counts = [course.fish.sum(axis=(2, 3))]
     for year, row in enumerate(draws):
-        for planned in system.seasons(year, row):
-            season = planned.given(fish)
+        for season in course.seasons(year, row):
             sparse = np.zeros(len(model.nodes), np.bool_)
             spawning = season.find(processes.spawning.Spawning)
             if spawning:
                 crowding = season[processes.crowding.Crowding]
-                moved = season.until(processes.crowding.Crowding, fish, row[:1]).fish
+                moved = season.until(processes.crowding.Crowding, course.fish, row[:1]).fish
                 sparse |= _has_few_males(moved, season[processes.mating.Sires])
                 sparse |= _has_few_mothers_under_density(moved, crowding, is_mother)
                 if system.reads_totals:
@@ -104,8 +100,8 @@ def without_sparse_spawning(model: Model, draws: Array, *, or_clumped: bool = Fa
                 if or_clumped:
                     sparse |= _has_few_spawners(moved, spawning)
             recruitment = np.where(sparse[:, None], 0.0, row[0])  # [node, 1]
-            fish = season.run(fish, recruitment).fish
-        counts.append(fish.sum(axis=(2, 3)))
+            course.run(season, recruitment)
+        counts.append(course.fish.sum(axis=(2, 3)))
     return np.array(counts)
 
 

@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from typing import Final, Literal
 
 from ibmcarp.engine.core.steps import Setting, Step
-from ibmcarp.engine.observers import census, classes, counting, diversity, histories, pool
+from ibmcarp.engine.observers import catch, census, classes, counting, diversity, histories, pool
 from ibmcarp.engine.processes import (
     birthday,
     broods,
@@ -16,6 +16,7 @@ from ibmcarp.engine.processes import (
     capture,
     crowding,
     dispersal,
+    effort,
     founders,
     growth,
     harvest,
@@ -26,12 +27,14 @@ from ibmcarp.engine.processes import (
     movement,
     pairing,
     parents,
+    quota,
     recruitment,
     release,
     restart,
     settling,
     spawning,
     spawning_death,
+    survey,
     survival,
     tagging,
     totals,
@@ -49,6 +52,7 @@ OPENING: Order = (
     tagging.plan_stocked,
     founders.plan,
     totals.plan,
+    survey.plan_opening,
 )
 
 YEAR_START: Order = (
@@ -59,8 +63,10 @@ YEAR_START: Order = (
 
 SEASON: Order = (
     # 1. Move
+    survey.plan_reading,
     totals.plan_before_moves,
     holding.plan_before_moves,
+    effort.plan_before_moves,
     movement.plan,
     dispersal.plan,
     homing.plan,
@@ -92,12 +98,16 @@ SEASON: Order = (
     holding.plan_capacity,
     # 7. Harvest
     harvest.plan,
+    quota.plan,
+    catch.plan,
     REPACK,
-    # 8. Release, and then capture
+    # 8. Release, and then capture and survey
     release.plan,
     tagging.plan_stocked,
     founders.plan,
     capture.plan,
+    survey.plan,
+    effort.plan,
     histories.plan_season,
 )
 

@@ -5,40 +5,63 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from ibmcarp.ensemble.controls import catch_table, effort_table, has_catch, has_effort
 from ibmcarp.ensemble.parameters import NO_PARAMETERS
 from ibmcarp.ensemble.progress import Display
 from ibmcarp.ensemble.replicates import Ensemble
 from ibmcarp.errors import RunStopped
 from ibmcarp.store.tables import counts_table, grid
 from ipmref import Model
-from ipmref.internal import System, batches, censuses, each_draw, summarise
+from ipmref.internal import Ledger, System, batches, censuses, each_draw, summarise
 from ipmref.resolved import resolve
 from ipmref.scenario import Array
 
 
-def expected_table(
+def expected_names(scenario: Model) -> list[str]:
+    names = ["expected"]
+    if has_catch(scenario):
+        names.append("expected_catch")
+    if has_effort(scenario):
+        names.append("expected_effort")
+    return names
+
+
+def expected_tables(
     scenario: Model, draws: Array, display: Display, parameters: Array = NO_PARAMETERS
-) -> pd.DataFrame:
+) -> dict[str, pd.DataFrame]:
     """Return the mean of the IPM over some replicates' environments and parameters."""
+    names = expected_names(scenario)
     done = 0
     replicates = max(len(draws), len(parameters))
-    groups = resolve(scenario).groups
-    # count, biomass and summed length, each as [census, node, group]
-    sums = np.zeros((3, scenario.years + 1, len(scenario.nodes), len(groups)))
+    years = scenario.years
+    nodes = len(scenario.nodes)
+    groups = len(resolve(scenario).groups)
+    # count, biomass and summed length, of the living and of the catch; and released, f and cost
+    living = np.zeros((3, years + 1, nodes, groups))
+    catch = np.zeros((3, years, nodes, groups))
+    effort = np.zeros((3, years, nodes))
     with display.bar("IPM") as update:
-        for system, batch in _batches(scenario, draws, parameters):
+        for system, batch in each_batch(scenario, draws, parameters):
+            ledger = Ledger(system, len(batch)) if len(names) > 1 else None
             try:
-                by_replicate = summarise(system, batch)
+                living += summarise(system, batch, ledger).sum(axis=1)
             except OverflowError as error:
                 raise RunStopped(str(error)) from None
-            sums += by_replicate.sum(axis=1)
+            if ledger:
+                catch += ledger.catch.sum(axis=1)
+                effort += np.sum([ledger.released, ledger.f, ledger.cost], axis=1)
             done += len(batch)
             update(done / replicates)
-    count, biomass, summed_length = sums / replicates
-    return counts_table(scenario, count, biomass, summed_length)
+
+    tables = {"expected": counts_table(scenario, *living / replicates)}
+    if "expected_catch" in names:
+        tables["expected_catch"] = catch_table(scenario, *catch / replicates)
+    if "expected_effort" in names:
+        tables["expected_effort"] = effort_table(scenario, *effort / replicates)
+    return tables
 
 
-def _batches(scenario: Model, draws: Array, parameters: Array) -> Iterator[tuple[System, Array]]:
+def each_batch(scenario: Model, draws: Array, parameters: Array) -> Iterator[tuple[System, Array]]:
     for model, environments in each_draw(scenario, draws, parameters):
         system = System(model)
         for batch in batches(system, environments):
@@ -81,7 +104,7 @@ def _expected_in_classes(ensemble: Ensemble, edges: Array) -> Array:
     draws = ensemble.draws[:replicates]
     parameters = ensemble.parameters[:replicates]
     expected = np.zeros(shape)
-    for system, batch in _batches(ensemble.scenario, draws, parameters):
+    for system, batch in each_batch(ensemble.scenario, draws, parameters):
         in_class = np.diff(system.below(edges))  # [state, class]
         sums = []
         states = censuses(system, batch)

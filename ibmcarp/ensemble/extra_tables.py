@@ -9,6 +9,7 @@ import numpy as np
 from ibmcarp import options
 from ibmcarp.engine.core.steps import Wanted
 from ibmcarp.ensemble.accounts import Accounts
+from ibmcarp.ensemble.controls import Controls, has_catch, has_effort
 from ibmcarp.ensemble.diversity import Diversity
 from ibmcarp.ensemble.replicates import Ensemble
 from ibmcarp.errors import InputError
@@ -92,11 +93,14 @@ class ExtraTables(NamedTuple):
             season_histories=self.history_seasons,
             genotypes=self.genotypes,
             captures=_has_captures(scenario),
+            catch=has_catch(scenario),
+            effort=has_effort(scenario),
+            surveys=bool(scenario.survey),
         )
 
-    def observers(self, ensemble: Ensemble) -> list[Accounts | Diversity]:
+    def observers(self, ensemble: Ensemble) -> list[Accounts | Diversity | Controls]:
         """Add outputs to an ensemble that has yet to run, and return what makes tables of them."""
-        observers: list[Accounts | Diversity] = []
+        observers: list[Accounts | Diversity | Controls] = [Controls(ensemble)]
         if self.accounts:
             observers.append(Accounts(ensemble, self.size_classes))
         if ensemble.scenario.genetics is not None:

@@ -1,6 +1,6 @@
 """Following given fish for one year, in many replicates. `check` and `analyse` are built on this."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -19,8 +19,7 @@ from ibmcarp.ensemble.jobs import FISH_PER_CALL
 from ibmcarp.ensemble.progress import Display
 from ibmcarp.ensemble.workers import compile_aside
 from ipmref import Model
-from ipmref.internal import COUNTLESS
-from ipmref.resolved import all_totals
+from ipmref.internal import COUNTLESS, Passage
 from ipmref.scenario import Array
 
 NEVER = FOR_EVER  # as the first season of recruits
@@ -84,8 +83,21 @@ def age_and_maturity(traits: Traits) -> tuple[Integers, NDArray[np.bool_]]:
 
 def nothing_felt(scenario: Model) -> Array:
     """Return zeros for every sum that can be held, as [season, node, place]."""
-    places = holding.Felt.totals + 2 * len(all_totals(scenario))
+    places = holding.first_given(scenario)
     return np.zeros((len(scenario.season), len(scenario.nodes), places))
+
+
+def with_controls(felt: Array, scenario: Model, passages: Sequence[Passage]) -> Array:
+    """Return held sums, followed by the surveys' counts and the quotas' f of the IPM's own year."""
+    surveys = len(scenario.survey)
+    quotas = max(max(way.quota_f, default=-1) for way in passages) + 1
+    given = np.zeros((*felt.shape[:2], surveys + quotas))
+    for season, way in enumerate(passages):
+        for index, survey in enumerate(scenario.survey):
+            given[season, :, index] = way.seen.get(survey.name, 0.0) / scenario.area
+        for position, f in way.quota_f.items():
+            given[season, :, surveys + position] = f
+    return np.concatenate([felt, given], axis=2)
 
 
 def held_with_mates(felt: Array) -> Array:

@@ -187,14 +187,16 @@ class Counted:
 
     def _released(self, scenario: Model, draws: Array) -> Array:
         """Project the stocked fish alone, with no births. Their fates do not depend on other fish."""
-        if any(life.capacity != "none" for life in resolve(scenario).lives()):
+        resolved = resolve(scenario)
+        has_quota = any(harvest.quota for harvest in resolved.in_effect("harvest"))
+        if has_quota or any(life.capacity != "none" for life in resolved.lives()):
             raise NoExpectation(
-                f"With a capacity, the IPM cannot tell {_KINDS[self.of]} from the others. "
+                f"With a capacity or a quota, the IPM cannot tell {_KINDS[self.of]} from the others. "
                 "Only the individuals can (--engine individuals)."
             )
         if resolve(scenario).reads_totals:
             raise NoExpectation(
-                f"Where formulas read totals, the IPM cannot tell {_KINDS[self.of]} from the others. "
+                f"Where formulas read totals or surveys, the IPM cannot tell {_KINDS[self.of]} from the others. "
                 "Only the individuals can (--engine individuals)."
             )
         initial = []

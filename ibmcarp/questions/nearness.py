@@ -42,6 +42,7 @@ class Guide:
             system = System(
                 as_written(scenario).with_values({"mesh": {"points": _POINTS, "rule": "cell"}})
             )
+            chances = list(persistence(system, mean_draws(scenario), counted.on_mesh(system)))
         except NoExpectation:
             by_cell = sustaining.reshape(-1, GROUPS_PER_NODE, 1)[:, self._groups]
             plain = np.where(by_cell, _PLAIN_WORTH, 0.0)
@@ -49,7 +50,7 @@ class Guide:
 
         nodes, groups, _, _ = system.shape
         worths = []
-        for chance in persistence(system, mean_draws(scenario), counted.on_mesh(system)):
+        for chance in chances:
             by_stage = chance.reshape(nodes, groups, -1, _POINTS)
             by_length = by_stage.mean(axis=2).clip(0, _MOST_CHANCE)
             worths.append(-np.log1p(-by_length))

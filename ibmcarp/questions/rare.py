@@ -21,6 +21,7 @@ from ibmcarp.engine.core.slots import Slot
 from ibmcarp.engine.core.steps import Wanted
 from ibmcarp.engine.observers import pool
 from ibmcarp.engine.observers.counting import COUNTED, QUERY, ROLES
+from ibmcarp.engine.processes.survey import LATEST
 from ibmcarp.engine.processes.weather import DRAWS, PARAMETERS
 from ibmcarp.engine.program import make_program
 from ibmcarp.ensemble.environment import EnvironmentSeries
@@ -244,6 +245,9 @@ class _Splitting:
         weights = np.full(size, 1 / size)
         parents = np.zeros(size, np.int64)
         parameters = self.experiment.parameters(self.scenario, replicates)
+        surveys = np.zeros(
+            (size, len(self.scenario.survey), len(self.scenario.nodes)), LATEST.element
+        )
         normals = np.zeros((size, 1, self.mean_draws.shape[1]))
         probability = 0.0
         squares = 0.0
@@ -257,6 +261,7 @@ class _Splitting:
                 draws = self.mean_draws[None, [year]]
             still_working = partial(report, year / years)
             chunk.memory[PARAMETERS] = np.ascontiguousarray(parameters)
+            chunk.memory[LATEST] = surveys
             counts = _run_year(chunk, replicates, year, parents, draws, still_working)
 
             ends = chunk.memory[pool.SAVED_ENDS]
@@ -276,7 +281,8 @@ class _Splitting:
             nearness = nearness_to(self.event, worth)
             chosen, weights = _resample(weights[undecided], nearness[undecided], size, rng)
             parents = undecided[chosen]
-            if self.scenario.uncertain:  # A copy keeps its parent's draw.
+            surveys = surveys[parents]  # A copy keeps what its parent's found,
+            if self.scenario.uncertain:  # and its draw.
                 parameters = parameters[parents]
         self.runner.memory.release(replicates)
         return Repeat(probability, squares, work, plain_work)

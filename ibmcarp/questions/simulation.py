@@ -1,21 +1,23 @@
 """`simulate`: from a scenario to its result."""
 
 import os
-from collections.abc import Iterable
-from functools import partial
+from collections.abc import Callable, Iterable
+from functools import cache, partial
+
+import pandas as pd
 
 from ibmcarp import defaults, options
 from ibmcarp.argument_types import typed
 from ibmcarp.ensemble.cluster import connected
 from ibmcarp.ensemble.environment import environment_tables
 from ibmcarp.ensemble.executor import Executor
-from ibmcarp.ensemble.expectation import expected_table, lengths_table
+from ibmcarp.ensemble.expectation import expected_names, expected_tables, lengths_table
 from ibmcarp.ensemble.extra_tables import ExtraTables
 from ibmcarp.ensemble.parameters import parameters_table
 from ibmcarp.ensemble.progress import Display
 from ibmcarp.ensemble.replicates import MOST_REPLICATES, Ensemble
 from ibmcarp.errors import InputError, RunStopped, warn_of
-from ibmcarp.questions.summaries import ipm_summary, run_summary
+from ibmcarp.questions.summaries import control_summary, ipm_summary, run_summary
 from ibmcarp.results import Destination, Result
 from ibmcarp.scenario import Scenario, require_scenario
 from ibmcarp.store.files import STREAMED_TABLES
@@ -155,8 +157,15 @@ def _tables(ensemble: Ensemble, display: Display, *, lazy: bool) -> tuple[dict[s
     why_no_ipm = ""
     try:
         require_expectation(resolve(scenario))
-        expected = partial(expected_table, scenario, ensemble.draws, display, ensemble.parameters)
-        tables["expected"] = expected if lazy else expected()
+        expected = cache(
+            partial(expected_tables, scenario, ensemble.draws, display, ensemble.parameters)
+        )
+        if lazy:
+            tables.update(
+                {name: partial(_one_of, expected, name) for name in expected_names(scenario)}
+            )
+        else:
+            tables.update(expected())
     except (NoExpectation, RunStopped, FormulaError, ScenarioError) as reason:
         why_no_ipm = str(reason)
 
@@ -174,15 +183,20 @@ def _tables(ensemble: Ensemble, display: Display, *, lazy: bool) -> tuple[dict[s
     return tables, why_no_ipm
 
 
+def _one_of(tables: Callable[[], dict[str, pd.DataFrame]], name: str) -> pd.DataFrame:
+    return tables()[name]
+
+
 def project(scenario: Scenario, *, out: str | os.PathLike[str], force: bool) -> Result:
     """The `project` command: the IPM alone, with the environment at its mean."""
     with Destination(out, force).publishing() as publish:
         draws = mean_draws(scenario)
-        expected = expected_table(as_written(scenario), draws[None], Display(shown=False))
+        tables = expected_tables(as_written(scenario), draws[None], Display(shown=False))
         held = ""
         if scenario.environment.varies:
             held = ", with the environment held at its mean,"
-        summary = [ipm_summary(expected, scenario.years, environment=held)]
+        summary = [ipm_summary(tables["expected"], scenario.years, environment=held)]
+        summary += control_summary(tables.get("expected_catch"), tables.get("expected_effort"))
         if scenario.uncertain:
             summary.append(AS_WRITTEN)
-        return publish(Result("project", scenario, None, {}, {"expected": expected}, summary))
+        return publish(Result("project", scenario, None, {}, tables, summary))

@@ -56,7 +56,39 @@ def run_summary(result: Tables, no_ipm: str = "") -> list[str]:
             ScenarioError,
         ) as error:  # In memory, the IPM is first projected here.
             ipm = f"The IPM cannot be projected. {error}"
-    return [_loss_summary(females), ipm, _final_summary(fish[:, -1], females[:, -1])]
+    catch, effort = (
+        result.table(name) if name in result.tables else None for name in ("catch", "effort")
+    )
+    final = _final_summary(fish[:, -1], females[:, -1])
+    return [_loss_summary(females), ipm, final, *control_summary(catch, effort)]
+
+
+def control_summary(catch: pd.DataFrame | None, effort: pd.DataFrame | None) -> list[str]:
+    """Sum the catch and the effort over the run. The IPM's tables have no replicates."""
+    table = effort if catch is None else catch
+    if table is None:
+        return []
+    replicates = table["replicate"].nunique() if "replicate" in table else 1
+    parts = []
+    if catch is not None:
+        text = f"catches {number(catch['count'].sum() / replicates)} fish"
+        if catch["biomass"].notna().all():
+            text += f" that weigh {number(catch['biomass'].sum() / replicates)}"
+        parts.append(text)
+    if effort is not None and effort["released"].any():
+        parts.append(f"releases {number(effort['released'].sum() / replicates)} fish")
+    if effort is not None and effort["cost"].any():
+        parts.append(f"costs {number(effort['cost'].sum() / replicates)}, with no discount")
+    if not parts:
+        return []
+
+    text = f"Over the run, control {listed(parts)}."
+    if replicates > 1:
+        text = f"Over the run and on average, control {listed(parts)}."
+    if effort is not None and "quota_unmet" in effort and effort["quota_unmet"].any():
+        unmet = effort.groupby(["replicate", "year"])["quota_unmet"].any().mean()
+        text += f" In {percent(unmet)} of years, a quota could not be filled within its max_f."
+    return [text]
 
 
 def _final_summary(fish: Array, females: Array) -> str:

@@ -16,8 +16,9 @@ from ipmref import Model
 from ipmref.internal import States, at_initial_totals, processes
 from ipmref.notes import youngest_to_meet
 from ipmref.resolved import Cell, Epoch, Rates, Resolved, resolve
-from ipmref.scenario import GROUPS, MOTHERS, Array, AtAge, Bound, Curve, VonBertalanffyAge
+from ipmref.scenario import GROUPS, MOTHERS, Array, AtAge, Bound, Curve, Harvest, VonBertalanffyAge
 
+_AT_MOST = " at max_f"  # A quota's curve is always labelled so.
 _MOST_CURVES = 5
 _MOST_EPOCHS = 12
 _MOST_NAMES = 2  # of nodes, or of groups and so on, in a curve's label
@@ -116,6 +117,8 @@ def _held_fixed(periods: list[_Period]) -> list[str]:
     held = []
     if any(epoch.reads.totals for epoch in epochs):
         held.append("at the totals of the initial fish")
+    if any(epoch.reads.surveys for epoch in epochs):
+        held.append("before any survey")
     if any(epoch.reads.year for epoch in epochs):
         held.append("in their first year")
     if any(epoch.tables.environment.resamples for epoch in epochs):
@@ -203,17 +206,18 @@ def _chances_of_harvest(epoch: Epoch, position: int, fish: States) -> dict[str, 
     harvest = tables.harvest[position]
     seasons = harvest.season or [season.name for season in tables.season]
     cells = product(harvest.node or tables.nodes, harvest.group or epoch.groups, seasons)
-    first_cells: dict[Curve, tuple[str, ...]] = {}
+    first_cells: dict[Harvest, tuple[str, ...]] = {}
     for cell in cells:
-        first_cells.setdefault(
-            epoch.in_cell(harvest, ("harvest", position), Cell(*cell)).rate, cell
-        )
+        first_cells.setdefault(epoch.in_cell(harvest, ("harvest", position), Cell(*cell)), cell)
+
     chances = {}
-    for rate, (node, group, season) in first_cells.items():
+    for own, (node, group, season) in first_cells.items():
         name = f"harvest[{position}]"
+        if own.quota:
+            name += _AT_MOST
         if len(first_cells) > 1:
             name += f": {node}, {group}, {season}"
-        chances[name] = fish.chance(rate)
+        chances[name] = processes.harvest.chance(own, fish)
     return chances
 
 
@@ -238,7 +242,7 @@ def _names_in(places: list[_Place]) -> list[list[str]]:
 def _label(own_names: list[list[str]], every_name: list[list[str]]) -> str:
     parts = []
     for own, every in zip(own_names, every_name, strict=True):
-        if len(own) == len(every):
+        if len(own) == len(every) and _AT_MOST not in own[0]:
             continue
         shown = own[:_MOST_NAMES]
         if len(own) > _MOST_NAMES:
@@ -265,5 +269,5 @@ def _draw(ax: Axes, lines: list[_Line], z: Array, ages: NDArray[np.int64], unit:
         ax.set_xlabel("Age")
     else:
         ax.set_xlabel(f"Length ({unit})")
-    if len(lines) > 1:
+    if len(lines) > 1 or _AT_MOST in lines[0].label:
         ax.legend()

@@ -69,13 +69,19 @@ def counts_table(
     count: NDArray[np.number],
     biomass: Array,
     summed_length: Array,
+    *,
+    is_catch: bool = False,
     **first_axis: range,
 ) -> pd.DataFrame:
-    """Return `census` or `expected`, from arrays that end in census, node and group."""
+    """Return `census` or `expected`, from arrays that end in census, node and group.
+
+    A catch has the years under way in place of the censuses.
+    """
     mean_length = np.full(count.shape, np.nan)
     np.divide(summed_length, count, out=mean_length, where=count > 0)
     groups = resolve(scenario).groups
-    columns = grid(**first_axis, year=range(scenario.years + 1), node=scenario.nodes, group=groups)
+    years = range(scenario.years if is_catch else scenario.years + 1)
+    columns = grid(**first_axis, year=years, node=scenario.nodes, group=groups)
     columns["count"] = count.ravel()
     columns["biomass"] = biomass.ravel()
     columns["mean_length"] = mean_length.ravel()

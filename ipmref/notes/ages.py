@@ -43,6 +43,7 @@ _STEP_OF_CONTROL = {
     "disperse": "move",
     "homing": "move",
     "capture": "capture",
+    "survey": "capture",
 }
 
 

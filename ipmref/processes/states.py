@@ -35,6 +35,10 @@ class States(NamedTuple):
             return np.where(np.isnan(values), 0.0, values).clip(least, _GREATEST)
         return values
 
+    def number(self, value: Curve) -> float:
+        """Return a value that is the same for all fish."""
+        return float(self.where(slice(1)).value(value)[0])
+
     def law(self, law: Law) -> list[Component]:
         return components(law, self.z, self.value)
 

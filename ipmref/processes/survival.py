@@ -14,7 +14,7 @@ from ipmref.processes.process import Setting, Transition
 from ipmref.processes.states import States
 from ipmref.resolved import Rates
 from ipmref.scenario.base import Array
-from ipmref.scenario.controls import Harvest, Span
+from ipmref.scenario.controls import Mortality, Span
 from ipmref.scenario.tables import Tables
 
 
@@ -26,7 +26,7 @@ def chance(life: Rates, group: str, fish: States) -> Array:
 
 
 def after_mortality(
-    survival: Array, life: Rates, extra: list[Harvest], year: int, fish: States
+    survival: Array, life: Rates, extra: list[Mortality], year: int, fish: States
 ) -> Array:
     """Return survival after the [[mortality]] entries and the year's catastrophes."""
     for entry in extra:

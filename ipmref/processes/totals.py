@@ -11,21 +11,24 @@ import numpy as np
 
 from ipmref.processes.grid import Grid, total
 from ipmref.processes.release import stocked
+from ipmref.processes.survey import Seen
 from ipmref.resolved import Cell, Epoch, Stock, all_totals
 from ipmref.scenario.base import Array
 
 
-def stock(epoch: Epoch, by_node: Mapping[str, Array]) -> Stock:
-    """Return the totals that each node sees, given what each node adds to each."""
+def stock(epoch: Epoch, by_node: Mapping[str, Array], seen: Seen | None = None) -> Stock:
+    """Return the totals and surveys that each node sees, given what each node adds to each total."""
     tables = epoch.tables
     totals = all_totals(tables)
-    seen: dict[str, dict[str, float]] = {node: {} for node in tables.nodes}
+    values = dict.fromkeys(epoch.reads.surveys, np.zeros(len(tables.nodes))) | dict(seen or {})
     for name, sums in by_node.items():
-        if totals[name].node:
-            sums = np.full_like(sums, sums.sum())
+        values[name] = np.full_like(sums, sums.sum()) if totals[name].node else sums
+
+    found: dict[str, dict[str, float]] = {node: {} for node in tables.nodes}
+    for name, sums in values.items():
         for node, value in zip(tables.nodes, sums / tables.area, strict=True):
-            seen[node][name] = float(value)
-    return seen
+            found[node][name] = float(value)
+    return found
 
 
 class Totals:
@@ -36,18 +39,18 @@ class Totals:
             for name, curve in epoch.sums(Cell(node, group, season)).items():
                 self.added[name][n, g] = grid.states.value(curve)
 
-    def of(self, fish: Array) -> Stock:
+    def of(self, fish: Array, seen: Seen | None = None) -> Stock:
         """The fish are a batch of one."""
         by_node = {}
         for name, added in self.added.items():
             by_node[name] = total(fish, added).sum(axis=1).reshape(len(fish))
-        return stock(self._epoch, by_node)
+        return stock(self._epoch, by_node, seen)
 
 
 def at_initial_totals(epoch: Epoch, year: int, grid: Grid | None = None) -> Epoch:
     """Return rates whose formulas know a year, and the totals of the initial fish."""
     epoch = epoch.given(year)
-    if not epoch.reads.totals:
+    if not epoch.reads.stock:
         return epoch
     grid = grid or Grid(epoch.whole)
     opening = epoch.whole.in_year(0).given(0)

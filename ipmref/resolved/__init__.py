@@ -8,8 +8,8 @@ from ipmref.resolved.cells import Cell, Rates, is_wild, overridden, patchable, s
 from ipmref.resolved.comparisons import Jump, jumps_moved_by
 from ipmref.resolved.demands import law_conditions, route_total, settling_total
 from ipmref.resolved.drawn import DrawnNumber
-from ipmref.resolved.epoch import Epoch, Route, Stock
-from ipmref.resolved.names import all_totals
+from ipmref.resolved.epoch import Epoch, Route, Stock, is_switched_off
+from ipmref.resolved.names import all_totals, rules_that_read_surveys, survey_names
 from ipmref.resolved.timing import years_of_control, years_with_releases
 from ipmref.resolved.whole import Resolved, resolve
 
@@ -23,6 +23,7 @@ __all__ = [
     "Route",
     "Stock",
     "all_totals",
+    "is_switched_off",
     "is_wild",
     "jumps_moved_by",
     "law_conditions",
@@ -30,8 +31,10 @@ __all__ = [
     "patchable",
     "resolve",
     "route_total",
+    "rules_that_read_surveys",
     "selects",
     "settling_total",
+    "survey_names",
     "years_of_control",
     "years_with_releases",
 ]

@@ -15,7 +15,7 @@ from ipmref.resolved.effects import Moved
 from ipmref.resolved.names import formulas_in
 from ipmref.scenario import limits
 from ipmref.scenario.base import Part, is_marker
-from ipmref.scenario.curves import AMOUNTS, CHANCES, Bound, Formula, tree_of
+from ipmref.scenario.curves import AMOUNTS, CHANCES, OF_A_FISHERY, Bound, Formula, tree_of
 from ipmref.scenario.environment import Effect, Weather
 from ipmref.scenario.faults import Key, key_text
 from ipmref.scenario.laws import Law, limits_of
@@ -74,7 +74,7 @@ def _limits_at(owner: Part | None, key: Key) -> Limits:
         return limits_of(owner, name)
     if name in CHANCES or key[0] == "genetics":
         return limits.CHANCE
-    if name in AMOUNTS:
+    if name in (*AMOUNTS, *OF_A_FISHERY):
         return limits.AMOUNT
     if name == "count":
         return limits.COUNT

@@ -12,7 +12,7 @@ from ipmref.resolved.cells import Cell, Rates
 from ipmref.resolved.epoch import Epoch
 from ipmref.resolved.names import formulas_in
 from ipmref.scenario import limits
-from ipmref.scenario.controls import Span
+from ipmref.scenario.controls import Span, Timed
 from ipmref.scenario.curves import Bound, Curve, tree_of
 from ipmref.scenario.faults import Key, key_text
 from ipmref.scenario.groups import MOTHERS, SIRES
@@ -51,7 +51,11 @@ def formulas_met(epoch: Epoch, cell: Cell, season: Season) -> Iterator[Met]:
     if "grow" in season.processes:
         yield from _of_law("grow", epoch, cell.node, life.growth)
     yield from _of_entries("harvest", epoch.harvests(*cell))
+    for harvest in epoch.harvests(*cell):
+        if harvest.quota and harvest.quota.biomass is not None:
+            yield from _each("harvest", [life.weight], harvest)
     yield from _of_entries("capture", epoch.captures(*cell))
+    yield from _of_entries("capture", epoch.surveys(*cell))
     if season.name == epoch.tables.season[-1].name:
         yield from _each("birthday", [life.maturation, life.weight])
 
@@ -78,7 +82,7 @@ def formulas_of_releases(epoch: Epoch, season: str) -> Iterator[tuple[str, Met]]
     """Yield each with its node. They must be valid whether or not any fish is there."""
     for release in epoch.releases(season):
         node = epoch.tables.nodes[epoch.node_of(release)]
-        for met in _each("release", [release.count], release):
+        for met in _each("release", [release.when, release.count], release):
             yield node, met
         for met in _of_law("release", epoch, node, release.length, release):
             yield node, met
@@ -163,7 +167,7 @@ def settling_total(epoch: Epoch, node: str, season: str) -> Bound | None:
 
 
 def _total_out_of(
-    epoch: Epoch, node: str, chances: Sequence[tuple[Span, Curve]], kind: str
+    epoch: Epoch, node: str, chances: Sequence[tuple[Timed, Curve]], kind: str
 ) -> Bound | None:
     key = _first_key([chance for _, chance in chances])
     if len(chances) < 2 or not key:
@@ -173,7 +177,9 @@ def _total_out_of(
     return epoch.knowing(_condition(total, key, how, limits.PART), node)
 
 
-def _within_years(tree: Tree, years: Span) -> Tree:
+def _within_years(tree: Tree, years: Timed) -> Tree:
+    if years.when:
+        tree = operation("ifelse", years.when.tree, tree, 0.0)
     if years.first_year > 0:
         tree = operation("ifelse", operation("less", "year", float(years.first_year)), 0.0, tree)
     if years.last_year is not None:

@@ -17,19 +17,22 @@ from ipmref.resolved.cells import Cell, Rates, overridden, selects
 from ipmref.resolved.effects import Moved, effects_on, effects_on_parameters, full_key, weathered
 from ipmref.resolved.names import Reads, all_totals, formulas_in, reads_of
 from ipmref.scenario import distances
+from ipmref.scenario.arithmetic import value_of
 from ipmref.scenario.base import Array, Part
 from ipmref.scenario.controls import (
     FROM_LENGTH,
     Barrier,
     Capture,
     Harvest,
+    Mortality,
     Move,
     Release,
     Settling,
     Stocking,
+    Survey,
     Timed,
 )
-from ipmref.scenario.curves import Curve
+from ipmref.scenario.curves import Bound, Curve
 from ipmref.scenario.distances import Dispersal, Homing, Reach
 from ipmref.scenario.environment import Weather
 from ipmref.scenario.faults import Key
@@ -37,6 +40,7 @@ from ipmref.scenario.groups import GROUPS, Group, with_descendants
 from ipmref.scenario.growth import AtAge, VonBertalanffyAge
 from ipmref.scenario.stocking import AgeKey, by_age
 from ipmref.scenario.tables import Life, Override, Tables
+from ipmref.scenario.trees import names_in
 
 if TYPE_CHECKING:
     from ipmref.resolved.whole import Resolved
@@ -71,7 +75,8 @@ class Epoch:
     """The rates and controls of a stretch of years. Nodes, groups and seasons are given by name.
 
     Numbers that the environment moves are as written. `under` gives those of one year's weather.
-    Each formula that it hands out is a `Bound`. `given` tells those the year and the totals.
+    Each formula that it hands out is a `Bound`. `given` tells those the year and the totals,
+    and it then leaves out the controls whose `when` is false.
     """
 
     tables: Tables
@@ -216,11 +221,14 @@ class Epoch:
     def harvests(self, node: str, group: str, season: str) -> list[Harvest]:
         return self.selected("harvest", Harvest, Cell(node, group, season))
 
-    def mortalities(self, node: str, group: str, season: str) -> list[Harvest]:
-        return self.selected("mortality", Harvest, Cell(node, group, season))
+    def mortalities(self, node: str, group: str, season: str) -> list[Mortality]:
+        return self.selected("mortality", Mortality, Cell(node, group, season))
 
     def captures(self, node: str, group: str, season: str) -> list[Capture]:
         return self.selected("capture", Capture, Cell(node, group, season))
+
+    def surveys(self, node: str, group: str, season: str) -> list[Survey]:
+        return self.selected("survey", Survey, Cell(node, group, season))
 
     def barriers(self, node: str, group: str, season: str) -> list[Barrier]:
         return self.selected("barrier", Barrier, Cell(node, group, season))
@@ -239,7 +247,32 @@ class Epoch:
             keys = vars(entry)
             if cell.is_among(keys.get("node"), keys.get("group"), entry.season):
                 found.append(self.in_cell(entry, (table, position), cell))
-        return found
+        return _not_switched_off(found)
+
+    def by_node(self, table: str, position: int, season: str) -> dict[str, Any]:
+        """Return an entry as it is in each of its nodes, for its keys that no fish's own state bears on.
+
+        It is empty out of the entry's seasons. A route's node is the one that it leaves.
+        """
+        entry = getattr(self.tables, table)[position]
+        keys = vars(entry)
+        if not selects(entry.season, season):
+            return {}
+        nodes = keys.get("node") or self.tables.nodes
+        if "origin" in keys:
+            nodes = (keys["origin"],)
+        groups = keys.get("group") or self.groups
+        group = groups if isinstance(groups, str) else groups[0]
+        name = (table, position)
+        return {
+            node: self.in_cell(entry, name, Cell(node, group, season))
+            for node in dict.fromkeys(nodes)
+        }
+
+    def quotas(self, season: str) -> list[int]:
+        """Return the positions of a season's harvests that have one."""
+        numbered = enumerate(self.tables.harvest)
+        return [at for at, entry in numbered if entry.quota and selects(entry.season, season)]
 
     # Movement
 
@@ -251,7 +284,8 @@ class Epoch:
         for position, move in self._moves_out_of.get(node, ()):
             if selects(move.group, group) and selects(move.season, season):
                 in_weather = self.in_cell(move, ("move", position), cell)
-                routes.append(Route(in_weather, move.to, 1.0, _across(barriers, node, move.to)))
+                if not is_switched_off(in_weather):
+                    routes.append(Route(in_weather, move.to, 1.0, _across(barriers, node, move.to)))
         return routes
 
     def routes(self, node: str, group: str, season: str) -> list[Route]:
@@ -272,7 +306,7 @@ class Epoch:
         for position, entry in self._settlings_out_of.get(node, ()):
             if selects(entry.season, season):
                 found.append(self.in_cell(entry, ("settle", position), cell))
-        return found
+        return _not_switched_off(found)
 
     def weights(self, reach: Reach) -> Array:
         """Return a kernel as [from, to]."""
@@ -324,7 +358,7 @@ class Epoch:
                 cell = Cell(node, entry.group, season)
                 in_weather = self.in_cell(entry, ("release", position), cell)
                 found += self.by_age(in_weather, node, season)
-        return found
+        return _not_switched_off(found)
 
     def by_age(self, stocking: S, node: str, season: str | None) -> list[S]:
         """Return a stocking's fish in one node, with an entry for each age."""
@@ -449,6 +483,18 @@ class Epoch:
         for position, entry in enumerate(self.tables.settle):
             by_origin[entry.origin].append((position, entry))
         return by_origin
+
+
+def is_switched_off(entry: Timed) -> bool:
+    """Say whether an entry's `when` is false, in an epoch that has been `given` all that it reads."""
+    when = entry.when
+    if not isinstance(when, Bound) or not names_in(when.tree) <= dict(when.known).keys():
+        return False
+    return bool(value_of(when.tree, dict(when.known)) == 0)
+
+
+def _not_switched_off(entries: list[Control]) -> list[Control]:
+    return [entry for entry in entries if not is_switched_off(entry)]
 
 
 def _across(barriers: Sequence[Barrier], origin: str, to: str) -> tuple[Barrier, ...]:

@@ -5,11 +5,11 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from ipmref.scenario.base import Named, Part, Patch
-from ipmref.scenario.curves import Formula
+from ipmref.scenario.curves import OF_A_FISHERY, Formula
 from ipmref.scenario.faults import Key
 from ipmref.scenario.parameters import BUILT_IN_TOTALS, Total
-from ipmref.scenario.syntax import parse
-from ipmref.scenario.tables import Tables
+from ipmref.scenario.syntax import parse, years_since
+from ipmref.scenario.tables import Tables, controls_of
 from ipmref.scenario.trees import Tree, names_in
 
 _NOT_RATES = ("parameters", "totals", "change", "distance", "uncertain")
@@ -70,6 +70,12 @@ def all_totals(tables: Tables) -> dict[str, Total]:
     return {**BUILT_IN_TOTALS, **tables.totals}
 
 
+def survey_names(tables: Tables) -> list[str]:
+    """Return what formulas can read of the surveys: each one's latest count, and then its `years_since`."""
+    names = [survey.name for survey in tables.survey]
+    return [*names, *map(years_since, names)]
+
+
 def names_behind(tables: Tables, formulas: Iterable[Formula], *, into_totals: bool) -> set[str]:
     """Return the names in some formulas, and those in the parameters that they name, and so on."""
     return _names_behind(tables, [formula.tree for formula in formulas], into_totals)
@@ -103,6 +109,12 @@ class Reads:
     totals: tuple[str, ...]
     totals_for_moves: bool
     year: bool  # or year effects that come in order
+    surveys: tuple[str, ...]  # of `survey_names`
+
+    @property
+    def stock(self) -> tuple[str, ...]:
+        """The names by which fish depend on each other."""
+        return self.totals + self.surveys
 
 
 def reads_of(tables: Tables) -> Reads:
@@ -122,13 +134,25 @@ def reads_of(tables: Tables) -> Reads:
         totals=tuple(name for name in all_totals(tables) if name in names),
         totals_for_moves=not names_for_moves.isdisjoint(all_totals(tables)),
         year=not names.isdisjoint(by_year),
+        surveys=tuple(name for name in survey_names(tables) if name in names),
     )
+
+
+def rules_that_read_surveys(tables: Tables) -> list[tuple[str, int]]:
+    """Return the table and position of each control whose `when` does. Sampling is not control."""
+    found = []
+    for table, position, entry in controls_of(tables):
+        if entry.when and table not in ("survey", "capture"):
+            names = names_behind(tables, [entry.when], into_totals=False)
+            if names.intersection(survey_names(tables)):
+                found.append((table, position))
+    return found
 
 
 def names_of_whole_nodes(tables: Tables) -> set[str]:
     """Return the names that are read by rates which cannot differ between the groups of a node."""
     formulas = []
     for key, formula in formulas_of_rates(tables):
-        if key[0] == "settle" or "recruit_length" in key:
+        if key[0] == "settle" or "recruit_length" in key or key[-1] in ("when", *OF_A_FISHERY):
             formulas.append(formula)
     return names_behind(tables, formulas, into_totals=False)

@@ -12,15 +12,25 @@ from ipmref.resolved.cells import Cell
 from ipmref.resolved.epoch import Epoch
 from ipmref.resolved.whole import Resolved
 from ipmref.scenario.bounds import bounds_of
-from ipmref.scenario.controls import Span
-from ipmref.scenario.curves import Formula, tree_of
+from ipmref.scenario.controls import Barrier, Harvest, Release, Span
+from ipmref.scenario.curves import Curve, Formula, tree_of
 from ipmref.scenario.tables import Tables, season_names
 from ipmref.scenario.trees import Tree, substituted
 
 Years = NDArray[np.int64]
 
-# For each table, the key that says how much an entry does.
-_STRENGTH = {"release": "count", "harvest": "rate", "barrier": "passage"}
+
+def _strength(entry: Release | Harvest | Barrier) -> Curve | int:
+    """Return the value that says how much an entry does."""
+    if isinstance(entry, Release):
+        return entry.count
+    if isinstance(entry, Barrier):
+        return entry.passage
+    if entry.quota:
+        return entry.quota.amount
+    strength = entry.f if entry.rate is None else entry.rate
+    assert strength is not None
+    return strength
 
 
 def years_with_releases(resolved: Resolved) -> list[int]:
@@ -56,21 +66,32 @@ def can_act(epoch: Epoch, table: str, position: int, years: Years) -> NDArray[np
     tables = epoch.tables
     entry = getattr(tables, table)[position]
     is_own = _within_own_years(entry, years)
-    if not isinstance(getattr(entry, _STRENGTH[table]), Formula):
+    if not (isinstance(_strength(entry), Formula) or entry.when):
         return is_own
 
-    trees = set()
+    as_they_are = set()  # its strength and its `when`, in each different cell
     keys = vars(entry)
     for names in product(tables.nodes, epoch.groups, season_names(tables)):
         cell = Cell(*names)
         groups = (entry.group,) if table == "release" else keys.get("group")
         if cell.is_among(keys.get("node"), groups, entry.season):
             in_cell = epoch.in_cell(entry, (table, position), cell)
-            trees.add(tree_of(getattr(in_cell, _STRENGTH[table])))
+            as_they_are.add((_strength(in_cell), in_cell.when))
     acts = np.zeros(len(years), np.bool_)
-    for tree in trees:
-        acts |= _does_something(table, tree, years)
+    for strength, when in as_they_are:
+        here = _can_hold(when, years)
+        if isinstance(strength, Formula):
+            here &= _does_something(table, tree_of(strength), years)
+        acts |= here
     return is_own & acts
+
+
+def _can_hold(when: Formula | None, years: Years) -> NDArray[np.bool_]:
+    always = np.ones(len(years), np.bool_)
+    if when is None:
+        return always
+    least, most = bounds_of(when.tree, {"year": years})
+    return always & ((least != 0) | (most != 0))
 
 
 def _does_something(table: str, strength: Tree, years: Years) -> NDArray[np.bool_]:

@@ -189,8 +189,8 @@ class Resolved:
 
     @cached_property
     def reads_totals(self) -> bool:
-        """Whether a formula makes fish depend on each other, in any year."""
-        return any(epoch.reads.totals for epoch in self.epochs)
+        """Whether a formula makes fish depend on each other, in any year. It can be through a survey."""
+        return any(epoch.reads.stock for epoch in self.epochs)
 
     @cached_property
     def matures(self) -> bool:

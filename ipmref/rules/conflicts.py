@@ -6,7 +6,7 @@ from itertools import product
 from ipmref.resolved import Epoch, Resolved, selects
 from ipmref.rules.environment import environment_conflicts
 from ipmref.rules.formulas import formula_conflicts
-from ipmref.rules.shared import NO_PLUS_AGE, in_turn
+from ipmref.rules.shared import NO_PLUS_AGE, in_turn, missing_rate
 from ipmref.scenario.base import parts_of
 from ipmref.scenario.controls import UNREACHABLE, Change
 from ipmref.scenario.curves import ByAge, Formula, evaluate
@@ -35,6 +35,7 @@ _FIXED = (
     "genetics",
     "uncertain",
 )
+_OF_SURVEYS = ("probability", "cost", "group", "when")  # the keys that can change
 _MOST_NODES_WITH_HOMES = 1 << 16
 
 
@@ -44,6 +45,7 @@ def conflicts(resolved: Resolved) -> Iterator[Fault]:
     yield from in_turn(_square_matrices(tables), _movement(written))
     yield from _ages(written)
     yield from _mates(written)
+    yield from _quotas(written)
     yield from in_turn(formula_conflicts(written), _broods(written))
     yield from environment_conflicts(written)
     yield from in_turn(_changeable_keys(tables), _valid_in_every_year(resolved))
@@ -132,6 +134,16 @@ def _mates(written: Epoch) -> Iterator[Fault]:
             )
 
 
+def _quotas(written: Epoch) -> Iterator[Fault]:
+    tables = written.tables
+    if not any(harvest.quota and harvest.quota.biomass is not None for harvest in tables.harvest):
+        return
+    for cell in product(tables.nodes, written.own_groups, season_names(tables)):
+        quotas = [harvest.quota for harvest in written.harvests(*cell) if harvest.quota]
+        if any(quota.fish is None for quota in quotas) and written.life(*cell).weight is None:
+            yield missing_rate("weight", "a quota in biomass")
+
+
 def _broods(written: Epoch) -> Iterator[Fault]:
     """Only a Poisson brood can have more recruits than eggs."""
     tables = written.tables
@@ -151,8 +163,9 @@ def _broods(written: Epoch) -> Iterator[Fault]:
 
 def _changeable_keys(tables: Tables) -> Iterator[Fault]:
     for position, change in enumerate(tables.change):
-        table, *_ = parse_key(change.key)
-        if table in _FIXED:
+        table, *rest = parse_key(change.key)
+        is_a_surveys_identity = table == "survey" and set(rest).isdisjoint(_OF_SURVEYS)
+        if table in _FIXED or is_a_surveys_identity:
             yield Fault(
                 ("change", position, "key"),
                 f'is "{change.key}", which holds for the whole run. Name a rate or a control.',

@@ -5,7 +5,7 @@ from graphlib import CycleError
 
 import numpy as np
 
-from ipmref.resolved import Epoch, all_totals
+from ipmref.resolved import Epoch, all_totals, survey_names
 from ipmref.resolved.binding import parameters_in_order
 from ipmref.resolved.comparisons import comparisons_of
 from ipmref.resolved.demands import all_met, cells_and_seasons, formulas_met
@@ -13,14 +13,14 @@ from ipmref.resolved.names import all_formulas, formulas_in, names_behind, names
 from ipmref.rules.shared import in_turn, missing_rate, unknown_names
 from ipmref.rules.values import at_probe, law_faults
 from ipmref.scenario.base import Array, nearest
-from ipmref.scenario.curves import Bound, Formula, evaluate, names_of, tree_of
+from ipmref.scenario.curves import OF_A_FISHERY, Bound, Formula, evaluate, names_of, tree_of
 from ipmref.scenario.faults import Fault, Key, key_text
 from ipmref.scenario.laws import Law, names_in_law
 from ipmref.scenario.limits import HOW, shown
-from ipmref.scenario.parameters import BUILT_IN_NAMES, MOST_TOTALS
+from ipmref.scenario.parameters import BUILT_IN_NAMES, MOST_TOTALS, is_formula_name
 from ipmref.scenario.probes import probe
-from ipmref.scenario.syntax import FUNCTIONS, parse, pointed
-from ipmref.scenario.tables import Tables
+from ipmref.scenario.syntax import FUNCTIONS, parse, pointed, years_since
+from ipmref.scenario.tables import CONTROLS, Tables
 from ipmref.scenario.trees import OF_A_FISH, Extent, Tree, extent, substituted
 
 _OLDEST = 250  # that plus_age can be
@@ -31,6 +31,7 @@ _OTHER_NAMES_FOR_Z = ("size", "length", "size_1", "x", "L")
 
 def name_faults(tables: Tables) -> Iterator[Fault]:
     yield from _totals(tables)
+    yield from _surveys(tables)
     yield from _year_effects(tables)
     yield from _overridden_parameters(tables)
     yield from in_turn(_unknown_names(tables), _circles(tables), _sizes(tables), _misplaced(tables))
@@ -50,6 +51,20 @@ def _totals(tables: Tables) -> Iterator[Fault]:
         yield from unknown_names(("totals", name, "node"), total.node, tables.nodes, "node")
         if name in tables.parameters:
             yield Fault(("totals", name), "has the name of a parameter. Rename one.")
+
+
+def _surveys(tables: Tables) -> Iterator[Fault]:
+    taken = [*tables.parameters, *tables.totals, *_year_effect_names(tables)]
+    for position, survey in enumerate(tables.survey):
+        key = ("survey", position, "name")
+        if not is_formula_name(survey.name):
+            problem = (
+                "Start with a letter, go on with letters, digits or _, and avoid built-in names."
+            )
+            yield Fault(key, f'is "{survey.name}", which a formula cannot name. {problem}')
+        elif survey.name in taken:
+            yield Fault(key, f'is "{survey.name}", which names something else too. Rename one.')
+        taken.append(survey.name)
 
 
 def _year_effects(tables: Tables) -> Iterator[Fault]:
@@ -85,6 +100,7 @@ def _unknown_names(tables: Tables) -> Iterator[Fault]:
         *tables.parameters,
         *tables.totals,
         *_year_effect_names(tables),
+        *survey_names(tables),
         *sorted(BUILT_IN_NAMES),
     ]
     for key, formula in all_formulas(tables):
@@ -100,6 +116,8 @@ def _unknown_names(tables: Tables) -> Iterator[Fault]:
 def _advice_on(name: str, known: list[str]) -> str:
     if name in FUNCTIONS:
         return f"It is a function: write {name}(...)."
+    if name.startswith("years_since(") and not any(one.startswith("years_since(") for one in known):
+        return "It needs a [[survey]] of that name."
     if name in _OTHER_NAMES_FOR_Z:
         return "A fish's length is z."
     if guess := nearest(name, known):
@@ -142,7 +160,7 @@ def _misplaced(tables: Tables) -> Iterator[Fault]:
         if key[0] == "parameters":
             continue  # A parameter is judged wherever it is read.
         names = names_behind(tables, [formula], into_totals=False)
-        for barred, reason in _barred_at(key, totals):
+        for barred, reason in _barred_at(tables, key, totals):
             for name in sorted(names & barred):
                 yield Fault(key, f"depends on {name}, {reason}")
         if "age" in names and tables.plus_age is None:
@@ -150,9 +168,23 @@ def _misplaced(tables: Tables) -> Iterator[Fault]:
             yield Fault(("plus_age",), problem)
 
 
-def _barred_at(key: Key, totals: set[str]) -> Iterator[tuple[set[str], str]]:
+def _barred_at(tables: Tables, key: Key, totals: set[str]) -> Iterator[tuple[set[str], str]]:
     table = key[0]
     rate = key[-1]
+    if table not in CONTROLS:
+        yield set(survey_names(tables)), "and only a control can read a survey. Read a total here."
+    elif table not in ("release", "settle") and rate in ("when", *OF_A_FISHERY):
+        where = "the selectivity" if table == "harvest" else "the entry's curve"
+        yield (
+            set(OF_A_FISH),
+            f"and it is one value for all the fish of a node. Put that in {where}.",
+        )
+    if "quota" in key and len(tables.harvest[int(key[1])].node or tables.nodes) > 1:
+        yield (
+            _of_own_node(tables),
+            "which differs from node to node, and a quota is one for all its nodes. Read a total or "
+            "a survey that lists them as its `node`.",
+        )
     if table in ("initial", "release", "settle"):
         yield set(OF_A_FISH), "and there is no fish to read that from here. Leave it out."
     if table == "initial":
@@ -166,6 +198,14 @@ def _barred_at(key: Key, totals: set[str]) -> Iterator[tuple[set[str], str]]:
             {"weight", "mature"},
             "and it can read only the mother's z and age. Write it in those.",
         )
+
+
+def _of_own_node(tables: Tables) -> set[str]:
+    names = {name for name, total in all_totals(tables).items() if total.node is None}
+    for survey in tables.survey:
+        if survey.node is None:
+            names.update([survey.name, years_since(survey.name)])
+    return names
 
 
 # Values. These need the resolved rates.

@@ -10,11 +10,13 @@ from ipmref.scenario.controls import (
     Barrier,
     Capture,
     Harvest,
+    Mortality,
     Move,
     Release,
     Settling,
     Span,
     Stocking,
+    Survey,
     Timed,
 )
 from ipmref.scenario.curves import (
@@ -91,6 +93,7 @@ from ipmref.scenario.reproduction import (
 )
 from ipmref.scenario.rounding import Kind, whole_fish
 from ipmref.scenario.stocking import AgeKey, typical_lengths
+from ipmref.scenario.syntax import years_since
 from ipmref.scenario.tables import (
     CONTROLS,
     Length,
@@ -172,6 +175,7 @@ __all__ = [
     "Lognormal",
     "Lookup",
     "MeshRule",
+    "Mortality",
     "Move",
     "NegativeBinomial",
     "Normal",
@@ -193,6 +197,7 @@ __all__ = [
     "Span",
     "Step",
     "Stocking",
+    "Survey",
     "Table",
     "Tables",
     "Timed",
@@ -236,4 +241,5 @@ __all__ = [
     "undotted",
     "weather_of",
     "whole_fish",
+    "years_since",
 ]

@@ -1,13 +1,13 @@
 """The entries of a scenario that put in, move and take fish."""
 
 import math
-from typing import Annotated, ClassVar, Final, Literal
+from typing import Annotated, ClassVar, Final, Literal, Self
 
-from pydantic import Field, PlainValidator, TypeAdapter
+from pydantic import Field, PlainValidator, TypeAdapter, model_validator
 
 from ipmref.scenario import forms
 from ipmref.scenario.base import Name, NonNegative, OneOrMore, Part, Raw, Whole, Year, frozen
-from ipmref.scenario.curves import Formula, Rate, number_or_formula
+from ipmref.scenario.curves import Curve, Formula, Rate, number_or_formula
 from ipmref.scenario.groups import Group
 from ipmref.scenario.growth import AtAge
 from ipmref.scenario.laws import Law, Share
@@ -19,6 +19,18 @@ _AGE: TypeAdapter[int] = TypeAdapter(Annotated[Whole, Field(ge=0, le=1000)])
 _SHARES: TypeAdapter[tuple[float, ...]] = TypeAdapter(
     Annotated[tuple[NonNegative, ...], Field(max_length=1000)]
 )
+
+
+MOST_F = 10.0  # that a quota can call for, unless it has a max_f
+
+_Amount = Annotated[float | Formula, PlainValidator(number_or_formula(NonNegative))]
+
+
+def _read_condition(raw: Raw) -> Formula:
+    if not isinstance(raw, str):
+        raise ValueError('must be a formula in quotes, such as "N > 500".')
+    condition: Formula = number_or_formula(NonNegative)(raw)
+    return condition
 
 
 class Span(Part):
@@ -34,9 +46,10 @@ class Span(Part):
 
 
 class Timed(Span):
-    """Something that acts in chosen years and seasons."""
+    """Something that acts in chosen years and seasons, and in the nodes where `when` then holds."""
 
     season: OneOrMore[Name] | None = None
+    when: Annotated[Formula, PlainValidator(_read_condition)] | None = None
 
 
 def _read_age(raw: Raw) -> int | tuple[float, ...] | str:
@@ -78,6 +91,8 @@ class Initial(Stocking):
 class Release(Stocking, Timed):
     """Fish that are added at the end of a season."""
 
+    cost: NonNegative | None = None  # for each fish
+
 
 class Settling(Timed):
     """A share of the recruits that are born in one node, and settle in another."""
@@ -102,6 +117,7 @@ class Barrier(Timed):
     group: OneOrMore[Group] | None = None
     passage: Rate
     direction: Literal["both", "in", "out"] = "both"
+    cost: NonNegative | None = None  # for each year
 
     def blocks(self, origin: str, to: str) -> bool:
         entering = to in self.side
@@ -113,12 +129,75 @@ class Barrier(Timed):
         return self.direction in ("both", "out")
 
 
-class Harvest(Timed):
-    """A chance of death: by harvest, or as extra natural mortality."""
+class Mortality(Timed):
+    """A further chance of natural death."""
 
     node: OneOrMore[Name] | None = None
     group: OneOrMore[Group] | None = None
     rate: Rate
+
+
+class Quota(Part):
+    fish: _Amount | None = None
+    biomass: _Amount | None = None
+
+    @model_validator(mode="after")
+    def _has_one_measure(self) -> Self:
+        if (self.fish is None) == (self.biomass is None):
+            raise ValueError("needs either fish or biomass, such as { biomass = 5000 }. Give one.")
+        return self
+
+    @property
+    def amount(self) -> float | Formula:
+        amount = self.biomass if self.fish is None else self.fish
+        assert amount is not None
+        return amount
+
+
+class Harvest(Timed):
+    """A chance of being caught: its `rate`, or 1 - exp(-f * selectivity). A quota sets f."""
+
+    node: OneOrMore[Name] | None = None
+    group: OneOrMore[Group] | None = None
+    rate: Rate | None = None
+    f: _Amount | None = None
+    quota: Quota | None = None
+    selectivity: Rate | None = None  # 1 if it is left out
+    max_f: NonNegative | None = None
+    cost: NonNegative | None = None  # for each unit of f, in each node
+
+    @model_validator(mode="after")
+    def _has_one_strength(self) -> Self:
+        if [self.rate, self.f, self.quota].count(None) != 2:
+            raise ValueError("needs exactly one of rate, f and quota. Give one.")
+        if self.rate is not None and self.selectivity is not None:
+            raise ValueError(
+                "has a selectivity, which goes with f or quota. Give f in place of rate."
+            )
+        if self.rate is not None and self.cost is not None:
+            raise ValueError("has a cost, which is for each unit of f. Give f in place of rate.")
+        if self.max_f is not None and self.quota is None:
+            raise ValueError("has max_f, which limits a quota. Leave it out, or give one.")
+        return self
+
+    @property
+    def selected(self) -> Curve:
+        """Its selectivity."""
+        return 1.0 if self.selectivity is None else self.selectivity
+
+    @property
+    def most_f(self) -> float:
+        return MOST_F if self.max_f is None else self.max_f
+
+
+class Survey(Timed):
+    """A count of the fish that are detected at the end of a season. It harms none."""
+
+    name: Name
+    node: OneOrMore[Name] | None = None
+    group: OneOrMore[Group] | None = None
+    probability: Rate
+    cost: NonNegative | None = None  # each time, in each node
 
 
 class Capture(Timed):

@@ -145,6 +145,14 @@ class Exponential(Form):
     b: Position
 
 
+class Instantaneous(Form):
+    """Survival under the instantaneous natural mortality M."""
+
+    stands_for = "exp(-m)"
+    form: Literal["instantaneous"] = "instantaneous"
+    m: NonNegative
+
+
 class Table(Form):
     """Straight lines between points, and level beyond the first and the last."""
 
@@ -226,6 +234,7 @@ Curve = (
     | Log10Linear
     | Linear
     | Exponential
+    | Instantaneous
     | Table
     | Power
     | Logit
@@ -256,6 +265,7 @@ _FORMS = (
     Log10Linear,
     Linear,
     Exponential,
+    Instantaneous,
     Table,
     Power,
     Logit,
@@ -288,7 +298,8 @@ CHANCES = (
     "rate",
     "share",
 )
-AMOUNTS = ("weight", "eggs", "mating_weight")
+AMOUNTS = ("weight", "eggs", "mating_weight", "selectivity")
+OF_A_FISHERY = ("f", "fish", "biomass")  # the keys of its effort and its quota
 CURVE_KEYS = (*CHANCES, *AMOUNTS)  # of [life], of an override and of the controls
 
 

@@ -22,6 +22,7 @@ _DEFAULT_CURVES = {
     ("move", "survival"): 1,
     ("disperse", "survival"): 1,
     ("homing", "stray"): 0,
+    ("harvest", "selectivity"): 1,
 }
 
 
@@ -171,13 +172,13 @@ def _make_way(table: RawTable, key: Key, value: Raw, path: Key) -> None:
     if isinstance(name, int):
         here = key_text(path) or "the scenario"
         raise LookupError(f"{here} has no entry {name}. Set the whole list.")
-    is_curve = name in (*CURVE_KEYS, "value", "count") and _holds_curves(path)
+    is_curve = name in (*CURVE_KEYS, "value", "count", "f") and _holds_curves(path)
     if is_curve and key[1:] == ("scale",):
         default: Raw = _DEFAULT_CURVES.get((str(path[0]), name), {})
         curve = table.get(name, default)
         if isinstance(curve, str):
             curve = {"form": "formula", "text": curve}
-        elif is_number(curve) and name in ("count", "share"):
+        elif is_number(curve) and name in ("count", "share", "f"):
             raise LookupError(f"{name} is a plain number here. Set it as a whole.")
         elif is_number(curve):
             curve = {"form": "constant", "value": curve}

@@ -15,7 +15,7 @@ from pydantic import Field, PlainValidator, model_validator
 
 from ipmref.scenario import forms
 from ipmref.scenario.base import Array, Name, NonNegative, OneOrMore, Part, Probability, Switch
-from ipmref.scenario.curves import AMOUNTS, CHANCES, CURVE_KEYS, Constant, with_form
+from ipmref.scenario.curves import AMOUNTS, CHANCES, CURVE_KEYS, OF_A_FISHERY, Constant, with_form
 from ipmref.scenario.groups import Group
 from ipmref.scenario.laws import Law, Mixture, limits_of
 from ipmref.scenario.parameters import YearEffects
@@ -201,6 +201,8 @@ def bounds(part: Part, path: Sequence[str | int]) -> tuple[float, float]:
     if not is_number or is_tied or name == "lengths":
         raise LookupError
     rate = path[0]
+    if name in (*OF_A_FISHERY, "max_f", "cost"):
+        return 0, 1e30
     if name == rate or name in _LEVELS:
         if rate in _PROBABILITIES:
             return 0, 1

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from ipmref.scenario.base import Raw, RawTable, plain
+from ipmref.scenario.curves import OF_A_FISHERY
 from ipmref.scenario.edit import (
     checked_changes,
     full_key_in,
@@ -21,7 +22,7 @@ from ipmref.scenario.trees import names_in
 Pieces = Mapping[str, tuple[int, ...]]
 
 _MOST_KEYS_LISTED = 5
-_TAKE_FORMULAS = ("count", "mean", "sd", "median", "sdlog", "min", "max", "share")
+_TAKE_FORMULAS = ("count", "mean", "sd", "median", "sdlog", "min", "max", "share", *OF_A_FISHERY)
 
 
 @dataclass(frozen=True)

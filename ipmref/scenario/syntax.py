@@ -68,7 +68,13 @@ _SIGNATURES = {
     "dnorm": _Signature(("x",), ("mean", "sd")),
 }
 _EXTREMES = {"min": "pmin", "pmin": "pmin", "max": "pmax", "pmax": "pmax"}
-FUNCTIONS = (*_SIGNATURES, *_EXTREMES)
+FUNCTIONS = (*_SIGNATURES, *_EXTREMES, "years_since")
+
+
+def years_since(survey: str) -> str:
+    """Return the name that stands in a tree for the years since a survey found any fish."""
+    return f"years_since({survey})"
+
 
 _INDEXING = 'Put the value in [parameters], and write its name alone: surv.int for m["surv.int"].'
 _ASSIGNING = "Give just the right-hand side."
@@ -232,6 +238,8 @@ class _Parser:
         if name not in FUNCTIONS:
             self._fail(function, f'calls the unknown function "{name}"', _advice_on_function(name))
         opening = self._take()
+        if name == "years_since":
+            return self._years_since(function, opening)
         arguments = []
         if self._next.kind != ")":
             arguments.append(self._argument())
@@ -252,6 +260,18 @@ class _Parser:
         return _Argument(name, self._expression(0), start)
 
     # Functions
+
+    def _years_since(self, function: _Token, opening: _Token) -> Tree:
+        survey = self._take()
+        if survey.kind != "name" or self._next.kind not in (")", "end"):
+            self._fail(
+                function,
+                "gives years_since no survey",
+                "Write years_since(NAME), with a survey's name alone.",
+            )
+        self._close(opening)
+        self._places.setdefault(years_since(survey.text), survey.place)
+        return years_since(survey.text)
 
     def _extreme(self, function: _Token, arguments: list[_Argument]) -> Tree:
         """R's min(z) is that of all the fish, so one argument alone is refused."""

@@ -28,9 +28,11 @@ from ipmref.scenario.controls import (
     Change,
     Harvest,
     Initial,
+    Mortality,
     Move,
     Release,
     Settling,
+    Survey,
 )
 from ipmref.scenario.curves import Curve, PerWeight, Rate, curve_reader, read_curve, read_eggs
 from ipmref.scenario.distances import Dispersal, Distances, Homing, Mates
@@ -68,8 +70,20 @@ CONTROLS = (
     "disperse",
     "homing",
     "settle",
+    "survey",
 )
-Control = Release | Move | Barrier | Harvest | Capture | Dispersal | Homing | Settling
+Control = (
+    Release
+    | Move
+    | Barrier
+    | Harvest
+    | Mortality
+    | Capture
+    | Survey
+    | Dispersal
+    | Homing
+    | Settling
+)
 
 Process = Literal["survive", "spawn", "grow"]
 Mating = Literal["broadcast", "pair", "polygyny", "monogamy", "polyandry", "none"]
@@ -221,7 +235,7 @@ class Override(Part):
 class Tables(Part):
     """Every table of a scenario, each valid on its own."""
 
-    written_if_changed = ("area", "parameters", "totals", "settle", "uncertain")
+    written_if_changed = ("area", "parameters", "totals", "settle", "survey", "uncertain")
 
     format: Whole = FORMAT
     name: Name = "scenario"
@@ -247,8 +261,9 @@ class Tables(Part):
     barrier: tuple[Barrier, ...] = ()
     settle: tuple[Settling, ...] = ()
     harvest: tuple[Harvest, ...] = ()
-    mortality: tuple[Harvest, ...] = ()
+    mortality: tuple[Mortality, ...] = ()
     capture: tuple[Capture, ...] = ()
+    survey: tuple[Survey, ...] = ()
     distance: tuple[Distances, ...] = ()
     disperse: tuple[Dispersal, ...] = ()
     homing: tuple[Homing, ...] = ()

@@ -51,7 +51,8 @@ class Layout:
 
     def of_individuals(self, year: Year, *, are_survivors: bool) -> Array:
         """Return [replicate, measure]."""
-        return _joined(year.length_sums, year.length_sums[..., 0] * are_survivors, year.found)
+        found = year.found[..., : self.felt_shape[-1]]
+        return _joined(year.length_sums, year.length_sums[..., 0] * are_survivors, found)
 
     def name(self, measure: int) -> str:
         """Return a measure in words."""

@@ -12,8 +12,8 @@ from ibmcarp.checking.windows.measures import Layout, Measures
 from ibmcarp.checking.windows.parts import Expectation, Part, densities, expectation, parts_of
 from ibmcarp.engine.core.records import Column
 from ibmcarp.ensemble.binning import bins_of
-from ibmcarp.ensemble.restarts import NEVER, Bins, Restarts, starts
-from ipmref.internal import System, censuses, held, reference
+from ibmcarp.ensemble.restarts import NEVER, Bins, Restarts, starts, with_controls
+from ipmref.internal import Course, Seen, System, held, reference
 from ipmref.scenario import Array
 
 REPLICATES = 64
@@ -69,16 +69,17 @@ class Planner:
 
     def windows(self) -> Iterator[Window]:
         draws = self._study.environments[DRAWN]
-        states = censuses(self._fine, draws[None])
-        fish = next(states)
-        for year, following in enumerate(states):
-            yield self._window(year, draws[year], fish, following)
-            fish = following
+        course = Course(self._fine)
+        for year, row in enumerate(draws):
+            fish = course.fish
+            seen = course.seen
+            course.run_year(year, row[None])
+            yield self._window(year, row, fish, seen, course.fish)
 
-    def _window(self, year: int, draws: Array, fish: Array, following: Array) -> Window:
+    def _window(self, year: int, draws: Array, fish: Array, seen: Seen, following: Array) -> Window:
         """The end of the year is that of the projection itself, which is the thing under test."""
         system = self._fine
-        seasons, passages = held.held_year(system, year, draws, fish)
+        seasons, passages = held.held_year(system, year, draws, fish, seen=seen)
         measures = Measures(system, year, draws, seasons)
         survivors = measures.survivors_of(fish)
         (stepped,) = measures.of(passages, survivors)
@@ -96,10 +97,10 @@ class Planner:
         begun = begun_as(parts, expected, density, system.grid.mesh.width)
 
         allowance = unseen(expected, density) + _ROUNDING * size
-        allowance += _MESH_MARGIN * np.abs(stepped - self._on_half_fine(year, draws, fish))
+        allowance += _MESH_MARGIN * np.abs(stepped - self._on_half_fine(year, draws, fish, seen))
         allowance += self._within_cells(size)
         bins = _bins(system, fish, parts)
-        felt = self.layout.felt(stepped)
+        felt = with_controls(self.layout.felt(stepped), system.model, passages)
         return Window(year, draws, bins, begun, weights, felt, ipm, size, allowance)
 
     def _densities(self, parts: list[Part], expected: Expectation) -> Array:
@@ -113,12 +114,12 @@ class Planner:
             density[-1] = np.ceil(min(density[-1], MOST_AT_ONCE)) if is_affordable else 0
         return density
 
-    def _on_half_fine(self, year: int, draws: Array, fish: Array) -> Array:
+    def _on_half_fine(self, year: int, draws: Array, fish: Array, seen: Seen) -> Array:
         """Return the measures of the same year, from the same fish on half the points."""
         system = self._half_fine
         by_stage = fish.reshape(-1, self._fine.grid.points)
         coarser = (by_stage @ self._to_half_fine).reshape(system.shape)
-        seasons, passages = held.held_year(system, year, draws, coarser)
+        seasons, passages = held.held_year(system, year, draws, coarser, seen=seen)
         measures = Measures(system, year, draws, seasons)
         return measures.of(passages, measures.survivors_of(coarser))[0]
 

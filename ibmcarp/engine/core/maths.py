@@ -47,6 +47,15 @@ def exp(x: f32) -> f32:
 
 
 @inlined
+def chance_of_hazard(x: f32) -> f32:
+    """Return 1 - e^-x for x >= 0. Where x is small, a series keeps the digits that this would lose."""
+    series = f32(1 / 24) - x * (f32(1 / 120) - x * f32(1 / 720))
+    series = x * (f32(1) - x * (f32(1 / 2) - x * (f32(1 / 6) - x * series)))
+    directly = f32(1) - exp(-x)
+    return series if x < f32(0.25) else directly
+
+
+@inlined
 def sin_cos(x: f32) -> tuple[f32, f32]:
     """Return the sine and cosine of x, for x within a right angle of 0."""
     t = x * x

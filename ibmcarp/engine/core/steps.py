@@ -18,14 +18,14 @@ from typing import TypeVar, cast
 
 import numpy as np
 
-from ibmcarp.engine.core.curves import Curve, planned_curve
+from ibmcarp.engine.core.curves import Curve, number_of, planned_curve
 from ibmcarp.engine.core.demands import Demand, Watched, Whom
 from ibmcarp.engine.core.fish import GROUPS_PER_NODE, OLDEST, POPULATION
 from ibmcarp.engine.core.packing import Varied
 from ibmcarp.engine.core.records import Record
 from ibmcarp.engine.core.slots import Slot
 from ipmref import scenario
-from ipmref.resolved import Cell, Epoch, Rates, all_totals, selects
+from ipmref.resolved import Cell, Epoch, Rates, all_totals, selects, survey_names
 
 R = TypeVar("R", bound=Record)
 T = TypeVar("T")
@@ -54,6 +54,9 @@ class Wanted:
     season_histories: bool = False
     genotypes: bool = False
     captures: bool = False
+    catch: bool = False
+    effort: bool = False  # and cost
+    surveys: bool = False
     count: bool = False  # of the fish that a query names
     origins: bool = False  # The query tells wild fish from stocked.
     pool: bool = False  # Populations are saved after each year, and restored.
@@ -65,12 +68,18 @@ class Wanted:
 
 
 class Years(Record):
+    """Those in which a control acts on the fish of a node."""
+
     first: int
     last: int
+    node: int = 0
+    when: Sequence[Curve] = ()  # one, or none
 
     @property
     def under_way(self) -> bool:
-        return self.first <= POPULATION.only(self).year <= self.last
+        if not self.first <= POPULATION.only(self).year <= self.last:
+            return False
+        return len(self.when) == 0 or abs(number_of(self.when[0], self.node)) > 0
 
 
 class TimedRate(Record):
@@ -153,8 +162,8 @@ class Setting:
 
     @cached_property
     def totals(self) -> tuple[str, ...]:
-        """The names of all the totals, in the order in which the engine keeps them."""
-        return tuple(all_totals(self.tables))
+        """The names of all the totals and surveys, in the order in which the engine keeps them."""
+        return (*all_totals(self.tables), *survey_names(self.tables))
 
     def shoal_index(self, node: str, group: str) -> int:
         return self.epoch.node_index[node] * GROUPS_PER_NODE + scenario.GROUPS.index(group)
@@ -210,14 +219,20 @@ class Setting:
         self.watched.append(Watched(curve.demand, names, tuple(parameters), self.totals, nodes))
         return planned
 
-    def years(self, entry: scenario.Span) -> Years:
+    def years(self, entry: scenario.Timed, node: str, whom: Whom = Whom.everyone) -> Years:
+        """`entry` is as the epoch has it for that node's fish."""
         first = entry.first_year
         last = FOR_EVER if entry.last_year is None else entry.last_year
-        return self.once(("years", first, last), lambda: Years(first=first, last=last))
+        index = self.epoch.node_index[node]
+        when = (self.curve(entry.when, whom),) if entry.when else ()
+        return self.once(
+            ("years", first, last, index, when),
+            lambda: Years(first=first, last=last, node=index, when=when),
+        )
 
-    def timed(self, entry: scenario.Span, rate: scenario.Curve) -> TimedRate:
+    def timed(self, entry: scenario.Timed, node: str, rate: scenario.Curve) -> TimedRate:
         curve = self.curve(rate)
-        years = self.years(entry)
+        years = self.years(entry, node)
         return self.once((curve, years), lambda: TimedRate(rate=curve, years=years))
 
     @cached_property

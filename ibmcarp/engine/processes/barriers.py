@@ -59,13 +59,13 @@ def stop_at_barriers(tile: Tile, barriers: Sequence[Barrier], stream: Key, to: I
 
 
 def barriers_of(setting: Setting, cell: Cell) -> list[Barrier]:
-    return [_barrier(setting, barrier) for barrier in setting.epoch.barriers(*cell)]
+    return [_barrier(setting, barrier, cell.node) for barrier in setting.epoch.barriers(*cell)]
 
 
-def _barrier(setting: Setting, barrier: scenario.Barrier) -> Barrier:
+def _barrier(setting: Setting, barrier: scenario.Barrier, node: str) -> Barrier:
     side = barrier.side
     return Barrier(
-        years=setting.years(barrier),
+        years=setting.years(barrier, node),
         passage=setting.curve(barrier.passage),
         in_side=setting.once(("side", side), lambda: np.isin(setting.tables.nodes, side)),
         blocks_entering=barrier.direction != "out",

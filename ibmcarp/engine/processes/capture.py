@@ -46,4 +46,6 @@ def plan(setting: Setting) -> list[Step]:
 
 
 def _gears(setting: Setting, cell: Cell) -> Gears:
-    return Gears(entries=[setting.timed(c, c.probability) for c in setting.epoch.captures(*cell)])
+    return Gears(
+        entries=[setting.timed(c, cell.node, c.probability) for c in setting.epoch.captures(*cell)]
+    )

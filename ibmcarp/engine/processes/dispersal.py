@@ -100,7 +100,7 @@ def _dispersals(setting: Setting, cell: Cell) -> Dispersals:
     entries = []
     for entry in setting.epoch.dispersals(*cell):
         dispersal = Dispersal(
-            years=setting.years(entry),
+            years=setting.years(entry, cell.node),
             summed_choices=summed(setting, setting.epoch.choices(entry, entry.to)),
             survival=setting.curve(entry.survival),
             lifelong=entry.lifelong,

@@ -3,6 +3,8 @@
 Those are a node's crowding, its sires' claims, the fish that its capacity thins, and the totals that
 formulas read. Each is noted as this replicate's fish add up to it, and is then replaced by a given
 value. The fish are then independent, so that any number of them can stand for the whole.
+Surveys and quotas are given what they came to, in the same way.
+
 If no values are given, the fish feel each other as usual.
 """
 
@@ -19,6 +21,8 @@ from ibmcarp.engine.core.slots import ArraySlot
 from ibmcarp.engine.core.steps import Setting, Step
 from ibmcarp.engine.processes import capacity, crowding, mating, totals
 from ibmcarp.engine.processes.restart import start_of
+from ipmref.resolved import all_totals
+from ipmref.scenario import Tables
 
 
 class Felt(Code):
@@ -37,6 +41,11 @@ class HeldTotals(Record):
 
 HELD = ArraySlot("held", np.float64, 3)  # [season, node, place]
 FOUND = ArraySlot("found", np.float64, 4)  # [replicate, season, node, place]
+
+
+def first_given(tables: Tables) -> int:
+    """Return the place after the sums. Each survey's count follows there, and then each harvest's f."""
+    return Felt.totals + 2 * len(all_totals(tables))
 
 
 @inlined
@@ -101,7 +110,7 @@ def hold_capacity(node: Node, rules: capacity.Capacity) -> None:
 def plan_before_moves(setting: Setting) -> list[Step]:
     if not (setting.wanted.restart and totals.plan_before_moves(setting)):
         return []
-    return [_holding_totals(setting, first_place=Felt.totals + len(setting.totals))]
+    return [_holding_totals(setting, first_place=Felt.totals + len(all_totals(setting.tables)))]
 
 
 def plan_totals(setting: Setting) -> list[Step]:

@@ -165,7 +165,7 @@ def _homings(setting: Setting, cell: Cell, capacities: Sequence[Capacity]) -> Ho
     entries = []
     for entry in epoch.homings(*cell):
         homing = Homing(
-            years=setting.years(entry),
+            years=setting.years(entry, cell.node),
             stray=selected[-1] if selected else setting.curve(entry.stray),
             weights=epoch.weights(entry),
             summed_stray_choices=summed(setting, epoch.choices(entry.straying, entry.to)),

@@ -119,10 +119,10 @@ def plan_arrivals(setting: Setting) -> list[Step]:
 def _routes(setting: Setting, cell: Cell) -> Routes:
     routes = []
     for move, to, _, barriers in setting.epoch.moves(*cell):
-        factors = [setting.timed(move, move.probability)]
-        factors += [setting.timed(barrier, barrier.passage) for barrier in barriers]
+        factors = [setting.timed(move, cell.node, move.probability)]
+        factors += [setting.timed(barrier, cell.node, barrier.passage) for barrier in barriers]
         route = Route(
-            years=setting.years(move),
+            years=setting.years(move, cell.node),
             to=setting.shoal_index(to, cell.group),
             factors=factors,
             survival=setting.curve(move.survival),
@@ -130,9 +130,9 @@ def _routes(setting: Setting, cell: Cell) -> Routes:
         routes.append(route)
     for k, dispersal in enumerate(setting.epoch.dispersals(*cell)):
         route = Route(
-            years=setting.years(dispersal),
+            years=setting.years(dispersal, cell.node),
             to=DISPERSING - k,
-            factors=[setting.timed(dispersal, dispersal.probability)],
+            factors=[setting.timed(dispersal, cell.node, dispersal.probability)],
             survival=setting.curve(1.0),  # They face theirs once they have picked a node.
             lifelong=dispersal.lifelong,
         )

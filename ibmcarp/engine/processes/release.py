@@ -30,7 +30,7 @@ from ibmcarp.engine.core.records import IntegerVector, Record, Singles, Vector
 from ibmcarp.engine.core.slots import ArraySlot, Slot
 from ibmcarp.engine.core.steps import Setting, Step, Years
 from ibmcarp.engine.core.streams import Key, branch, stream_number, stream_of, uniform
-from ibmcarp.engine.core.vectors import fill
+from ibmcarp.engine.core.vectors import fill, first_reaching
 from ibmcarp.engine.repacking import repack
 from ipmref import scenario
 from ipmref.resolved import is_wild
@@ -73,6 +73,7 @@ class Stocking(Record):
     sample: Sample  # in place of that, if it has any bins
     age: int
     traits: int
+    cost: float  # of each fish
 
     @property
     def count_now(self) -> int:
@@ -153,17 +154,8 @@ def _draw_from_shares(stocking: Stocking, stream: Key, out: Singles) -> None:
     sample = stocking.sample
     within = stocking.law.within
     for i in range(len(out)):
-        share = uniform(stream, 2 * i)
-        first = 0  # The fish's bin is found by halving.
-        last = len(sample.lows) - 1
-        while first < last:
-            middle = (first + last) // 2
-            if share < sample.running_shares[middle]:
-                last = middle
-            else:
-                first = middle + 1
-        low = sample.lows[first]
-        z = low + (sample.highs[first] - low) * uniform(stream, 2 * i + 1)
+        k = first_reaching(sample.running_shares, uniform(stream, 2 * i))
+        z = sample.lows[k] + (sample.highs[k] - sample.lows[k]) * uniform(stream, 2 * i + 1)
         out[i] = min(max(z, within.shortest), within.longest)
 
 
@@ -187,7 +179,7 @@ def plan(setting: Setting) -> list[Step]:
         return []
     stockings = stockings_of(setting)
     steps = [Step(order_releases, stockings), *repack(setting), Step(release, stockings)]
-    if any(stocking.count_formulas for stocking in stockings):
+    if any(stocking.count_formulas or stocking.years.when for stocking in stockings):
         sized: dict[Slot, tuple[int, ...]] = {COUNTS: (stockings[-1].number + 1,)}
         return [Step(work_out_counts, stockings, sized=sized), *steps]
     return steps
@@ -216,9 +208,13 @@ def _stockings(setting: Setting) -> list[Stocking]:
 
 
 def _stocking(setting: Setting, written: scenario.Stocking, number: int) -> Stocking:
+    node = setting.epoch.node_of(written)
+    cost = 0.0
     if isinstance(written, scenario.Release):
         origin = Origin.released
-        years = setting.years(written)
+        years = setting.years(written, setting.tables.nodes[node])
+        if written.cost is not None:
+            cost = written.cost
     else:
         origin = Origin.initial
         years = _OPENING
@@ -237,7 +233,6 @@ def _stocking(setting: Setting, written: scenario.Stocking, number: int) -> Stoc
         law = written.length
 
     assert isinstance(written.age, int)
-    node = setting.epoch.node_of(written)
     traits = min(written.age, setting.plus_age) & AGE_BITS
     traits |= node << HOME_SHIFT
     if not is_wild(written):
@@ -253,6 +248,7 @@ def _stocking(setting: Setting, written: scenario.Stocking, number: int) -> Stoc
         sample=sample,
         age=written.age,
         traits=traits,
+        cost=cost,
     )
 
 

@@ -140,7 +140,7 @@ def _settling(setting: Setting, node: str) -> Settling:
         destination = Destination(
             node=epoch.node_index[entry.to],
             share=setting.curve(entry.share),
-            years=setting.years(entry),
+            years=setting.years(entry, node),
         )
         destinations.append(destination)
     total = settling_total(epoch, node, setting.season.name)

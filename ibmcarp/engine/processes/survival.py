@@ -69,7 +69,9 @@ def _survival(setting: Setting, cell: Cell) -> Survival:
     life = setting.life(cell)
     return Survival(
         curve=setting.curve(life.survival),
-        extra_mortality=[setting.timed(m, m.rate) for m in setting.epoch.mortalities(*cell)],
+        extra_mortality=[
+            setting.timed(m, cell.node, m.rate) for m in setting.epoch.mortalities(*cell)
+        ],
         additive=life.combine_mortality == "additive",
         by_genotype=selected_curves(setting, cell, "survival"),
         catastrophe_survival=life.catastrophe_survival,

@@ -47,7 +47,7 @@ class Total(Record):
 
 def add_up(tile: Tile, terms: Terms) -> None:
     sums = TILE_TOTALS.of(tile)[tile.index]
-    for total in range(TOTALS.of(tile).shape[1]):
+    for total in range(min(TOTALS.of(tile).shape[1], _ROOM)):
         sums[total] = 0.0
     values = new_singles(tile.lanes)
     for term in terms.entries:
@@ -86,7 +86,7 @@ def plan(setting: Setting) -> list[Step]:
         )
     return [
         Step(add_up, setting.by_shoal(_terms), uses=[TILE_TOTALS]),
-        Step(find_totals, totals, sized={TOTALS: (len(tables.nodes), len(written))}),
+        Step(find_totals, totals, sized={TOTALS: (len(tables.nodes), len(setting.totals))}),
     ]
 
 

@@ -115,6 +115,11 @@ def _on_density(subject: Subject) -> Iterator[str]:
         )
     elif subject.depends_on_density:
         yield "Lambda is that of fish which are too few to crowd each other."
+    tables = resolve(subject.scenario).in_year(subject.year).tables
+    if any(harvest.quota and harvest.acts_in(subject.year) for harvest in tables.harvest):
+        yield "So few fish cannot fill a fixed quota, so lambda takes it at its max_f."
+    if any(vars(entry).get("when") for table in _TIMED for entry in getattr(tables, table)):
+        yield "Lambda has the controls whose `when` holds with next to no fish, and leaves out the others."
     if any(life.mate_finding != "none" for life in resolve(subject.scenario).lives("spawn")):
         yield "Lambda takes it that females find mates, however few, and leaves out mate_finding."
 

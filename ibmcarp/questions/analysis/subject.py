@@ -7,10 +7,10 @@ import numpy as np
 
 from ibmcarp import options
 from ibmcarp.checking.windows.measures import Layout, Measures
-from ibmcarp.ensemble.restarts import held_with_mates
+from ibmcarp.ensemble.restarts import held_with_mates, with_controls
 from ibmcarp.errors import InputError
 from ibmcarp.questions.intervals import Estimate, Numbers
-from ipmref import Model
+from ipmref import Model, NoExpectation
 from ipmref.internal import (
     LifeHistory,
     System,
@@ -21,6 +21,7 @@ from ipmref.internal import (
     mean_draws,
     when_rare,
 )
+from ipmref.resolved import resolve
 from ipmref.scenario import Array
 
 UNMEASURED = Estimate(np.nan, np.nan, np.nan)
@@ -52,6 +53,7 @@ class Subject:
         self.grid = self.system.grid
         if "female" not in self.system.groups:
             raise InputError("Lambda is that of the females, and the scenario has none.")
+        _refuse_surveys(scenario)
         self.draws = mean_draws(scenario)[self.year]
         self.rare = when_rare(self.system, self.year, self.draws)
         if crowded is None:
@@ -62,7 +64,7 @@ class Subject:
             )
         self.yearly = Yearly(self.system, seasons)
         (measures,) = Measures(self.system, self.year, self.draws, seasons).of(passages)
-        self.felt = Layout(scenario).felt(measures)
+        self.felt = with_controls(Layout(scenario).felt(measures), scenario, passages)
         if crowded is None:
             self.felt = held_with_mates(self.felt)
         crowding = equilibrium.CrowdedYear(self.system, self.year, self.draws)
@@ -93,6 +95,17 @@ class Subject:
     def daughters(self) -> Array:
         """The sum of each column of F."""
         return (self.yearly.k_transposed(np.ones(self.yearly.shape)) - self.survival).clip(0)
+
+
+def _refuse_surveys(scenario: Model) -> None:
+    """Releases are left out of the analysis, so they can read what they like."""
+    for epoch in resolve(scenario).epochs:
+        without_releases = epoch.tables.model_copy(update={"release": ()})
+        if surveys := resolve(without_releases).written.reads.surveys:
+            raise NoExpectation(
+                f"Lambda needs rules that look at one year alone, and a control reads {surveys[0]}, "
+                "from an earlier survey. Read a total in its place, or leave that control out."
+            )
 
 
 def checked_year(year: object, scenario: Model) -> int:
