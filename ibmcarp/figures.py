@@ -1,6 +1,6 @@
 """Every figure of the report. Each takes a result or a scenario, and returns a Matplotlib figure."""
 
-from ibmcarp.report.decisions import sensitivity, solve, sweep, trajectories
+from ibmcarp.report.decisions import sensitivity, solve, sweep, trade_off, trajectories
 from ibmcarp.report.description import kernel, network
 from ibmcarp.report.evidence import checks, coverage, kernel_audit
 from ibmcarp.report.life_history import extinction, life_table, structure, surfaces
@@ -32,6 +32,7 @@ __all__ = [
     "structure",
     "surfaces",
     "sweep",
+    "trade_off",
     "trajectories",
     "variance",
     "viability",

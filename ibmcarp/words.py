@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Sequence
 _LARGEST_IN_FULL = 1e12  # From here up, a number is written with an exponent.
 _MOST_DIGITS = 12
 
+CHANCES = ("risk", "recovered", "establishment", "false_success")  # the measures that read as %
 AS_WRITTEN = (
     "The uncertain parameters are at the values that the scenario writes for them, so this leaves "
     "out their doubt. `run`, `risk` and `sweep` draw them."

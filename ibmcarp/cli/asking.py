@@ -29,7 +29,13 @@ Event = Annotated[str, Option(metavar="NAME", help="loss or establishment.")]
 Draws = Annotated[
     int | None, Option(metavar="N", help="Draws of the uncertain parameters that are compared.")
 ]
-_MEASURES = "risk, final_size, minimum_size, recovered, recovery_time or persistence"
+Discount = Annotated[
+    float | None, Option(metavar="RATE", help="For cost: the yearly rate, such as 0.03.")
+]
+_MEASURES = (
+    "risk, establishment, final_size, minimum_size, biomass, catch, catch_biomass, cost, "
+    "years_to_eradication, false_success, recovered, recovery_time or persistence"
+)
 
 
 class Shared(NamedTuple):
@@ -211,6 +217,14 @@ def sweep(
     resume: arg.Resume = False,
     scheduler: arg.Scheduler = None,
     year: Year = None,
+    discount: Discount = None,
+    baseline: Annotated[
+        str | None,
+        Option(metavar="VARIANT", help="Set the others against this; the first if left out."),
+    ] = None,
+    better: Annotated[
+        str | None, Option(metavar="SIDE", help="higher or lower, for the outcome against cost.")
+    ] = None,
 ) -> "Result":
     """Compare variants of a scenario in the same environments."""
     grid = varying.grid(vary or [])
@@ -223,6 +237,9 @@ def sweep(
         vary=grid,
         variants=variants,
         year=year,
+        discount=discount,
+        baseline=baseline,
+        better=better,
         resume=resume,
         scheduler=scheduler,
         engine=engine,
@@ -248,6 +265,7 @@ def solve(
     engine: Engine = "individuals",
     threshold: Threshold = 0,
     replicates: arg.Replicates = 2 * defaults.COMPARED_REPLICATES,
+    discount: Discount = None,
 ) -> "Result":
     """Find the least release, harvest or barrier that reaches a target."""
     key, between = varying.key_and_range(vary)
@@ -260,6 +278,7 @@ def solve(
         at_least=at_least,
         at_most=at_most,
         by=by,
+        discount=discount,
         engine=engine,
         threshold=threshold,
         replicates=replicates,
@@ -291,6 +310,7 @@ def sensitivity(
     threshold: Threshold = 0,
     replicates: arg.Replicates = defaults.COMPARED_REPLICATES,
     year: Year = None,
+    discount: Discount = None,
 ) -> "Result":
     """Find which parameters matter most."""
     keys = varying.keys_or_ranges(vary)
@@ -302,6 +322,7 @@ def sensitivity(
         method=method,
         step=step,
         samples=samples,
+        discount=discount,
         year=year,
         engine=engine,
         threshold=threshold,

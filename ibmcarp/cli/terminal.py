@@ -22,6 +22,7 @@ STOPPED = 1
 BAD_INPUT = 2
 
 _WIDEST_TEXT = 100  # characters
+_MOST_DECISIONS = 30  # rows
 
 
 class Interrupted(Exception):
@@ -49,6 +50,8 @@ def conclude(result: "Result", out: Path | None) -> None:
             hanging(label, str(row.message))
     if "analysis" in result.tables:
         _print_analysis(result)
+    if "decisions" in result.tables and 1 < len(result.decisions) <= _MOST_DECISIONS:
+        _print_decisions(result)
     paragraphs = _paragraphs(result)
     if out is not None:
         where = f"The results are in the folder {out}."
@@ -58,6 +61,20 @@ def conclude(result: "Result", out: Path | None) -> None:
     for text in paragraphs:
         print()
         hanging("", text)
+
+
+def _print_decisions(result: "Result") -> None:
+    from ibmcarp.report.decision_table import decisions_in_words
+
+    shown = decisions_in_words(result, _MOST_DECISIONS, intervals=False)
+    lines = [shown.headings, *shown.rows]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    print()
+    for cells in lines:
+        padded = [cell.ljust(width) for cell, width in zip(cells, widths, strict=True)]
+        print("  ".join(padded).rstrip())
+    print()
+    hanging("", shown.key)
 
 
 def _print_analysis(result: "Result") -> None:

@@ -71,6 +71,14 @@ def load(source: str | os.PathLike[str], *, changes: Mapping[str, Any] | None = 
         raise ScenarioError([each.fault for each in placed], os.fspath(source)) from None
 
 
+def with_changes_and_tables(scenario: Scenario, changes: Mapping[str, Any]) -> Scenario:
+    """As `with_values`, where the changes can name tables. Their paths are from the working folder."""
+    raw = scenario.to_dict()
+    notes = flattenings(raw, changes) + partial_change_notes(raw, changes, scenario._past.pieces)
+    changed = change(raw, changes)
+    return _with_its_tables(raw, Path(), notes, changed, removed_by(changes))
+
+
 def _with_its_tables(
     raw: Entry, folder: Path, notes: list[Fault], changed: list[Key], removed: list[Key]
 ) -> Scenario:

@@ -6,6 +6,7 @@ import os
 import re
 from collections.abc import Mapping, Sequence
 from itertools import product
+from pathlib import Path
 
 from ibmcarp.errors import InputError
 from ibmcarp.formats.cells import is_missing
@@ -13,6 +14,7 @@ from ibmcarp.formats.headings import folded
 from ibmcarp.formats.opener import Entry
 from ibmcarp.formats.reading import Reading, listed, quoted
 from ibmcarp.formats.scenario_file import parse_setting
+from ibmcarp.formats.swaps import SCENARIO, from_folder
 from ibmcarp.formats.table import Table, read_table
 
 MOST_VARIANTS = 100_000
@@ -24,7 +26,10 @@ Variants = dict[str, Entry]  # by each variant's name, the value of each key tha
 
 
 def read_variants(source: str | os.PathLike[str]) -> tuple[Variants, Reading]:
-    """A column `variant` or `name` labels the rows. An empty cell leaves its key as it is."""
+    """A column `variant` or `name` labels the rows. An empty cell leaves its key as it is.
+
+    The files that it names are found from its own folder.
+    """
     table = read_table(source)
     label = _label_column(table)
     variants: Variants = {}
@@ -47,7 +52,8 @@ def read_variants(source: str | os.PathLike[str]) -> tuple[Variants, Reading]:
             cell = cells[row]
             # "none" is a value of some keys, such as life.mating.
             if not is_missing(cell) or cell.casefold() == "none":
-                change[key] = _value(table, row, column, cell)
+                value = cell if key == SCENARIO else _value(table, row, column, cell)
+                change |= from_folder({key: value}, Path(source).parent)
     varied = listed(quoted(used), _MOST_KEYS_LISTED)
     table.ledger.remarks.append(f"Each row is a variant of {varied}.")
     return variants, table.reading()

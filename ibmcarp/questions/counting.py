@@ -117,15 +117,20 @@ class Counted:
 
     # For the individuals
 
-    def query(self, scenario: Model, ceiling: int | None) -> dict[Slot, Column]:
-        """Return the engine's arrays. A replicate whose count reaches `ceiling` is taken as safe."""
+    def query(
+        self, scenario: Model, ceiling: int | None, *, to_the_end: bool = False
+    ) -> dict[Slot, Column]:
+        """Return the engine's arrays. A replicate whose count reaches `ceiling` is taken as safe.
+
+        With `to_the_end`, one that has lost the counted fish for good is still run.
+        """
         resolved = resolve(scenario)
         sustaining = self._sustaining_groups(scenario)
         roles = np.zeros((len(scenario.nodes), GROUPS_PER_NODE), ROLES.element)
         roles["counted"] = self.in_nodes(scenario)[:, None] & np.isin(GROUPS, self.groups)
         roles["sustaining"] = np.isin(GROUPS, list(sustaining))
 
-        last_years = []
+        last_years = [scenario.years] if to_the_end else []
         for release in resolved.in_effect("release"):
             if resolved.adds_fish(release) and release.group in sustaining:
                 last_years.append(release.last_year)

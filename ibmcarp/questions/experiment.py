@@ -4,10 +4,11 @@ One seed gives every alternative the same environments and parameters, and as fa
 """
 
 import os
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import NamedTuple, TypedDict
+from functools import partial
+from typing import NamedTuple, TypedDict, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -25,7 +26,9 @@ from ibmcarp.ensemble.parameters import draw_parameters
 from ibmcarp.ensemble.progress import Display
 from ibmcarp.ensemble.replicates import MOST_REPLICATES, Replicates
 from ibmcarp.errors import InputError, RunStopped, WrongType, warn_of
+from ibmcarp.formats.swaps import names_files, swapped
 from ibmcarp.questions.counting import Counted
+from ibmcarp.questions.programme import Programme, Recorder, Series, expected_programme, joined
 from ibmcarp.results import Destination, Publisher, Result
 from ibmcarp.scenario import Scenario, require_scenario
 from ibmcarp.words import listed
@@ -34,6 +37,8 @@ from ipmref.internal import each_draw, mean_draws, smoothed
 from ipmref.notes import splits_measured_fish
 from ipmref.resolved import Jump, jumps_moved_by
 from ipmref.scenario import Array, suggest
+
+T = TypeVar("T")
 
 ENGINES = ("individuals", "ipm")
 _MOST_NOTES = 10
@@ -68,6 +73,15 @@ class Common(TypedDict, total=False):
 class Counts(NamedTuple):
     totals: Array  # [replicate, census]
     occupied: Integers  # [census, node]: the replicates with any counted fish there
+    programme: Programme  # the series that were asked for
+
+
+def together(parts: Sequence[Counts]) -> Counts:
+    return Counts(
+        totals=np.concatenate([part.totals for part in parts]),
+        occupied=np.sum([part.occupied for part in parts], axis=0),
+        programme=joined(part.programme for part in parts),
+    )
 
 
 class Experiment:
@@ -105,6 +119,7 @@ class Experiment:
         self.executor = Executor(self.threads, self.display)
         self.readings: list[str] = []  # of the command's own tables
         self.year = 0  # whose rules lambda is for
+        self.discount = 0.0  # on each year's cost
         self._known_notes = self.scenario.notes
         self._variants_by_note: dict[str, list[str]] = {}
         self._remarks: list[str] = []
@@ -174,7 +189,11 @@ class Experiment:
     def variant(self, name: str, changes: Mapping[str, object]) -> Scenario:
         """Return the scenario with some changes, if it still has the fish that are counted."""
         with in_the_variant(name):
-            scenario = self.scenario.with_values(changes)
+            if names_files(changes):
+                scenario = swapped(self.scenario, changes)
+                self.readings += scenario.readings
+            else:
+                scenario = self.scenario.with_values(changes)
             self.counted.require_in(scenario)
         return scenario
 
@@ -263,6 +282,7 @@ class Experiment:
         ceiling: int | None = None,
         draws: Array | None = None,
         parameters: Array | None = None,
+        series: Collection[Series] = (),
         bar: bool = False,
     ) -> Counts:
         """Simulate the fish and count them at each census. `bar` shows the progress of this run."""
@@ -275,14 +295,15 @@ class Experiment:
             what=f"{replicates.stop:,} replicates",
             fix="Ask for fewer.",
         )
-        program = make_program(scenario, Wanted(count=True, origins=counted.by_origin))
+        recorder = Recorder(scenario, series, counted.in_nodes(scenario))
+        wanted = recorder.added_to(Wanted(count=True, origins=counted.by_origin))
+        program = make_program(scenario, wanted)
         executor = self.executor
         if not bar:
             executor = replace(executor, display=self.display.without_bars())
 
-        batch_size = max(1, _COUNTS_PER_BATCH // (censuses * nodes))
-        totals = []
-        occupied = np.zeros((censuses, nodes), int)
+        batch_size = max(1, _COUNTS_PER_BATCH // (censuses * (nodes + recorder.values_per_census)))
+        parts = []
         for start in range(0, len(replicates), batch_size):
             rows = slice(start, start + batch_size)
             batch = replicates[rows]
@@ -304,12 +325,13 @@ class Experiment:
                 parameters=batch_parameters,
             )
             counts = np.zeros((len(batch), censuses, nodes), np.int64)
-            run.inputs.update(counted.query(scenario, ceiling))
+            run.inputs.update(counted.query(scenario, ceiling, to_the_end=bool(series)))
             run.outputs[COUNTED] = counts
+            recorder.prepare(run)
             run.run(executor)
-            totals.append(counts.sum(axis=2, dtype=np.float64))
-            occupied += (counts > 0).sum(axis=0)
-        return Counts(np.concatenate(totals), occupied)
+            totals = counts.sum(axis=2, dtype=np.float64)
+            parts.append(Counts(totals, (counts > 0).sum(axis=0), recorder.read(run)))
+        return together(parts)
 
     def ipm(self, scenario: Scenario, replicates: range, counted: Counted | None = None) -> Array:
         """Return the expected count under some replicates' draws, as [replicate or 1, census]."""
@@ -320,15 +342,24 @@ class Experiment:
                 f"Some stocked fish have lengths within a cell of {above:g}. Until they "
                 "grow, the IPM counts a part of each."
             )
+        return np.concatenate(self._of_each_draw(scenario, replicates, counted.expected))
+
+    def ipm_programme(self, scenario: Scenario, replicates: range) -> Programme:
+        expected = partial(expected_programme, in_nodes=self.counted.in_nodes(scenario))
+        return joined(self._of_each_draw(scenario, replicates, expected))
+
+    def _of_each_draw(
+        self, scenario: Scenario, replicates: range, project: Callable[[Model, Array], T]
+    ) -> list[T]:
         environments = self.environments(scenario, replicates)
         parameters = self.parameters(scenario, replicates)
-        counts = []
+        found = []
         for one, draws in each_draw(scenario, environments, parameters):
             try:
-                counts.append(counted.expected(self.for_the_ipm(one), draws))
+                found.append(project(self.for_the_ipm(one), draws))
             except OverflowError as error:
                 raise RunStopped(str(error)) from None
-        return np.concatenate(counts)
+        return found
 
 
 @contextmanager

@@ -41,6 +41,9 @@ class Estimate(NamedTuple):
         """Return one of an array of estimates."""
         return Estimate(self.estimate[index], self.lower[index], self.upper[index])
 
+    def plus(self, amount: float) -> "Estimate":
+        return Estimate(self.estimate + amount, self.lower + amount, self.upper + amount)
+
     @property
     def has_interval(self) -> bool:
         """Whether a single estimate has an interval for `words` to quote."""
@@ -93,8 +96,29 @@ def wilson(successes: Numbers, trials: int, compared: int = 1) -> Estimate:
     return Estimate(share[()], lower[()], upper[()])
 
 
+def paired_shares(differences: Array, compared: int = 1) -> Estimate:
+    """Return the mean over the first axis of n differences that are each -1, 0 or 1.
+
+    The interval is Bonett and Price's (2012). With a = (the 1s + 1) / (n + 2), and b so for the -1s,
+
+        a - b +- z sqrt((a + b - (a - b)^2) / (n + 2))
+    """
+    z = -special.ndtri(TAIL / compared)
+    n = len(differences)
+    a = ((differences > 0).sum(axis=0) + 1) / (n + 2)
+    b = ((differences < 0).sum(axis=0) + 1) / (n + 2)
+    half = z * np.sqrt((a + b - (a - b) ** 2) / (n + 2))
+    return Estimate(differences.mean(axis=0), (a - b - half).clip(-1), (a - b + half).clip(max=1))
+
+
 def mean_of(values: Array, where: Mask | bool = True, compared: int = 1) -> Estimate:
-    """Return the mean over the first axis of amounts that cannot be negative.
+    """Return the `signed_mean_of` amounts that cannot be negative."""
+    mean, lower, upper = signed_mean_of(values, where, compared)
+    return Estimate(mean, np.maximum(lower, 0), upper)
+
+
+def signed_mean_of(values: Array, where: Mask | bool = True, compared: int = 1) -> Estimate:
+    """Return the mean over the first axis.
 
     For n values of standard deviation s, Student's interval is the mean +- s t / sqrt(n). Counts
     are skewed, and it then falls short on the side of the long tail. There Hall's (1992)
@@ -117,7 +141,7 @@ def mean_of(values: Array, where: Mask | bool = True, compared: int = 1) -> Esti
         long_side = np.maximum(hall, student)
         lower = mean - sd * np.where(skew < 0, long_side, student)
         upper = mean + sd * np.where(skew > 0, long_side, student)
-    return Estimate(mean, np.maximum(lower, 0), upper)
+    return Estimate(mean, lower, upper)
 
 
 def censored_mean(times: Array, longest: float, compared: int = 1) -> Estimate:

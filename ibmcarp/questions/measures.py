@@ -1,6 +1,7 @@
 """The outcomes by which alternatives are compared. Each is a mean of one value a replicate."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -15,7 +16,7 @@ from ibmcarp.questions.dips import (
     release_span,
     without_releases,
 )
-from ibmcarp.questions.experiment import Experiment, in_the_variant
+from ibmcarp.questions.experiment import Counts, Experiment, in_the_variant
 from ibmcarp.questions.intervals import (
     Estimate,
     Formatter,
@@ -25,8 +26,10 @@ from ibmcarp.questions.intervals import (
     mean_of,
     wilson,
 )
+from ibmcarp.questions.programme import RULES, Programme, Series, present_value
+from ibmcarp.questions.stopping import declarations
 from ibmcarp.scenario import Scenario
-from ibmcarp.words import figure, listed, number, percent
+from ibmcarp.words import CHANCES, figure, listed, number, percent
 from ipmref.scenario import Array, suggest
 
 MEASURES = {
@@ -36,10 +39,25 @@ MEASURES = {
     "recovered": "the chance that the {what} recover after the releases",
     "recovery_time": "the mean years that the {what} take to recover",
     "persistence": "the mean years that released fish persist",
+    "establishment": "the chance that {left} are there at the end",
+    "years_to_eradication": "the mean years until the {what} are {lost} for good",
+    "false_success": "the chance that the surveys stop the control with {left} still there",
+    "biomass": "the mean biomass of {all_fish} at the end",
+    "catch": "the mean catch of {all_fish} over the run",
+    "catch_biomass": "the mean weight of the catch of {all_fish} over the run",
+    "cost": "the mean cost of the run{discounted}",
 }
-SHARES = ("risk", "recovered")
-TIMES = ("recovery_time", "persistence")
-_AFTER_RELEASES = ("recovered", *TIMES)
+
+TIMES = ("recovery_time", "persistence", "years_to_eradication")
+_AFTER_RELEASES = ("recovered", "recovery_time", "persistence")
+# What a run must record for a measure, besides the count.
+_SERIES: dict[str, tuple[Series, ...]] = {
+    "false_success": RULES,
+    "biomass": ("biomass",),
+    "catch": ("catch",),
+    "catch_biomass": ("catch_biomass",),
+    "cost": ("cost",),
+}
 EVENTS = ("loss", "establishment")
 MOST_FISH = 10**15  # the largest count that an option can name
 
@@ -97,28 +115,43 @@ def has_happened(event: str, totals: Array, threshold: int) -> Mask:
     return ~at_or_below(totals, threshold)
 
 
+def left_words(experiment: Experiment, threshold: int) -> str:
+    if threshold:
+        return f"more than {threshold:,} {experiment.what}"
+    return f"any {experiment.what}"
+
+
 def event_words(experiment: Experiment, event: str, threshold: int) -> str:
     last = experiment.scenario.years
     if event == "loss":
         return f"the {experiment.what} have been {lost_words(threshold)} by year {last}"
-    if threshold:
-        return f"more than {threshold:,} {experiment.what} are there in year {last}"
-    return f"any {experiment.what} are there in year {last}"
+    return f"{left_words(experiment, threshold)} are there in year {last}"
 
 
 def measure_words(measure: str, experiment: Experiment, threshold: int, engine: str) -> str:
     if measure == LAMBDA:
         return "lambda in the IPM" if engine == "ipm" else "lambda of the individuals"
+    all_fish = replace(experiment.counted, of="all", above=None).words(experiment.scenario)
+    parts = {
+        "what": experiment.what,
+        "lost": lost_words(threshold),
+        "left": left_words(experiment, threshold),
+        "all_fish": f"all {all_fish}",
+        "discounted": "",
+    }
+    if experiment.discount:
+        parts["discounted"] = f" (discounted at {100 * experiment.discount:g}% a year)"
     if engine == "ipm":
-        words = MEASURES[measure].format(what=experiment.what, lost=f"below {threshold + 1:,}")
-        return f"{words} in the IPM"
-    return MEASURES[measure].format(what=experiment.what, lost=lost_words(threshold))
+        parts["lost"] = f"below {threshold + 1:,}"
+        parts["left"] = f"at least {threshold + 1:,} {experiment.what}"
+        return f"{MEASURES[measure].format(**parts)} in the IPM"
+    return MEASURES[measure].format(**parts)
 
 
 def formatter_of(measure: str) -> Formatter:
     if measure == LAMBDA:
         return figure
-    return percent if measure in SHARES else number
+    return percent if measure in CHANCES else number
 
 
 def at_or_below(totals: Array, threshold: int) -> Mask:
@@ -131,8 +164,15 @@ def first_census(happened: Mask) -> Array:
     return np.where(happened.any(axis=1), happened.argmax(axis=1), np.inf)
 
 
+def first_of_last_absence(present: Mask) -> Array:
+    """Return the census from which present[replicate, census] stays False, or infinity."""
+    censuses = present.shape[1]
+    empty_at_the_end = first_census(present[:, ::-1])
+    return np.where(present[:, -1], np.inf, (censuses - empty_at_the_end).clip(0))
+
+
 class Outcome:
-    """One scenario on one engine. It runs when a measure is first asked for.
+    """One scenario on one engine. It runs when one of its `measures` is first asked for.
 
     Its counts are [replicate, census]. A time is censored if it outlasts the run.
     """
@@ -144,7 +184,9 @@ class Outcome:
         engine: str,
         replicates: int,
         threshold: int = 0,
+        measures: Iterable[str] = (),
     ) -> None:
+        self._series = [name for measure in measures for name in _SERIES.get(measure, ())]
         self.experiment = experiment
         self.scenario = scenario
         self.engine = engine
@@ -162,7 +204,20 @@ class Outcome:
         return lambdas(self.experiment, self.scenario, self.engine, self.replicates)
 
     @cached_property
+    def _individuals(self) -> Counts:
+        replicates = range(self.replicates)
+        return self.experiment.individuals(self.scenario, replicates, series=self._series)
+
+    @cached_property
+    def programme(self) -> Programme:
+        if self.engine == "ipm":
+            return self.experiment.ipm_programme(self.scenario, range(self.replicates))
+        return self._individuals.programme
+
+    @cached_property
     def totals(self) -> Array:
+        if self._series and self.engine != "ipm":
+            return self._individuals.totals
         return self.experiment.totals(self.scenario, self.engine, self.replicates)
 
     @cached_property
@@ -185,10 +240,11 @@ class Outcome:
         before, after = release_span(self.scenario)
         return recovery_of(self.totals, self.untreated, before, after, exact=self.exact)
 
-    @cached_property
-    def longest_time(self) -> int:
-        """The years that the run has left after the last release."""
-        return self.scenario.years - release_span(self.scenario).after
+    def longest(self, measure: str) -> int:
+        """Return the years that the run leaves for a time."""
+        if measure in _AFTER_RELEASES:
+            return self.scenario.years - release_span(self.scenario).after
+        return self.scenario.years
 
     @cached_property
     def persistence_times(self) -> Array:
@@ -197,13 +253,11 @@ class Outcome:
         They can enter the counted nodes or sizes long after their release.
         """
         after = release_span(self.scenario).after
-        present = ~at_or_below(self.released[:, after:], 0)
-        censuses = present.shape[1]
-        empty_at_the_end = first_census(present[:, ::-1])
-        times = (censuses - empty_at_the_end).clip(0)
-        return np.where(present[:, -1], np.inf, times)
+        return first_of_last_absence(~at_or_below(self.released[:, after:], 0))
 
     def times(self, measure: str) -> Array:
+        if measure == "years_to_eradication":
+            return first_of_last_absence(~at_or_below(self.totals, self.threshold))
         if measure == "persistence":
             return self.persistence_times
         return self.recovery.times
@@ -228,13 +282,29 @@ class Outcome:
             times = self.recovery.times
             return np.where(np.isnan(times), np.nan, np.isfinite(times))
         if measure in TIMES:
-            return self.times(measure).clip(max=self.longest_time)
+            return self.times(measure).clip(max=self.longest(measure))
+        if measure in _SERIES:
+            return self._of_the_programme(measure)
+        if measure == "establishment":
+            return has_happened(measure, self.totals, self.threshold)[:, -1].astype(np.float64)
         if measure == "final_size":
             return self.totals[:, -1].copy()
         minimum = self.totals.min(axis=1)
         if measure == "risk":
             return at_or_below(minimum, self.threshold).astype(np.float64)
         return minimum
+
+    def _of_the_programme(self, measure: str) -> Array:
+        if measure == "false_success":
+            made = declarations(self.totals, self.programme, self.threshold)
+            return made.is_wrong.astype(np.float64)
+        (name,) = _SERIES[measure]
+        by_year = self.programme[name]
+        if measure == "biomass":
+            return by_year[:, -1].copy()
+        if measure == "cost":
+            return present_value(by_year, self.experiment.discount)
+        return by_year.sum(axis=1)
 
     def estimate(self, measure: str, compared: int = 1) -> Estimate:
         """Return the mean of the `values`. The upper end is NaN if any time is censored."""
@@ -244,8 +314,8 @@ class Outcome:
         if self.is_exact(measure) and not self.censored(measure):
             return exactly(values[0])
         if measure in TIMES:
-            return censored_mean(self.times(measure), self.longest_time, compared)
-        if measure in SHARES:
+            return censored_mean(self.times(measure), self.longest(measure), compared)
+        if measure in CHANCES:
             return wilson(values.sum(), len(values), compared)
         return mean_of(values, compared=compared)
 
@@ -258,7 +328,7 @@ class Outcome:
         if measure == "recovered":
             at_worst = wilson(np.isfinite(at_most).sum(), len(at_most), compared)
             return Estimate(value, at_worst.lower, 1.0)
-        at_worst = censored_mean(at_most, self.longest_time, compared)
+        at_worst = censored_mean(at_most, self.longest(measure), compared)
         return Estimate(value, 0.0, at_worst.upper)
 
 

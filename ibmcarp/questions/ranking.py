@@ -6,8 +6,8 @@ import numpy as np
 from scipy import special
 
 from ibmcarp.questions.intervals import ROUNDING, TAIL, Estimate, Formatter, t95
-from ibmcarp.questions.measures import SHARES, Outcome, formatter_of, outlasting_words
-from ibmcarp.words import listed, plural, to_within
+from ibmcarp.questions.measures import Outcome, formatter_of, outlasting_words
+from ibmcarp.words import CHANCES, listed, plural, to_within
 from ipmref.scenario import Array
 
 _MOST_NAMES = 5
@@ -20,6 +20,7 @@ class Measured(NamedTuple):
     mean: Estimate  # with an interval that holds for all the variants at once
     values: Array  # by replicate
     censored: float  # the share of replicates whose time outlasts the run
+    longest: int  # the years that the run leaves for such a time
     exact: bool
 
     @classmethod
@@ -29,6 +30,7 @@ class Measured(NamedTuple):
             mean=outcome.estimate(measure, compared=variants),
             values=outcome.values(measure),
             censored=outcome.censored(measure),
+            longest=outcome.longest(measure),
             exact=outcome.is_exact(measure),
         )
 
@@ -96,7 +98,7 @@ def _range_clause(ranked: list[Measured], measure: str, variants: int) -> Compar
         return Comparison(text, lowest.mean.has_interval)
 
     read_alike = show(lowest.mean.estimate) == show(highest.mean.estimate)
-    if read_alike and measure not in SHARES:
+    if read_alike and measure not in CHANCES:
         show = to_within((highest.mean.estimate - lowest.mean.estimate) / 2)
     if _differ(lowest, highest, measure, len(ranked)):
         low_end = _end_words(lowest, ranked, measure, show)
@@ -138,7 +140,7 @@ def _differ(one: Measured, other: Measured, measure: str, variants: int) -> bool
         return True
     pairs = max(variants * (variants - 1) // 2, 1)
     differences = one.values - other.values
-    if measure in SHARES:
+    if measure in CHANCES:
         return _sign_test(differences, pairs)
     return _t_test(differences, pairs)
 

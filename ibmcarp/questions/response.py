@@ -49,7 +49,12 @@ class Response:
         """Return each replicate's value, or for the growth rate its count at each census."""
         scenario = self.variant(changes)
         outcome = Outcome(
-            self.experiment, scenario, self._engine, self._replicates, self._threshold
+            self.experiment,
+            scenario,
+            self._engine,
+            self._replicates,
+            self._threshold,
+            [self.measure],
         )
         if self.is_growth_rate:
             return outcome.totals

@@ -14,7 +14,7 @@ from ibmcarp.argument_types import typed
 from ibmcarp.errors import InputError, RunStopped, TooManyFish
 from ibmcarp.questions.counting import last_control_change
 from ibmcarp.questions.doubt import checked_draws, doubt
-from ibmcarp.questions.experiment import Common, Counts, Experiment, replicate_count
+from ibmcarp.questions.experiment import Common, Counts, Experiment, replicate_count, together
 from ibmcarp.questions.intervals import Mask, Z
 from ibmcarp.questions.measures import (
     MOST_FISH,
@@ -22,8 +22,11 @@ from ibmcarp.questions.measures import (
     checked_threshold,
     event_words,
     has_happened,
+    left_words,
     lost_words,
 )
+from ibmcarp.questions.programme import RULES
+from ibmcarp.questions.stopping import has_rules, stopping_of, stopping_words
 from ibmcarp.questions.viability import Viability, risk_by_year, risk_tables, viability_of
 from ibmcarp.results import Result
 from ibmcarp.scenario import Scenario
@@ -61,7 +64,8 @@ def risk(
 
     See `simulate` for `resume` and `scheduler`, and `Common` for the other options.
     The tables are `risk`, `risk_summary`, `risk_years`, `risk_thresholds` and `occupancy`.
-    [[uncertain]] adds `parameters`, `risk_spread`, `risk_draws` and `importance`.
+    [[uncertain]] adds `parameters`, `risk_spread`, `risk_draws` and `importance`. A control that a
+    survey can stop adds `stopping`.
     """
     experiment = Experiment("risk", scenario, common, resume=resume)
     threshold = checked_threshold(threshold)
@@ -96,6 +100,13 @@ def risk(
         tables = risk_tables(experiment.scenario, counts, threshold, event, viability)
         headline, *details = _words(experiment, counts.totals, event, threshold, viability, ceiling)
 
+        if counts.programme:
+            stopping = stopping_of(counts.totals, counts.programme, threshold, 0)
+            tables["stopping"] = stopping.table()
+            details = stopping_words(stopping, left_words(experiment, threshold)) + details
+        elif has_rules(experiment.scenario):
+            experiment.remark("With a ceiling, the chance of a false success is not measured.")
+
         if experiment.scenario.uncertain:
             happened = partial(has_happened, event, threshold=threshold)
             with _with_advice_on_ceiling(experiment.scenario):
@@ -117,7 +128,9 @@ def _simulate(
 ) -> Counts:
     """Run the replicates, and then more until no year's interval is wider than `precision`."""
     scenario = experiment.scenario
-    counts = experiment.individuals(scenario, range(replicates), ceiling=ceiling, bar=True)
+    series = RULES if has_rules(scenario) and ceiling is None else ()
+    run = partial(experiment.individuals, scenario, ceiling=ceiling, series=series, bar=True)
+    counts = run(range(replicates))
     if precision is None:
         return counts
     while True:
@@ -127,11 +140,7 @@ def _simulate(
         done = len(counts.totals)
         needed = _replicates_needed(by_year.estimate, precision)
         last = max(needed, done + done // 20)  # Each round adds at least 5%.
-        added = experiment.individuals(scenario, range(done, last + 1), ceiling=ceiling, bar=True)
-        counts = Counts(
-            totals=np.vstack([counts.totals, added.totals]),
-            occupied=counts.occupied + added.occupied,
-        )
+        counts = together([counts, run(range(done, last + 1))])
 
 
 def _replicates_needed(chances: Array, width: float) -> int:

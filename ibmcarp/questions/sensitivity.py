@@ -12,17 +12,19 @@ from ibmcarp.questions.analysis.as_measure import LAMBDA, take_year
 from ibmcarp.questions.elasticity import local_effects
 from ibmcarp.questions.experiment import Common, Experiment, engines, replicate_count
 from ibmcarp.questions.indices import global_effects
+from ibmcarp.questions.measurable import require_measurable, take_discount
 from ibmcarp.questions.measures import checked_measures, checked_threshold, distinct_names
 from ibmcarp.questions.response import Response
 from ibmcarp.results import Result
 from ibmcarp.scenario import Scenario
+from ibmcarp.words import CHANCES
 from ipmref.internal import number_at
 from ipmref.scenario import suggest
 
 METHODS = ("local", "morris", "sobol")
 _USUAL_SAMPLES = {"morris": 20, "sobol": 128}
 # A small step serves where the measure is smooth. These move in jumps, even in the IPM.
-_DISCRETE_MEASURES = ("risk", "recovered", "persistence")
+_DISCRETE_MEASURES = (*CHANCES, "persistence", "years_to_eradication")
 _SMALL_STEP = 0.001
 _LARGE_STEP = 0.05
 
@@ -40,6 +42,7 @@ def sensitivity(
     threshold: int = 0,
     replicates: int = defaults.COMPARED_REPLICATES,
     year: int | None = None,
+    discount: float | None = None,
     **common: Unpack[Common],
 ) -> Result:
     """Find how a measure answers to parameters. The table is `sensitivity`.
@@ -54,13 +57,16 @@ def sensitivity(
         step: The relative change for "local": 0.1% in the IPM, and 5% for individuals or a risk.
         samples: Trajectories for "morris" (20), or base samples for "sobol" (128, a power of 2).
         year: For "lambda": the year whose rules are taken, as in `analyse`. 0 if left out.
+        discount: As in `sweep`.
 
     See `Common` for the other options.
     """
     experiment = Experiment("sensitivity", scenario, common)
     (measure,) = checked_measures([measure], "growth_rate", LAMBDA)
     of_lambda = take_year(experiment, [measure], year)
+    of_cost = take_discount(experiment, [measure], discount)
     (engine,) = engines(engine)
+    require_measurable(experiment, [experiment.scenario], [measure], [engine])
     threshold = checked_threshold(threshold)
     replicates = replicate_count(replicates)
     if method not in METHODS:
@@ -103,6 +109,7 @@ def sensitivity(
             "threshold": threshold,
             "replicates": replicates,
             **of_lambda,
+            **of_cost,
         }
         return publish(experiment.result(tables, words, **settings))
 

@@ -11,8 +11,8 @@ from ibmcarp.argument_types import typed
 from ibmcarp.errors import InputError
 from ibmcarp.questions.experiment import Common, Experiment, engines, replicate_count
 from ibmcarp.questions.intervals import Formatter
+from ibmcarp.questions.measurable import require_measurable, take_discount
 from ibmcarp.questions.measures import (
-    SHARES,
     TIMES,
     Outcome,
     checked_measures,
@@ -25,7 +25,7 @@ from ibmcarp.questions.measures import (
 from ibmcarp.questions.search import Search, Target, Trial
 from ibmcarp.results import Result
 from ibmcarp.scenario import Scenario
-from ibmcarp.words import number
+from ibmcarp.words import CHANCES, number
 from ipmref.internal import number_at
 from ipmref.notes import CALENDAR
 from ipmref.scenario import evaluate, flattenings, located, partial_change_notes, probe, read_curve
@@ -46,6 +46,7 @@ def solve(
     engine: str = "individuals",
     threshold: int = 0,
     replicates: int = 2 * defaults.COMPARED_REPLICATES,
+    discount: float | None = None,
     **common: Unpack[Common],
 ) -> Result:
     """Find the first value of `key` at which a measure reaches a target.
@@ -55,6 +56,7 @@ def solve(
             release or (1, 0) for a barrier's passage.
         measure: As in `sweep`. Give its target as either `at_least` or `at_most`.
         by: The year at which the target must be met. The scenario's last if left out.
+        discount: As in `sweep`.
 
     See `Common` for the other options. The tables are `solve` and `solve_trials`. The interval
     holds the values at which the measure's own 95% interval covers the target, and the search's last
@@ -62,6 +64,7 @@ def solve(
     """
     experiment = Experiment("solve", scenario, common)
     (measure,) = checked_measures([measure])
+    of_cost = take_discount(experiment, [measure], discount)
     (engine,) = engines(engine)
     threshold = checked_threshold(threshold)
     replicates = replicate_count(replicates)
@@ -74,10 +77,11 @@ def solve(
         return checked_variant(experiment, f"{key}={value:g}", changes, [measure])
 
     def trial(value: float) -> Trial:
-        outcome = Outcome(experiment, variant(value), engine, replicates, threshold)
+        outcome = Outcome(experiment, variant(value), engine, replicates, threshold, [measure])
         return Trial.judged(outcome, target)
 
     least_variant = variant(least)
+    require_measurable(experiment, [least_variant, variant(most)], [measure], [engine])
     least_as_read = number_at(least_variant, key)
     search = Search(trial, least, most, whole=isinstance(least_as_read, int))
     experiment.average_steps([key], engine)
@@ -107,6 +111,7 @@ def solve(
             "engine": engine,
             "threshold": threshold,
             "replicates": replicates,
+            **of_cost,
         }
         tables = {
             "solve": _answer_table(key, search),
@@ -121,7 +126,7 @@ def _checked_target(measure: str, at_least: float | None, at_most: float | None)
         raise InputError(
             "Give the target as either --at-least or --at-most, such as --at-least 0.95."
         )
-    largest = 1 if measure in SHARES else _LARGEST
+    largest = 1 if measure in CHANCES else _LARGEST
     value = options.real("The target", given[0], 0, largest)
     return Target(measure, value, at_least=at_least is not None)
 
@@ -181,7 +186,7 @@ def _in_full(value: float) -> str:
 
 def _target_words(target: Target) -> str:
     bound = "at least" if target.at_least else "at most"
-    if target.measure in SHARES:
+    if target.measure in CHANCES:
         return f"{bound} {100 * target.value:.10g}%"
     return f"{bound} {_in_full(target.value)}"
 

@@ -11,10 +11,19 @@ import pandas as pd
 from ibmcarp import defaults
 from ibmcarp.argument_types import typed
 from ibmcarp.errors import InputError, RunStopped
+from ibmcarp.formats.swaps import differences, names_files
 from ibmcarp.formats.variants import Variants, crossed, read_variants, value_words
 from ibmcarp.questions.analysis.as_measure import LAMBDA, take_year
+from ibmcarp.questions.decisions import (
+    Aim,
+    checked_aim,
+    checked_baseline,
+    decision_table,
+    unbeaten_words,
+)
 from ibmcarp.questions.experiment import Common, Experiment, engines, replicate_count
-from ibmcarp.questions.intervals import exactly, mean_of, together_words, wilson
+from ibmcarp.questions.intervals import Estimate, exactly, mean_of, together_words, wilson
+from ibmcarp.questions.measurable import require_measurable, take_discount
 from ibmcarp.questions.measures import (
     TIMES,
     Outcome,
@@ -37,6 +46,7 @@ class _Run(NamedTuple):
     engine: str
     table: pd.DataFrame  # its rows of `sweep`
     years: pd.DataFrame | None  # its rows of `sweep_years`
+    estimates: dict[str, Estimate]
     by_measure: dict[str, Measured]
 
 
@@ -53,16 +63,25 @@ def sweep(
     resume: bool = False,
     scheduler: Any = None,
     year: int | None = None,
+    discount: float | None = None,
+    baseline: str | None = None,
+    better: str | None = None,
     **common: Unpack[Common],
 ) -> Result:
-    """Run each variant in the same environments. The tables are `sweep` and `sweep_years`.
+    """Run each variant in the same environments. The tables are `sweep`, `sweep_years` and `decisions`.
 
     Args:
         vary: Values by key, of which every combination is run.
         variants: Changes by name, or a table with a key in each heading and a variant in each
-            row. With `vary` as well, each is run on the whole grid.
-        measures: Any of "risk", "final_size", "minimum_size", "recovered", "recovery_time",
-            "persistence" and "lambda". With that last alone, there is no `sweep_years`.
+            row. With `vary` as well, each is run on the whole grid. A value can name a table's file,
+            and the key "scenario" names another scenario.
+        measures: Any of "risk", "establishment", "final_size", "minimum_size", "biomass", "catch",
+            "catch_biomass", "cost", "years_to_eradication", "false_success", "recovered",
+            "recovery_time", "persistence" and "lambda". With that last alone, there is no `sweep_years`.
+        discount: For "cost": the yearly rate, such as 0.03. None if left out.
+        baseline: The name of the variant that the others are set against. The first if left out.
+        better: "higher" or "lower", for the first measure other than "cost". If left out, the aim
+            is taken to be rid of the fish.
         year: For "lambda": the year whose rules are taken, as in `analyse`. 0 if left out.
         engine: "individuals", "ipm" or "both".
 
@@ -71,6 +90,8 @@ def sweep(
     experiment = Experiment("sweep", scenario, common, resume=resume)
     measures = checked_measures(measures, LAMBDA)
     of_lambda = take_year(experiment, measures, year)
+    of_cost = take_discount(experiment, measures, discount)
+    aim = checked_aim(measures, better)
     chosen_engines = engines(engine, both=True)
     threshold = checked_threshold(threshold)
     replicates = replicate_count(replicates)
@@ -81,9 +102,14 @@ def sweep(
         named = _plain_variants(variants or {})
     axes = _axes(vary or {})
     changes = crossed(named, axes)
+    chosen_baseline = checked_baseline(baseline, list(changes))
     scenarios = {}
+    swaps = {}
     for name, change in changes.items():
         scenarios[name] = checked_variant(experiment, name, change, measures)
+        if names_files(change):
+            swaps[name] = differences(experiment.scenario, scenarios[name])
+    require_measurable(experiment, scenarios.values(), measures, chosen_engines)
     settings = {
         "vary": axes or None,
         "variants": named or None,
@@ -92,7 +118,10 @@ def sweep(
         "threshold": threshold,
         "replicates": replicates,
         **of_lambda,
+        **of_cost,
     }
+    if_given = {"baseline": baseline, "better": better, "swaps": swaps}
+    settings |= {name: value for name, value in if_given.items() if value}
     finished = experiment.finished(**settings)
     if finished is not None:
         return finished
@@ -101,7 +130,7 @@ def sweep(
 
     def run(name_and_engine: tuple[str, str]) -> _Run:
         name, engine = name_and_engine
-        outcome = Outcome(experiment, scenarios[name], engine, replicates, threshold)
+        outcome = Outcome(experiment, scenarios[name], engine, replicates, threshold, measures)
         try:
             return _run(name, outcome, measures, len(scenarios))
         except InputError as error:
@@ -115,14 +144,25 @@ def sweep(
         runs = experiment.executor.each(run, list(product(scenarios, chosen_engines)), "Variants")
         tables = _tables(runs, changes, chosen_engines)
         words = _words(experiment, runs, measures, chosen_engines, threshold, len(scenarios))
+        tables["decisions"] = _decisions(runs, chosen_engines, chosen_baseline, aim)
+        if aim and len(scenarios) > 1:
+            for own_engine, rows in tables["decisions"].groupby("engine", observed=True):
+                outcome = measure_words(aim.measure, experiment, threshold, str(own_engine))
+                words.append(unbeaten_words(rows, aim, outcome))
         return publish(experiment.result(tables, words, **settings))
 
 
 def _plain_variants(variants: Mapping[str, Mapping[str, object]]) -> Variants:
     named = {}
     for name, change in variants.items():
-        named[str(name)] = {key: plain(value) for key, value in change.items()}
+        named[str(name)] = {key: _plain(value) for key, value in change.items()}
     return named
+
+
+def _plain(value: object) -> object:
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    return plain(value)
 
 
 def _axes(vary: Mapping[str, Iterable[object]]) -> dict[str, list[object]]:
@@ -131,7 +171,7 @@ def _axes(vary: Mapping[str, Iterable[object]]) -> dict[str, list[object]]:
     for key, values in vary.items():
         axis = []
         if isinstance(values, Iterable) and not isinstance(values, str | Mapping):
-            axis = plain(list(values))
+            axis = [_plain(value) for value in values]
         if not axis:
             raise InputError(
                 f"vary gives {key} no list of values. Give one or more, such as [0, 1000]."
@@ -147,11 +187,10 @@ def _run(name: str, outcome: Outcome, measures: Sequence[str], variants: int) ->
         table["censored"] = [outcome.censored(measure) for measure in measures]
     by_measure = {measure: Measured.of(name, outcome, measure, variants) for measure in measures}
     years = None
-    if list(measures) != [
-        LAMBDA
-    ]:  # Lambda needs no run, in which the fish could outgrow the limit.
+    # Lambda needs no run, in which the fish could outgrow the limit.
+    if list(measures) != [LAMBDA]:
         years = _by_year(outcome, name)
-    return _Run(outcome.engine, table, years, by_measure)
+    return _Run(outcome.engine, table, years, estimates, by_measure)
 
 
 def _by_year(outcome: Outcome, variant: str) -> pd.DataFrame:
@@ -182,6 +221,25 @@ def _tables(
     if years := [run.years for run in runs if run.years is not None]:
         tables["sweep_years"] = pd.concat(years, ignore_index=True).astype(categories)
     return tables
+
+
+def _decisions(
+    runs: list[_Run], chosen_engines: Sequence[str], baseline: str, aim: Aim | None
+) -> pd.DataFrame:
+    parts = []
+    for engine in chosen_engines:
+        own_runs = [run for run in runs if run.engine == engine]
+        by_measure = {}
+        alone = {}
+        for measure in runs[0].estimates:
+            by_measure[measure] = [run.by_measure[measure] for run in own_runs]
+            alone[measure] = [run.estimates[measure] for run in own_runs]
+        part = decision_table(by_measure, alone, baseline, aim)
+        part["variant"] = pd.Categorical(part["variant"], part["variant"])
+        part.insert(1, "engine", engine)
+        parts.append(part)
+    table = pd.concat(parts, ignore_index=True)
+    return table.astype({"engine": pd.CategoricalDtype(list(chosen_engines))})
 
 
 def _changes_table(changes: Variants) -> pd.DataFrame:

@@ -26,8 +26,10 @@ from ibmcarp.report.style import (
     spread_evenly,
 )
 from ibmcarp.store.stored import Tables
+from ipmref.scenario import Array
 
 _MOST_ROWS = 25  # of dots, each with its name
+_MOST_LABELLED = 12  # points, beside which their names still fit
 _MARKERS = "osD^v<>p"
 _WIDE_RANGE = 50  # the ratio of the greatest value to the least that calls for a logarithmic axis
 _EFFECTS = ["elasticity", "mu_star", "sigma", "first_order", "total_order"]
@@ -57,6 +59,13 @@ def _axis_of(measure: str, result: Tables) -> _Axis:
         "recovery_time": _Axis("Recovery time (years)"),
         "lambda": _Axis("Lambda"),
         "persistence": _Axis("Persistence (years)"),
+        "establishment": _Axis(f"More than {threshold:,} at the end (%)", scale=100.0),
+        "years_to_eradication": _Axis("Years to eradication"),
+        "false_success": _Axis("False success (%)", scale=100.0),
+        "biomass": _Axis("Biomass at the end"),
+        "catch": _Axis("Catch over the run (fish)"),
+        "catch_biomass": _Axis("Catch over the run (weight)"),
+        "cost": _Axis("Cost (discounted)" if result.options.get("discount") else "Cost"),
     }
     return axes[measure]
 
@@ -204,6 +213,48 @@ def _in_rank_order(ax: Axes, line: _Line, axis: _Axis) -> None:
     ranks = np.arange(len(rows))
     _band_and_bounds(ax, ranks, rows, scale=axis.scale, label=line.name)
     ax.set(xlabel="Variants, from least to most", ylabel=axis.label)
+
+
+@typed
+def trade_off(result: Tables) -> Figure:
+    """Each variant's outcome against its cost, with those that no other is shown to beat filled in."""
+    table = result.decisions
+    table = table[table["engine"] == table["engine"].iloc[0]]
+    measure = next(name for name in result.options["measures"] if name != "cost")
+    axis = _axis_of(measure, result)
+    # Of a time that always outlasts the run, only the lower bound is known.
+    outcomes = axis.scale * table[measure].fillna(table[f"{measure}_lower"])
+    with panels() as (figure, (ax,)):
+        for is_unbeaten, label in ((True, "Unbeaten"), (False, "Beaten")):
+            rows = table[table["unbeaten"] == is_unbeaten]
+            if rows.empty:
+                continue
+            ax.errorbar(
+                rows["cost"],
+                outcomes[rows.index],
+                xerr=_errors(rows, "cost"),
+                yerr=axis.scale * _errors(rows, measure),
+                color=COLOURS[0] if is_unbeaten else "grey",
+                fillstyle="full" if is_unbeaten else "none",
+                marker="o",
+                ls="",
+                lw=1,
+                label=label,
+            )
+        if len(table) <= _MOST_LABELLED:
+            for name, cost, outcome in zip(table["variant"], table["cost"], outcomes, strict=True):
+                label = literal(name, 32)
+                ax.annotate(label, (cost, outcome), (5, 4), textcoords="offset points", size=8)
+        ax.set(xlabel=_axis_of("cost", result).label, ylabel=axis.label)
+        ax.margins(x=0.15, y=0.1)
+        legend_below(figure, ax, 2)
+    return figure
+
+
+def _errors(rows: pd.DataFrame, measure: str) -> Array:
+    below = rows[measure] - rows[f"{measure}_lower"]
+    above = rows[f"{measure}_upper"] - rows[measure]
+    return np.nan_to_num([below, above]).clip(0)
 
 
 @typed

@@ -22,6 +22,7 @@ from ibmcarp.report import (
     viability,
     vital_rates,
 )
+from ibmcarp.report.decision_table import decisions_in_words
 from ibmcarp.report.style import png
 from ibmcarp.report.variants import scenarios_run
 from ibmcarp.store.folder import Record
@@ -69,6 +70,7 @@ class _Table(NamedTuple):
     columns: list[str]
     rows: list[list[str]]
     more: int  # rows that are left out
+    key: str = ""  # how to read it
 
 
 class _Check(NamedTuple):
@@ -192,6 +194,12 @@ _FIGURES = (
         caption="What the checks measured.",
     ),
     _FigureOfTable(
+        table="decisions",
+        title="Cost and outcome",
+        draw=decisions.trade_off,
+        caption="With 95% intervals. A variant is beaten only where these replicates show it.",
+    ),
+    _FigureOfTable(
         table="sweep",
         title="Variants",
         draw=decisions.sweep,
@@ -221,6 +229,7 @@ _FIGURES = (
 _TABLE_TITLES = {
     "risk_summary": "Measures",
     "risk_spread": "The chance, over the draws of the parameters",
+    "stopping": "Declaring success",
     "rare": "Estimate",
     "recovery": "Times",
     "sweep": "Table",
@@ -242,6 +251,8 @@ def _figures_of_tables(result: Tables) -> list[_Wanted]:
         if shown.table == "occupancy" and len(result.scenario.nodes) == 1:
             continue
         if shown.table == "importance" and len(result.importance) == 1:
+            continue
+        if shown.table == "decisions" and "unbeaten" not in result.decisions:
             continue
         if shown.draw is viability.viability and result.options.get("event") == "establishment":
             continue  # It is about loss.
@@ -321,8 +332,12 @@ def _tables(result: Tables) -> list[_Table]:
     return tables
 
 
-def _analysis(result: Tables) -> list[_Table]:
+def _leading(result: Tables) -> list[_Table]:
     """Return the table that stands before the figures, if there is one."""
+    if "decisions" in result.tables:
+        shown = decisions_in_words(result, _MOST_ROWS)
+        more = len(result.decisions) - len(shown.rows)
+        return [_Table("Decisions", shown.headings, shown.rows, more, shown.key)]
     if "analysis" not in result.tables:
         return []
     rows = []
@@ -356,7 +371,7 @@ def page(result: Tables, record: Record) -> str:
         notes=result.scenario.notes,
         readings=result.readings,
         checks=_checks(result),
-        leading=_analysis(result),
+        leading=_leading(result),
         pictures=list(_pictures(result)),
         tables=_tables(result),
         facts=facts,

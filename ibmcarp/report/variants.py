@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 
+from ibmcarp.formats.swaps import restored
 from ibmcarp.formats.variants import crossed
 from ibmcarp.report.style import spread_evenly
 from ibmcarp.scenario import Scenario
@@ -21,7 +22,14 @@ def scenarios_run(result: Tables) -> dict[str, Scenario]:
         variants = _some_of_sweep(result)
     if not variants:
         return {"": result.scenario}
-    return {name: result.scenario.with_values(changes) for name, changes in variants.items()}
+    swaps = result.options.get("swaps", {})
+    scenarios = {}
+    for name, changes in variants.items():
+        if name in swaps:
+            scenarios[name] = restored(result.scenario, swaps[name])
+        else:
+            scenarios[name] = result.scenario.with_values(changes)
+    return scenarios
 
 
 def _answer_of_solve(result: Tables) -> _Variants:

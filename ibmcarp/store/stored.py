@@ -39,6 +39,11 @@ _HOW_TO_GET = {
     "season_histories": "Run with --history-seasons (history_seasons=True in Python).",
     "genotypes": "Run a scenario that has [genetics] with --genotypes (genotypes=True in Python).",
     "allele_frequencies": "Run a scenario that has [genetics] with --allele-years.",
+    "parameters": "Only a scenario with [[uncertain]] draws them.",
+    "catch": "Only a simulation of a scenario with a [[harvest]] has one.",
+    "surveys": "Only a simulation of a scenario with a [[survey]] has them.",
+    "stopping": "`risk` gives it where a control's `when` reads a survey, and there is no ceiling.",
+    "importance": "`risk` and `variance` give it where the [[uncertain]] draws are shown to differ.",
 }
 
 

@@ -160,9 +160,8 @@ def _barriers(setting: Setting) -> list[Step]:
     for position, written in enumerate(setting.tables.barrier):
         if written.cost is None:
             continue
-        for barrier in list(
-            setting.epoch.by_node("barrier", position, setting.season.name).values()
-        )[:1]:
+        by_node = setting.epoch.by_node("barrier", position, setting.season.name)
+        if barrier := next(iter(by_node.values()), None):
             charge = BarrierCharge(
                 index=position,
                 in_nodes=_in_nodes(setting, "barrier", position),

@@ -1,0 +1,175 @@
+"""The decision table of `sweep`: each strategy against a baseline, and against all the others.
+
+Differences are paired by replicate. A strategy is beaten if another is shown to be better on cost or
+on the outcome, and is shown to be better, or is the same in every replicate, on the other.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ibmcarp.errors import InputError
+from ibmcarp.questions.intervals import (
+    ROUNDING,
+    Estimate,
+    Mask,
+    exactly,
+    paired_shares,
+    signed_mean_of,
+)
+from ibmcarp.questions.measures import TIMES
+from ibmcarp.questions.ranking import Measured
+from ibmcarp.words import CHANCES, listed
+from ipmref.scenario import Array, suggest
+
+MOST_CONTENDERS = 2_000  # Each is compared with every other.
+_MOST_NAMES = 8
+_SIDES = ("higher", "lower")
+# The aim is taken to be rid of the fish. For any other measure, less is better.
+_BETTER_IF_HIGHER = ("risk", "catch", "catch_biomass", "recovery_time", "persistence")
+
+ByMeasure = Mapping[str, Sequence[Measured]]  # for each measure, every variant on one engine
+
+
+class Aim(NamedTuple):
+    """The outcome that is set against cost."""
+
+    measure: str
+    better: str  # "higher" or "lower"
+
+
+def checked_baseline(baseline: str | None, names: Sequence[str]) -> str:
+    if baseline is None:
+        return names[0]
+    if baseline not in names:
+        raise InputError(
+            f'baseline is "{baseline}", which is no variant. {suggest(baseline, names)}'
+        )
+    return baseline
+
+
+def checked_aim(measures: Sequence[str], better: str | None) -> Aim | None:
+    """The outcome is the first measure other than cost."""
+    outcomes = [measure for measure in measures if measure != "cost"]
+    if "cost" not in measures or not outcomes:
+        if better is not None:
+            raise InputError(
+                'better is for setting an outcome against "cost". Measure both, or leave it out.'
+            )
+        return None
+    if better is None:
+        better = "higher" if outcomes[0] in _BETTER_IF_HIGHER else "lower"
+    if better not in _SIDES:
+        raise InputError(f'better is "{better}". {suggest(better, _SIDES)}')
+    return Aim(outcomes[0], better)
+
+
+class _Values(NamedTuple):
+    """One measure of every variant."""
+
+    measure: str
+    values: Array  # [replicate, variant]. An exact value stands in every row.
+    is_exact: Mask
+
+    @classmethod
+    def of(cls, measure: str, variants: Sequence[Measured]) -> "_Values":
+        columns = np.broadcast_arrays(*(variant.values for variant in variants))
+        is_exact = np.array([variant.exact for variant in variants])
+        return cls(measure, np.column_stack(columns), is_exact)
+
+    def less(self, own: int) -> Array:
+        """Return each variant's values less those of one, without what rounding leaves."""
+        values = self.values[:, [own]]
+        is_same = np.isclose(self.values, values, rtol=ROUNDING, atol=0)
+        return np.where(is_same, 0, self.values - values)
+
+    def against(self, own: int, compared: int) -> Estimate:
+        """Return each variant's mean less that of one."""
+        differences = self.less(own)
+        if self.measure in CHANCES:
+            sampled = paired_shares(differences, compared)
+        else:
+            sampled = signed_mean_of(differences, compared=compared)
+        is_exact = self.is_exact & self.is_exact[own]
+        is_exact[own] = True
+        return Estimate(*np.where(is_exact, exactly(sampled.estimate), sampled))
+
+
+def decision_table(
+    by_measure: ByMeasure, alone: Mapping[str, Sequence[Estimate]], baseline: str, aim: Aim | None
+) -> pd.DataFrame:
+    """`alone` has each variant's estimate, with an interval that holds for it alone."""
+    names = [variant.name for variant in next(iter(by_measure.values()))]
+    position = names.index(baseline)
+    columns: dict[str, object] = {"variant": names, "baseline": np.arange(len(names)) == position}
+    for measure, variants in by_measure.items():
+        columns |= _columns(measure, Estimate(*np.array(alone[measure], np.float64).T))
+        if measure in TIMES:
+            columns[f"{measure}_censored"] = [variant.censored for variant in variants]
+        difference = _Values.of(measure, variants).against(position, max(len(names) - 1, 1))
+        difference = Estimate(*np.where(_comparable(variants, position), difference, np.nan))
+        columns |= _columns(f"{measure}_difference", difference)
+        columns[f"{measure}_versus"] = _verdicts(difference, position)
+    if aim and len(names) <= MOST_CONTENDERS:
+        columns["unbeaten"] = _unbeaten(by_measure, aim)
+    return pd.DataFrame(columns)
+
+
+def _columns(name: str, estimate: Estimate) -> dict[str, Array]:
+    return {
+        name: estimate.estimate,
+        f"{name}_lower": estimate.lower,
+        f"{name}_upper": estimate.upper,
+    }
+
+
+def _comparable(variants: Sequence[Measured], own: int) -> Mask:
+    """A time that the run cuts short compares only with one that is cut at the same year."""
+    one = variants[own]
+    return np.array(
+        [other.longest == one.longest or not (other.censored or one.censored) for other in variants]
+    )
+
+
+def _verdicts(difference: Estimate, baseline: int) -> pd.Categorical:
+    verdicts = np.full(len(difference.estimate), "tie", object)
+    verdicts[difference.lower > 0] = "higher"
+    verdicts[difference.upper < 0] = "lower"
+    verdicts[np.isnan(difference.estimate)] = None
+    verdicts[baseline] = None
+    return pd.Categorical(verdicts, ["lower", "tie", "higher"])
+
+
+def _unbeaten(by_measure: ByMeasure, aim: Aim) -> Mask:
+    costs = _Values.of("cost", by_measure["cost"])
+    outcomes = _Values.of(aim.measure, by_measure[aim.measure])
+    count = len(costs.is_exact)
+    pairs = max(count * (count - 1) // 2, 1)
+    is_unbeaten = np.ones(count, np.bool_)
+    for own in range(count):
+        is_cheaper = costs.against(own, pairs).upper < 0
+        costs_the_same = (costs.less(own) == 0).all(axis=0)
+        gain = outcomes.against(own, pairs)
+        does_better = gain.lower > 0 if aim.better == "higher" else gain.upper < 0
+        does_the_same = (outcomes.less(own) == 0).all(axis=0)
+
+        beats = (is_cheaper & (does_better | does_the_same)) | (does_better & costs_the_same)
+        is_unbeaten[own] = not (beats & _comparable(by_measure[aim.measure], own)).any()
+    return is_unbeaten
+
+
+def unbeaten_words(table: pd.DataFrame, aim: Aim, outcome: str) -> str:
+    """`table` is of one engine, and `outcome` is the aim's measure in words."""
+    if "unbeaten" not in table:
+        return f"The unbeaten variants are sought only among {MOST_CONTENDERS:,} or fewer."
+    unbeaten = table[table["unbeaten"]].sort_values("cost", kind="stable")
+    names = [str(name) for name in unbeaten["variant"]]
+    if len(names) > 1 and any(", " in name for name in names):
+        names = [f"({name})" for name in names]
+    both = f"both cost and {outcome} (taking {aim.better} as better)"
+    if len(names) == len(table):
+        return f"No variant is shown to beat another on {both}."
+    order = ", from the cheapest" if len(names) > 1 else ""
+    return f"On {both}, no other variant is shown to beat {listed(names, _MOST_NAMES)}{order}."
