@@ -8,6 +8,7 @@ from numbers import Real
 
 from ibmcarp.errors import InputError, TooManyFish
 from ipmref import Model
+from ipmref.scenario import stable_starts, stocked_at_start
 
 _MOST_FISH = 2_000_000_000  # A fish's place is a 32-bit integer.
 _MOST_THREADS = 1024
@@ -16,7 +17,8 @@ _MOST_THREADS = 1024
 def whole(name: str, value: object, least: int, most: int) -> int:
     number = _as_integer(value)
     if number is None or not least <= number <= most:
-        raise InputError(f"{name} is {value!r}. Give a whole number from {least} to {most:,}.")
+        end = str(most) if least >= 1000 else f"{most:,}"  # Calendar years have no comma.
+        raise InputError(f"{name} is {value!r}. Give a whole number from {least} to {end}.")
     return number
 
 
@@ -38,16 +40,26 @@ def real(name: str, value: object, least: float, most: float) -> float:
     return float(value)
 
 
-def chosen(name: str, values: Iterable[int] | None, most: int) -> list[int] | None:
+def chosen(name: str, values: Iterable[int] | None, most: int, least: int = 0) -> list[int] | None:
     """Return a selection of replicates or years, sorted, with None for all."""
     if values is None:
         return None
     if isinstance(values, str) or not isinstance(values, Iterable):
         raise InputError(f"{name} is {values!r}. Give a list or a range, such as range(10).")
-    selection = sorted({whole(f"One of {name}", value, 0, most) for value in values})
+    selection = sorted({whole(f"One of {name}", value, least, most) for value in values})
     if not selection:
         raise InputError(f"{name} is empty. Choose at least one, or leave it out for all.")
     return selection
+
+
+def chosen_years(name: str, years: Iterable[int] | None, scenario: Model) -> list[int] | None:
+    """Return a selection of censuses, as the user calls them."""
+    start = scenario.calendar_start
+    return chosen(name, years, start + scenario.years, start)
+
+
+def from_0(years: Iterable[int], scenario: Model) -> list[int]:
+    return [year - scenario.calendar_start for year in years]
 
 
 def seed_or_drawn(seed: int | None) -> int:
@@ -67,14 +79,14 @@ def threads_or_all(threads: int | None) -> int:
 def fish_limit(max_fish: float, scenario: Model) -> int:
     """Check the limit, and refuse stocked fish beyond it before anything is compiled."""
     limit = whole("max_fish", max_fish, 1, _MOST_FISH)
-    initial = 0
-    for stocking in scenario.initial:
+    initial = sum(start.count or 0 for start in stable_starts(scenario).values())
+    for stocking in stocked_at_start(scenario).values():
         nodes = len(stocking.node) if stocking.node else 1
         initial += stocking.written_count * nodes
     if initial > limit:
         raise TooManyFish.of("The scenario would have", initial, "at the start", limit)
     for release in scenario.release:
         if release.written_count > limit and release.first_year < scenario.years:
-            when = f"in year {release.first_year}"
+            when = f"in year {release.first_year + scenario.calendar_start}"
             raise TooManyFish.of("A release would add", release.written_count, when, limit)
     return limit

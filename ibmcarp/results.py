@@ -3,19 +3,25 @@
 import json
 import os
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+
+import pandas as pd
 
 from ibmcarp import options
 from ibmcarp.argument_types import typed
 from ibmcarp.errors import InputError, InputWarning
+from ibmcarp.scenario import Scenario
 from ibmcarp.store.files import REPORT, STREAMED_TABLES, as_path
 from ibmcarp.store.folder import Json, earlier_run, plain_options, staged, write_results
 from ibmcarp.store.journal import Journal, digest
-from ibmcarp.store.stored import Tables, read_into, read_record, stored_tables
+from ibmcarp.store.stored import Source, Tables, read_into, read_record, stored_tables
 from ibmcarp.version import VERSION
 from ipmref import Model
+
+_YEARS = ("year", "first_year", "last_year")
+_OF_DURATIONS = ("extinction",)  # Its years count from the founding, whenever that is.
 
 
 class Result(Tables):
@@ -30,6 +36,33 @@ class Result(Tables):
         from ibmcarp.report.page import notebook_view
 
         return notebook_view(self)
+
+
+def new_result(
+    command: str,
+    scenario: Scenario,
+    seed: int | None,
+    settings: Mapping[str, object],
+    tables: Mapping[str, Source],
+    summary: Sequence[str] | Callable[[Tables], Sequence[str]],
+    readings: Sequence[str] = (),
+) -> Result:
+    """The tables' years count from 0, and the result's from the scenario's `calendar_start`."""
+    dated = {name: _dated(name, table, scenario) for name, table in tables.items()}
+    return Result(command, scenario, seed, settings, dated, summary, readings=readings)
+
+
+def _dated(name: str, source: Source, scenario: Model) -> Source:
+    """Return a table with calendar years. Those of individuals are written with them."""
+    if not scenario.calendar_start or name in (*STREAMED_TABLES, *_OF_DURATIONS):
+        return source
+    if not isinstance(source, pd.DataFrame):
+        return lambda: _with_years_from(scenario.calendar_start, source())
+    return _with_years_from(scenario.calendar_start, source)
+
+
+def _with_years_from(start: int, table: pd.DataFrame) -> pd.DataFrame:
+    return table.assign(**{name: table[name] + start for name in _YEARS if name in table})
 
 
 @typed

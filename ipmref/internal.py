@@ -33,12 +33,13 @@ from ipmref.processes.grid import Grid
 from ipmref.processes.mating import Mating
 from ipmref.processes.states import States
 from ipmref.processes.survey import Seen
-from ipmref.processes.totals import Totals, at_initial_totals, stock
+from ipmref.processes.totals import Totals, stock
 from ipmref.projection import batches, censuses, has_own_rates, mean_draws, summarise
 from ipmref.reference import reference, smoothed
 from ipmref.rules.genetics import SUM_TOLERANCE
 from ipmref.scaling import scaled
 from ipmref.spectrum import dominant
+from ipmref.start import at_initial_totals, stable_fish
 from ipmref.system import System
 from ipmref.yearly import Yearly, when_rare
 
@@ -92,6 +93,7 @@ __all__ = [
     "slipped",
     "smoothed",
     "spawning",
+    "stable_fish",
     "stock",
     "summarise",
     "survey",

@@ -18,7 +18,7 @@ from ipmref.processes.survival import Survival
 from ipmref.processes.watch import Watch
 from ipmref.projection import mean_draws
 from ipmref.scenario.base import Array, suggest
-from ipmref.system import System, require_year_effects, users_system
+from ipmref.system import System, require_year_effects, users_system, year_of_run
 from ipmref.year import Season
 
 
@@ -57,9 +57,9 @@ def kernels(
     require_whole(year=year, age=age)
     if not isinstance(mature, int | np.bool_):
         raise WrongType.of("mature", mature, "True or False")
-    year = int(year)
     age = int(age)
     system = users_system(model)
+    year = year_of_run(model, int(year))
     n = _position("node", node, model.nodes)
     g = _position("group", group, system.groups)
     s = _position("season", season, [entry.name for entry in model.season])
@@ -76,8 +76,10 @@ def _as_projected(system: System, year: int, season: int) -> Season:
     if not (system.reads_totals or has_quotas):
         return system.seasons(year)[season]
     if not 0 <= year < system.model.years:
+        start = system.model.calendar_start
         raise InputError(
-            f"year is {year}. The rates depend on the fish, so give one from 0 to {system.model.years - 1}."
+            f"year is {year + start}. The rates depend on the fish, so give one from {start} to "
+            f"{start + system.model.years - 1}."
         )
     draws = mean_draws(system.model)
     course = Course(system)

@@ -33,6 +33,7 @@ from ipmref.scenario.controls import Stocking
 from ipmref.scenario.curves import Formula
 from ipmref.scenario.forms import Sample
 from ipmref.scenario.groups import GROUPS
+from ipmref.scenario.tables import stable_starts
 from ipmref.system import System, users_system
 from ipmref.year import ORDER, Season
 
@@ -120,6 +121,8 @@ def interaction(system: System, draws: Array | None = None) -> str | None:
     Fish that cannot spawn in the mean environment may do so in the years of draws[year, column].
     """
     resolved = resolve(system.model)
+    if stable_starts(system.model):
+        return "a stable start"  # Its fish are not drawn independently.
     for epoch in resolved.epochs:
         if epoch.reads.stock:
             return f"a formula that reads {epoch.reads.stock[0]}"

@@ -12,6 +12,7 @@ from ipmref.rules.genetics import genetic_conflicts
 from ipmref.rules.shared import in_turn
 from ipmref.rules.spanning import spanning_faults
 from ipmref.rules.uncertain import uncertain_conflicts
+from ipmref.scenario import calendar
 from ipmref.scenario.base import Raw, RawTable, plain, too_deep
 from ipmref.scenario.controls import FROM_LENGTH
 from ipmref.scenario.edit import change, removed_by
@@ -41,11 +42,20 @@ class Model(Tables):
             faults = schema_faults(failure)
             faults += spanning_faults(salvage(type(self), raw), salvaged=True)
         else:
-            faults = self._faults()
+            faults = self._hold_years_from_0() or self._faults()
         if faults:
             raise ScenarioError(faults)
         if self._fill_in_ages(raw):
             type(self).__init__(self, **raw)
+
+    def _hold_years_from_0(self) -> list[Fault]:
+        """Turn calendar years into those of the run, or return those that cannot be."""
+        if not self.calendar_start:
+            return []
+        faults = list(calendar.years_before_the_start(self))
+        if not faults:
+            vars(self).update(calendar.as_held(vars(self), self.calendar_start))
+        return faults
 
     def _fill_in_ages(self, raw: RawTable) -> bool:
         """Fish with no age are of age 0, unless growth by age would then shrink them.

@@ -152,7 +152,7 @@ def censuses(system: System, draws: Array, ledger: Ledger | None = None) -> Iter
         fish = _joined(courses)
         if not fish.max() < _MOST_FISH:  # NaN fails this too.
             raise OverflowError(
-                f"The IPM passes {_MOST_FISH:g} fish in year {year}. "
+                f"The IPM passes {_MOST_FISH:g} fish in year {year + system.model.calendar_start}. "
                 "Add a density effect, or project fewer years."
             )
         yield fish

@@ -14,6 +14,7 @@ from ipmref.scenario.curves import Formula
 from ipmref.scenario.edit import MOST_FISH, parse_key
 from ipmref.scenario.faults import Key
 from ipmref.scenario.rounding import Kind, whole_fish
+from ipmref.scenario.tables import stable_starts, stockings_by_key
 
 M = TypeVar("M", bound=Model)
 
@@ -52,7 +53,10 @@ def scaled(model: M, factor: float) -> M:
         raw["area"] = model.area * factor
     for table in ("life", "override", "harvest"):
         raw[table] = _scaled(raw[table], (table,), factor)
-    _scale_stockings(raw["initial"] + raw["release"], model, factor)
+    _scale_stockings(raw, model, factor)
+    for position, start in stable_starts(model).items():
+        if start.count:
+            raw["initial"][position]["count"] = round(min(start.count * factor, MOST_FISH))
     for entry in raw["change"]:
         entry["value"] = _scaled(entry["value"], parse_key(entry["key"]), factor)
     for vary in raw["environment"]["vary"]:
@@ -80,22 +84,23 @@ def _scale_draws(entry: RawTable, number: DrawnNumber, factor: float, model: Mod
         law[name] *= multiple
 
 
-def _scale_stockings(entries: list[RawTable], model: Model, factor: float) -> None:
+def _scale_stockings(raw: RawTable, model: Model, factor: float) -> None:
     """Round the entries that act together as one, since a table of fish makes many small ones."""
-    stockings = model.initial + model.release
+    stockings = stockings_by_key(model)
+    entries = {key: raw[str(key[0])][key[1]] for key in stockings}
     together = defaultdict(list)
-    for position, stocking in enumerate(stockings):
+    for key, stocking in stockings.items():
         if isinstance(stocking.count, Formula):
-            entries[position]["count"] = _scaled_formula(entries[position]["count"], factor)
+            entries[key]["count"] = _scaled_formula(entries[key]["count"], factor)
         else:
-            together[_timing(stocking)].append(position)
-    for positions in together.values():
-        members = [stockings[position] for position in positions]
+            together[_timing(stocking)].append(key)
+    for keys in together.values():
+        members = [stockings[key] for key in keys]
         kinds = [Kind(member.node, member.group, member.age) for member in members]
         counts = [member.written_count for member in members]
         total = round(min(sum(counts) * factor, MOST_FISH))
-        for position, count in zip(positions, whole_fish(kinds, counts, total), strict=True):
-            entries[position]["count"] = count
+        for key, count in zip(keys, whole_fish(kinds, counts, total), strict=True):
+            entries[key]["count"] = count
 
 
 def _scaled_formula(written: str | RawTable, factor: float) -> RawTable:

@@ -18,10 +18,11 @@ from ipmref.processes.watch import Watch
 from ipmref.projection import mean_draws
 from ipmref.resolved.timing import can_act
 from ipmref.scenario.base import Array
-from ipmref.system import System, require_year_effects, users_system
+from ipmref.scenario.groups import WILD
+from ipmref.scenario.tables import stocked_at_start
+from ipmref.system import System, require_year_effects, users_system, year_of_run
 from ipmref.year import Season
 
-WILD = ("female", "male")
 _POWER_STEPS = 3000
 _ARNOLDI_STEPS = 300
 # The largest sum of |A x - lambda x| that each method may leave, over lambda.
@@ -51,8 +52,8 @@ def eigen(model: Model, *, year: int = 0) -> Eigen:
     The environment is at its mean. Raises ValueError, naming the feature, if the map is not linear.
     """
     require_whole(year=year)
-    year = int(year)
     system = users_system(model)
+    year = year_of_run(model, int(year))
     if year < 0:
         raise InputError("year must be 0 or more.")
     require_year_effects(model, year)
@@ -112,8 +113,9 @@ def _require_linear(system: System, year: int) -> None:
             )
     for position, release in enumerate(plan.epoch.tables.release):
         if release.count and can_act(plan.epoch, "release", position, np.array([year])).any():
-            raise ValueError(f"Lambda needs a year without a release, and year {year} has one.")
-    for stocking in system.model.initial:
+            named = year + system.model.calendar_start
+            raise ValueError(f"Lambda needs a year without a release, and year {named} has one.")
+    for stocking in stocked_at_start(system.model).values():
         if stocking.count and stocking.group not in WILD:
             raise ValueError(
                 f"Lambda is that of wild fish, and the initial fish include {stocking.group}."

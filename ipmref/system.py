@@ -17,11 +17,11 @@ from ipmref.processes import release
 from ipmref.processes.birthday import Birthday
 from ipmref.processes.grid import Grid
 from ipmref.processes.process import Setting
-from ipmref.processes.totals import at_initial_totals
 from ipmref.processes.watch import watches
 from ipmref.resolved import Epoch, resolve
 from ipmref.scenario.base import Array
 from ipmref.scenario.environment import weather_of
+from ipmref.start import at_initial_totals, stable_fish
 from ipmref.year import Season
 
 
@@ -73,7 +73,7 @@ class System:
         setting = Setting(self.grid, self.epoch, self.model.season[-1], year=0, built={})
         if watch := watches(setting).get("birthday"):
             watch.look_at(stocked)
-        return self.first_maturing.forward(stocked)
+        return self.first_maturing.forward(stocked) + stable_fish(self._resolved, self.grid)
 
     @cached_property
     def initial_weight(self) -> Array:
@@ -95,10 +95,21 @@ def _differs_by_year(epoch: Epoch) -> bool:
     return epoch.reads.year or are_timed
 
 
+def year_of_run(model: Model, year: int) -> int:
+    """Return a user's year as counted from 0. Year 0 is the start, whatever the calendar."""
+    start = model.calendar_start
+    if 0 < year < start:
+        raise InputError(f"year is {year}, before calendar_start. Give {start} or later.")
+    return year - start if year > 0 else year
+
+
 def require_year_effects(model: Model, year: int) -> None:
     table = model.environment.year_effects
     if table and not table.resample and not 0 <= year < table.rows:
-        raise InputError(f"year is {year}. The year effects are those of 0 to {table.rows - 1}.")
+        start = model.calendar_start
+        raise InputError(
+            f"year is {year + start}. The year effects are those of {start} to {start + table.rows - 1}."
+        )
 
 
 def users_system(model: Model) -> System:

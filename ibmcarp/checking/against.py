@@ -40,9 +40,9 @@ def against(
     return Finding(row, unjudged, _scope(evidence))
 
 
-def _years_with(rows: Mask) -> list[int]:
+def _years_with(study: Study, rows: Mask) -> list[int]:
     """Return the years that have any of rows[census, node, group]."""
-    return np.flatnonzero(rows.any(axis=(1, 2))).tolist()
+    return [study.dated(year) for year in np.flatnonzero(rows.any(axis=(1, 2)))]
 
 
 def _unjudged(evidence: Evidence) -> str:
@@ -63,7 +63,7 @@ def _unjudged(evidence: Evidence) -> str:
     if beyond_reach.any():
         reasons.append("the IPM outgrows all reason")
     rows = plural(not_held.sum(), "row")
-    years = spans(_years_with(not_held))
+    years = spans(_years_with(evidence.study, not_held))
     return (
         f"{rows} of {evidence.claim.name}, in {years}, could not be held to the tolerance, "
         f"since {' and '.join(reasons)}."
@@ -80,7 +80,7 @@ def _agreement(evidence: Evidence, unjudged: str) -> str:
         where = "wherever it could be judged"
     else:
         where = f"in all {plural(rows, 'row')}"
-    years = spans(_years_with(evidence.given))
+    years = spans(_years_with(evidence.study, evidence.given))
     besides = " and the digits given"
     if evidence.claim.classes is not None:
         besides = ", the digits given and what a mesh allows"
@@ -109,9 +109,9 @@ def _scope(evidence: Evidence) -> str:
     if evidence.claim.classes is not None:
         typical = percent(evidence.smallest_seen())
         text += f" and what a mesh allows, which comes to {typical} in the class of a typical fish"
-    years = _years_with(evidence.given)
+    years = _years_with(evidence.study, evidence.given)
     if len(years) <= study.asked_years:
-        text += f"; it gives {spans(years)} alone, of 0 to {study.asked_years}"
+        text += f"; it gives {spans(years)} alone, of {study.dated(0)} to {study.dated(study.asked_years)}"
     return text
 
 
@@ -153,7 +153,9 @@ def _describe(evidence: Evidence, place: tuple[int, ...]) -> str:
     theirs = evidence.theirs[place]
     truth = evidence.truth[place]
     show = to_within(abs(theirs - truth) / 10)
-    text = f"year {year}, {who}: it has {show(theirs)}, and ipmref {show(truth)}"
+    text = (
+        f"year {evidence.study.dated(year)}, {who}: it has {show(theirs)}, and ipmref {show(truth)}"
+    )
     individuals = evidence.individuals
     if individuals is not None and year < individuals.censuses and individuals.tested[place]:
         text += f" (the individuals {show(individuals.mean[place])})"

@@ -13,6 +13,7 @@ import numpy as np
 from ibmcarp.checking.step import Step
 from ibmcarp.checking.sums import Cell, Label, Sums
 from ipmref.internal import (
+    Grid,
     States,
     birthday,
     expected_count,
@@ -21,12 +22,13 @@ from ipmref.internal import (
     offspring,
     quota,
     spawning,
+    stable_fish,
     survey,
     survival,
 )
 from ipmref.resolved import Cell as NamedCell
 from ipmref.resolved import resolve
-from ipmref.scenario import Array, Ceiling, LogisticMortality, Stocking
+from ipmref.scenario import Array, Ceiling, LogisticMortality, Stocking, stable_starts
 
 
 def audit_moves(step: Step, sums: Sums) -> None:
@@ -167,6 +169,13 @@ def audit_releases(step: Step, sums: Sums) -> None:
     stockings: Sequence[Stocking] = step.epoch.initial()
     if step.year >= 0:
         stockings = [one for one in step.epoch.releases(step.season) if one.acts_in(step.year)]
+    if step.year < 0 and stable_starts(step.scenario):
+        resolved = resolve(step.scenario)
+        by_cell = stable_fish(resolved, Grid(resolved)).sum(axis=(2, 3))
+        for (n, g), count in np.ndenumerate(by_cell.round(9)):
+            variance = count % 1 * (1 - count % 1)
+            label = Label("releases", "fish released", Cell(n, g))
+            sums.add(label, expected=count, variance=variance)
     for stocking in stockings:
         cell = Cell(step.epoch.node_of(stocking), step.epoch.groups.index(stocking.group))
         count = expected_count(stocking)

@@ -45,7 +45,7 @@ def bias_at_own_size(study: Study) -> str:
             "standard_error": error,
         }
     )
-    return _in_words(expected, bias, error, replicates)
+    return _in_words(study, expected, bias, error, replicates)
 
 
 def _replicates(study: Study, years: int) -> int:
@@ -56,7 +56,7 @@ def _replicates(study: Study, years: int) -> int:
     return int(np.clip(affordable, _FEWEST_REPLICATES, most))
 
 
-def _in_words(expected: Array, bias: Array, error: Array, replicates: int) -> str:
+def _in_words(study: Study, expected: Array, bias: Array, error: Array, replicates: int) -> str:
     """Report the widest clear bias, or else the last year's. The arrays are fish, by census.
 
     A bias is clear where the IPM has at least one fish, and
@@ -68,7 +68,7 @@ def _in_words(expected: Array, bias: Array, error: Array, replicates: int) -> st
 
     def gap_in(year: int, comparisons: int) -> str:
         margin = t_limit(0.05, comparisons, replicates) * error[year] / max(expected[year], TINY)
-        return f"{relative[year]:+.2%} from the IPM in year {year} (give or take {margin:.2%})"
+        return f"{relative[year]:+.2%} from the IPM in year {study.dated(year)} (give or take {margin:.2%})"
 
     by_chance = t_limit(_ALPHA, years, replicates) * error + _ROUNDING
     clear = (np.abs(bias) > by_chance) & (expected >= 1)

@@ -151,15 +151,19 @@ def read_claim(
 
 
 def _from_table(table: Table, scenario: Scenario) -> Claim:
-    years = table.wholes("year")
+    start = scenario.calendar_start
+    years = table.wholes("year") - start
     counts = table.numbers("count", 0)
     if years.max() > scenario.years:
         table.fail(
             int(years.argmax()),
             "year",
-            f"{years.max()} is past the scenario's last census, {scenario.years}. The initial "
-            "population is year 0: subtract 1 if yours starts at 1",
+            f"{start + years.max()} is past the scenario's last census, {start + scenario.years}. The "
+            f"initial population is year {start}: subtract 1 if yours starts at {start + 1}",
         )
+    if years.min() < 0:
+        problem = f"{start + years.min()} is before calendar_start. Give years from {start}"
+        table.fail(int(years.argmin()), "year", problem)
 
     shape = [scenario.years + 1, 1, 1]
     summed = []

@@ -104,7 +104,7 @@ def _describe_cut_off(model: Model, cut_off: Array) -> str:
     length = model.length
     described = (
         f"Up to {percent(cut_off[:, _GROWING].max())} of the fish a year "
-        f"(year {cut_off[:, _GROWING].argmax()}) would "
+        f"(year {model.calendar_start + cut_off[:, _GROWING].argmax()}) would "
         f"grow out of {length.min:g} to {length.max:g} {length.unit}, and are {_FATES[length.eviction]}."
     )
     if length.recruit_eviction != "truncate":

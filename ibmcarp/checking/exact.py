@@ -12,7 +12,7 @@ from ibmcarp.checking.statistics import TINY, smallest_seen, t_limit
 from ibmcarp.checking.study import Study, longest_horizon
 from ibmcarp.words import percent
 from ipmref.internal import System, interaction
-from ipmref.scenario import Array
+from ipmref.scenario import Array, stocked_at_start
 
 _BUDGET = 3e8  # fish-seasons
 _FEWEST_REPLICATES = 2000
@@ -53,12 +53,12 @@ def exact(study: Study) -> list[Row]:
     scope = f"{replicates:,} replicates over {study.horizon(years)}"
     if scale < 1:
         scope += f", at {scale:.2g} times the scenario's size"
-    return [_variance(totals, law, scope), _extinction(totals, law, scope)]
+    return [_variance(study, totals, law, scope), _extinction(study, totals, law, scope)]
 
 
 def _scale(study: Study) -> float:
     """Lineages are independent, so a large stocking has nothing to show that a small one has not."""
-    stockings = study.scenario.initial + study.scenario.release
+    stockings = (*stocked_at_start(study.scenario).values(), *study.scenario.release)
     largest = max((stocking.written_count for stocking in stockings), default=0)
     if largest <= _MOST_FOUNDERS:
         return 1
@@ -84,7 +84,7 @@ def _law(study: Study, scale: float, years: int) -> _Law:
     return _Law(fine=on_mesh(points), half_fine=on_mesh(points // 2))
 
 
-def _variance(totals: Array, law: _Law, scope: str) -> Row:
+def _variance(study: Study, totals: Array, law: _Law, scope: str) -> Row:
     """Test the variance of totals[replicate, census], as the mean of their squared deviations.
 
     Squares are skewed. Hall's (1992) transformation removes the effect of that on t. With R
@@ -115,7 +115,7 @@ def _variance(totals: Array, law: _Law, scope: str) -> Row:
 
     worst = int(scores.argmax())
     year = int(np.flatnonzero(tested)[worst])
-    figures = f"{seen[worst]:.4g} in year {year}, against an exact {exact_variance[year]:.4g}"
+    figures = f"{seen[worst]:.4g} in year {study.dated(year)}, against an exact {exact_variance[year]:.4g}"
     limit = t_limit(ALPHA, int(tested.sum()), replicates)
     smallest = smallest_seen(limit, sd / replicates**0.5, doubt) / exact_variance[tested]
     return judged(
@@ -128,7 +128,7 @@ def _variance(totals: Array, law: _Law, scope: str) -> Row:
     )
 
 
-def _extinction(totals: Array, law: _Law, scope: str) -> Row:
+def _extinction(study: Study, totals: Array, law: _Law, scope: str) -> Row:
     """Test the number k of R replicates with no fish, by the exact binomial test at each census.
 
     With q the exact chance of extinction, and d the doubt in it,
@@ -161,7 +161,7 @@ def _extinction(totals: Array, law: _Law, scope: str) -> Row:
     if scores[worst] > limit:
         year = worst
     seen = extinct[year] / replicates
-    figures = f"{seen:.3%} by year {year}, against an exact {chance[year]:.3%}"
+    figures = f"{seen:.3%} by year {study.dated(year)}, against an exact {chance[year]:.3%}"
     error = np.sqrt(chance[year] * (1 - chance[year]) / replicates)
     smallest = smallest_seen(limit, error, doubt[year]) + limit**2 / replicates
     return judged(

@@ -44,14 +44,14 @@ def lengths(study: Study, extrapolation: Extrapolation) -> Row:
     largest_gap = np.abs(seen - expected)[tested].max()
     smallest = smallest_seen(limit, standard_error(extrapolation.share_errors), allowance)
     passing = (
-        f"Length distributions match at {len(tested_censuses)} censuses up to year {last_year}. "
+        f"Length distributions match at {len(tested_censuses)} censuses up to year {study.dated(last_year)}. "
         f"The largest gap in a cumulative share is {largest_gap:.2g}. It could have seen an "
         f"error of {np.median(smallest[tested]):.2g} in a typical one."
     )
     worst = comparison.first_parting()
     census, node, group, edge = worst
     failing = (
-        f"Length distributions differ. In year {measured[census]}, {seen[worst]:.2%} of "
+        f"Length distributions differ. In year {study.dated(measured[census])}, {seen[worst]:.2%} of "
         f"{study.cell(node, group)} are shorter than {study.edges[edge]:g} "
         f"{study.scenario.length.unit}, and {expected[worst]:.2%} in the IPM."
     )

@@ -106,7 +106,7 @@ def _parting(study: Study, gap: Gap) -> str:
     show = to_within(abs(difference) / 10)
     cell = study.cell(gap.node, gap.group)
     return (
-        f"The individuals' mean parts from the IPM. In year {gap.year}, for {cell}, "
+        f"The individuals' mean parts from the IPM. In year {study.dated(gap.year)}, for {cell}, "
         f"they give {show(gap.individuals)} fish and the IPM {show(gap.ipm)}, a gap of "
         f"{difference:+.3g} with a standard error of {gap.standard_error:.2g}."
     )

@@ -27,7 +27,7 @@ class Error(NamedTuple):
         """Return an aside on where the error is, or nothing if it is far within the tolerance."""
         if self.share > study.tolerance / 100:
             show = to_within(abs(self.found - self.truth) / 10)
-            place = f"{study.cell(self.node, self.group)} in year {self.year}"
+            place = f"{study.cell(self.node, self.group)} in year {study.dated(self.year)}"
             if self.environment == DRAWN:
                 place += " of a random environment"
             return f" ({place}: {show(self.found)} fish against {show(self.truth)})"

@@ -106,6 +106,10 @@ class Study:
         """Return the fish-seasons of one replicate at the scenario's own size."""
         return float(self._work[years - 1])
 
+    def dated(self, year: int) -> int:
+        """Return a year from 0 as the user calls it."""
+        return int(year) + self.scenario.calendar_start
+
     def resized(self, scale: float, years: int) -> Scenario:
         shortened = self.scenario.with_values({"years": years})
         return scaled(shortened, scale)
@@ -182,6 +186,7 @@ class Study:
             measured=measured,
             max_fish=int(outgrown + MOST_AT_ONCE),
         )
+        ensemble.start_as(self.ipm.as_truth(ensemble.scenario))
         return ensemble.run(self.executor, purpose)
 
     def horizon(self, years: int) -> str:

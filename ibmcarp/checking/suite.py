@@ -40,7 +40,7 @@ from ibmcarp.checking.windows.judging import windows
 from ibmcarp.ensemble.progress import Display
 from ibmcarp.errors import InputError, RunStopped, TooManyFish, warn_of
 from ibmcarp.formats.choices import Choices
-from ibmcarp.results import Destination, Result
+from ibmcarp.results import Destination, Result, new_result
 from ibmcarp.scenario import Scenario, require_scenario
 from ipmref.internal import as_written, require_expectation
 from ipmref.resolved import resolve
@@ -135,7 +135,7 @@ def check(
             "check_untested": untested_table(study, outcome.covered),
             **study.tables,
         }
-        result = Result("check", scenario, seed, settings, tables, summary, readings=readings)
+        result = new_result("check", scenario, seed, settings, tables, summary, readings=readings)
         return publish(result)
 
 

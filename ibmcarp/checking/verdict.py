@@ -96,7 +96,7 @@ def _on_our_ipm(study: Study, outcome: Outcome, *, subject: str, verb: str) -> l
     mean_passed = any(row.check in ("mean", "windows") and row.passed for row in outcome.rows)
     until_chaos = ""
     if study.ipm.calm_years < study.years:
-        until_chaos = f" up to year {study.ipm.calm_years}"
+        until_chaos = f" up to year {study.dated(study.ipm.calm_years)}"
     if not mean_passed:
         headline = f"{subject} is only partly tested: its mean could not be tested at all; {tally}."
     elif covered.all():
@@ -121,7 +121,7 @@ def _on_our_ipm(study: Study, outcome: Outcome, *, subject: str, verb: str) -> l
         )
     if study.ipm.calm_years < study.years:
         paragraphs.append(
-            f"After year {study.ipm.calm_years} the IPM is chaotic. Each year's step was tested there, but "
+            f"After year {study.dated(study.ipm.calm_years)} the IPM is chaotic. Each year's step was tested there, but "
             "the path is not a forecast, and its numerical error was not judged."
         )
     if not covered.all():
@@ -161,7 +161,7 @@ def _untested_clauses(study: Study, covered: Mask) -> list[str]:
         for g, group in enumerate(study.groups):
             years = np.flatnonzero(~covered[:, n, g])
             if len(years) > 0:
-                groups_of[spans(years)].append(group)
+                groups_of[spans(map(study.dated, years))].append(group)
         for when, groups in groups_of.items():
             nodes_of[listed(groups), when].append(f'"{node}"')
 

@@ -100,14 +100,17 @@ def _years_run(result: "Result") -> str:
     if result.command == "analyse" or measures == ["lambda"]:
         return f"the rules of year {result.options['year']}"
     if result.command == "sweep":
-        last_years = result.sweep_years.groupby("variant", observed=True)["year"].max()
-        if last_years.min() < last_years.max():
-            return f"{last_years.min():,} to {last_years.max():,} years"
-        return plural(last_years.max(), "year")
+        lengths = result.sweep_years.groupby("variant", observed=True)["year"].nunique() - 1
+        if lengths.min() < lengths.max():
+            return f"{lengths.min():,} to {lengths.max():,} years"
+        return plural(lengths.max(), "year")
     if result.command == "solve" and result.options["key"] == "years":
         return "a search over years"
-    years = result.options.get("by") or result.scenario.years
-    return plural(years, "year")
+    start = result.scenario.calendar_start
+    end = result.options.get("by") or start + result.scenario.years
+    if start:
+        return f"{start} to {end}"
+    return plural(end, "year")
 
 
 def _paragraphs(result: "Result") -> list[str]:

@@ -157,7 +157,7 @@ class Chunk:
                 case Stop.finished | Stop.budget_spent | Stop.logs_full | Stop.epoch_over:
                     break
                 case Stop.breach:
-                    raise_any_breach(self.memory, self.program.watched)
+                    raise_any_breach(self.memory, self.program.watched, self.program.calendar_start)
                 case Stop.marks_left:
                     raise AssertionError("A step marked fish, and did not set `needs_repack`.")
                 case _:
@@ -260,13 +260,14 @@ class Chunk:
         others = [self._pool.submit(work) for _ in range(self._threads - 1)]
         memories = [work(), *(other.result() for other in others)]
         for memory in memories:
-            raise_any_breach(memory, self.program.watched)
+            raise_any_breach(memory, self.program.watched, self.program.calendar_start)
 
     def _make_room(self) -> None:
         population = self._population
         needed = int(population.needed)
         if needed > self.limits.max_fish:
-            when = f"in year {population.year}" if population.year >= 0 else "at the start"
+            year = population.year + self.program.calendar_start
+            when = f"in year {year}" if population.year >= 0 else "at the start"
             subject = f"Replicate {population.replicate} would have"
             raise TooManyFish.of(subject, needed, when, self.limits.max_fish)
         self._resize(needed + needed // 4)

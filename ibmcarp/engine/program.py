@@ -46,6 +46,7 @@ class Program:
     uses: frozenset[Slot]
     sized: dict[Slot, tuple[int, ...]]
     years: int
+    calendar_start: int  # for messages
     nodes: int
     groups: tuple[int, ...]  # those that occur
     gene_words: int
@@ -116,6 +117,7 @@ def make_program(scenario: Tables, wanted: Wanted) -> Program:
         uses=frozenset(uses),
         sized=sized,
         years=scenario.years,
+        calendar_start=scenario.calendar_start,
         nodes=len(scenario.nodes),
         groups=tuple(GROUPS.index(group) for group in resolved.groups),
         gene_words=genetics.layout.words if genetics else 0,

@@ -113,6 +113,7 @@ SEASON: Order = (
 
 YEAR_END: Order = (
     birthday.plan,
+    release.plan_after_maturing,
     census.plan,
     classes.plan,
     diversity.plan,

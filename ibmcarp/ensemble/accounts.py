@@ -13,7 +13,7 @@ from ibmcarp.ensemble.replicates import Ensemble
 from ibmcarp.scenario import Scenario
 from ibmcarp.store.tables import grid, sparse_grid
 from ipmref.resolved import resolve
-from ipmref.scenario import FROM_LENGTH
+from ipmref.scenario import FROM_LENGTH, stocked_at_start
 
 _DEFAULT_SIZE_CLASSES = 10
 
@@ -101,7 +101,7 @@ def _oldest_age(scenario: Scenario) -> int:
     if resolved.plus_age is not None:
         return resolved.plus_age
     oldest_stocked = 0
-    for stocking in (*scenario.initial, *resolved.in_effect("release")):
+    for stocking in (*stocked_at_start(scenario).values(), *resolved.in_effect("release")):
         if isinstance(stocking.age, tuple):  # a share for each age
             oldest_stocked = max(oldest_stocked, len(stocking.age))
         elif stocking.age != FROM_LENGTH:

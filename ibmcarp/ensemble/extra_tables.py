@@ -49,8 +49,8 @@ class ExtraTables(NamedTuple):
         history_replicates = options.chosen(
             "history_replicates", history_replicates, replicates - 1
         )
-        history_years = options.chosen("history_years", history_years, scenario.years)
-        allele_years = options.chosen("allele_years", allele_years, scenario.years)
+        history_years = options.chosen_years("history_years", history_years, scenario)
+        allele_years = options.chosen_years("allele_years", allele_years, scenario)
         size_classes = _checked_size_classes(scenario, size_classes)
         if genotypes:
             _require_genetics(scenario, "genotypes")
@@ -104,7 +104,8 @@ class ExtraTables(NamedTuple):
         if self.accounts:
             observers.append(Accounts(ensemble, self.size_classes))
         if ensemble.scenario.genetics is not None:
-            observers.append(Diversity(ensemble, self.allele_years))
+            allele_years = options.from_0(self.allele_years or (), ensemble.scenario)
+            observers.append(Diversity(ensemble, allele_years or None))
         return observers
 
     def recording(self, scenario: Scenario, folder: Path | None) -> Recording | None:
@@ -123,7 +124,7 @@ class ExtraTables(NamedTuple):
         if self.history_years is None:
             is_recorded[:] = True
         else:
-            is_recorded[self.history_years] = True
+            is_recorded[options.from_0(self.history_years, scenario)] = True
         return Recording(scenario, tables, folder, replicates, is_recorded)
 
 

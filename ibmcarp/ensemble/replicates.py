@@ -18,6 +18,7 @@ from ibmcarp.engine.core.steps import Wanted
 from ibmcarp.engine.observers import classes
 from ibmcarp.engine.observers.census import CENSUS
 from ibmcarp.engine.observers.diversity import DIVERSITY, GENOTYPED
+from ibmcarp.engine.processes.stable import STABLE_EDGES, STABLE_FISH
 from ibmcarp.engine.processes.weather import DRAWS, PARAMETERS
 from ibmcarp.engine.program import Program, make_program
 from ibmcarp.ensemble.environment import draw_environments
@@ -26,6 +27,7 @@ from ibmcarp.ensemble.jobs import FEWER_FISH, Finished, Job
 from ibmcarp.ensemble.memory import MemoryLedger
 from ibmcarp.ensemble.parameters import draw_parameters
 from ibmcarp.ensemble.progress import Display, Update
+from ibmcarp.ensemble.stable import StableInputs, stable_inputs, start_is_drawn
 from ibmcarp.ensemble.workers import compile_aside, run_all
 from ibmcarp.errors import RunStopped
 from ibmcarp.formats.text import whole_file
@@ -33,7 +35,9 @@ from ibmcarp.scenario import Scenario
 from ibmcarp.store.files import part_name
 from ibmcarp.store.journal import Journal, digest
 from ibmcarp.store.recording import Recording
+from ipmref import Model
 from ipmref.resolved import resolve
+from ipmref.scenario import stable_starts
 
 MOST_REPLICATES = 999_999_999  # The files of streamed tables are named with nine digits.
 SIZE_CLASSES = 50
@@ -89,6 +93,12 @@ class Replicates:
         if parameters is None:
             parameters = draw_parameters(scenario, seed, replicates)
         self.parameters = parameters
+        self._stable: StableInputs | None = None
+
+    def start_as(self, model: Model) -> None:
+        """Take any stable start from this model, which is the scenario on another mesh."""
+        if stable_starts(model):
+            self._stable = stable_inputs(model, self.parameters, self.memory)
 
     def add_output(self, slot: Slot, shape: Sequence[int], bytes_each: int) -> Column:
         """Return a new output of zeros, as [replicate, *shape].
@@ -117,6 +127,8 @@ class Replicates:
         if not to_do.any():
             return self
 
+        if self._stable is None and start_is_drawn(self.scenario):
+            executor.display.say_once("Finding the stable start of each draw of the parameters.")
         chunks = self._split(to_do, _chunks_wanted(executor), recording)
         jobs = [self._job(chunk, recording) for chunk in chunks]
         threads_per_job = max(executor.threads // len(jobs), 1)
@@ -194,6 +206,11 @@ class Replicates:
         inputs = dict(self.inputs)
         inputs[DRAWS] = _own_rows(self.draws, rows)
         inputs[PARAMETERS] = _own_rows(self.parameters, rows)
+        if stable_starts(self.scenario):
+            if self._stable is None:
+                self._stable = stable_inputs(self.scenario, self.parameters, self.memory)
+            inputs[STABLE_EDGES] = self._stable.edges
+            inputs[STABLE_FISH] = _own_rows(self._stable.running_sums, rows)
         outputs = {slot: array[rows] for slot, array in self.outputs.items()}
         return Job(self.program, self.seed, replicates, self.max_fish, inputs, outputs, recording)
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ibmcarp import options
 from ibmcarp.errors import InputError
 from ibmcarp.fitting.design import Design, Keys
 from ibmcarp.fitting.problem import Parameter, Problem, Values
@@ -43,7 +44,7 @@ def lengths(
     """
     bins = _read_bins(table, scenario, unit, width)
     parameters = {key: _parameter(scenario, key) for key in keys}
-    compared_years = list(years or _last_cycle(scenario))
+    compared_years = options.from_0(years or (), scenario) or list(_last_cycle(scenario))
     shortened = scenario.with_values({"years": max(*compared_years, 1)})
     jumps = jumps_moved_by(scenario, keys)
     middles = (bins.low + bins.high) / 2
@@ -71,10 +72,9 @@ def lengths(
 
     catch = bins.counts.sum()
     shares = bins.counts / catch
-    if len(compared_years) > 1:
-        span = f"years {min(compared_years)} to {max(compared_years)}"
-    else:
-        span = f"year {compared_years[0]}"
+    first = min(compared_years) + scenario.calendar_start
+    last = max(compared_years) + scenario.calendar_start
+    span = f"years {first} to {last}" if last > first else f"year {first}"
     note = (
         f"The IPM is that of {span}. The errors take the {catch:,.0f} fish as one random sample "
         "of it, so they are too small for pooled or selective catches."

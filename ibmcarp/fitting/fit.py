@@ -205,7 +205,7 @@ def _fit_lengths(
         raise InputError(
             "A fit to lengths needs a scenario (--scenario) and its keys to fit (--vary)."
         )
-    censuses = options.chosen("years", years, require_scenario(scenario).years)
+    censuses = options.chosen_years("years", years, require_scenario(scenario))
     if bin_width is not None:
         bin_width = options.real("bin_width", bin_width, 1e-9, 1e9)
     table = read_table(data, ANY_LENGTH, choices=choices, measured=MEASURED)

@@ -68,7 +68,7 @@ def read_yearly_changes(opener: Opener, entry: Entry) -> list[Entry]:
     years = table.wholes("year").tolist()
     values = table.numbers("value").tolist()
     for row, year in enumerate(years):
-        _refuse_calendar_year(opener, table, row, year)
+        _require_year_of_run(opener, table, row, year)
         if row > 0 and year <= years[row - 1]:
             table.fail(row, "year", "the year is not after the one above. Give each once, in order")
 
@@ -130,12 +130,18 @@ def _entries_of_rows(
 
         place = dict(selection)
         year = place.pop("year")
-        _refuse_calendar_year(opener, table, row, year)
+        _require_year_of_run(opener, table, row, year)
         yield {**entry, **place, key: values[row], "first_year": year, "last_year": year}
 
 
-def _refuse_calendar_year(opener: Opener, table: Table, row: int, year: int) -> None:
+def _require_year_of_run(opener: Opener, table: Table, row: int, year: int) -> None:
+    if start := opener.calendar_start:
+        if year < start:
+            problem = f"{year} is before calendar_start. Give calendar years, from {start} on"
+            table.fail(row, "year", problem)
+        return
     years = opener.raw.get("years")
     is_past_the_run = isinstance(years, int) and year >= years
     if is_past_the_run and year >= _FIRST_CALENDAR_YEAR:
-        table.fail(row, "year", f"{year} is past the run. Count years from 0, not by the calendar")
+        problem = f"{year} is past the run. Count years from 0, not by the calendar, or give a calendar_start"
+        table.fail(row, "year", problem)

@@ -38,6 +38,11 @@ class Opener:
     def seasons(self) -> list[str]:
         return _names_in(self.raw.get("season", ["year"]))
 
+    @property
+    def calendar_start(self) -> int:
+        start = self.raw.get("calendar_start")
+        return int(start) if type(start) in (int, float) and start in range(10_000) else 0
+
     def take_link(self, entry: Entry, key: str = "file") -> tuple[Path, Choices]:
         """Take from an entry the name of a file, and the keys that say how to read it."""
         name = entry.pop(key)

@@ -36,10 +36,11 @@ def read_series(opener: Opener, entry: Entry) -> Entry:
     years = table.wholes("year")
     values = table.numbers(_RECRUITMENT, 0)
     order = np.argsort(years, kind="stable")
-    is_out_of_turn = years[order] != np.arange(len(years))
+    start = opener.calendar_start
+    is_out_of_turn = years[order] != start + np.arange(len(years))
     if is_out_of_turn.any():
         due = int(is_out_of_turn.argmax())
-        problem = f"year {due} is due here. Give each year once, counting from 0"
+        problem = f"year {start + due} is due here. Give each year once, counting from {start}"
         table.fail(int(order[due]), "year", problem)
     return {"form": "series", **entry, "values": values[order].tolist()}
 

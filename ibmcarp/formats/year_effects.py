@@ -12,7 +12,10 @@ _YEAR = "year"
 
 
 def read_year_effects(opener: Opener, entry: Entry) -> Entry:
-    """The column `year` puts the rows in order. The earliest is that of year 0, whatever its number."""
+    """The column `year` puts the rows in order. The earliest is that of year 0, whatever its number.
+
+    With a `calendar_start`, each row is that of its own year.
+    """
     if "values" in entry:
         raise InputError("the values come from the file. Give one of file and values.")
     table = opener.open(entry, _YEAR, measured=[_YEAR])
@@ -21,6 +24,16 @@ def read_year_effects(opener: Opener, entry: Entry) -> Entry:
     _require_each_year_once(
         table, years[order].tolist(), order.tolist(), entry.get("resample") is True
     )
+
+    is_in_turn = entry.get("resample") is not True
+    start = opener.calendar_start
+    if is_in_turn and start:
+        if start not in years:
+            table.fail(
+                None, _YEAR, f"it lacks {start}, the calendar_start. Give each year from then"
+            )
+        order = order[years[order] >= start]
+        table.ledger.remarks.append(f"Its rows are taken from {start} on.")
 
     values = {}
     for column in table.unread():
@@ -37,7 +50,7 @@ def read_year_effects(opener: Opener, entry: Entry) -> Entry:
         table.ledger.roles[column] = name
     if not values:
         table.fail(None, None, "it has no column of numbers but year. Give one for each parameter")
-    if entry.get("resample") is not True:
+    if is_in_turn and not start:
         table.ledger.remarks.append(f"Its year {years.min()} is year 0 of the run.")
     return {**entry, "values": values}
 

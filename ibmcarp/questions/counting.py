@@ -17,7 +17,7 @@ from ibmcarp.errors import InputError
 from ipmref import Model, NoExpectation
 from ipmref.internal import System, batches, censuses, processes
 from ipmref.resolved import is_wild, resolve
-from ipmref.scenario import CONTROLS, GROUPS, MOTHERS, Array, suggest
+from ipmref.scenario import CONTROLS, GROUPS, MOTHERS, Array, Stocking, stocked_at_start, suggest
 
 # The choices of `of`, and each in words.
 _KINDS = {
@@ -85,7 +85,7 @@ class Counted:
         if set(self.groups).isdisjoint(resolved.groups):
             return False
         if self.of == "released":
-            stockings = (*scenario.initial, *resolved.in_effect("release"))
+            stockings = (*stocked_at_start(scenario).values(), *resolved.in_effect("release"))
             return not all(is_wild(stocking) for stocking in stockings)
         return True
 
@@ -151,7 +151,7 @@ class Counted:
         if self.of == "released":
             resolved = resolve(scenario)
             releases = filter(resolved.adds_fish, resolved.in_effect("release"))
-            stockings = (*scenario.initial, *releases)
+            stockings = (*stocked_at_start(scenario).values(), *releases)
             return {stocking.group for stocking in stockings if not is_wild(stocking)}
         groups = set(self.groups)
         if groups.intersection(_BORN):
@@ -206,7 +206,7 @@ class Counted:
             )
         initial = []
         for stocking in scenario.initial:
-            if is_wild(stocking):
+            if not isinstance(stocking, Stocking) or is_wild(stocking):
                 initial.append(stocking.model_copy(update={"count": 0}))
             else:
                 initial.append(stocking)

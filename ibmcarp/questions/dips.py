@@ -101,13 +101,14 @@ def _series(entry: Harvest | Barrier) -> tuple[object, ...]:
 def without_releases(scenario: Scenario) -> Scenario:
     """Put the campaign off beyond the run. The entries stay, since other keys can name them."""
     written = scenario.to_dict()
-    too_late = {"first_year": scenario.years, "last_year": scenario.years}
+    end = scenario.calendar_start + scenario.years
+    too_late = {"first_year": end, "last_year": end}
     late_releases = [release | too_late for release in written["release"]]
     put_off = {"key": "release", "value": late_releases}
     changes: dict[str, object] = {"change": [*written["change"], put_off]}
     for control in campaign_controls(scenario):
-        changes[f"{control}.first_year"] = scenario.years
-        changes[f"{control}.last_year"] = scenario.years
+        changes[f"{control}.first_year"] = end
+        changes[f"{control}.last_year"] = end
     return scenario.with_values(changes)
 
 

@@ -71,6 +71,7 @@ def local_effects(response: Response, base: Changes, step: float, update: Update
     sides = {key: _sides(response, key, value, step) for key, value in base.items()}
     centre = response.sample({})
     years = response.experiment.scenario.years
+    end = response.experiment.scenario.calendar_start + years
     late_years = max(years // 4, 1)  # The long run is the last quarter.
     statistic = partial(response.statistic, growth_years=late_years)
 
@@ -102,7 +103,7 @@ def local_effects(response: Response, base: Changes, step: float, update: Update
     table = pd.concat(rows, ignore_index=True)
     fish = response.experiment.what
     what = response.what(
-        f"the long-run growth rate of the {fish} (years {years - late_years} to {years})"
+        f"the long-run growth rate of the {fish} (years {end - late_years} to {end})"
     )
     words = _words(response, together, base, what, step)
     if not response.is_growth_rate:

@@ -29,7 +29,7 @@ from ibmcarp.errors import InputError, RunStopped, WrongType, warn_of
 from ibmcarp.formats.swaps import names_files, swapped
 from ibmcarp.questions.counting import Counted
 from ibmcarp.questions.programme import Programme, Recorder, Series, expected_programme, joined
-from ibmcarp.results import Destination, Publisher, Result
+from ibmcarp.results import Destination, Publisher, Result, new_result
 from ibmcarp.scenario import Scenario, require_scenario
 from ibmcarp.words import listed
 from ipmref import Model, ScenarioError
@@ -164,7 +164,7 @@ class Experiment:
         for note in self._notes_on_variants() + self._remarks:
             paragraphs.append(f"Note: {note}")
         paragraphs += rest
-        return Result(
+        return new_result(
             self.command,
             self.scenario,
             self.seed,

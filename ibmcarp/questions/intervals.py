@@ -41,9 +41,6 @@ class Estimate(NamedTuple):
         """Return one of an array of estimates."""
         return Estimate(self.estimate[index], self.lower[index], self.upper[index])
 
-    def plus(self, amount: float) -> "Estimate":
-        return Estimate(self.estimate + amount, self.lower + amount, self.upper + amount)
-
     @property
     def has_interval(self) -> bool:
         """Whether a single estimate has an interval for `words` to quote."""

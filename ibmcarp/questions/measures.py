@@ -122,7 +122,7 @@ def left_words(experiment: Experiment, threshold: int) -> str:
 
 
 def event_words(experiment: Experiment, event: str, threshold: int) -> str:
-    last = experiment.scenario.years
+    last = experiment.scenario.calendar_start + experiment.scenario.years
     if event == "loss":
         return f"the {experiment.what} have been {lost_words(threshold)} by year {last}"
     return f"{left_words(experiment, threshold)} are there in year {last}"

@@ -28,6 +28,7 @@ from ibmcarp.ensemble.environment import EnvironmentSeries
 from ibmcarp.ensemble.jobs import FISH_PER_CALL
 from ibmcarp.ensemble.progress import Update
 from ibmcarp.ensemble.replicates import Replicates
+from ibmcarp.ensemble.stable import start_is_drawn
 from ibmcarp.ensemble.workers import run_all
 from ibmcarp.errors import InputError
 from ibmcarp.questions.experiment import Common, Experiment
@@ -205,6 +206,11 @@ class _Splitting:
         self.event = event
         self.threshold = threshold
 
+        if start_is_drawn(scenario):
+            raise InputError(
+                "rare would have to find a stable start for each of very many draws. Use `risk`, "
+                "or give the initial fish by count and length."
+            )
         wanted = Wanted(count=True, pool=True, origins=experiment.counted.by_origin)
         program = make_program(scenario, wanted)
         self.environment = EnvironmentSeries(scenario)

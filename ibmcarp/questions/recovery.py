@@ -58,9 +58,10 @@ def recovery(
                 by_year.append(_by_year(outcome))
                 words.append(_words(outcome, estimates))
                 update(done / len(chosen_engines))
+        start = experiment.scenario.calendar_start
         words.append(
-            f"Times count from year {span.after}, after the last release. "
-            f"Recovery is to {RECOVERED:.0%} of the number in year {span.before}, or of what it "
+            f"Times count from year {start + span.after}, after the last release. "
+            f"Recovery is to {RECOVERED:.0%} of the number in year {start + span.before}, or of what it "
             "would be without the releases if that is less."
         )
         tables = {

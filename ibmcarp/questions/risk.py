@@ -101,7 +101,7 @@ def risk(
         headline, *details = _words(experiment, counts.totals, event, threshold, viability, ceiling)
 
         if counts.programme:
-            stopping = stopping_of(counts.totals, counts.programme, threshold, 0)
+            stopping = stopping_of(counts.totals, counts.programme, threshold)
             tables["stopping"] = stopping.table()
             details = stopping_words(stopping, left_words(experiment, threshold)) + details
         elif has_rules(experiment.scenario):
@@ -191,7 +191,7 @@ def _with_advice_on_ceiling(scenario: Scenario) -> Iterator[None]:
         advice = "Or count large populations as safe with --ceiling."
         last_change = last_control_change(scenario)
         if last_change >= 0:
-            advice += f" That acts only after year {last_change}, when the controls last change."
+            advice += f" That acts only after year {scenario.calendar_start + last_change}, when the controls last change."
         raise TooManyFish(f"{error} {advice}") from None
 
 
@@ -204,6 +204,7 @@ def _words(
     ceiling: int | None,
 ) -> list[str]:
     scenario = experiment.scenario
+    start = scenario.calendar_start
     lost = lost_words(threshold)
     held = 0  # the replicates that the ceiling stopped before the last census
     if ceiling is not None:
@@ -224,8 +225,10 @@ def _words(
     words = [f"{headline}."]
     if event == "loss":
         if (totals[:, 0] <= threshold).any():
-            words.append("Some replicates start at or below the threshold, and count from year 0.")
-        words += _loss_words(viability, lost)
+            words.append(
+                f"Some replicates start at or below the threshold, and count from year {start}."
+            )
+        words += _loss_words(viability, lost, start)
     if held:
         words.append(
             "The replicates at the ceiling stopped there, so the tables' sizes, growth rate "
@@ -251,7 +254,7 @@ def _establishment_words(totals: Array, threshold: int, viability: Viability) ->
     return [words]
 
 
-def _loss_words(viability: Viability, lost: str) -> list[str]:
+def _loss_words(viability: Viability, lost: str, start: int) -> list[str]:
     """Say whether the losses lasted, and when they came."""
     words = []
     if viability.refilled.estimate > 0:
@@ -264,12 +267,18 @@ def _loss_words(viability: Viability, lost: str) -> list[str]:
         words.append("Every loss lasted to the end of the run.")
 
     if not np.isnan(viability.median_time.estimate):
-        year = viability.median_time.words()
+        year = _year_words(viability.median_time, start)
         words.append(f"Half of all the replicates have been {lost} by year {year}.")
     elif viability.risk.estimate > 0:
-        year = viability.mean_time_if_lost.words()
+        year = _year_words(viability.mean_time_if_lost, start)
         words.append(f"Fewer than half are lost. Among those, the mean year of loss is {year}.")
     return words
+
+
+def _year_words(time: Estimate, start: int) -> str:
+    if not start:
+        return time.words()
+    return time.words(lambda years: f"{round(start + years, 1):g}")
 
 
 def _size_words(viability: Viability) -> list[str]:

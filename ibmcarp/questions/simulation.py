@@ -18,7 +18,7 @@ from ibmcarp.ensemble.progress import Display
 from ibmcarp.ensemble.replicates import MOST_REPLICATES, Ensemble
 from ibmcarp.errors import InputError, RunStopped, warn_of
 from ibmcarp.questions.summaries import control_summary, ipm_summary, run_summary
-from ibmcarp.results import Destination, Result
+from ibmcarp.results import Destination, Result, new_result
 from ibmcarp.scenario import Scenario, require_scenario
 from ibmcarp.store.files import STREAMED_TABLES
 from ibmcarp.store.individuals import occasions_table
@@ -129,7 +129,7 @@ def simulate(
         settings["threads"] = threads
         settings["max_fish"] = max_fish
         summary = partial(run_summary, no_ipm=why_no_ipm)
-        return publish(Result("run", scenario, seed, settings, tables, summary))
+        return publish(new_result("run", scenario, seed, settings, tables, summary))
 
 
 def _measured_censuses(years: int) -> list[int]:
@@ -195,8 +195,8 @@ def project(scenario: Scenario, *, out: str | os.PathLike[str], force: bool) -> 
         held = ""
         if scenario.environment.varies:
             held = ", with the environment held at its mean,"
-        summary = [ipm_summary(tables["expected"], scenario.years, environment=held)]
+        summary = [ipm_summary(tables["expected"], scenario, environment=held)]
         summary += control_summary(tables.get("expected_catch"), tables.get("expected_effort"))
         if scenario.uncertain:
             summary.append(AS_WRITTEN)
-        return publish(Result("project", scenario, None, {}, tables, summary))
+        return publish(new_result("project", scenario, None, {}, tables, summary))

@@ -134,10 +134,11 @@ def _checked_target(measure: str, at_least: float | None, at_most: float | None)
 def _last_year(scenario: Scenario, key: str, by: int | None) -> int:
     if by is None:
         return scenario.years
-    year = options.whole("by", by, 1, 10**6)
+    start = scenario.calendar_start
+    year = options.whole("by", by, start + 1, 10**6) - start
     if key == "years":
         raise InputError("--by fixes the years, which are also to be varied. Leave it out.")
-    if year in CALENDAR and year > scenario.years:
+    if year in CALENDAR and year > scenario.years and not start:
         raise InputError(
             f"by is {year}, and the scenario runs for {scenario.years} years. Count years from 0, "
             f"not by the calendar. If you do mean {year:,} years, add --set years={year}."
@@ -195,7 +196,7 @@ def _qualifying_words(scenario: Scenario, key: str, value: float, years: int) ->
     """Return what follows the target: its year, and what else setting the key does."""
     text = ""
     if key != "years":
-        text += f" by year {years}"
+        text += f" by year {scenario.calendar_start + years}"
     if years > scenario.years:
         text += f", in a run lengthened from the scenario's {scenario.years} years"
     written = scenario.to_dict()

@@ -55,7 +55,7 @@ class Stopping(NamedTuple):
     """The rows of the table `stopping`."""
 
     declared: Estimate  # P(success is declared)
-    mean_year: Estimate  # E[its year | declared]
+    mean_time: Estimate  # E[the years until then | declared]
     false_success: Estimate  # P(declared, and wrongly)
     false_if_declared: Estimate
     resumed_if_false: Estimate  # P(a rule acts again | declared wrongly)
@@ -66,13 +66,12 @@ class Stopping(NamedTuple):
         return stacked(self._asdict())
 
 
-def stopping_of(totals: Array, programme: Programme, threshold: int, first_year: int) -> Stopping:
-    """`first_year` is what census 0 is called."""
+def stopping_of(totals: Array, programme: Programme, threshold: int) -> Stopping:
     made = declarations(totals, programme, threshold)
     final = totals[:, -1]
     return Stopping(
         declared=wilson(made.is_made.sum(), len(totals)),
-        mean_year=mean_of(made.year, where=made.is_made).plus(first_year),
+        mean_time=mean_of(made.year, where=made.is_made),
         false_success=wilson(made.is_wrong.sum(), len(totals)),
         false_if_declared=_share(made.is_wrong[made.is_made]),
         resumed_if_false=_share(made.is_withdrawn[made.is_wrong]),

@@ -6,7 +6,7 @@ import pandas as pd
 from ibmcarp.questions.intervals import censored_median
 from ibmcarp.store.stored import Tables
 from ibmcarp.words import listed, number, percent, plural
-from ipmref import ScenarioError
+from ipmref import Model, ScenarioError
 from ipmref.errors import FormulaError
 from ipmref.scenario import MOTHERS, Array
 
@@ -25,15 +25,17 @@ def _totals(table: pd.DataFrame, years: int) -> tuple[Array, Array]:
     return fish.reshape(shape).sum(axis=2), females.reshape(shape).sum(axis=2)
 
 
-def ipm_summary(expected: pd.DataFrame, years: int, *, environment: str = "") -> str:
+def ipm_summary(expected: pd.DataFrame, scenario: Model, *, environment: str = "") -> str:
+    years = scenario.years
+    start = scenario.calendar_start
     (fish,), (females,) = _totals(expected, years)  # The IPM's table has no replicates.
     text = (
         f"The IPM{environment} goes from {number(fish[0])} fish to {number(fish[-1])} in year "
-        f"{years}, of which {number(females[-1])} are fertile females."
+        f"{start + years}, of which {number(females[-1])} are fertile females."
     )
     low_year = int(females.argmin())
     if 0 < low_year < years and females[low_year] < _NOTABLE_LOW * females[-1]:
-        text += f" Females are fewest in year {low_year}, at {number(females[low_year])}."
+        text += f" Females are fewest in year {start + low_year}, at {number(females[low_year])}."
     return text
 
 
@@ -50,7 +52,7 @@ def run_summary(result: Tables, no_ipm: str = "") -> list[str]:
             drawn.append("draws of the parameters")
         environment = f", averaged over the same {listed(drawn)}," if drawn else ""
         try:
-            ipm = ipm_summary(result.expected, years, environment=environment)
+            ipm = ipm_summary(result.expected, result.scenario, environment=environment)
         except (
             FormulaError,
             ScenarioError,
@@ -60,7 +62,12 @@ def run_summary(result: Tables, no_ipm: str = "") -> list[str]:
         result.table(name) if name in result.tables else None for name in ("catch", "effort")
     )
     final = _final_summary(fish[:, -1], females[:, -1])
-    return [_loss_summary(females), ipm, final, *control_summary(catch, effort)]
+    return [
+        _loss_summary(females, result.scenario.calendar_start),
+        ipm,
+        final,
+        *control_summary(catch, effort),
+    ]
 
 
 def control_summary(catch: pd.DataFrame | None, effort: pd.DataFrame | None) -> list[str]:
@@ -106,7 +113,7 @@ def _final_summary(fish: Array, females: Array) -> str:
     )
 
 
-def _loss_summary(females: Array) -> str:
+def _loss_summary(females: Array, start: int) -> str:
     replicates, censuses = females.shape
     present = females > 0
     if not present.any():
@@ -122,14 +129,14 @@ def _loss_summary(females: Array) -> str:
         empty_at_the_end = present[lost, ::-1].argmax(axis=1)
         median_of_lost = np.quantile(censuses - empty_at_the_end, 0.5, method="inverted_cdf")
         by = "half of those by" if lost.sum() > 1 else "by"
-        text += f" ({percent(lost.mean())}), {by} year {median_of_lost}"
+        text += f" ({percent(lost.mean())}), {by} year {start + median_of_lost}"
 
         # This is the median that `risk` gives.
         first_gone = np.where(ever_gone, gone.argmax(axis=1), np.inf)
         median = censored_median(first_gone).estimate
         is_said_already = lost.all() and median == median_of_lost
         if not np.isnan(median) and not is_said_already:
-            text += f"; half of all the replicates had been without females by year {median:.0f}"
+            text += f"; half of all the replicates had been without females by year {start + median:.0f}"
     if regained.any():
         text += f"; in {regained.sum():,} more, females were absent for a time and came back"
     return f"{text}."

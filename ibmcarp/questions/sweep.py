@@ -204,7 +204,9 @@ def _by_year(outcome: Outcome, variant: str) -> pd.DataFrame:
     if outcome.exact:
         size = exactly(size.estimate)
         risk = exactly(risk.estimate)
-    years = grid(year=range(censuses))
+    # The result adds the start of the scenario that was given, and a variant can have its own.
+    first = outcome.scenario.calendar_start - outcome.experiment.scenario.calendar_start
+    years = grid(year=range(first, first + censuses))
     return stacked({"size": size, "risk": risk}, variant=variant, engine=outcome.engine, **years)
 
 

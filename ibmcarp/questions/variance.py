@@ -64,7 +64,7 @@ def variance(
         parts = split_variance(nested.counts, varies=nested.varies)
         years = grid(year=range(experiment.scenario.years + 1))
         tables = {"variance": stacked(parts, **years)}
-        on_parts = [_parts_words(parts)]
+        on_parts = [_parts_words(parts, experiment.scenario.calendar_start)]
         if experiment.scenario.uncertain:
             on_parts += _rank_parameters(experiment, nested, parts, tables)
 
@@ -126,32 +126,32 @@ def _rank_parameters(
     )
 
 
-def _parts_words(parts: Parts) -> str:
+def _parts_words(parts: Parts, start: int) -> str:
     share = parts["demographic_share"]
     years = np.flatnonzero(~np.isnan(share.estimate))
     if not len(years):
         return "The count does not vary between replicates."
     if "parameters" in parts:
-        return _three_way_words(parts, int(years[-1]))
+        return _three_way_words(parts, int(years[-1]), start)
     if not parts["environmental"].upper.any() and (share.lower[years] == 1).all():
         return (
             "The environment does not vary between replicates, so all the variance is demographic."
         )
     quoted_years = sorted({years[0], years[len(years) // 2], years[-1]})
-    shares = [f"{share.at(year).words(percent)} in year {year}" for year in quoted_years]
+    shares = [f"{share.at(year).words(percent)} in year {start + year}" for year in quoted_years]
     return (
         f"Demographic chance makes this share of the variance: {listed(shares)}. "
         "The environment makes the rest."
     )
 
 
-def _three_way_words(parts: Parts, year: int) -> str:
+def _three_way_words(parts: Parts, year: int, start: int) -> str:
     of_parameters, environmental, demographic = (
         parts[f"{part}_share"].at(year).words(percent)
         for part in ("parameter", "environmental", "demographic")
     )
     return (
-        f"In year {year}, the uncertain parameters make {of_parameters} of the variance, the "
+        f"In year {start + year}, the uncertain parameters make {of_parameters} of the variance, the "
         f"environment {environmental}, and demographic chance {demographic}. Better data can "
         "remove only the first."
     )

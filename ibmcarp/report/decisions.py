@@ -336,6 +336,7 @@ def _yearly_elasticities(ax: Axes, result: Tables, table: pd.DataFrame) -> None:
     greatest = sizes.groupby(ranked["key"], observed=True).max()
     keys = greatest.nlargest(len(COLOURS)).index
     years = result.scenario.years
+    end = result.scenario.calendar_start + years
 
     for rank, key in enumerate(keys):
         colour = COLOURS[rank]
@@ -343,10 +344,10 @@ def _yearly_elasticities(ax: Axes, result: Tables, table: pd.DataFrame) -> None:
         band(ax, rows["year"], rows, color=colour, ls=DASHES[rank], label=literal(key))
         if has_long_run:
             long_run = ranked[ranked["key"] == key].iloc[0]
-            at = years * (1 + rank / 80)  # side by side, so that their intervals do not overlap
+            at = end + years * rank / 80  # side by side, so that their intervals do not overlap
             ax.plot([at, at], [long_run["lower"], long_run["upper"]], color=colour, ls="-", lw=1)
             ax.plot(at, long_run["estimate"], color=colour, marker="o", ls="", ms=5)
     if has_long_run:
         last_quarter = max(years // 4, 1)
-        ax.axvspan(years - last_quarter - 0.5, years - 0.5, color="black", alpha=0.06, lw=0)
+        ax.axvspan(end - last_quarter - 0.5, end - 0.5, color="black", alpha=0.06, lw=0)
         ax.plot([], [], color="grey", marker="o", ls="", ms=5, label="Long run (shaded years)")

@@ -116,7 +116,7 @@ def kernel(
         if "age" in written.reads.names:
             title += f", age {age}"
         if resolve(scenario).reads_totals:
-            title += ", at the totals of year 0"
+            title += ", at the totals of the start"
         figure.suptitle(title, size="medium")
     return figure
 

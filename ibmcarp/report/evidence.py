@@ -34,7 +34,9 @@ _EXACT = "#cccccc"
 def checks(result: Tables) -> Figure:
     """The evidence of the cross-check: gaps in the mean, convergence, the mesh and the bias."""
     drawings = []
-    if "check_means" in result.tables and len(result.check_means.query("tested and year > 0")):
+    if "check_means" in result.tables and len(
+        result.check_means.query("tested and year > year.min()")
+    ):
         drawings.append(_gaps_in_the_mean)
     if "check_convergence" in result.tables:
         drawings.append(_convergence)
@@ -49,7 +51,7 @@ def checks(result: Tables) -> Figure:
 
 
 def _gaps_in_the_mean(ax: Axes, result: Tables) -> None:
-    table = result.check_means.query("tested and ipm > 0 and year > 0")
+    table = result.check_means.query("tested and ipm > 0 and year > year.min()")
     gap = table["individuals"] / table["ipm"] - 1
     ax.plot(table["year"], 100 * gap, ".", ls="", ms=3)
     ax.axhline(0, color="black", lw=0.8)
@@ -114,14 +116,17 @@ def coverage(result: Tables) -> Figure:
         "Not tested": (~table["tested"], ORANGE),
         "The engines differ": (table["agrees"].eq(False), RED),
     }
-    cells = table[table["year"] == 0]
+    cells = table[table["year"] == table["year"].min()]
     with panels() as (figure, (ax,)):
         figure.set_size_inches(8.4, 2.2 + 0.2 * min(len(cells), _MOST_NAMES))
+        start = result.scenario.calendar_start
+        extent = (start - 0.5, start + censuses - 0.5, len(cells) - 0.5, -0.5)
         shades = mpl.colormaps["Blues_r"](np.linspace(0, 0.75, 64))
         drawn = ax.imshow(
             image(smallest.where(is_shaded)),
             cmap=ListedColormap(shades),
             norm=LogNorm(*_SHOWN_ERRORS),
+            extent=extent,
             aspect="auto",
             interpolation="nearest",
         )
@@ -130,7 +135,11 @@ def coverage(result: Tables) -> Figure:
             if chosen.any():
                 marked = np.where(image(chosen) > 0, 1.0, np.nan)
                 ax.imshow(
-                    marked, cmap=ListedColormap([colour]), aspect="auto", interpolation="nearest"
+                    marked,
+                    cmap=ListedColormap([colour]),
+                    extent=extent,
+                    aspect="auto",
+                    interpolation="nearest",
                 )
                 key.append(Patch(facecolor=colour, edgecolor="grey", label=label))
         figure.colorbar(drawn, label="Smallest error seen (%)", format="%g", extend="min")

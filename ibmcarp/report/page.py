@@ -286,7 +286,7 @@ def _figures_of_scenarios(result: Tables) -> list[_Wanted]:
     if resolved.plus_age is None and not ran_without_ipm and result.command != "analyse":
         beyond_the_ipm = features_without_expectation(resolved)
         if not beyond_the_ipm:
-            caption = "Year 0. Shading follows the square root, so that small values show."
+            caption = f"Year {first.calendar_start}. Shading follows the square root, so that small values show."
             draw = partial(description.kernel, first)
             wanted.append(_Wanted("Kernels", draw, of_first + caption))
 

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
 
 from ibmcarp.argument_types import typed
 from ibmcarp.errors import InputError
@@ -46,12 +47,12 @@ def population(result: Tables, *, nodes: Sequence[str] | None = None) -> Figure:
     if columns > _MOST_GROUPS_IN_A_ROW:
         columns = 3
 
-    years = np.arange(scenario.years + 1)
+    years = scenario.calendar_start + np.arange(scenario.years + 1)
     with panels(len(shown), columns, (3.3, 2.3), sharex=True) as (figure, axes):
         for ax, (place, group) in zip(axes, shown, strict=True):
             if "census" in counts:
                 fish = counts["census"][:, :, place.nodes, group]
-                _median_and_ranges(ax, fish.sum(axis=2))
+                _median_and_ranges(ax, years, fish.sum(axis=2))
             if "expected" in counts:
                 (expected,) = counts["expected"]
                 ipm_line(ax, years, expected[:, place.nodes, group].sum(axis=1))
@@ -102,9 +103,8 @@ def _fullest_places(fish: Array, nodes: Sequence[str]) -> list[_Place]:
     return places
 
 
-def _median_and_ranges(ax: Axes, fish: Array) -> None:
+def _median_and_ranges(ax: Axes, years: ArrayLike, fish: Array) -> None:
     """`fish` is [replicate, census]."""
-    years = np.arange(fish.shape[1])
     q05, q25, median, q75, q95 = np.quantile(fish, [0.05, 0.25, 0.5, 0.75, 0.95], axis=0)
     ax.fill_between(years, q05, q95, color=BLUE, alpha=0.15, lw=0, label="90% of replicates")
     ax.fill_between(years, q25, q75, color=BLUE, alpha=0.3, lw=0, label="50%")

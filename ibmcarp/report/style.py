@@ -103,6 +103,7 @@ def panels(
             if ax.get_xlabel().startswith("Year"):
                 whole_years = MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10])
                 ax.xaxis.set_major_locator(whole_years)
+                ax.xaxis.set_major_formatter("{x:.0f}")  # A calendar year has no offset or comma.
 
 
 def band(

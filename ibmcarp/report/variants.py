@@ -42,7 +42,9 @@ def _answer_of_solve(result: Tables) -> _Variants:
         _, most_control = options["between"]
         value = float(most_control)
     key = options["key"]
-    years = options["by"] or result.scenario.years
+    years = result.scenario.years
+    if options["by"]:
+        years = options["by"] - result.scenario.calendar_start
     return {f"{key}={value:.10g}": {"years": years, key: value}}
 
 

@@ -37,7 +37,7 @@ class _Period(NamedTuple):
     epoch: Epoch
 
     def place(self, *names: str) -> _Place:
-        return (self.variant, f"year {self.years.start}", *names)
+        return (self.variant, f"year {self.epoch.tables.calendar_start + self.years.start}", *names)
 
 
 class _Curve(NamedTuple):

@@ -51,16 +51,17 @@ def export_genotypes(
         raise InputError(
             f"{folder} has no genotypes. Run a scenario that has [genetics] with --genotypes."
         )
+    last_year = scenario.calendar_start + scenario.years
     if year is not None:
-        year = options.whole("year", year, 0, scenario.years)
+        year = options.whole("year", year, scenario.calendar_start, last_year)
     if sample is not None:
         sample = options.whole("sample", sample, 1, _LARGEST_SAMPLE)
 
     source = as_path(folder)
     if dead:
         fish = _dead(source, replicate, year)
-    elif year is None or year == scenario.years:
-        fish = _alive_at_the_end(source, replicate, scenario.years)
+    elif year is None or year == last_year:
+        fish = _alive_at_the_end(source, replicate, last_year)
     else:
         fish = _alive_earlier(source, replicate, year)
     if fish.empty:

@@ -75,12 +75,16 @@ class Rows:
                 raise ValueError(f"{table} is not a table of individuals.")
         return _arrow_table(columns)
 
+    def _dated(self, years: Column) -> Column:
+        start = self._scenario.calendar_start
+        return years + start if start else years
+
     def _sightings(self, logs: Logs, seen: Seen) -> Columns:
         sightings = _of_kind(logs.sightings, seen)
         columns: Columns = {
             "replicate": sightings["replicate"],
             "fish_id": sightings["fish_id"],
-            "year": sightings["year"],
+            "year": self._dated(sightings["year"]),
         }
         if seen != Seen.census:
             columns["season"] = _categories(sightings["season"], self._seasons)
@@ -100,10 +104,10 @@ class Rows:
             **_sex_and_genotype(exits["shoal"] % GROUPS_PER_NODE),
             "origin": _categories(exits["origin"], list(Origin.__members__)),
             "natal_node": _categories(exits["natal_node"], self._scenario.nodes),
-            "first_year": _nullable(exits["first_year"], at_no_census),
+            "first_year": _nullable(self._dated(exits["first_year"]), at_no_census),
             "mother_id": _nullable(exits["mother_id"], exits["mother_id"] == NONE),
             "father_id": _nullable(exits["father_id"], exits["father_id"] == NONE),
-            "last_year": _nullable(exits["last_year"], at_no_census),
+            "last_year": _nullable(self._dated(exits["last_year"]), at_no_census),
             "fate": _categories(exits["fate"], list(Fate.__members__)),
         }
 
@@ -118,7 +122,7 @@ class Rows:
         columns: Columns = {
             "replicate": exits["replicate"],
             "fish_id": exits["fish_id"],
-            "year": exits["last_year"],
+            "year": self._dated(exits["last_year"]),
             "fate": _categories(exits["fate"], list(Fate.__members__)),
             **self._node_sex_and_genotype(exits["shoal"]),
             "hybrid_index": gene_reals[:, genetics.layout.hybrid],

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ipmref.notes.slips import CALENDAR
+from ipmref.notes.slips import BY_THE_CALENDAR, CALENDAR
 from ipmref.resolved import Resolved
-from ipmref.resolved.comparisons import comparisons_of
+from ipmref.resolved.comparisons import Comparison, comparisons_of
 from ipmref.scenario.faults import Fault
 
 _LENGTHS_TRIED = 2001
@@ -16,6 +16,7 @@ def idle_comparisons(resolved: Resolved) -> Iterator[Fault]:
     length = resolved.tables.length
     lengths = np.linspace(length.min, length.max, _LENGTHS_TRIED)
     years = resolved.tables.years
+    start = resolved.tables.calendar_start
     for epoch in resolved.epochs:
         for comparison in comparisons_of(epoch, "z"):
             holds = comparison.holds(lengths)
@@ -29,11 +30,29 @@ def idle_comparisons(resolved: Resolved) -> Iterator[Fault]:
                     f"{length.min:g} to {length.max:g} {length.unit}. Check its unit.",
                 )
         for comparison in comparisons_of(epoch, "year"):
-            holds = comparison.holds(np.arange(max(years, CALENDAR.stop)))
-            turns = np.flatnonzero(holds != holds[0])
-            if len(turns) and turns[0] >= years and turns[0] in CALENDAR:
-                yield Fault(
-                    comparison.key,
-                    f"has a test of the year that first turns in year {turns[0]}, after the run's "
-                    f"{years} years. Years count from 0, not by the calendar.",
-                )
+            if start:
+                yield from _turns_before_the_start(comparison, start, years)
+            else:
+                yield from _turns_at_a_date(comparison, years)
+
+
+def _turns_at_a_date(comparison: Comparison, years: int) -> Iterator[Fault]:
+    holds = comparison.holds(np.arange(max(years, CALENDAR.stop)))
+    turns = np.flatnonzero(holds != holds[0])
+    if len(turns) and turns[0] >= years and turns[0] in CALENDAR:
+        yield Fault(
+            comparison.key,
+            f"has a test of the year that first turns in year {turns[0]}, after the run's "
+            f"{years} years. {BY_THE_CALENDAR}",
+        )
+
+
+def _turns_before_the_start(comparison: Comparison, start: int, years: int) -> Iterator[Fault]:
+    holds = comparison.holds(np.arange(-start, years))  # by calendar year
+    turns = np.flatnonzero(holds != holds[-1])
+    if len(turns) and turns[-1] < min(start, CALENDAR.start):
+        yield Fault(
+            comparison.key,
+            f"has a test of the year that last turns in year {turns[-1] + 1}, before calendar_start. "
+            f"In a formula, year runs from {start}.",
+        )

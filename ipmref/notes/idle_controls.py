@@ -8,11 +8,22 @@ from ipmref.scenario.controls import Barrier, Move, Release
 from ipmref.scenario.edit import parse_key
 from ipmref.scenario.faults import Fault
 from ipmref.scenario.forms import Beta
-from ipmref.scenario.tables import CONTROLS, Control, Tables, controls_of, season_names
+from ipmref.scenario.tables import (
+    CONTROLS,
+    Control,
+    Tables,
+    controls_of,
+    season_names,
+    stable_starts,
+    stocked_at_start,
+)
 
 
-def too_late(years: int) -> str:
-    return f"has no effect: the run's last year is {years - 1}. Years count from 0."
+def too_late(tables: Tables) -> str:
+    last_year = tables.calendar_start + tables.years - 1
+    if tables.calendar_start:
+        return f"has no effect: the run's last year is {last_year}."
+    return f"has no effect: the run's last year is {last_year}. Years count from 0."
 
 
 def idle_controls(resolved: Resolved) -> Iterator[Fault]:
@@ -26,7 +37,7 @@ def idle_controls(resolved: Resolved) -> Iterator[Fault]:
         if table in changed_tables and _is_redirected(resolved, table, position):
             continue
         if entry.first_year >= tables.years:
-            yield Fault(key, too_late(tables.years))
+            yield Fault(key, too_late(tables))
         elif not _has_fish(resolved, entry):
             yield Fault(key, "has no effect: it applies to no group that can occur.")
         elif table == "mortality":
@@ -105,7 +116,9 @@ def _nodes_reached(resolved: Resolved) -> set[str]:
     for move in (*resolved.in_effect("move"), *resolved.in_effect("settle")):
         onward[move.origin].append(move.to)
     to_visit: list[str] = []
-    for stocking in (*tables.initial, *resolved.in_effect("release")):
+    for start in stable_starts(tables).values():
+        to_visit += start.node or tables.nodes
+    for stocking in (*stocked_at_start(tables).values(), *resolved.in_effect("release")):
         to_visit += stocking.node or tables.nodes[:1]
     reached = set()
     while to_visit:

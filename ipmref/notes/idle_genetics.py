@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from ipmref.notes.idle_controls import too_late
 from ipmref.resolved import Resolved
 from ipmref.scenario.faults import Fault
 from ipmref.scenario.genetics import Genetics
@@ -25,5 +26,4 @@ def idle_genetics(resolved: Resolved) -> Iterator[Fault]:
             yield Fault(("genetics", "source", position), "has no effect: no fish is released.")
     for position, selection in enumerate(genetics.selection):
         if selection.first_year >= years:
-            problem = f"has no effect: the run's last year is {years - 1}."
-            yield Fault(("genetics", "selection", position), problem)
+            yield Fault(("genetics", "selection", position), too_late(resolved.tables))

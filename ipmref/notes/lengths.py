@@ -18,7 +18,7 @@ from ipmref.scenario.curves import Step
 from ipmref.scenario.faults import Fault, Key
 from ipmref.scenario.forms import Sample
 from ipmref.scenario.laws import Law, names_in_law
-from ipmref.scenario.tables import Eviction, Tables
+from ipmref.scenario.tables import Eviction, Tables, stockings_by_key
 from ipmref.scenario.trees import OF_A_FISH
 
 _POINTS_TRIED = 43
@@ -154,7 +154,7 @@ def _piles_up_at_no_gain(part: Component, z: Array, width: float) -> bool:
 def splits_measured_fish(tables: Tables, length: float) -> bool:
     """Say whether the mesh puts a fair share of some sample's fish on both sides of a length."""
     width = _cell_width(tables)
-    for stocking in tables.initial + tables.release:
+    for stocking in stockings_by_key(tables).values():
         sample = stocking.length
         if isinstance(sample, Sample) and not sample.upper and stocking.count:
             near = np.abs(np.array(sample.lengths) - length) < width / 2

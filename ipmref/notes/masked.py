@@ -88,7 +88,7 @@ def idle_changes(resolved: Resolved) -> Iterator[Fault]:
     working_keys = {changes[position].key for position in acting}
     for position, change in enumerate(changes):
         if change.first_year >= years:
-            yield Fault(("change", position), too_late(years))
+            yield Fault(("change", position), too_late(resolved.tables))
             continue
         if position in acting:
             continue

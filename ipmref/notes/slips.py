@@ -28,6 +28,7 @@ from ipmref.scenario.stocking import typical_lengths
 from ipmref.scenario.tables import CONTROLS, Life, Tables, controls_of, season_names
 
 CALENDAR = range(1900, 2200)  # Years that look like those of the calendar.
+BY_THE_CALENDAR = "Years count from 0, not by the calendar, unless you give a calendar_start."
 _MATURITY = ("spawning", "maturation")
 # The rates that usually rise with length, and what a note calls them.
 _RISING = {
@@ -72,19 +73,23 @@ def slip_notes(resolved: Resolved) -> Iterator[Fault]:
 
 
 def _years(tables: Tables) -> Iterator[Fault]:
-    fix = "Years count from 0, not by the calendar."
-    starts_by_calendar = False
+    start = tables.calendar_start
+    fix = BY_THE_CALENDAR
+    starts_by_calendar = bool(start)
     for table in (*CONTROLS, "change"):
         for position, entry in enumerate(getattr(tables, table)):
             if entry.first_year in CALENDAR:
                 starts_by_calendar = True
             last = entry.last_year or 0
             if _is_far_beyond(last, tables.years) and entry.first_year < tables.years:
-                advice = fix if last in CALENDAR else "Leave it out to mean every year."
-                problem = f"is {last}, far beyond the run's {tables.years} years. {advice}"
+                is_a_date = last in CALENDAR and not start
+                advice = fix if is_a_date else "Leave it out to mean every year."
+                problem = f"is {last + start}, far beyond the run's {tables.years} years. {advice}"
                 yield Fault((table, position, "last_year"), problem)
     looks_meant = tables.years % 100 == 0 and not starts_by_calendar
     if tables.years in CALENDAR and not looks_meant:
+        if start:
+            fix = "Give how long it is, and not the year in which it ends."
         yield Fault(("years",), f"is {tables.years}, so the run lasts that many years. {fix}")
 
 
@@ -154,7 +159,7 @@ def _rates_in_any_year(resolved: Resolved, sizes: Sizes) -> Iterator[Fault]:
         first_notes.setdefault(note.key, note.problem)
     for years, epoch in zip(resolved.spans, resolved.epochs, strict=True):
         for note in _of_rates(epoch, sizes):
-            problem = f"from year {years.first}, by a change, {note.problem}"
+            problem = f"from year {years.first + resolved.tables.calendar_start}, by a change, {note.problem}"
             first_notes.setdefault(note.key, problem)
     for key, problem in first_notes.items():
         yield Fault(key, problem)

@@ -10,7 +10,6 @@ from collections.abc import Mapping
 import numpy as np
 
 from ipmref.processes.grid import Grid, total
-from ipmref.processes.release import stocked
 from ipmref.processes.survey import Seen
 from ipmref.resolved import Cell, Epoch, Stock, all_totals
 from ipmref.scenario.base import Array
@@ -45,14 +44,3 @@ class Totals:
         for name, added in self.added.items():
             by_node[name] = total(fish, added).sum(axis=1).reshape(len(fish))
         return stock(self._epoch, by_node, seen)
-
-
-def at_initial_totals(epoch: Epoch, year: int, grid: Grid | None = None) -> Epoch:
-    """Return rates whose formulas know a year, and the totals of the initial fish."""
-    epoch = epoch.given(year)
-    if not epoch.reads.stock:
-        return epoch
-    grid = grid or Grid(epoch.whole)
-    opening = epoch.whole.in_year(0).given(0)
-    fish = stocked(opening.initial(), grid, opening)
-    return epoch.given(year, Totals(grid, epoch, epoch.tables.season[0].name).of(fish))

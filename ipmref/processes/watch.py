@@ -42,7 +42,7 @@ class _Suspect(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class Watch(Process):
     step: Step
-    year: int
+    year: int  # as a message calls it
     states: States
     suspects: list[_Suspect] = field(default_factory=list)
 
@@ -102,4 +102,5 @@ def watches(setting: Setting) -> dict[Step, Watch]:
             judge(met, cell, cell.node)
     for node, met in formulas_of_releases(epoch, season.name):
         judge(met, None, node)
-    return {step: Watch(step, setting.year, states, found) for step, found in suspects.items()}
+    year = setting.year + epoch.tables.calendar_start
+    return {step: Watch(step, year, states, found) for step, found in suspects.items()}

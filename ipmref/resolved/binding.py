@@ -21,7 +21,7 @@ from ipmref.scenario.faults import Key, key_text
 from ipmref.scenario.laws import Law, limits_of
 from ipmref.scenario.limits import Demand, Limits
 from ipmref.scenario.tables import Life, Tables, greatest_boost
-from ipmref.scenario.trees import Lookup, Tree, names_in, substituted
+from ipmref.scenario.trees import Lookup, Tree, names_in, operation, substituted
 
 V = TypeVar("V")
 _Change = Callable[[Formula, Part | None, Key], Formula]  # given its table and its key
@@ -153,9 +153,16 @@ def _year_effects(tables: Tables, weather: Weather | None) -> dict[str, Tree]:
     return found
 
 
+def of_the_calendar(tables: Tables) -> dict[str, Tree]:
+    """A user's `year` is the calendar's. Once this is put in its place, a tree's counts from 0."""
+    if not tables.calendar_start:
+        return {}
+    return {"year": operation("add", "year", float(tables.calendar_start))}
+
+
 def scope_of(tables: Tables, life: Life, given: Mapping[str, Tree]) -> Scope:
     """`given` is from `given_values`."""
-    meanings = dict(given)
+    meanings = of_the_calendar(tables) | dict(given)
     if not life.matures:
         meanings["mature"] = 1.0
     numbers: dict[str, tuple[str, ...]] = {}

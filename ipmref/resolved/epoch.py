@@ -36,10 +36,10 @@ from ipmref.scenario.curves import Bound, Curve
 from ipmref.scenario.distances import Dispersal, Homing, Reach
 from ipmref.scenario.environment import Weather
 from ipmref.scenario.faults import Key
-from ipmref.scenario.groups import GROUPS, Group, with_descendants
+from ipmref.scenario.groups import GROUPS, WILD, Group, with_descendants
 from ipmref.scenario.growth import AtAge, VonBertalanffyAge
 from ipmref.scenario.stocking import AgeKey, by_age
-from ipmref.scenario.tables import Life, Override, Tables
+from ipmref.scenario.tables import Life, Override, Tables, stable_starts, stocked_at_start
 from ipmref.scenario.trees import names_in
 
 if TYPE_CHECKING:
@@ -128,12 +128,26 @@ class Epoch:
     @cached_property
     def own_groups(self) -> tuple[Group, ...]:
         """The same, were this the only epoch. With no fish stocked, the wild groups."""
-        stocked = {stocking.group for stocking in self.tables.initial + self.tables.release}
+        stockings = (*stocked_at_start(self.tables).values(), *self.tables.release)
+        stocked = {stocking.group for stocking in stockings}
+        if stable_starts(self.tables):
+            stocked.update(self.wild_groups)
         found = self.with_descendants(stocked or {"female", "male"})
         return tuple(group for group in GROUPS if group in found)
 
+    @property
+    def wild_groups(self) -> tuple[Group, ...]:
+        """Those of a stable start. It has males if any are born."""
+        if any(female_fraction < 1 for _, female_fraction in self._matings()):
+            return WILD
+        return ("female",)
+
     def with_descendants(self, groups: set[Group]) -> set[Group]:
         """Return these groups, and those that can be born of them in any node."""
+        return with_descendants(groups, self._matings())
+
+    def _matings(self) -> set[tuple[bool, float]]:
+        """Return whether a male is needed, and the female fraction, wherever the sexes are separate."""
         tables = self.tables
         seasons = [season.name for season in tables.season if "spawn" in season.processes]
         fraction_varies = any(v.key.endswith("female_fraction") for v in tables.environment.vary)
@@ -146,7 +160,7 @@ class Epoch:
                 matings.add((needs_male, 0.5))
             else:
                 matings.add((needs_male, self.rate(node, "female", season, "female_fraction")))
-        return with_descendants(groups, matings)
+        return matings
 
     # Vital rates
 
@@ -339,10 +353,10 @@ class Epoch:
     # Stocking
 
     def initial(self) -> list[Stocking]:
-        """Return the initial fish, with one node and one age in each entry."""
+        """Return the initial fish, but for a stable start, with one node and one age in each entry."""
         found: list[Stocking] = []
         first_season = self.tables.season[0].name
-        for position, entry in enumerate(self.tables.initial):
+        for position, entry in stocked_at_start(self.tables).items():
             for node in self._nodes_of(entry):
                 cell = Cell(node, entry.group, first_season)
                 found += self.by_age(self.in_cell(entry, ("initial", position), cell), node, None)

@@ -33,7 +33,7 @@ def require_rates(epoch: Epoch, groups: Iterable[str], first_year: int) -> None:
             epoch, Cell(node, group, season.name), season.processes
         ):
             problem = (
-                f"is missing from year {first_year} for the group {group}, which a change brings "
+                f"is missing from year {first_year + epoch.tables.calendar_start} for the group {group}, which a change brings "
                 f"in, and {needed_by} needs it. Give it for all years."
             )
             raise ScenarioError([Fault(("life", name), problem)])

@@ -7,7 +7,7 @@ from itertools import product
 import numpy as np
 from numpy.typing import NDArray
 
-from ipmref.resolved.binding import given_values, parameters_in_order
+from ipmref.resolved.binding import given_values, of_the_calendar, parameters_in_order
 from ipmref.resolved.cells import Cell
 from ipmref.resolved.epoch import Epoch
 from ipmref.resolved.whole import Resolved
@@ -115,9 +115,9 @@ def _in_any_weather(resolved: Resolved) -> Iterator[tuple[Years, Epoch]]:
 
 def _zeros_unknown(tables: Tables, formula: Formula) -> Tree:
     """Return a formula without its scale, and with the parameters that are 0 left as names."""
-    meanings: dict[str, Tree] = {}
+    meanings = of_the_calendar(tables)
     if (table := tables.environment.year_effects) and not table.resample:
-        meanings = given_values(tables, overrides=(), effects=(), weather=None)
+        meanings |= given_values(tables, overrides=(), effects=(), weather=None)
     for name in parameters_in_order(tables):
         if tables.parameters[name] != 0:
             meanings[name] = substituted(tree_of(tables.parameters[name]), meanings)

@@ -10,16 +10,15 @@ from ipmref.scenario.controls import Release, Stocking
 from ipmref.scenario.faults import Key
 from ipmref.scenario.growth import AtAge
 from ipmref.scenario.stocking import typical_lengths
-from ipmref.scenario.tables import Tables, season_names
+from ipmref.scenario.tables import Tables, season_names, stockings_by_key
 
 
 def stockings(tables: Tables) -> Iterator[tuple[Key, Stocking]]:
     """Yield each with its key. Its formulas are as they are in its first node and season."""
     written = resolve(tables).written
-    for table, entries in (("initial", tables.initial), ("release", tables.release)):
-        for position, stocking in enumerate(entries):
-            cell = Cell((stocking.node or tables.nodes)[0], stocking.group, tables.season[0].name)
-            yield (table, position), written.in_cell(stocking, (table, position), cell)
+    for key, stocking in stockings_by_key(tables).items():
+        cell = Cell((stocking.node or tables.nodes)[0], stocking.group, tables.season[0].name)
+        yield key, written.in_cell(stocking, key, cell)
 
 
 def places_of(written: Epoch, stocking: Stocking) -> list[tuple[str, str | None]]:

@@ -22,6 +22,7 @@ _FIXED = (
     "format",
     "name",
     "years",
+    "calendar_start",
     "nodes",
     "plus_age",
     "area",
@@ -185,7 +186,9 @@ def _valid_in_every_year(resolved: Resolved) -> Iterator[Fault]:
             key = ("change", _newest(changes, year))
             for fault in error.faults:
                 problem = f"{key_text(fault.key)} {fault.problem}"
-                yield Fault(key, f"makes a fault in year {year}: {problem}")
+                yield Fault(
+                    key, f"makes a fault in year {year + resolved.tables.calendar_start}: {problem}"
+                )
             return
 
 

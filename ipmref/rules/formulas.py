@@ -20,7 +20,7 @@ from ipmref.scenario.limits import HOW, shown
 from ipmref.scenario.parameters import BUILT_IN_NAMES, MOST_TOTALS, is_formula_name
 from ipmref.scenario.probes import probe
 from ipmref.scenario.syntax import FUNCTIONS, parse, pointed, years_since
-from ipmref.scenario.tables import CONTROLS, Tables
+from ipmref.scenario.tables import CONTROLS, Tables, stockings_by_key
 from ipmref.scenario.trees import OF_A_FISH, Extent, Tree, extent, substituted
 
 _OLDEST = 250  # that plus_age can be
@@ -219,14 +219,10 @@ def formula_conflicts(written: Epoch) -> Iterator[Fault]:
 
 
 def _stocked_laws(written: Epoch) -> Iterator[Fault]:
-    tables = written.tables
-    for table, entries in (("initial", tables.initial), ("release", tables.release)):
-        for position, entry in enumerate(entries):
-            law = entry.length
-            if isinstance(law, Law) and any(part.of == "increment" for _, part in law.parts):
-                yield Fault(
-                    (table, position, "length"), "cannot be of an increment. Leave out `of`."
-                )
+    for key, entry in stockings_by_key(written.tables).items():
+        law = entry.length
+        if isinstance(law, Law) and any(part.of == "increment" for _, part in law.parts):
+            yield Fault((*key, "length"), "cannot be of an increment. Leave out `of`.")
 
 
 def _needs(written: Epoch) -> Iterator[Fault]:

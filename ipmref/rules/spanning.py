@@ -61,8 +61,9 @@ def spanning_faults(tables: Tables, *, salvaged: bool) -> Iterator[Fault]:
     ):
         with if_readable:
             yield from rule
+    start = 0 if salvaged else tables.calendar_start  # What is salvaged has its years as written.
     for key, entry in _entries(tables):
-        for rule in _rules_of_entry(tables, key, entry):
+        for rule in _rules_of_entry(tables, key, entry, start):
             with if_readable:
                 yield from rule
 
@@ -83,9 +84,11 @@ def _series(tables: Tables) -> Iterator[Fault]:
     series = tables.environment.recruitment
     years = tables.years
     if isinstance(series, Series) and len(series.values) < years:
+        start = tables.calendar_start
         yield Fault(
             ("environment", "recruitment"),
-            f"has {len(series.values)} values. Give one for each of the years 0 to {years - 1}.",
+            f"has {len(series.values)} values. Give one for each of the years {start} to "
+            f"{start + years - 1}.",
         )
 
 
@@ -170,14 +173,14 @@ def _entries(tables: Tables) -> Iterator[tuple[Key, Part]]:
             yield (table, position), entry
 
 
-def _rules_of_entry(tables: Tables, key: Key, entry: Part) -> list[Iterator[Fault]]:
+def _rules_of_entry(tables: Tables, key: Key, entry: Part, start: int) -> list[Iterator[Fault]]:
     rules = [value_faults(tables, (*key, name), value) for name, value in vars(entry).items()]
     if isinstance(entry, Stocking):
         rules.append(_chosen_node(tables, key, entry))
     if isinstance(entry, Timed) and key[0] in _NEED_A_SEASON:
         rules.append(_chosen_season(tables, key, entry))
     if isinstance(entry, Span):
-        rules.append(_years_in_order(key, entry))
+        rules.append(_years_in_order(key, entry, start))
     if isinstance(entry, Move | Settling):
         rules.append(_leads_elsewhere(key, entry))
     if isinstance(entry, Override):
@@ -196,11 +199,11 @@ def _chosen_season(tables: Tables, key: Key, entry: Timed) -> Iterator[Fault]:
         yield Fault((*key, "season"), f"is needed with several seasons. {suggest('', seasons)}")
 
 
-def _years_in_order(key: Key, entry: Span) -> Iterator[Fault]:
+def _years_in_order(key: Key, entry: Span, start: int) -> Iterator[Fault]:
     if entry.last_year is not None and entry.last_year < entry.first_year:
         yield Fault(
             (*key, "last_year"),
-            f"is {entry.last_year}, before first_year. Give {entry.first_year} or more.",
+            f"is {entry.last_year + start}, before first_year. Give {entry.first_year + start} or more.",
         )
 
 

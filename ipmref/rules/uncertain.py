@@ -11,6 +11,7 @@ from ipmref.scenario.edit import value_at
 from ipmref.scenario.faults import Fault, Key, key_text
 from ipmref.scenario.forms import Sample
 from ipmref.scenario.growth import AtAge, VonBertalanffyAge
+from ipmref.scenario.tables import stocked_at_start, stockings_by_key
 from ipmref.scenario.uncertain import UniformDraw
 
 _LEAST_IN_RANGE = 0.5  # of a law. With less, its unit or its key is likely to be a slip.
@@ -76,7 +77,7 @@ def _beyond_the_engine(written: Epoch, raw: RawTable, number: DrawnNumber) -> It
         places = places_of(raw, tables.change[int(position)].key)
     place = places[0]
 
-    stockings = (*tables.initial, *written.whole.in_effect("release"))
+    stockings = (*stocked_at_start(tables).values(), *written.whole.in_effect("release"))
     ages_by_growth = any(stocking.age == FROM_LENGTH for stocking in stockings)
     grows_by_age = any(
         isinstance(life.growth, AtAge | VonBertalanffyAge) for life in written.whole.lives()
@@ -87,8 +88,7 @@ def _beyond_the_engine(written: Epoch, raw: RawTable, number: DrawnNumber) -> It
         yield "which holds for all the replicates. Compare its values with `sweep`."
     elif place[-1] == "female_fraction" and value_at(raw, key_text(place)) in (0, 1):
         yield "which is written as 0 or 1. Write its best estimate, between them."
-    elif place[0] in ("initial", "release"):
-        stocking = getattr(tables, str(place[0]))[place[1]]
+    elif stocking := stockings_by_key(tables).get(place[:2]):
         is_split = isinstance(stocking.length, Sample) or isinstance(stocking.age, tuple)
         if place[2] == "count" and place[-1] != "scale" and is_split:
             yield f"which is split among lengths or ages. {_BY_PARAMETER}"

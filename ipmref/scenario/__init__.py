@@ -61,7 +61,7 @@ from ipmref.scenario.genetics import (
     Selection,
     Source,
 )
-from ipmref.scenario.groups import GENOTYPE_OF, GROUPS, MOTHERS, SEX_OF, SIRES, Group
+from ipmref.scenario.groups import GENOTYPE_OF, GROUPS, MOTHERS, SEX_OF, SIRES, WILD, Group
 from ipmref.scenario.growth import (
     AtAge,
     Growth,
@@ -96,6 +96,7 @@ from ipmref.scenario.stocking import AgeKey, typical_lengths
 from ipmref.scenario.syntax import years_since
 from ipmref.scenario.tables import (
     CONTROLS,
+    MANAGEMENT,
     Length,
     Life,
     MeshRule,
@@ -103,6 +104,8 @@ from ipmref.scenario.tables import (
     Season,
     Tables,
     genes_felt,
+    stable_starts,
+    stocked_at_start,
 )
 from ipmref.scenario.trees import (
     COMPARISONS,
@@ -125,12 +128,14 @@ __all__ = [
     "GENOTYPE_OF",
     "GROUPS",
     "LINEAGE_LOCI",
+    "MANAGEMENT",
     "MOST_TOTALS",
     "MOTHERS",
     "OF_A_FISH",
     "SEX_OF",
     "SIRES",
     "UNKNOWN_ALLELE",
+    "WILD",
     "AgeKey",
     "Array",
     "AtAge",
@@ -235,6 +240,8 @@ __all__ = [
     "read_curve",
     "removed_by",
     "renamed",
+    "stable_starts",
+    "stocked_at_start",
     "suggest",
     "too_deep",
     "typical_lengths",

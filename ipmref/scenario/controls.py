@@ -88,6 +88,29 @@ class Initial(Stocking):
     """Fish at census 0."""
 
 
+class StableStart(Part):
+    """Wild fish at census 0, in the structure that the uncontrolled model settles to.
+
+    They are its equilibrium, or else `count` fish in all. `node` keeps just the fish of some nodes.
+    """
+
+    state: Literal["stable"]
+    node: OneOrMore[Name] | None = None
+    count: _Count | None = None
+
+
+def read_initial(raw: Raw) -> Initial | StableStart:
+    if not (isinstance(raw, dict) and "state" in raw):
+        return Initial.model_validate(raw)
+    for key in ("group", "length", "age"):
+        if key in raw:
+            raise ValueError(
+                f"has both state and {key}. The stable structure gives the groups, lengths and ages: "
+                f"leave {key} out."
+            )
+    return StableStart.model_validate(raw)
+
+
 class Release(Stocking, Timed):
     """Fish that are added at the end of a season."""
 
@@ -135,6 +158,10 @@ class Mortality(Timed):
     node: OneOrMore[Name] | None = None
     group: OneOrMore[Group] | None = None
     rate: Rate
+
+    @property
+    def is_lasting(self) -> bool:
+        return self.last_year is None and self.when is None
 
 
 class Quota(Part):

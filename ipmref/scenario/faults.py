@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable
 from functools import cache
-from typing import TYPE_CHECKING, Annotated, NamedTuple, TypeVar, get_args
+from typing import TYPE_CHECKING, Annotated, NamedTuple, TypeVar, get_args, get_origin
 
 from pydantic import ConfigDict, TypeAdapter, ValidationError
 
@@ -180,6 +180,15 @@ def _salvage_inner(annotation: object, raw: object) -> Part | tuple[Part, ...] |
     if is_table_class(annotation):
         return salvage(annotation, raw)
     of_entry = next(iter(get_args(annotation)), None)
-    if is_table_class(of_entry) and isinstance(raw, list) and raw:
-        return tuple(salvage(of_entry, entry) for entry in raw)
+    kinds = [of_entry]
+    if get_origin(of_entry) is Annotated:  # An entry can be one of several tables.
+        kinds = list(get_args(get_args(of_entry)[0]))
+    tables = list(filter(is_table_class, kinds))
+    if tables and isinstance(raw, list) and raw:
+        return tuple(salvage(_most_like(entry, tables), entry) for entry in raw)
     return None
+
+
+def _most_like(raw: object, tables: list[type[Part]]) -> type[Part]:
+    keys = raw.keys() if isinstance(raw, dict) else set()
+    return max(tables, key=lambda table: len(keys & table._keys().keys()))

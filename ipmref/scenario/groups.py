@@ -23,6 +23,7 @@ GENOTYPE_OF: dict[Group, str] = {
     "sterile_female": "sterile",
 }
 
+WILD: tuple[Group, ...] = ("female", "male")
 MOTHERS: tuple[Group, ...] = ("female", "yy_female")
 SIRES: tuple[Group, ...] = ("male", "yy_male", "sterile_male")
 

@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, PlainValidator, model_validator
 
-from ipmref.scenario import forms, reproduction
+from ipmref.scenario import calendar, forms, reproduction
 from ipmref.scenario.base import (
     Age,
     Name,
@@ -17,6 +17,7 @@ from ipmref.scenario.base import (
     Patch,
     Position,
     Probability,
+    Raw,
     Switch,
     Whole,
     or_patch,
@@ -32,11 +33,15 @@ from ipmref.scenario.controls import (
     Move,
     Release,
     Settling,
+    StableStart,
+    Stocking,
     Survey,
+    read_initial,
 )
 from ipmref.scenario.curves import Curve, PerWeight, Rate, curve_reader, read_curve, read_eggs
 from ipmref.scenario.distances import Dispersal, Distances, Homing, Mates
 from ipmref.scenario.environment import Environment
+from ipmref.scenario.faults import Key
 from ipmref.scenario.forms import Density
 from ipmref.scenario.genetics import Genetics
 from ipmref.scenario.groups import Group
@@ -72,6 +77,8 @@ CONTROLS = (
     "settle",
     "survey",
 )
+# Those that the model of a stable start is without.
+MANAGEMENT = ("release", "harvest", "barrier", "survey", "capture")
 Control = (
     Release
     | Move
@@ -235,11 +242,20 @@ class Override(Part):
 class Tables(Part):
     """Every table of a scenario, each valid on its own."""
 
-    written_if_changed = ("area", "parameters", "totals", "settle", "survey", "uncertain")
+    written_if_changed = (
+        "calendar_start",
+        "area",
+        "parameters",
+        "totals",
+        "settle",
+        "survey",
+        "uncertain",
+    )
 
     format: Whole = FORMAT
     name: Name = "scenario"
     years: Annotated[Whole, Field(ge=1), _at_most(1_000_000, "IBMCARP_MAX_YEARS")]
+    calendar_start: Annotated[Whole, Field(ge=0, le=9999)] = 0  # what census 0 is called
     nodes: OneOrMore[Name] = ("all",)
     plus_age: Age | None = None
     area: Annotated[float, Field(strict=True, ge=1e-30, le=1e30)] = (
@@ -255,7 +271,7 @@ class Tables(Part):
     life: Life = Life()
     override: tuple[Override, ...] = ()
     environment: Environment = Environment()
-    initial: tuple[Initial, ...] = ()
+    initial: tuple[Annotated[Initial | StableStart, PlainValidator(read_initial)], ...] = ()
     release: tuple[Release, ...] = ()
     move: tuple[Move, ...] = ()
     barrier: tuple[Barrier, ...] = ()
@@ -272,12 +288,37 @@ class Tables(Part):
     genetics: Genetics | None = None
     uncertain: tuple[Uncertain, ...] = ()
 
+    def written(self) -> Raw:
+        if self.calendar_start:
+            return calendar.as_written(super().written(), self.calendar_start)
+        return super().written()
+
 
 def season_names(tables: Tables, process: str | None = None) -> list[str]:
     """Name the seasons that have a process, or all of them."""
     if process is None:
         return [season.name for season in tables.season]
     return [season.name for season in tables.season if process in season.processes]
+
+
+def stocked_at_start(tables: Tables) -> dict[int, Initial]:
+    """Return the entries of [[initial]] that give their own fish, by position."""
+    return {at: entry for at, entry in enumerate(tables.initial) if isinstance(entry, Initial)}
+
+
+def stable_starts(tables: Tables) -> dict[int, StableStart]:
+    """Return the others."""
+    return {at: entry for at, entry in enumerate(tables.initial) if isinstance(entry, StableStart)}
+
+
+def stockings_by_key(tables: Tables) -> dict[Key, Stocking]:
+    """Return `stocked_at_start`, and then the releases."""
+    found: dict[Key, Stocking] = {}
+    for position, initial in stocked_at_start(tables).items():
+        found["initial", position] = initial
+    for position, release in enumerate(tables.release):
+        found["release", position] = release
+    return found
 
 
 def controls_of(tables: Tables) -> Iterator[tuple[str, int, Control]]:

@@ -91,7 +91,9 @@ def known_slips(scenario: Scenario) -> list[Slip]:
 
 def slips_of_counts(scenario: Scenario, *, has_groups: bool, has_middles: bool) -> list[Slip]:
     """Return those in how counts are reported."""
-    slips = [Slip("years that count from 1, where the initial fish are year 0", "late", late=True)]
+    start = scenario.calendar_start
+    words = f"years that count from {start + 1}, where the initial fish are year {start}"
+    slips = [Slip(words, "late", late=True)]
     width = LengthMesh(scenario).width
     if abs(width - 1) > _SAME:
         words = f"densities that are reported without the mesh width ({width:.4g})"
@@ -118,7 +120,7 @@ def slips_of_kernels(scenario: Scenario) -> list[Slip]:
         for position, entry in enumerate(getattr(scenario, table)[:_MOST_ENTRIES]):
             if entry.first_year > 0:
                 name = f"{table}[{position}]"
-                words = f"{name} in force, which starts only in year {entry.first_year}"
+                words = f"{name} in force, which starts only in year {scenario.calendar_start + entry.first_year}"
                 slips.append(Slip(words, name, {f"{name}.first_year": 0}))
     return slips
 
@@ -278,6 +280,7 @@ def _of_spreads(scenario: Scenario) -> Iterator[Slip]:
 
 
 def _of_controls(scenario: Scenario) -> Iterator[Slip]:
+    start = scenario.calendar_start
     for table in _TIMED:
         entries = getattr(scenario, table)
         positions = range(len(entries))
@@ -290,17 +293,19 @@ def _of_controls(scenario: Scenario) -> Iterator[Slip]:
                 lasts = {}
                 for position in some:
                     entry = entries[position]
-                    firsts[f"{table}[{position}].first_year"] = max(entry.first_year + shift, 0)
+                    firsts[f"{table}[{position}].first_year"] = start + max(
+                        entry.first_year + shift, 0
+                    )
                     if entry.last_year is not None:
-                        lasts[f"{table}[{position}].last_year"] = entry.last_year + shift
+                        lasts[f"{table}[{position}].last_year"] = start + entry.last_year + shift
                 yield Slip(f"{name} a year {when}", name, firsts | lasts)
                 if lasts:
                     yield Slip(f"{name} starting a year {when}", name, firsts)
                     yield Slip(f"{name} ending a year {when}", name, lasts)
             never = {}
             for position in some:
-                never[f"{table}[{position}].first_year"] = scenario.years
-                never[f"{table}[{position}].last_year"] = scenario.years
+                never[f"{table}[{position}].first_year"] = start + scenario.years
+                never[f"{table}[{position}].last_year"] = start + scenario.years
             yield Slip(f"{name} left out", name, never)
 
 

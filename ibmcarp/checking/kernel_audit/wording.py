@@ -23,7 +23,7 @@ class Words:
         moved = np.median(self._comparison.most_moved()[is_reached])
         return (
             f"In the {is_reached.sum():,} of {len(is_reached):,} columns that fish reach, {name} "
-            f"matches the converged kernel of year 0 and the fates of real individuals. It could have seen an "
+            f"matches the converged kernel of the first year and the fates of real individuals. It could have seen an "
             f"error of {percent(tolerance)} in a column's sum, and the individuals alone one of "
             f"{percent(by_individuals + tolerance)} in a typical one. For the mesh's sake, "
             f"up to {percent(moved)} of a typical column may also be in the next cell."
@@ -40,7 +40,7 @@ class Words:
             )
         text = (
             f"Of the {is_reached.sum():,} columns that fish reach, {name} parts from the converged "
-            f"kernel of year 0 by more than {percent(tolerance)} in {is_off.sum():,}, and from the fates of "
+            f"kernel of the first year by more than {percent(tolerance)} in {is_off.sum():,}, and from the fates of "
             f"real individuals in {by_individuals.sum():,}."
         )
         text += self._mass(is_reached)

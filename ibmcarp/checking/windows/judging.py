@@ -59,7 +59,7 @@ def windows(study: Study) -> Windows:
         return Windows(not_applicable("windows", reason), covered)
 
     passing = _agreement(layout.counts(smallest)[is_tested], untested=(~is_empty & ~is_tested))
-    failing = _parting(layout, found, scores, limit)
+    failing = _parting(study, layout, found, scores, limit)
     return Windows(
         judged("windows", scores.max(), limit, passing=passing, failing=failing), covered
     )
@@ -125,7 +125,7 @@ def _agreement(smallest: Array, untested: Mask) -> str:
     return text
 
 
-def _parting(layout: Layout, found: Outcome, scores: Array, limit: float) -> str:
+def _parting(study: Study, layout: Layout, found: Outcome, scores: Array, limit: float) -> str:
     """Name the first year that fails: its worst count, or if no count fails, its worst measure."""
     fails = scores > limit
     year = int(fails.any(axis=1).argmax())
@@ -139,7 +139,7 @@ def _parting(layout: Layout, found: Outcome, scores: Array, limit: float) -> str
     show = to_within(abs(individuals - ipm) / 10)
     return (
         f"Restarted from the IPM, the individuals part from it in "
-        f"{plural(fails.any(axis=1).sum(), 'year')}, first on the way from year {year} to "
-        f"{year + 1}. For {layout.name(measure)}, they give {show(individuals)} and the IPM "
+        f"{plural(fails.any(axis=1).sum(), 'year')}, first on the way from year {study.dated(year)} to "
+        f"{study.dated(year + 1)}. For {layout.name(measure)}, they give {show(individuals)} and the IPM "
         f"{show(ipm)}, with a standard error of {found.standard_error[year, measure]:.2g}."
     )

@@ -108,7 +108,7 @@ class Watched(NamedTuple):
     nodes: tuple[str, ...]
 
 
-def raise_any_breach(memory: Memory, watched: Sequence[Watched]) -> None:
+def raise_any_breach(memory: Memory, watched: Sequence[Watched], calendar_start: int) -> None:
     breach = memory.only(BREACH)
     if not breach.found:
         return
@@ -128,4 +128,4 @@ def raise_any_breach(memory: Memory, watched: Sequence[Watched]) -> None:
     if breach.shoal != NONE:
         where = f"for {scenario.GROUPS[breach.shoal % GROUPS_PER_NODE]} {where}"
     value = breach.value * formula.demand.scale
-    raise formula.demand.broken(value, max(population.year, 0), where, values)
+    raise formula.demand.broken(value, max(population.year, 0) + calendar_start, where, values)

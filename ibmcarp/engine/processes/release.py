@@ -2,6 +2,7 @@
 
 A count that is a formula is rounded at random, which keeps its mean. If its lengths are a sample,
 each fish then picks a bin at random.
+The fish of a stable start are drawn as `stable` says.
 Their lengths are conditioned on the length range. Their home is the node that they are put into.
 """
 
@@ -17,8 +18,10 @@ from ibmcarp.engine.core.fish import (
     AGE_BITS,
     BLOCK,
     HOME_SHIFT,
+    MATURE,
     POPULATION,
     STOCKED,
+    TRAITS,
     Origin,
     Population,
     Tile,
@@ -26,11 +29,12 @@ from ibmcarp.engine.core.fish import (
 from ibmcarp.engine.core.jit import inlined, kernel
 from ibmcarp.engine.core.laws import Law, planned_law
 from ibmcarp.engine.core.lengths import draw_lengths
-from ibmcarp.engine.core.records import IntegerVector, Record, Singles, Vector
+from ibmcarp.engine.core.records import NONE, IntegerVector, Record, Singles, Vector
 from ibmcarp.engine.core.slots import ArraySlot, Slot
 from ibmcarp.engine.core.steps import Setting, Step, Years
 from ibmcarp.engine.core.streams import Key, branch, stream_number, stream_of, uniform
 from ibmcarp.engine.core.vectors import fill, first_reaching
+from ibmcarp.engine.processes import stable
 from ibmcarp.engine.repacking import repack
 from ipmref import scenario
 from ipmref.resolved import is_wild
@@ -74,12 +78,13 @@ class Stocking(Record):
     age: int
     traits: int
     cost: float  # of each fish
+    stable_part: int = NONE  # for a stable start, which then gives the count and the lengths
 
     @property
     def count_now(self) -> int:
         if not self.years.under_way:
             return 0
-        if len(self.count_formulas):
+        if len(self.count_formulas) or self.stable_part != NONE:
             return int(COUNTS.of(self)[self.number])
         multiple = POPULATION.only(self).release_multiple
         return multiple * int(np.rint(min(self.count, _MOST_RELEASED)))
@@ -94,6 +99,27 @@ def work_out_counts(population: Population, stockings: Sequence[Stocking]) -> No
             mean *= population.release_multiple
             u = uniform(stream_of(population, ROUNDING_RELEASES, stocking.number), 0)
             COUNTS.of(population)[stocking.number] = int(min(mean, _MOST_RELEASED) + u)
+
+
+def share_out_stable_fish(population: Population, stockings: Sequence[Stocking]) -> None:
+    """One uniform rounds their running sum, which keeps each part's mean, and a whole total."""
+    running_sum = uniform(stream_of(population, stable.ROUNDING, 0), 0) * 1.0
+    for stocking in stockings:
+        if stocking.stable_part != NONE:
+            before = int(running_sum)
+            running_sum += stable.running_sums(population, stocking.stable_part)[-1]
+            COUNTS.of(population)[stocking.number] = int(running_sum) - before
+
+
+def keep_stable_maturity(population: Population, stockings: Sequence[Stocking]) -> None:
+    """Other initial fish have had a chance to mature. These are already as the structure has them."""
+    rewind(population)
+    for stocking in stockings:
+        places = next_stocked(population, stocking)
+        if stocking.stable_part != NONE:
+            traits = population.traits[places]
+            for i in range(len(traits)):
+                traits[i] += (stocking.traits & MATURE) - (traits[i] & MATURE)
 
 
 def order_releases(population: Population, stockings: Sequence[Stocking]) -> None:
@@ -114,7 +140,11 @@ def release(population: Population, stockings: Sequence[Stocking]) -> None:
         stream = stream_of(population, RELEASING, stocking.number)
         if len(length) == 0:
             continue
-        if len(stocking.sample.counts):
+        if stocking.stable_part != NONE:
+            stable.draw_lengths(
+                population, stocking.stable_part, stocking.law.within, stream, length
+            )
+        elif len(stocking.sample.counts):
             _draw_from_sample(stocking, stream, out=length)
         elif len(stocking.sample.running_shares):
             _draw_from_shares(stocking, stream, out=length)
@@ -179,10 +209,22 @@ def plan(setting: Setting) -> list[Step]:
         return []
     stockings = stockings_of(setting)
     steps = [Step(order_releases, stockings), *repack(setting), Step(release, stockings)]
+    counting = []
     if any(stocking.count_formulas or stocking.years.when for stocking in stockings):
-        sized: dict[Slot, tuple[int, ...]] = {COUNTS: (stockings[-1].number + 1,)}
-        return [Step(work_out_counts, stockings, sized=sized), *steps]
-    return steps
+        counting.append(work_out_counts)
+    if any(stocking.stable_part != NONE for stocking in stockings):
+        counting.append(share_out_stable_fish)
+    sized: dict[Slot, tuple[int, ...]] = {}
+    if counting:
+        sized[COUNTS] = (stockings[-1].number + 1,)
+    return [*(Step(function, stockings, sized=sized) for function in counting), *steps]
+
+
+def plan_after_maturing(setting: Setting) -> list[Step]:
+    whole = setting.epoch.whole
+    if not (setting.is_opening and whole.matures and scenario.stable_starts(whole.tables)):
+        return []
+    return [Step(keep_stable_maturity, stockings_of(setting), uses=[TRAITS])]
 
 
 def stocks_fish(setting: Setting) -> bool:
@@ -197,14 +239,28 @@ def stockings_of(setting: Setting) -> list[Stocking]:
 def _stockings(setting: Setting) -> list[Stocking]:
     epoch = setting.epoch
     written: Sequence[scenario.Stocking] = setting.once((epoch, "initial"), epoch.initial)
+    stable_parts = setting.once((epoch, "stable"), partial(stable.parts_of, epoch))
     first_number = 0
     if not setting.is_opening:
+        first_number = len(stable_parts)
         for season in setting.tables.season:
             first_number += len(written)
             written = setting.once((epoch, season), partial(epoch.releases, season.name))
             if season == setting.season:
                 break
-    return [_stocking(setting, one, number) for number, one in enumerate(written, first_number)]
+    found = [_stocking(setting, one, number) for number, one in enumerate(written, first_number)]
+    if setting.is_opening:
+        numbered = enumerate(stable_parts, len(written))
+        found += [_stable_stocking(setting, part, number) for number, part in numbered]
+    return found
+
+
+def _stable_stocking(setting: Setting, part: stable.Part, number: int) -> Stocking:
+    empty = scenario.Stocking.model_construct(
+        node=(part.node,), group=part.group, count=0, length=_NO_LAW, age=part.age
+    )
+    stocking = _stocking(setting, empty, number)
+    return replace(stocking, stable_part=part.place, traits=stocking.traits | MATURE * part.mature)
 
 
 def _stocking(setting: Setting, written: scenario.Stocking, number: int) -> Stocking:

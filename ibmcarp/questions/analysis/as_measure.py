@@ -31,7 +31,7 @@ def take_year(experiment: Experiment, measures: Sequence[str], year: int | None)
         if len(measures) == 1:
             raise InputError(f"{problem}. Leave them out.")
         experiment.remark(f"{problem}.")
-    return {"year": experiment.year}
+    return {"year": experiment.scenario.calendar_start + experiment.year}
 
 
 def lambdas(experiment: Experiment, scenario: Scenario, engine: str, replicates: int) -> Array:
@@ -46,7 +46,8 @@ def lambdas(experiment: Experiment, scenario: Scenario, engine: str, replicates:
             [lambdas(experiment, at_draw(scenario, draw), engine, 1) for draw in draws]
         )
 
-    subject = Subject(experiment.for_the_ipm(scenario), experiment.year)
+    year = checked_year(scenario.calendar_start + experiment.year, scenario)  # It may be shorter.
+    subject = Subject(experiment.for_the_ipm(scenario), year)
     for note in caveats(subject):
         experiment.remark(note)
     if scenario.environment.varies:

@@ -126,19 +126,20 @@ def _on_density(subject: Subject) -> Iterator[str]:
 
 def _on_other_years(subject: Subject) -> Iterator[str]:
     scenario = subject.scenario
-    year = subject.year
+    start = scenario.calendar_start
+    year = start + subject.year
     idle = {}
     passing = []
     for table in _TIMED:
         for position, entry in enumerate(getattr(scenario, table)):
             stop = scenario.years if entry.last_year is None else entry.last_year + 1
-            years = range(entry.first_year, min(stop, scenario.years))
+            years = range(start + entry.first_year, start + min(stop, scenario.years))
             if not years:
                 continue
             name = f"{table}[{position}] ({spans(years)})"
             if year not in years:
                 idle[name] = years.start
-            elif years.stop < scenario.years:
+            elif years.stop < start + scenario.years:
                 passing.append(name)
     if idle:
         yield (

@@ -20,11 +20,11 @@ from ibmcarp.questions.analysis.crowded import crowded
 from ibmcarp.questions.analysis.following import Work
 from ibmcarp.questions.analysis.one_year import one_year
 from ibmcarp.questions.analysis.populations import long_run
-from ibmcarp.questions.analysis.subject import UNMEASURED, Measure, Subject, beside
+from ibmcarp.questions.analysis.subject import UNMEASURED, Measure, Subject, beside, checked_year
 from ibmcarp.questions.analysis.summary import Findings, summary
 from ibmcarp.questions.analysis.weather import Weather, weather
 from ibmcarp.questions.intervals import TINY, Estimate, Z, exactly
-from ibmcarp.results import Destination, Result
+from ibmcarp.results import Destination, Result, new_result
 from ibmcarp.scenario import Scenario, require_scenario
 from ibmcarp.words import AS_WRITTEN
 from ipmref.internal import as_written, require_expectation
@@ -86,9 +86,13 @@ def analyse(
     seed = options.seed_or_drawn(seed)
     threads = options.threads_or_all(threads)
     effort = options.real("effort", effort, 0.01, 100)
-    subject = Subject(as_written(scenario), year)
+    subject = Subject(as_written(scenario), checked_year(year, scenario))
     subject.life.second_mode  # noqa: B018 - It refuses a model with no lambda, and threads share it.
-    settings = {"year": subject.year, "effort": effort, "threads": threads}
+    settings = {
+        "year": scenario.calendar_start + subject.year,
+        "effort": effort,
+        "threads": threads,
+    }
 
     with Destination(out, force).publishing() as publish:
         found = _measure(subject, seed, effort, threads, Display(progress))
@@ -107,7 +111,7 @@ def analyse(
         words = summary(subject, found, measures, tables["extinction"], classes)
         if scenario.uncertain:
             words.insert(1, AS_WRITTEN)
-        return publish(Result("analyse", scenario, seed, settings, tables, words))
+        return publish(new_result("analyse", scenario, seed, settings, tables, words))
 
 
 def _measure(

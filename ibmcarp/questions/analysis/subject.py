@@ -48,7 +48,7 @@ class Subject:
 
     def __init__(self, scenario: Model, year: int, crowded: Array | None = None) -> None:
         self.scenario = scenario
-        self.year = checked_year(year, scenario)
+        self.year = year  # from 0
         self.system = System(scenario)
         self.grid = self.system.grid
         if "female" not in self.system.groups:
@@ -109,4 +109,8 @@ def _refuse_surveys(scenario: Model) -> None:
 
 
 def checked_year(year: object, scenario: Model) -> int:
-    return options.whole("year", year, 0, scenario.years - 1)
+    """Return a user's year as counted from 0. Year 0 is the start, whatever the calendar."""
+    start = scenario.calendar_start
+    if type(year) is int and year == 0:
+        return 0
+    return options.whole("year", year, start, start + scenario.years - 1) - start

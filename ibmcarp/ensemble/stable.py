@@ -1,0 +1,46 @@
+"""The stable start that the individuals are drawn from. The IPM finds it, once for each different draw."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ibmcarp.ensemble.memory import MemoryLedger
+from ipmref import Model
+from ipmref.internal import Grid, as_written, at_draw, stable_fish
+from ipmref.resolved import resolve
+from ipmref.scenario import MANAGEMENT, Array, stable_starts
+
+
+class StableInputs(NamedTuple):
+    edges: Array
+    running_sums: Array  # [replicate, part, bin], with one row if all share it
+
+
+def start_is_drawn(scenario: Model) -> bool:
+    """Say whether a stable start can differ between draws of the parameters."""
+    if not stable_starts(scenario):
+        return False
+    return any(number.places[0][0] not in MANAGEMENT for number in resolve(scenario).drawn)
+
+
+def stable_inputs(scenario: Model, parameters: Array, memory: MemoryLedger) -> StableInputs:
+    """`parameters` is [replicate, drawn number]."""
+    grid = Grid(resolve(scenario))
+    if not (start_is_drawn(scenario) and len(parameters)):
+        return StableInputs(grid.mesh.edges, _running_sums(as_written(scenario))[np.newaxis])
+
+    size = 24 * len(parameters) * int(np.prod(grid.shape))  # with its copies for the threads
+    fix = "Ask for fewer replicates or mesh points."
+    memory.reserve("stable", size, what="a stable start for each draw", fix=fix)
+    draws, draw_of_replicate = np.unique(parameters, axis=0, return_inverse=True)
+    sums = []
+    for draw in draws:
+        drawn = at_draw(scenario, draw)
+        sums.append(_running_sums(drawn.model_copy(update={"mesh": scenario.mesh})))
+    return StableInputs(grid.mesh.edges, np.array(sums)[draw_of_replicate.ravel()])
+
+
+def _running_sums(scenario: Model) -> Array:
+    resolved = resolve(scenario)
+    grid = Grid(resolved)
+    return stable_fish(resolved, grid).reshape(-1, grid.points).cumsum(axis=1)

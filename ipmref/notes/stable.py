@@ -1,0 +1,29 @@
+"""Notes on what a stable start takes for the uncontrolled model."""
+
+from collections.abc import Iterator
+
+from ipmref.resolved import Resolved
+from ipmref.scenario.edit import parse_key
+from ipmref.scenario.faults import Fault
+from ipmref.scenario.tables import MANAGEMENT, stable_starts
+
+
+def stable_notes(resolved: Resolved) -> Iterator[Fault]:
+    tables = resolved.tables
+    starts = stable_starts(tables)
+    if not starts:
+        return
+    felt = "counts as natural, so the stable start allows for it. If it is a control"
+    for position, mortality in enumerate(tables.mortality):
+        if mortality.is_lasting and mortality.acts_in(0):
+            yield Fault(("mortality", position), f"{felt}, give it a last_year.")
+    for position, change in enumerate(tables.change):
+        if change.acts_in(0) and parse_key(change.key)[0] not in MANAGEMENT:
+            yield Fault(("change", position), f"{felt}, begin it a year later.")
+
+    started: set[str] = set()
+    for position, start in starts.items():
+        nodes = start.node or tables.nodes
+        if not started.isdisjoint(nodes):
+            yield Fault(("initial", position), "adds a second stable start to a node. Both count.")
+        started.update(nodes)

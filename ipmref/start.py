@@ -1,0 +1,168 @@
+"""The fish of census 0: those that are stocked, and those of a stable start.
+
+The uncontrolled model is that of year 0 in the mean environment, with no release, harvest or barrier.
+It has only the extra mortality that goes on for ever.
+"""
+
+from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from ipmref.fixed_point import Year, equilibrium_of, stable_shares
+from ipmref.no_expectation import NoExpectation, features_without_expectation
+from ipmref.plan import Plan
+from ipmref.processes.grid import Grid
+from ipmref.processes.release import stocked
+from ipmref.processes.totals import Totals
+from ipmref.processes.watch import Watch
+from ipmref.resolved import Epoch, Resolved
+from ipmref.scenario.base import Array
+from ipmref.scenario.controls import StableStart
+from ipmref.scenario.environment import weather_of
+from ipmref.scenario.faults import Fault, ScenarioError
+from ipmref.scenario.forms import Series
+from ipmref.scenario.tables import MANAGEMENT, Tables, stable_starts
+from ipmref.year import Season
+
+_NEVER = {"first_year": 1, "when": None}  # Only year 0 is run. Other keys can name such an entry.
+_SEED_FISH = 1000.0  # in each node, from which the search begins
+_SIZES = (1e-9, 1e-6, 1e-3, 1e3, 1e6, 1e12)  # times those, at which crowding is looked for
+_NEXT_TO_NONE = 1e-6  # as a share of the fish
+_BY_HAND = "Give the initial fish by group, count and length."
+
+
+def at_initial_totals(epoch: Epoch, year: int, grid: Grid | None = None) -> Epoch:
+    """Return rates whose formulas know a year, and the totals of the initial fish."""
+    epoch = epoch.given(year)
+    if not epoch.reads.stock:
+        return epoch
+    grid = grid or Grid(epoch.whole)
+    opening = epoch.whole.in_year(0).given(0)
+    fish = stocked(opening.initial(), grid, opening) + stable_fish(epoch.whole, grid)
+    return epoch.given(year, Totals(grid, epoch, epoch.tables.season[0].name).of(fish))
+
+
+def stable_fish(resolved: Resolved, grid: Grid) -> Array:
+    """Return the fish of every stable start, as [node, group, 1, state]."""
+    fish = np.zeros(grid.shape)
+    for position, start in stable_starts(resolved.tables).items():
+        if start.count == 0:
+            continue
+        try:
+            fish += _of_entry(start, _settled(_Uncontrolled.of(resolved, grid)), grid)
+        except _NoStart as problem:
+            raise ScenarioError([Fault(("initial", position), str(problem))]) from None
+    return fish
+
+
+class _NoStart(Exception):
+    """Its text continues the entry's key."""
+
+
+class _Structure(NamedTuple):
+    fish: Array
+    why_no_size: str = ""  # empty if they are an equilibrium
+
+
+def _of_entry(start: StableStart, structure: _Structure, grid: Grid) -> Array:
+    is_chosen = np.isin(grid.nodes, start.node or grid.nodes)
+    fish = structure.fish * is_chosen[:, None, None, None]
+    if fish.sum() < _NEXT_TO_NONE * structure.fish.sum():
+        raise _NoStart(f"is for nodes that the stable structure leaves empty. {_BY_HAND}")
+    if start.count is not None:
+        return fish * (start.count / fish.sum())
+    if structure.why_no_size:
+        raise _NoStart(f"needs a count, since {structure.why_no_size}. Give the fish in all.")
+    return fish
+
+
+@dataclass(frozen=True)
+class _Uncontrolled:
+    """Two are equal if they have one structure, as the variants of a control do."""
+
+    biology: Tables
+    layout: tuple[object, ...]
+    resolved: Resolved = field(compare=False)
+    grid: Grid = field(compare=False)
+
+    @classmethod
+    def of(cls, resolved: Resolved, grid: Grid) -> "_Uncontrolled":
+        left_out = dict.fromkeys((*MANAGEMENT, "initial", "change", "uncertain"), ())
+        tables = resolved.in_year(0).tables
+        biology = tables.model_copy(update=left_out | {"years": 1, "mesh": resolved.tables.mesh})
+        return cls(biology, (grid.groups, grid.ages, grid.maturities), resolved, grid)
+
+    def year(self) -> Year:
+        tables = self.resolved.in_year(0).tables
+        update: dict[str, object] = {}
+        for table in MANAGEMENT:
+            update[table] = tuple(one.model_copy(update=_NEVER) for one in getattr(tables, table))
+        update["mortality"] = tuple(
+            one if one.is_lasting else one.model_copy(update=_NEVER) for one in tables.mortality
+        )
+        environment = tables.environment
+        if effects := environment.year_effects:  # Its row 0 is then their means.
+            resampled = effects.model_copy(update={"resample": True})
+            environment = environment.model_copy(update={"year_effects": resampled})
+        update["environment"] = environment
+        draws = environment.mean(1, len(tables.nodes))[0]
+        if isinstance(environment.recruitment, Series):
+            draws[0] = np.mean(environment.recruitment.values)
+
+        epoch = Epoch(tables.model_copy(update=update), whole=self.resolved)
+        seasons = Plan(self.grid, epoch.under(weather_of(draws)).given(0)).seasons(0)
+
+        def next_census(fish: Array) -> Array:
+            for planned in seasons:
+                # The search passes through made-up fish, for which a formula need not be valid.
+                steps = [one for one in planned.given(fish).processes if not isinstance(one, Watch)]
+                fish = Season(steps).run(fish, draws[:1]).fish
+            return fish
+
+        return next_census
+
+    def seed(self) -> Array:
+        """Return wild fish of every length, age and maturity."""
+        is_wild = np.isin(self.grid.groups, self.resolved.in_year(0).wild_groups)
+        fish = np.ones(self.grid.shape) * is_wild[:, None, None]
+        return fish * (_SEED_FISH / fish[0].sum())
+
+
+@lru_cache(maxsize=8)
+def _settled(model: _Uncontrolled) -> _Structure:
+    if features := features_without_expectation(Resolved(model.biology)):
+        raise NoExpectation(
+            f"A stable start is found by the IPM, which has no expectation for {', '.join(features)}. "
+            f"{_BY_HAND}"
+        )
+    year = model.year()
+    seed = model.seed()
+    why_no_size = "the uncontrolled model has no density dependence"
+    if _depends_on_density(year, seed):
+        found = equilibrium_of(year, seed)
+        if found is not None and found.fish.any():
+            return _Structure(found.fish)
+        if found is None:
+            why_no_size = "no equilibrium of the uncontrolled model was found"
+            seed *= _SIZES[-1]  # It grows for ever, as where the fish need only find mates.
+        else:
+            why_no_size = "the uncontrolled model dies out at any size"
+            seed *= _SIZES[0]
+
+    shares = stable_shares(year, seed)
+    female = model.grid.groups.index("female")
+    if shares is None or shares[:, female].sum() < _NEXT_TO_NONE:
+        raise _NoStart(
+            f"is stable, and the uncontrolled model settles to no structure with females. {_BY_HAND}"
+        )
+    return _Structure(shares, why_no_size)
+
+
+def _depends_on_density(year: Year, seed: Array) -> bool:
+    """If not, any multiple of some fish leaves that multiple of what they leave."""
+    with np.errstate(all="ignore"):
+        usual = year(seed)
+        gaps = [np.abs(year(size * seed) / size - usual).sum() for size in _SIZES]
+    return not all(gap <= 1e-12 * usual.sum() for gap in gaps)
