@@ -14,7 +14,8 @@ from ipmref.errors import FormulaError, InputError
 from ipmref.held import Passage, held_year, without_releases, without_releases_or_watches
 from ipmref.linear import LinearSeason
 from ipmref.scenario.base import Array
-from ipmref.spectrum import WILD, dominant
+from ipmref.scenario.groups import WILD
+from ipmref.spectrum import dominant
 from ipmref.system import System
 
 _RARE = 1e-18  # fish, in all

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, SupportsInt
 
 import numpy as np
 import pandas as pd
@@ -106,7 +106,7 @@ class Study:
         """Return the fish-seasons of one replicate at the scenario's own size."""
         return float(self._work[years - 1])
 
-    def dated(self, year: int) -> int:
+    def dated(self, year: SupportsInt) -> int:
         """Return a year from 0 as the user calls it."""
         return int(year) + self.scenario.calendar_start
 

@@ -121,8 +121,9 @@ def _on_our_ipm(study: Study, outcome: Outcome, *, subject: str, verb: str) -> l
         )
     if study.ipm.calm_years < study.years:
         paragraphs.append(
-            f"After year {study.dated(study.ipm.calm_years)} the IPM is chaotic. Each year's step was tested there, but "
-            "the path is not a forecast, and its numerical error was not judged."
+            f"After year {study.dated(study.ipm.calm_years)} the IPM is chaotic. Each year's step "
+            "was tested there, but the path is not a forecast, and its numerical error was not "
+            "judged."
         )
     if not covered.all():
         paragraphs.append(_untested(study, covered))

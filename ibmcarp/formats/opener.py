@@ -40,7 +40,7 @@ class Opener:
 
     @property
     def calendar_start(self) -> int:
-        start = self.raw.get("calendar_start")
+        start = self.raw.get("calendar_start", 0)
         return int(start) if type(start) in (int, float) and start in range(10_000) else 0
 
     def take_link(self, entry: Entry, key: str = "file") -> tuple[Path, Choices]:

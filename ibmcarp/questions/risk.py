@@ -15,7 +15,7 @@ from ibmcarp.errors import InputError, RunStopped, TooManyFish
 from ibmcarp.questions.counting import last_control_change
 from ibmcarp.questions.doubt import checked_draws, doubt
 from ibmcarp.questions.experiment import Common, Counts, Experiment, replicate_count, together
-from ibmcarp.questions.intervals import Mask, Z
+from ibmcarp.questions.intervals import Estimate, Mask, Z
 from ibmcarp.questions.measures import (
     MOST_FISH,
     checked_event,
@@ -191,7 +191,8 @@ def _with_advice_on_ceiling(scenario: Scenario) -> Iterator[None]:
         advice = "Or count large populations as safe with --ceiling."
         last_change = last_control_change(scenario)
         if last_change >= 0:
-            advice += f" That acts only after year {scenario.calendar_start + last_change}, when the controls last change."
+            year = scenario.calendar_start + last_change
+            advice += f" That acts only after year {year}, when the controls last change."
         raise TooManyFish(f"{error} {advice}") from None
 
 

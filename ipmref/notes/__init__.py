@@ -9,6 +9,7 @@ from ipmref.notes.idle_weather import idle_weather
 from ipmref.notes.lengths import coarse_mesh, fish_on_steps, splits_measured_fish, stocked_lengths
 from ipmref.notes.masked import idle_changes, masked_values
 from ipmref.notes.slips import CALENDAR, slip_notes
+from ipmref.notes.stable import stable_notes
 from ipmref.notes.uncertain import uncertain_notes
 from ipmref.resolved import resolve
 from ipmref.scenario.tables import Tables
@@ -34,6 +35,7 @@ def notes(tables: Tables, *, with_ipm: bool) -> list[str]:
         *masked_values(resolved),
         *idle_changes(resolved),
         *uncertain_notes(resolved),
+        *stable_notes(resolved),
         *stocked_lengths(resolved.written, with_ipm),
     ]
     if with_ipm:

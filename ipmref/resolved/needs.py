@@ -32,8 +32,9 @@ def require_rates(epoch: Epoch, groups: Iterable[str], first_year: int) -> None:
         for name, needed_by in missing_rates(
             epoch, Cell(node, group, season.name), season.processes
         ):
+            year = first_year + epoch.tables.calendar_start
             problem = (
-                f"is missing from year {first_year + epoch.tables.calendar_start} for the group {group}, which a change brings "
+                f"is missing from year {year} for the group {group}, which a change brings "
                 f"in, and {needed_by} needs it. Give it for all years."
             )
             raise ScenarioError([Fault(("life", name), problem)])

@@ -93,7 +93,9 @@ def test_one_step_follows_formulas_and_sees_faults_in_them(monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(
             "ibmcarp.checking.stepping.stock",
-            lambda epoch, sums: stock_of(epoch, {name: 1.2 * one for name, one in sums.items()}),
+            lambda epoch, sums, seen: stock_of(
+                epoch, {name: 1.2 * one for name, one in sums.items()}, seen
+            ),
         )
         assert failed_steps(crowded()) == ["Survival", "Growth", "Releases"]
 

@@ -103,7 +103,7 @@ def work_out_counts(population: Population, stockings: Sequence[Stocking]) -> No
 
 def share_out_stable_fish(population: Population, stockings: Sequence[Stocking]) -> None:
     """One uniform rounds their running sum, which keeps each part's mean, and a whole total."""
-    running_sum = uniform(stream_of(population, stable.ROUNDING, 0), 0) * 1.0
+    running_sum = uniform(stream_of(population, stable.ROUNDING, 0), 0)
     for stocking in stockings:
         if stocking.stable_part != NONE:
             before = int(running_sum)
