@@ -22,7 +22,12 @@ _REACH = (
 )
 _NEAR = 1e-4  # as a share of the size
 _SEEDED = 1e-3  # the share of the first structure that is kept, so that no part is lost for good
+_YEARS_BEFORE_NEWTON = 15
+_ROUNDS_OF_NEWTON = 3
+_FEW_NEWTON_STEPS = 12
+_NUDGE = 1.25  # the factor to each side of an equilibrium, at which it is tried
 _MOST_STEPS_TO_SHARES = 50_000
+_STEPS_TO_HALVE = 1000  # Shares whose change takes longer than this to halve are not settling.
 
 
 class Equilibrium(NamedTuple):
@@ -41,27 +46,66 @@ def equilibrium_of(year: Year, start: Array) -> Equilibrium | None:
         return Equilibrium(fish) if moving <= _SETTLED else _by_size(year, start)
 
 
+def nearby_equilibrium(year: Year, start: Array) -> Equilibrium | None:
+    """Try a short cut to `equilibrium_of`: a few steps, and then Newton's method. Fish are [node, ...].
+
+    That could run off to a threshold, or empty a node that would fill, and then None is returned.
+    """
+    with np.errstate(all="ignore"):
+        fish = start
+        for _ in range(_ROUNDS_OF_NEWTON):
+            fish, moving = _stepped(year, fish, _DAMPINGS[0], _YEARS_BEFORE_NEWTON)
+            if not np.isfinite(moving):
+                return None
+            exact = _by_newton(year, fish, _FEW_NEWTON_STEPS)
+            if exact is not None and _keeps_every_node(fish, exact) and _attracts(year, exact):
+                return Equilibrium(exact)
+    return None
+
+
+def _keeps_every_node(before: Array, after: Array) -> bool:
+    in_nodes_before = before.reshape(len(before), -1).sum(axis=1)
+    in_nodes_after = after.reshape(len(after), -1).sum(axis=1)
+    is_kept = in_nodes_after > in_nodes_before / _SIZE_STEP
+    return bool((is_kept | (in_nodes_before < _GONE * before.sum())).all())
+
+
+def _attracts(year: Year, fish: Array) -> bool:
+    """Say whether somewhat fewer fish would grow, and somewhat more decline."""
+    fewer = _AtFixedSize(year, fish).excess(np.log(fish.sum() / _NUDGE))
+    more = _AtFixedSize(year, fish).excess(np.log(fish.sum() * _NUDGE))
+    return fewer > 0 > more
+
+
 def stable_shares(year: Year, start: Array) -> Array | None:
     """Return the shares that a year leaves as they are, among as many fish as at the start."""
     size = start.sum()
     shares = start / size
-    for _ in range(_MOST_STEPS_TO_SHARES):
+    earlier_change = np.inf
+    for step in range(_MOST_STEPS_TO_SHARES):
         with np.errstate(all="ignore"):
             after = year(size * shares)
         if not 0 < after.sum() < np.inf:
             return None
         change = after / after.sum() - shares
-        if np.abs(change).sum() <= _SETTLED:
+        total_change = np.abs(change).sum()
+        if total_change <= _SETTLED:
             return shares + change
+        if step % _STEPS_TO_HALVE == 0:
+            if total_change > earlier_change / 2:
+                return None
+            earlier_change = total_change
         shares = shares + _DAMPINGS[0] * change
     return None
 
 
-def _stepped(year: Year, start: Array, damping: float) -> tuple[Array, float]:
+def _stepped(
+    year: Year, start: Array, damping: float, years: int = _MOST_STEPS
+) -> tuple[Array, float]:
     """Return the fish after many short steps, and the share by which a year still changes them."""
     fish = start
     moving = np.inf
-    for _ in range(int(_MOST_STEPS / damping)):
+    for _ in range(int(years / damping)):
         if not _GONE * start.sum() < fish.sum() < _MOST_FISH:
             return fish, np.inf
         change = year(fish) - fish
@@ -140,7 +184,7 @@ def _polished(year: Year, guess: Array) -> Array | None:
     return None
 
 
-def _by_newton(year: Year, fish: Array) -> Array | None:
+def _by_newton(year: Year, fish: Array, steps: int = 40) -> Array | None:
     total = fish.sum()
 
     def change(shares: Array) -> Array:
@@ -148,7 +192,7 @@ def _by_newton(year: Year, fish: Array) -> Array | None:
 
     with suppress(optimize.NoConvergence, ValueError):
         shares = optimize.newton_krylov(
-            change, fish / total, maxiter=40, f_tol=_SETTLED, tol_norm=lambda x: np.abs(x).sum()
+            change, fish / total, maxiter=steps, f_tol=_SETTLED, tol_norm=lambda x: np.abs(x).sum()
         )
         if shares.clip(max=0).sum() > -(_SETTLED**0.5):
             return total * shares.clip(0)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ipmref.fixed_point import Year, equilibrium_of, stable_shares
+from ipmref.fixed_point import Year, equilibrium_of, nearby_equilibrium, stable_shares
 from ipmref.no_expectation import NoExpectation, features_without_expectation
 from ipmref.plan import Plan
 from ipmref.processes.grid import Grid
@@ -141,7 +141,7 @@ def _settled(model: _Uncontrolled) -> _Structure:
     seed = model.seed()
     why_no_size = "the uncontrolled model has no density dependence"
     if _depends_on_density(year, seed):
-        found = equilibrium_of(year, seed)
+        found = nearby_equilibrium(year, seed) or equilibrium_of(year, seed)
         if found is not None and found.fish.any():
             return _Structure(found.fish)
         if found is None:

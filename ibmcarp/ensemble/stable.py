@@ -1,5 +1,8 @@
 """The stable start that the individuals are drawn from. The IPM finds it, once for each different draw."""
 
+from collections.abc import Hashable
+from functools import lru_cache
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -32,12 +35,24 @@ def stable_inputs(scenario: Model, parameters: Array, memory: MemoryLedger) -> S
     size = 24 * len(parameters) * int(np.prod(grid.shape))  # with its copies for the threads
     fix = "Ask for fewer replicates or mesh points."
     memory.reserve("stable", size, what="a stable start for each draw", fix=fix)
-    draws, draw_of_replicate = np.unique(parameters, axis=0, return_inverse=True)
+    of_biology = [number.places[0][0] not in MANAGEMENT for number in resolve(scenario).drawn]
+    names = tuple(compress((number.name for number in resolve(scenario).drawn), of_biology))
+    biology = scenario.model_copy(update=dict.fromkeys((*MANAGEMENT, "uncertain"), ()))
+    found = _starts_found(biology, names, (grid.groups, grid.ages, grid.maturities))
     sums = []
-    for draw in draws:
-        drawn = at_draw(scenario, draw)
-        sums.append(_running_sums(drawn.model_copy(update={"mesh": scenario.mesh})))
-    return StableInputs(grid.mesh.edges, np.array(sums)[draw_of_replicate.ravel()])
+    for draw in parameters:
+        key = draw[of_biology].tobytes()
+        if key not in found:
+            drawn = at_draw(scenario, draw)
+            found[key] = _running_sums(drawn.model_copy(update={"mesh": scenario.mesh}))
+        sums.append(found[key])
+    return StableInputs(grid.mesh.edges, np.array(sums))
+
+
+@lru_cache(maxsize=1)
+def _starts_found(*what_they_depend_on: Hashable) -> dict[bytes, Array]:
+    """Return the starts by their draws. The variants of a control then share them."""
+    return {}
 
 
 def _running_sums(scenario: Model) -> Array:

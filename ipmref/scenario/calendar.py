@@ -26,14 +26,18 @@ def _spans(keys: Keys) -> Iterator[tuple[Key, Span]]:
 def years_before_the_start(tables: "Tables") -> Iterator[Fault]:
     """The years are still as they were written. A first_year of 0 is the start, as when it is left out."""
     start = tables.calendar_start
+    written: dict[Key, int | None] = {}
     for key, entry in _spans(vars(tables)):
-        written = {"first_year": entry.first_year or None, "last_year": entry.last_year}
-        for name, year in written.items():
-            if year is not None and year < start:
-                yield Fault(
-                    (*key, name),
-                    f"is {year}, before calendar_start. Give a calendar year, {start} or later.",
-                )
+        written[*key, "first_year"] = entry.first_year or None
+        written[*key, "last_year"] = entry.last_year
+    if tables.genetics:
+        written["genetics", "start_year"] = tables.genetics.start_year or None
+
+    for key, year in written.items():
+        if year is not None and year < start:
+            yield Fault(
+                key, f"is {year}, before calendar_start. Give a calendar year, {start} or later."
+            )
 
 
 def as_held(keys: Keys, start: int) -> Keys:
@@ -45,7 +49,7 @@ def as_held(keys: Keys, start: int) -> Keys:
             moved.model_fields_set.discard("first_year")
         return moved
 
-    return _with_each_span(keys, held)
+    return _with_each_span(_with_genes_start(keys, -start), held)
 
 
 def as_written(keys: Keys, start: int) -> Keys:
@@ -56,7 +60,16 @@ def as_written(keys: Keys, start: int) -> Keys:
             first_year = entry.first_year + start
         return entry.model_copy(update={"first_year": first_year, "last_year": last_year})
 
-    return _with_each_span(keys, written)
+    return _with_each_span(_with_genes_start(keys, start), written)
+
+
+def _with_genes_start(keys: Keys, shift: int) -> Keys:
+    genetics = keys.get("genetics")
+    if not genetics or not genetics.start_year:  # It then follows the start.
+        return keys
+    return keys | {
+        "genetics": genetics.model_copy(update={"start_year": genetics.start_year + shift})
+    }
 
 
 def _with_each_span(keys: Keys, change: Callable[[Span], Span]) -> Keys:

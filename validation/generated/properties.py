@@ -20,8 +20,10 @@ from ibmcarp.store.journal import Journal
 from ipmref.resolved import resolve
 from ipmref.scenario.groups import GENOTYPE_OF, SEX_OF
 from ipmref.scenario.tables import genes_felt
+from validation.generated.programmes import in_calendar_years
 
 REPLICATES = 2
+_START = 2031
 _DEATHS = ["died", "harvested", "lost_moving", "evicted", "spent", "crowded", "inbred"]
 _SHRUNK = {
     "ibmcarp.engine.chunk._TILE_SIZE": 16,
@@ -59,7 +61,10 @@ def check_all(scenario: Scenario, folder: Path, seed: int) -> None:
             same_tables(_resumed(scenario, folder / "resumed", seed), recorded)
             counts_match_the_census(scenario, plain)
         neutral_genes_change_nothing(scenario, plain)
+        a_draw_is_as_if_written(scenario, plain)
+        calendar_years_change_nothing(scenario, plain)
         accounts_balance(recorded)
+        controls_match_the_accounts(recorded)
         histories_tally(recorded)
 
 
@@ -70,7 +75,9 @@ def toml_round_trips(scenario: Scenario) -> None:
 
 
 def _recorded(scenario: Scenario, out: Path, seed: int, **options: Any) -> Result:
-    genes = {"genotypes": True, "allele_years": [1]} if scenario.genetics else {}
+    genes = {}
+    if scenario.genetics:
+        genes = {"genotypes": True, "allele_years": [scenario.calendar_start + 1]}
     return ibmcarp.simulate(
         scenario,
         replicates=REPLICATES,
@@ -125,6 +132,30 @@ def neutral_genes_change_nothing(scenario: Scenario, plain: Result) -> None:
     assert_frame_equal(found.census, plain.census, check_exact=True, obj="neutral genes")
 
 
+def a_draw_is_as_if_written(scenario: Scenario, plain: Result) -> None:
+    """The last replicate is run again, in a scenario that has its draws for values."""
+    if not scenario.uncertain:
+        return
+    drawn = plain.parameters[plain.parameters["replicate"] == REPLICATES]
+    written = scenario.with_values({"uncertain": []})
+    written = written.with_values(dict(zip(drawn["key"], drawn["value"], strict=True)))
+    found = ibmcarp.simulate(written, replicates=REPLICATES + 1, seed=plain.seed, threads=1)
+    counts = [one.census.query(f"replicate == {REPLICATES}")["count"] for one in (found, plain)]
+    assert counts[0].equals(counts[1]), "a draw"
+
+
+def calendar_years_change_nothing(scenario: Scenario, plain: Result) -> None:
+    if scenario.calendar_start or plain.seed % 4:
+        return
+    dated = Scenario(**in_calendar_years(scenario.to_dict(), _START))
+    found = ibmcarp.simulate(dated, replicates=REPLICATES + 1, seed=plain.seed, threads=1)
+    for name in set(plain.tables).difference(["extinction"]):
+        table = found.table(name)
+        if "year" in table:
+            table = table.assign(year=table["year"] - _START)
+        assert_frame_equal(table, plain.table(name), obj=f"{name} in calendar years")
+
+
 def counts_match_the_census(scenario: Scenario, plain: Result) -> None:
     """The analyses count in another way, and stop a replicate early."""
     females = plain.census[plain.census["group"].isin(["female", "yy_female"])]
@@ -153,6 +184,15 @@ def accounts_balance(result: Result) -> None:
     assert _sums(accounts, season, "moved_in") == _sums(accounts, season, "moved_out")
     for classes in (result.ages, result.sizes):
         assert _sums(classes, cell, "count") == _sums(census, cell, "count")
+
+
+def controls_match_the_accounts(result: Result) -> None:
+    place = ["replicate", "year", "node"]
+    cell = [*place, "group"]
+    if "catch" in result.tables:
+        assert _sums(result.catch, cell, "count") == _sums(result.accounts, cell, "harvested")
+    if "effort" in result.tables:
+        assert _sums(result.effort, place, "released") == _sums(result.accounts, place, "released")
 
 
 def _with_group(table: pd.DataFrame) -> pd.DataFrame:

@@ -9,6 +9,7 @@ from ipmref.scenario.groups import GROUPS
 from ipmref.scenario.tables import NODE_LEVEL
 from validation.generated.formulas import with_formulas
 from validation.generated.genes import genetics
+from validation.generated.programmes import with_programme
 from validation.generated.values import OLDEST, Keys, Values
 
 _NODES = ("lake", "Rivière", 'the "weir"', "4")
@@ -23,7 +24,9 @@ def generate_keys(seed: int) -> Keys:
     """Return the keys as a user would write them, with defaults left out."""
     keys = _Builder(seed).keys()
     if seed % 2:
-        return with_formulas(keys, seed)
+        keys = with_formulas(keys, seed)
+    if seed % 3 == 1:
+        keys = with_programme(keys, seed)
     return keys
 
 

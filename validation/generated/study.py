@@ -19,6 +19,7 @@ from ibmcarp.engine.observers.census import CENSUS
 from ibmcarp.ensemble.executor import Executor
 from ibmcarp.ensemble.progress import Display
 from ibmcarp.ensemble.replicates import Ensemble
+from ibmcarp.ensemble.stable import start_is_drawn
 from ipmref.internal import features_without_expectation
 from ipmref.resolved import resolve
 from ipmref.scenario.tables import genes_felt
@@ -62,7 +63,7 @@ def _one(scenarios: int, seed: int) -> dict[str, Any]:
         try:
             scenario = generate(seed)
             properties.check_all(scenario, Path(folder), seed)
-            if seed % 5 == 0 and not genes_felt(scenario):
+            if seed % 5 == 0 and not (genes_felt(scenario) or start_is_drawn(scenario)):
                 _splitting_is_unchanged(scenario, seed)
             if not features_without_expectation(resolve(scenario)):
                 gap = partial(

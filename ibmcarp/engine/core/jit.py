@@ -58,7 +58,7 @@ def reduction(function: F) -> F:
 
 
 def getter(function: F) -> F:
-    """The same, for a record's property. This alone can return an array: a view of a slot's."""
+    """The same, for a record's property or a look-up. This alone can return a view of a slot's array."""
     return _callee(function, forceinline=True, pipeline_class=_MayReturnViews)
 
 

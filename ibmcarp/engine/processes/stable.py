@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ibmcarp.engine.core.fish import Population
-from ibmcarp.engine.core.jit import inlined, kernel
+from ibmcarp.engine.core.jit import getter, kernel
 from ibmcarp.engine.core.records import Doubles, Singles
 from ibmcarp.engine.core.slots import ArraySlot
 from ibmcarp.engine.core.steps import LengthRange
@@ -51,7 +51,7 @@ def parts_of(epoch: Epoch) -> list[Part]:
     return [part for part in parts if part.node in started and part.group in wild]
 
 
-@inlined
+@getter
 def running_sums(population: Population, part: int) -> Doubles:
     fish = STABLE_FISH.of(population)
     return fish[min(population.row, len(fish) - 1), part]

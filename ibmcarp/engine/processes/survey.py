@@ -15,7 +15,7 @@ from ibmcarp.engine.core.curves import Curve, evaluate
 from ibmcarp.engine.core.draws import fill_uniform
 from ibmcarp.engine.core.fish import Population, Tile
 from ibmcarp.engine.core.formulas import TOTALS
-from ibmcarp.engine.core.jit import inlined
+from ibmcarp.engine.core.jit import getter, inlined
 from ibmcarp.engine.core.records import NONE, Column, Record, dtype_of
 from ibmcarp.engine.core.slots import ArraySlot, Slot, per_tile
 from ibmcarp.engine.core.steps import Setting, Step, Years
@@ -69,7 +69,7 @@ class Reading(Record):
     area: float
 
 
-@inlined
+@getter
 def _latest(population: Population, survey: int) -> Column:
     latest = LATEST.of(population)
     return latest[min(population.row, len(latest) - 1), survey]
