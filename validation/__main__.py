@@ -7,6 +7,7 @@ import pandas as pd
 
 from validation import (
     calibration,
+    control,
     coverage,
     diagnosis,
     fitting,
@@ -19,6 +20,7 @@ from validation import (
     questions,
     riverscape,
     small_samples,
+    uncertainty,
     viability,
     windows,
 )
@@ -45,6 +47,8 @@ CASES = {
     "risk": viability.risk,
     "rare": viability.rare,
     "coverage": coverage.run,
+    "control": control.run,
+    "uncertainty": uncertainty.run,
     "fitting": fitting.run,
     "small-samples": small_samples.run,
     "riverscape": riverscape.run,

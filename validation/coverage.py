@@ -1,10 +1,10 @@
 """Whether each 95% interval covers an exact answer as often as it says, over many seeds.
 
-Those of `fit` are in `fitting`, and those of `rare` in `viability`.
+Those of `fit` are in `fitting`, those of `rare` in `viability`, and those of draws in `uncertainty`.
 """
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
@@ -38,7 +38,7 @@ def _scenario(
     )
 
 
-def _row(table: pd.DataFrame, truth: float, query: str, column: str = "estimate") -> Interval:
+def row_of(table: pd.DataFrame, truth: float, query: str, column: str = "estimate") -> Interval:
     (row,) = table.query(query)[[column, "lower", "upper"]].to_numpy()
     return truth, *row
 
@@ -52,19 +52,19 @@ def _risk(seed: int) -> Found:
         result = ibmcarp.risk(scenario, threshold=1, replicates=replicates, seed=seed, threads=1)
         for name in result.risk_summary["measure"]:
             query = f"measure == '{name}'"
-            found[f"risk, {replicates} replicates: {name}"] = _row(
+            found[f"risk, {replicates} replicates: {name}"] = row_of(
                 result.risk_summary, truth[name], query
             )
     for name in result.risk_years["measure"].unique():
         query = f"measure == '{name}' and year == 6"
-        found[f"risk, in year 6: {name}"] = _row(result.risk_years, truth[f"{name} in 6"], query)
+        found[f"risk, in year 6: {name}"] = row_of(result.risk_years, truth[f"{name} in 6"], query)
     query = "measure == 'terminal_risk' and threshold == 0"
-    found["risk, at another threshold"] = _row(result.risk_thresholds, truth["gone"], query)
-    found["risk: occupancy"] = _row(
+    found["risk, at another threshold"] = row_of(result.risk_thresholds, truth["gone"], query)
+    found["risk: occupancy"] = row_of(
         result.occupancy, 1 - truth["gone"], "year == 12", "probability"
     )
     result = ibmcarp.risk(scenario, threshold=1, replicates=20, precision=0.1, seed=seed, threads=1)
-    found["risk, to a precision"] = _row(result.risk, truth["risk"], "year == 12", "probability")
+    found["risk, to a precision"] = row_of(result.risk, truth["risk"], "year == 12", "probability")
     return found
 
 
@@ -91,7 +91,7 @@ def _sweep(seed: int) -> Found:
     truth = 10 * 0.8**5
     names_a_winner = float("runs from" in result.summary)
     return {
-        "sweep: a variant": _row(result.sweep, truth, "variant == 'male a'"),
+        "sweep: a variant": row_of(result.sweep, truth, "variant == 'male a'"),
         "sweep: the highest of 12, in the summary": (truth, *_quoted(result.summary)[1]),
         "sweep: no winner among equals": (names_a_winner, 0, 0, 0),
     }
@@ -100,7 +100,7 @@ def _sweep(seed: int) -> Found:
 def _solve(seed: int) -> Found:
     def solved(truth: float, scenario: ibmcarp.Scenario, **options: object) -> Interval:
         table = ibmcarp.solve(scenario, seed=seed, threads=1, **options).solve
-        return _row(table, truth, "reached", "value")
+        return row_of(table, truth, "reached", "value")
 
     survival = partial(solved, key="life.survival", between=(0.99, 0.5))
     size = {"measure": "final_size"}
@@ -142,12 +142,14 @@ def _recovery(seed: int) -> Found:
         release=[males],
     )
     table = ibmcarp.recovery(harmless, engine="individuals", seed=seed, threads=1).recovery
-    found = {"recovery: a dip under 1% is none": _row(table, 0, "measure == 'recovery_time'")}
+    found = {"recovery: a dip under 1% is none": row_of(table, 0, "measure == 'recovery_time'")}
     for years in (120, 8):  # The shorter run ends before many replicates recover.
         scenario, truth = exact.recovering(years)
         table = ibmcarp.recovery(scenario, engine="individuals", seed=seed, threads=1).recovery
         for name, value in truth.items():
-            found[f"recovery in {years} years: {name}"] = _row(table, value, f"measure == '{name}'")
+            found[f"recovery in {years} years: {name}"] = row_of(
+                table, value, f"measure == '{name}'"
+            )
     return found
 
 
@@ -164,15 +166,15 @@ def _local(seed: int) -> Found:
         dying, keys="life.survival", measure="final_size", **options
     ).sensitivity
     return {
-        "sensitivity: long-run growth": _row(long_run, 0.5 / 1.5, elasticity + "'life.eggs'"),
-        "sensitivity: long-run growth, no effect": _row(
+        "sensitivity: long-run growth": row_of(long_run, 0.5 / 1.5, elasticity + "'life.eggs'"),
+        "sensitivity: long-run growth, no effect": row_of(
             long_run, 0, elasticity + "'initial.count'"
         ),
-        "sensitivity: one year's growth": _row(
+        "sensitivity: one year's growth": row_of(
             result.sensitivity, 0.5 / 1.5, f"year == 5 and {elasticity} 'life.eggs'"
         ),
-        "sensitivity: a risk": _row(risk, slope, "measure == 'sensitivity'"),
-        "sensitivity: a size": _row(size, (1.05**5 - 0.95**5) / 0.1, "measure == 'elasticity'"),
+        "sensitivity: a risk": row_of(risk, slope, "measure == 'sensitivity'"),
+        "sensitivity: a size": row_of(size, (1.05**5 - 0.95**5) / 0.1, "measure == 'elasticity'"),
     }
 
 
@@ -199,7 +201,7 @@ def _global(seed: int) -> Found:
         ).sensitivity
         for name in ["mu_star"] if method == "morris" else ["first_order", "total_order"]:
             query = f"measure == '{name}' and key == 'life.survival'"
-            found[f"sensitivity, {method} on {engine}: {name}"] = _row(table, truth[name], query)
+            found[f"sensitivity, {method} on {engine}: {name}"] = row_of(table, truth[name], query)
     # The number of fish changes their random numbers, and not their growth rate.
     options |= {
         "keys": {"initial.count": (20, 90)},
@@ -221,7 +223,7 @@ def _variance(seed: int) -> Found:
     )
     parts = {"demographic": 20, "environmental": 80, "demographic_share": 0.2}
     found = {
-        f"variance: {name}": _row(result.variance, truth, f"year == 1 and measure == '{name}'")
+        f"variance: {name}": row_of(result.variance, truth, f"year == 1 and measure == '{name}'")
         for name, truth in parts.items()
     }
     # Fish that are put in for a year, and then thinned: 30 years are independent, and equally bad.
@@ -231,8 +233,8 @@ def _variance(seed: int) -> Found:
         {"season": seasons, "release": [fresh], "harvest": [{"rate": 0.8, "season": "out"}]}
     )
     result = ibmcarp.variance(thinned, environments=3, tolerance=0.1, seed=seed, threads=1)
-    gap = _row(result.variance_scales, (0.8 / 40) ** 0.5, "scale == 1", "gap")
-    limit = _row(result.variance_limit, 0.8 / 0.1**2, "measure == 'fewest'")
+    gap = row_of(result.variance_scales, (0.8 / 40) ** 0.5, "scale == 1", "gap")
+    limit = row_of(result.variance_limit, 0.8 / 0.1**2, "measure == 'fewest'")
     return found | {"variance: the gap in the worst of 30 years": gap, "variance: the limit": limit}
 
 
@@ -248,19 +250,20 @@ def _check(seed: int) -> Found:
     }
 
 
-STUDIES: tuple[Callable[[int], Found], ...] = (
-    *(_risk, _sweep, _solve, _recovery),
-    *(_local, _global, _variance, _check),
-)
+Study = Callable[[int], Found]
 
 
-def _all_studies(seed: int) -> list[tuple[object, ...]]:
-    return [(name, seed, *row) for study in STUDIES for name, row in study(seed).items()]
+def _all_studies(studies: Sequence[Study], seed: int) -> list[tuple[object, ...]]:
+    return [(name, seed, *row) for study in studies for name, row in study(seed).items()]
 
 
 def run(case: Case) -> None:
+    judge(case, (_risk, _sweep, _solve, _recovery, _local, _global, _variance, _check))
+
+
+def judge(case: Case, studies: Sequence[Study]) -> None:
     seeds = range(2 if case.quick else 200)
-    rows = [row for found in on_all_cores(_all_studies, seeds) for row in found]
+    rows = [row for found in on_all_cores(partial(_all_studies, studies), seeds) for row in found]
     table = pd.DataFrame(rows, columns=["interval", "seed", "truth", "estimate", "lower", "upper"])
     case.save_table("intervals", table)
     table = table.fillna({"lower": -np.inf, "upper": np.inf})  # An open end claims nothing.

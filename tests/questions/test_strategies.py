@@ -1,0 +1,139 @@
+"""The decision table, its measures, and variants that swap files."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import ibmcarp
+from ibmcarp.errors import InputError
+from ibmcarp.questions.stopping import declarations
+from tests.helpers import small, stock, z_limit
+from validation.control import dying, stopping_chances, stopping_rule
+
+
+def fished(f, cost):
+    return {"harvest": [{"f": f, "cost": cost}]}
+
+
+STRATEGIES = {
+    "none": fished(0, 10),
+    "light": fished(0.2, 10),
+    "light and dear": fished(0.2, 50),
+    "heavy": fished(1, 10),
+    "weak and dearest": fished(0.1, 900),
+}
+
+
+def test_the_ipm_gives_each_measure_in_closed_form():
+    measures = [
+        "cost",
+        "catch",
+        "catch_biomass",
+        "biomass",
+        "years_to_eradication",
+        "establishment",
+    ]
+    scenario = dying(100, 1, 8, **fished(1, 10)).with_values({"life.weight": 2})
+    result = ibmcarp.sweep(
+        scenario, vary={"years": [8]}, measures=measures, engine="ipm", discount=0.05
+    )
+    left = 100 * np.exp(-8)
+    cost = 10 * (1 - 1.05**-8) / (1 - 1 / 1.05)
+    assert result.sweep["estimate"].tolist() == pytest.approx(
+        [cost, 100 - left, 200 - 2 * left, 2 * left, 5, 0]
+    )
+
+
+@pytest.mark.parametrize("engine", ["individuals", "ipm"])
+def test_the_table_shows_differences_ties_and_the_unbeaten(engine):
+    result = ibmcarp.sweep(
+        dying(100, 0.9, 3),
+        variants=STRATEGIES,
+        measures=["final_size", "cost"],
+        baseline="light",
+        engine=engine,
+        seed=1,
+    )
+    table = result.decisions
+    assert table["variant"].tolist() == list(STRATEGIES)
+    assert table["baseline"].tolist() == [False, True, False, False, False]
+    assert table["cost_difference"].tolist() == pytest.approx([-6, 0, 24, 24, 264])
+    assert table["final_size_versus"].dropna().tolist() == ["higher", "tie", "lower", "higher"]
+    assert table["unbeaten"].tolist() == [True, True, False, True, False]
+    assert "no other variant is shown to beat none, light and heavy" in result.summary
+
+
+def test_the_aim_can_be_to_keep_the_fish():
+    options = {"measures": ["final_size", "cost"], "better": "higher", "engine": "ipm"}
+    table = ibmcarp.sweep(dying(100, 0.9, 3), variants=STRATEGIES, **options).decisions
+    assert table.query("unbeaten")["variant"].tolist() == ["none"]
+
+
+def test_a_declaration_is_the_first_pause_and_is_judged_by_the_fish_then():
+    acts = np.array([[1, 1, 1, 1], [1, 0, 0, 0], [1, 0, 1, 1], [0, 0, 1, 0]])
+    totals = np.array([[9, 9, 9, 9, 9], [9, 0, 0, 0, 0], [9, 2, 5, 0, 0], [9, 9, 9, 0, 0]])
+    made = declarations(totals, {"rules_on": acts, "rules_off": 1 - acts}, 0)
+    assert made.is_made.tolist() == [False, True, True, True]
+    assert made.year.tolist() == [0, 1, 1, 3]
+    assert made.is_wrong.tolist() == made.is_withdrawn.tolist() == [False, False, True, False]
+
+
+def test_the_chance_of_a_false_success_is_that_of_its_markov_chain():
+    result = ibmcarp.risk(stopping_rule(), replicates=10_000, seed=1)
+    found = result.stopping.set_index("measure")["estimate"]["false_success"]
+    limit = z_limit() * (0.25 / 10_000) ** 0.5
+    assert abs(found - stopping_chances()["false_success"]) < limit
+    assert abs(found - stopping_chances(blanks=2)["false_success"]) > limit
+    swept = ibmcarp.sweep(
+        stopping_rule(), vary={"years": [12]}, measures="false_success", replicates=10_000, seed=1
+    )
+    assert swept.sweep["estimate"].item() == found
+
+
+def test_establishment_is_what_is_not_lost_at_the_end():
+    options = {"threshold": 3, "replicates": 200, "seed": 1}
+    founders = ibmcarp.load("founders")
+    established = ibmcarp.risk(founders, event="establishment", **options).risk["probability"]
+    by_year = ibmcarp.risk(founders, **options).risk_years.query("measure == 'terminal_risk'")
+    assert established.tolist() == pytest.approx((1 - by_year["estimate"]).tolist())
+
+
+def test_a_variant_can_swap_a_curve_a_table_or_the_scenario(cli):
+    Path("plans").mkdir()
+    Path("base.toml").write_text(dying(100, 0.9, 1).to_toml())
+    Path("plans/other.toml").write_text(dying(1000, 0.9, 1).to_toml())
+    Path("plans/curve.csv").write_text("length,survival\n0,0.2\n150,0.2\n")
+    Path("plans/variants.csv").write_text(
+        "variant,scenario,life.survival\n"
+        "base,,\n"
+        "formula,,plogis(0)\n"
+        "table,,{ file = 'curve.csv' }\n"
+        "file,other.toml,\n"
+        "both,other.toml,0.5\n"
+    )
+    words = (
+        "sweep base.toml --variants plans/variants.csv --measure final_size --engine ipm --out out"
+    )
+    assert cli(*words.split()).exit_code == 0
+    assert ibmcarp.read("out").decisions["final_size"].tolist() == pytest.approx(
+        [90, 50, 20, 900, 500]
+    )
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"measures": "cost"}, "Nothing has a cost"),
+        ({"measures": "catch"}, "no catch to measure"),
+        ({"measures": "false_success"}, "a control that a survey can stop"),
+        ({"measures": "false_success", "engine": "ipm"}, "has no false_success"),
+        ({"measures": "cost", "discount": 3}, "For 3%, give 0.03"),
+        ({"discount": 0.03}, 'is for the measure "cost"'),
+        ({"baseline": "nothing"}, "which is no variant"),
+        ({"better": "lower"}, "Measure both"),
+    ],
+)
+def test_a_measure_that_would_mean_nothing_is_refused(options, message):
+    with pytest.raises(InputError, match=message):
+        ibmcarp.sweep(small(release=[stock("male", 1)]), vary={"years": [1, 2]}, **options)

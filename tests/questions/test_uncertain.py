@@ -1,0 +1,214 @@
+"""Parameters that each replicate draws once. validation/uncertainty.py has the intervals' coverage."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import ibmcarp
+from ibmcarp.checking.drawn import drawn
+from ibmcarp.checking.study import Study
+from ibmcarp.ensemble.progress import Display
+from ibmcarp.errors import InputError
+from ipmref import ScenarioError
+from ipmref.internal import as_written
+from tests.helpers import sample_fits, scenario_file, small, z_limit
+from validation.control import aged, by_year, dying
+from validation.uncertainty import uniform
+
+SURVIVAL = uniform("life.survival", 0.6, 0.9)
+STAN = """\
+# model = carp
+lp__,accept_stat__,phi,b.1,sigma
+-9,0.1,0.01,9,1
+# Adaptation terminated
+# Step size = 0.8
+-3,0.9,0.7,0.11,1
+-4,0.8,0.8,0.12,1
+#  Elapsed Time: 0.1 seconds
+"""
+R = '"","b[1]","deviance","phi"\n"1",0.11,31.5,0.7\n"2",0.12,30.1,0.8\n'
+
+
+def draws_of(scenario, replicates):
+    return ibmcarp.risk(scenario, replicates=replicates, draws=0, seed=1).parameters
+
+
+@pytest.mark.parametrize(
+    ("law", "cdf"),
+    [
+        ({"form": "uniform", "min": 0.5, "max": 0.9}, stats.uniform(0.5, 0.4).cdf),
+        ({"form": "normal", "mean": 0.8, "sd": 0.2}, stats.truncnorm(-4, 1, 0.8, 0.2).cdf),
+        ({"form": "beta", "mean": 0.75, "sd": (3 / 80) ** 0.5}, stats.beta(3, 1).cdf),
+        (
+            {
+                "form": "lognormal",
+                "mean": 0.1 * np.exp(0.125),
+                "sd": 0.1 * (np.exp(0.5) - np.exp(0.25)) ** 0.5,
+            },
+            stats.lognorm(0.5, scale=0.1).cdf,
+        ),
+    ],
+)
+def test_draws_follow_their_law_within_the_range_of_their_key(law, cdf):
+    scenario = dying(1, 0.7, 1, uncertain=[{"key": "life.survival", "distribution": law}])
+    values = draws_of(scenario, 20_000)["value"]
+    assert sample_fits(values, cdf)
+    assert not sample_fits(0.95 * values, cdf)
+
+
+def test_risk_pools_draws_that_last_and_says_which_interval_is_which():
+    result = ibmcarp.risk(dying(10, 0.75, 6, uncertain=[SURVIVAL]), replicates=20_000, seed=1)
+    survival = np.linspace(0.6, 0.9, 10_001)
+    chances = (1 - survival**6) ** 10
+    pooled = result.risk["probability"].iloc[-1]
+    limit = z_limit() * (0.25 / 20_000) ** 0.5
+    assert abs(pooled - chances.mean()) < limit < abs(pooled - (1 - 0.75**6) ** 10)
+
+    spread = result.risk_spread.set_index("measure").loc["sd"]
+    limit = z_limit() * (spread["upper"] - spread["lower"]) / 3.92
+    assert (
+        abs(spread["estimate"] - chances.std()) < limit < spread["estimate"] - 0.75 * chances.std()
+    )
+    assert "simulation error alone" in result.summary
+    assert "for 9 draws in 10" in result.summary
+
+
+def test_the_parameter_that_matters_is_ranked_first():
+    draws = [uniform("life.weight.scale", 0.5, 2), SURVIVAL]
+    result = ibmcarp.risk(dying(10, 0.75, 6, uncertain=draws), seed=1)
+    assert result.importance["key"].tolist() == ["life.survival", "life.weight.scale"]
+
+
+def test_the_ipm_is_run_at_each_replicates_draw():
+    result = ibmcarp.simulate(dying(100, 0.75, 3, uncertain=[SURVIVAL]), replicates=7, seed=1)
+    drawn = result.parameters["value"]
+    assert result.expected["count"].iloc[-1] == pytest.approx(100 * (drawn**3).mean())
+
+
+def test_variants_share_the_draws():
+    scenario = dying(100, 0.75, 1, uncertain=[SURVIVAL], harvest=[{"rate": 0.1}])
+    result = ibmcarp.sweep(
+        scenario,
+        vary={"harvest.rate": [0, 0.5]},
+        measures="final_size",
+        engine="ipm",
+        replicates=9,
+        seed=1,
+    )
+    drawn = draws_of(scenario, 9)["value"].mean()
+    assert result.sweep["estimate"].tolist() == pytest.approx([100 * drawn, 50 * drawn])
+
+
+def test_variance_has_a_part_for_the_parameters():
+    """The count is Binomial(100, survival)."""
+    result = ibmcarp.variance(dying(100, 0.75, 1, uncertain=[SURVIVAL]), draws=2000, seed=1)
+    parts = result.variance.query("year == 1").set_index("measure")
+    exact = {"parameters": 30**2 / 12, "demographic": 100 * (0.75 * 0.25 - 0.3**2 / 12)}
+    for name, value in exact.items():
+        limit = z_limit(2) * (parts["upper"] - parts["lower"])[name] / 3.92
+        assert (
+            abs(parts["estimate"][name] - value)
+            < limit
+            < abs(parts["estimate"][name] - 1.3 * value)
+        )
+    assert parts["upper"]["environmental"] == 0
+
+
+def test_each_draw_has_its_own_stable_start_whatever_ran_before():
+    density = {"form": "beverton_holt", "on": "biomass", "a": 1, "b": 1e-3}
+    scenario = aged(density).with_values({"uncertain": [{"values": {"life.eggs": [1.5, 3]}}]})
+    for b in (1e-3, 1e-2):
+        result = ibmcarp.simulate(scenario.with_values({"life.density.b": b}), replicates=8, seed=1)
+        equilibria = (result.parameters["value"] - 1) / b
+        assert by_year(result.census)[:, 0].tolist() == equilibria.round().tolist()
+
+
+def test_a_key_that_is_set_is_no_longer_drawn():
+    scenario = dying(10, 0.75, 1, uncertain=[SURVIVAL]).with_values({"life.survival": 0.5})
+    assert scenario.uncertain == ()
+    assert any("no longer drawn" in note for note in scenario.notes)
+
+
+def test_check_catches_draws_that_do_not_reach_the_fish(monkeypatch):
+    scenario = small(uncertain=[uniform("life.survival", 0.4, 0.71)], years=2)
+
+    options = {
+        "seed": 1,
+        "threads": 1,
+        "effort": 0.02,
+        "tolerance": 0.01,
+        "display": Display(False),
+    }
+    study = Study(as_written(scenario), **options)
+
+    def passed():
+        return drawn(study, scenario).passed
+
+    assert passed()
+    monkeypatch.setattr(
+        "ibmcarp.checking.one_step.at_draw", lambda one, _: one.with_values({"uncertain": []})
+    )
+    assert not passed()
+
+
+@pytest.mark.parametrize("text", [STAN, R], ids=["stan", "r"])
+def test_a_samplers_file_is_read_without_its_warm_up_and_its_own_columns(text, tmp_path):
+    (tmp_path / "draws.csv").write_text(text)
+    life = {"survival": "phi", "egg_survival": "b.1"}
+    keys = {"parameters": {"phi": 0.75, "b.1": 0.11}, "uncertain": [{"file": "draws.csv"}]}
+    (entry,) = ibmcarp.load(scenario_file(tmp_path, life, **keys)).uncertain
+    assert dict(entry.values) == {"parameters.phi": (0.7, 0.8), "parameters.b.1": (0.11, 0.12)}
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("alpha,beta\n1,2\n", "no heading is a key"),
+        ("life.survival,log_weight\n0.5,-1\n", "have weights"),
+        ("life.survival,life.eggs\n0.5,3\nNA,4\n", "row 3|line 3"),
+        ("life.survival\n0.5\n1.5\n", "whose draw 2 is 1.5"),
+    ],
+)
+def test_draws_that_cannot_be_used_are_refused(text, message, tmp_path):
+    (tmp_path / "draws.csv").write_text(text)
+    with pytest.raises((InputError, ScenarioError), match=message):
+        ibmcarp.load(scenario_file(tmp_path, uncertain=[{"file": "draws.csv"}]))
+
+
+@pytest.mark.parametrize(
+    ("entries", "message"),
+    [
+        ([uniform("life.survival", 0.5, 1.2)], "Narrow the law"),
+        ([uniform("life.growth", 1, 2)], "is a table"),
+        ([uniform("parameters.phi", 0, 1)], r"not in \[parameters\]"),
+        ([SURVIVAL, SURVIVAL], "drawn twice"),
+        ([{"key": "life.survival"}], "needs a key with its distribution"),
+    ],
+)
+def test_what_cannot_be_drawn_is_refused(entries, message):
+    with pytest.raises(ScenarioError, match=message):
+        small(uncertain=entries)
+
+
+def test_a_fits_draws_have_its_correlation_and_can_be_drawn_from(cli):
+    """A line's intercept and slope have the correlation -mean(x) / sqrt(mean(x^2))."""
+    generator = np.random.default_rng(1)
+    lengths = generator.uniform(20, 90, 200)
+    weights = 10 ** (-4 + 2.8 * np.log10(lengths) + generator.normal(0, 0.05, 200))
+    pd.DataFrame({"length": lengths, "weight": weights}).to_csv("fish.csv", index=False)
+    assert cli("fit", "weight", "fish.csv", "--draws", "draws.csv").exit_code == 0
+
+    draws = pd.read_csv("draws.csv")
+    x = np.log10(lengths)
+    exact = -x.mean() / (x**2).mean() ** 0.5
+    found = draws["life.weight.intercept"].corr(draws["life.weight.slope"])
+    assert (
+        abs(np.arctanh(found) - np.arctanh(exact))
+        < z_limit() / (len(draws) - 3) ** 0.5
+        < abs(np.arctanh(found))
+    )
+    scenario = ibmcarp.load(scenario_file(Path(), uncertain=[{"file": "draws.csv"}]))
+    assert set(scenario.uncertain[0].keys) == set(draws.columns)

@@ -1,0 +1,123 @@
+"""Calendar years, and a start at the stable structure."""
+
+import numpy as np
+import pytest
+from pandas.testing import assert_frame_equal
+
+import ibmcarp
+import ipmref
+from ibmcarp import Scenario
+from ipmref import ScenarioError, fixed_point
+from tests.helpers import means_agree, network, small, stock, tables
+from validation.control import aged, by_year
+from validation.generated.programmes import in_calendar_years
+
+CROWDED = {"form": "beverton_holt", "on": "biomass", "a": 1, "b": 1e-3}
+STABLE = [{"state": "stable"}]
+PROGRAMME = {
+    "years": 8,
+    "harvest": [{"rate": "0.02 * year", "first_year": 2, "last_year": 5}],
+    "release": [stock("yy_male", 30, first_year=1, last_year=2)],
+    "change": [{"key": "life.eggs", "value": 5, "first_year": 4}],
+}
+QUESTIONS = {
+    "risk": lambda s, _: ibmcarp.risk(s, threshold=30, replicates=20, seed=1),
+    "sweep": lambda s, start: ibmcarp.sweep(
+        s, vary={"harvest.first_year": [start + 3]}, replicates=5, engine="both", seed=1
+    ),
+    "solve": lambda s, start: ibmcarp.solve(
+        s,
+        key="release.count",
+        between=(0, 99),
+        measure="final_size",
+        at_most=60,
+        by=start + 6,
+        engine="ipm",
+        seed=1,
+    ),
+    "recovery": lambda s, _: ibmcarp.recovery(s, replicates=5, seed=1),
+    "histories": lambda s, _: ibmcarp.simulate(s, replicates=2, seed=1, accounts=True),
+}
+
+
+@pytest.mark.parametrize("question", QUESTIONS)
+def test_calendar_years_rename_the_years_and_change_no_answer(question):
+    keys = tables(**PROGRAMME)
+    plain = QUESTIONS[question](Scenario(**keys), 0)
+    dated = QUESTIONS[question](Scenario(**in_calendar_years(keys, 2025)), 2025)
+    for name in set(plain.tables) - {"extinction"}:
+        found = dated.table(name).drop(columns=["variant", "harvest.first_year"], errors="ignore")
+        if "year" in found:
+            found["year"] -= 2025
+        assert_frame_equal(found, plain.table(name)[found.columns], obj=name)
+
+
+def test_genes_start_in_a_calendar_year():
+    genes = {"loci": 2, "start_year": 2027}
+    scenario = small(calendar_start=2025, genetics=genes)
+    assert scenario.notes == []
+    assert scenario.to_dict()["genetics"]["start_year"] == 2027
+    with pytest.raises(ScenarioError, match="start_year is 3, before calendar_start"):
+        small(calendar_start=2025, genetics=genes | {"start_year": 3})
+
+
+def test_a_year_of_the_run_is_refused_among_calendar_years():
+    with pytest.raises(ScenarioError, match="first_year is 5, before calendar_start"):
+        small(calendar_start=2025, harvest=[{"rate": 0.1, "first_year": 5}])
+
+
+def test_a_count_of_stable_fish_is_exact_and_has_the_stable_ages():
+    result = ibmcarp.simulate(aged("none", count=101), replicates=200, seed=1, accounts=True)
+    assert (by_year(result.census)[:, 0] == 101).all()
+    ages = result.ages.query("year == 0").pivot_table("count", "replicate", "age").to_numpy()
+    adults = 101 * 0.5 / ((1 + 17**0.5) / 4)  # They are last year's survivors.
+    assert means_agree(ages, [101 - adults, adults])
+    assert not means_agree(ages, [50.5, 50.5])
+
+
+def test_an_equilibrium_is_that_without_the_controls():
+    scenario = aged(CROWDED).with_values({"harvest": [{"rate": 0.5}]})
+    assert ipmref.project(scenario).counts[:2].sum(axis=(1, 2)) == pytest.approx([1000, 500])
+
+
+def test_a_network_stays_at_its_stable_start_in_both_engines():
+    controls = {"release": [], "harvest": [], "barrier": [], "move[2].last_year": 99}
+    scenario = network(10).with_values(
+        controls | {"initial": STABLE, "years": 2, "mesh.points": 90}
+    )
+    counts = ipmref.project(scenario).counts
+    assert counts[2] == pytest.approx(counts[0], rel=1e-8)
+    sizes = by_year(ibmcarp.simulate(scenario, replicates=100, seed=1).census)[:, 1:]
+    assert means_agree(sizes, counts[0].sum())
+    assert not means_agree(sizes, 1.1 * counts[0].sum())
+
+
+@pytest.mark.parametrize("seed", [101.0, 150.0, 5000.0])
+def test_the_search_for_an_equilibrium_does_not_stop_at_a_threshold(seed):
+    def year(fish):  # It falls below 100, and rises from there to 1,000.
+        return fish * np.exp(0.05 * (fish / 100 - 1) * (1 - fish / 1000) / (1 + (fish / 300) ** 2))
+
+    start = np.array([seed])
+    found = fixed_point.nearby_equilibrium(year, start) or fixed_point.equilibrium_of(year, start)
+    assert found.fish == pytest.approx([1000])
+
+
+def test_the_short_cut_does_not_empty_a_node_that_would_fill():
+    def year(fish):
+        return fish * np.exp(np.array([0.5, 0.01]) * (1 - fish / np.array([1000, 1e6])))
+
+    found = fixed_point.nearby_equilibrium(year, np.array([1000.0, 1000.0]))
+    assert found is None or found.fish == pytest.approx([1000, 1e6])
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"life.density": "none"}, "needs a count, since .* no density dependence"),
+        ({"life.eggs": 0.1}, "needs a count, since .* dies out"),
+        ({"initial.group": "female"}, "both state and group"),
+    ],
+)
+def test_a_start_that_has_no_size_says_what_to_give(changes, message):
+    with pytest.raises(ScenarioError, match=message):
+        ibmcarp.simulate(aged(CROWDED).with_values(changes), replicates=1)
