@@ -114,11 +114,19 @@ class _Uncontrolled:
         epoch = Epoch(tables.model_copy(update=update), whole=self.resolved)
         seasons = Plan(self.grid, epoch.under(weather_of(draws)).given(0)).seasons(0)
 
+        def at_totals_of(fish: Array, planned: Season) -> Season:
+            """The search passes through made-up fish, for which a formula need not be valid."""
+            processes = planned.given(fish).processes
+            return Season([process for process in processes if not isinstance(process, Watch)])
+
+        feels_totals = Resolved(self.biology).reads_totals
+        if not feels_totals:  # The idle controls may, and to build a season again is slow.
+            seasons = [at_totals_of(self.seed(), planned) for planned in seasons]
+
         def next_census(fish: Array) -> Array:
             for planned in seasons:
-                # The search passes through made-up fish, for which a formula need not be valid.
-                steps = [one for one in planned.given(fish).processes if not isinstance(one, Watch)]
-                fish = Season(steps).run(fish, draws[:1]).fish
+                season = at_totals_of(fish, planned) if feels_totals else planned
+                fish = season.run(fish, draws[:1]).fish
             return fish
 
         return next_census

@@ -7,6 +7,7 @@ from ibmcarp import Scenario
 from ipmref import NoExpectation, ScenarioError
 from ipmref.internal import Grid, stable_fish
 from ipmref.resolved import resolve
+from ipmref.scenario import MANAGEMENT
 from validation.generated.values import Keys, Values
 
 _TIMED = (
@@ -60,9 +61,9 @@ class _Rewriter:
             keys["release"].append(self._responsive_release())
         for entry in (*keys["release"], *keys.get("barrier", ())):
             entry |= draw.optional(0.6, cost=draw.between(0.5, 9))
-        self._conditions()
-        if draw.often(0.35):
+        if draw.often(0.4):
             self._stable_start()
+        self._conditions()
         if draw.often(0.5):
             keys["uncertain"] = self._uncertain()
         if draw.often(0.4):
@@ -113,7 +114,10 @@ class _Rewriter:
         if self.keys["survey"] and draw.often(0.3):
             conditions = list(_CHANCY_CONDITIONS)
             self.keys["survey"][0]["when"] = "years_since(seen) < 3"  # The IPM then refuses it.
-        for table in _TIMED:
+        has_stable_start = "state" in self.keys["initial"][-1]
+        for table in (
+            MANAGEMENT if has_stable_start else _TIMED
+        ):  # Its structure is to stay as it is.
             for entry in self.keys.get(table, ()):
                 if draw.often(0.25):
                     entry.setdefault("when", draw.choice(conditions))
@@ -124,6 +128,9 @@ class _Rewriter:
         start = {"state": "stable", "count": draw.randint(50, 200)}
         start |= draw.optional(0.3, node=draw.some(self.keys["nodes"]))
         initial = [*self.keys["initial"], start]
+        is_large = len(self.keys["nodes"]) * len(self.seasons) > 2
+        if is_large and "totals" in self.keys:  # The search could take minutes.
+            return
         resolved = resolve(Scenario(**self.keys | {"initial": initial}))
         try:
             stable_fish(resolved, Grid(resolved))
