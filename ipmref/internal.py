@@ -16,7 +16,7 @@ from ipmref.mesh import LengthMesh, expected_count
 from ipmref.no_expectation import features_without_expectation, require_expectation
 from ipmref.notes.lengths import fish_on_steps
 from ipmref.numbers import number_at
-from ipmref.one_draw import as_written, at_draw, each_draw
+from ipmref.one_draw import as_written, at_draw, each_draw, naming_the_draw
 from ipmref.processes import (
     birthday,
     growth,
@@ -82,6 +82,7 @@ __all__ = [
     "mating",
     "mean_draws",
     "movement",
+    "naming_the_draw",
     "number_at",
     "offspring",
     "persistence",

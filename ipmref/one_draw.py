@@ -1,6 +1,7 @@
 """A scenario with each [[uncertain]] number at one value. That is all that the IPM ever projects."""
 
 from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import TypeVar
 
 import numpy as np
@@ -26,17 +27,27 @@ def at_draw(model: M, values: Array) -> M:
     """Return the scenario with one value for each drawn number. Raises ScenarioError if that has a fault."""
     if not model.uncertain:
         return model
-    changes = dict(
-        zip((number.name for number in resolve(model).drawn), values.tolist(), strict=True)
-    )
+    with naming_the_draw(model, values):
+        return as_written(model).with_values(_by_key(model, values))
+
+
+@contextmanager
+def naming_the_draw(model: Model, values: Array) -> Iterator[None]:
+    """Have any fault of the scenario say which draw it came of."""
     try:
-        return as_written(model).with_values(changes)
+        yield
     except ScenarioError as error:
+        changes = _by_key(model, values)
         at_fault = tuple(key_text(fault.key) for fault in error.faults)
         suspects = [name for name in changes if name.startswith(at_fault)] or list(changes)
         shown = ", ".join(f"{name} = {changes[name]:.6g}" for name in suspects[:_MOST_SHOWN])
         source = f"Narrow [[uncertain]], as with a min and max. With the draw {shown}, the scenario"
         raise ScenarioError(error.faults, source) from None
+
+
+def _by_key(model: Model, values: Array) -> dict[str, float]:
+    keys = [number.name for number in resolve(model).drawn]
+    return dict(zip(keys, values.tolist(), strict=True))
 
 
 def each_draw(model: M, environments: Array, parameters: Array) -> Iterator[tuple[M, Array]]:

@@ -54,6 +54,7 @@ CASES = {
     "riverscape": riverscape.run,
     "genetics": genetics.run,
     "questions": questions.run,
+    "programmes": questions.programmes,
 }
 
 parser = argparse.ArgumentParser(prog="python -m validation", description=__doc__)

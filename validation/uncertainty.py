@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy import integrate
+from scipy import integrate, stats
 
 import ibmcarp
 from validation import coverage
@@ -67,9 +67,25 @@ def _risk(seed: int) -> Found:
         found[f"risk, over the draws: {name}"] = row_of(
             result.risk_spread, truth, f"measure == '{name}'"
         )
+    return found | _shares(result, chances, "risk")
+
+
+def _sharp_turn(seed: int) -> Found:
+    """With 200 fish, the chance of 100 or fewer is all but a step in survival (1 - rate)."""
+    draws = [uniform("life.survival", 0.4, 0.9), uniform("harvest.rate", 0, 0.3)]
+    scenario = dying(200, 0.7, 1, harvest=[{"rate": 0.1}], uncertain=draws)
+    result = ibmcarp.risk(scenario, threshold=100, seed=seed, threads=1)
+    shares = (np.arange(300) + 0.5) / 300
+    chances = stats.binom.cdf(100, 200, np.outer(0.4 + 0.5 * shares, 1 - 0.3 * shares))
+    return _shares(result, chances, "risk at a sharp turn")
+
+
+def _shares(result: ibmcarp.Result, chances: np.ndarray, name: str) -> Found:
+    """`chances` is [survival, rate]."""
+    found = {}
     for key, other_axis in (("life.survival", 1), ("harvest[0].rate", 0)):
         share = chances.mean(axis=other_axis).var() / chances.var()
-        found[f"risk: the share of {key}"] = row_of(
+        found[f"{name}: the share of {key}"] = row_of(
             result.importance, share, f"key == '{key}'", "share"
         )
     return found
@@ -152,4 +168,4 @@ def _stopping(seed: int) -> Found:
 
 def run(case: Case) -> None:
     _draws(case)
-    coverage.judge(case, (_risk, _idle_draws, _variance, _decisions, _stopping))
+    coverage.judge(case, (_risk, _sharp_turn, _idle_draws, _variance, _decisions, _stopping))

@@ -9,7 +9,7 @@ import numpy as np
 
 from ibmcarp.ensemble.memory import MemoryLedger
 from ipmref import Model
-from ipmref.internal import Grid, as_written, at_draw, stable_fish
+from ipmref.internal import Grid, as_written, at_draw, naming_the_draw, stable_fish
 from ipmref.resolved import resolve
 from ipmref.scenario import MANAGEMENT, Array, stable_starts
 
@@ -44,7 +44,8 @@ def stable_inputs(scenario: Model, parameters: Array, memory: MemoryLedger) -> S
         key = draw[of_biology].tobytes()
         if key not in found:
             drawn = at_draw(scenario, draw)
-            found[key] = _running_sums(drawn.model_copy(update={"mesh": scenario.mesh}))
+            with naming_the_draw(scenario, draw):
+                found[key] = _running_sums(drawn.model_copy(update={"mesh": scenario.mesh}))
         sums.append(found[key])
     return StableInputs(grid.mesh.edges, np.array(sums))
 

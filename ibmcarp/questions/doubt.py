@@ -15,7 +15,12 @@ from ibmcarp import options
 from ibmcarp.ensemble.parameters import parameters_table
 from ibmcarp.errors import InputError
 from ibmcarp.questions.experiment import Experiment
-from ibmcarp.questions.importance import importance_table, importance_words, shares_of_variance
+from ibmcarp.questions.importance import (
+    Sample,
+    importance_table,
+    importance_words,
+    shares_of_variance,
+)
 from ibmcarp.questions.intervals import Mask, wilson
 from ibmcarp.questions.spread import Spread, draws_differ, spread_of
 from ibmcarp.scenario import Scenario
@@ -47,15 +52,15 @@ def checked_draws(scenario: Scenario, draws: int | None) -> int | None:
 def doubt(
     experiment: Experiment,
     happens: Callable[[Array], Mask],
-    pooled: int,
+    totals: Array,
     draws: int | None,
     ceiling: int | None,
 ) -> Doubt:
-    """`happens` says by when the event is in totals[replicate, census]. `pooled` replicates have run."""
+    """`happens` says by when the event is in totals[replicate, census]. These are the pooled replicates'."""
     scenario = experiment.scenario
-    tables = {
-        "parameters": parameters_table(scenario, experiment.parameters(scenario, range(pooled)))
-    }
+    pooled = len(totals)
+    own_draws = experiment.parameters(scenario, range(pooled))
+    tables = {"parameters": parameters_table(scenario, own_draws)}
     pooling = (
         "That chance is pooled over the uncertain parameters, which each replicate draws. Its "
         "interval is simulation error alone, and more replicates narrow it."
@@ -78,10 +83,11 @@ def doubt(
     tables["risk_draws"] = _draws_table(keys, parameters, happened)
     words = [pooling, _spread_words(spread, happened)]
     if draws_differ(happened):
-        tables["importance"] = importance_table(keys, shares_of_variance(happened, parameters))
-        words += importance_words(
-            keys, happened, parameters, "the chance's variance over the draws"
+        sample = Sample(
+            happened, parameters, (happens(totals)[:, -1].astype(np.float64), own_draws)
         )
+        tables["importance"] = importance_table(keys, shares_of_variance(sample))
+        words += importance_words(keys, sample, "the chance's variance over the draws")
     return Doubt(tables, words)
 
 

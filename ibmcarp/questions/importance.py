@@ -7,6 +7,7 @@ tells of any numbers that are correlated with it, so shares can sum to more than
 
 from collections.abc import Callable, Sequence
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -20,24 +21,47 @@ from ipmref.scenario import Array
 _KNOTS = np.array([0, 0.05, 0.2, 0.4, 0.6, 0.8, 0.95, 1])
 _FEWER_KNOTS = np.array([0, 0.25, 0.75, 1])
 _DRAWS_FOR_ALL_KNOTS = 80
+_FEWEST_SINGLES_A_DRAW = 4
+_MOST_SINGLES = 20_000
 _MOST_NAMED = 5
 
 _Scatter = Callable[[Array, Array], float]  # the variance of y that x leaves
 
 
-def shares_of_variance(values: Array, parameters: Array, compared: int = 1) -> Estimate:
-    """Return each number's share, from values[draw, replicate] and parameters[draw, number]."""
-    quantiles = pd.DataFrame(parameters).rank().to_numpy() / (len(parameters) + 1)
-    knots = _KNOTS if len(parameters) >= _DRAWS_FOR_ALL_KNOTS else _FEWER_KNOTS
+class Sample(NamedTuple):
+    """The outcomes from which the shares are found."""
 
-    def shares(scatter: _Scatter, values: Array, quantiles: Array) -> Array:
-        means = values.mean(axis=1)
-        explained = [means.var(ddof=1) - scatter(means, x) for x in quantiles.T]
+    values: Array  # [draw, replicate]
+    parameters: Array  # [draw, number]
+    # Replicates that have a draw each, as [replicate] and [replicate, number]. Many show E[y | x] better.
+    singles: tuple[Array, Array] | None = None
+
+    def points(self) -> tuple[Array, Array]:
+        """Return y and the quantile of each x, in rows that are left out together with one draw."""
+        draws, numbers = self.parameters.shape
+        y = self.values.mean(axis=1)
+        x = self.parameters
+        if self.singles and len(self.singles[0]) >= _FEWEST_SINGLES_A_DRAW * draws:
+            taken = draws * min(len(self.singles[0]) // draws, max(_MOST_SINGLES // draws, 1))
+            y, x = (part[:taken] for part in self.singles)
+        quantiles = pd.DataFrame(x).rank().to_numpy() / (len(x) + 1)
+        return y.reshape(-1, draws).T, quantiles.reshape(-1, draws, numbers).swapaxes(0, 1)
+
+
+def shares_of_variance(sample: Sample, compared: int = 1) -> Estimate:
+    """Return each number's share."""
+    _, numbers = sample.parameters.shape
+    if not variance_between(sample.values) > 0:
+        return Estimate(*np.full((3, numbers), np.nan))
+    outcomes, quantiles = sample.points()
+    knots = _KNOTS if outcomes.size >= _DRAWS_FOR_ALL_KNOTS else _FEWER_KNOTS
+
+    def shares(scatter: _Scatter, values: Array, outcomes: Array, quantiles: Array) -> Array:
+        y = outcomes.ravel()
+        explained = [y.var(ddof=1) - scatter(y, x) for x in quantiles.reshape(-1, numbers).T]
         return np.array(explained) / variance_between(values)
 
-    if not variance_between(values) > 0:
-        return Estimate(*np.full((3, parameters.shape[1]), np.nan))
-    samples = [values, quantiles]
+    samples = [sample.values, outcomes, quantiles]
     fitted = jackknife(partial(shares, partial(_scatter, knots=knots)), samples, compared)
 
     # Lines fall short of a sharp turn, so a noisier measure that assumes no shape can raise the upper end.
@@ -65,11 +89,11 @@ def importance_table(keys: Sequence[str], shares: Estimate) -> pd.DataFrame:
     return table.sort_values("share", ascending=False, kind="stable", ignore_index=True)
 
 
-def importance_words(keys: Sequence[str], values: Array, parameters: Array, of: str) -> list[str]:
+def importance_words(keys: Sequence[str], sample: Sample, of: str) -> list[str]:
     """Rank the keys, with intervals that hold for them all at once. `of` names the variance."""
     if len(keys) == 1:
         return []
-    shares = shares_of_variance(values, parameters, compared=len(keys))
+    shares = shares_of_variance(sample, compared=len(keys))
     ranked = [int(column) for column in np.argsort(-shares.estimate) if shares.lower[column] > 0]
     if not ranked:
         return [f"No one parameter is shown to make any of {of}. More draws could show it."]

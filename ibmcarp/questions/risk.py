@@ -110,7 +110,7 @@ def risk(
         if experiment.scenario.uncertain:
             happened = partial(has_happened, event, threshold=threshold)
             with _with_advice_on_ceiling(experiment.scenario):
-                found = doubt(experiment, happened, pooled, draws, ceiling)
+                found = doubt(experiment, happened, counts.totals, draws, ceiling)
             tables |= found.tables
             details = found.words + details
 

@@ -10,7 +10,12 @@ from ibmcarp import options
 from ibmcarp.argument_types import typed
 from ibmcarp.questions.doubt import FEWEST_DRAWS, checked_draws
 from ibmcarp.questions.experiment import Common, Experiment
-from ibmcarp.questions.importance import importance_table, importance_words, shares_of_variance
+from ibmcarp.questions.importance import (
+    Sample,
+    importance_table,
+    importance_words,
+    shares_of_variance,
+)
 from ibmcarp.questions.sizes import limit_words, run_sizes, size_limit, sizes_table
 from ibmcarp.questions.variance_parts import Parts, split_variance
 from ibmcarp.results import Result
@@ -117,13 +122,10 @@ def _rank_parameters(
     if not parts["parameters"].lower[-1] > 0:
         return []
     keys = [number.name for number in resolve(experiment.scenario).drawn]
-    final = nested.counts[..., -1].mean(
-        axis=2
-    )  # A draw's environments are its independent repeats.
-    tables["importance"] = importance_table(keys, shares_of_variance(final, nested.parameters))
-    return importance_words(
-        keys, final, nested.parameters, "their part of the last year's variance"
-    )
+    # A draw's environments are its independent repeats.
+    sample = Sample(nested.counts[..., -1].mean(axis=2), nested.parameters)
+    tables["importance"] = importance_table(keys, shares_of_variance(sample))
+    return importance_words(keys, sample, "their part of the last year's variance")
 
 
 def _parts_words(parts: Parts, start: int) -> str:

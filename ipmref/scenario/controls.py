@@ -45,10 +45,15 @@ class Span(Part):
         return self.first_year <= year <= self.last_year
 
 
-class Timed(Span):
-    """Something that acts in chosen years and seasons, and in the nodes where `when` then holds."""
+class Seasonal(Span):
+    """Something that acts in chosen years and seasons."""
 
     season: OneOrMore[Name] | None = None
+
+
+class Timed(Seasonal):
+    """It acts only in the nodes where `when` then holds."""
+
     when: Annotated[Formula, PlainValidator(_read_condition)] | None = None
 
 

@@ -16,7 +16,7 @@ from ipmref.scenario.base import (
     Whole,
     Year,
 )
-from ipmref.scenario.controls import Timed
+from ipmref.scenario.controls import Seasonal
 from ipmref.scenario.curves import Curve, read_curve
 from ipmref.scenario.groups import Group
 from ipmref.scenario.growth import NamedGrowth, read_growth
@@ -75,7 +75,7 @@ def _as_list(raw: Raw) -> list[Raw]:
     return [raw]
 
 
-class Selection(Timed):
+class Selection(Seasonal):
     """`values` are for AA, Aa and aa, where A is a locus's first allele; for two loci, AABB, AABb, AAbb..."""
 
     on: Literal["survival", "maturation", "growth", "stray"]

@@ -11,6 +11,7 @@ import ibmcarp
 from ibmcarp.checking.suite import _check_large_population
 from ibmcarp.checking.windows.judging import windows
 from ibmcarp.ensemble.executor import Executor
+from ipmref.internal import as_written
 from ipmref.processes.crowding import Crowding
 from tests.helpers import network, small, stock
 from validation import faults
@@ -100,7 +101,7 @@ def test_a_wrong_total_is_found_though_the_fish_are_given_it():
 
 @pytest.mark.parametrize("seed", [2, 4, 7, 9, 14, 16, 20, 26, 29, 34, 42, 44])
 def test_generated_scenarios_pass_and_a_fault_in_them_does_not(seed):
-    scenario = generate(seed)
+    scenario = as_written(generate(seed))
     assert run(scenario, effort=0.02)[0].passed
     with faults.counts_off(np.full(scenario.years, 0.2), np.zeros(scenario.years), {}):
         assert run(scenario, effort=0.02)[0].failed

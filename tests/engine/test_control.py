@@ -118,6 +118,17 @@ def test_a_scenario_without_such_controls_has_none_of_their_tables():
         ({"harvest": [{"f": "z / 100"}]}, "Put that in the selectivity"),
         ({"harvest": [{"f": 1, "when": "z > 3"}]}, "one value for all the fish"),
         ({"harvest": [{"f": 1, "when": "years_since(seen) < 3"}]}, r"needs a \[\[survey"),
+        (
+            {
+                "genetics": {
+                    "loci": 1,
+                    "selection": [
+                        {"on": "survival", "loci": 1, "values": [1, 1, 0], "when": "N > 9"}
+                    ],
+                }
+            },
+            r"selection\[0\].when",
+        ),
         ({"survey": [{"name": "N", "probability": 1}]}, "a formula cannot name"),
         (
             {"survey": [{"name": "seen", "probability": 1}], "life.survival": "1 / (1 + seen)"},

@@ -57,7 +57,8 @@ def test_a_drawn_seed_is_recorded_and_the_folder_repeats_the_run(tmp_path):
     assert stored.seed == result.seed
     assert stored.scenario == result.scenario
     assert stored.options == result.options
-    assert stored.tables == ("census", "expected", "environment", "lengths")
+    of_harvest = {"catch", "expected_catch"}
+    assert set(stored.tables) == {"census", "expected", "environment", "lengths", *of_harvest}
     again = ibmcarp.simulate(
         stored.scenario, seed=stored.seed, replicates=stored.options["replicates"]
     )

@@ -212,3 +212,10 @@ def test_a_fits_draws_have_its_correlation_and_can_be_drawn_from(cli):
     )
     scenario = ibmcarp.load(scenario_file(Path(), uncertain=[{"file": "draws.csv"}]))
     assert set(scenario.uncertain[0].keys) == set(draws.columns)
+
+
+def test_a_draw_that_has_no_equilibrium_is_named():
+    density = {"form": "beverton_holt", "on": "biomass", "a": 1, "b": 1e-3}
+    scenario = aged(density).with_values({"uncertain": [{"values": {"life.eggs": [0.5, 3]}}]})
+    with pytest.raises(ScenarioError, match=r"(?s)life.eggs = 0.5.*needs a count"):
+        ibmcarp.simulate(scenario, replicates=20, seed=1)

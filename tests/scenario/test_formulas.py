@@ -198,7 +198,7 @@ TWO_NODES = {"nodes": ["a", "b"], "initial": [stock("female", 5, node="a")]}
         ({"weight": "z / (1 + p)"}, {"parameters": {"p": "N"}}, "life.weight depends on N"),
         ({"survival": "exp(-x)"}, {"totals": {"x": {"sum": "N"}}}, "cannot read another"),
         ({}, {"release": [stock("male", "z")]}, "release[0].count depends on z"),
-        ({}, {"initial": [stock("male", "5")]}, "initial[0].count"),
+        ({}, {"initial": [stock("male", "N")]}, "no totals before the initial fish"),
         ({"mating_weight": "z", "mating": "monogamy"}, {}, "with monogamy"),
         ({}, {"override": [{"parameters": {"q": 1}}]}, "is not in [parameters]"),
         (

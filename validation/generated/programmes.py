@@ -76,16 +76,21 @@ class _Rewriter:
         chosen = draw.optional(0.4, node=nodes, group=draw.some(self.groups))
         return chosen | draw.optional(0.3, first_year=1, last_year=2)
 
+    def _curve(self, low: float, high: float) -> Any:
+        if self.keys["length"]["min"] < 0:  # Some forms take a power of length.
+            return f"{high} * plogis(z, 40, 15)"
+        return self.draw.curve(low, high)
+
     def _survey(self, name: str) -> Keys:
         draw = self.draw
-        survey = {"name": name, "probability": draw.curve(0.05, 0.6)}
+        survey = {"name": name, "probability": self._curve(0.05, 0.6)}
         survey |= {"season": draw.some(self.seasons)} | draw.optional(0.5, cost=30)
         return survey | self._where_and_when()
 
     def _fishery(self) -> Keys:
         draw = self.draw
         entry = {"season": draw.some(self.seasons)} | self._where_and_when()
-        entry |= draw.optional(0.6, selectivity=draw.curve(0.1, 1), cost=draw.between(5, 50))
+        entry |= draw.optional(0.6, selectivity=self._curve(0.1, 1), cost=draw.between(5, 50))
         if draw.often(0.5):
             efforts = [draw.between(0.05, 0.4), "0.3 * N / (N + 100)"]
             if self.keys["survey"]:
