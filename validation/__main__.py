@@ -38,6 +38,7 @@ CASES = {
     "convergence": published.convergence,
     "calibration": calibration.run,
     "calibration-generated": calibration.generated,
+    "calibration-programmes": calibration.with_programmes,
     "reach": windows.reach,
     "power": power.run,
     "power-windows": windows.power,

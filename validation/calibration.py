@@ -9,7 +9,7 @@ import ibmcarp
 from ipmref.internal import features_without_expectation
 from ipmref.resolved import resolve
 from validation.case import Case, on_all_cores
-from validation.generated.scenarios import generate
+from validation.generated.scenarios import WITH_PROGRAMMES, generate
 
 _CLAIMED = 0.01
 _EFFORT = 0.04
@@ -65,9 +65,9 @@ def run(case: Case) -> None:
     _judge(case, tables)
 
 
-def _generated_checks(seed: int) -> pd.DataFrame | None:
+def _generated_checks(seed: int, *, programmes: bool = False) -> pd.DataFrame | None:
     """Return None for a scenario that has no IPM."""
-    scenario = generate(seed)
+    scenario = generate(seed, programmes=programmes)
     if features_without_expectation(resolve(scenario)):
         return None
     checks = ibmcarp.check(scenario, seed=seed, effort=_EFFORT, threads=1).checks
@@ -77,6 +77,12 @@ def _generated_checks(seed: int) -> pd.DataFrame | None:
 def generated(case: Case) -> None:
     seeds = _GENERATED[:4] if case.quick else _GENERATED
     found = on_all_cores(_generated_checks, seeds)
+    _judge(case, [table for table in found if table is not None])
+
+
+def with_programmes(case: Case) -> None:
+    seeds = WITH_PROGRAMMES[: 2 if case.quick else 80]
+    found = on_all_cores(partial(_generated_checks, programmes=True), seeds)
     _judge(case, [table for table in found if table is not None])
 
 

@@ -23,6 +23,7 @@ _FEWER_KNOTS = np.array([0, 0.25, 0.75, 1])
 _DRAWS_FOR_ALL_KNOTS = 80
 _FEWEST_SINGLES_A_DRAW = 4
 _MOST_SINGLES = 20_000
+_MANY_VALUES = 20
 _MOST_NAMED = 5
 
 _Scatter = Callable[[Array, Array], float]  # the variance of y that x leaves
@@ -71,8 +72,16 @@ def shares_of_variance(sample: Sample, compared: int = 1) -> Estimate:
 
 
 def _scatter_of_neighbours(y: Array, x: Array) -> float:
-    """Return half the mean squared step in y, from each x to the next."""
-    return float((np.diff(y[np.argsort(x, kind="stable")]) ** 2).mean() / 2)
+    """Return half the mean squared step in y, from each x to the next.
+
+    Where x has many values, two that are equal are one row of a table, and share its other numbers too.
+    """
+    order = np.argsort(x, kind="stable")
+    steps = np.diff(y[order])
+    is_new_value = np.diff(x[order]) > 0
+    if is_new_value.sum() >= _MANY_VALUES:
+        steps = steps[is_new_value]
+    return float((steps**2).mean() / 2)
 
 
 def _scatter(y: Array, x: Array, knots: Array) -> float:

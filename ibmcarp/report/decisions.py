@@ -242,13 +242,22 @@ def trade_off(result: Tables) -> Figure:
                 label=label,
             )
         if len(table) <= _MOST_LABELLED:
-            for name, cost, outcome in zip(table["variant"], table["cost"], outcomes, strict=True):
-                label = literal(name, 32)
-                ax.annotate(label, (cost, outcome), (5, 4), textcoords="offset points", size=8)
+            _name_points(ax, table["variant"], np.column_stack([table["cost"], outcomes]))
         ax.set(xlabel=_axis_of("cost", result).label, ylabel=axis.label)
         ax.margins(x=0.15, y=0.1)
         legend_below(figure, ax, 2)
     return figure
+
+
+def _name_points(ax: Axes, names: pd.Series, points: Array) -> None:
+    """A name goes a line lower for each earlier one that it would run into."""
+    label_size = np.array([0.2, 0.04]) * np.ptp(points, axis=0)
+    for position, name in enumerate(names):
+        is_near = (np.abs(points[:position] - points[position]) <= label_size).all(axis=1)
+        offset = (5, 4 - 14 * int(is_near.sum()))
+        ax.annotate(
+            literal(name, 32), tuple(points[position]), offset, textcoords="offset points", size=8
+        )
 
 
 def _errors(rows: pd.DataFrame, measure: str) -> Array:

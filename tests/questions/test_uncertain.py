@@ -219,3 +219,29 @@ def test_a_draw_that_has_no_equilibrium_is_named():
     scenario = aged(density).with_values({"uncertain": [{"values": {"life.eggs": [0.5, 3]}}]})
     with pytest.raises(ScenarioError, match=r"(?s)life.eggs = 0.5.*needs a count"):
         ibmcarp.simulate(scenario, replicates=20, seed=1)
+
+
+def test_a_row_that_is_drawn_twice_does_not_make_its_keys_seem_to_matter():
+    generator = np.random.default_rng(1)
+    rows = {
+        "life.survival": generator.uniform(0.4, 0.7, 300),
+        "harvest.rate": generator.uniform(0, 0.3, 300),
+    }
+    scenario = dying(
+        400,
+        0.55,
+        1,
+        harvest=[{"rate": 0.1}],
+        uncertain=[{"values": {key: column.tolist() for key, column in rows.items()}}],
+    )
+    shares = ibmcarp.risk(scenario, threshold=186, replicates=4000, seed=1).importance.set_index(
+        "key"
+    )
+    assert shares["upper"]["harvest[0].rate"] < shares["lower"]["life.survival"]
+
+
+def test_a_heading_that_is_nearly_a_parameter_gets_a_warning(tmp_path):
+    (tmp_path / "draws.csv").write_text("life.survival,Egg S\n0.5,0.1\n0.6,0.2\n")
+    keys = {"parameters": {"egg_s": 0.1}, "uncertain": [{"file": "draws.csv"}]}
+    scenario = ibmcarp.load(scenario_file(tmp_path, {"egg_survival": "egg_s"}, **keys))
+    assert any('"Egg S" is not used, and egg_s is not drawn' in note for note in scenario.notes)

@@ -12,20 +12,22 @@ from validation.generated.genes import genetics
 from validation.generated.programmes import with_programme
 from validation.generated.values import OLDEST, Keys, Values
 
+WITH_PROGRAMMES = range(1, 10**9, 3)  # the seeds
+
 _NODES = ("lake", "Rivière", 'the "weir"', "4")
 _NEEDED = ("weight", "survival", "growth", "spawning", "eggs", "egg_survival", "recruit_length")
 
 
-def generate(seed: int) -> Scenario:
-    return Scenario(**generate_keys(seed))
+def generate(seed: int, *, programmes: bool = True) -> Scenario:
+    return Scenario(**generate_keys(seed, programmes=programmes))
 
 
-def generate_keys(seed: int) -> Keys:
+def generate_keys(seed: int, *, programmes: bool = True) -> Keys:
     """Return the keys as a user would write them, with defaults left out."""
     keys = _Builder(seed).keys()
     if seed % 2:
         keys = with_formulas(keys, seed)
-    if seed % 3 == 1:
+    if programmes and seed in WITH_PROGRAMMES:
         keys = with_programme(keys, seed)
     return keys
 
