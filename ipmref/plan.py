@@ -38,7 +38,7 @@ _WATCHED_BEFORE: dict[type[Process], Step] = {
 
 def _processes(setting: Setting, kinds: Sequence[type[Process]]) -> Iterator[Process]:
     """Yield those that the season has, and a watch wherever a formula could be out of range."""
-    watching = watches(setting)
+    watching = watches(setting) if setting.is_watched else {}
     for kind in kinds:
         step = _WATCHED_BEFORE.get(kind)
         if step in watching:
@@ -81,7 +81,8 @@ class _CrowdedSeason(Season):
 class Plan:
     """The arrays of the years that share an epoch and its weather."""
 
-    def __init__(self, grid: Grid, epoch: Epoch) -> None:
+    def __init__(self, grid: Grid, epoch: Epoch, *, is_watched: bool = True) -> None:
+        self._is_watched = is_watched
         self.grid = grid
         self.epoch = epoch
         self._timed_entries: list[Span] = []
@@ -111,7 +112,7 @@ class Plan:
         seasons: list[Season] = []
         epoch = self.epoch
         for season, built in zip(epoch.tables.season, self._built, strict=True):
-            setting = Setting(self.grid, epoch, season, year, built)
+            setting = Setting(self.grid, epoch, season, year, built, self._is_watched)
             if epoch.reads.stock:
                 seasons.append(_CrowdedSeason(setting, Totals(self.grid, epoch, season.name)))
             else:

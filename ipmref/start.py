@@ -16,7 +16,6 @@ from ipmref.plan import Plan
 from ipmref.processes.grid import Grid
 from ipmref.processes.release import stocked
 from ipmref.processes.totals import Totals
-from ipmref.processes.watch import Watch
 from ipmref.resolved import Epoch, Resolved
 from ipmref.scenario.base import Array
 from ipmref.scenario.controls import StableStart
@@ -112,21 +111,16 @@ class _Uncontrolled:
             draws[0] = np.mean(environment.recruitment.values)
 
         epoch = Epoch(tables.model_copy(update=update), whole=self.resolved)
-        seasons = Plan(self.grid, epoch.under(weather_of(draws)).given(0)).seasons(0)
-
-        def at_totals_of(fish: Array, planned: Season) -> Season:
-            """The search passes through made-up fish, for which a formula need not be valid."""
-            processes = planned.given(fish).processes
-            return Season([process for process in processes if not isinstance(process, Watch)])
-
-        feels_totals = Resolved(self.biology).reads_totals
-        if not feels_totals:  # The idle controls may, and to build a season again is slow.
-            seasons = [at_totals_of(self.seed(), planned) for planned in seasons]
+        # The search passes through made-up fish, for which a formula need not be valid.
+        plan = Plan(self.grid, epoch.under(weather_of(draws)).given(0), is_watched=False)
+        seasons = plan.seasons(0)
+        if not Resolved(self.biology).reads_totals:
+            # The idle controls may read them, and would have each season built again in each year.
+            seasons = [Season(season.processes) for season in seasons]
 
         def next_census(fish: Array) -> Array:
-            for planned in seasons:
-                season = at_totals_of(fish, planned) if feels_totals else planned
-                fish = season.run(fish, draws[:1]).fish
+            for season in seasons:
+                fish = season.given(fish).run(fish, draws[:1]).fish
             return fish
 
         return next_census

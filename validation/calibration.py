@@ -1,11 +1,13 @@
 """The false-alarm rate of `check`, over many seeds of scenarios whose IPM is sound."""
 
 from functools import partial
+from unittest.mock import patch
 
 import pandas as pd
 from scipy import stats
 
 import ibmcarp
+from ibmcarp.checking.findings import Row, not_applicable
 from ipmref.internal import features_without_expectation
 from ipmref.resolved import resolve
 from validation.case import Case, on_all_cores
@@ -70,7 +72,12 @@ def _generated_checks(seed: int, *, programmes: bool = False) -> pd.DataFrame | 
     scenario = generate(seed, programmes=programmes)
     if features_without_expectation(resolve(scenario)):
         return None
-    checks = ibmcarp.check(scenario, seed=seed, effort=_EFFORT, threads=1).checks
+
+    def left_out(_: object) -> Row:
+        return not_applicable("mesh", "it can fail rightly.")
+
+    with patch.multiple("ibmcarp.checking.drawn", mesh=left_out, eviction=left_out):
+        checks = ibmcarp.check(scenario, seed=seed, effort=_EFFORT, threads=1).checks
     return checks[~checks["check"].isin(_OF_THE_MESH)].assign(scenario="generated", seed=seed)
 
 

@@ -92,6 +92,7 @@ class Setting:
     season: tables.Season
     year: int
     built: dict[type[Process], Built]  # shared by the years that have this epoch and weather
+    is_watched: bool = True  # whether a formula that is out of range stops the projection
 
     def life(self, node: str, group: str) -> Rates:
         return self.epoch.life(node, group, self.season.name)

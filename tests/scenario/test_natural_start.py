@@ -121,3 +121,9 @@ def test_the_short_cut_does_not_empty_a_node_that_would_fill():
 def test_a_start_that_has_no_size_says_what_to_give(changes, message):
     with pytest.raises(ScenarioError, match=message):
         ibmcarp.simulate(aged(CROWDED).with_values(changes), replicates=1)
+
+
+def test_crowding_by_a_formula_has_the_same_equilibrium():
+    """The search tries sizes at which this formula is below 0. It is 1/2 at 1,000 fish."""
+    scenario = aged("none").with_values({"life.egg_survival": "1 - N / 2000", "mesh.points": 30})
+    assert ipmref.project(scenario).counts.sum(axis=(1, 2)) == pytest.approx([1000] * 5)

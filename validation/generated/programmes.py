@@ -55,14 +55,14 @@ class _Rewriter:
             m = draw.between(0.1, 0.5)
             keys["life"]["survival"] = {"form": "instantaneous", "m": m}
             keys["life"]["survival"] |= draw.optional(0.3, scale=0.95)
+        if draw.often(0.5):
+            self._stable_start()
         keys["survey"] = [self._survey(name) for name in ("seen", "netted")[: draw.randint(0, 2)]]
         keys["harvest"] += [self._fishery() for _ in range(draw.randint(0, 3))]
         if draw.often(0.5):
             keys["release"].append(self._responsive_release())
         for entry in (*keys["release"], *keys.get("barrier", ())):
             entry |= draw.optional(0.6, cost=draw.between(0.5, 9))
-        if draw.often(0.4):
-            self._stable_start()
         self._conditions()
         if draw.often(0.5):
             keys["uncertain"] = self._uncertain()
@@ -133,10 +133,9 @@ class _Rewriter:
         start = {"state": "stable", "count": draw.randint(50, 200)}
         start |= draw.optional(0.3, node=draw.some(self.keys["nodes"]))
         initial = [*self.keys["initial"], start]
-        is_large = len(self.keys["nodes"]) * len(self.seasons) > 2
-        if is_large and "totals" in self.keys:  # The search could take minutes.
-            return
         resolved = resolve(Scenario(**self.keys | {"initial": initial}))
+        if resolved.reads_totals:  # Each search could take a minute.
+            return
         try:
             stable_fish(resolved, Grid(resolved))
         except (NoExpectation, ScenarioError):
