@@ -13,6 +13,7 @@ from ibmcarp import defaults
 from ibmcarp.cli import arguments as arg
 from ibmcarp.cli import varying
 from ibmcarp.cli.terminal import conclude, plain_errors
+from ibmcarp.errors import InputError
 
 if TYPE_CHECKING:
     from ibmcarp.questions.experiment import Common
@@ -229,6 +230,8 @@ def sweep(
     """Compare variants of a scenario in the same environments."""
     grid = varying.grid(vary or [])
     scenario = shared.load()
+    if variants and shared.settings:
+        _require_one_scenario(variants)
     compare = ibmcarp.sweep
     if measure:  # Otherwise the library's own measures are taken.
         compare = partial(ibmcarp.sweep, measures=measure)
@@ -247,6 +250,18 @@ def sweep(
         replicates=replicates,
         **shared.common(),
     )
+
+
+def _require_one_scenario(variants: Path) -> None:
+    from ibmcarp.formats.swaps import SCENARIO
+    from ibmcarp.formats.variants import read_variants
+
+    named, _ = read_variants(variants)
+    if any(SCENARIO in change for change in named.values()):
+        raise InputError(
+            f"{variants} names other scenarios, which --set would not reach. Give the value as "
+            "--vary KEY=VALUE, which sets it in every variant."
+        )
 
 
 @question

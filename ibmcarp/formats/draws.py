@@ -19,7 +19,9 @@ _OF_SAMPLERS = (
     *(".draw", ".chain", ".iteration", "draw", "chain", "iteration", "iter", "replicate"),
     *("deviance", "lprior", "x", "...1", "unnamed: 0"),
 )
-_WEIGHTS = (".log_weight", "log_weight", "log_p__")
+_WEIGHTS = (".log_weight", "log_weight", "log_p__", ".weight", "weight", "weights")
+_OF_A_SUMMARY = {"mean", "sd", "median", "50%", "2.5%", "97.5%"}  # labels of rows
+_NOT_SAMPLING = re.compile(r"#\s*method\s*=\s*(optimize|diagnose)")  # Stan's comment
 _WARM_UP_ENDS = "# Adaptation terminated"  # Stan's comment
 _INDEX = re.compile(r"\[\s*([0-9]+(?:\s*,\s*[0-9]+)*)\s*\]")
 _FEW_DRAWS = 100
@@ -66,7 +68,10 @@ def _headings_by_key(entry: Entry) -> object:
 
 def _open(path: Path, choices: Choices) -> Table:
     """The header is the first row that is not a comment. Stan has comments all through its files."""
-    sheets = [_without_comments(sheet)[0] for sheet in read_sheets(path, sample=1000)]
+    sheets = []
+    for sheet in read_sheets(path, sample=1000):
+        _require_draws(path, sheet)
+        sheets.append(_without_comments(sheet)[0])
     names = [sheet.name for sheet in sheets if sheet.name and sheet.rows]
     if choices.sheet is not None:
         if choices.sheet not in names:
@@ -92,6 +97,16 @@ def _open(path: Path, choices: Choices) -> Table:
     return table
 
 
+def _require_draws(path: Path, sheet: Sheet) -> None:
+    first_cells = [cells[0].strip().casefold() for _, cells in sheet.rows]
+    if any(map(_NOT_SAMPLING.match, first_cells)):
+        raise InputError(f"{path} is not from one of Stan's samplers. Give the draws of `sample`.")
+    if len(_OF_A_SUMMARY.intersection(first_cells)) > 1:
+        raise InputError(
+            f"{path} has a summary in its rows. Give the draws themselves, one in each row."
+        )
+
+
 def _without_comments(sheet: Sheet) -> tuple[Sheet, int]:
     """Also return the number of the row at which Stan says that its warm-up ended, or 0."""
     rows = []
@@ -114,10 +129,11 @@ def _draws_in(table: Table, chosen: dict[str, str], raw: Entry) -> dict[str, lis
     for column in table.unread():
         heading = table.headings[column].strip()
         key = _key_of(heading, names)
-        if heading in _WEIGHTS:
-            table.fail(None, column, "the draws have weights. Resample them by those first")
         if column in keys or key in settled:
             continue
+        if heading in _WEIGHTS and not key:
+            problem = "the draws have weights. Resample by those first, or else delete the column"
+            table.fail(None, column, problem)
         if key:
             keys[column] = key
         elif heading.endswith("__") or heading.casefold() in _OF_SAMPLERS:

@@ -92,20 +92,48 @@ class LinkedTables:
             entries[position] = renamed(entry, names)
         return faults
 
+    def renumber_keys(self) -> list[Fault]:
+        """Do so for the key of each change and varying number, and return notes on them."""
+        environment = self._raw.get("environment")
+        lists: dict[Key, object] = {("change",): self._raw.get("change")}
+        if isinstance(environment, dict):
+            lists["environment", "vary"] = environment.get("vary")
+        notes = []
+        for list_key, entries in lists.items():
+            if not isinstance(entries, list):
+                continue
+            for position, entry in enumerate(entries):
+                if not (isinstance(entry, dict) and isinstance(entry.get("key"), str)):
+                    continue
+                first, *others = self._keys_now(entry["key"])
+                entries[position] = entry | {"key": first}
+                if others:
+                    problem = (
+                        f"reaches just the first of the {len(others) + 1:,} entries that were read from "
+                        "one table. To reach them all, use a curve's scale with no position, or a parameter."
+                    )
+                    notes.append(Fault(self._as_written((*list_key, position, "key")), problem))
+        return notes
+
     def _renumbered(self, text: str) -> str:
-        table, *rest = parse_key(text)
-        if not rest or not isinstance(rest[0], int):
-            return text
-        written = self._positions.get((table,), [])
-        now = [position for position, own in enumerate(written) if own == rest[0]]
-        if len(now) > 1:
+        first, *others = self._keys_now(text)
+        if others:
             raise InputError(
-                f"and a table has made {len(now):,} entries of that one. Write the number as a "
+                f"and a table has made {len(others) + 1:,} entries of that one. Write the number as a "
                 "formula of a parameter and draw that, or draw a curve's scale with no position."
             )
-        if not now:
-            return text
-        return key_text((table, *now, *rest[1:]))
+        return first
+
+    def _keys_now(self, text: str) -> list[str]:
+        """Return a key as it is in each of the entries that its own has become."""
+        table, *rest = parse_key(text)
+        if not rest or not isinstance(rest[0], int):
+            return [text]
+        written = self._positions.get((table,), [])
+        now = [position for position, own in enumerate(written) if own == rest[0]]
+        if now in ([], [rest[0]]):
+            return [text]
+        return [key_text((table, position, *rest[1:])) for position in now]
 
     @property
     def pieces(self) -> dict[str, tuple[int, ...]]:

@@ -23,6 +23,7 @@ from ipmref.scenario import (
     Past,
     change,
     flattenings,
+    key_text,
     partial_change_notes,
     pin,
     removed_by,
@@ -87,6 +88,7 @@ def _with_its_tables(
     faults = linked.resolve()
     pinned = pin(raw, changed, removed)
     faults += linked.renumber_draws()
+    cautions = [f"{key_text(note.key)} {note.problem}" for note in linked.renumber_keys()]
     try:
         scenario = Scenario(**raw)
     except ScenarioError as error:
@@ -95,7 +97,6 @@ def _with_its_tables(
         raise ScenarioError(faults)
 
     accounts = []
-    cautions = []
     for reading in linked.readings:
         accounts.append(reading.account)
         cautions += reading.cautions

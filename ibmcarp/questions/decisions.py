@@ -126,11 +126,14 @@ def _columns(name: str, estimate: Estimate) -> dict[str, Array]:
 
 
 def _comparable(variants: Sequence[Measured], own: int) -> Mask:
-    """A time that the run cuts short compares only with one that is cut at the same year."""
+    """A time that the run cuts short compares only with one that is cut at the same year, if either ends."""
     one = variants[own]
-    return np.array(
-        [other.longest == one.longest or not (other.censored or one.censored) for other in variants]
-    )
+    is_comparable = []
+    for other in variants:
+        neither_is_cut = not (other.censored or one.censored)
+        neither_ends = other.censored == one.censored == 1
+        is_comparable.append(neither_is_cut or (other.longest == one.longest and not neither_ends))
+    return np.array(is_comparable)
 
 
 def _verdicts(difference: Estimate, baseline: int) -> pd.Categorical:
@@ -153,7 +156,8 @@ def _unbeaten(by_measure: ByMeasure, aim: Aim) -> Mask:
         costs_the_same = (costs.less(own) == 0).all(axis=0)
         gain = outcomes.against(own, pairs)
         does_better = gain.lower > 0 if aim.better == "higher" else gain.upper < 0
-        does_the_same = (outcomes.less(own) == 0).all(axis=0)
+        is_known = not by_measure[aim.measure][own].censored
+        does_the_same = is_known & (outcomes.less(own) == 0).all(axis=0)
 
         beats = (is_cheaper & (does_better | does_the_same)) | (does_better & costs_the_same)
         is_unbeaten[own] = not (beats & _comparable(by_measure[aim.measure], own)).any()

@@ -36,12 +36,13 @@ from ipmref import Model, ScenarioError
 from ipmref.internal import each_draw, mean_draws, smoothed
 from ipmref.notes import splits_measured_fish
 from ipmref.resolved import Jump, jumps_moved_by
-from ipmref.scenario import Array, suggest
+from ipmref.scenario import Array, parse_key, stable_starts, suggest
 
 T = TypeVar("T")
 
 ENGINES = ("individuals", "ipm")
 _MOST_NOTES = 10
+_OF_THE_UNCONTROLLED = ("life", "override", "parameters", "move", "disperse", "settle")
 _MOST_VARIANTS_NAMED = 3  # in one note
 _COUNTS_PER_BATCH = 20_000_000  # The counts by node are held for one batch of replicates at a time.
 _BYTES_PER_TOTAL = 60
@@ -195,7 +196,16 @@ class Experiment:
             else:
                 scenario = self.scenario.with_values(changes)
             self.counted.require_in(scenario)
+        self._remark_on_the_start(scenario, changes)
         return scenario
+
+    def _remark_on_the_start(self, variant: Scenario, changes: Mapping[str, object]) -> None:
+        tables = {parse_key(key)[0] for key in changes}
+        if stable_starts(variant) and not tables.isdisjoint(_OF_THE_UNCONTROLLED):
+            self.remark(
+                "Each value of the rates has its own stable start, as if the fish had always had them. "
+                "For a control that begins now, vary a [[harvest]], or a [[change]] from the second year."
+            )
 
     def remark(self, text: str) -> None:
         """Keep a note on the method for the summary."""

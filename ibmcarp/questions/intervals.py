@@ -44,7 +44,8 @@ class Estimate(NamedTuple):
     @property
     def has_interval(self) -> bool:
         """Whether a single estimate has an interval for `words` to quote."""
-        return bool(self.lower != self.upper) and not np.isnan(self.lower)
+        is_exact = np.isclose(self.lower, self.upper, rtol=ROUNDING, atol=0)
+        return not (is_exact or np.isnan(self.lower))
 
     def words(self, show: Formatter = number) -> str:
         if not self.has_interval:

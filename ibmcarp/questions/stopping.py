@@ -1,8 +1,8 @@
 """The chance of declaring success wrongly, and what follows from it.
 
-A rule is a control whose `when` reads a survey. Success is declared in the first year in which, within
-their own years, the rules all hold back, after some year in which one acted. It is wrong if more than
-the threshold were there at the census that began that year.
+A rule is a control whose `when` reads a survey. It counts wherever it would act if the surveys were
+finding fish. Success is declared in the first year in which those rules all hold back, after some year
+in which one acted. It is wrong if more than the threshold were there at the census that began that year.
 """
 
 from typing import NamedTuple

@@ -127,6 +127,8 @@ def sweep(
         return finished
 
     experiment.take_notes(scenarios)
+    if len({(one.calendar_start, one.years) for one in scenarios.values()}) > 1:
+        experiment.remark("The variants cover different years, and each is measured over its own.")
 
     def run(name_and_engine: tuple[str, str]) -> _Run:
         name, engine = name_and_engine

@@ -7,7 +7,7 @@ import numpy as np
 
 from ipmref.resolved import Epoch
 from ipmref.resolved.names import names_of_whole_nodes
-from ipmref.rules.shared import in_turn, unknown_nodes_and_seasons
+from ipmref.rules.shared import in_turn, one_for_all_nodes, unknown_nodes_and_seasons
 from ipmref.scenario.base import Part, suggest
 from ipmref.scenario.controls import Release
 from ipmref.scenario.environment import Catastrophe, Environment, Vary, bounds
@@ -41,6 +41,12 @@ def _vary(written: Epoch, key: Key, vary: Vary) -> Iterator[Fault]:
             (*key, "key"),
             f'is "{vary.key}", which is not a number that can vary. '
             "Name one, such as life.survival.max, parameters.NAME or harvest[0].rate.",
+        )
+    elif (whole := one_for_all_nodes(written.tables, (table, *path))) and (
+        vary.node or vary.by_node
+    ):
+        yield Fault(
+            key, f"cannot differ between nodes: {whole}. Leave out node and node_correlation."
         )
     elif vary.group and table == "parameters" and path[0] in names_of_whole_nodes(written.tables):
         yield Fault(

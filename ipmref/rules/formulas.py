@@ -10,7 +10,7 @@ from ipmref.resolved.binding import parameters_in_order
 from ipmref.resolved.comparisons import comparisons_of
 from ipmref.resolved.demands import all_met, cells_and_seasons, formulas_met
 from ipmref.resolved.names import all_formulas, formulas_in, names_behind, names_of_whole_nodes
-from ipmref.rules.shared import in_turn, missing_rate, unknown_names
+from ipmref.rules.shared import in_turn, missing_rate, one_for_all_nodes, unknown_names
 from ipmref.rules.values import at_probe, law_faults
 from ipmref.scenario.base import Array, nearest
 from ipmref.scenario.curves import OF_A_FISHERY, Bound, Formula, evaluate, names_of, tree_of
@@ -179,11 +179,11 @@ def _barred_at(tables: Tables, key: Key, totals: set[str]) -> Iterator[tuple[set
             set(OF_A_FISH),
             f"and it is one value for all the fish of a node. Put that in {where}.",
         )
-    if "quota" in key and len(tables.harvest[int(key[1])].node or tables.nodes) > 1:
+    if whole := one_for_all_nodes(tables, key):
         yield (
             _of_own_node(tables),
-            "which differs from node to node, and a quota is one for all its nodes. Read a total or "
-            "a survey that lists them as its `node`.",
+            f"which differs from node to node, and {whole}. Read a total or a survey that lists "
+            "its `node`.",
         )
     if table in ("initial", "release", "settle"):
         yield set(OF_A_FISH), "and there is no fish to read that from here. Leave it out."
@@ -205,6 +205,12 @@ def _of_own_node(tables: Tables) -> set[str]:
     for survey in tables.survey:
         if survey.node is None:
             names.update([survey.name, years_since(survey.name)])
+    for override in tables.override:
+        if override.node:
+            names.update(override.parameters or ())
+    for vary in tables.environment.vary:
+        if vary.key.startswith("parameters.") and (vary.node or vary.by_node):
+            names.add(vary.key.removeprefix("parameters."))
     return names
 
 

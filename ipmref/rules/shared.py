@@ -44,3 +44,13 @@ def unknown_nodes_and_seasons(
     """Check the `node` and the `season` of the entry with this key."""
     yield from unknown_names((*entry, "node"), nodes, tables.nodes, "node")
     yield from unknown_names((*entry, "season"), seasons, season_names(tables), "season")
+
+
+def one_for_all_nodes(tables: Tables, key: Key) -> str:
+    """Say why the value at a key cannot differ between nodes, or nothing if it can."""
+    if key[0] == "barrier" and key[2:3] == ("when",):
+        return "a barrier is on or off for both its sides"
+    is_of_a_quota = key[0] == "harvest" and key[2:3] in (("quota",), ("max_f",))
+    if is_of_a_quota and len(tables.harvest[int(key[1])].node or tables.nodes) > 1:
+        return "a quota is one for all its nodes"
+    return ""

@@ -117,6 +117,7 @@ from ipmref.scenario.trees import (
     branches,
     names_in,
     operation,
+    substituted,
 )
 
 __all__ = [
@@ -242,6 +243,7 @@ __all__ = [
     "renamed",
     "stable_starts",
     "stocked_at_start",
+    "substituted",
     "suggest",
     "too_deep",
     "typical_lengths",

@@ -139,3 +139,40 @@ def test_a_scenario_without_such_controls_has_none_of_their_tables():
 def test_controls_that_cannot_be_meant_are_refused(keys, message):
     with pytest.raises((InputError, ipmref.ScenarioError), match=message):
         small().with_values(keys)
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"barrier": [{"side": "b", "passage": 0, "when": "N > 200"}]},
+        {"harvest": [{"quota": {"fish": "N / 10"}}]},
+        {
+            "harvest": [{"quota": {"fish": "Q"}}],
+            "parameters": {"Q": 9},
+            "override": [{"node": "b", "parameters": {"Q": 5}}],
+        },
+        {
+            "harvest": [{"quota": {"fish": 9}}],
+            "environment": {"vary": [{"key": "harvest.quota.fish", "cv": 0.5, "node": "b"}]},
+        },
+    ],
+)
+def test_a_barriers_condition_and_a_shared_quota_cannot_differ_between_nodes(keys):
+    with pytest.raises(ipmref.ScenarioError, match=r"both its sides|one for all its nodes"):
+        in_two_nodes(**keys)
+
+
+def test_a_barrier_is_paid_for_just_when_it_blocks():
+    result = run(
+        in_two_nodes(
+            move=[{"from": "a", "to": "b", "probability": 1, "first_year": 1}],
+            survey=[{"name": "seen", "node": "b", "probability": 1}],
+            barrier=[{"side": "b", "passage": 0, "cost": 7, "when": "seen > 0 & year < 3"}],
+        )
+    )
+    for census, effort in (
+        (result.census, result.effort),
+        (result.expected, result.expected_effort),
+    ):
+        assert census.query("node == 'a'")["count"].tolist() == pytest.approx([100] * 4 + [0])
+        assert effort.groupby("year")["cost"].sum().tolist() == [0, 7, 7, 0]

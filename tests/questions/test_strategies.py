@@ -6,10 +6,11 @@ import numpy as np
 import pytest
 
 import ibmcarp
+import ipmref
 from ibmcarp.errors import InputError
 from ibmcarp.questions.stopping import declarations
-from tests.helpers import small, stock, z_limit
-from validation.control import dying, stopping_chances, stopping_rule
+from tests.helpers import scenario_file, small, stock, z_limit
+from validation.control import aged, dying, stopping_chances, stopping_rule
 
 
 def fished(f, cost):
@@ -137,3 +138,62 @@ def test_a_variant_can_swap_a_curve_a_table_or_the_scenario(cli):
 def test_a_measure_that_would_mean_nothing_is_refused(options, message):
     with pytest.raises(InputError, match=message):
         ibmcarp.sweep(small(release=[stock("male", 1)]), vary={"years": [1, 2]}, **options)
+
+
+def test_set_is_refused_where_it_would_reach_only_some_variants(cli):
+    Path("variants.csv").write_text("variant,scenario\nbase,\nsame,founders\n")
+    done = cli("sweep", "founders", "--variants", "variants.csv", "--set", "years=2")
+    assert done.exit_code == 2
+    assert "--vary KEY=VALUE" in done.output
+
+
+def test_times_that_outlast_the_run_are_not_taken_to_be_the_same():
+    variants = {"none": fished(0, 10), "light": fished(0.2, 10)}
+    measures = ["years_to_eradication", "cost"]
+    table = ibmcarp.sweep(
+        dying(100, 0.9, 3), variants=variants, measures=measures, seed=1
+    ).decisions
+    assert table["unbeaten"].all()
+    assert table["years_to_eradication_difference"].isna().all()
+
+
+def test_only_the_surveys_can_declare_success():
+    def stopping(changes):
+        return ibmcarp.risk(stopping_rule().with_values(changes), replicates=300, seed=1).stopping
+
+    usual = stopping({})
+    assert usual["estimate"][0] > 0.5
+    for when in ("years_since(seen) >= 2", "seen == 0"):
+        assert stopping({"release": [stock("male", 0, when=when)]}).equals(usual)
+    assert stopping({"harvest.when": "years_since(seen) < 3 & seen < 99"}).equals(usual)
+    paused = {"initial.count": 9000, "harvest.when": "years_since(seen) < 3 & year != 2"}
+    assert stopping(paused)["estimate"][0] == 0
+
+
+def test_a_variant_of_the_rates_says_that_it_moves_a_stable_start():
+    options = {"measures": "final_size", "engine": "ipm"}
+    scenario = aged("none", count=100).with_values({"harvest": [{"rate": 0}]})
+    assert (
+        "its own stable start"
+        in ibmcarp.sweep(scenario, vary={"life.eggs": [1, 2]}, **options).summary
+    )
+    assert (
+        "stable start"
+        not in ibmcarp.sweep(scenario, vary={"harvest.rate": [0, 1]}, **options).summary
+    )
+
+
+def test_a_key_in_a_file_means_the_entry_as_written_whatever_tables_come_before(tmp_path):
+    (tmp_path / "rates.csv").write_text("year,rate\n0,0.1\n1,0.2\n")
+    keys = {
+        "harvest": [{"by_year": "rates.csv"}, {"rate": 0.5, "first_year": 2}],
+        "change": [{"key": "harvest[1].rate", "value": 0.9}],
+        "environment": {"vary": [{"key": f"harvest[{at}].rate", "sd": 0.01} for at in (0, 1)]},
+    }
+    scenario = ibmcarp.load(scenario_file(tmp_path, {"survival": 1, "eggs": 0}, **keys))
+    assert ipmref.project(scenario).counts[:4].sum(axis=(1, 2)) == pytest.approx([100, 90, 72, 7.2])
+    assert [vary.key for vary in scenario.environment.vary] == [
+        "harvest[0].rate",
+        "harvest[2].rate",
+    ]
+    assert any("vary[0].key reaches just the first of the 2" in note for note in scenario.notes)

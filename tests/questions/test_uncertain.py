@@ -169,6 +169,9 @@ def test_a_samplers_file_is_read_without_its_warm_up_and_its_own_columns(text, t
         ("alpha,beta\n1,2\n", "no heading is a key"),
         ("life.survival,log_weight\n0.5,-1\n", "have weights"),
         ("life.survival,life.eggs\n0.5,3\nNA,4\n", "row 3|line 3"),
+        ("life.survival,weights\n0.5,1\n", "have weights"),
+        ("# method = optimize\nlp__,life.survival\n-3,0.5\n", "not from one of Stan's samplers"),
+        (",life.survival\nmean,0.5\nsd,0.1\n", "has a summary"),
         ("life.survival\n0.5\n1.5\n", "whose draw 2 is 1.5"),
     ],
 )

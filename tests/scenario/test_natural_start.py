@@ -127,3 +127,18 @@ def test_crowding_by_a_formula_has_the_same_equilibrium():
     """The search tries sizes at which this formula is below 0. It is 1/2 at 1,000 fish."""
     scenario = aged("none").with_values({"life.egg_survival": "1 - N / 2000", "mesh.points": 30})
     assert ipmref.project(scenario).counts.sum(axis=(1, 2)) == pytest.approx([1000] * 5)
+
+
+@pytest.mark.parametrize("seasons", [1, 2])
+def test_stable_fish_get_no_further_chance_to_mature(seasons):
+    names = [{"name": "a", "processes": ["survive", "spawn"]}, {"name": "b", "processes": ["grow"]}]
+    scenario = small(
+        {"maturation": 0.2},
+        years=3,
+        season=names[:seasons],
+        initial=[{"state": "stable", "count": 500}],
+    )
+    result = ibmcarp.simulate(scenario, replicates=100, seed=1)
+    expected = result.expected.groupby("year")["count"].sum().to_numpy()
+    assert means_agree(by_year(result.census), expected)
+    assert not means_agree(by_year(result.census)[:, 1:], 1.05 * expected[1:])

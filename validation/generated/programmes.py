@@ -125,7 +125,8 @@ class _Rewriter:
         ):  # Its structure is to stay as it is.
             for entry in self.keys.get(table, ()):
                 if draw.often(0.25):
-                    entry.setdefault("when", draw.choice(conditions))
+                    when = draw.choice(conditions)
+                    entry.setdefault("when", "year != 2" if table == "barrier" else when)
 
     def _stable_start(self) -> None:
         """Many random life histories have no stable structure, or no IPM to find it."""

@@ -20,7 +20,9 @@ from ibmcarp.engine.processes import release
 from ibmcarp.engine.processes.movement import has_moves
 from ibmcarp.engine.processes.quota import QUOTA_F
 from ipmref.resolved import rules_that_read_surveys
+from ipmref.scenario import Bound, Tables, Tree, names_in, operation, substituted, years_since
 
+_PLENTY = 1e12
 _OF_MOVES = ("move", "barrier", "disperse", "homing")
 
 
@@ -29,7 +31,7 @@ class Effort(Record):
     f: float
     cost: float
     quotas_unmet: int  # Their f was at its greatest.
-    # The controls whose `when` reads a survey, in their own years: those that acted, and those that did not.
+    # The controls that would act if the surveys were finding fish: those that did, and those that did not.
     rules_on: int
     rules_off: int
 
@@ -54,6 +56,13 @@ class BarrierCharge(Record):
     in_nodes: Sequence[Years]
     paid_by: int
     cost: float
+
+
+class Rule(Record):
+    """A control whose `when` reads a survey, in one node."""
+
+    as_it_is: Years
+    if_fish_were_seen: Years
 
 
 @inlined
@@ -99,12 +108,15 @@ def enter_barriers(population: Population, barriers: Sequence[BarrierCharge]) ->
                 is_paid = True
 
 
-def enter_rules(population: Population, rules: Sequence[Years]) -> None:
-    for years in rules:
-        if years.under_way:
-            _effort(population, years.node).rules_on += 1
-        elif years.first <= population.year <= years.last:
-            _effort(population, years.node).rules_off += 1
+def enter_rules(population: Population, rules: Sequence[Rule]) -> None:
+    for rule in rules:
+        if not rule.if_fish_were_seen.under_way:
+            continue  # It is out of its years, is held back by something else, or follows a success.
+        effort = _effort(population, rule.as_it_is.node)
+        if rule.as_it_is.under_way:
+            effort.rules_on += 1
+        else:
+            effort.rules_off += 1
 
 
 def plan_before_moves(setting: Setting) -> list[Step]:
@@ -178,6 +190,24 @@ def _barriers(setting: Setting) -> list[Step]:
 def _rules(setting: Setting, *, of_moves: bool) -> list[Step]:
     rules = []
     for table, position in rules_that_read_surveys(setting.tables):
-        if (table in _OF_MOVES) == of_moves:
-            rules += _in_nodes(setting, table, position)
+        if (table in _OF_MOVES) != of_moves:
+            continue
+        for node, own in setting.epoch.by_node(table, position, setting.season.name).items():
+            if_seen = own.model_copy(update={"when": _if_fish_were_seen(setting.tables, own.when)})
+            rule = Rule(
+                as_it_is=setting.years(own, node, Whom.nobody),
+                if_fish_were_seen=setting.years(if_seen, node, Whom.nobody),
+            )
+            rules.append(rule)
     return [Step(enter_rules, rules)] if rules else []
+
+
+def _if_fish_were_seen(tables: Tables, when: Bound) -> Bound:
+    """Return whether it would hold if the surveys had just found plenty, or else their latest counts."""
+    just_now: dict[str, Tree] = {years_since(survey.name): 0.0 for survey in tables.survey}
+    plenty: dict[str, Tree] = {survey.name: _PLENTY for survey in tables.survey}
+    holds = substituted(when.tree, just_now | plenty)
+    if not names_in(when.tree).isdisjoint(just_now):
+        some: dict[str, Tree] = {name: operation("pmax", name, 1 / tables.area) for name in plenty}
+        holds = operation("either", holds, substituted(when.tree, just_now | some))
+    return Bound.of(holds)

@@ -221,10 +221,12 @@ def plan(setting: Setting) -> list[Step]:
 
 
 def plan_after_maturing(setting: Setting) -> list[Step]:
+    """The opening shares the steps of a year's end. In later years, its stockings have no fish."""
     whole = setting.epoch.whole
-    if not (setting.is_opening and whole.matures and scenario.stable_starts(whole.tables)):
+    if not (setting.first_year == 0 and whole.matures and scenario.stable_starts(whole.tables)):
         return []
-    return [Step(keep_stable_maturity, stockings_of(setting), uses=[TRAITS])]
+    opening = replace(setting, is_opening=True)
+    return [Step(keep_stable_maturity, stockings_of(opening), uses=[TRAITS])]
 
 
 def stocks_fish(setting: Setting) -> bool:

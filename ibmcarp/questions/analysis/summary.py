@@ -203,8 +203,8 @@ def _on_extinction(table: pd.DataFrame, lines: Lines, subject: Subject) -> str:
     if not subject.system.initial[:, subject.yearly.female].any():
         founder = "of the stable structure"
     text = (
-        f"Without crowding or a need for mates, one female {founder} leaves none by year "
-        f"{lines.horizons[-1]} with a chance of {percent(one['exact'])}"
+        f"Without crowding or a need for mates, one female {founder} leaves none after "
+        f"{plural(lines.horizons[-1], 'year')} with a chance of {percent(one['exact'])}"
     )
     if len(lines.exact) > 1:
         _, lower, upper = mean_of(lines.exact[:, -1].clip(0))
