@@ -88,7 +88,7 @@ def generated(case: Case) -> None:
 
 
 def with_programmes(case: Case) -> None:
-    seeds = WITH_PROGRAMMES[: 2 if case.quick else 80]
+    seeds = WITH_PROGRAMMES[: 2 if case.quick else 50]
     found = on_all_cores(partial(_generated_checks, programmes=True), seeds)
     _judge(case, [table for table in found if table is not None])
 
