@@ -248,3 +248,14 @@ def test_a_heading_that_is_nearly_a_parameter_gets_a_warning(tmp_path):
     keys = {"parameters": {"egg_s": 0.1}, "uncertain": [{"file": "draws.csv"}]}
     scenario = ibmcarp.load(scenario_file(tmp_path, {"egg_survival": "egg_s"}, **keys))
     assert any('"Egg S" is not used, and egg_s is not drawn' in note for note in scenario.notes)
+
+
+def test_the_report_draws_the_spread_and_the_ranking(pictures, tmp_path):
+    draws = [uniform("life.weight.scale", 0.5, 2), SURVIVAL]
+    result = ibmcarp.risk(dying(10, 0.75, 6, uncertain=draws), seed=1, out=tmp_path / "out")
+    page = (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
+    assert "Doubt in the parameters" in page
+    assert "What is worth knowing" in page
+    (axes,) = ibmcarp.figures.importance(result).axes
+    widths = [bar.get_width() for bar in axes.patches]
+    assert sorted(widths) == pytest.approx(sorted(100 * result.importance["share"]))
