@@ -1,5 +1,6 @@
 """Every figure of the report. Each takes a result or a scenario, and returns a Matplotlib figure."""
 
+from ibmcarp.report.control import control
 from ibmcarp.report.decisions import sensitivity, solve, sweep, trade_off, trajectories
 from ibmcarp.report.description import kernel, network
 from ibmcarp.report.evidence import checks, coverage, kernel_audit
@@ -11,6 +12,7 @@ from ibmcarp.report.vital_rates import rates
 
 __all__ = [
     "checks",
+    "control",
     "coverage",
     "extinction",
     "heterozygosity",

@@ -105,7 +105,10 @@ def importance_words(keys: Sequence[str], sample: Sample, of: str) -> list[str]:
     shares = shares_of_variance(sample, compared=len(keys))
     ranked = [int(column) for column in np.argsort(-shares.estimate) if shares.lower[column] > 0]
     if not ranked:
-        return [f"No one parameter is shown to make any of {of}. More draws could show it."]
+        return [
+            f"Knowing one parameter is not shown to remove any of {of}. More draws could rank "
+            "them, unless they matter only together."
+        ]
 
     figures = [f"{keys[column]} {shares.at(column).words(percent)}" for column in ranked]
     text = (

@@ -125,7 +125,7 @@ def _rank_parameters(
     # A draw's environments are its independent repeats.
     sample = Sample(nested.counts[..., -1].mean(axis=2), nested.parameters)
     tables["importance"] = importance_table(keys, shares_of_variance(sample))
-    return importance_words(keys, sample, "their part of the last year's variance")
+    return importance_words(keys, sample, "the last year's variance over the draws")
 
 
 def _parts_words(parts: Parts, start: int) -> str:

@@ -7,9 +7,8 @@ import numpy as np
 from ibmcarp.questions.intervals import Estimate, exactly, jackknife
 from ipmref.scenario import Array
 
-Parts = dict[
-    str, Estimate
-]  # the measures of the table `variance`, by census. Variances are in fish^2.
+# The measures of the table `variance`, by census. Variances are in fish^2.
+Parts = dict[str, Estimate]
 
 
 def split_variance(nested: Array, *, varies: bool) -> Parts:

@@ -13,6 +13,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib.figure import Figure
 
 from ibmcarp.report import (
+    control,
     decisions,
     description,
     evidence,
@@ -84,7 +85,7 @@ _FIGURES = (
         table="census",
         title="Population",
         draw=population.population,
-        caption="The individuals by node and group, with the IPM over them.",
+        caption="The individuals by node and group, with any IPM over them.",
     ),
     _FigureOfTable(
         table="lengths",
@@ -263,6 +264,12 @@ def _figures_of_tables(result: Tables) -> list[_Wanted]:
     if result.command == "project":
         draw = partial(population.population, result)
         wanted.append(_Wanted("Population", draw, "The IPM by node and group."))
+    if control.has_control(result):
+        caption = (
+            "Each year's sum over the nodes, but F is the mean of those that are ever fished. "
+            "A survey's count is of the replicates in which it was made."
+        )
+        wanted.append(_Wanted("Control", partial(control.control, result), caption))
     return wanted
 
 

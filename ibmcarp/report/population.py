@@ -12,7 +12,15 @@ from numpy.typing import ArrayLike
 
 from ibmcarp.argument_types import typed
 from ibmcarp.errors import InputError
-from ibmcarp.report.style import BLUE, NODE_LETTERS, ipm_line, legend_below, literal, panels
+from ibmcarp.report.style import (
+    BLUE,
+    NODE_LETTERS,
+    ipm_line,
+    legend_below,
+    literal,
+    mean_and_range,
+    panels,
+)
 from ibmcarp.store.stored import Tables
 from ipmref.resolved import resolve
 from ipmref.scenario import Array, suggest
@@ -156,7 +164,7 @@ def heterozygosity(result: Tables) -> Figure:
         series["F_ST"] = result.fst.set_index(["replicate", "year"])["fst"].dropna()
     with panels(len(series), len(series), (3.3, 2.6)) as (figure, axes):
         for ax, (name, values) in zip(axes, series.items(), strict=True):
-            _mean_and_range(ax, values)
+            mean_and_range(ax, values)
             if name == "Heterozygosity":
                 top = 1.0
             else:
@@ -168,16 +176,6 @@ def heterozygosity(result: Tables) -> Figure:
         )
         legend_below(figure, axes[0])
     return figure
-
-
-def _mean_and_range(ax: Axes, values: pd.Series) -> None:
-    """`values` are indexed by replicate and year."""
-    years = values.groupby("year")
-    mean = years.mean()
-    q05 = years.quantile(0.05)
-    q95 = years.quantile(0.95)
-    ax.fill_between(mean.index, q05, q95, color=BLUE, alpha=0.2, lw=0, label="90% of replicates")
-    ax.plot(mean, color=BLUE, ls="-", label="Mean")
 
 
 @typed

@@ -123,6 +123,17 @@ def band(
     axes.fill_between(x, scale * rows["lower"], scale * rows["upper"], **shading)
 
 
+def mean_and_range(axes: Axes, values: pd.Series) -> None:
+    """`values` are indexed by replicate and year."""
+    years = values.groupby("year")
+    mean = years.mean()
+    q05 = years.quantile(0.05)
+    q95 = years.quantile(0.95)
+    axes.fill_between(mean.index, q05, q95, color=BLUE, alpha=0.2, lw=0, label="90% of replicates")
+    marker = "o" if len(mean) == 1 else ""  # One point makes no line.
+    axes.plot(mean, color=BLUE, ls="-", marker=marker, label="Mean")
+
+
 def ipm_line(axes: Axes, x: ArrayLike, y: ArrayLike) -> None:
     """Draw the IPM over the individuals."""
     axes.plot(x, y, color="black", ls="--", lw=1.2, label="IPM")

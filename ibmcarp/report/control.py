@@ -1,0 +1,82 @@
+"""The figure of what a run's controls did in each year."""
+
+from typing import NamedTuple
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from ibmcarp.argument_types import typed
+from ibmcarp.errors import InputError
+from ibmcarp.report.style import ipm_line, legend_below, literal, mean_and_range, panels
+from ibmcarp.store.stored import Tables
+
+_MOST_SURVEYS = 3
+_COLUMNS = (
+    ("catch", "count", "Fish caught"),
+    ("catch", "biomass", "Weight caught"),
+    ("effort", "f", "F"),
+    ("effort", "released", "Fish released"),
+    ("effort", "cost", "Cost"),
+)
+
+
+class _Panel(NamedTuple):
+    label: str
+    individuals: pd.Series | None  # by replicate and year
+    ipm: pd.Series | None  # by year
+
+
+def has_control(result: Tables) -> bool:
+    return bool(_panels_of(result))
+
+
+@typed
+def control(result: Tables) -> Figure:
+    """Each year's catch, F, releases, cost and survey counts, where the run has any.
+
+    They are summed over the nodes, but F is the mean of those that are ever fished.
+    """
+    shown = _panels_of(result)
+    if not shown:
+        raise InputError(
+            "This result has no catch, effort or surveys to draw. They come from simulate, where "
+            "a control acts."
+        )
+    columns = 2 if len(shown) == 4 else 3
+    with panels(len(shown), columns, (3.3, 2.3)) as (figure, axes):
+        for ax, panel in zip(axes, shown, strict=True):
+            if panel.individuals is not None:
+                mean_and_range(ax, panel.individuals)
+            if panel.ipm is not None:
+                ipm_line(ax, panel.ipm.index, panel.ipm)
+            ax.set(xlabel="Year", ylabel=panel.label, ylim=(0, 1.05 * ax.get_ylim()[1]))
+        legend_below(figure, axes[0])
+    return figure
+
+
+def _panels_of(result: Tables) -> list[_Panel]:
+    shown = []
+    for table, column, label in _COLUMNS:
+        individuals = _by_year(result, table, column)
+        ipm = _by_year(result, f"expected_{table}", column)
+        if any(values is not None and values.any() for values in (individuals, ipm)):
+            shown.append(_Panel(label, individuals, ipm))
+
+    if "surveys" in result.tables:
+        surveys = list(result.surveys.groupby("survey", observed=True))
+        for name, rows in surveys[:_MOST_SURVEYS]:
+            counts = rows.groupby(["replicate", "year"])["count"].sum()
+            shown.append(_Panel(literal(name), counts, None))
+    return shown
+
+
+def _by_year(result: Tables, table: str, column: str) -> pd.Series | None:
+    if table not in result.tables:
+        return None
+    rows = result.table(table)
+    keys = [key for key in ("replicate", "year") if key in rows]
+    sums = rows.groupby(keys)[column].sum()
+    if column == "f":
+        fished_nodes = rows.loc[rows["f"] > 0, "node"].nunique()
+        return sums / max(fished_nodes, 1)
+    return sums
