@@ -5,6 +5,7 @@ from functools import partial
 from pathlib import Path
 
 from ibmcarp.errors import InputError
+from ibmcarp.formats.cells import count_filled, looks_numeric
 from ibmcarp.formats.choices import Choices
 from ibmcarp.formats.header import in_full
 from ibmcarp.formats.headings import NO_COLUMN
@@ -67,7 +68,7 @@ def _headings_by_key(entry: Entry) -> object:
 
 
 def _open(path: Path, choices: Choices) -> Table:
-    """The header is the first row that is not a comment. Stan has comments all through its files."""
+    """Stan has comments all through its files."""
     sheets = []
     for sheet in read_sheets(path, sample=1000):
         _require_draws(path, sheet)
@@ -85,16 +86,27 @@ def _open(path: Path, choices: Choices) -> Table:
     if not sheets:
         raise InputError(f"{path} is empty. Add a header and rows.")
 
-    # With one column there is no delimiter to see, and a comma in it is a decimal comma.
-    widest = max(sheets, key=lambda sheet: (len(sheet.cells(0)), sheet.delimiter == "\t"))
-    sheet, warm_up_ends = _without_comments(in_full(path, widest))
-    table = Table(
-        path, sheet, 0, Choices(choices.given_in, where=choices.where, strict=choices.strict)
-    )
+    def merit(sheet: Sheet) -> tuple[int, bool]:
+        # With one column there is no delimiter to see, and a comma in it is a decimal comma.
+        return len(sheet.cells(_header_of(sheet))), sheet.delimiter == "\t"
+
+    sheet, warm_up_ends = _without_comments(in_full(path, max(sheets, key=merit)))
+    of_rows = Choices(choices.given_in, where=choices.where, strict=choices.strict)
+    table = Table(path, sheet, _header_of(sheet), of_rows)
     warm_up = [row for row, number in enumerate(table.row_numbers) if number < warm_up_ends]
     table.leave_out(warm_up, "as the sampler's warm-up", routine=True)
     table.prepare()
     return table
+
+
+def _header_of(sheet: Sheet) -> int:
+    """It is the first row, unless that is a title: one cell, above a row of several headings."""
+    for position, (_, cells) in enumerate(sheet.rows):
+        if any(map(looks_numeric, cells)):
+            break
+        if count_filled(cells) > 1:
+            return position
+    return 0
 
 
 def _require_draws(path: Path, sheet: Sheet) -> None:
@@ -188,7 +200,7 @@ def _joined(joint: str, indices: re.Match[str]) -> str:
 
 
 def _mind_near_misses(table: Table, headings: list[str], undrawn: list[str]) -> None:
-    """The account lists the unused columns. One that is all but a parameter's name gets a warning."""
+    """The account lists the unused columns. One that is all but a key or a parameter gets a warning."""
     by_letters = {_letters(name): name for name in undrawn}
     for heading in headings:
         if name := by_letters.get(_letters(heading)):
@@ -196,6 +208,8 @@ def _mind_near_misses(table: Table, headings: list[str], undrawn: list[str]) -> 
                 f'"{heading}" is not used, and {name} is not drawn. If they are one, add '
                 f'columns = {{ "{name}" = "{heading}" }}.'
             )
+        elif _key_of(key := "_".join(heading.casefold().split()), []):
+            table.ledger.cautions.append(f'"{heading}" is not used. If it is {key}, rename it so.')
 
 
 def _letters(name: str) -> str:

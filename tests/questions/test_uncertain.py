@@ -250,6 +250,27 @@ def test_a_heading_that_is_nearly_a_parameter_gets_a_warning(tmp_path):
     assert any('"Egg S" is not used, and egg_s is not drawn' in note for note in scenario.notes)
 
 
+def test_a_heading_that_is_nearly_a_key_gets_a_warning(tmp_path):
+    (tmp_path / "draws.csv").write_text("life.survival,Life.Egg Survival\n0.5,0.1\n0.6,0.2\n")
+    scenario = ibmcarp.load(scenario_file(tmp_path, uncertain=[{"file": "draws.csv"}]))
+    assert any("If it is life.egg_survival, rename it" in note for note in scenario.notes)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Posterior,\n,\nchain,life.survival\n1,0.5\n1,0.6\n",
+        "Posterior\nchain;life.survival\n1;0,5\n1;0,6\n",
+        "life.survival\n0,5\n0,6\n",
+        '"life.survival"\n"1"\t0.5\n"2"\t0.6\n',
+    ],
+)
+def test_a_title_is_told_from_a_lone_heading(text, tmp_path):
+    (tmp_path / "draws.csv").write_text(text)
+    (entry,) = ibmcarp.load(scenario_file(tmp_path, uncertain=[{"file": "draws.csv"}])).uncertain
+    assert dict(entry.values) == {"life.survival": (0.5, 0.6)}
+
+
 def test_the_report_draws_the_spread_and_the_ranking(pictures, tmp_path):
     draws = [uniform("life.weight.scale", 0.5, 2), SURVIVAL]
     result = ibmcarp.risk(dying(10, 0.75, 6, uncertain=draws), seed=1, out=tmp_path / "out")
