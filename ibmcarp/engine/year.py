@@ -8,7 +8,16 @@ from collections.abc import Callable, Sequence
 from typing import Final, Literal
 
 from ibmcarp.engine.core.steps import Setting, Step
-from ibmcarp.engine.observers import catch, census, classes, counting, diversity, histories, pool
+from ibmcarp.engine.observers import (
+    catch,
+    census,
+    classes,
+    counting,
+    declaring,
+    diversity,
+    histories,
+    pool,
+)
 from ibmcarp.engine.processes import (
     birthday,
     broods,
@@ -53,6 +62,7 @@ OPENING: Order = (
     founders.plan,
     totals.plan,
     survey.plan_opening,
+    declaring.plan_opening,
 )
 
 YEAR_START: Order = (
@@ -67,6 +77,7 @@ SEASON: Order = (
     totals.plan_before_moves,
     holding.plan_before_moves,
     effort.plan_before_moves,
+    declaring.plan_before_moves,
     movement.plan,
     dispersal.plan,
     homing.plan,
@@ -74,6 +85,7 @@ SEASON: Order = (
     # 2. Take stock
     totals.plan,
     holding.plan_totals,
+    declaring.plan,
     crowding.plan,
     mating.plan,
     holding.plan_spawning,

@@ -45,7 +45,7 @@ def require_measurable(
     if needs_weight and not all(map(_has_weights, scenarios)):
         raise InputError("Biomass needs the weight of every fish. Give life.weight.")
     if "false_success" in measures:
-        _require_rules(scenarios, engines)
+        _require_rules(experiment, scenarios, engines)
 
     counted = experiment.counted
     is_narrowed = counted.above is not None or counted.of not in ("females", "all")
@@ -80,7 +80,9 @@ def _require_prices(experiment: Experiment, scenarios: Collection[Scenario]) -> 
         )
 
 
-def _require_rules(scenarios: Collection[Scenario], engines: Sequence[str]) -> None:
+def _require_rules(
+    experiment: Experiment, scenarios: Collection[Scenario], engines: Sequence[str]
+) -> None:
     if "ipm" in engines:
         raise InputError(
             "The IPM's surveys never miss the last fish by chance, so it has no false_success. Use "
@@ -90,4 +92,9 @@ def _require_rules(scenarios: Collection[Scenario], engines: Sequence[str]) -> N
         raise InputError(
             "false_success needs a control that a survey can stop. Give it a condition, such as "
             'when = "years_since(females_seen) < 3".'
+        )
+    if not all(map(has_rules, scenarios)):
+        experiment.remark(
+            "Some variants have no `when` that reads a survey. They never declare success, so their "
+            "false_success is 0, even if an f or a count falls to 0. Write such a stop as a `when`."
         )

@@ -26,8 +26,8 @@ from ibmcarp.questions.intervals import (
     mean_of,
     wilson,
 )
-from ibmcarp.questions.programme import RULES, Programme, Series, present_value
-from ibmcarp.questions.stopping import declarations
+from ibmcarp.questions.programme import Programme, Series, present_value
+from ibmcarp.questions.stopping import is_wrongly_declared
 from ibmcarp.scenario import Scenario
 from ibmcarp.words import CHANCES, figure, listed, number, percent
 from ipmref.scenario import Array, suggest
@@ -52,7 +52,7 @@ TIMES = ("recovery_time", "persistence", "years_to_eradication")
 _AFTER_RELEASES = ("recovered", "recovery_time", "persistence")
 # What a run must record for a measure, besides the count.
 _SERIES: dict[str, tuple[Series, ...]] = {
-    "false_success": RULES,
+    "false_success": ("declarations",),
     "biomass": ("biomass",),
     "catch": ("catch",),
     "catch_biomass": ("catch_biomass",),
@@ -296,8 +296,7 @@ class Outcome:
 
     def _of_the_programme(self, measure: str) -> Array:
         if measure == "false_success":
-            made = declarations(self.totals, self.programme, self.threshold)
-            return made.is_wrong.astype(np.float64)
+            return is_wrongly_declared(self.programme, self.threshold).astype(np.float64)
         (name,) = _SERIES[measure]
         by_year = self.programme[name]
         if measure == "biomass":

@@ -1,6 +1,6 @@
 """What a control programme takes and costs in each year, in either engine.
 
-Biomass and catch are of all the fish in the counted nodes. Cost and rules are of every node.
+Biomass and catch are of all the fish in the counted nodes. Cost and declarations are of every node.
 """
 
 from collections.abc import Collection, Iterable
@@ -9,9 +9,11 @@ from typing import Literal
 
 import numpy as np
 
+from ibmcarp.engine.core.records import Column
 from ibmcarp.engine.core.steps import Wanted
 from ibmcarp.engine.observers.catch import CATCH
 from ibmcarp.engine.observers.census import CENSUS
+from ibmcarp.engine.observers.declaring import DECLARATIONS
 from ibmcarp.engine.processes.effort import EFFORT
 from ibmcarp.ensemble.replicates import Replicates
 from ibmcarp.questions.intervals import Mask
@@ -20,12 +22,11 @@ from ipmref.internal import Ledger, System, batches, summarise
 from ipmref.resolved import resolve
 from ipmref.scenario import Array
 
-Series = Literal["biomass", "catch", "catch_biomass", "cost", "rules_on", "rules_off"]
-Programme = dict[Series, Array]  # each as [replicate, year], and biomass as [replicate, census]
+Series = Literal["biomass", "catch", "catch_biomass", "cost", "declarations"]
+# Each is [replicate, year], but biomass is [replicate, census], and declarations are a record each.
+Programme = dict[Series, Column]
 
-RULES: tuple[Series, ...] = ("rules_on", "rules_off")
 _OF_CATCH: tuple[Series, ...] = ("catch", "catch_biomass")
-_OF_EFFORT: tuple[Series, ...] = ("cost", *RULES)
 _BYTES_PER_RECORD = 48
 
 
@@ -62,7 +63,8 @@ class Recorder:
             wanted,
             census="biomass" in self._series,
             catch=any(name in self._series for name in _OF_CATCH),
-            effort=any(name in self._series for name in _OF_EFFORT),
+            effort="cost" in self._series,
+            declarations="declarations" in self._series,
         )
 
     def prepare(self, run: Replicates) -> None:
@@ -74,10 +76,15 @@ class Recorder:
             run.add_output(CATCH, (self._years, cells), _BYTES_PER_RECORD)
         if wanted.effort:
             run.add_output(EFFORT, (self._years, len(self._in_nodes)), _BYTES_PER_RECORD)
+        if wanted.declarations:
+            run.add_output(DECLARATIONS, (), _BYTES_PER_RECORD)
 
     def read(self, run: Replicates) -> Programme:
         found: Programme = {}
         for name in self._series:
+            if name == "declarations":
+                found[name] = run.outputs[DECLARATIONS]
+                continue
             if name == "biomass":
                 by_place = run.outputs[CENSUS]["biomass"][..., self._in_cells]
             elif name == "catch":

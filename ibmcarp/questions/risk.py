@@ -25,7 +25,7 @@ from ibmcarp.questions.measures import (
     left_words,
     lost_words,
 )
-from ibmcarp.questions.programme import RULES
+from ibmcarp.questions.programme import Series
 from ibmcarp.questions.stopping import has_rules, stopping_of, stopping_words
 from ibmcarp.questions.viability import Viability, risk_by_year, risk_tables, viability_of
 from ibmcarp.results import Result
@@ -128,7 +128,9 @@ def _simulate(
 ) -> Counts:
     """Run the replicates, and then more until no year's interval is wider than `precision`."""
     scenario = experiment.scenario
-    series = RULES if has_rules(scenario) and ceiling is None else ()
+    series: list[Series] = []
+    if has_rules(scenario) and ceiling is None:
+        series.append("declarations")
     run = partial(experiment.individuals, scenario, ceiling=ceiling, series=series, bar=True)
     counts = run(range(replicates))
     if precision is None:

@@ -1,8 +1,6 @@
 """The chance of declaring success wrongly, and what follows from it.
 
-A rule is a control whose `when` reads a survey. It counts wherever it would act if the surveys were
-finding fish. Success is declared in the first year in which those rules all hold back, after some year
-in which one acted. It is wrong if more than the threshold were there at the census that began that year.
+The engine's `declaring` says when success is declared. That is wrong if more than the threshold were there.
 """
 
 from typing import NamedTuple
@@ -25,30 +23,10 @@ def has_rules(scenario: Model) -> bool:
     return any(rules_that_read_surveys(epoch.tables) for epoch in resolve(scenario).epochs)
 
 
-class Declarations(NamedTuple):
-    """Each is by replicate."""
-
-    is_made: Mask
-    year: Array  # 0 if none is made
-    is_wrong: Mask
-    is_withdrawn: Mask  # A rule acts again in a later year.
-
-
-def declarations(totals: Array, programme: Programme, threshold: int) -> Declarations:
-    acts = programme["rules_on"] > 0
-    has_acted = np.logical_or.accumulate(acts, axis=1)
-    stops = has_acted & ~acts & (programme["rules_off"] > 0)
-    has_stopped = np.logical_or.accumulate(stops, axis=1)
-    has_resumed = np.logical_or.accumulate(has_stopped & acts, axis=1)
-    is_made = has_stopped[:, -1]
-    year = stops.argmax(axis=1)
-    count_then = totals[np.arange(len(totals)), year]
-    return Declarations(
-        is_made=is_made,
-        year=year.astype(np.float64),
-        is_wrong=is_made & (count_then > threshold),
-        is_withdrawn=has_resumed[:, -1],
-    )
+def is_wrongly_declared(programme: Programme, threshold: int) -> Mask:
+    """Say it for each replicate."""
+    declarations = programme["declarations"]
+    return declarations["is_made"] & (declarations["fish"] > threshold)
 
 
 class Stopping(NamedTuple):
@@ -67,16 +45,18 @@ class Stopping(NamedTuple):
 
 
 def stopping_of(totals: Array, programme: Programme, threshold: int) -> Stopping:
-    made = declarations(totals, programme, threshold)
+    declarations = programme["declarations"]
+    is_made = declarations["is_made"]
+    is_wrong = is_wrongly_declared(programme, threshold)
     final = totals[:, -1]
     return Stopping(
-        declared=wilson(made.is_made.sum(), len(totals)),
-        mean_time=mean_of(made.year, where=made.is_made),
-        false_success=wilson(made.is_wrong.sum(), len(totals)),
-        false_if_declared=_share(made.is_wrong[made.is_made]),
-        resumed_if_false=_share(made.is_withdrawn[made.is_wrong]),
-        surviving_if_false=_share(final[made.is_wrong] > threshold),
-        final_size_if_false=mean_of(final, where=made.is_wrong),
+        declared=wilson(is_made.sum(), len(totals)),
+        mean_time=mean_of(declarations["year"].astype(np.float64), where=is_made),
+        false_success=wilson(is_wrong.sum(), len(totals)),
+        false_if_declared=_share(is_wrong[is_made]),
+        resumed_if_false=_share(declarations["is_withdrawn"][is_wrong]),
+        surviving_if_false=_share(final[is_wrong] > threshold),
+        final_size_if_false=mean_of(final, where=is_wrong),
     )
 
 

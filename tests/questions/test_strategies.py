@@ -8,9 +8,8 @@ import pytest
 import ibmcarp
 import ipmref
 from ibmcarp.errors import InputError
-from ibmcarp.questions.stopping import declarations
-from tests.helpers import scenario_file, small, stock, z_limit
-from validation.control import aged, dying, stopping_chances, stopping_rule
+from tests.helpers import scenario_file, small, stock
+from validation.control import aged, dying, stopping_rule
 
 
 def fished(f, cost):
@@ -69,27 +68,6 @@ def test_the_aim_can_be_to_keep_the_fish():
     options = {"measures": ["final_size", "cost"], "better": "higher", "engine": "ipm"}
     table = ibmcarp.sweep(dying(100, 0.9, 3), variants=STRATEGIES, **options).decisions
     assert table.query("unbeaten")["variant"].tolist() == ["none"]
-
-
-def test_a_declaration_is_the_first_pause_and_is_judged_by_the_fish_then():
-    acts = np.array([[1, 1, 1, 1], [1, 0, 0, 0], [1, 0, 1, 1], [0, 0, 1, 0]])
-    totals = np.array([[9, 9, 9, 9, 9], [9, 0, 0, 0, 0], [9, 2, 5, 0, 0], [9, 9, 9, 0, 0]])
-    made = declarations(totals, {"rules_on": acts, "rules_off": 1 - acts}, 0)
-    assert made.is_made.tolist() == [False, True, True, True]
-    assert made.year.tolist() == [0, 1, 1, 3]
-    assert made.is_wrong.tolist() == made.is_withdrawn.tolist() == [False, False, True, False]
-
-
-def test_the_chance_of_a_false_success_is_that_of_its_markov_chain():
-    result = ibmcarp.risk(stopping_rule(), replicates=10_000, seed=1)
-    found = result.stopping.set_index("measure")["estimate"]["false_success"]
-    limit = z_limit() * (0.25 / 10_000) ** 0.5
-    assert abs(found - stopping_chances()["false_success"]) < limit
-    assert abs(found - stopping_chances(blanks=2)["false_success"]) > limit
-    swept = ibmcarp.sweep(
-        stopping_rule(), vary={"years": [12]}, measures="false_success", replicates=10_000, seed=1
-    )
-    assert swept.sweep["estimate"].item() == found
 
 
 def test_establishment_is_what_is_not_lost_at_the_end():

@@ -58,6 +58,7 @@ class Wanted:
     effort: bool = False  # and cost
     surveys: bool = False
     count: bool = False  # of the fish that a query names
+    declarations: bool = False  # of success, with that count
     origins: bool = False  # The query tells wild fish from stocked.
     pool: bool = False  # Populations are saved after each year, and restored.
     restart: bool = False  # Each year starts from given fish, and not from any that were saved.

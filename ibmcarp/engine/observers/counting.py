@@ -55,7 +55,7 @@ def count(population: Population) -> None:
         if role.sustaining:
             sustaining += shoal.count
         if role.counted:
-            in_shoal = _counted_in(shoal, population, query)
+            in_shoal = counted_in(shoal, population, query)
             counted[census, shoal.node] += in_shoal
             found += in_shoal
 
@@ -69,7 +69,7 @@ def count(population: Population) -> None:
 
 
 @inlined
-def _counted_in(shoal: Shoal, population: Population, query: Query) -> int:
+def counted_in(shoal: Shoal, population: Population, query: Query) -> int:
     """Flags are summed as numbers, so that the loops have no branch."""
     above = query.above
     mask = query.mask

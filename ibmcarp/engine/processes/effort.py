@@ -19,11 +19,6 @@ from ibmcarp.engine.core.steps import Setting, Step, Years
 from ibmcarp.engine.processes import release
 from ibmcarp.engine.processes.movement import has_moves
 from ibmcarp.engine.processes.quota import QUOTA_F
-from ipmref.resolved import rules_that_read_surveys
-from ipmref.scenario import Bound, Tables, Tree, names_in, operation, substituted, years_since
-
-_PLENTY = 1e12
-_OF_MOVES = ("move", "barrier", "disperse", "homing")
 
 
 class Effort(Record):
@@ -31,9 +26,6 @@ class Effort(Record):
     f: float
     cost: float
     quotas_unmet: int  # Their f was at its greatest.
-    # The controls that would act if the surveys were finding fish: those that did, and those that did not.
-    rules_on: int
-    rules_off: int
 
 
 EFFORT = ArraySlot("effort", dtype_of(Effort), 3)  # [replicate, year, node]
@@ -56,13 +48,6 @@ class BarrierCharge(Record):
     in_nodes: Sequence[Years]
     paid_by: int
     cost: float
-
-
-class Rule(Record):
-    """A control whose `when` reads a survey, in one node."""
-
-    as_it_is: Years
-    if_fish_were_seen: Years
 
 
 @inlined
@@ -108,29 +93,18 @@ def enter_barriers(population: Population, barriers: Sequence[BarrierCharge]) ->
                 is_paid = True
 
 
-def enter_rules(population: Population, rules: Sequence[Rule]) -> None:
-    for rule in rules:
-        if not rule.if_fish_were_seen.under_way:
-            continue  # It is out of its years, is held back by something else, or follows a success.
-        effort = _effort(population, rule.as_it_is.node)
-        if rule.as_it_is.under_way:
-            effort.rules_on += 1
-        else:
-            effort.rules_off += 1
-
-
 def plan_before_moves(setting: Setting) -> list[Step]:
     if not (setting.wanted.effort and has_moves(setting)):
         return []
-    return _barriers(setting) + _rules(setting, of_moves=True)
+    return _barriers(setting)
 
 
 def plan(setting: Setting) -> list[Step]:
     if not setting.wanted.effort:
         return []
-    steps = _rules(setting, of_moves=False)
+    steps = []
     if not has_moves(setting):
-        steps += _barriers(setting) + _rules(setting, of_moves=True)
+        steps += _barriers(setting)
     if release.stocks_fish(setting):
         steps.append(Step(enter_releases, release.stockings_of(setting)))
     if charges := list(_charges(setting)):
@@ -185,29 +159,3 @@ def _barriers(setting: Setting) -> list[Step]:
         return []
     sized: dict[Slot, tuple[int, ...]] = {LAST_PAID: (len(setting.tables.barrier), 2)}
     return [Step(enter_barriers, charges, sized=sized)]
-
-
-def _rules(setting: Setting, *, of_moves: bool) -> list[Step]:
-    rules = []
-    for table, position in rules_that_read_surveys(setting.tables):
-        if (table in _OF_MOVES) != of_moves:
-            continue
-        for node, own in setting.epoch.by_node(table, position, setting.season.name).items():
-            if_seen = own.model_copy(update={"when": _if_fish_were_seen(setting.tables, own.when)})
-            rule = Rule(
-                as_it_is=setting.years(own, node, Whom.nobody),
-                if_fish_were_seen=setting.years(if_seen, node, Whom.nobody),
-            )
-            rules.append(rule)
-    return [Step(enter_rules, rules)] if rules else []
-
-
-def _if_fish_were_seen(tables: Tables, when: Bound) -> Bound:
-    """Return whether it would hold if the surveys had just found plenty, or else their latest counts."""
-    just_now: dict[str, Tree] = {years_since(survey.name): 0.0 for survey in tables.survey}
-    plenty: dict[str, Tree] = {survey.name: _PLENTY for survey in tables.survey}
-    holds = substituted(when.tree, just_now | plenty)
-    if not names_in(when.tree).isdisjoint(just_now):
-        some: dict[str, Tree] = {name: operation("pmax", name, 1 / tables.area) for name in plenty}
-        holds = operation("either", holds, substituted(when.tree, just_now | some))
-    return Bound.of(holds)

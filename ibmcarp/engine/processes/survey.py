@@ -84,16 +84,21 @@ def forget(population: Population, readings: Sequence[Reading]) -> None:
 
 
 def read_surveys(population: Population, readings: Sequence[Reading]) -> None:
+    for node in population.nodes:
+        read_in_node(population, readings, node.index)
+
+
+@inlined
+def read_in_node(population: Population, readings: Sequence[Reading], node: int) -> None:
     """In a year that is restarted, the counts are given."""
     seen = TOTALS.of(population)
     held = HELD.of(population)
     for reading in readings:
-        for node in range(len(seen)):
-            latest: Latest = _latest(population, reading.index)[node]
-            seen[node, reading.count_place] = latest.count / reading.area
-            seen[node, reading.years_place] = max(population.year - 1 - latest.year_found, 0)
-            if held.size:
-                seen[node, reading.count_place] = held[population.season, node, reading.held_place]
+        latest: Latest = _latest(population, reading.index)[node]
+        seen[node, reading.count_place] = latest.count / reading.area
+        seen[node, reading.years_place] = max(population.year - 1 - latest.year_found, 0)
+        if held.size:
+            seen[node, reading.count_place] = held[population.season, node, reading.held_place]
 
 
 def detect(tile: Tile, gear: Gear) -> None:
@@ -148,14 +153,14 @@ def plan_opening(setting: Setting) -> list[Step]:
         return []
     tables = setting.tables
     sized: dict[Slot, tuple[int, ...]] = {LATEST: (1, len(tables.survey), len(tables.nodes))}
-    return [Step(forget, _readings(setting), sized=sized)]
+    return [Step(forget, readings_of(setting), sized=sized)]
 
 
 def plan_reading(setting: Setting) -> list[Step]:
     if not setting.epoch.reads.surveys:
         return []
     sized: dict[Slot, tuple[int, ...]] = {TOTALS: (len(setting.tables.nodes), len(setting.totals))}
-    return [Step(read_surveys, _readings(setting), sized=sized)]
+    return [Step(read_surveys, readings_of(setting), sized=sized)]
 
 
 def plan(setting: Setting) -> list[Step]:
@@ -178,7 +183,7 @@ def plan(setting: Setting) -> list[Step]:
     return steps
 
 
-def _readings(setting: Setting) -> list[Reading]:
+def readings_of(setting: Setting) -> list[Reading]:
     readings = []
     for index, survey in enumerate(setting.tables.survey):
         reading = Reading(
