@@ -46,8 +46,10 @@ def naming_the_draw(model: Model, values: Array) -> Iterator[None]:
 
 
 def _by_key(model: Model, values: Array) -> dict[str, float]:
+    """Scales are last, since to set a plain number replaces its whole curve."""
     keys = [number.name for number in resolve(model).drawn]
-    return dict(zip(keys, values.tolist(), strict=True))
+    pairs = zip(keys, values.tolist(), strict=True)
+    return dict(sorted(pairs, key=lambda pair: pair[0].endswith(".scale")))
 
 
 def each_draw(model: M, environments: Array, parameters: Array) -> Iterator[tuple[M, Array]]:

@@ -38,11 +38,11 @@ def draw_parameters(
 def _stream_names(scenario: Model, base: Model) -> dict[int, str]:
     """Name each entry by its first key, or as the entry of the base that draws one of its keys."""
     in_base = _first_keys(base)
-    entry_in_base = {number.name: number.entry for number in resolve(base).drawn}
+    entry_in_base = {_plain_name(number): number.entry for number in resolve(base).drawn}
     names: dict[int, str] = {}
     for number in resolve(scenario).drawn:
-        if number.entry not in names and number.name in entry_in_base:
-            name = in_base[entry_in_base[number.name]]
+        if number.entry not in names and _plain_name(number) in entry_in_base:
+            name = in_base[entry_in_base[_plain_name(number)]]
             if name not in names.values():
                 names[number.entry] = name
 
@@ -56,9 +56,16 @@ def _stream_names(scenario: Model, base: Model) -> dict[int, str]:
 def _first_keys(scenario: Model) -> dict[int, str]:
     """They are first in the alphabet, so that the order of a table's columns changes no draw."""
     first: dict[int, str] = {}
-    for number in sorted(resolve(scenario).drawn, key=lambda number: number.name):
-        first.setdefault(number.entry, number.name)
+    for number in sorted(resolve(scenario).drawn, key=_plain_name):
+        first.setdefault(number.entry, _plain_name(number))
     return first
+
+
+def _plain_name(number: DrawnNumber) -> str:
+    """A number keeps its draws when a variant gives it a scale, and so makes it a curve's value."""
+    if number.places[0][0] == "change":
+        return number.name
+    return number.name.removesuffix(".value")
 
 
 def _require_valid(scenario: Model, parameters: Array) -> None:

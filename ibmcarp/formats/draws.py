@@ -5,25 +5,22 @@ from functools import partial
 from pathlib import Path
 
 from ibmcarp.errors import InputError
-from ibmcarp.formats.cells import count_filled, looks_numeric
 from ibmcarp.formats.choices import Choices
-from ibmcarp.formats.header import in_full
 from ibmcarp.formats.headings import NO_COLUMN
 from ibmcarp.formats.opener import Entry, Opener, require_no_more_keys
 from ibmcarp.formats.reading import listed, quoted
-from ibmcarp.formats.sheets import Sheet, read_sheets
+from ibmcarp.formats.samplers import open_draws
 from ibmcarp.formats.table import Table
-from ipmref.scenario import Tables, parse_key, suggest, undotted
+from ipmref.scenario import Life, Tables, parse_key, undotted
 
 # The sampler's own columns, besides Stan's that end in "__".
 _OF_SAMPLERS = (
     *(".draw", ".chain", ".iteration", "draw", "chain", "iteration", "iter", "replicate"),
     *("deviance", "lprior", "x", "...1", "unnamed: 0"),
 )
-_WEIGHTS = (".log_weight", "log_weight", "log_p__", ".weight", "weight", "weights")
-_OF_A_SUMMARY = {"mean", "sd", "median", "50%", "2.5%", "97.5%"}  # labels of rows
-_NOT_SAMPLING = re.compile(r"#\s*method\s*=\s*(optimize|diagnose)")  # Stan's comment
-_WARM_UP_ENDS = "# Adaptation terminated"  # Stan's comment
+_WEIGHTS = re.compile(r"\.?(log[._ ]?)?weights?|lw|log_p__", re.IGNORECASE)
+_NUMBERINGS = ((".draw",), ("chain", "draw"), ("chain", "iteration"))  # Each tells the draws apart.
+_CODES_FOR_MISSING = (-999, -9999)
 _INDEX = re.compile(r"\[\s*([0-9]+(?:\s*,\s*[0-9]+)*)\s*\]")
 _FEW_DRAWS = 100
 
@@ -41,7 +38,8 @@ def read_draws(opener: Opener, entry: Entry) -> list[Entry]:
         link = entry | {"file": file, "columns": _headings_by_key(entry)}
         path, choices = opener.take_link(link)
         require_no_more_keys(link)
-        table = _open(path, choices)
+        _require_one_entry(opener, path, choices)
+        table = open_draws(path, choices)
         opener.opened.append(table)
         own = _draws_in(table, dict(choices.columns), opener.raw)
         if values and own.keys() != values.keys():
@@ -59,76 +57,23 @@ def read_draws(opener: Opener, entry: Entry) -> list[Entry]:
     return [{"values": values}]
 
 
+def _require_one_entry(opener: Opener, path: Path, choices: Choices) -> None:
+    """Each entry takes a row of its own, so two would lose the correlations between their keys."""
+    rows = (path.resolve(), choices.sheet, str(choices.where))
+    if rows in opener.drawn_from:
+        raise InputError(
+            f"{path} is named twice, which would part its joint draws. Name all its keys in the "
+            "columns of one [[uncertain]]."
+        )
+    opener.drawn_from.add(rows)
+
+
 def _headings_by_key(entry: Entry) -> object:
     """A key that is not in quotes comes as tables within each other."""
     columns = entry.get("columns")
     if isinstance(columns, dict):
         return undotted(columns)
     return columns
-
-
-def _open(path: Path, choices: Choices) -> Table:
-    """Stan has comments all through its files."""
-    sheets = []
-    for sheet in read_sheets(path, sample=1000):
-        _require_draws(path, sheet)
-        sheets.append(_without_comments(sheet)[0])
-    names = [sheet.name for sheet in sheets if sheet.name and sheet.rows]
-    if choices.sheet is not None:
-        if choices.sheet not in names:
-            raise InputError(
-                f'{path} has no sheet "{choices.sheet}". {suggest(choices.sheet, names)}'
-            )
-        sheets = [sheet for sheet in sheets if sheet.name == choices.sheet]
-    elif len(names) > 1:
-        raise InputError(f"{path} has several sheets ({', '.join(names)}). Name one with sheet.")
-    sheets = [sheet for sheet in sheets if sheet.rows]
-    if not sheets:
-        raise InputError(f"{path} is empty. Add a header and rows.")
-
-    def merit(sheet: Sheet) -> tuple[int, bool]:
-        # With one column there is no delimiter to see, and a comma in it is a decimal comma.
-        return len(sheet.cells(_header_of(sheet))), sheet.delimiter == "\t"
-
-    sheet, warm_up_ends = _without_comments(in_full(path, max(sheets, key=merit)))
-    of_rows = Choices(choices.given_in, where=choices.where, strict=choices.strict)
-    table = Table(path, sheet, _header_of(sheet), of_rows)
-    warm_up = [row for row, number in enumerate(table.row_numbers) if number < warm_up_ends]
-    table.leave_out(warm_up, "as the sampler's warm-up", routine=True)
-    table.prepare()
-    return table
-
-
-def _header_of(sheet: Sheet) -> int:
-    """It is the first row, unless that is a title: one cell, above a row of several headings."""
-    for position, (_, cells) in enumerate(sheet.rows):
-        if any(map(looks_numeric, cells)):
-            break
-        if count_filled(cells) > 1:
-            return position
-    return 0
-
-
-def _require_draws(path: Path, sheet: Sheet) -> None:
-    first_cells = [cells[0].strip().casefold() for _, cells in sheet.rows]
-    if any(map(_NOT_SAMPLING.match, first_cells)):
-        raise InputError(f"{path} is not from one of Stan's samplers. Give the draws of `sample`.")
-    if len(_OF_A_SUMMARY.intersection(first_cells)) > 1:
-        raise InputError(
-            f"{path} has a summary in its rows. Give the draws themselves, one in each row."
-        )
-
-
-def _without_comments(sheet: Sheet) -> tuple[Sheet, int]:
-    """Also return the number of the row at which Stan says that its warm-up ended, or 0."""
-    rows = []
-    warm_up_ends = 0
-    for number, cells in sheet.rows:
-        if cells[0].startswith(_WARM_UP_ENDS) and not warm_up_ends:
-            warm_up_ends = number
-        if not cells[0].startswith("#") or cells[0] == "#N/A":
-            rows.append((number, cells))
-    return sheet._replace(rows=rows), warm_up_ends
 
 
 def _draws_in(table: Table, chosen: dict[str, str], raw: Entry) -> dict[str, list[float]]:
@@ -143,7 +88,7 @@ def _draws_in(table: Table, chosen: dict[str, str], raw: Entry) -> dict[str, lis
         key = _key_of(heading, names)
         if column in keys or key in settled:
             continue
-        if heading in _WEIGHTS and not key:
+        if _WEIGHTS.fullmatch(heading) and not key:
             problem = "the draws have weights. Resample by those first, or else delete the column"
             table.fail(None, column, problem)
         if key:
@@ -157,6 +102,8 @@ def _draws_in(table: Table, chosen: dict[str, str], raw: Entry) -> dict[str, lis
         how = 'columns = { "life.survival" = "phi" }'
         problem = f"no heading is a key or a name in [parameters]. It has {listed(quoted(table.headings))}"
         table.fail(None, None, f"{problem}. Rename them, or match them with {how}")
+    _require_a_row_a_draw(table, unmatched)
+    _require_indices_from_1(table, unmatched, settled, keys)
     _mind_near_misses(
         table, unmatched, [name for name in names if f"parameters.{name}" not in keys.values()]
     )
@@ -167,7 +114,35 @@ def _draws_in(table: Table, chosen: dict[str, str], raw: Entry) -> dict[str, lis
             table.fail(None, column, f"{key} has two columns. Keep one")
         values[key] = table.numbers(column).tolist()
         table.ledger.roles[column] = key
+        for code in set(_CODES_FOR_MISSING).intersection(values[key]):
+            problem = f"{code:g} is a code for a missing value. Delete that row"
+            table.fail(values[key].index(code), column, problem)
     return values
+
+
+def _require_a_row_a_draw(table: Table, unused: list[str]) -> None:
+    """In a long table, an unused column says which site or year a row is for."""
+    headings = [heading.strip().casefold() for heading in table.headings]
+    for numbering in _NUMBERINGS:
+        if not (unused and set(numbering) <= set(headings)):
+            continue
+        columns = [table.peek(headings.index(heading)) for heading in numbering]
+        if len(set(zip(*columns, strict=True))) < len(table):
+            how = f'where = {{ "{unused[0]}" = ... }}'
+            problem = f"a draw has several rows. Make the table wide, or choose rows with {how}"
+            table.fail(None, headings.index(numbering[-1]), problem)
+
+
+def _require_indices_from_1(
+    table: Table, unused: list[str], settled: set[str], keys: dict[int, str]
+) -> None:
+    """Python counts from 0, so its b[1] may be the scenario's b2."""
+    from_0 = {heading.partition("[")[0] for heading in unused if "[0" in heading}
+    for column, key in keys.items():
+        heading = table.headings[column].strip()
+        if key not in settled and "[" in heading and heading.partition("[")[0] in from_0:
+            how = f'columns = {{ "{key}" = "HEADING" }}'
+            table.fail(None, column, f"its indices count from 0. Say which is which, with {how}")
 
 
 def _chosen_columns(table: Table, chosen: dict[str, str], names: list[str]) -> dict[int, str]:
@@ -176,6 +151,9 @@ def _chosen_columns(table: Table, chosen: dict[str, str], names: list[str]) -> d
         if heading == NO_COLUMN:
             continue
         column = table.column_headed(heading)
+        found = table.headings[column]
+        if found.strip() != heading.strip():  # M is not m, and brackets here hold no unit.
+            table.fail(None, None, f'there is no column "{heading}". Did you mean "{found}"?')
         if column in keys:
             table.fail(None, column, "it is named for two keys. Draw a parameter that both read")
         keys[column] = _key_of(key, names) or key
@@ -208,8 +186,16 @@ def _mind_near_misses(table: Table, headings: list[str], undrawn: list[str]) -> 
                 f'"{heading}" is not used, and {name} is not drawn. If they are one, add '
                 f'columns = {{ "{name}" = "{heading}" }}.'
             )
-        elif _key_of(key := "_".join(heading.casefold().split()), []):
+        elif key := _key_like(heading):
             table.ledger.cautions.append(f'"{heading}" is not used. If it is {key}, rename it so.')
+
+
+def _key_like(heading: str) -> str | None:
+    """Return the key that a heading would be in small letters, or with "life." before it."""
+    key = "_".join(heading.casefold().split())
+    if parse_key(key)[0] in Life.model_fields:
+        return f"life.{key}"
+    return _key_of(key, [])
 
 
 def _letters(name: str) -> str:

@@ -107,7 +107,9 @@ def headed(headings: Sequence[str], wanted: str) -> list[int]:
     if alike:
         return alike
     wanted_names = _names(wanted, None)
-    return [at for at, heading in enumerate(headings) if wanted_names & _names(heading, None)]
+    near = [at for at, heading in enumerate(headings) if wanted_names & _names(heading, None)]
+    numbers = re.findall("[0-9]+", wanted)  # "count (2020)" is not "count (2021)".
+    return [at for at in near if numbers in ([], re.findall("[0-9]+", headings[at]))]
 
 
 def positions(headings: Sequence[str], role: Role, chosen: Mapping[str, str]) -> list[int]:

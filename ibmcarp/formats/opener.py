@@ -29,6 +29,7 @@ class Opener:
         self._folder = folder
         self.raw = raw
         self.opened: list[Table] = []  # whose account has not been given yet
+        self.drawn_from: set[object] = set()  # the rows that an [[uncertain]] has read
 
     @property
     def nodes(self) -> list[str]:

@@ -9,7 +9,7 @@ from itertools import product
 from pathlib import Path
 
 from ibmcarp.errors import InputError
-from ibmcarp.formats.cells import is_missing
+from ibmcarp.formats.cells import is_missing, looks_numeric
 from ibmcarp.formats.headings import folded
 from ibmcarp.formats.opener import Entry
 from ibmcarp.formats.reading import Reading, listed, quoted
@@ -20,6 +20,9 @@ from ibmcarp.formats.table import Table, read_table
 MOST_VARIANTS = 100_000
 _OF_DRAWS = (".draw", ".chain", ".iteration")  # R's columns beside posterior draws
 _STARTS_AS_NUMBER = re.compile(r"[-+\u2212.,]?[0-9]")
+_HAS_ARITHMETIC = re.compile(r"[*^(<>]|[-+/].*[A-Za-z]|[0-9] [-+] ")  # A date has none of these.
+_OF_A_PARAMETER = re.compile(r"(?P<table>(.*\.)??parameters\.)(?P<name>.+)", re.IGNORECASE)
+_INDEX_FROM_R = re.compile(r"\.([0-9]+)\.\.")  # read.csv makes harvest.0..f of harvest[0].f
 _MOST_KEYS_LISTED = 20
 
 Variants = dict[str, Entry]  # by each variant's name, the value of each key that it changes
@@ -38,7 +41,7 @@ def read_variants(source: str | os.PathLike[str]) -> tuple[Variants, Reading]:
             table.fail(row, label, f'"{name}" is used twice. Give each variant its own name')
         variants[name] = {}
 
-    keys = [heading.casefold().replace(" ", "") for heading in table.headings]
+    keys = [_key_in(heading) for heading in table.headings]
     used = []
     for column, key in enumerate(keys):
         is_row_names = column == 0 and not key  # as R writes them
@@ -59,6 +62,14 @@ def read_variants(source: str | os.PathLike[str]) -> tuple[Variants, Reading]:
     return variants, table.reading()
 
 
+def _key_in(heading: str) -> str:
+    """Keys are in small letters, but for the names of parameters: K is not k."""
+    key = heading.replace(" ", "")
+    if of_parameter := _OF_A_PARAMETER.fullmatch(key):
+        return of_parameter["table"].casefold() + of_parameter["name"]
+    return _INDEX_FROM_R.sub(r"[\1].", key.casefold())
+
+
 def _label_column(table: Table) -> int | None:
     headings = [folded(heading) for heading in table.headings]
     for column, heading in enumerate(headings):
@@ -66,6 +77,9 @@ def _label_column(table: Table) -> int | None:
             return column
     if ".draw" in headings:
         return headings.index(".draw")
+    has_row_names = len(headings) > 1 and not headings[0]  # as R writes them
+    if has_row_names and not all(map(looks_numeric, table.peek(0))):
+        return 0
     return None
 
 
@@ -81,7 +95,7 @@ def _names(table: Table, label: int | None) -> list[str]:
 
 
 def _value(table: Table, row: int, column: int, cell: str) -> object:
-    if _STARTS_AS_NUMBER.match(cell):
+    if _STARTS_AS_NUMBER.match(cell) and not _is_formula(cell):
         number = table.number(cell, row, column)
         return int(number) if number.is_integer() else number
     if cell.lower() in ("true", "false"):
@@ -91,6 +105,11 @@ def _value(table: Table, row: int, column: int, cell: str) -> object:
     except InputError:
         table.fail(row, column, "the value is not valid TOML. Check its brackets and quotes")
     return value
+
+
+def _is_formula(cell: str) -> bool:
+    """A mistyped number must not pass for one."""
+    return bool(_HAS_ARITHMETIC.search(cell)) and not looks_numeric(cell)
 
 
 def value_words(value: object) -> str:

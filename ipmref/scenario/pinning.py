@@ -2,10 +2,15 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from ipmref.scenario.base import Raw, RawTable
-from ipmref.scenario.edit import parse_key
+from ipmref.scenario.edit import parse_key, value_at
 from ipmref.scenario.faults import Fault, Key, ScenarioError, key_text
 from ipmref.scenario.parameters import undotted
+
+_NOTABLE_CORRELATION = 0.3
+_STANDARD_ERRORS = 3  # A correlation within so many of 0 may be chance.
 
 
 def pin(raw: RawTable, changed: Sequence[Key], removed: Sequence[Key] = ()) -> list[str]:
@@ -24,15 +29,48 @@ def pin(raw: RawTable, changed: Sequence[Key], removed: Sequence[Key] = ()) -> l
     kept = []
     for entry in entries:
         names = {}
+        pinned = [text for text in drawn_keys(entry) if _is_set(raw, parse_key(text), changed)]
         for text in drawn_keys(entry):
-            if _is_set(raw, parse_key(text), changed):
-                notes.append(f"{text} is set or replaced, and so is no longer drawn.")
-            else:
-                names[text] = _renumbered(text, removed)
+            if text not in pinned:
+                names[text] = _within_its_scale(raw, _renumbered(text, removed), changed)
+        for text in pinned:
+            note = f"{text} is set or replaced, and so is no longer drawn."
+            notes.append(note + _on_correlation(entry, text, list(names)))
         if names or not drawn_keys(entry):  # A faulty entry is left to be reported.
             kept.append(renamed(entry, names))
     raw["uncertain"] = kept
     return notes
+
+
+def _within_its_scale(raw: RawTable, text: str, changed: Sequence[Key]) -> str:
+    """A plain number that has just been given a scale is now its curve's value."""
+    curve = value_at(raw, text)
+    has_new_scale = any(key[-1] == "scale" for key in changed)
+    if has_new_scale and isinstance(curve, dict) and curve.get("form") == "constant":
+        return f"{text}.value"
+    return text
+
+
+def _on_correlation(entry: Raw, pinned: str, others: list[str]) -> str:
+    """Return a warning if a key that is still drawn went closely with the one that is set."""
+    try:
+        columns = undotted(entry["values"])
+        draws = np.array([columns[key] for key in (pinned, *others)], np.float64)
+    except (LookupError, TypeError, ValueError):  # It is a law, or has a fault.
+        return ""
+    if not others or draws.ndim != 2 or draws.shape[1] < 3:
+        return ""
+    with np.errstate(all="ignore"):
+        correlations = np.nan_to_num(np.atleast_2d(np.corrcoef(draws))[0, 1:])
+    closest = int(np.abs(correlations).argmax())
+    by_chance = min(_STANDARD_ERRORS / np.sqrt(draws.shape[1]), 0.9)
+    if abs(correlations[closest]) < max(_NOTABLE_CORRELATION, by_chance):
+        return ""
+    return (
+        f" It had a correlation of {correlations[closest]:.2f} with {others[closest]}, which keeps its "
+        "whole spread, so the answer and its doubt can change though the value is the same. To keep "
+        "the joint draws, change a scale or a multiplier instead."
+    )
 
 
 def drawn_keys(entry: Raw) -> list[str]:

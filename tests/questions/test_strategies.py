@@ -175,3 +175,20 @@ def test_a_key_in_a_file_means_the_entry_as_written_whatever_tables_come_before(
         "harvest[2].rate",
     ]
     assert any("vary[0].key reaches just the first of the 2" in note for note in scenario.notes)
+
+
+def test_a_table_of_variants_keeps_the_case_of_parameters_and_takes_formulas(tmp_path):
+    scenario = dying(100, 1, 1, harvest=[{"rate": 0}]).with_values(
+        {"parameters": {"k": 0.5, "K": 1}, "life.survival": "k^2 * K"}
+    )
+    (tmp_path / "variants.csv").write_text(
+        '"",Parameters.K,parameters.k,harvest.0..rate\n'
+        "big,0.4,,\n"
+        "small,,0.4,\n"
+        "product,,,0.002 * N\n"
+        "quotient,,,1/(1+exp(0))\n"
+    )
+    options = {"measures": "final_size", "engine": "ipm"}
+    table = ibmcarp.sweep(scenario, variants=tmp_path / "variants.csv", **options).decisions
+    assert table["variant"].tolist() == ["big", "small", "product", "quotient"]
+    assert table["final_size"].tolist() == pytest.approx([10, 16, 20, 12.5])

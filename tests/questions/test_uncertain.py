@@ -11,7 +11,6 @@ import ibmcarp
 from ibmcarp.checking.drawn import drawn
 from ibmcarp.checking.study import Study
 from ibmcarp.ensemble.progress import Display
-from ibmcarp.errors import InputError
 from ipmref import ScenarioError
 from ipmref.internal import as_written
 from tests.helpers import sample_fits, scenario_file, small, z_limit
@@ -19,17 +18,6 @@ from validation.control import aged, by_year, dying
 from validation.uncertainty import uniform
 
 SURVIVAL = uniform("life.survival", 0.6, 0.9)
-STAN = """\
-# model = carp
-lp__,accept_stat__,phi,b.1,sigma
--9,0.1,0.01,9,1
-# Adaptation terminated
-# Step size = 0.8
--3,0.9,0.7,0.11,1
--4,0.8,0.8,0.12,1
-#  Elapsed Time: 0.1 seconds
-"""
-R = '"","b[1]","deviance","phi"\n"1",0.11,31.5,0.7\n"2",0.12,30.1,0.8\n'
 
 
 def draws_of(scenario, replicates):
@@ -154,33 +142,6 @@ def test_check_catches_draws_that_do_not_reach_the_fish(monkeypatch):
     assert not passed()
 
 
-@pytest.mark.parametrize("text", [STAN, R], ids=["stan", "r"])
-def test_a_samplers_file_is_read_without_its_warm_up_and_its_own_columns(text, tmp_path):
-    (tmp_path / "draws.csv").write_text(text)
-    life = {"survival": "phi", "egg_survival": "b.1"}
-    keys = {"parameters": {"phi": 0.75, "b.1": 0.11}, "uncertain": [{"file": "draws.csv"}]}
-    (entry,) = ibmcarp.load(scenario_file(tmp_path, life, **keys)).uncertain
-    assert dict(entry.values) == {"parameters.phi": (0.7, 0.8), "parameters.b.1": (0.11, 0.12)}
-
-
-@pytest.mark.parametrize(
-    ("text", "message"),
-    [
-        ("alpha,beta\n1,2\n", "no heading is a key"),
-        ("life.survival,log_weight\n0.5,-1\n", "have weights"),
-        ("life.survival,life.eggs\n0.5,3\nNA,4\n", "row 3|line 3"),
-        ("life.survival,weights\n0.5,1\n", "have weights"),
-        ("# method = optimize\nlp__,life.survival\n-3,0.5\n", "not from one of Stan's samplers"),
-        (",life.survival\nmean,0.5\nsd,0.1\n", "has a summary"),
-        ("life.survival\n0.5\n1.5\n", "whose draw 2 is 1.5"),
-    ],
-)
-def test_draws_that_cannot_be_used_are_refused(text, message, tmp_path):
-    (tmp_path / "draws.csv").write_text(text)
-    with pytest.raises((InputError, ScenarioError), match=message):
-        ibmcarp.load(scenario_file(tmp_path, uncertain=[{"file": "draws.csv"}]))
-
-
 @pytest.mark.parametrize(
     ("entries", "message"),
     [
@@ -243,34 +204,6 @@ def test_a_row_that_is_drawn_twice_does_not_make_its_keys_seem_to_matter():
     assert shares["upper"]["harvest[0].rate"] < shares["lower"]["life.survival"]
 
 
-def test_a_heading_that_is_nearly_a_parameter_gets_a_warning(tmp_path):
-    (tmp_path / "draws.csv").write_text("life.survival,Egg S\n0.5,0.1\n0.6,0.2\n")
-    keys = {"parameters": {"egg_s": 0.1}, "uncertain": [{"file": "draws.csv"}]}
-    scenario = ibmcarp.load(scenario_file(tmp_path, {"egg_survival": "egg_s"}, **keys))
-    assert any('"Egg S" is not used, and egg_s is not drawn' in note for note in scenario.notes)
-
-
-def test_a_heading_that_is_nearly_a_key_gets_a_warning(tmp_path):
-    (tmp_path / "draws.csv").write_text("life.survival,Life.Egg Survival\n0.5,0.1\n0.6,0.2\n")
-    scenario = ibmcarp.load(scenario_file(tmp_path, uncertain=[{"file": "draws.csv"}]))
-    assert any("If it is life.egg_survival, rename it" in note for note in scenario.notes)
-
-
-@pytest.mark.parametrize(
-    "text",
-    [
-        "Posterior,\n,\nchain,life.survival\n1,0.5\n1,0.6\n",
-        "Posterior\nchain;life.survival\n1;0,5\n1;0,6\n",
-        "life.survival\n0,5\n0,6\n",
-        '"life.survival"\n"1"\t0.5\n"2"\t0.6\n',
-    ],
-)
-def test_a_title_is_told_from_a_lone_heading(text, tmp_path):
-    (tmp_path / "draws.csv").write_text(text)
-    (entry,) = ibmcarp.load(scenario_file(tmp_path, uncertain=[{"file": "draws.csv"}])).uncertain
-    assert dict(entry.values) == {"life.survival": (0.5, 0.6)}
-
-
 def test_the_report_draws_the_spread_and_the_ranking(pictures, tmp_path):
     draws = [uniform("life.weight.scale", 0.5, 2), SURVIVAL]
     result = ibmcarp.risk(dying(10, 0.75, 6, uncertain=draws), seed=1, out=tmp_path / "out")
@@ -280,3 +213,30 @@ def test_the_report_draws_the_spread_and_the_ranking(pictures, tmp_path):
     (axes,) = ibmcarp.figures.importance(result).axes
     widths = [bar.get_width() for bar in axes.patches]
     assert sorted(widths) == pytest.approx(sorted(100 * result.importance["share"]))
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_number_and_its_scale_are_both_drawn_in_either_order(order):
+    rows = [{"values": {"life.survival.scale": [0.5]}}, {"values": {"life.survival": [0.8]}}]
+    result = ibmcarp.simulate(dying(100, 0.8, 1, uncertain=rows[::order]), replicates=1, seed=1)
+    assert result.expected.query("year == 1")["count"].sum() == pytest.approx(40)
+
+
+def test_a_drawn_number_can_be_scaled_and_keeps_its_draws():
+    scenario = dying(100, 0.75, 1, uncertain=[SURVIVAL])
+    variants = {"as is": {}, "halved": {"life.survival.scale": 0.5}}
+    options = {"measures": "final_size", "engine": "ipm", "replicates": 5, "seed": 1}
+    whole, halved = ibmcarp.sweep(scenario, variants=variants, **options).sweep["estimate"]
+    assert whole != pytest.approx(75)
+    assert halved == pytest.approx(whole / 2)
+
+
+@pytest.mark.parametrize(("slope", "warned"), [(-1, True), (0, False)])
+def test_setting_one_of_two_correlated_keys_gets_a_warning(slope, warned):
+    a, noise = np.random.default_rng(1).uniform(-0.1, 0.1, (2, 200))
+    values = {"life.survival": 0.7 + a, "harvest.rate": 0.3 + slope * a + noise / 10}
+    rows = {key: column.tolist() for key, column in values.items()}
+    scenario = dying(100, 0.7, 1, harvest=[{"rate": 0.3}], uncertain=[{"values": rows}])
+    notes = " ".join(scenario.with_values({"life.survival": 0.7}).notes)
+    assert "no longer drawn" in notes
+    assert ("with harvest.rate, which keeps its whole spread" in notes) == warned

@@ -1,0 +1,114 @@
+"""Finding the draws in a sampler's file, among its comments and its warm-up."""
+
+import math
+import re
+from pathlib import Path
+
+from ibmcarp.errors import InputError
+from ibmcarp.formats.cells import count_filled, looks_numeric
+from ibmcarp.formats.choices import Choices
+from ibmcarp.formats.header import in_full
+from ibmcarp.formats.sheets import Sheet, read_sheets
+from ibmcarp.formats.table import Table
+from ipmref.scenario import suggest
+
+_OF_A_SUMMARY = {"mean", "sd", "se", "median", "50%", "2.5%", "97.5%"}  # labels of rows
+_SETTING = re.compile(r"#\s*(\w+)\s*=\s*(\w+)")  # in Stan's comments
+_NOT_SAMPLING = ("optimize", "diagnose")  # Stan's methods
+_WARM_UP_ENDS = "# Adaptation terminated"
+
+
+def open_draws(path: Path, choices: Choices) -> Table:
+    """Return the table, with a draw in each row."""
+    whole = in_full(path, _best_reading(path, choices))
+    sheet = _without_comments(whole)
+    header = _header_of(sheet)
+    _require_draws(path, whole, header)
+    of_rows = Choices(choices.given_in, where=choices.where, strict=choices.strict)
+    table = Table(path, sheet, header, of_rows)
+    table.leave_out(_warm_up(table, whole), "as the sampler's warm-up", routine=True)
+    table.prepare()
+    return table
+
+
+def _best_reading(path: Path, choices: Choices) -> Sheet:
+    """Return the top of the file, under the delimiter or in the sheet that holds the table."""
+    sheets = [_without_comments(sheet) for sheet in read_sheets(path, sample=1000)]
+    names = [sheet.name for sheet in sheets if sheet.name and sheet.rows]
+    if choices.sheet is not None:
+        if choices.sheet not in names:
+            raise InputError(
+                f'{path} has no sheet "{choices.sheet}". {suggest(choices.sheet, names)}'
+            )
+        sheets = [sheet for sheet in sheets if sheet.name == choices.sheet]
+    elif len(names) > 1:
+        raise InputError(f"{path} has several sheets ({', '.join(names)}). Name one with sheet.")
+    sheets = [sheet for sheet in sheets if sheet.rows]
+    if not sheets:
+        raise InputError(f"{path} is empty. Add a header and rows.")
+
+    def merit(sheet: Sheet) -> tuple[int, bool]:
+        # With one column there is no delimiter to see, and a comma in it is a decimal comma.
+        return len(sheet.cells(_header_of(sheet))), sheet.delimiter == "\t"
+
+    return max(sheets, key=merit)
+
+
+def _without_comments(sheet: Sheet) -> Sheet:
+    rows = []
+    for number, cells in sheet.rows:
+        if not cells[0].startswith("#") or cells[0] == "#N/A":
+            rows.append((number, cells))
+    return sheet._replace(rows=rows)
+
+
+def _header_of(sheet: Sheet) -> int:
+    """It is the first row, unless that is a title: one cell, above a row of several headings."""
+    for position, (_, cells) in enumerate(sheet.rows):
+        if any(map(looks_numeric, cells)):
+            break
+        if count_filled(cells) > 1:
+            return position
+    return 0
+
+
+def _settings(whole: Sheet) -> dict[str, str]:
+    """Return those that Stan writes in comments, such as "# thin = 1"."""
+    found = [_SETTING.match(cells[0]) for _, cells in whole.rows]
+    return {setting[1]: setting[2].casefold() for setting in reversed(found) if setting}
+
+
+def _require_draws(path: Path, whole: Sheet, header: int) -> None:
+    if _settings(whole).get("method") in _NOT_SAMPLING:
+        raise InputError(f"{path} is not from one of Stan's samplers. Give the draws of `sample`.")
+    for number, cells in _without_comments(whole).rows[header + 1 :]:
+        if cells[0].strip().casefold() in _OF_A_SUMMARY:
+            raise InputError(
+                f"{path} has a summary in row {number}. Give only the draws, one in each row."
+            )
+
+
+def _warm_up(table: Table, whole: Sheet) -> list[int]:
+    """Return its rows. Stan marks their end, unless it did not adapt or was stopped early."""
+    ends = [number for number, cells in whole.rows if cells[0].startswith(_WARM_UP_ENDS)]
+    if ends:
+        rows = [row for row, number in enumerate(table.row_numbers) if number < ends[0]]
+    else:
+        rows = list(range(min(_warm_up_saved(_settings(whole)), len(table))))
+    if rows and len(ends) > 1:
+        problem = 'it joins chains that have their warm-up. List their files, as file = ["1.csv", "2.csv"]'
+        table.fail(None, None, problem)
+    if rows and len(rows) == len(table):
+        table.fail(None, None, "it has only the sampler's warm-up. Let the sampler finish")
+    return rows
+
+
+def _warm_up_saved(settings: dict[str, str]) -> int:
+    """Return how many rows of warm-up the settings call for. CmdStan and rstan name them apart."""
+    is_saved = settings.get("save_warmup") in ("1", "true")
+    iterations = settings.get("num_warmup", settings.get("warmup", ""))
+    thin = settings.get("thin", "1")
+    has_warm_up = "fixed_param" not in settings.values()
+    if not (is_saved and has_warm_up and iterations.isdecimal() and thin.isdecimal()):
+        return 0
+    return math.ceil(int(iterations) / max(int(thin), 1))
