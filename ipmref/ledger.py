@@ -9,6 +9,7 @@ from ipmref.processes import growth
 from ipmref.processes.grid import total
 from ipmref.processes.process import Population
 from ipmref.processes.release import Release
+from ipmref.processes.states import GREATEST
 from ipmref.resolved import Epoch, is_switched_off
 from ipmref.scenario.base import Array
 from ipmref.scenario.controls import Timed
@@ -72,6 +73,8 @@ class Ledger:
                     f = population.quota_f[position]
                 else:
                     f = self._system.grid.states.number(harvest.f)
+                    if f >= GREATEST:  # In a node with no fish, a formula can be infinite.
+                        continue
                 self.f[:, year, node] += f
                 self.cost[:, year, node] += f * (harvest.cost or 0)
 

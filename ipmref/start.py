@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ipmref.fixed_point import Year, equilibrium_of, nearby_equilibrium, stable_shares
+from ipmref.fixed_point import Equilibrium, Year, equilibrium_of, nearby_equilibrium, stable_shares
 from ipmref.no_expectation import NoExpectation, features_without_expectation
 from ipmref.plan import Plan
 from ipmref.processes.grid import Grid
@@ -28,6 +28,8 @@ from ipmref.year import Season
 _NEVER = {"first_year": 1, "when": None}  # Only year 0 is run. Other keys can name such an entry.
 _SEED_FISH = 1000.0  # in each node, from which the search begins
 _SIZES = (1e-9, 1e-6, 1e-3, 1e3, 1e6, 1e12)  # times those, at which crowding is looked for
+_CROWDS = (1e2, 1e4, 1e6)  # and from which it begins again, where a few fish cannot breed
+_LADDER = np.logspace(-9, 6, 31)  # and at which that is looked for
 _NEXT_TO_NONE = 1e-6  # as a share of the fish
 _BY_HAND = "Give the initial fish by group, count and length."
 
@@ -70,6 +72,13 @@ def _of_entry(start: StableStart, structure: _Structure, grid: Grid) -> Array:
     fish = structure.fish * is_chosen[:, None, None, None]
     if fish.sum() < _NEXT_TO_NONE * structure.fish.sum():
         raise _NoStart(f"is for nodes that the stable structure leaves empty. {_BY_HAND}")
+    is_empty = fish.sum(axis=(1, 2, 3)) < _NEXT_TO_NONE * fish.sum()
+    if structure.why_no_size and (is_chosen & is_empty).any():
+        raise _NoStart(
+            f'leaves "{grid.nodes[int((is_chosen & is_empty).argmax())]}" empty, since in the long '
+            "run other nodes have all the fish. If that is meant, list just those as its node. "
+            "If not, give the initial fish by group, count and length."
+        )
     if start.count is not None:
         return fish * (start.count / fish.sum())
     if structure.why_no_size:
@@ -143,7 +152,7 @@ def _settled(model: _Uncontrolled) -> _Structure:
     seed = model.seed()
     why_no_size = "the uncontrolled model has no density dependence"
     if _depends_on_density(year, seed):
-        found = nearby_equilibrium(year, seed) or equilibrium_of(year, seed)
+        found = _fullest_equilibrium(year, seed)
         if found is not None and found.fish.any():
             return _Structure(found.fish)
         if found is None:
@@ -160,6 +169,25 @@ def _settled(model: _Uncontrolled) -> _Structure:
             f"is stable, and the uncontrolled model settles to no structure with females. {_BY_HAND}"
         )
     return _Structure(shares, why_no_size)
+
+
+def _fullest_equilibrium(year: Year, seed: Array) -> Equilibrium | None:
+    """One node can settle while another is still below the size that its fish need to find mates."""
+    found = nearby_equilibrium(year, seed) or equilibrium_of(year, seed)
+    if found is None or len(seed) == 1 or not _gains_from_numbers(year, seed):
+        return found
+    for size in _CROWDS:
+        other = nearby_equilibrium(year, size * seed) or equilibrium_of(year, size * seed)
+        if other is not None and other.fish.sum() > found.fish.sum():
+            found = other
+    return found
+
+
+def _gains_from_numbers(year: Year, seed: Array) -> bool:
+    """Say whether, in some node, each fish leaves more when there are more of them."""
+    with np.errstate(all="ignore"):
+        left = np.array([year(size * seed).sum(axis=(1, 2, 3)) / size for size in _LADDER])
+    return bool((left[1:] > (1 + _NEXT_TO_NONE) * left[:-1]).any())
 
 
 def _depends_on_density(year: Year, seed: Array) -> bool:

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import integrate, stats
 
 import ibmcarp
@@ -131,6 +132,52 @@ def _variance(seed: int) -> Found:
     }
 
 
+def _rare_event(seed: int) -> Found:
+    """Thirty fish are lost in 10 years only at the few draws with the lowest survival."""
+    law = {"form": "beta", "mean": 0.88, "sd": 0.04}
+    scenario = dying(30, 0.88, 10, uncertain=[{"key": "life.survival", "distribution": law}])
+    table = ibmcarp.risk(scenario, seed=seed, threads=1).risk_spread
+    size = 0.88 * 0.12 / 0.04**2 - 1
+    survivals = stats.beta(0.88 * size, 0.12 * size).ppf((np.arange(20_000) + 0.5) / 20_000)
+    chances = (1 - survivals**10) ** 30
+    truths = {"sd": chances.std(), "percentile_95": np.quantile(chances, 0.95)}
+    return {
+        f"a rare event, over the draws: {name}": row_of(table, truth, f"measure == '{name}'")
+        for name, truth in truths.items()
+    }
+
+
+def _long_tail(seed: int) -> Found:
+    """Of 1,000 fish, a binomial number with the chance survival^8 are left."""
+    scenario = dying(1000, 0.6, 8, uncertain=[uniform("life.survival", 0.3, 0.9)])
+    table = ibmcarp.variance(scenario, tolerance=0.9, seed=seed, threads=1).variance
+    chance = _over(lambda survival: survival**8, 0.3, 0.9)
+    square = _over(lambda survival: survival**16, 0.3, 0.9)
+    between = 1000**2 * (square - chance**2)
+    within = 1000 * (chance - square)
+    truths = {"parameters": between, "parameter_share": between / (between + within)}
+    return {
+        f"variance with a long tail: {name}": row_of(
+            table, truth, f"year == 8 and measure == '{name}'"
+        )
+        for name, truth in truths.items()
+    }
+
+
+def _fitted_draws(seed: int) -> Found:
+    """Fifteen years of survival against crowding, with 20% scatter about the mean."""
+    generator = np.random.default_rng(seed)
+    crowding = generator.uniform(0, 2000, 15)
+    survival = 0.3 * np.exp(-crowding / 1000) * generator.lognormal(-0.02, 0.2, 15)
+    data = pd.DataFrame({"crowding": crowding, "survival": survival})
+    try:
+        draws = ibmcarp.fit("density", data, on="biomass").draws(300, seed)["life.density.a"]
+        ends = draws.quantile([0.5, 0.025, 0.975]).tolist()
+    except ibmcarp.InputError:  # The data do not identify it, so nothing is claimed.
+        ends = [np.nan] * 3
+    return {"fit: the middle 95% of the draws": (0.3, *ends)}
+
+
 def _decisions(seed: int) -> Found:
     """The third strategy takes as many as the first, by other random numbers."""
     harvests = {"usual": [0.19], "harder": [0.3], "in two hauls": [0.1, 0.1]}
@@ -168,4 +215,5 @@ def _stopping(seed: int) -> Found:
 
 def run(case: Case) -> None:
     _draws(case)
-    coverage.judge(case, (_risk, _sharp_turn, _idle_draws, _variance, _decisions, _stopping))
+    of_risk = (_risk, _sharp_turn, _rare_event, _idle_draws)
+    coverage.judge(case, (*of_risk, _variance, _long_tail, _fitted_draws, _decisions, _stopping))

@@ -30,7 +30,7 @@ def stable_inputs(scenario: Model, parameters: Array, memory: MemoryLedger) -> S
     """`parameters` is [replicate, drawn number]."""
     grid = Grid(resolve(scenario))
     if not (start_is_drawn(scenario) and len(parameters)):
-        return StableInputs(grid.mesh.edges, _running_sums(as_written(scenario))[np.newaxis])
+        return StableInputs(grid.mesh.edges, stable_sums(as_written(scenario))[np.newaxis])
 
     size = 24 * len(parameters) * int(np.prod(grid.shape))  # with its copies for the threads
     fix = "Ask for fewer replicates or mesh points."
@@ -45,7 +45,7 @@ def stable_inputs(scenario: Model, parameters: Array, memory: MemoryLedger) -> S
         if key not in found:
             drawn = at_draw(scenario, draw)
             with naming_the_draw(scenario, draw):
-                found[key] = _running_sums(drawn.model_copy(update={"mesh": scenario.mesh}))
+                found[key] = stable_sums(drawn.model_copy(update={"mesh": scenario.mesh}))
         sums.append(found[key])
     return StableInputs(grid.mesh.edges, np.array(sums))
 
@@ -56,7 +56,8 @@ def _starts_found(*what_they_depend_on: Hashable) -> dict[bytes, Array]:
     return {}
 
 
-def _running_sums(scenario: Model) -> Array:
+def stable_sums(scenario: Model) -> Array:
+    """Return the running sums of its fish over their lengths, as [part, bin]."""
     resolved = resolve(scenario)
     grid = Grid(resolved)
     return stable_fish(resolved, grid).reshape(-1, grid.points).cumsum(axis=1)

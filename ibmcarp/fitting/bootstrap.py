@@ -47,15 +47,19 @@ class Bootstrap(NamedTuple):
         return minimise(problem, errors.best.values, errors.free, _TOLERANCE).values
 
     def _new_data(self, problem: Problem, generator: np.random.Generator) -> Array:
-        """Least squares assumes no law, so each row keeps its own residual, with a random sign."""
+        """Least squares assumes no law, so each row has the variance of its own residual.
+
+        Those are themselves in doubt, so all are scaled by one draw, as in Student's t.
+        """
         fitted = problem.prediction(self.errors.best.values)
         if problem.family == "normal":
             return generator.normal(fitted.mean, fitted.sd)
         if problem.family == "binomial":
             trials = np.broadcast_to(problem.trials, fitted.mean.shape).round().clip(1)
             return generator.binomial(trials.astype(np.int64), fitted.mean) / trials
-        signs = generator.choice([-1.0, 1.0], len(fitted.mean))
-        return fitted.mean + signs * np.sqrt(self.errors.row_variances)
+        freedom = self.errors.fewest_freedom
+        factor = freedom / generator.chisquare(freedom)
+        return generator.normal(fitted.mean, np.sqrt(factor * self.errors.row_variances))
 
     def _normal_draw(self, generator: np.random.Generator) -> Values:
         """Each refit would project the IPM many times, so this takes the estimates' covariance."""

@@ -92,6 +92,11 @@ class Uncertainty:
         # The curve is drawn through a row that stands alone, which leaves it no residual.
         return np.where(leverage < _ALONE, variances, variances.clip(min=self.dispersion))
 
+    @cached_property
+    def fewest_freedom(self) -> float:
+        """The degrees of freedom of HC3, for the parameter that has the fewest."""
+        return min(_freedom_of_hc3(self._slopes, of_one) for of_one in self._influence)
+
     def _hc3_covariance(self) -> Array:
         influence = self._influence
         # A direction that no row bears on keeps its vast variance.

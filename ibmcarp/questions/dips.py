@@ -148,6 +148,17 @@ def recovery_of(
     return Recovery(unknown, dips=False, at_most=never, hidden_depth=hidden_depth)
 
 
+def recovery_of_each(totals: Array, untreated: Array, before: int, after: int) -> Recovery:
+    """Each row has no sampling error, as a draw's IPM has none, and so has a dip of its own."""
+    found = []
+    for own, own_untreated in zip(totals, untreated, strict=True):
+        found.append(recovery_of(own[None], own_untreated[None], before, after, exact=True))
+    times = np.concatenate([one.times for one in found])
+    later_depth = max(one.later_depth for one in found)
+    dips = any(one.dips for one in found)
+    return Recovery(times, dips, at_most=times, later_depth=later_depth)
+
+
 def _from_last_dip(spells: list[slice], depth: Array, surplus: Array, low: Mask) -> Recovery:
     """Time the recovery from the last spell that costs at least half as much as the greatest."""
     greatest_cost = max(depth[spell].sum() for spell in spells)

@@ -71,6 +71,10 @@ def doubt(
     repeats = max(round(math.sqrt(2 * pooled / _DRAWS_PER_REPEAT)), _FEWEST_REPEATS)
     draws = draws or _DRAWS_PER_REPEAT * repeats
     parameters = experiment.parameters(scenario, range(draws))
+    if not np.ptp(np.concatenate([parameters, own_draws]), axis=0).any():
+        return Doubt(
+            tables, ["Every draw of the uncertain parameters is the same, so they add no doubt."]
+        )
     further = range(pooled, pooled + draws * repeats)
     counts = experiment.individuals(
         scenario, further, parameters=parameters.repeat(repeats, axis=0), ceiling=ceiling, bar=True
@@ -78,14 +82,13 @@ def doubt(
     happened = happens(counts.totals)[:, -1].reshape(draws, repeats).astype(np.float64)
 
     keys = [number.name for number in resolve(scenario).drawn]
-    spread = spread_of(happened)
+    in_pooled = happens(totals)[:, -1].astype(np.float64)
+    spread = spread_of(happened, wilson(in_pooled.sum(), pooled))
     tables["risk_spread"] = stacked(spread._asdict())
     tables["risk_draws"] = _draws_table(keys, parameters, happened)
     words = [pooling, _spread_words(spread, happened)]
     if draws_differ(happened):
-        sample = Sample(
-            happened, parameters, (happens(totals)[:, -1].astype(np.float64), own_draws)
-        )
+        sample = Sample(happened, parameters, (in_pooled, own_draws))
         tables["importance"] = importance_table(keys, shares_of_variance(sample))
         words += importance_words(keys, sample, "the chance's variance over the draws")
     return Doubt(tables, words)

@@ -81,7 +81,7 @@ def local_effects(response: Response, base: Changes, step: float, update: Update
     drifts: list[Estimate] = []
     for key, (low, high) in sides.items():
         difference = _Difference(
-            value=base[key],
+            value=base[key] - _origin(response, key, base[key]),
             width=high - low,
             below=response.sample({key: low}),
             above=response.sample({key: high}),
@@ -105,7 +105,8 @@ def local_effects(response: Response, base: Changes, step: float, update: Update
     what = response.what(
         f"the long-run growth rate of the {fish} (years {end - late_years} to {end})"
     )
-    words = _words(response, together, base, what, step)
+    from_origin = {key: value - _origin(response, key, value) for key, value in base.items()}
+    words = _words(response, together, from_origin, what, step)
     if not response.is_growth_rate:
         return Effects({"sensitivity": table}, words)
 
@@ -118,12 +119,21 @@ def local_effects(response: Response, base: Changes, step: float, update: Update
     return Effects({"sensitivity": yearly, "sensitivity_long_run": table}, words)
 
 
+def _origin(response: Response, key: str, value: float) -> int:
+    """A date counts from the start of the run, so that the calendar changes no elasticity."""
+    scenario = response.experiment.scenario
+    if not 0 < scenario.calendar_start <= value:
+        return 0
+    is_date = key.endswith(("first_year", "last_year"))
+    if is_date or Jump.by_year in jumps_moved_by(scenario, [key]):
+        return scenario.calendar_start
+    return 0
+
+
 def _sides(response: Response, key: str, value: float, step: float) -> tuple[float, float]:
     """Return the two values to compare. At the edge of what is valid, one is the value itself."""
-    if value == 0:
-        change = step
-    else:
-        change = step * abs(value)
+    size = abs(value - _origin(response, key, value))
+    change = step * (size or 1)
     jumps = jumps_moved_by(response.experiment.scenario, [key])
     if isinstance(value, int) or Jump.by_year in jumps:
         change = max(round(change), 1)

@@ -25,24 +25,33 @@ from ibmcarp.ensemble.memory import MemoryLedger
 from ibmcarp.ensemble.parameters import draw_parameters
 from ibmcarp.ensemble.progress import Display
 from ibmcarp.ensemble.replicates import MOST_REPLICATES, Replicates
+from ibmcarp.ensemble.stable import stable_sums
 from ibmcarp.errors import InputError, RunStopped, WrongType, warn_of
-from ibmcarp.formats.swaps import names_files, swapped
+from ibmcarp.formats.swaps import SCENARIO, names_files, swapped
 from ibmcarp.questions.counting import Counted
 from ibmcarp.questions.programme import Programme, Recorder, Series, expected_programme, joined
 from ibmcarp.results import Destination, Publisher, Result, new_result
 from ibmcarp.scenario import Scenario, require_scenario
 from ibmcarp.words import listed
 from ipmref import Model, ScenarioError
-from ipmref.internal import each_draw, mean_draws, smoothed
+from ipmref.internal import as_written, each_draw, mean_draws, smoothed
 from ipmref.notes import splits_measured_fish
 from ipmref.resolved import Jump, jumps_moved_by
-from ipmref.scenario import Array, parse_key, stable_starts, suggest
+from ipmref.scenario import MANAGEMENT, Array, parse_key, stable_starts, suggest
 
 T = TypeVar("T")
 
 ENGINES = ("individuals", "ipm")
 _MOST_NOTES = 10
-_OF_THE_UNCONTROLLED = ("life", "override", "parameters", "move", "disperse", "settle")
+_NOT_OF_THE_START = (*MANAGEMENT, "initial", "mesh", "length", "years", "uncertain", SCENARIO)
+_OWN_START = (
+    "Each value of the rates has its own stable start, as if the fish had always had them. "
+    "For a control that begins now, vary a [[harvest]], or a [[change]] from the second year."
+)
+_POOLED = (
+    "Estimates are pooled over the draws of the uncertain parameters. Their intervals are simulation "
+    "error alone, and leave out how far the draws differ."
+)
 _MOST_VARIANTS_NAMED = 3  # in one note
 _COUNTS_PER_BATCH = 20_000_000  # The counts by node are held for one batch of replicates at a time.
 _BYTES_PER_TOTAL = 60
@@ -165,6 +174,8 @@ class Experiment:
         for note in self._notes_on_variants() + self._remarks:
             paragraphs.append(f"Note: {note}")
         paragraphs += rest
+        if self.scenario.uncertain and self.command in ("sweep", "solve", "recovery", "rare"):
+            paragraphs.append(_POOLED)
         return new_result(
             self.command,
             self.scenario,
@@ -195,16 +206,27 @@ class Experiment:
                 self.readings += scenario.readings
             else:
                 scenario = self.scenario.with_values(changes)
+            self._require_same_unit(scenario)
             self.counted.require_in(scenario)
-        self._remark_on_the_start(scenario, changes)
+            self._remark_on_the_start(scenario, changes)
         return scenario
 
     def _remark_on_the_start(self, variant: Scenario, changes: Mapping[str, object]) -> None:
         tables = {parse_key(key)[0] for key in changes}
-        if stable_starts(variant) and not tables.isdisjoint(_OF_THE_UNCONTROLLED):
-            self.remark(
-                "Each value of the rates has its own stable start, as if the fish had always had them. "
-                "For a control that begins now, vary a [[harvest]], or a [[change]] from the second year."
+        may_differ = SCENARIO not in tables and not tables.issubset(_NOT_OF_THE_START)
+        both_are_stable = stable_starts(variant) and stable_starts(self.scenario)
+        if may_differ and both_are_stable and _OWN_START not in self._remarks:
+            usual = stable_sums(as_written(self.scenario))
+            own = stable_sums(as_written(variant))
+            if own.shape != usual.shape or not np.allclose(own, usual, rtol=1e-7):
+                self.remark(_OWN_START)
+
+    def _require_same_unit(self, variant: Scenario) -> None:
+        unit = variant.length.unit
+        if self.counted.above is not None and unit != self.scenario.length.unit:
+            raise InputError(
+                f"its lengths are in {unit}, and above is in {self.scenario.length.unit}. Give the "
+                "scenarios one unit, or leave above out."
             )
 
     def remark(self, text: str) -> None:

@@ -13,6 +13,7 @@ from ibmcarp.questions.dips import (
     Recovery,
     campaign_controls,
     recovery_of,
+    recovery_of_each,
     release_span,
     without_releases,
 )
@@ -238,6 +239,13 @@ class Outcome:
     @cached_property
     def recovery(self) -> Recovery:
         before, after = release_span(self.scenario)
+        if self.scenario.uncertain:
+            if self.engine == "ipm" and not self.experiment.varies(self.scenario):
+                return recovery_of_each(self.totals, self.untreated, before, after)
+            self.experiment.remark(
+                "The dip is sought in the mean over the draws, so one that few of them have can be "
+                "missed. --engine ipm with --mean-environment follows each draw."
+            )
         return recovery_of(self.totals, self.untreated, before, after, exact=self.exact)
 
     def longest(self, measure: str) -> int:

@@ -84,7 +84,7 @@ def sensitivity(
         raise InputError(f'step is not used by the method "{method}". Leave it out.')
     base = _own_values(experiment.scenario, names)
 
-    _hold_if_drawn(experiment, base)
+    _hold_if_drawn(experiment, base, measure)
     response = Response(experiment, measure, engine, replicates, threshold)
     experiment.average_steps(names, engine)
     experiment.take_notes({key: response.variant({key: value}) for key, value in base.items()})
@@ -124,10 +124,17 @@ def _own_values(scenario: Scenario, keys: list[str]) -> dict[str, float]:
     return values
 
 
-def _hold_if_drawn(experiment: Experiment, base: Mapping[str, float]) -> None:
+def _hold_if_drawn(experiment: Experiment, base: Mapping[str, float], measure: str) -> None:
     """A key that is set is not drawn. So that all the samples compare, it is drawn in none."""
     scenario = experiment.scenario
     if not scenario.uncertain:
+        return
+    if measure == "growth_rate":
+        experiment.scenario = scenario.with_values({"uncertain": []})
+        experiment.remark(
+            "The uncertain parameters are taken as written, since a count that is pooled over them "
+            "grows as its fastest draws do. For a mean over the draws, use --measure lambda."
+        )
         return
     held = scenario.with_values(base)
     if held.uncertain != scenario.uncertain:

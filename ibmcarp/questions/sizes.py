@@ -3,6 +3,8 @@
 A year's "gap" is the typical distance of a replicate from the IPM of its own environment:
 
     gap[t] = sqrt(mean over replicates of (N[t] - IPM[t])^2) / mean of IPM[t]
+
+Uncertain parameters are taken as written, since a gap that is pooled over them is that of no one population.
 """
 
 from typing import NamedTuple
@@ -14,7 +16,7 @@ from ibmcarp.checking.trajectory import workload
 from ibmcarp.questions.experiment import Experiment
 from ibmcarp.questions.intervals import Estimate, exactly, mean_of
 from ibmcarp.words import number, percent
-from ipmref.internal import has_own_rates, scaled
+from ipmref.internal import as_written, has_own_rates, scaled
 from ipmref.scenario import Array
 
 _RATIO = 3  # between one size and the next
@@ -66,10 +68,8 @@ def run_sizes(experiment: Experiment, tolerance: float) -> list[Size]:
 
 def _run_size(experiment: Experiment, scale: float, work: float) -> Size:
     """`work` is the fish-seasons of a replicate at the scenario's own size."""
-    scenario = scaled(experiment.scenario, scale)
-    if (
-        has_own_rates(scenario) or scenario.uncertain
-    ):  # Each replicate then needs an IPM of its own.
+    scenario = scaled(as_written(experiment.scenario), scale)
+    if has_own_rates(scenario):  # Each replicate then needs an IPM of its own.
         replicates = range(_FEWEST_REPLICATES)
     else:
         affordable = min(_USUAL_WORK, _MOST_WORK) / (scale * work)

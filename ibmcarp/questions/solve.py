@@ -182,6 +182,8 @@ def _trials_table(measure: str, search: Search) -> pd.DataFrame:
 
 
 def _in_full(value: float) -> str:
+    if value in CALENDAR:  # It may be a year, which has no comma.
+        return f"{value:.10g}"
     return f"{value:,.10g}"
 
 

@@ -28,8 +28,11 @@ class Spread(NamedTuple):
     sd: Estimate
 
 
-def spread_of(happened: Array) -> Spread:
-    """`happened` is 1 or 0, as [draw, replicate]."""
+def spread_of(happened: Array, pooled: Estimate) -> Spread:
+    """`happened` is 1 or 0, as [draw, replicate]. `pooled` is the mean chance, from other replicates.
+
+    Unless the draws are shown to differ, the percentiles have only their intervals.
+    """
     _, replicates = happened.shape
     events, occurrences = np.unique(happened.sum(axis=1), return_counts=True)
     draws = occurrences.astype(np.float64)  # that have each number of events
@@ -38,17 +41,25 @@ def spread_of(happened: Array) -> Spread:
     percentiles = []
     for share in (0.05, 0.5, 0.95):
         lower, upper = _interval(share, events, draws, replicates)
-        estimate = np.interp(share, below, edges)
-        if happened.min() == happened.max():
-            estimate = happened.min()
+        estimate = np.interp(share, below, edges) if draws_differ(happened) else np.nan
         percentiles.append(Estimate(np.clip(estimate, lower, upper), lower, upper))
-
-    variance = jackknife(variance_between, [happened])
-    sd = Estimate(*np.sqrt(np.clip(variance, 0, 0.25)))
-    if happened.min() == happened.max():  # The jackknife sees no error, and there is some.
-        sd = Estimate(0.0, 0.0, np.nan)
     low, median, high = percentiles
-    return Spread(low, median, high, sd)
+    return Spread(low, median, high, _sd(happened, pooled))
+
+
+def _sd(happened: Array, pooled: Estimate) -> Estimate:
+    """The jackknife sees only the draws that were made, and K of them can miss a share of 3 / K.
+
+    Those could have any chance. But chances with the mean p have a variance of p (1 - p) at most.
+    """
+    variance, lower, upper = jackknife(variance_between, [happened])
+    variance = max(variance, 0)
+    farthest = max(happened.mean(), 1 - happened.mean())
+    unseen = 3 / len(happened) * farthest**2
+    upper = variance + np.hypot(max(upper - variance, 0), unseen)
+    p = np.clip(0.5, pooled.lower, pooled.upper)
+    upper = min(upper, max(p * (1 - p), variance))
+    return Estimate(*np.sqrt(np.clip([variance, lower, upper], 0, 0.25)))
 
 
 def variance_between(values: Array) -> Array:

@@ -17,7 +17,7 @@ from ibmcarp.questions.importance import (
     shares_of_variance,
 )
 from ibmcarp.questions.sizes import limit_words, run_sizes, size_limit, sizes_table
-from ibmcarp.questions.variance_parts import Parts, split_variance
+from ibmcarp.questions.variance_parts import Parts, has_long_tail, ranks_differ, split_variance
 from ibmcarp.results import Result
 from ibmcarp.scenario import Scenario
 from ibmcarp.store.tables import grid, stacked
@@ -67,11 +67,12 @@ def variance(
     with experiment.publishing() as publish:
         nested = _simulate(experiment, draws, environments, replicates)
         parts = split_variance(nested.counts, varies=nested.varies)
+        parts, on_tails = _without_unsure_ends(parts, nested)
         years = grid(year=range(experiment.scenario.years + 1))
         tables = {"variance": stacked(parts, **years)}
         on_parts = [_parts_words(parts, experiment.scenario.calendar_start)]
         if experiment.scenario.uncertain:
-            on_parts += _rank_parameters(experiment, nested, parts, tables)
+            on_parts += [*on_tails, *_rank_parameters(experiment, nested, tables)]
 
         resolved = resolve(experiment.scenario)
         beyond_ipm = features_without_expectation(resolved)
@@ -84,7 +85,11 @@ def variance(
             limit = size_limit(sizes, tolerance)
             tables["variance_scales"] = sizes_table(sizes)
             tables["variance_limit"] = stacked({"fewest": limit})
-            words = [limit_words(experiment, sizes, limit, tolerance), *on_parts]
+            on_limit = limit_words(experiment, sizes, limit, tolerance)
+            words = [on_limit, *on_parts]
+            if experiment.scenario.uncertain:
+                as_written = "That is for the uncertain parameters as they are written."
+                words = [*on_parts, f"{on_limit} {as_written}"]
         settings = {"environments": environments, "replicates": replicates, "tolerance": tolerance}
         if experiment.scenario.uncertain:
             settings["draws"] = draws
@@ -115,15 +120,33 @@ def _simulate(experiment: Experiment, draws: int, environments: int, replicates:
     return _Nested(nested, parameters, varies=bool(np.ptp(sequences, axis=0).any()))
 
 
+def _without_unsure_ends(parts: Parts, nested: _Nested) -> tuple[Parts, list[str]]:
+    """Where rare draws give far the most fish, a sample that lacks them shows no sign of its error."""
+    if len(nested.counts) == 1:
+        return parts, []
+    is_skewed = has_long_tail(nested.counts)
+    opened = dict(parts)
+    for name in ("demographic", "environmental", "parameters"):
+        part = parts[name]
+        is_open = is_skewed & (part.upper > 0)
+        opened[name] = part._replace(upper=np.where(is_open, np.nan, part.upper))
+    if not is_skewed[-1]:
+        return opened, []
+    return opened, [
+        "A few draws give far more fish than the rest. So the variances themselves are likely to be "
+        "too low, and the table gives them no upper end. Their shares are surer."
+    ]
+
+
 def _rank_parameters(
-    experiment: Experiment, nested: _Nested, parts: Parts, tables: dict[str, pd.DataFrame]
+    experiment: Experiment, nested: _Nested, tables: dict[str, pd.DataFrame]
 ) -> list[str]:
     """Add the table `importance`, if the parameters are shown to matter at the last census."""
-    if not parts["parameters"].lower[-1] > 0:
-        return []
-    keys = [number.name for number in resolve(experiment.scenario).drawn]
     # A draw's environments are its independent repeats.
     sample = Sample(nested.counts[..., -1].mean(axis=2), nested.parameters)
+    if not ranks_differ(sample.values):
+        return []
+    keys = [number.name for number in resolve(experiment.scenario).drawn]
     tables["importance"] = importance_table(keys, shares_of_variance(sample))
     return importance_words(keys, sample, "the last year's variance over the draws")
 

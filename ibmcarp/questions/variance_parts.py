@@ -3,9 +3,13 @@
 from collections.abc import Callable
 
 import numpy as np
+import pandas as pd
+from scipy import special
 
-from ibmcarp.questions.intervals import Estimate, exactly, jackknife
+from ibmcarp.questions.intervals import ALPHA, Estimate, Mask, exactly, jackknife
 from ipmref.scenario import Array
+
+_LONG_TAIL = 1  # a skewness
 
 # The measures of the table `variance`, by census. Variances are in fish^2.
 Parts = dict[str, Estimate]
@@ -16,6 +20,22 @@ def split_variance(nested: Array, *, varies: bool) -> Parts:
     if len(nested) == 1:
         return _two_ways(nested[0], varies=varies)
     return _three_ways(nested, varies=varies)
+
+
+def has_long_tail(nested: Array) -> Mask:
+    """Say for each census whether the means of the draws are strongly skewed upwards."""
+    means = nested.mean(axis=(1, 2))
+    deviations = means - means.mean(axis=0)
+    return (deviations**3).mean(axis=0) > _LONG_TAIL * (deviations**2).mean(axis=0) ** 1.5
+
+
+def ranks_differ(values: Array) -> bool:
+    """Test at 5% whether the rows of values[draw, repeat] differ, by an analysis of variance of ranks."""
+    draws, repeats = values.shape
+    ranks = np.array(pd.Series(values.ravel()).rank(), np.float64).reshape(draws, repeats)
+    between = repeats * _variance_of_means(ranks)
+    limit = special.fdtri(draws - 1, draws * (repeats - 1), 1 - ALPHA)
+    return bool(between > limit * _variance_within(ranks))
 
 
 def _three_ways(nested: Array, *, varies: bool) -> Parts:

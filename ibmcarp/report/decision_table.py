@@ -35,7 +35,7 @@ def decisions_in_words(result: Tables, most_rows: int, *, intervals: bool = True
     if intervals:
         key += " Brackets hold 95% intervals of simulation error."
     if result.decisions.filter(like="_censored").any(axis=None):
-        key += " Where a time outlasts the run, the difference counts it as ending with the run."
+        key += " Where a time outlasts the run, the estimate and the difference count it as ending with the run."
     return InWords(
         list(columns), [list(cells) for cells in zip(*columns.values(), strict=True)], key
     )
@@ -49,8 +49,14 @@ def _formatter(measure: str) -> Callable[[float], str]:
 
 def _estimate(row: pd.Series, measure: str, with_interval: bool) -> str:
     show = _formatter(measure)
-    if row.get(f"{measure}_censored", 0) > 0:
-        return f"at least {show(row[f'{measure}_lower'])}"
+    censored = row.get(f"{measure}_censored", 0)
+    lower = row[f"{measure}_lower"]
+    if censored == 1:
+        return f"over {show(lower)}"
+    if censored > 0:
+        return f"{show(row[measure])} or more" + (
+            f"\n[from {show(lower)}]" if with_interval else ""
+        )
     if pd.isna(row[measure]):
         return "not known"
     if not with_interval:

@@ -4,7 +4,7 @@ A time is censored if it outlasts the run. Only its lower bound is then known.
 """
 
 from collections.abc import Iterator
-from itertools import cycle
+from itertools import cycle, product
 from typing import NamedTuple
 
 import numpy as np
@@ -224,11 +224,15 @@ def trade_off(result: Tables) -> Figure:
     axis = _axis_of(measure, result)
     # Of a time that always outlasts the run, only the lower bound is known.
     outcomes = axis.scale * table[measure].fillna(table[f"{measure}_lower"])
+    is_censored = table.get(f"{measure}_censored", pd.Series(0, table.index)) > 0
     with panels() as (figure, (ax,)):
-        for is_unbeaten, label in ((True, "Unbeaten"), (False, "Beaten")):
-            rows = table[table["unbeaten"] == is_unbeaten]
+        for is_unbeaten, is_bound in product((True, False), (False, True)):
+            rows = table[(table["unbeaten"] == is_unbeaten) & (is_censored == is_bound)]
             if rows.empty:
                 continue
+            label = "Unbeaten" if is_unbeaten else "Beaten"
+            if is_bound:
+                label += ", and at least this long"
             ax.errorbar(
                 rows["cost"],
                 outcomes[rows.index],
@@ -236,7 +240,7 @@ def trade_off(result: Tables) -> Figure:
                 yerr=axis.scale * _errors(rows, measure),
                 color=COLOURS[0] if is_unbeaten else "grey",
                 fillstyle="full" if is_unbeaten else "none",
-                marker="o",
+                marker="^" if is_bound else "o",
                 ls="",
                 lw=1,
                 label=label,

@@ -320,9 +320,11 @@ def _table(title: str, frame: pd.DataFrame) -> _Table:
     rows = []
     for values in frame.head(_MOST_ROWS).itertuples(index=False):
         cells = []
-        for value in values:
+        for column, value in zip(frame.columns, values, strict=True):
             if pd.isna(value):
                 cells.append("")
+            elif isinstance(value, float) and column.endswith("_year"):
+                cells.append(f"{value:.0f}")
             elif isinstance(value, float):
                 cells.append(number(value))
             else:

@@ -1,5 +1,7 @@
 """Figures of how far an answer depends on the uncertain parameters."""
 
+import math
+
 from matplotlib.figure import Figure
 
 from ibmcarp.argument_types import typed
@@ -19,14 +21,18 @@ def spread(result: Tables) -> Figure:
     if "importance" in result.tables:
         keys = list(result.importance["key"])
     keys = keys[:_MOST_SCATTERS]
-    ends = result.risk_spread.set_index("measure")["estimate"]
+    ends = result.risk_spread.set_index("measure")
+    low, lowest = 100 * ends.loc[["percentile_5"], ["estimate", "lower"]].to_numpy()[0]
+    high, highest = 100 * ends.loc[["percentile_95"], ["estimate", "upper"]].to_numpy()[0]
     pooled = result.risk["probability"].iloc[-1]
 
     with panels(len(keys), size=(3.4, 3), sharey=True) as (figure, axes):
         for ax, key in zip(axes, keys, strict=True):
-            low = 100 * ends["percentile_5"]
-            high = 100 * ends["percentile_95"]
-            ax.axhspan(low, high, color=ORANGE, alpha=0.2, lw=0, label="9 draws in 10")
+            if not math.isnan(low):
+                ax.axhspan(low, high, color=ORANGE, alpha=0.3, lw=0, label="9 draws in 10")
+            ax.axhspan(
+                lowest, highest, color=ORANGE, alpha=0.12, lw=0, label="9 in 10, at the widest"
+            )
             ax.axhline(100 * pooled, color="black", ls="--", lw=1, label="Pooled")
             chances = 100 * draws["probability"]
             ax.plot(draws[key], chances, "o", color=BLUE, ms=3, ls="", label="One draw")

@@ -8,6 +8,7 @@ from ipmref.notes.idle_rates import idle_names, idle_pairs, idle_rates, unmated_
 from ipmref.notes.idle_weather import idle_weather
 from ipmref.notes.lengths import coarse_mesh, fish_on_steps, splits_measured_fish, stocked_lengths
 from ipmref.notes.masked import idle_changes, masked_values
+from ipmref.notes.shares import shares_of_densities
 from ipmref.notes.slips import CALENDAR, slip_notes
 from ipmref.notes.stable import stable_notes
 from ipmref.notes.uncertain import uncertain_notes
@@ -22,6 +23,7 @@ def notes(tables: Tables, *, with_ipm: bool) -> list[str]:
     resolved = resolve(tables)
     found = [
         *slip_notes(resolved),
+        *shares_of_densities(resolved),
         *age_notes(resolved),
         *idle_rates(resolved),
         *idle_names(resolved),

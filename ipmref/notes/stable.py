@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from ipmref.resolved import Resolved
 from ipmref.scenario.edit import parse_key
 from ipmref.scenario.faults import Fault
+from ipmref.scenario.forms import Series
 from ipmref.scenario.tables import MANAGEMENT, stable_starts
 
 
@@ -20,6 +21,18 @@ def stable_notes(resolved: Resolved) -> Iterator[Fault]:
     for position, change in enumerate(tables.change):
         if change.acts_in(0) and parse_key(change.key)[0] not in MANAGEMENT:
             yield Fault(("change", position), f"{felt}, begin it a year later.")
+
+    environment = tables.environment
+    in_order = {
+        "recruitment": isinstance(environment.recruitment, Series),
+        "year_effects": environment.year_effects and not environment.year_effects.resample,
+    }
+    for key in filter(in_order.get, in_order):
+        yield Fault(
+            ("environment", key),
+            "sets the stable start by its mean over all its years, the later ones too. Write a "
+            "decline or a failure that is still to come as a [[change]].",
+        )
 
     started: set[str] = set()
     for position, start in starts.items():

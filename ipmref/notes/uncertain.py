@@ -6,7 +6,7 @@ import numpy as np
 
 from ipmref.notes.felt import felt_cells
 from ipmref.resolved import DrawnNumber, Resolved
-from ipmref.resolved.drawn import without_draws
+from ipmref.resolved.drawn import ever_drawn, without_draws
 from ipmref.rules.uncertain import range_words
 from ipmref.scenario.base import parts_of
 from ipmref.scenario.curves import Bound
@@ -23,9 +23,11 @@ def uncertain_notes(resolved: Resolved) -> Iterator[Fault]:
         return
     raw = without_draws(resolved.tables)
     felt = _columns_of_felt_rates(resolved)
+    first_years = [span.first for span in resolved.spans]
+    lasting = ever_drawn(resolved.tables, first_years, resolved.drawn)
     for column, number in enumerate(resolved.drawn):
         problems = [*_cut_off(number), *_placeholder(number, value_at(raw, number.name))]
-        if not _is_felt(resolved, number, column in felt):
+        if column not in lasting or not _is_felt(resolved, number, column in felt):
             problems = ["to no effect: no fish feels it."]
         for problem in problems:
             yield Fault(("uncertain", number.entry), f"draws {number.name} {problem}")

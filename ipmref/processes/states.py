@@ -12,7 +12,7 @@ from ipmref.scenario.base import Array
 from ipmref.scenario.curves import Bound, Curve, evaluate
 from ipmref.scenario.laws import Law
 
-_GREATEST = 1e30
+GREATEST = 1e30
 
 
 class States(NamedTuple):
@@ -32,7 +32,7 @@ class States(NamedTuple):
         values = evaluate(curve, self.z, self.age, self.width, self.mature)
         if isinstance(curve, Bound) and curve.demand:
             least = curve.demand.limits.least
-            return np.where(np.isnan(values), 0.0, values).clip(least, _GREATEST)
+            return np.where(np.isnan(values), 0.0, values).clip(least, GREATEST)
         return values
 
     def number(self, value: Curve) -> float:

@@ -3,7 +3,7 @@
 A draw means what `--set` of the same key would. So overrides and changes act on top of it.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -169,16 +169,32 @@ def with_markers(
     whole: Tables, changed: Tables, year: int, numbers: Sequence[DrawnNumber], marker: Marker
 ) -> Tables:
     """Return the tables of a year, `changed`, with a marker for each drawn number that holds then."""
-    raw = without_draws(whole)
-    acting = {}  # the places that each change sets, by its position
-    for position, change in enumerate(whole.change):
-        if change.acts_in(year):
-            acting[position] = places_of(raw, change.key)
-
+    acting = _places_changed(whole, without_draws(whole), year)
     for column, number in enumerate(numbers):
         for place in _still_drawn(number, acting):
             changed = _marked(changed, place, marker(column, number))
     return changed
+
+
+def ever_drawn(whole: Tables, years: Iterable[int], numbers: Sequence[DrawnNumber]) -> set[int]:
+    """Return the columns that no change replaces, in at least one of some years."""
+    raw = without_draws(whole)
+    columns = set()
+    for year in years:
+        acting = _places_changed(whole, raw, year)
+        for column, number in enumerate(numbers):
+            if any(_still_drawn(number, acting)):
+                columns.add(column)
+    return columns
+
+
+def _places_changed(whole: Tables, raw: RawTable, year: int) -> dict[int, tuple[Key, ...]]:
+    """Return the places that each change of a year sets, by its position."""
+    acting = {}
+    for position, change in enumerate(whole.change):
+        if change.acts_in(year):
+            acting[position] = places_of(raw, change.key)
+    return acting
 
 
 def _marked(tables: Tables, place: Key, mark: float) -> Tables:

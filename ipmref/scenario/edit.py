@@ -176,6 +176,8 @@ def _make_way(table: RawTable, key: Key, value: Raw, path: Key) -> None:
     if is_curve and key[1:] == ("scale",):
         default: Raw = _DEFAULT_CURVES.get((str(path[0]), name), {})
         curve = table.get(name, default)
+        if name == "rate" and not curve and (table.get("f") or table.get("quota")):
+            raise LookupError("that entry has no rate. Give the position of one that has.")
         if isinstance(curve, str):
             curve = {"form": "formula", "text": curve}
         elif is_number(curve) and name in ("count", "share", "f"):

@@ -1,5 +1,6 @@
 """How a model came about, and notes on edits that may not do what their author meant."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
@@ -97,6 +98,7 @@ def partial_change_notes(raw: RawTable, changes: Mapping[str, Raw], pieces: Piec
         keys = [full_key_in(raw, one) for one in spelled_out(raw, text, plain(value))]
         for key in keys:
             found += _scale_falls_short(raw, key)
+            found += _always_replaced(raw, key)
         if len(keys) == 1:
             found += _one_of_many(keys[0], pieces)
     return found
@@ -109,6 +111,28 @@ def _scale_falls_short(raw: RawTable, key: Key) -> Iterator[Fault]:
     if others:
         listed = ", ".join(others[:_MOST_KEYS_LISTED])
         yield Fault(key, f"does not reach {listed}, where the curve is replaced. Scale that too.")
+
+
+def _always_replaced(raw: RawTable, key: Key) -> Iterator[Fault]:
+    start = raw.get("calendar_start", 0)
+    years = raw.get("years")
+    if not (is_number(start) and is_number(years)):
+        return
+    spans = []
+    for _, change in _entries(raw, "change"):
+        first = change.get("first_year", start)
+        last = change.get("last_year")
+        last = math.inf if last is None else last
+        is_of_key = full_key_in(raw, str(change.get("key"))) == key
+        if is_of_key and is_number(first) and is_number(last):
+            spans.append((first, last))
+
+    first_free_year = start
+    for first, last in sorted(spans):
+        if first <= first_free_year:
+            first_free_year = max(first_free_year, last + 1)
+    if spans and first_free_year >= start + years:
+        yield Fault(key, "has no effect: a [[change]] replaces it in every year. Set that instead.")
 
 
 def _one_of_many(key: Key, pieces: Pieces) -> Iterator[Fault]:

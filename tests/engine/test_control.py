@@ -198,3 +198,21 @@ def test_the_figure_of_control_sums_the_nodes_but_averages_f(pictures, tmp_path)
 
     with pytest.raises(InputError, match="no catch, effort or surveys"):
         ibmcarp.figures.control(run(in_two_nodes()))
+
+
+def test_an_f_that_is_infinite_for_want_of_fish_costs_nothing():
+    scenario = in_two_nodes(initial=[stock("female", 100, node="a")], years=1)
+    result = run(scenario.with_values({"harvest": [{"f": "20 / N", "cost": 10}]}))
+    assert result.effort["cost"].tolist() == pytest.approx([2, 0])
+    assert result.expected_effort["cost"].tolist() == pytest.approx([2, 0])
+
+
+def test_a_control_can_act_in_every_second_year():
+    result = run(dying(9, 1, 4, harvest=[{"f": 0.1, "when": "(-1)^year > 0"}]))
+    assert result.effort["f"].tolist() == result.expected_effort["f"].tolist() == [0.1, 0, 0.1, 0]
+
+
+def test_a_quota_that_reads_a_density_gets_a_note():
+    scenario = dying(100, 1, 1, harvest=[{"quota": {"fish": "0.1 * N"}}])
+    assert "divided by the area" not in " ".join(scenario.notes)
+    assert "divided by the area of 10" in " ".join(scenario.with_values({"area": 10}).notes)

@@ -8,6 +8,7 @@ import pytest
 import ibmcarp
 import ipmref
 from ibmcarp.errors import InputError
+from ibmcarp.report.decision_table import decisions_in_words
 from tests.helpers import scenario_file, small, stock
 from validation.control import aged, dying, stopping_rule
 
@@ -192,3 +193,38 @@ def test_a_table_of_variants_keeps_the_case_of_parameters_and_takes_formulas(tmp
     table = ibmcarp.sweep(scenario, variants=tmp_path / "variants.csv", **options).decisions
     assert table["variant"].tolist() == ["big", "small", "product", "quotient"]
     assert table["final_size"].tolist() == pytest.approx([10, 16, 20, 12.5])
+
+
+def test_a_time_that_outlasts_the_run_is_shown_as_a_bound_that_adds_up():
+    variants = {"some": fished(0.5, 1), "none": fished(0, 1), "all": fished(9, 1)}
+    measures = ["years_to_eradication", "cost"]
+    result = ibmcarp.sweep(dying(10, 1, 6), variants=variants, measures=measures, seed=1)
+    some, none, _ = (row[1] for row in decisions_in_words(result, 3, intervals=False).rows)
+    assert some == f"{result.decisions['years_to_eradication'][0]:.3g} or more"
+    assert none == "over 6"
+    (axes,) = ibmcarp.figures.trade_off(result).axes
+    points = {
+        bars.lines[0].get_marker(): len(bars.lines[0].get_xdata()) for bars in axes.containers
+    }
+    assert points == {"^": 2, "o": 1}
+
+
+def test_above_is_not_read_in_another_scenarios_unit(tmp_path):
+    (tmp_path / "mm.toml").write_text(dying(10, 1, 1).with_values({"length.unit": "mm"}).to_toml())
+    variants = {"cm": {}, "mm": {"scenario": tmp_path / "mm.toml"}}
+    with pytest.raises(InputError, match="its lengths are in mm"):
+        ibmcarp.sweep(dying(10, 1, 1), variants=variants, above=40)
+
+
+@pytest.mark.parametrize("step", [None, 0.05])
+def test_the_calendar_changes_no_elasticity(step):
+    def elasticity(start):
+        harvest = {"rate": 0.3, "last_year": start + 4}
+        scenario = dying(100, 1, 9).with_values({"calendar_start": start, "harvest": [harvest]})
+        found = ibmcarp.sensitivity(
+            scenario, keys="harvest.last_year", measure="final_size", step=step
+        )
+        return found.sensitivity.query("measure == 'elasticity'")["estimate"].item()
+
+    assert elasticity(2027) == pytest.approx(4 * (0.7 - 1 / 0.7) / 2)
+    assert elasticity(0) == pytest.approx(4 * (0.7 - 1 / 0.7) / 2)

@@ -11,10 +11,14 @@ import ibmcarp
 from ibmcarp.checking.drawn import drawn
 from ibmcarp.checking.study import Study
 from ibmcarp.ensemble.progress import Display
+from ibmcarp.questions.dips import recovery_of_each
+from ibmcarp.questions.intervals import wilson
+from ibmcarp.questions.spread import spread_of
 from ipmref import ScenarioError
 from ipmref.internal import as_written
 from tests.helpers import sample_fits, scenario_file, small, z_limit
 from validation.control import aged, by_year, dying
+from validation.scenarios import plain, seasons, stock
 from validation.uncertainty import uniform
 
 SURVIVAL = uniform("life.survival", 0.6, 0.9)
@@ -158,7 +162,7 @@ def test_what_cannot_be_drawn_is_refused(entries, message):
 
 
 def test_a_fits_draws_have_its_correlation_and_can_be_drawn_from(cli):
-    """A line's intercept and slope have the correlation -mean(x) / sqrt(mean(x^2))."""
+    """A line's estimates are A y, so they have the covariance A V A', with HC3's V."""
     generator = np.random.default_rng(1)
     lengths = generator.uniform(20, 90, 200)
     weights = 10 ** (-4 + 2.8 * np.log10(lengths) + generator.normal(0, 0.05, 200))
@@ -166,8 +170,12 @@ def test_a_fits_draws_have_its_correlation_and_can_be_drawn_from(cli):
     assert cli("fit", "weight", "fish.csv", "--draws", "draws.csv").exit_code == 0
 
     draws = pd.read_csv("draws.csv")
-    x = np.log10(lengths)
-    exact = -x.mean() / (x**2).mean() ** 0.5
+    design = np.column_stack([np.ones(200), np.log10(lengths)])
+    influence = np.linalg.pinv(design)
+    hat = design @ influence
+    residuals = np.log10(weights) - hat @ np.log10(weights)
+    covariance = influence * (residuals / (1 - hat.diagonal())) ** 2 @ influence.T
+    exact = covariance[0, 1] / covariance.diagonal().prod() ** 0.5
     found = draws["life.weight.intercept"].corr(draws["life.weight.slope"])
     assert (
         abs(np.arctanh(found) - np.arctanh(exact))
@@ -240,3 +248,78 @@ def test_setting_one_of_two_correlated_keys_gets_a_warning(slope, warned):
     notes = " ".join(scenario.with_values({"life.survival": 0.7}).notes)
     assert "no longer drawn" in notes
     assert ("with harvest.rate, which keeps its whole spread" in notes) == warned
+
+
+def test_a_draw_that_changes_replace_in_every_year_gets_a_note():
+    def notes(first_year):
+        change = {"key": "harvest.rate", "value": 0.2, "first_year": first_year}
+        draws = [uniform("harvest.rate", 0, 0.2)]
+        scenario = dying(9, 1, 3, harvest=[{"rate": 0.1}], change=[change], uncertain=draws)
+        return " ".join(scenario.notes + scenario.with_values({"harvest.rate": 0.5}).notes)
+
+    assert "to no effect" in notes(0)
+    assert "a [[change]] replaces it in every year" in notes(0)
+    assert "to no effect" not in notes(1)
+    assert "in every year" not in notes(1)
+
+
+def test_a_table_of_one_row_is_not_said_to_carry_doubt():
+    scenario = dying(10, 0.75, 10, uncertain=[{"values": {"life.survival": [0.75]}}])
+    assert "they add no doubt" in ibmcarp.risk(scenario, replicates=50, seed=1).summary
+
+
+def test_the_spread_of_a_rare_event_allows_for_draws_that_were_not_made():
+    """One draw in 200 always has the event, so the sd is 0.07. These 100 draws have missed it."""
+    happened = np.zeros((100, 20))
+    happened[:3, 0] = 1
+    spread = spread_of(happened, wilson(5, 1000))
+    assert 0.07 < spread.sd.upper < 0.11
+    assert np.isnan(spread.percentile_95.estimate)
+
+
+def test_a_variance_that_rare_draws_make_has_no_upper_end_and_is_still_ranked():
+    def upper_end(law):
+        draws = [{"key": "life.survival", "distribution": law}]
+        result = ibmcarp.variance(dying(2000, 0.5, 6, uncertain=draws), tolerance=0.9, seed=1)
+        assert "importance" in result.tables
+        return result.variance.query("year == 6 and measure == 'parameters'")["upper"].item()
+
+    assert np.isnan(upper_end({"form": "normal", "mean": 0.5, "sd": 0.1}))
+    assert np.isfinite(upper_end({"form": "uniform", "min": 0.8, "max": 0.82}))
+
+
+def test_the_growth_rate_is_not_that_of_the_fastest_draws():
+    """With survival s and births b, the elasticity of s + b to b is b / (s + b)."""
+    life = {"eggs": 0.3, "mating": "none", "female_fraction": 1, "spawners_must_survive": False}
+    scenario = plain(
+        life | {"survival": 0.6},
+        years=40,
+        season=seasons(year="survive spawn"),
+        mesh={"points": 50},
+        initial=[stock("female", 100)],
+        uncertain=[{"values": {"life.survival": [0.6] * 9 + [0.9]}}],
+    )
+    result = ibmcarp.sensitivity(scenario, keys="life.eggs", seed=1)
+    elasticity = result.sensitivity_long_run.query("measure == 'elasticity'")["estimate"].item()
+    assert elasticity == pytest.approx(0.3 / 0.9, rel=1e-4)
+    assert "taken as written" in result.summary
+
+
+def test_each_draws_ipm_has_its_own_dip():
+    totals = np.full((25, 6), 100.0)
+    totals[0, 2:] = 10
+    found = recovery_of_each(totals, np.full((25, 6), 100.0), before=0, after=1)
+    assert found.times.tolist() == [np.inf] + [0] * 24
+
+
+def test_the_draws_of_a_small_least_squares_fit_have_students_tails():
+    """Random signs on 8 residuals could move an estimate by sqrt(8) standard errors at most."""
+    generator = np.random.default_rng(1)
+    crowding = np.linspace(0, 2000, 8)
+    survival = 0.3 * np.exp(-crowding / 1000 + generator.normal(0, 0.1, 8))
+    found = ibmcarp.fit(
+        "density", pd.DataFrame({"crowding": crowding, "survival": survival}), on="biomass"
+    )
+    a = found.parameters.iloc[0]
+    draws = found.draws(400, 1)["life.density.a"]
+    assert (np.abs(draws - a.estimate) > 8**0.5 * a.standard_error).mean() > 0.02

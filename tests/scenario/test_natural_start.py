@@ -142,3 +142,36 @@ def test_stable_fish_get_no_further_chance_to_mature(seasons):
     expected = result.expected.groupby("year")["count"].sum().to_numpy()
     assert means_agree(by_year(result.census), expected)
     assert not means_agree(by_year(result.census)[:, 1:], 1.05 * expected[1:])
+
+
+def two_lakes(density, in_large, **start):
+    override = {"node": "large", "egg_survival": in_large}
+    keys = {"nodes": ["small", "large"], "override": [override], "mesh.points": 30}
+    return aged("none", **start).with_values(keys | {"life.egg_survival": density})
+
+
+def test_a_node_whose_fish_need_numbers_starts_full():
+    """Each is at its equilibrium where half of the eggs live."""
+    scenario = two_lakes("1 / (1 + N / 1000)", "ifelse(N > 5000, 1 / (1 + N / 1e5), 0.1)")
+    assert ipmref.project(scenario).counts[0].sum(axis=1) == pytest.approx([1000, 100_000])
+
+
+def test_a_node_that_others_outgrow_is_not_left_empty_unasked():
+    with pytest.raises(ScenarioError, match='leaves "large" empty'):
+        ipmref.project(two_lakes(1, 0.8, count=100))
+    asked = two_lakes(1, 0.8, count=100).with_values({"initial.node": "small"})
+    assert ipmref.project(asked).counts[0].sum(axis=1) == pytest.approx([100, 0])
+
+
+def test_a_variant_is_said_to_have_its_own_start_only_if_it_has():
+    keys = {"parameters": {"effort": 0.1}, "harvest": [{"f": "effort"}], "mesh.points": 30}
+    scenario = aged(CROWDED).with_values(keys)
+    failure = {"form": "series", "values": [1, 1, 1, 0]}
+
+    def summary(changes):
+        return ibmcarp.sweep(scenario, variants={"one": changes}, engine="ipm").summary
+
+    assert "own stable start" not in summary({"parameters.effort": 0.2})
+    with_failure = summary({"environment.recruitment": failure})
+    assert "own stable start" in with_failure
+    assert "by its mean over all its years" in with_failure

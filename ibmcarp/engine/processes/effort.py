@@ -5,6 +5,7 @@
 A barrier is paid for once in a year in which it acts anywhere, by the first node of its side.
 """
 
+import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -76,7 +77,7 @@ def enter_charges(population: Population, charges: Sequence[Charge]) -> None:
         else:
             f = QUOTA_F.of(population)[charge.quota]
             effort.quotas_unmet += f >= charge.most_f
-        if f > 0:  # In a node with no fish, a formula can be NaN.
+        if 0 < f < math.inf:  # In a node with no fish, a formula can be NaN or infinite.
             effort.f += f
             effort.cost += f * charge.cost
 
