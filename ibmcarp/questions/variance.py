@@ -134,7 +134,7 @@ def _without_unsure_ends(parts: Parts, nested: _Nested) -> tuple[Parts, list[str
         return opened, []
     return opened, [
         "A few draws give far more fish than the rest. So the variances themselves are likely to be "
-        "too low, and the table gives them no upper end. Their shares are surer."
+        "too low, and the table gives them no upper end."
     ]
 
 

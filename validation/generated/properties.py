@@ -16,6 +16,7 @@ import ibmcarp
 from ibmcarp import Result, Scenario
 from ibmcarp.errors import InputWarning
 from ibmcarp.questions.experiment import Experiment
+from ibmcarp.questions.stopping import has_rules
 from ibmcarp.store.journal import Journal
 from ipmref.resolved import resolve
 from ipmref.scenario.groups import GENOTYPE_OF, SEX_OF
@@ -60,6 +61,7 @@ def check_all(scenario: Scenario, folder: Path, seed: int) -> None:
         with shrunk():
             same_tables(_resumed(scenario, folder / "resumed", seed), recorded)
             counts_match_the_census(scenario, plain)
+        following_rules_changes_no_fish(scenario, plain.seed)
         neutral_genes_change_nothing(scenario, plain)
         a_draw_is_as_if_written(scenario, plain)
         calendar_years_change_nothing(scenario, plain)
@@ -162,6 +164,20 @@ def counts_match_the_census(scenario: Scenario, plain: Result) -> None:
     expected = females.pivot_table("count", "replicate", "year", "sum")
     experiment = Experiment("test", scenario, {"seed": plain.seed, "threads": 2})
     assert (experiment.totals(scenario, "individuals", len(expected)) == expected).all(axis=None)
+
+
+def following_rules_changes_no_fish(scenario: Scenario, seed: int) -> None:
+    """The rules are shown other findings than the surveys', and the true ones must be put back."""
+    if not has_rules(scenario):
+        return
+    experiment = Experiment("test", scenario, {"seed": seed, "threads": 1})
+    replicates = range(5 * REPLICATES)
+    followed = experiment.individuals(scenario, replicates, series=["declarations"])
+    assert (followed.totals == experiment.individuals(scenario, replicates).totals).all()
+    if len(scenario.season) == 1:
+        declarations = followed.programme["declarations"]
+        at_the_census = followed.totals[replicates, declarations["year"]]
+        assert (declarations["fish"] == at_the_census)[declarations["is_made"]].all()
 
 
 def _sums(table: pd.DataFrame, by: list[str], column: str | None = None) -> dict[Any, int]:
