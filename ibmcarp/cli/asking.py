@@ -13,7 +13,6 @@ from ibmcarp import defaults
 from ibmcarp.cli import arguments as arg
 from ibmcarp.cli import varying
 from ibmcarp.cli.terminal import conclude, plain_errors
-from ibmcarp.errors import InputError
 
 if TYPE_CHECKING:
     from ibmcarp.questions.experiment import Common
@@ -253,6 +252,7 @@ def sweep(
 
 
 def _require_one_scenario(variants: Path) -> None:
+    from ibmcarp.errors import InputError
     from ibmcarp.formats.swaps import SCENARIO
     from ibmcarp.formats.variants import read_variants
 
