@@ -41,15 +41,13 @@ def naming_the_draw(model: Model, values: Array) -> Iterator[None]:
         at_fault = tuple(key_text(fault.key) for fault in error.faults)
         suspects = [name for name in changes if name.startswith(at_fault)] or list(changes)
         shown = ", ".join(f"{name} = {changes[name]:.6g}" for name in suspects[:_MOST_SHOWN])
-        source = f"Narrow [[uncertain]], as with a min and max. With the draw {shown}, the scenario"
+        source = f"Narrow [[uncertain]], by a law's min and max or a table's rows. With the draw {shown}, the scenario"
         raise ScenarioError(error.faults, source) from None
 
 
 def _by_key(model: Model, values: Array) -> dict[str, float]:
-    """Scales are last, since to set a plain number replaces its whole curve."""
     keys = [number.name for number in resolve(model).drawn]
-    pairs = zip(keys, values.tolist(), strict=True)
-    return dict(sorted(pairs, key=lambda pair: pair[0].endswith(".scale")))
+    return dict(zip(keys, values.tolist(), strict=True))
 
 
 def each_draw(model: M, environments: Array, parameters: Array) -> Iterator[tuple[M, Array]]:

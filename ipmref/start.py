@@ -9,6 +9,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ipmref.fixed_point import Equilibrium, Year, equilibrium_of, nearby_equilibrium, stable_shares
 from ipmref.no_expectation import NoExpectation, features_without_expectation
@@ -29,7 +30,7 @@ _NEVER = {"first_year": 1, "when": None}  # Only year 0 is run. Other keys can n
 _SEED_FISH = 1000.0  # in each node, from which the search begins
 _SIZES = (1e-9, 1e-6, 1e-3, 1e3, 1e6, 1e12)  # times those, at which crowding is looked for
 _CROWDS = (1e2, 1e4, 1e6)  # and from which it begins again, where a few fish cannot breed
-_LADDER = np.logspace(-9, 6, 31)  # and at which that is looked for
+_LADDER = np.logspace(-9, 9, 37)  # and at which that is looked for
 _NEXT_TO_NONE = 1e-6  # as a share of the fish
 _BY_HAND = "Give the initial fish by group, count and length."
 
@@ -64,6 +65,7 @@ class _NoStart(Exception):
 
 class _Structure(NamedTuple):
     fish: Array
+    is_empty: NDArray[np.bool_]  # by node
     why_no_size: str = ""  # empty if they are an equilibrium
 
 
@@ -72,12 +74,12 @@ def _of_entry(start: StableStart, structure: _Structure, grid: Grid) -> Array:
     fish = structure.fish * is_chosen[:, None, None, None]
     if fish.sum() < _NEXT_TO_NONE * structure.fish.sum():
         raise _NoStart(f"is for nodes that the stable structure leaves empty. {_BY_HAND}")
-    is_empty = fish.sum(axis=(1, 2, 3)) < _NEXT_TO_NONE * fish.sum()
-    if structure.why_no_size and (is_chosen & is_empty).any():
+    is_surprise = is_chosen & structure.is_empty
+    if is_surprise.any() and (start.node or structure.why_no_size):
         raise _NoStart(
-            f'leaves "{grid.nodes[int((is_chosen & is_empty).argmax())]}" empty, since in the long '
-            "run other nodes have all the fish. If that is meant, list just those as its node. "
-            "If not, give the initial fish by group, count and length."
+            f'leaves "{grid.nodes[int(is_surprise.argmax())]}" empty, since in the long run other '
+            "nodes have all the fish. If that is meant, list just those as its node. If not, give "
+            "the initial fish by group, count and length."
         )
     if start.count is not None:
         return fish * (start.count / fish.sum())
@@ -154,13 +156,14 @@ def _settled(model: _Uncontrolled) -> _Structure:
     if _depends_on_density(year, seed):
         found = _fullest_equilibrium(year, seed)
         if found is not None and found.fish.any():
-            return _Structure(found.fish)
+            return _Structure(found.fish, _never_reached(year, found.fish))
         if found is None:
             why_no_size = "no equilibrium of the uncontrolled model was found"
             seed *= _SIZES[-1]  # It grows for ever, as where the fish need only find mates.
         else:
             why_no_size = "the uncontrolled model dies out at any size"
-            seed *= _SIZES[0]
+            # Its shares are for the size at which it does best: uncrowded, and yet with mates.
+            seed *= _LADDER[np.nanargmax(_left_by_size(year, seed).sum(axis=1))]
 
     shares = stable_shares(year, seed)
     female = model.grid.groups.index("female")
@@ -168,7 +171,7 @@ def _settled(model: _Uncontrolled) -> _Structure:
         raise _NoStart(
             f"is stable, and the uncontrolled model settles to no structure with females. {_BY_HAND}"
         )
-    return _Structure(shares, why_no_size)
+    return _Structure(shares, _never_reached(year, seed.sum() * shares), why_no_size)
 
 
 def _fullest_equilibrium(year: Year, seed: Array) -> Equilibrium | None:
@@ -185,9 +188,26 @@ def _fullest_equilibrium(year: Year, seed: Array) -> Equilibrium | None:
 
 def _gains_from_numbers(year: Year, seed: Array) -> bool:
     """Say whether, in some node, each fish leaves more when there are more of them."""
-    with np.errstate(all="ignore"):
-        left = np.array([year(size * seed).sum(axis=(1, 2, 3)) / size for size in _LADDER])
+    left = _left_by_size(year, seed)
     return bool((left[1:] > (1 + _NEXT_TO_NONE) * left[:-1]).any())
+
+
+def _left_by_size(year: Year, seed: Array) -> Array:
+    """Return what the seed leaves after a year among each multiple of itself, as [size, node]."""
+    with np.errstate(all="ignore"):
+        return np.array([year(size * seed).sum(axis=(1, 2, 3)) / size for size in _LADDER])
+
+
+def _never_reached(year: Year, fish: Array) -> NDArray[np.bool_]:
+    """Say for each node whether it is all but empty, and gets no fish from those that are not."""
+    is_reached = fish.sum(axis=(1, 2, 3)) >= _NEXT_TO_NONE * fish.sum()
+    while not is_reached.all():
+        in_reached = np.ones_like(fish) * is_reached[:, None, None, None]
+        is_arrival = year(in_reached * fish.sum() / in_reached.sum()).any(axis=(1, 2, 3))
+        if not (is_arrival & ~is_reached).any():
+            break
+        is_reached |= is_arrival
+    return ~is_reached
 
 
 def _depends_on_density(year: Year, seed: Array) -> bool:

@@ -49,7 +49,8 @@ class Bootstrap(NamedTuple):
     def _new_data(self, problem: Problem, generator: np.random.Generator) -> Array:
         """Least squares assumes no law, so each row has the variance of its own residual.
 
-        Those are themselves in doubt, so all are scaled by one draw, as in Student's t.
+        Those are themselves in doubt, so they are widened as the intervals are. Student's own tails
+        would give draws that no fish could have.
         """
         fitted = problem.prediction(self.errors.best.values)
         if problem.family == "normal":
@@ -57,9 +58,8 @@ class Bootstrap(NamedTuple):
         if problem.family == "binomial":
             trials = np.broadcast_to(problem.trials, fitted.mean.shape).round().clip(1)
             return generator.binomial(trials.astype(np.int64), fitted.mean) / trials
-        freedom = self.errors.fewest_freedom
-        factor = freedom / generator.chisquare(freedom)
-        return generator.normal(fitted.mean, np.sqrt(factor * self.errors.row_variances))
+        sds = self.errors.greatest_t_over_z * np.sqrt(self.errors.row_variances)
+        return generator.normal(fitted.mean, sds)
 
     def _normal_draw(self, generator: np.random.Generator) -> Values:
         """Each refit would project the IPM many times, so this takes the estimates' covariance."""

@@ -93,9 +93,10 @@ class Uncertainty:
         return np.where(leverage < _ALONE, variances, variances.clip(min=self.dispersion))
 
     @cached_property
-    def fewest_freedom(self) -> float:
-        """The degrees of freedom of HC3, for the parameter that has the fewest."""
-        return min(_freedom_of_hc3(self._slopes, of_one) for of_one in self._influence)
+    def greatest_t_over_z(self) -> float:
+        """How much HC3's degrees of freedom widen an interval, for the parameter that has the fewest."""
+        freedom = min(_freedom_of_hc3(self._slopes, of_one) for of_one in self._influence)
+        return float(special.stdtrit(freedom, _UPPER_QUANTILE)) / _Z
 
     def _hc3_covariance(self) -> Array:
         influence = self._influence

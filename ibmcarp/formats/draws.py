@@ -19,7 +19,7 @@ _OF_SAMPLERS = (
     *("deviance", "lprior", "x", "...1", "unnamed: 0"),
 )
 _WEIGHTS = re.compile(r"\.?(log[._ ]?)?weights?|lw|log_p__", re.IGNORECASE)
-_NUMBERINGS = ((".draw",), ("chain", "draw"), ("chain", "iteration"))  # Each tells the draws apart.
+_NUMBERINGS = {"draw", "iteration", "iter"}
 _CODES_FOR_MISSING = (-999, -9999)
 _INDEX = re.compile(r"\[\s*([0-9]+(?:\s*,\s*[0-9]+)*)\s*\]")
 _FEW_DRAWS = 100
@@ -122,15 +122,22 @@ def _draws_in(table: Table, chosen: dict[str, str], raw: Entry) -> dict[str, lis
 
 def _require_a_row_a_draw(table: Table, unused: list[str]) -> None:
     """In a long table, an unused column says which site or year a row is for."""
-    headings = [heading.strip().casefold() for heading in table.headings]
-    for numbering in _NUMBERINGS:
-        if not (unused and set(numbering) <= set(headings)):
-            continue
-        columns = [table.peek(headings.index(heading)) for heading in numbering]
-        if len(set(zip(*columns, strict=True))) < len(table):
-            how = f'where = {{ "{unused[0]}" = ... }}'
-            problem = f"a draw has several rows. Make the table wide, or choose rows with {how}"
-            table.fail(None, headings.index(numbering[-1]), problem)
+    names = [heading.strip(". ").casefold() for heading in table.headings]
+    if _NUMBERINGS.isdisjoint(names):
+        return
+    numbering = [column for column, name in enumerate(names) if name in (*_NUMBERINGS, "chain")]
+    draws = len(set(zip(*map(table.peek, numbering), strict=True)))
+    if draws == len(table):
+        return
+    for column, heading in enumerate(table.headings):
+        is_label = heading.strip() in unused and len(set(table.peek(column))) * draws == len(table)
+        if is_label:
+            how = f'where = {{ "{heading}" = ... }}'
+            problem = (
+                f"a draw has several rows. Make the table wide, or choose rows with {how}. If "
+                'these are chains, rename the column "chain"'
+            )
+            table.fail(None, column, problem)
 
 
 def _require_indices_from_1(

@@ -14,6 +14,9 @@ from ipmref.scenario import suggest
 
 _OF_A_SUMMARY = {"mean", "sd", "se", "median", "50%", "2.5%", "97.5%"}  # labels of rows
 _SETTING = re.compile(r"#\s*(\w+)\s*=\s*(\w+)")  # in Stan's comments
+_SPREADSHEET_ERROR = re.compile(
+    r"#[^\s#]+[!?]|#N[/.]?[ABDV]"
+)  # such as #DIV/0!, which is no comment
 _NOT_SAMPLING = ("optimize", "diagnose")  # Stan's methods
 _WARM_UP_ENDS = "# Adaptation terminated"
 
@@ -57,7 +60,7 @@ def _best_reading(path: Path, choices: Choices) -> Sheet:
 def _without_comments(sheet: Sheet) -> Sheet:
     rows = []
     for number, cells in sheet.rows:
-        if not cells[0].startswith("#") or cells[0] == "#N/A":
+        if not cells[0].startswith("#") or _SPREADSHEET_ERROR.fullmatch(cells[0]):
             rows.append((number, cells))
     return sheet._replace(rows=rows)
 
@@ -90,6 +93,11 @@ def _require_draws(path: Path, whole: Sheet, header: int) -> None:
 
 def _warm_up(table: Table, whole: Sheet) -> list[int]:
     """Return its rows. Stan marks their end, unless it did not adapt or was stopped early."""
+    for column, heading in enumerate(table.headings):
+        if heading.strip().casefold() in ("warmup", "is_warmup"):
+            cells = table.text(column)
+            return [row for row, cell in enumerate(cells) if cell.casefold() in ("true", "1")]
+
     ends = [number for number, cells in whole.rows if cells[0].startswith(_WARM_UP_ENDS)]
     if ends:
         rows = [row for row, number in enumerate(table.row_numbers) if number < ends[0]]

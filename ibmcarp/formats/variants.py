@@ -20,7 +20,7 @@ from ibmcarp.formats.table import Table, read_table
 MOST_VARIANTS = 100_000
 _OF_DRAWS = (".draw", ".chain", ".iteration")  # R's columns beside posterior draws
 _STARTS_AS_NUMBER = re.compile(r"[-+\u2212.,]?[0-9]")
-_HAS_ARITHMETIC = re.compile(r"[*^(<>]|[-+/].*[A-Za-z]|[0-9] [-+] ")  # A date has none of these.
+_HAS_ARITHMETIC = re.compile(r"[*^(<>]|[-+/].*[A-Za-z]")  # A date or a range has none of these.
 _OF_A_PARAMETER = re.compile(r"(?P<table>(.*\.)??parameters\.)(?P<name>.+)", re.IGNORECASE)
 _INDEX_FROM_R = re.compile(r"\.([0-9]+)\.\.")  # read.csv makes harvest.0..f of harvest[0].f
 _MOST_KEYS_LISTED = 20

@@ -46,6 +46,10 @@ def require_measurable(
         raise InputError("Biomass needs the weight of every fish. Give life.weight.")
     if "false_success" in measures:
         _require_rules(experiment, scenarios, engines)
+        if "risk" not in measures:
+            experiment.remark(
+                "A programme that seldom stops is seldom wrong, so read false_success beside the risk."
+            )
 
     counted = experiment.counted
     is_narrowed = counted.above is not None or counted.of not in ("females", "all")

@@ -13,7 +13,7 @@ from ibmcarp.engine.core.records import Column
 from ibmcarp.engine.core.steps import Wanted
 from ibmcarp.engine.observers.catch import CATCH
 from ibmcarp.engine.observers.census import CENSUS
-from ibmcarp.engine.observers.declaring import DECLARATIONS
+from ibmcarp.engine.processes.declaring import DECLARATIONS
 from ibmcarp.engine.processes.effort import EFFORT
 from ibmcarp.ensemble.replicates import Replicates
 from ibmcarp.questions.intervals import Mask

@@ -19,6 +19,7 @@ from ibmcarp.results import Result
 from ibmcarp.scenario import Scenario
 from ibmcarp.words import CHANCES
 from ipmref.internal import number_at
+from ipmref.resolved import resolve
 from ipmref.scenario import suggest
 
 METHODS = ("local", "morris", "sobol")
@@ -139,6 +140,7 @@ def _hold_if_drawn(experiment: Experiment, base: Mapping[str, float], measure: s
     held = scenario.with_values(base)
     if held.uncertain != scenario.uncertain:
         experiment.scenario = held
+    if len(resolve(held).drawn) < len(resolve(scenario).drawn):
         experiment.remark("The keys that are varied here are not drawn.")
     if held.uncertain:
         experiment.remark("The measure is a mean over the draws of the uncertain parameters.")

@@ -53,13 +53,15 @@ def checked_changes(changes: object) -> Mapping[str, Raw]:
 def change(raw: RawTable, changes: Mapping[str, Raw]) -> list[Key]:
     """Apply changes to a scenario's plain tables, in place, and return the keys changed.
 
-    Positions in lists are those from before any entry is removed.
+    Positions in lists are those from before any entry is removed. Scales are set last, since to set a
+    curve replaces its scale too.
     """
     changed = []
     faults = []
     _join_dotted_names(raw)
     had_parameters = _parameter_names(raw)
-    for written, given in checked_changes(changes).items():
+    pairs = checked_changes(changes).items()
+    for written, given in sorted(pairs, key=lambda pair: pair[0].strip().endswith(".scale")):
         for text, value in spelled_out(raw, written, plain(given)).items():
             key = parse_key(text)
             _add_default_table(raw, key)

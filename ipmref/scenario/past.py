@@ -78,6 +78,9 @@ def flattenings(raw: RawTable, changes: Mapping[str, Raw]) -> list[Fault]:
                 f"age. To keep the curve's shape, change {key_text(key)}.scale instead."
             )
             found.append(Fault(key, problem))
+        elif isinstance(before, dict) and before.get("scale", 1) != 1:
+            problem = f"has lost its scale. To keep that, set {key_text(key)}.value instead."
+            found.append(Fault(key, problem))
     return found
 
 

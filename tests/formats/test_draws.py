@@ -39,6 +39,8 @@ def test_a_samplers_file_is_read_without_its_warm_up_and_its_own_columns(text, t
         ("# method = optimize\nlp__,life.survival\n-3,0.5\n", "not from one of Stan's samplers"),
         (",life.survival\nmean,0.5\nsd,0.1\n", "has a summary"),
         ("life.survival\n0.5\n1.5\n", "whose draw 2 is 1.5"),
+        ("draw,site,life.survival\n1,a,0.5\n1,b,0.6\n", "a draw has several rows"),
+        ("life.survival,p\n0.5,1\n#DIV/0!,1\n", "row 3.*is not a number"),
         ("life.survival,Weight\n0.5,1\n", "have weights"),
         ("id,life.survival\n1,0.5\n2,0.6\nSD,0.1\n", "summary in row 4"),
         ("life.weight.intercept\n-4\n-999\n", "row 3.*code for a missing value"),
@@ -71,11 +73,13 @@ def test_a_heading_that_is_nearly_a_key_gets_a_warning(tmp_path):
     [
         "Posterior,\n,\nchain,life.survival\n1,0.5\n1,0.6\n",
         "Posterior\nchain;life.survival\n1;0,5\n1;0,6\n",
+        "warmup,life.survival\nTRUE,0.1\nFALSE,0.5\nFALSE,0.6\n",
+        "iter,other,life.survival\n1,7,0.5\n1,7,0.6\n",
         "life.survival\n0,5\n0,6\n",
         '"life.survival"\n"1"\t0.5\n"2"\t0.6\n',
     ],
 )
-def test_a_title_is_told_from_a_lone_heading(text, tmp_path):
+def test_the_draws_are_told_from_what_is_around_them(text, tmp_path):
     (tmp_path / "draws.csv").write_text(text)
     (entry,) = ibmcarp.load(scenario_file(tmp_path, uncertain=[{"file": "draws.csv"}])).uncertain
     assert dict(entry.values) == {"life.survival": (0.5, 0.6)}

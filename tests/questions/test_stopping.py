@@ -115,3 +115,44 @@ def test_a_variant_with_no_rule_gets_a_note():
     variants = {"rule": {}, "none": {"harvest": [{"f": "seen > 0"}]}}
     result = ibmcarp.sweep(stopping_rule(), variants=variants, measures="false_success", seed=1)
     assert "They never declare success" in result.summary
+
+
+@pytest.mark.parametrize(
+    "in_b",
+    [
+        {"when": "seen > 0 & (-1)^year < 0"},
+        {"when": "seen > 0 & (year < 2 | year > 6)"},
+        {"first_year": 6},
+    ],
+)
+def test_success_waits_for_a_rule_that_the_calendar_holds_back(in_b):
+    keys = {
+        "nodes": ["a", "b"],
+        "initial": [stock("female", 20, node="a"), stock("female", 50, node="b")],
+        "survey": [SURE],
+        "harvest": [
+            hunt("seen > 0 & (-1)^year > 0", node="a"),
+            hunt("seen > 0", 0.7, node="b") | in_b,
+        ],
+    }
+    found = stopping(dying(0, 1, 30).with_values(keys))
+    assert found["declared"] == 1
+    assert found["false_success"] == 0
+
+
+@pytest.mark.parametrize("handover", [3, 4, 5])
+def test_a_rule_in_two_phases_stops_as_one_does(handover):
+    """The fish are gone after year 0, so the surveys have found none for 4 years as year 4 begins."""
+    when = "years_since(seen) < 4"
+    phases = [hunt(when, last_year=handover - 1), hunt(when, first_year=handover)]
+    found = stopping(dying(5, 1, 9, survey=[SURE], harvest=phases))
+    assert found["declared"] == 1
+    assert found["mean_time"] == 4
+
+
+def test_a_later_phase_stops_by_its_own_rule():
+    phases = [
+        hunt("years_since(seen) < 7", last_year=1),
+        hunt("years_since(seen) < 4", first_year=2),
+    ]
+    assert stopping(dying(5, 1, 9, survey=[SURE], harvest=phases))["mean_time"] == 4

@@ -228,3 +228,12 @@ def test_the_calendar_changes_no_elasticity(step):
 
     assert elasticity(2027) == pytest.approx(4 * (0.7 - 1 / 0.7) / 2)
     assert elasticity(0) == pytest.approx(4 * (0.7 - 1 / 0.7) / 2)
+
+
+def test_a_scale_is_not_dropped_unsaid_when_its_number_is_set():
+    options = {"measures": "final_size", "engine": "ipm"}
+    vary = {"life.survival.scale": [0.5], "life.survival": [0.8]}
+    both = ibmcarp.sweep(dying(100, 1, 1), vary=vary, **options)
+    assert both.sweep["estimate"].item() == pytest.approx(40)
+    scaled = dying(100, 1, 1).with_values({"life.survival.scale": 0.5})
+    assert "has lost its scale" in " ".join(scaled.with_values({"life.survival": 0.8}).notes)

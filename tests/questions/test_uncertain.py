@@ -312,14 +312,15 @@ def test_each_draws_ipm_has_its_own_dip():
     assert found.times.tolist() == [np.inf] + [0] * 24
 
 
-def test_the_draws_of_a_small_least_squares_fit_have_students_tails():
-    """Random signs on 8 residuals could move an estimate by sqrt(8) standard errors at most."""
+def test_the_draws_of_a_small_least_squares_fit_span_its_interval_and_little_more():
     generator = np.random.default_rng(1)
-    crowding = np.linspace(0, 2000, 8)
-    survival = 0.3 * np.exp(-crowding / 1000 + generator.normal(0, 0.1, 8))
-    found = ibmcarp.fit(
-        "density", pd.DataFrame({"crowding": crowding, "survival": survival}), on="biomass"
+    lengths = np.array([20, 45, 50, 55, 60, 65, 70, 80])
+    weights = 10 ** (-4 + 2.8 * np.log10(lengths) + generator.normal(0, 0.05, 8))
+    found = ibmcarp.fit("weight", pd.DataFrame({"length": lengths, "weight": weights}))
+    slope = found.parameters.set_index("parameter").loc["slope"]
+    scores = (found.draws(1000, 1)["life.weight.slope"] - slope.estimate) / (
+        slope.upper - slope.estimate
     )
-    a = found.parameters.iloc[0]
-    draws = found.draws(400, 1)["life.density.a"]
-    assert (np.abs(draws - a.estimate) > 8**0.5 * a.standard_error).mean() > 0.02
+    outside = (scores.abs() > 1).sum()
+    assert stats.binom.ppf(5e-5, 1000, 0.05) <= outside <= stats.binom.isf(5e-5, 1000, 0.05)
+    assert scores.abs().max() < 3

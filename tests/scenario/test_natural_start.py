@@ -175,3 +175,24 @@ def test_a_variant_is_said_to_have_its_own_start_only_if_it_has():
     with_failure = summary({"environment.recruitment": failure})
     assert "own stable start" in with_failure
     assert "by its mean over all its years" in with_failure
+
+
+@pytest.mark.parametrize("eggs", ["0.2 * N / (N + 1)", "0.2 * N / (N + 1) / (1 + N / 1e7)"])
+def test_a_declining_population_that_needs_mates_starts_with_its_young(eggs):
+    """It declines by the root of lambda^2 - lambda / 2 - 0.2, and not as a cohort of adults would."""
+    scenario = aged("none", count=1000).with_values({"life.egg_survival": eggs, "mesh.points": 30})
+    counts = ipmref.project(scenario).counts.sum(axis=(1, 2))
+    assert counts[1:] / counts[:-1] == pytest.approx([(0.5 + 1.05**0.5) / 2] * 4, rel=1e-3)
+
+
+def test_a_node_that_few_fish_reach_is_not_called_empty():
+    move = {"from": "small", "to": "large", "probability": 1e-9}
+    counts = ipmref.project(two_lakes(1, 0, count=100).with_values({"move": [move]})).counts
+    assert counts[0].sum(axis=1) == pytest.approx([100, 0], abs=1e-6)
+
+
+def test_a_node_that_is_named_is_not_left_empty_at_an_equilibrium():
+    scenario = two_lakes("1 / (1 + N / 1000)", 0)
+    assert ipmref.project(scenario).counts[0].sum(axis=1) == pytest.approx([1000, 0], abs=1e-6)
+    with pytest.raises(ScenarioError, match='leaves "large" empty'):
+        ipmref.project(scenario.with_values({"initial.node": ["small", "large"]}))
