@@ -9,6 +9,7 @@ import ibmcarp
 import ipmref
 from benchmarks import baselines
 from benchmarks.timing import bench, engine, nanoseconds, process
+from ibmcarp.ensemble.stable import _starts_found
 from validation.scenarios import trout_river
 
 WORKLOADS = {"large": 1, "small": 300}  # replicates
@@ -198,3 +199,15 @@ def uncertain() -> None:
     scenarios = (founders, founders.with_values({"uncertain": entries}))
     plain, drawn = nanoseconds(*(engine(scenario, 20_000) for scenario in scenarios), rounds=9)
     print(f"founders, a few fish in each of 20,000 replicates: {drawn / plain:.2f} times as long")
+
+    # The IPM finds each draw's stable start. The cache of those starts is emptied for each round.
+    natural = bench("small", initial=[{"state": "stable", "count": 400}], release=[])
+    entries = [_narrow("life.survival.max", natural.life.survival.max)]
+    works = [engine(one, 100) for one in (natural, natural.with_values({"uncertain": entries}))]
+
+    def afresh() -> float:
+        _starts_found.cache_clear()
+        return works[1]()
+
+    plain, drawn = nanoseconds(works[0], afresh, rounds=3)
+    print(f"small, with a stable start for each draw: {drawn / plain:.0f} times as long")
