@@ -1,6 +1,7 @@
 """Run the studies, write their tables and figures, and exit with 1 if any fails."""
 
 import argparse
+import warnings
 from pathlib import Path
 
 import pandas as pd
@@ -66,6 +67,8 @@ arguments = parser.parse_args()
 for unknown in set(arguments.cases).difference(CASES):
     parser.error(f"{unknown} is not a case. Choose from: {', '.join(CASES)}.")
 
+# The cases with closed forms switch processes off, and keep their rates.
+warnings.filterwarnings("ignore", ".*has no effect: no season has the process")
 arguments.out.mkdir(parents=True, exist_ok=True)
 statuses = []
 for name in arguments.cases or CASES:
