@@ -24,6 +24,7 @@ def gap_over_limit(scenario: Scenario, seed: int, false_alarm: float, points: in
     draws = draw_environments(large, seed, range(1))
     parameters = draw_parameters(large, seed, range(1))
     run = Ensemble(large, replicates=_REPLICATES, seed=seed, draws=draws, parameters=parameters)
+    run.start_as(reference(large, points))  # A stable start has the error of its own mesh.
     counts = run.run(Executor(1, Display(False))).counts
     drawn = at_draw(large, parameters[0])
     expected = trajectory(reference(drawn, points), draws).counts[0]

@@ -59,6 +59,7 @@ def _splitting_is_unchanged(scenario: ibmcarp.Scenario, seed: int) -> None:
 
 def _one(scenarios: int, seed: int) -> dict[str, Any]:
     row: dict[str, Any] = {"seed": seed, "fault": "", "gap": np.nan, "planted_gap": np.nan}
+    row["refused"] = False
     with tempfile.TemporaryDirectory() as folder, _errors_in_kernels() as errors:
         try:
             scenario = generate(seed)
@@ -73,6 +74,11 @@ def _one(scenarios: int, seed: int) -> dict[str, Any]:
                 if seed % 5 == 1 and resolve(scenario).written.lives("survive"):
                     with faults.survival_off_by(_PLANTED_ERROR):
                         row["planted_gap"] = gap()
+        except ibmcarp.ScenarioError as error:
+            # The generator tries a stable start only at the values as written.
+            row["refused"] = "With the draw" in str(error) and "empty, since" in str(error)
+            if not row["refused"]:
+                errors.append(traceback.format_exc())
         except Exception:
             errors.append(traceback.format_exc())
     return row | {"fault": "\n".join(errors[:3])}
@@ -88,6 +94,7 @@ def run(case: Case) -> None:
     case.save_table("scenarios", table)
     broken = table.query("fault != ''")["seed"].tolist()
     case.require("every property holds", not broken, f"in {len(seeds)} scenarios; broken: {broken}")
+    case.report("a draw's stable start is refused", f"in {table['refused'].sum()} scenarios")
     gaps = table["gap"].dropna()
     said = f"in {len(gaps)} scenarios; t was at most {gaps.max():.2f} of its limit"
     case.require("the mean is the IPM's", (gaps <= 1).all(), said)
