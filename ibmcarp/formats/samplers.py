@@ -8,15 +8,14 @@ from ibmcarp.errors import InputError
 from ibmcarp.formats.cells import count_filled, looks_numeric
 from ibmcarp.formats.choices import Choices
 from ibmcarp.formats.header import in_full
-from ibmcarp.formats.sheets import Sheet, read_sheets
+from ibmcarp.formats.sheets import Row, Sheet, read_sheets
 from ibmcarp.formats.table import Table
 from ipmref.scenario import suggest
 
 _OF_A_SUMMARY = {"mean", "sd", "se", "median", "50%", "2.5%", "97.5%"}  # labels of rows
 _SETTING = re.compile(r"#\s*(\w+)\s*=\s*(\w+)")  # in Stan's comments
-_SPREADSHEET_ERROR = re.compile(
-    r"#[^\s#]+[!?]|#N[/.]?[ABDV]"
-)  # such as #DIV/0!, which is no comment
+# Such as #DIV/0!, which is no comment.
+_SPREADSHEET_ERROR = re.compile(r"#[^\s#]+[!?]|#N[/.]?[ABDV]")
 _NOT_SAMPLING = ("optimize", "diagnose")  # Stan's methods
 _WARM_UP_ENDS = "# Adaptation terminated"
 
@@ -26,10 +25,11 @@ def open_draws(path: Path, choices: Choices) -> Table:
     whole = in_full(path, _best_reading(path, choices))
     sheet = _without_comments(whole)
     header = _header_of(sheet)
-    _require_draws(path, whole, header)
+    settings = _settings(whole)
+    _require_draws(path, settings, sheet.rows[header + 1 :])
     of_rows = Choices(choices.given_in, where=choices.where, strict=choices.strict)
     table = Table(path, sheet, header, of_rows)
-    table.leave_out(_warm_up(table, whole), "as the sampler's warm-up", routine=True)
+    table.leave_out(_warm_up(table, whole, settings), "as the sampler's warm-up", routine=True)
     table.prepare()
     return table
 
@@ -81,17 +81,17 @@ def _settings(whole: Sheet) -> dict[str, str]:
     return {setting[1]: setting[2].casefold() for setting in reversed(found) if setting}
 
 
-def _require_draws(path: Path, whole: Sheet, header: int) -> None:
-    if _settings(whole).get("method") in _NOT_SAMPLING:
+def _require_draws(path: Path, settings: dict[str, str], body: list[Row]) -> None:
+    if settings.get("method") in _NOT_SAMPLING:
         raise InputError(f"{path} is not from one of Stan's samplers. Give the draws of `sample`.")
-    for number, cells in _without_comments(whole).rows[header + 1 :]:
+    for number, cells in body:
         if cells[0].strip().casefold() in _OF_A_SUMMARY:
             raise InputError(
                 f"{path} has a summary in row {number}. Give only the draws, one in each row."
             )
 
 
-def _warm_up(table: Table, whole: Sheet) -> list[int]:
+def _warm_up(table: Table, whole: Sheet, settings: dict[str, str]) -> list[int]:
     """Return its rows. Stan marks their end, unless it did not adapt or was stopped early."""
     for column, heading in enumerate(table.headings):
         if heading.strip().casefold() in ("warmup", "is_warmup"):
@@ -102,7 +102,7 @@ def _warm_up(table: Table, whole: Sheet) -> list[int]:
     if ends:
         rows = [row for row, number in enumerate(table.row_numbers) if number < ends[0]]
     else:
-        rows = list(range(min(_warm_up_saved(_settings(whole)), len(table))))
+        rows = list(range(min(_warm_up_saved(settings), len(table))))
     if rows and len(ends) > 1:
         problem = 'it joins chains that have their warm-up. List their files, as file = ["1.csv", "2.csv"]'
         table.fail(None, None, problem)

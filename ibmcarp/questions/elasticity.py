@@ -69,6 +69,7 @@ class _Difference(NamedTuple):
 def local_effects(response: Response, base: Changes, step: float, update: Update) -> Effects:
     """Move each key in turn from its value in `base`, down and up by the share `step`."""
     sides = {key: _sides(response, key, value, step) for key, value in base.items()}
+    from_origin = {key: value - _origin(response, key, value) for key, value in base.items()}
     centre = response.sample({})
     years = response.experiment.scenario.years
     end = response.experiment.scenario.calendar_start + years
@@ -81,7 +82,7 @@ def local_effects(response: Response, base: Changes, step: float, update: Update
     drifts: list[Estimate] = []
     for key, (low, high) in sides.items():
         difference = _Difference(
-            value=base[key] - _origin(response, key, base[key]),
+            value=from_origin[key],
             width=high - low,
             below=response.sample({key: low}),
             above=response.sample({key: high}),
@@ -105,7 +106,6 @@ def local_effects(response: Response, base: Changes, step: float, update: Update
     what = response.what(
         f"the long-run growth rate of the {fish} (years {end - late_years} to {end})"
     )
-    from_origin = {key: value - _origin(response, key, value) for key, value in base.items()}
     words = _words(response, together, from_origin, what, step)
     if not response.is_growth_rate:
         return Effects({"sensitivity": table}, words)

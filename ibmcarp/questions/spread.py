@@ -38,10 +38,13 @@ def spread_of(happened: Array, pooled: Estimate) -> Spread:
     draws = occurrences.astype(np.float64)  # that have each number of events
     edges, below = _distribution(happened, events, draws)
 
+    are_shown_to_differ = draws_differ(happened)
     percentiles = []
     for share in (0.05, 0.5, 0.95):
         lower, upper = _interval(share, events, draws, replicates)
-        estimate = np.interp(share, below, edges) if draws_differ(happened) else np.nan
+        estimate = np.nan
+        if are_shown_to_differ:
+            estimate = np.interp(share, below, edges)
         percentiles.append(Estimate(np.clip(estimate, lower, upper), lower, upper))
     low, median, high = percentiles
     return Spread(low, median, high, _sd(happened, pooled))
@@ -57,8 +60,9 @@ def _sd(happened: Array, pooled: Estimate) -> Estimate:
     farthest = max(happened.mean(), 1 - happened.mean())
     unseen = 3 / len(happened) * farthest**2
     upper = variance + np.hypot(max(upper - variance, 0), unseen)
-    p = np.clip(0.5, pooled.lower, pooled.upper)
-    upper = min(upper, max(p * (1 - p), variance))
+    nearest_to_half = np.clip(0.5, pooled.lower, pooled.upper)
+    greatest_possible = nearest_to_half * (1 - nearest_to_half)
+    upper = min(upper, max(greatest_possible, variance))
     return Estimate(*np.sqrt(np.clip([variance, lower, upper], 0, 0.25)))
 
 

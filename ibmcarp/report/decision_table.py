@@ -54,9 +54,10 @@ def _estimate(row: pd.Series, measure: str, with_interval: bool) -> str:
     if censored == 1:
         return f"over {show(lower)}"
     if censored > 0:
-        return f"{show(row[measure])} or more" + (
-            f"\n[from {show(lower)}]" if with_interval else ""
-        )
+        text = f"{show(row[measure])} or more"
+        if with_interval:
+            text += f"\n[from {show(lower)}]"
+        return text
     if pd.isna(row[measure]):
         return "not known"
     if not with_interval:

@@ -23,11 +23,12 @@ def stable_notes(resolved: Resolved) -> Iterator[Fault]:
             yield Fault(("change", position), f"{felt}, begin it a year later.")
 
     environment = tables.environment
-    in_order = {
-        "recruitment": isinstance(environment.recruitment, Series),
-        "year_effects": environment.year_effects and not environment.year_effects.resample,
-    }
-    for key in filter(in_order.get, in_order):
+    in_order = []
+    if isinstance(environment.recruitment, Series):
+        in_order.append("recruitment")
+    if environment.year_effects and not environment.year_effects.resample:
+        in_order.append("year_effects")
+    for key in in_order:
         yield Fault(
             ("environment", key),
             "sets the stable start by its mean over all its years, the later ones too. Write a "
