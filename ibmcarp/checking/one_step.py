@@ -56,6 +56,8 @@ def one_step(study: Study, alpha: float = ALPHA) -> list[Row]:
     audited = (label.process for label in sums.by_label)
     occurring = [process for process in (*_OPTIONAL, *audited) if sums.of(process)]
     processes = dict.fromkeys((*_PROCESSES, *occurring))
+    if "quotas" in processes and not _occurred(sums.of("harvest")):
+        del processes["harvest"]  # Its row would say that there was none.
     scope = f"{study.horizon(years)} at {size}"
     places = study.places_of_groups(study.resized(scale, years))
     return [_row(study, sums, places, process, scope, alpha) for process in processes]
@@ -103,12 +105,16 @@ def _follow(
         run_all(follow, [None], threads=1, update=update)
 
 
+def _occurred(sums: dict[Label, Sum]) -> bool:
+    return any(total.expected or total.observed for total in sums.values())
+
+
 def _row(
     study: Study, sums: Sums, places_of_groups: list[int], process: str, scope: str, alpha: float
 ) -> Row:
     """Judge a process by its worst sum. A failure names the worst that is of a single cell."""
     own = sums.of(process)
-    if not any(total.expected or total.observed for total in own.values()):
+    if not _occurred(own):
         return not_applicable("one_step", f"the run had no {process} to follow.")
     score = max(total.score for total in own.values())
     limit = bennett_limit(alpha, len(sums.by_label))

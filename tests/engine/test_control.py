@@ -216,3 +216,10 @@ def test_a_quota_that_reads_a_density_gets_a_note():
     scenario = dying(100, 1, 1, harvest=[{"quota": {"fish": "0.1 * N"}}])
     assert "divided by the area" not in " ".join(scenario.notes)
     assert "divided by the area of 10" in " ".join(scenario.with_values({"area": 10}).notes)
+
+
+def test_check_does_not_say_that_a_quota_is_no_harvest():
+    scenario = dying(1000, 0.9, 2, harvest=[{"quota": {"fish": 100}}])
+    said = " ".join(ibmcarp.check(scenario, seed=1, effort=0.02).checks["message"])
+    assert "Quotas: as expected" in said
+    assert "no harvest" not in said
