@@ -19,6 +19,7 @@ from ipmref.scenario.edit import change, removed_by
 from ipmref.scenario.faults import TOO_DEEP, Fault, ScenarioError, salvage, schema_faults
 from ipmref.scenario.past import Past
 from ipmref.scenario.pinning import pin
+from ipmref.scenario.references import follow_removals
 from ipmref.scenario.tables import Tables
 
 
@@ -92,7 +93,10 @@ class Model(Tables):
         A value of None removes the key, or the entry of a list. A key that is set is no longer drawn.
         """
         raw = self.to_dict()
-        pinned = pin(raw, change(raw, changes), removed_by(changes))
+        keys = change(raw, changes)
+        removed = removed_by(changes)
+        follow_removals(raw, keys, removed)
+        pinned = pin(raw, keys, removed)
         changed = type(self)(**raw)
         changed._past = self._past.after(self.to_dict(), changes, raw, pinned)
         return changed

@@ -229,8 +229,8 @@ def sweep(
     """Compare variants of a scenario in the same environments."""
     grid = varying.grid(vary or [])
     scenario = shared.load()
-    if variants and shared.settings:
-        _require_one_scenario(variants)
+    if shared.settings:
+        _require_one_scenario(variants, list(grid))
     compare = ibmcarp.sweep
     if measure:  # Otherwise the library's own measures are taken.
         compare = partial(ibmcarp.sweep, measures=measure)
@@ -251,15 +251,18 @@ def sweep(
     )
 
 
-def _require_one_scenario(variants: Path) -> None:
+def _require_one_scenario(variants: Path | None, varied: list[str]) -> None:
     from ibmcarp.errors import InputError
     from ibmcarp.formats.swaps import SCENARIO
     from ibmcarp.formats.variants import read_variants
 
-    named, _ = read_variants(variants)
-    if any(SCENARIO in change for change in named.values()):
+    keys = set(varied)
+    if variants:
+        named, _ = read_variants(variants)
+        keys.update(*named.values())
+    if SCENARIO in keys:
         raise InputError(
-            f"{variants} names other scenarios, which --set would not reach. Give the value as "
+            "The variants name other scenarios, which --set would not reach. Give the value as "
             "--vary KEY=VALUE, which sets it in every variant."
         )
 

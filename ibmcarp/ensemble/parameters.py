@@ -4,7 +4,7 @@ An entry has one uniform for each replicate. It is the quantile of a law, or pic
 with replacement. So replicates are independent, and a high draw stays high when its law is changed.
 """
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -15,7 +15,7 @@ from ibmcarp.store.tables import grid
 from ipmref import Model, ScenarioError
 from ipmref.internal import at_draw
 from ipmref.resolved import DrawnNumber, resolve
-from ipmref.scenario import Array, Key
+from ipmref.scenario import Array, Key, parse_key
 
 NO_PARAMETERS = np.zeros((1, 0))
 
@@ -38,19 +38,40 @@ def draw_parameters(
 def _stream_names(scenario: Model, base: Model) -> dict[int, str]:
     """Name each entry by its first key, or as the entry of the base that draws one of its keys."""
     in_base = _first_keys(base)
-    entry_in_base = {_plain_name(number): number.entry for number in resolve(base).drawn}
     names: dict[int, str] = {}
-    for number in resolve(scenario).drawn:
-        if number.entry not in names and _plain_name(number) in entry_in_base:
-            name = in_base[entry_in_base[_plain_name(number)]]
-            if name not in names.values():
-                names[number.entry] = name
+    for entry, entry_in_base in _matching_entries(scenario, base):
+        name = in_base[entry_in_base]
+        if entry not in names and name not in names.values():
+            names[entry] = name
 
     for entry, name in _first_keys(scenario).items():
         if entry not in names:
             is_taken = name in names.values()
             names[entry] = f"{name}, apart" if is_taken else name
     return names
+
+
+def _matching_entries(scenario: Model, base: Model) -> list[tuple[int, int]]:
+    """Return the entries that may be one, the likeliest first.
+
+    A key's position moves when a variant removes an earlier entry, or swaps its table. So a key with
+    the same law at another position comes before one with another law at the same position.
+    """
+    by_kind = defaultdict(list)
+    for number in resolve(base).drawn:
+        by_kind[_without_positions(number)].append(number)
+    matches = []
+    for number in resolve(scenario).drawn:
+        for other in by_kind[_without_positions(number)]:
+            has_other_law = number.source != other.source
+            has_moved = _plain_name(number) != _plain_name(other)
+            if not (has_other_law and has_moved):
+                matches.append((has_other_law, has_moved, number.entry, other.entry))
+    return [(entry, entry_in_base) for _, _, entry, entry_in_base in sorted(matches)]
+
+
+def _without_positions(number: DrawnNumber) -> Key:
+    return tuple(step for step in parse_key(_plain_name(number)) if isinstance(step, str))
 
 
 def _first_keys(scenario: Model) -> dict[int, str]:

@@ -122,11 +122,9 @@ def _description(scenario: Model, source: VariationSource) -> str:
 def _may_be_same(source: VariationSource, other: VariationSource) -> bool:
     if isinstance(source, YearEffects) or isinstance(other, YearEffects):
         return type(source) is type(other)
-    if source.name != other.name:
-        return False
     if isinstance(source, Vary) and isinstance(other, Vary):
-        return bool(source.name) or source.key == other.key
-    return isinstance(source, Catastrophe) and isinstance(other, Catastrophe)
+        return (source.name or source.key) == (other.name or other.key)
+    return type(source) is type(other) and source.name == other.name
 
 
 def _likeness(source: VariationSource, other: VariationSource) -> int:

@@ -19,7 +19,16 @@ from ibmcarp.formats.readers import read_curve, read_distances, read_fish, read_
 from ibmcarp.formats.reading import Reading
 from ibmcarp.formats.routes import read_routes
 from ibmcarp.formats.year_effects import read_year_effects
-from ipmref.scenario import Fault, Key, drawn_keys, key_text, parse_key, renamed
+from ipmref.scenario import (
+    Fault,
+    Key,
+    drawn_keys,
+    entries_with_keys,
+    key_text,
+    parse_key,
+    renamed,
+    repoint,
+)
 
 T = TypeVar("T")
 EntryReader = Callable[[Opener, Entry], list[Entry]]
@@ -94,25 +103,16 @@ class LinkedTables:
 
     def renumber_keys(self) -> list[Fault]:
         """Do so for the key of each change and varying number, and return notes on them."""
-        environment = self._raw.get("environment")
-        lists: dict[Key, object] = {("change",): self._raw.get("change")}
-        if isinstance(environment, dict):
-            lists["environment", "vary"] = environment.get("vary")
         notes = []
-        for list_key, entries in lists.items():
-            if not isinstance(entries, list):
-                continue
-            for position, entry in enumerate(entries):
-                if not (isinstance(entry, dict) and isinstance(entry.get("key"), str)):
-                    continue
-                first, *others = self._keys_now(entry["key"])
-                entries[position] = entry | {"key": first}
-                if others:
-                    problem = (
-                        f"reaches just the first of the {len(others) + 1:,} entries that were read from "
-                        "one table. To reach them all, use a curve's scale with no position, or a parameter."
-                    )
-                    notes.append(Fault(self._as_written((*list_key, position, "key")), problem))
+        for place, entry in entries_with_keys(self._raw):
+            first, *others = self._keys_now(entry["key"])
+            repoint(place, entry, first)
+            if others:
+                problem = (
+                    f"reaches just the first of the {len(others) + 1:,} entries that were read from "
+                    "one table. To reach them all, use a curve's scale with no position, or a parameter."
+                )
+                notes.append(Fault(self._as_written((*place, "key")), problem))
         return notes
 
     def _renumbered(self, text: str) -> str:

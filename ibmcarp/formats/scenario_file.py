@@ -5,6 +5,7 @@ import re
 import tomllib
 from collections import Counter
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -20,12 +21,15 @@ from ipmref.scenario import (
     DEEPEST,
     Fault,
     Key,
+    LoadedFrom,
     Past,
     change,
     flattenings,
+    follow_removals,
     key_text,
     partial_change_notes,
     pin,
+    plain,
     removed_by,
     suggest,
     too_deep,
@@ -64,12 +68,15 @@ def load(source: str | os.PathLike[str], *, changes: Mapping[str, Any] | None = 
     try:
         notes = flattenings(raw, changes) + partial_change_notes(raw, changes, {})
         changed = change(raw, changes)
-        return _with_its_tables(raw, path.parent, notes, changed, removed_by(changes))
+        scenario = _with_its_tables(raw, path.parent, notes, changed, removed_by(changes))
     except ScenarioError as error:
         lines = _lines_of_keys(text)
         placed = [_placed(fault, lines, changed) for fault in error.faults]
         placed.sort(key=lambda each: each.line)
         raise ScenarioError([each.fault for each in placed], os.fspath(source)) from None
+    copied = {key: plain(value) for key, value in changes.items()}
+    scenario._past = replace(scenario._past, source=LoadedFrom(path, copied))
+    return scenario
 
 
 def with_changes_and_tables(scenario: Scenario, changes: Mapping[str, Any]) -> Scenario:
@@ -84,6 +91,7 @@ def _with_its_tables(
     raw: Entry, folder: Path, notes: list[Fault], changed: list[Key], removed: list[Key]
 ) -> Scenario:
     """Read the tables that a scenario names, validate it, and record how it came about."""
+    follow_removals(raw, changed, removed)
     linked = LinkedTables(folder, raw)
     faults = linked.resolve()
     pinned = pin(raw, changed, removed)

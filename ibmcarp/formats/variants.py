@@ -14,7 +14,7 @@ from ibmcarp.formats.headings import folded
 from ibmcarp.formats.opener import Entry
 from ibmcarp.formats.reading import Reading, listed, quoted
 from ibmcarp.formats.scenario_file import parse_setting
-from ibmcarp.formats.swaps import SCENARIO, from_folder
+from ibmcarp.formats.swaps import from_folder, takes_a_name
 from ibmcarp.formats.table import Table, read_table
 
 MOST_VARIANTS = 100_000
@@ -55,7 +55,8 @@ def read_variants(source: str | os.PathLike[str]) -> tuple[Variants, Reading]:
             cell = cells[row]
             # "none" is a value of some keys, such as life.mating.
             if not is_missing(cell) or cell.casefold() == "none":
-                value = cell if key == SCENARIO else _value(table, row, column, cell)
+                is_name = takes_a_name(key) and not cell.startswith(("[", "{", '"', "'"))
+                value = cell if is_name else _value(table, row, column, cell)
                 change |= from_folder({key: value}, Path(source).parent)
     varied = listed(quoted(used), _MOST_KEYS_LISTED)
     table.ledger.remarks.append(f"Each row is a variant of {varied}.")

@@ -82,9 +82,10 @@ from ipmref.scenario.laws import (
 )
 from ipmref.scenario.limits import Demand
 from ipmref.scenario.parameters import MOST_TOTALS, YearEffects, is_formula_name, undotted
-from ipmref.scenario.past import Past, flattenings, partial_change_notes
+from ipmref.scenario.past import LoadedFrom, Past, flattenings, partial_change_notes
 from ipmref.scenario.pinning import drawn_keys, pin, renamed
 from ipmref.scenario.probes import probe
+from ipmref.scenario.references import entries_with_keys, follow_removals, repoint
 from ipmref.scenario.reproduction import (
     ExponentialSearch,
     HyperbolicSearch,
@@ -173,6 +174,7 @@ __all__ = [
     "Life",
     "Linear",
     "Lines",
+    "LoadedFrom",
     "Locus",
     "Log10Linear",
     "Logistic",
@@ -220,8 +222,10 @@ __all__ = [
     "centre_of",
     "change",
     "drawn_keys",
+    "entries_with_keys",
     "evaluate",
     "flattenings",
+    "follow_removals",
     "genes_felt",
     "is_formula_name",
     "jumps",
@@ -241,6 +245,7 @@ __all__ = [
     "read_curve",
     "removed_by",
     "renamed",
+    "repoint",
     "stable_starts",
     "stocked_at_start",
     "substituted",

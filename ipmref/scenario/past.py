@@ -3,6 +3,8 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import NamedTuple
 
 from ipmref.scenario.base import Raw, RawTable, plain
 from ipmref.scenario.curves import OF_A_FISHERY
@@ -26,6 +28,13 @@ _MOST_KEYS_LISTED = 5
 _TAKE_FORMULAS = ("count", "mean", "sd", "median", "sdlog", "min", "max", "share", *OF_A_FISHERY)
 
 
+class LoadedFrom(NamedTuple):
+    """The file that a model was read from, and the changes that were made as it was read."""
+
+    path: Path
+    changes: Mapping[str, Raw]
+
+
 @dataclass(frozen=True)
 class Past:
     """It plays no part in whether two models are equal."""
@@ -35,6 +44,9 @@ class Past:
     readings: tuple[str, ...] = field(default=(), compare=False)  # of the tables that it names
     notes_on_tables: tuple[str, ...] = field(default=(), compare=False)
     pinned: tuple[str, ...] = field(default=(), compare=False)  # on keys that are no longer drawn
+    source: LoadedFrom | None = field(
+        default=None, compare=False
+    )  # if it has not been changed since
 
     def after(
         self, before: RawTable, changes: Mapping[str, Raw], after: RawTable, pinned: Sequence[str]
@@ -54,6 +66,7 @@ class Past:
             notes=tuple(dict.fromkeys(standing)),
             pieces=pieces,
             pinned=(*self.pinned, *pinned),
+            source=None,
         )
 
 

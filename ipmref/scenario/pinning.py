@@ -8,7 +8,9 @@ from ipmref.scenario.base import Raw, RawTable
 from ipmref.scenario.edit import parse_key, value_at
 from ipmref.scenario.faults import Fault, Key, ScenarioError, key_text
 from ipmref.scenario.parameters import undotted
+from ipmref.scenario.references import after_removals
 
+_SOURCES_OF_DRAWS = (("distribution",), ("file",), ("sheet",))
 _NOTABLE_CORRELATION = 0.3
 _STANDARD_ERRORS = 3  # A correlation within so many of 0 may be chance.
 
@@ -20,7 +22,7 @@ def pin(raw: RawTable, changed: Sequence[Key], removed: Sequence[Key] = ()) -> l
     """
     entries = raw.get("uncertain")
     names_its_draws = any(
-        key[0] == "uncertain" and key[2:3] != ("distribution",) for key in changed
+        key[0] == "uncertain" and key[2:3] not in _SOURCES_OF_DRAWS for key in changed
     )
     if not isinstance(entries, list) or names_its_draws:
         return []
@@ -110,11 +112,8 @@ def _is_set(raw: RawTable, drawn: Key, changed: Sequence[Key]) -> bool:
 
 
 def _renumbered(text: str, removed: Sequence[Key]) -> str:
-    table, *rest = parse_key(text)
-    if not rest or not isinstance(position := rest[0], int):
+    before = parse_key(text)
+    now = after_removals(before, removed)
+    if now is None or now == before:
         return text
-    earlier = [key for key in removed if len(key) == 2 and key[0] == table]
-    gone = sum(isinstance(key[1], int) and key[1] < position for key in earlier)
-    if not gone:
-        return text
-    return key_text((table, position - gone, *rest[1:]))
+    return key_text(now)

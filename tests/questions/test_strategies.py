@@ -119,9 +119,10 @@ def test_a_measure_that_would_mean_nothing_is_refused(options, message):
         ibmcarp.sweep(small(release=[stock("male", 1)]), vary={"years": [1, 2]}, **options)
 
 
-def test_set_is_refused_where_it_would_reach_only_some_variants(cli):
+@pytest.mark.parametrize("variants", ["--variants variants.csv", "--vary scenario=founders,pike"])
+def test_set_is_refused_where_it_would_reach_only_some_variants(cli, variants):
     Path("variants.csv").write_text("variant,scenario\nbase,\nsame,founders\n")
-    done = cli("sweep", "founders", "--variants", "variants.csv", "--set", "years=2")
+    done = cli("sweep", "founders", *variants.split(), "--set", "years=2")
     assert done.exit_code == 2
     assert "--vary KEY=VALUE" in done.output
 
