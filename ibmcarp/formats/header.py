@@ -19,11 +19,11 @@ _HEADER_WITHIN = 50  # rows of the top
 _WORDS_FOR_A_COUNT = ("#", "n", "count", "fish")  # in a row of units
 
 
-def first_rows(path: Path, sheet: str | None) -> list[Sheet]:
+def first_rows(path: Path, sheet: str | None, rows: int = _HEADER_WITHIN) -> list[Sheet]:
     """Return each way to read the top of a file, or just the named sheet."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", InputWarning)  # The full reading repeats them.
-        sheets = read_sheets(path, sample=_HEADER_WITHIN)
+        sheets = read_sheets(path, sample=rows)
     if sheet is None:
         return sheets
     names = [found.name for found in sheets if found.name]

@@ -7,11 +7,11 @@ from pathlib import Path
 from ibmcarp.errors import InputError
 from ibmcarp.formats.cells import count_filled, looks_numeric
 from ibmcarp.formats.choices import Choices
-from ibmcarp.formats.header import in_full
-from ibmcarp.formats.sheets import Row, Sheet, read_sheets
+from ibmcarp.formats.header import first_rows, one_table_of
+from ibmcarp.formats.sheets import Row, Sheet
 from ibmcarp.formats.table import Table
-from ipmref.scenario import suggest
 
+_HEADER_WITHIN = 1000  # rows of the top, most of which can be comments
 _OF_A_SUMMARY = {"mean", "sd", "se", "median", "50%", "2.5%", "97.5%"}  # labels of rows
 _SETTING = re.compile(r"#\s*(\w+)\s*=\s*(\w+)")  # in Stan's comments
 # Such as #DIV/0!, which is no comment.
@@ -22,7 +22,7 @@ _WARM_UP_ENDS = "# Adaptation terminated"
 
 def open_draws(path: Path, choices: Choices) -> Table:
     """Return the table, with a draw in each row."""
-    whole = in_full(path, _best_reading(path, choices))
+    whole = _best_reading(path, choices)
     sheet = _without_comments(whole)
     header = _header_of(sheet)
     settings = _settings(whole)
@@ -35,26 +35,17 @@ def open_draws(path: Path, choices: Choices) -> Table:
 
 
 def _best_reading(path: Path, choices: Choices) -> Sheet:
-    """Return the top of the file, under the delimiter or in the sheet that holds the table."""
-    sheets = [_without_comments(sheet) for sheet in read_sheets(path, sample=1000)]
-    names = [sheet.name for sheet in sheets if sheet.name and sheet.rows]
-    if choices.sheet is not None:
-        if choices.sheet not in names:
-            raise InputError(
-                f'{path} has no sheet "{choices.sheet}". {suggest(choices.sheet, names)}'
-            )
-        sheets = [sheet for sheet in sheets if sheet.name == choices.sheet]
-    elif len(names) > 1:
-        raise InputError(f"{path} has several sheets ({', '.join(names)}). Name one with sheet.")
-    sheets = [sheet for sheet in sheets if sheet.rows]
-    if not sheets:
+    """Return the table with its comments, under the delimiter or in the sheet that holds it."""
+    fits = []
+    for sheet in first_rows(path, choices.sheet, _HEADER_WITHIN):
+        uncommented = _without_comments(sheet)
+        if uncommented.rows:
+            header_row = uncommented.rows[_header_of(uncommented)]
+            fits.append((sheet, sheet.rows.index(header_row)))
+    if not fits:
         raise InputError(f"{path} is empty. Add a header and rows.")
-
-    def merit(sheet: Sheet) -> tuple[int, bool]:
-        # With one column there is no delimiter to see, and a comma in it is a decimal comma.
-        return len(sheet.cells(_header_of(sheet))), sheet.delimiter == "\t"
-
-    return max(sheets, key=merit)
+    whole, _ = one_table_of(path, fits)
+    return whole
 
 
 def _without_comments(sheet: Sheet) -> Sheet:

@@ -1,5 +1,6 @@
 """Tables of draws, as samplers write them."""
 
+import openpyxl
 import pytest
 
 import ibmcarp
@@ -27,6 +28,16 @@ def test_a_samplers_file_is_read_without_its_warm_up_and_its_own_columns(text, t
     keys = {"parameters": {"phi": 0.75, "b.1": 0.11}, "uncertain": [{"file": "draws.csv"}]}
     (entry,) = ibmcarp.load(scenario_file(tmp_path, life, **keys)).uncertain
     assert dict(entry.values) == {"parameters.phi": (0.7, 0.8), "parameters.b.1": (0.11, 0.12)}
+
+
+def test_a_warm_up_is_left_out_of_a_file_that_was_saved_as_a_workbook(tmp_path):
+    workbook = openpyxl.Workbook()
+    for line in STAN.splitlines():
+        workbook.active.append(line.split(","))
+    workbook.save(tmp_path / "draws.xlsx")
+    keys = {"parameters": {"phi": 0.75}, "uncertain": [{"file": "draws.xlsx"}]}
+    (entry,) = ibmcarp.load(scenario_file(tmp_path, {"survival": "phi"}, **keys)).uncertain
+    assert dict(entry.values) == {"parameters.phi": (0.7, 0.8)}
 
 
 @pytest.mark.parametrize(
