@@ -7,7 +7,7 @@ from typer.testing import CliRunner
 from ibmcarp.cli.commands import app
 from ibmcarp.report import page
 
-PICTURES = page._pictures
+PICTURES = page.pictures_of
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
 settings.load_profile("seeded")
@@ -16,13 +16,13 @@ settings.load_profile("seeded")
 @pytest.fixture(scope="session", autouse=True)
 def _without_pictures():
     """Drawing takes seconds, so only the tests that ask for `pictures` do it."""
-    with patch.object(page, "_pictures", lambda result: iter(())):
+    with patch.object(page, "pictures_of", lambda result: iter(())):
         yield
 
 
 @pytest.fixture
 def pictures(monkeypatch):
-    monkeypatch.setattr(page, "_pictures", PICTURES)
+    monkeypatch.setattr(page, "pictures_of", PICTURES)
 
 
 @pytest.fixture

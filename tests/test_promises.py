@@ -71,7 +71,7 @@ def test_a_folder_of_format_1_opens_whole(folder, tmp_path):
 
 @pytest.mark.parametrize("folder", FOLDERS[1:], ids=lambda folder: folder.name)
 def test_a_folder_of_format_1_gets_its_report(folder, cli, pictures, monkeypatch):
-    monkeypatch.setattr("ibmcarp.report.page.png", lambda figure: b"")
+    monkeypatch.setattr("ibmcarp.report.pictures.png", lambda figure: b"")
     copy = shutil.copytree(folder, "copy")
     assert cli("report", copy).exit_code == 0
 

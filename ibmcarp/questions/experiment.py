@@ -8,13 +8,12 @@ from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, S
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple, TypedDict, TypeVar
+from typing import TypedDict, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from ibmcarp import defaults, options
-from ibmcarp.engine.core.records import Integers
 from ibmcarp.engine.core.steps import Wanted
 from ibmcarp.engine.observers.counting import COUNTED
 from ibmcarp.engine.program import make_program
@@ -25,34 +24,27 @@ from ibmcarp.ensemble.memory import MemoryLedger
 from ibmcarp.ensemble.parameters import draw_parameters
 from ibmcarp.ensemble.progress import Display
 from ibmcarp.ensemble.replicates import MOST_REPLICATES, Replicates
-from ibmcarp.ensemble.stable import stable_sums
 from ibmcarp.errors import InputError, RunStopped, WrongType, warn_of
-from ibmcarp.formats.swaps import SCENARIO, names_files, swapped
+from ibmcarp.formats.swaps import names_files
 from ibmcarp.questions.counting import Counted
+from ibmcarp.questions.counts import Counts, together
 from ibmcarp.questions.programme import Programme, Recorder, Series, expected_programme, joined
+from ibmcarp.questions.variants import Notes, changed, in_the_variant
 from ibmcarp.results import Destination, Publisher, Result, new_result
 from ibmcarp.scenario import Scenario, require_scenario
-from ibmcarp.words import listed
-from ipmref import Model, ScenarioError
-from ipmref.internal import as_written, each_draw, mean_draws, smoothed
+from ipmref import Model
+from ipmref.internal import each_draw, mean_draws, smoothed
 from ipmref.notes import splits_measured_fish
 from ipmref.resolved import Jump, jumps_moved_by
-from ipmref.scenario import MANAGEMENT, Array, parse_key, stable_starts, suggest
+from ipmref.scenario import Array, suggest
 
 T = TypeVar("T")
 
 ENGINES = ("individuals", "ipm")
-_MOST_NOTES = 10
-_NOT_OF_THE_START = (*MANAGEMENT, "initial", "mesh", "length", "years", "uncertain", SCENARIO)
-_OWN_START = (
-    "Each value of the rates has its own stable start, as if the fish had always had them. "
-    "For a control that begins now, vary a [[harvest]], or a [[change]] from the second year."
-)
 _POOLED = (
     "Estimates are pooled over the draws of the uncertain parameters. Their intervals are simulation "
     "error alone, and leave out how far the draws differ."
 )
-_MOST_VARIANTS_NAMED = 3  # in one note
 _COUNTS_PER_BATCH = 20_000_000  # The counts by node are held for one batch of replicates at a time.
 _BYTES_PER_TOTAL = 60
 
@@ -78,20 +70,6 @@ class Common(TypedDict, total=False):
     out: str | os.PathLike[str] | None
     force: bool
     progress: bool
-
-
-class Counts(NamedTuple):
-    totals: Array  # [replicate, census]
-    occupied: Integers  # [census, node]: the replicates with any counted fish there
-    programme: Programme  # the series that were asked for
-
-
-def together(parts: Sequence[Counts]) -> Counts:
-    return Counts(
-        totals=np.concatenate([part.totals for part in parts]),
-        occupied=np.sum([part.occupied for part in parts], axis=0),
-        programme=joined(part.programme for part in parts),
-    )
 
 
 class Experiment:
@@ -130,11 +108,9 @@ class Experiment:
         self.readings: list[str] = []  # of the command's own tables
         self.year = 0  # whose rules lambda is for
         self.discount = 0.0  # on each year's cost
-        self._known_notes = self.scenario.notes
-        self._variants_by_note: dict[str, list[str]] = {}
-        self._remarks: list[str] = []
+        self._notes = Notes(self.scenario)
         self._jumps: set[Jump] = set()  # that the keys move, in the IPM
-        warn_of(self._known_notes)
+        warn_of(self._notes.of_the_scenario)
 
     @property
     def what(self) -> str:
@@ -171,7 +147,7 @@ class Experiment:
         if self.mean_environment and can_vary:
             headline = f"{headline.removesuffix('.')}, with the environment held at its mean."
         paragraphs = [headline]
-        for note in self._notes_on_variants() + self._remarks:
+        for note in self._notes.for_the_summary():
             paragraphs.append(f"Note: {note}")
         paragraphs += rest
         if self.scenario.uncertain and self.command in ("sweep", "solve", "recovery", "rare"):
@@ -201,38 +177,19 @@ class Experiment:
     def variant(self, name: str, changes: Mapping[str, object]) -> Scenario:
         """Return the scenario with some changes, if it still has the fish that are counted."""
         with in_the_variant(name):
+            scenario = changed(self.scenario, changes, self.counted)
             if names_files(changes):
-                scenario = swapped(self.scenario, changes)
                 self.readings += scenario.readings
-            else:
-                scenario = self.scenario.with_values(changes)
-            self._require_same_unit(scenario)
-            self.counted.require_in(scenario)
-            self._remark_on_the_start(scenario, changes)
+            self._notes.mind_the_start(scenario, changes)
         return scenario
 
-    def _remark_on_the_start(self, variant: Scenario, changes: Mapping[str, object]) -> None:
-        tables = {parse_key(key)[0] for key in changes}
-        may_differ = SCENARIO not in tables and not tables.issubset(_NOT_OF_THE_START)
-        both_are_stable = stable_starts(variant) and stable_starts(self.scenario)
-        if may_differ and both_are_stable and _OWN_START not in self._remarks:
-            usual = stable_sums(as_written(self.scenario))
-            own = stable_sums(as_written(variant))
-            if own.shape != usual.shape or not np.allclose(own, usual, rtol=1e-7):
-                self.remark(_OWN_START)
-
-    def _require_same_unit(self, variant: Scenario) -> None:
-        unit = variant.length.unit
-        if self.counted.above is not None and unit != self.scenario.length.unit:
-            raise InputError(
-                f"its lengths are in {unit}, and above is in {self.scenario.length.unit}. Give the "
-                "scenarios one unit, or leave above out."
-            )
+    def take_notes(self, variants: Mapping[str, Scenario]) -> None:
+        """Warn of the variants' own notes before they are run, and keep them for the summary."""
+        self._notes.take(variants)
 
     def remark(self, text: str) -> None:
         """Keep a note on the method for the summary."""
-        if text not in self._remarks:
-            self._remarks.append(text)
+        self._notes.remark(text)
 
     def average_steps(self, keys: Iterable[str], engine: str) -> None:
         """Have the IPM average step curves over each cell, if one of the keys is a threshold.
@@ -254,25 +211,6 @@ class Experiment:
 
     def for_the_ipm(self, scenario: Scenario) -> Model:
         return smoothed(scenario, self._jumps)
-
-    def take_notes(self, variants: Mapping[str, Scenario]) -> None:
-        """Warn of the variants' own notes before they are run, and keep them for the summary."""
-        for name, scenario in variants.items():
-            for note in scenario.notes:
-                if note not in self._known_notes:
-                    self._variants_by_note.setdefault(note, []).append(name)
-        warn_of(self._notes_on_variants())
-
-    def _notes_on_variants(self) -> list[str]:
-        notes = []
-        for note, names in self._variants_by_note.items():
-            notes.append(f"With {listed(names, _MOST_VARIANTS_NAMED)}: {note}")
-        if len(notes) <= _MOST_NOTES:
-            return notes
-        # A curve that became a number comes first, so that it is never among those left out.
-        notes.sort(key=lambda note: "replaced by one number" not in note)
-        left_out = len(notes) - _MOST_NOTES
-        return [*notes[:_MOST_NOTES], f"The variants have {left_out:,} more notes."]
 
     # Running the engines
 
@@ -392,17 +330,6 @@ class Experiment:
             except OverflowError as error:
                 raise RunStopped(str(error)) from None
         return found
-
-
-@contextmanager
-def in_the_variant(name: str) -> Iterator[None]:
-    """Name the variant in any error about the user's input."""
-    try:
-        yield
-    except ScenarioError as error:
-        raise ScenarioError(error.faults, f'The variant "{name}"') from None
-    except InputError as error:
-        raise InputError(f'In the variant "{name}": {error}') from None
 
 
 def engines(engine: str, *, both: bool = False) -> tuple[str, ...]:

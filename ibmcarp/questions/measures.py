@@ -9,6 +9,7 @@ import numpy as np
 from ibmcarp import options
 from ibmcarp.errors import InputError
 from ibmcarp.questions.analysis.as_measure import LAMBDA, lambdas
+from ibmcarp.questions.counts import Counts
 from ibmcarp.questions.dips import (
     Recovery,
     campaign_controls,
@@ -17,7 +18,7 @@ from ibmcarp.questions.dips import (
     release_span,
     without_releases,
 )
-from ibmcarp.questions.experiment import Counts, Experiment, in_the_variant
+from ibmcarp.questions.experiment import Experiment
 from ibmcarp.questions.intervals import (
     Estimate,
     Formatter,
@@ -29,6 +30,7 @@ from ibmcarp.questions.intervals import (
 )
 from ibmcarp.questions.programme import Programme, Series, present_value
 from ibmcarp.questions.stopping import is_wrongly_declared
+from ibmcarp.questions.variants import in_the_variant
 from ibmcarp.scenario import Scenario
 from ibmcarp.words import CHANCES, figure, listed, number, percent
 from ipmref.scenario import Array, suggest

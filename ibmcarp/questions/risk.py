@@ -13,8 +13,9 @@ from ibmcarp import defaults, options
 from ibmcarp.argument_types import typed
 from ibmcarp.errors import InputError, RunStopped, TooManyFish
 from ibmcarp.questions.counting import last_control_change
+from ibmcarp.questions.counts import Counts, together
 from ibmcarp.questions.doubt import checked_draws, doubt
-from ibmcarp.questions.experiment import Common, Counts, Experiment, replicate_count, together
+from ibmcarp.questions.experiment import Common, Experiment, replicate_count
 from ibmcarp.questions.intervals import Estimate, Mask, Z
 from ibmcarp.questions.measures import (
     MOST_FISH,

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ibmcarp.questions.experiment import Counts
+from ibmcarp.questions.counts import Counts
 from ibmcarp.questions.intervals import (
     Estimate,
     Mask,

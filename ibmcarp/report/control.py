@@ -1,5 +1,6 @@
 """The figure of what a run's controls did in each year."""
 
+from itertools import islice
 from typing import NamedTuple
 
 import pandas as pd
@@ -10,7 +11,7 @@ from ibmcarp.errors import InputError
 from ibmcarp.report.style import ipm_line, legend_below, literal, mean_and_range, panels
 from ibmcarp.store.stored import Tables
 
-_MOST_SURVEYS = 3
+MOST_SURVEYS = 3
 _COLUMNS = (
     ("catch", "count", "Fish caught"),
     ("catch", "biomass", "Weight caught"),
@@ -27,7 +28,12 @@ class _Panel(NamedTuple):
 
 
 def has_control(result: Tables) -> bool:
-    return bool(_panels_of(result))
+    """Say whether `control` has anything to draw."""
+    for table, column, _ in _COLUMNS:
+        for name in (table, f"expected_{table}"):
+            if name in result.tables and result.table(name)[column].any():
+                return True
+    return "surveys" in result.tables and len(result.surveys) > 0
 
 
 @typed
@@ -63,8 +69,7 @@ def _panels_of(result: Tables) -> list[_Panel]:
             shown.append(_Panel(label, individuals, ipm))
 
     if "surveys" in result.tables:
-        surveys = list(result.surveys.groupby("survey", observed=True))
-        for name, rows in surveys[:_MOST_SURVEYS]:
+        for name, rows in islice(result.surveys.groupby("survey", observed=True), MOST_SURVEYS):
             counts = rows.groupby(["replicate", "year"])["count"].sum()
             shown.append(_Panel(literal(name), counts, None))
     return shown

@@ -26,7 +26,7 @@ import itertools, os, pathlib, signal, sys
 import ibmcarp
 from ibmcarp.report import page
 from validation.scenarios import riverscape
-page._pictures = lambda result: ()
+page.pictures_of = lambda result: ()
 def run(out, last):
     replace = pathlib.Path.replace
     calls = itertools.count()
