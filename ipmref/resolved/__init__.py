@@ -9,11 +9,12 @@ from ipmref.resolved.comparisons import Jump, jumps_moved_by
 from ipmref.resolved.demands import law_conditions, route_total, settling_total
 from ipmref.resolved.drawn import DrawnNumber
 from ipmref.resolved.epoch import Epoch, Route, Stock, is_switched_off
-from ipmref.resolved.names import all_totals, rules_that_read_surveys, survey_names
-from ipmref.resolved.timing import years_of_control, years_with_releases
+from ipmref.resolved.names import OF_MOVES, all_totals, rules_that_read_surveys, survey_names
+from ipmref.resolved.timing import year_after_fixed_control, years_of_control, years_with_releases
 from ipmref.resolved.whole import Resolved, resolve
 
 __all__ = [
+    "OF_MOVES",
     "Cell",
     "DrawnNumber",
     "Epoch",
@@ -35,6 +36,7 @@ __all__ = [
     "selects",
     "settling_total",
     "survey_names",
+    "year_after_fixed_control",
     "years_of_control",
     "years_with_releases",
 ]

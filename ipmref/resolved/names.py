@@ -13,7 +13,7 @@ from ipmref.scenario.tables import Tables, controls_of
 from ipmref.scenario.trees import Tree, names_in
 
 _NOT_RATES = ("parameters", "totals", "change", "distance", "uncertain")
-_OF_MOVES = ("move", "barrier", "disperse", "homing", "genetics")
+OF_MOVES = ("move", "barrier", "disperse", "homing", "genetics")
 _WORDS = ("form", "on", "of")  # the keys of a form whose text is not a formula
 
 
@@ -120,7 +120,7 @@ class Reads:
 def reads_of(tables: Tables) -> Reads:
     formulas = dict(formulas_of_rates(tables))
     names = names_behind(tables, formulas.values(), into_totals=True)
-    of_moves = [formula for key, formula in formulas.items() if key[0] in _OF_MOVES]
+    of_moves = [formula for key, formula in formulas.items() if key[0] in OF_MOVES]
     names_for_moves = names_behind(tables, of_moves, into_totals=False)
     after_start = [formula for key, formula in formulas.items() if key[0] != "initial"]
     by_year = {"year"}
@@ -138,14 +138,18 @@ def reads_of(tables: Tables) -> Reads:
     )
 
 
-def rules_that_read_surveys(tables: Tables) -> list[tuple[str, int]]:
-    """Return the table and position of each control whose `when` does. Sampling is not control."""
-    found = []
+def rules_that_read_surveys(tables: Tables) -> dict[tuple[str, int], list[int]]:
+    """Return the surveys that each control's `when` reads, by its table and position. Sampling is not control."""
+    found = {}
     for table, position, entry in controls_of(tables):
         if entry.when and table not in ("survey", "capture"):
             names = names_behind(tables, [entry.when], into_totals=False)
-            if names.intersection(survey_names(tables)):
-                found.append((table, position))
+            surveys = []
+            for index, survey in enumerate(tables.survey):
+                if survey.name in names or years_since(survey.name) in names:
+                    surveys.append(index)
+            if surveys:
+                found[table, position] = surveys
     return found
 
 

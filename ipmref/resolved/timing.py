@@ -1,6 +1,7 @@
 """The years in which a release, harvest or barrier can act. A formula can turn it off in some of its own."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator
 from itertools import product
 
@@ -10,22 +11,26 @@ from numpy.typing import NDArray
 from ipmref.resolved.binding import given_values, of_the_calendar, parameters_in_order
 from ipmref.resolved.cells import Cell
 from ipmref.resolved.epoch import Epoch
+from ipmref.resolved.names import rules_that_read_surveys
 from ipmref.resolved.whole import Resolved
 from ipmref.scenario.bounds import bounds_of
-from ipmref.scenario.controls import Barrier, Harvest, Release, Span
+from ipmref.scenario.controls import Barrier, Harvest, Mortality, Release, Span
 from ipmref.scenario.curves import Curve, Formula, tree_of
+from ipmref.scenario.groups import WILD
 from ipmref.scenario.tables import Tables, season_names
 from ipmref.scenario.trees import Tree, substituted
 
 Years = NDArray[np.int64]
 
 
-def _strength(entry: Release | Harvest | Barrier) -> Curve | int:
+def _strength(entry: Release | Harvest | Barrier | Mortality) -> Curve | int:
     """Return the value that says how much an entry does."""
     if isinstance(entry, Release):
         return entry.count
     if isinstance(entry, Barrier):
         return entry.passage
+    if isinstance(entry, Mortality):
+        return entry.rate
     if entry.quota:
         return entry.quota.amount
     strength = entry.f if entry.rate is None else entry.rate
@@ -59,6 +64,31 @@ def years_of_control(resolved: Resolved, table: str, position: int) -> list[int]
     for years, epoch in _in_any_weather(resolved):
         found += years[can_act(epoch, table, position, years)].tolist()
     return found
+
+
+def year_after_fixed_control(resolved: Resolved) -> int | None:
+    """Return the first year after a campaign that reads no survey, if there is one.
+
+    That is of harvests, extra mortality and releases of fish that are not wild, less those that last
+    to the end of the run.
+    """
+    years_by_entry: dict[tuple[str, int], list[int]] = defaultdict(list)
+    for years, epoch in _in_any_weather(resolved):
+        rules = rules_that_read_surveys(epoch.tables)
+        for table in ("release", "harvest", "mortality"):
+            for position, entry in enumerate(getattr(epoch.tables, table)):
+                is_control = _strength(entry) != 0 and not (
+                    table == "release" and entry.group in WILD
+                )
+                if is_control and (table, position) not in rules:
+                    acts = can_act(epoch, table, position, years)
+                    years_by_entry[table, position] += years[acts].tolist()
+
+    campaign: set[int] = set()
+    for own_years in years_by_entry.values():
+        if resolved.tables.years - 1 not in own_years:
+            campaign.update(own_years)
+    return min((year + 1 for year in campaign if year + 1 not in campaign), default=None)
 
 
 def can_act(epoch: Epoch, table: str, position: int, years: Years) -> NDArray[np.bool_]:

@@ -156,3 +156,87 @@ def test_a_later_phase_stops_by_its_own_rule():
         hunt("years_since(seen) < 4", first_year=2),
     ]
     assert stopping(dying(5, 1, 9, survey=[SURE], harvest=phases))["mean_time"] == 4
+
+
+def two_surveys(harvest, **keys):
+    """Ten females that are hard to find, and many males that are easy to."""
+    surveys = [
+        {"name": "anyone", "probability": 0.5},
+        {"name": "females", "group": "female", "probability": 0.2},
+    ]
+    initial = [stock("female", 10), stock("male", 200)]
+    return dying(0, 1, 20, survey=surveys, harvest=harvest, **keys).with_values(
+        {"initial": initial}
+    )
+
+
+def _closed_by_a_change(first, last):
+    change = {"key": "parameters.funded", "value": 0, "first_year": first, "last_year": last}
+    return {"parameters": {"funded": 1}, "change": [change]}
+
+
+def _drawn_year(year):
+    law = {"form": "uniform", "min": year - 0.9, "max": year - 0.1}
+    uncertain = [{"key": "parameters.start", "distribution": law}]
+    return {"parameters": {"start": 0}, "uncertain": uncertain}
+
+
+@pytest.mark.parametrize(
+    ("by_keys", "when", "keys"),
+    [
+        ([{"last_year": 2}], "year <= 2", {}),
+        ([{"last_year": 2}], "funded", _closed_by_a_change(3, 99)),
+        ([{"first_year": 10}], "year >= 10", {}),
+        ([{"first_year": 10}], "year >= start", _drawn_year(10)),
+        ([{"first_year": 10}], "funded", _closed_by_a_change(0, 9)),
+        ([{"last_year": 1}, {"first_year": 7}], "(year < 2 | year > 6)", {}),
+        ([{"last_year": 1}, {"first_year": 7}], "funded", _closed_by_a_change(2, 6)),
+    ],
+)
+def test_a_rules_years_can_be_set_by_keys_a_formula_or_a_change(by_keys, when, keys):
+    """The second rule takes no fish, so every replicate is the same. It has males to find to the end."""
+    females = hunt("years_since(females) < 3", 0.2, group="female", first_year=1)
+    expected = stopping(two_surveys([females, *(hunt("anyone > 0", 0) | own for own in by_keys)]))
+    has_ended = "last_year" in by_keys[-1]
+    assert (expected["declared"] > 0.9) == has_ended
+    assert stopping(two_surveys([females, hunt(f"{when} & anyone > 0", 0)], **keys)).equals(
+        expected
+    )
+
+
+def test_success_waits_for_a_rule_that_a_flood_has_paused():
+    weather = {"vary": [{"key": "parameters.flow", "sd": 1}]}
+    harvest = [hunt("years_since(females) < 1", group="female"), hunt("flow < 1 & anyone > 0", 0)]
+    scenario = two_surveys(harvest, parameters={"flow": 0}, environment=weather)
+    assert stopping(scenario)["declared"] == 0
+
+
+@pytest.mark.parametrize("first_phase", [{"when": "year == 0 | shocked > 0"}, {}])
+def test_a_phase_that_its_survey_keeps_from_starting_ends_the_programme(first_phase):
+    """The electrofishing ends with fish in its nets. The next survey is made in year 4, and finds none."""
+    surveys = [
+        {"name": "shocked", "probability": 1, "last_year": 2},
+        {"name": "edna", "probability": 0, "first_year": 4},
+    ]
+    harvest = [{"rate": 0.1, "last_year": 2} | first_phase, hunt("edna > 0", first_year=3)]
+    found = stopping(dying(100, 1, 9, survey=surveys, harvest=harvest))
+    assert found["false_success"] == 1
+    assert found["mean_time"] == 5
+
+
+def test_a_treatment_that_a_survey_follows_is_wrongly_called_a_success_if_it_misses_the_rest():
+    """Each of 20 fish outlives it with chance 0.1, and is then missed with chance 0.5."""
+    keys = {
+        "mortality": [{"rate": 0.9, "last_year": 0}],
+        "survey": [SURE | {"probability": 0.5}],
+        "harvest": [hunt("seen > 0")],
+    }
+    found = stopping(dying(20, 1, 3, **keys), replicates=10_000)["false_success"]
+    limit = z_limit() * (0.25 / 10_000) ** 0.5
+    assert abs(found - (0.95**20 - 0.9**20)) < limit
+    assert abs(found - 0.95**20) > limit
+
+
+def test_an_escape_that_no_survey_finds_is_no_success():
+    keys = {"release": [stock("female", 5, last_year=0)], "harvest": [hunt("seen > 0")]}
+    assert stopping(dying(0, 1, 5, survey=[SURE | {"probability": 0}], **keys))["declared"] == 0

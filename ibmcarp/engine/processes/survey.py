@@ -30,6 +30,7 @@ SURVEYING = stream_number(20)
 class Latest(Record):
     count: int
     year_found: int
+    has_been_made: bool
 
 
 class Detected(Record):
@@ -75,11 +76,18 @@ def _latest(population: Population, survey: int) -> Column:
     return latest[min(population.row, len(latest) - 1), survey]
 
 
+@inlined
+def has_been_made(population: Population, survey: int, node: int) -> bool:
+    latest: Latest = _latest(population, survey)[node]
+    return latest.has_been_made
+
+
 def forget(population: Population, readings: Sequence[Reading]) -> None:
     for reading in readings:
         for node in population.nodes:
             latest: Latest = _latest(population, reading.index)[node.index]
             latest.count = 0
+            latest.has_been_made = False
             latest.year_found = reading.first_year - 1
 
 
@@ -138,6 +146,7 @@ def count_detected(population: Population, survey: Survey) -> None:
 def _note(population: Population, survey: Survey, node: int, count: int) -> None:
     latest: Latest = _latest(population, survey.index)[node]
     latest.count = count
+    latest.has_been_made = True
     if count:
         latest.year_found = population.year
 
