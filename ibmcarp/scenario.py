@@ -5,7 +5,7 @@ from functools import lru_cache
 from ibmcarp.errors import WrongType
 from ibmcarp.toml_text import toml_text
 from ipmref import Model
-from ipmref.internal import features_without_expectation
+from ipmref.internal import features_without_expectation, notes_on_empty_nodes
 from ipmref.notes import notes
 from ipmref.resolved import resolve
 
@@ -35,8 +35,9 @@ class Scenario(Model):
 
 @lru_cache(maxsize=1)  # A command asks several times.
 def _notes(scenario: Scenario) -> tuple[str, ...]:
-    with_ipm = not features_without_expectation(resolve(scenario))
-    return tuple(notes(scenario, with_ipm=with_ipm))
+    resolved = resolve(scenario)
+    with_ipm = not features_without_expectation(resolved)
+    return (*notes(scenario, with_ipm=with_ipm), *notes_on_empty_nodes(resolved))
 
 
 def require_scenario(scenario: object) -> Scenario:

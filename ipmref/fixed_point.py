@@ -77,7 +77,7 @@ def _attracts(year: Year, fish: Array) -> bool:
     return fewer > 0 > more
 
 
-def stable_shares(year: Year, start: Array) -> Array | None:
+def stable_shares(year: Year, start: Array, settled: float = _SETTLED) -> Array | None:
     """Return the shares that a year leaves as they are, among as many fish as at the start."""
     size = start.sum()
     shares = start / size
@@ -89,7 +89,7 @@ def stable_shares(year: Year, start: Array) -> Array | None:
             return None
         change = after / after.sum() - shares
         total_change = np.abs(change).sum()
-        if total_change <= _SETTLED:
+        if total_change <= settled:
             return shares + change
         if step % _STEPS_TO_HALVE == 0:
             if total_change > earlier_change / 2:

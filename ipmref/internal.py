@@ -39,7 +39,7 @@ from ipmref.reference import reference, smoothed
 from ipmref.rules.genetics import SUM_TOLERANCE
 from ipmref.scaling import scaled
 from ipmref.spectrum import dominant
-from ipmref.start import at_initial_totals, stable_fish
+from ipmref.start import at_initial_totals, notes_on_empty_nodes, stable_fish
 from ipmref.system import System
 from ipmref.yearly import Yearly, when_rare
 
@@ -83,6 +83,7 @@ __all__ = [
     "mean_draws",
     "movement",
     "naming_the_draw",
+    "notes_on_empty_nodes",
     "number_at",
     "offspring",
     "persistence",

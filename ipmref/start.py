@@ -1,15 +1,17 @@
 """The fish of census 0: those that are stocked, and those of a stable start.
 
 The uncontrolled model is that of year 0 in the mean environment, with no release, harvest or barrier.
-It has only the extra mortality that goes on for ever.
+It has only the extra mortality that goes on for ever, and no move that a survey calls for.
 """
 
 from dataclasses import dataclass, field
 from functools import lru_cache
-from typing import NamedTuple
+from itertools import compress
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import optimize
 
 from ipmref.fixed_point import Equilibrium, Year, equilibrium_of, nearby_equilibrium, stable_shares
 from ipmref.no_expectation import NoExpectation, features_without_expectation
@@ -17,7 +19,7 @@ from ipmref.plan import Plan
 from ipmref.processes.grid import Grid
 from ipmref.processes.release import stocked
 from ipmref.processes.totals import Totals
-from ipmref.resolved import Epoch, Resolved
+from ipmref.resolved import Epoch, Resolved, rules_that_read_surveys
 from ipmref.scenario.base import Array
 from ipmref.scenario.controls import StableStart
 from ipmref.scenario.environment import weather_of
@@ -31,6 +33,8 @@ _SEED_FISH = 1000.0  # in each node, from which the search begins
 _SIZES = (1e-9, 1e-6, 1e-3, 1e3, 1e6, 1e12)  # times those, at which crowding is looked for
 _CROWDS = (1e2, 1e4, 1e6)  # and from which it begins again, where a few fish cannot breed
 _LADDER = np.logspace(-9, 9, 37)  # and at which that is looked for
+_WITHIN = 30  # the factor to each side of a rung, within which the best size is sought
+_ROUGHLY_SETTLED = 1e-5
 _NEXT_TO_NONE = 1e-6  # as a share of the fish
 _BY_HAND = "Give the initial fish by group, count and length."
 
@@ -57,6 +61,28 @@ def stable_fish(resolved: Resolved, grid: Grid) -> Array:
         except _NoStart as problem:
             raise ScenarioError([Fault(("initial", position), str(problem))]) from None
     return fish
+
+
+def notes_on_empty_nodes(resolved: Resolved) -> list[str]:
+    """Return a note for each stable start in every node that leaves one with no fish."""
+    notes = []
+    nodes = resolved.tables.nodes
+    for position, start in stable_starts(resolved.tables).items():
+        if start.node or start.count == 0 or len(nodes) == 1:
+            continue
+        try:
+            structure = _settled(_Uncontrolled.of(resolved, Grid(resolved)))
+        except (_NoStart, NoExpectation, ScenarioError):  # The run will refuse it.
+            continue
+        if structure.is_empty.any() and not structure.why_no_size:
+            first, *others = compress(nodes, structure.is_empty)
+            and_others = f" and {len(others):,} more" if others else ""
+            problem = (
+                f'leaves "{first}"{and_others} empty: with no control, fish would not last there. If '
+                "that is meant, list the other nodes as its node."
+            )
+            notes.append(str(Fault(("initial", position), problem)))
+    return notes
 
 
 class _NoStart(Exception):
@@ -104,14 +130,22 @@ class _Uncontrolled:
         biology = tables.model_copy(update=left_out | {"years": 1, "mesh": resolved.tables.mesh})
         return cls(biology, (grid.groups, grid.ages, grid.maturities), resolved, grid)
 
-    def year(self) -> Year:
+    def year(self, *, mates_are_found: bool = False) -> Year:
         tables = self.resolved.in_year(0).tables
-        update: dict[str, object] = {}
+        update: dict[str, Any] = {}
         for table in MANAGEMENT:
             update[table] = tuple(one.model_copy(update=_NEVER) for one in getattr(tables, table))
         update["mortality"] = tuple(
             one if one.is_lasting else one.model_copy(update=_NEVER) for one in tables.mortality
         )
+        for table, position in rules_that_read_surveys(tables):
+            entries = list(update.get(table, getattr(tables, table)))
+            entries[position] = entries[position].model_copy(update=_NEVER)
+            update[table] = tuple(entries)
+        if mates_are_found:
+            update["life"] = tables.life.model_copy(update={"mate_finding": "none"})
+            unset = {"mate_finding": None}
+            update["override"] = tuple(one.model_copy(update=unset) for one in tables.override)
         environment = tables.environment
         if effects := environment.year_effects:  # Its row 0 is then their means.
             resampled = effects.model_copy(update={"resample": True})
@@ -162,8 +196,8 @@ def _settled(model: _Uncontrolled) -> _Structure:
             seed *= _SIZES[-1]  # It grows for ever, as where the fish need only find mates.
         else:
             why_no_size = "the uncontrolled model dies out at any size"
-            # Its shares are for the size at which it does best: uncrowded, and yet with mates.
-            seed *= _LADDER[np.nanargmax(_left_by_size(year, seed).sum(axis=1))]
+            year = model.year(mates_are_found=True)
+            seed *= _best_size(year, seed)
 
     shares = stable_shares(year, seed)
     female = model.grid.groups.index("female")
@@ -172,6 +206,31 @@ def _settled(model: _Uncontrolled) -> _Structure:
             f"is stable, and the uncontrolled model settles to no structure with females. {_BY_HAND}"
         )
     return _Structure(shares, _never_reached(year, seed.sum() * shares), why_no_size)
+
+
+def _best_size(year: Year, seed: Array) -> float:
+    """Return the multiple of the seed at which a population declines least.
+
+    That is the least, where it is uncrowded, unless a formula has few fish do worse.
+    """
+    if not _gains_from_numbers(year, seed):
+        return float(_LADDER[0])
+    latest = seed / seed.sum()
+
+    def decline(log_size: float) -> float:
+        nonlocal latest
+        size = np.exp(log_size) * seed.sum()
+        shares = stable_shares(year, size * latest, _ROUGHLY_SETTLED)
+        if shares is None:
+            return 1.0
+        latest = shares
+        return 1 - float(year(size * shares).sum() / size)
+
+    # The seed's own first year shows roughly where to look.
+    near = _LADDER[np.nanargmax(_left_by_size(year, seed).sum(axis=1))]
+    between = (np.log(near / _WITHIN), np.log(near * _WITHIN))
+    best = optimize.minimize_scalar(decline, bounds=between, options={"xatol": 0.01})
+    return float(np.exp(best.x))
 
 
 def _fullest_equilibrium(year: Year, seed: Array) -> Equilibrium | None:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from ipmref.resolved import Resolved
+from ipmref.resolved import Resolved, rules_that_read_surveys
 from ipmref.scenario.edit import parse_key
 from ipmref.scenario.faults import Fault
 from ipmref.scenario.forms import Series
@@ -18,6 +18,17 @@ def stable_notes(resolved: Resolved) -> Iterator[Fault]:
     for position, mortality in enumerate(tables.mortality):
         if mortality.is_lasting and mortality.acts_in(0):
             yield Fault(("mortality", position), f"{felt}, give it a last_year.")
+    rules = rules_that_read_surveys(tables)
+    for table in ("move", "disperse", "homing", "settle"):
+        for position, entry in enumerate(getattr(tables, table)):
+            ends_early = entry.last_year is not None and entry.last_year < tables.years - 1
+            is_passing = ends_early or entry.when is not None
+            if is_passing and entry.acts_in(0) and (table, position) not in rules:
+                yield Fault(
+                    (table, position),
+                    "counts as having always acted as it does in the first year, so the stable "
+                    "start allows for it. If it is a passing event, begin it a year later.",
+                )
     for position, change in enumerate(tables.change):
         if change.acts_in(0) and parse_key(change.key)[0] not in MANAGEMENT:
             yield Fault(("change", position), f"{felt}, begin it a year later.")

@@ -196,3 +196,49 @@ def test_a_node_that_is_named_is_not_left_empty_at_an_equilibrium():
     assert ipmref.project(scenario).counts[0].sum(axis=1) == pytest.approx([1000, 0], abs=1e-6)
     with pytest.raises(ScenarioError, match='leaves "large" empty'):
         ipmref.project(scenario.with_values({"initial.node": ["small", "large"]}))
+
+
+def test_a_declining_population_starts_as_if_uncrowded_and_with_mates():
+    sexes = {"life.mating": "broadcast", "life.female_fraction": 0.5}
+    few_eggs = aged("none", count=60).with_values(
+        sexes | {"life.egg_survival": 0.4, "mesh.points": 30}
+    )
+    both = {"life.density": CROWDED, "life.mate_finding": {"form": "hyperbolic", "half": 500}}
+
+    def start(scenario):
+        ages = ibmcarp.simulate(scenario, replicates=20, seed=1, accounts=True).ages
+        return ages.query("year == 0").reset_index(drop=True)
+
+    assert_frame_equal(start(few_eggs.with_values(both)), start(few_eggs))
+
+
+def test_the_size_at_which_a_formula_does_best_is_found_between_those_that_are_tried():
+    """Egg survival peaks at 0.2, among 5,000 fish. The shares are then those of a constant 0.2."""
+
+    def old_fish(egg_survival):
+        changes = {"life.egg_survival": egg_survival, "mesh.points": 30}
+        result = ibmcarp.simulate(
+            aged("none", count=100_000).with_values(changes), replicates=1, seed=1, accounts=True
+        )
+        return result.ages.query("year == 0 and age == 1")["count"].sum()
+
+    assert old_fish("0.4 * 5000 * N / (5000^2 + N^2)") == pytest.approx(old_fish(0.2), abs=5)
+
+
+def flooded(**timing):
+    move = {"from": "small", "to": "large", "probability": 0.9} | timing
+    lakes = two_lakes("1 / (1 + N / 1000)", "1 / (1 + N / 1000)")
+    return lakes.with_values({"move": [move]})
+
+
+def test_a_passing_move_of_the_first_year_and_an_empty_node_get_notes():
+    said = " ".join(flooded(last_year=0).notes)
+    assert "move[0] counts as having always acted" in said
+    assert 'leaves "small" empty' in said
+    assert flooded(first_year=1, last_year=1).notes == []
+
+
+def test_a_move_that_a_survey_calls_for_is_no_part_of_a_stable_start():
+    survey = {"name": "seen", "probability": 0.5}
+    scenario = flooded().with_values({"survey": [survey], "move.when": "seen < 5"})
+    assert ipmref.project(scenario).counts[0].sum(axis=1) == pytest.approx([1000, 1000])
