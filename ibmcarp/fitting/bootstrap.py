@@ -58,8 +58,7 @@ class Bootstrap(NamedTuple):
         if problem.family == "binomial":
             trials = np.broadcast_to(problem.trials, fitted.mean.shape).round().clip(1)
             return generator.binomial(trials.astype(np.int64), fitted.mean) / trials
-        sds = self.errors.greatest_t_over_z * np.sqrt(self.errors.row_variances)
-        return generator.normal(fitted.mean, sds)
+        return generator.normal(fitted.mean, self.errors.widened_row_sds)
 
     def _normal_draw(self, generator: np.random.Generator) -> Values:
         """Each refit would project the IPM many times, so this takes the estimates' covariance."""

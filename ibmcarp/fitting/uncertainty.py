@@ -15,6 +15,7 @@ from ipmref.scenario import Array
 _UPPER_QUANTILE = 0.975  # of a 95% interval
 _Z = 1.959964  # that quantile of the normal distribution
 _ALONE = 0.99  # the leverage of a row that has a parameter to itself
+_MOST_ROWS_APART = 100  # for which degrees of freedom are worked out
 _VAST_ERROR = 1e3  # times a parameter's size; so large an error is not reported
 _LEAST_SIZE = 1e-3  # of a parameter, for that purpose
 _FAR_CHANCE = 0.3  # a large change in a probability
@@ -93,9 +94,27 @@ class Uncertainty:
         return np.where(leverage < _ALONE, variances, variances.clip(min=self.dispersion))
 
     @cached_property
-    def greatest_t_over_z(self) -> float:
-        """How much HC3's degrees of freedom widen an interval, for the parameter that has the fewest."""
-        freedom = min(_freedom_of_hc3(self._slopes, of_one) for of_one in self._influence)
+    def widened_row_sds(self) -> Array:
+        """Return sds for the rows, under which each parameter's normal interval is at least its own.
+
+        A row whose fitted value rests on few others is in more doubt, and is widened more.
+        """
+        leverage = np.einsum("ij,ji->i", self._slopes, self._influence)
+        highest_first = np.argsort(-leverage)[:_MOST_ROWS_APART]
+        own = [self._t_over_z(self._slopes[row] @ self._influence) for row in highest_first]
+        widening = np.full(len(leverage), min(own))
+        widening[highest_first] = own
+        # Its residual can be small by luck.
+        doubt = (widening**2 - 1) * self.row_variances.clip(min=self.dispersion)
+
+        of_parameters = np.array([self._t_over_z(of_one) for of_one in self._influence])
+        lacking = (of_parameters**2 - 1) * (self._influence**2 @ self.row_variances)
+        times = np.max(lacking / (self._influence**2 @ doubt).clip(1e-300))
+        return np.sqrt(self.row_variances + times * doubt)
+
+    def _t_over_z(self, influence: Array) -> float:
+        """Return how much HC3's degrees of freedom widen the interval of an estimate."""
+        freedom = _freedom_of_hc3(self._slopes, influence)
         return float(special.stdtrit(freedom, _UPPER_QUANTILE)) / _Z
 
     def _hc3_covariance(self) -> Array:
