@@ -13,6 +13,7 @@ from ibmcarp.formats.table import Table
 
 _HEADER_WITHIN = 1000  # rows of the top, most of which can be comments
 _OF_A_SUMMARY = {"mean", "sd", "se", "median", "50%", "2.5%", "97.5%"}  # labels of rows
+_MOST_IN_A_SUMMARY = 10  # rows
 _SETTING = re.compile(r"#\s*(\w+)\s*=\s*(\w+)")  # in Stan's comments
 # Such as #DIV/0!, which is no comment.
 _SPREADSHEET_ERROR = re.compile(r"#[^\s#]+[!?]|#N[/.]?[ABDV]")
@@ -30,6 +31,7 @@ def open_draws(path: Path, choices: Choices) -> Table:
     of_rows = Choices(choices.given_in, where=choices.where, strict=choices.strict)
     table = Table(path, sheet, header, of_rows)
     table.leave_out(_warm_up(table, whole, settings), "as the sampler's warm-up", routine=True)
+    _mind_rows_apart(table, whole)
     table.prepare()
     return table
 
@@ -76,10 +78,30 @@ def _require_draws(path: Path, settings: dict[str, str], body: list[Row]) -> Non
     if settings.get("method") in _NOT_SAMPLING:
         raise InputError(f"{path} is not from one of Stan's samplers. Give the draws of `sample`.")
     for number, cells in body:
-        if cells[0].strip().casefold() in _OF_A_SUMMARY:
+        words = cells[0].split()
+        if len(cells) == 1 and len(words) > 1 and looks_numeric(words[-1]):
+            raise InputError(
+                f"{path} has spaces between its columns, as in row {number}. Save it with commas or "
+                "tabs: in R, with write.csv."
+            )
+        if any(cell.strip().casefold() in _OF_A_SUMMARY for cell in cells):
             raise InputError(
                 f"{path} has a summary in row {number}. Give only the draws, one in each row."
             )
+
+
+def _mind_rows_apart(table: Table, whole: Sheet) -> None:
+    """A few rows under a blank one are often a summary that has no label."""
+    filled = {number for number, _ in whole.rows}
+    numbers = table.row_numbers
+    are_spaced = len(numbers) > 1 and numbers[0] + 1 not in filled
+    for number in numbers[1:][-_MOST_IN_A_SUMMARY:]:
+        if number - 1 not in filled and not are_spaced:
+            table.ledger.cautions.append(
+                f"row {number} and any below it stand apart, and are taken as draws. If they are a "
+                "summary, delete them."
+            )
+            return
 
 
 def _warm_up(table: Table, whole: Sheet, settings: dict[str, str]) -> list[int]:

@@ -88,7 +88,7 @@ def doubt(
     tables["risk_draws"] = _draws_table(keys, parameters, happened)
     words = [pooling, _spread_words(spread, happened)]
     if draws_differ(happened):
-        sample = Sample(happened, parameters, (in_pooled, own_draws))
+        sample = Sample(happened, parameters, resolve(scenario).drawn, (in_pooled, own_draws))
         tables["importance"] = importance_table(keys, shares_of_variance(sample))
         words += importance_words(keys, sample, "the chance's variance over the draws")
     return Doubt(tables, words)

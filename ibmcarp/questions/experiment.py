@@ -109,6 +109,7 @@ class Experiment:
         self.year = 0  # whose rules lambda is for
         self.discount = 0.0  # on each year's cost
         self._notes = Notes(self.scenario)
+        self._draws_parameters = bool(self.scenario.uncertain)  # in any of the variants
         self._jumps: set[Jump] = set()  # that the keys move, in the IPM
         warn_of(self._notes.of_the_scenario)
 
@@ -150,7 +151,7 @@ class Experiment:
         for note in self._notes.for_the_summary():
             paragraphs.append(f"Note: {note}")
         paragraphs += rest
-        if self.scenario.uncertain and self.command in ("sweep", "solve", "recovery", "rare"):
+        if self._draws_parameters and self.command in ("sweep", "solve", "recovery", "rare"):
             paragraphs.append(_POOLED)
         return new_result(
             self.command,
@@ -186,6 +187,7 @@ class Experiment:
     def take_notes(self, variants: Mapping[str, Scenario]) -> None:
         """Warn of the variants' own notes before they are run, and keep them for the summary."""
         self._notes.take(variants)
+        self._draws_parameters = any(variant.uncertain for variant in variants.values())
 
     def remark(self, text: str) -> None:
         """Keep a note on the method for the summary."""

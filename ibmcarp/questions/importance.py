@@ -11,10 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
-from ibmcarp.questions.intervals import Estimate, jackknife
+from ibmcarp.questions.intervals import ALPHA, Estimate, jackknife
 from ibmcarp.questions.spread import variance_between
 from ibmcarp.words import listed, percent
+from ipmref.resolved import DrawnNumber
 from ipmref.scenario import Array
 
 # E[y | x] is fitted as straight lines between these quantiles of x. Outcomes often turn in a tail.
@@ -34,6 +36,7 @@ class Sample(NamedTuple):
 
     values: Array  # [draw, replicate]
     parameters: Array  # [draw, number]
+    numbers: Sequence[DrawnNumber]
     # Replicates that have a draw each, as [replicate] and [replicate, number]. Many show E[y | x] better.
     singles: tuple[Array, Array] | None = None
 
@@ -68,7 +71,29 @@ def shares_of_variance(sample: Sample, compared: int = 1) -> Estimate:
     # Lines fall short of a sharp turn, so a noisier measure that assumes no shape can raise the upper end.
     of_any_shape = jackknife(partial(shares, _scatter_of_neighbours), samples, compared)
     upper = np.where(fitted.lower > 0, np.maximum(fitted.upper, of_any_shape.upper), fitted.upper)
-    return Estimate(*np.clip([fitted.estimate, fitted.lower, upper], 0, 1))
+    found = Estimate(*np.clip([fitted.estimate, fitted.lower, upper], 0, 1))
+
+    z = -special.ndtri(ALPHA / 2 / compared)
+    for column, number in enumerate(sample.numbers):
+        if isinstance(number.source, tuple) and len(set(number.source)) >= _MANY_VALUES:
+            rows = len(number.source)
+            found.lower[column] = _behind_a_table(found.lower[column], rows, len(knots), -z)
+            found.upper[column] = _behind_a_table(found.upper[column], rows, len(knots), z)
+    return found
+
+
+def _behind_a_table(share: float, rows: int, knots: int, z: float) -> float:
+    """Move an end of an interval out by z standard errors, since a table only samples its posterior.
+
+    By chance, any column goes a little with the others. With s a share in the table, and S in the
+    posterior, the root of rows s / (1 - s) is about that of rows S / (1 - S) + knots - 1, +- 1 or less.
+    """
+    if share >= 1:
+        return share
+    root = max(np.sqrt(rows * share / (1 - share)) + z, 0)
+    signal = max(root**2 - (knots - 1), 0)
+    moved = signal / (signal + rows)
+    return max(moved, share) if z > 0 else moved
 
 
 def _scatter_of_neighbours(y: Array, x: Array) -> float:

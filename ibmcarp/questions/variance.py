@@ -143,10 +143,11 @@ def _rank_parameters(
 ) -> list[str]:
     """Add the table `importance`, if the parameters are shown to matter at the last census."""
     # A draw's environments are its independent repeats.
-    sample = Sample(nested.counts[..., -1].mean(axis=2), nested.parameters)
+    numbers = resolve(experiment.scenario).drawn
+    sample = Sample(nested.counts[..., -1].mean(axis=2), nested.parameters, numbers)
     if not ranks_differ(sample.values):
         return []
-    keys = [number.name for number in resolve(experiment.scenario).drawn]
+    keys = [number.name for number in numbers]
     tables["importance"] = importance_table(keys, shares_of_variance(sample))
     return importance_words(keys, sample, "the last year's variance over the draws")
 

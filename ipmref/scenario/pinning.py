@@ -31,12 +31,16 @@ def pin(raw: RawTable, changed: Sequence[Key], removed: Sequence[Key] = ()) -> l
     kept = []
     for entry in entries:
         names = {}
-        pinned = [text for text in drawn_keys(entry) if _is_set(raw, parse_key(text), changed)]
+        pinned = [
+            text for text in drawn_keys(entry) if _is_set(raw, parse_key(text), changed, removed)
+        ]
         for text in drawn_keys(entry):
             if text not in pinned:
                 names[text] = _within_its_scale(raw, _renumbered(text, removed), changed)
         for text in pinned:
             note = f"{text} is set or replaced, and so is no longer drawn."
+            if text.endswith(".scale") and value_at(raw, text) is None:
+                note += " Its curve was replaced, so it is now 1."
             notes.append(note + _on_correlation(entry, text, list(names)))
         if names or not drawn_keys(entry):  # A faulty entry is left to be reported.
             kept.append(renamed(entry, names))
@@ -96,12 +100,14 @@ def renamed(entry: Raw, names: dict[str, str]) -> Raw:
     return entry | {"key": names[entry["key"]]}
 
 
-def _is_set(raw: RawTable, drawn: Key, changed: Sequence[Key]) -> bool:
+def _is_set(raw: RawTable, drawn: Key, changed: Sequence[Key], removed: Sequence[Key]) -> bool:
     table, *rest = drawn
     entries = raw.get(str(table))
     places = [drawn]
     if isinstance(entries, list) and rest and isinstance(rest[0], str):  # It means every entry.
-        places = [(table, position, *rest) for position in range(max(len(entries), 1))]
+        gone = {key[1] for key in removed if len(key) == 2 and key[0] == table}
+        left = [position for position in range(len(entries) + len(gone)) if position not in gone]
+        places = [(table, position, *rest) for position in left or [0]]
 
     are_set = [any(place[: len(key)] == key for key in changed) for place in places]
     overwritten = set(places).intersection(changed)

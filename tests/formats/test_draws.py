@@ -49,6 +49,8 @@ def test_a_warm_up_is_left_out_of_a_file_that_was_saved_as_a_workbook(tmp_path):
         ("life.survival,weights\n0.5,1\n", "have weights"),
         ("# method = optimize\nlp__,life.survival\n-3,0.5\n", "not from one of Stan's samplers"),
         (",life.survival\nmean,0.5\nsd,0.1\n", "has a summary"),
+        ("life.survival,note\n0.5,\n0.6,\n0.07,sd\n", "summary in row 4"),
+        ('"life.survival" "h"\n"1" 0.5 0.1\n', "spaces between its columns"),
         ("life.survival\n0.5\n1.5\n", "whose draw 2 is 1.5"),
         ("draw,site,life.survival\n1,a,0.5\n1,b,0.6\n", "a draw has several rows"),
         ("life.survival,p\n0.5,1\n#DIV/0!,1\n", "row 3.*is not a number"),
@@ -130,3 +132,10 @@ def test_a_column_is_never_taken_for_another(header, links, message, tmp_path):
     keys = {"parameters": {"b1": 0.5, "b2": 0.6}, "uncertain": uncertain}
     with pytest.raises(ScenarioError, match=message):
         ibmcarp.load(scenario_file(tmp_path, {"survival": "b1 * b2"}, **keys))
+
+
+@pytest.mark.parametrize(("gap", "is_doubted"), [("\n", True), ("", False), ("# chain 2\n", False)])
+def test_a_few_rows_under_a_blank_one_get_a_warning(gap, is_doubted, tmp_path):
+    (tmp_path / "draws.csv").write_text("life.survival,p\n" + "0.5,1\n" * 100 + gap + "0.07,1\n")
+    scenario = ibmcarp.load(scenario_file(tmp_path, uncertain=[{"file": "draws.csv"}]))
+    assert any("stand apart" in note for note in scenario.notes) == is_doubted

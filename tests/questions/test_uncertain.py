@@ -324,3 +324,58 @@ def test_the_draws_of_a_small_least_squares_fit_span_its_interval_and_little_mor
     outside = (scores.abs() > 1).sum()
     assert stats.binom.ppf(5e-5, 1000, 0.05) <= outside <= stats.binom.isf(5e-5, 1000, 0.05)
     assert scores.abs().max() < 3
+
+
+def test_a_short_tables_chance_correlation_names_no_idle_key():
+    """A correlation of 0.25 is one that 120 rows show by chance, and that 12,000 do not."""
+    generator = np.random.default_rng(1)
+
+    def lower_end(rows):
+        first, other = np.linalg.qr(generator.normal(size=(rows, 2)))[0].T * rows**0.5
+        second = 0.25 * first + (1 - 0.25**2) ** 0.5 * other
+        values = {
+            "life.survival": list(0.4 + 0.5 * stats.norm.cdf(first)),
+            "life.weight.scale": list(1 + stats.norm.cdf(second)),
+        }
+        scenario = dying(1000, 0.6, 1, uncertain=[{"values": values}])
+        table = ibmcarp.risk(scenario, threshold=650, replicates=20_000, seed=1).importance
+        return table.set_index("key")["lower"]
+
+    short = lower_end(120)
+    assert short["life.weight.scale"] == 0
+    assert short["life.survival"] > 0.5
+    assert lower_end(12_000)["life.weight.scale"] > 0
+
+
+def test_one_outlying_length_does_not_widen_the_draws_where_the_data_are_rich():
+    """A fry on the adults' line leaves the slope about one degree of freedom, and so a wide interval."""
+    generator = np.random.default_rng(1)
+    lengths = generator.uniform(50, 70, 40)
+    weights = 1e-5 * lengths**3 * generator.lognormal(0, 0.1, 40)
+    line = np.polyfit(np.log(lengths), np.log(weights), 1)
+    table = pd.DataFrame({"length": lengths, "weight": weights})
+    table.loc[40] = (12, np.exp(np.polyval(line, np.log(12))))
+
+    def spread_at_60(rows):
+        intercept, slope = ibmcarp.fit("weight", rows).draws(300, 1).to_numpy().T
+        return (intercept + slope * np.log10(60)).std()
+
+    assert spread_at_60(table) < 2 * spread_at_60(table[:-1])
+
+
+def test_a_scale_of_every_entry_is_still_drawn_when_one_is_removed():
+    draws = [{"values": {"harvest.rate.scale": [2.0]}}]
+    scenario = dying(100, 1, 1, harvest=[{"rate": 0.2}, {"rate": 0.1}], uncertain=draws)
+    for gone, left in ((0, 80), (1, 60)):
+        fewer = scenario.with_values({f"harvest[{gone}]": None})
+        expected = ibmcarp.simulate(fewer, replicates=1, seed=1).expected
+        assert expected["count"].iloc[-1] == pytest.approx(left)
+    assert not scenario.with_values({"harvest[0]": None, "harvest[1]": None}).uncertain
+
+
+def test_a_sweep_says_that_it_pools_draws_only_if_some_variant_has_any():
+    def summary(scenario, key, value):
+        return ibmcarp.sweep(scenario, vary={key: [value]}, engine="ipm", replicates=3).summary
+
+    assert "pooled" not in summary(dying(9, 0.7, 1, uncertain=[SURVIVAL]), "life.survival", 0.5)
+    assert "pooled" in summary(dying(9, 0.7, 1), "uncertain", [SURVIVAL])
