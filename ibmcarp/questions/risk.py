@@ -27,7 +27,7 @@ from ibmcarp.questions.measures import (
     lost_words,
 )
 from ibmcarp.questions.programme import Series
-from ibmcarp.questions.stopping import has_rules, stopping_of, stopping_words
+from ibmcarp.questions.stopping import has_rules, rules_words, stopping_of, stopping_words
 from ibmcarp.questions.viability import Viability, risk_by_year, risk_tables, viability_of
 from ibmcarp.results import Result
 from ibmcarp.scenario import Scenario
@@ -104,7 +104,8 @@ def risk(
         if counts.programme:
             stopping = stopping_of(counts.totals, counts.programme, threshold)
             tables["stopping"] = stopping.table()
-            details = stopping_words(stopping, left_words(experiment, threshold)) + details
+            chances = stopping_words(stopping, left_words(experiment, threshold))
+            details = [f"{chances} {rules_words(experiment.scenario)}", *details]
         elif has_rules(experiment.scenario):
             experiment.remark("With a ceiling, the chance of a false success is not measured.")
 

@@ -11,11 +11,12 @@ import pandas as pd
 from ibmcarp.questions.intervals import Estimate, Mask, mean_of, wilson
 from ibmcarp.questions.programme import Programme
 from ibmcarp.store.tables import stacked
-from ibmcarp.words import percent
+from ibmcarp.words import listed, percent
 from ipmref import Model
-from ipmref.resolved import resolve, rules_that_read_surveys
-from ipmref.scenario import Array
+from ipmref.resolved import end_of_fixed_control, resolve, rules_that_read_surveys
+from ipmref.scenario import Array, key_text
 
+_MOST_RULES_NAMED = 5
 _UNKNOWN = Estimate(np.nan, np.nan, np.nan)
 
 
@@ -66,22 +67,34 @@ def _share(happened: Mask) -> Estimate:
     return wilson(happened.sum(), len(happened))
 
 
-def stopping_words(stopping: Stopping, left: str) -> list[str]:
+def stopping_words(stopping: Stopping, left: str) -> str:
     """`left` names the fish that make a declaration wrong, such as "any fertile females"."""
     declared = stopping.declared
     if not declared.estimate:
-        return [
-            f"The chance that the surveys stop a control that has begun is {declared.words(percent)}."
-        ]
+        return f"The chance that the surveys stop a control that has begun is {declared.words(percent)}."
     words = (
         f"The surveys stop the control, and so declare success, in {declared.words(percent)} of "
         f"replicates. The chance that they do so with {left} still there is "
         f"{stopping.false_success.words(percent)}"
     )
     if not stopping.false_success.estimate:
-        return [f"{words}."]
-    return [
+        return f"{words}."
+    return (
         f"{words}, which is {percent(stopping.false_if_declared.estimate)} of the declarations. After "
         f"such a mistake, control resumes in {stopping.resumed_if_false.words(percent)}, and they "
         f"are there at the end in {stopping.surviving_if_false.words(percent)}."
-    ]
+    )
+
+
+def rules_words(scenario: Model) -> str:
+    """Say what was taken for the programme, so that a reader can see what was not."""
+    resolved = resolve(scenario)
+    rules = [key for epoch in resolved.epochs for key in rules_that_read_surveys(epoch.tables)]
+    names = listed([key_text(key) for key in dict.fromkeys(rules)], _MOST_RULES_NAMED)
+    words = f"Success is judged by the condition of {names}."
+    if end := end_of_fixed_control(resolved):
+        year = scenario.calendar_start + end.year
+        return (
+            f"{words} It can also follow control that reads no survey, which ends in year {year}."
+        )
+    return f"{words} It can be declared only after such a rule has acted."

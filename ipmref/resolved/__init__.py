@@ -10,7 +10,12 @@ from ipmref.resolved.demands import law_conditions, route_total, settling_total
 from ipmref.resolved.drawn import DrawnNumber
 from ipmref.resolved.epoch import Epoch, Route, Stock, is_switched_off
 from ipmref.resolved.names import OF_MOVES, all_totals, rules_that_read_surveys, survey_names
-from ipmref.resolved.timing import year_after_fixed_control, years_of_control, years_with_releases
+from ipmref.resolved.timing import (
+    end_of_fixed_control,
+    years_of_control,
+    years_with_releases,
+    years_with_strength,
+)
 from ipmref.resolved.whole import Resolved, resolve
 
 __all__ = [
@@ -24,6 +29,7 @@ __all__ = [
     "Route",
     "Stock",
     "all_totals",
+    "end_of_fixed_control",
     "is_switched_off",
     "is_wild",
     "jumps_moved_by",
@@ -36,7 +42,7 @@ __all__ = [
     "selects",
     "settling_total",
     "survey_names",
-    "year_after_fixed_control",
     "years_of_control",
     "years_with_releases",
+    "years_with_strength",
 ]

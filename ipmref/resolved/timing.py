@@ -4,12 +4,13 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ipmref.resolved.binding import given_values, of_the_calendar, parameters_in_order
-from ipmref.resolved.cells import Cell
+from ipmref.resolved.cells import Cell, selects
 from ipmref.resolved.epoch import Epoch
 from ipmref.resolved.names import rules_that_read_surveys
 from ipmref.resolved.whole import Resolved
@@ -66,29 +67,61 @@ def years_of_control(resolved: Resolved, table: str, position: int) -> list[int]
     return found
 
 
-def year_after_fixed_control(resolved: Resolved) -> int | None:
-    """Return the first year after a campaign that reads no survey, if there is one.
-
-    That is of harvests, extra mortality and releases of fish that are not wild, less those that last
-    to the end of the run.
-    """
-    years_by_entry: dict[tuple[str, int], list[int]] = defaultdict(list)
+def years_with_strength(resolved: Resolved) -> dict[tuple[str, int], NDArray[np.bool_]]:
+    """Say for each year whether an entry can do anything, by its table and position. Moves are left out."""
+    found: dict[tuple[str, int], NDArray[np.bool_]] = {}
     for years, epoch in _in_any_weather(resolved):
+        for table in ("release", "harvest", "mortality", "barrier"):
+            for position, entry in enumerate(getattr(epoch.tables, table)):
+                acts = found.setdefault(
+                    (table, position), np.zeros(resolved.tables.years, np.bool_)
+                )
+                if not _is_nil(entry):
+                    acts[years] = can_act(epoch, table, position, years)
+    return found
+
+
+def _is_nil(entry: Release | Harvest | Barrier | Mortality) -> bool:
+    strength = _strength(entry)
+    if isinstance(entry, Barrier):
+        return strength == 1
+    return strength == 0 or getattr(strength, "scale", 1) == 0
+
+
+class Occasion(NamedTuple):
+    year: int
+    season: int
+
+
+def end_of_fixed_control(resolved: Resolved) -> Occasion | None:
+    """Return the last season of the campaigns that read no survey, and that end within the run.
+
+    A campaign is all of one node's harvests, or its extra mortality, or its releases of fish that are not wild.
+    """
+    tables = resolved.tables
+    has_strength = years_with_strength(resolved)
+    campaigns: dict[tuple[str, str], set[Occasion]] = defaultdict(set)
+    for span, epoch in zip(resolved.spans, resolved.epochs, strict=True):
         rules = rules_that_read_surveys(epoch.tables)
         for table in ("release", "harvest", "mortality"):
             for position, entry in enumerate(getattr(epoch.tables, table)):
-                is_control = _strength(entry) != 0 and not (
-                    table == "release" and entry.group in WILD
-                )
-                if is_control and (table, position) not in rules:
-                    acts = can_act(epoch, table, position, years)
-                    years_by_entry[table, position] += years[acts].tolist()
+                if (table, position) in rules or (table == "release" and entry.group in WILD):
+                    continue
+                years = [year for year in range(*span) if has_strength[table, position][year]]
+                seasons = [
+                    at for at, one in enumerate(tables.season) if selects(entry.season, one.name)
+                ]
+                occasions = [Occasion(year, season) for year, season in product(years, seasons)]
+                for node in entry.node or tables.nodes:
+                    campaigns[table, node].update(occasions)
 
-    campaign: set[int] = set()
-    for own_years in years_by_entry.values():
-        if resolved.tables.years - 1 not in own_years:
-            campaign.update(own_years)
-    return min((year + 1 for year in campaign if year + 1 not in campaign), default=None)
+    ends = []
+    for occasions_of_one in filter(None, campaigns.values()):
+        own_years = sorted({occasion.year for occasion in occasions_of_one})
+        longest_step = np.diff(own_years).max(initial=1)
+        if own_years[-1] + longest_step < tables.years:  # Otherwise it may only be resting.
+            ends.append(max(occasions_of_one))
+    return max(ends, default=None)
 
 
 def can_act(epoch: Epoch, table: str, position: int, years: Years) -> NDArray[np.bool_]:

@@ -7,6 +7,7 @@ from tests.helpers import stock, z_limit
 from validation.control import dying, stopping_chances, stopping_rule
 
 SURE = {"name": "seen", "probability": 1}
+TOKEN = 1e-20  # a rate that takes no fish, and yet is not 0
 TWO_SEASONS = [{"name": "spring", "processes": ["survive"]}, {"name": "summer", "processes": []}]
 
 
@@ -37,9 +38,9 @@ def test_the_chance_of_a_false_success_is_that_of_its_markov_chain():
         [hunt("seen > 0 & seen < 1000", 0.4)],
         [hunt("seen > 0 & years_since(seen) < 1", 0.4)],
         [hunt("seen > 0", 0.4), hunt("seen > 5000")],
-        [hunt("seen > 0", 0.4), hunt("seen < 1", 0)],
-        [hunt("seen > 0", 0.4), hunt("years_since(seen) >= 1 & years_since(seen) < 3", 0)],
-        [hunt("seen > 0", 0.4), hunt("seen >= 10", 0), hunt("seen > 2 & seen < 10", 0)],
+        [hunt("seen > 0", 0.4), hunt("seen < 1", TOKEN)],
+        [hunt("seen > 0", 0.4), hunt("years_since(seen) >= 1", TOKEN)],
+        [hunt("seen > 0", 0.4), hunt("seen >= 10", TOKEN), hunt("seen > 2 & seen < 10", TOKEN)],
     ],
 )
 def test_one_programme_has_one_answer_however_it_is_written(harvest):
@@ -71,7 +72,7 @@ def test_a_control_that_the_calendar_ends_declares_nothing(harvest):
 
 def test_giving_up_on_too_many_fish_is_no_success():
     release = {"group": "female", "count": 100, "length": stock("female", 1)["length"]}
-    harvest = [hunt("seen > 0 & seen < 250", 0)]
+    harvest = [hunt("seen > 0 & seen < 250", TOKEN)]
     scenario = dying(10, 1, 6, survey=[SURE], harvest=harvest, release=[release])
     assert stopping(scenario)["declared"] == 0
 
@@ -196,17 +197,22 @@ def _drawn_year(year):
 def test_a_rules_years_can_be_set_by_keys_a_formula_or_a_change(by_keys, when, keys):
     """The second rule takes no fish, so every replicate is the same. It has males to find to the end."""
     females = hunt("years_since(females) < 3", 0.2, group="female", first_year=1)
-    expected = stopping(two_surveys([females, *(hunt("anyone > 0", 0) | own for own in by_keys)]))
+    expected = stopping(
+        two_surveys([females, *(hunt("anyone > 0", TOKEN) | own for own in by_keys)])
+    )
     has_ended = "last_year" in by_keys[-1]
     assert (expected["declared"] > 0.9) == has_ended
-    assert stopping(two_surveys([females, hunt(f"{when} & anyone > 0", 0)], **keys)).equals(
+    assert stopping(two_surveys([females, hunt(f"{when} & anyone > 0", TOKEN)], **keys)).equals(
         expected
     )
 
 
 def test_success_waits_for_a_rule_that_a_flood_has_paused():
     weather = {"vary": [{"key": "parameters.flow", "sd": 1}]}
-    harvest = [hunt("years_since(females) < 1", group="female"), hunt("flow < 1 & anyone > 0", 0)]
+    harvest = [
+        hunt("years_since(females) < 1", group="female"),
+        hunt("flow < 1 & anyone > 0", TOKEN),
+    ]
     scenario = two_surveys(harvest, parameters={"flow": 0}, environment=weather)
     assert stopping(scenario)["declared"] == 0
 
@@ -240,3 +246,81 @@ def test_a_treatment_that_a_survey_follows_is_wrongly_called_a_success_if_it_mis
 def test_an_escape_that_no_survey_finds_is_no_success():
     keys = {"release": [stock("female", 5, last_year=0)], "harvest": [hunt("seen > 0")]}
     assert stopping(dying(0, 1, 5, survey=[SURE | {"probability": 0}], **keys))["declared"] == 0
+
+
+def against_one_rule(harvest, years=12, **keys):
+    survey = SURE | {"probability": 0.1}
+    return stopping(dying(40, 1, years, survey=[survey], harvest=harvest, **keys))
+
+
+@pytest.mark.parametrize(
+    ("lasting", "years"),
+    [
+        ([{"rate": TOKEN, "last_year": 3}, {"rate": TOKEN, "first_year": 4}], 12),
+        ([hunt("(-1)^year > 0", TOKEN)], 12),
+        ([hunt("(-1)^year > 0", TOKEN)], 13),
+    ],
+)
+def test_a_harvest_that_goes_on_is_no_ended_campaign_however_it_is_written(lasting, years):
+    rule = hunt("seen > 7", 0.3)
+    expected = against_one_rule([rule], years)
+    assert expected["declared"] < 0.7
+    assert against_one_rule([rule, *lasting], years).equals(expected)
+
+
+@pytest.mark.parametrize(
+    ("first_phase", "keys"),
+    [
+        ({"rate": f"{TOKEN} * (year <= 2)"}, {}),
+        ({}, {"change": [{"key": "harvest[1].rate", "value": 0, "first_year": 3}]}),
+    ],
+)
+def test_a_phase_can_end_by_a_strength_of_0(first_phase, keys):
+    second = hunt("seen > 0", 0.3, first_year=3)
+    first = hunt("years_since(seen) < 9", TOKEN)
+    expected = against_one_rule([second, first | {"last_year": 2}])
+    assert expected["declared"] > 0.9
+    assert against_one_rule([second, first | first_phase], **keys).equals(expected)
+
+
+def test_no_success_is_declared_while_the_work_winds_down():
+    tiers = [hunt("years_since(seen) < 2"), hunt("years_since(seen) >= 2 & years_since(seen) < 5")]
+    assert stopping(dying(5, 1, 9, survey=[SURE], harvest=tiers))["mean_time"] == 5
+
+
+@pytest.mark.parametrize("timing", [{"first_year": 5}, {"when": "year >= 5"}])
+def test_success_waits_for_a_lake_that_is_still_to_be_surveyed(timing):
+    keys = {
+        "nodes": ["a", "b"],
+        "initial": [stock("female", 50, node=["a", "b"])],
+        "survey": [SURE | {"node": "a"}, SURE | {"name": "later", "node": "b"} | timing],
+        "harvest": [hunt("seen > 0", node="a"), hunt("later > 0", node="b")],
+    }
+    found = stopping(dying(0, 1, 12).with_values(keys))
+    assert found["false_success"] == 0
+    assert found["mean_time"] == 7
+    never = stopping(dying(0, 1, 12).with_values(keys | {"survey[1].when": "seen > 999"}))
+    assert never["false_success"] == 1
+
+
+def test_a_treatment_in_spring_can_be_called_a_success_that_summer():
+    keys = {
+        "season": TWO_SEASONS,
+        "mortality": [{"rate": 1, "last_year": 0, "season": "spring"}],
+        "survey": [SURE | {"season": "spring"}],
+        "harvest": [hunt("seen > 0", season="summer")],
+    }
+    result = ibmcarp.risk(dying(5, 1, 3).with_values(keys), replicates=10, seed=1)
+    assert result.stopping.set_index("measure")["estimate"]["mean_time"] == 0
+    assert "condition of harvest[0]" in result.summary
+    assert "which ends in year 0" in result.summary
+
+
+@pytest.mark.parametrize("first_year", [0, 3])
+def test_a_phase_begins_no_earlier_than_its_survey(first_year):
+    surveys = [SURE | {"last_year": 2}, {"name": "edna", "probability": 0, "first_year": 3}]
+    harvest = [
+        hunt("years_since(seen) < 9", 0.1, last_year=2),
+        hunt("edna > 0", first_year=first_year),
+    ]
+    assert stopping(dying(100, 1, 9, survey=surveys, harvest=harvest))["mean_time"] == 4

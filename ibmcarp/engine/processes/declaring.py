@@ -1,8 +1,8 @@
 """The first time that the surveys stop the control, which declares success. It changes no fish.
 
 `rules` says when a rule is open, on, and held back. A rule *calls* for work if today's findings would
-have it on when it is next open, in ordinary weather. One that will never be open again is judged as in
-its last open year, until another has taken over in its node.
+have it on when it is next open, in ordinary weather, or if its first survey is still to come. One that will
+never be open again is judged as in its last open year, until another has taken over in its node.
 
 Success is declared when, after some control has acted, a rule is held back and none calls.
 """
@@ -18,7 +18,7 @@ from ibmcarp.engine.observers.counting import QUERY, ROLES, counted_in
 from ibmcarp.engine.processes import rules
 from ibmcarp.engine.processes.movement import has_moves
 from ibmcarp.engine.processes.rules import HISTORIES, History, Rule
-from ipmref.resolved import OF_MOVES, year_after_fixed_control
+from ipmref.resolved import OF_MOVES, end_of_fixed_control
 
 
 class Declaration(Record):
@@ -50,7 +50,8 @@ THIS_SEASON = single("season_of_rules", Season)
 
 class Programme(Record):
     rules: Sequence[Rule]  # of every season and year
-    after_fixed_control: int  # the first year after a campaign that read no survey
+    campaigns_last_year: int  # of the controls that read no survey
+    campaigns_last_season: int
     last_year: int  # of the run
 
 
@@ -87,7 +88,7 @@ def follow_rules(population: Population, of_season: Sequence[Rule]) -> None:
         history: History = HISTORIES.of(population)[rule.number]
         in_node: InNode = IN_NODES.of(population)[rule.node]
         if history.first_open == NONE:
-            history.first_open = year
+            history.first_open = max(year, rule.first_surveyed)
         history.last_open = year
         if rules.is_on(population, rule, year):
             rules.remember_findings(population, rule)
@@ -104,7 +105,9 @@ def declare(population: Population, programme: Programme) -> None:
     season = THIS_SEASON.only(population)
     if declaration.is_made or season.has_rule_on or not season.has_held_back:
         return
-    has_begun = population.year >= programme.after_fixed_control
+    has_begun = population.year > programme.campaigns_last_year
+    if population.year == programme.campaigns_last_year:
+        has_begun = population.season > programme.campaigns_last_season
     for node in population.nodes:
         in_node: InNode = IN_NODES.of(population)[node.index]
         has_begun |= in_node.year_last_on != NONE
@@ -122,7 +125,8 @@ def declare(population: Population, programme: Programme) -> None:
 def _calls_for_work(population: Population, rule: Rule, last_year: int) -> bool:
     for year in range(population.year, last_year + 1):
         if rules.is_open(population, rule, year):
-            return rules.is_on(population, rule, year)
+            is_on = rules.is_on(population, rule, year)
+            return is_on or rules.awaits_a_survey(population, rule, last_year)
 
     history: History = HISTORIES.of(population)[rule.number]
     if history.last_open == NONE:
@@ -158,10 +162,11 @@ def plan(setting: Setting) -> list[Step]:
 
 
 def _programme(setting: Setting) -> Programme:
-    after_fixed_control = year_after_fixed_control(setting.epoch.whole)
+    year, season = end_of_fixed_control(setting.epoch.whole) or (FOR_EVER, 0)
     return Programme(
         rules=rules.of_run(setting),
-        after_fixed_control=FOR_EVER if after_fixed_control is None else after_fixed_control,
+        campaigns_last_year=year,
+        campaigns_last_season=season,
         last_year=setting.tables.years - 1,
     )
 

@@ -1,13 +1,15 @@
 """A *rule* is a control whose `when` reads a survey, in one node. `declaring` asks these of it.
 
 - It is *open* in a year if it acts then, or would if the surveys had found more. So it makes no difference
-  whether its years are set by keys, by a formula or by a change.
+  whether its years are set by keys, by a formula, by a change, or by a strength of 0.
 - It is *on* while it acts against the fish. One that acts only for want of any follows a success.
 - It is *held back* if it is open and does not act, once one of its surveys has been made.
 """
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import replace
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -17,11 +19,11 @@ from ibmcarp.engine.core.fish import Population
 from ibmcarp.engine.core.formulas import TOTALS
 from ibmcarp.engine.core.jit import kernel
 from ibmcarp.engine.core.packing import drawn
-from ibmcarp.engine.core.records import Code, Record, dtype_of
+from ibmcarp.engine.core.records import Code, Flags, Record, dtype_of
 from ibmcarp.engine.core.slots import ArraySlot, Slot
 from ibmcarp.engine.core.steps import Setting, Years
 from ibmcarp.engine.processes import survey
-from ipmref.resolved import rules_that_read_surveys
+from ipmref.resolved import rules_that_read_surveys, years_with_strength
 
 _PLENTY = 1e12  # fish, or years
 
@@ -39,11 +41,14 @@ class Rule(Record):
     node: int
     readings: Sequence[survey.Reading]  # of the surveys that it reads
     stretches: Sequence[Stretch]
+    has_strength: Flags  # [year]
+    surveys: Sequence[Years]  # in which those are made
+    first_surveyed: int  # the earliest year that they are given
 
 
 class History(Record):
     has_been_on: bool
-    first_open: int  # a year, or NONE
+    first_open: int  # a year, no earlier than its surveys' first, or NONE
     last_open: int
 
 
@@ -79,17 +84,37 @@ def is_on(population: Population, rule: Rule, year: int) -> bool:
         return False
     if _would_act(population, rule, year, Finding.plenty):
         return True
-    acts_on_a_few = _would_act(population, rule, year, Finding.some)
-    return acts_on_a_few and not _would_act(population, rule, year, Finding.nothing)
+    return not _would_act(population, rule, year, Finding.nothing)
 
 
 @kernel
 def is_held_back(population: Population, rule: Rule) -> bool:
     """It is for a rule that is open this year."""
+    acts = _would_act(population, rule, population.year, Finding.as_it_is)
+    return _has_findings(population, rule) and not acts
+
+
+@kernel
+def awaits_a_survey(population: Population, rule: Rule, last_year: int) -> bool:
+    """Say whether its first is still to be made, if the findings of the others stay as they are."""
+    if _has_findings(population, rule):
+        return False
+    this_year = population.year
+    is_planned = False
+    for year in range(this_year, last_year + 1):
+        population.year = year
+        for years in rule.surveys:
+            is_planned |= years.under_way
+    population.year = this_year
+    return is_planned
+
+
+@kernel
+def _has_findings(population: Population, rule: Rule) -> bool:
     has_findings = False
     for reading in rule.readings:
         has_findings |= survey.has_been_made(population, reading.index, rule.node)
-    return has_findings and not _would_act(population, rule, population.year, Finding.as_it_is)
+    return has_findings
 
 
 @kernel
@@ -105,6 +130,8 @@ def remember_findings(population: Population, rule: Rule) -> None:
 @kernel
 def _would_act(population: Population, rule: Rule, year: int, finding: Finding) -> bool:
     """Have the rule read another year and other findings, and then put back the true ones."""
+    if not rule.has_strength[year]:
+        return False
     seen = TOTALS.of(population)[rule.node]
     before = SEEN_WHEN_ON.of(population)[rule.number]
     for reading in rule.readings:
@@ -147,10 +174,13 @@ class Place(NamedTuple):
 def of_season(setting: Setting) -> dict[Place, Rule]:
     """Return the rules as they are in this season and epoch, under its weather."""
     numbers: dict[Place, int] = setting.once("rule numbers", dict)
+    strengths = setting.once("strengths", lambda: years_with_strength(setting.epoch.whole))
+    always = setting.once("every year", lambda: np.ones(setting.tables.years, np.bool_))
     readings = survey.readings_of(setting)
     found = {}
     for (table, position), surveys in rules_that_read_surveys(setting.tables).items():
         own_readings = [readings[index] for index in surveys]
+        surveys_by_node = _years_of_surveys(setting, surveys)
         for node, entry in setting.epoch.by_node(table, position, setting.season.name).items():
             place = Place(table, position, node)
             years = setting.years(entry, node, Whom.nobody)
@@ -159,7 +189,24 @@ def of_season(setting: Setting) -> dict[Place, Rule]:
                 node=years.node,
                 readings=own_readings,
                 stretches=[Stretch(first=years.first, last=years.last, years=years)],
+                has_strength=strengths.get((table, position), always),
+                surveys=surveys_by_node[node],
+                first_surveyed=min(reading.first_year for reading in own_readings),
             )
+    return found
+
+
+def _years_of_surveys(setting: Setting, indexes: Sequence[int]) -> dict[str, list[Years]]:
+    """Return them by the node that reads them. The first node of a shared survey stands for it."""
+    found: dict[str, list[Years]] = {node: [] for node in setting.tables.nodes}
+    for index, season in product(indexes, setting.tables.season):
+        where_made = setting.epoch.by_node("survey", index, season.name)
+        is_shared = setting.tables.survey[index].node is not None
+        if not where_made:
+            continue
+        for node in found:
+            made_in = next(iter(where_made)) if is_shared else node
+            found[node].append(setting.years(where_made[made_in], made_in, Whom.nobody))
     return found
 
 
@@ -181,17 +228,18 @@ def of_run(setting: Setting) -> list[Rule]:
 
 def _continued(earlier: Rule | None, rule: Rule, stretch: Stretch) -> Rule:
     """Return a rule with one more epoch. Most changes leave it as it was, and add no stretch."""
-    stretches = [stretch]
-    readings = list(rule.readings)
-    if earlier:
-        *before, last = earlier.stretches
-        if last.years is stretch.years and last.last + 1 == stretch.first:
-            stretches = [*before, Stretch(first=last.first, last=stretch.last, years=last.years)]
-        else:
-            stretches = [*earlier.stretches, stretch]
-        by_survey = {reading.index: reading for reading in (*readings, *earlier.readings)}
-        readings = list(by_survey.values())
-    return Rule(number=rule.number, node=rule.node, readings=readings, stretches=stretches)
+    whole = copy(rule)
+    whole.stretches = [stretch]
+    if earlier is None:
+        return whole
+    *before, last = earlier.stretches
+    if last.years is stretch.years and last.last + 1 == stretch.first:
+        whole.stretches = [*before, Stretch(first=last.first, last=stretch.last, years=last.years)]
+    else:
+        whole.stretches = [*earlier.stretches, stretch]
+    whole.readings = list({one.index: one for one in (*rule.readings, *earlier.readings)}.values())
+    whole.surveys = list({id(one): one for one in (*rule.surveys, *earlier.surveys)}.values())
+    return whole
 
 
 def slots_for(setting: Setting, rules: Sequence[Rule]) -> dict[Slot, tuple[int, ...]]:
