@@ -36,6 +36,7 @@ _LADDER = np.logspace(-9, 9, 37)  # and at which that is looked for
 _WITHIN = 30  # the factor to each side of a rung, within which the best size is sought
 _ROUGHLY_SETTLED = 1e-5
 _NEXT_TO_NONE = 1e-6  # as a share of the fish
+_HARDLY_A_FISH = 0.01
 _BY_HAND = "Give the initial fish by group, count and length."
 
 
@@ -71,15 +72,18 @@ def notes_on_empty_nodes(resolved: Resolved) -> list[str]:
         if start.node or start.count == 0 or len(nodes) == 1:
             continue
         try:
-            structure = _settled(_Uncontrolled.of(resolved, Grid(resolved)))
+            grid = Grid(resolved)
+            fish = _of_entry(start, _settled(_Uncontrolled.of(resolved, grid)), grid)
         except (_NoStart, NoExpectation, ScenarioError):  # The run will refuse it.
             continue
-        if structure.is_empty.any() and not structure.why_no_size:
-            first, *others = compress(nodes, structure.is_empty)
+        is_empty = fish.sum(axis=(1, 2, 3)) < _HARDLY_A_FISH
+        if is_empty.any():
+            first, *others = compress(nodes, is_empty)
             and_others = f" and {len(others):,} more" if others else ""
             problem = (
-                f'leaves "{first}"{and_others} empty: with no control, fish would not last there. If '
-                "that is meant, list the other nodes as its node."
+                f'leaves "{first}"{and_others} empty, with under {_HARDLY_A_FISH} fish on average. '
+                "If that is meant, list the other nodes as its node. If not, give the "
+                "initial fish by group, count and length."
             )
             notes.append(str(Fault(("initial", position), problem)))
     return notes
@@ -203,7 +207,8 @@ def _settled(model: _Uncontrolled) -> _Structure:
     female = model.grid.groups.index("female")
     if shares is None or shares[:, female].sum() < _NEXT_TO_NONE:
         raise _NoStart(
-            f"is stable, and the uncontrolled model settles to no structure with females. {_BY_HAND}"
+            "is stable, and the uncontrolled model settles to no structure with females, or does so "
+            f"very slowly, as separate nodes that are nearly alike do. {_BY_HAND}"
         )
     return _Structure(shares, _never_reached(year, seed.sum() * shares), why_no_size)
 

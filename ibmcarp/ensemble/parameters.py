@@ -55,7 +55,7 @@ def _matching_entries(scenario: Model, base: Model) -> list[tuple[int, int]]:
     """Return the entries that may be one, the likeliest first.
 
     A key's position moves when a variant removes an earlier entry, or swaps its table. So a key with
-    the same law at another position comes before one with another law at the same position.
+    the same law, and then one of an equal control, comes before one at the same position.
     """
     by_kind = defaultdict(list)
     for number in resolve(base).drawn:
@@ -66,8 +66,17 @@ def _matching_entries(scenario: Model, base: Model) -> list[tuple[int, int]]:
             has_other_law = number.source != other.source
             has_moved = _plain_name(number) != _plain_name(other)
             if not (has_other_law and has_moved):
-                matches.append((has_other_law, has_moved, number.entry, other.entry))
-    return [(entry, entry_in_base) for _, _, entry, entry_in_base in sorted(matches)]
+                is_of_another = _holder(scenario, number) != _holder(base, other)
+                matches.append((has_other_law, is_of_another, has_moved, number.entry, other.entry))
+    return [(entry, entry_in_base) for *_, entry, entry_in_base in sorted(matches)]
+
+
+def _holder(scenario: Model, number: DrawnNumber) -> object:
+    """Return the entry of a list that a number is in, if it is in one."""
+    table, *rest = number.places[0]
+    if rest and isinstance(rest[0], int):
+        return getattr(scenario, str(table))[rest[0]]
+    return None
 
 
 def _without_positions(number: DrawnNumber) -> Key:

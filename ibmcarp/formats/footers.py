@@ -34,6 +34,10 @@ _SUM_TOLERANCE = 1e-4  # relative, since a total can be rounded
 _FLOAT_TOLERANCE = 1e-9  # relative
 
 
+def is_label_of_summary(cell: str) -> bool:
+    return bool(_LABEL.fullmatch(cell.strip()))
+
+
 def rows_that_are_not_data(rows: Rows, measured: Sequence[int]) -> dict[int, str]:
     """Return each such row, with what it is. `measured` are the columns that hold the data."""
     found = _subtotals(rows, measured)

@@ -2,17 +2,19 @@
 
 import math
 import re
+from collections import defaultdict
 from pathlib import Path
 
 from ibmcarp.errors import InputError
 from ibmcarp.formats.cells import count_filled, looks_numeric
 from ibmcarp.formats.choices import Choices
+from ibmcarp.formats.footers import is_label_of_summary
 from ibmcarp.formats.header import first_rows, one_table_of
 from ibmcarp.formats.sheets import Row, Sheet
 from ibmcarp.formats.table import Table
 
 _HEADER_WITHIN = 1000  # rows of the top, most of which can be comments
-_OF_A_SUMMARY = {"mean", "sd", "se", "median", "50%", "2.5%", "97.5%"}  # labels of rows
+_QUANTILES = ("50%", "2.5%", "97.5%")  # as labels of rows
 _MOST_IN_A_SUMMARY = 10  # rows
 _SETTING = re.compile(r"#\s*(\w+)\s*=\s*(\w+)")  # in Stan's comments
 # Such as #DIV/0!, which is no comment.
@@ -42,8 +44,9 @@ def _best_reading(path: Path, choices: Choices) -> Sheet:
     for sheet in first_rows(path, choices.sheet, _HEADER_WITHIN):
         uncommented = _without_comments(sheet)
         if uncommented.rows:
-            header_row = uncommented.rows[_header_of(uncommented)]
-            fits.append((sheet, sheet.rows.index(header_row)))
+            header_number, _ = uncommented.rows[_header_of(uncommented)]
+            numbers = [number for number, _ in sheet.rows]
+            fits.append((sheet, numbers.index(header_number)))
     if not fits:
         raise InputError(f"{path} is empty. Add a header and rows.")
     whole, _ = one_table_of(path, fits)
@@ -52,9 +55,17 @@ def _best_reading(path: Path, choices: Choices) -> Sheet:
 
 def _without_comments(sheet: Sheet) -> Sheet:
     rows = []
+    last_comment = None  # of those at the top
     for number, cells in sheet.rows:
         if not cells[0].startswith("#") or _SPREADSHEET_ERROR.fullmatch(cells[0]):
             rows.append((number, cells))
+        elif not rows:
+            last_comment = (number, [cells[0].lstrip("# ") or "draw", *cells[1:]])
+
+    # NumPy writes its header as a comment, and a column of row numbers can be headed #.
+    lacks_header = rows and all(map(looks_numeric, rows[0][1]))
+    if lacks_header and last_comment and len(last_comment[1]) == len(rows[0][1]):
+        rows.insert(0, last_comment)
     return sheet._replace(rows=rows)
 
 
@@ -77,17 +88,27 @@ def _settings(whole: Sheet) -> dict[str, str]:
 def _require_draws(path: Path, settings: dict[str, str], body: list[Row]) -> None:
     if settings.get("method") in _NOT_SAMPLING:
         raise InputError(f"{path} is not from one of Stan's samplers. Give the draws of `sample`.")
-    for number, cells in body:
+    for number, cells in body[:1]:
         words = cells[0].split()
         if len(cells) == 1 and len(words) > 1 and looks_numeric(words[-1]):
             raise InputError(
                 f"{path} has spaces between its columns, as in row {number}. Save it with commas or "
                 "tabs: in R, with write.csv."
             )
-        if any(cell.strip().casefold() in _OF_A_SUMMARY for cell in cells):
+
+    rows_by_label = defaultdict(list)
+    for number, cells in body:
+        for cell in filter(_labels_a_summary, cells):
+            rows_by_label[cell].append(number)
+    for number, *others in rows_by_label.values():
+        if len(others) < _MOST_IN_A_SUMMARY:  # One that recurs is a place, such as SE.
             raise InputError(
                 f"{path} has a summary in row {number}. Give only the draws, one in each row."
             )
+
+
+def _labels_a_summary(cell: str) -> bool:
+    return cell.strip() in _QUANTILES or (cell[:1].isalpha() and is_label_of_summary(cell))
 
 
 def _mind_rows_apart(table: Table, whole: Sheet) -> None:

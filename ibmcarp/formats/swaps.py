@@ -78,6 +78,7 @@ def _with_paths(value: Any, path_of: Callable[[str], Path], *, is_name: bool = F
 
 def swapped(base: Scenario, change: Mapping[str, object]) -> Scenario:
     """Return the variant. Its scenario and tables are read first, and its other keys are then set."""
+    others = {key: value for key, value in change.items() if not takes_a_name(key)}
     tables = {key: value for key, value in change.items() if _chooses_a_table(key)}
     # The scenario's own paths are from its folder.
     tables = _with_paths(tables, Path.cwd().joinpath)
@@ -88,12 +89,31 @@ def swapped(base: Scenario, change: Mapping[str, object]) -> Scenario:
         base = load(name, changes=tables)
     elif tables:
         source = _source_of(base, next(iter(tables)))
-        base = load(source.path, changes={**source.changes, **tables})
+        with_tables = load(source.path, changes={**source.changes, **tables})
+        for key in others:
+            _require_same_entry(key, base, with_tables)
+        base = with_tables
 
-    others = {key: value for key, value in change.items() if not takes_a_name(key)}
     if names_files(others):
         return with_changes_and_tables(base, others)
     return base.with_values(others)
+
+
+def _require_same_entry(key: str, base: Scenario, variant: Scenario) -> None:
+    """A table with another number of rows moves the entries after it."""
+    table, *rest = parse_key(key)
+    if not (rest and isinstance(position := rest[0], int)):
+        return
+
+    def as_written(scenario: Scenario) -> tuple[int, ...]:
+        unexpanded = tuple(range(position + 1))
+        return scenario._past.pieces.get(str(table), unexpanded)[position : position + 1]
+
+    if as_written(base) != as_written(variant):
+        raise InputError(
+            f"{key} would reach another entry, since the table has another number of rows. Write "
+            "that entry above the one with the table, or give its value as a parameter."
+        )
 
 
 def _source_of(base: Scenario, key: str) -> LoadedFrom:

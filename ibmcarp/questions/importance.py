@@ -75,23 +75,25 @@ def shares_of_variance(sample: Sample, compared: int = 1) -> Estimate:
 
     z = -special.ndtri(ALPHA / 2 / compared)
     for column, number in enumerate(sample.numbers):
-        if isinstance(number.source, tuple) and len(set(number.source)) >= _MANY_VALUES:
+        if isinstance(number.source, tuple):
             rows = len(number.source)
-            found.lower[column] = _behind_a_table(found.lower[column], rows, len(knots), -z)
-            found.upper[column] = _behind_a_table(found.upper[column], rows, len(knots), z)
+            heights = min(len(knots), len(set(number.source)))
+            found.lower[column] = _behind_a_table(found.lower[column], rows, heights, -z)
+            found.upper[column] = _behind_a_table(found.upper[column], rows, heights, z)
     return found
 
 
-def _behind_a_table(share: float, rows: int, knots: int, z: float) -> float:
+def _behind_a_table(share: float, rows: int, heights: int, z: float) -> float:
     """Move an end of an interval out by z standard errors, since a table only samples its posterior.
 
     By chance, any column goes a little with the others. With s a share in the table, and S in the
-    posterior, the root of rows s / (1 - s) is about that of rows S / (1 - S) + knots - 1, +- 1 or less.
+    posterior, the root of rows s / (1 - s) is about that of rows S / (1 - S) + heights - 1, +- 1 or less.
+    `heights` is how many numbers the fitted lines have.
     """
     if share >= 1:
         return share
     root = max(np.sqrt(rows * share / (1 - share)) + z, 0)
-    signal = max(root**2 - (knots - 1), 0)
+    signal = max(root**2 - (heights - 1), 0)
     moved = signal / (signal + rows)
     return max(moved, share) if z > 0 else moved
 

@@ -21,15 +21,15 @@ def pin(raw: RawTable, changed: Sequence[Key], removed: Sequence[Key] = ()) -> l
     Keys that follow a `removed` entry of a list are given their new positions.
     """
     entries = raw.get("uncertain")
-    names_its_draws = any(
-        key[0] == "uncertain" and key[2:3] not in _SOURCES_OF_DRAWS for key in changed
-    )
-    if not isinstance(entries, list) or names_its_draws:
+    if not isinstance(entries, list):
         return []
 
     notes = []
     kept = []
-    for entry in entries:
+    for position, entry in enumerate(entries):
+        if _is_named_afresh(position, changed, removed):
+            kept.append(entry)
+            continue
         names = {}
         pinned = [
             text for text in drawn_keys(entry) if _is_set(raw, parse_key(text), changed, removed)
@@ -46,6 +46,16 @@ def pin(raw: RawTable, changed: Sequence[Key], removed: Sequence[Key] = ()) -> l
             kept.append(renamed(entry, names))
     raw["uncertain"] = kept
     return notes
+
+
+def _is_named_afresh(position: int, changed: Sequence[Key], removed: Sequence[Key]) -> bool:
+    """Say whether the changes themselves say what an entry of [[uncertain]] draws."""
+    for key in changed:
+        now = after_removals(key, removed) or ()
+        is_of_entry = now[:2] == ("uncertain", position) and now[2:3] not in _SOURCES_OF_DRAWS
+        if is_of_entry or now == ("uncertain",):
+            return True
+    return False
 
 
 def _within_its_scale(raw: RawTable, text: str, changed: Sequence[Key]) -> str:

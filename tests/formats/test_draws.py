@@ -51,6 +51,8 @@ def test_a_warm_up_is_left_out_of_a_file_that_was_saved_as_a_workbook(tmp_path):
         (",life.survival\nmean,0.5\nsd,0.1\n", "has a summary"),
         ("life.survival,note\n0.5,\n0.6,\n0.07,sd\n", "summary in row 4"),
         ('"life.survival" "h"\n"1" 0.5 0.1\n', "spaces between its columns"),
+        ("id,life.survival\n1,0.5\n2,0.6\nSt. dev.,0.07\n", "summary in row 4"),
+        ("id,life.survival\nAverage:,0.55\n1,0.5\n2,0.6\n", "summary in row 2"),
         ("life.survival\n0.5\n1.5\n", "whose draw 2 is 1.5"),
         ("draw,site,life.survival\n1,a,0.5\n1,b,0.6\n", "a draw has several rows"),
         ("life.survival,p\n0.5,1\n#DIV/0!,1\n", "row 3.*is not a number"),
@@ -139,3 +141,17 @@ def test_a_few_rows_under_a_blank_one_get_a_warning(gap, is_doubted, tmp_path):
     (tmp_path / "draws.csv").write_text("life.survival,p\n" + "0.5,1\n" * 100 + gap + "0.07,1\n")
     scenario = ibmcarp.load(scenario_file(tmp_path, uncertain=[{"file": "draws.csv"}]))
     assert any("stand apart" in note for note in scenario.notes) == is_doubted
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("# life.survival,p", "0.5,1"),
+        ("#,life.survival", "1,0.5"),
+        ("site,life.survival", "SE,0.5"),
+    ],
+)
+def test_a_header_can_start_with_a_hash_and_a_site_can_be_named_se(header, row, tmp_path):
+    (tmp_path / "draws.csv").write_text(f"{header}\n" + f"{row}\n" * 100)
+    (entry,) = ibmcarp.load(scenario_file(tmp_path, uncertain=[{"file": "draws.csv"}])).uncertain
+    assert dict(entry.values) == {"life.survival": (0.5,) * 100}

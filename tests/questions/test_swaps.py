@@ -135,3 +135,24 @@ def test_weather_correlations_and_draws_follow_their_entries_too():
     assert np.array_equal(weather, np.delete(draw_environments(base, 1, first), 3, axis=2))
     draws = draw_parameters(fewer, 1, first, variant_of=base)
     assert np.array_equal(draws, draw_parameters(base, 1, first)[:, 1:])
+
+
+def test_a_position_is_refused_where_a_swap_would_give_it_to_another_entry(model):
+    Path("model/rates.csv").write_text("year,rate\n0,0\n1,0\n")
+    Path("one.csv").write_text("year,rate\n0,0\n")
+    harvest = [{"rate": 0}, {"by_year": "rates.csv"}, {"rate": 0.1}, {"rate": 0.2}]
+    scenario = ibmcarp.load(model(harvest=harvest, release=[], years=2))
+    swap = {"harvest[1].by_year": ["one.csv"]}
+    with pytest.raises(InputError, match=r"harvest\[3\].rate would reach another entry"):
+        ibmcarp.sweep(scenario, vary=swap | {"harvest[3].rate": [0.5]}, **SIZE)
+    above = ibmcarp.sweep(scenario, vary=swap | {"harvest[0].rate": [0.5]}, **SIZE)
+    assert sizes(above) == pytest.approx([50 * (0.5 * 0.9 * 0.8) ** 2])
+
+
+@pytest.mark.parametrize("with_its_draw", [{}, {"uncertain[0]": None}])
+def test_an_entry_keeps_its_own_draws_when_one_with_the_same_law_is_removed(with_its_draw):
+    base = three_harvests(uncertain=[uniform(f"harvest[{at}].rate", 0.1, 0.5) for at in (0, 1)])
+    fewer = base.with_values({"harvest[0]": None} | with_its_draw)
+    assert [entry.key for entry in fewer.uncertain] == ["harvest[0].rate"]
+    draws = draw_parameters(fewer, 1, range(20), variant_of=base)
+    assert np.array_equal(draws, draw_parameters(base, 1, range(20))[:, 1:])

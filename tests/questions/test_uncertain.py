@@ -335,7 +335,7 @@ def test_a_short_tables_chance_correlation_names_no_idle_key():
         second = 0.25 * first + (1 - 0.25**2) ** 0.5 * other
         values = {
             "life.survival": list(0.4 + 0.5 * stats.norm.cdf(first)),
-            "life.weight.scale": list(1 + stats.norm.cdf(second)),
+            "life.weight.scale": list(1 + stats.norm.cdf(second).round(1)),
         }
         scenario = dying(1000, 0.6, 1, uncertain=[{"values": values}])
         table = ibmcarp.risk(scenario, threshold=650, replicates=20_000, seed=1).importance

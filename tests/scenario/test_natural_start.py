@@ -242,3 +242,9 @@ def test_a_move_that_a_survey_calls_for_is_no_part_of_a_stable_start():
     survey = {"name": "seen", "probability": 0.5}
     scenario = flooded().with_values({"survey": [survey], "move.when": "seen < 5"})
     assert ipmref.project(scenario).counts[0].sum(axis=1) == pytest.approx([1000, 1000])
+
+
+def test_a_node_that_only_a_crowd_would_reach_gets_a_note_in_a_dying_population():
+    move = {"from": "small", "to": "large", "probability": "0.3 * N / (N + 20)"}
+    scenario = two_lakes(0.2, 0.1, count=200).with_values({"move": [move]})
+    assert 'leaves "large" empty' in " ".join(scenario.notes)
