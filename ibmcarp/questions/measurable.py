@@ -6,7 +6,7 @@ from ibmcarp import options
 from ibmcarp.ensemble.controls import has_catch
 from ibmcarp.errors import InputError
 from ibmcarp.questions.experiment import Experiment
-from ibmcarp.questions.stopping import has_rules
+from ibmcarp.questions.stopping import has_rules, has_rules_with_strength
 from ibmcarp.scenario import Scenario
 from ibmcarp.words import listed
 from ipmref.resolved import resolve
@@ -97,8 +97,9 @@ def _require_rules(
             "false_success needs a control that a survey can stop. Give it a condition, such as "
             'when = "years_since(females_seen) < 3".'
         )
-    if not all(map(has_rules, scenarios)):
+    if not all(map(has_rules_with_strength, scenarios)):
         experiment.remark(
-            "Some variants have no `when` that reads a survey. They never declare success, so their "
-            "false_success is 0, even if an f or a count falls to 0. Write such a stop as a `when`."
+            "Some variants have no `when` that reads a survey, or only on controls of strength 0. They "
+            "never declare success, so their false_success is 0, even if an f or a count falls to 0. "
+            "Write such a stop as a `when`."
         )

@@ -13,7 +13,13 @@ from ibmcarp.questions.programme import Programme
 from ibmcarp.store.tables import stacked
 from ibmcarp.words import listed, percent
 from ipmref import Model
-from ipmref.resolved import end_of_fixed_control, resolve, rules_that_read_surveys
+from ipmref.resolved import (
+    TABLES_WITH_STRENGTH,
+    end_of_campaigns,
+    resolve,
+    rules_that_read_surveys,
+    years_with_strength,
+)
 from ipmref.scenario import Array, key_text
 
 _MOST_RULES_NAMED = 5
@@ -22,6 +28,16 @@ _UNKNOWN = Estimate(np.nan, np.nan, np.nan)
 
 def has_rules(scenario: Model) -> bool:
     return any(rules_that_read_surveys(epoch.tables) for epoch in resolve(scenario).epochs)
+
+
+def has_rules_with_strength(scenario: Model) -> bool:
+    resolved = resolve(scenario)
+    with_strength = {(table, position) for table, position, _ in years_with_strength(resolved)}
+    for epoch in resolved.epochs:
+        for table, position in rules_that_read_surveys(epoch.tables):
+            if table not in TABLES_WITH_STRENGTH or (table, position) in with_strength:
+                return True
+    return False
 
 
 def is_wrongly_declared(programme: Programme, threshold: int) -> Mask:
@@ -92,7 +108,7 @@ def rules_words(scenario: Model) -> str:
     rules = [key for epoch in resolved.epochs for key in rules_that_read_surveys(epoch.tables)]
     names = listed([key_text(key) for key in dict.fromkeys(rules)], _MOST_RULES_NAMED)
     words = f"Success is judged by the condition of {names}."
-    if end := end_of_fixed_control(resolved):
+    if end := end_of_campaigns(resolved):
         year = scenario.calendar_start + end.year
         return (
             f"{words} It can also follow control that reads no survey, which ends in year {year}."

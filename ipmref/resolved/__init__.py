@@ -4,6 +4,7 @@
 share this and the schema, and nothing numerical.
 """
 
+from ipmref.resolved.campaigns import end_of_campaigns
 from ipmref.resolved.cells import Cell, Rates, is_wild, overridden, patchable, selects
 from ipmref.resolved.comparisons import Jump, jumps_moved_by
 from ipmref.resolved.demands import law_conditions, route_total, settling_total
@@ -11,7 +12,7 @@ from ipmref.resolved.drawn import DrawnNumber
 from ipmref.resolved.epoch import Epoch, Route, Stock, is_switched_off
 from ipmref.resolved.names import OF_MOVES, all_totals, rules_that_read_surveys, survey_names
 from ipmref.resolved.timing import (
-    end_of_fixed_control,
+    TABLES_WITH_STRENGTH,
     years_of_control,
     years_with_releases,
     years_with_strength,
@@ -20,6 +21,7 @@ from ipmref.resolved.whole import Resolved, resolve
 
 __all__ = [
     "OF_MOVES",
+    "TABLES_WITH_STRENGTH",
     "Cell",
     "DrawnNumber",
     "Epoch",
@@ -29,7 +31,7 @@ __all__ = [
     "Route",
     "Stock",
     "all_totals",
-    "end_of_fixed_control",
+    "end_of_campaigns",
     "is_switched_off",
     "is_wild",
     "jumps_moved_by",

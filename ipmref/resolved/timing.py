@@ -1,27 +1,26 @@
 """The years in which a release, harvest or barrier can act. A formula can turn it off in some of its own."""
 
 import math
-from collections import defaultdict
 from collections.abc import Iterator
+from functools import cache, lru_cache
 from itertools import product
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ipmref.resolved.binding import given_values, of_the_calendar, parameters_in_order
-from ipmref.resolved.cells import Cell, selects
+from ipmref.resolved.cells import Cell
 from ipmref.resolved.epoch import Epoch
-from ipmref.resolved.names import rules_that_read_surveys
 from ipmref.resolved.whole import Resolved
 from ipmref.scenario.bounds import bounds_of
 from ipmref.scenario.controls import Barrier, Harvest, Mortality, Release, Span
 from ipmref.scenario.curves import Curve, Formula, tree_of
-from ipmref.scenario.groups import WILD
 from ipmref.scenario.tables import Tables, season_names
 from ipmref.scenario.trees import Tree, substituted
 
 Years = NDArray[np.int64]
+
+TABLES_WITH_STRENGTH = ("release", "harvest", "mortality", "barrier")
 
 
 def _strength(entry: Release | Harvest | Barrier | Mortality) -> Curve | int:
@@ -67,17 +66,20 @@ def years_of_control(resolved: Resolved, table: str, position: int) -> list[int]
     return found
 
 
-def years_with_strength(resolved: Resolved) -> dict[tuple[str, int], NDArray[np.bool_]]:
-    """Say for each year whether an entry can do anything, by its table and position. Moves are left out."""
-    found: dict[tuple[str, int], NDArray[np.bool_]] = {}
+@lru_cache(maxsize=1)
+def years_with_strength(resolved: Resolved) -> dict[tuple[str, int, str], NDArray[np.bool_]]:
+    """Say for each year whether an entry can do anything, by its table, position and node.
+
+    Moves are left out, and so is an entry that never can.
+    """
+    found: dict[tuple[str, int, str], NDArray[np.bool_]] = {}
     for years, epoch in _in_any_weather(resolved):
-        for table in ("release", "harvest", "mortality", "barrier"):
+        for table in TABLES_WITH_STRENGTH:
             for position, entry in enumerate(getattr(epoch.tables, table)):
-                acts = found.setdefault(
-                    (table, position), np.zeros(resolved.tables.years, np.bool_)
-                )
-                if not _is_nil(entry):
-                    acts[years] = can_act(epoch, table, position, years)
+                for node, acts in _can_act_by_node(epoch, table, position, years).items():
+                    if acts.any() and not _is_nil(entry):
+                        never = np.zeros(resolved.tables.years, np.bool_)
+                        found.setdefault((table, position, node), never)[years] = acts
     return found
 
 
@@ -88,65 +90,42 @@ def _is_nil(entry: Release | Harvest | Barrier | Mortality) -> bool:
     return strength == 0 or getattr(strength, "scale", 1) == 0
 
 
-class Occasion(NamedTuple):
-    year: int
-    season: int
-
-
-def end_of_fixed_control(resolved: Resolved) -> Occasion | None:
-    """Return the last season of the campaigns that read no survey, and that end within the run.
-
-    A campaign is all of one node's harvests, or its extra mortality, or its releases of fish that are not wild.
-    """
-    tables = resolved.tables
-    has_strength = years_with_strength(resolved)
-    campaigns: dict[tuple[str, str], set[Occasion]] = defaultdict(set)
-    for span, epoch in zip(resolved.spans, resolved.epochs, strict=True):
-        rules = rules_that_read_surveys(epoch.tables)
-        for table in ("release", "harvest", "mortality"):
-            for position, entry in enumerate(getattr(epoch.tables, table)):
-                if (table, position) in rules or (table == "release" and entry.group in WILD):
-                    continue
-                years = [year for year in range(*span) if has_strength[table, position][year]]
-                seasons = [
-                    at for at, one in enumerate(tables.season) if selects(entry.season, one.name)
-                ]
-                occasions = [Occasion(year, season) for year, season in product(years, seasons)]
-                for node in entry.node or tables.nodes:
-                    campaigns[table, node].update(occasions)
-
-    ends = []
-    for occasions_of_one in filter(None, campaigns.values()):
-        own_years = sorted({occasion.year for occasion in occasions_of_one})
-        longest_step = np.diff(own_years).max(initial=1)
-        if own_years[-1] + longest_step < tables.years:  # Otherwise it may only be resting.
-            ends.append(max(occasions_of_one))
-    return max(ends, default=None)
-
-
 def can_act(epoch: Epoch, table: str, position: int, years: Years) -> NDArray[np.bool_]:
     """Say which of these years are an entry's own, and not ones in which its formula must be idle."""
+    acts = np.zeros(len(years), np.bool_)
+    for in_node in _can_act_by_node(epoch, table, position, years).values():
+        acts |= in_node
+    return acts
+
+
+def _can_act_by_node(
+    epoch: Epoch, table: str, position: int, years: Years
+) -> dict[str, NDArray[np.bool_]]:
     tables = epoch.tables
     entry = getattr(tables, table)[position]
-    is_own = _within_own_years(entry, years)
-    if not (isinstance(_strength(entry), Formula) or entry.when):
-        return is_own
-
-    as_they_are = set()  # its strength and its `when`, in each different cell
     keys = vars(entry)
-    for names in product(tables.nodes, epoch.groups, season_names(tables)):
-        cell = Cell(*names)
-        groups = (entry.group,) if table == "release" else keys.get("group")
-        if cell.is_among(keys.get("node"), groups, entry.season):
-            in_cell = epoch.in_cell(entry, (table, position), cell)
-            as_they_are.add((_strength(in_cell), in_cell.when))
-    acts = np.zeros(len(years), np.bool_)
-    for strength, when in as_they_are:
-        here = _can_hold(when, years)
+    nodes = keys.get("node") or tables.nodes
+    is_own = _within_own_years(entry, years)
+    if not is_own.any():
+        return {}
+    if not (isinstance(_strength(entry), Formula) or entry.when):
+        return dict.fromkeys(nodes, is_own)
+
+    @cache
+    def can_act_with(strength: Curve | int, when: Formula | None) -> NDArray[np.bool_]:
+        acts = is_own & _can_hold(when, years)
         if isinstance(strength, Formula):
-            here &= _does_something(table, tree_of(strength), years)
-        acts |= here
-    return is_own & acts
+            acts &= _does_something(table, tree_of(strength), years)
+        return acts
+
+    by_node = {node: np.zeros(len(years), np.bool_) for node in nodes}
+    groups = (entry.group,) if table == "release" else keys.get("group")
+    for names in product(nodes, epoch.groups, season_names(tables)):
+        cell = Cell(*names)
+        if cell.is_among(None, groups, entry.season):
+            in_cell = epoch.in_cell(entry, (table, position), cell)
+            by_node[cell.node] |= can_act_with(_strength(in_cell), in_cell.when)
+    return by_node
 
 
 def _can_hold(when: Formula | None, years: Years) -> NDArray[np.bool_]:

@@ -116,6 +116,8 @@ def test_a_variant_with_no_rule_gets_a_note():
     variants = {"rule": {}, "none": {"harvest": [{"f": "seen > 0"}]}}
     result = ibmcarp.sweep(stopping_rule(), variants=variants, measures="false_success", seed=1)
     assert "They never declare success" in result.summary
+    idle = ibmcarp.sweep(stopping_rule(), vary={"harvest.rate": [0]}, measures="false_success")
+    assert "They never declare success" in idle.summary
 
 
 @pytest.mark.parametrize(
@@ -324,3 +326,55 @@ def test_a_phase_begins_no_earlier_than_its_survey(first_year):
         hunt("edna > 0", first_year=first_year),
     ]
     assert stopping(dying(100, 1, 9, survey=surveys, harvest=harvest))["mean_time"] == 4
+
+
+def treated(year, rate=0.9):
+    return {"rate": rate, "first_year": year, "last_year": year}
+
+
+@pytest.mark.parametrize(
+    ("mortality", "years", "declared_in"),
+    [
+        ([treated(0), treated(5)], 8, 6),
+        ([treated(0), treated(5)], 20, 6),
+        ([treated(0), {"rate": 0.01}], 8, 1),
+        ([treated(2), *(treated(year, 0.01) for year in range(8))], 8, 3),
+    ],
+)
+def test_a_campaign_ends_whatever_the_runs_length_and_whatever_goes_on_beside_it(
+    mortality, years, declared_in
+):
+    keys = {"survey": [SURE | {"probability": 0}], "harvest": [hunt("seen > 0")]}
+    found = stopping(dying(5, 1, years, mortality=mortality, **keys))
+    assert found["declared"] == 1
+    assert found["mean_time"] == declared_in
+
+
+def test_an_emergency_rule_that_runs_alongside_is_no_later_phase():
+    surveys = [SURE, SURE | {"name": "census", "first_year": 1}]
+    harvest = [hunt("years_since(seen) < 3", 0.1, last_year=4), hunt("census > 5000")]
+    assert stopping(dying(500, 1, 10, survey=surveys, harvest=harvest))["declared"] == 0
+
+
+@pytest.mark.parametrize("blank_years", [3, 5])
+def test_success_waits_for_a_survey_that_confirms_it(blank_years):
+    confirming = {"name": "edna", "probability": 1, "when": f"years_since(seen) >= {blank_years}"}
+    harvest = [hunt("years_since(seen) < 3", 0.1), hunt("edna > 0")]
+    scenario = dying(50, 1, 12, survey=[SURE | {"probability": 0}, confirming], harvest=harvest)
+    found = stopping(scenario)
+    assert found["false_success"] == 0
+    assert found["mean_time"] == blank_years + 2
+
+
+def test_a_rule_of_strength_0_in_a_reference_lake_is_not_waited_for():
+    keys = {
+        "nodes": ["a", "b"],
+        "initial": [stock("female", 50, node=["a", "b"])],
+        "parameters": {"effort": 1},
+        "override": [{"node": "b", "parameters": {"effort": 0}}],
+        "survey": [SURE],
+        "harvest": [hunt("seen > 0", "effort")],
+    }
+    found = stopping(dying(0, 1, 6).with_values(keys), nodes="a")
+    assert found["declared"] == 1
+    assert found["false_success"] == 0

@@ -15,10 +15,10 @@ from ibmcarp.engine.core.records import NONE, Record, dtype_of
 from ibmcarp.engine.core.slots import ArraySlot, Slot, single
 from ibmcarp.engine.core.steps import FOR_EVER, Setting, Step
 from ibmcarp.engine.observers.counting import QUERY, ROLES, counted_in
-from ibmcarp.engine.processes import rules
+from ibmcarp.engine.processes import rules, survey
 from ibmcarp.engine.processes.movement import has_moves
 from ibmcarp.engine.processes.rules import HISTORIES, History, Rule
-from ipmref.resolved import OF_MOVES, end_of_fixed_control
+from ipmref.resolved import OF_MOVES, end_of_campaigns
 
 
 class Declaration(Record):
@@ -50,6 +50,7 @@ THIS_SEASON = single("season_of_rules", Season)
 
 class Programme(Record):
     rules: Sequence[Rule]  # of every season and year
+    readings: Sequence[survey.Reading]
     campaigns_last_year: int  # of the controls that read no survey
     campaigns_last_season: int
     last_year: int  # of the run
@@ -114,7 +115,7 @@ def declare(population: Population, programme: Programme) -> None:
     if not has_begun:
         return
     for rule in programme.rules:
-        if _calls_for_work(population, rule, programme.last_year):
+        if _calls_for_work(population, programme, rule):
             return
     declaration.is_made = True
     declaration.year = population.year
@@ -122,18 +123,19 @@ def declare(population: Population, programme: Programme) -> None:
 
 
 @kernel
-def _calls_for_work(population: Population, rule: Rule, last_year: int) -> bool:
+def _calls_for_work(population: Population, programme: Programme, rule: Rule) -> bool:
+    last_year = programme.last_year
     for year in range(population.year, last_year + 1):
         if rules.is_open(population, rule, year):
             is_on = rules.is_on(population, rule, year)
-            return is_on or rules.awaits_a_survey(population, rule, last_year)
+            return is_on or rules.awaits_a_survey(population, rule, programme.readings, last_year)
 
     history: History = HISTORIES.of(population)[rule.number]
     if history.last_open == NONE:
         return False
     in_node: InNode = IN_NODES.of(population)[rule.node]
     another_went_on = in_node.year_last_on > history.last_open
-    has_successor = in_node.latest_phase > history.first_open
+    has_successor = in_node.latest_phase >= max(history.last_open, history.first_open + 1)
     if another_went_on or has_successor:
         return False
     return rules.is_on(population, rule, history.last_open)
@@ -162,9 +164,10 @@ def plan(setting: Setting) -> list[Step]:
 
 
 def _programme(setting: Setting) -> Programme:
-    year, season = end_of_fixed_control(setting.epoch.whole) or (FOR_EVER, 0)
+    year, season = end_of_campaigns(setting.epoch.whole) or (FOR_EVER, 0)
     return Programme(
         rules=rules.of_run(setting),
+        readings=survey.readings_of(setting),
         campaigns_last_year=year,
         campaigns_last_season=season,
         last_year=setting.tables.years - 1,

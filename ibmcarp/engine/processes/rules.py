@@ -23,7 +23,7 @@ from ibmcarp.engine.core.records import Code, Flags, Record, dtype_of
 from ibmcarp.engine.core.slots import ArraySlot, Slot
 from ibmcarp.engine.core.steps import Setting, Years
 from ibmcarp.engine.processes import survey
-from ipmref.resolved import rules_that_read_surveys, years_with_strength
+from ipmref.resolved import TABLES_WITH_STRENGTH, rules_that_read_surveys, years_with_strength
 
 _PLENTY = 1e12  # fish, or years
 
@@ -95,17 +95,21 @@ def is_held_back(population: Population, rule: Rule) -> bool:
 
 
 @kernel
-def awaits_a_survey(population: Population, rule: Rule, last_year: int) -> bool:
-    """Say whether its first is still to be made, if the findings of the others stay as they are."""
+def awaits_a_survey(
+    population: Population, rule: Rule, readings: Sequence[survey.Reading], last_year: int
+) -> bool:
+    """Say whether its first is still to be made, if the others find no more. `readings` are of them all."""
     if _has_findings(population, rule):
         return False
     this_year = population.year
     is_planned = False
-    for year in range(this_year, last_year + 1):
-        population.year = year
-        for years in rule.surveys:
+    for years in rule.surveys:
+        for year in range(this_year, last_year + 1):
+            population.year = year
+            survey.read_in_node(population, readings, years.node)
             is_planned |= years.under_way
-    population.year = this_year
+        population.year = this_year
+        survey.read_in_node(population, readings, years.node)
     return is_planned
 
 
@@ -174,8 +178,6 @@ class Place(NamedTuple):
 def of_season(setting: Setting) -> dict[Place, Rule]:
     """Return the rules as they are in this season and epoch, under its weather."""
     numbers: dict[Place, int] = setting.once("rule numbers", dict)
-    strengths = setting.once("strengths", lambda: years_with_strength(setting.epoch.whole))
-    always = setting.once("every year", lambda: np.ones(setting.tables.years, np.bool_))
     readings = survey.readings_of(setting)
     found = {}
     for (table, position), surveys in rules_that_read_surveys(setting.tables).items():
@@ -189,11 +191,20 @@ def of_season(setting: Setting) -> dict[Place, Rule]:
                 node=years.node,
                 readings=own_readings,
                 stretches=[Stretch(first=years.first, last=years.last, years=years)],
-                has_strength=strengths.get((table, position), always),
+                has_strength=_has_strength(setting, place),
                 surveys=surveys_by_node[node],
                 first_surveyed=min(reading.first_year for reading in own_readings),
             )
     return found
+
+
+def _has_strength(setting: Setting, place: Place) -> Flags:
+    """A move is taken to have some in every year."""
+    found = years_with_strength(setting.epoch.whole).get(place)
+    if found is not None:
+        return found
+    is_a_move = place.table not in TABLES_WITH_STRENGTH
+    return setting.once(("every year", is_a_move), lambda: np.full(setting.tables.years, is_a_move))
 
 
 def _years_of_surveys(setting: Setting, indexes: Sequence[int]) -> dict[str, list[Years]]:
