@@ -176,11 +176,15 @@ class Place(NamedTuple):
 
 
 def of_season(setting: Setting) -> dict[Place, Rule]:
-    """Return the rules as they are in this season and epoch, under its weather."""
+    """Return the rules that have years in this epoch, as they are in this season and weather."""
     numbers: dict[Place, int] = setting.once("rule numbers", dict)
     readings = survey.readings_of(setting)
+    (span,) = (span for span in setting.epoch.whole.spans if span.first == setting.first_year)
     found = {}
     for (table, position), surveys in rules_that_read_surveys(setting.tables).items():
+        written = getattr(setting.tables, table)[position]
+        if not any(written.acts_in(year) for year in range(*span)):
+            continue
         own_readings = [readings[index] for index in surveys]
         surveys_by_node = _years_of_surveys(setting, surveys)
         for node, entry in setting.epoch.by_node(table, position, setting.season.name).items():
@@ -227,7 +231,9 @@ def of_run(setting: Setting) -> list[Rule]:
     found: dict[tuple[str, Place], Rule] = {}
     for span, epoch in zip(resolved.spans, resolved.drawing(drawn), strict=True):
         for season in setting.tables.season:
-            in_epoch = of_season(replace(setting, epoch=epoch, season=season))
+            in_epoch = of_season(
+                replace(setting, epoch=epoch, first_year=span.first, season=season)
+            )
             for place, rule in in_epoch.items():
                 stretch = Stretch(
                     first=span.first, last=span.stop - 1, years=rule.stretches[0].years
