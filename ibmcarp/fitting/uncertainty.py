@@ -85,9 +85,13 @@ class Uncertainty:
         return self._influence @ of_one_fish @ self._influence.T / self.problem.trials.sum()
 
     @cached_property
+    def _leverage(self) -> Array:
+        return np.einsum("ij,ji->i", self._slopes, self._influence)
+
+    @cached_property
     def row_variances(self) -> Array:
         """The estimator HC3 takes each row's variance to be (residual / (1 - leverage))^2."""
-        leverage = np.einsum("ij,ji->i", self._slopes, self._influence).clip(max=_ALONE)
+        leverage = self._leverage.clip(max=_ALONE)
         residuals = self.problem.residuals(self.problem.prediction(self.best.values))
         variances = (residuals / (1 - leverage)) ** 2
         # The curve is drawn through a row that stands alone, which leaves it no residual.
@@ -99,10 +103,9 @@ class Uncertainty:
 
         A row whose fitted value rests on few others is in more doubt, and is widened more.
         """
-        leverage = np.einsum("ij,ji->i", self._slopes, self._influence)
-        highest_first = np.argsort(-leverage)[:_MOST_ROWS_APART]
+        highest_first = np.argsort(-self._leverage)[:_MOST_ROWS_APART]
         own = [self._t_over_z(self._slopes[row] @ self._influence) for row in highest_first]
-        widening = np.full(len(leverage), min(own))
+        widening = np.full(len(self._leverage), min(own))
         widening[highest_first] = own
         # Its residual can be small by luck.
         doubt = (widening**2 - 1) * self.row_variances.clip(min=self.dispersion)

@@ -88,7 +88,8 @@ def _settings(whole: Sheet) -> dict[str, str]:
 def _require_draws(path: Path, settings: dict[str, str], body: list[Row]) -> None:
     if settings.get("method") in _NOT_SAMPLING:
         raise InputError(f"{path} is not from one of Stan's samplers. Give the draws of `sample`.")
-    for number, cells in body[:1]:
+    if body:
+        number, cells = body[0]
         words = cells[0].split()
         if len(cells) == 1 and len(words) > 1 and looks_numeric(words[-1]):
             raise InputError(

@@ -1,7 +1,7 @@
 """Variants that name files: a table in place of a key's value or of another table, or a whole scenario."""
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -50,7 +50,7 @@ def _is_names(value: object) -> bool:
 
 def from_folder(change: Mapping[str, object], folder: Path) -> Entry:
     """Return a change whose files are named from the working folder, and no longer from `folder`."""
-    moved = _with_paths(change, folder.joinpath)
+    moved = _with_paths(change, folder)
     name = change.get(SCENARIO)
     if isinstance(name, str):
         path = folder / name.replace("\\", "/")
@@ -59,20 +59,19 @@ def from_folder(change: Mapping[str, object], folder: Path) -> Entry:
     return moved
 
 
-def _with_paths(value: Any, path_of: Callable[[str], Path], *, is_name: bool = False) -> Any:
-    """Return a value with each name of a table's file turned into another path."""
+def _with_paths(value: Any, folder: Path, *, is_name: bool = False) -> Any:
+    """Return a value with each name of a table's file put under a folder."""
     if isinstance(value, str) and is_name:
-        return path_of(value.replace("\\", "/")).as_posix()
+        return (folder / value.replace("\\", "/")).as_posix()
     if isinstance(value, list):
-        return [_with_paths(item, path_of, is_name=is_name) for item in value]
+        return [_with_paths(item, folder, is_name=is_name) for item in value]
     if not isinstance(value, Mapping):
         return value
     moved = {}
     for key, inner in value.items():
-        names_a_table = key in _NAMES_A_TABLE or (
-            _chooses_a_table(key) and not key.endswith("sheet")
-        )
-        moved[key] = _with_paths(inner, path_of, is_name=names_a_table)
+        is_key_of_a_file = _chooses_a_table(key) and not key.endswith("sheet")
+        names_a_table = is_key_of_a_file or key in _NAMES_A_TABLE
+        moved[key] = _with_paths(inner, folder, is_name=names_a_table)
     return moved
 
 
@@ -81,7 +80,7 @@ def swapped(base: Scenario, change: Mapping[str, object]) -> Scenario:
     others = {key: value for key, value in change.items() if not takes_a_name(key)}
     tables = {key: value for key, value in change.items() if _chooses_a_table(key)}
     # The scenario's own paths are from its folder.
-    tables = _with_paths(tables, Path.cwd().joinpath)
+    tables = _with_paths(tables, Path.cwd())
     if SCENARIO in change:
         name = change[SCENARIO]
         if not isinstance(name, str):

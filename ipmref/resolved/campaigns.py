@@ -59,13 +59,15 @@ def _that_end(of_a_kind: list[_Work]) -> list[_Work]:
 def _fixed_work(resolved: Resolved) -> Iterator[tuple[str, str, _Work]]:
     """Yield each with its table and node."""
     tables = resolved.tables
-    is_a_rule: dict[tuple[str, int], list[int]] = defaultdict(list)  # in these years
+    years_as_a_rule: dict[tuple[str, int], list[int]] = defaultdict(list)
     for span, epoch in zip(resolved.spans, resolved.epochs, strict=True):
         for key in rules_that_read_surveys(epoch.tables):
-            is_a_rule[key] += range(*span)
+            years_as_a_rule[key] += range(*span)
 
     for (table, position, node), has_strength in years_with_strength(resolved).items():
-        years = np.setdiff1d(np.flatnonzero(has_strength), is_a_rule[table, position]).tolist()
+        years = np.setdiff1d(
+            np.flatnonzero(has_strength), years_as_a_rule[table, position]
+        ).tolist()
         if table == "barrier" or not years:
             continue
         entry = getattr(resolved.in_year(years[-1]).tables, table)[position]

@@ -76,10 +76,13 @@ def years_with_strength(resolved: Resolved) -> dict[tuple[str, int, str], NDArra
     for years, epoch in _in_any_weather(resolved):
         for table in TABLES_WITH_STRENGTH:
             for position, entry in enumerate(getattr(epoch.tables, table)):
+                if _is_nil(entry):
+                    continue
                 for node, acts in _can_act_by_node(epoch, table, position, years).items():
-                    if acts.any() and not _is_nil(entry):
+                    if acts.any():
                         never = np.zeros(resolved.tables.years, np.bool_)
-                        found.setdefault((table, position, node), never)[years] = acts
+                        by_year = found.setdefault((table, position, node), never)
+                        by_year[years] = acts
     return found
 
 

@@ -18,6 +18,7 @@ from ipmref.scenario.edit import (
     value_at,
 )
 from ipmref.scenario.faults import Fault, Key, key_text
+from ipmref.scenario.references import entries_in
 from ipmref.scenario.syntax import parse
 from ipmref.scenario.trees import names_in
 
@@ -44,9 +45,8 @@ class Past:
     readings: tuple[str, ...] = field(default=(), compare=False)  # of the tables that it names
     notes_on_tables: tuple[str, ...] = field(default=(), compare=False)
     pinned: tuple[str, ...] = field(default=(), compare=False)  # on keys that are no longer drawn
-    source: LoadedFrom | None = field(
-        default=None, compare=False
-    )  # if it has not been changed since
+    # It is None once the model has been changed.
+    source: LoadedFrom | None = field(default=None, compare=False)
 
     def after(
         self, before: RawTable, changes: Mapping[str, Raw], after: RawTable, pinned: Sequence[str]
@@ -135,7 +135,7 @@ def _always_replaced(raw: RawTable, key: Key) -> Iterator[Fault]:
     if not (is_number(start) and is_number(years)):
         return
     spans = []
-    for _, change in _entries(raw, "change"):
+    for _, change in entries_in(raw, ("change",)):
         first = change.get("first_year", start)
         last = change.get("last_year")
         last = math.inf if last is None else last
@@ -172,12 +172,12 @@ def _own_curves(raw: RawTable, curve: Key) -> list[str]:
     found = []
     name = str(curve[-1])
     if curve[0] == "life":
-        for position, override in _entries(raw, "override"):
+        for place, override in entries_in(raw, ("override",)):
             if _replaces(override.get(name)):
-                found.append(f"override[{position}].{name}")
-    for position, change in _entries(raw, "change"):
+                found.append(key_text((*place, name)))
+    for place, change in entries_in(raw, ("change",)):
         if full_key_in(raw, str(change.get("key"))) == curve and _replaces(change.get("value")):
-            found.append(f"change[{position}].value")
+            found.append(key_text((*place, "value")))
     return found
 
 
@@ -185,13 +185,3 @@ def _replaces(value: Raw) -> bool:
     if is_number(value):
         return value != 0
     return isinstance(value, str) or (isinstance(value, dict) and "form" in value)
-
-
-def _entries(raw: RawTable, table: str) -> Iterator[tuple[int, RawTable]]:
-    """Yield a list's tables with their positions, and pass over whatever else was written."""
-    listed = raw.get(table)
-    if not isinstance(listed, list):
-        return
-    for position, entry in enumerate(listed):
-        if isinstance(entry, dict):
-            yield position, entry

@@ -13,7 +13,7 @@ _CORRELATIONS = ("environment", "correlation")
 def entries_with_keys(raw: RawTable) -> Iterator[tuple[Key, RawTable]]:
     """Yield each change and varying number with its place, and pass over faulty ones."""
     for list_key in _LISTS_WITH_KEYS:
-        for place, entry in _entries(raw, list_key):
+        for place, entry in entries_in(raw, list_key):
             if isinstance(entry.get("key"), str):
                 yield place, entry
 
@@ -67,7 +67,7 @@ def follow_removals(raw: RawTable, changed: Sequence[Key], removed: Sequence[Key
 
     for place, entry in entries_with_keys(raw):
         repoint(place, entry, followed((*place, "key"), entry["key"]))
-    for place, entry in _entries(raw, _CORRELATIONS):
+    for place, entry in entries_in(raw, _CORRELATIONS):
         # A catastrophe with no name goes by its position.
         if isinstance(entry.get("between"), list):
             for side, name in enumerate(entry["between"]):
@@ -77,7 +77,8 @@ def follow_removals(raw: RawTable, changed: Sequence[Key], removed: Sequence[Key
         raise ScenarioError(faults)
 
 
-def _entries(raw: RawTable, list_key: Key) -> Iterator[tuple[Key, RawTable]]:
+def entries_in(raw: RawTable, list_key: Key) -> Iterator[tuple[Key, RawTable]]:
+    """Yield a list's tables with their places, and pass over whatever else was written."""
     entries = value_at(raw, key_text(list_key))
     if not isinstance(entries, list):
         return

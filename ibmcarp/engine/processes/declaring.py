@@ -17,7 +17,7 @@ from ibmcarp.engine.core.steps import FOR_EVER, Setting, Step
 from ibmcarp.engine.observers.counting import QUERY, ROLES, counted_in
 from ibmcarp.engine.processes import rules, survey
 from ibmcarp.engine.processes.movement import has_moves
-from ibmcarp.engine.processes.rules import HISTORIES, History, Rule
+from ibmcarp.engine.processes.rules import HISTORIES, History, Place, Rule
 from ipmref.resolved import OF_MOVES, end_of_campaigns
 
 
@@ -32,9 +32,8 @@ class InNode(Record):
     """Of all its rules. Each is NONE at first."""
 
     year_last_on: int
-    latest_phase: (
-        int  # the latest year in which one first opened, of those that have been held back
-    )
+    # The latest year in which one first opened, of those that have been held back.
+    latest_phase: int
 
 
 class Season(Record):
@@ -149,18 +148,25 @@ def plan_opening(setting: Setting) -> list[Step]:
 
 
 def plan_before_moves(setting: Setting) -> list[Step]:
-    if not (setting.wanted.declarations and rules.of_season(setting)):
+    if not _rules_to_follow(setting):
         return []
     return [Step(begin_season), *_following(setting, before_moves=True)]
 
 
 def plan(setting: Setting) -> list[Step]:
     """It comes before the season's surveys."""
-    if not (setting.wanted.declarations and rules.of_season(setting)):
+    if not _rules_to_follow(setting):
         return []
     programme = setting.once("programme", lambda: _programme(setting))
     declaring = Step(declare, programme, sized=rules.slots_for(setting, programme.rules))
     return [*_following(setting, before_moves=False), declaring]
+
+
+def _rules_to_follow(setting: Setting) -> dict[Place, Rule]:
+    if not setting.wanted.declarations:
+        return {}
+    key = ("rules", setting.first_year, setting.season.name)
+    return setting.once(key, lambda: rules.of_season(setting))
 
 
 def _programme(setting: Setting) -> Programme:
@@ -177,7 +183,7 @@ def _programme(setting: Setting) -> Programme:
 def _following(setting: Setting, *, before_moves: bool) -> list[Step]:
     """A rule of a move reads the totals from before the moves."""
     followed = []
-    for place, rule in rules.of_season(setting).items():
+    for place, rule in _rules_to_follow(setting).items():
         if before_moves == (place.table in OF_MOVES and has_moves(setting)):
             followed.append(rule)
     if not followed:
