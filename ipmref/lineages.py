@@ -7,6 +7,7 @@ With X the count of one fish's lineage at that census, a `lineage` below is
 [3, node, group, census, state], and holds E X, E X(X - 1) and P(X > 0).
 """
 
+from collections import defaultdict
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -21,13 +22,14 @@ from ipmref.mesh import LengthMesh, expected_count
 from ipmref.model import Model
 from ipmref.processes.capacity import Capacity
 from ipmref.processes.crowding import Crowding
+from ipmref.processes.grid import Grid
 from ipmref.processes.mating import Sires
 from ipmref.processes.process import Transition
-from ipmref.processes.release import Release, place_of
+from ipmref.processes.release import Release, initial_by_chance, mature_share, place_of
 from ipmref.processes.spawning import Recruitment, Spawning
 from ipmref.projection import censuses as censuses_of
 from ipmref.projection import checked_draws
-from ipmref.resolved import resolve
+from ipmref.resolved import Epoch, resolve
 from ipmref.scenario.base import Array, suggest
 from ipmref.scenario.controls import Stocking
 from ipmref.scenario.curves import Formula
@@ -211,10 +213,12 @@ def _laws(system: System, draws: Array, counted: Array, censuses: NDArray[np.int
         year = census - 1
         for season in _seasons_backwards(system, year, draws[year]):
             lineage, released = before_season(season, lineage)
-            for stockings, at_release in released:
-                laws += _of_stockings(system, stockings, at_release)
+            for release, at_release in released:
+                laws += _of_stockings(system.grid, release.epoch, release.stockings, at_release)
+    usual, own = initial_by_chance(system.epoch)
+    laws += _of_stockings(system.grid, system.epoch, own, lineage)
     lineage = _each_row(system.first_maturing.backward, lineage)
-    return laws + _of_stockings(system, system.epoch.initial(), lineage)
+    return laws + _of_stockings(system.grid, system.epoch, usual, lineage)
 
 
 def _seasons_backwards(system: System, year: int, draws: Array) -> Iterator[LinearSeason]:
@@ -237,7 +241,7 @@ def _uncrowded_recruits_per_egg(system: System, season: Season, recruitment: flo
 
 
 class _Released(NamedTuple):
-    stockings: Sequence[Stocking]
+    release: Release
     lineage: Array  # of a fish at the time of their release
 
 
@@ -254,7 +258,7 @@ def before_season(
             # One fish becomes at most one, so each row is an average over its fates.
             lineage = _each_row(step.backward, lineage)
         elif isinstance(step, Release):
-            released.append(_Released(step.stockings, lineage))
+            released.append(_Released(step, lineage))
         elif isinstance(step, Recruitment):
             of_recruit = lineage[:, :, :, recruits_as]
         elif isinstance(step, Spawning):
@@ -287,21 +291,44 @@ def _before_spawning(spawning: Spawning, per_egg: Array, own: Array, of_recruit:
     return survival * of_survivor + can_spawn * spawning.chance * if_she_spawns
 
 
-def _of_stockings(system: System, stockings: Sequence[Stocking], lineage: Array) -> Array:
-    """Sum `_laws` over stocked fish, which are a fixed number with independent lengths."""
+def _of_stockings(grid: Grid, epoch: Epoch, stockings: Sequence[Stocking], lineage: Array) -> Array:
+    """Sum `_laws` over stocked fish, which are a fixed number with independent lengths.
+
+    Each fish of a node's stockings at random is of any of them, and so has their mean lineage.
+    """
     _, _, _, censuses, _ = lineage.shape
     laws = np.zeros((3, censuses))
+    lots: dict[int, Array] = defaultdict(lambda: np.zeros((3, censuses)))
+    lot_sizes: dict[int, float] = defaultdict(float)
     for stocking in stockings:
-        node, group, states = place_of(stocking, system.grid, system.epoch)
-        for counts, shares in _bins(stocking, system.grid.mesh):
-            has_fish = counts > 0
-            mean, pairs, present = lineage[:, node, group, :, states] @ shares[has_fish].T
-            variance = pairs + mean - mean**2
-            with np.errstate(divide="ignore"):
-                log_absent = np.log1p(-present.clip(0, 1))
-            of_one_fish = np.array([mean, variance, log_absent])  # [3, census, bin]
-            laws += (of_one_fish * counts[has_fish]).sum(axis=2)
+        node, group, immature = place_of(stocking, grid, epoch, mature=False)
+        _, _, mature = place_of(stocking, grid, epoch, mature=True)
+        share = mature_share(stocking, epoch, grid.states.where(immature))
+        in_cell = lineage[:, node, group]
+        by_length = (1 - share) * in_cell[..., immature] + share * in_cell[..., mature]
+        if stocking.at_random:
+            lots[node] += by_length @ grid.mesh.stocked(stocking)
+            lot_sizes[node] += expected_count(stocking)
+            continue
+        for counts, shares in _bins(stocking, grid.mesh):
+            laws += _of_fish(by_length @ shares.T, counts)
+    for node, size in lot_sizes.items():
+        if size:
+            whole, chance = divmod(round(size, 9), 1)
+            of_one = lots[node][..., None] / size
+            laws += _of_fish(of_one * [1, chance], np.array([whole, 1.0]))
     return laws
+
+
+def _of_fish(lineage: Array, counts: Array) -> Array:
+    """Return the laws of independent fish, given their lineage[3, census, kind] and counts[kind]."""
+    has_fish = counts > 0
+    mean, pairs, present = lineage[..., has_fish]
+    variance = pairs + mean - mean**2
+    with np.errstate(divide="ignore"):
+        log_absent = np.log1p(-present.clip(0, 1))
+    of_one_fish = np.array([mean, variance, log_absent])
+    return np.asarray((of_one_fish * counts[has_fish]).sum(axis=2))
 
 
 def _bins(stocking: Stocking, mesh: LengthMesh) -> Iterator[tuple[Array, Array]]:

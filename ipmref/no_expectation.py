@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from ipmref.resolved import Epoch, Resolved
 from ipmref.scenario.capacity import Packing
 from ipmref.scenario.syntax import years_since
-from ipmref.scenario.tables import genes_felt
+from ipmref.scenario.tables import RANDOM_PAIRS, genes_felt
 
 
 class NoExpectation(ValueError):
@@ -29,11 +29,15 @@ def _features_of(epoch: Epoch) -> Iterator[str]:
         yield "homing"
     if any(dispersal.lifelong for dispersal in epoch.tables.disperse):
         yield "lifelong migrants"
+    if any(dispersal.status for dispersal in epoch.tables.disperse):
+        yield "dispersal by status"
     matings = {life.mating for life in epoch.lives("spawn")}
     if "monogamy" in matings:
         yield "monogamy"
     if "polyandry" in matings:
         yield "polyandry"
+    if not matings.isdisjoint(RANDOM_PAIRS):
+        yield "random pairs"
 
 
 def require_expectation(resolved: Resolved) -> None:

@@ -58,7 +58,12 @@ def scaled(model: M, factor: float) -> M:
         if start.count:
             raw["initial"][position]["count"] = round(min(start.count * factor, MOST_FISH))
     for entry in raw["change"]:
-        entry["value"] = _scaled(entry["value"], parse_key(entry["key"]), factor)
+        key = parse_key(entry["key"])
+        if key[0] == "environment":  # An sd scales as the number that it is of.
+            vary = model.environment.vary[key[2] if isinstance(key[2], int) else 0]
+            entry["value"] = _scaled(entry["value"], parse_key(vary.key), factor, whole=False)
+        else:
+            entry["value"] = _scaled(entry["value"], key, factor)
     for vary in raw["environment"]["vary"]:
         if "sd" in vary:
             vary["sd"] = _scaled(vary["sd"], parse_key(vary["key"]), factor, whole=False)

@@ -17,7 +17,7 @@ from ipmref.processes import release
 from ipmref.processes.birthday import Birthday
 from ipmref.processes.grid import Grid
 from ipmref.processes.process import Setting
-from ipmref.processes.watch import watches
+from ipmref.processes.watch import watch_maturity, watches
 from ipmref.resolved import Epoch, resolve
 from ipmref.scenario.base import Array
 from ipmref.scenario.environment import weather_of
@@ -69,11 +69,14 @@ class System:
     @cached_property
     def initial(self) -> Array:
         """The fish at census 0, as [node, group, 1, state]."""
-        stocked = release.stocked(self.epoch.initial(), self.grid, self.epoch)
+        usual, own = release.initial_by_chance(self.epoch)
+        stocked = release.stocked(usual, self.grid, self.epoch)
         setting = Setting(self.grid, self.epoch, self.model.season[-1], year=0, built={})
         if watch := watches(setting).get("birthday"):
             watch.look_at(stocked)
-        return self.first_maturing.forward(stocked) + stable_fish(self._resolved, self.grid)
+        watch_maturity(setting, own).look_at(stocked)
+        fish = self.first_maturing.forward(stocked) + release.stocked(own, self.grid, self.epoch)
+        return fish + stable_fish(self._resolved, self.grid)
 
     @cached_property
     def initial_weight(self) -> Array:

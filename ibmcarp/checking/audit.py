@@ -27,7 +27,7 @@ from ipmref.internal import (
     survival,
 )
 from ipmref.resolved import Cell as NamedCell
-from ipmref.resolved import resolve
+from ipmref.resolved import chance_when_stocked, resolve
 from ipmref.scenario import Array, Ceiling, LogisticMortality, Stocking, stable_starts
 
 
@@ -144,6 +144,29 @@ def audit_maturation(step: Step, sums: Sums) -> None:
         sums.add_trials(Label("maturation", "fish that matured", cell), chance, observed=matured)
 
 
+def audit_stocked_maturity(step: Step, sums: Sums) -> None:
+    """Each fish that has just been put in is mature with its stocking's chance.
+
+    A fish's stocking is told by its age. So those of one age with several chances are passed over.
+    """
+    if step.year < 0 and stable_starts(step.scenario):
+        return
+    oldest = resolve(step.scenario).plus_age or 0
+    chances = defaultdict(set)
+    for stocking in _stockings(step):
+        assert isinstance(stocking.age, int)
+        alike = (_cell_of(step, stocking), min(stocking.age, oldest))
+        chances[alike].add(chance_when_stocked(step.epoch, stocking))
+    for (cell, age), (chance, *others) in chances.items():
+        if chance is None or others:
+            continue
+        fish = step.after.snapshot(cell).fish
+        newcomers = fish.where(slice(len(fish.z) - step.after.newcomers(cell), None))
+        stocked = newcomers.where(np.minimum(newcomers.age, oldest) == age)
+        label = Label("maturation", "stocked fish that were mature", cell)
+        sums.add_trials(label, stocked.chance(chance), observed=stocked.mature.sum())
+
+
 def audit_settling(step: Step, sums: Sums) -> None:
     """Each recruit that is born in a node settles in another with its share, or else stays."""
     for cell in step.after.all:
@@ -161,14 +184,14 @@ def audit_settling(step: Step, sums: Sums) -> None:
 
 
 def audit_releases(step: Step, sums: Sums) -> None:
-    """A count that is a formula, with the fraction f, has the variance f (1 - f). Others have none."""
+    """A count that is a formula, with the fraction f, has the variance f (1 - f). Others have none.
+
+    That of a stocking at random is below its mean, which stands for it.
+    """
     for cell in step.after.all:
         if released := step.after.recruits(cell):
             sums.add(Label("releases", "fish released", cell), observed=released)
 
-    stockings: Sequence[Stocking] = step.epoch.initial()
-    if step.year >= 0:
-        stockings = [one for one in step.epoch.releases(step.season) if one.acts_in(step.year)]
     if step.year < 0 and stable_starts(step.scenario):
         resolved = resolve(step.scenario)
         by_cell = stable_fish(resolved, Grid(resolved)).sum(axis=(2, 3))
@@ -176,8 +199,20 @@ def audit_releases(step: Step, sums: Sums) -> None:
             variance = count % 1 * (1 - count % 1)
             label = Label("releases", "fish released", Cell(n, g))
             sums.add(label, expected=count, variance=variance)
-    for stocking in stockings:
-        cell = Cell(step.epoch.node_of(stocking), step.epoch.groups.index(stocking.group))
+    for stocking in _stockings(step):
+        cell = _cell_of(step, stocking)
         count = expected_count(stocking)
         variance = count % 1 * (1 - count % 1)
+        if stocking.at_random:
+            variance = count
         sums.add(Label("releases", "fish released", cell), expected=count, variance=variance)
+
+
+def _stockings(step: Step) -> Sequence[Stocking]:
+    if step.year < 0:
+        return step.epoch.initial()
+    return [one for one in step.epoch.releases(step.season) if one.acts_in(step.year)]
+
+
+def _cell_of(step: Step, stocking: Stocking) -> Cell:
+    return Cell(step.epoch.node_of(stocking), step.epoch.groups.index(stocking.group))

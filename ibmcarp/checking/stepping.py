@@ -28,6 +28,7 @@ from ibmcarp.engine.processes import (
     settling,
     spawning,
     spawning_death,
+    stocked_maturity,
     survey,
     survival,
     totals,
@@ -65,6 +66,7 @@ _PROCESSES: dict[Function, _Process] = {
     quota.expose: _Process(audit.audit_quota, quota.fill_quota),
     survey.detect: _Process(audit.audit_survey),
     birthday.have_birthday: _Process(audit.audit_maturation),
+    stocked_maturity.mature_when_stocked: _Process(audit.audit_stocked_maturity),
 }
 
 

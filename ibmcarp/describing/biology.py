@@ -37,6 +37,14 @@ _MATING = {
     "polygyny": "Each spawner's brood has one father, who can have several mates.",
     "monogamy": "Spawners and males pair off, one to one.",
     "polyandry": "Each male mates with one spawner, who can have several mates.",
+    "random_pairs": (
+        "As many pairs as there are spawners are drawn, both sexes with replacement, and each pair "
+        "has a brood."
+    ),
+    "random_pairs_one_brood": (
+        "As many pairs as there are spawners are drawn, both sexes with replacement, and the mates "
+        "of a female that is drawn share her one brood."
+    ),
     "none": "Females need no male.",
 }
 _AS_WRITTEN = ("life", "parameters", "override", "mates")

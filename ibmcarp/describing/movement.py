@@ -79,6 +79,8 @@ def _summed_up(works: list[Work]) -> str:
 
 def _dispersal(scenario: Model, entry: Dispersal, when: str) -> str:
     fish = capital(groups_words(entry.group)) + nodes_words(scenario, entry.node)
+    if entry.status:
+        fish += f" whose status is {' or '.join(entry.status)}"
     to = f" to {listed(entry.to, _MOST_NAMED)}" if entry.to else ""
     return (
         f"{fish} disperse{to} by distance, {when}. "
@@ -87,7 +89,12 @@ def _dispersal(scenario: Model, entry: Dispersal, when: str) -> str:
 
 
 def _homing(scenario: Model, entry: Homing, when: str) -> str:
-    text = f"{capital(groups_words(entry.group))} go back to their home node, {when}."
+    fish = capital(groups_words(entry.group))
+    if entry.home:
+        fish += f" from {listed(entry.home, _MOST_NAMED)}"
+    text = f"{fish} go back to their home node, {when}."
+    if entry.probability != 1.0:
+        text += f" The share that set out is {curve_words(scenario, entry.probability)}."
     if entry.stray != 0.0:
         text += f" The share that stray is {curve_words(scenario, entry.stray)}."
     return text

@@ -109,6 +109,10 @@ def _release(scenario: Model, entry: Release, nodes: tuple[str, ...]) -> list[st
         each = "a year" if len(set(entry.season or ())) <= 1 else "a season"
         count = f"{exact(entry.count)} {stocked_name(entry.group)} {each}"
         words = [f"{count}{where}, {length_words(scenario, entry.length)}"]
+    if entry.at_random:
+        words.append("That is their expected number, as each fish's entry and age are drawn.")
+    if entry.maturation is not None:
+        words.append(f"The share that are mature is {curve_words(scenario, entry.maturation)}.")
     return words + _cost(entry.cost, "fish")
 
 

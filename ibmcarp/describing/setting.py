@@ -7,11 +7,12 @@ from ibmcarp.describing.names import GROUP_NAMES
 from ibmcarp.describing.values import nodes_words, quoted
 from ibmcarp.words import listed, number, plural
 from ipmref import Model, NoExpectation, ScenarioError
-from ipmref.internal import Grid, as_written, stable_fish
+from ipmref.internal import Grid, as_written, expected_count, stable_fish
 from ipmref.resolved import resolve
 from ipmref.scenario import (
     Edit,
     Formula,
+    names_of,
     stable_starts,
     stocked_at_start,
 )
@@ -30,24 +31,31 @@ def population(scenario: Model) -> list[str]:
     return [f"It runs for {span}, in {place}.", *_start(scenario)]
 
 
+def _fish(count: float) -> str:
+    return f"{count:,.2f}".rstrip("0").rstrip(".")
+
+
 def _start(scenario: Model) -> Iterator[str]:
-    by_group: dict[str, int] = {}
+    by_group: dict[str, float] = {}
     by_formula = []
     nodes: list[str] = []
     for entry in stocked_at_start(scenario).values():
-        if isinstance(entry.count, Formula):
+        if isinstance(entry.count, Formula) and names_of(entry.count):
             by_formula.append(f"{quoted(entry.count)} {GROUP_NAMES[entry.group]} a node")
         elif entry.count:
-            count = entry.count * len(entry.node or scenario.nodes)
+            count = expected_count(entry) * len(entry.node or scenario.nodes)
             by_group[entry.group] = by_group.get(entry.group, 0) + count
         if entry.count:
             nodes += entry.node or scenario.nodes
-    parts = [f"{count:,} {GROUP_NAMES[group]}" for group, count in by_group.items()] + by_formula
+    parts = [f"{_fish(count)} {GROUP_NAMES[group]}" for group, count in by_group.items()]
+    parts += by_formula
     if parts:
         where = nodes_words(scenario, nodes)
         if len(set(nodes)) > 1:
             where = where.replace(" in ", ", spread over ", 1)
         yield f"It starts with {listed(parts, _MOST_LISTED)}{where}."
+    if any(entry.at_random for entry in stocked_at_start(scenario).values()):
+        yield "Those are expected numbers, as some fish draw their group and age at random."
 
     if stable_starts(scenario):
         fish = "wild fish"

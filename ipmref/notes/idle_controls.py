@@ -141,6 +141,9 @@ def idle_links(resolved: Resolved) -> Iterator[Fault]:
     for position, dispersal in enumerate(tables.disperse):
         if dispersal.settle and not has_homing:
             yield Fault(("disperse", position, "settle"), "has no effect without a [[homing]].")
+        if dispersal.status and not has_homing and {"returned", "strayed"} & {*dispersal.status}:
+            problem = "names fish that have returned or strayed, and none do without a [[homing]]."
+            yield Fault(("disperse", position, "status"), problem)
     yield from _idle_recruitment(tables)
 
 

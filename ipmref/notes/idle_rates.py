@@ -9,7 +9,7 @@ from ipmref.resolved import Rates, Resolved, selects
 from ipmref.scenario.faults import Fault, Key
 from ipmref.scenario.groups import GROUPS, SIRES
 from ipmref.scenario.growth import ByTemperature
-from ipmref.scenario.tables import Life, Override, Process, Tables, season_names
+from ipmref.scenario.tables import Life, Override, Process, Tables, season_names, stockings_by_key
 
 _DEFAULTS = Life()
 
@@ -92,6 +92,10 @@ def idle_pairs(resolved: Resolved) -> Iterator[Fault]:
             yield Fault((name,), f"has no effect without {partner}.")
     yield from _equal_mating_weights(tables, lives)
     yield from _early_maturation(tables)
+    for key, stocking in stockings_by_key(tables).items():
+        if stocking.maturation is not None and not resolved.matures:
+            problem = "has no effect: without life.maturation or mature_by_age, all are mature."
+            yield Fault((*key, "maturation"), problem)
 
 
 def _absent_partners(tables: Tables, lives: list[Rates]) -> Iterator[tuple[str, str]]:

@@ -126,6 +126,7 @@ def _acts(resolved: Resolved, position: int) -> bool:
 def _all_that_acts(epoch: Epoch, first: int, stop: int) -> list[object]:
     """Return all that acts on the fish in the years of one epoch, to be compared."""
     found: list[object] = [epoch.tables.mates, epoch.tables.distance]
+    found.append(epoch.tables.environment.vary)
     names = epoch.reads.names_after_start if first else epoch.reads.names
     found.append({name: epoch.tables.parameters.get(name) for name in names})
     found += [override.parameters for override in epoch.tables.override if override.parameters]

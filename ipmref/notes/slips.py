@@ -183,7 +183,7 @@ def _rates(epoch: Epoch) -> Iterator[tuple[Key, object]]:
     for table, position, control in controls_of(tables):
         values = vars(control)
         for name in CURVE_KEYS:
-            if name in values:
+            if values.get(name) is not None:
                 yield (table, position, name), values[name]
 
 
@@ -191,7 +191,7 @@ def _of_rates(epoch: Epoch, sizes: Sizes) -> Iterator[Fault]:
     for key, value in _rates(epoch):
         if isinstance(value, GrowthForm):
             yield from _of_growth(key, value, sizes)
-        elif isinstance(value, Packing):
+        elif isinstance(value, Packing) and value.lengths:
             yield from _points((*key, "lengths"), value.lengths, sizes)
         elif isinstance(value, Curve) and not isinstance(value, float | Formula):
             yield from _turning_point(key, value, sizes)

@@ -2,7 +2,8 @@
 
     n'(z) = n(z) + count f(z)
 
-f is their distribution of lengths, conditioned on the length range.
+f is their distribution of lengths, conditioned on the length range. They are immature, but for the
+share m(z) that is mature when it is put in.
 """
 
 from collections.abc import Sequence
@@ -13,7 +14,8 @@ import numpy as np
 
 from ipmref.processes.grid import Grid
 from ipmref.processes.process import Population, Process, Setting
-from ipmref.resolved import Epoch
+from ipmref.processes.states import States
+from ipmref.resolved import Epoch, chance_when_stocked
 from ipmref.scenario import controls
 from ipmref.scenario.base import Array
 from ipmref.scenario.tables import Tables
@@ -25,26 +27,47 @@ class Place(NamedTuple):
     states: slice
 
 
-def place_of(stocking: controls.Stocking, grid: Grid, epoch: Epoch) -> Place:
-    """Return where stocked fish of one node and age enter. They are immature."""
+def place_of(stocking: controls.Stocking, grid: Grid, epoch: Epoch, *, mature: bool) -> Place:
+    """Return where stocked fish of one node and age enter."""
     assert isinstance(stocking.age, int)
-    stage = grid.stage(stocking.age, mature=False)
+    stage = grid.stage(stocking.age, mature=mature)
     return Place(epoch.node_of(stocking), grid.groups.index(stocking.group), grid.states_of(stage))
+
+
+def mature_share(stocking: controls.Stocking, epoch: Epoch, fish: States) -> Array:
+    """Return m(z), for some of a stocking's fish."""
+    chance = chance_when_stocked(epoch, stocking)
+    if chance is None:
+        return np.zeros_like(fish.z)
+    return fish.chance(chance)
 
 
 def stocked(stockings: Sequence[controls.Stocking], grid: Grid, epoch: Epoch) -> Array:
     """Return the fish of some stockings, as [node, group, 1, state]."""
     fish = np.zeros(grid.shape)
     for stocking in stockings:
-        node, group, states = place_of(stocking, grid, epoch)
-        fish[node, group, 0, states] += grid.mesh.stocked(stocking)
+        node, group, immature = place_of(stocking, grid, epoch, mature=False)
+        _, _, mature = place_of(stocking, grid, epoch, mature=True)
+        lengths = grid.mesh.stocked(stocking)
+        share = mature_share(stocking, epoch, grid.states.where(immature))
+        fish[node, group, 0, immature] += lengths * (1 - share)
+        fish[node, group, 0, mature] += lengths * share
     return fish
+
+
+def initial_by_chance(epoch: Epoch) -> tuple[list[controls.Stocking], list[controls.Stocking]]:
+    """Return the initial fish that have the usual chance of being mature, and those with their own."""
+    initial = epoch.initial()
+    usual = [stocking for stocking in initial if stocking.maturation is None]
+    own = [stocking for stocking in initial if stocking.maturation is not None]
+    return usual, own
 
 
 @dataclass(frozen=True, eq=False)
 class Release(Process):
     stockings: list[controls.Release]
     fish: Array
+    epoch: Epoch
 
     @staticmethod
     def timed_entries(scenario: Tables) -> Sequence[controls.Span]:
@@ -56,7 +79,7 @@ class Release(Process):
         acting = [release for release in releases if release.acts_in(setting.year)]
         if not acting:
             return None
-        return cls(acting, stocked(acting, setting.grid, setting.epoch))
+        return cls(acting, stocked(acting, setting.grid, setting.epoch), setting.epoch)
 
     def apply(self, population: Population) -> None:
         population.fish = population.fish + self.fish

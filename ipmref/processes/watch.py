@@ -5,6 +5,7 @@ is evaluated on the mesh when its season is built, and judged when the fish come
 """
 
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -13,10 +14,12 @@ from numpy.typing import NDArray
 
 from ipmref.processes.grid import GridCell
 from ipmref.processes.process import Population, Process, Setting
+from ipmref.processes.release import place_of
 from ipmref.processes.states import States
-from ipmref.resolved import Cell
+from ipmref.resolved import Cell, chance_when_stocked
 from ipmref.resolved.demands import Met, Step, formulas_met, formulas_of_releases
 from ipmref.scenario.base import Array
+from ipmref.scenario.controls import Stocking
 from ipmref.scenario.curves import Bound, evaluate
 from ipmref.scenario.trees import names_in
 
@@ -102,5 +105,27 @@ def watches(setting: Setting) -> dict[Step, Watch]:
             judge(met, cell, cell.node)
     for node, met in formulas_of_releases(epoch, season.name):
         judge(met, None, node)
+    releases = [one for one in epoch.releases(season.name) if one.acts_in(setting.year)]
+    if of_maturity := watch_maturity(setting, releases).suspects:
+        suspects["release"] += of_maturity
     year = setting.year + epoch.tables.calendar_start
     return {step: Watch(step, year, states, found) for step, found in suspects.items()}
+
+
+def watch_maturity(setting: Setting, stockings: Sequence[Stocking]) -> Watch:
+    """Return a watch on the chance that stocked fish are mature, at the lengths that they have."""
+    grid = setting.grid
+    epoch = setting.epoch
+    watch = Watch("release", setting.year + epoch.tables.calendar_start, grid.states)
+    for stocking in stockings:
+        chance = chance_when_stocked(epoch, stocking)
+        if not isinstance(chance, Bound):
+            continue
+        is_invalid, values = out_of_range(chance, grid.states)
+        node, _, states = place_of(stocking, grid, epoch, mature=False)
+        is_stocked = np.zeros_like(is_invalid)
+        is_stocked[states] = grid.mesh.stocked(stocking) > 0
+        is_invalid = is_invalid & is_stocked
+        if is_invalid.any():
+            watch.suspects.append(_Suspect(chance, None, grid.nodes[node], is_invalid, values))
+    return watch

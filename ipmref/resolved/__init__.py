@@ -8,10 +8,15 @@ from ipmref.resolved.binding import parameters_in_order
 from ipmref.resolved.campaigns import end_of_campaigns
 from ipmref.resolved.cells import Cell, Rates, is_wild, overridden, patchable, selects
 from ipmref.resolved.comparisons import Jump, jumps_moved_by
-from ipmref.resolved.demands import law_conditions, route_total, settling_total
+from ipmref.resolved.demands import law_conditions, route_totals, settling_total
 from ipmref.resolved.drawn import DrawnNumber
 from ipmref.resolved.epoch import Epoch, Route, Stock, is_switched_off
 from ipmref.resolved.names import OF_MOVES, all_totals, rules_that_read_surveys, survey_names
+from ipmref.resolved.stocked_maturity import (
+    chance_when_stocked,
+    is_mature_for_certain,
+    spawning_follows,
+)
 from ipmref.resolved.timing import (
     TABLES_WITH_STRENGTH,
     years_of_control,
@@ -32,7 +37,9 @@ __all__ = [
     "Route",
     "Stock",
     "all_totals",
+    "chance_when_stocked",
     "end_of_campaigns",
+    "is_mature_for_certain",
     "is_switched_off",
     "is_wild",
     "jumps_moved_by",
@@ -41,10 +48,11 @@ __all__ = [
     "parameters_in_order",
     "patchable",
     "resolve",
-    "route_total",
+    "route_totals",
     "rules_that_read_surveys",
     "selects",
     "settling_total",
+    "spawning_follows",
     "survey_names",
     "years_of_control",
     "years_with_releases",

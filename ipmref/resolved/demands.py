@@ -4,16 +4,17 @@ Some conditions span several formulas, such as that shares sum to 1. Each is a f
 """
 
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import product
+from itertools import compress, product
 from typing import Literal, NamedTuple
 
 from ipmref.resolved.binding import informed
-from ipmref.resolved.cells import Cell, Rates
+from ipmref.resolved.cells import Cell, Rates, selects
 from ipmref.resolved.epoch import Epoch
 from ipmref.resolved.names import formulas_in
 from ipmref.scenario import limits
 from ipmref.scenario.controls import Span, Timed
 from ipmref.scenario.curves import Bound, Curve, tree_of
+from ipmref.scenario.distances import STATUSES
 from ipmref.scenario.faults import Key, key_text
 from ipmref.scenario.groups import MOTHERS, SIRES
 from ipmref.scenario.laws import Law
@@ -36,7 +37,7 @@ def formulas_met(epoch: Epoch, cell: Cell, season: Season) -> Iterator[Met]:
     sums = list(epoch.sums(cell).values())
     if epoch.reads.totals_for_moves:
         yield from _each("move", sums)
-    yield from _each("move", [route_total(epoch, cell)])
+    yield from _each("move", route_totals(epoch, cell))
     for route in epoch.moves(*cell):
         yield from _of_entries("move", [route.move, *route.barriers])
     for entry in (*epoch.dispersals(*cell), *epoch.homings(*cell)):
@@ -102,7 +103,12 @@ def all_met(epoch: Epoch) -> Iterator[Bound]:
     for season_entry in tables.season:
         for _, met in formulas_of_releases(epoch, season_entry.name):
             yield met.formula
+        for release in epoch.releases(season_entry.name):
+            if isinstance(release.maturation, Bound):
+                yield release.maturation
     for stocking in epoch.initial():
+        if isinstance(stocking.maturation, Bound):
+            yield stocking.maturation
         if isinstance(stocking.count, Bound):
             yield informed(stocking.count, {"year": 0.0})
         if isinstance(stocking.length, Law):
@@ -154,11 +160,20 @@ def law_conditions(epoch: Epoch, node: str, law: Law) -> list[Bound]:
     return [epoch.knowing(condition, node) for condition in conditions]
 
 
-def route_total(epoch: Epoch, cell: Cell) -> Bound | None:
-    """Return the summed chance of the routes out of a cell, if it has a formula in it."""
-    entries = [route.move for route in epoch.moves(*cell)] + epoch.dispersals(*cell)
-    chances = [(entry, entry.probability) for entry in entries]
-    return _total_out_of(epoch, cell.node, chances, "routes")
+def route_totals(epoch: Epoch, cell: Cell) -> list[Bound]:
+    """Return the summed chances of the routes out of a cell that have a formula in them.
+
+    There is one sum for each set of routes that are open to the fish of some status.
+    """
+    moves = [(route.move, route.move.probability) for route in epoch.moves(*cell)]
+    dispersals = epoch.dispersals(*cell)
+    totals = {}
+    for status in STATUSES:
+        are_open = tuple(selects(entry.status, status) for entry in dispersals)
+        if are_open not in totals:
+            chances = [(entry, entry.probability) for entry in compress(dispersals, are_open)]
+            totals[are_open] = _total_out_of(epoch, cell.node, [*moves, *chances], "routes")
+    return [total for total in totals.values() if total]
 
 
 def settling_total(epoch: Epoch, node: str, season: str) -> Bound | None:

@@ -363,7 +363,7 @@ class Epoch:
         return found
 
     def releases(self, season: str) -> list[Release]:
-        """Return a season's releases, in the same way."""
+        """Return a season's releases, in the same way. Each then names that season alone."""
         found: list[Release] = []
         for position, entry in enumerate(self.tables.release):
             if not selects(entry.season, season):
@@ -371,7 +371,8 @@ class Epoch:
             for node in self._nodes_of(entry):
                 cell = Cell(node, entry.group, season)
                 in_weather = self.in_cell(entry, ("release", position), cell)
-                found += self.by_age(in_weather, node, season)
+                in_season = in_weather.model_copy(update={"season": (season,)})
+                found += self.by_age(in_season, node, season)
         return _not_switched_off(found)
 
     def by_age(self, stocking: S, node: str, season: str | None) -> list[S]:

@@ -14,7 +14,7 @@ from ipmref.scenario.trees import Tree, names_in
 
 _NOT_RATES = ("parameters", "totals", "change", "distance", "uncertain")
 OF_MOVES = ("move", "barrier", "disperse", "homing", "genetics")
-_WORDS = ("form", "on", "of")  # the keys of a form whose text is not a formula
+_WORDS = ("form", "on", "of", "older")  # the keys of a form whose text is not a formula
 
 
 def formulas_in(value: object, key: Key = ()) -> Iterator[tuple[Key, Formula]]:

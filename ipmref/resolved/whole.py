@@ -12,6 +12,7 @@ from ipmref.resolved.drawn import DrawnNumber, Marker, drawn_numbers, with_marke
 from ipmref.resolved.epoch import Epoch
 from ipmref.resolved.needs import require_rates
 from ipmref.scenario.base import parts_of
+from ipmref.scenario.capacity import Packing
 from ipmref.scenario.controls import Change, Release, Span
 from ipmref.scenario.curves import ByAge
 from ipmref.scenario.edit import change, parse_key
@@ -207,4 +208,6 @@ class Resolved:
                 ages.append(len(life.growth.values) - 1)
             if life.mature_by_age is not None:
                 ages.append(life.mature_by_age)
+            if isinstance(life.capacity, Packing) and life.capacity.age_named is not None:
+                ages.append(life.capacity.age_named)
         return ages

@@ -8,6 +8,7 @@ from ipmref.rules.environment import environment_conflicts
 from ipmref.rules.formulas import formula_conflicts
 from ipmref.rules.shared import NO_PLUS_AGE, in_turn, missing_rate
 from ipmref.scenario.base import parts_of
+from ipmref.scenario.capacity import Packing
 from ipmref.scenario.controls import UNREACHABLE, Change
 from ipmref.scenario.curves import ByAge, Formula, evaluate
 from ipmref.scenario.distances import Reach
@@ -37,7 +38,7 @@ _FIXED = (
     "uncertain",
 )
 _OF_SURVEYS = ("probability", "cost", "group", "when")  # the keys that can change
-_MOST_NODES_WITH_HOMES = 1 << 16
+_MOST_NODES_WITH_HOMES = 1 << 14
 
 
 def conflicts(resolved: Resolved) -> Iterator[Fault]:
@@ -109,6 +110,8 @@ def _ages(written: Epoch) -> Iterator[Fault]:
             oldest = max(oldest, len(part.values) - 1)
     for life in lives:
         oldest = max(oldest, life.mature_by_age or 0)
+        if isinstance(life.capacity, Packing):
+            oldest = max(oldest, life.capacity.age_named or 0)
     if oldest > plus_age:
         problem = f"is {plus_age}, and a rate names age {oldest}. Give {oldest} or more."
         yield Fault(("plus_age",), problem)
@@ -166,7 +169,8 @@ def _changeable_keys(tables: Tables) -> Iterator[Fault]:
     for position, change in enumerate(tables.change):
         table, *rest = parse_key(change.key)
         is_a_surveys_identity = table == "survey" and set(rest).isdisjoint(_OF_SURVEYS)
-        if table in _FIXED or is_a_surveys_identity:
+        is_a_spread = table == "environment" and rest[:1] == ["vary"] and rest[-1] == "sd"
+        if (table in _FIXED and not is_a_spread) or is_a_surveys_identity:
             yield Fault(
                 ("change", position, "key"),
                 f'is "{change.key}", which holds for the whole run. Name a rate or a control.',

@@ -185,7 +185,9 @@ def _barred_at(tables: Tables, key: Key, totals: set[str]) -> Iterator[tuple[set
             f"which differs from node to node, and {whole}. Read a total or a survey that lists "
             "its `node`.",
         )
-    if table in ("initial", "release", "settle"):
+    if table in ("initial", "release") and rate == "maturation":
+        yield {"mature"}, "which it decides. Leave that out."
+    elif table in ("initial", "release", "settle"):
         yield set(OF_A_FISH), "and there is no fish to read that from here. Leave it out."
     if table == "initial":
         yield totals, "and there are no totals before the initial fish. Leave it out."

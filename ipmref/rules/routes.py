@@ -14,7 +14,7 @@ from ipmref.rules.values import ROUNDING, at_probe
 from ipmref.scenario.base import Part, first_few
 from ipmref.scenario.controls import Move
 from ipmref.scenario.curves import Curve, Formula, evaluate
-from ipmref.scenario.distances import Dispersal
+from ipmref.scenario.distances import STATUSES, Dispersal
 from ipmref.scenario.faults import Fault, Key, key_text
 from ipmref.scenario.groups import GROUPS
 from ipmref.scenario.probes import probe
@@ -28,11 +28,14 @@ _MOST_ROUTES_LISTED = 8
 def route_sums(tables: Tables) -> Iterator[Fault]:
     seasons = season_names(tables)
     summed = set()
+    statuses = STATUSES[:1]
+    if any(vars(entry).get("status") for entry in vars(tables).get("disperse", ())):
+        statuses = STATUSES
     for origin, exits in _exits_by_node(tables).items():
         # A sum can rise only in a year when some entry starts.
         years = sorted({entry.first_year for entry in exits.values()})
-        for group, season, year in product(GROUPS, seasons, years):
-            chances = _open_to(exits, group, season, year)
+        for group, season, year, status in product(GROUPS, seasons, years, statuses):
+            chances = _open_to(exits, group, season, year, status)
             keys = tuple(chances)
             has_formula = any(isinstance(chance, Formula) for chance in chances.values())
             if len(keys) > 1 and keys not in summed and not has_formula:  # That has its own rule.
@@ -79,10 +82,12 @@ def _was_read_whole(entry: Part) -> bool:
     return len(vars(entry)) == len(type(entry).model_fields)
 
 
-def _open_to(exits: Exits, group: str, season: str, year: int) -> dict[Key, Curve]:
+def _open_to(exits: Exits, group: str, season: str, year: int, status: str) -> dict[Key, Curve]:
     """Return the probability of each entry that applies to these fish at this time."""
     chances = {}
     for key, entry in exits.items():
+        if isinstance(entry, Dispersal) and not selects(entry.status, status):
+            continue
         if selects(entry.group, group) and selects(entry.season, season) and entry.acts_in(year):
             chances[key] = entry.probability
     return chances

@@ -30,7 +30,7 @@ def value_faults(tables: Tables, key: Key, value: Raw) -> Iterator[Fault]:
     *entry, name = key
     if value is None or isinstance(value, Patch | PerWeight | Formula):
         return  # Formulas have rules of their own.
-    if name in ("node", "side", "origin", "to"):
+    if name in ("node", "side", "origin", "to", "home"):
         if name == "origin":
             key = (*entry, "from")  # as it is written
         yield from unknown_names(key, value, resolve(tables).written.node_index, "node")

@@ -3,10 +3,11 @@
 `ibmcarp` takes the schema from here, and not from the modules within.
 """
 
-from ipmref.scenario.base import DEEPEST, Array, Patch, parts_of, plain, suggest, too_deep
-from ipmref.scenario.capacity import Ceiling, LogisticMortality, Packing
+from ipmref.scenario.base import DEEPEST, Array, Patch, nearest, parts_of, plain, suggest, too_deep
+from ipmref.scenario.capacity import MOST_CLASSES, Ceiling, LogisticMortality, Packing
 from ipmref.scenario.controls import (
     FROM_LENGTH,
+    UNREACHABLE,
     Barrier,
     Capture,
     Harvest,
@@ -41,7 +42,7 @@ from ipmref.scenario.curves import (
     read_curve,
     tree_of,
 )
-from ipmref.scenario.distances import Dispersal, Homing
+from ipmref.scenario.distances import STATUSES, Dispersal, Homing, Reach, weights
 from ipmref.scenario.edit import change, located, parse_key, removed_by
 from ipmref.scenario.environment import Catastrophe, Effect, VariationSource, Vary, weather_of
 from ipmref.scenario.faults import Fault, Key, key_text
@@ -100,6 +101,7 @@ from ipmref.scenario.tables import (
     CONTROLS,
     LABELS,
     MANAGEMENT,
+    RANDOM_PAIRS,
     Length,
     Life,
     MeshRule,
@@ -136,12 +138,16 @@ __all__ = [
     "LABELS",
     "LINEAGE_LOCI",
     "MANAGEMENT",
+    "MOST_CLASSES",
     "MOST_TOTALS",
     "MOTHERS",
     "OF_A_FISH",
+    "RANDOM_PAIRS",
     "SEX_OF",
     "SIRES",
+    "STATUSES",
     "UNKNOWN_ALLELE",
+    "UNREACHABLE",
     "WILD",
     "AgeKey",
     "Array",
@@ -201,6 +207,7 @@ __all__ = [
     "Patch",
     "PerWeight",
     "Power",
+    "Reach",
     "ReferenceMesh",
     "Release",
     "Sample",
@@ -245,6 +252,7 @@ __all__ = [
     "names_in",
     "names_in_law",
     "names_of",
+    "nearest",
     "operation",
     "parse_key",
     "partial_change_notes",
@@ -266,6 +274,7 @@ __all__ = [
     "undotted",
     "value_text",
     "weather_of",
+    "weights",
     "whole_fish",
     "years_since",
 ]

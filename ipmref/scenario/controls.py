@@ -6,7 +6,17 @@ from typing import Annotated, ClassVar, Final, Literal, Self
 from pydantic import Field, PlainValidator, TypeAdapter, model_validator
 
 from ipmref.scenario import forms
-from ipmref.scenario.base import Name, NonNegative, OneOrMore, Part, Raw, Whole, Year, frozen
+from ipmref.scenario.base import (
+    Name,
+    NonNegative,
+    OneOrMore,
+    Part,
+    Raw,
+    Switch,
+    Whole,
+    Year,
+    frozen,
+)
 from ipmref.scenario.curves import Curve, Formula, Rate, number_or_formula
 from ipmref.scenario.groups import Group
 from ipmref.scenario.growth import AtAge
@@ -75,11 +85,16 @@ _Count = Annotated[Whole, Field(ge=0, le=10**15)]
 class Stocking(Part):
     """Fish that are put into a node: at census 0, or by a release."""
 
+    written_if_changed = ("maturation", "at_random")
+
     node: OneOrMore[Name] | None = None
     group: Group
     count: Annotated[int | Formula, PlainValidator(number_or_formula(_Count))]
     length: Annotated[Law | forms.Sample | AtAge, PlainValidator(forms.read_stocked)]
     age: Annotated[int | tuple[float, ...] | Literal["from_length"], PlainValidator(_read_age)] = 0
+    maturation: Rate | None = None  # the chance of being mature when they are put in
+    # The counts of a node's entries that have this, and of their ages, are only expected numbers.
+    at_random: Switch = False
 
     @property
     def written_count(self) -> int:
@@ -107,7 +122,7 @@ class StableStart(Part):
 def read_initial(raw: Raw) -> Initial | StableStart:
     if not (isinstance(raw, dict) and "state" in raw):
         return Initial.model_validate(raw)
-    for key in ("group", "length", "age"):
+    for key in ("group", "length", "age", "maturation", "at_random"):
         if key in raw:
             raise ValueError(
                 f"has both state and {key}. The stable structure gives the groups, lengths and ages: "

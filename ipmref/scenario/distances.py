@@ -83,8 +83,17 @@ class Reach(Part):
     threshold: Threshold = "max"
 
 
+# A fish is a migrant from when it disperses, without settling, until [[homing]] brings it back.
+# It has then returned or strayed, until the next homing finds it at home and makes it a resident.
+Status = Literal["resident", "migrant", "returned", "strayed"]
+STATUSES: tuple[Status, ...] = get_args(Status)
+Blocked = Literal["die", "stray", "stray_from_home", "stray_freely", "stray_freely_from_home"]
+
+
 class Dispersal(Timed, Reach):
     """Fish leave with `probability`, and pick a node of `to` by the kernel. It can be their own."""
+
+    written_if_changed = ("status",)
 
     node: OneOrMore[Name] | None = None
     group: OneOrMore[Group] | None = None
@@ -93,18 +102,25 @@ class Dispersal(Timed, Reach):
     survival: Rate = 1.0
     lifelong: Switch = False  # A fish that has left once always leaves.
     settle: Switch = False  # The new node becomes its home.
+    status: OneOrMore[Status] | None = None
 
 
 class Homing(Timed, Reach):
     """Fish away from home go back, or stray to a node of `to`, which becomes their home."""
 
+    written_if_changed = ("home", "probability", "own_node", "stranded")
+
     group: OneOrMore[Group] | None = None
+    home: OneOrMore[Name] | None = None  # It is for the fish of these homes.
+    probability: Rate = 1.0  # of setting out
+    own_node: Switch = False  # A migrant that picked its own node counts as away.
     stray: Rate = 0.0
     to: OneOrMore[Name] | None = None
     stray_distance: Name | None = None
     stray_kernel: Kernel = "random"
     stray_threshold: Threshold = "max"
-    blocked: Literal["die", "stray", "stray_from_home"] = "die"
+    blocked: Blocked = "die"
+    stranded: Literal["stay", "die"] = "stay"  # a stray that can reach no node
 
     @property
     def straying(self) -> Reach:

@@ -22,6 +22,7 @@ _DEFAULT_CURVES = {
     ("move", "survival"): 1,
     ("disperse", "survival"): 1,
     ("homing", "stray"): 0,
+    ("homing", "probability"): 1,
     ("harvest", "selectivity"): 1,
 }
 

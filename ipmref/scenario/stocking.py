@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from ipmref.scenario.base import Array
 from ipmref.scenario.controls import FROM_LENGTH, Stocking
-from ipmref.scenario.curves import Formula
+from ipmref.scenario.curves import Bound, Formula
 from ipmref.scenario.forms import Sample, apportion
 from ipmref.scenario.growth import AtAge
 from ipmref.scenario.laws import Normal, centre_of
@@ -50,6 +50,10 @@ def _ages_with_fish(stocking: Stocking) -> NDArray[np.intp]:
 
 def by_age(stocking: S, key: AgeKey | None) -> Iterator[S]:
     """Yield the fish of each age. Without a key, an age that is to come from length is 0."""
+    count = stocking.count
+    if stocking.at_random and not isinstance(count, Formula):  # Its parts need not be whole.
+        number = count if isinstance(count, float) else float(count)  # It can be a marker.
+        stocking = stocking.model_copy(update={"count": Bound.of(number)})
     if stocking.age != FROM_LENGTH:
         yield from _of_given_ages(stocking)
     elif key is None or isinstance(stocking.length, AtAge):

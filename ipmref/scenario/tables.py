@@ -96,7 +96,17 @@ Control = (
 )
 
 Process = Literal["survive", "spawn", "grow"]
-Mating = Literal["broadcast", "pair", "polygyny", "monogamy", "polyandry", "none"]
+Mating = Literal[
+    "broadcast",
+    "pair",
+    "polygyny",
+    "monogamy",
+    "polyandry",
+    "random_pairs",
+    "random_pairs_one_brood",
+    "none",
+]
+RANDOM_PAIRS = ("random_pairs", "random_pairs_one_brood")
 Combination = Literal["independent", "additive"]
 Days = Annotated[float, Field(strict=True, ge=0, le=366)]
 Eviction = Literal["truncate", "lose", "clamp"]

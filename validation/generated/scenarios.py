@@ -9,6 +9,7 @@ from ipmref.scenario.groups import GROUPS
 from ipmref.scenario.tables import NODE_LEVEL
 from validation.generated.formulas import with_formulas
 from validation.generated.genes import genetics
+from validation.generated.migrations import with_migrations
 from validation.generated.programmes import with_programme
 from validation.generated.values import OLDEST, Keys, Values
 
@@ -26,7 +27,8 @@ def generate(seed: int, *, programmes: bool = True) -> Scenario:
 
 def generate_keys(seed: int, *, programmes: bool = True) -> Keys:
     """Return the keys as a user would write them, with defaults left out."""
-    keys = _Builder(seed).keys()
+    builder = _Builder(seed)
+    keys = with_migrations(builder.keys(), seed, with_ipm=builder.draw.with_ipm)
     if seed % 2:
         keys = with_formulas(keys, seed)
     if programmes and seed in WITH_PROGRAMMES:

@@ -15,14 +15,14 @@ def allowed() -> set[str]:
         for key, field in table.model_fields.items():
             found.add(f"{table.__name__}.{key}")
             for choice in _choices(field.annotation):
-                if isinstance(choice, str):
+                if isinstance(choice, str | int):
                     found.add(f"{table.__name__}.{key}={choice}")
                 elif choice not in tables:
                     tables.append(choice)
     return found
 
 
-def _choices(annotation: Any) -> Iterator[str | type[Part]]:
+def _choices(annotation: Any) -> Iterator[str | int | type[Part]]:
     if get_origin(annotation) is Literal:
         yield from get_args(annotation)
     elif isinstance(annotation, type) and issubclass(annotation, Part):
@@ -40,5 +40,6 @@ def used(scenario: Scenario) -> set[str]:
             name = f"{type(part).__name__}.{key}"
             value = getattr(part, key)
             words = value if isinstance(value, tuple) else (value,)
-            found |= {name, *(f"{name}={word}" for word in words if isinstance(word, str))}
+            found.add(name)
+            found |= {f"{name}={word}" for word in words if isinstance(word, str | int)}
     return found

@@ -21,7 +21,10 @@ _POSITIVE = 2**31 - 1  # Masking an index with this shows the compiler that it i
 
 @kernel
 def classify(node: Node, lengths: Sequence[float], counts: Doubles) -> None:
-    """Put each living fish in the class of the nearest length, and count the classes."""
+    """Put each living fish in the class of the nearest length, and count the classes.
+
+    One that is halfway between two is in the smaller.
+    """
     fill(counts, 0.0)
     for tile in node.tiles:
         z = tile.length
@@ -39,7 +42,7 @@ def classify(node: Node, lengths: Sequence[float], counts: Doubles) -> None:
             edge = f32((lengths[size - 1] + lengths[size]) / 2)
             larger = 0
             for i in range(len(z)):
-                rises = (z[i] >= edge) & (classes[i] != NONE)
+                rises = (z[i] > edge) & (classes[i] != NONE)
                 classes[i] += rises
                 larger += rises
             counts[size - 1] += at_least - larger

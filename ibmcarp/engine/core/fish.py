@@ -23,7 +23,7 @@ LANES = 16
 GROUPS_PER_NODE = 6
 OLDEST = 250  # the plus age when the scenario has none
 
-# A fish's traits are 32 bits: its age, these flags, two selected genotypes and its home node.
+# A fish's traits are 32 bits: its age, these flags, two selected genotypes, its status and its home.
 Traits = NDArray[np.uint32]
 AGE_BITS = 255
 MATURE = 1 << 8
@@ -31,7 +31,8 @@ STOCKED = 1 << 9
 MIGRANT = 1 << 10
 INFECTED = 1 << 11
 GENOTYPE_SHIFT = 12
-HOME_SHIFT = 16
+STATUS_SHIFT = 16
+HOME_SHIFT = 18
 
 
 class Group(Code):

@@ -1,4 +1,4 @@
-"""Spawning, female by female: for broods that are not Poisson, and for exclusive mates.
+"""Spawning, female by female: for broods that are not Poisson, exclusive mates and random pairs.
 
 A spawner's eggs have the mean e(z). A constant, uniform or normal number is rounded at random, which
 keeps its mean, and each egg then becomes a recruit with probability
@@ -6,6 +6,7 @@ keeps its mean, and each egg then becomes a recruit with probability
     min(egg_survival * D * E, 1) * (the share that fertile males fertilise)
 
 A negative binomial brood is Poisson about a gamma mean, and its chance is not held to 1.
+Under "random_pairs" she has a brood for each pair that she is in. Otherwise her mates share one.
 """
 
 import numpy as np
@@ -13,7 +14,7 @@ import numpy as np
 from ibmcarp.engine.core.calls import new_singles
 from ibmcarp.engine.core.draws import binomial, gamma, poisson, standard_normal
 from ibmcarp.engine.core.fish import POPULATION, SHOALS, Population, Tile
-from ibmcarp.engine.core.jit import kernel
+from ibmcarp.engine.core.jit import inlined, kernel
 from ibmcarp.engine.core.records import NONE, Code, Record
 from ibmcarp.engine.core.slots import ArraySlot
 from ibmcarp.engine.core.steps import Setting, Step
@@ -22,6 +23,7 @@ from ibmcarp.engine.core.vectors import fill
 from ibmcarp.engine.processes.fecundity import times_egg_survival
 from ibmcarp.engine.processes.mating import MATES, Mating, Sire, System, mating_of
 from ibmcarp.engine.processes.pairing import NEXT_MATE, is_in
+from ibmcarp.engine.processes.random_pairs import PAIRS
 from ibmcarp.engine.processes.spawning import (
     SPAWNING,
     SPERM_KINDS,
@@ -86,24 +88,45 @@ def lay_each(tile: Tile, brood: Brood) -> None:
     for i in range(tile.count):
         female = tile.start + i
         mean_eggs = eggs[i] * egg_factor
-        recruits = 0
-        by_yy_males = 0
-        by_x_sperm = 0
-        if mean_eggs > 0:
-            own_stream = branch(stream, tile.offset + i)
-            male_share, yy_male_share = _sires_of(tile, brood.mating, female, branch(own_stream, 0))
-            fertilised = male_share + yy_male_share
-            per_own_egg = per_egg * own_survival[i]
-            recruits = _recruits(brood, mean_eggs, per_own_egg, fertilised, branch(own_stream, 1))
-            if recruits:
-                by_yy_males = binomial(branch(own_stream, 2), recruits, yy_male_share / fertilised)
-                x_share = brood.spawning.female_fraction
-                by_x_sperm = binomial(branch(own_stream, 3), recruits - by_yy_males, x_share)
-        broods[Sperm.x, female] = by_x_sperm
-        broods[Sperm.y, female] = recruits - by_yy_males - by_x_sperm
-        broods[Sperm.of_yy_male, female] = by_yy_males
+        per_own_egg = per_egg * own_survival[i]
+        own_stream = branch(stream, tile.offset + i)
+        for sperm in range(SPERM_KINDS):
+            broods[sperm, female] = 0
+        if mean_eggs > 0 and brood.mating.system == System.random_pairs:
+            with_males = PAIRS.of(tile)[Sire.male, female]
+            for pair in range(with_males + PAIRS.of(tile)[Sire.yy_male, female]):
+                shares = (1.0, 0.0) if pair < with_males else (0.0, 1.0)
+                _add_brood(brood, female, mean_eggs, per_own_egg, shares, branch(own_stream, pair))
+        elif mean_eggs > 0:
+            shares = _sires_of(tile, brood.mating, female, branch(own_stream, 0))
+            _add_brood(brood, female, mean_eggs, per_own_egg, shares, own_stream)
         for sperm in range(SPERM_KINDS):
             sums[sperm] += broods[sperm, female]
+
+
+@inlined
+def _add_brood(
+    brood: Brood,
+    female: int,
+    mean_eggs: float,
+    per_egg: float,
+    shares: tuple[float, float],
+    stream: Key,
+) -> None:
+    """Draw one brood, of which males and YY males fertilise these shares."""
+    male_share, yy_male_share = shares
+    fertilised = male_share + yy_male_share
+    broods = BROODS.of(brood)
+    recruits = _recruits(brood, mean_eggs, per_egg, fertilised, branch(stream, 1))
+    earlier = broods[Sperm.x, female] + broods[Sperm.y, female] + broods[Sperm.of_yy_male, female]
+    recruits = min(recruits, _MOST_RECRUITS - earlier)
+    if recruits:
+        by_yy_males = binomial(branch(stream, 2), recruits, yy_male_share / fertilised)
+        x_share = brood.spawning.female_fraction
+        by_x_sperm = binomial(branch(stream, 3), recruits - by_yy_males, x_share)
+        broods[Sperm.x, female] += by_x_sperm
+        broods[Sperm.y, female] += recruits - by_yy_males - by_x_sperm
+        broods[Sperm.of_yy_male, female] += by_yy_males
 
 
 @kernel
@@ -117,6 +140,11 @@ def _sires_of(tile: Tile, mating: Mating, female: int, stream: Key) -> tuple[flo
         if u < mates.male_share + mates.yy_male_share:
             return 0.0, 1.0
         return 0.0, 0.0
+    if mating.has_random_pairs:
+        with_males = PAIRS.of(tile)[Sire.male, female]
+        with_yy_males = PAIRS.of(tile)[Sire.yy_male, female]
+        pairs = max(with_males + with_yy_males + PAIRS.of(tile)[Sire.sterile_male, female], 1)
+        return with_males / pairs, with_yy_males / pairs
     if not mating.is_exclusive:
         return mates.male_share, mates.yy_male_share
 
@@ -157,7 +185,7 @@ def _recruits(
     else:
         whole_eggs = int(eggs + uniform(branch(stream, 1), 0))
         recruits = binomial(branch(stream, 2), whole_eggs, min(per_egg, 1.0) * fertilised)
-    return min(recruits, _MOST_RECRUITS)
+    return recruits
 
 
 def add_up_broods(population: Population) -> None:

@@ -2,21 +2,21 @@
 
 ceiling   Above K, exactly K random fish stay. A K that is not whole is rounded at random.
 logistic  Above K, each fish lives with probability exp(r * (1 - N / K)).
-packing   Each size class keeps as many random fish as it has room for: see `pack`.
+packing   Each class of size or age keeps as many random fish as it has room for: see `packing`.
 """
 
 import math
-from collections.abc import Sequence
 
 from ibmcarp.engine.core.calls import new_doubles, new_singles
 from ibmcarp.engine.core.culling import CULLING_SLOTS, classify, cull
 from ibmcarp.engine.core.draws import binomial
 from ibmcarp.engine.core.fish import POPULATION, Fate, Node
 from ibmcarp.engine.core.jit import inlined, kernel
-from ibmcarp.engine.core.records import Code, Doubles, Record
+from ibmcarp.engine.core.records import Code, Record
 from ibmcarp.engine.core.steps import Setting, Step
 from ibmcarp.engine.core.streams import branch, stream_number, stream_of, uniform
 from ibmcarp.engine.core.vectors import fill, keep_each
+from ibmcarp.engine.processes.packing import NO_PACKING, Packing, pack, planned_packing
 from ipmref import scenario
 
 THINNING = stream_number(11)
@@ -33,8 +33,7 @@ class Capacity(Record):
     form: CapacityForm
     k: float = 0.0
     r: float = 0.0
-    c: float = 0.0
-    lengths: Sequence[float] = ()
+    packing: Packing = NO_PACKING
 
 
 def thin(node: Node, capacity: Capacity) -> None:
@@ -69,49 +68,18 @@ def thin_among(node: Node, capacity: Capacity, living: int, present: float) -> N
             keep_each(tile, chance, branch(stream, tile.shoal), otherwise=Fate.crowded)
         return
 
-    classes = max(len(capacity.lengths), 1)  # A ceiling has one.
-    counts = new_doubles(classes)
-    kept = new_doubles(classes)
-    classify(node, capacity.lengths, counts)
     if form == CapacityForm.packing:
-        pack(counts, k, capacity.c, kept)
-    elif present == living:
+        pack(node, capacity.packing, k, stream)
+        return
+
+    counts = new_doubles(1)  # A ceiling has one class.
+    kept = new_doubles(1)
+    classify(node, capacity.packing.lengths, counts)
+    if present == living:
         kept[0] = int(k + uniform(branch(stream, 0), 0))
     else:  # A few among very many are kept independently.
         kept[0] = binomial(branch(stream, 0), living, k / present)
     cull(node, counts, kept, stream)
-
-
-@kernel
-def pack(counts: Doubles, k: float, c: float, kept: Doubles) -> None:
-    """Equations 6 to 11 of Landguth et al. (2016), from the largest class i down.
-
-        R = ln(K / N) / (1 - N / K)
-        share_i = exp(c * (i + 1)) + spare
-        room_i = N_i * exp(exp(R * (1 - N_i / K)) * (1 - N_i / (K * share_i)))
-
-    The spare is the unused part of the share of the class above, over the number of smaller fish.
-    """
-    fill(kept, 0.0)
-    if k <= 0:
-        return
-    fish = 0.0
-    for size in range(len(counts)):
-        fish += counts[size]
-    r = 1.0 if fish == k else math.log(k / fish) / (1 - fish / k)
-
-    smaller_fish = fish
-    spare = 0.0
-    for size in range(len(counts) - 1, -1, -1):
-        count = counts[size]
-        share = math.exp(c * (size + 1)) + spare
-        growth = math.exp(min(r * (1 - count / k), 700))  # The limits keep it all finite.
-        room = count * math.exp(min(growth * (1 - count / (k * share)), 600))
-        kept[size] = min(count, float(int(min(room, 1e18))))
-        smaller_fish -= count
-        if smaller_fish > 0:
-            used = kept[size] / room if room > 0 else 0.0
-            spare = share * (1 - used) / smaller_fish
 
 
 def has_any(setting: Setting) -> bool:
@@ -130,7 +98,7 @@ def planned_capacity(setting: Setting, node: str) -> Capacity:
             return Capacity(form=CapacityForm.ceiling, k=k)
         case scenario.LogisticMortality(k=k, r=r):
             return Capacity(form=CapacityForm.logistic, k=k, r=r)
-        case scenario.Packing(k=k, c=c, lengths=lengths):
-            return Capacity(form=CapacityForm.packing, k=k, c=c, lengths=lengths)
+        case scenario.Packing(k=k) as written:
+            return Capacity(form=CapacityForm.packing, k=k, packing=planned_packing(written))
         case _:
             return Capacity(form=CapacityForm.none)

@@ -17,6 +17,7 @@ from ibmcarp.engine.core.transfer import BOUND_FOR
 from ibmcarp.engine.core.vectors import first_reaching
 from ibmcarp.engine.processes.barriers import Barrier, barriers_of, stop_at_barriers
 from ibmcarp.engine.processes.movement import DISPERSING
+from ibmcarp.engine.processes.status import Status, set_status
 from ipmref.resolved import Cell
 
 DISPERSAL = stream_number(1)
@@ -67,6 +68,8 @@ def disperse(tile: Tile, dispersals: Dispersals) -> None:
                 traits[i] |= MIGRANT
             if dispersal.settle and len(traits):
                 set_home(traits, i, to[i])
+            elif len(traits):
+                set_status(traits, i, Status.migrant)
 
 
 @inlined
@@ -92,7 +95,7 @@ def plan(setting: Setting) -> list[Step]:
     entries = setting.tables.disperse
     if not setting.has_any(entries):
         return []
-    uses = [TRAITS] if any(entry.lifelong for entry in entries) else []
+    uses = [TRAITS] if any(entry.lifelong or entry.status for entry in entries) else []
     return [Step(disperse, setting.by_shoal(_dispersals), uses=uses)]
 
 

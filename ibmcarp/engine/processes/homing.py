@@ -1,7 +1,7 @@
 """Homing, for the fish that are away from home and took no other route.
 
-A fish strays with probability stray(z), and picks a node by the straying kernel. Otherwise it gets
-home with probability
+A fish sets out with its `probability`, and else stays away. It then strays with probability stray(z),
+and picks a node by the straying kernel. Otherwise it gets home with probability
 
     min(1, w_back / w_out) * (the passage of any barriers)
 
@@ -12,13 +12,14 @@ where it is. Wherever a fish ends up becomes its home.
 
 from collections.abc import Sequence
 
+import numpy as np
 from numpy import int64
 
 from ibmcarp.engine.core.calls import new_integers, new_singles
 from ibmcarp.engine.core.curves import Curve, evaluate
-from ibmcarp.engine.core.fish import HOME_SHIFT, TRAITS, Tile
+from ibmcarp.engine.core.fish import HOME_SHIFT, TRAITS, Tile, Traits
 from ibmcarp.engine.core.jit import inlined, kernel
-from ibmcarp.engine.core.records import NONE, Code, Doubles, Matrix, Record
+from ibmcarp.engine.core.records import NONE, Code, Doubles, Flags, Integers, Matrix, Record
 from ibmcarp.engine.core.steps import Setting, Step, Years
 from ibmcarp.engine.core.streams import branch, shoal_stream, stream_number, uniform
 from ibmcarp.engine.core.transfer import BOUND_FOR
@@ -26,6 +27,7 @@ from ibmcarp.engine.processes.barriers import Barrier, barriers_of, stop_at_barr
 from ibmcarp.engine.processes.capacity import Capacity, CapacityForm, planned_capacity
 from ibmcarp.engine.processes.dispersal import pick_node, same_group_in, set_home, summed
 from ibmcarp.engine.processes.selection import selected_curves
+from ibmcarp.engine.processes.status import Status, set_status, status_of
 from ipmref.resolved import Cell
 
 HOMING = stream_number(8)
@@ -35,59 +37,94 @@ class Blocked(Code):
     die = 0
     stray = 1
     stray_from_home = 2
+    stray_freely = 3
+    stray_freely_from_home = 4
 
 
 class Course(Code):
-    stays = 0
-    homes = 1
-    strays = 2
+    undecided = 0  # No entry has applied to it yet.
+    settled = 1  # Nothing more is to be done.
+    homes = 2
+    strays = 3
 
 
 class Homing(Record):
     years: Years
+    is_for_home: Flags  # [node]
+    probability: Curve
+    own_node: bool
     stray: Curve
     weights: Matrix  # [from, to]
     summed_stray_choices: Matrix
     blocked: Blocked
+    stranded_die: bool
 
 
 class Homings(Record):
-    entries: Sequence[Homing]  # Of those that act in a year, the last wins.
+    entries: Sequence[Homing]  # Of those that act in a year on a fish's home, the last wins.
     barriers: Sequence[Barrier]
     capacities: Sequence[Capacity]  # [node]
 
 
 def go_home(tile: Tile, homings: Homings) -> None:
-    acting = NONE
-    for k, entry in enumerate(homings.entries):
-        if entry.years.under_way:
-            acting = k
-    if acting == NONE:
+    is_under_way = False
+    for homing in homings.entries:
+        is_under_way |= homing.years.under_way
+    if not is_under_way:
         return
-    homing = homings.entries[acting]
+    traits = tile.traits
+    bound_for = BOUND_FOR.of(tile)[tile.places]
+    course = new_integers(tile.count)
+    for i in range(tile.count):
+        course[i] = Course.undecided if bound_for[i] == tile.shoal else Course.settled
+
+    for k in range(len(homings.entries) - 1, -1, -1):
+        if homings.entries[k].years.under_way:
+            _follow(tile, homings.entries[k], homings, course)
+
+    for i in range(tile.count):
+        if course[i] == Course.undecided:
+            is_at_home = _home_of(traits, i) == tile.node
+            set_status(traits, i, Status.resident if is_at_home else Status.migrant)
+
+
+@kernel
+def _follow(tile: Tile, homing: Homing, homings: Homings, course: Integers) -> None:
+    """Take the undecided fish of an entry's homes through it."""
     node = tile.node
     traits = tile.traits
     bound_for = BOUND_FOR.of(tile)[tile.places]
     stream = shoal_stream(tile, HOMING)
+    sets_out = new_singles(tile.lanes)
     stray = new_singles(tile.lanes)
+    evaluate(homing.probability, tile, out=sets_out)
     evaluate(homing.stray, tile, out=stray)
 
-    # Each fish that is away strays, or makes for home if it can.
-    course = new_integers(tile.count)
+    # Each fish that is away stays there, strays, or makes for home if it can.
     to_home = new_integers(tile.count)
     to_elsewhere = new_integers(tile.count)
     for i in range(tile.count):
-        course[i] = Course.stays
         to_home[i] = NONE
         to_elsewhere[i] = NONE
-        home = int(int64(traits[i]) >> HOME_SHIFT)
-        if bound_for[i] != tile.shoal or home == node:
+        home = _home_of(traits, i)
+        if course[i] != Course.undecided or not homing.is_for_home[home]:
+            continue
+        course[i] = Course.settled
+        is_away = home != node or (homing.own_node and status_of(traits, i) == Status.migrant)
+        if not is_away:
+            set_status(traits, i, Status.resident)
             continue
         own_stream = branch(stream, tile.offset + i)
+        if sets_out[i] < 1 and uniform(branch(own_stream, 0), 0) >= sets_out[i]:
+            set_status(traits, i, Status.migrant)
+            continue
         u = uniform(own_stream, 1)
         if uniform(own_stream, 0) < stray[i]:
-            course[i] = Course.strays
             to_elsewhere[i] = pick_node(homing.summed_stray_choices[node], u)
+            if to_elsewhere[i] == NONE and homing.stranded_die:
+                bound_for[i] = NONE
+            else:
+                course[i] = Course.strays
             continue
         course[i] = Course.homes
         capacity = homings.capacities[home]
@@ -100,12 +137,13 @@ def go_home(tile: Tile, homings: Homings) -> None:
     for i in range(tile.count):
         if course[i] != Course.homes:
             continue
+        course[i] = Course.settled
         if to_home[i] != NONE:
             bound_for[i] = same_group_in(to_home[i], tile)
+            set_status(traits, i, Status.returned)
             continue
-        home = int(int64(traits[i]) >> HOME_SHIFT)
         u = uniform(branch(stream, tile.offset + i), 2)
-        to_elsewhere[i] = _stray_instead(homing, node, home, u)
+        to_elsewhere[i] = _stray_instead(homing, node, _home_of(traits, i), u)
         if to_elsewhere[i] == NONE:
             bound_for[i] = NONE
         else:
@@ -114,34 +152,56 @@ def go_home(tile: Tile, homings: Homings) -> None:
 
     for i in range(tile.count):
         if course[i] == Course.strays:
+            course[i] = Course.settled
             new_home = node if to_elsewhere[i] == NONE else to_elsewhere[i]
             bound_for[i] = same_group_in(new_home, tile)
             set_home(traits, i, new_home)
+            set_status(traits, i, Status.strayed)
+
+
+@inlined
+def _home_of(traits: Traits, i: int) -> int:
+    return int(int64(traits[i]) >> HOME_SHIFT)
 
 
 @kernel
 def _stray_instead(homing: Homing, node: int, home: int, u: float) -> int:
-    """Return where a fish goes that cannot get home: never there, and NONE if it dies."""
+    """Return where a fish goes that cannot get home, or NONE if it dies."""
     if homing.blocked == Blocked.die:
         return NONE
-    # Under "stray_from_home" it picks as if from home, among the nodes that it can reach.
-    from_home = homing.blocked == Blocked.stray_from_home
-    summed_choices = homing.summed_stray_choices[home if from_home else node]
-    weights = homing.weights[node]
+    nodes = len(homing.weights[node])
     all_shares = 0.0
-    for to in range(len(weights)):
-        if to != home and (weights[to] > 0 or not from_home):
-            all_shares += _share(summed_choices, to)
+    for to in range(nodes):
+        all_shares += _share_of_blocked(homing, node, home, to)
     rest = u * all_shares
     chosen = NONE
-    for to in range(len(weights)):
+    for to in range(nodes):
         if rest <= 0:
             break
-        share = _share(summed_choices, to)
-        if share > 0 and to != home and (weights[to] > 0 or not from_home):
+        share = _share_of_blocked(homing, node, home, to)
+        if share > 0:
             rest -= share
             chosen = to
     return chosen
+
+
+@inlined
+def _share_of_blocked(homing: Homing, node: int, home: int, to: int) -> float:
+    """A fish picks from where it is, or as if from home among the nodes that it can reach.
+
+    One that strays freely can pick its home, and its reach is that of the straying kernel.
+    """
+    from_here = _share(homing.summed_stray_choices[node], to)
+    from_home = _share(homing.summed_stray_choices[home], to)
+    if homing.blocked == Blocked.stray_freely:
+        return from_here
+    if homing.blocked == Blocked.stray_freely_from_home:
+        return from_home if from_here > 0 else 0.0
+    if to == home:
+        return 0.0
+    if homing.blocked == Blocked.stray_from_home:
+        return from_home if homing.weights[node, to] > 0 else 0.0
+    return from_here
 
 
 @inlined
@@ -166,11 +226,20 @@ def _homings(setting: Setting, cell: Cell, capacities: Sequence[Capacity]) -> Ho
     for entry in epoch.homings(*cell):
         homing = Homing(
             years=setting.years(entry, cell.node),
+            is_for_home=_are_among(setting, entry.home),
+            probability=setting.curve(entry.probability),
+            own_node=entry.own_node,
             stray=selected[-1] if selected else setting.curve(entry.stray),
             weights=epoch.weights(entry),
             summed_stray_choices=summed(setting, epoch.choices(entry.straying, entry.to)),
             blocked=Blocked[entry.blocked],
+            stranded_die=entry.stranded == "die",
         )
         entries.append(homing)
     barriers = barriers_of(setting, cell) if entries else []
     return Homings(entries=entries, barriers=barriers, capacities=capacities)
+
+
+def _are_among(setting: Setting, homes: tuple[str, ...] | None) -> Flags:
+    nodes = setting.tables.nodes
+    return setting.once(("homes", homes), lambda: np.isin(nodes, homes or nodes))

@@ -40,6 +40,8 @@ class System(Code):
     none = 2
     monogamy = 3
     polyandry = 4
+    random_pairs = 5
+    random_pairs_one_brood = 6
 
 
 class Search(Code):
@@ -77,6 +79,10 @@ class Mating(Record):
     @property
     def is_exclusive(self) -> bool:
         return self.system == System.monogamy or self.system == System.polyandry
+
+    @property
+    def has_random_pairs(self) -> bool:
+        return self.system == System.random_pairs or self.system == System.random_pairs_one_brood
 
 
 class Able(Record):

@@ -20,8 +20,9 @@ from ibmcarp.engine.core.steps import Setting, Step, TimedRate, Years
 from ibmcarp.engine.core.streams import shoal_stream, stream_number, uniform
 from ibmcarp.engine.core.transfer import BOUND_FOR, Destinations
 from ibmcarp.engine.core.vectors import clip_0_1, fill
+from ibmcarp.engine.processes.status import EVERY_STATUS, as_set, status_of
 from ibmcarp.engine.repacking import repack_movers
-from ipmref.resolved import Cell, route_total
+from ipmref.resolved import Cell, route_totals
 
 MOVING = stream_number(0)
 
@@ -37,6 +38,7 @@ class Route(Record):
     factors: Sequence[TimedRate]  # p, and then each q
     survival: Curve
     lifelong: bool = False  # A fish that has left by such a route always leaves.
+    statuses: int = EVERY_STATUS  # of the fish that can take it
 
 
 class Routes(Record):
@@ -98,6 +100,12 @@ def _chance_of_taking(route: Route, tile: Tile, out: Doubles) -> None:
         for i in range(len(traits)):
             out[i] = 1.0 if traits[i] & MIGRANT else out[i]
 
+    statuses = route.statuses
+    if statuses != EVERY_STATUS:
+        traits = tile.traits
+        for i in range(len(traits)):
+            out[i] *= (statuses >> status_of(traits, i)) & 1
+
 
 def has_moves(setting: Setting) -> bool:
     tables = setting.tables
@@ -135,11 +143,12 @@ def _routes(setting: Setting, cell: Cell) -> Routes:
             factors=[setting.timed(dispersal, cell.node, dispersal.probability)],
             survival=setting.curve(1.0),  # They face theirs once they have picked a node.
             lifelong=dispersal.lifelong,
+            statuses=as_set(dispersal.status),
         )
         routes.append(route)
     conditions = []
-    if setting.epoch.reads.formulas and (total := route_total(setting.epoch, cell)):
-        conditions.append(setting.curve(total))
+    if setting.epoch.reads.formulas:
+        conditions = [setting.curve(total) for total in route_totals(setting.epoch, cell)]
     return Routes(entries=routes, conditions=conditions)
 
 

@@ -33,6 +33,7 @@ from ibmcarp.engine.processes.mating import (
     weight_of_sire,
 )
 from ibmcarp.engine.processes.pairing import NEXT_MATE, is_in
+from ibmcarp.engine.processes.random_pairs import PAIRS
 from ibmcarp.engine.processes.spawning import (
     RECRUITS,
     SPAWNING,
@@ -165,6 +166,9 @@ def _draw_fathers(
         mother = mothers[k]
         if mating.system == System.pair:  # Her whole brood has one father.
             stream = branch(by_mother, mother - shoal.start)
+        elif mating.has_random_pairs:  # Each of her pairs has one.
+            pair = int(uniform(by_recruit, k) * PAIRS.of(shoal)[sire, mother])
+            stream = branch(branch(branch(by_mother, mother - shoal.start), sire), pair)
         else:
             stream = branch(by_recruit, k)
         if mating.system == System.none:

@@ -1,7 +1,8 @@
 """Stocking. Each [[release]] adds exactly `count` fish, and so does each [[initial]], in year -1.
 
 A count that is a formula is rounded at random, which keeps its mean. If its lengths are a sample,
-each fish then picks a bin at random.
+each fish then picks a bin at random. A node's stockings that are `at_random` have their total rounded
+so, and each fish is then of one of them, with chances in proportion to their counts.
 The fish of a stable start are drawn as `stable` says.
 Their lengths are conditioned on the length range. Their home is the node that they are put into.
 """
@@ -14,6 +15,7 @@ import numpy as np
 
 from ibmcarp.engine.core.calls import new_singles
 from ibmcarp.engine.core.curves import Curve, number_of
+from ibmcarp.engine.core.draws import binomial
 from ibmcarp.engine.core.fish import (
     AGE_BITS,
     BLOCK,
@@ -30,7 +32,7 @@ from ibmcarp.engine.core.jit import inlined, kernel
 from ibmcarp.engine.core.laws import Law, planned_law
 from ibmcarp.engine.core.lengths import draw_lengths
 from ibmcarp.engine.core.records import NONE, IntegerVector, Record, Singles, Vector
-from ibmcarp.engine.core.slots import ArraySlot, Slot
+from ibmcarp.engine.core.slots import ArraySlot, Slot, per_node
 from ibmcarp.engine.core.steps import Setting, Step, Years
 from ibmcarp.engine.core.streams import Key, branch, stream_number, stream_of, uniform
 from ibmcarp.engine.core.vectors import fill, first_reaching
@@ -64,6 +66,16 @@ _NO_SAMPLE = Sample(
 COUNTS = ArraySlot("release_counts", np.int64, 1)  # [stocking]: what each formula came to
 
 
+class Lot(Record):
+    """What a node's stockings at random have yet to share."""
+
+    expected: float
+    fish: int
+
+
+LOTS = per_node("lots", Lot)
+
+
 class Stocking(Record):
     """Fish of one shoal and age."""
 
@@ -78,6 +90,7 @@ class Stocking(Record):
     age: int
     traits: int
     cost: float  # of each fish
+    at_random: bool
     stable_part: int = NONE  # for a stable start, which then gives the count and the lengths
 
     @property
@@ -92,13 +105,40 @@ class Stocking(Record):
 
 def work_out_counts(population: Population, stockings: Sequence[Stocking]) -> None:
     for stocking in stockings:
-        if not stocking.years.under_way:
-            continue
-        for formula in stocking.count_formulas:
-            mean = number_of(formula, population.shoals[stocking.shoal].node)
-            mean *= population.release_multiple
+        if stocking.years.under_way and len(stocking.count_formulas) and not stocking.at_random:
             u = uniform(stream_of(population, ROUNDING_RELEASES, stocking.number), 0)
-            COUNTS.of(population)[stocking.number] = int(min(mean, _MOST_RELEASED) + u)
+            COUNTS.of(population)[stocking.number] = int(_mean_count(population, stocking) + u)
+
+
+def draw_counts(population: Population, stockings: Sequence[Stocking]) -> None:
+    """Each stocking at random takes a binomial share of the fish that its node has left."""
+    for lot in LOTS.of(population):
+        lot.expected = 0.0
+        lot.fish = NONE
+    for stocking in stockings:
+        if stocking.at_random and stocking.years.under_way:
+            node = population.shoals[stocking.shoal].node
+            LOTS.of(population)[node].expected += _mean_count(population, stocking)
+    for stocking in stockings:
+        if not (stocking.at_random and stocking.years.under_way):
+            continue
+        lot = LOTS.of(population)[population.shoals[stocking.shoal].node]
+        stream = stream_of(population, ROUNDING_RELEASES, stocking.number)
+        if lot.fish == NONE:
+            lot.fish = int(min(lot.expected, _MOST_RELEASED) + uniform(stream, 0))
+        mean = _mean_count(population, stocking)
+        count = 0
+        if mean > 0:
+            count = binomial(branch(stream, 1), lot.fish, mean / max(lot.expected, mean))
+        COUNTS.of(population)[stocking.number] = count
+        lot.fish -= count
+        lot.expected -= mean
+
+
+@kernel
+def _mean_count(population: Population, stocking: Stocking) -> float:
+    mean = number_of(stocking.count_formulas[0], population.shoals[stocking.shoal].node)
+    return min(mean * population.release_multiple, _MOST_RELEASED)
 
 
 def share_out_stable_fish(population: Population, stockings: Sequence[Stocking]) -> None:
@@ -212,6 +252,8 @@ def plan(setting: Setting) -> list[Step]:
     counting = []
     if any(stocking.count_formulas or stocking.years.when for stocking in stockings):
         counting.append(work_out_counts)
+    if any(stocking.at_random for stocking in stockings):
+        counting.append(draw_counts)
     if any(stocking.stable_part != NONE for stocking in stockings):
         counting.append(share_out_stable_fish)
     sized: dict[Slot, tuple[int, ...]] = {}
@@ -238,18 +280,24 @@ def stockings_of(setting: Setting) -> list[Stocking]:
     return setting.once((setting, "stockings"), lambda: _stockings(setting))
 
 
+def as_written(setting: Setting) -> Sequence[scenario.Stocking]:
+    """Return the entries behind the first of `stockings_of`. A stable start's follow them."""
+    epoch = setting.epoch
+    if setting.is_opening:
+        return setting.once((epoch, "initial"), epoch.initial)
+    return setting.once((epoch, setting.season), partial(epoch.releases, setting.season.name))
+
+
 def _stockings(setting: Setting) -> list[Stocking]:
     epoch = setting.epoch
-    written: Sequence[scenario.Stocking] = setting.once((epoch, "initial"), epoch.initial)
+    written = as_written(setting)
     stable_parts = setting.once((epoch, "stable"), partial(stable.parts_of, epoch))
     first_number = 0
     if not setting.is_opening:
-        first_number = len(stable_parts)
-        for season in setting.tables.season:
-            first_number += len(written)
-            written = setting.once((epoch, season), partial(epoch.releases, season.name))
-            if season == setting.season:
-                break
+        first_number = len(as_written(replace(setting, is_opening=True))) + len(stable_parts)
+        seasons = setting.tables.season
+        for season in seasons[: seasons.index(setting.season)]:
+            first_number += len(as_written(replace(setting, season=season)))
     found = [_stocking(setting, one, number) for number, one in enumerate(written, first_number)]
     if setting.is_opening:
         numbered = enumerate(stable_parts, len(written))
@@ -307,6 +355,7 @@ def _stocking(setting: Setting, written: scenario.Stocking, number: int) -> Stoc
         age=written.age,
         traits=traits,
         cost=cost,
+        at_random=written.at_random,
     )
 
 

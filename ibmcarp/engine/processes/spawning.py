@@ -33,6 +33,7 @@ from ibmcarp.engine.processes.fecundity import (
 from ibmcarp.engine.processes.mating import MATES, Sire, System, system_of
 from ibmcarp.engine.processes.weather import RECRUITMENT, draw_of
 from ipmref.resolved import Cell
+from ipmref.scenario import RANDOM_PAIRS
 
 SPAWNING = stream_number(3)
 SPERM_KINDS = 3
@@ -200,9 +201,15 @@ def has_exclusive_mates(setting: Setting) -> bool:
     return any(life.mating in ("monogamy", "polyandry") for life in setting.lives)
 
 
+def has_random_pairs(setting: Setting) -> bool:
+    return any(life.mating in RANDOM_PAIRS for life in setting.lives)
+
+
 def is_female_by_female(setting: Setting) -> bool:
     """Say whether the season's broods must each be drawn, as `broods` does."""
-    return has_exclusive_mates(setting) or any(life.brood != "poisson" for life in setting.lives)
+    if has_exclusive_mates(setting) or has_random_pairs(setting):
+        return True
+    return any(life.brood != "poisson" for life in setting.lives)
 
 
 def spawning_of(setting: Setting, cell: Cell) -> Spawning:
