@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from ibmcarp.fitting.fit import fit
     from ibmcarp.fitting.found import Fit
     from ibmcarp.fitting.life_history import new
+    from ibmcarp.formats.cdmetapop.convert import import_cdmetapop
     from ibmcarp.formats.scenario_file import load
     from ibmcarp.formats.usgs.convert import import_usgs
     from ibmcarp.questions.analysis.command import analyse
@@ -48,6 +49,7 @@ __all__ = [
     "export_genotypes",
     "figures",
     "fit",
+    "import_cdmetapop",
     "import_usgs",
     "load",
     "new",
@@ -76,6 +78,7 @@ _HOMES = {
     "export_captures": "ibmcarp.store.captures",
     "export_genotypes": "ibmcarp.store.genotypes",
     "fit": "ibmcarp.fitting.fit",
+    "import_cdmetapop": "ibmcarp.formats.cdmetapop.convert",
     "import_usgs": "ibmcarp.formats.usgs.convert",
     "load": "ibmcarp.formats.scenario_file",
     "new": "ibmcarp.fitting.life_history",

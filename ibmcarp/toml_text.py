@@ -2,6 +2,7 @@
 
 import textwrap
 from collections.abc import Mapping
+from typing import TypeGuard
 
 from ipmref.scenario import Key, name_text, value_text
 
@@ -32,7 +33,7 @@ def toml_text(keys: Mapping[str, object], comments: Mapping[Key, str] | None = N
         if isinstance(value, dict):
             if value:
                 sections += _section(f"[{name}]", value, (name,), comments)
-        elif isinstance(value, list) and all(isinstance(entry, dict) for entry in value):
+        elif _is_entries(value):
             for position, entry in enumerate(value):
                 sections += _section(f"[[{name}]]", entry, (name, position), comments)
         else:
@@ -44,14 +45,32 @@ def toml_text(keys: Mapping[str, object], comments: Mapping[Key, str] | None = N
 def _section(
     heading: str, table: Mapping[str, object], key: Key, comments: Mapping[Key, str]
 ) -> list[str]:
-    return ["", *_comment_on(key, comments), heading, *_pairs(table, key, comments)]
+    """A table's own lists of entries follow it, each under a heading."""
+    lists = {}
+    if len(key) == 1:
+        lists = {name: value for name, value in table.items() if _is_entries(value) and value}
+    values = {name: value for name, value in table.items() if name not in lists}
+    lines = []
+    if values or not lists:
+        lines = ["", *_comment_on(key, comments), heading, *_pairs(values, key, comments)]
+    for name, entries in lists.items():
+        for position, entry in enumerate(entries):
+            lines += _section(f"[[{key[0]}.{name}]]", entry, (*key, name, position), comments)
+    return lines
+
+
+def _is_entries(value: object) -> TypeGuard[list[dict[str, object]]]:
+    return isinstance(value, list) and all(isinstance(entry, dict) for entry in value)
 
 
 def _pairs(table: Mapping[str, object], within: Key, comments: Mapping[Key, str]) -> list[str]:
     lines = []
     for name, value in table.items():
         lines += _comment_on((*within, name), comments)
-        lines.append(f"{name_text(name)} = {value_text(value)}")
+        if isinstance(value, list) and len(value) > 1 and isinstance(value[0], list | dict):
+            lines += [f"{name_text(name)} = [", *(f"    {value_text(row)}," for row in value), "]"]
+        else:
+            lines.append(f"{name_text(name)} = {value_text(value)}")
     return lines
 
 

@@ -66,4 +66,5 @@ importers = typer.Typer(
     help="Turn another program's tables into a scenario.",
 )
 importers.command()(files.usgs)
+importers.command()(files.cdmetapop)
 app.add_typer(importers, name="import")

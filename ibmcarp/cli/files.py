@@ -154,3 +154,24 @@ def usgs(
         )
         print(*scenario.readings, sep="\n")
         print(f"Wrote {out}")
+
+
+def cdmetapop(
+    file: Annotated[
+        Path,
+        Argument(metavar="FILE", help="A RunVars file of version 3, or a PopVars of version 1."),
+    ],
+    out: Annotated[Path, Option(metavar="FILE", help="The scenario to write.")],
+    row: Annotated[
+        int | None, Option(metavar="N", help="Which of the file's runs, from 1.")
+    ] = None,
+    batch: Annotated[
+        int | None, Option(metavar="N", help="Which row of that run's PopVars file, from 1.")
+    ] = None,
+    force: arg.Force = False,
+) -> None:
+    """Import a model of CDMetaPOP, with all the files that it links to."""
+    with plain_errors():
+        scenario = ibmcarp.import_cdmetapop(file, row=row, batch=batch, out=out, force=force)
+        print(*scenario.readings, sep="\n")
+        print(f'Wrote {out}. Run it with: ibmcarp run "{out}" --out results')

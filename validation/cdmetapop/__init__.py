@@ -1,0 +1,1 @@
+"""Imported models against CDMetaPOP itself. README.md here has the method."""
