@@ -26,6 +26,7 @@ from validation import (
     windows,
 )
 from validation.case import Case
+from validation.cdmetapop import study as cdmetapop
 from validation.generated import study as generated
 
 CASES = {
@@ -54,6 +55,7 @@ CASES = {
     "fitting": fitting.run,
     "small-samples": small_samples.run,
     "riverscape": riverscape.run,
+    "cdmetapop": cdmetapop.run,
     "genetics": genetics.run,
     "questions": questions.run,
     "programmes": questions.programmes,

@@ -109,7 +109,7 @@ def all_met(epoch: Epoch) -> Iterator[Bound]:
     for stocking in epoch.initial():
         if isinstance(stocking.maturation, Bound):
             yield stocking.maturation
-        if isinstance(stocking.count, Bound):
+        if isinstance(stocking.count, Bound) and stocking.count.demand:
             yield informed(stocking.count, {"year": 0.0})
         if isinstance(stocking.length, Law):
             conditions = law_conditions(epoch, tables.nodes[0], stocking.length)
@@ -127,7 +127,8 @@ def _each(step: Step, values: Iterable[object], years: Span = _ALWAYS) -> Iterat
     for value in values:
         for _, formula in formulas_in(value):
             assert isinstance(formula, Bound)
-            yield Met(step, formula, years)
+            if formula.demand:  # A count at random is a formula even if a number was written.
+                yield Met(step, formula, years)
 
 
 def _of_entries(step: Step, entries: Iterable[Span]) -> Iterator[Met]:

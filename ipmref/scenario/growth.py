@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from ipmref.scenario.base import (
+    Age,
     Ages,
     Array,
     NonNegative,
@@ -91,6 +92,8 @@ class ByTemperature(_Shorthand):
     stands_for = """z + asymptote * theta * growing_days / 365
         * (1 - exp(-k * theta * (age + 1 - t0))) * exp(-k * theta * (age + 1))"""
     theta: ClassVar[str] = "exp(-((temperature - optimum) / (cv * optimum))^2 / 2)"
+    lagged_age: ClassVar[str] = "pmax(age - lag, 0)"
+    written_if_changed = ("lag",)
 
     form: Literal["temperature"] = "temperature"
     asymptote: Position
@@ -99,11 +102,15 @@ class ByTemperature(_Shorthand):
     optimum: Scale
     cv: Scale
     sd: Spread = 0.0
+    lag: Age = 0  # A fish grows as one that is this many years younger.
 
     @property
     def mean(self) -> Tree:
         theta = substituted(parse(self.theta).tree, vars(self))
-        return substituted(super().mean, {"theta": theta})
+        mean = substituted(super().mean, {"theta": theta})
+        if self.lag:
+            return substituted(mean, {"age": substituted(parse(self.lagged_age).tree, vars(self))})
+        return mean
 
 
 GrowthForm = Walford | VonBertalanffy | AtAge | VonBertalanffyAge | ByTemperature

@@ -26,6 +26,9 @@ def with_migrations(keys: Keys, seed: int, *, with_ipm: bool) -> Keys:
         if "sd" in vary and draw.often(0.3):
             key = f"environment.vary[{position}].sd"
             keys["change"].append({"key": key, "value": vary["sd"] / 2, "first_year": 1})
+    growth = keys["life"].get("growth")
+    if isinstance(growth, dict) and growth["form"] == "temperature":
+        growth |= draw.optional(0.5, lag=1)
     if with_ipm:
         return keys
 
