@@ -2,7 +2,7 @@
 
 import argparse
 
-from benchmarks import scale, speed
+from benchmarks import peer, scale, speed
 
 STUDIES = {
     study.__name__: study
@@ -20,6 +20,7 @@ STUDIES = {
             speed.uncertain,
         ),
         *(scale.scale, scale.histories, scale.startup),
+        peer.cdmetapop,
     )
 }
 

@@ -25,7 +25,7 @@ def packing(case: Case) -> None:
     moment = log(200 / 360) / (1 - 360 / 200)  # (6)
     share_large, share_small = exp(-0.6821 * 2), exp(-0.6821)  # (8)
     room_large = 60 * exp(exp(moment * (1 - 60 / 200)) * (1 - 60 / (200 * share_large)))  # (7, 9)
-    share_small += share_large * (1 - int(room_large) / room_large) / 300  # (10, 11)
+    # The large fish are thinned, so in version 1 they leave none of their share to the small.
     room_small = 300 * exp(exp(moment * (1 - 300 / 200)) * (1 - 300 / (200 * share_small)))
     fish = [stock("female", 300, 20, 1), stock("male", 30, 80, 1), stock("yy_male", 30, 80, 1)]
     left = _run(
@@ -34,10 +34,10 @@ def packing(case: Case) -> None:
     kept = {*zip(left[:, 0].tolist(), left[:, 1:].sum(axis=1).tolist(), strict=True)}
     case.require(
         "packing keeps the numbers worked on paper",
-        kept == {(int(room_small), int(room_large))},
+        kept == {(round(room_small), round(room_large))},
         kept,
     )
-    large = stats.hypergeom(60, 30, int(room_large))
+    large = stats.hypergeom(60, 30, round(room_large))
     moments = np.c_[left[:, 1], (left[:, 1] - large.mean()) ** 2]
     case.mean_is(
         "packing chooses at random",
@@ -118,6 +118,24 @@ def exclusive_mates(case: Case) -> None:
         case.mean_is(mating, born, expected, wrong=1.02 * expected)
 
 
+def random_pairs(case: Case) -> None:
+    """n of 10 females spawn, each with a chance of 0.5. As many pairs are drawn, of two young each."""
+    spawners = np.arange(11)
+    chance = stats.binom.pmf(spawners, 10, 0.5)
+    broods = {
+        "random_pairs": spawners,
+        "random_pairs_one_brood": spawners * (1 - (1 - 1 / spawners.clip(1)) ** spawners),
+    }
+    for mating, count in broods.items():
+        life = {"mating": mating, "spawning": 0.5, "brood": "constant"}
+        scenario = plain(
+            life, season=seasons(year="spawn"), initial=[stock("female", 10), stock("male", 3)]
+        )
+        born = _run(scenario, 20_000)[:, 1].sum(axis=(1, 2)) - 13
+        expected = 2 * chance @ count
+        case.mean_is(mating, born, expected, wrong=1.03 * expected)
+
+
 def leslie(case: Case) -> None:
     """A census comes just before spawning, so its youngest fish are of age 1."""
     survival = np.array([0.5, 0.7, 0.4])
@@ -192,6 +210,6 @@ def experiments(case: Case) -> None:
 
 
 def run(case: Case) -> None:
-    for study in (packing, homing, migrants, exclusive_mates, leslie, experiments):
+    for study in (packing, homing, migrants, exclusive_mates, random_pairs, leslie, experiments):
         study(case)
     case.cross_check("riverscape", riverscape())

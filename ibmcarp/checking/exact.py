@@ -93,7 +93,8 @@ def _variance(study: Study, totals: Array, law: _Law, scope: str) -> Row:
         t = sqrt(R) |w + g w^2 / 3 + g^2 w^3 / 27|
         w = (variance seen - exact variance) / sd of the squares,
 
-    where the difference is first moved towards 0 by the mesh's doubt.
+    where the difference is first moved towards 0 by the mesh's doubt, and by the square of the error
+    that the sample's mean can have. That is all the error of a count with two equally likely values.
     """
     replicates = len(totals)
     exact_variance = law.fine.variance
@@ -108,7 +109,9 @@ def _variance(study: Study, totals: Array, law: _Law, scope: str) -> Row:
     skew = (((squares - seen) / sd) ** 3).mean(axis=0)
 
     gap = seen - exact_variance[tested]
+    limit = t_limit(ALPHA, int(tested.sum()), replicates)
     doubt = np.abs(exact_variance - law.half_fine.variance)[tested]
+    doubt += exact_variance[tested] * limit**2 / replicates
     gap_beyond_doubt = np.sign(gap) * (np.abs(gap) - doubt).clip(0)
     w = gap_beyond_doubt / sd
     scores = np.abs(w + skew * w**2 / 3 + skew**2 * w**3 / 27) * replicates**0.5
@@ -116,7 +119,6 @@ def _variance(study: Study, totals: Array, law: _Law, scope: str) -> Row:
     worst = int(scores.argmax())
     year = int(np.flatnonzero(tested)[worst])
     figures = f"{seen[worst]:.4g} in year {study.dated(year)}, against an exact {exact_variance[year]:.4g}"
-    limit = t_limit(ALPHA, int(tested.sum()), replicates)
     smallest = smallest_seen(limit, sd / replicates**0.5, doubt) / exact_variance[tested]
     return judged(
         "variance",

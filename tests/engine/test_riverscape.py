@@ -61,7 +61,14 @@ def test_that_agreement_sees_a_planted_fault(large, fault):
 
 @pytest.mark.parametrize(
     "study",
-    [studies.packing, studies.homing, studies.migrants, studies.exclusive_mates, studies.leslie],
+    [
+        studies.packing,
+        studies.homing,
+        studies.migrants,
+        studies.exclusive_mates,
+        studies.random_pairs,
+        studies.leslie,
+    ],
 )
 def test_closed_forms(study, tmp_path):
     study(case := Case("riverscape", tmp_path, quick=True))
@@ -195,7 +202,8 @@ def test_a_brood_has_its_law(brood, eggs, chance, law):
     assert not counts_fit(classes, np.diff(np.r_[0, law.cdf(edges) ** 1.15, 1]))
 
 
-def test_growth_by_temperature_is_the_manuals():
+@pytest.mark.parametrize("lag", [0, 1, 2])
+def test_growth_by_temperature_is_the_manuals(lag):
     growth = {
         "form": "temperature",
         "asymptote": 353,
@@ -203,12 +211,14 @@ def test_growth_by_temperature_is_the_manuals():
         "t0": -0.196,
         "optimum": 13,
         "cv": 0.33,
+        "lag": lag,
     }
     life = {"growth": growth, "temperature": 11.18, "growing_days": 123}
     fish = {"group": "male", "count": 1, "age": 1, "length": {"form": "at_age", "values": [31, 83]}}
     scenario = plain(life, plus_age=3, season=seasons(year="grow"), initial=[fish])
     ratio = stats.norm.pdf(11.18, 13, 0.33 * 13) / stats.norm.pdf(13, 13, 0.33 * 13)
-    gain = 353 * (1 - np.exp(-0.57 * ratio * 2.196)) * ratio * np.exp(-0.57 * ratio * 2) * 123 / 365
+    k, age = 0.57 * ratio, max(1 - lag, 0)
+    gain = 353 * (1 - np.exp(-k * (age + 1.196))) * ratio * np.exp(-k * (age + 1)) * 123 / 365
     result = ibmcarp.simulate(scenario, replicates=1)
     for table in (result.census, result.expected):
         assert table["mean_length"].tolist() == pytest.approx([83, 83 + gain], rel=1e-5)

@@ -195,10 +195,10 @@ MODELS = {
         | {"Dispersal Prob": 0.5, "Size Mortality Back": [0.1, 0.05, 0, 0, 0, 0]},
         files=_RIVER,
     ),
+    # Only immature females stray, since this version lays a stray's next eggs in her former home.
     "river-1.03": Inputs(
         version=1,
         settings={"runtime": 12, "Freplace": "Y", "popmodel": "packing", "growth_option": "vonB"}
-        | {"HomeAttempt": "stray_emiPop"}
         | kernel("matemove", 1, 7)
         | kernel("FdispmoveOut", 4)
         | kernel("MdispmoveOut", 1, 9)
@@ -210,7 +210,7 @@ MODELS = {
         | {"Straying Prob": [0.5, 0, 1, 1], "Mortality Out": [0, 20, 0, 10]},
         classes=SIX_CLASSES
         | {"Age Mortality Out": [0, 40, 30, 30, 30, 60], "Migration Out Prob": 0.5}
-        | {"Straying Prob": 0.2, "Male Maturation": [0, 0.3, 0.8, 1, 1, 1]}
+        | {"Straying Prob": [0, 0.4, 0, 0, 0, 0], "Male Maturation": [0, 0.3, 0.8, 1, 1, 1]}
         | {"Female Maturation": [0, 0, 0.5, 1, 1, 1]},
         files=_RIVER,
     ),

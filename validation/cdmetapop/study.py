@@ -36,6 +36,12 @@ def compared(theirs: pd.DataFrame, ours: pd.DataFrame, trial: Trial, runs: int) 
     return both.assign(z=(both["mean_ours"] - both["mean"]) / error)
 
 
+def limit_of(table: pd.DataFrame, trial: Trial, runs: int) -> float:
+    """Return the score that any of these measures passes only by a false alarm."""
+    freedom = min(trial.replicates, runs) - 1
+    return float(stats.t.isf(FALSE_ALARM / 2 / len(table), freedom))
+
+
 def comparison(
     theirs: pd.DataFrame, scenario: ibmcarp.Scenario, trial: Trial, runs: int
 ) -> pd.DataFrame:
@@ -43,7 +49,7 @@ def comparison(
     return compared(theirs, ours, trial, runs)
 
 
-def _with_a_fault(scenario: ibmcarp.Scenario) -> ibmcarp.Scenario:
+def with_a_fault(scenario: ibmcarp.Scenario) -> ibmcarp.Scenario:
     keys = scenario.to_dict()
     keys["season"].append({"name": "fault", "processes": ["survive"]})
     later = [change["value"] for change in keys["change"] if change["key"] == "override"]
@@ -56,9 +62,8 @@ def _test(case: Case, name: str, trial: Trial, theirs: pd.DataFrame) -> pd.DataF
     scenario = trial.scenario()
     runs = trial.replicates // 2 if case.quick else 5 * trial.replicates
     table = comparison(theirs, scenario, trial, runs)
-    planted = comparison(theirs, _with_a_fault(scenario), trial, trial.replicates // 2)
-    freedom = min(trial.replicates, runs) - 1
-    limit = stats.t.isf(FALSE_ALARM / 2 / len(table), freedom)
+    planted = comparison(theirs, with_a_fault(scenario), trial, trial.replicates // 2)
+    limit = limit_of(table, trial, runs)
     worst = table["z"].abs().max()
     worst_planted = planted["z"].abs().max()
 

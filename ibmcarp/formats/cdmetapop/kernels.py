@@ -43,9 +43,15 @@ def program_weights(costs: Array, function: Function) -> Array:
     is_level = least == costs.max() or costs.max() < 1
 
     def falling(cost: Array | float) -> Array:
+        if option == "2":
+            return np.asarray(1 / np.float64(cost) ** 2)
         if option == "5":
             return np.asarray(a * 10.0 ** (-b * np.float64(cost)))
         return np.asarray(a * np.exp(-((np.float64(cost) - b) ** 2) / (2 * np.float64(c) ** 2)))
+
+    def above_the_floor() -> Array:
+        """It is 0 at the threshold, though an array and a number can round differently."""
+        return np.where(costs == limit, 0.0, falling(costs) - falling(limit))
 
     def normal(sd: float) -> Array:
         return np.asarray(np.exp(-((costs / sd) ** 2) / 2) / (np.sqrt(2 * np.pi) * abs(sd)))
@@ -60,11 +66,12 @@ def program_weights(costs: Array, function: Function) -> Array:
         elif option == "1":
             found = 1 - costs / limit
         elif option == "2":
-            found = np.where((costs == 0) | is_level, 1, (costs**-2 - limit**-2) / (1 - limit**-2))
+            rescaled = above_the_floor() / (1 - falling(limit))
+            found = np.where((costs == 0) | is_level, 1, rescaled)
         elif option == "8":
             found = np.where(is_level or limit == least, 1, (limit - costs) / (limit - least))
         else:
-            found = (falling(costs) - falling(limit)) / (falling(least) - falling(limit))
+            found = above_the_floor() / (falling(least) - falling(limit))
     return np.where(costs <= limit, found, 0.0)
 
 

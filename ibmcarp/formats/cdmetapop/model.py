@@ -51,6 +51,7 @@ class Model:
                 raise InputError(f"{path.name} is of version 1, where `row` alone picks a run.")
             return self._chosen(self.files.by_heading(path, needed, optional), "row", row)
         run = self._chosen(self.files.by_heading(path, columns.RUN, columns.IDLE), "row", row)
+        run["implementcomp"].word(("Back", "Out", "Both", "N"))
         link = run["Popvars"]
         if ";" in link.text:
             link.refuse("several species", "Name one PopVars file")

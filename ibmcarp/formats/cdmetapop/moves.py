@@ -59,6 +59,7 @@ class Moves:
         if self.is_version_1:
             comment = f"{_STRAYING}. In version 1, fish that are at home can stray too."
             self._add(SETTLING, self._straying_at_home, comment)
+            self._mind_strays_eggs()
             return
         self._add(SETTLING, self._local_dispersal, f"{_DISPERSAL}. Strays are exempt.")
         if self.migrates:
@@ -216,6 +217,17 @@ class Moves:
             return None
         probability = rates.but_at_age_0(0.0, self._chance("straying", _STRAYING, fish))
         return self._settling("resident") | self._going("stray", _NATAL, fish, probability)
+
+    def _mind_strays_eggs(self) -> None:
+        text = (
+            "version 1 lays a stray's next eggs in her former home. Here they are laid where she "
+            "is, which can change the counts by several percent."
+        )
+        for fish in self.draft.all_fish(["female"]):
+            if self._acts(_STRAYING, fish):
+                self.model.notes.add(self.model.patch(fish.patch, _STRAYING), text)
+        if self.migrates and self.model.settings["HomeAttempt"].text != "mortality":
+            self.model.notes.add(self.model.settings["HomeAttempt"], text)
 
     def _local_dispersal(self, fish: Fish) -> Entry | None:
         if not self._acts(_DISPERSAL, fish):
