@@ -3,6 +3,7 @@
 import inspect
 import re
 import shlex
+import shutil
 import textwrap
 from pathlib import Path
 
@@ -12,6 +13,7 @@ import ibmcarp
 from ibmcarp import options
 from ibmcarp.engine.processes import harvest
 from tests.helpers import ROOT, SHARED
+from validation.cdmetapop.trials import EXAMPLES
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 EXAMPLE = re.compile(r"^```(sh|python|toml|csv)\n(.*?)^```", re.MULTILINE | re.DOTALL)
@@ -45,6 +47,10 @@ def test_examples_run(page, cli, monkeypatch):
             pytest.skip("needs the USGS program's tables, which are not part of the project")
         for table in (SHARED / "reference" / "usgs").glob("*/*river*.csv"):
             Path(table.name).write_bytes(table.read_bytes())
+    if page.name == "cdmetapop.md":
+        if not EXAMPLES.is_dir():
+            pytest.skip("needs CDMetaPOP's examples, which are not part of the project")
+        shutil.copytree(EXAMPLES, "example_files", copy_function=shutil.copyfile)
     names = {}
     for language, text in examples(page):
         if language == "python":

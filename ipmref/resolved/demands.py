@@ -40,8 +40,13 @@ def formulas_met(epoch: Epoch, cell: Cell, season: Season) -> Iterator[Met]:
     yield from _each("move", route_totals(epoch, cell))
     for route in epoch.moves(*cell):
         yield from _of_entries("move", [route.move, *route.barriers])
-    for entry in (*epoch.dispersals(*cell), *epoch.homings(*cell)):
+    for entry in epoch.dispersals(*cell):
         yield from _of_entries("move", [entry, *epoch.barriers(*cell)])
+    if homings := epoch.homings(*cell):  # There can be one for every home.
+        for homing in homings:
+            curves = (homing.when, homing.probability, homing.stray)
+            yield from (Met("move", curve, homing) for curve in curves if isinstance(curve, Bound))
+        yield from _of_entries("move", epoch.barriers(*cell))
 
     yield from _each("stock", sums)
     if "survive" in season.processes:

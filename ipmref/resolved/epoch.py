@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import product
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any, NamedTuple, Self, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple, Self, TypeVar, cast
 
 import numpy as np
 
@@ -56,6 +56,7 @@ Stock = Mapping[str, Mapping[str, float]]  # the totals that each node's fish se
 _INDEXES = (
     "node_index",
     "_first_columns",
+    "_varied_tables",
     "_overrides_of_node",
     "_moves_out_of",
     "_settlings_out_of",
@@ -88,6 +89,7 @@ class Epoch:
     _lives: dict[Chain, Rates] = field(default_factory=dict, repr=False)
     _kernels: dict[object, Array] = field(default_factory=dict, repr=False)
     _life_effects: dict[Cell, tuple[Moved, ...]] = field(default_factory=dict, repr=False)
+    _alike_everywhere: dict[Key, tuple[Part, Any]] = field(default_factory=dict, repr=False)
     # these in one year's,
     _weathered_lives: dict[object, Rates] = field(default_factory=dict, repr=False)
     _scopes: dict[object, Scope] = field(default_factory=dict, repr=False)
@@ -257,9 +259,11 @@ class Epoch:
         """Return the entries of any timed table that apply to a cell. A key that it lacks selects all."""
         found = []
         for position, entry in enumerate(getattr(self.tables, table)):
+            if not selects(entry.season, cell.season):
+                continue
             assert isinstance(entry, kind)
             keys = vars(entry)
-            if cell.is_among(keys.get("node"), keys.get("group"), entry.season):
+            if cell.is_among(keys.get("node"), keys.get("group"), None):
                 found.append(self.in_cell(entry, (table, position), cell))
         return _not_switched_off(found)
 
@@ -423,14 +427,21 @@ class Epoch:
 
     def in_cell(self, entry: P, name: Key, cell: Cell) -> P:
         """Return the entry that has this name, as it is for a cell's fish in this weather."""
-        has_formulas = self.reads.formulas and any(formulas_in(entry))
-        if has_formulas:
-            entry = binding.with_demands(entry, name)
+        written, known = self._alike_everywhere.get(name, (None, None))
+        if written is entry:
+            return cast(P, known)
+        formulas = [formula for _, formula in formulas_in(entry)] if self.reads.formulas else []
+        own = entry
+        if formulas:
+            own = binding.with_demands(own, name)
         if self._weather is not None:
-            entry = weathered(entry, self._effects_on(entry, name, cell), self._weather)
-        if has_formulas:
-            entry = self.knowing(binding.in_scope(entry, self._scope(cell)), cell.node)
-        return entry
+            own = weathered(own, self._effects_on(own, name, cell), self._weather)
+        if formulas:
+            own = self.knowing(binding.in_scope(own, self._scope(cell)), cell.node)
+        reads_only_the_fish = all(names_in(formula.tree) <= {"z", "age"} for formula in formulas)
+        if reads_only_the_fish and name[0] not in self._varied_tables:
+            self._alike_everywhere[name] = (entry, own)
+        return own
 
     # Formulas
 
@@ -476,6 +487,10 @@ class Epoch:
     @cached_property
     def _first_columns(self) -> list[int]:
         return self.tables.environment.first_columns(len(self.tables.nodes))
+
+    @cached_property
+    def _varied_tables(self) -> set[str | int]:
+        return {self.full_key(vary.key)[0] for vary in self.tables.environment.vary}
 
     @cached_property
     def _overrides_of_node(self) -> dict[str, list[tuple[int, Override]]]:

@@ -109,7 +109,7 @@ def test_a_fault_is_named_by_file_row_and_column(table, column, value, said, cli
 
 
 def test_a_column_that_is_not_known_is_refused(tmp_path):
-    with pytest.raises(InputError, match='"egg_dilay".*Did you mean "egg_delay"'):
+    with pytest.raises(InputError, match=r'"egg_dilay".*Did you mean "egg_delay"'):
         imported(Inputs(settings={"egg_dilay": 0}), tmp_path)
 
 
@@ -146,6 +146,15 @@ def test_class_tables_that_differ_are_refused_only_where_patches_mix(tmp_path):
             "mortality and other rates have no effect",
         ),
         (MODELS["river-1.03"], "her former home"),
+        (
+            Inputs(
+                1,
+                patches={"Migration Out Prob": 1, "Migration Out Grounds": [0, 1]},
+                classes=SIX_CLASSES | {"Migration Out Prob": 1},
+                files=TWO_PATCHES,
+            ),
+            "one table of weights",
+        ),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )

@@ -90,7 +90,8 @@ def _packing(writer: Writer, plus_age: int) -> None:
                 model.settings["popmodel"],
                 "fish of ages 0 and 1 are packed, in the first two size classes. With sizecontrol "
                 "= Y, the program also copies each older fish that it keeps in those classes, and "
-                "kills each younger one beyond them. That is not done here.",
+                "kills each younger one beyond them. That is not done here, so the results can "
+                "differ greatly.",
             )
     elif not model.by_size:
         form["oldest"] = model.classes - 1

@@ -7,6 +7,7 @@ import numpy as np
 
 from ibmcarp.formats.cdmetapop import rates
 from ibmcarp.formats.cdmetapop.draft import Fish
+from ibmcarp.formats.cdmetapop.faulty_moves import mind_moves_of_version_1
 from ibmcarp.formats.cdmetapop.kernels import Kernel, Kernels, leaves_patches
 from ibmcarp.formats.cdmetapop.rates import Rate
 from ibmcarp.formats.cdmetapop.writer import LEAVING, RETURN, SETTLING, Writer, chance
@@ -59,7 +60,8 @@ class Moves:
         if self.is_version_1:
             comment = f"{_STRAYING}. In version 1, fish that are at home can stray too."
             self._add(SETTLING, self._straying_at_home, comment)
-            self._mind_strays_eggs()
+            strays = [fish for fish in self.draft.all_fish() if self._acts(_STRAYING, fish)]
+            mind_moves_of_version_1(self.model, strays, migrates=self.migrates)
             return
         self._add(SETTLING, self._local_dispersal, f"{_DISPERSAL}. Strays are exempt.")
         if self.migrates:
@@ -217,17 +219,6 @@ class Moves:
             return None
         probability = rates.but_at_age_0(0.0, self._chance("straying", _STRAYING, fish))
         return self._settling("resident") | self._going("stray", _NATAL, fish, probability)
-
-    def _mind_strays_eggs(self) -> None:
-        text = (
-            "version 1 lays a stray's next eggs in her former home. Here they are laid where she "
-            "is, which can change the counts by several percent."
-        )
-        for fish in self.draft.all_fish(["female"]):
-            if self._acts(_STRAYING, fish):
-                self.model.notes.add(self.model.patch(fish.patch, _STRAYING), text)
-        if self.migrates and self.model.settings["HomeAttempt"].text != "mortality":
-            self.model.notes.add(self.model.settings["HomeAttempt"], text)
 
     def _local_dispersal(self, fish: Fish) -> Entry | None:
         if not self._acts(_DISPERSAL, fish):

@@ -179,10 +179,12 @@ class Weather:
         names = {varied.name for varied in self._varied}
         found = {}
         for (i, first), (j, second) in combinations(enumerate(_CORRELATED), 2):
+            if not {first, second} <= names:
+                continue
             value = matrix[i][j].number(-1, 1)
             if value != matrix[j][i].number(-1, 1):
                 matrix[j][i].fail(f"this differs from its mirror image, {value:g}. Give the same")
-            if value and {first, second} <= names:
+            if value:
                 found[first, second] = value
         return found
 
