@@ -145,7 +145,15 @@ def test_class_tables_that_differ_are_refused_only_where_patches_mix(tmp_path):
             ),
             "mortality and other rates have no effect",
         ),
+        (Inputs(patches={"K StDev": 30}), "last year's draw of K"),
         (MODELS["river-1.03"], "her former home"),
+        (
+            MODELS["river-1.03"].but(
+                settings={"sizecontrol": "Y", "growth_option": "temperature"},
+                patches={"GrowthTemperatureOut": [8, "N", 8, 8], "GrowDaysOut": 365},
+            ),
+            "as if up to 47 mm",
+        ),
         (
             Inputs(
                 1,

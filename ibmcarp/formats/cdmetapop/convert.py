@@ -16,7 +16,7 @@ from ibmcarp.formats.cdmetapop.draft import Fish
 from ibmcarp.formats.cdmetapop.genes import genetics
 from ibmcarp.formats.cdmetapop.kernels import Kernels
 from ibmcarp.formats.cdmetapop.mates import write_mates
-from ibmcarp.formats.cdmetapop.maturity import FORCED_AGE, write_maturity
+from ibmcarp.formats.cdmetapop.maturity import FORCED_AGE, mind_winters_elsewhere, write_maturity
 from ibmcarp.formats.cdmetapop.model import Model
 from ibmcarp.formats.cdmetapop.moves import Moves
 from ibmcarp.formats.cdmetapop.stockings import groups_of, stocked, write_stockings
@@ -111,6 +111,7 @@ def _scenario_keys(model: Model, name: str) -> tuple[Entry, dict[Key, str]]:
     write_broods(writer, write_mates(writer, kernels))
     write_stockings(writer, stockings)
     Moves(writer, kernels).write()
+    mind_winters_elsewhere(writer)
     _write_captures(writer)
     write_density(writer, plus_age)
     writer.require_rates_by_place()

@@ -58,11 +58,20 @@ def _capacity(writer: Writer, form: Entry, first: Entry | None, second: Entry) -
     changes = any(
         _k(model, fish).mean != model.capacity(fish.patch, 0) for fish in draft.all_fish()
     )
-    if changes and model.version == 3 and model.settings["implementcomp"].text == "Back":
+    timing = model.settings.get("implementcomp")
+    if not (timing and timing.text == "Back"):
+        return
+    if changes:
         draft.set("capacity.k", lambda fish: _k(model, fish).mean, season=LEAVING, years_late=1)
         model.notes.add(
-            model.settings["implementcomp"],
+            timing,
             "with Back, a new K reaches the thinning after migration a year late, as in the program.",
+        )
+    if any(_k(model, fish).sd for fish in draft.all_fish()):
+        model.notes.add(
+            timing,
+            "with Back, the program's thinning after migration has last year's draw of K. Here it "
+            "has this year's, which can leave a few percent more fish.",
         )
 
 

@@ -26,7 +26,7 @@ def mind_moves_of_version_1(model: Model, strays: list[Fish], *, migrates: bool)
         model.notes.add(
             if_blocked,
             "in version 1, a patch that one such fish cannot reach is then closed to all later "
-            "strays from its home. Here it is not.",
+            "strays from its home. Here it is not, so the results can differ greatly.",
         )
     if strays or migrates:
         for period in model.periods:

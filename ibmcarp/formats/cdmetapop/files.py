@@ -9,9 +9,11 @@ import numpy as np
 from ibmcarp.errors import InputError
 from ibmcarp.formats import sheets
 from ibmcarp.formats.cdmetapop.cells import Cell, Notes, Row
+from ibmcarp.words import plural
 from ipmref.scenario import Array, nearest
 
 _AS_CSV = "Save it as CSV, with commas between the cells and the headings in the first row"
+_FEWEST_HEADINGS = 3  # Fewer are a title, or cells that no comma separates.
 
 
 class Files:
@@ -57,6 +59,8 @@ class Files:
         headings = self.headings(path)
         place = f"{path.name}, row {self.rows(path)[0][0]}"
         known = [*needed, *others]
+        if len(headings) < _FEWEST_HEADINGS:
+            raise InputError(f"{place}: the headings are not there. {_AS_CSV}.")
         for position, heading in enumerate(headings):
             if heading not in known:
                 guess = nearest(heading, known)
@@ -77,10 +81,12 @@ class Files:
         headings = self.headings(path)
         place = f"{path.name}, row {self.rows(path)[0][0]}"
         if len(headings) != len(names):
-            fix = _AS_CSV if len(headings) < 3 else "Compare it with the program's examples"
+            fix = "Compare it with the program's examples"
+            if len(headings) < _FEWEST_HEADINGS:
+                fix = _AS_CSV
             raise InputError(
-                f"{place}: there are {len(headings)} headings, and a {kind} file of this version "
-                f"has {len(names)}. {fix}."
+                f"{place}: it has {plural(len(headings), 'heading')}, and a {kind} file of this "
+                f"version has {len(names)}. {fix}."
             )
         positions = {_letters(name): position for position, name in enumerate(names)}
         for position, heading in enumerate(headings):
@@ -120,7 +126,7 @@ class Files:
         if len(rows) != patches or any(len(texts) != patches for _, texts in rows):
             link.fail(
                 f"{path.name} is not {patches} by {patches}. Give a row and a column for each patch, "
-                "with no headings"
+                "with commas between the cells and no headings"
             )
         try:
             matrix = np.array([texts for _, texts in rows], np.float64)
@@ -174,5 +180,5 @@ def version_of(files: Files, path: Path) -> int:
         )
     raise InputError(
         f"{path.name} has no column Popvars or xyfilename, so it is neither a RunVars file of "
-        f"version 3 nor a PopVars file of version 1. If it is one: {_AS_CSV.lower()}."
+        f"version 3 nor a PopVars file of version 1. If it is one: {_AS_CSV}."
     )

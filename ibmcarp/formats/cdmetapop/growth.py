@@ -3,6 +3,8 @@
 import math
 from functools import partial
 
+import numpy as np
+
 from ibmcarp.formats.cdmetapop import rates
 from ibmcarp.formats.cdmetapop.draft import Fish
 from ibmcarp.formats.cdmetapop.model import LONGEST, MEAN_LENGTH, SD_OF_LENGTH, Model
@@ -166,6 +168,23 @@ def length_after_summer(writer: Writer) -> str:
     if option(model) == "temperature" and _grows_anywhere(model, "Out"):
         return f"z - (age > 1) * {_gain(writer, 'Out', 'age')}"
     return "z"
+
+
+def spread_of_winter_gains(model: Model) -> float:
+    """Return the most by which two patches' winter gains differ, in version 1."""
+    if option(model) != "temperature":
+        return 0.0
+    asymptote, k, t0, optimum, cv = (_parameter(model, name, "female") for name in _PARAMETERS)
+    age = np.arange(2, model.classes + 2)
+    gains = np.zeros((len(model.patches), len(model.periods), len(age)))
+    for patch, period in model.everywhere():
+        if _grows(model, "Out", patch, period):
+            temperature = model.patch(patch, "GrowthTemperatureOut", period).number()
+            days = model.patch(patch, "GrowDaysOut", period).number()
+            theta = math.exp(-(((temperature - optimum) / (cv * optimum)) ** 2) / 2)
+            in_a_year = asymptote * (1 - np.exp(-k * theta * (age - t0))) * np.exp(-k * theta * age)
+            gains[patch, period] = in_a_year * theta * days / _DAYS
+    return float(np.ptp(gains, axis=0).max())
 
 
 def length_range(writer: Writer) -> Entry:

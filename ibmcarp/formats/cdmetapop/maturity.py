@@ -7,13 +7,14 @@ from scipy import special
 
 from ibmcarp.formats.cdmetapop import rates
 from ibmcarp.formats.cdmetapop.draft import Fish
-from ibmcarp.formats.cdmetapop.growth import length_after_summer
+from ibmcarp.formats.cdmetapop.growth import length_after_summer, spread_of_winter_gains
 from ibmcarp.formats.cdmetapop.model import LONGEST, MEAN_LENGTH, SD_OF_LENGTH, Model, Table
 from ibmcarp.formats.cdmetapop.rates import Rate
 from ibmcarp.formats.cdmetapop.writer import Writer
 
 FORCED_AGE = 7  # Version 1 matures every fish that comes into class 6.
 _NEVER = 1e-6  # a chance of maturing at birth that is left out
+_NOTICEABLE = 1.0  # mm
 _QUANTILES = special.ndtri((np.arange(1000) + 0.5) / 1000)
 
 
@@ -143,3 +144,17 @@ def write_maturity(writer: Writer) -> None:
     writer.note_carried(lambda fish: yearly_chance(writer, fish), *columns)
     writer.draft.set("maturation", lambda fish: rates.curve(yearly_chance(writer, fish)), comment)
     writer.draft.set("mature_sires", True)
+
+
+def mind_winters_elsewhere(writer: Writer) -> None:
+    """Version 1 draws before the winter. We draw after it, and take off the gain where the fish is."""
+    model = writer.model
+    if not (model.version == 1 and model.by_size and writer.patches_mix):
+        return
+    spread = spread_of_winter_gains(model)
+    if spread > _NOTICEABLE:
+        model.notes.add(
+            model.settings["sizecontrol"],
+            f"a fish that winters in another patch matures as if up to {spread:.0f} mm longer or "
+            "shorter than in the program, since GrowthTemperatureOut or GrowDaysOut differs by patch.",
+        )
