@@ -104,5 +104,5 @@ def run(case: Case) -> None:
     with panels(len(tables), 3, (3.3, 2.4)) as (figure, axes):
         for ax, (name, table) in zip(axes, tables.items(), strict=True):
             _draw(ax, name, table)
-        axes[0].legend(loc="lower right")
+        axes[0].legend(loc="upper right")
     case.save_figure("cdmetapop", figure)
