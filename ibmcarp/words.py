@@ -41,6 +41,11 @@ def exact(value: float) -> str:
     return f"{value:,.10g}"
 
 
+def expected_fish(count: float) -> str:
+    """Return every whole fish, and up to two decimals."""
+    return f"{count:,.2f}".rstrip("0").rstrip(".")
+
+
 def one_in(chance: float) -> str:
     """Return a small chance as "1 in 2.7 million"."""
     tries = float(f"{1 / chance:.2g}")

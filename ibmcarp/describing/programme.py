@@ -18,8 +18,9 @@ from ibmcarp.describing.values import (
     years_words,
 )
 from ibmcarp.describing.works import Work, Years, works_of
-from ibmcarp.words import capital, exact, listed, number
+from ibmcarp.words import capital, exact, expected_fish, listed, number
 from ipmref import Model
+from ipmref.internal import expected_count
 from ipmref.scenario import (
     Barrier,
     Capture,
@@ -103,11 +104,11 @@ def _sentence(scenario: Model, table: str, work: Work) -> str:
 def _release(scenario: Model, entry: Release, nodes: tuple[str, ...]) -> list[str]:
     fish = f"{stocked_name(entry.group)} {length_words(scenario, entry.length)}"
     where = nodes_words(scenario, nodes, each=True)
-    if isinstance(entry.count, Formula):
+    if isinstance(entry.count, Formula) and names_of(entry.count):
         words = [f"{fish}{where}", f"Their number is {quoted(entry.count)}."]
     else:
         each = "a year" if len(set(entry.season or ())) <= 1 else "a season"
-        count = f"{exact(entry.count)} {stocked_name(entry.group)} {each}"
+        count = f"{expected_fish(expected_count(entry))} {stocked_name(entry.group)} {each}"
         words = [f"{count}{where}, {length_words(scenario, entry.length)}"]
     if entry.at_random:
         words.append("That is their expected number, as each fish's entry and age are drawn.")

@@ -5,7 +5,7 @@ from contextlib import suppress
 
 from ibmcarp.describing.names import GROUP_NAMES
 from ibmcarp.describing.values import nodes_words, quoted
-from ibmcarp.words import listed, number, plural
+from ibmcarp.words import expected_fish, listed, number, plural
 from ipmref import Model, NoExpectation, ScenarioError
 from ipmref.internal import Grid, as_written, expected_count, stable_fish
 from ipmref.resolved import resolve
@@ -31,10 +31,6 @@ def population(scenario: Model) -> list[str]:
     return [f"It runs for {span}, in {place}.", *_start(scenario)]
 
 
-def _fish(count: float) -> str:
-    return f"{count:,.2f}".rstrip("0").rstrip(".")
-
-
 def _start(scenario: Model) -> Iterator[str]:
     by_group: dict[str, float] = {}
     by_formula = []
@@ -47,7 +43,7 @@ def _start(scenario: Model) -> Iterator[str]:
             by_group[entry.group] = by_group.get(entry.group, 0) + count
         if entry.count:
             nodes += entry.node or scenario.nodes
-    parts = [f"{_fish(count)} {GROUP_NAMES[group]}" for group, count in by_group.items()]
+    parts = [f"{expected_fish(count)} {GROUP_NAMES[group]}" for group, count in by_group.items()]
     parts += by_formula
     if parts:
         where = nodes_words(scenario, nodes)

@@ -109,7 +109,8 @@ class ByTemperature(_Shorthand):
         theta = substituted(parse(self.theta).tree, vars(self))
         mean = substituted(super().mean, {"theta": theta})
         if self.lag:
-            return substituted(mean, {"age": substituted(parse(self.lagged_age).tree, vars(self))})
+            age = substituted(parse(self.lagged_age).tree, {"lag": float(self.lag)})
+            return substituted(mean, {"age": age})
         return mean
 
 

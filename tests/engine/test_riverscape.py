@@ -97,7 +97,7 @@ def test_accounts_balance_against_the_census_and_the_pedigree(make, tmp_path):
     accounts, counts = result.accounts, by_cell(result)
     gains, fates = ["born", "released", "moved_in"], list(accounts.columns[-7:])
     net = accounts[gains].sum(axis=1) - accounts[["moved_out", *fates]].sum(axis=1)
-    net = net.to_numpy().reshape(3, 6, 2, *counts.shape[2:])
+    net = net.to_numpy().reshape(3, 6, -1, *counts.shape[2:])
     assert (net.sum(axis=2) == np.diff(counts, axis=1)).all()
     assert accounts["moved_in"].sum() == accounts["moved_out"].sum() > 0
     assert (

@@ -196,6 +196,16 @@ def test_a_later_value_acts_from_its_year(tmp_path):
     assert totals(imported(model, tmp_path), 1).ravel().tolist() == [4000, 4000, 4000, 0, 70]
 
 
+def test_one_parameter_scales_all_the_later_stockings(tmp_path):
+    model = STILL.but(
+        settings={"runtime": 4, "cdclimgentime": "0|1|2|3"}, patches={"N0": "9|30|30|20"}
+    )
+    scenario = imported(model, tmp_path)
+    assert np.diff(totals(scenario, 1).ravel()).tolist() == [0, 30, 30, 20]
+    doubled = scenario.with_values({"parameters.stocked": 60})
+    assert np.diff(totals(doubled, 1).ravel()).tolist() == [0, 60, 60, 40]
+
+
 def test_genes_start_at_the_frequencies_of_their_file(tmp_path):
     rows = [["Allele", "Frequency"], ["a", 1], ["b", 0], ["c", 0.25], ["d", 0.75]]
     model = replace(STILL, files=STILL.files | {"genes.csv": rows})

@@ -3,6 +3,7 @@
 import json
 from collections import defaultdict
 from collections.abc import Iterator
+from statistics import mode
 from typing import NamedTuple
 
 import numpy as np
@@ -103,12 +104,13 @@ def write_stockings(writer: Writer, stockings: list[Stocked]) -> None:
     model = writer.model
     draft = writer.draft
     years_of: dict[tuple[str, int], list[int]] = defaultdict(list)
-    later_totals = {one.total for one in stockings if one.fish.period}
-    if len(later_totals) == 1:
-        draft.set("parameters.stocked", min(later_totals), "The later N0: fish for each patch.")
+    later_totals = [one.total for one in stockings if one.fish.period]
+    usual = mode(later_totals or [0])
+    if later_totals:
+        comment = "The commonest later N0, in fish for a patch. The others keep their ratio to it."
+        draft.set("parameters.stocked", usual, comment)
     for one in stockings:
-        total = "stocked" if one.fish.period and len(later_totals) == 1 else str(one.total)
-        for entry in _entries(writer, one, total):
+        for entry in _entries(writer, one, _total_text(one, usual)):
             years_of[json.dumps(entry), one.fish.patch].append(model.starts[one.fish.period])
         if one.fish.period:
             _mind_unused_rates(model, one.fish)
@@ -130,6 +132,14 @@ def write_stockings(writer: Writer, stockings: list[Stocked]) -> None:
         "shares from age 0, and classes whose sizes differ in spread have entries of their own."
     )
     draft.comments["release", 0] = "The later values of N0. These fish can spawn in the same year."
+
+
+def _total_text(one: Stocked, usual: int) -> str:
+    if one.fish.period == 0:
+        return str(one.total)
+    if one.total == usual:
+        return "stocked"
+    return f"stocked * {rates.text(one.total / usual)}"
 
 
 def _spans(years: list[int]) -> list[tuple[int, int]]:
