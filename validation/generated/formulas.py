@@ -174,6 +174,7 @@ class _Rewriter:
         for entry in self.keys["initial"]:
             if draw.often(0.3):
                 entry["length"] = self._law(of_fish=False, of_totals=False)
+        for entry in (*self.keys["initial"], *self.keys["release"]):
             if "maturation" in entry and (self.is_negative or draw.often(0.4)):
                 entry["maturation"] = f"0.8 * {self._unit(of_totals=False)}"
         for entry in self.keys["release"]:
