@@ -21,6 +21,7 @@ from ibmcarp.describing.works import Work, Years, works_of
 from ibmcarp.words import capital, exact, expected_fish, listed, number
 from ipmref import Model
 from ipmref.internal import expected_count
+from ipmref.resolved import resolve
 from ipmref.scenario import (
     Barrier,
     Capture,
@@ -112,7 +113,7 @@ def _release(scenario: Model, entry: Release, nodes: tuple[str, ...]) -> list[st
         words = [f"{count}{where}, {length_words(scenario, entry.length)}"]
     if entry.at_random:
         words.append("That is their expected number, as each fish's entry and age are drawn.")
-    if entry.maturation is not None:
+    if entry.maturation is not None and resolve(scenario).matures:
         words.append(f"The share that are mature is {curve_words(scenario, entry.maturation)}.")
     return words + _cost(entry.cost, "fish")
 

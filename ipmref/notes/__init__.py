@@ -7,7 +7,7 @@ from ipmref.notes.idle_genetics import idle_genetics
 from ipmref.notes.idle_rates import idle_names, idle_pairs, idle_rates, unmated_males
 from ipmref.notes.idle_weather import idle_weather
 from ipmref.notes.lengths import coarse_mesh, fish_on_steps, splits_measured_fish, stocked_lengths
-from ipmref.notes.masked import idle_changes, masked_values
+from ipmref.notes.masked import dropped_overrides, idle_changes, masked_values
 from ipmref.notes.shares import shares_of_densities
 from ipmref.notes.slips import CALENDAR, slip_notes
 from ipmref.notes.stable import stable_notes
@@ -36,6 +36,7 @@ def notes(tables: Tables, *, with_ipm: bool) -> list[str]:
         *unmated_males(resolved),
         *masked_values(resolved),
         *idle_changes(resolved),
+        *dropped_overrides(resolved.tables),
         *uncertain_notes(resolved),
         *stable_notes(resolved),
         *stocked_lengths(resolved.written, with_ipm),

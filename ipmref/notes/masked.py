@@ -81,6 +81,20 @@ def _latest_first(
         yield ("life", name), value
 
 
+def dropped_overrides(tables: Tables) -> Iterator[Fault]:
+    """An override that is added to the written list is easily left out of a later list."""
+    for position, change in enumerate(tables.change):
+        later = plain(change.value) if change.key.strip() == "override" else None
+        if isinstance(later, list) and 0 < len(later) < len(tables.override):
+            yield Fault(
+                ("change", position),
+                f"replaces all the overrides from year {change.first_year + tables.calendar_start}, "
+                f"and has {len(later)} for the {len(tables.override)} that are written. Any that is "
+                "to go on acting must be in its list too.",
+            )
+            return
+
+
 def idle_changes(resolved: Resolved) -> Iterator[Fault]:
     years = resolved.tables.years
     changes = resolved.tables.change

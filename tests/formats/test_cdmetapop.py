@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 import ibmcarp
+from ibmcarp.errors import InputWarning
 from ibmcarp.formats.cdmetapop.kernels import Function, program_weights
 from tests.helpers import DATA, SHARED, means_agree, needs_shared
 from validation.cdmetapop import study
@@ -204,6 +205,26 @@ def test_one_parameter_scales_all_the_later_stockings(tmp_path):
     assert np.diff(totals(scenario, 1).ravel()).tolist() == [0, 30, 30, 20]
     doubled = scenario.with_values({"parameters.stocked": 60})
     assert np.diff(totals(doubled, 1).ravel()).tolist() == [0, 60, 60, 40]
+
+
+def test_a_users_edits_outlast_many_changes_or_get_a_note(tmp_path):
+    """Each of 12 patches has a new mortality in each of three years, and 10 more fish."""
+    deaths = ["|".join(str(0.001 * (patch + year)) for year in range(4)) for patch in range(12)]
+    model = replace(STILL, files={"cd.csv": np.ones((12, 12)).tolist()}).but(
+        settings={"runtime": 4, "cdclimgentime": "0|1|2|3"},
+        patches={"N0": "9|10|10|10", "Mortality Out": deaths},
+    )
+    with pytest.warns(InputWarning) as caught:
+        scenario = ibmcarp.import_cdmetapop(model.write(tmp_path))
+    assert any("a new list of all the overrides" in str(note.message) for note in caught)
+    assert scenario.notes == []
+    more = scenario.with_values({"parameters.stocked": 500})
+    accounts = ibmcarp.simulate(more, replicates=1, seed=1, accounts=True).accounts
+    assert accounts["released"].sum() == 3 * 12 * 500
+
+    overrides = [*scenario.to_dict()["override"], {"group": "female", "survival": 0.2}]
+    (note,) = scenario.with_values({"override": overrides}).notes
+    assert "replaces all the overrides from year 1" in note
 
 
 def test_genes_start_at_the_frequencies_of_their_file(tmp_path):

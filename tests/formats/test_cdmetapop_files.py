@@ -95,6 +95,13 @@ def test_every_column_is_read(version, table, names, tmp_path):
         ("patches", "N0", [100, "50;50"], "PatchVars.csv, row 3.*several species or sources"),
         ("patches", "Mortality Out", [0, 20], "PatchVars.csv, row 3.*Give from 0 to 1"),
         ("patches", "PatchID", [1, 3], "PatchVars.csv, row 3.*numbered in order"),
+        ("settings", "Egg_Mortality", "0|0.5", "PopVars.csv, row 2.*not take this column by year"),
+        (
+            "patches",
+            "Mortality Out",
+            "0.1~0.3",
+            "PatchVars.csv, row 2.*not take this column by sex",
+        ),
         ("classes", "Sex Ratio", "0.5~0.6", "ClassVars.csv, row 2.*sum to 1"),
         ("classes", "Maturation", "0~1~1", "ClassVars.csv, row 2.*Give one, or 2"),
     ],
@@ -146,6 +153,15 @@ def test_class_tables_that_differ_are_refused_only_where_patches_mix(tmp_path):
             "mortality and other rates have no effect",
         ),
         (Inputs(patches={"K StDev": 30}), "last year's draw of K"),
+        (
+            Inputs(
+                settings={"cdclimgentime": "0|2"},
+                patches={"Class Vars": "ClassVars.csv|Later.csv"},
+                other_classes={"Later.csv": {"Age Mortality Out": 0.9}},
+            ),
+            "Later.csv gives any stocked fish",
+        ),
+        (Inputs(settings={"selfans": 0.9}), "no effect, here or in the program"),
         (MODELS["river-1.03"], "her former home"),
         (
             MODELS["river-1.03"].but(

@@ -59,6 +59,7 @@ class Cell:
         if math.isnan(value):
             if not self.text:
                 self.fail("the value is missing. Fill it in")
+            self._require_one_value()
             self.fail(f"{self.shown} is not a number. Give one, such as 0.25")
         if not least <= value <= most:
             self.fail(f"{self.text} is out of range. Give from {least:g} to {most:g}")
@@ -72,8 +73,14 @@ class Cell:
 
     def word(self, known: Collection[str]) -> str:
         if self.text not in known:
+            self._require_one_value()
             self.fail(f"{self.shown} is not known. Give one of {', '.join(known)}")
         return self.text
+
+    def _require_one_value(self) -> None:
+        for mark, kind in (("|", "year"), ("~", "sex")):
+            if mark in self.text:
+                self.fail(f"the program does not take this column by {kind}. Give one value")
 
     def is_yes(self) -> bool:
         return self.word(("Y", "N")) == "Y"

@@ -15,7 +15,7 @@ from ibmcarp.formats.cdmetapop.model import Model
 from ibmcarp.formats.opener import Entry
 from ipmref.scenario import Key, key_text
 
-# Each [[change]] is tried alone when a scenario is read. Beyond these, a year's go together.
+# Each [[change]] is tried alone when a scenario is read. Beyond these, a year's overrides go together.
 _MOST_CHANGES = 30
 
 
@@ -153,24 +153,26 @@ class Draft:
         """Return [parameters], [life], the overrides and the changes."""
         tables, keys = self._in_year(0)
         changes = []
+        of_overrides = []
         for setting, key in zip(self._settings, keys, strict=True):
             later = list(setting.by_year.items())[1:]
-            changes += [_change(key_text(key), value, year) for year, value in later]
-        if len(changes) > _MOST_CHANGES:
-            changes = self._whole_tables(sorted({entry["first_year"] for entry in changes}))
-        changes += self.tables["change"]
+            own = [_change(key_text(key), value, year) for year, value in later]
+            if setting.selection:
+                of_overrides += own
+            else:
+                changes += own
+        if len(of_overrides) > _MOST_CHANGES:
+            of_overrides = self._whole_lists({entry["first_year"] for entry in of_overrides})
+        changes += of_overrides + self.tables["change"]
         return tables | {"change": sorted(changes, key=lambda entry: entry["first_year"])}
 
-    def _whole_tables(self, years: list[int]) -> list[Entry]:
-        changes = []
-        before, _ = self._in_year(0)
-        for year in years:
-            tables, _ = self._in_year(year)
-            changes += [
-                _change(key, new, year) for key, new in tables.items() if new != before[key]
-            ]
-            before = tables
-        return changes
+    def _whole_lists(self, years: Iterable[int]) -> list[Entry]:
+        self.model.notes.add(
+            self.model.settings["cdclimgentime"],
+            "so many patches change that each of these years has a new list of all the overrides, "
+            "in a [[change]]. If you add or edit an [[override]], do so in those lists too.",
+        )
+        return [_change("override", self._in_year(year)[0]["override"], year) for year in years]
 
     def _in_year(self, year: int) -> tuple[Entry, list[Key]]:
         """Return the tables as they then are, and the key of each setting in them."""

@@ -78,3 +78,5 @@ def _mind_selfing(model: Model) -> None:
             "version 3.08 treats H as Y: it has two sexes, and no selfing. So does this scenario."
         )
         model.notes.add(sexes, text)
+    elif not selfing.is_off:
+        model.notes.add(selfing, "this has no effect, here or in the program.")

@@ -112,8 +112,8 @@ def write_stockings(writer: Writer, stockings: list[Stocked]) -> None:
     for one in stockings:
         for entry in _entries(writer, one, _total_text(one, usual)):
             years_of[json.dumps(entry), one.fish.patch].append(model.starts[one.fish.period])
-        if one.fish.period:
-            _mind_unused_rates(model, one.fish)
+    for patch, period in model.everywhere():
+        _mind_unused_rates(model, patch, period)
     patches_of = defaultdict(list)
     for (written, patch), years in years_of.items():
         for span in _spans(years):
@@ -165,6 +165,8 @@ def _entries(writer: Writer, one: Stocked, total: str) -> Iterator[Entry]:
         if not classes:
             continue
         count: int | str = f"{total} * {rates.text(sum(shares))}"
+        if rates.tidy(sum(shares)) == 1:
+            count = total
         if total.isdecimal() and (fish := rates.tidy(one.total * sum(shares))).is_integer():
             count = int(fish)
         entry: Entry = {"group": one.fish.group, "count": count, "at_random": True}
@@ -180,9 +182,11 @@ def _entries(writer: Writer, one: Stocked, total: str) -> Iterator[Entry]:
         yield entry
 
 
-def _mind_unused_rates(model: Model, fish: Fish) -> None:
-    own = model.table(fish.patch, fish.period)
-    first = model.table(fish.patch)
+def _mind_unused_rates(model: Model, patch: int, period: int) -> None:
+    own = model.table(patch, period)
+    first = model.table(patch)
+    if own is first:
+        return
     of_stocking = (
         *columns.CLASS[model.version][:5],
         "Maturation",
@@ -196,8 +200,8 @@ def _mind_unused_rates(model: Model, fish: Fish) -> None:
             if name not in of_stocking
         ):
             model.notes.add(
-                model.patch(fish.patch, "Class Vars"),
-                f"{row['Age class'].file} gives the stocked fish their ages, sizes, sexes and first "
+                model.patch(patch, "Class Vars"),
+                f"{row['Age class'].file} gives any stocked fish their ages, sizes, sexes and first "
                 "maturity. Its mortality and other rates have no effect, as in the program: those "
                 f"of {first_row['Age class'].file} apply.",
             )
