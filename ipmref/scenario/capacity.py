@@ -4,13 +4,19 @@ from itertools import pairwise
 from typing import Annotated, Literal, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from ipmref.scenario.base import Age, Array, NonNegative, Part, Position, by_form, word_or
 
 MOST_CLASSES = 64
 _FEWEST_FISH = 1e-270  # keeps k / fish finite in an empty node, for any k
 _ClassLengths = Annotated[tuple[Position, ...], Field(min_length=1, max_length=MOST_CLASSES)]
+
+
+def _not_a_switch(version: object) -> object:
+    if isinstance(version, bool):  # Python takes true for 1.
+        raise ValueError(f"is {str(version).lower()}. Give 1 or 3.")
+    return version
 
 
 class Ceiling(Part):
@@ -50,7 +56,7 @@ class Packing(Part):
     k: NonNegative
     lengths: _ClassLengths | None = None
     c: Annotated[float, Field(strict=True, ge=-10, le=0)] = -0.6821
-    version: Literal[1, 3] = 1
+    version: Annotated[Literal[1, 3], BeforeValidator(_not_a_switch)] = 1
     youngest: Age = 0  # Younger fish take no space, and are not thinned.
     oldest: Age | None = None
     older: Literal["join", "die", "stay"] = "join"  # the fate of the fish beyond `oldest`

@@ -102,6 +102,7 @@ UNUSUAL = [
     "uncertain = [{ values = { life.survival.max = [0.7, 0.8] } }]",
     'life.spawning = { form = "formula", text = "0.5", scale = 0.5 }',
     'life.recruit_length = { form = "normal", mean = "20", sd = 0 }',
+    'life.capacity = { form = "packing", k = 90, lengths = [20, 40], version = 3 }',
     f'{KM}\nmates = [{{ distance = "km", kernel = "linear", threshold = "50%" }}]',
 ]
 SLIPS = [
@@ -128,6 +129,9 @@ SLIPS = [
     'life.growth = "non"',
     'life.brood = "poison"',
     "life.selfing = 2",
+    'life.capacity = { form = "packing", k = 90, lengths = [20, 40], version = 2 }',
+    'life.capacity = { form = "packing", k = 90, lengths = [20, 40], version = "3" }',
+    'life.capacity = { form = "packing", k = 90, lengths = [20, 40], version = true }',
     'life.density = { form = "exponential", on = "age1", a = 1, b = 1 }',
     'life.recruit_length = { form = "normal", mean = 20, sd = 1e-9 }',
     'life.recruit_length = { form = "lognormal", median = 20, sd = 4 }',

@@ -40,7 +40,8 @@ def described(text: str, schema: Schema, default: object = None) -> Schema:
 
 
 def _words(schema: Schema) -> list[str]:
-    return list(schema.get("anyOf", [schema])[0].get("enum", ()))
+    allowed = schema.get("anyOf", [schema])[0].get("enum", ())
+    return [value for value in allowed if isinstance(value, str)]
 
 
 def _limits(schema: Schema) -> str:

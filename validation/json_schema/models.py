@@ -196,12 +196,18 @@ def _plain_value(kind: Annotation, notes: list[object], place: Place) -> Schema:
     if kind in (int, float):
         return limits.number(place.read, whole=kind is int)
     if origin is Literal:
-        return words(get_args(kind))
+        return _listed(get_args(kind))
     if origin is tuple:
         return _list(kind, notes, place)
     if origin is Named:
         return _named(kind, place)
     raise TypeError(f"{place.model.__name__}.{place.key} takes {kind}, which has no schema yet.")
+
+
+def _listed(allowed: tuple[Any, ...]) -> Schema:
+    if all(isinstance(value, str) for value in allowed):
+        return words(allowed)
+    return NUMBER | {"enum": list(allowed)}
 
 
 def _list(kind: Annotation, notes: list[object], place: Place) -> Schema:
