@@ -7,15 +7,16 @@ import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
 from ipmref.scenario.base import Age, Array, NonNegative, Part, Position, by_form, word_or
+from ipmref.scenario.writing import value_text
 
 MOST_CLASSES = 64
 _FEWEST_FISH = 1e-270  # keeps k / fish finite in an empty node, for any k
 _ClassLengths = Annotated[tuple[Position, ...], Field(min_length=1, max_length=MOST_CLASSES)]
 
 
-def _not_a_switch(version: object) -> object:
-    if isinstance(version, bool):  # Python takes true for 1.
-        raise ValueError(f"is {str(version).lower()}. Give 1 or 3.")
+def _known_version(version: object) -> object:
+    if isinstance(version, bool) or version not in (1, 3):  # Python takes true for 1.
+        raise ValueError(f"cannot be {value_text(version)}. Give 1 or 3.")
     return version
 
 
@@ -56,7 +57,7 @@ class Packing(Part):
     k: NonNegative
     lengths: _ClassLengths | None = None
     c: Annotated[float, Field(strict=True, ge=-10, le=0)] = -0.6821
-    version: Annotated[Literal[1, 3], BeforeValidator(_not_a_switch)] = 1
+    version: Annotated[Literal[1, 3], BeforeValidator(_known_version)] = 1
     youngest: Age = 0  # Younger fish take no space, and are not thinned.
     oldest: Age | None = None
     older: Literal["join", "die", "stay"] = "join"  # the fate of the fish beyond `oldest`

@@ -81,7 +81,8 @@ def test_a_fish_midway_between_two_lengths_is_of_the_smaller_class():
         ({"lengths": [20, 80], "oldest": 3}, "packs by size"),
         ({"oldest": 1, "youngest": 2}, "above `oldest`"),
         ({"oldest": 64}, "too many ages"),
-        ({"oldest": 2, "version": 2}, "version"),
+        ({"oldest": 2, "version": 2}, "version cannot be 2. Give 1 or 3"),
+        ({"oldest": 2, "version": True}, "version cannot be true. Give 1 or 3"),
     ],
     ids=str,
 )
