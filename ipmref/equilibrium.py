@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.sparse.linalg import ArpackError, ArpackNoConvergence, LinearOperator, eigs
 
 from ipmref.fixed_point import Equilibrium, equilibrium_of
@@ -112,4 +113,17 @@ def slowest_disturbance(year: CrowdedYear, fish: Array) -> Disturbance | None:
     largest = np.abs(roots).argmax()
     shape = np.zeros(fish.shape, np.complex128)
     shape[is_occupied] = vectors[:, largest] / root_of_fish
+    shape = _across_empty_lengths(shape, is_occupied, year.system.grid.points)
     return Disturbance(complex(roots[largest]), shape)
+
+
+def _across_empty_lengths(shape: Complex, is_occupied: NDArray[np.bool_], points: int) -> Complex:
+    """Give an empty cell the share of the occupied lengths beside it.
+
+    A real fish lies between two mesh points and takes its share from both, though one may be empty.
+    """
+    by_length = shape.reshape(-1, points).copy()
+    for shares, has_fish in zip(by_length, is_occupied.reshape(-1, points), strict=True):
+        if has_fish.any():
+            shares[:] = np.interp(np.arange(points), np.flatnonzero(has_fish), shares[has_fish])
+    return by_length.reshape(shape.shape)

@@ -137,6 +137,20 @@ def test_a_ricker_population_has_its_equilibrium_and_stability(daughters):
     assert apart(result) == set()
 
 
+@pytest.mark.parametrize("length", [30, 32.5, 41.3])
+def test_stability_is_measured_on_fish_of_one_length(length):
+    """They fill one or two cells of the mesh, beside empty ones."""
+    life = {
+        "density": {"form": "exponential", "on": "age0", "a": 1, "b": 1e-3},
+        "growth": "none",
+        "recruit_length": {"form": "normal", "mean": length, "sd": 0},
+    }
+    result = analyse(unstructured(0.5, 1, life), effort=0.1)
+    assert ipm(result)["stability"] == pytest.approx(1 - 0.5 * np.log(2), rel=1e-5)
+    assert result.analysis.set_index("measure").loc["stability"].notna().all()
+    assert "stability" not in apart(result)
+
+
 def test_catastrophes_give_their_stochastic_lambda_and_variance():
     strikes = {"catastrophe": [{"probability": 0.3, "survival": 0.2, "recruitment": 0.2}]}
     result = analyse(unstructured(environment=strikes), effort=0.1)
