@@ -158,10 +158,10 @@ def audit_stocked_maturity(step: Step, sums: Sums) -> None:
         alike = (_cell_of(step, stocking), min(stocking.age, oldest))
         chances[alike].add(chance_when_stocked(step.epoch, stocking))
     for (cell, age), (chance, *others) in chances.items():
-        if chance is None or others:
+        put_in = step.after.newcomers(cell)
+        if chance is None or others or not put_in:
             continue
-        fish = step.after.snapshot(cell).fish
-        newcomers = fish.where(slice(len(fish.z) - step.after.newcomers(cell), None))
+        newcomers = step.after.snapshot(cell).fish.where(slice(-put_in, None))
         stocked = newcomers.where(np.minimum(newcomers.age, oldest) == age)
         label = Label("maturation", "stocked fish that were mature", cell)
         sums.add_trials(label, stocked.chance(chance), observed=stocked.mature.sum())

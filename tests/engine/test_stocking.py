@@ -55,6 +55,12 @@ def test_an_initial_fishs_own_chance_replaces_the_usual_one():
     assert not means_agree(born, 105)
 
 
+def test_check_takes_a_stocking_that_puts_no_fish_into_an_empty_cell():
+    fish = [stock("female", 100, age=2), stock("male", 0, age=2, maturation=0.5)]
+    scenario = plain(MATURING, season=seasons(year="spawn"), initial=fish)
+    assert ibmcarp.check(scenario, seed=1, effort=0.05).passed
+
+
 def test_a_chance_of_maturity_with_no_maturation_gets_a_note():
     notes = plain(initial=[stock("female", 5, maturation=0.5)]).notes
     assert any(note.startswith("initial[0].maturation has no effect") for note in notes)
