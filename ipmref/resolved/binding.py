@@ -14,7 +14,7 @@ from ipmref.resolved.cells import Rates
 from ipmref.resolved.effects import Moved
 from ipmref.resolved.names import formulas_in
 from ipmref.scenario import limits
-from ipmref.scenario.base import Part, is_marker
+from ipmref.scenario.base import Part
 from ipmref.scenario.curves import AMOUNTS, CHANCES, OF_A_FISHERY, Bound, Formula, tree_of
 from ipmref.scenario.environment import Effect, Weather
 from ipmref.scenario.faults import Key, key_text
@@ -55,11 +55,6 @@ def with_demands(value: V, key: Key) -> V:
     def change(formula: Formula, owner: Part | None, at: Key) -> Formula:
         if isinstance(formula, Bound):
             return formula
-        if is_marker(formula.scale):  # Only a run can tell the limits before such a scale.
-            demand = Demand(at, key_text(at), _limits_at(owner, at))
-            return Bound.model_construct(
-                text=formula.text, resolved=tree_of(formula), demand=demand
-            )
         demand = Demand(at, key_text(at), _limits_at(owner, at), formula.scale)
         return Bound.model_construct(
             text=formula.text, scale=formula.scale, resolved=formula.tree, demand=demand

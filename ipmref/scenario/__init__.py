@@ -82,7 +82,7 @@ from ipmref.scenario.laws import (
     centre_of,
     names_in_law,
 )
-from ipmref.scenario.limits import Demand
+from ipmref.scenario.limits import LEAST_SCALE, Demand
 from ipmref.scenario.parameters import MOST_TOTALS, YearEffects, is_formula_name, undotted
 from ipmref.scenario.past import Edit, LoadedFrom, Past, edits_of, flattenings, partial_change_notes
 from ipmref.scenario.pinning import drawn_keys, pin, renamed
@@ -136,6 +136,7 @@ __all__ = [
     "GENOTYPE_OF",
     "GROUPS",
     "LABELS",
+    "LEAST_SCALE",
     "LINEAGE_LOCI",
     "MANAGEMENT",
     "MOST_CLASSES",

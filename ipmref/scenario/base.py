@@ -184,15 +184,11 @@ class Patch:
         return patched.model_copy(update=kept)
 
 
-def is_marker(value: object) -> bool:
-    """A number that is drawn, or that the weather moves, can be marked by a subclass of float."""
-    return isinstance(value, float) and type(value) is not float
-
-
 def _has_marker(value: object) -> bool:
+    """A number that is drawn, or that the weather moves, can be marked by a subclass of float."""
     if isinstance(value, tuple):
-        return any(map(is_marker, value))
-    return is_marker(value)
+        return any(map(_has_marker, value))
+    return isinstance(value, float) and type(value) is not float
 
 
 def parts_of(value: object) -> Iterator[Part]:

@@ -8,6 +8,7 @@ from ipmref.errors import FormulaError
 
 _ROUNDING_BELOW = 1e-12
 _ROUNDING_ABOVE = 1e-6  # as a share. The individuals' rates are single precision.
+LEAST_SCALE = 1e-100  # by which a limit is divided
 
 
 class Limits(NamedTuple):
@@ -33,7 +34,7 @@ class Demand(NamedTuple):
     key: tuple[str | int, ...]
     subject: str  # the key, as a message begins
     limits: Limits
-    scale: float = 1.0  # as written. The weather can push another out of range, and it is clipped.
+    scale: float = 1.0  # as written or drawn. If the weather then goes out of range, it is clipped.
 
     @property
     def least(self) -> float:
@@ -47,7 +48,7 @@ class Demand(NamedTuple):
         return self._unscaled(self.limits.most * (1 + _ROUNDING_ABOVE))
 
     def _unscaled(self, limit: float) -> float:
-        return limit / max(self.scale, 1e-100)
+        return limit / max(self.scale, LEAST_SCALE)
 
     def broken(
         self, value: float, year: int, where: str, values: Mapping[str, float]

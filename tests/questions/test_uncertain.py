@@ -10,11 +10,14 @@ from scipy import stats
 import ibmcarp
 from ibmcarp.checking.drawn import drawn
 from ibmcarp.checking.study import Study
+from ibmcarp.ensemble.executor import Executor
 from ibmcarp.ensemble.progress import Display
+from ibmcarp.ensemble.replicates import Ensemble
 from ibmcarp.questions.dips import recovery_of_each
 from ibmcarp.questions.intervals import wilson
 from ibmcarp.questions.spread import spread_of
 from ipmref import ScenarioError
+from ipmref.errors import FormulaError
 from ipmref.internal import as_written
 from tests.helpers import sample_fits, scenario_file, small, z_limit
 from validation.control import aged, by_year, dying
@@ -379,3 +382,24 @@ def test_a_sweep_says_that_it_pools_draws_only_if_some_variant_has_any():
 
     assert "pooled" not in summary(dying(9, 0.7, 1, uncertain=[SURVIVAL]), "life.survival", 0.5)
     assert "pooled" in summary(dying(9, 0.7, 1), "uncertain", [SURVIVAL])
+
+
+@pytest.mark.parametrize("spread", [{"sd": 0.1}, {"cv": 0.2}])
+@pytest.mark.parametrize("rate", ["0.9 * plogis(z)", "0.9 + 0 * year", 0.9])
+@pytest.mark.parametrize("key", ["life.survival.scale", "harvest.rate.scale"])
+def test_the_weather_moves_a_drawn_scale_as_it_does_a_written_one(key, rate, spread):
+    weather = {"vary": [{"key": key} | spread]}
+    harvest = [{"rate": rate}] if "harvest" in key else []
+    scenario = dying(1000, rate, 2, harvest=harvest, environment=weather)
+    written, drawn = (
+        by_year(ibmcarp.simulate(scenario.with_values(values), replicates=20, seed=1).census)
+        for values in ({key: 0.5}, {"uncertain": [{"values": {key: [0.5]}}]})
+    )
+    assert (drawn == written).all()
+
+
+@pytest.mark.parametrize("survival", ["0.6 * plogis(z + N)", "0.6 + 0 * year"])
+def test_a_drawn_scale_that_takes_a_formula_out_of_range_stops_the_individuals(survival):
+    scenario = dying(10, survival, 1, uncertain=[{"values": {"life.survival.scale": [1, 2]}}])
+    with pytest.raises(FormulaError, match=r"life.survival is 1.2 in year 0, for female"):
+        Ensemble(scenario, replicates=20, seed=1).run(Executor(1, Display(False)))

@@ -14,6 +14,7 @@ from ibmcarp.engine.core.jit import inlined, kernel
 from ibmcarp.engine.core.records import NONE, Code, Record, Singles
 from ibmcarp.engine.core.slots import ArraySlot, Memory, single
 from ipmref import scenario
+from ipmref.scenario import LEAST_SCALE
 
 _MOST_PARAMETERS = 8
 
@@ -30,8 +31,9 @@ class Whom(Code):
 class Demand(Record):
     of: Whom
     number: int = 0  # of its `Watched`, in the program
-    least: float = 0.0
+    least: float = 0.0  # of the value times `scale`
     most: float = 0.0
+    scale: float = 1.0  # as written or drawn, before the weather
     parameters: Sequence[float] = ()
 
 
@@ -51,13 +53,18 @@ BREACH = single("breach", Breach)
 BREACH_PARAMETERS = ArraySlot("breach_parameters", np.float64, 1, lambda _: (_MOST_PARAMETERS,))
 
 
+@inlined
+def _unscaled(demand: Demand, limit: float) -> float:
+    return limit / max(demand.scale, LEAST_SCALE)
+
+
 @kernel
 def enforce(demand: Demand, tile: Tile, values: Singles) -> None:
     """Note the first fish whose value is out of range, and leave every value harmless."""
     first = tile.residents if demand.of == Whom.newcomers else 0
     stop = tile.residents if demand.of == Whom.residents else tile.count
-    least = f32(demand.least)
-    most = f32(min(demand.most, 3e38))
+    least = f32(_unscaled(demand, demand.least))
+    most = f32(min(_unscaled(demand, demand.most), 3e38))
     invalid = int32(0)
     for i in range(len(values)):  # counted without a branch
         invalid = int32(invalid + (not (values[i] >= least) & (values[i] <= most)))
@@ -76,10 +83,13 @@ def enforce(demand: Demand, tile: Tile, values: Singles) -> None:
 @inlined
 def enforced(demand: Demand, value: float, node: int, shoal: int) -> float:
     """The same for one number."""
-    if demand.of == Whom.nobody or demand.least <= value <= demand.most:
+    if demand.of == Whom.nobody:
+        return value
+    least = _unscaled(demand, demand.least)
+    if least <= value <= _unscaled(demand, demand.most):
         return value
     _note(demand, value, node, shoal, math.nan, 0)
-    return max(demand.least, 0.0)
+    return max(least, 0.0)
 
 
 @kernel
@@ -89,7 +99,7 @@ def _note(demand: Demand, value: float, node: int, shoal: int, z: float, traits:
         return
     breach.found = True
     breach.number = demand.number
-    breach.value = value
+    breach.value = value * demand.scale
     breach.node = node
     breach.shoal = shoal
     breach.z = z
@@ -127,5 +137,5 @@ def raise_any_breach(memory: Memory, watched: Sequence[Watched], calendar_start:
     where = f'in node "{formula.nodes[breach.node]}" of replicate {population.replicate}'
     if breach.shoal != NONE:
         where = f"for {scenario.GROUPS[breach.shoal % GROUPS_PER_NODE]} {where}"
-    value = breach.value * formula.demand.scale
-    raise formula.demand.broken(value, max(population.year, 0) + calendar_start, where, values)
+    year = max(population.year, 0) + calendar_start
+    raise formula.demand.broken(breach.value, year, where, values)

@@ -201,23 +201,25 @@ class Setting:
         planned.scale = curve.scale
         if not (isinstance(curve, scenario.Bound) and curve.demand):
             return planned
-        least = curve.demand.least
-        most = curve.demand.most
+        demand = curve.demand
         if planned.is_plain_number:
             number = planned.formula.constants[planned.level]
-            if not isinstance(number, Varied) and least <= number <= most:
+            is_fixed = not (isinstance(number, Varied) or isinstance(demand.scale, Varied))
+            if is_fixed and demand.least <= number <= demand.most:
                 return planned
+        with_scale = demand._replace(scale=1.0)
         parameters = dict(curve.parameters)
         planned.demand = Demand(
             of=whom,
             number=len(self.watched),
-            least=least,
-            most=most,
+            least=with_scale.least,
+            most=with_scale.most,
+            scale=demand.scale,
             parameters=list(parameters.values()),
         )
         names = scenario.names_of(curve)
         nodes = self.tables.nodes
-        self.watched.append(Watched(curve.demand, names, tuple(parameters), self.totals, nodes))
+        self.watched.append(Watched(demand, names, tuple(parameters), self.totals, nodes))
         return planned
 
     def years(self, entry: scenario.Timed, node: str, whom: Whom = Whom.everyone) -> Years:
