@@ -151,6 +151,8 @@ def audit_stocked_maturity(step: Step, sums: Sums) -> None:
     """
     if step.year < 0 and stable_starts(step.scenario):
         return
+    if step.year >= 0 and step.follows_birthday:  # the initial fish's step, which now has none
+        return
     oldest = resolve(step.scenario).plus_age or 0
     chances = defaultdict(set)
     for stocking in _stockings(step):

@@ -74,6 +74,7 @@ class Step:
     year: int  # -1 while the initial fish are brought in
     season: str
     repeat: int  # how many times the season has had this process already
+    follows_birthday: bool  # and so belongs to the year's end
     epoch: Epoch  # the rates and controls of that year, under its weather
     recruitment: float  # the environment's factor E
     matings: dict[str, Mating]  # those that are built so far for this epoch, by season

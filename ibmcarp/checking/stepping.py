@@ -125,6 +125,7 @@ class Stepper:
         process = _PROCESSES[function]
         self._apply(process)
         occasion = (replicates_done, year, season, function)
+        follows_birthday = self._occasion == (replicates_done, year, season, birthday.have_birthday)
         self._repeat = self._repeat + 1 if occasion == self._occasion else 0
         self._occasion = occasion
         step = Step(
@@ -132,6 +133,7 @@ class Stepper:
             year=year,
             season=season_name,
             repeat=self._repeat,
+            follows_birthday=follows_birthday,
             epoch=epoch.given(max(year, 0), self._stock),
             recruitment=draws[0],
             matings=self._matings,

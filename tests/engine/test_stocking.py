@@ -6,6 +6,7 @@ from scipy import stats
 
 import ibmcarp
 import ipmref
+from ipmref.resolved import chance_when_stocked
 from tests.helpers import counts_fit, means_agree
 from validation.scenarios import by_age, counts, plain, seasons, stock
 
@@ -59,6 +60,27 @@ def test_check_takes_a_stocking_that_puts_no_fish_into_an_empty_cell():
     fish = [stock("female", 100, age=2), stock("male", 0, age=2, maturation=0.5)]
     scenario = plain(MATURING, season=seasons(year="spawn"), initial=fish)
     assert ibmcarp.check(scenario, seed=1, effort=0.05).passed
+
+
+@pytest.mark.parametrize("planted", [None, 0.2, 0.5])
+def test_check_audits_the_maturity_of_stocked_fish_before_their_birthday(planted, monkeypatch):
+    """The audit is given a chance 10% low for the initial fish, or for the released."""
+    scenario = plain(
+        MATURING,
+        years=3,
+        plus_age=2,
+        season=seasons(year="spawn"),
+        initial=[stock("male", 100, age=2, maturation=0.2)],
+        release=[stock("female", 100, age=2, maturation=0.5)],
+    )
+
+    def chance(epoch, stocking):
+        return chance_when_stocked(epoch, stocking) * (0.9 if stocking.maturation == planted else 1)
+
+    monkeypatch.setattr("ibmcarp.checking.audit.chance_when_stocked", chance)
+    checks = ibmcarp.check(scenario, seed=1, effort=0.05).checks
+    failed = checks[checks["passed"].eq(False)]["message"]
+    assert ["stocked fish that were mature" in one for one in failed] == ([True] if planted else [])
 
 
 def test_a_chance_of_maturity_with_no_maturation_gets_a_note():
