@@ -16,6 +16,16 @@ class Limits(NamedTuple):
     most: float
     fix: str
 
+    @property
+    def least_with_rounding(self) -> float:
+        if self.least == 0:
+            return -_ROUNDING_BELOW
+        return self.least
+
+    @property
+    def most_with_rounding(self) -> float:
+        return self.most * (1 + _ROUNDING_ABOVE)
+
 
 CHANCE = Limits(0.0, 1.0, "Keep this probability between 0 and 1")
 AMOUNT = Limits(0.0, 1e30, "Keep it finite and not negative")
@@ -39,13 +49,11 @@ class Demand(NamedTuple):
     @property
     def least(self) -> float:
         """The least value before any scale, with room for rounding."""
-        if self.limits.least == 0:
-            return self._unscaled(-_ROUNDING_BELOW)
-        return self._unscaled(self.limits.least)
+        return self._unscaled(self.limits.least_with_rounding)
 
     @property
     def most(self) -> float:
-        return self._unscaled(self.limits.most * (1 + _ROUNDING_ABOVE))
+        return self._unscaled(self.limits.most_with_rounding)
 
     def _unscaled(self, limit: float) -> float:
         return limit / max(self.scale, LEAST_SCALE)

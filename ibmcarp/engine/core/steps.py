@@ -207,13 +207,12 @@ class Setting:
             is_fixed = not (isinstance(number, Varied) or isinstance(demand.scale, Varied))
             if is_fixed and demand.least <= number <= demand.most:
                 return planned
-        with_scale = demand._replace(scale=1.0)
         parameters = dict(curve.parameters)
         planned.demand = Demand(
             of=whom,
             number=len(self.watched),
-            least=with_scale.least,
-            most=with_scale.most,
+            least=demand.limits.least_with_rounding,
+            most=demand.limits.most_with_rounding,
             scale=demand.scale,
             parameters=list(parameters.values()),
         )
