@@ -120,7 +120,7 @@ def slowest_disturbance(year: CrowdedYear, fish: Array) -> Disturbance | None:
 def _across_empty_lengths(shape: Complex, is_occupied: NDArray[np.bool_], points: int) -> Complex:
     """Give an empty cell the share of the occupied lengths beside it.
 
-    A real fish lies between two mesh points and takes its share from both, though one may be empty.
+    A real fish can grow into a cell that the IPM leaves empty.
     """
     by_length = shape.reshape(-1, points).copy()
     for shares, has_fish in zip(by_length, is_occupied.reshape(-1, points), strict=True):

@@ -47,6 +47,13 @@ def value_of(grid: Grid, values: Array, fish: Fish) -> Array:
     return at_below + (position - below) * (at_above - at_below)
 
 
+def value_in_cell(grid: Grid, values: Array, fish: Fish) -> Array:
+    """The same, but that of each fish's own cell, for values that jump from one cell to the next."""
+    mesh = grid.mesh
+    cell = np.searchsorted(mesh.edges[1:-1], fish.length, side="right")
+    return value_of(grid, values, fish._replace(length=mesh.lengths[cell].astype(np.float32)))
+
+
 def _stage_of(grid: Grid, fish: Fish) -> Integers:
     age, is_mature = age_and_maturity(fish.traits)
     stage = np.minimum(age, grid.ages - 1) * grid.maturities

@@ -151,6 +151,30 @@ def test_stability_is_measured_on_fish_of_one_length(length):
     assert "stability" not in apart(result)
 
 
+def ricker_without_growth(survival, sd):
+    length = {"form": "normal", "mean": 40, "sd": sd}
+    density = {"form": "exponential", "on": "age0", "a": 1, "b": 1e-3}
+    life = {"density": density, "growth": "none", "recruit_length": length}
+    return unstructured(survival, 2, life, initial=[stock("female", 100) | {"length": length}])
+
+
+@pytest.mark.parametrize("sd", [0, 5])
+def test_without_growth_a_mix_of_lengths_fades_at_the_rate_of_survival(sd):
+    """This disturbance changes sign from one cell to the next. The total's fades sooner, at 0.36."""
+    result = analyse(ricker_without_growth(0.6, sd), effort=0.1)
+    assert ipm(result)["stability"] == pytest.approx(0.6, rel=1e-5)
+    assert result.analysis.set_index("measure").loc["stability"].notna().all()
+    assert "stability" not in apart(result)
+
+
+def test_stability_has_no_estimate_where_the_disturbance_has_no_real_fish():
+    """It is that of the longest fish, which survive best and are fewer than one in a billion."""
+    result = analyse(ricker_without_growth("0.3 + z / 300", 5), effort=0.1)
+    stability = result.analysis.set_index("measure").loc["stability"]
+    assert stability["ipm"] > 0.5
+    assert np.isnan(stability["individuals"])
+
+
 def test_catastrophes_give_their_stochastic_lambda_and_variance():
     strikes = {"catastrophe": [{"probability": 0.3, "survival": 0.2, "recruitment": 0.2}]}
     result = analyse(unstructured(environment=strikes), effort=0.1)

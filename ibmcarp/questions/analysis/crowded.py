@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ibmcarp.engine.core.records import Column
-from ibmcarp.ensemble.binning import bins_of, value_of
+from ibmcarp.ensemble.binning import bins_of, value_in_cell
 from ibmcarp.ensemble.progress import Display
 from ibmcarp.ensemble.restarts import Bins, Fish, Restarts, restarting, starts
 from ibmcarp.ensemble.streams import seed_for
@@ -151,22 +151,32 @@ def _stability(
     taken away, and its answer to a vanishing one is put in its place.
     """
     shape = disturbance.shape / np.sqrt((fish * np.abs(disturbance.shape) ** 2).sum() / fish.sum())
+    # Where fish are scarce the shift is clipped, so its size is what is left of it.
+    size = (fish * (_shift(shape.real) * shape.real + _shift(shape.imag) * shape.imag)).sum()
+    carriers = size**2 / fish.sum()  # the fish that the shift rests on
+    if carriers * populations.scale * BLOCKS * rounds < FEWEST_EVENTS:
+        return UNMEASURED
     gauge = shape.conj()[:, :, 0]
     gaps = np.zeros(BLOCKS, np.complex128)
     for unit, part in ((1, shape.real), (1j, shape.imag)):
         if not part.any():
             continue
         for side in (1, -1):
-            shifted = fish * (1 + (side * _SHIFT * part).clip(-_WIDEST_SHIFT, _WIDEST_SHIFT))
+            shifted = fish * (1 + side * _shift(part))
             expected = (year.next(shifted)[:, :, 0] * gauge).sum()
             for _ in range(rounds):
                 living = populations.from_states(shifted, BLOCKS)
-                values = value_of(work.subject.grid, gauge, living)
+                values = value_in_cell(work.subject.grid, gauge, living)
                 seen = sums_by(living.replicate, values, BLOCKS)
                 gaps += unit * side * (seen / populations.scale - expected)
-    roots = disturbance.root + gaps / (2 * _SHIFT * rounds * fish.sum())
+    roots = disturbance.root + gaps / (2 * size * rounds)
     if not np.isfinite(roots).all():
         return UNMEASURED
     # The size is taken along the IPM's own root, so that noise does not add to it.
     along = (roots * np.exp(-1j * np.angle(disturbance.root))).real
     return Estimate(*np.clip(jackknife(np.mean, [along]), 0, None))
+
+
+def _shift(part: Array) -> Array:
+    """Return the share by which the fish in each state are raised, or lowered."""
+    return (_SHIFT * part).clip(-_WIDEST_SHIFT, _WIDEST_SHIFT)
