@@ -121,6 +121,7 @@ class Chunk:
         population.row = 0
         population.start_year = years.start
         population.year = years.start
+        population.season = NONE
         population.fish_saved = 0
         self._cursor.rows = len(replicates)
         self._cursor.stop_year = years.stop
@@ -325,7 +326,7 @@ class Chunk:
     def _extend(self, slot: Slot, shape: tuple[int, ...]) -> None:
         old = self.memory[slot]
         if old.shape != shape:
-            larger = np.zeros(shape, slot.element)
+            larger = slot.zeros(shape)
             if old.size:
                 larger[tuple(map(slice, old.shape))] = old
             self.memory[slot] = larger

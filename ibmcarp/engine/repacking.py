@@ -27,7 +27,6 @@ def repack_movers(setting: Setting, destinations: Sequence[Destinations]) -> lis
         steps.append(Step(accounts.enter_moves))
     if setting.wanted.histories:
         steps.append(Step(histories.log_exits))
-    steps.append(Step(transfer.transfer, destinations))
     if setting.wanted.tags or setting.genetics:
         steps.append(Step(transfer.carry_moved))
-    return [*steps, Step(copying.switch_sides)]
+    return [*steps, Step(transfer.transfer, destinations), Step(copying.switch_sides)]

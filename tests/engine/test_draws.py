@@ -12,6 +12,7 @@ import pytest
 from scipy import special, stats
 
 from ibmcarp.engine.core import draws, maths, streams
+from ibmcarp.engine.core.fish import BLOCK
 from tests.helpers import FALSE_ALARM, counts_fit, sample_fits, z_limit
 
 KEY = np.uint64(20170101)
@@ -22,7 +23,7 @@ EPSILON = 2.0**-23
 def elementary(x):
     out = np.empty((4, len(x)))
     for i in range(len(x)):
-        out[0, i], out[1, i] = maths.log(x[i]), maths.exp(x[i])
+        out[0, i], out[1, i] = maths.log(x[i]), maths.exp2(x[i])
         out[2, i], out[3, i] = maths.sin_cos(x[i])
     return out
 
@@ -30,7 +31,8 @@ def elementary(x):
 @numba.njit
 def normals(key, count):
     out = np.empty(count + 32, np.float32)
-    draws.fill_normal(key, 0, out, count)
+    for first in range(0, count, BLOCK):
+        draws.fill_normal(key, first, out[first:], min(BLOCK, count - first))
     return out[:count]
 
 
@@ -38,7 +40,18 @@ def normals(key, count):
 def normal_pairs(words):
     out = np.empty((len(words), 2))
     for i in range(len(words)):
-        out[i, 0], out[i, 1] = draws.normal_pair(words[i])
+        low = np.int32(words[i])
+        high = np.int32(words[i] >> np.uint64(32))
+        out[i, 0], out[i, 1] = draws.normal_pair(draws.radius_of(low, high), low)
+    return out
+
+
+@numba.njit
+def bits_both_ways(key, first, count):
+    out = np.empty((2, count), np.int64)
+    streams.fill_bits(key, first, out[0])
+    for i in range(count):
+        out[1, i] = streams.bits(key, first + i)
     return out
 
 
@@ -80,16 +93,22 @@ def test_log_is_accurate_from_tiny_to_huge_and_near_1():
 
 
 def test_exp_is_accurate_and_saturates():
-    x = np.linspace(-80, 80, 2 * 10**6).astype(np.float32)
-    np.testing.assert_allclose(elementary(x)[1], special.exp2(x / np.log(2)), rtol=2 * EPSILON)
+    x = np.linspace(-115, 115, 2 * 10**6).astype(np.float32)
+    np.testing.assert_allclose(elementary(x)[1], special.exp2(x.astype(float)), rtol=2 * EPSILON)
     ends = elementary(np.array([-np.inf, -1e30, 1e30, np.inf], np.float32))[1]
-    np.testing.assert_allclose(ends, np.exp([-80, -80, 80, 80]), rtol=2 * EPSILON)
+    np.testing.assert_allclose(ends, np.exp2([-115, -115, 115, 115]), rtol=2 * EPSILON)
 
 
 def test_sine_and_cosine_are_accurate():
     x = np.linspace(-np.pi / 2, np.pi / 2, 10**6).astype(np.float32)
     exact = np.sin(x.astype(float)), np.cos(x.astype(float))
     np.testing.assert_allclose(elementary(x)[2:], exact, atol=2 * EPSILON, rtol=0)
+
+
+def test_vectors_of_bits_are_those_of_each_position():
+    together, one_by_one = bits_both_ways(KEY, 2**40 + 3, 64)
+    assert len(set(together)) == 64
+    np.testing.assert_array_equal(together, one_by_one)
 
 
 def test_normals_fit_in_the_body_and_the_tails():

@@ -28,12 +28,11 @@ from ibmcarp.engine.core.lowering import (
     memory_of,
     view,
 )
-from ibmcarp.engine.core.records import Column, Doubles, Integers, Record, Singles
-from ibmcarp.engine.core.slots import PLAN_RECORDS
+from ibmcarp.engine.core.records import Bytes, Column, Doubles, Integers, Places, Record, Singles
+from ibmcarp.engine.core.slots import CACHE_LINE, PLAN_RECORDS
 
 BLOCK = 1024  # the most fish in a tile, so that its working arrays stay in the first cache
 WORKSPACE = 4 * BLOCK  # the doubles in which a formula is worked out
-_CACHE_LINE = 64
 
 
 def signature_of(function: Callable[..., object]) -> Signature:
@@ -144,7 +143,7 @@ def _on_the_stack(element: type[np.generic], most: int = BLOCK) -> Callable[[int
             cgutils.do_boundscheck(context, builder, arguments[0], WORD(most + 1))
         with builder.goto_entry_block():
             room = builder.alloca(context.get_data_type(kind.dtype), most)
-        room.align = _CACHE_LINE
+        room.align = CACHE_LINE
         return array_at(context, builder, kind, room, arguments)
 
     def typer(typing_context: TypingContext, length: types.Type) -> Intrinsic:
@@ -179,6 +178,8 @@ memory_at: Callable[[int], Record] = intrinsic(_memory_at)
 new_singles: Callable[[int], Singles] = _on_the_stack(np.float32)
 new_doubles: Callable[[int], Doubles] = _on_the_stack(np.float64)
 new_integers: Callable[[int], Integers] = _on_the_stack(np.int64)
+new_places: Callable[[int], Places] = _on_the_stack(np.int32)
+new_bytes: Callable[[int], Bytes] = _on_the_stack(np.uint8)
 new_workspace: Callable[[int], Doubles] = _on_the_stack(np.float64, WORKSPACE)
 
 # Return 64-bit words as twice as many of 32 bits.

@@ -2,7 +2,6 @@
 
 from ibmcarp.engine.core.fish import (
     GENE_WORDS,
-    LANES,
     LENGTH,
     POPULATION,
     TAGS,
@@ -13,12 +12,11 @@ from ibmcarp.engine.core.fish import (
     Tile,
     padded,
 )
-from ibmcarp.engine.core.instructions import CAN_COMPRESS, compress
 from ibmcarp.engine.core.jit import inlined, kernel
-from ibmcarp.engine.core.records import Bytes, Column
-from ibmcarp.engine.core.vectors import fill
+from ibmcarp.engine.core.keeping import keep_unmarked
+from ibmcarp.engine.core.lanes import lanes
+from ibmcarp.engine.core.records import Bytes
 
-POSITIVE = 2**63 - 1  # Masking an index with this shows the compiler that it is not negative.
 _COUNTLESS = 2**62
 
 
@@ -55,31 +53,17 @@ def copy_living(tile: Tile) -> None:
     if not POPULATION.only(tile).unchanged:
         fates = tile.fate
         copy_unmarked(tile, fates, tile.count - tile.marked, tile.next_place)
-        fill(fates, Fate.alive)
+        for i in lanes(tile.count):
+            fates[i] = Fate.alive
 
 
 @inlined
 def copy_unmarked(tile: Tile, marks: Bytes, unmarked: int, place: int) -> None:
     other_side = 1 - POPULATION.only(tile).side
     count = tile.count
-    _keep(tile.length[:count], marks, unmarked, LENGTH.of(tile)[other_side][place:])
+    keep_unmarked(tile.length[:count], marks, unmarked, LENGTH.of(tile)[other_side][place:])
     if TRAITS.of(tile).size:
-        _keep(tile.traits[:count], marks, unmarked, TRAITS.of(tile)[other_side][place:])
-
-
-@kernel
-def _keep(source: Column, marks: Bytes, unmarked: int, target: Column) -> None:
-    i = 0
-    kept = 0
-    while CAN_COMPRESS and kept < unmarked:
-        kept += compress(source, marks, i, target, kept)
-        i += LANES
-    # Writing every fish, and stepping on only for the living, needs no branch. It stops at the
-    # last living one, so as not to write on the next tile's first.
-    while kept < unmarked:
-        target[kept & POSITIVE] = source[i & POSITIVE]
-        kept += marks[i & POSITIVE] == Fate.alive
-        i += 1
+        keep_unmarked(tile.traits[:count], marks, unmarked, TRAITS.of(tile)[other_side][place:])
 
 
 def carry_living(tile: Tile) -> None:

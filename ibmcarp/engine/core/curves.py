@@ -17,6 +17,7 @@ from ibmcarp.engine.core.demands import Demand, Whom, enforce, enforced
 from ibmcarp.engine.core.fish import AGE_BITS, GENOTYPE_SHIFT, LOG_LENGTH, MATURE, POPULATION, Tile
 from ibmcarp.engine.core.formulas import Formula
 from ibmcarp.engine.core.jit import inlined, kernel
+from ibmcarp.engine.core.lanes import either, lanes
 from ibmcarp.engine.core.records import NONE, Doubles, Record, Singles
 from ibmcarp.engine.core.shapes import Shape, Shaped, shape_of
 from ibmcarp.engine.core.translation import Translation, simplified
@@ -45,8 +46,8 @@ class Curve(Record):
     of_logs: bool = False
     values: Sequence[float] = ()  # by age
     can_be_unsafe: bool = False  # If not, its shape is known to serve.
-    # Logarithms are taken of lengths in this unit, a power of two near them, to keep them accurate.
-    unit: float = 1.0
+    # Logarithms are taken of lengths in a unit near them, 2 to this power, to keep them accurate.
+    unit_power: int = 0
     # A fish has the variant first_locus * (its first genotype) + second_locus * (its second).
     variants: "Sequence[Curve]" = ()
     first_locus: int = 0
@@ -69,8 +70,8 @@ def planned_curve(
 ) -> Curve:
     """The record is shared, so copy it to give it a scale or a demand."""
     tree = simplified(tree, plus_age)
-    unit = 2.0 ** round(math.log2(length.greatest / 4))
-    shaped = shape_of(tree, unit if length.min >= 0 else None)
+    unit_power = round(math.log2(length.greatest / 4))
+    shaped = shape_of(tree, 2.0**unit_power if length.min >= 0 else None)
     terms = [
         simplified(term, plus_age) for term in (shaped.level, shaped.slope, shaped.low, shaped.rise)
     ]
@@ -89,7 +90,7 @@ def planned_curve(
         of_logs=shaped.of_logs,
         values=shaped.values,
         can_be_unsafe=can_be_unsafe,
-        unit=unit,
+        unit_power=unit_power,
     )
 
 
@@ -184,7 +185,7 @@ def _values(curve: Curve, tile: Tile, out: Singles) -> None:
         enforce(curve.demand, tile, out)
     scale = curve.scale
     if scale != 1:
-        for i in range(len(out)):
+        for i in lanes(len(out)):
             out[i] = out[i] * scale
 
 
@@ -199,13 +200,13 @@ def _quickly(curve: Curve, numbers: Doubles, tile: Tile, out: Singles) -> bool:
         return False
     x = tile.length
     if curve.shape == Shape.line:
-        for i in range(len(x)):
+        for i in lanes(len(x)):
             out[i] = level + slope * x[i]
         return True
     if curve.shape == Shape.by_age:
         traits = tile.traits
         values = curve.values
-        for i in range(len(x)):
+        for i in lanes(len(x)):
             out[i] = values[min(traits[i] & AGE_BITS, len(values) - 1)] + slope * x[i]
         return True
 
@@ -217,7 +218,7 @@ def _quickly(curve: Curve, numbers: Doubles, tile: Tile, out: Singles) -> bool:
     if curve.of_logs:
         x = LOG_LENGTH.of(tile)[tile.places]
         if not tile.has_logs:
-            _take_logs(tile.length, f32(1 / curve.unit), x)
+            _take_logs(tile.length, curve.unit_power, x)
             tile.has_logs = True
     if curve.shape == Shape.sigmoid:
         _sigmoid(x, level, slope, low, rise, out)
@@ -227,22 +228,26 @@ def _quickly(curve: Curve, numbers: Doubles, tile: Tile, out: Singles) -> bool:
 
 
 @kernel
-def _take_logs(z: Singles, per_unit: f32, out: Singles) -> None:
-    for i in range(len(z)):
-        log = maths.log(max(per_unit * z[i], maths.TINY))
-        out[i] = log if z[i] > 0 else _LOG_OF_0
+def _take_logs(z: Singles, unit_power: int, out: Singles) -> None:
+    for i in lanes(len(z)):
+        out[i] = either(z[i] > 0, maths.log_in_unit(z[i], unit_power), _LOG_OF_0)
 
 
 @kernel
 def _sigmoid(x: Singles, level: float, slope: float, low: float, rise: float, out: Singles) -> None:
-    for i in range(len(x)):
-        out[i] = f32(low) + f32(rise) / (f32(1) + maths.exp(f32(level) + f32(slope) * x[i]))
+    for i in lanes(len(x)):
+        out[i] = f32(low) + f32(rise) / (f32(1) + _exp_of_line(level, slope, x[i]))
 
 
 @kernel
 def _exponential(x: Singles, level: float, slope: float, low: float, out: Singles) -> None:
-    for i in range(len(x)):
-        out[i] = f32(low) + maths.exp(f32(level) + f32(slope) * x[i])
+    for i in lanes(len(x)):
+        out[i] = f32(low) + _exp_of_line(level, slope, x[i])
+
+
+@inlined
+def _exp_of_line(level: float, slope: float, x: f32) -> f32:
+    return maths.exp2(f32(level * maths.LOG2_E) + f32(slope * maths.LOG2_E) * x)
 
 
 @inlined
@@ -253,8 +258,8 @@ def _copy_for_genotype(
     first_locus = curve.first_locus
     second_locus = curve.second_locus
     needed = MATURE if curve.mature_only else 0
-    for i in range(len(traits)):
+    for i in lanes(tile.count):
         genotypes = traits[i] >> GENOTYPE_SHIFT
         own_variant = first_locus * (genotypes & 3) + second_locus * (genotypes >> 2 & 3)
-        value = values[i] if own_variant == variant else out[i]
+        value = either(own_variant == variant, values[i], out[i])
         out[i] = value if traits[i] & needed == needed else f32(1)

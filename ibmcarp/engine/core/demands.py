@@ -11,6 +11,7 @@ from numpy import int32
 from ibmcarp.engine.core.fish import AGE_BITS, GROUPS_PER_NODE, MATURE, POPULATION, Tile
 from ibmcarp.engine.core.formulas import TOTALS
 from ibmcarp.engine.core.jit import inlined, kernel
+from ibmcarp.engine.core.lanes import lanes
 from ibmcarp.engine.core.records import NONE, Code, Record, Singles
 from ibmcarp.engine.core.slots import ArraySlot, Memory, single
 from ipmref import scenario
@@ -66,7 +67,7 @@ def enforce(demand: Demand, tile: Tile, values: Singles) -> None:
     least = f32(_unscaled(demand, demand.least))
     most = f32(min(_unscaled(demand, demand.most), 3e38))
     invalid = int32(0)
-    for i in range(len(values)):  # counted without a branch
+    for i in lanes(len(values)):  # counted without a branch
         invalid = int32(invalid + (not (values[i] >= least) & (values[i] <= most)))
     if not invalid:
         return

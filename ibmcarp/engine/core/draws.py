@@ -4,31 +4,34 @@ import math
 
 import numpy as np
 from numpy import float32 as f32
-from numpy import uint64 as u64
+from numpy import int32, uint32
 
 from ibmcarp.engine.core import maths
-from ibmcarp.engine.core.calls import halves, new_integers
+from ibmcarp.engine.core.calls import halves, new_integers, new_singles
 from ibmcarp.engine.core.fish import padded
 from ibmcarp.engine.core.jit import inlined, kernel
+from ibmcarp.engine.core.lanes import lanes
 from ibmcarp.engine.core.records import Singles
-from ibmcarp.engine.core.streams import Key, bits, branch, uniform
+from ibmcarp.engine.core.streams import Key, branch, fill_bits, uniform
 
 LARGEST_MEAN = 1e15
 
 
 @inlined
-def normal_pair(word: Key) -> tuple[f32, f32]:
-    """Turn 64 bits into two standard normals (Box and Muller 1958).
+def radius_of(low: int32, high: int32) -> f32:
+    """Return the radius of two standard normals, from the top 40 of 64 bits. It reaches 7.5."""
+    coarse = f32(int32(uint32(high) >> 1))
+    fine = f32(int32((uint32(low) >> 24) | (uint32(high) & 1) << 8))
+    u = coarse * f32(2.0**-31) + (fine * f32(2.0**-40) + f32(2.0**-41))
+    return f32(math.sqrt(abs(f32(2) * maths.log(u))))
 
-    The radius takes 40 bits, so the tails reach 7.5 standard deviations.
-    """
-    coarse = f32(np.int32(word >> u64(33)))
-    fine = f32(np.int32(word >> u64(24)) & np.int32(511))
-    u = coarse * f32(2.0**-31) + (fine + f32(0.5)) * f32(2.0**-40)
-    radius = f32(math.sqrt(abs(f32(2) * maths.log(u))))
-    turn = f32(np.int32(np.int32(word) & np.int32(2**23 - 1))) - f32(2**22 - 0.5)
+
+@inlined
+def normal_pair(radius: f32, low: int32) -> tuple[f32, f32]:
+    """Return two standard normals (Box and Muller 1958), at the angle that the lowest 24 bits give."""
+    turn = f32(int32(low & (2**23 - 1))) - f32(2**22 - 0.5)
     sine, cosine = maths.sin_cos(turn * f32(math.pi / 2**23))
-    side = radius if np.int32(word) & np.int32(2**23) else -radius
+    side = radius if int32(low << 8) < 0 else -radius
     return radius * sine, side * cosine
 
 
@@ -38,25 +41,29 @@ def fill_uniform(key: Key, offset: int, out: Singles) -> None:
 
     Each takes 31 bits, so near 0 their steps are 2^-31. None is 0 or 1.
     """
-    count = padded(len(out))
-    words = new_integers(count >> 1)
-    for i in range(len(words)):
-        words[i] = bits(key, (offset >> 1) + i)
+    words = new_integers(padded((len(out) + 1) >> 1))
+    fill_bits(key, offset >> 1, words)
     half_words = halves(words)
-    for i in range(count):
-        whole = f32(np.int32(half_words[i] & 0x7FFFFFFF))
-        out[i] = min((whole + f32(0.5)) * f32(2.0**-31), f32(1 - 2.0**-24))
+    for i in lanes(len(out)):
+        whole = f32(int32(half_words[i] & 0x7FFFFFFF))
+        out[i] = min(whole * f32(2.0**-31) + f32(2.0**-32), f32(1 - 2.0**-24))
 
 
 @kernel
 def fill_normal(key: Key, offset: int, out: Singles, count: int) -> None:
-    """Write a stream's standard normals from the even position `offset` on.
+    """Write up to BLOCK of a stream's standard normals, from the even position `offset` on.
 
-    `out` needs room for `count` rounded up to 32.
+    `out` needs room for `count` rounded up to 32. Three short loops are quicker than one long one.
     """
-    first = offset >> 1
-    for i in range(((count + 31) & -32) >> 1):
-        out[2 * i], out[2 * i + 1] = normal_pair(bits(key, first + i))
+    pairs = padded((count + 1) >> 1)
+    words = new_integers(pairs)
+    fill_bits(key, offset >> 1, words)
+    half_words = halves(words)
+    radius = new_singles(pairs)
+    for i in lanes(pairs):
+        radius[i] = radius_of(half_words[2 * i], half_words[2 * i + 1])
+    for i in lanes(pairs):
+        out[2 * i], out[2 * i + 1] = normal_pair(radius[i], int32(words[i]))
 
 
 @kernel

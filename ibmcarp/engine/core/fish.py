@@ -16,10 +16,10 @@ from numpy.typing import NDArray
 
 from ibmcarp.engine.core.calls import BLOCK as BLOCK
 from ibmcarp.engine.core.jit import inlined
+from ibmcarp.engine.core.lanes import LANES as LANES
 from ibmcarp.engine.core.records import Bits32, Bytes, Code, Int8, Int32, Record, Singles, dtype_of
 from ibmcarp.engine.core.slots import ArraySlot, per_fish, per_node, per_shoal, per_tile, single
 
-LANES = 16
 GROUPS_PER_NODE = 6
 OLDEST = 250  # the plus age when the scenario has none
 

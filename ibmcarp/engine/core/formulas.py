@@ -10,9 +10,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from ibmcarp.engine.core.calls import WORKSPACE, new_workspace
-from ibmcarp.engine.core.copying import POSITIVE
 from ibmcarp.engine.core.fish import AGE_BITS, LANES, MATURE, POPULATION, Tile
 from ibmcarp.engine.core.jit import inlined, kernel
+from ibmcarp.engine.core.lanes import POSITIVE
 from ibmcarp.engine.core.operations import Op, compiled_operate, sum_series
 from ibmcarp.engine.core.records import Doubles, Record, Singles
 from ibmcarp.engine.core.slots import ArraySlot

@@ -12,14 +12,22 @@ from types import FunctionType
 from typing import Any, Protocol, TypeVar, cast
 
 import numba
-from numba.core.compiler import CompilerBase, DefaultPassBuilder
-from numba.core.compiler_machinery import register_pass
-from numba.core.typed_passes import NopythonTypeInference
+
+from ibmcarp.engine.core import pipeline
 
 F = TypeVar("F", bound=Callable[..., object])
 
-OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "fastmath": {"contract"}}
-_NO_WRAPPERS = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+OPTIONS: dict[str, Any] = {
+    "_nrt": False,
+    "error_model": "numpy",
+    "fastmath": {"contract"},
+    "pipeline_class": pipeline.STEP,
+}
+_OF_HELPERS = {
+    "no_cpython_wrapper": True,
+    "no_cfunc_wrapper": True,
+    "pipeline_class": pipeline.HELPER,
+}
 
 
 class Compiled(Protocol):
@@ -28,7 +36,7 @@ class Compiled(Protocol):
 
 
 def _callee(function: F, **options: object) -> F:
-    dispatcher = numba.njit(**OPTIONS | _NO_WRAPPERS | options)(function)
+    dispatcher = numba.njit(**OPTIONS | _OF_HELPERS | options)(function)
     template_for = dispatcher.get_call_template
 
     # Numba would otherwise compile the function again for each constant that it is called with.
@@ -59,31 +67,7 @@ def reduction(function: F) -> F:
 
 def getter(function: F) -> F:
     """The same, for a record's property or a look-up. This alone can return a view of a slot's array."""
-    return _callee(function, forceinline=True, pipeline_class=_MayReturnViews)
-
-
-@register_pass(mutates_CFG=True, analysis_only=False)
-class _InferTypes(NopythonTypeInference):  # type: ignore[misc]
-    """Numba lets a function return an array only if references are counted, so say that they are."""
-
-    _name = "ibmcarp_type_inference"
-
-    def run_pass(self, state: Any) -> bool:
-        context = state.targetctx
-        state.targetctx = context.subtarget(enable_nrt=True)
-        try:
-            return super().run_pass(state)
-        finally:
-            state.targetctx = context
-
-
-class _MayReturnViews(CompilerBase):  # type: ignore[misc]
-    def define_pipelines(self) -> list[Any]:
-        pipeline = DefaultPassBuilder.define_nopython_pipeline(self.state)
-        for position, (stage, description) in enumerate(pipeline.passes):
-            if stage is NopythonTypeInference:
-                pipeline.passes[position] = (_InferTypes, description)
-        return [pipeline]
+    return _callee(function, forceinline=True, pipeline_class=pipeline.GETTER)
 
 
 @cache

@@ -17,6 +17,7 @@ from ibmcarp.engine.core.curves import Curve, evaluate
 from ibmcarp.engine.core.draws import fill_normal, gamma, truncated_gamma, truncated_normal
 from ibmcarp.engine.core.fish import BLOCK, POPULATION, Tile, padded
 from ibmcarp.engine.core.jit import inlined, kernel
+from ibmcarp.engine.core.lanes import either, lanes
 from ibmcarp.engine.core.laws import Component, Eviction, Family, Law
 from ibmcarp.engine.core.records import Code, Singles
 from ibmcarp.engine.core.streams import Key, branch, uniform
@@ -70,9 +71,9 @@ def _draw_simply(
     shortest = f32(law.within.shortest)
     longest = f32(law.within.longest)
     outside = int32(0)
-    for i in range(padded(stop)):
+    for i in lanes(stop):
         if is_lognormal:
-            length = level * maths.exp(spread * normals[i])
+            length = level * maths.exp2(spread * f32(maths.LOG2_E) * normals[i])
         else:
             length = level + slope * z[i] + spread * normals[i]
         out[i] = length
@@ -110,14 +111,14 @@ def any_drawing(
     drawn = out[:size]
     if is_mixed:
         drawn = new_singles(size)
-        for i in range(size):
+        for i in lanes(size):
             rest[i] = uniform(branch(stream, Draw.component), position + i)
     for component in law.components:
         _draw(component, law, tile, normals, stream, position, first, stop, drawn)
         if is_mixed:
             evaluate(component.share, tile, out=share)
-            for i in range(size):
-                out[i] = drawn[i] if (rest[i] >= 0) & (share[i] > 0) else out[i]
+            for i in lanes(size):
+                out[i] = either((rest[i] >= 0) & (share[i] > 0), drawn[i], out[i])
                 rest[i] -= share[i]
 
 
@@ -167,25 +168,25 @@ def _draw(
 
     # The first draw, of the length or the gain.
     if family == Family.normal:
-        for i in range(padded(stop)):
+        for i in lanes(stop):
             out[i] = centre[i] + spread[i] * normals[i]
     elif family <= Family.lognormal_by_moments:
-        for i in range(padded(stop)):
-            out[i] = centre[i] * maths.exp(spread[i] * normals[i])
+        for i in lanes(stop):
+            out[i] = centre[i] * maths.exp2(spread[i] * f32(maths.LOG2_E) * normals[i])
     else:
         fill(out, math.nan)  # It is drawn one by one, below.
     if is_bounded:
-        for i in range(padded(stop)):
+        for i in lanes(stop):
             out[i] = out[i] if (out[i] >= low[i]) & (out[i] <= high[i]) else f32(math.nan)
     z = tile.length
     if component.of_increment:
-        for i in range(padded(stop)):
+        for i in lanes(stop):
             out[i] += z[i]
 
     shortest = f32(law.within.shortest)
     longest = f32(law.within.longest)
     outside = int32(0)
-    for i in range(padded(stop)):
+    for i in lanes(stop):
         outside = int32(outside + _is_outside(out[i], shortest, longest, i, stop))
     if not outside:
         return
@@ -250,7 +251,7 @@ def _evaluate(curve: Curve, tile: Tile, out: Singles) -> None:
 @kernel
 def _to_median_and_sdlog(centre: Singles, spread: Singles) -> None:
     """sdlog^2 = log(1 + (sd / mean)^2), and median = mean / sqrt(1 + (sd / mean)^2)."""
-    for i in range(len(centre)):
+    for i in lanes(len(centre)):
         mean = f64(centre[i])
         ratio = 1 + (spread[i] / mean) ** 2 if mean > 0 else 1.0
         centre[i] = mean / math.sqrt(ratio)

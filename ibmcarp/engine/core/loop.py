@@ -11,7 +11,7 @@ from ibmcarp.engine.core.calls import call_step, memory_at
 from ibmcarp.engine.core.demands import BREACH
 from ibmcarp.engine.core.fish import NODES, POPULATION, SHOALS, TILES, Population
 from ibmcarp.engine.core.jit import inlined
-from ibmcarp.engine.core.records import Code, Record
+from ibmcarp.engine.core.records import NONE, Code, Record
 from ibmcarp.engine.core.slots import RecordSlot, single
 from ibmcarp.engine.core.streams import branch, year_stream
 
@@ -123,20 +123,16 @@ def work_on_tiles(address: int, first_tile: int, stop_tile: int) -> None:
 @inlined
 def _run_series(cursor: Cursor, first: int, stop: int, first_tile: int, stop_tile: int) -> None:
     population = POPULATION.only(cursor)
-    streams = year_stream(cursor.seed, population.replicate, population.year)
     for tile in TILES.of(cursor)[first_tile:stop_tile]:
         for step in STEPS.of(cursor)[first:stop]:
-            population.season = step.season
-            population.stream = branch(streams, step.season)
+            _enter_season(cursor, population, step.season)
             call_step(step.address, tile, step.rules + tile.shoal * step.rule_size, 1)
 
 
 @inlined
 def _run_whole(cursor: Cursor, step: PlannedStep) -> None:
     population = POPULATION.only(cursor)
-    streams = year_stream(cursor.seed, population.replicate, population.year)
-    population.season = step.season
-    population.stream = branch(streams, step.season)
+    _enter_season(cursor, population, step.season)
     if step.scope == Scope.population:
         call_step(step.address, population, step.rules, step.rule_count)
     else:
@@ -145,7 +141,17 @@ def _run_whole(cursor: Cursor, step: PlannedStep) -> None:
 
 
 @inlined
+def _enter_season(cursor: Cursor, population: Population, season: int) -> None:
+    """Find the season's key, unless it is known. Whatever changes the year sets the season to NONE."""
+    if season != population.season:
+        population.season = season
+        streams = year_stream(cursor.seed, population.replicate, population.year)
+        population.stream = branch(streams, season)
+
+
+@inlined
 def _end_year(cursor: Cursor, population: Population) -> None:
+    population.season = NONE
     population.year += 1
     if population.year == cursor.stop_year or population.settled:
         population.replicate += 1

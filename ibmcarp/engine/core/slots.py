@@ -4,6 +4,7 @@ A module declares the slots that it needs. Its steps reach one through any recor
 `EGGS.of(tile)` is the whole array, and `EGGS.at(tile)` the tile's own element.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from typing import Generic, NamedTuple, Protocol, TypeVar, cast
 
@@ -15,6 +16,7 @@ from ibmcarp.engine.core.records import Column, Record, dtype_of
 R = TypeVar("R", bound=Record)
 
 MOST_AXES = 5
+CACHE_LINE = 64  # bytes
 SLOTS: dict[str, "Slot"] = {}
 
 
@@ -61,6 +63,13 @@ class Slot:
         self.on_demand = on_demand
         self.position = len(SLOTS)
         SLOTS[name] = self
+
+    def zeros(self, shape: tuple[int, ...]) -> Column:
+        """Return an array that starts on a line of the cache, so that no vector lies across two."""
+        size = math.prod(shape) * self.element.itemsize
+        room = np.zeros(size + CACHE_LINE, np.uint8)
+        first = -room.ctypes.data % CACHE_LINE
+        return room[first : first + size].view(self.element).reshape(shape)
 
     def __reduce__(self) -> tuple[Callable[[str], "Slot"], tuple[str]]:
         return slot_named, (self.name,)

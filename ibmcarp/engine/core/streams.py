@@ -8,7 +8,9 @@ import numpy as np
 from numpy import uint64 as u64
 
 from ibmcarp.engine.core.fish import POPULATION, Population, Tile
-from ibmcarp.engine.core.jit import inlined
+from ibmcarp.engine.core.jit import inlined, kernel
+from ibmcarp.engine.core.lanes import lanes
+from ibmcarp.engine.core.records import Integers
 
 Key = np.uint64
 
@@ -30,7 +32,20 @@ def stream_number(number: int) -> int:
 @inlined
 def bits(key: Key, position: int) -> Key:
     """Return 64 random bits."""
-    x = key + u64(position + 1) * _GOLDEN
+    return _mixed(key + u64(position + 1) * _GOLDEN)
+
+
+@kernel
+def fill_bits(key: Key, first: int, out: Integers) -> None:
+    """Write the `bits` of the positions from `first` on. `out` must have room for whole lanes."""
+    counter = key + u64(first) * _GOLDEN
+    for i in lanes(len(out)):
+        counter += _GOLDEN
+        out[i] = _mixed(counter)
+
+
+@inlined
+def _mixed(x: Key) -> Key:
     x = (x ^ (x >> u64(30))) * u64(0xBF58476D1CE4E5B9)
     x = (x ^ (x >> u64(27))) * u64(0x94D049BB133111EB)
     return x ^ (x >> u64(31))

@@ -3,7 +3,9 @@
 from collections.abc import Sequence
 
 import numpy as np
+from numpy import int32
 
+from ibmcarp.engine.core.calls import new_places
 from ibmcarp.engine.core.copying import carry, copy_unmarked
 from ibmcarp.engine.core.fish import (
     LENGTH,
@@ -15,24 +17,21 @@ from ibmcarp.engine.core.fish import (
     Tile,
     padded,
 )
-from ibmcarp.engine.core.instructions import CAN_COMPRESS
 from ibmcarp.engine.core.jit import inlined, kernel
-from ibmcarp.engine.core.records import NONE, Column, IntegerVector, Places, Record
+from ibmcarp.engine.core.lanes import lanes
+from ibmcarp.engine.core.records import NONE, IntegerVector, Record
 from ibmcarp.engine.core.slots import per_fish
-from ibmcarp.engine.core.vectors import fill
+from ibmcarp.engine.core.vectors import fill, how_many, list_others
 
 # The shoal that each fish will be in, or NONE if it dies on the way.
-# After `transfer`, this is the fish's new place instead.
 BOUND_FOR = per_fish("bound_for", np.int32)
-
-_POSITIVE = 2**31 - 1  # Masking an index with this shows the compiler that it is not negative.
 
 
 class Destinations(Record):
     """If a shoal's fish can reach only a few shoals, a vector pass for each is the quicker way."""
 
     are_few: bool
-    shoals: IntegerVector  # those few, with its own first
+    others: IntegerVector  # those few, without its own
 
 
 def count_arrivals(population: Population, destinations: Sequence[Destinations]) -> None:
@@ -42,23 +41,25 @@ def count_arrivals(population: Population, destinations: Sequence[Destinations])
         bound_for = BOUND_FOR.of(tile)[tile.places]
         fates = tile.fate
         count = tile.count
-        marked = 0
-        for i in range(len(bound_for)):  # Flags are used as numbers, so that there is no branch.
-            lost = (bound_for[i] == NONE) & (i < count)
+        marked = int32(0)
+        for i in lanes(tile.count):  # Flags are used as numbers, so that there is no branch.
+            lost = (bound_for[i] == NONE) & (int32(i) < int32(count))
             fates[i] = Fate.lost_moving * lost
-            marked += lost
-        tile.marked = marked
+            marked = int32(marked + lost)
+        tile.marked = int(marked)
+        staying = count - tile.marked
         if destinations[tile.shoal].are_few:
-            staying = count - marked
-            for other in destinations[tile.shoal].shoals[1:]:
-                moving = _how_many(bound_for, count, other)
+            for other in destinations[tile.shoal].others:
+                moving = how_many(bound_for, count, other)
                 shoals[other].incoming += moving
                 staying -= moving
-            shoals[tile.shoal].incoming += staying
         else:
-            for i in range(count):
+            leavers = new_places(count)
+            for i in leavers[: list_others(bound_for, count, tile.shoal, out=leavers)]:
                 if bound_for[i] != NONE:
                     shoals[bound_for[i]].incoming += 1
+                    staying -= 1
+        shoals[tile.shoal].incoming += staying
     place = 0
     for shoal in shoals:
         shoal.marked = shoal.count
@@ -67,75 +68,59 @@ def count_arrivals(population: Population, destinations: Sequence[Destinations])
     population.unchanged = False
 
 
-@kernel
-def _how_many(bound_for: Places, count: int, shoal: int) -> int:
-    found = 0
-    for i in range(padded(count)):
-        found += (bound_for[i] == shoal) & (i < count)
-    return found
-
-
 def transfer(population: Population, destinations: Sequence[Destinations]) -> None:
     """Copy the lengths and traits, and clear the marks."""
-    # Tags and genes need each fish's new place, which the vector passes do not note.
-    by_vectors = CAN_COMPRESS and not population.has_tags_or_genes
     for tile in population.tiles:
-        if by_vectors and destinations[tile.shoal].are_few:
-            for shoal in destinations[tile.shoal].shoals:
+        _send_together(tile, tile.shoal)
+        if destinations[tile.shoal].are_few:
+            for shoal in destinations[tile.shoal].others:
                 _send_together(tile, shoal)
         else:
-            _send_one_by_one(tile)
+            _send_leavers_one_by_one(tile)
         fill(tile.fate, Fate.alive)
 
 
-@inlined
+@kernel
 def _send_together(tile: Tile, to: int) -> None:
     bound_for = BOUND_FOR.of(tile)[tile.places]
     goes_elsewhere = tile.fate  # The marks have been read, so their column is free.
-    for i in range(len(bound_for)):
-        goes_elsewhere[i] = bound_for[i] != to
+    for i in lanes(tile.count):
+        goes_elsewhere[i] = bound_for[i] != int32(to)
     shoal = SHOALS.of(tile)[to]
-    moving = _how_many(bound_for, tile.count, to)
+    moving = how_many(bound_for, tile.count, to)
     copy_unmarked(tile, goes_elsewhere, moving, shoal.next_place)
     shoal.next_place += moving
 
 
 @inlined
-def _send_one_by_one(tile: Tile) -> None:
-    shoals = SHOALS.of(tile)
-    places = BOUND_FOR.of(tile)[tile.start : tile.start + tile.count]
-    first = places[0]
-    all_alike = True
-    for i in range(len(places)):
-        all_alike &= places[i] == first
-    if all_alike and first != NONE:
-        start = shoals[first].next_place
-        for i in range(len(places)):
-            places[i] = start + i
-        shoals[first].next_place += len(places)
-    else:
-        for i in range(len(places)):
-            if places[i] != NONE:
-                shoal = shoals[places[i] & _POSITIVE]
-                places[i] = shoal.next_place
+def _send_leavers_one_by_one(tile: Tile) -> None:
+    bound_for = BOUND_FOR.of(tile)[tile.places]
+    side = POPULATION.only(tile).side
+    lengths = LENGTH.of(tile)
+    traits = TRAITS.of(tile)
+    leavers = new_places(tile.count)
+    for i in leavers[: list_others(bound_for, tile.count, tile.shoal, out=leavers)]:
+        if bound_for[i] == NONE:
+            continue
+        shoal = SHOALS.of(tile)[bound_for[i]]
+        place = shoal.next_place
+        shoal.next_place += 1
+        lengths[1 - side, place] = lengths[side, tile.start + i]
+        if traits.size:
+            traits[1 - side, place] = traits[side, tile.start + i]
+
+
+def carry_moved(population: Population) -> None:
+    """Copy the tags and genes. This comes before `transfer`, and sends the fish in the same order."""
+    if not population.has_tags_or_genes:
+        return
+    bound_for = BOUND_FOR.of(population)
+    shoals = population.shoals
+    for origin in shoals:
+        for fish in range(origin.start, origin.stop):
+            if bound_for[fish] != NONE:
+                shoal = shoals[bound_for[fish]]
+                carry(population, fish, shoal.next_place)
                 shoal.next_place += 1
-    other_side = 1 - POPULATION.only(tile).side
-    _scatter(tile.length, places, LENGTH.of(tile)[other_side])
-    if TRAITS.of(tile).size:
-        _scatter(tile.traits, places, TRAITS.of(tile)[other_side])
-
-
-@kernel
-def _scatter(source: Column, places: Places, target: Column) -> None:
-    for i in range(len(places)):
-        if places[i] >= 0:
-            target[places[i]] = source[i]
-
-
-def carry_moved(tile: Tile) -> None:
-    """Copy the tags and genes."""
-    population = POPULATION.only(tile)
-    new_place = BOUND_FOR.of(tile)
-    for fish in range(tile.start, tile.start + tile.count):
-        if new_place[fish] != NONE:
-            carry(population, fish, new_place[fish])
+    for shoal in shoals:
+        shoal.next_place -= shoal.incoming

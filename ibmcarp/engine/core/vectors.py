@@ -4,11 +4,13 @@ import numpy as np
 from numpy import float32 as f32
 from numpy import int32, uint8
 
-from ibmcarp.engine.core.calls import new_singles
+from ibmcarp.engine.core.calls import new_bytes, new_places, new_singles
 from ibmcarp.engine.core.draws import fill_uniform
 from ibmcarp.engine.core.fish import Fate, Tile, padded
 from ibmcarp.engine.core.jit import inlined, kernel, reduction
-from ibmcarp.engine.core.records import Column, Singles
+from ibmcarp.engine.core.keeping import keep_unmarked
+from ibmcarp.engine.core.lanes import POSITIVE, either, lanes
+from ibmcarp.engine.core.records import Column, Places, Singles
 from ibmcarp.engine.core.streams import Key
 
 
@@ -28,7 +30,7 @@ def clip_0_1(value: f32) -> f32:
 def positive_sum(values: Singles, count: int) -> float:
     """Return the sum of the first `count` values that are above 0, in double precision."""
     result = 0.0
-    for i in range(padded(count)):
+    for i in lanes(count):
         value = max(values[i], f32(0))
         result += np.float64(value if int32(i) < int32(count) else f32(0))
     return result
@@ -38,9 +40,34 @@ def positive_sum(values: Singles, count: int) -> float:
 def plain_sum(values: Singles, count: int) -> float:
     """The same for values of either sign."""
     result = 0.0
-    for i in range(padded(count)):
+    for i in lanes(count):
         result += np.float64(values[i] if int32(i) < int32(count) else f32(0))
     return result
+
+
+@kernel
+def how_many(values: Places, count: int, wanted: int) -> int:
+    """Count the first `count` values that are `wanted`."""
+    found = int32(0)
+    for i in lanes(count):  # Flags are used as numbers, so that there is no branch.
+        found = int32(found + ((values[i] == int32(wanted)) & (int32(i) < int32(count))))
+    return int(found)
+
+
+@kernel
+def list_others(values: Places, count: int, usual: int, out: Places) -> int:
+    """Write the places of those of the first `count` values that are not `usual`. Return how many.
+
+    A loop over that list is far quicker than one that asks each fish, which the processor must guess.
+    """
+    places = new_places(padded(count))
+    is_usual = new_bytes(padded(count))
+    for i in lanes(count):
+        places[i] = i
+        is_usual[i] = values[i] == int32(usual)
+    others = count - how_many(values, count, usual)
+    keep_unmarked(places[:count], is_usual, others, out)
+    return others
 
 
 @inlined
@@ -63,7 +90,7 @@ def _mark(tile: Tile, chance: Singles, stream: Key, fate: Fate, chance_spares: b
     count = int32(tile.count)
     code = uint8(fate)
     marked = int32(0)
-    for i in range(len(fates)):  # Flags are combined as numbers, so that there is no branch.
+    for i in lanes(tile.count):  # Flags are combined as numbers, so that there is no branch.
         hit = (u[i] < chance[i]) != chance_spares
         hit &= (int32(i) < count) & (fates[i] == Fate.alive)
         fates[i] |= code * hit
@@ -76,7 +103,7 @@ def count_marked(tile: Tile) -> None:
     """Count a tile's marks again, after fates were set one by one."""
     fates = tile.fate
     marked = 0
-    for i in range(len(fates)):
+    for i in lanes(tile.count):
         marked += fates[i] != Fate.alive
     tile.marked = marked
 
@@ -88,6 +115,6 @@ def first_reaching(cumulative: Column, value: float) -> int:
     span = len(cumulative)
     while span > 1:
         half = span >> 1
-        low += half if cumulative[low + half - 1] < value else 0  # compiles to no branch
+        low += either(cumulative[(low + half - 1) & POSITIVE] < value, half, 0)
         span -= half
     return low

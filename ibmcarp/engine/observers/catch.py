@@ -9,6 +9,7 @@ from ibmcarp.engine.core.calls import new_singles
 from ibmcarp.engine.core.curves import evaluate
 from ibmcarp.engine.core.demands import Whom
 from ibmcarp.engine.core.fish import Fate, Population, Tile
+from ibmcarp.engine.core.lanes import lanes
 from ibmcarp.engine.core.records import NONE, dtype_of
 from ibmcarp.engine.core.slots import ArraySlot, per_tile
 from ibmcarp.engine.core.steps import Setting, Step
@@ -45,7 +46,7 @@ def weigh_catch(tile: Tile, weighing: Weighing) -> None:
     z = tile.length
     values = new_singles(tile.lanes)
     caught = 0
-    for i in range(len(fates)):
+    for i in lanes(tile.count):
         is_caught = fates[i] == Fate.harvested
         values[i] = z[i] if is_caught else f32(0)
         caught += is_caught & (i < tile.count)
@@ -54,7 +55,7 @@ def weigh_catch(tile: Tile, weighing: Weighing) -> None:
 
     if caught and weighing.has_weight:
         evaluate(weighing.weight, tile, out=values)
-        for i in range(len(fates)):
+        for i in lanes(tile.count):
             values[i] = values[i] if (fates[i] == Fate.harvested) & (values[i] > 0) else f32(0)
         tally.biomass = positive_sum(values, tile.count)
 

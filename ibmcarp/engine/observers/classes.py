@@ -2,7 +2,9 @@
 
 import numpy as np
 
-from ibmcarp.engine.core.fish import AGE_BITS, Population
+from ibmcarp.engine.core.calls import new_places
+from ibmcarp.engine.core.fish import AGE_BITS, BLOCK, Population
+from ibmcarp.engine.core.lanes import POSITIVE, either, lanes
 from ibmcarp.engine.core.records import NONE, Doubles
 from ibmcarp.engine.core.slots import ArraySlot
 from ibmcarp.engine.core.steps import LengthRange, Setting, Step
@@ -42,14 +44,18 @@ def measure(population: Population, length_range: LengthRange) -> None:
     ends = CLASS_ENDS.of(population)
     shortest = length_range.shortest
     classes_per_length = len(ends) / (length_range.longest - shortest)
-    length = population.length
-    for shoal in population.shoals:
-        counts = size_classes[population.row, place, shoal.column]
-        for z in length[shoal.start : shoal.stop]:
+    classes = new_places(BLOCK)
+    for tile in population.tiles:
+        z = tile.length
+        for i in lanes(tile.count):
             # Rounding can put a fish one class out, so the nearest edge decides, with no branch.
-            nearest_edge = int((z - shortest) * classes_per_length + 0.5)
-            below_edge = min(max(nearest_edge, 1), len(ends)) - 1
-            counts[below_edge + (z >= ends[below_edge])] += 1
+            nearest_edge = (z[i] - shortest) * classes_per_length + 0.5
+            nearest_edge = either(nearest_edge > 1, min(nearest_edge, len(ends)), 1.0)
+            below_edge = np.int32(np.int32(nearest_edge) - 1)
+            classes[i] = below_edge + (z[i] >= ends[below_edge & POSITIVE])
+        counts = size_classes[population.row, place, population.shoals[tile.shoal].column]
+        for size in classes[: tile.count]:
+            counts[size & POSITIVE] += 1
 
 
 def classify(population: Population) -> None:

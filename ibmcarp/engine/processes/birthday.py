@@ -7,6 +7,7 @@ maturation(z, age), and for certain from `mature_by_age`. The initial fish only 
 from ibmcarp.engine.core.calls import new_singles
 from ibmcarp.engine.core.curves import Curve, evaluate
 from ibmcarp.engine.core.fish import AGE_BITS, MATURE, OLDEST, POPULATION, TRAITS, Tile
+from ibmcarp.engine.core.lanes import lanes
 from ibmcarp.engine.core.records import Record
 from ibmcarp.engine.core.steps import Setting, Step
 from ibmcarp.engine.core.streams import shoal_stream, stream_number, uniform
@@ -27,12 +28,11 @@ def have_birthday(tile: Tile, birthday: Birthday) -> None:
     traits = tile.traits
     plus_age = birthday.plus_age
     if POPULATION.only(tile).year >= 0:
-        for i in range(len(traits)):
-            if traits[i] & AGE_BITS < plus_age:
-                traits[i] += 1  # The age is in the lowest bits.
+        for i in lanes(tile.count):
+            traits[i] += traits[i] & AGE_BITS < plus_age  # The age is in the lowest bits.
 
     if not birthday.matures:
-        for i in range(len(traits)):
+        for i in lanes(tile.count):
             traits[i] |= MATURE  # They stay so, if they move or the rules change.
         return
     chance = new_singles(tile.lanes)
@@ -40,7 +40,7 @@ def have_birthday(tile: Tile, birthday: Birthday) -> None:
     stream = shoal_stream(tile, MATURING)
     offset = tile.offset
     mature_by_age = birthday.mature_by_age
-    for i in range(len(traits)):  # Flags are used as numbers, so that there is no branch.
+    for i in lanes(tile.count):  # Flags are used as numbers, so that there is no branch.
         by_chance = uniform(stream, offset + i) < chance[i]
         by_age = traits[i] & AGE_BITS >= mature_by_age
         traits[i] |= MATURE * (by_chance | by_age)

@@ -8,7 +8,7 @@ packing   Each class of size or age keeps as many random fish as it has room for
 import math
 
 from ibmcarp.engine.core.calls import new_doubles, new_singles
-from ibmcarp.engine.core.culling import CULLING_SLOTS, classify, cull
+from ibmcarp.engine.core.culling import CULLING_SLOTS, cull, put_in_one_class
 from ibmcarp.engine.core.draws import binomial
 from ibmcarp.engine.core.fish import POPULATION, Fate, Node
 from ibmcarp.engine.core.jit import inlined, kernel
@@ -74,7 +74,8 @@ def thin_among(node: Node, capacity: Capacity, living: int, present: float) -> N
 
     counts = new_doubles(1)  # A ceiling has one class.
     kept = new_doubles(1)
-    classify(node, capacity.packing.lengths, counts)
+    counts[0] = living
+    put_in_one_class(node)
     if present == living:
         kept[0] = int(k + uniform(branch(stream, 0), 0))
     else:  # A few among very many are kept independently.

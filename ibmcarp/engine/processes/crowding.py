@@ -14,6 +14,7 @@ from ibmcarp.engine.core.calls import new_singles
 from ibmcarp.engine.core.curves import Curve, evaluate
 from ibmcarp.engine.core.fish import Node, Tile
 from ibmcarp.engine.core.jit import inlined
+from ibmcarp.engine.core.lanes import lanes
 from ibmcarp.engine.core.records import Code, Record
 from ibmcarp.engine.core.slots import per_node, per_tile
 from ibmcarp.engine.core.steps import Setting, Step
@@ -73,7 +74,7 @@ def weigh_crowding(tile: Tile, crowding: Crowding) -> None:
         spawning = new_singles(tile.lanes)
         eggs = new_singles(tile.lanes)
         evaluate_fecundity(tile, fecundity, spawning, eggs)
-        for i in range(tile.lanes):
+        for i in lanes(tile.count):
             eggs[i] = max(eggs[i], f32(0)) * min(spawning[i], f32(1))
         times_egg_survival(tile, fecundity, eggs)
         young_per_unit = fecundity.egg_survival * fecundity.egg_factor

@@ -6,7 +6,7 @@ entry's `survival`.
 
 from collections.abc import Sequence
 
-from ibmcarp.engine.core.calls import new_integers, new_singles
+from ibmcarp.engine.core.calls import new_integers, new_places, new_singles
 from ibmcarp.engine.core.curves import Curve, evaluate
 from ibmcarp.engine.core.fish import GROUPS_PER_NODE, HOME_SHIFT, MIGRANT, TRAITS, Tile, Traits
 from ibmcarp.engine.core.jit import inlined
@@ -14,7 +14,7 @@ from ibmcarp.engine.core.records import NONE, Doubles, Matrix, Record
 from ibmcarp.engine.core.steps import Setting, Step, Years
 from ibmcarp.engine.core.streams import branch, shoal_stream, stream_number, uniform
 from ibmcarp.engine.core.transfer import BOUND_FOR
-from ibmcarp.engine.core.vectors import first_reaching
+from ibmcarp.engine.core.vectors import fill, first_reaching, list_others
 from ibmcarp.engine.processes.barriers import Barrier, barriers_of, stop_at_barriers
 from ibmcarp.engine.processes.movement import DISPERSING
 from ibmcarp.engine.processes.status import Status, set_status
@@ -44,12 +44,14 @@ def disperse(tile: Tile, dispersals: Dispersals) -> None:
     stream = shoal_stream(tile, DISPERSAL)
     to = new_integers(tile.count)
     survival = new_singles(tile.lanes)
+    leavers = new_places(tile.count)
+    leavers = leavers[: list_others(bound_for, tile.count, tile.shoal, out=leavers)]
     for k, dispersal in enumerate(dispersals.entries):
         if not dispersal.years.under_way:
             continue
         summed_choices = dispersal.summed_choices[tile.node]
-        for i in range(tile.count):
-            to[i] = NONE
+        fill(to, NONE)
+        for i in leavers:
             if bound_for[i] == DISPERSING - k:
                 bound_for[i] = tile.shoal
                 to[i] = pick_node(summed_choices, uniform(branch(stream, tile.offset + i), 0))
@@ -57,7 +59,7 @@ def disperse(tile: Tile, dispersals: Dispersals) -> None:
         stop_at_barriers(tile, dispersals.barriers, stream, to)
 
         evaluate(dispersal.survival, tile, out=survival)
-        for i in range(tile.count):
+        for i in leavers:
             if to[i] == NONE:
                 continue
             if uniform(branch(stream, tile.offset + i), 1) < survival[i]:

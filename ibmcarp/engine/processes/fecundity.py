@@ -8,6 +8,7 @@ from ibmcarp.engine.core.calls import new_singles
 from ibmcarp.engine.core.curves import Curve, evaluate
 from ibmcarp.engine.core.fish import MATURE, Tile
 from ibmcarp.engine.core.jit import inlined, kernel
+from ibmcarp.engine.core.lanes import lanes
 from ibmcarp.engine.core.records import Record, Singles
 from ibmcarp.engine.core.steps import Setting
 from ibmcarp.engine.core.vectors import clip_0_1
@@ -49,14 +50,14 @@ def times_egg_survival(tile: Tile, fecundity: Fecundity, values: Singles) -> Non
     chance = new_singles(tile.lanes)
     for curve in fecundity.egg_survival_curves:
         evaluate(curve, tile, out=chance)
-        for i in range(tile.lanes):
+        for i in lanes(tile.count):
             values[i] *= clip_0_1(chance[i])
 
 
 @kernel
 def zero_if_immature(tile: Tile, values: Singles) -> None:
     traits = tile.traits
-    for i in range(len(traits)):
+    for i in lanes(tile.count):
         values[i] = values[i] if traits[i] & MATURE else f32(0)
 
 

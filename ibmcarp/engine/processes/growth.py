@@ -10,8 +10,9 @@ from numpy import int32, uint8
 
 from ibmcarp.engine.core.calls import new_singles
 from ibmcarp.engine.core.demands import Whom
-from ibmcarp.engine.core.fish import BLOCK, Fate, Tile, padded
+from ibmcarp.engine.core.fish import BLOCK, Fate, Tile
 from ibmcarp.engine.core.jit import kernel
+from ibmcarp.engine.core.lanes import either, lanes
 from ibmcarp.engine.core.laws import Eviction, Law, planned_component, planned_law
 from ibmcarp.engine.core.lengths import draw_lengths
 from ibmcarp.engine.core.records import Singles
@@ -35,8 +36,8 @@ def grow(tile: Tile, law: Law) -> None:
     z = tile.length
     if law.eviction == Eviction.lose:
         _evict(tile, law.within, drawn)
-    for i in range(padded(residents)):
-        z[i] = drawn[i] if int32(i) < int32(residents) else z[i]  # compiles to no branch
+    for i in lanes(residents):
+        z[i] = either(int32(i) < int32(residents), drawn[i], z[i])
     tile.has_logs = False  # Curves keep the logarithms of the lengths, which have just changed.
 
 
@@ -50,9 +51,9 @@ def _evict(tile: Tile, within: LengthRange, drawn: Singles) -> None:
     longest = f32(within.longest)
     evicted = int32(0)
     # Flags are used as numbers, so that there is no branch.
-    for i in range(padded(tile.residents)):
+    for i in lanes(tile.residents):
         is_lost = (int32(i) < residents) & ((drawn[i] < shortest) | (drawn[i] > longest))
-        drawn[i] = z[i] if is_lost else drawn[i]
+        drawn[i] = either(is_lost, z[i], drawn[i])
         fates[i] |= uint8(Fate.evicted) * is_lost
         evicted = int32(evicted + is_lost)
     tile.marked += int(evicted)

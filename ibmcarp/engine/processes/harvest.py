@@ -11,6 +11,7 @@ from ibmcarp.engine.core.calls import new_singles
 from ibmcarp.engine.core.curves import Curve, evaluate, number_of
 from ibmcarp.engine.core.fish import Fate, Tile
 from ibmcarp.engine.core.jit import kernel
+from ibmcarp.engine.core.lanes import lanes
 from ibmcarp.engine.core.maths import chance_of_hazard
 from ibmcarp.engine.core.records import Record, Singles
 from ibmcarp.engine.core.steps import Setting, Step, Years
@@ -46,7 +47,7 @@ def harvest(tile: Tile, harvests: Harvests) -> None:
 @kernel
 def fish_at(f: float, selectivity: Singles, out: Singles) -> None:
     """Write each fish's chance of being caught."""
-    for i in range(len(out)):
+    for i in lanes(len(out)):
         out[i] = chance_of_hazard(f32(f) * max(selectivity[i], f32(0)))
 
 

@@ -17,6 +17,7 @@ from ibmcarp.engine.core.calls import new_doubles, new_singles
 from ibmcarp.engine.core.curves import Curve, evaluate
 from ibmcarp.engine.core.fish import MATURE, Node, Population, Tile
 from ibmcarp.engine.core.jit import inlined, kernel
+from ibmcarp.engine.core.lanes import lanes
 from ibmcarp.engine.core.records import Code, Matrix, Places, Record
 from ibmcarp.engine.core.slots import per_fish, per_node, per_shoal
 from ibmcarp.engine.core.steps import Setting, Step
@@ -110,7 +111,7 @@ def weigh_sires(tile: Tile, rules: OwnWeights) -> None:
     if rules.sires.must_be_mature:
         zero_if_immature(tile, weight)
     weights = SIRE_WEIGHTS.of(tile)[tile.places]
-    for i in range(len(weights)):
+    for i in lanes(tile.count):
         weights[i] = max(weight[i], 0.0)
 
 

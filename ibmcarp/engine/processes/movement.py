@@ -15,6 +15,7 @@ from ibmcarp.engine.core.calls import new_doubles, new_singles
 from ibmcarp.engine.core.curves import Curve, evaluate
 from ibmcarp.engine.core.fish import MIGRANT, Tile
 from ibmcarp.engine.core.jit import kernel
+from ibmcarp.engine.core.lanes import lanes
 from ibmcarp.engine.core.records import NONE, Doubles, Record
 from ibmcarp.engine.core.steps import Setting, Step, TimedRate, Years
 from ibmcarp.engine.core.streams import shoal_stream, stream_number, uniform
@@ -58,7 +59,7 @@ def choose_routes(tile: Tile, routes: Routes) -> None:
     count = tile.count
     stream = shoal_stream(tile, MOVING)
     rest = new_doubles(tile.lanes)
-    for i in range(len(bound_for)):
+    for i in lanes(tile.count):
         rest[i] = uniform(stream, offset + i) if i < count else -1.0
         bound_for[i] = own_shoal
 
@@ -72,7 +73,7 @@ def choose_routes(tile: Tile, routes: Routes) -> None:
         _chance_of_taking(route, tile, out=chance)
         evaluate(route.survival, tile, out=survival)
         to = route.to
-        for i in range(len(bound_for)):  # Flags are used as numbers, so that there is no branch.
+        for i in lanes(tile.count):  # Flags are used as numbers, so that there is no branch.
             leaves = (rest[i] >= 0) & (rest[i] < chance[i])
             arrives = leaves & (rest[i] < chance[i] * survival[i])
             bound_for[i] += leaves * (NONE - own_shoal) + arrives * (to - NONE)
@@ -92,18 +93,18 @@ def _chance_of_taking(route: Route, tile: Tile, out: Doubles) -> None:
     for factor in route.factors:
         if factor.years.under_way and not factor.rate.is_plain_number:
             evaluate(factor.rate, tile, out=values)
-            for i in range(len(out)):
+            for i in lanes(tile.count):
                 out[i] *= clip_0_1(values[i])
 
     if route.lifelong:
         traits = tile.traits
-        for i in range(len(traits)):
+        for i in lanes(tile.count):
             out[i] = 1.0 if traits[i] & MIGRANT else out[i]
 
     statuses = route.statuses
     if statuses != EVERY_STATUS:
         traits = tile.traits
-        for i in range(len(traits)):
+        for i in lanes(tile.count):
             out[i] *= (statuses >> status_of(traits, i)) & 1
 
 
@@ -154,8 +155,8 @@ def _routes(setting: Setting, cell: Cell) -> Routes:
 
 def _destinations(setting: Setting, cell: Cell) -> Destinations:
     epoch = setting.epoch
-    nodes = [cell.node, *(route.to for route in epoch.moves(*cell))]
-    shoals = [setting.shoal_index(node, cell.group) for node in dict.fromkeys(nodes)]
+    nodes = dict.fromkeys(route.to for route in epoch.moves(*cell) if route.to != cell.node)
+    others = [setting.shoal_index(node, cell.group) for node in nodes]
     can_go_anywhere = bool(epoch.dispersals(*cell) or epoch.homings(*cell))
-    are_few = len(shoals) - 1 <= _FEW_ROUTES and not can_go_anywhere
-    return Destinations(are_few=are_few, shoals=np.array(shoals, np.int64))
+    are_few = len(others) <= _FEW_ROUTES and not can_go_anywhere
+    return Destinations(are_few=are_few, others=np.array(others, np.int64))

@@ -16,12 +16,19 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from numpy import int64
+from numpy import int32, uint8
 
 from ibmcarp.engine.core.calls import new_doubles
-from ibmcarp.engine.core.culling import SIZE_CLASS, classify, cull
+from ibmcarp.engine.core.culling import (
+    SIZE_CLASS,
+    count_classes,
+    cull,
+    put_in_one_class,
+    sort_by_length,
+)
 from ibmcarp.engine.core.fish import AGE_BITS, OLDEST, Fate, Node
 from ibmcarp.engine.core.jit import inlined, kernel
+from ibmcarp.engine.core.lanes import either, lanes
 from ibmcarp.engine.core.records import NONE, Code, Doubles, Record
 from ibmcarp.engine.core.streams import Key
 from ibmcarp.engine.core.vectors import fill
@@ -49,11 +56,12 @@ class Packing(Record):
 def pack(node: Node, packing: Packing, k: float, stream: Key) -> None:
     counts = new_doubles(packing.classes)
     kept = new_doubles(packing.classes)
-    fill(counts, 0.0)
-    classify(node, packing.lengths, counts[: max(len(packing.lengths), 1)])
+    put_in_one_class(node)
     fish = 0.0
     if packing.reads_ages:
-        fish += _sort_by_age(node, packing, counts)
+        fish += _sort_by_age(node, packing)
+    sort_by_length(node, packing.lengths)
+    count_classes(node, counts)
     for count in counts:
         fish += count
     find_room(packing, k, fish, counts, kept)
@@ -61,33 +69,28 @@ def pack(node: Node, packing: Packing, k: float, stream: Key) -> None:
 
 
 @kernel
-def _sort_by_age(node: Node, packing: Packing, counts: Doubles) -> int:
+def _sort_by_age(node: Node, packing: Packing) -> int:
     """Move each fish to the class that its age calls for. Return how many die of being too old."""
     by_age = len(packing.lengths) == 0
-    youngest = packing.youngest
-    oldest = packing.oldest
-    older = packing.older
-    too_old = 0
+    youngest = int32(packing.youngest)
+    oldest = int32(packing.oldest)
+    older_leave = packing.older != Older.join
+    older_die = packing.older == Older.die
+    too_old = int32(0)
     for tile in node.tiles:
         traits = tile.traits
         fates = tile.fate
         classes = SIZE_CLASS.of(tile)[tile.places]
-        for i in range(tile.count):
-            if classes[i] == NONE:
-                continue
-            age = int(int64(traits[i]) & AGE_BITS)
-            is_beyond = age > oldest and older != Older.join
-            if age < youngest or is_beyond:
-                counts[classes[i]] -= 1
-                classes[i] = NONE
-            elif by_age:
-                counts[classes[i]] -= 1
-                classes[i] = min(age, oldest)
-                counts[classes[i]] += 1
-            if is_beyond and older == Older.die:
-                fates[i] = Fate.crowded
-                too_old += 1
-    return too_old
+        for i in lanes(tile.count):  # Flags are used as numbers, so that there is no branch.
+            age = int32(traits[i] & AGE_BITS)
+            is_living = classes[i] != NONE
+            is_beyond = older_leave & (age > oldest)
+            has_class = is_living & (age >= youngest) & (not is_beyond)
+            classes[i] = either(has_class, either(by_age, min(age, oldest), 0), NONE)
+            dies = is_living & is_beyond & older_die
+            fates[i] |= uint8(Fate.crowded) * dies
+            too_old = int32(too_old + dies)
+    return int(too_old)
 
 
 @kernel

@@ -17,6 +17,7 @@ from ibmcarp.engine.core.calls import new_singles
 from ibmcarp.engine.core.curves import Curve, evaluate, number_of
 from ibmcarp.engine.core.fish import Fate, Population, Tile
 from ibmcarp.engine.core.jit import inlined, kernel
+from ibmcarp.engine.core.lanes import lanes
 from ibmcarp.engine.core.records import Record
 from ibmcarp.engine.core.slots import ArraySlot, Slot, per_fish
 from ibmcarp.engine.core.steps import Setting, Step, Years
@@ -69,7 +70,7 @@ def expose(tile: Tile, exposure: Exposure) -> None:
     evaluate(exposure.selectivity, tile, out=selectivity)
     evaluate(exposure.worth, tile, out=worth)
     fates = tile.fate
-    for i in range(len(fates)):
+    for i in lanes(tile.count):
         can_be_caught = (fates[i] == Fate.alive) & (selectivity[i] > 0)
         selectivity[i] = selectivity[i] if can_be_caught else f32(0)
         worth[i] = max(worth[i], f32(0)) if can_be_caught else f32(0)
@@ -127,7 +128,7 @@ def _expected_catch(population: Population, f: float) -> tuple[float, float]:
         caught = new_singles(tile.lanes)
         rise = new_singles(tile.lanes)
         fish_at(f, selectivity, out=caught)
-        for i in range(tile.lanes):
+        for i in lanes(tile.count):
             rise[i] = worth[i] * selectivity[i] * (f32(1) - caught[i])
             caught[i] *= worth[i]
         catch += positive_sum(caught, tile.count)

@@ -18,6 +18,7 @@ from ibmcarp.engine.core.calls import new_singles
 from ibmcarp.engine.core.draws import fill_uniform, poisson
 from ibmcarp.engine.core.fish import Fate, Group, Origin, Population, Shoal, Tile
 from ibmcarp.engine.core.jit import inlined, kernel
+from ibmcarp.engine.core.lanes import lanes
 from ibmcarp.engine.core.records import Code, Record, Singles
 from ibmcarp.engine.core.slots import ArraySlot, per_tile
 from ibmcarp.engine.core.steps import Setting, Step
@@ -88,7 +89,7 @@ def choose_spawners(tile: Tile, fecundity: Fecundity, spawns: Singles, eggs: Sin
     finds_mate = f32(MATES.of(tile)[tile.node].found)
     u = new_singles(tile.lanes)
     fill_uniform(branch(shoal_stream(tile, SPAWNING), Draw.spawns), tile.offset, u)
-    for i in range(len(fates)):  # Flags are used as numbers, so that there is no branch.
+    for i in lanes(tile.count):  # Flags are used as numbers, so that there is no branch.
         chance = min(spawns[i], f32(1))
         is_able = (fates[i] == Fate.alive) | even_if_dead
         spawns[i] = f32(is_able & (u[i] < chance))
@@ -130,7 +131,7 @@ def eggs_paired_with(sire: int, tile: Tile, eggs: Singles, out: Singles) -> None
         high = low + mates.yy_male_share
     stream = branch(shoal_stream(tile, SPAWNING), Draw.sire_group)
     offset = tile.offset
-    for i in range(tile.lanes):  # Flags are used as numbers, so that there is no branch.
+    for i in lanes(tile.count):  # Flags are used as numbers, so that there is no branch.
         u = uniform(stream, offset + i)
         out[i] = eggs[i] * f32((low <= u) & (u < high))
 

@@ -8,6 +8,7 @@ from numpy import float32 as f32
 from ibmcarp.engine.core.calls import new_singles
 from ibmcarp.engine.core.curves import Curve, evaluate
 from ibmcarp.engine.core.fish import Fate, Tile
+from ibmcarp.engine.core.lanes import lanes
 from ibmcarp.engine.core.packing import Varied
 from ibmcarp.engine.core.records import Record
 from ibmcarp.engine.core.steps import Setting, Step
@@ -41,7 +42,7 @@ def die_of_spawning(tile: Tile, rules: SpawningDeath) -> None:
         return
     chance = new_singles(tile.lanes)
     evaluate(rules.after_spawning, tile, out=chance)
-    for i in range(tile.lanes):
+    for i in lanes(tile.count):
         chance[i] = spawned[i] * (f32(1) - chance[i])
     take_each(tile, chance, shoal_stream(tile, DYING_OF_SPAWNING), Fate.spent)
 

@@ -13,6 +13,7 @@ from numpy import float32 as f32
 from ibmcarp.engine.core.calls import new_singles
 from ibmcarp.engine.core.curves import Curve, evaluate
 from ibmcarp.engine.core.fish import Fate, Tile
+from ibmcarp.engine.core.lanes import lanes
 from ibmcarp.engine.core.records import Record
 from ibmcarp.engine.core.steps import Setting, Step, TimedRate
 from ibmcarp.engine.core.streams import shoal_stream, stream_number
@@ -40,7 +41,7 @@ def survive(tile: Tile, survival: Survival) -> None:
     for mortality in survival.extra_mortality:
         if mortality.years.under_way:
             evaluate(mortality.rate, tile, out=rate)
-            for i in range(tile.lanes):
+            for i in lanes(tile.count):
                 if additive:
                     chance[i] = clip_0_1(chance[i]) - clip_0_1(rate[i])
                 else:
@@ -48,12 +49,12 @@ def survive(tile: Tile, survival: Survival) -> None:
 
     for factor in survival.by_genotype:
         evaluate(factor, tile, out=rate)
-        for i in range(tile.lanes):
+        for i in lanes(tile.count):
             chance[i] = clip_0_1(chance[i]) * clip_0_1(rate[i])
 
     catastrophe_survival = f32(survival.catastrophe_survival)
     if catastrophe_survival < 1:
-        for i in range(tile.lanes):
+        for i in lanes(tile.count):
             chance[i] = clip_0_1(chance[i]) * catastrophe_survival
 
     keep_each(tile, chance, shoal_stream(tile, SURVIVING), otherwise=Fate.died)
