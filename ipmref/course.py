@@ -13,11 +13,14 @@ from ipmref.year import Season
 
 
 class Course:
-    """It starts at census 0. Several `sequences` of environments can differ only in recruitment."""
+    """It starts at census 0. It can have several `sequences` of environments if the system `can_batch`."""
 
     def __init__(self, system: System, sequences: int = 1) -> None:
         self._system = system
-        self.fish: Array = np.repeat(system.initial, sequences, axis=2)
+        nodes, groups, _, states = system.shape
+        self.fish: Array = np.broadcast_to(
+            system.initial, (nodes, groups, sequences, states)
+        ).copy()
         self.seen: Seen = {}
 
     def seasons(self, year: int, draws: Array) -> Iterator[Season]:
@@ -33,7 +36,7 @@ class Course:
 
     def run_year(self, year: int, draws: Array, ledger: Ledger | None = None) -> None:
         """`draws` is [sequence, column]."""
-        for position, season in enumerate(self.seasons(year, draws[0])):
+        for position, season in enumerate(self.seasons(year, draws)):
             population = self.run(season, draws[:, 0])
             if ledger:
                 ledger.enter(year, position, season, population)

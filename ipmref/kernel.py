@@ -112,9 +112,8 @@ def _kernels_of(season: Season, grid: Grid, n: int, g: int, stage: int) -> Kerne
     arriving = {}
     if movement := season.find(Movement):
         staying = movement.staying[here]
-        for (origin, destination), arrives in movement.arriving.items():
-            if origin == n:
-                arriving[grid.nodes[destination]] = arrives[g, 0, states]
+        for destination, arrives in movement.out_of(n).items():
+            arriving[grid.nodes[destination]] = arrives[g, 0, states]
 
     alive: Array = np.ones(grid.shape)
     fecundity = np.zeros_like(z)

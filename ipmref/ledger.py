@@ -4,15 +4,15 @@ from typing import Any
 
 import numpy as np
 
-from ipmref.mesh import expected_count
+from ipmref.mesh import expected_counts
 from ipmref.processes import growth
 from ipmref.processes.grid import total
 from ipmref.processes.process import Population
 from ipmref.processes.release import Release
 from ipmref.processes.states import GREATEST
 from ipmref.resolved import Epoch, is_switched_off
-from ipmref.scenario.base import Array
 from ipmref.scenario.controls import Timed
+from ipmref.scenario.sequences import of_each
 from ipmref.system import System
 from ipmref.year import Season
 
@@ -47,12 +47,12 @@ class Ledger:
         if release := season.find(Release):
             for stocking in release.stockings:
                 node = epoch.node_of(stocking)
-                count = expected_count(stocking)
+                count = expected_counts(stocking)
                 self.released[:, year, node] += count
-                self.cost[:, year, node] += count * (stocking.cost or 0)
+                self.cost[:, year, node] += count * of_each(stocking.cost or 0)
         for entry in range(len(epoch.tables.survey)):
             for node, survey in _in_force(epoch, "survey", entry, year, name).items():
-                self.cost[:, year, node] += survey.cost or 0
+                self.cost[:, year, node] += of_each(survey.cost or 0)
 
     def _enter_catch(self, year: int, epoch: Epoch, season: str, population: Population) -> None:
         grid = self._system.grid
@@ -68,15 +68,14 @@ class Ledger:
             if written.rate is not None:
                 continue
             for node, harvest in _in_force(epoch, "harvest", position, year, season).items():
-                f: Array | float
                 if harvest.quota:
                     f = population.quota_f[position]
                 else:
-                    f = self._system.grid.states.number(harvest.f)
-                    if f >= GREATEST:  # In a node with no fish, a formula can be infinite.
-                        continue
+                    f = self._system.grid.states.numbers(harvest.f)
+                    # In a node with no fish, a formula can be infinite.
+                    f = np.where(f < GREATEST, f, 0.0)
                 self.f[:, year, node] += f
-                self.cost[:, year, node] += f * (harvest.cost or 0)
+                self.cost[:, year, node] += f * of_each(harvest.cost or 0)
 
     def _enter_barriers(self, year: int, epoch: Epoch, season: str) -> None:
         """Each is paid for once in a year in which it acts, by the first node of its side."""
@@ -85,7 +84,7 @@ class Ledger:
                 continue
             if in_force := _in_force(epoch, "barrier", position, year, season):
                 barrier = next(iter(in_force.values()))
-                self.cost[:, year, epoch.node_index[written.side[0]]] += barrier.cost
+                self.cost[:, year, epoch.node_index[written.side[0]]] += of_each(barrier.cost)
                 self._barriers_paid.add((year, position))
 
 

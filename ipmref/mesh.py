@@ -12,6 +12,7 @@ from ipmref.scenario.curves import Formula, evaluate
 from ipmref.scenario.edit import MOST_FISH
 from ipmref.scenario.forms import Sample
 from ipmref.scenario.laws import Law
+from ipmref.scenario.sequences import of_each
 from ipmref.scenario.stocking import fish_in_bins
 from ipmref.scenario.tables import Eviction, Tables
 from ipmref.scenario.trees import Tree
@@ -51,7 +52,9 @@ class LengthMesh:
         """Return the stocked fish at each point. Their law is conditioned on the range."""
         if not isinstance(stocking.length, Sample):
             assert isinstance(stocking.length, Law)
-            return expected_count(stocking) * self.kernel(fixed(stocking.length), "truncate")[:, 0]
+            shares = self.kernel(fixed(stocking.length), "truncate")[:, 0]
+            counts = expected_counts(stocking)
+            return counts * shares if len(counts) == 1 else np.outer(counts, shares)
         fish = np.zeros(len(self.lengths))
         for counts, shares in self.sampled(stocking, stocking.length):
             fish += counts @ shares
@@ -162,9 +165,15 @@ class LengthMesh:
 
 def expected_count(stocking: Stocking) -> float:
     """A formula's count is rounded at random, and one that the weather moves to the nearest."""
+    count = expected_counts(stocking).item()
+    return count if isinstance(stocking.count, Formula) else int(count)
+
+
+def expected_counts(stocking: Stocking) -> Array:
+    """The same as [sequence], or [1] if they all share it."""
     if isinstance(stocking.count, Formula):
-        return float(np.nan_to_num(evaluate(stocking.count, np.zeros(1))).clip(0, MOST_FISH)[0])
-    return round(stocking.count)
+        return np.nan_to_num(evaluate(stocking.count, np.zeros(1))).clip(0, MOST_FISH).ravel()
+    return np.atleast_1d(np.round(of_each(stocking.count))).astype(np.float64)
 
 
 def _ramp_area(x: Array) -> Array:

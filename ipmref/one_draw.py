@@ -1,15 +1,20 @@
-"""A scenario with each [[uncertain]] number at one value. That is all that the IPM ever projects."""
+"""A scenario with each [[uncertain]] number at one value, or at one for each sequence of a batch."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TypeVar
 
 import numpy as np
 
+from ipmref.batching import draws_can_be_batched
 from ipmref.model import Model
+from ipmref.processes.grid import Grid
+from ipmref.projection import batch_size
 from ipmref.resolved import resolve
+from ipmref.resolved.drawn import with_markers
 from ipmref.scenario.base import Array
 from ipmref.scenario.faults import ScenarioError, key_text
+from ipmref.scenario.sequences import one_for_each
 
 M = TypeVar("M", bound=Model)
 
@@ -50,18 +55,42 @@ def _by_key(model: Model, values: Array) -> dict[str, float]:
     return dict(zip(keys, values.tolist(), strict=True))
 
 
-def each_draw(model: M, environments: Array, parameters: Array) -> Iterator[tuple[M, Array]]:
-    """Yield a scenario with no draws, and its environments, for each stretch of like replicates.
+def each_draw(
+    model: M,
+    environments: Array,
+    parameters: Array,
+    remeshed: Callable[[M], Model] = lambda one: one,
+) -> Iterator[tuple[Model, Array]]:
+    """Yield a scenario with no [[uncertain]], and its environments, for each stretch of replicates.
 
     They are environments[replicate, year, column] and parameters[replicate, drawn number]. One row
-    of either stands for all.
+    of either stands for all. A scenario can have numbers `BySequence`, and so can only be projected,
+    in just those environments. `remeshed` gives it any other mesh.
     """
     if not model.uncertain:
-        yield model, environments
+        yield remeshed(model), environments
         return
     replicates = max(len(environments), len(parameters))
     environments = np.broadcast_to(environments, (replicates, *environments.shape[1:]))
+    on_mesh = remeshed(model)
+    resolved = resolve(on_mesh)
+    if len(parameters) > 1 and draws_can_be_batched(resolved):
+        size = batch_size(Grid(resolved))
+        for start in range(0, replicates, size):
+            rows = slice(start, start + size)
+            yield _at_draws(on_mesh, parameters[rows]), environments[rows]
+        return
+
     differs_from_last = (parameters[1:] != parameters[:-1]).any(axis=1)
     starts = [0, *(np.flatnonzero(differs_from_last) + 1)]
     for start, stop in zip(starts, [*starts[1:], replicates], strict=True):
-        yield at_draw(model, parameters[start]), environments[start:stop]
+        yield remeshed(at_draw(model, parameters[start])), environments[start:stop]
+
+
+def _at_draws(model: Model, parameters: Array) -> Model:
+    numbers = resolve(model).drawn
+    marked = with_markers(
+        model, model, 0, numbers, lambda column, _: one_for_each(parameters[:, column])
+    )
+    assert isinstance(marked, Model)
+    return as_written(marked)

@@ -58,7 +58,6 @@ class _CrowdedSeason(Season):
         self._totals = totals
 
     def given(self, fish: Array, seen: Seen | None = None) -> Season:
-        """The fish are a batch of one."""
         moving, *others = ORDER
         moves = []
         epoch = self._setting.epoch

@@ -4,6 +4,7 @@ Environments are draws[batch, year, column], whose columns `model.environment` d
 is the factor on recruitment, and the others are the shocks.
 """
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -16,7 +17,7 @@ from ipmref.errors import InputError, WrongType
 from ipmref.ledger import Ledger
 from ipmref.model import Model
 from ipmref.processes.capture import Capture
-from ipmref.processes.grid import total
+from ipmref.processes.grid import Grid, total
 from ipmref.resolved import resolve
 from ipmref.scenario.base import Array
 from ipmref.system import System, users_system
@@ -111,14 +112,9 @@ def _as_batch(draws: Array) -> Array:
 
 
 def has_own_rates(model: Model) -> bool:
-    """Say whether its environments differ, and must be projected one by one."""
+    """Say whether its environments differ in more than the factor on recruitment."""
     environment = model.environment
     return bool(environment.sources) or (environment.varies and resolve(model).reads_totals)
-
-
-def _have_own_rates(system: System, draws: Array) -> bool:
-    """With shocks, or formulas that read totals, each sequence has rates of its own."""
-    return draws.shape[-1] > 1 or system.reads_totals
 
 
 def mean_draws(model: Model) -> Array:
@@ -126,12 +122,13 @@ def mean_draws(model: Model) -> Array:
     return model.environment.mean(model.years, len(model.nodes))
 
 
+def batch_size(grid: Grid) -> int:
+    return max(1, _VALUES_PER_BATCH // math.prod(grid.shape))
+
+
 def batches(system: System, draws: Array) -> Iterator[Array]:
     """Split environments into the batches that are best projected together."""
-    if _have_own_rates(system, draws):
-        size = 1
-    else:
-        size = max(1, _VALUES_PER_BATCH // int(np.prod(system.shape)))
+    size = batch_size(system.grid) if system.can_batch else 1
     for start in range(0, len(draws), size):
         yield draws[start : start + size]
 
@@ -140,7 +137,7 @@ def censuses(system: System, draws: Array, ledger: Ledger | None = None) -> Iter
     """Yield fish[node, group, batch, state] at each census. A ledger needs one of the `batches`."""
     sequences, years, _ = draws.shape
     rows = [slice(sequences)]
-    if _have_own_rates(system, draws):
+    if not system.can_batch:
         rows = [slice(row, row + 1) for row in range(sequences)]
     courses = [Course(system, len(draws[own])) for own in rows]
     yield _joined(courses)
@@ -150,6 +147,7 @@ def censuses(system: System, draws: Array, ledger: Ledger | None = None) -> Iter
             for course, own in zip(courses, rows, strict=True):
                 course.run_year(year, draws[own, year], ledger)
         fish = _joined(courses)
+        assert fish.shape[2] == sequences, "The scenario has draws for another number of sequences."
         if not fish.max() < _MOST_FISH:  # NaN fails this too.
             raise OverflowError(
                 f"The IPM passes {_MOST_FISH:g} fish in year {year + system.model.calendar_start}. "
@@ -175,7 +173,7 @@ def summarise(system: System, draws: Array, ledger: Ledger | None = None) -> Arr
                 weight = system.initial_weight
             else:
                 year = census - 1
-                weight = system.in_year(year, batch[0, year]).census_weight
+                weight = system.in_year(year, batch[:, year]).census_weight
             sums.append([fish.sum(axis=3), total(fish, weight), fish @ lengths])
         parts.append(np.transpose(sums, (1, 4, 0, 2, 3)))
     return np.concatenate(parts, axis=1)

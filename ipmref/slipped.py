@@ -213,7 +213,9 @@ def _with_moves_times(moves: Movement, factor: float) -> Movement:
     if factor == 1:
         return moves
     staying = (1 - factor * (1 - moves.staying)).clip(0)
-    return Movement(staying, {ends: factor * chance for ends, chance in moves.arriving.items()})
+    arriving = {ends: factor * chance for ends, chance in moves.arriving.items()}
+    spreads = [spread._replace(arriving=factor * spread.arriving) for spread in moves.spreads]
+    return Movement(staying, arriving, spreads)
 
 
 def _slipped_survival(survival: Survival, slips: Slips, *, survives_later: bool) -> Survival:

@@ -8,6 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ipmref.batching import weather_can_be_batched
 from ipmref.errors import InputError, WrongType
 from ipmref.model import Model
 from ipmref.no_expectation import require_expectation
@@ -43,14 +44,19 @@ class System:
         self._plan_is_for: tuple[Epoch, bytes, int] | None = None
 
     def in_year(self, year: int, draws: Array | None = None) -> Plan:
-        """Return the plan of a year with these draws, or else with each value at its mean."""
+        """Return the plan of a year with these draws, or else with each value at its mean.
+
+        They are [column], or [sequence, column] if `can_batch`.
+        """
         epoch = self._resolved.in_year(year)
         environment = self.model.environment
         shocks = b""
         if environment.sources:
             if draws is None:
                 draws = environment.mean(1, len(self.grid.nodes))[0]
-            shocks = draws[1:].tobytes()  # The first is the factor on recruitment, in no array.
+            shocks = draws[
+                ..., 1:
+            ].tobytes()  # The first is the factor on recruitment, in no array.
         wanted = (epoch, shocks, year if _differs_by_year(epoch) else 0)
         if self._plan is None or wanted != self._plan_is_for:
             if draws is not None:
@@ -61,6 +67,12 @@ class System:
 
     def seasons(self, year: int, draws: Array | None = None) -> list[Season]:
         return self.in_year(year, draws).seasons(year)
+
+    @cached_property
+    def can_batch(self) -> bool:
+        """Whether sequences of environments can be projected together."""
+        differ_in_rates = self.model.environment.sources or self.reads_totals
+        return not differ_in_rates or weather_can_be_batched(self._resolved)
 
     @cached_property
     def first_maturing(self) -> Birthday:
@@ -75,6 +87,9 @@ class System:
         if watch := watches(setting).get("birthday"):
             watch.look_at(stocked)
         watch_maturity(setting, own).look_at(stocked)
+        if self.first_maturing.maturing is not None:
+            sequences = self.first_maturing.maturing.shape[2]
+            stocked = stocked + np.zeros((sequences, 1))
         fish = self.first_maturing.forward(stocked) + release.stocked(own, self.grid, self.epoch)
         return fish + stable_fish(self._resolved, self.grid)
 

@@ -226,7 +226,11 @@ def arrivals_lost_in(node: int, share: float = 1) -> Fault:
         for (origin, destination), chance in moves.arriving.items():
             if destination == node:
                 arriving[origin, destination] = chance * (1 - share)
-        return replace(moves, arriving=arriving)
+        spreads = []
+        for spread in moves.spreads:
+            kept = np.where(spread.nodes == node, 1 - share, 1)
+            spreads.append(spread._replace(shares=spread.shares * kept))
+        return replace(moves, arriving=arriving, spreads=spreads)
 
     return _after_building(Movement, spoil)
 

@@ -197,14 +197,9 @@ class Counted:
                 initial.append(stocking)
         without_wild_fish = scenario.model_copy(update={"initial": tuple(initial)})
 
-        sequences, _, columns = draws.shape
-        if columns > 1:
-            without_births = draws.copy()
-        else:  # The sequences differ only in recruitment, so one stands for all.
-            without_births = draws[:1].copy()
+        without_births = draws.copy()
         without_births[..., 0] = 0  # each year's recruitment
-        counts = self._projected(without_wild_fish, without_births)
-        return np.broadcast_to(counts, (sequences, scenario.years + 1))
+        return self._projected(without_wild_fish, without_births)
 
     def _projected(self, scenario: Model, draws: Array) -> Array:
         """Return the count as [sequence, census], whatever the fish's origin."""

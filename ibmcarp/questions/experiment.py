@@ -328,9 +328,9 @@ class Experiment:
         environments = self.environments(scenario, replicates)
         parameters = self.parameters(scenario, replicates)
         found = []
-        for one, draws in each_draw(scenario, environments, parameters):
+        for one, draws in each_draw(scenario, environments, parameters, self.for_the_ipm):
             try:
-                found.append(project(self.for_the_ipm(one), draws))
+                found.append(project(one, draws))
             except OverflowError as error:
                 raise RunStopped(str(error)) from None
         return found

@@ -15,7 +15,7 @@ from typing import Self
 import numpy as np
 
 from ipmref.processes import growth
-from ipmref.processes.grid import total
+from ipmref.processes.grid import total, with_rows_for
 from ipmref.processes.process import Population, Process, Setting
 from ipmref.processes.spawning import Spawning
 from ipmref.scenario.base import Array
@@ -48,7 +48,9 @@ class Crowding(Process):
             density = setting.life_in(node).density
             if density != "none":
                 densities[density].append(n)
-                added[n] = contribution(density, weight[n], age0[n])
+                of_node = contribution(density, weight[n], age0[n])
+                added = with_rows_for(added, of_node)
+                added[n] = of_node
         return cls(added, dict(densities))
 
     def effect(self, fish: Array) -> Array:

@@ -3,10 +3,10 @@
 A population is fish[node, group, batch, state]: counts for each sequence of environments in a
 batch. A cell is one group in one node. A stage is one age and maturity, and the states are the
 mesh points, repeated for each stage. Rates are [node, group, 1, state], so that they broadcast
-over a population.
+over a population. One that differs between the sequences has a row for each, in place of the 1.
 """
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from functools import lru_cache, partial
 from typing import NamedTuple
 
@@ -81,8 +81,14 @@ class Grid:
 
     def by_cell(self, value: Callable[[str, str], Array]) -> Array:
         """Return [node, group, 1, state], from a function of the names of a node and a group."""
-        values = [value(cell.node, cell.group) for cell in self.cells]
-        return np.array(values).reshape(self.shape)
+        return self.stacked([value(cell.node, cell.group) for cell in self.cells])
+
+    def stacked(self, values: Sequence[Array]) -> Array:
+        """The same from a value for each of `cells`, which is [state] or [sequence, state]."""
+        nodes, groups, _, states = self.shape
+        if any(value.ndim > 1 for value in values):
+            values = np.broadcast_arrays(*values)
+        return np.array(values).reshape(nodes, groups, -1, states)
 
     def rate(self, rate: VitalRate, epoch: Epoch, season: str) -> Array:
         """Return a vital rate as [node, group, 1, state]. Nodes that are alike share the work."""
@@ -100,7 +106,16 @@ class Grid:
 
 def total(fish: Array, rate: Array) -> Array:
     """Return the sum of a rate over the fish, as [node, group, batch]."""
+    if rate.shape[2] > 1:
+        return np.vecdot(fish, rate)
     return np.matmul(fish, rate.swapaxes(2, 3))[..., 0]
+
+
+def with_rows_for(array: Array, values: Array) -> Array:
+    """Return [..., batch, state] with a row for each sequence, if `values` has. They can then be put in."""
+    if values.ndim > 1 and values.shape[-2] > array.shape[-2]:
+        return array.repeat(values.shape[-2], axis=-2)
+    return array
 
 
 def _on_mesh(mesh: LengthMesh, function: Callable[..., Array], argument: Hashable) -> Array:

@@ -88,16 +88,22 @@ class Quotas(Process):
             if not epoch.tables.harvest[position].acts_in(setting.year):
                 continue
             cells = [Cell(cell.node, cell.group, season) for cell in grid.cells]
-            by_cell = np.array([exposure(epoch, position, cell, grid.states) for cell in cells])
-            on_mesh = Exposure(*by_cell.swapaxes(0, 1).reshape(2, *grid.shape))
+            by_cell = [exposure(epoch, position, cell, grid.states) for cell in cells]
+            on_mesh = Exposure(
+                selectivity=grid.stacked([own.selectivity for own in by_cell]),
+                worth=grid.stacked([own.worth for own in by_cell]),
+            )
             entries.append(_Quota(position, on_mesh, terms(epoch, position, season, grid.states)))
         return cls(entries) if entries else None
 
     def apply(self, population: Population) -> None:
         for position, (selectivity, worth), own_terms in self.entries:
-            by_batch = np.moveaxis(population.fish * worth, 2, 0)
-            f = np.array([effort(one.ravel(), selectivity.ravel(), *own_terms) for one in by_batch])
             before = population.fish
+            all_worth = before * worth
+            of_each = np.broadcast_to(selectivity, before.shape)
+            f = np.zeros(before.shape[2])
+            for b in range(len(f)):
+                f[b] = effort(all_worth[:, :, b].ravel(), of_each[:, :, b].ravel(), *own_terms)
             population.fish = before * np.exp(-f[:, None] * selectivity)
             population.harvests.append((before, population.fish))
             population.quota_f[position] = f

@@ -12,7 +12,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ipmref.processes.grid import Grid
+from ipmref.processes.grid import Grid, with_rows_for
 from ipmref.processes.process import Population, Process, Setting
 from ipmref.processes.states import States
 from ipmref.resolved import Epoch, chance_when_stocked
@@ -50,8 +50,10 @@ def stocked(stockings: Sequence[controls.Stocking], grid: Grid, epoch: Epoch) ->
         _, _, mature = place_of(stocking, grid, epoch, mature=True)
         lengths = grid.mesh.stocked(stocking)
         share = mature_share(stocking, epoch, grid.states.where(immature))
-        fish[node, group, 0, immature] += lengths * (1 - share)
-        fish[node, group, 0, mature] += lengths * share
+        of_mature = lengths * share
+        fish = with_rows_for(fish, of_mature)
+        fish[node, group, :, immature] += lengths * (1 - share)
+        fish[node, group, :, mature] += of_mature
     return fish
 
 

@@ -27,6 +27,7 @@ from ipmref.scenario.base import Array
 from ipmref.scenario.controls import Span
 from ipmref.scenario.curves import PerWeight
 from ipmref.scenario.groups import MOTHERS, SIRES
+from ipmref.scenario.sequences import as_column
 from ipmref.scenario.tables import Tables
 
 
@@ -44,7 +45,7 @@ def eggs(life: Rates, group: str, fish: States) -> Array:
     if isinstance(life.eggs, PerWeight):
         if life.weight is None:
             return np.zeros_like(fish.z)
-        return life.eggs.scale * life.eggs.rate * growth.weight(life, group, fish)
+        return as_column(life.eggs.scale * life.eggs.rate) * growth.weight(life, group, fish)
     return fish.value(life.eggs).clip(0)
 
 
@@ -101,10 +102,11 @@ class Spawning(Process):
         fecundity = chances * broods
         must_survive = np.zeros((nodes, 1, 1, 1), np.bool_)
         for n, node in enumerate(grid.nodes):
-            life = setting.life_in(node)
-            must_survive[n] = life.spawners_must_survive
-            if life.spawners_must_survive and survival:
-                fecundity[n] *= survival.chance[n]
+            must_survive[n] = setting.life_in(node).spawners_must_survive
+        if survival and must_survive.all():
+            fecundity = fecundity * survival.chance
+        elif survival:
+            fecundity = fecundity * np.where(must_survive, survival.chance, 1.0)
         dying = setting.rate(spent)
         deaths = dying if dying.any() else None
         return cls(

@@ -37,7 +37,11 @@ class States(NamedTuple):
 
     def number(self, value: Curve) -> float:
         """Return a value that is the same for all fish."""
-        return float(self.where(slice(1)).value(value)[0])
+        return self.numbers(value).item()
+
+    def numbers(self, value: Curve) -> Array:
+        """The same as [sequence], or [1] if they all share it."""
+        return self.where(slice(1)).value(value).ravel()
 
     def law(self, law: Law) -> list[Component]:
         return components(law, self.z, self.value)

@@ -15,6 +15,7 @@ from ipmref.processes.states import States
 from ipmref.resolved import Rates
 from ipmref.scenario.base import Array
 from ipmref.scenario.controls import Mortality, Span
+from ipmref.scenario.sequences import as_column
 from ipmref.scenario.tables import Tables
 
 
@@ -37,7 +38,7 @@ def after_mortality(
             survival = (survival - mortality).clip(0)
         else:
             survival = survival * (1 - mortality)
-    return survival * life.catastrophe_survival
+    return survival * as_column(life.catastrophe_survival)
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,12 +54,13 @@ class Survival(Transition):
         if "survive" not in setting.season.processes:
             return None
         grid = setting.grid
-        survival = setting.rate(chance)
+        natural = setting.rate(chance)
+        by_cell = []
         for n, g, node, group in grid.cells:
             life = setting.life(node, group)
             extra = setting.epoch.mortalities(node, group, setting.season.name)
-            survival[n, g] = after_mortality(survival[n, g], life, extra, setting.year, grid.states)
-        return cls(survival)
+            by_cell.append(after_mortality(natural[n, g], life, extra, setting.year, grid.states))
+        return cls(grid.stacked(by_cell))
 
     def forward(self, fish: Array) -> Array:
         return fish * self.chance

@@ -21,6 +21,8 @@ from ipmref.resolved.demands import Met, Step, formulas_met, formulas_of_release
 from ipmref.scenario.base import Array
 from ipmref.scenario.controls import Stocking
 from ipmref.scenario.curves import Bound, evaluate
+from ipmref.scenario.limits import LEAST_SCALE
+from ipmref.scenario.sequences import as_column, in_sequence
 from ipmref.scenario.trees import names_in
 
 
@@ -29,16 +31,19 @@ def out_of_range(formula: Bound, fish: States) -> tuple[NDArray[np.bool_], Array
     demand = formula.demand
     assert demand
     unscaled = evaluate(formula.model_copy(update={"scale": 1.0}), fish.z, fish.age, 0, fish.mature)
-    is_valid = (unscaled >= demand.least) & (unscaled <= demand.most)
+    scale = as_column(demand.scale)
+    least = demand.limits.least_with_rounding / np.maximum(scale, LEAST_SCALE)
+    most = demand.limits.most_with_rounding / np.maximum(scale, LEAST_SCALE)
+    is_valid = (unscaled >= least) & (unscaled <= most)
     with np.errstate(invalid="ignore"):
-        return ~is_valid, unscaled * demand.scale
+        return ~is_valid, unscaled * scale
 
 
 class _Suspect(NamedTuple):
     formula: Bound
     cell: GridCell | None  # None if it is read whether or not there are fish
     node: str
-    is_invalid: NDArray[np.bool_]  # by state
+    is_invalid: NDArray[np.bool_]  # [state], or [sequence, state]
     values: Array
 
 
@@ -55,14 +60,16 @@ class Watch(Process):
     def look_at(self, fish: Array) -> None:
         """Raise FormulaError for the commonest state in which a formula is out of range."""
         for suspect in self.suspects:
-            present = np.ones(1)
+            present = np.ones((1, 1))
             if suspect.cell:
-                present = fish[suspect.cell.n, suspect.cell.g].sum(axis=0)
+                present = fish[suspect.cell.n, suspect.cell.g]
             struck = present * suspect.is_invalid
             if (struck > 0).any():
-                self._stop(suspect, int(np.nan_to_num(struck).argmax()))
+                sequence, state = np.unravel_index(np.nan_to_num(struck).argmax(), struck.shape)
+                value = np.broadcast_to(suspect.values, struck.shape)[sequence, state]
+                self._stop(suspect, float(value), int(sequence), int(state))
 
-    def _stop(self, suspect: _Suspect, state: int) -> None:
+    def _stop(self, suspect: _Suspect, value: float, sequence: int, state: int) -> None:
         formula = suspect.formula
         assert formula.demand
         of_fish = {
@@ -71,14 +78,14 @@ class Watch(Process):
             "mature": self.states.mature[state],
         }
         names = names_in(formula.tree)
-        values = {name: float(value) for name, value in of_fish.items() if name in names}
-        values.update(formula.known)
-        values.update(formula.parameters)
+        values = {name: float(own) for name, own in of_fish.items() if name in names}
+        for name, number in (*formula.known, *formula.parameters):
+            values[name] = in_sequence(number, sequence)
         values.pop("year", None)
         where = f'in node "{suspect.node}" of the IPM'
         if suspect.cell:
             where = f"for {suspect.cell.group} {where}"
-        raise formula.demand.broken(suspect.values[state], self.year, where, values)
+        raise formula.demand.broken(value, self.year, where, values)
 
 
 def watches(setting: Setting) -> dict[Step, Watch]:
@@ -123,8 +130,9 @@ def watch_maturity(setting: Setting, stockings: Sequence[Stocking]) -> Watch:
             continue
         is_invalid, values = out_of_range(chance, grid.states)
         node, _, states = place_of(stocking, grid, epoch, mature=False)
-        is_stocked = np.zeros_like(is_invalid)
-        is_stocked[states] = grid.mesh.stocked(stocking) > 0
+        has_fish = grid.mesh.stocked(stocking) > 0
+        is_stocked = np.zeros((*has_fish.shape[:-1], len(grid.states.z)), np.bool_)
+        is_stocked[..., states] = has_fish
         is_invalid = is_invalid & is_stocked
         if is_invalid.any():
             watch.suspects.append(_Suspect(chance, None, grid.nodes[node], is_invalid, values))

@@ -10,6 +10,7 @@ from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, NamedTuple, Self, TypeVar, cast
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ipmref.resolved import binding
 from ipmref.resolved.binding import Scope
@@ -60,6 +61,7 @@ _INDEXES = (
     "_overrides_of_node",
     "_moves_out_of",
     "_settlings_out_of",
+    "zones",
     "reads",
 )
 
@@ -308,14 +310,34 @@ class Epoch:
 
     def routes(self, node: str, group: str, season: str) -> list[Route]:
         """Return the moves, and a route to each node that a dispersal can reach."""
-        routes = self.moves(node, group, season)
-        barriers = self.barriers(node, group, season)
-        for dispersal in self.dispersals(node, group, season):
-            shares = self.choices(dispersal, dispersal.to)[self.node_index[node]]
-            for reached in np.flatnonzero(shares):
-                to = self.tables.nodes[reached]
-                routes.append(Route(dispersal, to, shares[reached], _across(barriers, node, to)))
+        return self._routes(Cell(node, group, season), None)
+
+    def routes_by_zone(self, node: str, group: str, season: str) -> list[Route]:
+        """The same, with one route of a dispersal to each of the `zones`. There are far fewer."""
+        return self._routes(Cell(node, group, season), self.zones)
+
+    def _routes(self, cell: Cell, zones: Mapping[str, NDArray[np.intp]] | None) -> list[Route]:
+        routes = self.moves(*cell)
+        barriers = self.barriers(*cell)
+        for dispersal in self.dispersals(*cell):
+            choices = self.choices(dispersal, dispersal.to)[self.node_index[cell.node]]
+            if zones is None:
+                shares = {self.tables.nodes[to]: choices[to] for to in np.flatnonzero(choices)}
+            else:
+                shares = {first: choices[nodes].sum() for first, nodes in zones.items()}
+            for to, share in shares.items():
+                if share > 0:
+                    routes.append(Route(dispersal, to, share, _across(barriers, cell.node, to)))
         return routes
+
+    @cached_property
+    def zones(self) -> Mapping[str, NDArray[np.intp]]:
+        """The nodes that no barrier parts, by the name of the first of them."""
+        sides = [set(barrier.side) for barrier in self.tables.barrier]
+        alike = defaultdict(list)
+        for position, node in enumerate(self.tables.nodes):
+            alike[tuple(node in side for side in sides)].append(position)
+        return {self.tables.nodes[nodes[0]]: np.array(nodes) for nodes in alike.values()}
 
     def settlings(self, node: str, season: str) -> list[Settling]:
         """Return the entries that take recruits away from the node that they are born in."""

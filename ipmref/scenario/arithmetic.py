@@ -4,13 +4,14 @@ This is the IPM's arithmetic. The individuals have their own.
 """
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
 from ipmref.scenario.base import Array
+from ipmref.scenario.sequences import BySequence, as_column
 from ipmref.scenario.trees import Lines, Lookup, Operation, Tree, comparisons_of_length
 
 Values = Mapping[str, ArrayLike]  # of the names
@@ -96,13 +97,26 @@ def _value(tree: Tree, values: Values) -> Array:
         return _OPERATIONS[tree.name](*arguments)
     if isinstance(tree, Lookup):
         position = _value(tree.position, values)
-        found = np.take(tree.values, position.astype(np.intp), mode="clip")
+        places = position.astype(np.intp)
+        found = _read_from(tree.values, lambda table: np.take(table, places, mode="clip"))
         return np.where(np.isnan(position), np.nan, found)
     if isinstance(tree, Lines):
-        return np.interp(_value(tree.along, values), tree.points, tree.values)
-    if isinstance(tree, str):
-        return np.asarray(values[tree], np.float64)
-    return np.asarray(tree, np.float64)
+        along = _value(tree.along, values)
+        return _read_from(tree.values, lambda table: np.interp(along, tree.points, table))
+    value = values[tree] if isinstance(tree, str) else tree
+    if isinstance(value, BySequence):
+        value = as_column(value)
+    return np.asarray(value, np.float64)
+
+
+def _read_from(table: Sequence[float], read: Callable[[Sequence[float]], Array]) -> Array:
+    """What is read is linear in the table, so each entry that differs by sequence adds its own part."""
+    found = read([0.0 if isinstance(entry, BySequence) else entry for entry in table])
+    for place, entry in enumerate(table):
+        if isinstance(entry, BySequence):
+            alone = [float(other == place) for other in range(len(table))]
+            found = found + as_column(entry) * read(alone)
+    return found
 
 
 def value_over_cells(tree: Tree, values: Values, z: Array, width: float) -> Array:

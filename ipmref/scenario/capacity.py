@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
 from ipmref.scenario.base import Age, Array, NonNegative, Part, Position, by_form, word_or
+from ipmref.scenario.sequences import of_each
 from ipmref.scenario.writing import value_text
 
 MOST_CLASSES = 64
@@ -28,7 +29,7 @@ class Ceiling(Part):
 
     def survival(self, fish: Array) -> Array:
         """Return min(1, k / fish), for each number of fish in a node."""
-        return np.minimum(1, self.k / fish.clip(_FEWEST_FISH))
+        return np.minimum(1, of_each(self.k) / fish.clip(_FEWEST_FISH))
 
 
 class LogisticMortality(Part):
@@ -40,9 +41,9 @@ class LogisticMortality(Part):
 
     def survival(self, fish: Array) -> Array:
         """Return that probability for each number of fish in a node. With k = 0, none live."""
-        if not self.k:
-            return np.zeros_like(fish)
-        return np.exp(self.r * np.minimum(1 - fish / self.k, 0))
+        k = of_each(self.k)
+        crowding = fish / np.where(k > 0, k, 1)
+        return np.where(k > 0, np.exp(of_each(self.r) * np.minimum(1 - crowding, 0)), 0.0)
 
 
 class Packing(Part):

@@ -23,6 +23,7 @@ from ipmref.scenario.base import (
     by_form,
 )
 from ipmref.scenario.limits import Demand
+from ipmref.scenario.sequences import as_column
 from ipmref.scenario.syntax import parse
 from ipmref.scenario.trees import (
     Lines,
@@ -328,7 +329,7 @@ def evaluate(
     Given a `width`, a jump is averaged over cells that wide.
     """
     if isinstance(curve, float):
-        return np.full(z.shape, curve)
+        return _for_each(z, as_column(curve))
     values: dict[str, Raw] = {"z": z, "age": age, "mature": mature}
     if isinstance(curve, Bound):
         values.update(curve.known)
@@ -337,7 +338,14 @@ def evaluate(
     else:
         unscaled = value_of(curve.tree, values)
     with np.errstate(invalid="ignore"):
-        return np.full(z.shape, curve.scale * unscaled)
+        return _for_each(z, as_column(curve.scale) * unscaled)
+
+
+def _for_each(z: Array, values: float | Array) -> Array:
+    """Return a value for each length, in a row for each sequence if they differ."""
+    if np.ndim(values) > z.ndim:
+        return np.full((*np.shape(values)[:-1], *z.shape), values)
+    return np.full(z.shape, values)
 
 
 def typical_value(curve: Curve, z: float = math.nan) -> float:

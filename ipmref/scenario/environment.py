@@ -19,6 +19,7 @@ from ipmref.scenario.curves import AMOUNTS, CHANCES, CURVE_KEYS, OF_A_FISHERY, C
 from ipmref.scenario.groups import Group
 from ipmref.scenario.laws import Law, Mixture, limits_of
 from ipmref.scenario.parameters import YearEffects
+from ipmref.scenario.sequences import of_each, one_for_each
 
 Between = Annotated[float, Field(strict=True, gt=-1, lt=1)]
 
@@ -160,20 +161,20 @@ class Effect(NamedTuple):
     high: float
 
     def on(self, value: float, draws: Array) -> float:
-        """Return the value under one year's draws.
+        """Return the value under one year's draws, which are [column] or [sequence, column].
 
         With x the draw and a the amount, "add" gives value + a x, "multiply" gives
         value * exp(a x - a^2 / 2), and "strike" gives value * (1 - x + a x).
         """
-        x = float(draws[self.column])
+        x = np.atleast_1d(draws[..., self.column])
         a = self.amount
         if self.kind == "add":
-            moved = value + a * x
+            moved = of_each(value) + a * x
         elif self.kind == "multiply":
-            moved = value * math.exp(a * x - a * a / 2)
+            moved = of_each(value) * np.exp(a * x - a * a / 2)
         else:
-            moved = value * (1 - x + a * x)
-        return float(min(max(moved, self.low), self.high))
+            moved = of_each(value) * (1 - x + a * x)
+        return one_for_each(np.minimum(np.maximum(moved, self.low), self.high))
 
 
 # What stands in a scenario for a number under an effect: its value in a year, or a note of it.

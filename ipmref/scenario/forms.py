@@ -19,6 +19,7 @@ from ipmref.scenario.base import (
 )
 from ipmref.scenario.growth import AtAge
 from ipmref.scenario.laws import LAWS
+from ipmref.scenario.sequences import of_each
 
 
 class Sample(Part):
@@ -82,7 +83,7 @@ class ExponentialDensity(_Density):
     form: Literal["exponential"] = "exponential"
 
     def at(self, crowding: Array) -> Array:
-        return self.a * np.exp(-self.b * crowding)
+        return of_each(self.a) * np.exp(-of_each(self.b) * crowding)
 
 
 class BevertonHolt(_Density):
@@ -91,7 +92,7 @@ class BevertonHolt(_Density):
     form: Literal["beverton_holt"] = "beverton_holt"
 
     def at(self, crowding: Array) -> Array:
-        return self.a / (1 + self.b * crowding)
+        return of_each(self.a) / (1 + of_each(self.b) * crowding)
 
 
 class Beta(Part):

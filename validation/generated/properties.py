@@ -21,6 +21,7 @@ from ibmcarp.store.journal import Journal
 from ipmref.resolved import resolve
 from ipmref.scenario.groups import GENOTYPE_OF, SEX_OF
 from ipmref.scenario.tables import genes_felt
+from validation.generated import batches
 from validation.generated.programmes import in_calendar_years
 
 REPLICATES = 2
@@ -65,6 +66,7 @@ def check_all(scenario: Scenario, folder: Path, seed: int) -> None:
         neutral_genes_change_nothing(scenario, plain)
         a_draw_is_as_if_written(scenario, plain)
         calendar_years_change_nothing(scenario, plain)
+        batches.change_nothing(scenario, seed)
         accounts_balance(recorded)
         controls_match_the_accounts(recorded)
         histories_tally(recorded)
