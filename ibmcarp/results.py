@@ -105,6 +105,8 @@ class Destination:
         self, command: str, scenario: Model, seed: int, settings: Mapping[str, object]
     ) -> Result | None:
         """Note what is asked. Return its result if a run that is being resumed had in fact ended."""
+        if self.folder is None:
+            return None
         request = {
             "command": command,
             "version": VERSION,
@@ -113,7 +115,7 @@ class Destination:
             "scenario": scenario.to_dict(),
         }
         self._request = json.loads(json.dumps(request))  # as it will be read back
-        if self.folder and self._earlier.get("request") == digest(self._request):
+        if self._earlier.get("request") == digest(self._request):
             return read(self.folder)
         return None
 

@@ -64,7 +64,7 @@ class Ledger:
             self.catch[:, :, year] += np.moveaxis(sums, 3, 1)
 
     def _enter_fishing(self, year: int, epoch: Epoch, season: str, population: Population) -> None:
-        for position, written in enumerate(epoch.tables.harvest):
+        for position, written in epoch.entries("harvest"):
             if written.rate is not None:
                 continue
             for node, harvest in _in_force(epoch, "harvest", position, year, season).items():

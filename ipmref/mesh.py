@@ -19,6 +19,7 @@ from ipmref.scenario.trees import Tree
 
 # Products of smaller entries fall below the normal floats, which many processors do slowly.
 _NEGLIGIBLE = 1e-150
+_LAWS_KEPT = 256
 _BINS_AT_ONCE = 1000
 _NARROWEST_BIN = 1e-6  # in cells. A narrower one is taken as a single length.
 _INSIDE = 1e-6  # of a cell: how far within its edge a step is looked for
@@ -32,6 +33,7 @@ class LengthMesh:
     """
 
     def __init__(self, model: Tables, steps: Sequence[Tree] = ()) -> None:
+        self._shares: dict[Law, Array] = {}
         self._steps = steps
         low = model.length.min
         high = model.length.max
@@ -52,7 +54,7 @@ class LengthMesh:
         """Return the stocked fish at each point. Their law is conditioned on the range."""
         if not isinstance(stocking.length, Sample):
             assert isinstance(stocking.length, Law)
-            shares = self.kernel(fixed(stocking.length), "truncate")[:, 0]
+            shares = self._shares_of(stocking.length)
             counts = expected_counts(stocking)
             return counts * shares if len(counts) == 1 else np.outer(counts, shares)
         fish = np.zeros(len(self.lengths))
@@ -61,6 +63,14 @@ class LengthMesh:
         if isinstance(stocking.count, Formula):
             return expected_count(stocking) * fish
         return fish
+
+    def _shares_of(self, law: Law) -> Array:
+        """Many nodes and years can be stocked by one law. The weather can give each year its own."""
+        if law not in self._shares:
+            if len(self._shares) > _LAWS_KEPT:
+                self._shares.clear()
+            self._shares[law] = self.kernel(fixed(law), "truncate")[:, 0]
+        return self._shares[law]
 
     def sampled(self, stocking: Stocking, sample: Sample) -> Iterator[tuple[Array, Array]]:
         """Yield some bins' fish and their shares[bin, point], until all bins are done."""

@@ -89,8 +89,6 @@ def each_draw(
 
 def _at_draws(model: Model, parameters: Array) -> Model:
     numbers = resolve(model).drawn
-    marked = with_markers(
-        model, model, 0, numbers, lambda column, _: one_for_each(parameters[:, column])
-    )
+    marked = with_markers(model, {}, numbers, lambda column, _: one_for_each(parameters[:, column]))
     assert isinstance(marked, Model)
     return as_written(marked)

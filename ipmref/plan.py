@@ -14,15 +14,14 @@ from ipmref.processes.grid import Grid
 from ipmref.processes.growth import Growth
 from ipmref.processes.harvest import Harvest
 from ipmref.processes.movement import Movement, has_moves_in
-from ipmref.processes.process import Built, Process, Setting
+from ipmref.processes.process import Acting, Built, Process, Setting, acting_of
 from ipmref.processes.release import Release
 from ipmref.processes.survey import Seen
 from ipmref.processes.totals import Totals
 from ipmref.processes.watch import Watch, watches
-from ipmref.resolved import Epoch
+from ipmref.resolved import Epoch, Years
 from ipmref.resolved.demands import Step
 from ipmref.scenario.base import Array
-from ipmref.scenario.controls import Span
 from ipmref.year import ORDER, Season
 
 # The step at which formulas are watched before each of these processes.
@@ -84,17 +83,15 @@ class Plan:
         self._is_watched = is_watched
         self.grid = grid
         self.epoch = epoch
-        self._timed_entries: list[Span] = []
-        for kind in ORDER:
-            self._timed_entries += kind.timed_entries(epoch.tables)
+        self._timed_tables = {table for kind in ORDER for table in kind.timed_tables}
         # Each season's processes, as they were last built.
         self._built: list[dict[type[Process], Built]] = [{} for _ in epoch.tables.season]
         # The seasons that were last asked for, and which timed entries acted in them.
         self._seasons: list[Season] = []
-        self._acting: list[bool] | None = None
+        self._acting: Acting | None = None
 
     def seasons(self, year: int) -> list[Season]:
-        acting = [entry.acts_in(year) for entry in self._timed_entries]
+        acting = acting_of(self.epoch, self._timed_tables, year)
         if acting != self._acting or self._names_its_year:
             self._seasons = self._build_seasons(year)
             self._acting = acting
@@ -109,7 +106,7 @@ class Plan:
 
     def _build_seasons(self, year: int) -> list[Season]:
         seasons: list[Season] = []
-        epoch = self.epoch
+        epoch = self.epoch.during(Years(year, year + 1))
         for season, built in zip(epoch.tables.season, self._built, strict=True):
             setting = Setting(self.grid, epoch, season, year, built, self._is_watched)
             if epoch.reads.stock:

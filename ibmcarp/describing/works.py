@@ -36,8 +36,8 @@ def works_of(scenario: Model, table: str) -> list[Work]:
             by_node[position][node] = years
 
     in_force: dict[tuple[int, Timed], Years] = {}
-    for span, epoch in zip(resolved.spans, resolved.epochs, strict=True):
-        for position, entry in enumerate(getattr(epoch.tables, table)):
+    for span, epoch in zip(resolved.spans, resolved.acting_epochs, strict=True):
+        for position, entry in epoch.entries(table):
             stop = span.stop
             if entry.last_year is not None:
                 stop = min(stop, entry.last_year + 1)
@@ -46,7 +46,7 @@ def works_of(scenario: Model, table: str) -> list[Work]:
             years[max(span.first, entry.first_year) : stop] = True
 
     works = []
-    for (position, entry), years in in_force.items():
+    for (position, entry), years in sorted(in_force.items(), key=lambda item: item[0][0]):
         acting = dict.fromkeys(vars(entry).get("node") or scenario.nodes, years)
         if table in TABLES_WITH_STRENGTH:
             acting = {node: years & own for node, own in by_node[position].items()}

@@ -13,13 +13,13 @@ from ibmcarp.engine.core import fish, loop
 from ibmcarp.engine.core.calls import compiled
 from ibmcarp.engine.core.demands import BREACH, BREACH_PARAMETERS, raise_any_breach
 from ibmcarp.engine.core.fish import BLOCK, GROUPS_PER_NODE, LANES, POPULATION, SHOALS, Traits
-from ibmcarp.engine.core.loop import CURSOR, STEPS, Stop
+from ibmcarp.engine.core.loop import CURSOR, PLANS, STEPS, Stop
 from ibmcarp.engine.core.records import NONE, Bytes, Column, Doubles
 from ibmcarp.engine.core.slots import PLAN_ARRAYS, PLAN_RECORDS, SLOTS, Memory, Room, Slot
 from ibmcarp.engine.core.steps import FOR_EVER
 from ibmcarp.engine.observers import histories, pool
 from ibmcarp.engine.processes import weather
-from ibmcarp.engine.program import Function, Plan, Program
+from ibmcarp.engine.program import Function, Program
 from ibmcarp.errors import TooManyFish
 
 # No result depends on these four. Tests shrink them, so that a few fish take every path.
@@ -65,7 +65,7 @@ class Limits:
 
 
 def _functions_of(program: Program) -> list[Callable[..., object]]:
-    return [loop.advance, *program.shared.values(), *program.functions]
+    return [loop.advance, *program.shared.values(), *filter(None, dict.fromkeys(program.functions))]
 
 
 def is_compiled(program: Program) -> bool:
@@ -94,13 +94,11 @@ class Chunk:
         self._resize(_FIRST_CAPACITY)
         for slot, shape in program.sized.items():
             self.memory[slot] = np.zeros(shape, slot.element)
-        self.memory[PLAN_ARRAYS] = program.arrays
         self._number_shoals()
 
         _compile(program)
         self._advance = compiled(loop.advance).ctypes
-        self._plans = [_own_copy(plan) for plan in program.plans]
-        self._plan = self._plans[0]
+        self._load_program()
         self._cursor = self.memory.only(CURSOR)
         self._cursor.seed = np.random.SeedSequence(seed).generate_state(1, np.uint64)[0]
         self._cursor.shared_from = _UNLIMITED
@@ -128,7 +126,11 @@ class Chunk:
         self._cursor.pool_rows = _UNLIMITED
         if self.program.wanted.pool:
             self._cursor.pool_rows = len(self.memory[pool.SAVED_LENGTH])
-        self._begin_epoch()
+        plans = self.program.plans
+        plan = int(np.searchsorted(plans["last_year"], years.start))
+        self._cursor.start_plan = plan
+        self._cursor.plan = plan
+        self._cursor.step = 0 if years.start < 0 else plans["first_step"][plan]
 
     def make_room_for(self, fish: int) -> None:
         """Let a replicate begin with so many fish."""
@@ -155,7 +157,7 @@ class Chunk:
                 case Stop.tiles_to_share:
                     self._share()
                     break
-                case Stop.finished | Stop.budget_spent | Stop.logs_full | Stop.epoch_over:
+                case Stop.finished | Stop.budget_spent | Stop.logs_full:
                     break
                 case Stop.breach:
                     raise_any_breach(self.memory, self.program.watched, self.program.calendar_start)
@@ -163,8 +165,6 @@ class Chunk:
                     raise AssertionError("A step marked fish, and did not set `needs_repack`.")
                 case _:
                     assert_never(stop)
-        if not self._plan.first_year <= self._population.year <= self._plan.last_year:
-            self._begin_epoch()
 
     def _run_loop(self, budget: int) -> Stop:
         return Stop(self._advance(self.memory.address, budget))
@@ -206,8 +206,8 @@ class Chunk:
     @property
     def next_step(self) -> NextStep:
         position = self._cursor.step
-        season = self._plan.steps["season"][position]
-        return NextStep(self._plan.functions[position], int(season), int(self._population.year))
+        season = self.program.steps["season"][position]
+        return NextStep(self.program.functions[position], int(season), int(self._population.year))
 
     @property
     def shoals(self) -> Column:
@@ -230,19 +230,6 @@ class Chunk:
         return int(record["count"] - marked.sum())
 
     # Answering the loop
-
-    def _begin_epoch(self) -> None:
-        year = self._population.year
-        plan = next(plan for plan in self._plans if year <= plan.last_year)
-        self._plan = plan
-        self.memory[STEPS] = plan.steps
-        self.memory[PLAN_RECORDS] = plan.records
-        self.memory[weather.PLAN_NUMBERS] = plan.records.view(np.float64)
-        self.memory[weather.EFFECTS] = plan.effects
-        self._cursor.first_year = plan.first_year
-        self._cursor.last_year = plan.last_year
-        self._cursor.first_step = plan.first_step
-        self._cursor.step = 0 if year < 0 else plan.first_step
 
     def _share(self) -> None:
         assert self._pool
@@ -331,6 +318,19 @@ class Chunk:
                 larger[tuple(map(slice, old.shape))] = old
             self.memory[slot] = larger
 
+    def _load_program(self) -> None:
+        """The steps get their addresses in this process, and the weather gets records of its own."""
+        program = self.program
+        steps = program.steps.copy()
+        steps["address"] = [_addresses[step] if step else 0 for step in program.functions]
+        records = program.records.copy() if len(program.effects) else program.records
+        self.memory[PLANS] = program.plans
+        self.memory[STEPS] = steps
+        self.memory[PLAN_RECORDS] = records
+        self.memory[PLAN_ARRAYS] = program.arrays
+        self.memory[weather.PLAN_NUMBERS] = records.view(np.float64)
+        self.memory[weather.EFFECTS] = program.effects
+
     def _number_shoals(self) -> None:
         program = self.program
         self.memory[fish.NODES]["index"] = np.arange(program.nodes)
@@ -341,12 +341,3 @@ class Chunk:
         columns = shoals["column"].reshape(program.nodes, GROUPS_PER_NODE)
         count = program.nodes * len(program.groups)
         columns[:, program.groups] = np.arange(count).reshape(program.nodes, -1)
-
-
-def _own_copy(plan: Plan) -> Plan:
-    """Return a plan with its steps' addresses in this process, and records that weather can change."""
-    steps = plan.steps.copy()
-    steps["address"] = [_addresses[function] if function else 0 for function in plan.functions]
-    if len(plan.effects):
-        return plan._replace(steps=steps, records=plan.records.copy())
-    return plan._replace(steps=steps)

@@ -1,6 +1,6 @@
 """A scenario as the engine runs it: for each epoch, its steps and their packed rules."""
 
-from collections.abc import Callable, Collection, Hashable, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from typing import NamedTuple, get_args, get_origin, get_type_hints
@@ -13,34 +13,26 @@ from ibmcarp.engine.core.curves import Curve, can_need_formula
 from ibmcarp.engine.core.demands import Watched
 from ibmcarp.engine.core.fish import Node, Population, Tile
 from ibmcarp.engine.core.laws import Law
-from ibmcarp.engine.core.loop import PlannedStep, Scope
+from ibmcarp.engine.core.loop import Plan, PlannedStep, Scope
 from ibmcarp.engine.core.packing import ArrayBlock, RecordBlock, drawn, noted
-from ibmcarp.engine.core.records import NONE, Bytes, Column, Record, dtype_of
+from ibmcarp.engine.core.records import NONE, Bytes, Column, Record, array_of, dtype_of
 from ibmcarp.engine.core.slots import Slot
 from ibmcarp.engine.core.steps import FOR_EVER, Setting, Step, Wanted
 from ibmcarp.engine.processes.weather import effects_on
-from ipmref.resolved import resolve
+from ipmref.resolved import Epoch, Resolved, Years, resolve
 from ipmref.scenario import GROUPS, Genetics, Tables
 
 Function = Callable[..., None]
 _SCOPES = {Tile: Scope.tile, Node: Scope.node, Population: Scope.population}
 
 
-class Plan(NamedTuple):
-    """One epoch. The first also has the steps of year -1, before `first_step`."""
-
-    first_year: int
-    last_year: int
-    first_step: int
+@dataclass(frozen=True)
+class Program:
+    plans: Column  # of Plan
     steps: Column  # of PlannedStep, without their addresses
     functions: tuple[Function | None, ...]  # of each step. The end of a year has none.
     records: Bytes
     effects: Column  # of the weather, on those records
-
-
-@dataclass(frozen=True)
-class Program:
-    plans: tuple[Plan, ...]
     arrays: Bytes
     wanted: Wanted
     uses: frozenset[Slot]
@@ -55,10 +47,6 @@ class Program:
         str, Function
     ]  # what steps call, by the field of `Population` that has its address
 
-    @property
-    def functions(self) -> set[Function]:
-        return {function for plan in self.plans for function in plan.functions if function}
-
 
 class _InSeason(NamedTuple):
     step: Step | None  # None for the end of the year
@@ -72,46 +60,43 @@ def make_program(scenario: Tables, wanted: Wanted) -> Program:
     made: dict[Hashable, object] = {}
     watched: list[Watched] = []
     arrays = ArrayBlock()
-    uses: set[Slot] = set()
-    sized: dict[Slot, tuple[int, ...]] = {}
+    records = RecordBlock(arrays)
     plans = []
-    for years, epoch in zip(resolved.spans, resolved.drawing(drawn), strict=True):
-        in_weather = epoch.under(noted)
+    steps: list[Step | None] = []
+    packed = []
+    effects = []
+    effect_count = 0
+    for years, epoch in _stretches(resolved):
         settings = []
         for season in scenario.season:
-            settings.append(
-                Setting(in_weather, years.first, season, wanted, genetics, made, watched)
-            )
-        year_end = _in_season(year.YEAR_END, settings, len(settings) - 1)
-        year_end.append(_InSeason(None, 0))
-        opening = []
-        if years.first == 0:
-            opening = (
-                _in_season(year.OPENING, [replace(settings[0], is_opening=True)], 0) + year_end
-            )
-        steps = opening + _in_season(year.YEAR_START, settings, 0)
-        for position in range(len(settings)):
-            steps += _in_season(year.SEASON, settings, position)
-        steps += year_end
-
-        for step, _ in steps:
-            if step:
-                uses.update(step.uses)
-                for slot, shape in step.sized.items():  # It must serve every step.
-                    sized[slot] = tuple(map(max, shape, sized.get(slot, shape)))
-        records = RecordBlock(arrays)
+            settings.append(Setting(epoch, years.first, season, wanted, genetics, made, watched))
+        opening, each_year = _steps_of_years(settings)
+        records.begin_plan()
+        packed.append(_packed(opening + each_year, records, first=len(steps)))
+        effects.append(effects_on(records.varied))
         plan = Plan(
             first_year=-1 if years.first == 0 else years.first,
             last_year=FOR_EVER if years.stop == scenario.years else years.stop - 1,
-            first_step=len(opening),
-            steps=_packed(steps, records),
-            functions=tuple(step.function if step else None for step, _ in steps),
-            records=records.finished(),
-            effects=effects_on(records.varied),
+            first_step=len(steps) + len(opening),
+            first_effect=effect_count,
+            stop_effect=effect_count + len(effects[-1]),
         )
         plans.append(plan)
+        steps += [step for step, _ in opening + each_year]
+        effect_count = plan.stop_effect
+
+    uses: set[Slot] = set()
+    sized: dict[Slot, tuple[int, ...]] = {}
+    for step in filter(None, steps):
+        uses.update(step.uses)
+        for slot, shape in step.sized.items():  # It must serve every step.
+            sized[slot] = tuple(map(max, shape, sized.get(slot, shape)))
     return Program(
-        plans=tuple(plans),
+        plans=array_of(plans, Plan),
+        steps=np.concatenate(packed),
+        functions=tuple(step.function if step else None for step in steps),
+        records=records.finished(),
+        effects=np.concatenate(effects),
         arrays=arrays.finished(),
         wanted=wanted,
         uses=frozenset(uses),
@@ -124,6 +109,24 @@ def make_program(scenario: Tables, wanted: Wanted) -> Program:
         watched=tuple(watched),
         shared=_shared_functions(made.values()),
     )
+
+
+def _stretches(resolved: Resolved) -> Iterator[tuple[Years, Epoch]]:
+    for years, epoch in zip(resolved.spans, resolved.drawing(drawn), strict=True):
+        yield from resolved.stretches(years, epoch.under(noted))
+
+
+def _steps_of_years(settings: Sequence[Setting]) -> tuple[list[_InSeason], list[_InSeason]]:
+    """Return the steps of year -1, if these settings are of year 0, and those of each of their years."""
+    year_end = _in_season(year.YEAR_END, settings, len(settings) - 1)
+    year_end.append(_InSeason(None, 0))
+    opening = []
+    if settings[0].first_year == 0:
+        opening = _in_season(year.OPENING, [replace(settings[0], is_opening=True)], 0) + year_end
+    each_year = _in_season(year.YEAR_START, settings, 0)
+    for position in range(len(settings)):
+        each_year += _in_season(year.SEASON, settings, position)
+    return opening, each_year + year_end
 
 
 def _shared_functions(records: Collection[object]) -> dict[str, Function]:
@@ -149,8 +152,8 @@ def _in_season(order: year.Order, settings: Sequence[Setting], season: int) -> l
     return [_InSeason(step, season) for step in year.steps_of(order, settings[season])]
 
 
-def _packed(steps: Sequence[_InSeason], records: RecordBlock) -> Column:
-    """Return the steps as the loop reads them, and add their rules to `records`."""
+def _packed(steps: Sequence[_InSeason], records: RecordBlock, first: int) -> Column:
+    """Return the steps as the loop reads them from the position `first` on, and add their rules to `records`."""
     planned = np.zeros(len(steps), dtype_of(PlannedStep))
     planned["scope"] = Scope.end_of_year
     planned["rules"] = NONE
@@ -171,7 +174,7 @@ def _packed(steps: Sequence[_InSeason], records: RecordBlock) -> Column:
 
     on_tiles = planned["scope"] == Scope.tile
     for position in reversed(range(len(steps))):
-        stop = position + 1
+        stop = first + position + 1
         if on_tiles[position] and on_tiles[position + 1]:
             stop = planned["series_stop"][position + 1]
         planned["series_stop"][position] = stop

@@ -17,7 +17,7 @@ def idle_comparisons(resolved: Resolved) -> Iterator[Fault]:
     lengths = np.linspace(length.min, length.max, _LENGTHS_TRIED)
     years = resolved.tables.years
     start = resolved.tables.calendar_start
-    for epoch in resolved.epochs:
+    for epoch in resolved.acting_epochs:
         for comparison in comparisons_of(epoch, "z"):
             holds = comparison.holds(lengths)
             is_meant = comparison.threshold in (0, np.inf, -np.inf, length.min, length.max)

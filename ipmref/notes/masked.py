@@ -1,16 +1,17 @@
 """Notes on values that others replace, and on changes that change nothing."""
 
+from bisect import bisect_left
 from collections.abc import Iterator
 
 from ipmref.notes.felt import felt_cells
 from ipmref.notes.idle_controls import too_late
-from ipmref.resolved import Epoch, Resolved
+from ipmref.resolved import Epoch, Resolved, Years, acting_during, acting_in
 from ipmref.scenario.base import Part, Patch, plain
 from ipmref.scenario.controls import Change
 from ipmref.scenario.curves import Formula
 from ipmref.scenario.edit import value_at
 from ipmref.scenario.faults import Fault, Key, ScenarioError
-from ipmref.scenario.tables import Life, Tables, controls_of
+from ipmref.scenario.tables import CONTROLS, Life, Tables
 
 _DEFAULTS = Life()
 
@@ -123,16 +124,19 @@ def _value_holds(resolved: Resolved, change: Change) -> bool:
 
 def _acts(resolved: Resolved, position: int) -> bool:
     """Say whether the fish would meet other rules in any year without this change."""
-    others = list(resolved.tables.change)
-    change = others.pop(position)
-    for (first, stop), epoch in zip(resolved.spans, resolved.epochs, strict=True):
-        if not change.acts_in(first):
-            continue
+    changes = resolved.tables.change
+    spans = resolved.spans
+    for index in range(bisect_left(spans, (changes[position].first_year, 0)), len(spans)):
+        years = spans[index]
+        epoch = resolved.epochs[index]
+        if not changes[position].acts_in(years.first):
+            break
+        others = [changes[other] for other in acting_in(changes, years.first) if other != position]
         try:
-            without = resolved.after(other for other in others if other.acts_in(first))
+            without = resolved.after(others, years)
         except ScenarioError:
             return True  # The other changes are valid only with this one.
-        if _all_that_acts(without, first, stop) != _all_that_acts(epoch, first, stop):
+        if _all_that_acts(without, *years) != _all_that_acts(epoch, *years):
             return True
     return False
 
@@ -146,11 +150,13 @@ def _all_that_acts(epoch: Epoch, first: int, stop: int) -> list[object]:
     found += [override.parameters for override in epoch.tables.override if override.parameters]
     for cell in felt_cells(epoch):
         found.append([getattr(cell.life, key) for key in cell.keys])
-    for table, _, entry in controls_of(epoch.tables):
-        start = max(entry.first_year, first)
-        last = stop - 1
-        if entry.last_year is not None:
-            last = min(entry.last_year, last)
-        if start <= last:
+    for table in CONTROLS:
+        entries = getattr(epoch.tables, table)
+        for position in acting_during(entries, Years(first, stop)):
+            entry = entries[position]
+            start = max(entry.first_year, first)
+            last = stop - 1
+            if entry.last_year is not None:
+                last = min(entry.last_year, last)
             found.append((table, vars(entry) | {"first_year": start, "last_year": last}))
     return found

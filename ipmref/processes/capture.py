@@ -5,7 +5,6 @@ The expected catch is
     integral c(z) n(z) dz,    c(z) = 1 - prod_i (1 - probability_i(z))
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
@@ -16,7 +15,6 @@ from ipmref.processes.states import States
 from ipmref.resolved import Epoch
 from ipmref.scenario import controls
 from ipmref.scenario.base import Array
-from ipmref.scenario.tables import Tables
 
 
 def chance(captures: list[controls.Capture], year: int, fish: States) -> Array:
@@ -34,9 +32,7 @@ class Capture(Process):
     season: str
     year: int
 
-    @staticmethod
-    def timed_entries(scenario: Tables) -> Sequence[controls.Span]:
-        return scenario.capture
+    timed_tables = ("capture",)
 
     @classmethod
     def build(cls, setting: Setting) -> Self | None:

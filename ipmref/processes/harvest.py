@@ -8,7 +8,6 @@ included:
 Those that have a quota follow, in `quota`.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -18,7 +17,6 @@ from ipmref.processes.process import Population, Setting, Transition
 from ipmref.processes.states import States
 from ipmref.scenario import controls
 from ipmref.scenario.base import Array
-from ipmref.scenario.tables import Tables
 
 
 def chance(harvest: controls.Harvest, fish: States) -> Array:
@@ -42,9 +40,7 @@ def escapement(harvests: list[controls.Harvest], year: int, fish: States) -> Arr
 class Harvest(Transition):
     escapement: Array
 
-    @staticmethod
-    def timed_entries(scenario: Tables) -> Sequence[controls.Span]:
-        return scenario.harvest
+    timed_tables = ("harvest",)
 
     @classmethod
     def build(cls, setting: Setting) -> Self | None:

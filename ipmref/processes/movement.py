@@ -5,7 +5,6 @@ q_b is the `passage` of each barrier across it. Otherwise it stays. A mover arri
 route's `survival`.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Self, TypeVar
 
@@ -17,9 +16,8 @@ from ipmref.processes.process import Setting, Transition
 from ipmref.processes.states import States
 from ipmref.resolved import Epoch, Route, selects
 from ipmref.scenario.base import Array
-from ipmref.scenario.controls import Move, Span
+from ipmref.scenario.controls import Move
 from ipmref.scenario.distances import Dispersal
-from ipmref.scenario.tables import Tables
 
 K = TypeVar("K")
 
@@ -102,9 +100,7 @@ class Movement(Transition):
     arriving: dict[tuple[int, int], Array]
     spreads: list[Spread]
 
-    @staticmethod
-    def timed_entries(scenario: Tables) -> Sequence[Span]:
-        return (*scenario.move, *scenario.disperse, *scenario.barrier)
+    timed_tables = ("move", "disperse", "barrier")
 
     @classmethod
     def build(cls, setting: Setting) -> Self | None:

@@ -1,16 +1,15 @@
 """What a process provides, what it is built from, and what it acts on."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import NamedTuple, Self, TypeVar
+from typing import ClassVar, NamedTuple, Self, TypeVar
 
 from ipmref.processes.grid import Grid
 from ipmref.processes.states import VitalRate
-from ipmref.resolved import Epoch, Rates
+from ipmref.resolved import Epoch, Rates, acting_in
 from ipmref.scenario import tables
 from ipmref.scenario.base import Array
-from ipmref.scenario.controls import Span
 
 
 @dataclass(slots=True)
@@ -36,13 +35,9 @@ class Population:
 class Process(ABC):
     """One process in one season, with its arrays on the mesh."""
 
-    @staticmethod
-    def timed_entries(scenario: tables.Tables) -> Sequence[Span]:
-        """Return every entry whose years bear on `build`.
-
-        The process is built again only when one starts or stops, or the epoch or weather changes.
-        """
-        return ()
+    # The tables whose entries' years bear on `build`. The process is built again only when one of
+    # those entries starts or stops, or the epoch or weather changes.
+    timed_tables: ClassVar[tuple[str, ...]] = ()
 
     @classmethod
     def build(cls, setting: "Setting") -> Self | None:
@@ -78,9 +73,16 @@ class Transition(Process):
 P = TypeVar("P", bound=Process)
 
 
+Acting = list[tuple[int, ...]]  # the positions of the entries that act, in each of some tables
+
+
+def acting_of(epoch: Epoch, timed_tables: Iterable[str], year: int) -> Acting:
+    return [acting_in(getattr(epoch.tables, table), year) for table in timed_tables]
+
+
 class Built(NamedTuple):
     process: Process | None
-    acting: list[bool]  # which of its timed entries acted in the year that it was built for
+    acting: Acting  # which of its timed entries acted in the year that it was built for
 
 
 @dataclass(frozen=True)
@@ -108,9 +110,9 @@ class Setting:
     def process(self, kind: type[P]) -> P | None:
         """Return a process of this season, which is built only if it has changed.
 
-        If a `build` keeps what another's timed entries bear on, it must list those entries too.
+        If a `build` keeps what another's timed tables bear on, it must list those tables too.
         """
-        acting = [entry.acts_in(self.year) for entry in kind.timed_entries(self.epoch.tables)]
+        acting = acting_of(self.epoch, kind.timed_tables, self.year)
         if kind not in self.built or self.built[kind].acting != acting:
             self.built[kind] = Built(kind.build(self), acting)
         process = self.built[kind].process

@@ -5,7 +5,7 @@
 s is its selectivity, and w is 1 or the fish's weight. If that would take more than `max_f`, f is that.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
@@ -18,7 +18,6 @@ from ipmref.processes.states import States
 from ipmref.resolved import Cell, Epoch, is_switched_off
 from ipmref.scenario import controls
 from ipmref.scenario.base import Array
-from ipmref.scenario.tables import Tables
 
 
 def effort(worth: Array, selectivity: Array, quota: float, most_f: float) -> float:
@@ -74,9 +73,7 @@ class _Quota(NamedTuple):
 class Quotas(Process):
     entries: list[_Quota]
 
-    @staticmethod
-    def timed_entries(scenario: Tables) -> Sequence[controls.Span]:
-        return [harvest for harvest in scenario.harvest if harvest.quota]
+    timed_tables = ("harvest",)
 
     @classmethod
     def build(cls, setting: Setting) -> Self | None:

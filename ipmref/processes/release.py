@@ -18,7 +18,6 @@ from ipmref.processes.states import States
 from ipmref.resolved import Epoch, chance_when_stocked
 from ipmref.scenario import controls
 from ipmref.scenario.base import Array
-from ipmref.scenario.tables import Tables
 
 
 class Place(NamedTuple):
@@ -71,9 +70,7 @@ class Release(Process):
     fish: Array
     epoch: Epoch
 
-    @staticmethod
-    def timed_entries(scenario: Tables) -> Sequence[controls.Span]:
-        return scenario.release
+    timed_tables = ("release",)
 
     @classmethod
     def build(cls, setting: Setting) -> Self | None:

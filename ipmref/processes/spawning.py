@@ -10,7 +10,6 @@ by sires. The fish n are those before survival, and s is dropped where spawners 
 `offspring` says where they settle, and what lengths they have.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -24,11 +23,9 @@ from ipmref.processes.states import States
 from ipmref.processes.survival import Survival
 from ipmref.resolved import Rates
 from ipmref.scenario.base import Array
-from ipmref.scenario.controls import Span
 from ipmref.scenario.curves import PerWeight
 from ipmref.scenario.groups import MOTHERS, SIRES
 from ipmref.scenario.sequences import as_column
-from ipmref.scenario.tables import Tables
 
 
 def chance(life: Rates, group: str, fish: States) -> Array:
@@ -85,10 +82,7 @@ class Spawning(Process):
     spent: Array | None  # the chance of dying from spawning, if any fish can
     setting: Setting  # The branching process needs more of it than the mean does.
 
-    @staticmethod
-    def timed_entries(scenario: Tables) -> Sequence[Span]:
-        # Fecundity has survival in it.
-        return (*Survival.timed_entries(scenario), *scenario.settle)
+    timed_tables = (*Survival.timed_tables, "settle")  # Fecundity has survival in it.
 
     @classmethod
     def build(cls, setting: Setting) -> Self | None:

@@ -5,7 +5,7 @@
 in each node. One that lists its nodes gives every formula their sum.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
@@ -18,7 +18,6 @@ from ipmref.processes.states import States
 from ipmref.resolved import Epoch, is_switched_off
 from ipmref.scenario import controls
 from ipmref.scenario.base import Array
-from ipmref.scenario.tables import Tables
 
 Seen = Mapping[str, Array]  # each survey's count, as each node's formulas see it
 
@@ -65,9 +64,7 @@ class Surveys(Process):
 
     entries: list[_Survey]
 
-    @staticmethod
-    def timed_entries(scenario: Tables) -> Sequence[controls.Span]:
-        return scenario.survey
+    timed_tables = ("survey",)
 
     @classmethod
     def build(cls, setting: Setting) -> Self | None:

@@ -4,7 +4,6 @@ Each [[mortality]] entry m(z) makes that s (1 - m), or max(s - m, 0) where they 
 year's catastrophes multiply what is left.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -14,9 +13,8 @@ from ipmref.processes.process import Setting, Transition
 from ipmref.processes.states import States
 from ipmref.resolved import Rates
 from ipmref.scenario.base import Array
-from ipmref.scenario.controls import Mortality, Span
+from ipmref.scenario.controls import Mortality
 from ipmref.scenario.sequences import as_column
-from ipmref.scenario.tables import Tables
 
 
 def chance(life: Rates, group: str, fish: States) -> Array:
@@ -45,9 +43,7 @@ def after_mortality(
 class Survival(Transition):
     chance: Array
 
-    @staticmethod
-    def timed_entries(scenario: Tables) -> Sequence[Span]:
-        return scenario.mortality
+    timed_tables = ("mortality",)
 
     @classmethod
     def build(cls, setting: Setting) -> Self | None:

@@ -4,6 +4,7 @@
 share this and the schema, and nothing numerical.
 """
 
+from ipmref.resolved.acting import Years, acting_during, acting_in
 from ipmref.resolved.binding import parameters_in_order
 from ipmref.resolved.campaigns import end_of_campaigns
 from ipmref.resolved.cells import Cell, Rates, is_wild, overridden, patchable, selects
@@ -36,6 +37,9 @@ __all__ = [
     "Resolved",
     "Route",
     "Stock",
+    "Years",
+    "acting_during",
+    "acting_in",
     "all_totals",
     "chance_when_stocked",
     "end_of_campaigns",

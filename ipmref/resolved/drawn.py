@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ipmref.resolved.acting import acting_in
 from ipmref.resolved.demands import cells_and_seasons
 from ipmref.resolved.epoch import Epoch
 from ipmref.scenario.base import Array, Named, Part, Patch, RawTable, plain
@@ -166,10 +167,12 @@ def replaced(value: Any, path: Key, new: Callable[[Any], Any]) -> Any:
 
 
 def with_markers(
-    whole: Tables, changed: Tables, year: int, numbers: Sequence[DrawnNumber], marker: Marker
+    changed: Tables,
+    acting: dict[int, tuple[Key, ...]],
+    numbers: Sequence[DrawnNumber],
+    marker: Marker,
 ) -> Tables:
-    """Return the tables of a year, `changed`, with a marker for each drawn number that holds then."""
-    acting = _places_changed(whole, without_draws(whole), year)
+    """Return a year's tables with a marker for each drawn number that its `places_changed` leave."""
     for column, number in enumerate(numbers):
         for place in _still_drawn(number, acting):
             changed = _marked(changed, place, marker(column, number))
@@ -181,20 +184,16 @@ def ever_drawn(whole: Tables, years: Iterable[int], numbers: Sequence[DrawnNumbe
     raw = without_draws(whole)
     columns = set()
     for year in years:
-        acting = _places_changed(whole, raw, year)
+        acting = places_changed(whole, raw, year)
         for column, number in enumerate(numbers):
             if any(_still_drawn(number, acting)):
                 columns.add(column)
     return columns
 
 
-def _places_changed(whole: Tables, raw: RawTable, year: int) -> dict[int, tuple[Key, ...]]:
+def places_changed(whole: Tables, raw: RawTable, year: int) -> dict[int, tuple[Key, ...]]:
     """Return the places that each change of a year sets, by its position."""
-    acting = {}
-    for position, change in enumerate(whole.change):
-        if change.acts_in(year):
-            acting[position] = places_of(raw, change.key)
-    return acting
+    return {at: places_of(raw, whole.change[at].key) for at in acting_in(whole.change, year)}
 
 
 def _marked(tables: Tables, place: Key, mark: float) -> Tables:

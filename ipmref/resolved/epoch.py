@@ -2,7 +2,7 @@
 
 import copy
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import product
@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ipmref.resolved import binding
+from ipmref.resolved.acting import YEARLY, Years, acting_during, kept_for_long_tables
 from ipmref.resolved.binding import Scope
 from ipmref.resolved.cells import Cell, Rates, overridden, selects
 from ipmref.resolved.effects import Moved, effects_on, effects_on_parameters, full_key, weathered
@@ -87,6 +88,7 @@ class Epoch:
     _weather: Weather | None = None
     _year: int | None = None
     _stock: Stock | None = None
+    _during: Years | None = None
     # What has been worked out so far. These hold in any weather,
     _lives: dict[Chain, Rates] = field(default_factory=dict, repr=False)
     _kernels: dict[object, Array] = field(default_factory=dict, repr=False)
@@ -111,6 +113,17 @@ class Epoch:
             return self
         return self._copy(_year=year, _stock=stock, _informed_lives={})
 
+    def during(self, years: Years) -> Self:
+        """Return the same, less the harvests, mortality and releases that act in none of some years."""
+        return self._copy(_during=years)
+
+    def entries(self, table: str) -> list[tuple[int, Any]]:
+        """Return a table's entries as they are written, each after its position."""
+        entries = getattr(self.tables, table)
+        if self._during and table in YEARLY:
+            return [(at, entries[at]) for at in acting_during(entries, self._during)]
+        return list(enumerate(entries))
+
     def within(self, whole: "Resolved") -> Self:
         """Return the same rates, as those of some years of a longer scenario."""
         return self._copy(whole=whole)
@@ -132,8 +145,9 @@ class Epoch:
     @cached_property
     def own_groups(self) -> tuple[Group, ...]:
         """The same, were this the only epoch. With no fish stocked, the wild groups."""
-        stockings = (*stocked_at_start(self.tables).values(), *self.tables.release)
-        stocked = {stocking.group for stocking in stockings}
+        stocked = _groups_of(stocked_at_start(self.tables).values()) | _groups_of(
+            self.tables.release
+        )
         if stable_starts(self.tables):
             stocked.update(self.wild_groups)
         found = self.with_descendants(stocked or {"female", "male"})
@@ -260,7 +274,7 @@ class Epoch:
     def selected(self, table: str, kind: type[Control], cell: Cell) -> list[Control]:
         """Return the entries of any timed table that apply to a cell. A key that it lacks selects all."""
         found = []
-        for position, entry in enumerate(getattr(self.tables, table)):
+        for position, entry in self.entries(table):
             if not selects(entry.season, cell.season):
                 continue
             assert isinstance(entry, kind)
@@ -291,7 +305,7 @@ class Epoch:
 
     def quotas(self, season: str) -> list[int]:
         """Return the positions of a season's harvests that have one."""
-        numbered = enumerate(self.tables.harvest)
+        numbered = self.entries("harvest")
         return [at for at, entry in numbered if entry.quota and selects(entry.season, season)]
 
     # Movement
@@ -391,7 +405,7 @@ class Epoch:
     def releases(self, season: str) -> list[Release]:
         """Return a season's releases, in the same way. Each then names that season alone."""
         found: list[Release] = []
-        for position, entry in enumerate(self.tables.release):
+        for position, entry in self.entries("release"):
             if not selects(entry.season, season):
                 continue
             for node in self._nodes_of(entry):
@@ -535,6 +549,11 @@ class Epoch:
         for position, entry in enumerate(self.tables.settle):
             by_origin[entry.origin].append((position, entry))
         return by_origin
+
+
+@kept_for_long_tables
+def _groups_of(stockings: Iterable[Stocking]) -> set[Group]:
+    return {stocking.group for stocking in stockings}
 
 
 def is_switched_off(entry: Timed) -> bool:

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 
+from ipmref.resolved.acting import kept_for_long_tables
 from ipmref.scenario.base import Named, Part, Patch
 from ipmref.scenario.curves import OF_A_FISHERY, Formula
 from ipmref.scenario.faults import Key
@@ -119,16 +120,29 @@ class Reads:
         return self.totals + self.surveys
 
 
+@kept_for_long_tables
+def _different_formulas(value: object) -> list[Formula]:
+    """Return a formula for each different set of names that those within a value read."""
+    return list({names_in(formula.tree): formula for _, formula in formulas_in(value)}.values())
+
+
 def reads_of(tables: Tables) -> Reads:
-    formulas = dict(formulas_of_rates(tables))
-    names = names_behind(tables, formulas.values(), into_totals=True)
-    of_moves = [formula for key, formula in formulas.items() if key[0] in OF_MOVES]
+    formulas = []
+    of_moves = []
+    after_start = []
+    for table, value in vars(tables).items():
+        own = [] if table in _NOT_RATES else _different_formulas(value)
+        formulas += own
+        if table in OF_MOVES:
+            of_moves += own
+        if table != "initial":
+            after_start += own
+    names = names_behind(tables, formulas, into_totals=True)
     names_for_moves = names_behind(tables, of_moves, into_totals=False)
-    after_start = [formula for key, formula in formulas.items() if key[0] != "initial"]
     by_year = {"year"}
-    table = tables.environment.year_effects
-    if table and not table.resample:
-        by_year.update(table.values)
+    effects = tables.environment.year_effects
+    if effects and not effects.resample:
+        by_year.update(effects.values)
     return Reads(
         formulas=bool(formulas),
         names=frozenset(names),

@@ -46,7 +46,7 @@ def years_with_releases(resolved: Resolved) -> list[int]:
     found: list[int] = []
     would_be: list[int] = []
     for years, epoch in _in_any_weather(resolved):
-        for position, release in enumerate(epoch.tables.release):
+        for position, release in epoch.entries("release"):
             if resolved.adds_fish(release):
                 found += years[can_act(epoch, "release", position, years)].tolist()
             acts = _within_own_years(release, years)
@@ -75,7 +75,7 @@ def years_with_strength(resolved: Resolved) -> dict[tuple[str, int, str], NDArra
     found: dict[tuple[str, int, str], NDArray[np.bool_]] = {}
     for years, epoch in _in_any_weather(resolved):
         for table in TABLES_WITH_STRENGTH:
-            for position, entry in enumerate(getattr(epoch.tables, table)):
+            for position, entry in epoch.entries(table):
                 if _is_nil(entry):
                     continue
                 for node, acts in _can_act_by_node(epoch, table, position, years).items():
@@ -154,8 +154,9 @@ def _within_own_years(entry: Span, years: Years) -> NDArray[np.bool_]:
 def _in_any_weather(resolved: Resolved) -> Iterator[tuple[Years, Epoch]]:
     """Yield each epoch with its years, and with each number that is drawn or varied as unknown."""
     epochs = resolved.drawing(lambda column, number: math.nan)
-    for (first, stop), epoch in zip(resolved.spans, epochs, strict=True):
-        yield np.arange(first, stop), epoch.under(lambda value, effect: math.nan)
+    for years, epoch in zip(resolved.spans, epochs, strict=True):
+        in_weather = epoch.under(lambda value, effect: math.nan)
+        yield np.arange(*years), resolved.during(years, in_weather)
 
 
 def _zeros_unknown(tables: Tables, formula: Formula) -> Tree:

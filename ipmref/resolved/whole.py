@@ -1,30 +1,47 @@
 """What holds over all the years of a scenario, and the epochs into which its changes cut them."""
 
 import threading
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
+from ipmref.resolved.acting import (
+    FOR_EVER,
+    YEARLY,
+    Years,
+    acting_during,
+    acting_in,
+    kept_for_long_tables,
+    turns_of,
+)
 from ipmref.resolved.cells import Rates
-from ipmref.resolved.drawn import DrawnNumber, Marker, drawn_numbers, with_markers, without_draws
+from ipmref.resolved.changed import changed_by, years_with_just
+from ipmref.resolved.drawn import (
+    DrawnNumber,
+    Marker,
+    drawn_numbers,
+    places_changed,
+    with_markers,
+    without_draws,
+)
 from ipmref.resolved.epoch import Epoch
 from ipmref.resolved.needs import require_rates
 from ipmref.scenario.base import parts_of
 from ipmref.scenario.capacity import Packing
-from ipmref.scenario.controls import Change, Release, Span
+from ipmref.scenario.controls import Change, Release
 from ipmref.scenario.curves import ByAge
-from ipmref.scenario.edit import change, parse_key
+from ipmref.scenario.edit import parse_key
 from ipmref.scenario.groups import GROUPS, Group
 from ipmref.scenario.growth import AtAge
 from ipmref.scenario.tables import Tables
 
-
-class Years(NamedTuple):
-    first: int
-    stop: int  # the first year after them
-
+_EVERY_YEAR = Years(0, FOR_EVER)
+_TURNS_PER_STRETCH = 32
 
 # The latest scenarios' resolutions, oldest first. Each holds its scenario, so no id is used again.
 _latest: dict[int, "Resolved"] = {}
@@ -61,7 +78,7 @@ class Resolved:
     """
 
     tables: Tables
-    _by_changes: dict[tuple[bool, ...], Epoch] = field(default_factory=dict, repr=False)
+    _by_changes: dict[tuple[int, ...], Epoch] = field(default_factory=dict, repr=False)
 
     @cached_property
     def written(self) -> Epoch:
@@ -71,44 +88,60 @@ class Resolved:
     @cached_property
     def spans(self) -> tuple[Years, ...]:
         """The years of each epoch, in which the scenario stays the same."""
-        entries: list[Span] = list(self.tables.change)
-        if self.tables.genetics:
-            entries += self.tables.genetics.selection
-        turns = {0}
-        for entry in entries:
-            turns.add(entry.first_year)
-            if entry.last_year is not None:
-                turns.add(entry.last_year + 1)
-        first_years = sorted(year for year in turns if year < self.tables.years)
+        selection = self.tables.genetics.selection if self.tables.genetics else ()
+        turns = turns_of(self.tables.change, selection)
+        first_years = [0, *turns[turns < self.tables.years].tolist()]
         return tuple(Years(*ends) for ends in pairwise([*first_years, self.tables.years]))
+
+    def stretches(self, years: Years, epoch: Epoch) -> list[tuple[Years, Epoch]]:
+        """Cut an epoch whose tables by year are long, so that each stretch has few of their entries."""
+        turns = _turns_of_yearly(epoch.tables)
+        if len(turns) <= _TURNS_PER_STRETCH:
+            return [(years, epoch)]
+        cuts = turns[_TURNS_PER_STRETCH::_TURNS_PER_STRETCH]
+        cuts = cuts[(cuts > years.first) & (cuts < years.stop)]
+        parts = [Years(*ends) for ends in pairwise([years.first, *cuts.tolist(), years.stop])]
+        return [(part, self.during(part, epoch)) for part in parts]
 
     @cached_property
     def epochs(self) -> tuple[Epoch, ...]:
         """The rates and controls in each of `spans`."""
         return tuple(self.in_year(years.first) for years in self.spans)
 
+    @cached_property
+    def acting_epochs(self) -> tuple[Epoch, ...]:
+        """The same, each `during` its own years."""
+        pairs = zip(self.spans, self.epochs, strict=True)
+        return tuple(self.during(years, epoch) for years, epoch in pairs)
+
+    def during(self, years: Years, epoch: Epoch) -> Epoch:
+        """Some analyses run on past the scenario's years, so the last have no end."""
+        if years.stop == self.tables.years:
+            years = Years(years.first, FOR_EVER)
+        return epoch.during(years)
+
     def in_year(self, year: int) -> Epoch:
         """Return the rates and controls after the changes that act in a year."""
         changes = self.tables.change
         if not changes:
             return self.written
-        acting = tuple(entry.acts_in(year) for entry in changes)
+        acting = acting_in(changes, year)
         if acting not in self._by_changes:
-            epoch = self.after([entry for entry in changes if entry.acts_in(year)])
+            years = years_with_just(changes, acting)
+            epoch = self.after([changes[position] for position in acting], years)
             self._by_changes.setdefault(acting, epoch)
         return self._by_changes[acting]
 
-    def after(self, changes: Iterable[Change]) -> Epoch:
-        """Return the rates and controls after just these changes. Later ones win.
+    def after(self, changes: Sequence[Change], years: Years = _EVERY_YEAR) -> Epoch:
+        """Return the rates and controls of some years, after just these changes. Later ones win.
 
         Raises ScenarioError if they make a fault.
         """
-        raw = without_draws(self.tables)
-        raw["change"] = []
-        for entry in changes:
-            change(raw, {entry.key: entry.value})
-        changed = type(self.tables)(**raw)
-        return _taken(changed).written.within(self)
+        whole, checked = changed_by(self.tables, changes, years)
+        resolved = _taken(checked)
+        if whole is not checked:
+            resolved = Resolved(whole)
+        return resolved.written.within(self)
 
     @cached_property
     def drawn(self) -> tuple[DrawnNumber, ...]:
@@ -122,8 +155,10 @@ class Resolved:
         if not self.drawn:
             return self.epochs
         marked = []
+        raw = without_draws(self.tables)
         for years, epoch in zip(self.spans, self.epochs, strict=True):
-            tables = with_markers(self.tables, epoch.tables, years.first, self.drawn, marker)
+            acting = places_changed(self.tables, raw, years.first)
+            tables = with_markers(epoch.tables, acting, self.drawn, marker)
             marked.append(Epoch(tables, whole=self))
         return tuple(marked)
 
@@ -150,13 +185,14 @@ class Resolved:
         """Return a table's timed entries, each cut to the years in which the changes leave it so."""
         found = []
         for years, epoch in zip(self.spans, self.epochs, strict=True):
-            for entry in getattr(epoch.tables, table):
+            entries = getattr(epoch.tables, table)
+            for position in acting_during(entries, years):
+                entry = entries[position]
                 first = max(years.first, entry.first_year)
                 last = years.stop - 1
                 if entry.last_year is not None:
                     last = min(last, entry.last_year)
-                if first <= last:
-                    found.append(entry.model_copy(update={"first_year": first, "last_year": last}))
+                found.append(entry.model_copy(update={"first_year": first, "last_year": last}))
         return found
 
     def adds_fish(self, release: Release) -> bool:
@@ -200,10 +236,12 @@ class Resolved:
 
     def _ages_named(self) -> Sequence[int]:
         lives = self.lives()
-        ages = []
-        for owner in (*(epoch.tables for epoch in self.epochs), *lives):
-            ages += [len(part.values) - 1 for part in parts_of(owner) if isinstance(part, ByAge)]
+        ages: list[int] = []
+        for epoch in self.epochs:
+            for table in vars(epoch.tables).values():
+                ages += _ages_of_curves(table)
         for life in lives:
+            ages += _ages_of_curves(life)
             if isinstance(life.growth, AtAge):
                 ages.append(len(life.growth.values) - 1)
             if life.mature_by_age is not None:
@@ -211,3 +249,12 @@ class Resolved:
             if isinstance(life.capacity, Packing) and life.capacity.age_named is not None:
                 ages.append(life.capacity.age_named)
         return ages
+
+
+@kept_for_long_tables
+def _ages_of_curves(value: object) -> set[int]:
+    return {len(part.values) - 1 for part in parts_of(value) if isinstance(part, ByAge)}
+
+
+def _turns_of_yearly(tables: Tables) -> NDArray[np.int64]:
+    return turns_of(*(getattr(tables, table) for table in YEARLY))

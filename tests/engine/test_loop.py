@@ -99,7 +99,7 @@ def test_a_step_runs_once_a_season_whatever_stops_the_loop(threads, stops, tmp_p
     lengths = by_cell(result, "mean_length")[0, :, :, 0]
     assert lengths[:, 0].tolist() == [10, 11.5, 13, 14.5, 20, 21.5, 23]
     assert lengths[2:, 1].tolist() == [10, 12.5, 19, 21.5, 24]
-    assert stops >= {Stop.budget_spent, Stop.needs_room, Stop.logs_full, Stop.epoch_over}
+    assert stops >= {Stop.budget_spent, Stop.needs_room, Stop.logs_full}
     assert (Stop.tiles_to_share in stops) == (threads > 1)
 
 
@@ -143,7 +143,7 @@ def test_a_feature_that_is_off_has_no_step_and_no_column():
     running = chunk.Chunk(program, 1, range(0), {}, chunk.Limits(10_000))
     assert program.uses == frozenset()
     assert running.memory[TRAITS].shape == (2, 0)  # Steps take a side of it, though it is empty.
-    modules = {function.__module__.rpartition(".")[2] for function in program.functions}
+    modules = {function.__module__.rpartition(".")[2] for function in program.functions if function}
     assert modules == {
         *("release", "crowding", "mating", "survival", "spawning", "recruitment", "growth"),
         "copying",

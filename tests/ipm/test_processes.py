@@ -38,9 +38,7 @@ class Predation(Transition):
 class Cannibalism(Process):
     """It depends on the other fish, and starts with the scenario's harvest."""
 
-    @staticmethod
-    def timed_entries(scenario):
-        return scenario.harvest
+    timed_tables = ("harvest",)
 
     @classmethod
     def build(cls, setting):

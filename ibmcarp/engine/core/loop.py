@@ -23,13 +23,12 @@ class Stop(Code):
 
     finished = 1
     budget_spent = 2
-    epoch_over = 3  # The year under way needs another plan.
-    needs_room = 4  # for `population.needed` fish
-    logs_full = 5
-    pool_full = 6
-    tiles_to_share = 7  # Threads must run the series that starts at `cursor.shared_step`.
-    marks_left = 8  # A fault: a step marked fish, and no repack removed them by the year's end.
-    breach = 9  # A formula's value is out of range.
+    needs_room = 3  # for `population.needed` fish
+    logs_full = 4
+    pool_full = 5
+    tiles_to_share = 6  # Threads must run the series that starts at `cursor.shared_step`.
+    marks_left = 7  # A fault: a step marked fish, and no repack removed them by the year's end.
+    breach = 8  # A formula's value is out of range.
 
 
 class Scope(Code):
@@ -50,15 +49,23 @@ class PlannedStep(Record):
     rule_size: int
 
 
+class Plan(Record):
+    """Some years that have the same steps and rules: an epoch, or a stretch of one."""
+
+    first_year: int
+    last_year: int
+    first_step: int  # The steps before the first plan's are those of year -1.
+    first_effect: int  # of the weather on its rules
+    stop_effect: int
+
+
 class Cursor(Record):
     seed: np.uint64
     rows: int  # the chunk's replicates
     stop_year: int
     step: int  # the next to run
-    # The plan in force: its years, and where an ordinary year starts. Earlier steps are year -1's.
-    first_year: int
-    last_year: int
-    first_step: int
+    plan: int  # in force
+    start_plan: int  # that of a replicate's first year
     # What there is room for.
     capacity: int
     log_rows: int
@@ -68,6 +75,7 @@ class Cursor(Record):
 
 
 STEPS = RecordSlot("steps", PlannedStep)
+PLANS = RecordSlot("plans", Plan)
 CURSOR = single("cursor", Cursor)
 
 
@@ -77,8 +85,6 @@ def advance(address: int, budget: int) -> Stop:
     population = POPULATION.only(cursor)
     one_step_only = budget == 0
     while population.row < cursor.rows:
-        if not cursor.first_year <= population.year <= cursor.last_year:
-            return Stop.epoch_over
         if population.needed > cursor.capacity:
             return Stop.needs_room
         # No step logs or saves more than one row of each kind for each fish.
@@ -153,10 +159,14 @@ def _enter_season(cursor: Cursor, population: Population, season: int) -> None:
 def _end_year(cursor: Cursor, population: Population) -> None:
     population.season = NONE
     population.year += 1
+    plans = PLANS.of(cursor)
+    if population.year > plans[cursor.plan].last_year:
+        cursor.plan += 1
     if population.year == cursor.stop_year or population.settled:
         population.replicate += 1
         population.row += 1
         population.year = population.start_year
+        cursor.plan = cursor.start_plan
         population.settled = False
         population.living = 0
         population.tile_count = 0
@@ -166,4 +176,4 @@ def _end_year(cursor: Cursor, population: Population) -> None:
             shoal.count = 0
             shoal.first_tile = 0
             shoal.stop_tile = 0
-    cursor.step = 0 if population.year < 0 else cursor.first_step
+    cursor.step = 0 if population.year < 0 else plans[cursor.plan].first_step

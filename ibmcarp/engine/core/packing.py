@@ -129,12 +129,17 @@ class ArrayBlock(Block):
 
 
 class RecordBlock(Block):
-    """The records of one epoch. `varied` lists the numbers in them that the weather moves."""
+    """The records of every plan. `varied` lists the numbers that the weather moves, in the latest's."""
 
     def __init__(self, arrays: ArrayBlock) -> None:
         super().__init__()
         self._arrays = arrays
         self.varied: list[VariedAt] = []
+
+    def begin_plan(self) -> None:
+        """It shares no record with the earlier ones, since only its own are kept up with the weather."""
+        self._places = {}
+        self.varied = []
 
     def add(self, record: Record) -> int:
         if id(record) not in self._places:

@@ -125,6 +125,11 @@ def dtype_of(record: type[Record]) -> np.dtype[np.void]:
     return np.dtype([(name, field.stored) for name, field in fields_of(record).items()], align=True)
 
 
+def array_of(rows: Sequence[Record], kind: type[Record]) -> Column:
+    """The records' fields must all be numbers."""
+    return np.array([tuple(vars(row).values()) for row in rows], dtype_of(kind))
+
+
 def offset_of(record: type[Record], name: str) -> int:
     fields = dtype_of(record).fields
     assert fields

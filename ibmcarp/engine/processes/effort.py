@@ -123,7 +123,7 @@ def _charges(setting: Setting) -> Iterator[Charge]:
     epoch = setting.epoch
     season = setting.season.name
     quotas = epoch.quotas(season)
-    for position, written in enumerate(setting.tables.harvest):
+    for position, written in epoch.entries("harvest"):
         if written.rate is not None:
             continue
         for node, harvest in epoch.by_node("harvest", position, season).items():

@@ -52,7 +52,8 @@ def fish_at(f: float, selectivity: Singles, out: Singles) -> None:
 
 
 def plan(setting: Setting) -> list[Step]:
-    if not setting.has_any([entry for entry in setting.tables.harvest if not entry.quota]):
+    entries = [entry for _, entry in setting.epoch.entries("harvest")]
+    if not setting.has_any([entry for entry in entries if not entry.quota]):
         return []
     return [Step(harvest, setting.by_shoal(_harvests), needs_repack=True)]
 

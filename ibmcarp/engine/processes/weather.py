@@ -18,10 +18,10 @@ import numpy as np
 
 from ibmcarp.engine.core.fish import Population
 from ibmcarp.engine.core.jit import inlined, kernel
-from ibmcarp.engine.core.loop import CURSOR
+from ibmcarp.engine.core.loop import CURSOR, PLANS
 from ibmcarp.engine.core.operations import compiled_operate
 from ibmcarp.engine.core.packing import Derived, Varied, VariedAt
-from ibmcarp.engine.core.records import Code, Column, Record, dtype_of
+from ibmcarp.engine.core.records import Code, Column, Record, array_of
 from ibmcarp.engine.core.slots import ArraySlot, RecordSlot
 from ibmcarp.engine.core.steps import Setting, Step
 
@@ -67,7 +67,8 @@ def draw_of(population: Population, column: int) -> float:
 
 def set_weather(population: Population) -> None:
     numbers = PLAN_NUMBERS.of(population)
-    for effect in EFFECTS.of(population):
+    in_force = PLANS.of(population)[CURSOR.only(population).plan]
+    for effect in EFFECTS.of(population)[in_force.first_effect : in_force.stop_effect]:
         if effect.kind == EffectKind.derive:
             out = numbers[effect.place : effect.place + 1]
             compiled_operate(
@@ -95,11 +96,9 @@ _set_weather = kernel(set_weather)
 
 
 def set_draws(population: Population) -> None:
-    """With no weather, the numbers hold until another replicate or epoch begins."""
-    if (
-        population.year == population.start_year
-        or population.year == CURSOR.only(population).first_year
-    ):
+    """With no weather, the numbers hold until another replicate or plan begins."""
+    in_force = PLANS.of(population)[CURSOR.only(population).plan]
+    if population.year == population.start_year or population.year == in_force.first_year:
         _set_weather(population)
 
 
@@ -112,11 +111,11 @@ def plan(setting: Setting) -> list[Step]:
 
 
 def effects_on(varied: Sequence[VariedAt]) -> Column:
-    """Return EFFECTS, for the numbers that were noted while an epoch's rules were packed."""
+    """Return EFFECTS, for the numbers that were noted while a plan's rules were packed."""
     rows: list[Effect] = []
     for place, value in varied:
         rows += _effects_of(value, place // PLAN_NUMBERS.element.itemsize)
-    return np.array([tuple(vars(row).values()) for row in rows], dtype_of(Effect))
+    return array_of(rows, Effect)
 
 
 def _effects_of(value: Varied, place: int) -> Iterator[Effect]:
