@@ -4,8 +4,8 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy.sparse.linalg import ArpackError, ArpackNoConvergence, LinearOperator, eigs
 
 from ipmref.fixed_point import Equilibrium, equilibrium_of
 from ipmref.held import without_releases, without_releases_or_watches
@@ -99,14 +99,18 @@ def slowest_disturbance(year: CrowdedYear, fish: Array) -> Disturbance | None:
             np.column_stack([times_jacobian(one) for one in np.eye(size)])
         )
     else:
-        operator = LinearOperator((size, size), matvec=times_jacobian, dtype=np.float64)
+        operator = scipy.sparse.linalg.LinearOperator(
+            (size, size), matvec=times_jacobian, dtype=np.float64
+        )
         start = root_of_fish * np.random.default_rng(0).random(size)
         try:
-            roots, vectors = eigs(operator, k=3, ncv=40, v0=start, tol=1e-7, maxiter=50)
-        except ArpackNoConvergence as partly:  # The largest roots settle first.
+            roots, vectors = scipy.sparse.linalg.eigs(
+                operator, k=3, ncv=40, v0=start, tol=1e-7, maxiter=50
+            )
+        except scipy.sparse.linalg.ArpackNoConvergence as partly:  # The largest roots settle first.
             roots = partly.eigenvalues
             vectors = partly.eigenvectors
-        except ArpackError:
+        except scipy.sparse.linalg.ArpackError:
             return None
     if not len(roots):
         return None

@@ -5,7 +5,7 @@ from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize
+import scipy
 
 from ipmref.scenario.base import Array
 
@@ -190,8 +190,8 @@ def _by_newton(year: Year, fish: Array, steps: int = 40) -> Array | None:
     def change(shares: Array) -> Array:
         return year(total * shares) / total - shares
 
-    with suppress(optimize.NoConvergence, ValueError):
-        shares = optimize.newton_krylov(
+    with suppress(scipy.optimize.NoConvergence, ValueError):
+        shares = scipy.optimize.newton_krylov(
             change, fish / total, maxiter=steps, f_tol=_SETTLED, tol_norm=lambda x: np.abs(x).sum()
         )
         if shares.clip(max=0).sum() > -(_SETTLED**0.5):

@@ -9,9 +9,8 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy import linalg
-from scipy.sparse.linalg import ArpackError, ArpackNoConvergence, LinearOperator, eigs
 
 from ipmref.errors import InputError
 from ipmref.processes.process import Transition
@@ -69,7 +68,7 @@ class LifeHistory:
         not what its own vectors give.
         """
         if self.stable.size <= _MOST_DENSE:
-            roots, lefts, rights = linalg.eig(self._without_lambda(), left=True)
+            roots, lefts, rights = scipy.linalg.eig(self._without_lambda(), left=True)
             second = np.abs(roots).argmax()
             right = rights[:, second].reshape(self.stable.shape)
             left = lefts[:, second].conj().reshape(self.stable.shape)
@@ -108,12 +107,20 @@ class LifeHistory:
         start = np.random.default_rng(0).random(stable.size)
         found = []
         for times in (forward, backward):
-            operator = LinearOperator((stable.size,) * 2, matvec=times, dtype=np.float64)
+            operator = scipy.sparse.linalg.LinearOperator(
+                (stable.size,) * 2, matvec=times, dtype=np.float64
+            )
             try:
-                found.append(eigs(operator, k=4, ncv=60, v0=start, tol=1e-12, maxiter=100))
-            except ArpackNoConvergence as partly:  # The largest roots settle first.
+                found.append(
+                    scipy.sparse.linalg.eigs(
+                        operator, k=4, ncv=60, v0=start, tol=1e-12, maxiter=100
+                    )
+                )
+            except (
+                scipy.sparse.linalg.ArpackNoConvergence
+            ) as partly:  # The largest roots settle first.
                 found.append((partly.eigenvalues, partly.eigenvectors))
-            except ArpackError:
+            except scipy.sparse.linalg.ArpackError:
                 return None
             if not len(found[-1][0]):
                 return None

@@ -66,11 +66,13 @@ class LengthMesh:
 
     def _shares_of(self, law: Law) -> Array:
         """Many nodes and years can be stocked by one law. The weather can give each year its own."""
-        if law not in self._shares:
+        shares = self._shares.get(law)
+        if shares is None:
             if len(self._shares) > _LAWS_KEPT:
                 self._shares.clear()
-            self._shares[law] = self.kernel(fixed(law), "truncate")[:, 0]
-        return self._shares[law]
+            shares = self.kernel(fixed(law), "truncate")[:, 0]
+            self._shares[law] = shares
+        return shares
 
     def sampled(self, stocking: Stocking, sample: Sample) -> Iterator[tuple[Array, Array]]:
         """Yield some bins' fish and their shares[bin, point], until all bins are done."""

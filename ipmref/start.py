@@ -10,8 +10,8 @@ from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy import optimize
 
 from ipmref.fixed_point import Equilibrium, Year, equilibrium_of, nearby_equilibrium, stable_shares
 from ipmref.no_expectation import NoExpectation, features_without_expectation
@@ -234,7 +234,7 @@ def _best_size(year: Year, seed: Array) -> float:
     # The seed's own first year shows roughly where to look.
     near = _LADDER[np.nanargmax(_left_by_size(year, seed).sum(axis=1))]
     between = (np.log(near / _WITHIN), np.log(near * _WITHIN))
-    best = optimize.minimize_scalar(decline, bounds=between, options={"xatol": 0.01})
+    best = scipy.optimize.minimize_scalar(decline, bounds=between, options={"xatol": 0.01})
     return float(np.exp(best.x))
 
 

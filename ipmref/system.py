@@ -4,7 +4,11 @@
 """
 
 import warnings
+from collections.abc import Callable
+from concurrent.futures import CancelledError
+from copy import copy
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -39,9 +43,17 @@ class System:
         self.shape = self.grid.shape
         self.reads_totals = self._resolved.reads_totals
         self.epoch = at_initial_totals(self._resolved.in_year(0), 0, self.grid)
+        self._is_stopped: Callable[[], bool] = lambda: False
         # Only the latest plan is kept, with the epoch, the bytes of the draws and any year it is for.
         self._plan: Plan | None = None
         self._plan_is_for: tuple[Epoch, bytes, int] | None = None
+
+    def for_another_thread(self, is_stopped: Callable[[], bool]) -> Self:
+        """Return a copy with plans of its own. It raises CancelledError in any year after `is_stopped`."""
+        other = copy(self)
+        other._plan = None
+        other._is_stopped = is_stopped
+        return other
 
     def in_year(self, year: int, draws: Array | None = None) -> Plan:
         """Return the plan of a year with these draws, or else with each value at its mean.
@@ -66,6 +78,8 @@ class System:
         return self._plan
 
     def seasons(self, year: int, draws: Array | None = None) -> list[Season]:
+        if self._is_stopped():
+            raise CancelledError
         return self.in_year(year, draws).seasons(year)
 
     @cached_property

@@ -13,6 +13,7 @@ from ibmcarp.engine.core import fish, loop
 from ibmcarp.engine.core.calls import compiled
 from ibmcarp.engine.core.demands import BREACH, BREACH_PARAMETERS, raise_any_breach
 from ibmcarp.engine.core.fish import BLOCK, GROUPS_PER_NODE, LANES, POPULATION, SHOALS, Traits
+from ibmcarp.engine.core.jit import collecting_seldom
 from ibmcarp.engine.core.loop import CURSOR, PLANS, STEPS, Stop
 from ibmcarp.engine.core.records import NONE, Bytes, Column, Doubles
 from ibmcarp.engine.core.slots import PLAN_ARRAYS, PLAN_RECORDS, SLOTS, Memory, Room, Slot
@@ -64,17 +65,15 @@ class Limits:
     reserve: Callable[[int], None] = lambda size: None
 
 
-def _functions_of(program: Program) -> list[Callable[..., object]]:
-    return [loop.advance, *program.shared.values(), *filter(None, dict.fromkeys(program.functions))]
+def left_to_compile(program: Program) -> list[Callable[..., object]]:
+    """Return the functions that this process has yet to compile, or to load from the cache."""
+    functions = dict.fromkeys([loop.advance, *program.shared.values(), *program.functions])
+    return [function for function in functions if function and function not in _addresses]
 
 
-def is_compiled(program: Program) -> bool:
-    return all(function in _addresses for function in _functions_of(program))
-
-
-def _compile(program: Program) -> None:
-    with _compiling:
-        for function in _functions_of(program):
+def compile_program(program: Program) -> None:
+    with _compiling, collecting_seldom():
+        for function in left_to_compile(program):
             _addresses[function] = compiled(function).address
 
 
@@ -96,7 +95,7 @@ class Chunk:
             self.memory[slot] = np.zeros(shape, slot.element)
         self._number_shoals()
 
-        _compile(program)
+        compile_program(program)
         self._advance = compiled(loop.advance).ctypes
         self._load_program()
         self._cursor = self.memory.only(CURSOR)

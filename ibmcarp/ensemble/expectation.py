@@ -1,6 +1,7 @@
 """The `expected` table: the IPM, averaged over the replicates' own environments and parameters."""
 
-from collections.abc import Iterator
+from functools import partial, reduce
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -8,11 +9,11 @@ import pandas as pd
 from ibmcarp.ensemble.controls import catch_table, effort_table, has_catch, has_effort
 from ibmcarp.ensemble.parameters import NO_PARAMETERS
 from ibmcarp.ensemble.progress import Display
+from ibmcarp.ensemble.projecting import for_each_batch
 from ibmcarp.ensemble.replicates import Ensemble
-from ibmcarp.errors import RunStopped
 from ibmcarp.store.tables import counts_table, grid
 from ipmref import Model
-from ipmref.internal import Ledger, System, batches, censuses, each_draw, summarise
+from ipmref.internal import Ledger, System, censuses, summarise
 from ipmref.resolved import resolve
 from ipmref.scenario import Array
 
@@ -26,32 +27,26 @@ def expected_names(scenario: Model) -> list[str]:
     return names
 
 
+class _Sums(NamedTuple):
+    living: Array  # the count, biomass and summed length, each as [census, node, group]
+    catch: Array  # the same, by the year under way
+    effort: Array  # the fish released, f and cost, each as [year, node]
+
+
 def expected_tables(
-    scenario: Model, draws: Array, display: Display, parameters: Array = NO_PARAMETERS
+    scenario: Model,
+    draws: Array,
+    display: Display,
+    parameters: Array = NO_PARAMETERS,
+    threads: int = 1,
 ) -> dict[str, pd.DataFrame]:
     """Return the mean of the IPM over some replicates' environments and parameters."""
     names = expected_names(scenario)
-    done = 0
     replicates = max(len(draws), len(parameters))
-    years = scenario.years
-    nodes = len(scenario.nodes)
-    groups = len(resolve(scenario).groups)
-    # count, biomass and summed length, of the living and of the catch; and released, f and cost
-    living = np.zeros((3, years + 1, nodes, groups))
-    catch = np.zeros((3, years, nodes, groups))
-    effort = np.zeros((3, years, nodes))
+    project = partial(_sums_over, with_controls=len(names) > 1)
     with display.bar("IPM") as update:
-        for system, batch in each_batch(scenario, draws, parameters):
-            ledger = Ledger(system, len(batch)) if len(names) > 1 else None
-            try:
-                living += summarise(system, batch, ledger).sum(axis=1)
-            except OverflowError as error:
-                raise RunStopped(str(error)) from None
-            if ledger:
-                catch += ledger.catch.sum(axis=1)
-                effort += np.sum([ledger.released, ledger.f, ledger.cost], axis=1)
-            done += len(batch)
-            update(done / replicates)
+        by_batch = for_each_batch(project, scenario, draws, parameters, threads, update)
+        living, catch, effort = reduce(_added, by_batch)
 
     tables = {"expected": counts_table(scenario, *living / replicates)}
     if "expected_catch" in names:
@@ -61,21 +56,27 @@ def expected_tables(
     return tables
 
 
-def each_batch(scenario: Model, draws: Array, parameters: Array) -> Iterator[tuple[System, Array]]:
-    for model, environments in each_draw(scenario, draws, parameters):
-        system = System(model)
-        for batch in batches(system, environments):
-            yield system, batch
+def _sums_over(system: System, batch: Array, *, with_controls: bool) -> _Sums:
+    ledger = Ledger(system, len(batch)) if with_controls else None
+    living = summarise(system, batch, ledger).sum(axis=1)
+    if ledger is None:
+        return _Sums(living, catch=np.zeros(0), effort=np.zeros(0))
+    effort = np.sum([ledger.released, ledger.f, ledger.cost], axis=1)
+    return _Sums(living, ledger.catch.sum(axis=1), effort)
 
 
-def lengths_table(ensemble: Ensemble, *, with_ipm: bool) -> pd.DataFrame:
+def _added(first: _Sums, second: _Sums) -> _Sums:
+    return _Sums(*map(np.add, first, second))
+
+
+def lengths_table(ensemble: Ensemble, *, with_ipm: bool, threads: int) -> pd.DataFrame:
     """Return the mean count in each size class over the first replicates, beside their IPM."""
     scenario = ensemble.scenario
     counts = ensemble.size_classes.mean(axis=0)
     size_classes = counts.shape[-1]
     edges = np.linspace(scenario.length.min, scenario.length.max, size_classes + 1)
     if with_ipm:
-        expected = _expected_in_classes(ensemble, edges)
+        expected = _expected_in_classes(ensemble, edges, threads)
     else:
         expected = np.full(counts.shape, np.nan)
 
@@ -98,18 +99,19 @@ def lengths_table(ensemble: Ensemble, *, with_ipm: bool) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
-def _expected_in_classes(ensemble: Ensemble, edges: Array) -> Array:
+def _expected_in_classes(ensemble: Ensemble, edges: Array, threads: int) -> Array:
     """Return the IPM's mean over the first replicates, as [measured census, node and group, class]."""
     replicates, *shape = ensemble.size_classes.shape
     draws = ensemble.draws[:replicates]
     parameters = ensemble.parameters[:replicates]
-    expected = np.zeros(shape)
-    for system, batch in each_batch(ensemble.scenario, draws, parameters):
+
+    def in_classes(system: System, batch: Array) -> Array:
         in_class = np.diff(system.below(edges))  # [state, class]
         sums = []
-        states = censuses(system, batch)
-        for year, fish in enumerate(states):  # fish[node, group, replicate, state]
+        for year, fish in enumerate(censuses(system, batch)):  # fish[node, group, replicate, state]
             if year in ensemble.measured:
                 sums.append(fish.sum(axis=2) @ in_class)
-        expected += np.reshape(sums, shape) / max(len(draws), len(parameters))
-    return expected
+        return np.reshape(sums, shape)
+
+    by_batch = for_each_batch(in_classes, ensemble.scenario, draws, parameters, threads)
+    return reduce(np.add, by_batch) / max(len(draws), len(parameters))

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ibmcarp import defaults
-from ibmcarp.engine.chunk import Chunk, is_compiled
+from ibmcarp.engine.chunk import Chunk
 from ibmcarp.engine.core.records import NONE, Column, Doubles, Integers
 from ibmcarp.engine.core.slots import Slot, slot_named
 from ibmcarp.engine.core.steps import Wanted
@@ -21,6 +21,7 @@ from ibmcarp.engine.observers.diversity import DIVERSITY, GENOTYPED
 from ibmcarp.engine.processes.stable import STABLE_EDGES, STABLE_FISH
 from ibmcarp.engine.processes.weather import DRAWS, PARAMETERS
 from ibmcarp.engine.program import Program, make_program
+from ibmcarp.ensemble.compiling import compile_aside
 from ibmcarp.ensemble.environment import draw_environments
 from ibmcarp.ensemble.executor import Executor
 from ibmcarp.ensemble.jobs import FEWER_FISH, Finished, Job
@@ -28,7 +29,7 @@ from ibmcarp.ensemble.memory import MemoryLedger
 from ibmcarp.ensemble.parameters import draw_parameters
 from ibmcarp.ensemble.progress import Display, Update
 from ibmcarp.ensemble.stable import StableInputs, stable_inputs, start_is_drawn
-from ibmcarp.ensemble.workers import compile_aside, run_all
+from ibmcarp.ensemble.workers import run_all
 from ibmcarp.errors import RunStopped
 from ibmcarp.formats.text import whole_file
 from ibmcarp.scenario import Scenario
@@ -146,7 +147,7 @@ class Replicates:
             keep(job, finished)
 
         if not executor.cluster:
-            self.compile(executor.display)
+            self.compile(executor.display, executor.threads)
         with executor.display.bar(label) as update:
             try:
                 if executor.cluster:
@@ -157,11 +158,8 @@ class Replicates:
                 raise RunStopped(f"The run ran out of memory. {FEWER_FISH}") from None
         return self
 
-    def compile(self, display: Display) -> None:
-        """Making a chunk compiles its program, even if it has no replicates."""
-        if not is_compiled(self.program):
-            no_replicates = self.replicates[:0]
-            compile_aside(lambda: self.chunk(no_replicates), display)
+    def compile(self, display: Display, threads: int = 1) -> None:
+        compile_aside(self.program, display, threads)
 
     def chunk(self, replicates: range) -> Chunk:
         job = self._job(replicates, recording=None)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ibmcarp.engine.chunk import Chunk, Limits, is_compiled
+from ibmcarp.engine.chunk import Chunk, Limits
 from ibmcarp.engine.core.fish import AGE_BITS, GROUPS_PER_NODE, MATURE, STOCKED, Traits
 from ibmcarp.engine.core.records import Column, Integers, Singles, dtype_of
 from ibmcarp.engine.core.slots import Slot
@@ -15,9 +15,9 @@ from ibmcarp.engine.observers import pool
 from ibmcarp.engine.processes import holding, restart
 from ibmcarp.engine.processes.weather import DRAWS
 from ibmcarp.engine.program import Program, make_program
+from ibmcarp.ensemble.compiling import compile_aside
 from ibmcarp.ensemble.jobs import FISH_PER_CALL
 from ibmcarp.ensemble.progress import Display
-from ibmcarp.ensemble.workers import compile_aside
 from ipmref import Model
 from ipmref.internal import COUNTLESS, Passage
 from ipmref.scenario import Array
@@ -111,8 +111,7 @@ def restarting(scenario: Model, display: Display, *, keeps_fish: bool = False) -
     """Return the compiled program that `Restarts` runs."""
     assert not scenario.uncertain, "Give one draw's scenario."
     program = make_program(scenario, Wanted(restart=True, pool=keeps_fish))
-    if not is_compiled(program):
-        compile_aside(lambda: Restarts(program, seed=0), display)
+    compile_aside(program, display, threads=1)
     return program
 
 

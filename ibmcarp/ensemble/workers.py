@@ -2,50 +2,20 @@
 
 import threading
 from collections.abc import Callable, Sequence
-from concurrent.futures import FIRST_EXCEPTION, Future, ThreadPoolExecutor, wait
+from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from functools import partial
 from typing import TypeVar
 
-from numba.core import event
-
-from ibmcarp.ensemble.progress import Display, Update
+from ibmcarp.ensemble.progress import Update
 
 T = TypeVar("T")
 R = TypeVar("R")
 
-_POLL_SECONDS = 0.1
+POLL_SECONDS = 0.1
 
 
 class _Cancelled(Exception):
     pass
-
-
-class _CompileNotice(event.Listener):  # type: ignore[misc]
-    def __init__(self, display: Display) -> None:
-        self.display = display
-
-    def on_start(self, happened: event.Event) -> None:
-        self.display.say_once("Compiling the engine for this computer. Later runs skip this step.")
-
-    def on_end(self, happened: event.Event) -> None:
-        pass
-
-
-def compile_aside(compiling: Callable[[], object], display: Display) -> None:
-    """Compile on a thread that can be left behind: LLVM cannot be interrupted."""
-    outcome: Future[object] = Future()
-
-    def work() -> None:
-        try:
-            outcome.set_result(compiling())
-        except BaseException as error:
-            outcome.set_exception(error)
-
-    with event.install_listener("numba:compile", _CompileNotice(display)):
-        threading.Thread(target=work, daemon=True).start()
-        while wait([outcome], _POLL_SECONDS).not_done:
-            pass
-    outcome.result()
 
 
 def run_all(
@@ -70,7 +40,7 @@ def run_all(
             futures.append(pool.submit(work, job, partial(report, position)))
         pending = set(futures)
         while pending:
-            finished, pending = wait(pending, _POLL_SECONDS, FIRST_EXCEPTION)
+            finished, pending = wait(pending, POLL_SECONDS, FIRST_EXCEPTION)
             for future in finished:
                 future.result()  # raises its error, if it had one
             update(sum(done) / len(jobs))

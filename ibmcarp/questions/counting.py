@@ -16,7 +16,7 @@ from ibmcarp.engine.core.steps import single_within
 from ibmcarp.engine.observers.counting import QUERY, ROLES
 from ibmcarp.errors import InputError
 from ipmref import Model, NoExpectation
-from ipmref.internal import System, batches, censuses, processes
+from ipmref.internal import System, censuses, processes
 from ipmref.resolved import is_wild, resolve
 from ipmref.scenario import CONTROLS, GROUPS, MOTHERS, Array, Stocking, stocked_at_start, suggest
 
@@ -163,16 +163,16 @@ class Counted:
         cells = self.in_nodes(system.model)[:, None] & np.isin(system.groups, self.groups)
         return cells[..., None, None] * longer
 
-    def expected(self, scenario: Model, draws: Array) -> Array:
-        """Return the IPM's count as [sequence, census], from draws[sequence, year, column].
+    def expected(self, system: System, draws: Array) -> Array:
+        """Return the IPM's count as [sequence, census], from a batch of draws[sequence, year, column].
 
         The IPM does not follow origins, so wild-born fish = all fish - released fish.
         """
         if self.of == "released":
-            return self._released(scenario, draws)
-        counts = self._projected(scenario, draws)
+            return self._released(system.model, draws)
+        counts = self._projected(system, draws)
         if self.of == "wild":
-            return (counts - self._released(scenario, draws)).clip(0)
+            return (counts - self._released(system.model, draws)).clip(0)
         return counts
 
     def _released(self, scenario: Model, draws: Array) -> Array:
@@ -199,14 +199,10 @@ class Counted:
 
         without_births = draws.copy()
         without_births[..., 0] = 0  # each year's recruitment
-        return self._projected(without_wild_fish, without_births)
+        return self._projected(System(without_wild_fish), without_births)
 
-    def _projected(self, scenario: Model, draws: Array) -> Array:
+    def _projected(self, system: System, draws: Array) -> Array:
         """Return the count as [sequence, census], whatever the fish's origin."""
-        system = System(scenario)
         share = self.on_mesh(system)
-        by_batch = []  # each as [census, sequence]
-        for batch in batches(system, draws):
-            by_cell = (processes.total(fish, share) for fish in censuses(system, batch))
-            by_batch.append([counts.sum(axis=(0, 1)) for counts in by_cell])
-        return np.hstack(by_batch).T
+        by_cell = (processes.total(fish, share) for fish in censuses(system, draws))
+        return np.array([counts.sum(axis=(0, 1)) for counts in by_cell]).T

@@ -23,8 +23,9 @@ from ibmcarp.ensemble.executor import Executor
 from ibmcarp.ensemble.memory import MemoryLedger
 from ibmcarp.ensemble.parameters import draw_parameters
 from ibmcarp.ensemble.progress import Display
+from ibmcarp.ensemble.projecting import for_each_batch
 from ibmcarp.ensemble.replicates import MOST_REPLICATES, Replicates
-from ibmcarp.errors import InputError, RunStopped, WrongType, warn_of
+from ibmcarp.errors import InputError, WrongType, warn_of
 from ibmcarp.formats.swaps import names_files
 from ibmcarp.questions.counting import Counted
 from ibmcarp.questions.counts import Counts, together
@@ -33,7 +34,7 @@ from ibmcarp.questions.variants import Notes, changed, in_the_variant
 from ibmcarp.results import Destination, Publisher, Result, new_result
 from ibmcarp.scenario import Scenario, require_scenario
 from ipmref import Model
-from ipmref.internal import each_draw, mean_draws, smoothed
+from ipmref.internal import System, mean_draws, smoothed
 from ipmref.notes import splits_measured_fish
 from ipmref.resolved import Jump, jumps_moved_by
 from ipmref.scenario import Array, suggest
@@ -323,17 +324,14 @@ class Experiment:
         return joined(self._of_each_draw(scenario, replicates, expected))
 
     def _of_each_draw(
-        self, scenario: Scenario, replicates: range, project: Callable[[Model, Array], T]
+        self, scenario: Scenario, replicates: range, project: Callable[[System, Array], T]
     ) -> list[T]:
         environments = self.environments(scenario, replicates)
         parameters = self.parameters(scenario, replicates)
-        found = []
-        for one, draws in each_draw(scenario, environments, parameters, self.for_the_ipm):
-            try:
-                found.append(project(one, draws))
-            except OverflowError as error:
-                raise RunStopped(str(error)) from None
-        return found
+        by_batch = for_each_batch(
+            project, scenario, environments, parameters, self.threads, remeshed=self.for_the_ipm
+        )
+        return list(by_batch)
 
 
 def engines(engine: str, *, both: bool = False) -> tuple[str, ...]:

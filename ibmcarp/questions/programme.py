@@ -18,7 +18,7 @@ from ibmcarp.engine.processes.effort import EFFORT
 from ibmcarp.ensemble.replicates import Replicates
 from ibmcarp.questions.intervals import Mask
 from ipmref import Model
-from ipmref.internal import Ledger, System, batches, summarise
+from ipmref.internal import Ledger, System, summarise
 from ipmref.resolved import resolve
 from ipmref.scenario import Array
 
@@ -97,20 +97,14 @@ class Recorder:
         return found
 
 
-def expected_programme(scenario: Model, draws: Array, in_nodes: Mask) -> Programme:
-    """Return the IPM's series in the environments draws[sequence, year, column]."""
-    system = System(scenario)
-    parts: list[Programme] = []
-    for batch in batches(system, draws):
-        ledger = Ledger(system, len(batch))
-        _, biomass, _ = summarise(system, batch, ledger)
-        catch, catch_biomass, _ = ledger.catch
-        parts.append(
-            {
-                "biomass": biomass[:, :, in_nodes].sum(axis=(2, 3)),
-                "catch": catch[:, :, in_nodes].sum(axis=(2, 3)),
-                "catch_biomass": catch_biomass[:, :, in_nodes].sum(axis=(2, 3)),
-                "cost": ledger.cost.sum(axis=2),
-            }
-        )
-    return joined(parts)
+def expected_programme(system: System, draws: Array, in_nodes: Mask) -> Programme:
+    """Return the IPM's series in a batch of environments, draws[sequence, year, column]."""
+    ledger = Ledger(system, len(draws))
+    _, biomass, _ = summarise(system, draws, ledger)
+    catch, catch_biomass, _ = ledger.catch
+    return {
+        "biomass": biomass[:, :, in_nodes].sum(axis=(2, 3)),
+        "catch": catch[:, :, in_nodes].sum(axis=(2, 3)),
+        "catch_biomass": catch_biomass[:, :, in_nodes].sum(axis=(2, 3)),
+        "cost": ledger.cost.sum(axis=2),
+    }

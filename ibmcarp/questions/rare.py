@@ -240,7 +240,7 @@ class _Splitting:
     def run(self, label: str, repeats: range, size: int) -> list[Repeat]:
         """Return the repeats of those numbers, each of `size` populations at once."""
         experiment = self.experiment
-        self.runner.compile(experiment.display)
+        self.runner.compile(experiment.display, experiment.threads)
         repeat = partial(self._repeat, size)
         with experiment.display.bar(label) as update:
             return run_all(repeat, repeats, threads=experiment.threads, update=update)

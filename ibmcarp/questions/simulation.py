@@ -123,7 +123,7 @@ def simulate(
         recording = extra_tables.recording(scenario, publish.stage)
         ensemble.run(executor, recording=recording)
 
-        tables, why_no_ipm = _tables(ensemble, display, lazy=out is None)
+        tables, why_no_ipm = _tables(ensemble, executor, lazy=out is None)
         for observer in observers:
             tables.update(observer.tables())
         settings["threads"] = threads
@@ -138,13 +138,15 @@ def _measured_censuses(years: int) -> list[int]:
     return sorted(censuses)
 
 
-def _tables(ensemble: Ensemble, display: Display, *, lazy: bool) -> tuple[dict[str, Source], str]:
+def _tables(ensemble: Ensemble, executor: Executor, *, lazy: bool) -> tuple[dict[str, Source], str]:
     """Return the tables that every run has, and the reason if `expected` is not among them.
 
     A table that is given as a function is made when it is first asked for.
     """
     scenario = ensemble.scenario
     tallies = ensemble.tallies
+    display = executor.display
+    threads = executor.threads
     tables: dict[str, Source] = {}
     tables["census"] = counts_table(
         scenario,
@@ -158,7 +160,9 @@ def _tables(ensemble: Ensemble, display: Display, *, lazy: bool) -> tuple[dict[s
     try:
         require_expectation(resolve(scenario))
         expected = cache(
-            partial(expected_tables, scenario, ensemble.draws, display, ensemble.parameters)
+            partial(
+                expected_tables, scenario, ensemble.draws, display, ensemble.parameters, threads
+            )
         )
         if lazy:
             tables.update(
@@ -172,7 +176,7 @@ def _tables(ensemble: Ensemble, display: Display, *, lazy: bool) -> tuple[dict[s
     if scenario.uncertain:
         tables["parameters"] = parameters_table(scenario, ensemble.parameters)
     tables.update(environment_tables(scenario, ensemble.draws, len(ensemble.replicates)))
-    tables["lengths"] = partial(lengths_table, ensemble, with_ipm=not why_no_ipm)
+    tables["lengths"] = partial(lengths_table, ensemble, with_ipm=not why_no_ipm, threads=threads)
     for name in STREAMED_TABLES:
         if name in ensemble.parts:
             parts = ensemble.parts[name]

@@ -3,11 +3,11 @@
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
-from scipy.sparse.csgraph import shortest_path
 
 from ibmcarp.argument_types import typed
 from ibmcarp.report.description import sampled_fish
@@ -138,7 +138,7 @@ def _on_a_circle(count: int) -> Array:
 
 def _by_steps_apart(is_route: NDArray[np.bool_]) -> Array:
     """Return places [node, x and y], by classical scaling of the steps between the nodes."""
-    steps = shortest_path(is_route, directed=False, unweighted=True)
+    steps = scipy.sparse.csgraph.shortest_path(is_route, directed=False, unweighted=True)
     unconnected = 1.5 * steps[np.isfinite(steps)].max() + 1
     squares = np.minimum(steps, unconnected) ** 2
     centred = squares - squares.mean(axis=0) - squares.mean(axis=1)[:, None] + squares.mean()

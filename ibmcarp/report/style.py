@@ -14,6 +14,7 @@ import pandas as pd
 from cycler import cycler
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
@@ -100,10 +101,18 @@ def keep(ax: Axes, label: str, *, instead_of: object = None, **columns: Setting)
 
 
 def png(figure: Figure) -> bytes:
+    """`savefig` would go through the figure twice, the first time only to lay it out."""
     image = io.BytesIO()
+    own_canvas = figure.canvas
+    own_dpi = figure.dpi
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", LETTERS_MISSING)
-        figure.savefig(image, format="png", dpi=DPI)
+        try:
+            figure.set_dpi(DPI)
+            FigureCanvasAgg(figure).print_png(image)  # type: ignore[no-untyped-call]
+        finally:
+            figure.set_canvas(own_canvas)
+            figure.set_dpi(own_dpi)
     return image.getvalue()
 
 

@@ -25,7 +25,7 @@ from ipmref.scenario.laws import centre_of
 from ipmref.scenario.past import flattenings
 from ipmref.scenario.probes import probe
 from ipmref.scenario.stocking import typical_lengths
-from ipmref.scenario.tables import CONTROLS, Life, Tables, controls_of, season_names
+from ipmref.scenario.tables import CONTROLS, Life, Tables, season_names
 
 CALENDAR = range(1900, 2200)  # Years that look like those of the calendar.
 BY_THE_CALENDAR = "Years count from 0, not by the calendar, unless you give a calendar_start."
@@ -157,7 +157,7 @@ def _rates_in_any_year(resolved: Resolved, sizes: Sizes) -> Iterator[Fault]:
     first_notes: dict[Key, str] = {}
     for note in _of_rates(resolved.written, sizes):
         first_notes.setdefault(note.key, note.problem)
-    for years, epoch in zip(resolved.spans, resolved.epochs, strict=True):
+    for years, epoch in zip(resolved.spans, resolved.acting_epochs, strict=True):
         for note in _of_rates(epoch, sizes):
             problem = f"from year {years.first + resolved.tables.calendar_start}, by a change, {note.problem}"
             first_notes.setdefault(note.key, problem)
@@ -180,11 +180,12 @@ def _rates(epoch: Epoch) -> Iterator[tuple[Key, object]]:
             if isinstance(value, Patch):
                 value = epoch.rate(node, group, season, name)
             yield ("override", position, name), value
-    for table, position, control in controls_of(tables):
-        values = vars(control)
-        for name in CURVE_KEYS:
-            if values.get(name) is not None:
-                yield (table, position, name), values[name]
+    for table in CONTROLS:
+        for position, control in epoch.entries(table):
+            values = vars(control)
+            for name in CURVE_KEYS:
+                if values.get(name) is not None:
+                    yield (table, position, name), values[name]
 
 
 def _of_rates(epoch: Epoch, sizes: Sizes) -> Iterator[Fault]:

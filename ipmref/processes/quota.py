@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 import numpy as np
-from scipy import optimize
+import scipy
 
 from ipmref.processes import growth
 from ipmref.processes.process import Population, Process, Setting
@@ -30,7 +30,7 @@ def effort(worth: Array, selectivity: Array, quota: float, most_f: float) -> flo
         return 0.0
     if not surplus(most_f) > 0:
         return most_f
-    return float(optimize.brentq(surplus, 0, most_f, xtol=1e-300, rtol=1e-14, maxiter=2000))
+    return float(scipy.optimize.brentq(surplus, 0, most_f, xtol=1e-300, rtol=1e-14, maxiter=2000))
 
 
 class Exposure(NamedTuple):

@@ -96,7 +96,7 @@ class Unknown:
 class Part(BaseModel):
     """One table of a scenario."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
     written_if_changed: ClassVar[tuple[str, ...]] = ()  # keys that `plain` omits at their default
     holds_tables: ClassVar[bool] = True  # False spares `parts_of` a search through many numbers
 

@@ -4,8 +4,10 @@ Each step of the year is compiled on its own, the first time that a scenario use
 allocate nothing and count no references, so they cannot return a new array: they fill one.
 """
 
+import gc
 import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 from types import FunctionType
@@ -28,6 +30,7 @@ _OF_HELPERS = {
     "no_cfunc_wrapper": True,
     "pipeline_class": pipeline.HELPER,
 }
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
 
 class Compiled(Protocol):
@@ -78,6 +81,18 @@ def _source_digest() -> str:
     for path in sorted(Path(__file__).parent.parent.rglob("*.py")):
         digest.update(path.read_bytes())
     return digest.hexdigest()[:12]
+
+
+@contextmanager
+def collecting_seldom() -> Iterator[None]:
+    """Numba makes millions of objects, and Python's search for unused ones would add a third to the wait."""
+    usual, *others = gc.get_threshold()
+    if usual:
+        gc.set_threshold(max(usual, _OBJECTS_BETWEEN_COLLECTIONS), *others)
+    try:
+        yield
+    finally:
+        gc.set_threshold(usual, *others)
 
 
 def c_function(function: Callable[..., object], signature: object) -> Compiled:

@@ -1,0 +1,93 @@
+"""Compiling a program's steps, while the calling thread stays open to Ctrl-C.
+
+Numba compiles on one core. So on a first run, other processes work through the steps from the far end,
+and leave them in the cache on disk. Nothing waits for them: what they have not done is compiled here.
+"""
+
+import os
+import subprocess
+import sys
+import threading
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future, wait
+from contextlib import suppress
+from pathlib import Path
+
+from numba.core import event
+
+from ibmcarp.engine import ahead
+from ibmcarp.engine.chunk import compile_program, left_to_compile
+from ibmcarp.engine.program import Program
+from ibmcarp.ensemble.progress import Display
+from ibmcarp.ensemble.workers import POLL_SECONDS
+
+_WORTH_HELP = 12  # steps. Another process takes as long to start as three take to compile.
+_MOST_HELPERS = 2
+
+
+class _FirstCompilation(event.Listener):  # type: ignore[misc]
+    """Numba tells it when a step is not in the cache."""
+
+    def __init__(self, program: Program, display: Display, threads: int) -> None:
+        self._program = program
+        self._display = display
+        self._threads = threads
+        self._has_begun = False
+        self.helpers: list[subprocess.Popen[bytes]] = []
+
+    def on_start(self, happened: event.Event) -> None:
+        if self._has_begun:
+            return
+        self._has_begun = True
+        self._display.say_once("Compiling the engine for this computer. Later runs skip this step.")
+        left = left_to_compile(self._program)
+        count = min(self._threads - 1, _MOST_HELPERS)
+        if len(left) >= _WORTH_HELP:
+            for helper in range(count):
+                with suppress(OSError):
+                    self.helpers += _started(left[::-1][helper::count])
+
+    def on_end(self, happened: event.Event) -> None:
+        pass
+
+
+def compile_aside(program: Program, display: Display, threads: int) -> None:
+    """Compile on a thread that can be left behind: LLVM cannot be interrupted."""
+    if not left_to_compile(program):
+        return
+    outcome: Future[None] = Future()
+
+    def work() -> None:
+        try:
+            compile_program(program)
+            outcome.set_result(None)
+        except BaseException as error:
+            outcome.set_exception(error)
+
+    listener = _FirstCompilation(program, display, threads)
+    try:
+        with event.install_listener("numba:compile", listener):
+            threading.Thread(target=work, daemon=True).start()
+            while wait([outcome], POLL_SECONDS).not_done:
+                pass
+    finally:
+        for helper in listener.helpers:
+            helper.kill()
+            helper.wait()
+    outcome.result()
+
+
+def _started(functions: Sequence[Callable[..., object]]) -> list["subprocess.Popen[bytes]"]:
+    """Return a helper, or none where Python is part of another program."""
+    if not Path(sys.executable or "").name.lower().startswith("python"):
+        return []
+    names = [f"{function.__module__}:{function.__name__}" for function in functions]
+    helper = subprocess.Popen(
+        [sys.executable, "-P", "-m", ahead.__name__, *names],
+        env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+        creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
+    )
+    return [helper]
