@@ -69,18 +69,23 @@ class Recording:
                 writer = _parquet_writer(file, rows.of(table, no_logs), self.scenario)
                 writers[table] = stack.enter_context(writer)
 
-            # One lot of logs is stored while the engine fills the next.
-            background = stack.enter_context(ThreadPoolExecutor(1))
-            storing: Future[None] = background.submit(_do_nothing)
+            # One lot of logs is stored, each table by a thread, while the engine fills the next.
+            background = stack.enter_context(ThreadPoolExecutor(max(len(writers), 1)))
+            storing: list[Future[None]] = []
+            copies = _Copies()
 
             def write(logs: Logs, after_group: Callable[[], None]) -> None:
-                nonlocal storing
-                storing.result()
-                storing = background.submit(_store, _copy_of(logs), rows, writers, after_group)
+                _wait_for(storing)
+                copy = copies.of(logs)
+                storing.clear()
+                for table, writer in writers.items():
+                    storing.append(
+                        background.submit(_store, copy, rows, table, writer, after_group)
+                    )
 
             yield write
-            storing.result()
-            _store(no_logs, rows, writers, _do_nothing)  # Empty logs end the last replicate.
+            write(no_logs, lambda: None)  # Empty logs end the last replicate.
+            _wait_for(storing)
 
     def _tables_of(self, replicate: int) -> Sequence[str]:
         if self.covers(replicate):
@@ -98,23 +103,23 @@ class Recording:
             kept[table] = buffer.getvalue()
 
 
-def _do_nothing() -> None:
-    pass
+def _wait_for(futures: Sequence[Future[None]]) -> None:
+    for future in futures:
+        future.result()
 
 
 # Parquet
 
 
 def _store(
-    logs: Logs, rows: Rows, writers: dict[str, pq.ParquetWriter], after_group: Callable[[], None]
+    logs: Logs, rows: Rows, table: str, writer: pq.ParquetWriter, after_group: Callable[[], None]
 ) -> None:
-    """Add the logs to each table's file, a row group at a time."""
+    """Add the logs to a table's file, a row group at a time."""
     for group in _pieces(logs, _ROWS_PER_GROUP):
-        for table, writer in writers.items():
-            pieces = [rows.of(table, piece) for piece in _pieces(group, _ROWS_IN_CACHE)]
-            joined = pa.concat_tables(pieces)
-            if len(joined):
-                writer.write_table(pa.table(joined.columns, schema=writer.schema))
+        pieces = [rows.of(table, piece) for piece in _pieces(group, _ROWS_IN_CACHE)]
+        joined = pa.concat_tables(pieces)
+        if len(joined):
+            writer.write_table(pa.table(joined.columns, schema=writer.schema))
         after_group()
 
 
@@ -165,15 +170,19 @@ def _pieces(logs: Logs, size: int) -> Iterator[Logs]:
         yield Logs(logs.sightings[here], logs.exits[here], logs.genes[here])
 
 
-def _copy_of(logs: Logs) -> Logs:
-    return Logs(
-        sightings=_copy_of_records(logs.sightings),
-        exits=_copy_of_records(logs.exits),
-        genes=logs.genes.copy(),
-    )
+class _Copies:
+    """Each copy of the logs is written over the last. Fresh memory would take longer than the copying."""
 
+    def __init__(self) -> None:
+        self._room = [np.zeros(0, np.uint8) for _ in Logs._fields]
 
-def _copy_of_records(records: Column) -> Column:
-    """NumPy copies records field by field, and plain bytes far faster."""
-    copied_bytes = records.view(np.uint8).copy()
-    return copied_bytes.view(records.dtype)
+    def of(self, logs: Logs) -> Logs:
+        return Logs(*(self._copy(kind, log) for kind, log in enumerate(logs)))
+
+    def _copy(self, kind: int, log: Column) -> Column:
+        """NumPy copies records field by field, and plain bytes far faster."""
+        if len(self._room[kind]) < log.nbytes:
+            self._room[kind] = np.empty(log.nbytes + log.nbytes // 4, np.uint8)
+        copied = self._room[kind][: log.nbytes]
+        copied[:] = log.ravel().view(np.uint8)
+        return copied.view(log.dtype).reshape(log.shape)

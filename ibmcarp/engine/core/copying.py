@@ -1,5 +1,6 @@
 """The steps of a repack: copying the living, in order, to the other side, with room for the incoming."""
 
+from ibmcarp.engine.core.calls import new_places
 from ibmcarp.engine.core.fish import (
     GENE_WORDS,
     LENGTH,
@@ -16,6 +17,7 @@ from ibmcarp.engine.core.jit import inlined, kernel
 from ibmcarp.engine.core.keeping import keep_unmarked
 from ibmcarp.engine.core.lanes import lanes
 from ibmcarp.engine.core.records import Bytes
+from ibmcarp.engine.core.vectors import list_fish
 
 _COUNTLESS = 2**62
 
@@ -71,12 +73,9 @@ def carry_living(tile: Tile) -> None:
     population = POPULATION.only(tile)
     if population.unchanged:
         return
-    fates = tile.fate
-    place = tile.next_place
-    for i in range(tile.count):
-        if fates[i] == Fate.alive:
-            carry(population, tile.start + i, place)
-            place += 1
+    living = new_places(tile.count)
+    for k in range(list_fish(tile, marked=False, out=living)):
+        carry(population, living[k], tile.next_place + k)
 
 
 @inlined

@@ -70,6 +70,21 @@ def list_others(values: Places, count: int, usual: int, out: Places) -> int:
     return others
 
 
+@kernel
+def list_fish(tile: Tile, marked: bool, out: Places) -> int:
+    """Write the places in the columns of a tile's marked fish, or its unmarked. Return how many."""
+    fates = tile.fate
+    start = tile.start
+    places = new_places(tile.lanes)
+    is_other = new_bytes(tile.lanes)
+    for i in lanes(tile.count):
+        places[i] = start + i
+        is_other[i] = (fates[i] == Fate.alive) == marked
+    count = tile.marked if marked else tile.count - tile.marked
+    keep_unmarked(places[: tile.count], is_other, count, out)
+    return count
+
+
 @inlined
 def keep_each(tile: Tile, chance: Singles, stream: Key, otherwise: Fate) -> None:
     """Let each living fish stay with its own chance, and mark the others."""

@@ -2,11 +2,13 @@
 
 import numpy as np
 
-from ibmcarp.engine.core.fish import FATE, GENE_WORDS, TAGS, Fate, Population, Tag
-from ibmcarp.engine.core.jit import inlined, kernel
+from ibmcarp.engine.core.calls import new_places
+from ibmcarp.engine.core.fish import FATE, GENE_WORDS, TAGS, Population, Tag
+from ibmcarp.engine.core.jit import inlined
 from ibmcarp.engine.core.records import Bits32, Code, Int8, Int16, Int32, Record, dtype_of
 from ibmcarp.engine.core.slots import ArraySlot
 from ibmcarp.engine.core.steps import Setting, Step
+from ibmcarp.engine.core.vectors import list_fish
 
 
 class Seen(Code):
@@ -55,13 +57,10 @@ def log_exits(population: Population) -> None:
     """Log the marked fish, before a repack removes them."""
     if not population.recorded:
         return
-    fates = FATE.of(population)
     for tile in population.tiles:
-        if not tile.marked:
-            continue
-        for fish in range(tile.start, tile.start + tile.count):
-            if fates[fish] != Fate.alive:
-                _log_exit(population, tile.shoal, fish, population.year)
+        leaving = new_places(tile.count)
+        for fish in leaving[: list_fish(tile, marked=True, out=leaving)]:
+            _log_exit(population, tile.shoal, fish, population.year)
 
 
 def log_census(population: Population, recording: Recording) -> None:
@@ -111,7 +110,7 @@ def log_sighting(population: Population, shoal: int, fish: int, year: int, seen:
     population.sightings_logged += 1
 
 
-@kernel
+@inlined
 def _log_exit(population: Population, shoal: int, fish: int, last_year: int) -> None:
     side = population.side
     row = population.exits_logged

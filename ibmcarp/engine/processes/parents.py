@@ -4,15 +4,16 @@ The draws have streams of their own, and are made once the recruits are counted.
 changes no fate.
 """
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
 
-from ibmcarp.engine.core.calls import new_singles
+from ibmcarp.engine.core import doubles
+from ibmcarp.engine.core.calls import new_doubles, new_singles
 from ibmcarp.engine.core.copying import count_needed
-from ibmcarp.engine.core.fish import LISTED, Population, Shoal
+from ibmcarp.engine.core.fish import BLOCK, LISTED, Population, Shoal
 from ibmcarp.engine.core.jit import inlined, kernel
+from ibmcarp.engine.core.lanes import lanes
 from ibmcarp.engine.core.records import NONE, Doubles, Places, Record
 from ibmcarp.engine.core.slots import ArraySlot, per_fish
 from ibmcarp.engine.core.steps import Setting, Step
@@ -128,15 +129,33 @@ def _draw_mothers(
             all_eggs += eggs[i]
             summed_eggs[tile.offset + i] = all_eggs
 
-    # The uniforms are drawn in falling order, so that one walk finds all the mothers.
+    # The running sums of exponential draws, over their total, are uniforms in rising order. So one
+    # walk finds all the mothers.
     stream = branch(branch(stream_of(population, SPAWNING, shoal.index), Draw.mother), sperm)
-    point = all_eggs
-    mother = len(summed_eggs) - 1
-    for k in range(len(out)):
-        point *= math.exp(math.log(uniform(stream, k)) / (len(out) - k))
-        while mother > 0 and summed_eggs[mother - 1] >= point:
-            mother -= 1
-        out[k] = shoal.start + mother
+    gaps = new_doubles(BLOCK)
+    all_gaps = 0.0
+    for first in range(0, len(out) + 1, BLOCK):
+        for gap in gaps[: _exponentials(stream, first, len(out) + 1, gaps)]:
+            all_gaps += gap
+    eggs_per_gap = all_eggs / all_gaps
+    point = 0.0
+    mother = 0
+    last = first_reaching(summed_eggs, all_eggs)  # Rounding must not reach a female with no eggs.
+    for first in range(0, len(out), BLOCK):
+        for k in range(_exponentials(stream, first, len(out), gaps)):
+            point += gaps[k] * eggs_per_gap
+            while mother < last and summed_eggs[mother] < point:
+                mother += 1
+            out[first + k] = shoal.start + mother
+
+
+@kernel
+def _exponentials(stream: Key, first: int, stop: int, out: Doubles) -> int:
+    """Write up to BLOCK of a stream's draws, from the position `first`. Return how many."""
+    count = min(stop - first, BLOCK)
+    for i in lanes(count):
+        out[i] = -doubles.log(uniform(stream, first + i))
+    return count
 
 
 @kernel

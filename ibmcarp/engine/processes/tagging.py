@@ -21,17 +21,20 @@ def tag_recruits(population: Population) -> None:
     tags = TAGS.of(population)
     if not tags.size:
         return
-    parents_side = 1 - population.side
-    recruit = 0
+    parents = tags[1 - population.side]
+    first = 0  # of the shoal's, among the season's recruits
     for shoal in population.shoals:
         for fish in range(shoal.first_newcomer, shoal.stop):
-            tag = _new_tag(population, fish, shoal.node, Origin.born, population.year)
-            mother = MOTHER.of(population)[recruit]
-            father = FATHER.of(population)[recruit]
-            tag.mother_id = tags[parents_side, mother].fish_id
-            if father != NONE:
-                tag.father_id = tags[parents_side, father].fish_id
-            recruit += 1
+            _new_tag(population, fish, shoal.node, Origin.born, population.year)
+        # Fathers lie far apart in memory, and a short loop can wait for many at once.
+        recruits = tags[population.side, shoal.first_newcomer : shoal.stop]
+        mothers = MOTHER.of(population)[first:]
+        fathers = FATHER.of(population)[first:]
+        for k in range(len(recruits)):
+            recruits[k].mother_id = parents[mothers[k]].fish_id
+            if fathers[k] != NONE:
+                recruits[k].father_id = parents[fathers[k]].fish_id
+        first += len(recruits)
 
 
 def tag_stocked(population: Population, stockings: Sequence[Stocking]) -> None:
@@ -47,7 +50,7 @@ def tag_stocked(population: Population, stockings: Sequence[Stocking]) -> None:
 
 
 @inlined
-def _new_tag(population: Population, fish: int, node: int, origin: Origin, birth_year: int) -> Tag:
+def _new_tag(population: Population, fish: int, node: int, origin: Origin, birth_year: int) -> None:
     tag: Tag = TAGS.of(population)[population.side, fish]
     tag.fish_id = population.next_id
     tag.mother_id = NONE
@@ -58,7 +61,6 @@ def _new_tag(population: Population, fish: int, node: int, origin: Origin, birth
     tag.birth_year = birth_year
     tag.first_year = population.year + 1
     population.next_id += 1
-    return tag
 
 
 def plan_recruits(setting: Setting) -> list[Step]:
