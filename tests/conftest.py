@@ -1,13 +1,22 @@
+import gc
+import os
 from unittest.mock import patch
 
 import pytest
 from hypothesis import settings
+from threadpoolctl import threadpool_limits
 from typer.testing import CliRunner
 
+from ibmcarp.checking.diagnosis import search
 from ibmcarp.cli.commands import app
 from ibmcarp.report import page
 
 PICTURES = page.pictures_of
+
+# Each core runs tests of its own, so more threads of linear algebra would only wait for each other.
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+threadpool_limits(1)
+gc.set_threshold(50_000)
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
 settings.load_profile("seeded")
@@ -23,6 +32,13 @@ def _without_pictures():
 @pytest.fixture
 def pictures(monkeypatch):
     monkeypatch.setattr(page, "pictures_of", PICTURES)
+
+
+@pytest.fixture
+def no_search(monkeypatch):
+    """For a test of a failed audit that does not read its diagnosis, which tries thousands of IPMs."""
+    monkeypatch.setattr(search, "_FEWEST_TRIES", 1)
+    monkeypatch.setattr(search, "_MOST_TRIES", 1)
 
 
 @pytest.fixture

@@ -24,7 +24,7 @@ def examples(page):
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda p: p.name)
-def test_examples_run(page, cli, monkeypatch):
+def test_examples_run(page, cli, monkeypatch, no_search):
     """They run as printed, but with few replicates and little effort."""
     whole, real = options.whole, options.real
     few = ("replicates", "environments", "repeats", "samples")

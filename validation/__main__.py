@@ -27,10 +27,12 @@ from validation import (
 )
 from validation.case import Case
 from validation.cdmetapop import study as cdmetapop
+from validation.generated import batches
 from validation.generated import study as generated
 
 CASES = {
     "generated": generated.run,
+    "batches": batches.run,
     "ladder": published.ladder,
     "shad": published.shad,
     "lake": published.lake,

@@ -6,10 +6,11 @@ from collections.abc import Iterator
 from ipmref.notes.felt import felt_cells
 from ipmref.notes.idle_controls import too_late
 from ipmref.resolved import Epoch, Resolved, Years, acting_during, acting_in
+from ipmref.resolved.changed import years_until_replaced
 from ipmref.scenario.base import Part, Patch, plain
 from ipmref.scenario.controls import Change
 from ipmref.scenario.curves import Formula
-from ipmref.scenario.edit import value_at
+from ipmref.scenario.edit import parse_key, value_at
 from ipmref.scenario.faults import Fault, Key, ScenarioError
 from ipmref.scenario.tables import CONTROLS, Life, Tables
 
@@ -99,7 +100,8 @@ def dropped_overrides(tables: Tables) -> Iterator[Fault]:
 def idle_changes(resolved: Resolved) -> Iterator[Fault]:
     years = resolved.tables.years
     changes = resolved.tables.change
-    acting = {position for position in range(len(changes)) if _acts(resolved, position)}
+    own_years = enumerate(years_until_replaced(changes))
+    acting = {position for position, own in own_years if _acts(resolved, position, own)}
     working_keys = {changes[position].key for position in acting}
     for position, change in enumerate(changes):
         if change.first_year >= years:
@@ -118,18 +120,20 @@ def idle_changes(resolved: Resolved) -> Iterator[Fault]:
 
 def _value_holds(resolved: Resolved, change: Change) -> bool:
     """Say whether a change's key has the change's value in its first year."""
-    raw = plain(resolved.in_year(change.first_year).tables)
+    tables = resolved.in_year(change.first_year).tables
+    others = {table: () for table in CONTROLS if table != parse_key(change.key)[0]}
+    raw = plain(tables.model_copy(update=others))
     return value_at(raw, change.key) == plain(change.value)
 
 
-def _acts(resolved: Resolved, position: int) -> bool:
-    """Say whether the fish would meet other rules in any year without this change."""
+def _acts(resolved: Resolved, position: int, own_years: Years) -> bool:
+    """Say whether the fish would meet other rules in any of its years without this change."""
     changes = resolved.tables.change
     spans = resolved.spans
-    for index in range(bisect_left(spans, (changes[position].first_year, 0)), len(spans)):
+    for index in range(bisect_left(spans, (own_years.first, 0)), len(spans)):
         years = spans[index]
         epoch = resolved.epochs[index]
-        if not changes[position].acts_in(years.first):
+        if years.first >= own_years.stop:
             break
         others = [changes[other] for other in acting_in(changes, years.first) if other != position]
         try:

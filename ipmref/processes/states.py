@@ -48,7 +48,7 @@ class States(NamedTuple):
 
     def chance(self, curve: Curve) -> Array:
         """Return a probability. The weather can push one out of range."""
-        return self.value(curve).clip(0, 1)
+        return np.minimum(np.maximum(self.value(curve), 0), 1)
 
     def chance_of_none(self, curves: Iterable[Curve]) -> Array:
         """Return the product of 1 - p: the chance of escaping several independent events."""

@@ -14,7 +14,7 @@ from ipmref.resolved.cells import Rates
 from ipmref.resolved.effects import Moved
 from ipmref.resolved.names import formulas_in
 from ipmref.scenario import limits
-from ipmref.scenario.base import Part
+from ipmref.scenario.base import SINGLE_VALUES, Part
 from ipmref.scenario.curves import AMOUNTS, CHANCES, OF_A_FISHERY, Bound, Formula, tree_of
 from ipmref.scenario.environment import Effect, Weather
 from ipmref.scenario.faults import Key, key_text
@@ -36,7 +36,7 @@ def _changed(value: V, change: _Change, owner: Part | None = None, key: Key = ()
     if isinstance(value, Part) and value.holds_tables:
         update = {}
         for name, inner in vars(value).items():
-            if isinstance(inner, Part | tuple):
+            if type(inner) not in SINGLE_VALUES:
                 new = _changed(inner, change, value, (*key, name))
                 if new is not inner:
                     update[name] = new

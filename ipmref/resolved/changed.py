@@ -11,6 +11,7 @@ from ipmref.resolved.acting import (
     acting_during,
     ends_of,
     kept_for_long_tables,
+    years_of,
 )
 from ipmref.scenario.base import plain
 from ipmref.scenario.controls import Change, Release
@@ -54,19 +55,39 @@ def years_with_just(changes: Sequence[Change], acting: Sequence[int]) -> Years:
     return Years(start, int(for_good.min(initial=end)))
 
 
+def years_until_replaced(changes: Sequence[Change]) -> list[Years]:
+    """Return each change's years, up to those in which a later number replaces it for good."""
+    found = []
+    replaced_from: dict[str, int] = {}
+    for entry in reversed(changes):
+        first, stop = years_of(entry)
+        if not _is_plain_number(entry):
+            replaced_from.clear()
+        replaced = replaced_from.get(entry.key, FOR_EVER)
+        found.append(Years(first, min(stop, replaced)))
+        if _is_plain_number(entry) and stop == FOR_EVER:
+            replaced_from[entry.key] = min(first, replaced)
+    return found[::-1]
+
+
 def _that_count(changes: Sequence[Change]) -> list[Change]:
-    """Leave out a number that a later one replaces. A count is shared out by the earlier ones."""
+    """Of changes that act together, leave out each number that a later one replaces."""
     counting = []
     set_later: set[str] = set()
     for entry in reversed(changes):
-        if not is_number(entry.value) or entry.key.strip().endswith("count"):
-            set_later.clear()  # It can move entries, or change a form.
+        if not _is_plain_number(entry):
+            set_later.clear()
         elif entry.key in set_later:
             continue
         else:
             set_later.add(entry.key)
         counting.append(entry)
     return counting[::-1]
+
+
+def _is_plain_number(entry: Change) -> bool:
+    """Another value can move entries or change a form, and a count is shared out by the earlier ones."""
+    return is_number(entry.value) and not entry.key.strip().endswith("count")
 
 
 def _to_check(tables: Tables, table: str, years: Years) -> list[int]:

@@ -5,7 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from ipmref.resolved.acting import kept_for_long_tables
-from ipmref.scenario.base import Named, Part, Patch
+from ipmref.scenario.base import SINGLE_VALUES, Named, Part, Patch
 from ipmref.scenario.curves import OF_A_FISHERY, Formula
 from ipmref.scenario.faults import Key
 from ipmref.scenario.parameters import BUILT_IN_TOTALS, Total
@@ -15,18 +15,22 @@ from ipmref.scenario.trees import Tree, names_in
 
 _NOT_RATES = ("parameters", "totals", "change", "distance", "uncertain")
 OF_MOVES = ("move", "barrier", "disperse", "homing", "genetics")
+_EMPTY = ()
 _WORDS = ("form", "on", "of", "older")  # the keys of a form whose text is not a formula
 
 
 def formulas_in(value: object, key: Key = ()) -> Iterator[tuple[Key, Formula]]:
     """Yield each formula within a value, with its key. Those of partial tables come too."""
+    if type(value) in SINGLE_VALUES or value is _EMPTY:
+        return
     if isinstance(value, Formula):
         yield key, value
         return
+    is_partial = type(value) in (Patch, _Listed)
     for step, inner in _within(value):
-        if isinstance(inner, Part | Patch | Named | tuple):
+        if type(inner) not in SINGLE_VALUES:
             yield from formulas_in(inner, (*key, step))
-        elif isinstance(inner, str) and isinstance(value, Patch | _Listed) and step not in _WORDS:
+        elif is_partial and isinstance(inner, str) and step not in _WORDS:
             with suppress(ValueError):  # Its fault is found when the patch is applied.
                 parse(inner)
                 yield (*key, step), Formula(text=inner)

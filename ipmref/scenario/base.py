@@ -19,6 +19,9 @@ Raw = Any
 RawTable = dict[str, Raw]
 Reader = Callable[[Raw], Raw]  # validates one value, and raises ValueError with the fix
 
+# Most values are of these types. To rule them out first is far quicker than `isinstance` of a table.
+SINGLE_VALUES = frozenset({float, int, bool, str, type(None)})
+
 DEEPEST = 20  # levels of tables and lists
 RICKER = 'Ricker\'s curve is the form "exponential": survival is a * exp(-b * crowding).'
 _MOST_CHOICES_LISTED = 20
@@ -203,7 +206,7 @@ def parts_of(value: object) -> Iterator[Part]:
     elif isinstance(value, Named):
         inner = value.values()
     for item in inner:
-        if isinstance(item, Part | tuple | Named):
+        if type(item) not in SINGLE_VALUES:
             yield from parts_of(item)
 
 
@@ -212,6 +215,8 @@ def too_deep(value: Raw) -> bool:
     level = [value]
     for _ in range(DEEPEST):
         level = _next_level(level)
+        if not level:
+            break
     return bool(level)
 
 
@@ -239,6 +244,8 @@ def frozen(value: Raw) -> Raw:
 
 def plain(value: object) -> Raw:
     """Return `value` as the dictionaries, lists and scalars that TOML and JSON can hold."""
+    if type(value) in SINGLE_VALUES:
+        return value
     if isinstance(value, Part):
         value = value.written()
     elif isinstance(value, Patch):

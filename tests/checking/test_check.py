@@ -194,7 +194,7 @@ def their_counts(tmp_path, scenario, edit=lambda table: table):
     return path
 
 
-def test_another_programs_counts_are_judged_and_the_parting_is_placed(tmp_path):
+def test_another_programs_counts_are_judged_and_the_parting_is_placed(tmp_path, no_search):
     def rounded_totals(table):
         return table.groupby("year")[["count"]].sum().round()
 
@@ -315,7 +315,7 @@ def against(tmp_path, scenario, counts, first_year=0, **options):
     return dict(rows.loc["against"]) | {"why": rows["message"].get("diagnosis")}
 
 
-def test_a_table_is_judged_to_the_tolerance_and_to_its_digits(tmp_path):
+def test_a_table_is_judged_to_the_tolerance_and_to_its_digits(tmp_path, no_search):
     exact = pd.read_csv(DATA / "founders_exact.csv")["mean"].to_numpy()[:4]
     assert against(tmp_path, STILL, exact.round(1))["passed"]
     assert against(tmp_path, STILL, exact * 1.003)["passed"]
@@ -335,7 +335,7 @@ def test_the_verdict_leads_with_how_much_of_a_table_was_judged(tmp_path, cli):
     assert "can be trusted" not in said
 
 
-def test_rows_beyond_the_individuals_reach_are_judged(tmp_path):
+def test_rows_beyond_the_individuals_reach_are_judged(tmp_path, no_search):
     scenario = small(
         FEMALES | {"eggs": 60}, initial=[stock("female", 5)], years=30, mesh={"points": 75}
     )

@@ -34,6 +34,12 @@ def test_a_generated_scenario_has_every_property(seed, tmp_path):
         assert means.gap_over_limit(scenario, seed, FALSE_ALARM / len(SEEDS), POINTS) <= 1
 
 
+@pytest.mark.parametrize("seed", [1, 3, 7])
+def test_the_properties_hold_as_if_the_tables_by_year_were_long(seed, tmp_path):
+    with properties.as_if_tables_were_long():
+        test_a_generated_scenario_has_every_property(seed, tmp_path)
+
+
 def test_the_means_part_under_a_planted_fault():
     with faults.survival_off_by(0.05):
         assert means.gap_over_limit(small(), 1, FALSE_ALARM, POINTS) > 1

@@ -66,7 +66,7 @@ def every_column():
             yield pytest.param(version, table, set(names) - WITHOUT_EFFECT, id=f"{version}-{table}")
 
 
-@pytest.mark.parametrize(("version", "table", "names"), every_column())
+@pytest.mark.parametrize(("version", "table", "names"), list(every_column()))
 def test_every_column_is_read(version, table, names, tmp_path):
     """Nonsense in a column stops the import of some model, at that column."""
     unread = set(names)

@@ -3,6 +3,8 @@
 import warnings
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import partial
+from itertools import islice
 from typing import Any
 from unittest.mock import patch
 
@@ -21,6 +23,8 @@ from ipmref.internal import features_without_expectation
 from ipmref.resolved import resolve
 from ipmref.scenario import Key, key_text
 from ipmref.scenario.curves import CURVE_KEYS
+from validation.case import Case, on_all_cores
+from validation.generated.scenarios import generate
 
 SEQUENCES = 3
 
@@ -85,3 +89,27 @@ def _numbers_in(value: Any, key: Key) -> Iterator[tuple[Key, float]]:
             yield from _numbers_in(inner, (*key, position))
     elif type(value) is float or (key[-1] == "count" and type(value) is int):
         yield key, value
+
+
+def _in_one_scenario(most: int | None, seed: int) -> dict[str, int]:
+    scenario = generate(seed)
+    row = {"seed": seed, "compared": 0, "different": 0}
+    if features_without_expectation(resolve(scenario)):
+        return row
+    for _, moved in islice(with_each_number_moved(scenario), most):
+        try:
+            row["compared"] += change_nothing(moved, seed)
+        except AssertionError:
+            row["different"] += 1
+    return row
+
+
+def run(case: Case) -> None:
+    """Each number of some generated scenarios is moved in turn."""
+    seeds = range(4 if case.quick else 60)
+    table = pd.DataFrame(on_all_cores(partial(_in_one_scenario, 20 if case.quick else None), seeds))
+    case.save_table("scenarios", table)
+    compared = table["compared"].sum()
+    different = table["different"].sum()
+    said = f"{different} of {compared + different} differ"
+    case.require("a batch gives what each replicate would alone", compared and not different, said)

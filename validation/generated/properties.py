@@ -50,6 +50,17 @@ def shrunk() -> Iterator[None]:
         yield
 
 
+@contextmanager
+def as_if_tables_were_long() -> Iterator[None]:
+    """Treat any harvests, mortality and releases as a table by year. Some then draw other fish."""
+    with (
+        patch("ipmref.resolved.whole._TURNS_PER_STRETCH", 1),
+        patch("ipmref.resolved.changed._LONG", 0),
+        patch("ipmref.resolved.acting._FEW", 0),
+    ):
+        yield
+
+
 def check_all(scenario: Scenario, folder: Path, seed: int) -> None:
     """Check everything but the mean."""
     with warnings.catch_warnings(), patch("ibmcarp.results.report_of", lambda *_: ""):

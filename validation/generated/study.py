@@ -5,7 +5,7 @@ import sys
 import tempfile
 import traceback
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -60,7 +60,11 @@ def _splitting_is_unchanged(scenario: ibmcarp.Scenario, seed: int) -> None:
 def _one(scenarios: int, seed: int) -> dict[str, Any]:
     row: dict[str, Any] = {"seed": seed, "fault": "", "gap": np.nan, "planted_gap": np.nan}
     row["refused"] = False
-    with tempfile.TemporaryDirectory() as folder, _errors_in_kernels() as errors:
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        _errors_in_kernels() as errors,
+        properties.as_if_tables_were_long() if seed % 4 == 3 else nullcontext(),
+    ):
         try:
             scenario = generate(seed)
             properties.check_all(scenario, Path(folder), seed)

@@ -17,6 +17,7 @@ R = TypeVar("R", bound=Record)
 
 MOST_AXES = 5
 CACHE_LINE = 64  # bytes
+_WORTH_ALIGNING = 4096  # bytes. Columns of fish are no shorter.
 SLOTS: dict[str, "Slot"] = {}
 
 
@@ -67,6 +68,8 @@ class Slot:
     def zeros(self, shape: tuple[int, ...]) -> Column:
         """Return an array that starts on a line of the cache, so that no vector lies across two."""
         size = math.prod(shape) * self.element.itemsize
+        if size < _WORTH_ALIGNING:
+            return np.zeros(shape, self.element)
         room = np.zeros(size + CACHE_LINE, np.uint8)
         first = -room.ctypes.data % CACHE_LINE
         return room[first : first + size].view(self.element).reshape(shape)
