@@ -19,7 +19,7 @@ STUDIES = {
             speed.ipm,
             speed.uncertain,
         ),
-        *(scale.scale, scale.histories, scale.startup),
+        *(scale.scale, scale.tables, scale.histories, scale.startup),
         peer.cdmetapop,
     )
 }

@@ -1,9 +1,14 @@
 """Time and memory as the work grows, and the time to start."""
 
+import statistics
 import tempfile
+from functools import partial
 from pathlib import Path
 
+import numpy as np
+import pyarrow as pa
 import pyarrow.dataset as ds
+import pyarrow.parquet as pq
 
 import ibmcarp
 from benchmarks.timing import bench, engine, nanoseconds, process
@@ -67,6 +72,13 @@ def scale() -> None:
         print(f"ten times the {name}: {own / base:.1f} times the time")
 
 
+def _written_plainly(tables: list[pa.Table], path: Path) -> int:
+    """Write them with pyarrow's defaults. The unit is a row of the first."""
+    for table in tables:
+        pq.write_table(table, path)
+    return len(tables[0])
+
+
 def histories() -> None:
     with tempfile.TemporaryDirectory() as folder:
         options = {"out": folder, "force": True, "histories": True}
@@ -77,19 +89,73 @@ def histories() -> None:
         engine(of_size(400_000, 50), **options)()
         rows = [ds.dataset(Path(folder, name)).count_rows() for name in ("histories", "pedigree")]
         rate = 1e3 / (with_them - without)
+        tables = [ds.dataset(Path(folder, name)).to_table() for name in ("histories", "pedigree")]
+        (plainly,) = nanoseconds(partial(_written_plainly, tables, Path(folder, "plain")), rounds=2)
         print(
             f"{rate:.1f} million rows of histories a second; "
-            f"{rate * sum(rows) / rows[0]:.1f} with those of the pedigree"
+            f"{rate * sum(rows) / rows[0]:.1f} with those of the pedigree; "
+            f"{(with_them - without) / plainly:.2f} times pyarrow's time to write the finished tables"
         )
         short, long = (_peak(400_000, years, **options) for years in (10, 100))
         print(f"ten times the years take {long / short:.2f} times the memory")
 
 
+def _whole_run(keys: dict[str, object]) -> bool:
+    """Read a scenario, simulate it and project it."""
+    result = ibmcarp.simulate(ibmcarp.Scenario(**keys), replicates=20, seed=1, threads=1)
+    return not result.expected.empty
+
+
+def _by_year(years: int) -> dict[str, object]:
+    rates = np.random.default_rng(1).uniform(0, 0.05, years).tolist()
+    harvests = []
+    changes = []
+    for year, rate in enumerate(rates):
+        span = {"first_year": year, "last_year": year}
+        harvests.append({"rate": rate, **span})
+        changes.append({"key": "life.survival.max", "value": 0.9 - rate, **span})
+    return bench("small").to_dict() | {"years": years, "harvest": harvests, "change": changes}
+
+
+def _dense(nodes: int) -> dict[str, object]:
+    """Fish can go from every node to every other."""
+    along = np.random.default_rng(1).uniform(0, 100, nodes)
+    return of_size(40, 10, nodes).to_dict() | {
+        "distance": [{"name": "river", "matrix": np.abs(along - along[:, None]).tolist()}],
+        "disperse": [{"distance": "river", "kernel": "linear", "probability": 0.2}],
+    }
+
+
+def tables() -> None:
+    studies = {
+        "100 and 1,000 years, each with its own harvest and change": (_by_year, 100, 1000),
+        "dispersal among 200 and 2,000 nodes": (_dense, 200, 2000),
+    }
+    for name, (keys_of, *sizes) in studies.items():
+        few, many = nanoseconds(*(partial(_whole_run, keys_of(size)) for size in sizes), rounds=2)
+        print(f"{name}: {few / 1e9:.2f} s and {many / 1e9:.1f} s, or {many / few:.0f} times")
+
+
 def startup() -> None:
-    run = "import ibmcarp; ibmcarp.simulate(ibmcarp.load('founders'))"
-    with tempfile.TemporaryDirectory() as cache:
-        cold, *warm = (process("-c", run, NUMBA_CACHE_DIR=cache)[1] for _ in range(4))
-    asked = min(process("-m", "ibmcarp", "--help")[1] for _ in range(3))
-    print(
-        f"--help {asked:.2f} s; a first small run {cold:.1f} s; a later one {sorted(warm)[1]:.1f} s"
-    )
+    """A small run from the command line, with its report."""
+    imports = "import matplotlib.figure, numba, pandas, pyarrow.parquet, pydantic, scipy.special"
+    times: dict[str, list[float]] = {"help": [], "imports": [], "first": [], "later": []}
+    for _ in range(3):
+        with tempfile.TemporaryDirectory() as folder:
+            run = [
+                "-m",
+                "ibmcarp",
+                "run",
+                "brook-trout-yy",
+                "--force",
+                "--out",
+                Path(folder, "out"),
+            ]
+            for kind in ("first", "later"):
+                times[kind].append(process(*run, NUMBA_CACHE_DIR=str(Path(folder, "cache")))[1])
+        times["help"].append(process("-m", "ibmcarp", "--help")[1])
+        times["imports"].append(process("-c", imports)[1])
+    asked, libraries, first, later = map(statistics.median, times.values())
+    print(f"--help {asked:.2f} s; importing the libraries alone {libraries:.1f} s")
+    for name, own in (("a first small run", first), ("a later one", later)):
+        print(f"{name} {own:.1f} s, or {own / libraries:.1f} times that")

@@ -8,7 +8,11 @@ from llvmlite import binding
 import ibmcarp
 import ipmref
 from benchmarks import baselines
-from benchmarks.timing import bench, engine, nanoseconds, process
+from benchmarks.timing import Work, bench, engine, nanoseconds, process
+from ibmcarp.ensemble.environment import draw_environments
+from ibmcarp.ensemble.expectation import expected_tables
+from ibmcarp.ensemble.parameters import draw_parameters
+from ibmcarp.ensemble.progress import Display
 from ibmcarp.ensemble.stable import _starts_found
 from validation.scenarios import trout_river
 
@@ -159,16 +163,29 @@ def genes() -> None:
 
 def ipm() -> None:
     river = ibmcarp.load("river-harvest")
-    carp = ibmcarp.load("grass-carp-yy")
-    times = nanoseconds(
-        lambda: bool(ipmref.project(river)),
-        lambda: bool(ipmref.project(carp)),
-        lambda: len(ipmref.project(carp, recruitment=[[0.5] * carp.years] * 100).counts),
-    )
-    print(
-        f"river-harvest: {times[0] / 1e6:.0f} ms; "
-        f"an environment among 100 is {times[1] / times[2]:.1f} times as fast as alone"
-    )
+    (alone,) = nanoseconds(lambda: bool(ipmref.project(river)))
+    print(f"river-harvest: {alone / 1e6:.0f} ms")
+
+    beta = {"environment.recruitment": {"form": "beta", "a": 2, "b": 2}}
+    carp = ibmcarp.load("grass-carp-yy", changes=beta)
+    kinds = {
+        "a varied survival": {"environment.vary": [{"key": "life.survival.midpoint", "cv": 0.1}]},
+        "a drawn survival": {"uncertain": [_narrow("life.survival.max", 0.85)]},
+        "a varied growth": {"environment.vary": [{"key": "life.growth.rate", "cv": 0.1}]},
+    }
+    works = [_expected(carp.with_values(changes), 100) for changes in ({}, *kinds.values())]
+    plain, *others = nanoseconds(*works, rounds=3)
+    for kind, own in zip(kinds, others, strict=True):
+        print(f"100 replicates with {kind}: {own / plain:.1f} times those with varied recruitment")
+    varied = carp.with_values(kinds["a varied survival"])
+    one, two = nanoseconds(*(_expected(varied, 2000, threads) for threads in (1, 2)), rounds=3)
+    print(f"2,000 with a varied survival: two threads are {one / two:.2f} times as fast as one")
+
+
+def _expected(scenario: ibmcarp.Scenario, replicates: int, threads: int = 1) -> Work:
+    draws = draw_environments(scenario, 1, range(replicates))
+    parameters = draw_parameters(scenario, 1, range(replicates))
+    return lambda: bool(expected_tables(scenario, draws, Display(False), parameters, threads))
 
 
 def _narrow(key: str, value: float) -> dict:

@@ -74,7 +74,7 @@ def test_three_times_the_years_take_about_three_times_the_work(owner, name, monk
         assert ibmcarp.simulate(scenario, replicates=1, seed=1).expected is not None
         return len(calls)
 
-    assert 2 < work(60) / work(20) < 4  # Work that went with the square would give 9.
+    assert 2 < work(120) / work(40) < 4  # Work that went with the square would give 9.
 
 
 def test_the_engine_meets_few_entries_in_a_year_however_long_the_table():
