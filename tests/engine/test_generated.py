@@ -15,7 +15,8 @@ from validation.generated.scenarios import generate
 SEEDS = range(24)
 POINTS = 100
 # These are tried first only to save time. Between them, they have every key.
-WIDE_RANGING = (0, 13, 19, 28, 77, 78, 103, 116, 119, 151, 179, 191, 222, 265, 288, 345, 354, 398, 409, 439, 475, 518, 530, 544)  # fmt: skip
+WIDE_RANGING = (0, 13, 19, 28, 77, 78, 103, 116, 119, 151, 179, 191, 222, 265, 288, 345, 354, 398)
+WIDE_RANGING += (409, 439, 475, 518, 530, 544)
 
 
 def test_every_key_and_word_of_the_schema_is_generated():
