@@ -11,8 +11,9 @@ from ipmref.resolved.cells import Cell, Rates, is_wild, overridden, patchable, s
 from ipmref.resolved.comparisons import Jump, jumps_moved_by
 from ipmref.resolved.demands import law_conditions, route_totals, settling_total
 from ipmref.resolved.drawn import DrawnNumber
-from ipmref.resolved.epoch import Epoch, Route, Stock, is_switched_off
+from ipmref.resolved.epoch import Epoch, Route, is_switched_off
 from ipmref.resolved.names import OF_MOVES, all_totals, rules_that_read_surveys, survey_names
+from ipmref.resolved.rates import Stock
 from ipmref.resolved.stocked_maturity import (
     chance_when_stocked,
     is_mature_for_certain,

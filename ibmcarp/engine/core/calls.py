@@ -18,9 +18,8 @@ from numba.core.typing import Signature
 from numba.extending import intrinsic
 
 from ibmcarp.engine.core.jit import Compiled, c_function
+from ibmcarp.engine.core.lanes import WORD, Intrinsic
 from ibmcarp.engine.core.lowering import (
-    WORD,
-    Intrinsic,
     RecordType,
     RowsType,
     array_at,

@@ -13,7 +13,7 @@ from numba.core.typing import Context as TypingContext
 from numba.core.typing import Signature
 from numba.extending import intrinsic
 
-from ibmcarp.engine.core.lowering import Intrinsic
+from ibmcarp.engine.core.lanes import WORD, Intrinsic
 from ibmcarp.engine.core.records import Bytes, Column
 
 # Numba files its cache by these features, so another processor does not load this code.
@@ -21,7 +21,6 @@ _FEATURES = cpu_target.target_context.codegen().magic_tuple()[2].split(",")
 HAS_AVX512 = "+avx512f" in _FEATURES
 HAS_AVX2 = "+avx2" in _FEATURES
 
-_WORD = ir.IntType(64)
 _MASK = ir.IntType(16)
 _VALUES = ir.VectorType(ir.IntType(32), 16)
 _MARKS = ir.VectorType(ir.IntType(8), 16)
@@ -39,8 +38,8 @@ def _pointer(builder: ir.IRBuilder, array: Any, index: ir.Value, kind: ir.Type) 
 
 
 def _first_lanes(builder: ir.IRBuilder, count: ir.Value) -> ir.Value:
-    held = builder.select(builder.icmp_signed("<", count, _WORD(16)), count, _WORD(16))
-    bits = builder.sub(builder.shl(_WORD(1), held), _WORD(1))
+    held = builder.select(builder.icmp_signed("<", count, WORD(16)), count, WORD(16))
+    bits = builder.sub(builder.shl(WORD(1), held), WORD(1))
     return builder.bitcast(builder.trunc(bits, _MASK), _FLAGS)
 
 
@@ -72,7 +71,7 @@ def _compress_16(
         their_marks = builder.load(_pointer(builder, marks_array, start, _MARKS), align=1)
         unmarked = builder.icmp_unsigned("==", their_marks, _MARKS(None))
         kept = builder.and_(unmarked, _first_lanes(builder, builder.sub(from_array.nitems, start)))
-        count = builder.zext(builder.ctpop(builder.bitcast(kept, _MASK)), _WORD)
+        count = builder.zext(builder.ctpop(builder.bitcast(kept, _MASK)), WORD)
 
         values = builder.load(_pointer(builder, from_array, start, _VALUES), align=4)
         packed = _call(
@@ -108,7 +107,7 @@ def _compress_8(
 
         their_marks = builder.load(_pointer(builder, marks_array, start, _EIGHT_BYTES), align=1)
         unmarked = builder.icmp_unsigned("==", their_marks, _EIGHT_BYTES(None))
-        kept = builder.zext(builder.bitcast(unmarked, ir.IntType(8)), _WORD)
+        kept = builder.zext(builder.bitcast(unmarked, ir.IntType(8)), WORD)
         orders = context.insert_const_bytes(builder.module, _ORDERS, name="orders")
         orders = builder.bitcast(orders, _EIGHT_BYTES.as_pointer())
         order = builder.zext(builder.load(builder.gep(orders, [kept]), align=1), _EIGHT_VALUES)
@@ -129,7 +128,7 @@ def _load_word(typing_context: TypingContext, row: types.Type, place: types.Type
         arguments: Sequence[ir.Value],
     ) -> ir.Value:
         array = context.make_array(row)(context, builder, arguments[0])
-        return builder.load(_pointer(builder, array, arguments[1], _WORD), align=1)
+        return builder.load(_pointer(builder, array, arguments[1], WORD), align=1)
 
     return types.uint64(row, types.int64), generate
 
@@ -144,7 +143,7 @@ def _store_word(
         arguments: Sequence[ir.Value],
     ) -> ir.Value:
         array = context.make_array(row)(context, builder, arguments[0])
-        builder.store(arguments[2], _pointer(builder, array, arguments[1], _WORD), align=1)
+        builder.store(arguments[2], _pointer(builder, array, arguments[1], WORD), align=1)
         return context.get_dummy_value()
 
     return types.none(row, types.int64, types.uint64), generate

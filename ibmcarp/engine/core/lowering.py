@@ -1,5 +1,5 @@
-"""Teaching Numba to read records, codes and slots. Only this module, `calls`, `instructions` and
-`jit` use its low-level API.
+"""Teaching Numba to read records, codes and slots. Only this module, `calls`, `instructions`,
+`lanes`, `pipeline` and `jit` use its low-level API.
 
 In compiled code a record is a view of three words: the directory of its `Memory`, its own address,
 and for a sequence the count. So it is cheap to pass, and a step's type does not depend on the
@@ -30,6 +30,7 @@ from numba.extending import (
 )
 
 from ibmcarp.engine.core.jit import getter
+from ibmcarp.engine.core.lanes import WORD
 from ibmcarp.engine.core.records import (
     Code,
     CodeList,
@@ -42,12 +43,8 @@ from ibmcarp.engine.core.records import (
 )
 from ibmcarp.engine.core.slots import MOST_AXES, PLAN_ARRAYS, PLAN_RECORDS, RecordSlot, Slot
 
-WORD = ir.IntType(64)
 VIEW = ir.LiteralStructType([cgutils.voidptr_t, cgutils.voidptr_t, WORD])
 _MEMORY, _ADDRESS, _COUNT = range(3)
-
-# What an intrinsic's typing gives: its signature, and the function that writes its instructions.
-Intrinsic = tuple[Signature, Callable[..., ir.Value]]
 
 # The types
 

@@ -19,7 +19,10 @@ _LATEST_KNOWN = (0, 68)
 class _MarksLoops(Lower):  # type: ignore[misc]
     def post_lower(self) -> None:
         super().post_lower()
-        mark_loops(self.function)
+        if (
+            not numba.config.BOUNDSCHECK
+        ):  # A loop with checks cannot vectorise, and LLVM would say so.
+            mark_loops(self.function)
 
 
 @register_pass(mutates_CFG=True, analysis_only=False)
