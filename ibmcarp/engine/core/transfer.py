@@ -18,7 +18,7 @@ from ibmcarp.engine.core.fish import (
     padded,
 )
 from ibmcarp.engine.core.jit import inlined, kernel
-from ibmcarp.engine.core.lanes import lanes
+from ibmcarp.engine.core.lanes import either, lanes
 from ibmcarp.engine.core.records import NONE, IntegerVector, Record
 from ibmcarp.engine.core.slots import per_fish
 from ibmcarp.engine.core.vectors import fill, how_many, list_others
@@ -41,12 +41,10 @@ def count_arrivals(population: Population, destinations: Sequence[Destinations])
         bound_for = BOUND_FOR.of(tile)[tile.places]
         fates = tile.fate
         count = tile.count
-        marked = int32(0)
-        for i in lanes(tile.count):  # Flags are used as numbers, so that there is no branch.
-            lost = (bound_for[i] == NONE) & (int32(i) < int32(count))
-            fates[i] = Fate.lost_moving * lost
-            marked = int32(marked + lost)
-        tile.marked = int(marked)
+        for i in lanes(count):
+            is_lost = (bound_for[i] == NONE) & (int32(i) < int32(count))
+            fates[i] = either(is_lost, Fate.lost_moving, Fate.alive)
+        tile.marked = how_many(bound_for, count, NONE)
         staying = count - tile.marked
         if destinations[tile.shoal].are_few:
             for other in destinations[tile.shoal].others:
