@@ -102,8 +102,8 @@ def _require_valid(scenario: Model, parameters: Array) -> None:
     """Refuse draws that put a named curve, or a sum of routes, out of range.
 
     To try each would take longer than to run it. So the corners of their ranges are tried, and if one
-    of those has a fault, the draws that are nearest to a corner. The engines watch formulas as they
-    run, so [parameters] are left out.
+    of those has a fault, every draw, from those that are nearest to a corner. The engines watch formulas
+    as they run, so [parameters] are left out.
     """
     numbers = resolve(scenario).drawn
     columns_of: dict[Key, list[int]] = {}  # by the number itself, its curve or entry, and its table
@@ -121,6 +121,13 @@ def _require_valid(scenario: Model, parameters: Array) -> None:
     except ScenarioError:
         for row in _extreme_rows(columns_of.values(), parameters):
             at_draw(scenario, parameters[row])
+        require_each_valid(scenario, parameters)
+
+
+def require_each_valid(scenario: Model, parameters: Array) -> None:
+    _, first_rows = np.unique(parameters, axis=0, return_index=True)
+    for row in np.sort(first_rows):
+        at_draw(scenario, parameters[row])
 
 
 def _corners(numbers: Sequence[DrawnNumber], parameters: Array) -> Array:

@@ -10,9 +10,11 @@ from typing import TypeVar
 
 from threadpoolctl import ThreadpoolController
 
+from ibmcarp.ensemble.parameters import require_each_valid
 from ibmcarp.ensemble.progress import Update
 from ibmcarp.errors import RunStopped
 from ipmref import Model
+from ipmref.errors import FormulaError
 from ipmref.internal import System, batches, each_draw
 from ipmref.scenario import Array
 
@@ -43,6 +45,9 @@ def for_each_batch(
             yield result
     except OverflowError as error:
         raise RunStopped(str(error)) from None
+    except FormulaError:
+        require_each_valid(scenario, parameters[done:])  # Its error names the draw.
+        raise
 
 
 def _batches(

@@ -1,6 +1,7 @@
 """What holds over all the years of a scenario, and the epochs into which its changes cut them."""
 
 import threading
+from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -92,6 +93,9 @@ class Resolved:
         turns = turns_of(self.tables.change, selection)
         first_years = [0, *turns[turns < self.tables.years].tolist()]
         return tuple(Years(*ends) for ends in pairwise([*first_years, self.tables.years]))
+
+    def span_of(self, year: int) -> Years:
+        return self.spans[bisect_right(self.spans, year, key=lambda span: span.first) - 1]
 
     def stretches(self, years: Years, epoch: Epoch) -> list[tuple[Years, Epoch]]:
         """Cut an epoch whose tables by year are long, so that each stretch has few of their entries."""

@@ -162,3 +162,23 @@ def test_dispersal_by_zones_is_that_of_each_route():
     assert_allclose(moves.forward(fish), by_route, rtol=1e-12)
     value = rng.random(system.shape)
     assert_allclose((moves.backward(value) * fish).sum(), (value * by_route).sum(), rtol=1e-12)
+
+
+@pytest.mark.parametrize("seed", range(1, 13))
+def test_draws_that_are_impossible_only_together_are_refused(seed):
+    """Survival times its scale passes 1 in some of the 100 draws, on each of these seeds."""
+    laws = [drawn("life.survival", 0.5, 0.9), drawn("override[0].survival.scale", 0.8, 1.3)]
+    scenario = small(
+        override=[{"group": "female", "survival": {"scale": 1.1}}],
+        uncertain=[entry for keys in laws for entry in keys["uncertain"]],
+    )
+    with pytest.raises(ibmcarp.ScenarioError, match="With the draw"):
+        ibmcarp.simulate(scenario, replicates=100, seed=seed)
+
+
+def test_a_draw_that_takes_a_formula_out_of_range_is_named():
+    scenario = small({"survival": "p"}, parameters={"p": 0.5}, **drawn("parameters.p", 0.5, 1.5))
+    with pytest.raises(ibmcarp.ScenarioError, match=r"With the draw parameters\.p = 1\."):
+        ibmcarp.sweep(
+            scenario, vary={"years": [2, 3]}, engine="ipm", measures=["final_size"], seed=1
+        )

@@ -80,3 +80,25 @@ def test_three_times_the_years_take_about_three_times_the_work(owner, name, monk
 def test_the_engine_meets_few_entries_in_a_year_however_long_the_table():
     program = make_program(yearly(200, changes=False), Wanted())
     assert np.max(program.steps["rule_count"]) < 40
+
+
+def test_a_rule_is_followed_through_the_stretches_of_a_long_table():
+    def declared(release):
+        scenario = small(
+            {"spawning": 0, "survival": 0.9},
+            years=40,
+            survey=[{"name": "seen", "group": "female", "probability": 0.3}],
+            harvest=[{"rate": 0.2, "group": "female", "when": "years_since(seen) < 3"}],
+            release=release,
+        )
+        return (
+            ibmcarp.sweep(
+                scenario, vary={"life.survival": [0.9]}, measures=["false_success"], seed=1
+            )
+            .sweep["estimate"]
+            .item()
+        )
+
+    by_year = declared([stock("yy_male", 1, **in_year(year)) for year in range(40)])
+    assert by_year == declared([stock("yy_male", 1)])
+    assert 0 < by_year < 1

@@ -111,7 +111,7 @@ class Setting:
     """One season of one epoch, in a run that wants certain outputs."""
 
     epoch: Epoch  # A number that the weather moves is a `Varied` here.
-    first_year: int  # of the epoch
+    first_year: int  # of the epoch, or of a stretch of it
     season: scenario.Season
     wanted: Wanted
     genetics: scenario.Genetics | None  # None also if genes are neither felt nor observed

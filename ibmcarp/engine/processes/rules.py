@@ -179,7 +179,7 @@ def of_season(setting: Setting) -> dict[Place, Rule]:
     """Return the rules that have years in this epoch, as they are in this season and weather."""
     numbers: dict[Place, int] = setting.once("rule numbers", dict)
     readings = survey.readings_of(setting)
-    (span,) = (span for span in setting.epoch.whole.spans if span.first == setting.first_year)
+    span = setting.epoch.whole.span_of(setting.first_year)
     found = {}
     for (table, position), surveys in rules_that_read_surveys(setting.tables).items():
         written = getattr(setting.tables, table)[position]
