@@ -4,7 +4,7 @@ An entry has one uniform for each replicate. It is the quantile of a law, or pic
 with replacement. So replicates are independent, and a high draw stays high when its law is changed.
 """
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -131,16 +131,17 @@ def require_each_valid(scenario: Model, parameters: Array) -> None:
 
 
 def _corners(numbers: Sequence[DrawnNumber], parameters: Array) -> Array:
-    """Return all the numbers at their least, all at their greatest, and each curve's at each in turn."""
-    seen: Counter[Key] = Counter()
-    is_odd = []
-    for number in numbers:
-        curve = number.places[0][:-1]
-        is_odd.append(seen[curve] % 2 == 1)
-        seen[curve] += 1
+    """Return corners among which any two numbers are at all four pairs of their ends.
+
+    Two columns differ in some bit of their positions, and each bit gives two opposite corners.
+    """
     least = parameters.min(axis=0)
     most = parameters.max(axis=0)
-    corners = np.array([least, most, np.where(is_odd, least, most), np.where(is_odd, most, least)])
+    corners = [least, most]
+    columns = np.arange(len(numbers))
+    for bit in range((len(numbers) - 1).bit_length()):
+        is_set = (columns >> bit) & 1 == 1
+        corners += [np.where(is_set, least, most), np.where(is_set, most, least)]
 
     is_parameter = ["parameters" in number.places[0] for number in numbers]
     return np.unique(np.where(is_parameter, parameters[0], corners), axis=0)

@@ -182,3 +182,14 @@ def test_a_draw_that_takes_a_formula_out_of_range_is_named():
         ibmcarp.sweep(
             scenario, vary={"years": [2, 3]}, engine="ipm", measures=["final_size"], seed=1
         )
+
+
+def test_draws_that_are_impossible_only_at_opposite_ends_are_refused():
+    laws = [drawn("life.survival.m", 0.05, 0.5), drawn("override[0].survival.scale", 0.8, 1.3)]
+    scenario = small(
+        {"survival": {"form": "instantaneous", "m": 0.3}},
+        override=[{"group": "female", "survival": {"scale": 1.1}}],
+        uncertain=[entry for keys in laws for entry in keys["uncertain"]],
+    )
+    with pytest.raises(ibmcarp.ScenarioError, match="With the draw"):
+        ibmcarp.simulate(scenario, replicates=100, seed=1)
