@@ -66,9 +66,8 @@ class System:
         if environment.sources:
             if draws is None:
                 draws = environment.mean(1, len(self.grid.nodes))[0]
-            shocks = draws[
-                ..., 1:
-            ].tobytes()  # The first is the factor on recruitment, in no array.
+            # The first column is the factor on recruitment, which is in no array.
+            shocks = draws[..., 1:].tobytes()
         wanted = (epoch, shocks, year if _differs_by_year(epoch) else 0)
         if self._plan is None or wanted != self._plan_is_for:
             if draws is not None:

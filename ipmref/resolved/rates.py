@@ -56,7 +56,8 @@ class EpochRates:
     _weather: Weather | None = None
     _year: int | None = None
     _stock: Stock | None = None
-    # What has been worked out so far. These hold in any weather,
+    # What has been worked out so far. Some is known by its id, so no thread may replace another's.
+    # These hold in any weather,
     _lives: dict[Chain, Rates] = field(default_factory=dict, repr=False)
     _kernels: dict[object, Array] = field(default_factory=dict, repr=False)
     _life_effects: dict[Cell, tuple[Moved, ...]] = field(default_factory=dict, repr=False)
@@ -153,11 +154,12 @@ class EpochRates:
             return self._life_in_weather(cell)
         scope = self._scope(cell)
         if id(scope) not in self._bound_lives:
-            self._bound_lives[id(scope)] = binding.in_scope(self._life_in_weather(cell), scope)
+            bound = binding.in_scope(self._life_in_weather(cell), scope)
+            self._bound_lives.setdefault(id(scope), bound)
         life = self._bound_lives[id(scope)]
         alike = (id(life), node if self._stock else None)
         if alike not in self._informed_lives:
-            self._informed_lives[alike] = self.knowing(life, node)
+            self._informed_lives.setdefault(alike, self.knowing(life, node))
         return self._informed_lives[alike]
 
     def _life_in_weather(self, cell: Cell) -> Rates:
@@ -169,7 +171,8 @@ class EpochRates:
             self._life_effects[cell] = self._effects_on(life, ("life",), cell)
         effects = self._life_effects[cell]
         if (chain, effects) not in self._weathered_lives:
-            self._weathered_lives[chain, effects] = weathered(life, effects, self._weather)
+            moved = weathered(life, effects, self._weather)
+            self._weathered_lives.setdefault((chain, effects), moved)
         return self._weathered_lives[chain, effects]
 
     def node_life(self, node: str, season: str) -> Rates:

@@ -114,7 +114,7 @@ class Resolved:
 
     @cached_property
     def acting_epochs(self) -> tuple[Epoch, ...]:
-        """The same, each `during` its own years."""
+        """The `epochs`, each `during` its own years."""
         pairs = zip(self.spans, self.epochs, strict=True)
         return tuple(self.during(years, epoch) for years, epoch in pairs)
 
