@@ -16,7 +16,7 @@ from numba.extending import intrinsic
 from ibmcarp.engine.core.lanes import WORD, Intrinsic
 from ibmcarp.engine.core.records import Bytes, Column
 
-# Numba files its cache by these features, so another processor does not load this code.
+# The cache is filed by these features, so another processor does not load this code.
 _FEATURES = cpu_target.target_context.codegen().magic_tuple()[2].split(",")
 HAS_AVX512 = "+avx512f" in _FEATURES
 HAS_AVX2 = "+avx2" in _FEATURES

@@ -5,17 +5,15 @@ allocate nothing and count no references, so they cannot return a new array: the
 """
 
 import gc
-import hashlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import cache
-from pathlib import Path
 from types import FunctionType
 from typing import Any, Protocol, TypeVar, cast
 
 import numba
 
 from ibmcarp.engine.core import pipeline
+from ibmcarp.engine.core.cache import CachedFiles, build_name
 
 F = TypeVar("F", bound=Callable[..., object])
 
@@ -73,16 +71,6 @@ def getter(function: F) -> F:
     return _callee(function, forceinline=True, pipeline_class=pipeline.GETTER)
 
 
-@cache
-def _source_digest() -> str:
-    digest = hashlib.sha256()
-    if numba.config.BOUNDSCHECK:
-        digest.update(b"checked")  # Numba's cache does not tell code with bounds checks apart.
-    for path in sorted(Path(__file__).parent.parent.rglob("*.py")):
-        digest.update(path.read_bytes())
-    return digest.hexdigest()[:12]
-
-
 @contextmanager
 def collecting_seldom() -> Iterator[None]:
     """Numba makes millions of objects, and Python's search for unused ones would add a third to the wait."""
@@ -96,11 +84,15 @@ def collecting_seldom() -> Iterator[None]:
 
 
 def c_function(function: Callable[..., object], signature: object) -> Compiled:
-    """Compile a function, or load it from disk. With no writable folder, just compile it."""
-    # Numba's cache misses edits to a callee's file, but it files each function by its name.
+    """Compile a function, or load it from disk. If the cache cannot be used, just compile it."""
     renamed = FunctionType(function.__code__, function.__globals__)
-    renamed.__qualname__ = f"{function.__name__}_{_source_digest()}"
+    renamed.__qualname__ = f"{function.__name__}_{build_name()}"  # Numba files it by this.
     try:
-        return numba.cfunc(signature, cache=True, **OPTIONS)(renamed)
+        files = CachedFiles(renamed)
+        files.remove_unless_whole()
+        compiled = numba.cfunc(signature, cache=True, **OPTIONS)(renamed)
     except (RuntimeError, OSError):
         return numba.cfunc(signature, **OPTIONS)(renamed)
+    if not compiled.cache_hits:
+        files.mark_as_whole()
+    return compiled
