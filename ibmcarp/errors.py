@@ -20,6 +20,11 @@ def warn_of(notes: Iterable[str]) -> None:
         warnings.warn(note, InputWarning, stacklevel=3)
 
 
+def how_to_install(extra: str) -> str:
+    """The project is not on PyPI, where its name could be a stranger's."""
+    return f'In the folder of ibmcarp\'s source, type: pip install ".[{extra}]"'
+
+
 class TooManyFish(RunStopped):
     """A replicate met the limit on living fish."""
 

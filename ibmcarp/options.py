@@ -1,13 +1,13 @@
 """Checking a run's options."""
 
 import operator
-import os
 import secrets
 from collections.abc import Iterable
 from numbers import Real
 
 from ibmcarp.errors import InputError, TooManyFish
 from ipmref import Model
+from ipmref.internal import machine
 from ipmref.scenario import stable_starts, stocked_at_start
 
 _MOST_FISH = 2_000_000_000  # A fish's place is a 32-bit integer.
@@ -71,9 +71,7 @@ def seed_or_drawn(seed: int | None) -> int:
 def threads_or_all(threads: int | None) -> int:
     if threads is not None:
         return whole("threads", threads, 1, _MOST_THREADS)
-    if hasattr(os, "sched_getaffinity"):  # It counts just the cores that this process may use.
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+    return machine.cores()
 
 
 def fish_limit(max_fish: float, scenario: Model) -> int:

@@ -14,8 +14,9 @@ from ibmcarp.argument_types import typed
 from ibmcarp.errors import InputError, InputWarning
 from ibmcarp.scenario import Scenario
 from ibmcarp.store.files import REPORT, STREAMED_TABLES, as_path
-from ibmcarp.store.folder import Json, earlier_run, plain_options, staged, write_results
+from ibmcarp.store.folder import earlier_run, staged
 from ibmcarp.store.journal import Journal, digest
+from ibmcarp.store.record import Json, plain_options, write_results
 from ibmcarp.store.stored import Source, Tables, read_into, read_record, stored_tables
 from ibmcarp.version import VERSION
 from ipmref import Model

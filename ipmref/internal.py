@@ -4,7 +4,7 @@ The engine of individuals takes nothing from here, or the cross-check would prov
 Each process's rates are called through its module, as in `survival.chance`.
 """
 
-from ipmref import equilibrium, held, lifetimes, processes, slipped
+from ipmref import equilibrium, held, lifetimes, machine, memory, processes, slipped
 from ipmref.course import Course
 from ipmref.distributions import Component, log_normal_mass
 from ipmref.held import COUNTLESS, Passage
@@ -82,8 +82,10 @@ __all__ = [
     "interaction",
     "lifetimes",
     "log_normal_mass",
+    "machine",
     "mating",
     "mean_draws",
+    "memory",
     "movement",
     "naming_the_draw",
     "notes_on_empty_nodes",

@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike, NDArray
 from ipmref.course import Course
 from ipmref.errors import InputError, WrongType
 from ipmref.ledger import Ledger
+from ipmref.memory import FLOAT, require_free
 from ipmref.model import Model
 from ipmref.processes.capture import Capture
 from ipmref.processes.grid import Grid, total
@@ -24,6 +25,9 @@ from ipmref.system import System, users_system
 
 _MOST_FISH = 1e200
 _VALUES_PER_BATCH = 200_000  # of the population, so that a batch stays in cache
+_SUMS = 3  # of the count, biomass and length
+_COPIES = 2  # of a result, while its years are put together
+_FEWER_YEARS = "Project fewer years or sequences."
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +55,8 @@ class Projection:
 
         They can be large, so they are projected when first asked for.
         """
+        size = _COPIES * FLOAT * self.counts.size * len(self.lengths)
+        require_free(size, what="the distributions of every census", fix=_FEWER_YEARS)
         populations = list(censuses(System(self._model), _as_batch(self._draws)))
         by_sequence = np.moveaxis(np.array(populations), 3, 0)
         return self._as_given(by_sequence)
@@ -164,6 +170,9 @@ def _joined(courses: list[Course]) -> Array:
 
 def summarise(system: System, draws: Array, ledger: Ledger | None = None) -> Array:
     """Return count, biomass and summed length, each as [batch, census, node, group]."""
+    sequences, years, _ = draws.shape
+    counts = sequences * (years + 1) * len(system.grid.cells)
+    require_free(_COPIES * _SUMS * FLOAT * counts, what=f"{counts:,} counts", fix=_FEWER_YEARS)
     lengths = system.grid.states.z
     parts = []
     for batch in batches(system, draws):

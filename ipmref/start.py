@@ -14,6 +14,7 @@ import scipy
 from numpy.typing import NDArray
 
 from ipmref.fixed_point import Equilibrium, Year, equilibrium_of, nearby_equilibrium, stable_shares
+from ipmref.memory import TooLarge
 from ipmref.no_expectation import NoExpectation, features_without_expectation
 from ipmref.plan import Plan
 from ipmref.processes.grid import Grid
@@ -74,7 +75,7 @@ def notes_on_empty_nodes(resolved: Resolved) -> list[str]:
         try:
             grid = Grid(resolved)
             fish = _of_entry(start, _settled(_Uncontrolled.of(resolved, grid)), grid)
-        except (_NoStart, NoExpectation, ScenarioError):  # The run will refuse it.
+        except (_NoStart, NoExpectation, ScenarioError, TooLarge):  # The run will refuse it.
             continue
         is_empty = fish.sum(axis=(1, 2, 3)) < _HARDLY_A_FISH
         if is_empty.any():

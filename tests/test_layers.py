@@ -9,6 +9,8 @@ from tests.helpers import ROOT
 # A module can import from its own layer's folder, and from any line above its own.
 LAYERS = [
     "ipmref.errors",
+    "ipmref.machine",
+    "ipmref.memory",
     "ipmref.scenario",
     "ipmref.resolved",
     "ipmref.distributions",

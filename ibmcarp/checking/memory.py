@@ -2,19 +2,18 @@
 
 from ibmcarp.checking.extrapolation import REPLICATES
 from ibmcarp.checking.projections import fine_points_for
-from ibmcarp.ensemble.memory import MemoryLedger
+from ibmcarp.ensemble.memory import BYTES_PER_TALLY, MemoryLedger
 from ibmcarp.ensemble.replicates import SIZE_CLASSES
 from ibmcarp.scenario import Scenario
+from ipmref.internal import memory
 from ipmref.resolved import resolve
 from ipmref.scenario import names_in_law
 
-_FLOAT = 8  # bytes
 _WORKING_KERNELS = 8  # arrays of a kernel's size, while one is built
 _KEPT_KERNELS = 64  # that the IPM keeps, when its rates differ from year to year
 _WORKING_STATES = 60  # arrays of the population's size: the rates, and a window's parts
 _MESHES = 10  # on which a trajectory is kept
 _MOST_REPLICATES = 400  # of any row but the branching process's, which limits its own
-_BYTES_PER_TALLY = 150
 _WORKING_MATRICES = 10
 
 
@@ -33,13 +32,13 @@ def require_memory(scenario: Scenario, threads: int, *, has_kernel: bool) -> Non
         kernels = max(kernels, min(scenario.years * len(laws), _KEPT_KERNELS))
     on_mesh = (kernels + _WORKING_KERNELS) * points**2
     on_mesh += (_WORKING_STATES + 4 * threads) * cells * stages * points
-    trajectories = _MESHES * 2 * SIZE_CLASSES * _FLOAT
-    replicates = _MOST_REPLICATES * _BYTES_PER_TALLY + 8 * REPLICATES * _FLOAT
+    trajectories = _MESHES * 2 * SIZE_CLASSES * memory.FLOAT
+    replicates = _MOST_REPLICATES * BYTES_PER_TALLY + 8 * REPLICATES * memory.FLOAT
 
     needs = {
         f"the IPM on {points:,} points": (
-            _FLOAT * on_mesh,
-            "Use fewer mesh points, nodes or ages, as with --set mesh.points=100.",
+            memory.FLOAT * on_mesh,
+            memory.FEWER_POINTS,
         ),
         f"{counts:,} counts by year, node and group": (
             counts * (trajectories + replicates),
@@ -49,7 +48,7 @@ def require_memory(scenario: Scenario, threads: int, *, has_kernel: bool) -> Non
     if has_kernel:
         size = len(scenario.nodes) * stages * scenario.mesh.points
         needs[f"a kernel of {size:,} columns"] = (
-            _FLOAT * _WORKING_MATRICES * size**2,
+            memory.FLOAT * _WORKING_MATRICES * size**2,
             "Give it on fewer mesh points.",
         )
     largest = max(needs, key=lambda what: needs[what][0])

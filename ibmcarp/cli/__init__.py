@@ -6,11 +6,17 @@ import io
 import os
 import signal
 import sys
+from typing import NoReturn
 
 from ibmcarp.cli.commands import app
-from ibmcarp.cli.terminal import Interrupted
+from ibmcarp.cli.terminal import STOPPED, Interrupted
 
 _OBJECTS_BETWEEN_COLLECTIONS = 20_000  # At Python's own 700, collecting is a fifth of a short run.
+_BY_CTRL_C = "Stopped by Ctrl-C before the work was finished."
+_BY_SIGTERM = (
+    "Stopped by another program (SIGTERM) before the work was finished. "
+    "A job's time limit or a shutdown does that."
+)
 
 
 def main() -> None:
@@ -19,14 +25,26 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # A console may lack a name's letters.
-    signal.signal(signal.SIGTERM, signal.default_int_handler)  # as a cluster's time limit sends
+    terminations = []
+
+    def terminate(number: int, _: object) -> NoReturn:
+        """End as tidily as on Ctrl-C."""
+        terminations.append(number)
+        raise KeyboardInterrupt
+
+    signal.signal(signal.SIGTERM, terminate)
+    arguments = [_with_home(argument) for argument in sys.argv[1:]]
     try:
-        app(prog_name="ibmcarp")
+        # On Windows, Typer would take the * of a formula for a wildcard, and %F% or $F for a variable.
+        app(arguments, prog_name="ibmcarp", windows_expand_args=False)
     except Interrupted as stop:
-        print(
-            "Stopped by Ctrl-C before the work was finished.",
-            *stop.args,
-            file=sys.stderr,
-            flush=True,
-        )
-        os._exit(1)  # An ordinary exit could wait for the compiler's thread.
+        cause = _BY_SIGTERM if terminations else _BY_CTRL_C
+        print(cause, *stop.args, file=sys.stderr, flush=True)
+        os._exit(STOPPED)  # An ordinary exit could wait for the compiler's thread.
+
+
+def _with_home(argument: str) -> str:
+    """The shells of Windows pass a path such as ~/results on as it is."""
+    if argument.startswith(("~/", f"~{os.sep}")):
+        return os.path.expanduser(argument)  # noqa: PTH111 - Path.expanduser can raise.
+    return argument

@@ -1,5 +1,7 @@
 """The arguments that commands share."""
 
+import glob
+import os
 import re
 import sys
 from itertools import chain
@@ -123,3 +125,14 @@ def _span(text: str) -> range | None:
     first = int(found["first"])
     last = int(found["last"] or first)
     return range(first, last + 1)
+
+
+def matching(paths: list[Path]) -> list[Path]:
+    """Replace a pattern such as tables/*.csv by its files, which the shells of Windows do not do."""
+    found = []
+    for path in paths:
+        matches = []
+        if not os.path.lexists(path):
+            matches = sorted(glob.glob(str(path)))  # noqa: PTH207 - Path.glob takes no whole path.
+        found += [Path(match) for match in matches] or [path]
+    return found

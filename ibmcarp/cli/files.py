@@ -27,7 +27,7 @@ def copy(
 ) -> None:
     """Copy a bundled scenario to a file, to edit."""
     with plain_errors():
-        from ibmcarp.formats.text import write_text
+        from ibmcarp.formats.writing import write_text
         from ipmref.scenario import suggest
 
         bundled = scenarios.bundled()
@@ -51,7 +51,7 @@ def report(
 ) -> None:
     """Draw a folder's report.html again, or save its figures."""
     with plain_errors():
-        from ibmcarp.formats.text import write_text
+        from ibmcarp.formats.writing import write_text
         from ibmcarp.report.pictures import checked_nodes, save_all
         from ibmcarp.results import report_of
         from ibmcarp.store.files import FIGURES, REPORT, as_path
@@ -150,7 +150,7 @@ def usgs(
     """Import the tables of the USGS network IPM."""
     with plain_errors():
         scenario = ibmcarp.import_usgs(
-            tables, as_published=as_published, points=points, out=out, force=force
+            arg.matching(tables), as_published=as_published, points=points, out=out, force=force
         )
         print(*scenario.readings, sep="\n")
         print(f"Wrote {out}")

@@ -83,7 +83,7 @@ def fit(
 ) -> None:
     """Estimate a rate from data, and print it for a scenario."""
     with plain_errors():
-        from ibmcarp.formats.text import write_bytes
+        from ibmcarp.formats.writing import write_bytes
         from ibmcarp.toml_text import toml_text
 
         if settings and not scenario:

@@ -21,7 +21,7 @@ def schema(
 ) -> None:
     """Write a JSON Schema, with which an editor completes and checks a scenario's keys."""
     with plain_errors():
-        from ibmcarp.formats.text import write_text
+        from ibmcarp.formats.writing import write_text
 
         target = out or Path("ibmcarp.schema.json")
         if " " in target.name:  # Editors do not agree on how a blank is written in that line.

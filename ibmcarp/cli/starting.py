@@ -80,7 +80,7 @@ def show(
     with plain_errors():
         from ibmcarp.describing.overview import overview, rates_table
         from ibmcarp.describing.setting import stable_total
-        from ibmcarp.formats.text import write_text
+        from ibmcarp.formats.writing import write_text
         from ibmcarp.questions.analysis.in_brief import lambda_words
 
         if out is not None and out.suffix.casefold() not in (".html", ".htm"):

@@ -26,7 +26,7 @@ _MOST_DECISIONS = 30  # rows
 
 
 class Interrupted(Exception):
-    """Ctrl-C was pressed. Its arguments are the notes that were added to the interruption."""
+    """Ctrl-C or SIGTERM came. Its arguments are the notes that were added to the interruption."""
 
 
 def hanging(label: str, text: str) -> None:
@@ -161,6 +161,7 @@ def plain_errors() -> Iterator[None]:
     try:  # The imports are slow enough to be interrupted.
         from ibmcarp.errors import InputError, InputWarning, RunStopped
         from ipmref import NoExpectation, ScenarioError
+        from ipmref.internal import memory
 
         try:
             with warnings.catch_warnings():
@@ -170,7 +171,7 @@ def plain_errors() -> Iterator[None]:
                 yield
         except (InputError, NoExpectation, ScenarioError) as error:
             _fail(BAD_INPUT, error, *_added_notes(error))
-        except RunStopped as error:
+        except (RunStopped, memory.TooLarge) as error:
             _fail(STOPPED, error, *_added_notes(error))
     except MemoryError:
         _fail(STOPPED, "Memory ran out. Use fewer replicates, years or mesh points.")

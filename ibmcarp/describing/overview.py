@@ -16,7 +16,7 @@ from ibmcarp.scenario import Scenario
 from ibmcarp.words import listed, number
 from ipmref import NoExpectation, ScenarioError
 from ipmref.errors import FormulaError
-from ipmref.internal import States, at_initial_totals, processes
+from ipmref.internal import States, at_initial_totals, memory, processes
 from ipmref.resolved import Epoch, resolve
 from ipmref.scenario import Array, Bound, Curve
 
@@ -78,7 +78,7 @@ def rates_table(scenario: Scenario) -> Table | None:
     resolved = resolve(scenario)
     try:
         epoch = at_initial_totals(resolved.in_year(0), 0)
-    except (FormulaError, NoExpectation, ScenarioError):
+    except (FormulaError, NoExpectation, ScenarioError, memory.TooLarge):
         return None
     z = _round_lengths(*lengths_reached(scenario))
     ages = np.arange((resolved.plus_age or 0) + 1)

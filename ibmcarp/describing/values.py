@@ -10,7 +10,7 @@ from ibmcarp.describing.shapes import Show, by_age, by_length, share
 from ibmcarp.words import exact, listed, spans, stretches
 from ipmref import Model, NoExpectation, ScenarioError
 from ipmref.errors import FormulaError
-from ipmref.internal import States, Unfished, at_initial_totals
+from ipmref.internal import States, Unfished, at_initial_totals, memory
 from ipmref.resolved import parameters_in_order, resolve
 from ipmref.scenario import (
     AtAge,
@@ -60,7 +60,8 @@ def lengths_reached(scenario: Model) -> tuple[float, float]:
                 last = resolved.spans[-1].first
                 later = Unfished(at_initial_totals(resolved.in_year(last), last), last)
                 ends += later.lengths_reached()
-    except (FormulaError, NoExpectation, ScenarioError):  # The run reports it, if it matters there.
+    except (FormulaError, NoExpectation, ScenarioError, memory.TooLarge):
+        # The run reports it, if it matters there.
         return scenario.length.min, scenario.length.max
     return min(ends), max(ends)
 

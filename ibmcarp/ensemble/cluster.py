@@ -1,102 +1,161 @@
 """Doing jobs on the workers of a Dask cluster."""
 
+import asyncio
+import logging
+import math
+import pickle
 import threading
+import uuid
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from concurrent.futures import CancelledError, wait
+from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING
 
+from ibmcarp.ensemble import remote
 from ibmcarp.ensemble.jobs import Finished, Job
-from ibmcarp.ensemble.memory import MemoryLedger
 from ibmcarp.ensemble.progress import Display, Update
-from ibmcarp.errors import InputError, RunStopped
-from ibmcarp.version import VERSION
+from ibmcarp.ensemble.workers import POLL_SECONDS, set_aside
+from ibmcarp.errors import InputError, RunStopped, how_to_install
+from ibmcarp.words import plural
 
 if TYPE_CHECKING:
     import distributed
 
 _POLL_SECONDS = 0.02
 _CONNECT_SECONDS = 10
+_SILENT_SECONDS = 120  # after which a scheduler counts as lost
 _JOBS_OUT_PER_THREAD = 2
-
-
-class _Task:
-    """Hides a job from Dask, which would otherwise search its containers for futures."""
-
-    def __init__(self, job: Job) -> None:
-        self.job = job
-        self.version = VERSION  # of the process that sends it
-        self.folder: str | None = None  # that the worker writes to, as the sender spells it
-        if job.recording and job.recording.folder:
-            self.folder = str(job.recording.folder)
-        self.__name__ = "ibmcarp"
-
-    def __call__(self) -> Finished:
-        """Do the job, on a worker."""
-        job = self.job
-        if self.version != VERSION:
-            raise RunStopped(f"A worker has ibmcarp {VERSION}. Install {self.version} on them all.")
-        if self.folder and job.recording and not job.recording.sees_folder:
-            raise RunStopped(f"A worker cannot see {self.folder}. Leave out --shared-disk.")
-        # Arrays can arrive read-only, and a job that is tried again must start from zero.
-        inputs = {name: array.copy() for name, array in job.inputs.items()}
-        outputs = {name: array.copy() for name, array in job.outputs.items()}
-        job = job._replace(inputs=inputs, outputs=outputs)
-        return job.do(MemoryLedger(), lambda share: None)
+_CHUNKS_PER_THREAD = 4
+_OF_A_LOST_SCHEDULER = (OSError, CancelledError, asyncio.CancelledError)
 
 
 class Cluster:
     def __init__(self, client: "distributed.Client", shared_disk: bool) -> None:
         self._client = client
         self._shared_disk = shared_disk
+        self._replicates_done = 0  # of all the sets that it has been given
         self.stopped = threading.Event()
-
-    @property
-    def threads(self) -> int:
-        return sum(self._client.nthreads().values())
 
     def run(
         self,
-        jobs: Sequence[Job],
+        stretches: Sequence[range],
+        job_of: Callable[[range], Job],
         keep: Callable[[Job, Finished], None],
         update: Update,
         display: Display,
     ) -> None:
-        """Dask gives a lost worker's jobs to another. Few are out at once, which bounds memory."""
-        from distributed import KilledWorker
+        """Cut the stretches of replicates into chunks, each just as it is sent, and keep their results.
 
-        waiting = list(reversed(jobs))
+        Dask gives a lost worker's jobs to another. Few are out at once, which bounds memory.
+        """
+        waiting = deque(stretches)
+        replicates = sum(map(len, stretches))
         out: dict[distributed.Future, Job] = {}
         done = 0
         try:
             while waiting or out:
-                threads = self.threads
+                threads = self._threads()
                 if not threads:
                     display.say_once("Waiting for the cluster's workers.")
-                while waiting and len(out) < _JOBS_OUT_PER_THREAD * max(threads, 1):
-                    job = waiting.pop()
+                    threads = 1  # A job must wait there, for a cluster that grows with its work.
+                size = chunk_size(replicates, threads, self._replicates_done)
+                while waiting and len(out) < _JOBS_OUT_PER_THREAD * threads:
+                    job = job_of(_cut_from(waiting, size))
                     out[self._submit(job)] = job
-                if self.stopped.wait(_POLL_SECONDS):
-                    raise RunStopped("Another part of the run has stopped.")
+                self.stopped.wait(_POLL_SECONDS)
+                self._require_going_on()
                 for future in [future for future in out if future.done()]:
-                    finished = future.result()
-                    keep(out.pop(future), finished)
-                    done += 1
-                update(done / len(jobs))
-        except KilledWorker:
-            raise RunStopped(
-                "Workers keep dying on one chunk of replicates. Give them more memory."
-            ) from None
-        except Exception:
-            if self._client.status == "running" and self._client.scheduler_comm:
-                raise
-            raise RunStopped("The scheduler was lost. Start it again, and add --resume.") from None
+                    job = out.pop(future)
+                    keep(job, self._result(future))
+                    done += len(job.replicates)
+                    self._replicates_done += len(job.replicates)
+                update(done / replicates)
         finally:
             out.clear()  # Dask drops a task once nothing refers to it.
+
+    def _threads(self) -> int:
+        with self._in_touch():
+            return sum(self._client.nthreads(callback_timeout=_SILENT_SECONDS).values())
 
     def _submit(self, job: Job) -> "distributed.Future":
         if job.recording and not self._shared_disk:
             job = job._replace(recording=job.recording.in_memory())
-        return self._client.submit(_Task(job), pure=False)
+        task = remote.task_of(job)
+        with self._in_touch():
+            return self._client.submit(pickle.loads, task, key=f"ibmcarp-{uuid.uuid4().hex}")
+
+    def _result(self, future: "distributed.Future") -> Finished:
+        from distributed import KilledWorker
+
+        with self._in_touch():
+            error = future.exception()
+            if error is None:
+                return self._fetched(future)
+        if isinstance(error, KilledWorker):
+            raise RunStopped(
+                "Workers keep dying on one chunk of replicates. Give them more memory."
+            )
+        if isinstance(error, ImportError | AttributeError):
+            self._require_same_release()
+        raise error
+
+    def _fetched(self, future: "distributed.Future") -> Finished:
+        """A large result can take any time to come, so long as the scheduler still answers."""
+        fetching = set_aside(future.result)
+        while wait([fetching], POLL_SECONDS).not_done:
+            self._threads()
+            self._require_going_on()
+        return fetching.result()
+
+    def _require_going_on(self) -> None:
+        if self.stopped.is_set():
+            raise RunStopped("Another part of the run has stopped.")
+
+    def _require_same_release(self) -> None:
+        with self._in_touch():
+            found = self._client.run(pickle.loads, remote.asking_for_release(), on_error="return")
+        others = {name: theirs for name, theirs in found.items() if theirs != remote.release()}
+        if not others:
+            return
+        name, theirs = min(others.items())
+        if isinstance(theirs, str):
+            problem = f"has ibmcarp {theirs}"
+        else:
+            problem = f"cannot load this ibmcarp ({theirs})"
+        raise RunStopped(
+            f"The worker {name} {problem}. {len(others):,} of {plural(len(found), 'worker')} cannot "
+            f"do the work. Install {remote.release()} on each, from the same files as here, and "
+            f"start them again. {how_to_install('cluster')}"
+        )
+
+    @contextmanager
+    def _in_touch(self) -> Iterator[None]:
+        """Dask has many ways to say that the scheduler is gone, and one looks like a fault of the disk."""
+        try:
+            yield
+        except (Exception, asyncio.CancelledError) as error:
+            if self._client.status == "running" and not isinstance(error, _OF_A_LOST_SCHEDULER):
+                raise
+            raise RunStopped(
+                "The scheduler was lost. Check that it is running, and that this computer can reach it."
+            ) from None
+
+
+def chunk_size(replicates: int, threads: int, done: int) -> int:
+    """Return an even share for the threads that are there now, but no more than each has already done.
+
+    Workers often wait in a queue. So chunks start small, and late ones find most of the work still to do.
+    """
+    even_share = math.ceil(replicates / (_CHUNKS_PER_THREAD * threads))
+    return min(even_share, 1 + done // threads)
+
+
+def _cut_from(stretches: deque[range], size: int) -> range:
+    first = stretches.popleft()
+    if len(first) > size:
+        stretches.appendleft(first[size:])
+    return first[:size]
 
 
 @contextmanager
@@ -110,18 +169,34 @@ def connected(scheduler: object, shared_disk: bool) -> Iterator[Cluster | None]:
     try:
         from distributed import Client
     except ImportError:
-        raise InputError(
-            'A cluster needs Dask. Install it with: pip install "ibmcarp[cluster]"'
-        ) from None
+        raise InputError(f"A cluster needs Dask. {how_to_install('cluster')}") from None
     if isinstance(scheduler, Client):
+        if scheduler.status == "closed":
+            raise InputError("scheduler is a client that has been closed. Give a new one.")
         yield Cluster(scheduler, shared_disk)
         return
     fix = "Give the address that `dask scheduler` printed, such as tcp://HOST:8786."
     if not isinstance(scheduler, str) or not scheduler.strip():
         raise InputError(f"scheduler is {scheduler!r}. {fix}")
+    with _without_dasks_log():
+        try:
+            client = Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
+        except (OSError, ValueError, TypeError):
+            raise InputError(f'No scheduler answers at "{scheduler}". {fix}') from None
+        try:
+            yield Cluster(client, shared_disk)
+        finally:
+            with suppress(*_OF_A_LOST_SCHEDULER):
+                client.close(timeout=_CONNECT_SECONDS)
+
+
+@contextmanager
+def _without_dasks_log() -> Iterator[None]:
+    """It has a traceback for each fault that is reported here in words."""
+    log = logging.getLogger("distributed")
+    level = log.level
+    log.setLevel(logging.CRITICAL + 1)
     try:
-        client = Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError, TypeError):
-        raise InputError(f'No scheduler answers at "{scheduler}". {fix}') from None
-    with client:
-        yield Cluster(client, shared_disk)
+        yield
+    finally:
+        log.setLevel(level)

@@ -7,10 +7,10 @@ and leave them in the cache on disk. Nothing waits for them: what they have not 
 import os
 import subprocess
 import sys
-import threading
 from collections.abc import Callable, Sequence
-from concurrent.futures import Future, wait
+from concurrent.futures import wait
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 from numba.core import event
@@ -19,7 +19,7 @@ from ibmcarp.engine import ahead
 from ibmcarp.engine.chunk import compile_program, left_to_compile
 from ibmcarp.engine.program import Program
 from ibmcarp.ensemble.progress import Display
-from ibmcarp.ensemble.workers import POLL_SECONDS
+from ibmcarp.ensemble.workers import POLL_SECONDS, set_aside
 
 _WORTH_HELP = 12  # steps. Another process takes as long to start as three take to compile.
 _MOST_HELPERS = 2
@@ -55,19 +55,10 @@ def compile_aside(program: Program, display: Display, threads: int) -> None:
     """Compile on a thread that can be left behind: LLVM cannot be interrupted."""
     if not left_to_compile(program):
         return
-    outcome: Future[None] = Future()
-
-    def work() -> None:
-        try:
-            compile_program(program)
-            outcome.set_result(None)
-        except BaseException as error:
-            outcome.set_exception(error)
-
     listener = _FirstCompilation(program, display, threads)
     try:
         with event.install_listener("numba:compile", listener):
-            threading.Thread(target=work, daemon=True).start()
+            outcome = set_aside(partial(compile_program, program))
             while wait([outcome], POLL_SECONDS).not_done:
                 pass
     finally:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ibmcarp.ensemble.controls import catch_table, effort_table, has_catch, has_effort
+from ibmcarp.ensemble.memory import BYTES_PER_TALLY, MemoryLedger
 from ibmcarp.ensemble.parameters import NO_PARAMETERS
 from ibmcarp.ensemble.progress import Display
 from ibmcarp.ensemble.projecting import for_each_batch
@@ -43,6 +44,11 @@ def expected_tables(
     """Return the mean of the IPM over some replicates' environments and parameters."""
     names = expected_names(scenario)
     replicates = max(len(draws), len(parameters))
+    rows = len(names) * (scenario.years + 1) * len(scenario.nodes) * len(resolve(scenario).groups)
+    what = f"{rows:,} rows of expected counts"
+    MemoryLedger().reserve(
+        "expected", BYTES_PER_TALLY * rows, what=what, fix="Project fewer years."
+    )
     project = partial(_sums_over, with_controls=len(names) > 1)
     with display.bar("IPM") as update:
         by_batch = for_each_batch(project, scenario, draws, parameters, threads, update)

@@ -16,6 +16,7 @@ from ibmcarp.store.recording import Recording
 
 FISH_PER_CALL = 20_000_000  # a few hundredths of a second, between looks for Ctrl-C
 FEWER_FISH = "Check the scenario's density effect and counts, or use fewer --threads."
+_MORE_MEMORY = "Check the scenario's density effect and counts, or give each worker more memory."
 
 
 class Finished(NamedTuple):
@@ -31,10 +32,17 @@ class Job(NamedTuple):
     inputs: dict[Slot, Column]
     outputs: dict[Slot, Column]  # filled in place
     recording: Recording | None = None
+    worker: str = ""  # the address of the cluster's worker that has it
+
+    @property
+    def _holder(self) -> object:
+        """Its name in the ledger of memory. A worker can have the same replicates of several variants."""
+        return id(self) if self.worker else self.replicates
 
     def chunk(self, memory: MemoryLedger) -> Chunk:
         """Return the engine, ready to simulate these replicates."""
-        reserve = partial(memory.reserve, self.replicates, what="its living fish", fix=FEWER_FISH)
+        fix = _MORE_MEMORY if self.worker else FEWER_FISH
+        reserve = partial(memory.reserve, self._holder, what="its living fish", fix=fix)
         given = self.inputs | self.outputs
         if self.recording and self.recording.covers(self.replicates.start):
             given[RECORDED_YEARS] = self.recording.years
@@ -45,7 +53,7 @@ class Job(NamedTuple):
         """Simulate the replicates. `report` is told the share done, and raises to stop the job."""
         parts: dict[str, bytes] = {}
         with ExitStack() as stack:
-            stack.callback(memory.release, self.replicates)
+            stack.callback(memory.release, self._holder)
             chunk = self.chunk(memory)
             if threads > 1:
                 other_threads = stack.enter_context(ThreadPoolExecutor(threads - 1))

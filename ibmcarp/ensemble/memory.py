@@ -1,19 +1,19 @@
-"""Stopping a run before it exhausts the machine's memory."""
+"""Stopping a run before it exhausts the memory that it can have."""
 
 import threading
 
-import psutil
-
 from ibmcarp.errors import RunStopped
+from ipmref.internal import machine, memory
 
-_USABLE = 0.8  # of the free memory
+BYTES_PER_TALLY = 150  # with the row of a table that is made of it, and its copy for Parquet
 
 
 class MemoryLedger:
-    """What each part of a run holds, against the memory that was free when it began."""
+    """What each part of a run holds, against the memory that was free before it held much."""
 
-    def __init__(self) -> None:
-        self._budget = _USABLE * psutil.virtual_memory().available
+    def __init__(self, free: machine.Free | None = None) -> None:
+        machine.users_limit()  # A faulty one is refused now, and not when the fish have grown many.
+        self._free = free
         self._held: dict[object, int] = {}
         self._lock = threading.Lock()
 
@@ -22,11 +22,11 @@ class MemoryLedger:
         with self._lock:
             held_by_others = sum(self._held.values()) - self._held.get(holder, 0)
             needed = held_by_others + size
-            if needed > self._budget:
-                raise RunStopped(
-                    f"With {what}, the run would need {needed / 1e9:,.1f} GB of memory, and "
-                    f"{self._budget / 1e9:,.1f} GB is free for it. {fix}"
-                )
+            if needed > memory.WORTH_ASKING:
+                self._free = self._free or machine.free_memory()
+                if needed > memory.USABLE * self._free.size:
+                    said = memory.shortage(needed, self._free, what=what, who="the run", fix=fix)
+                    raise RunStopped(said)
             self._held[holder] = size
 
     def release(self, holder: object) -> None:

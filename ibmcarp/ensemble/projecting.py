@@ -15,13 +15,14 @@ from ibmcarp.ensemble.progress import Update
 from ibmcarp.errors import RunStopped
 from ipmref import Model
 from ipmref.errors import FormulaError
-from ipmref.internal import System, batches, each_draw
+from ipmref.internal import System, batches, each_draw, machine, memory
 from ipmref.scenario import Array
 
 T = TypeVar("T")
 M = TypeVar("M", bound=Model)
 
 _Batch = tuple[System, Array]  # with its draws[sequence, year, column]
+_BYTES_PER_THREAD = 130e6  # for 80 arrays of the largest batch
 _linear_algebra = cache(ThreadpoolController)
 
 
@@ -43,7 +44,7 @@ def for_each_batch(
             done += sequences
             update(done / replicates)
             yield result
-    except OverflowError as error:
+    except (OverflowError, memory.TooLarge) as error:
         raise RunStopped(str(error)) from None
     except FormulaError:
         require_each_valid(scenario, parameters[done:])  # Its error names the draw.
@@ -69,6 +70,8 @@ def _projected(
         for system, batch in all_batches:
             yield len(batch), project(system, batch)
         return
+    room_for = int(memory.USABLE * machine.free_memory().size / _BYTES_PER_THREAD)
+    threads = max(min(threads, room_for), 1)
     with _linear_algebra().limit(limits=1, user_api="blas"):
         yield from _on_threads(project, all_batches, threads)
 

@@ -2,8 +2,9 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import pairwise
 from typing import Self
 
@@ -25,13 +26,13 @@ from ibmcarp.ensemble.compiling import compile_aside
 from ibmcarp.ensemble.environment import draw_environments
 from ibmcarp.ensemble.executor import Executor
 from ibmcarp.ensemble.jobs import FEWER_FISH, Finished, Job
-from ibmcarp.ensemble.memory import MemoryLedger
+from ibmcarp.ensemble.memory import BYTES_PER_TALLY, MemoryLedger
 from ibmcarp.ensemble.parameters import draw_parameters
 from ibmcarp.ensemble.progress import Display, Update
 from ibmcarp.ensemble.stable import StableInputs, stable_inputs, start_is_drawn
 from ibmcarp.ensemble.workers import run_all
 from ibmcarp.errors import RunStopped
-from ibmcarp.formats.text import whole_file
+from ibmcarp.formats.writing import whole_file
 from ibmcarp.scenario import Scenario
 from ibmcarp.store.files import part_name
 from ibmcarp.store.journal import Journal, digest
@@ -45,13 +46,10 @@ SIZE_CLASSES = 50
 
 _MOST_MEASURED = 50  # replicates
 _CHUNKS_PER_THREAD = 16
-_CHUNKS_PER_WORKER = 4
-_FEWEST_WORKERS = 4  # that a cluster's chunks are planned for
 _FEWER_ROWS = "Ask for fewer replicates or years."
 
 # The memory that one value takes, with the table that is made of it and its copy for Parquet.
 _BYTES_PER_DRAW = 80
-_BYTES_PER_TALLY = 150
 _BYTES_PER_DIVERSITY = 120
 
 
@@ -128,11 +126,14 @@ class Replicates:
         if not to_do.any():
             return self
 
-        if self._stable is None and start_is_drawn(self.scenario):
-            executor.display.say_once("Finding the stable start of each draw of the parameters.")
-        chunks = self._split(to_do, _chunks_wanted(executor), recording)
-        jobs = [self._job(chunk, recording) for chunk in chunks]
-        threads_per_job = max(executor.threads // len(jobs), 1)
+        if self._stable is None:
+            if start_is_drawn(self.scenario):
+                executor.display.say_once(
+                    "Finding the stable start of each draw of the parameters."
+                )
+            self.start_as(self.scenario)
+        stretches = self._stretches(to_do, recording)
+        job_of = partial(self._job, recording=recording)
 
         def keep(job: Job, finished: Finished) -> None:
             if finished.outputs is not job.outputs:  # A cluster's worker fills copies.
@@ -142,21 +143,34 @@ class Replicates:
                 by_name = {slot.name: array for slot, array in finished.outputs.items()}
                 journal.save(batch, job.replicates, by_name)
 
+        try:
+            if executor.cluster:
+                with executor.display.bar(label) as update:
+                    executor.cluster.run(stretches, job_of, keep, update, executor.display)
+            else:
+                size = math.ceil(len(self.replicates) / _chunks_wanted(executor))
+                jobs = [job_of(chunk) for chunk in _chunks(stretches, size)]
+                self._run_on_threads(jobs, keep, executor, label)
+        except MemoryError:
+            raise RunStopped(f"The run ran out of memory. {FEWER_FISH}") from None
+        return self
+
+    def _run_on_threads(
+        self,
+        jobs: Sequence[Job],
+        keep: Callable[[Job, Finished], None],
+        executor: Executor,
+        label: str,
+    ) -> None:
+        threads_per_job = max(executor.threads // len(jobs), 1)
+
         def work(job: Job, report: Update) -> None:
             finished = job.do(self.memory, report, threads_per_job)
             keep(job, finished)
 
-        if not executor.cluster:
-            self.compile(executor.display, executor.threads)
+        self.compile(executor.display, executor.threads)
         with executor.display.bar(label) as update:
-            try:
-                if executor.cluster:
-                    executor.cluster.run(jobs, keep, update, executor.display)
-                else:
-                    run_all(work, jobs, threads=executor.threads, update=update)
-            except MemoryError:
-                raise RunStopped(f"The run ran out of memory. {FEWER_FISH}") from None
-        return self
+            run_all(work, jobs, threads=executor.threads, update=update)
 
     def compile(self, display: Display, threads: int = 1) -> None:
         compile_aside(self.program, display, threads)
@@ -175,10 +189,8 @@ class Replicates:
 
     # Sharing out the work
 
-    def _split(
-        self, to_do: NDArray[np.bool_], chunks_wanted: int, recording: Recording | None
-    ) -> list[range]:
-        """Return chunks of the replicates that are left, each recorded in full or not at all."""
+    def _stretches(self, to_do: NDArray[np.bool_], recording: Recording | None) -> list[range]:
+        """Return the replicates that are left, in stretches that are recorded in full or not at all."""
         is_chosen = np.zeros(len(to_do), np.bool_)  # for its histories, if only some are
         if recording and recording.replicates:
             for replicate in recording.replicates:
@@ -188,16 +200,7 @@ class Replicates:
         differs_from_next = np.diff(to_do) | np.diff(is_chosen)
         inner_ends = np.flatnonzero(differs_from_next) + 1
         ends = [0, *inner_ends.tolist(), len(to_do)]
-
-        size = math.ceil(len(to_do) / chunks_wanted)
-        chunks = []
-        for start, stop in pairwise(ends):
-            if not to_do[start]:
-                continue
-            stretch = self.replicates[start:stop]
-            for first in range(0, len(stretch), size):
-                chunks.append(stretch[first : first + size])
-        return chunks
+        return [self.replicates[start:stop] for start, stop in pairwise(ends) if to_do[start]]
 
     def _job(self, replicates: range, recording: Recording | None) -> Job:
         rows = self._rows_of(replicates)
@@ -268,10 +271,14 @@ def _own_rows(draws: Doubles, rows: slice) -> Doubles:
     return np.array(draws, order="C")
 
 
+def _chunks(stretches: Sequence[range], size: int) -> Iterator[range]:
+    for stretch in stretches:
+        for first in range(0, len(stretch), size):
+            yield stretch[first : first + size]
+
+
 def _chunks_wanted(executor: Executor) -> int:
     """Small chunks keep every thread busy to the end, and an interrupted run loses little."""
-    if executor.cluster:
-        return max(executor.cluster.threads, _FEWEST_WORKERS) * _CHUNKS_PER_WORKER
     if executor.threads > 1 or executor.journal:
         return executor.threads * _CHUNKS_PER_THREAD
     return 1
@@ -311,7 +318,7 @@ class Ensemble(Replicates):
         memory = MemoryLedger()
         census_rows = replicates * censuses * cells
         what = f"a census of {census_rows:,} rows"
-        memory.reserve(CENSUS.name, _BYTES_PER_TALLY * census_rows, what=what, fix=_FEWER_ROWS)
+        memory.reserve(CENSUS.name, BYTES_PER_TALLY * census_rows, what=what, fix=_FEWER_ROWS)
 
         wanted = replace(wanted or Wanted(), census=True, lengths=bool(measured))
         super().__init__(
@@ -324,7 +331,7 @@ class Ensemble(Replicates):
             parameters=parameters,
             memory=memory,
         )
-        self.tallies = self.add_output(CENSUS, (censuses, cells), _BYTES_PER_TALLY)
+        self.tallies = self.add_output(CENSUS, (censuses, cells), BYTES_PER_TALLY)
 
         self.measured = measured
         replicates_measured = min(replicates, _MOST_MEASURED)

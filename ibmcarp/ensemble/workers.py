@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Callable, Sequence
-from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from concurrent.futures import FIRST_EXCEPTION, Future, ThreadPoolExecutor, wait
 from functools import partial
 from typing import TypeVar
 
@@ -48,3 +48,17 @@ def run_all(
     finally:
         stop.set()
         pool.shutdown(cancel_futures=True)
+
+
+def set_aside(work: Callable[[], R]) -> Future[R]:
+    """Start work that cannot be interrupted, on a thread that can be left behind."""
+    outcome: Future[R] = Future()
+
+    def do() -> None:
+        try:
+            outcome.set_result(work())
+        except BaseException as error:
+            outcome.set_exception(error)
+
+    threading.Thread(target=do, daemon=True).start()
+    return outcome

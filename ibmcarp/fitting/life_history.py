@@ -30,7 +30,7 @@ import ipmref
 from ibmcarp import defaults, options
 from ibmcarp.argument_types import typed
 from ibmcarp.errors import InputError, warn_of
-from ibmcarp.formats.text import write_text
+from ibmcarp.formats.writing import write_text
 from ibmcarp.scenario import Scenario
 from ibmcarp.store.files import as_path
 from ibmcarp.words import exact, number

@@ -1,18 +1,12 @@
-"""Reading text as editors on any system save it, and writing it without loss."""
+"""Reading text as editors on any system save it."""
 
 import codecs
 import gzip
 import io
-import os
 import re
-import shutil
-import uuid
 import warnings
 import zlib
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import BinaryIO
 
 from ibmcarp.errors import InputError, InputWarning
 
@@ -84,41 +78,3 @@ def _encodings(data: bytes) -> tuple[str, ...]:
     if data[1:2] == b"\0":
         return ("utf-16-le",)
     return ("utf-8", "cp1252")
-
-
-def write_text(path: Path, text: str, *, force: bool) -> None:
-    write_bytes(path, text.encode(), force=force)
-
-
-def write_bytes(path: Path, data: bytes, *, force: bool) -> None:
-    """Write a new file, or replace one only with `force`. A failure leaves the old one whole."""
-    if os.path.isdir(path):  # noqa: PTH112 - Unlike Path.is_dir, it never raises.
-        raise InputError(f"{path} is a folder. Give the name of a file.")
-    if os.path.lexists(path) and not force:
-        raise InputError(f"{path} already exists. Choose another name, or add --force.")
-    try:
-        if path.exists() and not path.is_file():  # such as a pipe, which cannot be replaced
-            path.write_bytes(data)
-            return
-        target = Path(os.path.realpath(path))  # A link stays a link.
-        target.parent.mkdir(parents=True, exist_ok=True)
-        if target.exists() and not os.access(target, os.W_OK):
-            raise InputError(f"{path} is read-only. Choose another name.")
-        with whole_file(target) as file:
-            file.write(data)
-    except OSError as error:
-        raise InputError(f"{path} cannot be written: {error.strerror}.") from None
-
-
-@contextmanager
-def whole_file(path: Path) -> Iterator[BinaryIO]:
-    """Write beside a path, and take its place at the end."""
-    partial = path.with_name(f".{path.name[:40]}.{uuid.uuid4().hex[:8]}")
-    try:
-        with partial.open("wb") as file:
-            yield file
-        with suppress(OSError):
-            shutil.copymode(path, partial)
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)

@@ -19,7 +19,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ibmcarp.ensemble.progress import Update
-from ibmcarp.errors import InputError
+from ibmcarp.errors import InputError, how_to_install
 from ibmcarp.questions.intervals import (
     ALPHA,
     ROUNDING,
@@ -74,7 +74,7 @@ class _Design:
             from SALib.sample import sobol as sobol_design
         except ImportError:
             raise InputError(
-                f'The method "{method}" needs SALib. In the project\'s folder: pip install ".[sensitivity]"'
+                f'The method "{method}" needs SALib. {how_to_install("sensitivity")}'
             ) from None
         problem = {
             "num_vars": len(ranges),

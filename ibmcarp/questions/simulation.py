@@ -1,7 +1,7 @@
 """`simulate`: from a scenario to its result."""
 
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from functools import cache, partial
 
 import pandas as pd
@@ -27,7 +27,7 @@ from ibmcarp.store.tables import counts_table, read_table
 from ibmcarp.words import AS_WRITTEN
 from ipmref import NoExpectation, ScenarioError
 from ipmref.errors import FormulaError
-from ipmref.internal import as_written, mean_draws, require_expectation
+from ipmref.internal import Grid, as_written, mean_draws, memory, require_expectation
 from ipmref.resolved import resolve
 
 _MEASURED_CENSUSES = 4  # in the table `lengths`, evenly spaced from the first to the last
@@ -104,6 +104,7 @@ def simulate(
     if earlier_result is not None:
         return earlier_result
     warn_of(scenario.notes)
+    why_no_ipm = _why_no_ipm(scenario)
 
     display = Display(progress)
     ensemble = Ensemble(
@@ -123,7 +124,7 @@ def simulate(
         recording = extra_tables.recording(scenario, publish.stage)
         ensemble.run(executor, recording=recording)
 
-        tables, why_no_ipm = _tables(ensemble, executor, lazy=out is None)
+        tables, why_no_ipm = _tables(ensemble, executor, why_no_ipm, lazy=out is None)
         for observer in observers:
             tables.update(observer.tables())
         settings["threads"] = threads
@@ -138,14 +139,29 @@ def _measured_censuses(years: int) -> list[int]:
     return sorted(censuses)
 
 
-def _tables(ensemble: Ensemble, executor: Executor, *, lazy: bool) -> tuple[dict[str, Source], str]:
+def _why_no_ipm(scenario: Scenario) -> str:
+    """Return any reason that is known before the run. A lack of memory is worth saying at once."""
+    resolved = resolve(scenario)
+    try:
+        require_expectation(resolved)
+        Grid(resolved)
+    except NoExpectation as reason:
+        return str(reason)
+    except memory.TooLarge as reason:
+        warn_of([f"The IPM will be left out. {reason}"])
+        return str(reason)
+    return ""
+
+
+def _tables(
+    ensemble: Ensemble, executor: Executor, why_no_ipm: str, *, lazy: bool
+) -> tuple[dict[str, Source], str]:
     """Return the tables that every run has, and the reason if `expected` is not among them.
 
     A table that is given as a function is made when it is first asked for.
     """
     scenario = ensemble.scenario
     tallies = ensemble.tallies
-    display = executor.display
     threads = executor.threads
     tables: dict[str, Source] = {}
     tables["census"] = counts_table(
@@ -156,22 +172,11 @@ def _tables(ensemble: Ensemble, executor: Executor, *, lazy: bool) -> tuple[dict
         replicate=ensemble.replicates,
     )
 
-    why_no_ipm = ""
-    try:
-        require_expectation(resolve(scenario))
-        expected = cache(
-            partial(
-                expected_tables, scenario, ensemble.draws, display, ensemble.parameters, threads
-            )
-        )
-        if lazy:
-            tables.update(
-                {name: partial(_one_of, expected, name) for name in expected_names(scenario)}
-            )
-        else:
-            tables.update(expected())
-    except (NoExpectation, RunStopped, FormulaError, ScenarioError) as reason:
-        why_no_ipm = str(reason)
+    if not why_no_ipm:
+        try:
+            tables.update(_expected(ensemble, executor, lazy=lazy))
+        except (NoExpectation, RunStopped, FormulaError, ScenarioError) as reason:
+            why_no_ipm = str(reason)
 
     if scenario.uncertain:
         tables["parameters"] = parameters_table(scenario, ensemble.parameters)
@@ -185,6 +190,20 @@ def _tables(ensemble: Ensemble, executor: Executor, *, lazy: bool) -> tuple[dict
     if resolve(scenario).in_effect("capture"):
         tables["occasions"] = occasions_table(scenario)
     return tables, why_no_ipm
+
+
+def _expected(ensemble: Ensemble, executor: Executor, *, lazy: bool) -> Mapping[str, Source]:
+    scenario = ensemble.scenario
+
+    @cache
+    def projected() -> dict[str, pd.DataFrame]:
+        return expected_tables(
+            scenario, ensemble.draws, executor.display, ensemble.parameters, executor.threads
+        )
+
+    if lazy:
+        return {name: partial(_one_of, projected, name) for name in expected_names(scenario)}
+    return projected()
 
 
 def _one_of(tables: Callable[[], dict[str, pd.DataFrame]], name: str) -> pd.DataFrame:

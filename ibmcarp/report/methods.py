@@ -6,7 +6,7 @@ from ibmcarp.describing.names import counted_words, exact_for
 from ibmcarp.describing.variation import drawn_keys
 from ibmcarp.formats.swaps import SCENARIO
 from ibmcarp.report.variants import changes_of
-from ibmcarp.store.folder import Record
+from ibmcarp.store.record import Record
 from ibmcarp.store.stored import Tables
 from ibmcarp.words import exact, listed, plural
 from ipmref import Model

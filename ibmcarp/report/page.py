@@ -20,7 +20,7 @@ from ibmcarp.report.pictures import pictures_of, pictures_of_scenario
 from ibmcarp.report.tables import leading_tables, other_tables
 from ibmcarp.report.variants import changes_of, every_variant, scenarios_run
 from ibmcarp.scenario import Scenario
-from ibmcarp.store.folder import Record
+from ibmcarp.store.record import Record
 from ibmcarp.store.stored import Tables
 from ibmcarp.words import check_status, listed, plural
 from ipmref.scenario import value_text

@@ -30,9 +30,12 @@ from ibmcarp.report.variants import changes_of, scenarios_run
 from ibmcarp.store.stored import Tables
 from ipmref import Model
 from ipmref.errors import FormulaError
-from ipmref.internal import features_without_expectation
+from ipmref.internal import features_without_expectation, memory
 from ipmref.resolved import resolve
 from ipmref.scenario import MOTHERS
+
+# A figure can read states in which the run had no fish, or need an IPM that the run did not.
+_NOT_DRAWN = (FormulaError, memory.TooLarge)
 
 
 class _FigureOfTable(NamedTuple):
@@ -228,7 +231,7 @@ def _picture(wanted: _Wanted) -> Picture:
         try:
             figure = wanted.draw()
             image = png(figure)
-        except FormulaError as error:  # It reads states in which the run may have had no fish.
+        except _NOT_DRAWN as error:
             return Picture(wanted.name, wanted.title, f"This cannot be drawn: {error}")
     warn_of(str(one.message) for one in caught if one.category is InputWarning)
     assert isinstance(figure, HouseFigure)
@@ -248,5 +251,5 @@ def save_all(
     for wanted, path in zip(figures, paths, strict=True):
         try:
             yield from save(wanted.draw(), path, force=force)
-        except FormulaError as error:
+        except _NOT_DRAWN as error:
             warn_of([f"{path.name} cannot be drawn: {error}"])

@@ -19,7 +19,7 @@ from matplotlib.patches import StepPatch
 
 from ibmcarp.argument_types import typed
 from ibmcarp.errors import InputError, WrongType
-from ibmcarp.formats.text import write_bytes
+from ibmcarp.formats.writing import write_bytes
 from ibmcarp.report.style import LETTERS_MISSING, HouseFigure, Series, Setting, unescaped
 from ibmcarp.store.export import csv_bytes
 from ibmcarp.store.files import as_path

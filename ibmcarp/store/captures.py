@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from ibmcarp import options
 from ibmcarp.argument_types import typed
 from ibmcarp.errors import InputError
-from ibmcarp.formats.text import write_bytes
+from ibmcarp.formats.writing import write_bytes
 from ibmcarp.scenario import Scenario
 from ibmcarp.store.files import LAST_REPLICATE, as_path
 from ibmcarp.store.stored import Tables, read_into, rows_where

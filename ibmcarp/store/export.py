@@ -16,7 +16,7 @@ import pyarrow.parquet as pq
 
 from ibmcarp.argument_types import typed
 from ibmcarp.errors import InputError, InputWarning, RunStopped
-from ibmcarp.formats.text import whole_file
+from ibmcarp.formats.writing import whole_file
 from ibmcarp.store.files import CSV, as_path, files_of
 from ibmcarp.store.stored import stored_tables
 from ipmref.scenario import suggest

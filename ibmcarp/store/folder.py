@@ -4,57 +4,45 @@ The stage is the hidden folder in which they are written. A request is all that 
 for, which has to be the same for a run to be resumed.
 """
 
+import errno
 import json
-import platform
-import shutil
-import uuid
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
-from datetime import UTC, datetime
-from importlib.metadata import version
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from typing import Any, NamedTuple, NotRequired, TypedDict
-
-import pandas as pd
-from filelock import FileLock, Timeout
+from typing import NamedTuple
 
 from ibmcarp.errors import InputError, RunStopped, warn_of
-from ibmcarp.formats.text import whole_file
-from ibmcarp.store.files import CSV, FIGURES, RECORD, REPORT, STREAMED_TABLES, TABLES, files_of
+from ibmcarp.formats.writing import (
+    move_file,
+    remove_file,
+    remove_folder,
+    temporary_file_in,
+    whole_file,
+)
+from ibmcarp.store.files import (
+    CSV,
+    FIGURES,
+    RECORD,
+    REPORT,
+    STREAMED_TABLES,
+    TABLES,
+    files_of,
+    part_name,
+)
 from ibmcarp.store.journal import Journal
-from ibmcarp.store.tables import FORMAT, write_table
-from ibmcarp.version import VERSION
-from ipmref import Model
-from ipmref.scenario import key_text, plain
+from ibmcarp.store.lock import locked
+from ibmcarp.store.record import Json
 
 STAGE = ".ibmcarp-unfinished"
 _REQUEST = "request.json"
 _MOVING = "moving"  # is there once the old results have begun to give way
+_REPLACED = "replaced"  # holds them until the new ones are in
 
-_PACKAGES = ("numba", "numpy", "scipy", "pandas", "pyarrow")
-
-Json = dict[str, Any]
-
-
-class Record(TypedDict):
-    """What run.json holds."""
-
-    format: int
-    command: str
-    finished: str
-    id: str  # by which a reader sees that a later run has replaced the results
-    request: str  # its digest
-    seed: int | None
-    options: Json
-    summary: Sequence[str]
-    versions: dict[str, str]
-    platform: str
-    tables: dict[str, int]  # each one's number of files
-    scenario: Json
-    notes_on_changes: NotRequired[dict[str, str]]
-    changes: NotRequired[Sequence[Json]]
-    readings: NotRequired[Sequence[str]]
-    notes_on_tables: NotRequired[Sequence[str]]
+# No path within a result folder or its stage is longer than this.
+_LONGEST_INNER_PATH = max(len(f"{table}/{part_name(0)}") for table in STREAMED_TABLES)
+_LONGEST_ON_WINDOWS = (
+    259  # characters, unless long paths are switched on. Past it, a file is "not found".
+)
 
 
 class _Move(NamedTuple):
@@ -135,7 +123,8 @@ def staged(
                     "The finished replicates are kept. To go on, add --resume to the same command."
                 )
             else:
-                shutil.rmtree(stage, ignore_errors=True)
+                with suppress(OSError):
+                    remove_folder(stage)
             if not isinstance(error, OSError):
                 raise
             message = (
@@ -145,9 +134,20 @@ def staged(
             if kept:
                 message += " Then add --resume to the same command."
             raise RunStopped(message) from None
-        (stage / _REQUEST).unlink()
-        shutil.rmtree(stage, ignore_errors=True)
-    warn_of(outdated)
+        left_behind = _clear_away(stage)
+    warn_of(outdated + left_behind)
+
+
+def _clear_away(stage: Path) -> list[str]:
+    """Remove the stage of a finished run. Return a note if that fails."""
+    try:
+        remove_file(stage / _REQUEST)  # Without this, the rest is not taken for an unfinished run.
+        remove_folder(stage)
+    except OSError as error:
+        return [
+            f"The results are whole, but {stage} could not be removed: {error.strerror}. Delete it."
+        ]
+    return []
 
 
 @contextmanager
@@ -155,6 +155,13 @@ def _usable(folder: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
+        needed = len(str(_longest_path(folder)))
+        past_windows_limit = error.errno == errno.ENOENT and needed > _LONGEST_ON_WINDOWS
+        if error.errno == errno.ENAMETOOLONG or past_windows_limit:
+            raise InputError(
+                f"The path of {folder} is too long: those of its files would have up to {needed:,} "
+                "characters. Choose a folder with a shorter path."
+            ) from None
         raise InputError(
             f"{folder} cannot be used as a folder for results: {error.strerror}. Choose another."
         ) from None
@@ -162,26 +169,33 @@ def _usable(folder: Path) -> Iterator[None]:
 
 @contextmanager
 def _claimed(folder: Path) -> Iterator[None]:
-    """Hold the folder's lock, which the system frees if the process dies."""
-    with _usable(folder):
-        existed = folder.exists()
-        lock = FileLock(folder / f"{STAGE}.lock")
-        folder.mkdir(parents=True, exist_ok=True)
-        try:
-            lock.acquire(timeout=0)
-        except Timeout:
-            raise InputError(
-                f"Another run is writing to {folder}. Wait for it, or choose another folder."
-            ) from None
-    try:
+    """Make the folder and hold its lock. A new folder that stays empty is removed again."""
+    with ExitStack() as stack:
+        with _usable(folder):
+            if not folder.exists():
+                stack.callback(_remove_if_empty, folder)
+            folder.mkdir(parents=True, exist_ok=True)
+            _try_longest_path(folder)
+            stack.enter_context(locked(folder / f"{STAGE}.lock"))
         yield
-    finally:
-        with suppress(OSError):
-            Path(lock.lock_file).unlink()  # Windows refuses, and there the release removes it.
-        lock.release()
-        if not existed:
-            with suppress(OSError):
-                folder.rmdir()  # only if it is empty
+
+
+def _remove_if_empty(folder: Path) -> None:
+    with suppress(OSError):
+        folder.rmdir()
+
+
+def _longest_path(folder: Path) -> Path:
+    """Return a new path, as long as the longest that a run can need."""
+    name = temporary_file_in(folder).name
+    return folder.absolute() / name.rjust(len(f"{STAGE}/") + _LONGEST_INNER_PATH, "_")
+
+
+def _try_longest_path(folder: Path) -> None:
+    """Find out now, and not after the work, if the system refuses it."""
+    trial = _longest_path(folder)
+    trial.touch()
+    remove_file(trial)
 
 
 def _prepare(folder: Path, request: Json, *, force: bool, resume: bool) -> bool:
@@ -195,15 +209,14 @@ def _prepare(folder: Path, request: Json, *, force: bool, resume: bool) -> bool:
         for path in _results_in(stage):
             is_part = path.parent != stage  # Parts belong to finished chunks, and are kept.
             if not is_part:
-                path.unlink()
+                remove_file(path)
         return force
     if earlier and not force and Journal(stage).has_work:
         raise InputError(
             f"{folder} holds an unfinished run. Add --resume to its command to finish it, or --force to start again."
         )
     _require_free(folder, force)
-    if stage.exists():
-        shutil.rmtree(stage)
+    remove_folder(stage)
     stage.mkdir()
     text = json.dumps({**request, "force": force}, indent=1)
     with whole_file(stage / _REQUEST) as file:
@@ -234,8 +247,8 @@ def _require_only_ours(folder: Path, table: str) -> None:
 def _move_in(stage: Path, folder: Path) -> None:
     """Swap the results. If a move fails, as it does for an open file on Windows, undo them all."""
     moves = []
-    for old in _results_in(folder):
-        moves.append(_Move(old, stage / "replaced" / old.relative_to(folder)))
+    for number, old in enumerate(_results_in(folder)):
+        moves.append(_Move(old, stage / _REPLACED / str(number)))
     for new in reversed(_results_in(stage)):
         moves.append(_Move(new, folder / new.relative_to(stage)))
     made = []
@@ -243,77 +256,12 @@ def _move_in(stage: Path, folder: Path) -> None:
         (stage / _MOVING).touch()
         for move in moves:
             move.target.parent.mkdir(parents=True, exist_ok=True)
-            move.source.replace(move.target)
+            move_file(move.source, move.target)
             made.append(move)
     except BaseException:
         for move in reversed(made):
-            move.target.rename(move.source)
-        (stage / _MOVING).unlink(missing_ok=True)
+            move_file(move.target, move.source)
+        remove_file(stage / _MOVING)
         raise
     for table in STREAMED_TABLES:
-        with suppress(OSError):
-            (folder / table).rmdir()  # only if it is empty
-
-
-def plain_options(options: Mapping[str, object]) -> Json:
-    """Return options as JSON holds them. None is kept, since in a variant it removes a key."""
-    found = {}
-    for name, value in options.items():
-        if isinstance(value, Mapping):
-            found[name] = plain_options(value)
-        else:
-            found[name] = plain(value)
-    return found
-
-
-def write_results(
-    stage: Path,
-    scenario: Model,
-    tables: Mapping[str, pd.DataFrame],
-    *,
-    command: str,
-    seed: int | None,
-    options: Mapping[str, object],
-    summary: Sequence[str],
-    readings: Sequence[str],
-    request: str,
-) -> None:
-    """Write the tables, and the record that lists every file and repeats the run."""
-    for name, table in tables.items():
-        assert name in TABLES, f"{name} must be in TABLES, or it would be left out of the folder."
-        write_table(table, stage / f"{name}.parquet", scenario)
-    record: Record = {
-        "format": FORMAT,
-        "command": command,
-        "finished": datetime.now(UTC).isoformat(timespec="seconds"),
-        "id": uuid.uuid4().hex,
-        "request": request,
-        "seed": seed,
-        "options": plain_options(options),
-        "summary": summary,
-        "versions": _versions(),
-        "platform": f"{platform.system()} {platform.machine()}",
-        "tables": _file_counts(stage),
-        "scenario": scenario.to_dict(),
-        "notes_on_changes": {key_text(note.key): note.problem for note in scenario._past.notes},
-        "changes": [edit._asdict() for edit in scenario._past.edits],
-        "readings": readings,
-        "notes_on_tables": scenario._past.notes_on_tables,
-    }
-    (stage / RECORD).write_text(json.dumps(record, indent=2) + "\n", encoding="utf-8")
-
-
-def _versions() -> dict[str, str]:
-    versions = {"ibmcarp": VERSION, "python": platform.python_version()}
-    for package in _PACKAGES:
-        versions[package] = version(package)
-    return versions
-
-
-def _file_counts(folder: Path) -> dict[str, int]:
-    counts = {}
-    for table in TABLES + STREAMED_TABLES:
-        files = files_of(folder, table)
-        if files:
-            counts[table] = len(files)
-    return counts
+        _remove_if_empty(folder / table)

@@ -14,7 +14,7 @@ from ibmcarp import options
 from ibmcarp.argument_types import typed
 from ibmcarp.errors import InputError
 from ibmcarp.formats.genes.writers import WRITERS, Sample
-from ibmcarp.formats.text import write_bytes
+from ibmcarp.formats.writing import write_bytes
 from ibmcarp.store.files import LAST_REPLICATE, as_path
 from ibmcarp.store.stored import Tables, read_into, rows_where
 from ipmref.scenario import suggest

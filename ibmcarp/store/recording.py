@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from ibmcarp.engine.chunk import Logs
 from ibmcarp.engine.core.records import Column
 from ibmcarp.engine.observers.histories import EXITS, SIGHTINGS
-from ibmcarp.formats.text import whole_file
+from ibmcarp.formats.writing import whole_file
 from ibmcarp.scenario import Scenario
 from ibmcarp.store.files import part_name
 from ibmcarp.store.individuals import NULLABLE, Rows

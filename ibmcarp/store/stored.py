@@ -15,7 +15,8 @@ import pyarrow.parquet as pq
 from ibmcarp.errors import InputError, WrongType
 from ibmcarp.scenario import Scenario
 from ibmcarp.store.files import RECORD, STREAMED_TABLES, as_path, files_of
-from ibmcarp.store.folder import STAGE, Json, Record
+from ibmcarp.store.folder import STAGE
+from ibmcarp.store.record import Json, Record
 from ibmcarp.store.tables import FORMAT, read_table
 from ipmref import ScenarioError
 from ipmref.scenario import Edit, Fault, Past, parse_key, suggest

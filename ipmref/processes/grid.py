@@ -6,18 +6,29 @@ mesh points, repeated for each stage. Rates are [node, group, 1, state], so that
 over a population. One that differs between the sequences has a row for each, in place of the 1.
 """
 
+import math
 from collections.abc import Callable, Hashable, Sequence
 from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
 
+from ipmref.memory import (
+    FEWER_POINTS,
+    FEWEST_POPULATIONS,
+    FLOAT,
+    WORKING_KERNELS,
+    WORKING_POPULATIONS,
+    WORTH_ASKING,
+    require_free,
+)
 from ipmref.mesh import LengthMesh
 from ipmref.processes.states import States, VitalRate
 from ipmref.resolved import Epoch, Resolved
 from ipmref.resolved.comparisons import steps_in_length
 from ipmref.scenario.base import Array
 from ipmref.scenario.groups import Group
+from ipmref.scenario.laws import names_in_law
 from ipmref.scenario.tables import ReferenceMesh, SidedMesh
 
 _ARRAYS_KEPT = 64  # or two for each age, if that is more
@@ -46,6 +57,7 @@ class Grid:
         self.maturities = 2 if resolved.matures else 1
         self.stages = self.ages * self.maturities
         self.shape = (len(self.nodes), len(self.groups), 1, self.stages * self.points)
+        self._require_memory(resolved)
 
         self.cells: list[GridCell] = []
         for n, node in enumerate(self.nodes):
@@ -69,6 +81,40 @@ class Grid:
         # kernels, that a new epoch or new weather may leave as they were.
         self.kept = lru_cache(max(_ARRAYS_KEPT, 2 * self.ages))(partial(_on_mesh, self.mesh))
 
+    def _require_memory(self, resolved: Resolved) -> None:
+        """Ask for the least that a projection needs. More is asked for as each large array is made."""
+        populations = FEWEST_POPULATIONS * FLOAT * math.prod(self.shape)
+        kernel = FLOAT * self.points**2
+        kernels = 0
+        if kernel * self.stages > WORTH_ASKING:  # Counting them takes time too.
+            kernels = self._growth_kernels(resolved)
+        if kernels:
+            kernels += WORKING_KERNELS - 1
+        require_free(populations + kernels * kernel, what=self.in_words, fix=FEWER_POINTS)
+
+    def _growth_kernels(self, resolved: Resolved) -> int:
+        """Count those of the first year. Fish share one, but for the ages and maturities that its law reads."""
+        count = 0
+        for law in {life.growth_law for life in resolved.in_year(0).lives("grow")}:
+            names = names_in_law(law)
+            ages = self.ages if "age" in names else 1
+            maturities = self.maturities if "mature" in names else 1
+            count += ages * maturities
+        return count
+
+    @property
+    def in_words(self) -> str:
+        sizes = {"mesh points": self.points, "nodes": len(self.nodes), "ages": self.ages}
+        return " and ".join(f"{count:,} {name}" for name, count in sizes.items() if count > 1)
+
+    def require_room_beside(self, array_size: int) -> None:
+        """Ask for the memory to work on an array of this many bytes, with the population's shape."""
+        require_free(
+            WORKING_POPULATIONS * array_size,
+            what=f"{self.in_words}, besides what it holds",
+            fix=FEWER_POINTS,
+        )
+
     def stage(self, age: int, *, mature: bool) -> int:
         """Return the position of a stage. The oldest age holds all older fish."""
         stage = min(age, self.ages - 1) * self.maturities
@@ -88,6 +134,7 @@ class Grid:
         nodes, groups, _, states = self.shape
         if any(value.ndim > 1 for value in values):
             values = np.broadcast_arrays(*values)
+        self.require_room_beside(len(values) * values[0].nbytes)
         return np.array(values).reshape(nodes, groups, -1, states)
 
     def rate(self, rate: VitalRate, epoch: Epoch, season: str) -> Array:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ipmref.memory import FEWER_POINTS, FLOAT, WORKING_KERNELS, require_free
 from ipmref.mesh import LengthMesh
 from ipmref.processes.grid import Grid
 from ipmref.processes.states import States
@@ -29,6 +30,8 @@ def kernel(mesh: LengthMesh, rule: Rule) -> Array:
     z = mesh.lengths
     if "z" not in names_in_law(rule.law):
         z = z[:1]
+    what = f"another kernel of {len(z):,} mesh points, besides what it holds"
+    require_free(WORKING_KERNELS * FLOAT * len(mesh.lengths) * len(z), what=what, fix=FEWER_POINTS)
     fish = States(z, rule.age, np.array(rule.mature), rule.width)
     return mesh.kernel(fish.law(rule.law), rule.eviction)
 
@@ -38,8 +41,7 @@ class Kernels:
 
     def __init__(self, grid: Grid, laws: Sequence[Law], eviction: Eviction) -> None:
         """`laws` are those of `grid.cells`."""
-        self._points = grid.points
-        self._stages = grid.stages
+        self._grid = grid
         cells_of_law = defaultdict(list)
         for cell, law in enumerate(laws):
             cells_of_law[law].append(cell)
@@ -55,7 +57,7 @@ class Kernels:
 
     def of(self, cell: int, stage: int) -> Array:
         """Return one kernel, as [to, from]."""
-        row = cell * self._stages + stage
+        row = cell * self._grid.stages + stage
         return next(one for one, rows in zip(self._kernels, self._rows, strict=True) if row in rows)
 
     def forward(self, fish: Array) -> Array:
@@ -66,7 +68,8 @@ class Kernels:
 
     def _times(self, values: Array, matrices: list[Array]) -> Array:
         """Multiply all the rows of each kernel by its matrix, in one matrix product."""
-        points = self._points
+        self._grid.require_room_beside(values.nbytes)
+        points = self._grid.points
         if len(matrices) == 1:
             product = values.reshape(-1, points) @ matrices[0]
             return product.reshape(values.shape)

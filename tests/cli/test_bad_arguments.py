@@ -11,7 +11,7 @@ import pytest
 import ibmcarp
 import ipmref
 from ibmcarp import InputError, ScenarioError, figures
-from ibmcarp.formats.text import write_bytes
+from ibmcarp.formats.writing import write_bytes
 from ibmcarp.questions.experiment import Common
 from tests.helpers import DATA, small
 

@@ -132,7 +132,7 @@ def test_ctrl_c_stops_a_run_and_leaves_nothing(tmp_path, during):
         if during == "compiling":
             assert "Compiling" in process.stderr.readline()
         else:
-            while not any(out.rglob("*part-*")) and process.poll() is None:
+            while not any(out.glob("*/histories/*")) and process.poll() is None:
                 time.sleep(0.05)
         process.send_signal(signal.SIGINT)
         _, errors = process.communicate(timeout=30)

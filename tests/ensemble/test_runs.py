@@ -235,6 +235,7 @@ def test_a_file_that_cannot_be_replaced_leaves_the_old_results_whole(tmp_path, m
         return rename(source, target)
 
     monkeypatch.setattr(Path, "replace", locked)
+    monkeypatch.setattr("ibmcarp.formats.writing.sleep", lambda seconds: None)
     with pytest.raises(RunStopped, match="in use"):
         ibmcarp.simulate(small(), replicates=1, out=tmp_path, force=True)
     shutil.rmtree(tmp_path / ".ibmcarp-unfinished")

@@ -167,7 +167,7 @@ def test_finished_chunks_survive_a_full_disk_or_ctrl_c(tmp_path, monkeypatch, jo
         with pytest.raises(ibmcarp.InputError, match="another version"):
             ibmcarp.simulate(network(), **OPTIONS, out=out, resume=True)
     # A cut in the power can leave files short.
-    first_chunk = next(out.glob("*/chunks/*/0-*"))
+    first_chunk = next(out.glob("*/chunks/*/0.npz"))
     first_chunk.write_bytes(b"PK")
     (out / STAGE / "histories" / "part-000000003.parquet").write_bytes(b"")
     jobs_done.clear()

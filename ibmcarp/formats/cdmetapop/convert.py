@@ -22,7 +22,7 @@ from ibmcarp.formats.cdmetapop.moves import Moves
 from ibmcarp.formats.cdmetapop.stockings import groups_of, stocked, write_stockings
 from ibmcarp.formats.cdmetapop.writer import OUT, SEASONS, SPAWNING, Writer, chance
 from ibmcarp.formats.opener import Entry
-from ibmcarp.formats.text import write_text
+from ibmcarp.formats.writing import write_text
 from ibmcarp.scenario import Scenario
 from ibmcarp.toml_text import toml_text
 from ibmcarp.words import listed

@@ -11,7 +11,6 @@ from ibmcarp.errors import InputError, InputWarning
 from ibmcarp.formats.headings import folded
 from ibmcarp.formats.opener import Entry
 from ibmcarp.formats.table import Table
-from ibmcarp.formats.text import write_text
 from ibmcarp.formats.usgs.findings import Findings
 from ibmcarp.formats.usgs.groups import Groups
 from ibmcarp.formats.usgs.harvests import harvests
@@ -19,6 +18,7 @@ from ibmcarp.formats.usgs.life import life_and_overrides
 from ibmcarp.formats.usgs.network import routes
 from ibmcarp.formats.usgs.stockings import initial, releases
 from ibmcarp.formats.usgs.tables import Inputs, read_inputs
+from ibmcarp.formats.writing import write_text
 from ibmcarp.scenario import Scenario
 from ibmcarp.toml_text import toml_text
 from ipmref import ScenarioError

@@ -13,7 +13,7 @@ from ibmcarp.questions.analysis.subject import Subject
 from ibmcarp.words import capital, listed
 from ipmref import Model, NoExpectation, ScenarioError
 from ipmref.errors import FormulaError
-from ipmref.internal import as_written, mean_draws, require_expectation
+from ipmref.internal import as_written, mean_draws, memory, require_expectation
 from ipmref.resolved import resolve
 
 _LEVEL = 5e-4  # as near to 1 as reads as 1
@@ -28,7 +28,7 @@ def lambda_words(scenario: Model) -> list[str]:
     try:
         require_expectation(resolve(scenario))
         sentences = _by_period(scenario)
-    except (FormulaError, InputError, NoExpectation, ScenarioError) as reason:
+    except (FormulaError, InputError, NoExpectation, ScenarioError, memory.TooLarge) as reason:
         return [f"Lambda cannot be given. {reason}"]
     if resolve(scenario).in_effect("release"):
         sentences.append("Lambda leaves out the stocked fish.")
