@@ -58,6 +58,8 @@ def cores() -> int:
     count = os.cpu_count() or 1
     if hasattr(os, "sched_getaffinity"):  # It counts just the cores that this process may use.
         count = len(os.sched_getaffinity(0))
+    if in_slurm_job := _whole_setting("SLURM_CPUS_ON_NODE"):
+        count = min(count, in_slurm_job)
     for group in _groups("cpu"):
         with suppress(OSError, ValueError):  # The quota is "max" or -1 if there is none.
             quota, period = map(int, _quota_and_period(group))

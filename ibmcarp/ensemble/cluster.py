@@ -193,10 +193,12 @@ def connected(scheduler: object, shared_disk: bool) -> Iterator[Cluster | None]:
 @contextmanager
 def _without_dasks_log() -> Iterator[None]:
     """It has a traceback for each fault that is reported here in words."""
-    log = logging.getLogger("distributed")
-    level = log.level
-    log.setLevel(logging.CRITICAL + 1)
+    logs = [logging.getLogger(name) for name in ("distributed", "distributed.client")]
+    levels = {log: log.level for log in logs}
+    for log in logs:
+        log.setLevel(logging.CRITICAL + 1)
     try:
         yield
     finally:
-        log.setLevel(level)
+        for log, level in levels.items():
+            log.setLevel(level)

@@ -149,6 +149,8 @@ def test_a_containers_cores(system, monkeypatch, own, files, cores):
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(64), raising=False)
     system(own, files)
     assert machine.cores() == cores
+    monkeypatch.setenv("SLURM_CPUS_ON_NODE", "2")
+    assert machine.cores() == min(cores, 2)
 
 
 def test_the_individuals_stop_at_a_containers_limit(system):
