@@ -20,7 +20,7 @@ from ipmref.notes.lengths import coarse_mesh
 from ipmref.plan import Plan
 from ipmref.processes import release
 from ipmref.processes.birthday import Birthday
-from ipmref.processes.grid import Grid
+from ipmref.processes.grid import Grid, with_rows_for
 from ipmref.processes.process import Setting
 from ipmref.processes.watch import watch_maturity, watches
 from ipmref.resolved import Epoch, resolve
@@ -43,7 +43,7 @@ class System:
         self.shape = self.grid.shape
         self.reads_totals = self._resolved.reads_totals
         self.epoch = at_initial_totals(self._resolved.in_year(0), 0, self.grid)
-        self._is_stopped: Callable[[], bool] = lambda: False
+        self.is_stopped: Callable[[], bool] = lambda: False
         # Only the latest plan is kept, with the epoch, the bytes of the draws and any year it is for.
         self._plan: Plan | None = None
         self._plan_is_for: tuple[Epoch, bytes, int] | None = None
@@ -52,7 +52,7 @@ class System:
         """Return a copy with plans of its own. It raises CancelledError in any year after `is_stopped`."""
         other = copy(self)
         other._plan = None
-        other._is_stopped = is_stopped
+        other.is_stopped = is_stopped
         return other
 
     def in_year(self, year: int, draws: Array | None = None) -> Plan:
@@ -77,7 +77,7 @@ class System:
         return self._plan
 
     def seasons(self, year: int, draws: Array | None = None) -> list[Season]:
-        if self._is_stopped():
+        if self.is_stopped():
             raise CancelledError
         return self.in_year(year, draws).seasons(year)
 
@@ -101,8 +101,7 @@ class System:
             watch.look_at(stocked)
         watch_maturity(setting, own).look_at(stocked)
         if self.first_maturing.maturing is not None:
-            sequences = self.first_maturing.maturing.shape[2]
-            stocked = stocked + np.zeros((sequences, 1))
+            stocked = with_rows_for(stocked, self.first_maturing.maturing)
         fish = self.first_maturing.forward(stocked) + release.stocked(own, self.grid, self.epoch)
         return fish + stable_fish(self._resolved, self.grid)
 

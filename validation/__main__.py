@@ -16,6 +16,7 @@ from validation import (
     genetics,
     life_history,
     power,
+    processors,
     published,
     published_ipms,
     questions,
@@ -33,6 +34,7 @@ from validation.generated import study as generated
 CASES = {
     "generated": generated.run,
     "batches": batches.run,
+    "processors": processors.run,
     "ladder": published.ladder,
     "shad": published.shad,
     "lake": published.lake,

@@ -17,11 +17,11 @@ from ibmcarp.engine.core.jit import collecting_seldom
 from ibmcarp.engine.core.loop import CURSOR, PLANS, STEPS, Stop
 from ibmcarp.engine.core.records import NONE, Bytes, Column, Doubles
 from ibmcarp.engine.core.slots import PLAN_ARRAYS, PLAN_RECORDS, SLOTS, Memory, Room, Slot
-from ibmcarp.engine.core.steps import FOR_EVER
 from ibmcarp.engine.observers import histories, pool
 from ibmcarp.engine.processes import weather
 from ibmcarp.engine.program import Function, Program
 from ibmcarp.errors import TooManyFish
+from ipmref.resolved import FOR_EVER
 
 # No result depends on these four. Tests shrink them, so that a few fish take every path.
 _TILE_SIZE = BLOCK  # LANES times a power of two, up to BLOCK

@@ -17,9 +17,9 @@ from ibmcarp.engine.core.loop import Plan, PlannedStep, Scope
 from ibmcarp.engine.core.packing import ArrayBlock, RecordBlock, drawn, noted
 from ibmcarp.engine.core.records import NONE, Bytes, Column, Record, array_of, dtype_of
 from ibmcarp.engine.core.slots import Slot
-from ibmcarp.engine.core.steps import FOR_EVER, Setting, Step, Wanted
+from ibmcarp.engine.core.steps import Setting, Step, Wanted
 from ibmcarp.engine.processes.weather import effects_on
-from ipmref.resolved import Epoch, Resolved, Years, resolve
+from ipmref.resolved import FOR_EVER, Epoch, Resolved, Years, resolve
 from ipmref.scenario import GROUPS, Genetics, Tables
 
 Function = Callable[..., None]

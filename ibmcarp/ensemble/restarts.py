@@ -10,7 +10,7 @@ from ibmcarp.engine.chunk import Chunk, Limits
 from ibmcarp.engine.core.fish import AGE_BITS, GROUPS_PER_NODE, MATURE, STOCKED, Traits
 from ibmcarp.engine.core.records import Column, Integers, Singles, dtype_of
 from ibmcarp.engine.core.slots import Slot
-from ibmcarp.engine.core.steps import FOR_EVER, Wanted
+from ibmcarp.engine.core.steps import Wanted
 from ibmcarp.engine.observers import pool
 from ibmcarp.engine.processes import holding, restart
 from ibmcarp.engine.processes.weather import DRAWS
@@ -20,6 +20,7 @@ from ibmcarp.ensemble.jobs import FISH_PER_CALL
 from ibmcarp.ensemble.progress import Display
 from ipmref import Model
 from ipmref.internal import COUNTLESS, Passage
+from ipmref.resolved import FOR_EVER
 from ipmref.scenario import Array
 
 NEVER = FOR_EVER  # as the first season of recruits

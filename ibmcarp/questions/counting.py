@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Self
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,13 +17,16 @@ from ibmcarp.engine.core.steps import single_within
 from ibmcarp.engine.observers.counting import QUERY, ROLES
 from ibmcarp.errors import InputError
 from ipmref import Model, NoExpectation
-from ipmref.internal import System, censuses, processes
+from ipmref.internal import Grid, System, censuses, processes
 from ipmref.resolved import is_wild, resolve
 from ipmref.scenario import CONTROLS, GROUPS, MOTHERS, Array, Stocking, stocked_at_start, suggest
 
 _BORN = ("female", "male", "yy_male")  # the groups that a recruit can be of
 _ANY_LENGTH = -np.inf  # as the engine's `above`
 _NO_CEILING = 2**62
+
+# The system of the stocked fish alone, for as long as the whole one's grid is in use.
+_without_wild_fish: WeakKeyDictionary[Grid, System] = WeakKeyDictionary()
 
 
 def last_control_change(scenario: Model) -> int:
@@ -169,14 +173,22 @@ class Counted:
         The IPM does not follow origins, so wild-born fish = all fish - released fish.
         """
         if self.of == "released":
-            return self._released(system.model, draws)
+            return self._released(system, draws)
         counts = self._projected(system, draws)
         if self.of == "wild":
-            return (counts - self._released(system.model, draws)).clip(0)
+            return (counts - self._released(system, draws)).clip(0)
         return counts
 
-    def _released(self, scenario: Model, draws: Array) -> Array:
+    def _released(self, system: System, draws: Array) -> Array:
         """Project the stocked fish alone, with no births. Their fates do not depend on other fish."""
+        if system.grid not in _without_wild_fish:
+            _without_wild_fish[system.grid] = System(self._stocked_alone(system.model))
+        own = _without_wild_fish[system.grid].for_another_thread(system.is_stopped)
+        without_births = draws.copy()
+        without_births[..., 0] = 0  # each year's recruitment
+        return self._projected(own, without_births)
+
+    def _stocked_alone(self, scenario: Model) -> Model:
         resolved = resolve(scenario)
         has_quota = any(harvest.quota for harvest in resolved.in_effect("harvest"))
         if has_quota or any(life.capacity != "none" for life in resolved.lives()):
@@ -184,7 +196,7 @@ class Counted:
                 f"With a capacity or a quota, the IPM cannot tell {KINDS[self.of]} from the others. "
                 "Only the individuals can (--engine individuals)."
             )
-        if resolve(scenario).reads_totals:
+        if resolved.reads_totals:
             raise NoExpectation(
                 f"Where formulas read totals or surveys, the IPM cannot tell {KINDS[self.of]} from the others. "
                 "Only the individuals can (--engine individuals)."
@@ -195,11 +207,7 @@ class Counted:
                 initial.append(stocking.model_copy(update={"count": 0}))
             else:
                 initial.append(stocking)
-        without_wild_fish = scenario.model_copy(update={"initial": tuple(initial)})
-
-        without_births = draws.copy()
-        without_births[..., 0] = 0  # each year's recruitment
-        return self._projected(System(without_wild_fish), without_births)
+        return scenario.model_copy(update={"initial": tuple(initial)})
 
     def _projected(self, system: System, draws: Array) -> Array:
         """Return the count as [sequence, census], whatever the fish's origin."""

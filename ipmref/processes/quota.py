@@ -97,10 +97,10 @@ class Quotas(Process):
         for position, (selectivity, worth), own_terms in self.entries:
             before = population.fish
             all_worth = before * worth
-            of_each = np.broadcast_to(selectivity, before.shape)
+            selected = np.broadcast_to(selectivity, before.shape)
             f = np.zeros(before.shape[2])
             for b in range(len(f)):
-                f[b] = effort(all_worth[:, :, b].ravel(), of_each[:, :, b].ravel(), *own_terms)
+                f[b] = effort(all_worth[:, :, b].ravel(), selected[:, :, b].ravel(), *own_terms)
             population.fish = before * np.exp(-f[:, None] * selectivity)
             population.harvests.append((before, population.fish))
             population.quota_f[position] = f

@@ -21,7 +21,6 @@ from ipmref.resolved.demands import Met, Step, formulas_met, formulas_of_release
 from ipmref.scenario.base import Array
 from ipmref.scenario.controls import Stocking
 from ipmref.scenario.curves import Bound, evaluate
-from ipmref.scenario.limits import LEAST_SCALE
 from ipmref.scenario.sequences import as_column, in_sequence
 from ipmref.scenario.trees import names_in
 
@@ -31,12 +30,8 @@ def out_of_range(formula: Bound, fish: States) -> tuple[NDArray[np.bool_], Array
     demand = formula.demand
     assert demand
     unscaled = evaluate(formula.model_copy(update={"scale": 1.0}), fish.z, fish.age, 0, fish.mature)
-    scale = as_column(demand.scale)
-    least = demand.limits.least_with_rounding / np.maximum(scale, LEAST_SCALE)
-    most = demand.limits.most_with_rounding / np.maximum(scale, LEAST_SCALE)
-    is_valid = (unscaled >= least) & (unscaled <= most)
     with np.errstate(invalid="ignore"):
-        return ~is_valid, unscaled * scale
+        return ~demand.allows(unscaled), unscaled * as_column(demand.scale)
 
 
 class _Suspect(NamedTuple):

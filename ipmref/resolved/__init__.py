@@ -4,7 +4,7 @@
 share this and the schema, and nothing numerical.
 """
 
-from ipmref.resolved.acting import Years, acting_during, acting_in
+from ipmref.resolved.acting import FOR_EVER, Years, acting_during, acting_in
 from ipmref.resolved.binding import parameters_in_order
 from ipmref.resolved.campaigns import end_of_campaigns
 from ipmref.resolved.cells import Cell, Rates, is_wild, overridden, patchable, selects
@@ -28,6 +28,7 @@ from ipmref.resolved.timing import (
 from ipmref.resolved.whole import Resolved, resolve
 
 __all__ = [
+    "FOR_EVER",
     "OF_MOVES",
     "TABLES_WITH_STRENGTH",
     "Cell",

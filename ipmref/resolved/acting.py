@@ -15,7 +15,7 @@ from ipmref.scenario.controls import Span
 
 T = TypeVar("T")
 
-FOR_EVER = 2**62
+FOR_EVER = 2**62  # a year that never comes
 YEARLY = ("harvest", "mortality", "release")  # the controls that a table by year can give
 
 _FEW = 8  # entries

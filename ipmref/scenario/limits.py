@@ -4,7 +4,12 @@ import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
 from ipmref.errors import FormulaError
+from ipmref.scenario.base import Array
+from ipmref.scenario.sequences import as_column
 
 _ROUNDING_BELOW = 1e-12
 _ROUNDING_ABOVE = 1e-6  # as a share. The individuals' rates are single precision.
@@ -54,6 +59,13 @@ class Demand(NamedTuple):
     @property
     def most(self) -> float:
         return self._unscaled(self.limits.most_with_rounding)
+
+    def allows(self, unscaled: Array) -> NDArray[np.bool_]:
+        """Say which values are in range. If the scale differs between sequences, each has a row."""
+        scale = np.maximum(as_column(self.scale), LEAST_SCALE)
+        least = self.limits.least_with_rounding / scale
+        most = self.limits.most_with_rounding / scale
+        return (unscaled >= least) & (unscaled <= most)
 
     def _unscaled(self, limit: float) -> float:
         return limit / max(self.scale, LEAST_SCALE)

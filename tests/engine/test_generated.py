@@ -10,19 +10,16 @@ from ipmref.resolved import resolve
 from tests.helpers import FALSE_ALARM, by_cell, small, stock
 from validation import faults
 from validation.generated import means, properties, schema
-from validation.generated.scenarios import generate
+from validation.generated.scenarios import WIDE_RANGING, generate
 
 SEEDS = range(24)
 POINTS = 100
-# These are tried first only to save time. Between them, they have every key.
-WIDE_RANGING = (0, 13, 19, 28, 77, 78, 103, 116, 119, 151, 179, 191, 222, 265, 288, 345, 354, 398)
-WIDE_RANGING += (409, 439, 475, 518, 530, 544)
 
 
 def test_every_key_and_word_of_the_schema_is_generated():
     missing = schema.allowed()
     assert {"Homing.blocked=stray", "Selection.mature_only", "Logit.scale"} < missing
-    for seed in (*WIDE_RANGING, *range(1000)):
+    for seed in (*WIDE_RANGING, *range(1000)):  # Those come first only to save time.
         missing -= schema.used(generate(seed))
         if not missing:
             break

@@ -19,6 +19,9 @@ _NODES = ("lake", "Rivière", 'the "weir"', "4")
 _NEEDED = ("weight", "survival", "growth", "spawning", "eggs", "egg_survival", "recruit_length")
 
 _LABELS = {"description": "Made up.", "sources": ["None", "at all"], "weight_unit": "kg"}
+# Between them, these have every key.
+WIDE_RANGING = (0, 13, 19, 28, 77, 78, 103, 116, 119, 151, 179, 191, 222, 265, 288, 345, 354, 398)
+WIDE_RANGING += (409, 439, 475, 518, 530, 544)
 
 
 def generate(seed: int, *, programmes: bool = True) -> Scenario:

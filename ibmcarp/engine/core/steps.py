@@ -25,12 +25,10 @@ from ibmcarp.engine.core.packing import Varied
 from ibmcarp.engine.core.records import Record
 from ibmcarp.engine.core.slots import Slot
 from ipmref import scenario
-from ipmref.resolved import Cell, Epoch, Rates, all_totals, selects, survey_names
+from ipmref.resolved import FOR_EVER, Cell, Epoch, Rates, all_totals, selects, survey_names
 
 R = TypeVar("R", bound=Record)
 T = TypeVar("T")
-
-FOR_EVER = 2**62  # a last year
 
 
 @dataclass(frozen=True)

@@ -13,12 +13,12 @@ from ibmcarp.engine.core.fish import Population
 from ibmcarp.engine.core.jit import kernel
 from ibmcarp.engine.core.records import NONE, Record, dtype_of
 from ibmcarp.engine.core.slots import ArraySlot, Slot, single
-from ibmcarp.engine.core.steps import FOR_EVER, Setting, Step
+from ibmcarp.engine.core.steps import Setting, Step
 from ibmcarp.engine.observers.counting import QUERY, ROLES, counted_in
 from ibmcarp.engine.processes import rules, survey
 from ibmcarp.engine.processes.movement import has_moves
 from ibmcarp.engine.processes.rules import HISTORIES, History, Place, Rule
-from ipmref.resolved import OF_MOVES, end_of_campaigns
+from ipmref.resolved import FOR_EVER, OF_MOVES, end_of_campaigns
 
 
 class Declaration(Record):
