@@ -3,10 +3,13 @@
 import gc
 import sys
 
+from ibmcarp.engine.core.cache import CachedFiles
 from ibmcarp.engine.core.calls import compiled
 
 if __name__ == "__main__":
     gc.disable()
     for argument in sys.argv[1:]:
         module, name = argument.split(":")
-        compiled(getattr(sys.modules[module], name))
+        function = getattr(sys.modules[module], name)
+        if not CachedFiles(function).exist:  # The run itself may be writing them, and judges them.
+            compiled(function)

@@ -17,6 +17,7 @@ from numba.core import event
 
 from ibmcarp.engine import ahead
 from ibmcarp.engine.chunk import compile_program, left_to_compile
+from ibmcarp.engine.core.cache import CachedFiles
 from ibmcarp.engine.program import Program
 from ibmcarp.ensemble.progress import Display
 from ibmcarp.ensemble.workers import POLL_SECONDS, set_aside
@@ -34,6 +35,7 @@ class _FirstCompilation(event.Listener):  # type: ignore[misc]
         self._threads = threads
         self._has_begun = False
         self.helpers: list[subprocess.Popen[bytes]] = []
+        self.shared_out: list[Callable[..., object]] = []
 
     def on_start(self, happened: event.Event) -> None:
         if self._has_begun:
@@ -42,7 +44,8 @@ class _FirstCompilation(event.Listener):  # type: ignore[misc]
         self._display.say_once("Compiling the engine for this computer. Later runs skip this step.")
         left = left_to_compile(self._program)
         count = min(self._threads - 1, _MOST_HELPERS)
-        if len(left) >= _WORTH_HELP:
+        if count and len(left) >= _WORTH_HELP:
+            self.shared_out = left
             for helper in range(count):
                 with suppress(OSError):
                     self.helpers += _started(left[::-1][helper::count])
@@ -66,6 +69,10 @@ def compile_aside(program: Program, display: Display, threads: int) -> None:
             helper.kill()
             helper.wait()
     outcome.result()
+    # A helper can be killed just after it has written over a step. Each file is whole even so.
+    with suppress(RuntimeError):  # if there is no cache
+        for function in listener.shared_out:
+            CachedFiles(function).mark_as_whole()
 
 
 def _started(functions: Sequence[Callable[..., object]]) -> list["subprocess.Popen[bytes]"]:

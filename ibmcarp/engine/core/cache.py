@@ -6,6 +6,7 @@ run. So each function's files have a checksum beside them, and are used only if 
 
 import hashlib
 import sys
+from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -35,14 +36,26 @@ def build_name() -> str:
     return digest.hexdigest()[:12]
 
 
+def renamed(function: Callable[..., object]) -> FunctionType:
+    """Return a copy with the build in its name, by which Numba files it."""
+    copy = FunctionType(function.__code__, function.__globals__)
+    copy.__qualname__ = f"{function.__name__}_{build_name()}"
+    return copy
+
+
 class CachedFiles:
     """The files that Numba keeps of one function. Raises RuntimeError if it has no writable folder."""
 
-    def __init__(self, function: FunctionType) -> None:
-        self._folder = Path(FunctionCache(function).cache_path)
+    def __init__(self, function: Callable[..., object]) -> None:
+        filed = renamed(function)
+        self._folder = Path(FunctionCache(filed).cache_path)
         module = Path(function.__code__.co_filename).stem
-        self._name = f"{module}.{function.__qualname__}"
+        self._name = f"{module}.{filed.__qualname__}"
         self._checksum_file = self._folder / f"{self._name}.sha256"
+
+    @property
+    def exist(self) -> bool:
+        return bool(self._paths())
 
     def remove_unless_whole(self) -> None:
         """Files with no checksum go too: their writer was stopped."""

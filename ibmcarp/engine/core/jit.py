@@ -7,13 +7,12 @@ allocate nothing and count no references, so they cannot return a new array: the
 import gc
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from types import FunctionType
 from typing import Any, Protocol, TypeVar, cast
 
 import numba
 
 from ibmcarp.engine.core import pipeline
-from ibmcarp.engine.core.cache import CachedFiles, build_name
+from ibmcarp.engine.core.cache import CachedFiles, renamed
 
 F = TypeVar("F", bound=Callable[..., object])
 
@@ -85,14 +84,12 @@ def collecting_seldom() -> Iterator[None]:
 
 def c_function(function: Callable[..., object], signature: object) -> Compiled:
     """Compile a function, or load it from disk. If the cache cannot be used, just compile it."""
-    renamed = FunctionType(function.__code__, function.__globals__)
-    renamed.__qualname__ = f"{function.__name__}_{build_name()}"  # Numba files it by this.
     try:
-        files = CachedFiles(renamed)
+        files = CachedFiles(function)
         files.remove_unless_whole()
-        compiled = numba.cfunc(signature, cache=True, **OPTIONS)(renamed)
+        compiled = numba.cfunc(signature, cache=True, **OPTIONS)(renamed(function))
     except (RuntimeError, OSError):
-        return numba.cfunc(signature, **OPTIONS)(renamed)
+        return numba.cfunc(signature, **OPTIONS)(renamed(function))
     if not compiled.cache_hits:
         files.mark_as_whole()
     return compiled
