@@ -108,7 +108,7 @@ _KINDS = (
         arguments="force progress resume shared_disk mean_environment histories history_seasons "
         "accounts genotypes dead as_published strict",
     ),
-    _Kind(_is_number, wanted="a number", arguments="x_scale y_scale fish"),
+    _Kind(_is_number, wanted="a number", arguments="x_scale y_scale fish discount"),
     _Kind(
         _is_text,
         wanted="a name, as text",

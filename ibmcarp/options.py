@@ -1,9 +1,11 @@
 """Checking a run's options."""
 
 import operator
+import os
 import secrets
 from collections.abc import Iterable
 from numbers import Real
+from pathlib import Path
 
 from ibmcarp.errors import InputError, TooManyFish
 from ipmref import Model
@@ -88,3 +90,8 @@ def fish_limit(max_fish: float, scenario: Model) -> int:
             when = f"in year {release.first_year + scenario.calendar_start}"
             raise TooManyFish.of("A release would add", release.written_count, when, limit)
     return limit
+
+
+def user_path(path: str | os.PathLike[str]) -> Path:
+    """Return a path with any ~ at its start as the home folder."""
+    return Path(os.path.expanduser(path))  # noqa: PTH111 - Path.expanduser can raise.

@@ -41,6 +41,11 @@ def exact(value: float) -> str:
     return f"{value:,.10g}"
 
 
+def to_digits(value: float, digits: int) -> float:
+    """Round to some significant digits."""
+    return float(f"{value:.{digits}g}")
+
+
 def expected_fish(count: float) -> str:
     """Return every whole fish, and up to two decimals."""
     return f"{count:,.2f}".rstrip("0").rstrip(".")
@@ -48,7 +53,7 @@ def expected_fish(count: float) -> str:
 
 def one_in(chance: float) -> str:
     """Return a small chance as "1 in 2.7 million"."""
-    tries = float(f"{1 / chance:.2g}")
+    tries = to_digits(1 / chance, 2)
     if tries >= 1e15:
         return f"1 in {tries:.2g}"
     for size, name in ((1e12, "trillion"), (1e9, "billion"), (1e6, "million")):

@@ -15,7 +15,6 @@ from ipmref.processes.crowding import Crowding
 from ipmref.processes.mating import Sires
 from ipmref.processes.quota import Quotas
 from ipmref.scenario.base import Array
-from ipmref.scenario.groups import WILD
 from ipmref.system import System
 
 _OCCUPIED = 1e-14  # of the fish
@@ -71,7 +70,7 @@ class CrowdedYear:
 def find(year: CrowdedYear, stable_females: Array) -> Equilibrium | None:
     """Seek it from the initial wild fish. None if the search fails."""
     system = year.system
-    is_wild = np.isin(system.groups, WILD)[:, None, None]
+    is_wild = system.grid.is_wild[:, None, None]
     start = system.initial * is_wild
     if not start.any():
         start = stable_females[:, None] * is_wild

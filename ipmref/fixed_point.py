@@ -17,9 +17,8 @@ _SETTLED = 1e-11  # the change in a year, as a share of the fish
 _GONE = 1e-9  # of the fish that the search began with
 _MOST_FISH = 1e30
 _SIZE_STEP = 2  # the factor between the sizes that are tried
-_REACH = (
-    1e7  # the factor to each side of the initial fish, within which a size that grows is sought
-)
+# The factor to each side of the initial fish, within which a size that grows is sought.
+_REACH = 1e7
 _NEAR = 1e-4  # as a share of the size
 _SEEDED = 1e-3  # the share of the first structure that is kept, so that no part is lost for good
 _YEARS_BEFORE_NEWTON = 15

@@ -39,7 +39,7 @@ from ipmref.reference import reference, smoothed
 from ipmref.rules.genetics import SUM_TOLERANCE
 from ipmref.scaling import scaled
 from ipmref.spectrum import dominant
-from ipmref.start import at_initial_totals, notes_on_empty_nodes, stable_fish
+from ipmref.start import as_first_counted, notes_on_empty_nodes, stable_fish
 from ipmref.system import System
 from ipmref.unfished import StockRecruit, Unfished
 from ipmref.yearly import Yearly, when_rare
@@ -63,9 +63,9 @@ __all__ = [
     "Totals",
     "Unfished",
     "Yearly",
+    "as_first_counted",
     "as_written",
     "at_draw",
-    "at_initial_totals",
     "batches",
     "birthday",
     "censuses",

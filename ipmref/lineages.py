@@ -214,11 +214,13 @@ def _laws(system: System, draws: Array, counted: Array, censuses: NDArray[np.int
         for season in _seasons_backwards(system, year, draws[year]):
             lineage, released = before_season(season, lineage)
             for release, at_release in released:
-                laws += _of_stockings(system.grid, release.epoch, release.stockings, at_release)
+                stocked = [(stocking, at_release) for stocking in release.stockings]
+                laws += _of_stockings(system.grid, release.epoch, stocked, len(censuses))
     usual, own = initial_by_chance(system.epoch)
-    laws += _of_stockings(system.grid, system.epoch, own, lineage)
-    lineage = _each_row(system.first_maturing.backward, lineage)
-    return laws + _of_stockings(system.grid, system.epoch, usual, lineage)
+    before_maturing = _each_row(system.first_maturing.backward, lineage)
+    initial = [(stocking, lineage) for stocking in own]
+    initial += [(stocking, before_maturing) for stocking in usual]
+    return laws + _of_stockings(system.grid, system.epoch, initial, len(censuses))
 
 
 def _seasons_backwards(system: System, year: int, draws: Array) -> Iterator[LinearSeason]:
@@ -234,8 +236,7 @@ def _uncrowded_recruits_per_egg(system: System, season: Season, recruitment: flo
     density_effect = season[Crowding].effect(np.zeros(system.shape))
     # A branching process needs no mates. For `persistence`, males are at hand.
     nodes, groups, _, _ = system.shape
-    is_wild = np.isin(system.groups, ("female", "male"))
-    sires = np.ones((nodes, groups, 1)) * is_wild[:, None]
+    sires = np.ones((nodes, groups, 1)) * system.grid.is_wild[:, None]
     per_egg = season[Sires].mating.recruits_per_egg(sires)[..., 0]
     return per_egg * (density_effect * recruitment)[..., None]
 
@@ -291,16 +292,17 @@ def _before_spawning(spawning: Spawning, per_egg: Array, own: Array, of_recruit:
     return survival * of_survivor + can_spawn * spawning.chance * if_she_spawns
 
 
-def _of_stockings(grid: Grid, epoch: Epoch, stockings: Sequence[Stocking], lineage: Array) -> Array:
-    """Sum `_laws` over stocked fish, which are a fixed number with independent lengths.
+def _of_stockings(
+    grid: Grid, epoch: Epoch, stocked: Sequence[tuple[Stocking, Array]], censuses: int
+) -> Array:
+    """Sum `_laws` over some stockings, each with its fish's lineage. They are a fixed number with independent lengths.
 
     Each fish of a node's stockings at random is of any of them, and so has their mean lineage.
     """
-    _, _, _, censuses, _ = lineage.shape
     laws = np.zeros((3, censuses))
     lots: dict[int, Array] = defaultdict(lambda: np.zeros((3, censuses)))
     lot_sizes: dict[int, float] = defaultdict(float)
-    for stocking in stockings:
+    for stocking, lineage in stocked:
         node, group, immature = place_of(stocking, grid, epoch, mature=False)
         _, _, mature = place_of(stocking, grid, epoch, mature=True)
         share = mature_share(stocking, epoch, grid.states.where(immature))

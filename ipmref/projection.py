@@ -98,7 +98,7 @@ def project(
         groups=system.groups,
         lengths=states.z,
         ages=np.asarray(states.age),
-        mature=states.mature,
+        mature=system.grid.is_mature,
         counts=counts,
         biomass=biomass,
         mean_length=mean_length,

@@ -6,22 +6,21 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from ipmref.errors import InputError, require_whole
+from ipmref.errors import require_whole
+from ipmref.held import hold, without_releases_or_watches
 from ipmref.linear import LinearSeason
 from ipmref.model import Model
 from ipmref.processes.capacity import Capacity
 from ipmref.processes.crowding import Crowding
 from ipmref.processes.mating import Sires
 from ipmref.processes.quota import Quotas
-from ipmref.processes.spawning import Spawning
-from ipmref.processes.watch import Watch
 from ipmref.projection import mean_draws
 from ipmref.resolved.timing import can_act
 from ipmref.scenario.base import Array
+from ipmref.scenario.forms import Series
 from ipmref.scenario.groups import WILD
 from ipmref.scenario.tables import stocked_at_start
 from ipmref.system import System, require_year_effects, users_system, year_of_run
-from ipmref.year import Season
 
 _POWER_STEPS = 3000
 _ARNOLDI_STEPS = 300
@@ -54,8 +53,6 @@ def eigen(model: Model, *, year: int = 0) -> Eigen:
     require_whole(year=year)
     system = users_system(model)
     year = year_of_run(model, int(year))
-    if year < 0:
-        raise InputError("year must be 0 or more.")
     require_year_effects(model, year)
     _require_linear(system, year)
     seasons = _linear_year(system, year)
@@ -84,7 +81,7 @@ def eigen(model: Model, *, year: int = 0) -> Eigen:
         groups=system.groups,
         lengths=states.z,
         ages=np.asarray(states.age),
-        mature=states.mature,
+        mature=system.grid.is_mature,
         stable_distribution=stable[:, :, 0],
         reproductive_value=value[:, :, 0] / mean_value,
     )
@@ -124,29 +121,29 @@ def _require_linear(system: System, year: int) -> None:
 
 def wild_states(system: System) -> Array:
     """Return one wild fish at every node and point."""
-    is_wild = np.array([group in WILD for group in system.groups])
+    is_wild = system.grid.is_wild
     if not is_wild.any():
         raise ValueError("Lambda is that of wild fish, and the scenario has none.")
     return np.ones(system.shape) * is_wild[:, None, None]
 
 
+def _recruitment_in(model: Model, year: int) -> Array:
+    """Return the mean factor of one year. A series can outlast the run, and its last value then holds."""
+    recruitment = model.environment.recruitment
+    if isinstance(recruitment, Series):
+        return np.array(recruitment.values[: year + 1][-1:])
+    return mean_draws(model)[0, :1]
+
+
 def _linear_year(system: System, year: int) -> list[LinearSeason]:
     """Fix the sires' shares: 1 in each node where males are found in the long run, else 0."""
     occupied = wild_states(system)  # 1 in each state that can still have fish
-    draws_so_far = mean_draws(system.model)[: year + 1]
-    recruitment = draws_so_far[-1, :1]
+    recruitment = _recruitment_in(system.model, year)
     years_to_settle = len(system.grid.nodes) + system.grid.ages + 1
     for _ in range(years_to_settle):
         seasons = []
         for watched in system.seasons(year):
-            season = Season(one for one in watched.processes if not isinstance(one, Watch))
-            per_egg = np.zeros(0)
-            if season.find(Spawning):
-                spawners = season.until(Spawning, occupied, recruitment)
-                factor = spawners.density_effect * recruitment
-                per_egg = spawners.recruits_per_egg[..., 0]
-                per_egg *= factor[..., None]
-            linear = LinearSeason(season, per_egg)
+            linear, _ = hold(without_releases_or_watches(watched), occupied, recruitment)
             seasons.append(linear)
             occupied = (linear.forward(occupied) > 0).astype(np.float64)
     for season in system.seasons(year):  # Every formula must be valid for the fish of the long run.

@@ -17,9 +17,10 @@ from ipmref.fixed_point import Equilibrium, Year, equilibrium_of, nearby_equilib
 from ipmref.memory import TooLarge
 from ipmref.no_expectation import NoExpectation, features_without_expectation
 from ipmref.plan import Plan
+from ipmref.processes.birthday import Birthday
 from ipmref.processes.grid import Grid
-from ipmref.processes.release import stocked
-from ipmref.processes.totals import Totals
+from ipmref.processes.release import initial_by_chance, stocked
+from ipmref.processes.totals import Totals, stock
 from ipmref.resolved import Epoch, Resolved, rules_that_read_surveys
 from ipmref.scenario.base import Array
 from ipmref.scenario.controls import StableStart
@@ -49,6 +50,19 @@ def at_initial_totals(epoch: Epoch, year: int, grid: Grid | None = None) -> Epoc
     grid = grid or Grid(epoch.whole)
     opening = epoch.whole.in_year(0).given(0)
     fish = stocked(opening.initial(), grid, opening) + stable_fish(epoch.whole, grid)
+    return epoch.given(year, Totals(grid, epoch, epoch.tables.season[0].name).of(fish))
+
+
+def as_first_counted(epoch: Epoch, year: int) -> Epoch:
+    """The same, once the initial fish have had their chance to mature, which reads the totals before it."""
+    if not (epoch.reads.stock and epoch.whole.matures):
+        return at_initial_totals(epoch, year)
+    grid = Grid(epoch.whole)
+    opening = at_initial_totals(epoch.whole.in_year(0), 0, grid)
+    usual, own = initial_by_chance(opening)
+    fish = Birthday.of_initial_fish(grid, opening).forward(stocked(usual, grid, opening))
+    fish = fish + stocked(own, grid, opening) + stable_fish(epoch.whole, grid)
+    epoch = epoch.given(year)
     return epoch.given(year, Totals(grid, epoch, epoch.tables.season[0].name).of(fish))
 
 
@@ -162,7 +176,9 @@ class _Uncontrolled:
 
         epoch = Epoch(tables.model_copy(update=update), whole=self.resolved)
         # The search passes through made-up fish, for which a formula need not be valid.
-        plan = Plan(self.grid, epoch.under(weather_of(draws)).given(0), is_watched=False)
+        epoch = epoch.under(weather_of(draws))
+        before_any_survey = stock(epoch, {}) if epoch.reads.surveys else None
+        plan = Plan(self.grid, epoch.given(0, before_any_survey), is_watched=False)
         seasons = plan.seasons(0)
         if not Resolved(self.biology).reads_totals:
             # The idle controls may read them, and would have each season built again in each year.

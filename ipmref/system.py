@@ -101,7 +101,8 @@ class System:
             watch.look_at(stocked)
         watch_maturity(setting, own).look_at(stocked)
         if self.first_maturing.maturing is not None:
-            stocked = with_rows_for(stocked, self.first_maturing.maturing)
+            of_age_0 = self.first_maturing.maturing[..., 0, :]
+            stocked = with_rows_for(stocked, of_age_0)
         fish = self.first_maturing.forward(stocked) + release.stocked(own, self.grid, self.epoch)
         return fish + stable_fish(self._resolved, self.grid)
 
@@ -128,6 +129,8 @@ def _differs_by_year(epoch: Epoch) -> bool:
 def year_of_run(model: Model, year: int) -> int:
     """Return a user's year as counted from 0. Year 0 is the start, whatever the calendar."""
     start = model.calendar_start
+    if year < 0:
+        raise InputError("year must be 0 or more.")
     if 0 < year < start:
         raise InputError(f"year is {year}, before calendar_start. Give {start} or later.")
     return year - start if year > 0 else year

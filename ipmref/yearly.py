@@ -14,7 +14,6 @@ from ipmref.errors import FormulaError, InputError
 from ipmref.held import Passage, held_year, without_releases, without_releases_or_watches
 from ipmref.linear import LinearSeason
 from ipmref.scenario.base import Array
-from ipmref.scenario.groups import WILD
 from ipmref.spectrum import dominant
 from ipmref.system import System
 
@@ -116,7 +115,7 @@ class Rare(NamedTuple):
 
 def when_rare(system: System, year: int, draws: Array) -> Rare:
     """Find where rare fish can be in the long run, which decides where a female has sires."""
-    is_wild = np.isin(system.groups, WILD)[:, None, None]
+    is_wild = system.grid.is_wild[:, None, None]
     wild = np.ones(system.shape) * is_wild
     occupied = wild
     for _ in range(len(system.grid.nodes) + system.grid.ages + 1):

@@ -2,13 +2,17 @@
 
 Each row of the table of methods in docs/check.md has a module:
 
-    one_step               one_step, with stepping, step, audit, recruits and sums
+    one_step               one_step, with stepping, step, audit, recruits, new_lengths and sums
+    windows                windows/
+    draws                  drawn
     mean                   means, with extrapolation, comparison and screen
     lengths                lengths, with extrapolation
     convergence            convergence, with bias
     mesh, eviction         mesh, eviction, with numerics
     variance, extinction   exact
     against                against, with claim and evidence
+    kernel                 kernel_audit/
+    diagnosis              diagnosis/
 
 These words are used throughout:
 

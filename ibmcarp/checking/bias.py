@@ -43,6 +43,7 @@ def bias_at_own_size(study: Study) -> str:
             "ipm": expected,
             "individuals": expected + bias,
             "standard_error": error,
+            "margin": t_limit(0.05, 1, replicates) * error,
         }
     )
     return _in_words(study, expected, bias, error, replicates)

@@ -81,12 +81,10 @@ def _add(step: Step, sums: Sums, drawn: _Drawn) -> None:
         is_narrow |= narrow
         is_on_edge |= narrow & (from_edge < rounding)
 
-    ends = (length.min, length.max)
     if eviction == "lose":
-        below, within = [
-            _share_below(law, np.full(len(lengths), end), length, eviction) for end in ends
-        ]
-        lost = (1 - within + below)[~is_on_edge].clip(0, 1)
+        below_min = _share_below(law, np.full(len(lengths), length.min), length, eviction)
+        below_max = _share_below(law, np.full(len(lengths), length.max), length, eviction)
+        lost = (1 - below_max + below_min)[~is_on_edge].clip(0, 1)
         observed = (~kept & ~is_on_edge).sum()
         sums.add_trials(Label(process, "fish evicted", cell), lost, observed=observed)
 
@@ -95,7 +93,9 @@ def _add(step: Step, sums: Sums, drawn: _Drawn) -> None:
         (only,) = law
         is_exact = kept & only.is_point
         if is_exact.any():
-            is_right = np.abs(lengths - only.mean.clip(*ends))[is_exact] <= rounding
+            is_right = (
+                np.abs(lengths - only.mean.clip(length.min, length.max))[is_exact] <= rounding
+            )
             label = Label(process, "fish of the right length", cell)
             sums.add(label, observed=is_right.sum(), expected=len(is_right))
         tested &= ~is_narrow
@@ -108,9 +108,9 @@ def _add(step: Step, sums: Sums, drawn: _Drawn) -> None:
     lower = _share_below(law, start, length, eviction)
     upper = _share_below(law, start + width, length, eviction)
     if eviction == "lose":
-        kept_share = (within - below).clip(1e-300)
-        lower = ((lower - below) / kept_share).clip(0, 1)
-        upper = ((upper - below) / kept_share).clip(0, 1)
+        kept_share = (below_max - below_min).clip(1e-300)
+        lower = ((lower - below_min) / kept_share).clip(0, 1)
+        upper = ((upper - below_min) / kept_share).clip(0, 1)
     rank = (lower + (upper - lower) * step.generator.random(len(lengths)))[tested]
     n = len(rank)
 

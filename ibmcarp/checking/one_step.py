@@ -29,11 +29,7 @@ _FEWEST_FOUNDERS = 200  # that a population is shrunk to
 _LEAST_ENLARGEMENT = 2  # the scale beyond which a larger population is worth adding
 _MOST_REPLICATES = 20_000
 _PROCESSES = ("moves", "survival", "growth", "recruits", "harvest")
-_OPTIONAL = (
-    "maturation",
-    "deaths from spawning",
-    "capacity",
-)  # listed only if they occur, as any other is
+_NEXT_IN_ORDER = ("maturation", "deaths from spawning", "capacity")  # if they occur
 
 
 def one_step(study: Study, alpha: float = ALPHA) -> list[Row]:
@@ -54,7 +50,7 @@ def one_step(study: Study, alpha: float = ALPHA) -> list[Row]:
         _follow(study, sums, "one_step", scale, years, budget=_BUDGET)
 
     audited = (label.process for label in sums.by_label)
-    occurring = [process for process in (*_OPTIONAL, *audited) if sums.of(process)]
+    occurring = [process for process in (*_NEXT_IN_ORDER, *audited) if sums.of(process)]
     processes = dict.fromkeys((*_PROCESSES, *occurring))
     if "quotas" in processes and not _occurred(sums.of("harvest")):
         del processes["harvest"]  # Its row would say that there was none.

@@ -192,7 +192,7 @@ class Study:
     def horizon(self, years: int) -> str:
         """Return a number of years in words, as a part of those that the user asked for."""
         if years == self.asked_years:
-            return f"all {years} years"
+            return "the one year" if years == 1 else f"all {years} years"
         return f"the first {years} of {self.asked_years} years"
 
     def cell(self, node: int, group: int) -> str:

@@ -48,11 +48,17 @@ def scenario_of(
     source: str, settings: list[str] | None, max_fish: float | None = None
 ) -> "Scenario":
     """Load a scenario with its changes, and print its notes."""
-    from ibmcarp.errors import warn_of
+    from ibmcarp.errors import InputError, warn_of
     from ibmcarp.formats.scenario_file import load, parse_setting
     from ibmcarp.options import fish_limit
 
-    changes = dict(parse_setting(setting) for setting in settings or [])
+    changes: dict[str, object] = {}
+    for setting in settings or []:
+        key, value = parse_setting(setting)
+        if key in changes and key != list(changes)[-1]:
+            # They are made in order, and those between may rest on the first value.
+            raise InputError(f"--set has {key} twice, with other keys between. Give it once.")
+        changes[key] = value
     scenario = load(source, changes=changes)
     if max_fish is not None:
         fish_limit(max_fish, scenario)  # The engine takes a second to import.

@@ -149,7 +149,9 @@ def rare(
     replicates: Annotated[
         int | None, Option(metavar="R", help="Populations at once; chosen if left out.")
     ] = None,
-    repeats: Annotated[int, Option(metavar="N", help="Independent estimates to average.")] = 40,
+    repeats: Annotated[
+        int, Option(metavar="N", help="Independent estimates to average.")
+    ] = defaults.RARE_REPEATS,
 ) -> "Result":
     """Estimate a very small chance of loss or establishment."""
     scenario = shared.load()
@@ -166,11 +168,15 @@ def rare(
 @question
 def variance(
     shared: Shared,
-    environments: Annotated[int, Option(metavar="N", help="Sequences of the environment.")] = 50,
-    replicates: Annotated[int, Option(metavar="R", help="Replicates that share each.")] = 4,
+    environments: Annotated[
+        int, Option(metavar="N", help="Sequences of the environment.")
+    ] = defaults.VARIANCE_ENVIRONMENTS,
+    replicates: Annotated[
+        int, Option(metavar="R", help="Replicates that share each.")
+    ] = defaults.VARIANCE_REPLICATES,
     tolerance: Annotated[
         float, Option(metavar="SHARE", help="The gap at which the IPM misleads.")
-    ] = 0.2,
+    ] = defaults.VARIANCE_TOLERANCE,
     draws: Draws = None,
 ) -> "Result":
     """Split the variance, and find the size at which the IPM misleads."""
@@ -282,7 +288,7 @@ def solve(
     by: Annotated[int | None, Option(metavar="YEAR", help="When it must be met.")] = None,
     engine: Engine = "individuals",
     threshold: Threshold = 0,
-    replicates: arg.Replicates = 2 * defaults.COMPARED_REPLICATES,
+    replicates: arg.Replicates = defaults.SOLVING_REPLICATES,
     discount: Discount = None,
 ) -> "Result":
     """Find the least release, harvest or barrier that reaches a target."""

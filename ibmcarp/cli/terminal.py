@@ -100,14 +100,12 @@ def _title(result: "Result") -> str:
 
 
 def _years_run(result: "Result") -> str:
-    measures = result.options.get("measures", [result.options.get("measure")])
-    if result.command == "analyse" or measures == ["lambda"]:
+    from ibmcarp.report.variants import is_of_lambda, years_of_variants
+
+    if result.command == "analyse" or is_of_lambda(result):
         return f"the rules of year {result.options['year']}"
     if result.command == "sweep":
-        lengths = result.sweep_years.groupby("variant", observed=True)["year"].nunique() - 1
-        if lengths.min() < lengths.max():
-            return f"{lengths.min():,} to {lengths.max():,} years"
-        return plural(lengths.max(), "year")
+        return years_of_variants(result)
     if result.command == "solve" and result.options["key"] == "years":
         return "a search over years"
     start = result.scenario.calendar_start

@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 
 import ibmcarp
+from ibmcarp.words import to_digits
 
 _MOST_VALUES = 100_000
 
@@ -16,7 +17,10 @@ def key_and_range(text: str) -> tuple[str, list[float]]:
 def keys_or_ranges(given: list[str]) -> list[str] | dict[str, list[float]]:
     """Read keys alone, or each with its range."""
     if any("=" in text for text in given):
-        return dict(key_and_range(text) for text in given)
+        ranges = dict(key_and_range(text) for text in given)
+        if len(ranges) < len(given):
+            raise ibmcarp.InputError("--vary has a key twice. Give it one range.")
+        return ranges
     return given
 
 
@@ -71,7 +75,7 @@ def _key_and_even_steps(text: str) -> tuple[str, list[float]]:
     values = []
     for step in range(int(count)):
         value = low + (high - low) * step / (count - 1)
-        values.append(float(f"{value:.12g}"))  # so that 0.30000000000000004 is 0.3
+        values.append(to_digits(value, 12))  # so that 0.30000000000000004 is 0.3
     return key, values
 
 

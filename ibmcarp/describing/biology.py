@@ -135,7 +135,7 @@ def _rates(scenario: Model, life: Life) -> Iterator[str]:
     if life.spawning is not None and not life.spawners_must_survive:
         yield "A female can spawn even if she then dies in that season."
     if life.mating_weight != 1.0:
-        yield f"A male's relative success in mating is {words(life.mating_weight)}."
+        yield f"A male's relative success in mating is {amounts(life.mating_weight)}."
 
 
 def _growth(scenario: Model, life: Life) -> str:

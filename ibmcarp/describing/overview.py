@@ -16,7 +16,7 @@ from ibmcarp.scenario import Scenario
 from ibmcarp.words import listed, number
 from ipmref import NoExpectation, ScenarioError
 from ipmref.errors import FormulaError
-from ipmref.internal import States, at_initial_totals, memory, processes
+from ipmref.internal import States, as_first_counted, memory, processes
 from ipmref.resolved import Epoch, resolve
 from ipmref.scenario import Array, Bound, Curve
 
@@ -77,7 +77,7 @@ def rates_table(scenario: Scenario) -> Table | None:
     """Return a female's rates at some lengths, in the first node."""
     resolved = resolve(scenario)
     try:
-        epoch = at_initial_totals(resolved.in_year(0), 0)
+        epoch = as_first_counted(resolved.in_year(0), 0)
     except (FormulaError, NoExpectation, ScenarioError, memory.TooLarge):
         return None
     z = _round_lengths(*lengths_reached(scenario))
@@ -126,7 +126,8 @@ def _rates(
             yield f"Eggs{when}", processes.spawning.eggs(life, group, fish), number
     life = epoch.life(node, group, scenario.season[-1].name)
     if life.matures:
-        yield "Maturing", processes.birthday.maturing(life, group, fish), share
+        immature = fish._replace(mature=np.array(False))
+        yield "Maturing", processes.birthday.maturing(life, group, immature), share
     if life.weight is not None:
         yield in_weight_unit(scenario, "Weight"), processes.growth.weight(life, group, fish), number
 

@@ -55,9 +55,8 @@ def _start(scenario: Model) -> Iterator[str]:
 
     if stable_starts(scenario):
         fish = "wild fish"
-        with suppress(
-            NoExpectation, ScenarioError
-        ):  # Draws can have a start that the written values lack.
+        # Draws can have a start that the written values lack.
+        with suppress(NoExpectation, ScenarioError):
             fish = f"about {number(stable_total(scenario))} wild fish"
         starts = stable_starts(scenario).values()
         if all(start.node for start in starts):

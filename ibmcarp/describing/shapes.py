@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ibmcarp.words import exact, listed, number
+from ibmcarp.words import exact, listed, number, to_digits
 from ipmref.scenario import Array
 
 Show = Callable[[float], str]
@@ -40,26 +40,32 @@ def by_length(curve: Callable[[Array], Array], z: Array, unit: str, show: Show) 
                 before = middle
             else:
                 after = middle
-        return f"{exact(float(f'{after:.4g}'))} {unit}"
+        return f"{exact(to_digits(after, 4))} {unit}"
 
     digits = 1 - int(np.floor(np.log10(np.ptp(z) / 3)))  # about two of the range
     places = [f"{number(length)} {unit}" for length in z.round(digits)]
-    return _words(values, places, crossing, show)
+    for end in (0, -1):  # A curve can be steep there, as it is not at a turn.
+        places[end] = f"{exact(to_digits(z[end], 4))} {unit}"
+    # A curve that changes between three neighbouring lengths is steep, and has no step there.
+    is_steep = (np.diff(np.flatnonzero(np.diff(values))) == 1).any()
+    return _words(values, places, crossing, show, can_be_steps=not is_steep)
 
 
 def by_age(values: Array, show: Show) -> str:
     places = [f"age {age}" for age in range(len(values))]
-    return _words(values, places, lambda point, level: places[point], show)
+    return _words(values, places, lambda point, level: places[point], show, can_be_steps=True)
 
 
-def _words(values: Array, places: list[str], crossing: _Crossing, show: Show) -> str:
+def _words(
+    values: Array, places: list[str], crossing: _Crossing, show: Show, *, can_be_steps: bool
+) -> str:
     low = values.min()
     high = values.max()
     if show(low) == show(high):
         return show(high)
     steps = np.diff(values)
     changes = np.flatnonzero(steps) + 1
-    if len(changes) <= _MOST_STEPS:
+    if can_be_steps and len(changes) <= _MOST_STEPS:
         return _stepped(values, changes.tolist(), crossing, show)
 
     slack = _LEVEL * np.abs(values).max()

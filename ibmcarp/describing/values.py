@@ -10,7 +10,7 @@ from ibmcarp.describing.shapes import Show, by_age, by_length, share
 from ibmcarp.words import exact, listed, spans, stretches
 from ipmref import Model, NoExpectation, ScenarioError
 from ipmref.errors import FormulaError
-from ipmref.internal import States, Unfished, at_initial_totals, memory
+from ipmref.internal import States, Unfished, as_first_counted, memory
 from ipmref.resolved import parameters_in_order, resolve
 from ipmref.scenario import (
     AtAge,
@@ -46,7 +46,7 @@ _MOST_AGES = 10
 @lru_cache(maxsize=8)
 def unfished(scenario: Model) -> Unfished:
     """Return the first year's rates, with formulas at the totals of the initial fish."""
-    return Unfished(at_initial_totals(resolve(scenario).in_year(0), 0), 0)
+    return Unfished(as_first_counted(resolve(scenario).in_year(0), 0), 0)
 
 
 @lru_cache(maxsize=8)
@@ -58,7 +58,7 @@ def lengths_reached(scenario: Model) -> tuple[float, float]:
             ends = list(unfished(scenario).lengths_reached())
             if len(resolved.spans) > 1:
                 last = resolved.spans[-1].first
-                later = Unfished(at_initial_totals(resolved.in_year(last), last), last)
+                later = Unfished(as_first_counted(resolved.in_year(last), last), last)
                 ends += later.lengths_reached()
     except (FormulaError, NoExpectation, ScenarioError, memory.TooLarge):
         # The run reports it, if it matters there.

@@ -57,17 +57,23 @@ def drawn_keys(scenario: Model) -> list[str]:
     return [key for entry in scenario.uncertain for key in entry.keys]
 
 
-def doubt(scenarios: Sequence[Model]) -> list[str]:
-    """Say what is drawn in one scenario, or in the variants of a sweep."""
+def drawn_in_any(scenarios: Sequence[Model]) -> tuple[list[str], bool]:
+    """Return the keys that any of them draws, and whether each draws them all."""
     by_scenario = [drawn_keys(scenario) for scenario in scenarios]
     keys = list(dict.fromkeys(key for own in by_scenario for key in own))
+    return keys, all(set(own) == set(keys) for own in by_scenario)
+
+
+def doubt(scenarios: Sequence[Model]) -> list[str]:
+    """Say what is drawn in one scenario, or in the variants of a sweep."""
+    keys, each_draws_all = drawn_in_any(scenarios)
     if not keys:
         return []
     text = (
         f"The values of {listed(keys, _MOST_KEYS)} are uncertain. Each replicate draws its own, "
         "in place of any that is given here."
     )
-    if any(set(own) != set(keys) for own in by_scenario):
+    if not each_draws_all:
         text += " Not every variant draws them all."
     return [text]
 
@@ -98,7 +104,7 @@ def _steps(key: str) -> list[str | int]:
 def _catastrophe(scenario: Model, catastrophe: Catastrophe) -> str:
     effects = []
     if catastrophe.survival != 1:
-        each = " in each season" if len(scenario.season) > 1 else ""
+        each = " in each season" if len(catastrophe.season or scenario.season) > 1 else ""
         effects.append(f"survival{each} to {share(catastrophe.survival)} of the usual")
     if catastrophe.recruitment != 1:
         effects.append(f"the survival of eggs to {share(catastrophe.recruitment)} of the usual")

@@ -89,7 +89,7 @@ class Chunk:
         self._recorded = histories.RECORDED_YEARS in given
         self._log_rows = math.ceil(8 * _LOG_ROWS / (8 + program.gene_words))
         self._threads = 1
-        self._pool: Executor | None = None
+        self._other_threads: Executor | None = None
         self._resize(_FIRST_CAPACITY)
         for slot, shape in program.sized.items():
             self.memory[slot] = np.zeros(shape, slot.element)
@@ -140,7 +140,7 @@ class Chunk:
 
     def share_tiles(self, others: Executor, threads: int) -> None:
         """Let a large population's tiles be worked on by this thread and others. No result changes."""
-        self._pool = others
+        self._other_threads = others
         self._threads = threads
         self._cursor.shared_from = _SHARED_FROM
 
@@ -231,7 +231,7 @@ class Chunk:
     # Answering the loop
 
     def _share(self) -> None:
-        assert self._pool
+        assert self._other_threads
         with _compiling:
             work_on_tiles = compiled(loop.work_on_tiles).ctypes
         tiles = int(self._population.tile_count)
@@ -244,7 +244,7 @@ class Chunk:
                 work_on_tiles(memory.address, start, min(start + size, tiles))
             return memory
 
-        others = [self._pool.submit(work) for _ in range(self._threads - 1)]
+        others = [self._other_threads.submit(work) for _ in range(self._threads - 1)]
         memories = [work(), *(other.result() for other in others)]
         for memory in memories:
             raise_any_breach(memory, self.program.watched, self.program.calendar_start)

@@ -43,9 +43,8 @@ class Program:
     groups: tuple[int, ...]  # those that occur
     gene_words: int
     watched: tuple[Watched, ...]  # the formulas whose values are checked as it runs
-    shared: dict[
-        str, Function
-    ]  # what steps call, by the field of `Population` that has its address
+    # What steps call, by the field of `Population` that has its address.
+    shared: dict[str, Function]
 
 
 class _InSeason(NamedTuple):

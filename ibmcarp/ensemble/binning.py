@@ -17,13 +17,12 @@ def bins_of(grid: Grid, fish: Array) -> Bins:
     source, node, group, state = np.nonzero(by_source > 0)
     in_engine = np.array([GROUPS.index(name) for name in grid.groups])
     states = grid.states
-    is_mature = states.mature | (grid.maturities == 1)
     return Bins(
         sources=len(by_source),
         source=source,
         shoal=node * GROUPS_PER_NODE + in_engine[group],
         length=states.z[state].astype(np.float32),
-        traits=traits_of(np.asarray(states.age), is_mature)[state],
+        traits=traits_of(np.asarray(states.age), grid.is_mature)[state],
         fish=by_source[source, node, group, state],
     )
 

@@ -39,18 +39,18 @@ class Cluster:
 
     def run(
         self,
-        stretches: Sequence[range],
+        ranges: Sequence[range],
         job_of: Callable[[range], Job],
         keep: Callable[[Job, Finished], None],
         update: Update,
         display: Display,
     ) -> None:
-        """Cut the stretches of replicates into chunks, each just as it is sent, and keep their results.
+        """Cut the ranges of replicates into chunks, each just as it is sent, and keep their results.
 
         Dask gives a lost worker's jobs to another. Few are out at once, which bounds memory.
         """
-        waiting = deque(stretches)
-        replicates = sum(map(len, stretches))
+        waiting = deque(ranges)
+        replicates = sum(map(len, ranges))
         out: dict[distributed.Future, Job] = {}
         done = 0
         try:
@@ -151,10 +151,10 @@ def chunk_size(replicates: int, threads: int, done: int) -> int:
     return min(even_share, 1 + done // threads)
 
 
-def _cut_from(stretches: deque[range], size: int) -> range:
-    first = stretches.popleft()
+def _cut_from(ranges: deque[range], size: int) -> range:
+    first = ranges.popleft()
     if len(first) > size:
-        stretches.appendleft(first[size:])
+        ranges.appendleft(first[size:])
     return first[:size]
 
 

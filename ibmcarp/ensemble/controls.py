@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 from ibmcarp.engine.observers.catch import CATCH
 from ibmcarp.engine.processes.effort import EFFORT
 from ibmcarp.engine.processes.survey import SURVEYED
+from ibmcarp.ensemble.memory import BYTES_PER_TALLY
 from ibmcarp.ensemble.replicates import Ensemble
 from ibmcarp.store.tables import counts_table, grid, sparse_grid
 from ipmref import Model
@@ -14,7 +15,6 @@ from ipmref.resolved import resolve
 from ipmref.scenario import CONTROLS, Array, Formula
 
 # The memory that one value takes, with the table that is made of it and its copy for Parquet.
-_BYTES_PER_TALLY = 150
 _BYTES_PER_COUNT = 40
 
 
@@ -66,9 +66,9 @@ class Controls:
         _, _, cells = ensemble.tallies.shape
         nodes = len(scenario.nodes)
         if wanted.catch:
-            ensemble.add_output(CATCH, (scenario.years, cells), _BYTES_PER_TALLY)
+            ensemble.add_output(CATCH, (scenario.years, cells), BYTES_PER_TALLY)
         if wanted.effort:
-            ensemble.add_output(EFFORT, (scenario.years, nodes), _BYTES_PER_TALLY)
+            ensemble.add_output(EFFORT, (scenario.years, nodes), BYTES_PER_TALLY)
         if wanted.surveys:
             shape = (scenario.years, len(scenario.season), len(scenario.survey), nodes)
             ensemble.add_output(SURVEYED, shape, _BYTES_PER_COUNT)

@@ -29,6 +29,7 @@ class Executor:
         with self.display.bar(label) as update, ExitStack() as stack:
             results: Iterator[R] = map(work, items)
             if self.cluster:
+                stack.callback(self.cluster.stopped.clear)  # These run from last to first.
                 pool = ThreadPoolExecutor(_AT_ONCE)
                 stack.callback(pool.shutdown, cancel_futures=True)
                 stack.callback(self.cluster.stopped.set)

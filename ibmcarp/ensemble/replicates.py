@@ -44,7 +44,6 @@ from ipmref.scenario import stable_starts
 MOST_REPLICATES = 999_999_999  # The files of streamed tables are named with nine digits.
 SIZE_CLASSES = 50
 
-_MOST_MEASURED = 50  # replicates
 _CHUNKS_PER_THREAD = 16
 _FEWER_ROWS = "Ask for fewer replicates or years."
 
@@ -57,8 +56,8 @@ class Replicates:
     """Replicates of a program, with the arrays that the engine reads and fills.
 
     Attributes:
-        rows: The outputs, each with a row for each replicate.
-        shared: The inputs, which are the same for all replicates.
+        outputs: Each has a row for each replicate.
+        inputs: These are the same for all replicates.
         draws: The environment, as [replicate, year, column], with one row if all share it. It is
             drawn if left out.
         parameters: The [[uncertain]] numbers, as [replicate, drawn number], likewise.
@@ -132,7 +131,7 @@ class Replicates:
                     "Finding the stable start of each draw of the parameters."
                 )
             self.start_as(self.scenario)
-        stretches = self._stretches(to_do, recording)
+        ranges = self._ranges_left(to_do, recording)
         job_of = partial(self._job, recording=recording)
 
         def keep(job: Job, finished: Finished) -> None:
@@ -146,10 +145,10 @@ class Replicates:
         try:
             if executor.cluster:
                 with executor.display.bar(label) as update:
-                    executor.cluster.run(stretches, job_of, keep, update, executor.display)
+                    executor.cluster.run(ranges, job_of, keep, update, executor.display)
             else:
                 size = math.ceil(len(self.replicates) / _chunks_wanted(executor))
-                jobs = [job_of(chunk) for chunk in _chunks(stretches, size)]
+                jobs = [job_of(chunk) for chunk in _chunks(ranges, size)]
                 self._run_on_threads(jobs, keep, executor, label)
         except MemoryError:
             raise RunStopped(f"The run ran out of memory. {FEWER_FISH}") from None
@@ -189,14 +188,14 @@ class Replicates:
 
     # Sharing out the work
 
-    def _stretches(self, to_do: NDArray[np.bool_], recording: Recording | None) -> list[range]:
-        """Return the replicates that are left, in stretches that are recorded in full or not at all."""
+    def _ranges_left(self, to_do: NDArray[np.bool_], recording: Recording | None) -> list[range]:
+        """Return the replicates that are left, in ranges that are recorded in full or not at all."""
         is_chosen = np.zeros(len(to_do), np.bool_)  # for its histories, if only some are
         if recording and recording.replicates:
             for replicate in recording.replicates:
                 is_chosen[replicate - self.replicates.start] = True
 
-        # A stretch ends where the next replicate differs in either respect.
+        # A range ends where the next replicate differs in either respect.
         differs_from_next = np.diff(to_do) | np.diff(is_chosen)
         inner_ends = np.flatnonzero(differs_from_next) + 1
         ends = [0, *inner_ends.tolist(), len(to_do)]
@@ -207,9 +206,9 @@ class Replicates:
         inputs = dict(self.inputs)
         inputs[DRAWS] = _own_rows(self.draws, rows)
         inputs[PARAMETERS] = _own_rows(self.parameters, rows)
-        if stable_starts(self.scenario):
-            if self._stable is None:
-                self._stable = stable_inputs(self.scenario, self.parameters, self.memory)
+        if self._stable is None:
+            self.start_as(self.scenario)
+        if self._stable:
             inputs[STABLE_EDGES] = self._stable.edges
             inputs[STABLE_FISH] = _own_rows(self._stable.running_sums, rows)
         outputs = {slot: array[rows] for slot, array in self.outputs.items()}
@@ -271,10 +270,10 @@ def _own_rows(draws: Doubles, rows: slice) -> Doubles:
     return np.array(draws, order="C")
 
 
-def _chunks(stretches: Sequence[range], size: int) -> Iterator[range]:
-    for stretch in stretches:
-        for first in range(0, len(stretch), size):
-            yield stretch[first : first + size]
+def _chunks(ranges: Sequence[range], size: int) -> Iterator[range]:
+    for replicates in ranges:
+        for first in range(0, len(replicates), size):
+            yield replicates[first : first + size]
 
 
 def _chunks_wanted(executor: Executor) -> int:
@@ -334,7 +333,7 @@ class Ensemble(Replicates):
         self.tallies = self.add_output(CENSUS, (censuses, cells), BYTES_PER_TALLY)
 
         self.measured = measured
-        replicates_measured = min(replicates, _MOST_MEASURED)
+        replicates_measured = min(replicates, defaults.MEASURED_REPLICATES)
         shape = (replicates_measured, len(measured), cells, SIZE_CLASSES)
         self.size_classes = np.zeros(shape, np.int32)
         edges = np.linspace(scenario.length.min, scenario.length.max, SIZE_CLASSES + 1)

@@ -10,7 +10,8 @@ from ibmcarp import options
 from ibmcarp.argument_types import typed
 from ibmcarp.errors import InputError
 from ibmcarp.fitting import distribution
-from ibmcarp.fitting.found import Fit, fitted
+from ibmcarp.fitting.carrying_out import carry_out
+from ibmcarp.fitting.found import Fit
 from ibmcarp.fitting.kinds import Kind, curve_kinds
 from ibmcarp.fitting.measurements import Measurements
 from ibmcarp.formats.choices import Choices
@@ -138,7 +139,7 @@ def fit(
     design = curve.design(measurements, form)
     measurements.note_pooling()
     labels = [measurements.labels[role] for role in roles]
-    return fitted(design, table, fix or {}, labels, measurements.fitted_unit)
+    return carry_out(design, table, fix or {}, labels, measurements.fitted_unit)
 
 
 def _refuse_unused(kind: str, curve: Kind | None, given: Mapping[str, object]) -> None:
@@ -211,4 +212,4 @@ def _fit_lengths(
     table = read_table(data, ANY_LENGTH, choices=choices, measured=MEASURED)
     design = distribution.lengths(table, as_written(scenario), names, censuses, unit, bin_width)
     labels = [f"Length ({scenario.length.unit})", "Share of fish"]
-    return fitted(design, table, fix={}, labels=labels, unit=None)
+    return carry_out(design, table, fix={}, labels=labels, unit=None)

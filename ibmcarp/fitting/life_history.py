@@ -33,7 +33,7 @@ from ibmcarp.errors import InputError, warn_of
 from ibmcarp.formats.writing import write_text
 from ibmcarp.scenario import Scenario
 from ibmcarp.store.files import as_path
-from ibmcarp.words import exact, number
+from ibmcarp.words import exact, number, to_digits
 from ipmref.scenario import value_text
 
 _FEMALE_FRACTION = 0.5
@@ -267,7 +267,7 @@ def _solved(given: _Given) -> _Solved:
 
 
 def _rounded(value: float, digits: int = _DIGITS) -> float:
-    return float(f"{value:.{digits}g}")
+    return to_digits(value, digits)
 
 
 def _text(given: _Given, solved: _Solved) -> str:

@@ -13,7 +13,7 @@ from ibmcarp.fitting.measurements import Measurements
 from ibmcarp.formats.cells import is_unrecorded, looks_numeric
 from ibmcarp.formats.fish_rows import fish_in_each_row, has_counts, leave_out_unrecorded, note_tally
 from ibmcarp.formats.headings import Role, folded
-from ibmcarp.formats.reading import listed, quoted
+from ibmcarp.formats.reading import first_few, quoted
 from ibmcarp.formats.roles import COUNT
 from ibmcarp.formats.table import Table
 from ipmref.scenario import Array
@@ -39,6 +39,7 @@ _ALWAYS_NO = "0 false f no n"
 _UNKNOWN = ("u", "undetermined", "indeterminate")
 _MOST_STAGES = 10
 _FRACTION = re.compile(r"0?[.,]0*[1-9]")  # the start of a number between 0 and 1
+_SAYS_PROPORTION = re.compile(r"prop|frac|share|rate|^p[^a-z]", re.IGNORECASE)
 
 
 class Outcomes(NamedTuple):
@@ -62,6 +63,7 @@ def read_outcomes(rate: str, data: Measurements) -> Outcomes:
     if size:
         leave_out_unrecorded(table, size)
 
+    _mind_opposite(rate, data)
     if not _is_in_words(data):
         return _of_numbers(rate, data, size)
     outcomes = _of_words(table, data.y, meanings)
@@ -94,7 +96,7 @@ def _meanings(rate: str, data: Measurements) -> Meanings:
     cell_of_word = {_word(cell): cell for cell in table.peek(data.y)}
     for word, meaning in data.outcomes.items():
         if _word(word) not in cell_of_word:
-            present = listed(quoted(sorted(cell_of_word.values())), 20)
+            present = first_few(quoted(sorted(cell_of_word.values())), 20)
             table.fail(None, data.y, f'no row has "{word}". Choose from: {present}')
         meanings[_word(word)] = meaning
 
@@ -139,6 +141,22 @@ def _size_column(rate: str, data: Measurements) -> Role | None:
     return None
 
 
+def _mind_opposite(rate: str, data: Measurements) -> None:
+    """Under the heading "dead", 1 and yes are unlikely to mean that a fish survived."""
+    heading = data.table.heading(data.y)
+    of_failures = [*_FAILURES[rate].headings.split(), *_NO[rate].split()]
+    if data.outcomes or folded(heading) not in map(folded, of_failures):
+        return
+    cells = data.table.peek(data.y)
+    yes = next((cell for cell in cells if _word(cell) in _ALWAYS_YES.split()), "1")
+    no = next((cell for cell in cells if _word(cell) in _ALWAYS_NO.split()), "0")
+    if yes in cells or no in cells or any(map(looks_numeric, cells)):
+        data.table.ledger.cautions.append(
+            f'"{heading}" is fitted as the fish that {data.y.name}. If it is the '
+            f"opposite, give --outcome {yes}=no --outcome {no}=yes, or a column of the others."
+        )
+
+
 def _is_in_words(data: Measurements) -> bool:
     """Numbers are words too, once the user says what some outcomes mean."""
     cells = set(data.table.text(data.y))
@@ -161,7 +179,7 @@ def _of_words(table: Table, role: Role, meanings: Meanings) -> Array:
         table.fail(
             cells.index(unclear[0]),
             role,
-            f"it is not clear whether these mean yes or no: {listed(quoted(unclear), 20)}. Say so "
+            f"it is not clear whether these mean yes or no: {first_few(quoted(unclear), 20)}. Say so "
             f"for each, such as --outcome {example}=yes, or =no, or =unknown",
         )
     yes = [cell for cell, meaning in meaning_of.items() if meaning == 1]
@@ -173,19 +191,13 @@ def _of_words(table: Table, role: Role, meanings: Meanings) -> Array:
 def _words_seen(cells: list[str]) -> str:
     if not cells:
         return "in no row"
-    return listed(quoted(cells))
+    return first_few(quoted(cells))
 
 
 def _of_numbers(rate: str, data: Measurements, size: Role | None) -> Outcomes:
     """They can be 0 and 1, the successes of some trials, or proportions."""
     table = data.table
     values = data.numbers(data.y)
-    heading = table.heading(data.y)
-    if heading.casefold() in _FAILURES[rate].headings.split():
-        table.ledger.cautions.append(
-            f'"{heading}" is fitted as the fish that {data.y.name}. If it is the '
-            "opposite, give --outcome 1=no --outcome 0=yes, or a column of the others."
-        )
     is_binary = bool(np.isin(values, (0, 1)).all())
     if size == COUNT and is_binary:
         _refuse_if_could_be_trials(data, values)
@@ -242,15 +254,15 @@ def _tally(table: Table, outcomes: Array) -> Outcomes:
 def _of_trials(data: Measurements, values: Array, size: Role) -> Outcomes:
     """`values` are the numbers or the proportions that succeeded."""
     table = data.table
+    table.expect_counts(size)
     trials = table.wholes(size).astype(np.float64)
     if size.name == "failures":
         trials += values
     elif size == COUNT and not table.is_chosen(COUNT):
         _refuse_if_could_be_stages(data, values)
-        table.ledger.roles[table.position(COUNT)] = TRIALS.name
+        table.note_role(COUNT, TRIALS.name)
 
-    are_proportions = (values % 1).any() and values.max() <= 1
-    if are_proportions or data.y_scale != 1:
+    if data.y_scale != 1 or (size.name != "failures" and _are_proportions(data, values, trials)):
         what = "the proportion"
         shares = data.numbers(data.y, least=0, most=1)
     else:
@@ -264,6 +276,21 @@ def _of_trials(data: Measurements, values: Array, size: Role) -> Outcomes:
         f"Each row is {what} that succeeded, of {trials.sum():,.0f} fish in all."
     )
     return _rows_with_fish(table, shares, trials)
+
+
+def _are_proportions(data: Measurements, values: Array, trials: Array) -> bool:
+    """Where all are 0 or 1, only the heading can tell them from the numbers that succeeded."""
+    if values.max() > 1:
+        return False
+    heading = data.table.heading(data.y)
+    if (values % 1).any() or _SAYS_PROPORTION.search(heading):
+        return True
+    if (trials[values == 1] > 1).any():
+        data.table.ledger.cautions.append(
+            f'a 1 in "{heading}" is taken as one fish of the row\'s trials. If it means all of them, '
+            'put "proportion" in the heading.'
+        )
+    return False
 
 
 def _refuse_if_could_be_stages(data: Measurements, values: Array) -> None:

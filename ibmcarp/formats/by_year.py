@@ -91,7 +91,9 @@ def _open_years(opener: Opener, entry: Entry, column: Role | str) -> Table:
         require_no_more_keys(link)
         return table
     if "file" in entry:
-        link = {key: entry.pop(key) for key in ("by_year", "sheet") if key in entry}
+        link = {"by_year": entry.pop("by_year")}
+        if "sheet" in entry and str(link["by_year"]).casefold().endswith((".xlsx", ".xlsm")):
+            link["sheet"] = entry.pop("sheet")  # Else it is that of the fish.
         return opener.open_numbers(link, "year", column, key="by_year")
     return opener.open_numbers(entry, "year", column, key="by_year")
 

@@ -9,7 +9,7 @@ from ibmcarp.formats.fish_rows import has_counts
 from ibmcarp.formats.headings import Role, says_percent
 from ibmcarp.formats.lengths import Bins
 from ibmcarp.formats.matching import Matcher
-from ibmcarp.formats.reading import listed, quoted
+from ibmcarp.formats.reading import first_few, quoted
 from ibmcarp.formats.roles import COUNT, FISH_ID, SEX
 from ibmcarp.formats.table import Table
 
@@ -117,7 +117,7 @@ def _mind_unread_counts(table: Table) -> None:
     if numeric and not table.is_chosen(COUNT):
         table.ledger.cautions.append(
             "it has a row for each class of length, yet each is taken as one fish. If one of "
-            f"{listed(quoted(numeric))} counts them, give {table.choices.how_to_name('count')}."
+            f"{first_few(quoted(numeric))} counts them, give {table.choices.how_to_name('count')}."
         )
 
 

@@ -8,7 +8,7 @@ from ibmcarp.errors import InputError
 from ibmcarp.formats.choices import Choices
 from ibmcarp.formats.headings import NO_COLUMN
 from ibmcarp.formats.opener import Entry, Opener, require_no_more_keys
-from ibmcarp.formats.reading import listed, quoted
+from ibmcarp.formats.reading import first_few, quoted
 from ibmcarp.formats.samplers import open_draws
 from ibmcarp.formats.table import Table
 from ipmref.scenario import Life, Tables, parse_key, undotted
@@ -94,13 +94,13 @@ def _draws_in(table: Table, chosen: dict[str, str], raw: Entry) -> dict[str, lis
         if key:
             keys[column] = key
         elif heading.endswith("__") or heading.casefold() in _OF_SAMPLERS:
-            table.ledger.roles[column] = None
+            table.note_role(column, None)
         else:
             unmatched.append(heading)
 
     if not keys:
         how = 'columns = { "life.survival" = "phi" }'
-        problem = f"no heading is a key or a name in [parameters]. It has {listed(quoted(table.headings))}"
+        problem = f"no heading is a key or a name in [parameters]. It has {first_few(quoted(table.headings))}"
         table.fail(None, None, f"{problem}. Rename them, or match them with {how}")
     _require_a_row_a_draw(table, unmatched)
     _require_indices_from_1(table, unmatched, settled, keys)
@@ -113,7 +113,7 @@ def _draws_in(table: Table, chosen: dict[str, str], raw: Entry) -> dict[str, lis
         if key in values:
             table.fail(None, column, f"{key} has two columns. Keep one")
         values[key] = table.numbers(column).tolist()
-        table.ledger.roles[column] = key
+        table.note_role(column, key)
         for code in set(_CODES_FOR_MISSING).intersection(values[key]):
             problem = f"{code:g} is a code for a missing value. Delete that row"
             table.fail(values[key].index(code), column, problem)

@@ -7,7 +7,7 @@ import numpy as np
 
 from ibmcarp.formats.cells import is_unrecorded
 from ibmcarp.formats.headings import NO_COLUMN, Role
-from ibmcarp.formats.reading import listed, quoted
+from ibmcarp.formats.reading import first_few, quoted
 from ibmcarp.formats.roles import COUNT, SPECIES
 from ibmcarp.formats.sheets import RECALCULATE, UNCALCULATED
 from ibmcarp.formats.table import Table
@@ -182,7 +182,7 @@ def _caution_if_several(table: Table, role: Role, things: str) -> None:
     if len(kinds) > 1 and not is_selected:
         how = table.choices.how_to_select(table.headings[column], kinds[0])
         table.ledger.cautions.append(
-            f"{len(kinds):,} {things} are pooled ({listed(quoted(kinds))}). "
+            f"{len(kinds):,} {things} are pooled ({first_few(quoted(kinds))}). "
             f"To take one, give {how}."
         )
 

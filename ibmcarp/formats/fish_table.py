@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from typing import Any
 
 from ibmcarp.errors import InputError
 from ibmcarp.formats.cells import MOST_EXACT
@@ -10,13 +9,12 @@ from ibmcarp.formats.doubts import mind_table_of_fish
 from ibmcarp.formats.fish_columns import ages_of_rows, groups_of_rows, nodes_of_rows
 from ibmcarp.formats.fish_rows import caution_if_pooled, has_counts
 from ibmcarp.formats.lengths import Bins, length_bins, with_closed_ends
+from ibmcarp.formats.opener import Entry
 from ibmcarp.formats.roles import COUNT
 from ibmcarp.formats.table import Table
 from ibmcarp.formats.unknowns import AgeLengthKey, Lot, aged_by_growth, fish_in, with_sexes
 from ibmcarp.words import number, percent
 from ipmref.scenario import FROM_LENGTH, SEX_OF, Kind, Length, Life, whole_fish
-
-Entry = dict[str, Any]  # keys of a scenario, before they are validated
 
 _NOTABLE_CHANCE = 0.01
 

@@ -167,7 +167,13 @@ def _is_sum(cells: Sequence[str], above: Rows, measured: Sequence[int]) -> bool:
     has_a_sex = any(cell.casefold() in ("f", "m", "female", "male") for cell in cells)
     if len(above) < _FEWEST_SUMMED or not filled or has_a_sex:
         return False
-    return all(_sums_up(cells, above, column) for column in filled)
+    if not all(_sums_up(cells, above, column) for column in filled):
+        return False
+    # It can have a label in some other language. Two such cells name a route, an allele or a fish.
+    names = [
+        cell for column, cell in enumerate(cells) if cell and not _sums_up(cells, above, column)
+    ]
+    return len(names) <= 1
 
 
 def _summarises(cells: Sequence[str], above: Rows, column: int) -> bool:

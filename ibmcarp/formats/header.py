@@ -1,12 +1,13 @@
 """Finding a table in a file: its sheet or delimiter, and its header."""
 
+import re
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NoReturn
 
 from ibmcarp.errors import InputError, InputWarning
-from ibmcarp.formats.cells import NUMBER, count_filled, is_unrecorded
+from ibmcarp.formats.cells import NUMBER, count_filled, is_unrecorded, looks_numeric
 from ibmcarp.formats.choices import Choices
 from ibmcarp.formats.headings import Role, positions
 from ibmcarp.formats.sheets import Row, Sheet, read_sheets
@@ -17,6 +18,7 @@ Needs = Sequence[Sequence[Role]]  # A table must have one role of each of these.
 
 _HEADER_WITHIN = 50  # rows of the top
 _WORDS_FOR_A_COUNT = ("#", "n", "count", "fish")  # in a row of units
+_BIN = re.compile(r"[<>=\u2264\u2265(\[ ]*[0-9]")  # such as 30-40 or <30
 
 
 def first_rows(path: Path, sheet: str | None, rows: int = _HEADER_WITHIN) -> list[Sheet]:
@@ -51,6 +53,8 @@ def find_table(
         header = _header_of(sheet, needs, choices)
         if header is not None:
             fits.append((sheet, header))
+    if not fits and not needs:  # No reading has two columns, so the table has one.
+        fits = [(sheet, 0) for sheet in sheets if sheet.rows]
     if not fits:
         _no_header(path, sheets, needs, choices)
     return one_table_of(path, fits)
@@ -80,7 +84,7 @@ def headings_and_body(sheet: Sheet, header: int) -> tuple[list[str], list[Row]]:
     body = sheet.rows[header + 1 :]
     if body and sheet.delimiter and _has_row_names(headings, body):
         headings = ["", *headings]
-    if len(body) > 1 and _is_row_of_units(sheet.cells(header + 1)):
+    if len(body) > 1 and _starts_with_units(body):
         headings = _with_units(headings, sheet.cells(header + 1))
         body = body[1:]
     return headings, body
@@ -106,10 +110,15 @@ def _is_unit(word: str) -> bool:
     return any(units.named(word) for units in (LENGTHS, TIMES, WEIGHTS))
 
 
-def _is_row_of_units(cells: list[str]) -> bool:
-    words = [word for word in map(_unit_in_cell, cells) if word]
+def _starts_with_units(body: list[Row]) -> bool:
+    """A unit has numbers under it. MO and IN, with other names under them, are places."""
+    first, *others = (cells for _, cells in body[:_HEADER_WITHIN])
+    units = {column: word for column, word in enumerate(map(_unit_in_cell, first)) if word}
+    words = units.values()
     is_sure = any(len(word) > 1 and not WEIGHTS.named(word) for word in words)  # not M, for male
-    return is_sure and all(map(_is_unit, words))
+    below = [cell for cells in others for column, cell in enumerate(cells) if column in units]
+    has_numbers = any(looks_numeric(cell) or _BIN.match(cell) for cell in below)
+    return is_sure and has_numbers and all(map(_is_unit, words))
 
 
 def _has_row_names(headings: list[str], body: list[Row]) -> bool:

@@ -11,6 +11,7 @@ from ibmcarp.errors import InputError
 from ibmcarp.formats.cells import Numerals, is_missing, looks_numeric
 from ibmcarp.formats.header import first_rows, in_full
 from ibmcarp.formats.sheets import Row, Sheet, read_sheets, sheet_of
+from ibmcarp.options import user_path
 from ipmref.scenario import Array
 
 Source = Any  # a path, an array or a DataFrame
@@ -37,7 +38,7 @@ def read_matrices(given: Source | Iterable[Source]) -> list[Matrix]:
     for position, source in enumerate(sources):
         name = "the matrix" if len(sources) == 1 else f"matrix {position + 1}"
         if isinstance(source, str | os.PathLike):
-            path = Path(os.path.expanduser(source))  # noqa: PTH111 - Path.expanduser can raise.
+            path = user_path(source)
             matrices.append(_from_sheet(str(path), path.name, _sheet_in(path)))
         elif hasattr(source, "itertuples"):
             sheet = sheet_of(source.columns, source.itertuples(index=False))

@@ -197,7 +197,10 @@ class LinkedTables:
             return
         for name in list(parent):
             if name not in ("by_year", "values", "columns"):
-                self._replace(parent, parent_key, name, partial(read_curve, self._opener, name))
+                curve = name
+                if name == "value" and isinstance(parent.get("key"), str):  # of a [[change]]
+                    curve = parent["key"].rpartition(".")[2].strip()
+                self._replace(parent, parent_key, name, partial(read_curve, self._opener, curve))
 
     def _expanded(self, name: str, entries: list[object]) -> list[object]:
         """Return the list `name`, with the entries of each table in place of the one that names it."""

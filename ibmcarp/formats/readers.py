@@ -8,12 +8,12 @@ import numpy as np
 from ibmcarp.errors import InputError
 from ibmcarp.formats.cells import is_missing
 from ibmcarp.formats.fish_table import FishTable
-from ibmcarp.formats.headings import Role
+from ibmcarp.formats.headings import Role, says_percent
 from ibmcarp.formats.lengths import ANY_LENGTH, MEASURED, converted
 from ibmcarp.formats.matrix import read_matrix
 from ibmcarp.formats.opener import Entry, Opener, require_no_more_keys
 from ibmcarp.formats.roles import LENGTH, WEIGHT
-from ipmref.scenario import Length
+from ipmref.scenario import AMOUNTS, Length
 
 _NODE = "node|name"
 _RECRUITMENT = "recruitment|value"
@@ -59,7 +59,8 @@ def read_curve(opener: Opener, name: str, entry: Entry) -> Entry:
     as_written = table.numbers(LENGTH, 0 if scale.min >= 0 else -np.inf)
     unit = entry.pop("unit", None)
     lengths = converted(table, LENGTH, as_written, scale, unit, within=False)
-    if name in ("weight", "eggs", "mating_weight"):
+    is_in_percent = name == "selectivity" and says_percent(table.heading(column))
+    if name in AMOUNTS and not is_in_percent:
         values = table.numbers(column, 0)
     else:
         values = table.chances(column)

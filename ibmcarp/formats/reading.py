@@ -44,7 +44,7 @@ class Ledger:
         sentences += _each_once(self.remarks)
         if idle:
             sentences.append(
-                f"Numeric columns not used: {listed(quoted(idle), _MOST_IDLE_LISTED)}."
+                f"Numeric columns not used: {first_few(quoted(idle), _MOST_IDLE_LISTED)}."
             )
         cautions = [f"{source}: {caution}" for caution in _each_once(self.cautions)]
         return Reading(" ".join(sentences), cautions)
@@ -91,7 +91,7 @@ def quoted(names: Sequence[str]) -> list[str]:
     return [f'"{name[:60]}"' for name in names]
 
 
-def listed(items: Sequence[object], most: int = _MOST_LISTED) -> str:
+def first_few(items: Sequence[object], most: int = _MOST_LISTED) -> str:
     shown = ", ".join(map(str, items[:most]))
     if len(items) <= most:
         return shown
@@ -100,4 +100,4 @@ def listed(items: Sequence[object], most: int = _MOST_LISTED) -> str:
 
 def rows_in_words(numbers: Sequence[int]) -> str:
     noun = "row" if len(numbers) == 1 else "rows"
-    return f"{noun} {listed(sorted(numbers))}"
+    return f"{noun} {first_few(sorted(numbers))}"

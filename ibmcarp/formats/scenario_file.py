@@ -15,6 +15,7 @@ from ibmcarp.errors import InputError
 from ibmcarp.formats.linked import LinkedTables
 from ibmcarp.formats.opener import BACKSLASHES, Entry
 from ibmcarp.formats.text import read_text
+from ibmcarp.options import user_path
 from ibmcarp.scenario import Scenario
 from ipmref import ScenarioError
 from ipmref.scenario import (
@@ -143,7 +144,7 @@ def parse_setting(setting: str) -> tuple[str, Any]:
 
 
 def _find(source: str | os.PathLike[str]) -> Path:
-    path = Path(os.path.expanduser(source))  # noqa: PTH111 - Path.expanduser can raise.
+    path = user_path(source)
     bundled = scenarios.bundled()
     if os.path.isfile(path):  # noqa: PTH113 - Unlike Path.is_file, it never raises.
         return path
@@ -190,22 +191,29 @@ def _syntax_message(text: str, source: object, error: ValueError) -> str:
 def _lines_of_keys(text: str) -> dict[Key, int]:
     """Return the line of each table and of each key that begins a line."""
     lines: dict[Key, int] = {}
-    entries: Counter[str] = Counter()  # how many of each [[list]] have begun
+    entries: Counter[Key] = Counter()  # how many of each [[list]] have begun
     table: Key = ()
     for number, line in enumerate(text.split("\n"), start=1):
         if header := _HEADER.match(line):
-            name, *inner = header["key"].split(".")
+            *outer, last = header["key"].split(".")
+            table = ()
+            for name in outer:
+                table = _latest((*table, name), entries)
             if header["brackets"] == "[[":
-                entries[name] += 1
-            if entries[name]:
-                table = (name, entries[name] - 1, *inner)
-            else:
-                table = (name, *inner)
+                entries[*table, last] += 1
+            table = _latest((*table, last), entries)
             lines.setdefault(table, number)
         elif assignment := _ASSIGNMENT.match(line):
             key = (*table, *assignment["key"].split("."))
             lines.setdefault(key, number)
     return lines
+
+
+def _latest(table: Key, entries: Counter[Key]) -> Key:
+    """Return the key of a [[list]]'s latest entry, or that of a plain table."""
+    if entries[table]:
+        return (*table, entries[table] - 1)
+    return table
 
 
 def _placed(fault: Fault, lines: dict[Key, int], changed: list[Key]) -> _PlacedFault:

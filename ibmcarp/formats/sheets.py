@@ -101,18 +101,20 @@ def _split(path: Path, text: str, delimiter: str, sample: int | None) -> Sheet:
     _within(path, text.count(delimiter) + text.count("\n"), MOST_CELLS, "cells")
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     rows: list[Row] = []
-    start = 1  # the line on which the next row starts
+    number = 1  # of the next row, as a spreadsheet counts: a quoted cell can have several lines
+    lines_read = 0
     try:
         for cells in reader:
-            spans_lines = reader.line_num > start
+            spans_lines = reader.line_num > lines_read + 1
             if sample is None and spans_lines and text.count('"') % 2:
                 raise csv.Error("a quotation mark is never closed")
-            _add_row(rows, start, cells)
-            start = reader.line_num + 1
+            _add_row(rows, number, cells)
+            number += 1
+            lines_read = reader.line_num
             if len(rows) == sample:
                 break
     except csv.Error as error:
-        raise InputError(f"{path}, row {start}: {error}. Check the row's quotes.") from None
+        raise InputError(f"{path}, row {number}: {error}. Check the row's quotes.") from None
     return Sheet(name="", delimiter=delimiter, rows=rows)
 
 
@@ -120,10 +122,7 @@ def untrimmed_cells(path: Path, delimiter: str) -> dict[int, list[str]]:
     """Return a text file's cells by row, with the blanks around them."""
     text = read_text(path, most_bytes=MOST_BYTES)
     reader = csv.reader(io.StringIO(text), delimiter=delimiter)
-    by_row = {}
-    for cells in reader:
-        by_row[reader.line_num] = cells
-    return by_row
+    return dict(enumerate(reader, start=1))
 
 
 def sheet_of(headings: Iterable[object], records: Iterable[Iterable[object]]) -> Sheet:

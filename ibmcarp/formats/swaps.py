@@ -126,15 +126,3 @@ def _source_of(base: Scenario, key: str) -> LoadedFrom:
     if load(source.path, changes=source.changes) != base:
         raise InputError(f"{source.path}, or one of its tables, has changed. Load it again.")
     return source
-
-
-def differences(base: Scenario, variant: Scenario) -> Entry:
-    """Return the variant's own tables, which is all that a result must keep to make it again."""
-    before = base.to_dict()
-    after = variant.to_dict()
-    return {key: after.get(key) for key in before | after if before.get(key) != after.get(key)}
-
-
-def restored(base: Scenario, own_tables: Entry) -> Scenario:
-    """Undo `differences`."""
-    return Scenario(**(base.to_dict() | own_tables))

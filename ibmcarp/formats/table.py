@@ -26,6 +26,7 @@ from ibmcarp.formats.reading import Reading
 from ibmcarp.formats.sheets import Sheet, sheet_of
 from ibmcarp.formats.text_table import Column as Column
 from ibmcarp.formats.text_table import TextTable
+from ibmcarp.options import user_path
 from ipmref.scenario import Array, suggest
 
 if TYPE_CHECKING:
@@ -46,19 +47,9 @@ class Table(TextTable):
         super().__init__(path, sheet, header, choices)
         self._numerals = Numerals(sheet.delimiter, self._rows)
 
-    def numbers(
-        self,
-        column: Column,
-        least: float = -math.inf,
-        most: float = math.inf,
-        *,
-        optional: bool = False,
-    ) -> Array:
-        """Return a column's numbers. If they are `optional`, a missing one is NaN."""
+    def numbers(self, column: Column, least: float = -math.inf, most: float = math.inf) -> Array:
         values = np.full(len(self), np.nan)
         for row, cell in enumerate(self.text(column)):
-            if optional and is_missing(cell):
-                continue
             value = self.number(cell, row, column)
             if value < least:
                 self.fail(row, column, f"{cell} is out of range. Give {_at_least(least)}")
@@ -167,7 +158,6 @@ def _at_least(least: float) -> str:
 def read_table(
     source: "str | os.PathLike[str] | pd.DataFrame",
     *columns: Role | str | tuple[Role, ...],
-    sheet: str | None = None,
     choices: Choices | None = None,
     measured: Sequence[Role | str] = (),
 ) -> Table:
@@ -176,10 +166,10 @@ def read_table(
     Of a tuple of roles, one is enough. With `measured` columns, totals and notes are left out.
     """
     if choices is None:
-        choices = Choices(sheet=sheet)
+        choices = Choices()
     needs = [_alternatives(column) for column in columns]
     if isinstance(source, str | os.PathLike):
-        path = Path(os.path.expanduser(source))  # noqa: PTH111 - Path.expanduser can raise.
+        path = user_path(source)
         found, header = find_table(path, first_rows(path, choices.sheet), needs, choices)
     else:
         path = Path("the table")

@@ -15,13 +15,14 @@ from ibmcarp.formats.headings import (
     NO_COLUMN,
     Role,
     candidates,
+    folded,
     headed,
     positions,
     role_of,
     unit_in,
 )
 from ibmcarp.formats.matching import comparable
-from ibmcarp.formats.reading import Ledger, listed, quoted, rows_in_words
+from ibmcarp.formats.reading import Ledger, first_few, quoted, rows_in_words
 from ibmcarp.formats.sheets import RECALCULATE, UNCALCULATED, Sheet, untrimmed_cells
 from ipmref.scenario import suggest
 
@@ -130,7 +131,16 @@ class TextTable:
         """Return the unit that the heading states."""
         if role.units is None:
             return None
-        return unit_in(self.heading(role), role.units)
+        heading = self.heading(role)
+        unit = unit_in(heading, role.units)
+        is_usual = folded(heading) in map(folded, role.headings.split())
+        if is_usual and unit and len(unit) == 1:  # L_m is the length at marking.
+            return None
+        return unit
+
+    def note_role(self, column: Column, role: str | None) -> None:
+        """Count a column as used, under this name in the account."""
+        self.ledger.roles[self.position(column)] = role
 
     def note_unit(self, role: Role, words: str) -> None:
         self.ledger.units[self.position(role)] = words
@@ -266,7 +276,7 @@ class TextTable:
         keys = {cell: comparable(cell) for cell in cells}
         for value in values:
             if comparable(value) not in keys.values():
-                present = listed(quoted(sorted(keys)), _MOST_VALUES_LISTED)
+                present = first_few(quoted(sorted(keys)), _MOST_VALUES_LISTED)
                 self.fail(None, column, f'no row has "{value}". Choose from: {present}')
         wanted = set(map(comparable, values))
         others = {row for row, cell in enumerate(cells) if keys[cell] not in wanted}

@@ -12,10 +12,11 @@ from ibmcarp.errors import InputError
 from ibmcarp.formats.cells import is_missing, looks_numeric
 from ibmcarp.formats.headings import folded
 from ibmcarp.formats.opener import Entry
-from ibmcarp.formats.reading import Reading, listed, quoted
+from ibmcarp.formats.reading import Reading, first_few, quoted
 from ibmcarp.formats.scenario_file import parse_setting
 from ibmcarp.formats.swaps import from_folder, takes_a_name
 from ibmcarp.formats.table import Table, read_table
+from ibmcarp.scenario import Scenario
 
 MOST_VARIANTS = 100_000
 _OF_DRAWS = (".draw", ".chain", ".iteration")  # R's columns beside posterior draws
@@ -58,7 +59,7 @@ def read_variants(source: str | os.PathLike[str]) -> tuple[Variants, Reading]:
                 is_name = takes_a_name(key) and not cell.startswith(("[", "{", '"', "'"))
                 value = cell if is_name else _value(table, row, column, cell)
                 change |= from_folder({key: value}, Path(source).parent)
-    varied = listed(quoted(used), _MOST_KEYS_LISTED)
+    varied = first_few(quoted(used), _MOST_KEYS_LISTED)
     table.ledger.remarks.append(f"Each row is a variant of {varied}.")
     return variants, table.reading()
 
@@ -89,7 +90,7 @@ def _names(table: Table, label: int | None) -> list[str]:
     cells = [""] * len(table)
     if label is not None:
         cells = table.text(label)
-        table.ledger.roles[label] = "variant"
+        table.note_role(label, "variant")
         if folded(table.headings[label]) == ".draw":
             cells = [f"draw {cell}" for cell in cells]
     return [cell or f"row {number}" for cell, number in zip(cells, table.row_numbers, strict=True)]
@@ -150,3 +151,15 @@ def _name_at(name: str, point: Mapping[str, object]) -> str:
     if name:
         parts.insert(0, name)
     return ", ".join(parts)
+
+
+def differences(base: Scenario, variant: Scenario) -> Entry:
+    """Return the variant's own tables, which is all that a result must keep to make it again."""
+    before = base.to_dict()
+    after = variant.to_dict()
+    return {key: after.get(key) for key in before | after if before.get(key) != after.get(key)}
+
+
+def restored(base: Scenario, own_tables: Entry) -> Scenario:
+    """Undo `differences`."""
+    return Scenario(**(base.to_dict() | own_tables))

@@ -11,6 +11,7 @@ from time import sleep
 from typing import BinaryIO
 
 from ibmcarp.errors import InputError
+from ibmcarp.options import user_path
 
 # On Windows, antivirus and sync clients hold a new file for a moment. Until they let go, it cannot be
 # renamed or removed, and its folder does not count as empty.
@@ -24,6 +25,7 @@ def write_text(path: Path, text: str, *, force: bool) -> None:
 
 def write_bytes(path: Path, data: bytes, *, force: bool) -> None:
     """Write a new file, or replace one only with `force`. A failure leaves the old one whole."""
+    path = user_path(path)
     if os.path.isdir(path):  # noqa: PTH112 - Unlike Path.is_dir, it never raises.
         raise InputError(f"{path} is a folder. Give the name of a file.")
     if os.path.lexists(path) and not force:

@@ -47,7 +47,7 @@ def read_year_effects(opener: Opener, entry: Entry) -> Entry:
             problem = f'"{name}" is repeated, or cannot be a name in a formula. Rename the column'
             table.fail(None, column, problem)
         values[name] = table.numbers(column)[order].tolist()
-        table.ledger.roles[column] = name
+        table.note_role(column, name)
     if not values:
         table.fail(None, None, "it has no column of numbers but year. Give one for each parameter")
     if is_in_turn and not start:

@@ -20,8 +20,8 @@ from ibmcarp.questions.intervals import (
     signed_mean_of,
 )
 from ibmcarp.questions.measures import TIMES
-from ibmcarp.questions.ranking import Measured
-from ibmcarp.words import CHANCES, listed
+from ibmcarp.questions.ranking import Measured, listed_variants
+from ibmcarp.words import CHANCES
 from ipmref.scenario import Array, suggest
 
 MOST_CONTENDERS = 2_000  # Each is compared with every other.
@@ -75,41 +75,59 @@ class _Values(NamedTuple):
 
     measure: str
     values: Array  # [replicate, variant]. An exact value stands in every row.
+    least: Array  # that they can be
+    most: Array
     is_exact: Mask
 
     @classmethod
     def of(cls, measure: str, variants: Sequence[Measured]) -> "_Values":
-        columns = np.broadcast_arrays(*(variant.values for variant in variants))
-        is_exact = np.array([variant.exact for variant in variants])
-        return cls(measure, np.column_stack(columns), is_exact)
+        return cls(
+            measure,
+            values=_side_by_side([variant.values for variant in variants]),
+            least=_side_by_side([variant.least for variant in variants]),
+            most=_side_by_side([variant.most for variant in variants]),
+            is_exact=np.array([variant.exact for variant in variants]),
+        )
 
-    def less(self, own: int) -> Array:
-        """Return each variant's values less those of one, without what rounding leaves."""
-        values = self.values[:, [own]]
-        is_same = np.isclose(self.values, values, rtol=ROUNDING, atol=0)
-        return np.where(is_same, 0, self.values - values)
+    def same_as(self, own: int) -> Mask:
+        """Say which variants are known to equal one in every replicate."""
+        at_least = _less(self.least, self.most[:, [own]])
+        at_most = _less(self.most, self.least[:, [own]])
+        return ((at_least == 0) & (at_most == 0)).all(axis=0)
 
     def against(self, own: int, compared: int) -> Estimate:
         """Return each variant's mean less that of one."""
-        differences = self.less(own)
+        mean, lower, upper = self._mean(_less(self.values, self.values[:, [own]]), compared)
+        if (self.least < self.most).any():
+            lower = self._mean(_less(self.least, self.most[:, [own]]), compared).lower
+            upper = self._mean(_less(self.most, self.least[:, [own]]), compared).upper
+        has_no_interval = (self.is_exact & self.is_exact[own]) | np.isnan(mean)
+        has_no_interval[own] = True
+        return Estimate(*np.where(has_no_interval, exactly(mean), Estimate(mean, lower, upper)))
+
+    def _mean(self, differences: Array, compared: int) -> Estimate:
         if self.measure in CHANCES:
-            sampled = paired_shares(differences, compared)
-        else:
-            sampled = signed_mean_of(differences, compared=compared)
-        is_exact = self.is_exact & self.is_exact[own]
-        is_exact[own] = True
-        return Estimate(*np.where(is_exact, exactly(sampled.estimate), sampled))
+            return paired_shares(differences, compared)
+        return signed_mean_of(differences, compared=compared)
 
 
-def decision_table(
-    by_measure: ByMeasure, alone: Mapping[str, Sequence[Estimate]], baseline: str, aim: Aim | None
-) -> pd.DataFrame:
-    """`alone` has each variant's estimate, with an interval that holds for it alone."""
+def _side_by_side(columns: Sequence[Array]) -> Array:
+    return np.column_stack(np.broadcast_arrays(*columns))
+
+
+def _less(values: Array, others: Array) -> Array:
+    """Return the differences, without what rounding leaves."""
+    is_same = np.isclose(values, others, rtol=ROUNDING, atol=0)
+    return np.where(is_same, 0, values - others)
+
+
+def decision_table(by_measure: ByMeasure, baseline: str, aim: Aim | None) -> pd.DataFrame:
     names = [variant.name for variant in next(iter(by_measure.values()))]
     position = names.index(baseline)
     columns: dict[str, object] = {"variant": names, "baseline": np.arange(len(names)) == position}
     for measure, variants in by_measure.items():
-        columns |= _columns(measure, Estimate(*np.array(alone[measure], np.float64).T))
+        alone = np.array([variant.alone for variant in variants], np.float64)
+        columns |= _columns(measure, Estimate(*alone.T))
         if measure in TIMES:
             columns[f"{measure}_censored"] = [variant.censored for variant in variants]
         difference = _Values.of(measure, variants).against(position, max(len(names) - 1, 1))
@@ -157,11 +175,11 @@ def _unbeaten(by_measure: ByMeasure, aim: Aim) -> Mask:
     is_unbeaten = np.ones(count, np.bool_)
     for own in range(count):
         is_cheaper = costs.against(own, pairs).upper < 0
-        costs_the_same = (costs.less(own) == 0).all(axis=0)
+        costs_the_same = costs.same_as(own)
         gain = outcomes.against(own, pairs)
         does_better = gain.lower > 0 if aim.better == "higher" else gain.upper < 0
         is_known = not by_measure[aim.measure][own].censored
-        does_the_same = is_known & (outcomes.less(own) == 0).all(axis=0)
+        does_the_same = is_known & outcomes.same_as(own)
 
         beats = (is_cheaper & (does_better | does_the_same)) | (does_better & costs_the_same)
         is_unbeaten[own] = not (beats & _comparable(by_measure[aim.measure], own)).any()
@@ -174,10 +192,8 @@ def unbeaten_words(table: pd.DataFrame, aim: Aim, outcome: str) -> str:
         return f"The unbeaten variants are sought only among {MOST_CONTENDERS:,} or fewer."
     unbeaten = table[table["unbeaten"]].sort_values("cost", kind="stable")
     names = [str(name) for name in unbeaten["variant"]]
-    if len(names) > 1 and any(", " in name for name in names):
-        names = [f"({name})" for name in names]
     both = f"both cost and {outcome} (taking {aim.better} as better)"
     if len(names) == len(table):
         return f"No variant is shown to beat another on {both}."
     order = ", from the cheapest" if len(names) > 1 else ""
-    return f"On {both}, no other variant is shown to beat {listed(names, _MOST_NAMES)}{order}."
+    return f"On {both}, no other variant is shown to beat {listed_variants(names, _MOST_NAMES)}{order}."

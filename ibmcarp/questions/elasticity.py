@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from ibmcarp import defaults
 from ibmcarp.ensemble.progress import Update
 from ibmcarp.questions.intervals import (
     ROUNDING,
@@ -73,7 +74,7 @@ def local_effects(response: Response, base: Changes, step: float, update: Update
     centre = response.sample({})
     years = response.experiment.scenario.years
     end = response.experiment.scenario.calendar_start + years
-    late_years = max(years // 4, 1)  # The long run is the last quarter.
+    late_years = defaults.long_run_years(years)
     statistic = partial(response.statistic, growth_years=late_years)
 
     rows = []

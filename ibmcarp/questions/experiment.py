@@ -108,7 +108,7 @@ class Experiment:
         self.executor = Executor(self.threads, self.display)
         self.readings: list[str] = []  # of the command's own tables
         self.compared: list[Scenario] = []  # the variants, once they are known
-        self.year = 0  # whose rules lambda is for
+        self.year = 0  # whose rules lambda is for, as the user calls it. 0 is any start.
         self.discount = 0.0  # on each year's cost
         self._notes = Notes(self.scenario)
         self._draws_parameters = bool(self.scenario.uncertain)  # in any of the variants

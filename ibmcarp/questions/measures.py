@@ -183,6 +183,12 @@ def first_of_last_absence(present: Mask) -> Array:
     return np.where(present[:, -1], np.inf, (censuses - empty_at_the_end).clip(0))
 
 
+def is_exact(experiment: Experiment, scenario: Scenario, engine: str, measure: str) -> bool:
+    """The IPM's lambda is, since it is that of the mean environment."""
+    is_one_lambda = measure == LAMBDA and engine == "ipm" and not scenario.uncertain
+    return experiment.is_exact(scenario, engine) or is_one_lambda
+
+
 class Outcome:
     """One scenario on one engine. It runs when one of its `measures` is first asked for.
 
@@ -207,9 +213,7 @@ class Outcome:
         self.exact = experiment.is_exact(scenario, engine)
 
     def is_exact(self, measure: str) -> bool:
-        """The IPM's lambda is, since it is that of the mean environment."""
-        is_one_lambda = measure == LAMBDA and self.engine == "ipm" and not self.scenario.uncertain
-        return self.exact or is_one_lambda
+        return is_exact(self.experiment, self.scenario, self.engine, measure)
 
     @cached_property
     def lambdas(self) -> Array:
@@ -312,6 +316,16 @@ class Outcome:
         if measure == "risk":
             return at_or_below(minimum, self.threshold).astype(np.float64)
         return minimum
+
+    def bounds(self, measure: str) -> tuple[Array, Array]:
+        """Return the least and the most that the `values` can be. They differ if a dip may be hidden."""
+        values = self.values(measure)
+        if measure not in ("recovered", "recovery_time") or self.recovery.dips:
+            return values, values
+        at_most = np.where(np.isnan(values), np.nan, self.recovery.at_most)
+        if measure == "recovered":
+            return values * np.isfinite(at_most), values
+        return values, at_most.clip(max=self.longest(measure))
 
     def _of_the_programme(self, measure: str) -> Array:
         if measure == "false_success":

@@ -18,17 +18,24 @@ class Measured(NamedTuple):
 
     name: str  # of the variant
     mean: Estimate  # with an interval that holds for all the variants at once
+    alone: Estimate  # with one that holds for this variant alone
     values: Array  # by replicate
+    least: Array  # that they can be, where the replicates are too few to show a dip
+    most: Array
     censored: float  # the share of replicates whose time outlasts the run
     longest: int  # the years that the run leaves for such a time
     exact: bool
 
     @classmethod
     def of(cls, name: str, outcome: Outcome, measure: str, variants: int) -> "Measured":
+        least, most = outcome.bounds(measure)
         return cls(
             name=name,
             mean=outcome.estimate(measure, compared=variants),
+            alone=outcome.estimate(measure),
             values=outcome.values(measure),
+            least=least,
+            most=most,
             censored=outcome.censored(measure),
             longest=outcome.longest(measure),
             exact=outcome.is_exact(measure),
@@ -51,7 +58,8 @@ def comparison(variants: list[Measured], measure: str, what: str) -> Comparison:
         elif np.isnan(variant.mean.estimate):
             unknown.append(variant)
         elif measure in AMOUNTS and variant.values.max() < NEGLIGIBLE:
-            ranked.append(variant._replace(mean=exactly(0.0), values=0 * variant.values))
+            none = 0 * variant.values
+            ranked.append(variant._replace(mean=exactly(0.0), values=none, least=none, most=none))
         else:
             ranked.append(variant)
 
@@ -67,12 +75,15 @@ def comparison(variants: list[Measured], measure: str, what: str) -> Comparison:
     return Comparison(sentence, quotes_interval)
 
 
-def _names(variants: list[Measured]) -> str:
-    """List some variants. Names that have commas of their own are set apart by brackets."""
-    names = [variant.name for variant in variants]
+def listed_variants(names: list[str], most: int) -> str:
+    """Names that have commas of their own are set apart by brackets."""
     if len(names) > 1 and any(", " in name for name in names):
         names = [f"({name})" for name in names]
-    return listed(names, _MOST_NAMES)
+    return listed(names, most)
+
+
+def _names(variants: list[Measured]) -> str:
+    return listed_variants([variant.name for variant in variants], _MOST_NAMES)
 
 
 def _bound_clauses(outlasting: list[Measured]) -> list[str]:
@@ -143,7 +154,10 @@ def _differ(one: Measured, other: Measured, measure: str, variants: int) -> bool
     if one.exact and other.exact:
         return True
     pairs = max(variants * (variants - 1) // 2, 1)
-    differences = one.values - other.values
+    lower, higher = sorted((one, other), key=lambda variant: variant.values.mean())
+    differences = higher.least - lower.most
+    if differences.mean() <= 0:
+        return False
     if measure in CHANCES:
         return _sign_test(differences, pairs)
     return _t_test(differences, pairs)

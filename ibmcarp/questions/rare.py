@@ -13,7 +13,7 @@ from typing import NamedTuple, Unpack
 import numpy as np
 import pandas as pd
 
-from ibmcarp import options
+from ibmcarp import defaults, options
 from ibmcarp.argument_types import typed
 from ibmcarp.engine.chunk import Chunk
 from ibmcarp.engine.core.records import Column, Integers
@@ -77,7 +77,7 @@ def rare(
     event: str = "loss",
     threshold: int = 0,
     replicates: int | None = None,
-    repeats: int = 40,
+    repeats: int = defaults.RARE_REPEATS,
     **common: Unpack[Common],
 ) -> Result:
     """Estimate a small probability without bias. The tables are `rare` and `rare_repeats`.

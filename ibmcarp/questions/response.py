@@ -6,10 +6,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ibmcarp.questions.analysis.as_measure import LAMBDA
 from ibmcarp.questions.experiment import Experiment
 from ibmcarp.questions.intervals import Estimate, Numbers
-from ibmcarp.questions.measures import Outcome, checked_variant, measure_words
+from ibmcarp.questions.measures import Outcome, checked_variant, is_exact, measure_words
 from ibmcarp.scenario import Scenario
 from ibmcarp.words import listed, percent
 from ipmref.scenario import Array
@@ -34,8 +33,7 @@ class Response:
         self.experiment = experiment
         self.measure = measure
         self.is_growth_rate = measure == "growth_rate"
-        self.exact = experiment.is_exact(experiment.scenario, engine)
-        self.exact |= measure == LAMBDA and engine == "ipm" and not experiment.scenario.uncertain
+        self.exact = is_exact(experiment, experiment.scenario, engine, measure)
         self._engine = engine
         self._replicates = replicates
         self._threshold = threshold
@@ -61,6 +59,12 @@ class Response:
         censored = outcome.censored(self.measure)
         self.most_censored = max(self.most_censored, censored)
         values = outcome.values(self.measure)
+        least, most = outcome.bounds(self.measure)
+        if (least < most).any():
+            self.experiment.remark(
+                "At some values these replicates show no dip, so the fish count as recovered at once. "
+                "A slight dip may be hidden, which the intervals do not allow for. Use more replicates."
+            )
         if censored == 1:
             return np.full_like(values, np.nan)
         return values

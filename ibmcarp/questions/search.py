@@ -9,6 +9,7 @@ import numpy as np
 from ibmcarp.ensemble.progress import Update
 from ibmcarp.questions.intervals import Estimate
 from ibmcarp.questions.measures import Outcome
+from ibmcarp.words import to_digits
 
 _SCANNED = 7
 _WIDE = 50  # A range whose ends have this ratio is searched on a logarithmic axis.
@@ -139,7 +140,7 @@ class Search:
         if self.whole:
             inner = [float(round(value)) for value in scan[1:-1]]
         else:
-            inner = [float(f"{value:.6g}") for value in scan[1:-1]]
+            inner = [to_digits(value, 6) for value in scan[1:-1]]
         return list(dict.fromkeys([self.least, *inner, self.most]))
 
     def _step_to_halve(self) -> Step | None:

@@ -16,8 +16,8 @@ from ibmcarp.ensemble.extra_tables import ExtraTables
 from ibmcarp.ensemble.parameters import parameters_table
 from ibmcarp.ensemble.progress import Display
 from ibmcarp.ensemble.replicates import MOST_REPLICATES, Ensemble
-from ibmcarp.errors import InputError, RunStopped, warn_of
-from ibmcarp.questions.summaries import control_summary, ipm_summary, run_summary
+from ibmcarp.errors import InputError, warn_of
+from ibmcarp.questions.summaries import FAULTS_OF_THE_IPM, control_summary, ipm_summary, run_summary
 from ibmcarp.results import Destination, Result, new_result
 from ibmcarp.scenario import Scenario, require_scenario
 from ibmcarp.store.files import STREAMED_TABLES
@@ -25,8 +25,7 @@ from ibmcarp.store.individuals import occasions_table
 from ibmcarp.store.stored import Source
 from ibmcarp.store.tables import counts_table, read_table
 from ibmcarp.words import AS_WRITTEN
-from ipmref import NoExpectation, ScenarioError
-from ipmref.errors import FormulaError
+from ipmref import NoExpectation
 from ipmref.internal import Grid, as_written, mean_draws, memory, require_expectation
 from ipmref.resolved import resolve
 
@@ -175,7 +174,7 @@ def _tables(
     if not why_no_ipm:
         try:
             tables.update(_expected(ensemble, executor, lazy=lazy))
-        except (NoExpectation, RunStopped, FormulaError, ScenarioError) as reason:
+        except FAULTS_OF_THE_IPM as reason:
             why_no_ipm = str(reason)
 
     if scenario.uncertain:

@@ -45,7 +45,7 @@ def solve(
     by: int | None = None,
     engine: str = "individuals",
     threshold: int = 0,
-    replicates: int = 2 * defaults.COMPARED_REPLICATES,
+    replicates: int = defaults.SOLVING_REPLICATES,
     discount: float | None = None,
     **common: Unpack[Common],
 ) -> Result:

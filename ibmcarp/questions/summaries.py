@@ -4,16 +4,18 @@ import numpy as np
 import pandas as pd
 
 from ibmcarp.describing.names import is_eradication, weighing
+from ibmcarp.errors import RunStopped
 from ibmcarp.questions.intervals import censored_median, wilson
 from ibmcarp.store.stored import Tables
 from ibmcarp.words import NEGLIGIBLE, amount, listed, number, percent, plural
-from ipmref import Model, ScenarioError
+from ipmref import Model, NoExpectation, ScenarioError
 from ipmref.errors import FormulaError
 from ipmref.scenario import MOTHERS, Array
 
-_NOTABLE_LOW = (
-    0.9  # The females' lowest count is mentioned if it is below this share of their last.
-)
+# The females' lowest count is mentioned if it is below this share of their last.
+_NOTABLE_LOW = 0.9
+# These cost a run its IPM, and not its individuals.
+FAULTS_OF_THE_IPM = (NoExpectation, RunStopped, FormulaError, ScenarioError)
 
 
 def _totals(table: pd.DataFrame, years: int) -> tuple[Array, Array]:
@@ -58,10 +60,7 @@ def run_summary(result: Tables, no_ipm: str = "") -> list[str]:
         environment = f", averaged over the same {listed(drawn)}," if drawn else ""
         try:
             ipm = ipm_summary(result.expected, result.scenario, environment=environment)
-        except (
-            FormulaError,
-            ScenarioError,
-        ) as error:  # In memory, the IPM is first projected here.
+        except FAULTS_OF_THE_IPM as error:  # In memory, the IPM is first projected here.
             ipm = f"The IPM cannot be projected. {error}"
     catch, effort = (
         result.table(name) if name in result.tables else None for name in ("catch", "effort")

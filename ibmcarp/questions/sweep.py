@@ -12,8 +12,8 @@ from ibmcarp import defaults
 from ibmcarp.argument_types import typed
 from ibmcarp.describing.names import variant_names
 from ibmcarp.errors import InputError, RunStopped
-from ibmcarp.formats.swaps import differences, names_files
-from ibmcarp.formats.variants import Variants, crossed, read_variants, value_words
+from ibmcarp.formats.swaps import names_files
+from ibmcarp.formats.variants import Variants, crossed, differences, read_variants, value_words
 from ibmcarp.questions.analysis.as_measure import LAMBDA, take_year
 from ibmcarp.questions.decisions import (
     Aim,
@@ -23,7 +23,7 @@ from ibmcarp.questions.decisions import (
     unbeaten_words,
 )
 from ibmcarp.questions.experiment import Common, Experiment, engines, replicate_count
-from ibmcarp.questions.intervals import Estimate, exactly, mean_of, together_words, wilson
+from ibmcarp.questions.intervals import exactly, mean_of, together_words, wilson
 from ibmcarp.questions.measurable import require_measurable, take_discount
 from ibmcarp.questions.measures import (
     TIMES,
@@ -47,7 +47,6 @@ class _Run(NamedTuple):
     engine: str
     table: pd.DataFrame  # its rows of `sweep`
     years: pd.DataFrame | None  # its rows of `sweep_years`
-    estimates: dict[str, Estimate]
     by_measure: dict[str, Measured]
 
 
@@ -186,16 +185,16 @@ def _axes(vary: Mapping[str, Iterable[object]]) -> dict[str, list[object]]:
 
 
 def _run(name: str, outcome: Outcome, measures: Sequence[str], variants: int) -> _Run:
-    estimates = {measure: outcome.estimate(measure) for measure in measures}
+    by_measure = {measure: Measured.of(name, outcome, measure, variants) for measure in measures}
+    estimates = {measure: measured.alone for measure, measured in by_measure.items()}
     table = stacked(estimates, variant=name, engine=outcome.engine)
     if any(measure in TIMES for measure in measures):
         table["censored"] = [outcome.censored(measure) for measure in measures]
-    by_measure = {measure: Measured.of(name, outcome, measure, variants) for measure in measures}
     years = None
     # Lambda needs no run, in which the fish could outgrow the limit.
     if list(measures) != [LAMBDA]:
         years = _by_year(outcome, name)
-    return _Run(outcome.engine, table, years, estimates, by_measure)
+    return _Run(outcome.engine, table, years, by_measure)
 
 
 def _by_year(outcome: Outcome, variant: str) -> pd.DataFrame:
@@ -237,11 +236,9 @@ def _decisions(
     for engine in chosen_engines:
         own_runs = [run for run in runs if run.engine == engine]
         by_measure = {}
-        alone = {}
-        for measure in runs[0].estimates:
+        for measure in runs[0].by_measure:
             by_measure[measure] = [run.by_measure[measure] for run in own_runs]
-            alone[measure] = [run.estimates[measure] for run in own_runs]
-        part = decision_table(by_measure, alone, baseline, aim)
+        part = decision_table(by_measure, baseline, aim)
         part["variant"] = pd.Categorical(part["variant"], part["variant"])
         part.insert(1, "engine", engine)
         parts.append(part)

@@ -6,7 +6,7 @@ from typing import NamedTuple, Unpack
 import numpy as np
 import pandas as pd
 
-from ibmcarp import options
+from ibmcarp import defaults, options
 from ibmcarp.argument_types import typed
 from ibmcarp.questions.doubt import FEWEST_DRAWS, checked_draws
 from ibmcarp.questions.experiment import Common, Experiment
@@ -39,9 +39,9 @@ class _Nested(NamedTuple):
 def variance(
     scenario: Scenario,
     *,
-    environments: int = 50,
-    replicates: int = 4,
-    tolerance: float = 0.2,
+    environments: int = defaults.VARIANCE_ENVIRONMENTS,
+    replicates: int = defaults.VARIANCE_REPLICATES,
+    tolerance: float = defaults.VARIANCE_TOLERANCE,
     draws: int | None = None,
     **common: Unpack[Common],
 ) -> Result:

@@ -109,9 +109,8 @@ def risk_tables(
     years_and_nodes = grid(year=range(scenario.years + 1), node=scenario.nodes)
     by_year = risk_by_year(totals, threshold, event)
     measures = viability._asdict()
-    if (
-        event == "establishment"
-    ):  # A first loss means nothing to fish that start below the threshold.
+    # A first loss means nothing to fish that start below the threshold.
+    if event == "establishment":
         measures = {event: by_year.at(-1)} | {name: measures[name] for name in _OF_THE_END}
     occupancy = _probability_table(years_and_nodes, wilson(counts.occupied, len(totals)))
     is_counted = occupancy["node"].isin(counted_nodes or scenario.nodes)

@@ -28,10 +28,9 @@ from ibmcarp.report.style import (
     legend_below,
     literal,
     panels,
-    spread_evenly,
     wrapped,
 )
-from ibmcarp.report.variants import every_variant
+from ibmcarp.report.variants import every_variant, spread_evenly
 from ibmcarp.store.stored import Tables
 from ibmcarp.words import AMOUNTS, CHANCES
 from ipmref.scenario import Array

@@ -5,27 +5,21 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
-from numpy.typing import NDArray
 
 import ipmref
 from ibmcarp.argument_types import typed
 from ibmcarp.describing.names import GROUP_NAMES
 from ibmcarp.describing.values import lengths_reached
-from ibmcarp.report.style import BLUE, explain, literal, panels
+from ibmcarp.report.style import explain, literal, panels
 from ibmcarp.words import capital
 from ipmref import Model
-from ipmref.internal import States, at_initial_totals, processes
+from ipmref.internal import States, as_first_counted, processes
 from ipmref.notes import youngest_to_meet
 from ipmref.resolved import resolve
-from ipmref.scenario import Array
 
 _SAMPLED_LENGTHS = 19
-_FISH_PER_CLASS = 20
-_MOST_CLASSES = 30
-_MOST_SOLID_DOTS = 300
 
 
 class _Spawning(NamedTuple):
@@ -44,7 +38,7 @@ def sampled_fish(scenario: Model) -> States:
 
 def _most_fecund(scenario: Model, group: str) -> _Spawning:
     """Return where and when a group has most young. Without spawning, the first node and season."""
-    written = at_initial_totals(resolve(scenario).written, year=0)
+    written = as_first_counted(resolve(scenario).written, year=0)
     fish = sampled_fish(scenario)
 
     def fecundity(place: _Spawning) -> float:
@@ -119,61 +113,4 @@ def kernel(
         )
         explain(axes[0], "Shading follows the square root, so that small values show.")
         figure.suptitle(title, size="medium")
-    return figure
-
-
-def _shares_in_classes(x: Array, y: Array, fish: Array) -> tuple[Array, Array]:
-    """Return the mean length x and the mean outcome y in classes of length.
-
-    The classes have about equal numbers of fish, and those of one length stay together.
-    """
-    _, length_of_row = np.unique(x, return_inverse=True)
-    at_length = np.bincount(length_of_row, fish)
-    shorter = np.cumsum(at_length) - at_length
-    classes = min(fish.sum() // _FISH_PER_CLASS, _MOST_CLASSES)
-    _, class_of_length = np.unique(shorter * classes // fish.sum(), return_inverse=True)
-    class_of_row = class_of_length[length_of_row]
-    in_class = np.bincount(class_of_row, fish)
-    mean_length = np.bincount(class_of_row, fish * x) / in_class
-    share = np.bincount(class_of_row, fish * y) / in_class
-    return mean_length, share
-
-
-def fitted(
-    data: pd.DataFrame,
-    curve: pd.DataFrame,
-    fish: Array | None = None,
-    is_outlier: NDArray[np.bool_] | None = None,
-    legend: str = "Fitted",
-) -> Figure:
-    """Data and their fitted curve. Outcomes of yes and no are shown as shares in classes.
-
-    `fish` are those that each row stands for.
-    """
-    x_name, y_name = data.columns
-    x, y = data.to_numpy().T
-    if fish is None:
-        fish = np.ones(len(x))
-    label = "Data"
-    if np.isin(y, (0, 1)).all() and fish.sum() > 2 * _FISH_PER_CLASS:
-        x, y = _shares_in_classes(x, y, fish)
-        label = f"Data, in {len(x)} classes of length"
-    opacity = min(1, max(0.05, _MOST_SOLID_DOTS / len(x)))
-    with panels() as (figure, (ax,)):
-        ax.plot(x, y, ".", color=BLUE, ls="", alpha=opacity, label=label)
-        if is_outlier is not None and is_outlier.any():
-            far_x, far_y = data[is_outlier].to_numpy().T
-            ax.plot(
-                far_x,
-                far_y,
-                "o",
-                color="black",
-                ls="",
-                mfc="none",
-                ms=9,
-                label="Far from the curve",
-            )
-        ax.plot(curve.iloc[:, 0], curve.iloc[:, 1], color="black", ls="-", label=legend)
-        ax.set(xlabel=literal(x_name), ylabel=literal(y_name))
-        ax.legend()
     return figure

@@ -4,6 +4,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ibmcarp import defaults
 from ibmcarp.argument_types import typed
 from ibmcarp.report.estimates import MOST_ROWS, dots
 from ibmcarp.report.labels import measure_label
@@ -97,6 +98,6 @@ def _yearly_elasticities(ax: Axes, result: Tables, table: pd.DataFrame) -> None:
                 upper=[upper],
             )
     if has_long_run:
-        last_quarter = max(years // 4, 1)
+        last_quarter = defaults.long_run_years(years)
         ax.axvspan(end - last_quarter - 0.5, end - 0.5, color="black", alpha=0.06, lw=0)
         ax.plot([], [], color="grey", marker="o", ls="", ms=5, label="Long run (shaded years)")

@@ -22,9 +22,9 @@ from ibmcarp.report.style import (
     legend_below,
     literal,
     panels,
-    spread_evenly,
     tolerance_line,
 )
+from ibmcarp.report.variants import spread_evenly
 from ibmcarp.store.stored import Tables
 
 _MOST_NAMES = 24  # of nodes and groups, down an axis
@@ -89,7 +89,7 @@ def _mesh_error(ax: Axes, result: Tables) -> None:
 def _bias(ax: Axes, result: Tables) -> None:
     table = result.check_bias
     mean = table["individuals"]
-    margin = 1.96 * table["standard_error"]
+    margin = table.get("margin", 1.96 * table["standard_error"])  # An older folder has none.
     table = table.assign(lower=mean - margin, upper=mean + margin)
     band(ax, table["year"], table, column="individuals", label="Individuals' mean")
     ipm_line(ax, table["year"], table["ipm"])

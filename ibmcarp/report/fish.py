@@ -5,6 +5,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ibmcarp import defaults
 from ibmcarp.argument_types import typed
 from ibmcarp.report.marks import mark_control
 from ibmcarp.report.style import (
@@ -19,8 +20,6 @@ from ibmcarp.report.style import (
 from ibmcarp.store.stored import Tables
 from ibmcarp.words import plural
 
-_MEASURED_REPLICATES = 50
-
 
 @typed
 def lengths(result: Tables) -> Figure:
@@ -33,7 +32,7 @@ def lengths(result: Tables) -> Figure:
     years = table.groupby("year")
     unit = literal(result.scenario.length.unit)
     with panels(len(years), 2, (3.6, 2.3), sharex=True) as (figure, axes):
-        replicates = min(result.options["replicates"], _MEASURED_REPLICATES)
+        replicates = min(result.options["replicates"], defaults.MEASURED_REPLICATES)
         explain(
             axes[0],
             f"All nodes and groups together, as a mean over {plural(replicates, 'replicate')}.",

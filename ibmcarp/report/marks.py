@@ -21,8 +21,8 @@ from ibmcarp.report.style import (
     explain,
     keep,
     literal,
-    spread_evenly,
 )
+from ibmcarp.report.variants import spread_evenly
 from ibmcarp.words import number, stretches
 from ipmref import Model
 from ipmref.scenario import Array

@@ -3,9 +3,9 @@
 from collections.abc import Callable, Iterator, Sequence
 
 from ibmcarp.describing.names import counted_words, exact_for
-from ibmcarp.describing.variation import drawn_keys
+from ibmcarp.describing.variation import drawn_in_any
 from ibmcarp.formats.swaps import SCENARIO
-from ibmcarp.report.variants import changes_of
+from ibmcarp.report.variants import changes_of, is_of_lambda, years_of_variants
 from ibmcarp.store.record import Record
 from ibmcarp.store.stored import Tables
 from ibmcarp.words import exact, listed, plural
@@ -35,8 +35,11 @@ def _engines(result: Tables) -> set[str]:
 def _draws_weather(result: Tables, scenario: Model) -> bool:
     if result.command == "project" or result.options.get("mean_environment"):
         return False
-    is_of_lambda = result.options.get("measures", [result.options.get("measure")]) == ["lambda"]
-    return scenario.environment.varies and not is_of_lambda
+    return scenario.environment.varies and not is_of_lambda(result)
+
+
+def _samples_keys(result: Tables) -> bool:
+    return result.command == "sensitivity" and result.options["method"] != "local"
 
 
 def _draws_parameters(result: Tables, scenario: Model) -> bool:
@@ -73,6 +76,9 @@ def on_engines(result: Tables) -> list[str]:
 def on_intervals(result: Tables, scenarios: Sequence[Model]) -> list[str]:
     """`scenarios` are those that were run."""
     sources = _chance_in(result, scenarios)
+    of_samples = "The keys' values are sampled at random. The intervals cover that, and more samples narrow them."
+    if _samples_keys(result) and not sources:
+        return [of_samples]
     if not sources:
         return [
             "The IPM gives one expected value, with nothing left to chance. It has no interval of its own."
@@ -87,6 +93,8 @@ def on_intervals(result: Tables, scenarios: Sequence[Model]) -> list[str]:
         "A 95% interval is simulation error: it says how well these replicates pin down the model's own answer, "
         "and more replicates narrow it. It does not say how near the model is to the real water.",
     ]
+    if _samples_keys(result):
+        sentences.append(of_samples)
     if result.command == "run":
         sentences.append(
             "A range of 90% of replicates is another thing. It shows how differently the future can turn out, and "
@@ -159,19 +167,24 @@ def methods(result: Tables, record: Record, scenario: Model, run: Sequence[Model
         mesh = _shared(result, run, _mesh_words, ("mesh", "length"))
         sentences.append(f"The IPM had {mesh or 'the mesh of each variant'}.")
     has_weather = [_draws_weather(result, one) for one in run]
-    if any(has_weather):
+    if result.command == "analyse" and any(has_weather):
+        sentences.append(
+            "The environment was held at its mean, except for the stochastic growth rate, the "
+            "environmental variance and extinction, for which it varied at random from year to year."
+        )
+    elif any(has_weather):
         which = "" if all(has_weather) else " in some variants"
         sentences.append(f"The environment varied at random from year to year{which}.")
     elif any(one.environment.varies for one in run):
         sentences.append("The environment was held at its mean.")
     if any(_draws_parameters(result, one) for one in run) and result.command != "check":
-        keys = list(dict.fromkeys(key for one in run for key in drawn_keys(one)))
+        keys, each_draws_all = drawn_in_any(run)
         text = f"The values of {listed(keys, 8)} were drawn once for each replicate"
-        if any(set(drawn_keys(one)) != set(keys) for one in run):
+        if not each_draws_all:
             text += ", in the variants that left them uncertain"
         sentences.append(f"{text}.")
     sentences += _design(result, scenario, run)
-    if result.seed is not None and _chance_in(result, run):
+    if result.seed is not None and (_chance_in(result, run) or _samples_keys(result)):
         sentences.append(f"The random seed was {result.seed}.")
     return " ".join(sentences)
 
@@ -211,15 +224,10 @@ def _step_words(scenario: Model) -> str:
 def _time_words(result: Tables, scenario: Model, run: Sequence[Model]) -> str:
     options = result.options
     steps = _shared(result, run, _step_words, ("season",)) or "each variant's own seasons"
-    if result.command == "analyse" or options.get("measures", [options.get("measure")]) == [
-        "lambda"
-    ]:
+    if result.command == "analyse" or is_of_lambda(result):
         return f"The rules of year {options.get('year', 0)} were repeated, in {steps}."
     if result.command == "sweep" and "sweep_years" in result.tables:
-        years = result.sweep_years.groupby("variant", observed=True)["year"].nunique() - 1
-        if years.min() < years.max():
-            return f"It ran for {years.min():,} to {years.max():,} years, in {steps}."
-        return f"It ran for {plural(years.max(), 'year')}, in {steps}."
+        return f"It ran for {years_of_variants(result)}, in {steps}."
     return f"It ran for {plural(scenario.years, 'year')}, in {steps}."
 
 
@@ -269,6 +277,10 @@ def _design(result: Tables, scenario: Model, run: Sequence[Model]) -> Iterator[s
         case "sensitivity":
             keys = listed(list(options["keys"]), 8)
             yield f"{_METHODS_OF_SENSITIVITY[options['method']]} for {keys}{each}."
+            if options["method"] == "morris":
+                yield f"The design had {options['samples']:,} random trajectories."
+            elif options["method"] == "sobol":
+                yield f"The design had {options['samples']:,} base samples."
         case "check":
             yield f"The IPM was tested against them, to a numerical tolerance of {100 * options['tolerance']:g}%."
         case "analyse":

@@ -106,7 +106,7 @@ def _programmes_from_files(result: Tables, variants: Mapping[str, Scenario]) -> 
     for name in told:
         yield " ".join([f"In the variant {name}:", *programme(variants[name])])
     if len(told) < len(from_files):
-        yield f"{plural(len(from_files) - len(told), 'more variant')} from files are not described."
+        yield f"Not described: {plural(len(from_files) - len(told), 'more variant')} from files."
 
 
 def _programme(result: Tables, scenario: Scenario, variants: Mapping[str, Scenario]) -> list[str]:

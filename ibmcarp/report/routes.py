@@ -13,7 +13,7 @@ from ibmcarp.argument_types import typed
 from ibmcarp.report.description import sampled_fish
 from ibmcarp.report.style import BLUE, NODE_LETTERS, RED, explain, keep, literal, panels
 from ipmref import Model
-from ipmref.internal import at_initial_totals
+from ipmref.internal import as_first_counted
 from ipmref.resolved import Cell, resolve
 from ipmref.scenario import Array, Curve, Dispersal, Move, Settling
 
@@ -86,7 +86,7 @@ def _route_chances(scenario: Model, *kinds: str) -> Array:
     chance = np.zeros((len(nodes), len(nodes)))
     for years, written in zip(resolved.spans, resolved.epochs, strict=True):
         tables = written.tables
-        epoch = at_initial_totals(written, years.first)
+        epoch = as_first_counted(written, years.first)
         for table in kinds:
             for position, entry in enumerate(getattr(tables, table)):
                 if not entry.acts_in(min(max(years.first, entry.first_year), years.stop - 1)):

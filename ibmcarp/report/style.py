@@ -40,9 +40,8 @@ ELLIPSIS = "\u2026"
 NODE_LETTERS = 24  # the most that are shown of a node's name
 
 DPI = 120
-LETTERS_MISSING = (
-    "Glyph|Matplotlib currently"  # Matplotlib's warnings. `panels` gives a plainer one.
-)
+# Matplotlib's warnings. `panels` gives a plainer one.
+LETTERS_MISSING = "Glyph|Matplotlib currently"
 
 _LONE_PANEL = (6.4, 3.9)  # width and height, in inches
 _ROOM_FOR_KEY = 0.4  # inches
@@ -137,12 +136,6 @@ def wrapped(text: str, width: int = 30) -> str:
 
 def unescaped(label: str) -> str:
     return label.replace(r"\$", "$").replace("\n", " ").strip()
-
-
-def spread_evenly(count: int, most: int) -> NDArray[np.int64]:
-    """Return up to `most` positions among `count` things, from the first to the last."""
-    positions = np.linspace(0, count - 1, most)
-    return np.unique(positions.round().astype(np.int64))
 
 
 @contextmanager

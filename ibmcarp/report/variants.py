@@ -2,11 +2,13 @@
 
 from collections.abc import Mapping
 
-from ibmcarp.formats.swaps import restored
-from ibmcarp.formats.variants import Variants, crossed
-from ibmcarp.report.style import spread_evenly
+import numpy as np
+from numpy.typing import NDArray
+
+from ibmcarp.formats.variants import Variants, crossed, restored
 from ibmcarp.scenario import Scenario
 from ibmcarp.store.stored import Tables
+from ibmcarp.words import plural
 from ipmref.scenario import parse_key
 
 _MOST_VARIANTS = 5
@@ -86,3 +88,21 @@ def _answer_of_solve(result: Tables) -> _Variants:
     if options["by"]:
         years = options["by"] - result.scenario.calendar_start
     return {f"{key}={value:.10g}": {"years": years, key: value}}
+
+
+def spread_evenly(count: int, most: int) -> NDArray[np.int64]:
+    """Return up to `most` positions among `count` things, from the first to the last."""
+    positions = np.linspace(0, count - 1, most)
+    return np.unique(positions.round().astype(np.int64))
+
+
+def is_of_lambda(result: Tables) -> bool:
+    """Say whether lambda is all that a sweep or a sensitivity measured."""
+    return result.options.get("measures", [result.options.get("measure")]) == ["lambda"]
+
+
+def years_of_variants(sweep: Tables) -> str:
+    years = sweep.sweep_years.groupby("variant", observed=True)["year"].nunique() - 1
+    if years.min() < years.max():
+        return f"{years.min():,} to {years.max():,} years"
+    return plural(years.max(), "year")

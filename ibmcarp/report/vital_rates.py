@@ -14,9 +14,10 @@ from ibmcarp.argument_types import typed
 from ibmcarp.describing.names import GROUP_NAMES, in_weight_unit
 from ibmcarp.describing.overview import ShownFish, held_fixed
 from ibmcarp.describing.values import lengths_reached
-from ibmcarp.report.style import ELLIPSIS, explain, in_grey, keep, literal, panels, spread_evenly
+from ibmcarp.report.style import ELLIPSIS, explain, in_grey, keep, literal, panels
+from ibmcarp.report.variants import spread_evenly
 from ipmref import Model
-from ipmref.internal import States, StockRecruit, Unfished, at_initial_totals, processes
+from ipmref.internal import States, StockRecruit, Unfished, as_first_counted, processes
 from ipmref.notes import youngest_to_meet
 from ipmref.resolved import Cell, Epoch, Rates, Resolved, resolve
 from ipmref.scenario import (
@@ -135,7 +136,7 @@ def of_variants(scenarios: Mapping[str, Model]) -> Figure:
 def _periods(name: str, variant: Resolved) -> Iterator[_Period]:
     for position in spread_evenly(len(variant.spans), _MOST_EPOCHS):
         first, stop = variant.spans[position]
-        yield _Period(name, range(first, stop), at_initial_totals(variant.in_year(first), first))
+        yield _Period(name, range(first, stop), as_first_counted(variant.in_year(first), first))
 
 
 def _panels(periods: list[_Period], fish: States, scenario: Model) -> list[_Panel]:

@@ -4,6 +4,7 @@ import os
 from pathlib import Path
 
 from ibmcarp.errors import InputError
+from ibmcarp.options import user_path
 
 RECORD = "run.json"
 REPORT = "report.html"
@@ -42,6 +43,7 @@ TABLES = (
     "check_coverage",
     "check_windows",
     "check_kernel",
+    # of `analyse`
     "analysis",
     "kernels",
     "stable",
@@ -91,7 +93,7 @@ _PART = "part-" + "[0-9]" * 9 + ".parquet"
 def as_path(folder: str | os.PathLike[str]) -> Path:
     if folder == "":
         raise InputError('The folder\'s name is empty. Give one, or "." for the current folder.')
-    return Path(os.path.expanduser(folder))  # noqa: PTH111 - Path.expanduser can raise.
+    return user_path(folder)
 
 
 def part_name(first_replicate: int) -> str:

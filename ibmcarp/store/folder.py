@@ -40,9 +40,8 @@ _REPLACED = "replaced"  # holds them until the new ones are in
 
 # No path within a result folder or its stage is longer than this.
 _LONGEST_INNER_PATH = max(len(f"{table}/{part_name(0)}") for table in STREAMED_TABLES)
-_LONGEST_ON_WINDOWS = (
-    259  # characters, unless long paths are switched on. Past it, a file is "not found".
-)
+# In characters, unless long paths are switched on. Past it, a file is "not found".
+_LONGEST_ON_WINDOWS = 259
 
 
 class _Move(NamedTuple):

@@ -15,8 +15,8 @@ from ipmref.scenario.base import Part, parts_of
 from ipmref.scenario.controls import FROM_LENGTH, Stocking
 from ipmref.scenario.curves import ByAge
 from ipmref.scenario.faults import Fault, Key
-from ipmref.scenario.growth import ByTemperature
-from ipmref.scenario.laws import names_in_law
+from ipmref.scenario.growth import AtAge, ByTemperature
+from ipmref.scenario.laws import Law, names_in_law
 from ipmref.scenario.stocking import typical_lengths
 from ipmref.scenario.tables import Tables, season_names
 from ipmref.scenario.trees import OF_A_FISH
@@ -67,8 +67,23 @@ def age_notes(resolved: Resolved) -> Iterator[Fault]:
         elif stocking.age == 0 and _look_adult(written, stocking):
             problem = f"has fish of age 0 that are longer than those of age {_ADULT_AGE}"
             yield Fault(key, f"{problem}, and some rates go by age. Give their age.")
+    yield from _lengths_never_reached(resolved)
     yield from _unmet_first_values(resolved)
     yield from _tests_of_age(resolved)
+
+
+def _lengths_never_reached(resolved: Resolved) -> Iterator[Fault]:
+    """A fish of the plus age grows to the length of the next age, and to no later one."""
+    last_used = (resolved.plus_age or 0) + 1
+    for life in resolved.lives("grow"):
+        if isinstance(life.growth, AtAge) and len(set(life.growth.values[last_used:])) > 1:
+            oldest = len(life.growth.values) - 1
+            yield Fault(
+                ("plus_age",),
+                f"is {resolved.plus_age}, so no fish grows to the lengths that at_age gives after age "
+                f"{last_used}. Give {oldest}, or leave it out.",
+            )
+            return
 
 
 def _ages_taken(written: Epoch, stocking: Stocking) -> str:
@@ -83,6 +98,8 @@ def _ages_taken(written: Epoch, stocking: Stocking) -> str:
         taken = f"age {min(ages)}"
     else:
         taken = f"ages {min(ages)} to {max(ages)}"
+    if isinstance(stocking.length, Law) and "year" in names_in_law(stocking.length):
+        taken += ", by the lengths that its formula has in the first year of the run"
     return f"has no age, so the growth curve gives its fish {taken}. To choose, give an age."
 
 

@@ -12,6 +12,7 @@ from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ipmref.memory import (
     FEWER_POINTS,
@@ -27,7 +28,7 @@ from ipmref.processes.states import States, VitalRate
 from ipmref.resolved import Epoch, Resolved
 from ipmref.resolved.comparisons import steps_in_length
 from ipmref.scenario.base import Array
-from ipmref.scenario.groups import Group
+from ipmref.scenario.groups import WILD, Group
 from ipmref.scenario.laws import names_in_law
 from ipmref.scenario.tables import ReferenceMesh, SidedMesh
 
@@ -101,6 +102,16 @@ class Grid:
             maturities = self.maturities if "mature" in names else 1
             count += ages * maturities
         return count
+
+    @property
+    def is_mature(self) -> NDArray[np.bool_]:
+        """By state. Where fish need not mature, they all count as mature."""
+        return self.states.mature | (self.maturities == 1)
+
+    @property
+    def is_wild(self) -> NDArray[np.bool_]:
+        """By group."""
+        return np.isin(self.groups, WILD)
 
     @property
     def in_words(self) -> str:

@@ -25,9 +25,8 @@ class Population:
     recruits_per_egg: Array = field(init=False)  # phi, as [node, mother, recruit, batch]
     recruits: Array = field(init=False)  # shaped as the fish
     sampled: Array = field(init=False)  # the fish that were there to be captured
-    harvests: list[tuple[Array, Array]] = field(
-        default_factory=list
-    )  # the fish before each, and after
+    # The fish before each, and after.
+    harvests: list[tuple[Array, Array]] = field(default_factory=list)
     quota_f: dict[int, Array] = field(default_factory=dict)  # [batch], by each harvest's position
     counted: dict[str, Array] = field(default_factory=dict)  # [node], by each survey that was made
 

@@ -120,11 +120,5 @@ def _checked_in_part(
         parts[table] = tuple(getattr(tables, table)[position] for position in positions)
     changed = _checked(tables.model_copy(update=parts), changes)
 
-    wholes = {}
-    for table, positions in kept.items():
-        whole = getattr(tables, table)
-        for position, entry in zip(positions, getattr(changed, table), strict=True):
-            if vars(entry) != vars(whole[position]):  # Other growth can give stocked fish an age.
-                whole = (*whole[:position], entry, *whole[position + 1 :])
-        wholes[table] = whole
+    wholes = {table: getattr(tables, table) for table in kept}
     return Changed(changed.model_copy(update=wholes), changed)

@@ -18,7 +18,7 @@ from ipmref.scenario.curves import Curve, Formula, tree_of
 from ipmref.scenario.tables import Tables, season_names
 from ipmref.scenario.trees import Tree, substituted
 
-Years = NDArray[np.int64]
+YearArray = NDArray[np.int64]
 
 TABLES_WITH_STRENGTH = ("release", "harvest", "mortality", "barrier")
 
@@ -93,7 +93,7 @@ def _is_nil(entry: Release | Harvest | Barrier | Mortality) -> bool:
     return strength == 0 or getattr(strength, "scale", 1) == 0
 
 
-def can_act(epoch: Epoch, table: str, position: int, years: Years) -> NDArray[np.bool_]:
+def can_act(epoch: Epoch, table: str, position: int, years: YearArray) -> NDArray[np.bool_]:
     """Say which of these years are an entry's own, and not ones in which its formula must be idle."""
     acts = np.zeros(len(years), np.bool_)
     for in_node in _can_act_by_node(epoch, table, position, years).values():
@@ -102,7 +102,7 @@ def can_act(epoch: Epoch, table: str, position: int, years: Years) -> NDArray[np
 
 
 def _can_act_by_node(
-    epoch: Epoch, table: str, position: int, years: Years
+    epoch: Epoch, table: str, position: int, years: YearArray
 ) -> dict[str, NDArray[np.bool_]]:
     tables = epoch.tables
     entry = getattr(tables, table)[position]
@@ -131,7 +131,7 @@ def _can_act_by_node(
     return by_node
 
 
-def _can_hold(when: Formula | None, years: Years) -> NDArray[np.bool_]:
+def _can_hold(when: Formula | None, years: YearArray) -> NDArray[np.bool_]:
     always = np.ones(len(years), np.bool_)
     if when is None:
         return always
@@ -139,19 +139,19 @@ def _can_hold(when: Formula | None, years: Years) -> NDArray[np.bool_]:
     return always & ((least != 0) | (most != 0))
 
 
-def _does_something(table: str, strength: Tree, years: Years) -> NDArray[np.bool_]:
+def _does_something(table: str, strength: Tree, years: YearArray) -> NDArray[np.bool_]:
     least, most = bounds_of(strength, {"year": years})
     if table == "barrier":
         return least < 1
     return most > 0
 
 
-def _within_own_years(entry: Span, years: Years) -> NDArray[np.bool_]:
+def _within_own_years(entry: Span, years: YearArray) -> NDArray[np.bool_]:
     last_year = math.inf if entry.last_year is None else entry.last_year
     return (years >= entry.first_year) & (years <= last_year)
 
 
-def _in_any_weather(resolved: Resolved) -> Iterator[tuple[Years, Epoch]]:
+def _in_any_weather(resolved: Resolved) -> Iterator[tuple[YearArray, Epoch]]:
     """Yield each epoch with its years, and with each number that is drawn or varied as unknown."""
     epochs = resolved.drawing(lambda column, number: math.nan)
     for years, epoch in zip(resolved.spans, epochs, strict=True):

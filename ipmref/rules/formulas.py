@@ -305,9 +305,8 @@ def _ages(written: Epoch) -> Iterator[Fault]:
     plus_age = written.tables.plus_age or 0
     for comparison in comparisons_of(written, "age"):
         holds = comparison.holds(np.arange(_OLDEST + 1))
-        is_of_the_oldest = (
-            comparison.threshold == plus_age
-        )  # As age == plus_age, it holds for all of them.
+        # As age == plus_age, it holds for all of them.
+        is_of_the_oldest = comparison.threshold == plus_age
         turns = plus_age + np.flatnonzero(holds[plus_age:] != holds[plus_age])
         if len(turns) and not (is_of_the_oldest and comparison.tree.name in ("equal", "unequal")):
             yield Fault(

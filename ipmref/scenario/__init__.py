@@ -21,6 +21,7 @@ from ipmref.scenario.controls import (
     Timed,
 )
 from ipmref.scenario.curves import (
+    AMOUNTS,
     CURVE_KEYS,
     Bound,
     ByAge,
@@ -128,6 +129,7 @@ from ipmref.scenario.trees import (
 from ipmref.scenario.writing import name_text, value_text
 
 __all__ = [
+    "AMOUNTS",
     "COMPARISONS",
     "CONTROLS",
     "CURVE_KEYS",

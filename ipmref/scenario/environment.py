@@ -206,15 +206,25 @@ def bounds(part: Part, path: Sequence[str | int]) -> tuple[float, float]:
         return 0, 1e30
     if name == rate or name in _LEVELS:
         if rate in _PROBABILITIES:
-            return 0, 1
+            return _range_of_level(value, most=1)
         if rate in _AMOUNTS:
-            return 0, 1e30
+            return _range_of_level(value, most=1e30)
     if name == "sd":
         return 1e-6, 1e9  # those of a Scale
     if isinstance(owner, Law):
         least, most, _ = limits_of(owner, name)
         return least or 1e-6, most
     return _declared_bounds(owner, name)
+
+
+def _range_of_level(level: Any, most: float) -> tuple[float, float]:
+    """A valid curve can have a level outside its own range: under a scale, or beyond any fish's length.
+
+    Only each fish's rate is then held.
+    """
+    low = 0 if float(level) >= 0 else -1e9
+    high = most if float(level) <= most else 1e30
+    return low, high
 
 
 def _follow(part: Part, path: Sequence[str | int]) -> tuple[Part, str, object]:

@@ -277,9 +277,8 @@ class Tables(Part):
     calendar_start: Annotated[Whole, Field(ge=0, le=9999)] = 0  # what census 0 is called
     nodes: OneOrMore[Name] = ("all",)
     plus_age: Age | None = None
-    area: Annotated[float, Field(strict=True, ge=1e-30, le=1e30)] = (
-        1.0  # Totals are per unit of it.
-    )
+    # Totals are per unit of it.
+    area: Annotated[float, Field(strict=True, ge=1e-30, le=1e30)] = 1.0
     length: Length
     mesh: Mesh = Mesh()
     season: Annotated[tuple[Season, ...], Field(min_length=1)] = (

@@ -90,7 +90,7 @@ def test_any_scenario_has_words_and_its_fish_are_taken_and_stocked_in_the_marked
         (0.457, r"45\.7%"),
         (
             logistic(0, 0.5, 50, -40),
-            r"from under 0\.1% at \d+ cm to 50% at 1\d\d cm \(half-way at 50 cm\)",
+            r"from under 0\.1% at [\d.]+ cm to 50% at 1[\d.]+ cm \(half-way at 50 cm\)",
         ),
         ("exp(-((z - top) / 15)^2)", r".* over 99.9% at its peak at 60 cm, and .*"),
         (
@@ -101,6 +101,10 @@ def test_any_scenario_has_words_and_its_fish_are_taken_and_stocked_in_the_marked
         (
             "0.1 + 0.2 * exp(-((z - 30) / 5)^2) + 0.1 * exp(-((z - top) / 5)^2)",
             r"between 10% and 30%, rising and falling by turns",
+        ),
+        (
+            {"form": "table", "lengths": [40, 41], "values": [0, 1]},
+            r"from 0% at [\d.]+ cm to 100% at [\d.]+ cm \(half-way at 40.5 cm\)",
         ),
         ("N / 1000", 'by the formula "N / 1000"'),
         ({"form": "by_age", "values": [0, 0.2, 0.5]}, "0%, 20% and 50% at ages 0 to 2 and over"),
@@ -391,3 +395,24 @@ def test_a_run_and_a_risk_agree_on_eradication_where_some_never_have_a_female():
     for ask in (ibmcarp.simulate, ibmcarp.risk):
         summary = ask(scenario, replicates=10, seed=1).summary
         assert re.search(r"chance of eradication[^.]* is 100%", summary)
+
+
+@pytest.mark.parametrize("name", ["founders", "lake-sterile"])
+def test_a_curves_ends_have_the_values_of_the_lengths_that_are_named(name):
+    scenario = ibmcarp.load(name)
+    (sentence,) = (text for text in biology(scenario) if text.startswith("Weight"))
+    pairs = re.findall(r"([\d.e-]+) at ([\d.]+) cm", sentence)
+    assert len(pairs) == 2
+    weight = scenario.life.weight
+    for said, length in pairs:
+        right = 10**weight.intercept * float(length) ** weight.slope
+        assert float(said) == pytest.approx(right, rel=0.01)
+
+
+def test_a_mating_weight_is_no_percentage_and_one_season_is_not_each():
+    assert "A male's relative success in mating is 2.5." in biology(small({"mating_weight": 2.5}))
+    seasons = [{"name": name, "processes": ["survive"]} for name in ("summer", "winter")]
+    for chosen, says_each in (({"season": "winter"}, False), ({}, True)):
+        catastrophe = {"probability": 0.1, "survival": 0.5} | chosen
+        scenario = small(season=seasons, environment={"catastrophe": [catastrophe]})
+        assert ("in each season" in " ".join(variation(scenario))) == says_each

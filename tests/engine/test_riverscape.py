@@ -429,3 +429,19 @@ def test_solve_keeps_a_changed_count_whole():
         engine="ipm",
     )
     assert (found.solve_trials["value"] % 1 == 0).all()
+
+
+def test_a_fish_that_a_barrier_turns_back_from_home_tries_it_afresh_as_a_stray():
+    homing = {"season": "back", "distance": "d", "kernel": "random", "blocked": "stray"}
+    scenario = plain(
+        nodes=["home", "other", "sea"],
+        season=seasons(out="", back=""),
+        initial=[stock("male", 4000, node="home")],
+        move=[{"from": "home", "to": "sea", "season": "out", "probability": 1}],
+        distance=[{"name": "d", "matrix": np.ones((3, 3)).tolist()}],
+        homing=[homing | {"to": ["home", "other"]}],
+        barrier=[{"side": ["home", "other"], "passage": 0.5, "direction": "in"}],
+    )
+    left = by_cell(ibmcarp.simulate(scenario, replicates=1, seed=1))[0, 1, :, 0]
+    assert counts_fit(left, [0.5, 0.25, 0.25])
+    assert not counts_fit(left, [0.5, 0.2, 0.3])

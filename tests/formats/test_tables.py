@@ -16,6 +16,7 @@ from numpy.testing import assert_allclose
 import ibmcarp
 import ipmref
 from ibmcarp import InputError, Scenario, ScenarioError
+from ibmcarp.formats.choices import Choices
 from ibmcarp.formats.table import read_table
 from ibmcarp.toml_text import toml_text
 from tests.helpers import by_cell, means_agree, network, small, stock, tables
@@ -134,7 +135,10 @@ def test_workbooks_parquet_and_limits(tmp_path, monkeypatch):
     book.save(tmp_path / "t.xlsx")
     with pytest.raises(InputError, match="several sheets"):
         read_table(tmp_path / "t.xlsx", "length")
-    assert read_table(tmp_path / "t.xlsx", "length", sheet="Fish").row_numbers == [4, 5]
+    assert read_table(tmp_path / "t.xlsx", "length", choices=Choices(sheet="Fish")).row_numbers == [
+        4,
+        5,
+    ]
     (tmp_path / "bad.xlsx").write_bytes(b"PK\3\4 and no more")
     with pytest.raises(InputError, match="not a readable"):
         read_table(tmp_path / "bad.xlsx")

@@ -19,7 +19,7 @@ _STEP_COST = 4  # the work of a step in an empty shoal, in fish
 
 
 class Stop(Code):
-    """Why the loop returned. None is 0, which is what compiled code returns if it fails."""
+    """Why the loop returned. No reason is numbered 0, which is what compiled code returns if it fails."""
 
     finished = 1
     budget_spent = 2

@@ -19,9 +19,8 @@ _LATEST_KNOWN = (0, 68)
 class _MarksLoops(Lower):  # type: ignore[misc]
     def post_lower(self) -> None:
         super().post_lower()
-        if (
-            not numba.config.BOUNDSCHECK
-        ):  # A loop with checks cannot vectorise, and LLVM would say so.
+        # A loop with checks cannot vectorise, and LLVM would say so.
+        if not numba.config.BOUNDSCHECK:
             mark_loops(self.function)
 
 

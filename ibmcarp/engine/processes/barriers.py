@@ -29,8 +29,13 @@ class Barrier(Record):
 
 
 @kernel
-def stop_at_barriers(tile: Tile, barriers: Sequence[Barrier], stream: Key, to: Integers) -> None:
-    """`to` is the node that each fish makes for, or NONE. It becomes NONE if a barrier stops it."""
+def stop_at_barriers(
+    tile: Tile, barriers: Sequence[Barrier], stream: Key, to: Integers, tries_before: int
+) -> None:
+    """`to` is the node that each fish makes for, or NONE. It becomes NONE if a barrier stops it.
+
+    A fish that may have tried already in this step has a new chance at each barrier.
+    """
     if len(barriers) == 0:
         return
     movers = new_integers(tile.count)
@@ -40,6 +45,7 @@ def stop_at_barriers(tile: Tile, barriers: Sequence[Barrier], stream: Key, to: I
             movers[mover_count] = i
             mover_count += 1
 
+    first_draw = _FIRST_DRAW + tries_before * len(barriers)
     passage = new_singles(tile.lanes)
     for number, barrier in enumerate(barriers):
         starts_in_side = barrier.in_side[tile.node]
@@ -54,7 +60,7 @@ def stop_at_barriers(tile: Tile, barriers: Sequence[Barrier], stream: Key, to: I
             if not is_evaluated:
                 evaluate(barrier.passage, tile, out=passage)
                 is_evaluated = True
-            if uniform(branch(stream, tile.offset + i), _FIRST_DRAW + number) >= passage[i]:
+            if uniform(branch(stream, tile.offset + i), first_draw + number) >= passage[i]:
                 to[i] = NONE
 
 

@@ -56,7 +56,7 @@ def disperse(tile: Tile, dispersals: Dispersals) -> None:
                 bound_for[i] = tile.shoal
                 to[i] = pick_node(summed_choices, uniform(branch(stream, tile.offset + i), 0))
 
-        stop_at_barriers(tile, dispersals.barriers, stream, to)
+        stop_at_barriers(tile, dispersals.barriers, stream, to, tries_before=0)
 
         evaluate(dispersal.survival, tile, out=survival)
         for i in leavers:

@@ -131,7 +131,7 @@ def _follow(tile: Tile, homing: Homing, homings: Homings, course: Integers) -> N
         has_room = capacity.form == CapacityForm.none or capacity.k > 0
         if has_room and u * homing.weights[home, node] < homing.weights[node, home]:
             to_home[i] = home
-    stop_at_barriers(tile, homings.barriers, stream, to_home)
+    stop_at_barriers(tile, homings.barriers, stream, to_home, tries_before=0)
 
     # Those that do not get home stray too, or die.
     for i in range(tile.count):
@@ -148,7 +148,7 @@ def _follow(tile: Tile, homing: Homing, homings: Homings, course: Integers) -> N
             bound_for[i] = NONE
         else:
             course[i] = Course.strays
-    stop_at_barriers(tile, homings.barriers, stream, to_elsewhere)
+    stop_at_barriers(tile, homings.barriers, stream, to_elsewhere, tries_before=1)
 
     for i in range(tile.count):
         if course[i] == Course.strays:

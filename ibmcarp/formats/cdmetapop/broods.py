@@ -13,6 +13,7 @@ from ibmcarp.formats.cdmetapop.model import LONGEST, MEAN_LENGTH, SD_OF_LENGTH, 
 from ibmcarp.formats.cdmetapop.rates import Rate, Value
 from ibmcarp.formats.cdmetapop.weather import Number
 from ibmcarp.formats.cdmetapop.writer import SPAWNING, Writer
+from ibmcarp.words import to_digits
 from ipmref.scenario import MOTHERS, Formula, evaluate
 
 _BROODS = {"1": "uniform", "2": "poisson", "3": "constant", "4": "normal"}
@@ -81,7 +82,7 @@ def _frequency(model: Model, mating: str) -> tuple[float, Value]:
     for times in (np.rint(x).clip(1), np.floor(x).clip(1)):
         if mating == "random_pairs_one_brood":  # More listings only make her likelier to be drawn.
             times = np.expm1(-times) / np.expm1(-1)
-        factors.append(float(f"{np.average(times, weights=spawns):.5g}"))
+        factors.append(to_digits(np.average(times, weights=spawns), 5))
     first_year, later = factors
     broods: Value = later
     if first_year != later:
@@ -92,7 +93,7 @@ def _frequency(model: Model, mating: str) -> tuple[float, Value]:
             "some females spawn more than once. Here each spawner's eggs are multiplied instead, "
             "which keeps the mean number of young.",
         )
-    return float(f"{spawns.mean():.5g}"), broods
+    return to_digits(spawns.mean(), 5), broods
 
 
 def _spawning(model: Model, chance: float, fish: Fish) -> object:
@@ -135,7 +136,8 @@ def _eggs(writer: Writer, fish: Fish) -> Rate:
         return rates.times(share, eggs)
 
     def numbers_of(fish: Fish) -> list[tuple[float, float]]:
-        return [_of_class(model, position, fish)[:2] for position in range(model.classes)]
+        by_class = [_of_class(model, position, fish) for position in range(model.classes)]
+        return [(eggs.mean, eggs.sd) for eggs in by_class]
 
     writer.note_carried(numbers_of, _EGGS, f"{_EGGS} StDev")
     values: list[Value] = []
@@ -187,7 +189,7 @@ def _brood(writer: Writer) -> object:
         means = _class_broods(model, fish.patch)
         sds = [cell.number(0) for cell in model.column(fish.patch, f"{_EGGS} StDev")]
         spread = sum(sd for mean, sd in zip(means, sds, strict=True) if mean)
-        return {"form": "normal", "cv": float(f"{spread / (sum(means) or 1):.4g}")}
+        return {"form": "normal", "cv": to_digits(spread / (sum(means) or 1), 4)}
 
     text = f"a normal brood has one cv here, from the sum of {_EGGS} StDev over the classes."
     if model.version == 3 or model.by_size:
@@ -243,7 +245,7 @@ def _egg_survival(writer: Writer) -> Rate:
 def _mind_cancelling(writer: Writer) -> None:
     model = writer.model
     for fish in writer.draft.all_fish(["female"]):
-        is_0 = _patch_egg_mortality(model, 1.0, fish)[:2] == (0, 0)
+        is_0 = _patch_egg_mortality(model, 1.0, fish).is_always_0
         if is_0 and _egg_mortality(model, 1.0, fish).mean:
             model.notes.add(
                 model.patch(fish.patch, "Mortality Eggs"),

@@ -1,13 +1,12 @@
 """`import cdmetapop`: one of the program's runs as a commented scenario."""
 
 import os
-import warnings
 from functools import partial
 from pathlib import Path
 
 from ibmcarp import options
 from ibmcarp.argument_types import typed
-from ibmcarp.errors import InputWarning
+from ibmcarp.errors import warn_of
 from ibmcarp.formats.cdmetapop import growth, rates
 from ibmcarp.formats.cdmetapop.broods import write_broods
 from ibmcarp.formats.cdmetapop.deaths import write_deaths
@@ -23,6 +22,7 @@ from ibmcarp.formats.cdmetapop.stockings import groups_of, stocked, write_stocki
 from ibmcarp.formats.cdmetapop.writer import OUT, SEASONS, SPAWNING, Writer, chance
 from ibmcarp.formats.opener import Entry
 from ibmcarp.formats.writing import write_text
+from ibmcarp.options import user_path
 from ibmcarp.scenario import Scenario
 from ibmcarp.toml_text import toml_text
 from ibmcarp.words import listed
@@ -69,7 +69,7 @@ def import_cdmetapop(
         row = options.whole("row", row, 1, _MOST_ROWS)
     if batch is not None:
         batch = options.whole("batch", batch, 1, _MOST_ROWS)
-    path = Path(os.path.expanduser(file))  # noqa: PTH111 - Path.expanduser can raise.
+    path = user_path(file)
     model = Model(path, row, batch)
     keys, comments = _scenario_keys(model, _name(path, row, batch))
     try:
@@ -83,8 +83,7 @@ def import_cdmetapop(
     if out is not None:
         comments[()] = "\n\n".join([f"{account}\n{_CREDIT}", _AGES, *model.notes.messages()])
         write_text(Path(out), toml_text(keys, comments), force=force)
-    for message in model.notes.messages():
-        warnings.warn(message, InputWarning, stacklevel=2)
+    warn_of(model.notes.messages())
     return scenario
 
 

@@ -114,7 +114,7 @@ class _Deaths:
 
     def _mind_cancelling(self, fish: Fish) -> None:
         cell = self._patch_cell(fish)
-        if cell.text == _ERADICATED or self._of_patch(fish)[:2] != (0, 0):
+        if cell.text == _ERADICATED or not self._of_patch(fish).is_always_0:
             return
         cells = [one for kind in _KINDS for one in self._cells(kind, fish)]
         if any(not one.is_off and one.number() for one in cells):

@@ -48,7 +48,10 @@ def _capacity(writer: Writer, form: Entry, first: Entry | None, second: Entry) -
     draft.set("capacity", form, comment)
     draft.set("capacity.k", lambda fish: _k(model, fish).mean)
     writer.weather.vary("K", "life.capacity.k", lambda fish: _k(model, fish))
-    for season, own in zip(thinning[::-1], (second, first or {}), strict=False):
+    own_keys = {SETTLING: second}
+    if first is not None:
+        own_keys[LEAVING] = first
+    for season, own in own_keys.items():
         writer.use(season)
         for key, value in own.items():
             draft.set(f"capacity.{key}", value, season=season)

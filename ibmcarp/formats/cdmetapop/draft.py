@@ -178,7 +178,8 @@ class Draft:
         """Return the tables as they then are, and the key of each setting in them."""
         # An override for a season comes after those for every season, and so wins.
         selections = {json.dumps(one.selection): one.selection for one in self._settings}
-        in_order = sorted(filter(selections.get, selections), key=lambda name: "season" in name)
+        of_overrides = [name for name, selection in selections.items() if selection]
+        in_order = sorted(of_overrides, key=lambda name: "season" in selections[name])
         positions = {name: position for position, name in enumerate(in_order)}
         overrides = [dict(selections[name]) for name in in_order]
         tables: Entry = {"parameters": {}, "life": {}, "override": overrides}

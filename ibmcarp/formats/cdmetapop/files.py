@@ -1,5 +1,6 @@
 """Finding the program's files, and reading their cells."""
 
+import os
 import re
 from collections.abc import Collection, Sequence
 from pathlib import Path, PureWindowsPath
@@ -32,7 +33,7 @@ class Files:
             path = self.folder
             for part in PureWindowsPath(link.text).parts:
                 path = _within(path, part)
-            if not (link.text and _is_file(path)):
+            if not (link.text and os.path.isfile(path)):  # noqa: PTH113 - It never raises.
                 link.fail(f"there is no file {link.shown} in {self.folder}. Check its name")
             self._found[link.text] = path
         path = self._found[link.text]
@@ -135,13 +136,6 @@ class Files:
         if (matrix >= 0).all():
             return matrix
         return np.array([[cell.number(0, np.inf) for cell in row] for row in self.cells(path)])
-
-
-def _is_file(path: Path) -> bool:
-    try:
-        return path.is_file()
-    except (OSError, ValueError):
-        return False
 
 
 def _within(folder: Path, name: str) -> Path:

@@ -1,6 +1,7 @@
 """The program's growth, in summer and in winter, and the range of lengths that it needs."""
 
 import math
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -43,11 +44,14 @@ def write_growth(writer: Writer) -> None:
             _known(writer)
 
 
-def _grow(writer: Writer, season: str, mean: str, comment: str) -> None:
-    if season == OUT and writer.model.version == 1:  # Its eggs are added after the winter.
-        mean = f"ifelse(age == 0, z, {mean})"
-    law = {"form": "normal", "mean": mean, "sd": 0}
-    writer.set_in_season("growth", season, "grow", law, comment)
+def _grow(writer: Writer, season: str, mean: str | Callable[[Fish], str], comment: str) -> None:
+    def law_of(fish: Fish) -> Entry:
+        own = mean if isinstance(mean, str) else mean(fish)
+        if season == OUT and writer.model.version == 1:  # Its eggs are added after the winter.
+            own = f"ifelse(age == 0, z, {own})"
+        return {"form": "normal", "mean": own, "sd": 0}
+
+    writer.set_in_season("growth", season, "grow", law_of, comment)
 
 
 def _parameter(model: Model, name: str, group: str) -> float:
@@ -152,11 +156,13 @@ def _known(writer: Writer) -> None:
         "known stops the program with an error. Here a fish takes the mean size of its age class "
         "each winter.",
     )
-    _grow(writer, OUT, _known_length(model), "the mean size of its age class.")
+    length_of = partial(_known_length, model)
+    writer.note_carried(length_of)
+    _grow(writer, OUT, length_of, "the mean size of its age class.")
 
 
-def _known_length(model: Model) -> str:
-    lengths = [cell.number(0, LONGEST) for cell in model.column(0, MEAN_LENGTH)]
+def _known_length(model: Model, fish: Fish) -> str:
+    lengths = [cell.number(0, LONGEST) for cell in model.column(fish.patch, MEAN_LENGTH)]
     return rates.text(rates.by_age(lengths))
 
 
@@ -191,8 +197,8 @@ def length_range(writer: Writer) -> Entry:
     """The program has no range, so ours ends beyond any length that a fish can reach."""
     model = writer.model
     longest = 1.0
-    for table in {id(one): one for one in (model.table(*at) for at in model.everywhere())}.values():
-        for row in table:
+    for patch, period in model.everywhere():
+        for row in model.table(patch, period):
             sd = row[SD_OF_LENGTH].number(0, LONGEST)
             longest = max(longest, row[MEAN_LENGTH].number(0, LONGEST) + _SDS * sd)
     groups = writer.draft.groups

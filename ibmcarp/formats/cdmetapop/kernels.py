@@ -9,6 +9,7 @@ from ibmcarp.formats.cdmetapop.cells import Cell
 from ibmcarp.formats.cdmetapop.columns import kernel_columns
 from ibmcarp.formats.cdmetapop.draft import Draft
 from ibmcarp.formats.opener import Entry
+from ibmcarp.words import to_digits
 from ipmref.scenario import UNREACHABLE, Array, Reach, weights
 
 _OPTIONS = ("1", "2", "4", "5", "6", "7", "8", "9", "10", "11")
@@ -134,7 +135,7 @@ class Kernels:
                 name += f" {len(entries) + 1}"
             self._names[content] = name
             self._draft.comments["distance", len(entries)] = comment
-            rows = [[float(f"{value:.12g}") for value in row] for row in matrix]
+            rows = [[to_digits(value, 12) for value in row] for row in matrix]
             entries.append({"name": name, "matrix": rows})
         return self._names[content]
 

@@ -11,6 +11,7 @@ from ibmcarp.formats.cdmetapop.growth import length_after_summer, spread_of_wint
 from ibmcarp.formats.cdmetapop.model import LONGEST, MEAN_LENGTH, SD_OF_LENGTH, Model, Table
 from ibmcarp.formats.cdmetapop.rates import Rate
 from ibmcarp.formats.cdmetapop.writer import Writer
+from ibmcarp.words import to_digits
 
 FORCED_AGE = 7  # Version 1 matures every fish that comes into class 6.
 _NEVER = 1e-6  # a chance of maturing at birth that is left out
@@ -56,10 +57,8 @@ class Maturity:
     @property
     def _has_only_default(self) -> bool:
         """In version 1 it takes the place of the curve. In version 3 it comes on top."""
-        return self.model.version == 1 and (self.all_from_class, self.all_from_length) != (
-            None,
-            None,
-        )
+        has_default = self.all_from_class is not None or self.all_from_length is not None
+        return self.model.version == 1 and has_default
 
     def _logit(self) -> tuple[float, float]:
         """Return the intercept and the slope."""
@@ -111,7 +110,7 @@ class Maturity:
         if self.all_from_length is not None:
             chances[lengths >= self.all_from_length] = 1
         chance = float(chances.mean())
-        return float(f"{chance:.6g}") if chance > _NEVER else 0.0
+        return to_digits(chance, 6) if chance > _NEVER else 0.0
 
 
 def yearly_chance(writer: Writer, fish: Fish) -> Rate:

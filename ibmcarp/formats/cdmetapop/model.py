@@ -121,11 +121,11 @@ class Model:
         """Yield each patch with each period."""
         return product(self.patches, self.periods)
 
-    def percent(self, cell: Cell, most: float = 1) -> float:
+    def percent(self, cell: Cell) -> float:
         """Return a proportion, which version 1 gives as a percentage."""
         if self.version == 1:
-            return cell.number(0, 100 * most) / 100
-        return cell.number(0, most)
+            return cell.number(0, 100) / 100
+        return cell.number(0, 1)
 
     # Patches
 

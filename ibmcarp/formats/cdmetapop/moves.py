@@ -72,7 +72,9 @@ class Moves:
     def _add(self, season: str, entry_of: Callable[[Fish], Entry | None], comment: str) -> None:
         def in_season(fish: Fish) -> Entry | None:
             entry = entry_of(fish)
-            return entry and {"season": season} | entry
+            if not entry:
+                return None
+            return {"season": season} | entry
 
         if self.draft.add("disperse", in_season, comment):
             self.writer.use(season)

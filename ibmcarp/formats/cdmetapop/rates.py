@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
+from ibmcarp.words import to_digits
+
 Value = float | str  # a number, or a formula
 
 
@@ -45,7 +47,7 @@ def by_size(values: Sequence[Value], lengths: Sequence[float]) -> Rate:
 
 def tidy(number: float) -> float:
     """Drop the digits that come of binary arithmetic, as in 1 - 0.62."""
-    return float(f"{number:.12g}")
+    return to_digits(number, 12)
 
 
 def text(rate: Rate) -> str:
@@ -124,14 +126,6 @@ def complement(rate: Rate) -> Rate:
     if isinstance(rate, str):
         return f"1 - {term(rate)}"
     return 1 - rate
-
-
-def at_most_1(rate: Rate) -> Rate:
-    if isinstance(rate, float):
-        return min(rate, 1.0)
-    if isinstance(rate, ByAge | BySize) and _is_numbers(rate):
-        return rate._replace(values=tuple(min(float(value), 1.0) for value in rate.values))
-    return f"pmin({text(rate)}, 1)"
 
 
 def but_at_age_0(value: float, rate: Rate) -> Rate:

@@ -15,6 +15,7 @@ from ibmcarp.formats.cdmetapop.maturity import Maturity, yearly_chance
 from ibmcarp.formats.cdmetapop.model import LONGEST, MEAN_LENGTH, SD_OF_LENGTH, SEXES, Model, Table
 from ibmcarp.formats.cdmetapop.writer import STOCKING, Writer
 from ibmcarp.formats.opener import Entry
+from ibmcarp.words import to_digits
 from ipmref.scenario import Array
 
 _ROUNDING = 1e-9
@@ -175,7 +176,7 @@ def _entries(writer: Writer, one: Stocked, total: str) -> Iterator[Entry]:
             entry["length"] = {"form": "normal", "mean": lengths[classes[0]], "sd": sd}
         else:
             stop = classes[-1] + 1
-            entry["age"] = [0, *(float(f"{share:.6g}") for share in shares[:stop])]
+            entry["age"] = [0, *(to_digits(share, 6) for share in shares[:stop])]
             entry["length"] = {"form": "at_age", "values": [lengths[0], *lengths[:stop]], "sd": sd}
         if chance != yearly_chance(writer, one.fish):
             entry["maturation"] = rates.curve(chance)

@@ -28,6 +28,10 @@ class Number(NamedTuple):
     sd: float = 0.0
     sd_cell: Cell | None = None
 
+    @property
+    def is_always_0(self) -> bool:
+        return self.mean == 0 and self.sd == 0
+
 
 class _Varied(NamedTuple):
     name: str
@@ -126,9 +130,8 @@ class Weather:
         correlations = self._correlations()
         linked = [one for one in self._varied if any(one.name in pair for pair in correlations)]
         entries: list[Entry] = []
-        names: dict[tuple[int, ...], dict[str, str]] = defaultdict(
-            dict
-        )  # of the linked, by patches
+        # Those of the linked, by their patches.
+        names: dict[tuple[int, ...], dict[str, str]] = defaultdict(dict)
         for varied in self._varied:
             blocks = _alike(linked if varied in linked else [varied])
             for patches in (block for block in blocks if any(varied.sds[block[0]])):

@@ -14,7 +14,7 @@ from ibmcarp.formats.genes.writers import plain_words
 from ibmcarp.formats.headings import Role
 from ibmcarp.formats.matching import Matcher
 from ibmcarp.formats.opener import Entry
-from ibmcarp.formats.reading import listed, quoted
+from ibmcarp.formats.reading import first_few, quoted
 from ibmcarp.formats.table import Table
 from ibmcarp.words import percent, plural
 from ipmref.scenario import UNKNOWN_ALLELE, suggest
@@ -101,7 +101,7 @@ class GenotypeTable:
         if can_be_placed:
             fix += f', or their nodes as populations = {{ "{names[0]}" = "{example_node}", ... }}'
         table.ledger.cautions.append(
-            f"{len(names):,} populations are pooled ({listed(quoted(names))}). To keep them "
+            f"{len(names):,} populations are pooled ({first_few(quoted(names))}). To keep them "
             f"apart, {fix}."
         )
 
@@ -175,7 +175,7 @@ class GenotypeTable:
     def _add_to_account(self, alleles: NDArray[np.int64], names: list[str]) -> None:
         remarks = self._table.ledger.remarks
         count = "1 locus" if len(names) == 1 else f"{len(names):,} loci"
-        remarks.append(f"It has {count}: {listed(names)}.")
+        remarks.append(f"It has {count}: {first_few(names)}.")
         remarks.append("Stocked fish take the rows in turn, so fewer fish leave some unused.")
         missing = int((alleles == UNKNOWN_ALLELE).sum())
         if missing:
@@ -186,7 +186,7 @@ class GenotypeTable:
         rows_have_nodes = bool(self._nodes[0])
         without_genes = [node for node in self._all_nodes if node not in self._nodes]
         if rows_have_nodes and without_genes:
-            remarks.append(f"It gives no genes to {listed(quoted(without_genes))}.")
+            remarks.append(f"It gives no genes to {first_few(quoted(without_genes))}.")
 
 
 def _population_column(table: Table) -> Role | None:

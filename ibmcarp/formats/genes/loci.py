@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ibmcarp.formats.cells import is_unrecorded
 from ibmcarp.formats.headings import folded
-from ibmcarp.formats.reading import listed, quoted
+from ibmcarp.formats.reading import first_few, quoted
 from ibmcarp.formats.table import Table
 from ipmref.scenario import UNKNOWN_ALLELE
 
@@ -189,7 +189,7 @@ def _mind_leftovers(table: Table, loci: list[Locus], possible: list[int]) -> Non
                 passed_over.append(heading)
     if passed_over:
         table.ledger.cautions.append(
-            f"these columns are not taken as loci: {listed(quoted(passed_over))}. If they are, give "
+            f"these columns are not taken as loci: {first_few(quoted(passed_over))}. If they are, give "
             "each locus two neighbouring columns under one name, with a number for each allele."
         )
 
@@ -214,8 +214,10 @@ def alleles_of(table: Table, locus: Locus) -> NDArray[np.int64]:
 def _split_column(table: Table, column: int) -> list[list[str]]:
     """Return the text of [copy, fish], from a column that holds both alleles."""
     cells = table.text(column)
-    longest = max(len(cell) for cell in cells)
-    digits = 3 if longest > 4 else 2  # of each allele, where the two are joined
+    digits = None  # of each allele, where the two are joined
+    if _is_joined(table, column):
+        longest = max(len(cell) for cell in cells if _JOINED.fullmatch(cell))
+        digits = 3 if longest > 4 else 2
     firsts = []
     seconds = []
     for row, cell in enumerate(cells):
@@ -225,7 +227,7 @@ def _split_column(table: Table, column: int) -> list[list[str]]:
     return [firsts, seconds]
 
 
-def _split(table: Table, row: int, column: int, cell: str, digits: int) -> tuple[str, str]:
+def _split(table: Table, row: int, column: int, cell: str, digits: int | None) -> tuple[str, str]:
     if _is_no_allele(cell) or not cell.strip("-./ "):
         return "", ""
     if streamed := _PARTED.fullmatch(cell):
@@ -233,7 +235,7 @@ def _split(table: Table, row: int, column: int, cell: str, digits: int) -> tuple
         return first, second
     if _TWO_BASES.fullmatch(cell):
         return cell[0], cell[1]
-    if _JOINED.fullmatch(cell) and len(cell) > digits and _is_joined(table, column):
+    if digits and _JOINED.fullmatch(cell) and len(cell) > digits:
         return cell[:-digits], cell[-digits:]
     table.fail(
         row, column, f'"{cell[:_MOST_SHOWN]}" is not two alleles. Write them such as 101/103'

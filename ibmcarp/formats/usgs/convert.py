@@ -1,13 +1,12 @@
 """`import usgs`: the program's tables as a commented scenario."""
 
 import os
-import warnings
 from collections.abc import Iterable
 from pathlib import Path
 
 from ibmcarp import options
 from ibmcarp.argument_types import typed
-from ibmcarp.errors import InputError, InputWarning
+from ibmcarp.errors import InputError, warn_of
 from ibmcarp.formats.headings import folded
 from ibmcarp.formats.opener import Entry
 from ibmcarp.formats.table import Table
@@ -63,8 +62,7 @@ def import_usgs(
     if out is not None:
         comments = _comments(inputs, findings, as_published)
         write_text(Path(out), toml_text(keys, comments), force=force)
-    for message in findings.messages():
-        warnings.warn(message, InputWarning, stacklevel=2)
+    warn_of(findings.messages())
     return scenario
 
 

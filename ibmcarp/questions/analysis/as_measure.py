@@ -24,14 +24,15 @@ def take_year(experiment: Experiment, measures: Sequence[str], year: int | None)
         if year is not None:
             raise InputError('year is for the measure "lambda". Ask for that, or leave it out.')
         return {}
-    experiment.year = checked_year(year or 0, experiment.scenario)
+    from_0 = checked_year(year or 0, experiment.scenario)
+    experiment.year = int(year or 0)
     counted = experiment.counted
     if counted.above is not None or counted.nodes or counted.of != "females":
         problem = "Lambda is that of all the wild females, whatever --of, --above and --node say"
         if len(measures) == 1:
             raise InputError(f"{problem}. Leave them out.")
         experiment.remark(f"{problem}.")
-    return {"year": experiment.scenario.calendar_start + experiment.year}
+    return {"year": experiment.scenario.calendar_start + from_0}
 
 
 def lambdas(experiment: Experiment, scenario: Scenario, engine: str, replicates: int) -> Array:
@@ -46,7 +47,7 @@ def lambdas(experiment: Experiment, scenario: Scenario, engine: str, replicates:
             [lambdas(experiment, at_draw(scenario, draw), engine, 1) for draw in draws]
         )
 
-    year = checked_year(scenario.calendar_start + experiment.year, scenario)  # It may be shorter.
+    year = checked_year(experiment.year, scenario)  # A variant can have other years.
     subject = Subject(experiment.for_the_ipm(scenario), year)
     for note in caveats(subject):
         experiment.remark(note)

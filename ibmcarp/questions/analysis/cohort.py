@@ -110,14 +110,26 @@ def _follow(work: Work, purpose: str, newborn: Array) -> _Lives | None:
         if lives is None:
             return None
         batches.append(lives)
-    columns = list(zip(*batches, strict=True))
-    return _Lives(*map(np.concatenate, columns[:3]), *(np.sum(one, axis=0) for one in columns[3:]))
+    return _Lives(
+        censuses=np.concatenate([lives.censuses for lives in batches]),
+        daughters=np.concatenate([lives.daughters for lives in batches]),
+        age_at_maturity=np.concatenate([lives.age_at_maturity for lives in batches]),
+        alive=np.sum([lives.alive for lives in batches], axis=0),
+        born=np.sum([lives.born for lives in batches], axis=0),
+        mothers=np.sum([lives.mothers for lives in batches], axis=0),
+    )
 
 
 def _batch(follower: Follower, newborn: Array, count: int) -> _Lives | None:
     must_mature = follower.subject.grid.maturities > 1
-    by_age = np.zeros((3, BLOCKS, _OLDEST))
-    lives = _Lives(np.zeros(count), np.zeros(count), np.full(count, np.nan), *by_age)
+    lives = _Lives(
+        censuses=np.zeros(count),
+        daughters=np.zeros(count),
+        age_at_maturity=np.full(count, np.nan),
+        alive=np.zeros((BLOCKS, _OLDEST)),
+        born=np.zeros((BLOCKS, _OLDEST)),
+        mothers=np.zeros((BLOCKS, _OLDEST)),
+    )
     fish = follower.draw(newborn, count).fish
     for age in range(1, _OLDEST + 1):
         who = fish.replicate

@@ -37,9 +37,8 @@ _MOST_VARYING_YEARS = 50
 _HORIZONS = 5  # where the environment varies
 _ENVIRONMENTS = {False: 100, True: 40}  # by whether they move more than recruitment
 _FOR_EVER = 500  # years, after which a line that is neither lost nor safe is left undecided
-_SAFE = (
-    14  # A line is followed no further if the IPM gives it a chance under exp(-14) of being lost.
-)
+# A line is followed no further if the IPM gives it a chance under exp(-14) of being lost.
+_SAFE = 14
 _BUDGET = 2e7  # fish
 _PILOT = 100  # lines, whose cost decides how many are followed
 _MOST_LINES = 40_000

@@ -12,9 +12,8 @@ from ipmref.scenario import Array
 MOST_SIDE = 1500  # rows of the kernels that are written
 
 _VALUES_AT_ONCE = 4_000_000
-_NO_FISH = (
-    1e-200  # It spreads a class evenly over its states, if the stable structure has none there.
-)
+# It spreads a class evenly over its states, if the stable structure has none there.
+_NO_FISH = 1e-200
 
 
 def stable_table(subject: Subject) -> pd.DataFrame:
