@@ -18,7 +18,7 @@ from ibmcarp.store.folder import earlier_run, staged
 from ibmcarp.store.journal import Journal, digest
 from ibmcarp.store.record import Json, plain_options, write_results
 from ibmcarp.store.stored import Source, Tables, read_into, read_record, stored_tables
-from ibmcarp.version import VERSION
+from ibmcarp.version import release
 from ipmref import Model
 
 _YEARS = ("year", "first_year", "last_year")
@@ -110,7 +110,7 @@ class Destination:
             return None
         request = {
             "command": command,
-            "version": VERSION,
+            "version": release(),
             "seed": seed,
             "set of options": plain_options(settings),
             "scenario": scenario.to_dict(),

@@ -1,5 +1,8 @@
 """Refusing what the IPM has no memory for, before the system kills the process for it."""
 
+import math
+from collections.abc import Callable
+
 from ipmref.machine import GB, Free, free_memory
 
 USABLE = 0.8  # of the free memory
@@ -30,12 +33,13 @@ def require_free(size: float, *, what: str, fix: str) -> None:
 
 def shortage(size: float, free: Free, *, what: str, who: str, fix: str) -> str:
     return (
-        f"With {what}, {who} would need {_amount(size)} of memory, and "
-        f"{_amount(USABLE * free.size)} is free for it {free.where}. {fix}"
+        f"With {what}, {who} would need {_amount(size, math.ceil)} of memory, and "
+        f"{_amount(USABLE * free.size, math.floor)} is free for it {free.where}. {fix}"
     )
 
 
-def _amount(size: float) -> str:
-    if size < GB:
-        return f"{size / GB:.2f} GB"
-    return f"{size / GB:,.1f} GB"
+def _amount(size: float, rounded: Callable[[float], int]) -> str:
+    """A need is rounded up and what is free down, so that the two never read alike."""
+    decimals = 2 if size < GB else 1
+    step = 10**-decimals
+    return f"{rounded(round(size / GB / step, 6)) * step:,.{decimals}f} GB"

@@ -171,6 +171,13 @@ def plain_errors() -> Iterator[None]:
             _fail(BAD_INPUT, error, *_added_notes(error))
         except (RunStopped, memory.TooLarge) as error:
             _fail(STOPPED, error, *_added_notes(error))
+    except RuntimeError as error:
+        if "can't start new thread" not in str(error):  # Python has no other sign of it.
+            raise
+        _fail(
+            STOPPED,
+            "The system allows no more threads. Use fewer --threads, or raise ulimit -v or -u.",
+        )
     except MemoryError:
         _fail(STOPPED, "Memory ran out. Use fewer replicates, years or mesh points.")
     except KeyboardInterrupt as stop:

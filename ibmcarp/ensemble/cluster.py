@@ -5,18 +5,20 @@ import logging
 import math
 import pickle
 import threading
+import time
 import uuid
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import CancelledError, wait
 from contextlib import contextmanager, suppress
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from ibmcarp.ensemble import remote
 from ibmcarp.ensemble.jobs import Finished, Job
 from ibmcarp.ensemble.progress import Display, Update
 from ibmcarp.ensemble.workers import POLL_SECONDS, set_aside
 from ibmcarp.errors import InputError, RunStopped, how_to_install
+from ibmcarp.version import release
 from ibmcarp.words import plural
 
 if TYPE_CHECKING:
@@ -25,6 +27,7 @@ if TYPE_CHECKING:
 _POLL_SECONDS = 0.02
 _CONNECT_SECONDS = 10
 _SILENT_SECONDS = 120  # after which a scheduler counts as lost
+_PAUSED_SECONDS = 15  # between looks at whether the workers are paused
 _JOBS_OUT_PER_THREAD = 2
 _CHUNKS_PER_THREAD = 4
 _OF_A_LOST_SCHEDULER = (OSError, CancelledError, asyncio.CancelledError)
@@ -35,6 +38,8 @@ class Cluster:
         self._client = client
         self._shared_disk = shared_disk
         self._replicates_done = 0  # of all the sets that it has been given
+        self._next_look = time.monotonic() + _PAUSED_SECONDS
+        self._are_stuck = False  # the workers, at the last look
         self.stopped = threading.Event()
 
     def run(
@@ -59,15 +64,19 @@ class Cluster:
                 if not threads:
                     display.say_once("Waiting for the cluster's workers.")
                     threads = 1  # A job must wait there, for a cluster that grows with its work.
+                self._require_a_worker_awake()
                 size = chunk_size(replicates, threads, self._replicates_done)
                 while waiting and len(out) < _JOBS_OUT_PER_THREAD * threads:
-                    job = job_of(_cut_from(waiting, size))
+                    job = self._for_a_worker(job_of(_cut_from(waiting, size)))
                     out[self._submit(job)] = job
                 self.stopped.wait(_POLL_SECONDS)
                 self._require_going_on()
                 for future in [future for future in out if future.done()]:
                     job = out.pop(future)
-                    keep(job, self._result(future))
+                    finished = self._result(future)
+                    if job.recording:
+                        job.recording.put_in_place(job.replicates.start)
+                    keep(job, finished)
                     done += len(job.replicates)
                     self._replicates_done += len(job.replicates)
                 update(done / replicates)
@@ -78,9 +87,32 @@ class Cluster:
         with self._in_touch():
             return sum(self._client.nthreads(callback_timeout=_SILENT_SECONDS).values())
 
+    def _require_a_worker_awake(self) -> None:
+        """Dask pauses a worker that is short of memory. One that has no task to finish then stays so."""
+        now = time.monotonic()
+        if now < self._next_look:
+            return
+        self._next_look = now + _PAUSED_SECONDS
+        with self._in_touch():
+            found = self._client.sync(
+                self._client.scheduler.identity, callback_timeout=_SILENT_SECONDS
+            )
+        workers = found["workers"].values()
+        were_stuck = self._are_stuck
+        self._are_stuck = bool(workers) and all(map(_is_stuck, workers))
+        if were_stuck and self._are_stuck:
+            raise RunStopped(
+                "Dask has paused every worker for lack of memory. Start them again, with 1 GB or more each."
+            )
+
+    def _for_a_worker(self, job: Job) -> Job:
+        if job.recording is None:
+            return job
+        if self._shared_disk:
+            return job._replace(recording=job.recording.aside())
+        return job._replace(recording=job.recording.in_memory())
+
     def _submit(self, job: Job) -> "distributed.Future":
-        if job.recording and not self._shared_disk:
-            job = job._replace(recording=job.recording.in_memory())
         task = remote.task_of(job)
         with self._in_touch():
             return self._client.submit(pickle.loads, task, key=f"ibmcarp-{uuid.uuid4().hex}")
@@ -115,7 +147,7 @@ class Cluster:
     def _require_same_release(self) -> None:
         with self._in_touch():
             found = self._client.run(pickle.loads, remote.asking_for_release(), on_error="return")
-        others = {name: theirs for name, theirs in found.items() if theirs != remote.release()}
+        others = {name: theirs for name, theirs in found.items() if theirs != release()}
         if not others:
             return
         name, theirs = min(others.items())
@@ -125,7 +157,7 @@ class Cluster:
             problem = f"cannot load this ibmcarp ({theirs})"
         raise RunStopped(
             f"The worker {name} {problem}. {len(others):,} of {plural(len(found), 'worker')} cannot "
-            f"do the work. Install {remote.release()} on each, from the same files as here, and "
+            f"do the work. Install {release()} on each, from the same files as here, and "
             f"start them again. {how_to_install('cluster')}"
         )
 
@@ -140,6 +172,11 @@ class Cluster:
             raise RunStopped(
                 "The scheduler was lost. Check that it is running, and that this computer can reach it."
             ) from None
+
+
+def _is_stuck(worker: Mapping[str, Any]) -> bool:
+    is_at_work = worker["metrics"].get("task_counts", {}).get("executing")
+    return worker["status"] == "paused" and not is_at_work
 
 
 def chunk_size(replicates: int, threads: int, done: int) -> int:

@@ -12,6 +12,7 @@ from ibmcarp.ensemble.parameters import NO_PARAMETERS
 from ibmcarp.ensemble.progress import Display
 from ibmcarp.ensemble.projecting import for_each_batch
 from ibmcarp.ensemble.replicates import Ensemble
+from ibmcarp.errors import RunStopped, warn_of
 from ibmcarp.store.tables import counts_table, grid
 from ipmref import Model
 from ipmref.internal import Ledger, System, censuses, summarise
@@ -81,10 +82,12 @@ def lengths_table(ensemble: Ensemble, *, with_ipm: bool, threads: int) -> pd.Dat
     counts = ensemble.size_classes.mean(axis=0)
     size_classes = counts.shape[-1]
     edges = np.linspace(scenario.length.min, scenario.length.max, size_classes + 1)
+    expected = np.full(counts.shape, np.nan)
     if with_ipm:
-        expected = _expected_in_classes(ensemble, edges, threads)
-    else:
-        expected = np.full(counts.shape, np.nan)
+        try:
+            expected = _expected_in_classes(ensemble, edges, threads)
+        except RunStopped as reason:  # Memory can have run short since the counts were projected.
+            warn_of([f"The table of lengths has no IPM. {reason}"])
 
     years = np.array(ensemble.measured, np.int32)
     cells = grid(

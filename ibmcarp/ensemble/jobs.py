@@ -16,6 +16,10 @@ from ibmcarp.store.recording import Recording
 
 FISH_PER_CALL = 20_000_000  # a few hundredths of a second, between looks for Ctrl-C
 FEWER_FISH = "Check the scenario's density effect and counts, or use fewer --threads."
+_FEWER_RECORDS = (
+    "Have them written straight to a folder, with --out and on a cluster --shared-disk, or keep "
+    "fewer, with --history-years or --history-replicates."
+)
 _MORE_MEMORY = "Check the scenario's density effect and counts, or give each worker more memory."
 
 
@@ -60,7 +64,13 @@ class Job(NamedTuple):
                 chunk.share_tiles(other_threads, threads)
             write = None
             if self.recording:
-                write = stack.enter_context(self.recording.part(self.replicates.start, parts))
+                holder = ("parts", self._holder)
+                stack.callback(memory.release, holder)
+                reserve = partial(
+                    memory.reserve, holder, what="its records of fish", fix=_FEWER_RECORDS
+                )
+                part = self.recording.part(self.replicates.start, parts, reserve)
+                write = stack.enter_context(part)
 
             while not chunk.done:
                 chunk.advance(FISH_PER_CALL)

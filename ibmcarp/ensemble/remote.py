@@ -4,26 +4,22 @@ A task is `pickle.loads` of some bytes. Dask has no need to look inside those, s
 be without ibmcarp. On a worker that is without it, the task fails as any other can, with an error.
 """
 
-import hashlib
 import pickle
 import threading
 import weakref
 from collections.abc import Callable
-from functools import cache
-from pathlib import Path
 from typing import TYPE_CHECKING
 
-import ipmref
 from ibmcarp.ensemble.jobs import Finished, Job
 from ibmcarp.ensemble.memory import MemoryLedger
 from ibmcarp.errors import RunStopped
-from ibmcarp.version import VERSION
+from ibmcarp.version import release
 from ipmref.internal import machine
 
 if TYPE_CHECKING:
     import distributed
 
-_PACKAGES = (Path(__file__).parent.parent, Path(ipmref.__file__).parent)
+_BEFORE_PAUSING = 0.8  # of its limit, past which Dask gives a worker no more to do
 
 # The jobs that a worker has under way share one ledger. It ends with the last of them.
 _ledgers: weakref.WeakValueDictionary[str, MemoryLedger] = weakref.WeakValueDictionary()
@@ -39,16 +35,6 @@ class _Call:
 
     def __reduce__(self) -> tuple[Callable[..., object], tuple[object, ...]]:
         return self._function, self._arguments
-
-
-@cache
-def release() -> str:
-    """Name this ibmcarp. Two checkouts can have one version number, and give different fish."""
-    digest = hashlib.sha256()
-    for package in _PACKAGES:
-        for path in sorted(package.rglob("*.py"), key=lambda path: path.parts):
-            digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
-    return f"{VERSION} ({digest.hexdigest()[:8]})"
 
 
 def asking_for_release() -> bytes:
@@ -84,7 +70,7 @@ def _ledger_of(worker: "distributed.Worker") -> MemoryLedger:
         if ledger is None:
             size = machine.free_memory().size
             if limit := worker.memory_manager.memory_limit:
-                size = min(size, machine.left_of(limit, "").size)
+                size = min(size, machine.left_of(_BEFORE_PAUSING * limit, "").size)
             ledger = MemoryLedger(machine.Free(size, f"on the worker {worker.address}"))
             _ledgers[worker.address] = ledger
     return ledger

@@ -20,6 +20,9 @@ from ipmref.notes import youngest_to_meet
 from ipmref.resolved import resolve
 
 _SAMPLED_LENGTHS = 19
+_MOST_POINTS = (
+    1000  # of a kernel's figure. It has fewer pixels, and drawing takes ten copies of it.
+)
 
 
 class _Spawning(NamedTuple):
@@ -59,6 +62,9 @@ def kernel(
     scenario: Model, *, node: str | None = None, group: str | None = None, season: str | None = None
 ) -> Figure:
     """The IPM's two kernels. By default, those of the first group where it is most fecund."""
+    is_too_fine = scenario.mesh.points > _MOST_POINTS
+    if is_too_fine:
+        scenario = scenario.with_values({"mesh.points": _MOST_POINTS})
     group = group or resolve(scenario).groups[0]
     most_fecund = _most_fecund(scenario, group)
     node = node or most_fecund.node
@@ -112,5 +118,7 @@ def kernel(
             f"What the IPM makes of one fish in year {scenario.calendar_start}, by its length.",
         )
         explain(axes[0], "Shading follows the square root, so that small values show.")
+        if is_too_fine:
+            explain(axes[0], f"It is drawn on {_MOST_POINTS:,} mesh points.")
         figure.suptitle(title, size="medium")
     return figure

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from ibmcarp.engine.chunk import Logs
 from ibmcarp.engine.core.records import Column
 from ibmcarp.engine.observers.histories import EXITS, SIGHTINGS
-from ibmcarp.formats.writing import whole_file
+from ibmcarp.formats.writing import move_file, temporary_file_in, whole_file
 from ibmcarp.scenario import Scenario
 from ibmcarp.store.files import part_name
 from ibmcarp.store.individuals import NULLABLE, Rows
@@ -25,6 +25,7 @@ from ibmcarp.store.tables import described
 
 _ROWS_PER_GROUP = 1 << 19  # in a row group of a Parquet file
 _ROWS_IN_CACHE = 1 << 15  # few enough to stay in the processor's cache while they become columns
+_COPIES_IN_MEMORY = 3  # of a file that has no folder, as it is finished and sent
 _OF_ALL_REPLICATES = ("captures", "capture_histories")  # whichever replicates are recorded
 
 # Takes the logs, and a function to call after each row group.
@@ -40,6 +41,7 @@ class Recording:
     folder: Path | None
     replicates: frozenset[int] | None  # None for all
     years: NDArray[np.bool_]  # [census]
+    name_aside: str = ""  # of a chunk's file in each table, until `put_in_place`
 
     def covers(self, replicate: int) -> bool:
         """Say whether a replicate's histories are written."""
@@ -50,22 +52,36 @@ class Recording:
     def in_memory(self) -> Self:
         return replace(self, folder=None)
 
+    def aside(self) -> Self:
+        """Return it for a cluster's worker, which can outlive its run. The folder may then be a later run's."""
+        return replace(self, name_aside=temporary_file_in(Path()).name)
+
+    def put_in_place(self, first_replicate: int) -> None:
+        if self.folder and self.name_aside:
+            for table in self._tables_of(first_replicate):
+                parts = self.folder / table
+                move_file(parts / self.name_aside, parts / part_name(first_replicate))
+
     @property
     def sees_folder(self) -> bool:
         return self.folder is not None and self.folder.is_dir()
 
     @contextmanager
-    def part(self, first_replicate: int, kept: dict[str, bytes]) -> Iterator[Write]:
+    def part(
+        self, first_replicate: int, kept: dict[str, bytes], reserve: Callable[[int], None]
+    ) -> Iterator[Write]:
         """Open a chunk's file of each table, and yield the function that writes logs to them.
 
-        Without a folder, the files go into `kept`.
+        Without a folder, the files go into `kept`, and `reserve` is told the bytes that they will take.
         """
         rows = Rows(self.scenario)
         no_logs = _empty_logs(self.scenario)
         with ExitStack() as stack:
             writers = {}
+            files = []
             for table in self._tables_of(first_replicate):
                 file = stack.enter_context(self._file(table, first_replicate, kept))
+                files.append(file)
                 writer = _parquet_writer(file, rows.of(table, no_logs), self.scenario)
                 writers[table] = stack.enter_context(writer)
 
@@ -76,6 +92,8 @@ class Recording:
 
             def write(logs: Logs, after_group: Callable[[], None]) -> None:
                 _wait_for(storing)
+                if not self.folder:
+                    reserve(_COPIES_IN_MEMORY * sum(file.tell() for file in files))
                 copy = copies.of(logs)
                 storing.clear()
                 for table, writer in writers.items():
@@ -95,7 +113,8 @@ class Recording:
     @contextmanager
     def _file(self, table: str, first_replicate: int, kept: dict[str, bytes]) -> Iterator[BinaryIO]:
         if self.folder:
-            with whole_file(self.folder / table / part_name(first_replicate)) as file:
+            name = self.name_aside or part_name(first_replicate)
+            with whole_file(self.folder / table / name) as file:
                 yield file
         else:
             buffer = io.BytesIO()

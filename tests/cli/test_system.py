@@ -49,7 +49,8 @@ def test_a_path_can_start_at_home(on_windows, monkeypatch, tmp_path):
     for variable in ("HOME", "USERPROFILE"):
         monkeypatch.setenv(variable, str(tmp_path / "home"))
     assert on_windows("copy", "founders", "--out", "~/mine.toml") == 0
-    assert (tmp_path / "home" / "mine.toml").exists()
+    assert on_windows("copy", "founders", "--out=~/yours.toml") == 0
+    assert sorted(os.listdir(tmp_path / "home")) == ["mine.toml", "yours.toml"]  # noqa: PTH208
 
 
 def test_a_list_of_tables_can_be_a_pattern(tmp_path):

@@ -9,8 +9,10 @@ import pytest
 from distributed import Client
 
 import ibmcarp
-from ibmcarp.ensemble import cluster, remote
+from ibmcarp import version
+from ibmcarp.ensemble import cluster
 from ibmcarp.ensemble.cluster import Cluster
+from ibmcarp.ensemble.memory import MemoryLedger
 from ibmcarp.store.journal import Journal
 from tests.helpers import network, python_process, small
 from tests.store.test_failure import same_tables
@@ -79,12 +81,12 @@ def test_a_workers_own_release_memory_and_disk_are_reported(address, monkeypatch
             ibmcarp.simulate(
                 small(), histories=True, out=tmp_path, scheduler=address, shared_disk=True
             )
-        theirs = remote.release()
-        monkeypatch.setattr(remote, "VERSION", "9")
-        remote.release.cache_clear()
+        theirs = version.release()
+        monkeypatch.setattr(version, "VERSION", "9")
+        version.release.cache_clear()
         with pytest.raises(ibmcarp.RunStopped, match="has ibmcarp") as stop:
             ibmcarp.simulate(small(), scheduler=address)
-        remote.release.cache_clear()
+        version.release.cache_clear()
     assert f"has ibmcarp {theirs}" in str(stop.value)
     assert "Install 9 (" in str(stop.value)
 
@@ -171,3 +173,34 @@ def test_a_users_client_whose_scheduler_is_gone(tmp_path):
             ibmcarp.sweep(network(), vary={"years": [2, 3]}, scheduler=client, out=tmp_path)
     with pytest.raises(ibmcarp.InputError, match="been closed"):
         ibmcarp.simulate(small(), scheduler=client)
+
+
+def test_a_task_that_outlives_its_run_cannot_write_over_the_next_runs_histories(
+    address, tmp_path, monkeypatch
+):
+    options = {"replicates": 4, "histories": True, "out": tmp_path / "out"}
+    left_behind = []
+
+    def stopped(self, job):
+        left_behind.append(job)
+        raise KeyboardInterrupt
+
+    def finishing_late(*arguments):
+        save(*arguments)
+        left_behind[0].do(MemoryLedger(), lambda share: None)
+
+    save = Journal.save
+    monkeypatch.setattr(Cluster, "_submit", stopped)
+    with pytest.raises(KeyboardInterrupt):
+        ibmcarp.simulate(small(), **options, seed=2, scheduler=address, shared_disk=True)
+    whole = ibmcarp.simulate(small(), **options | {"out": tmp_path / "whole"}, seed=1)
+    monkeypatch.setattr(Journal, "save", finishing_late)
+    assert same_tables(ibmcarp.simulate(small(), **options, seed=1, threads=1), whole)
+    assert not list(tmp_path.rglob(".*"))
+
+
+def test_workers_that_are_all_paused_stop_the_run(address, monkeypatch):
+    monkeypatch.setattr(cluster, "_PAUSED_SECONDS", 0.5)
+    never_ends = "import dask; dask.config.set({'distributed.worker.memory.terminate': False})\n"
+    with worker(address, never_ends, limit=10e6), pytest.raises(ibmcarp.RunStopped, match="paused"):
+        ibmcarp.simulate(small(), replicates=1000, scheduler=address)

@@ -13,7 +13,7 @@ import ipmref
 from ibmcarp.errors import InputWarning
 from ipmref import machine
 from ipmref.memory import USABLE
-from tests.helpers import network, run_python, small
+from tests.helpers import network, run_python, small, stock
 
 HOST = 500e9
 HELD = 1e8  # by this process
@@ -225,8 +225,43 @@ def test_commands_go_on_without_an_ipm_that_does_not_fit(system, cli, pictures):
     assert "9,000 mesh points" in result.summary
     assert "<img" in Path("r/report.html").read_text("utf-8")
     assert "Lambda cannot be given. With 9,000" in cli("show", *fine, "--out", "s.html").stdout
-    assert "This cannot be drawn: With 9,000" in Path("s.html").read_text("utf-8")
+    assert "It is drawn on 1,000 mesh points" in Path("s.html").read_text("utf-8")
     for command in (["project", "--out", "p"], ["analyse"], ["variance"]):
         done = cli(*command, *fine)
         assert done.exit_code == 1
         assert "Stopped: With 9,000 mesh points" in done.stderr
+
+
+def test_records_that_have_no_folder_are_counted(system):
+    system(*container(150e6))
+    scenario = small(
+        {"survival": 1, "spawning": 0},
+        years=400,
+        initial=[stock("female", 20_000)],
+        capture=[{"probability": 1}],
+    )
+    with pytest.raises(ibmcarp.RunStopped, match=r"records of fish.*--shared-disk"):
+        ibmcarp.simulate(scenario, replicates=1)
+
+
+def test_memory_that_runs_short_after_the_counts_costs_only_the_lengths_ipm(system):
+    result = ibmcarp.simulate(small(mesh={"points": 1500}), replicates=1)
+    assert result.expected["count"].notna().all()
+    system(*container(10e6))
+    with pytest.warns(InputWarning, match="lengths has no IPM"):
+        assert result.lengths["expected"].isna().all()
+
+
+def test_a_lack_of_threads_is_said_in_words(cli, monkeypatch):
+    def refuse(_):
+        raise RuntimeError("can't start new thread")
+
+    monkeypatch.setattr("threading.Thread.start", refuse)
+    done = cli("run", "founders", "--out", "r", "--quiet")
+    assert (done.exit_code, "no more threads" in done.stderr) == (1, True)
+
+
+def test_analyse_asks_for_its_batches_first(system):
+    system(*container(0.7e9))
+    with pytest.raises(ibmcarp.RunStopped, match=r"batches of fish.*0\.80 GB.*0\.56 GB.*--effort"):
+        ibmcarp.analyse(small())

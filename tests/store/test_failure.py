@@ -163,7 +163,7 @@ def test_finished_chunks_survive_a_full_disk_or_ctrl_c(tmp_path, monkeypatch, jo
     with pytest.raises((ibmcarp.RunStopped, KeyboardInterrupt), match="--resume"):
         ibmcarp.simulate(network(), **OPTIONS, seed=1, threads=1, out=out)
     with monkeypatch.context() as later:
-        later.setattr("ibmcarp.results.VERSION", "9")
+        later.setattr("ibmcarp.results.release", lambda: "0.2.0 (other)")
         with pytest.raises(ibmcarp.InputError, match="another version"):
             ibmcarp.simulate(network(), **OPTIONS, out=out, resume=True)
     # A cut in the power can leave files short.

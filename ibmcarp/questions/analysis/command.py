@@ -9,6 +9,7 @@ import pandas as pd
 
 from ibmcarp import options
 from ibmcarp.argument_types import typed
+from ibmcarp.ensemble.memory import MemoryLedger
 from ibmcarp.ensemble.progress import Display, Update
 from ibmcarp.ensemble.restarts import restarting
 from ibmcarp.ensemble.workers import run_all
@@ -29,6 +30,9 @@ from ibmcarp.scenario import Scenario, require_scenario
 from ibmcarp.words import AS_WRITTEN
 from ipmref.internal import as_written, require_expectation
 from ipmref.resolved import resolve
+
+_BYTES_OF_BATCHES = 8e8  # of fish, in any scenario
+_EFFORT_OF_FULL_BATCHES = 0.3
 
 # In the order of the table. Those that a scenario does not have are left out.
 _MEASURES = (
@@ -117,6 +121,8 @@ def analyse(
 def _measure(
     subject: Subject, seed: int, effort: float, threads: int, display: Display
 ) -> Findings:
+    size = int(_BYTES_OF_BATCHES * min(effort / _EFFORT_OF_FULL_BATCHES, 1))
+    MemoryLedger().reserve("analyse", size, what="its batches of fish", fix="Use a lower --effort.")
     program = restarting(subject.scenario, display, keeps_fish=True)
     tasks: dict[str, Callable[[Work], Any]] = {"lines": extinction.lines}
     if subject.scenario.environment.varies:
