@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ipmref.asked import require_year_effects, users_system, year_of_run
 from ipmref.course import Course
 from ipmref.errors import InputError, WrongType, require_whole
 from ipmref.held import hold
@@ -18,7 +19,7 @@ from ipmref.processes.survival import Survival
 from ipmref.processes.watch import Watch
 from ipmref.projection import mean_draws
 from ipmref.scenario.base import Array, suggest
-from ipmref.system import System, require_year_effects, users_system, year_of_run
+from ipmref.system import System
 from ipmref.year import Season
 
 
@@ -73,7 +74,7 @@ def kernels(
 def _as_projected(system: System, year: int, season: int) -> Season:
     """Totals, surveys and a quota's f are those of a projection in the mean environment."""
     has_quotas = any(harvest.quota for harvest in system.in_year(year).epoch.tables.harvest)
-    if not (system.reads_totals or has_quotas):
+    if not (system.reads_stock or has_quotas):
         return system.seasons(year)[season]
     if not 0 <= year < system.model.years:
         start = system.model.calendar_start

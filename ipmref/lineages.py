@@ -16,6 +16,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ipmref import broods
+from ipmref.asked import users_system
 from ipmref.errors import InputError, WrongType
 from ipmref.linear import LinearSeason, not_followed
 from ipmref.mesh import LengthMesh, expected_count
@@ -36,7 +37,7 @@ from ipmref.scenario.curves import Formula
 from ipmref.scenario.forms import Sample
 from ipmref.scenario.groups import GROUPS
 from ipmref.scenario.tables import stable_starts
-from ipmref.system import System, users_system
+from ipmref.system import System
 from ipmref.year import ORDER, Season
 
 _VALUES_PER_BATCH = 2_000_000

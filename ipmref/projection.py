@@ -12,6 +12,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ipmref.asked import users_system
 from ipmref.course import Course
 from ipmref.errors import InputError, WrongType
 from ipmref.ledger import Ledger
@@ -21,7 +22,7 @@ from ipmref.processes.capture import Capture
 from ipmref.processes.grid import Grid, total
 from ipmref.resolved import resolve
 from ipmref.scenario.base import Array
-from ipmref.system import System, users_system
+from ipmref.system import System
 
 _MOST_FISH = 1e200
 _VALUES_PER_BATCH = 200_000  # of the population, so that a batch stays in cache
@@ -120,7 +121,7 @@ def _as_batch(draws: Array) -> Array:
 def has_own_rates(model: Model) -> bool:
     """Say whether its environments differ in more than the factor on recruitment."""
     environment = model.environment
-    return bool(environment.sources) or (environment.varies and resolve(model).reads_totals)
+    return bool(environment.sources) or (environment.varies and resolve(model).reads_stock)
 
 
 def mean_draws(model: Model) -> Array:

@@ -49,7 +49,7 @@ def scaled(model: M, factor: float) -> M:
     Its IPM is the model's own times the factor, but for rounding counts to whole fish.
     """
     raw = model.to_dict()
-    if resolve(model).reads_totals:
+    if resolve(model).reads_stock:
         raw["area"] = model.area * factor
     for table in ("life", "override", "harvest"):
         raw[table] = _scaled(raw[table], (table,), factor)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
+from ipmref.asked import require_year_effects, users_system, year_of_run
 from ipmref.errors import require_whole
 from ipmref.held import hold, without_releases_or_watches
 from ipmref.linear import LinearSeason
@@ -20,7 +21,7 @@ from ipmref.scenario.base import Array
 from ipmref.scenario.forms import Series
 from ipmref.scenario.groups import WILD
 from ipmref.scenario.tables import stocked_at_start
-from ipmref.system import System, require_year_effects, users_system, year_of_run
+from ipmref.system import System
 
 _POWER_STEPS = 3000
 _ARNOLDI_STEPS = 300

@@ -180,7 +180,7 @@ class _Uncontrolled:
         before_any_survey = stock(epoch, {}) if epoch.reads.surveys else None
         plan = Plan(self.grid, epoch.given(0, before_any_survey), is_watched=False)
         seasons = plan.seasons(0)
-        if not Resolved(self.biology).reads_totals:
+        if not Resolved(self.biology).reads_stock:
             # The idle controls may read them, and would have each season built again in each year.
             seasons = [Season(season.processes) for season in seasons]
 

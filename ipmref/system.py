@@ -3,7 +3,6 @@
 `processes.grid` gives the layout of the arrays.
 """
 
-import warnings
 from collections.abc import Callable
 from concurrent.futures import CancelledError
 from copy import copy
@@ -13,10 +12,8 @@ from typing import Self
 import numpy as np
 
 from ipmref.batching import weather_can_be_batched
-from ipmref.errors import InputError, WrongType
 from ipmref.model import Model
 from ipmref.no_expectation import require_expectation
-from ipmref.notes.lengths import coarse_mesh
 from ipmref.plan import Plan
 from ipmref.processes import release
 from ipmref.processes.birthday import Birthday
@@ -41,7 +38,7 @@ class System:
         self.grid = Grid(self._resolved)
         self.groups = self.grid.groups
         self.shape = self.grid.shape
-        self.reads_totals = self._resolved.reads_totals
+        self.reads_stock = self._resolved.reads_stock
         self.epoch = at_initial_totals(self._resolved.in_year(0), 0, self.grid)
         self.is_stopped: Callable[[], bool] = lambda: False
         # Only the latest plan is kept, with the epoch, the bytes of the draws and any year it is for.
@@ -84,7 +81,7 @@ class System:
     @cached_property
     def can_batch(self) -> bool:
         """Whether sequences of environments can be projected together."""
-        differ_in_rates = self.model.environment.sources or self.reads_totals
+        differ_in_rates = self.model.environment.sources or self.reads_stock
         return not differ_in_rates or weather_can_be_batched(self._resolved)
 
     @cached_property
@@ -124,32 +121,3 @@ def _differs_by_year(epoch: Epoch) -> bool:
     routes = (*tables.move, *tables.disperse, *tables.settle)
     are_timed = any(entry.first_year or entry.last_year is not None for entry in routes)
     return epoch.reads.year or are_timed
-
-
-def year_of_run(model: Model, year: int) -> int:
-    """Return a user's year as counted from 0. Year 0 is the start, whatever the calendar."""
-    start = model.calendar_start
-    if year < 0:
-        raise InputError("year must be 0 or more.")
-    if 0 < year < start:
-        raise InputError(f"year is {year}, before calendar_start. Give {start} or later.")
-    return year - start if year > 0 else year
-
-
-def require_year_effects(model: Model, year: int) -> None:
-    table = model.environment.year_effects
-    if table and not table.resample and not 0 <= year < table.rows:
-        start = model.calendar_start
-        raise InputError(
-            f"year is {year + start}. The year effects are those of {start} to {start + table.rows - 1}."
-        )
-
-
-def users_system(model: Model) -> System:
-    """Return the system of what a user passed in, with a warning if its mesh is too coarse."""
-    if not isinstance(model, Model):
-        raise WrongType("This needs a scenario. Read one with ibmcarp.load(name_or_path).")
-    system = System(model)
-    for note in coarse_mesh(system.epoch):
-        warnings.warn(str(note), stacklevel=3)
-    return system

@@ -128,7 +128,7 @@ def when_rare(system: System, year: int, draws: Array) -> Rare:
             break
         occupied = reached
     rare = _as_rare(occupied, year)
-    if system.reads_totals and occupied.any():
+    if system.reads_stock and occupied.any():
         return _with_a_limit(system, rare, draws)
     return rare
 

@@ -5,7 +5,7 @@ import numpy as np
 from ibmcarp.checking.statistics import TINY, Mask
 from ipmref.scenario import Array
 
-NEGLIGIBLE = 0.01  # fish. The error in a smaller count is judged as a share of this.
+LEAST_JUDGED = 0.01  # fish. The error in a smaller count is judged as a share of this.
 
 
 def relative_gaps(counts: Array, truth: Array) -> Array:
@@ -18,10 +18,10 @@ def relative_gaps(counts: Array, truth: Array) -> Array:
 def judged_size(counts: Array) -> Array:
     """Return what an error in each count is taken as a share of.
 
-    It is the count itself, but no less than NEGLIGIBLE, or than the census's total if that is less.
+    It is the count itself, but no less than LEAST_JUDGED, or than the census's total if that is less.
     """
     total = counts.sum(axis=(1, 2), keepdims=True)
-    least = np.minimum(total, NEGLIGIBLE)
+    least = np.minimum(total, LEAST_JUDGED)
     return np.maximum(counts, least).clip(TINY)
 
 

@@ -28,7 +28,7 @@ def require_memory(scenario: Scenario, threads: int, *, has_kernel: bool) -> Non
 
     laws = {life.growth_law for life in resolved.lives("grow")}
     kernels = sum(stages if "age" in names_in_law(law) else 1 for law in laws)
-    if resolved.reads_totals or scenario.environment.sources:
+    if resolved.reads_stock or scenario.environment.sources:
         kernels = max(kernels, min(scenario.years * len(laws), _KEPT_KERNELS))
     on_mesh = (kernels + _WORKING_KERNELS) * points**2
     on_mesh += (_WORKING_STATES + 4 * threads) * cells * stages * points

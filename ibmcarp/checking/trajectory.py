@@ -95,7 +95,7 @@ def without_sparse_spawning(model: Model, draws: Array, *, or_clumped: bool = Fa
                 moved = season.until(processes.crowding.Crowding, course.fish, row[:1]).fish
                 sparse |= _has_few_males(moved, season[processes.mating.Sires])
                 sparse |= _has_few_mothers_under_density(moved, crowding, is_mother)
-                if system.reads_totals:
+                if system.reads_stock:
                     sparse |= moved[:, is_mother].sum(axis=(1, 2, 3)) < FEW_PARENTS
                 if or_clumped:
                     sparse |= _has_few_spawners(moved, spawning)

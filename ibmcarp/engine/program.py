@@ -13,11 +13,12 @@ from ibmcarp.engine.core.curves import Curve, can_need_formula
 from ibmcarp.engine.core.demands import Watched
 from ibmcarp.engine.core.fish import Node, Population, Tile
 from ibmcarp.engine.core.laws import Law
+from ibmcarp.engine.core.layout import ArrayBlock, RecordBlock
 from ibmcarp.engine.core.loop import Plan, PlannedStep, Scope
-from ibmcarp.engine.core.packing import ArrayBlock, RecordBlock, drawn, noted
 from ibmcarp.engine.core.records import NONE, Bytes, Column, Record, array_of, dtype_of
 from ibmcarp.engine.core.slots import Slot
 from ibmcarp.engine.core.steps import Setting, Step, Wanted
+from ibmcarp.engine.core.varied import drawn, noted
 from ibmcarp.engine.processes.weather import effects_on
 from ipmref.resolved import FOR_EVER, Epoch, Resolved, Years, resolve
 from ipmref.scenario import GROUPS, Genetics, Tables

@@ -158,9 +158,8 @@ def _extreme_rows(sets_of_columns: Iterable[list[int]], parameters: Array) -> li
     return sorted(rows)
 
 
-def parameters_table(scenario: Model, parameters: Array, axis: str = "replicate") -> pd.DataFrame:
+def parameters_table(scenario: Model, parameters: Array) -> pd.DataFrame:
     keys = [number.name for number in resolve(scenario).drawn]
-    axes: dict[str, range | list[str]] = {axis: range(len(parameters)), "key": keys}
-    columns = grid(**axes)
+    columns = grid(replicate=range(len(parameters)), key=keys)
     columns["value"] = parameters.ravel()
     return pd.DataFrame(columns)

@@ -41,7 +41,6 @@ from ipmref import Model
 from ipmref.resolved import resolve
 from ipmref.scenario import stable_starts
 
-MOST_REPLICATES = 999_999_999  # The files of streamed tables are named with nine digits.
 SIZE_CLASSES = 50
 
 _CHUNKS_PER_THREAD = 16

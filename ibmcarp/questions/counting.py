@@ -196,7 +196,7 @@ class Counted:
                 f"With a capacity or a quota, the IPM cannot tell {KINDS[self.of]} from the others. "
                 "Only the individuals can (--engine individuals)."
             )
-        if resolved.reads_totals:
+        if resolved.reads_stock:
             raise NoExpectation(
                 f"Where formulas read totals or surveys, the IPM cannot tell {KINDS[self.of]} from the others. "
                 "Only the individuals can (--engine individuals)."

@@ -24,7 +24,7 @@ from ibmcarp.ensemble.memory import MemoryLedger
 from ibmcarp.ensemble.parameters import draw_parameters
 from ibmcarp.ensemble.progress import Display
 from ibmcarp.ensemble.projecting import for_each_batch
-from ibmcarp.ensemble.replicates import MOST_REPLICATES, Replicates
+from ibmcarp.ensemble.replicates import Replicates
 from ibmcarp.errors import InputError, WrongType, warn_of
 from ibmcarp.formats.swaps import names_files
 from ibmcarp.questions.counting import Counted
@@ -33,6 +33,7 @@ from ibmcarp.questions.programme import Programme, Recorder, Series, expected_pr
 from ibmcarp.questions.variants import Notes, changed, in_the_variant
 from ibmcarp.results import Destination, Publisher, Result, new_result
 from ibmcarp.scenario import Scenario, require_scenario
+from ibmcarp.store.files import MOST_REPLICATES
 from ipmref import Model
 from ipmref.internal import System, mean_draws, smoothed
 from ipmref.notes import splits_measured_fish

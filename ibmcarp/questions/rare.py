@@ -31,9 +31,9 @@ from ibmcarp.ensemble.replicates import Replicates
 from ibmcarp.ensemble.stable import start_is_drawn
 from ibmcarp.ensemble.workers import run_all
 from ibmcarp.errors import InputError
+from ibmcarp.questions.events import chance_words, checked_event, checked_threshold
 from ibmcarp.questions.experiment import Common, Experiment
 from ibmcarp.questions.intervals import Estimate, t95
-from ibmcarp.questions.measures import chance_words, checked_event, checked_threshold
 from ibmcarp.questions.nearness import Guide, nearness_to
 from ibmcarp.results import Result
 from ibmcarp.scenario import Scenario

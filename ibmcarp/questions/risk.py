@@ -15,10 +15,8 @@ from ibmcarp.errors import InputError, RunStopped, TooManyFish
 from ibmcarp.questions.counting import last_control_change
 from ibmcarp.questions.counts import Counts, together
 from ibmcarp.questions.doubt import checked_draws, doubt
-from ibmcarp.questions.experiment import Common, Experiment, replicate_count
-from ibmcarp.questions.intervals import Estimate, Mask, Z
-from ibmcarp.questions.measures import (
-    MOST_FISH,
+from ibmcarp.questions.events import (
+    LARGEST_COUNT,
     chance_words,
     checked_event,
     checked_threshold,
@@ -26,6 +24,8 @@ from ibmcarp.questions.measures import (
     left_words,
     lost_words,
 )
+from ibmcarp.questions.experiment import Common, Experiment, replicate_count
+from ibmcarp.questions.intervals import Estimate, Mask, Z
 from ibmcarp.questions.programme import Series
 from ibmcarp.questions.stopping import has_rules, rules_words, stopping_of, stopping_words
 from ibmcarp.questions.viability import Viability, risk_by_year, risk_tables, viability_of
@@ -74,7 +74,7 @@ def risk(
     if precision is not None:
         precision = options.real("precision", precision, 1e-4, 1)
     if ceiling is not None:
-        ceiling = options.whole("ceiling", ceiling, threshold + 1, MOST_FISH)
+        ceiling = options.whole("ceiling", ceiling, threshold + 1, LARGEST_COUNT)
     event = checked_event(event)
     draws = checked_draws(experiment.scenario, draws)
     settings: dict[str, object] = {

@@ -10,10 +10,11 @@ from ibmcarp.argument_types import typed
 from ibmcarp.errors import InputError
 from ibmcarp.questions.analysis.as_measure import LAMBDA, take_year
 from ibmcarp.questions.elasticity import local_effects
+from ibmcarp.questions.events import checked_threshold
 from ibmcarp.questions.experiment import Common, Experiment, engines, replicate_count
 from ibmcarp.questions.indices import global_effects
 from ibmcarp.questions.measurable import require_measurable, take_discount
-from ibmcarp.questions.measures import checked_measures, checked_threshold, distinct_names
+from ibmcarp.questions.measures import checked_measures, distinct_names
 from ibmcarp.questions.response import Response
 from ibmcarp.results import Result
 from ibmcarp.scenario import Scenario

@@ -1,4 +1,4 @@
-"""`simulate`: from a scenario to its result."""
+"""`simulate` and `project`: from a scenario to its result."""
 
 import os
 from collections.abc import Callable, Iterable, Mapping
@@ -15,8 +15,9 @@ from ibmcarp.ensemble.expectation import expected_names, expected_tables, length
 from ibmcarp.ensemble.extra_tables import ExtraTables
 from ibmcarp.ensemble.parameters import parameters_table
 from ibmcarp.ensemble.progress import Display
-from ibmcarp.ensemble.replicates import MOST_REPLICATES, Ensemble
+from ibmcarp.ensemble.replicates import Ensemble
 from ibmcarp.errors import InputError, warn_of
+from ibmcarp.questions.experiment import replicate_count
 from ibmcarp.questions.summaries import FAULTS_OF_THE_IPM, control_summary, ipm_summary, run_summary
 from ibmcarp.results import Destination, Result, new_result
 from ibmcarp.scenario import Scenario, require_scenario
@@ -80,7 +81,7 @@ def simulate(
     """
     scenario = require_scenario(scenario)
     destination = Destination(out, force, resume)
-    replicates = options.whole("replicates", replicates, 1, MOST_REPLICATES)
+    replicates = replicate_count(replicates)
     seed = destination.seed(seed)
     threads = options.threads_or_all(threads)
     max_fish = options.fish_limit(max_fish, scenario)

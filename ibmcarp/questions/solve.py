@@ -10,6 +10,7 @@ from ibmcarp import defaults, options
 from ibmcarp.argument_types import typed
 from ibmcarp.describing.names import key_words, setting_words
 from ibmcarp.errors import InputError
+from ibmcarp.questions.events import checked_threshold
 from ibmcarp.questions.experiment import Common, Experiment, engines, replicate_count
 from ibmcarp.questions.intervals import Formatter
 from ibmcarp.questions.measurable import require_measurable, take_discount
@@ -17,7 +18,6 @@ from ibmcarp.questions.measures import (
     TIMES,
     Outcome,
     checked_measures,
-    checked_threshold,
     checked_variant,
     measure_words,
     outlasting_words,

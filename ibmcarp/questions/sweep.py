@@ -22,15 +22,14 @@ from ibmcarp.questions.decisions import (
     decision_table,
     unbeaten_words,
 )
+from ibmcarp.questions.events import at_or_below, checked_threshold
 from ibmcarp.questions.experiment import Common, Experiment, engines, replicate_count
 from ibmcarp.questions.intervals import exactly, mean_of, together_words, wilson
 from ibmcarp.questions.measurable import require_measurable, take_discount
 from ibmcarp.questions.measures import (
     TIMES,
     Outcome,
-    at_or_below,
     checked_measures,
-    checked_threshold,
     checked_variant,
     measure_words,
 )

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ibmcarp.questions.counts import Counts
+from ibmcarp.questions.events import first_census, has_happened
 from ibmcarp.questions.intervals import (
     Estimate,
     Mask,
@@ -19,7 +20,6 @@ from ibmcarp.questions.intervals import (
     mean_of,
     wilson,
 )
-from ibmcarp.questions.measures import first_census, has_happened
 from ibmcarp.scenario import Scenario
 from ibmcarp.store.tables import grid, stacked
 from ipmref.scenario import Array

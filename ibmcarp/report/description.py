@@ -78,7 +78,7 @@ def kernel(
     for home, share in kernels.settling.items():
         of_home = kernels if home == node else kernels_in(node=home)
         recruit_length += share * of_home.recruit_length.reshape(points, -1)
-    recruitment = "Recruitment" if resolve(scenario).reads_totals else "Uncrowded recruitment"
+    recruitment = "Recruitment" if resolve(scenario).reads_stock else "Uncrowded recruitment"
     matrices = {
         "Survival and growth": kernels.growth * kernels.survival,
         recruitment: recruit_length * kernels.fecundity,
@@ -111,7 +111,7 @@ def kernel(
             title += f", season {literal(season)}"
         if "age" in written.reads.names:
             title += f", age {age}"
-        if resolve(scenario).reads_totals:
+        if resolve(scenario).reads_stock:
             title += ", at the totals of the start"
         explain(
             axes[0],

@@ -12,7 +12,7 @@ from ibmcarp.argument_types import typed
 from ibmcarp.errors import InputError
 from ibmcarp.formats.writing import write_bytes
 from ibmcarp.scenario import Scenario
-from ibmcarp.store.files import LAST_REPLICATE, as_path
+from ibmcarp.store.files import MOST_REPLICATES, as_path
 from ibmcarp.store.stored import Tables, read_into, rows_where
 from ipmref.resolved import resolve
 from ipmref.scenario import GENOTYPE_OF, GROUPS, SEX_OF, suggest
@@ -37,7 +37,7 @@ def export_captures(
     """
     result = read_into(Tables, folder)
     target = as_path(out)
-    replicate = options.whole("replicate", replicate, 0, LAST_REPLICATE)
+    replicate = options.whole("replicate", replicate, 0, MOST_REPLICATES)
     if not format:
         format = "mark" if target.suffix.lower() == ".inp" else "rmark"
     if format not in FORMATS:

@@ -86,7 +86,7 @@ STREAMED_TABLES = (
     "capture_histories",
     "genotypes",
 )
-LAST_REPLICATE = 999_999_999  # A part's name has nine digits.
+MOST_REPLICATES = 999_999_999  # A part's name has nine digits.
 _PART = "part-" + "[0-9]" * 9 + ".parquet"
 
 

@@ -15,7 +15,7 @@ from ibmcarp.argument_types import typed
 from ibmcarp.errors import InputError
 from ibmcarp.formats.genes.writers import WRITERS, Sample
 from ibmcarp.formats.writing import write_bytes
-from ibmcarp.store.files import LAST_REPLICATE, as_path
+from ibmcarp.store.files import MOST_REPLICATES, as_path
 from ibmcarp.store.stored import Tables, read_into, rows_where
 from ipmref.scenario import suggest
 
@@ -44,7 +44,7 @@ def export_genotypes(
     """
     result = read_into(Tables, folder)
     scenario = result.scenario
-    replicate = options.whole("replicate", replicate, 0, LAST_REPLICATE)
+    replicate = options.whole("replicate", replicate, 0, MOST_REPLICATES)
     if format not in WRITERS:
         raise InputError(f'format is "{format}". {suggest(format, WRITERS)}')
     if "genotypes" not in result.tables or not scenario.genetics:

@@ -75,7 +75,7 @@ def idle_names(resolved: Resolved) -> Iterator[Fault]:
     for name, total in tables.totals.items():
         if name in read and not any(selects(total.group, group) for group in resolved.groups):
             yield Fault(("totals", name), "is always 0: it counts no group that can occur.")
-    if tables.area != 1 and not resolved.reads_totals:
+    if tables.area != 1 and not resolved.reads_stock:
         yield Fault(("area",), "has no effect: no formula reads a total.")
     if tables.length.recruit_eviction != "truncate" and not season_names(tables, "spawn"):
         problem = 'has no effect: no season has the process "spawn".'

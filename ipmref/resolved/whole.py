@@ -229,7 +229,7 @@ class Resolved:
         return max(self._ages_named(), default=None)
 
     @cached_property
-    def reads_totals(self) -> bool:
+    def reads_stock(self) -> bool:
         """Whether a formula makes fish depend on each other, in any year. It can be through a survey."""
         return any(epoch.reads.stock for epoch in self.epochs)
 

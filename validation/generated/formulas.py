@@ -35,7 +35,7 @@ class _Rewriter:
         self.keys = keys
         self.draw = Values(f"formulas {seed}")
         self.is_negative = self.draw.often(0.15)
-        self.reads_totals = self.draw.often(0.5)
+        self.reads_stock = self.draw.often(0.5)
         self.lives = [keys["life"], *keys["override"]]
 
     def rewritten(self) -> Keys:
@@ -86,7 +86,7 @@ class _Rewriter:
     def _unit(self, *, of_fish: bool = True, of_totals: bool = True) -> str:
         """Return a formula that lies from 0 to 1."""
         choices = list(_OF_THE_YEAR)
-        if of_totals and self.reads_totals:
+        if of_totals and self.reads_stock:
             choices += _OF_TOTALS
         if of_fish:
             choices += _OF_LENGTH

@@ -135,7 +135,7 @@ class _Rewriter:
         start |= draw.optional(0.3, node=draw.some(self.keys["nodes"]))
         initial = [*self.keys["initial"], start]
         resolved = resolve(Scenario(**self.keys | {"initial": initial}))
-        if resolved.reads_totals:  # Each search could take a minute.
+        if resolved.reads_stock:  # Each search could take a minute.
             return
         try:
             stable_fish(resolved, Grid(resolved))

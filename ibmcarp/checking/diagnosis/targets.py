@@ -82,7 +82,7 @@ class Target(ABC):
         seasons = len(system.model.season)
         yearly = seasons * (_OVERHEAD + batch * math.prod(system.shape) * points)
         kernels = _KERNEL_COST * points**2 * system.grid.ages
-        if system.reads_totals:
+        if system.reads_stock:
             kernels *= years
         return years * yearly + kernels
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from ibmcarp.checking.gaps import NEGLIGIBLE
+from ibmcarp.checking.gaps import LEAST_JUDGED
 from ipmref.internal import Grid
 from ipmref.scenario import Array
 
@@ -57,7 +57,7 @@ def floors(ours: Array, grid: Grid) -> Array:
     states = len(ours) // nodes
     most_sent = ours.reshape(nodes, states, nodes, states).sum(axis=1).max(axis=-1)  # [to, from]
     np.fill_diagonal(most_sent, 1)
-    by_route = NEGLIGIBLE * most_sent.clip(_RAREST_ROUTE, 1)
+    by_route = LEAST_JUDGED * most_sent.clip(_RAREST_ROUTE, 1)
     return by_route.repeat(grid.stages, axis=0).repeat(states, axis=1)[:, None]
 
 
@@ -95,14 +95,14 @@ class Comparison:
         value_gap -= value_gap.clip(-allowed, allowed)
 
         return Gaps(
-            mass=mass_gap / our_mass.clip(NEGLIGIBLE),
-            value=value_gap / our_value.clip(NEGLIGIBLE),
+            mass=mass_gap / our_mass.clip(LEAST_JUDGED),
+            value=value_gap / our_value.clip(LEAST_JUDGED),
             shape=self._of_tails(slice(None)).max(axis=(0, 1, 2)),
         )
 
     def most_moved(self) -> Array:
         """Return the greatest share of each column that is allowed to be in the next cell."""
-        return np.abs(self._moved).max(axis=(0, 1)) / self._ours.sum(axis=0).clip(NEGLIGIBLE)
+        return np.abs(self._moved).max(axis=(0, 1)) / self._ours.sum(axis=0).clip(LEAST_JUDGED)
 
     def worst_tail(self, column: int) -> Tail:
         """Of the tails that are nearly as far off as any, take that which is off by the most fish."""

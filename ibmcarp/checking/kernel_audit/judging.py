@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ibmcarp.checking.findings import ALPHA, Row
-from ibmcarp.checking.gaps import NEGLIGIBLE
+from ibmcarp.checking.gaps import LEAST_JUDGED
 from ibmcarp.checking.kernel_audit.fates import Fates, fates
 from ibmcarp.checking.kernel_audit.gaps import Comparison, Gaps
 from ibmcarp.checking.kernel_audit.ours import (
@@ -60,7 +60,7 @@ def kernel(study: Study, theirs: TheirKernel, density: Density, possible: list[D
     words = Words(study, system.grid, comparison, gaps)
     if statistic <= 1:
         seen = smallest_seen(limit, real.standard_error, real.allowance) / real.mass.clip(
-            NEGLIGIBLE
+            LEAST_JUDGED
         )
         message = words.agreement(theirs.name, is_reached, np.nanmedian(seen[is_reached]))
     else:
@@ -86,10 +86,10 @@ def densities(study: Study, theirs: TheirKernel) -> list[Density]:
     masses = {}
     for density in DENSITIES:
         yearly = yearly_at(system, density)
-        masses[density] = yearly.k_transposed(np.ones(yearly.shape)).ravel() + NEGLIGIBLE
+        masses[density] = yearly.k_transposed(np.ones(yearly.shape)).ravel() + LEAST_JUDGED
     if np.allclose(masses["rare"], masses["initial"], rtol=study.tolerance / 100, atol=0):
         return ["rare"]
-    their_mass = theirs.matrix.sum(axis=0) + NEGLIGIBLE
+    their_mass = theirs.matrix.sum(axis=0) + LEAST_JUDGED
     return sorted(masses, key=lambda density: np.abs(np.log(their_mass / masses[density])).sum())
 
 
@@ -148,7 +148,7 @@ def _scores(
     A mean length is allowed half a cell for each season, and the tolerance as a share of the range.
     """
     mass = theirs.sum(axis=0)
-    allowed = study.tolerance * real.mass.clip(NEGLIGIBLE) + real.allowance
+    allowed = study.tolerance * real.mass.clip(LEAST_JUDGED) + real.allowance
     by_mass = (np.abs(mass - real.mass) - allowed) / real.standard_error.clip(TINY)
 
     span = lengths.max() - lengths.min()

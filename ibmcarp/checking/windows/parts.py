@@ -152,7 +152,7 @@ def _without_parents(way: held.Passage, before: Mask, after: Mask) -> held.Passa
     )
 
 
-def densities(expected: Expectation, layout: Layout, precision: float, budget: float) -> Array:
+def times_over(expected: Expectation, layout: Layout, precision: float, budget: float) -> Array:
     """Return how many times over each part is simulated, in all the replicates together.
 
     A part that brings the share p of a count of N fish, in jumps of J, is simulated

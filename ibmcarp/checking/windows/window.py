@@ -9,7 +9,7 @@ from ibmcarp.checking.projections import DRAWN
 from ibmcarp.checking.statistics import TINY, standard_error
 from ibmcarp.checking.study import MOST_AT_ONCE, Study
 from ibmcarp.checking.windows.measures import Layout, Measures
-from ibmcarp.checking.windows.parts import Expectation, Part, densities, expectation, parts_of
+from ibmcarp.checking.windows.parts import Expectation, Part, expectation, parts_of, times_over
 from ibmcarp.engine.core.records import Column
 from ibmcarp.ensemble.binning import bins_of
 from ibmcarp.ensemble.restarts import NEVER, Bins, Restarts, starts, with_controls
@@ -91,28 +91,28 @@ class Planner:
         if not parts:  # With no fish and no release, one empty part stands for the year.
             parts = [Part(np.zeros(fish.shape, np.bool_), first_season=0)]
         expected = expectation(seasons, measures, fish, parts)
-        density = self._densities(parts, expected)
-        weights = np.divide(1, density, out=np.zeros_like(density), where=density > 0)
+        times = self._times_over(parts, expected)
+        weights = np.divide(1, times, out=np.zeros_like(times), where=times > 0)
 
-        begun = begun_as(parts, expected, density, system.grid.mesh.width)
+        begun = begun_as(parts, expected, times, system.grid.mesh.width)
 
-        allowance = unseen(expected, density) + _ROUNDING * size
+        allowance = unseen(expected, times) + _ROUNDING * size
         allowance += _MESH_MARGIN * np.abs(stepped - self._on_half_fine(year, draws, fish, seen))
         allowance += self._within_cells(size)
         bins = _bins(system, fish, parts)
         felt = with_controls(self.layout.felt(stepped), system.model, passages)
         return Window(year, draws, bins, begun, weights, felt, ipm, size, allowance)
 
-    def _densities(self, parts: list[Part], expected: Expectation) -> Array:
+    def _times_over(self, parts: list[Part], expected: Expectation) -> Array:
         """Return how many times over each part is simulated in a replicate, which is 0 if it is not."""
         budget = min(self._budget, REPLICATES * MOST_AT_ONCE)
-        density = densities(expected, self.layout, self._precision, budget) / REPLICATES
-        density[expected.work <= TINY] = 0
+        times = times_over(expected, self.layout, self._precision, budget) / REPLICATES
+        times[expected.work <= TINY] = 0
         if parts[-1].is_released:
             work = expected.work[-1]
             is_affordable = work < MOST_AT_ONCE and work * REPLICATES < _DEAREST_RELEASE * budget
-            density[-1] = np.ceil(min(density[-1], MOST_AT_ONCE)) if is_affordable else 0
-        return density
+            times[-1] = np.ceil(min(times[-1], MOST_AT_ONCE)) if is_affordable else 0
+        return times
 
     def _on_half_fine(self, year: int, draws: Array, fish: Array, seen: Seen) -> Array:
         """Return the measures of the same year, from the same fish on half the points."""
@@ -133,20 +133,20 @@ class Planner:
         return allowance
 
 
-def begun_as(parts: list[Part], expected: Expectation, density: Array, width: float) -> Column:
+def begun_as(parts: list[Part], expected: Expectation, times: Array, width: float) -> Column:
     """Return a `Start` for each part, to simulate it so many times over, from bins of this width."""
     begun = starts(np.arange(len(parts)), width)
-    begun["multiple"] = density / expected.recruit_share
-    begun["releases"] = np.where([part.is_released for part in parts], density, 0)
+    begun["multiple"] = times / expected.recruit_share
+    begun["releases"] = np.where([part.is_released for part in parts], times, 0)
     begun["first_season"] = [part.first_season for part in parts]
     begun["recruit_share"] = expected.recruit_share
     begun["recruits_alone"] = [part.recruits_alone for part in parts]
     return begun
 
 
-def unseen(expected: Expectation, density: Array) -> Array:
+def unseen(expected: Expectation, times: Array) -> Array:
     """Allow for each part's events being too few for Student's t: for 20 of them, or all it brings."""
-    simulated = (REPLICATES * density).clip(TINY)[:, None]
+    simulated = (REPLICATES * times).clip(TINY)[:, None]
     return np.minimum(expected.size, _UNSEEN_EVENTS * expected.jump / simulated).sum(axis=0)
 
 

@@ -1,5 +1,5 @@
 """Teaching Numba to read records, codes and slots. Only this module, `calls`, `instructions`,
-`lanes`, `pipeline` and `jit` use its low-level API.
+`lanes`, `pipeline`, `cache` and `jit` use its low-level API.
 
 In compiled code a record is a view of three words: the directory of its `Memory`, its own address,
 and for a sequence the count. So it is cheap to pass, and a step's type does not depend on the

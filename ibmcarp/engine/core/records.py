@@ -2,7 +2,7 @@
 
 A process declares its rules as a `Record`, and fills one in as it would a dataclass. A field can be
 a number, a flag, a `Code`, another record, a sequence of records or of numbers, or an array.
-Properties are compiled too. `packing` lays records out in memory, and `lowering` reads them there.
+Properties are compiled too. `layout` puts records in memory, and `lowering` reads them there.
 """
 
 from collections.abc import Callable, Mapping, Sequence

@@ -127,7 +127,7 @@ def single(name: str, record: type[R]) -> RecordSlot[R]:
     return RecordSlot(name, record, lambda room: (1,))
 
 
-# What `packing` makes of the rules: their records, and the arrays that those refer to.
+# What `layout` makes of the rules: their records, and the arrays that those refer to.
 PLAN_RECORDS = ArraySlot("plan_records", np.uint8, 1)
 PLAN_ARRAYS = ArraySlot("plan_arrays", np.uint8, 1)
 

@@ -21,9 +21,9 @@ import numpy as np
 from ibmcarp.engine.core.curves import Curve, number_of, planned_curve
 from ibmcarp.engine.core.demands import Demand, Watched, Whom
 from ibmcarp.engine.core.fish import GROUPS_PER_NODE, OLDEST, POPULATION
-from ibmcarp.engine.core.packing import Varied
 from ibmcarp.engine.core.records import Record
 from ibmcarp.engine.core.slots import Slot
+from ibmcarp.engine.core.varied import Varied
 from ipmref import scenario
 from ipmref.resolved import FOR_EVER, Cell, Epoch, Rates, all_totals, selects, survey_names
 

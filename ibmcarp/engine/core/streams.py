@@ -1,7 +1,7 @@
 """Counter-based random numbers: every draw is a hash of a stream's key and a position.
 
-Keys branch from the seed by replicate, year, season, process and shoal. A key is used either to
-branch or to draw, never for both. The hash is SplitMix64 (Steele, Lea and Flood 2014).
+Keys branch from the seed by replicate, year, season, process and shoal.
+The hash is SplitMix64 (Steele, Lea and Flood 2014).
 """
 
 import numpy as np

@@ -6,9 +6,9 @@ import numpy as np
 
 from ibmcarp.engine.core.formulas import Formula, Instruction
 from ibmcarp.engine.core.operations import Op, operate
-from ibmcarp.engine.core.packing import Varied, derived
 from ibmcarp.engine.core.records import Doubles
 from ibmcarp.engine.core.shapes import is_of_fish
+from ibmcarp.engine.core.varied import Varied, derived
 from ipmref.scenario import Lines, Lookup, Operation, Tree, branches, names_in, operation
 
 _COMPARISONS = ("less", "at_most", "equal")

@@ -1,4 +1,4 @@
-"""Named operations on a tile's values. Each is one loop without branches, which vectorises."""
+"""Named operations on a tile's values. Most are one loop without branches, which vectorises."""
 
 import numpy as np
 from numpy import float32 as f32

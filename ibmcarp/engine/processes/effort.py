@@ -17,9 +17,9 @@ from ibmcarp.engine.core.jit import inlined
 from ibmcarp.engine.core.records import NONE, Record, dtype_of
 from ibmcarp.engine.core.slots import ArraySlot, Slot
 from ibmcarp.engine.core.steps import Setting, Step, Years
-from ibmcarp.engine.processes import release
 from ibmcarp.engine.processes.movement import has_moves
 from ibmcarp.engine.processes.quota import QUOTA_F
+from ibmcarp.engine.processes.stockings import Stocking, stockings_of, stocks_fish
 
 
 class Effort(Record):
@@ -56,7 +56,7 @@ def _effort(population: Population, node: int) -> Effort:
     return EFFORT.of(population)[population.row, population.year, node]
 
 
-def enter_releases(population: Population, stockings: Sequence[release.Stocking]) -> None:
+def enter_releases(population: Population, stockings: Sequence[Stocking]) -> None:
     for stocking in stockings:
         effort = _effort(population, population.shoals[stocking.shoal].node)
         count = stocking.count_now
@@ -106,8 +106,8 @@ def plan(setting: Setting) -> list[Step]:
     steps = []
     if not has_moves(setting):
         steps += _barriers(setting)
-    if release.stocks_fish(setting):
-        steps.append(Step(enter_releases, release.stockings_of(setting)))
+    if stocks_fish(setting):
+        steps.append(Step(enter_releases, stockings_of(setting)))
     if charges := list(_charges(setting)):
         steps.append(Step(enter_charges, charges))
     return steps

@@ -27,7 +27,7 @@ from ibmcarp.engine.core.steps import Setting, Step
 from ibmcarp.engine.core.streams import Key, bits, branch, stream_number, stream_of, uniform
 from ibmcarp.engine.core.vectors import fill, first_reaching
 from ibmcarp.engine.processes.genome import UNKNOWN, Genome, genome_of
-from ibmcarp.engine.processes.release import (
+from ibmcarp.engine.processes.stockings import (
     Stocking,
     next_stocked,
     rewind,

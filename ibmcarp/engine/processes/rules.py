@@ -18,10 +18,10 @@ from ibmcarp.engine.core.demands import Whom
 from ibmcarp.engine.core.fish import Population
 from ibmcarp.engine.core.formulas import TOTALS
 from ibmcarp.engine.core.jit import kernel
-from ibmcarp.engine.core.packing import drawn
 from ibmcarp.engine.core.records import Code, Flags, Record, dtype_of
 from ibmcarp.engine.core.slots import ArraySlot, Slot
 from ibmcarp.engine.core.steps import Setting, Years
+from ibmcarp.engine.core.varied import drawn
 from ibmcarp.engine.processes import survey
 from ipmref.resolved import TABLES_WITH_STRENGTH, rules_that_read_surveys, years_with_strength
 

@@ -9,10 +9,10 @@ from ibmcarp.engine.core.calls import new_singles
 from ibmcarp.engine.core.curves import Curve, evaluate
 from ibmcarp.engine.core.fish import Fate, Tile
 from ibmcarp.engine.core.lanes import lanes
-from ibmcarp.engine.core.packing import Varied
 from ibmcarp.engine.core.records import Record
 from ibmcarp.engine.core.steps import Setting, Step
 from ibmcarp.engine.core.streams import shoal_stream, stream_number
+from ibmcarp.engine.core.varied import Varied
 from ibmcarp.engine.core.vectors import fill, take_each
 from ibmcarp.engine.processes.fecundity import Fecundity, fecundity_of, zero_if_immature
 from ibmcarp.engine.processes.spawning import choose_spawners

@@ -16,7 +16,8 @@ from ibmcarp.engine.core.jit import kernel
 from ibmcarp.engine.core.records import Record
 from ibmcarp.engine.core.steps import Setting, Step
 from ibmcarp.engine.core.streams import Key, stream_number, stream_of, uniform
-from ibmcarp.engine.processes.release import (
+from ibmcarp.engine.processes.selection import selected_curves
+from ibmcarp.engine.processes.stockings import (
     Stocking,
     as_written,
     next_stocked,
@@ -24,7 +25,6 @@ from ibmcarp.engine.processes.release import (
     stockings_of,
     stocks_fish,
 )
-from ibmcarp.engine.processes.selection import selected_curves
 from ipmref import scenario
 from ipmref.resolved import Cell, chance_when_stocked, is_mature_for_certain, spawning_follows
 

@@ -7,7 +7,7 @@ from ibmcarp.engine.core.jit import inlined
 from ibmcarp.engine.core.records import NONE
 from ibmcarp.engine.core.steps import Setting, Step
 from ibmcarp.engine.processes.parents import FATHER, MOTHER
-from ibmcarp.engine.processes.release import (
+from ibmcarp.engine.processes.stockings import (
     Stocking,
     next_stocked,
     rewind,

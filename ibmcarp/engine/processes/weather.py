@@ -18,12 +18,13 @@ import numpy as np
 
 from ibmcarp.engine.core.fish import Population
 from ibmcarp.engine.core.jit import inlined, kernel
+from ibmcarp.engine.core.layout import VariedAt
 from ibmcarp.engine.core.loop import CURSOR, PLANS
 from ibmcarp.engine.core.operations import compiled_operate
-from ibmcarp.engine.core.packing import Derived, Varied, VariedAt
 from ibmcarp.engine.core.records import Code, Column, Record, array_of
 from ibmcarp.engine.core.slots import ArraySlot, RecordSlot
 from ibmcarp.engine.core.steps import Setting, Step
+from ibmcarp.engine.core.varied import Derived, Varied
 
 
 class EffectKind(Code):

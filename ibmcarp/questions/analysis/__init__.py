@@ -15,5 +15,7 @@ The modules are:
     surfaces      the kernels, with their sensitivities and elasticities
     summary       the answer in words
     classes       the classes of length in which the two engines are compared
+    enough_lives  whether the lives that were followed are enough for an interval
+    in_brief      lambda in words, for `show`
     as_measure    lambda for `sweep` and `sensitivity`
 """

@@ -34,7 +34,7 @@ def _on_breeding(subject: Subject) -> Iterator[str]:
             "that will never breed, and does not answer to recruitment. Those that can breed decline "
             "faster."
         )
-    elif subject.system.reads_totals:
+    elif subject.system.reads_stock:
         yield (
             "With next to no fish, no daughter is born, as under an Allee effect. Lambda is then only "
             "their survival, and a larger population may grow."
