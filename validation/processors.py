@@ -20,6 +20,7 @@ from validation.case import FALSE_ALARM, Case
 from validation.generated import means, properties
 from validation.generated.scenarios import WIDE_RANGING, generate
 
+REMARK = "not vectorized"  # as LLVM says of a loop
 _POINTS = 100
 _AVX2 = "+avx2,+avx,+fma,+bmi,+bmi2,+popcnt"
 _AVX512 = f"{_AVX2},+avx512f,+avx512cd,+avx512bw,+avx512dq,+avx512vl"
@@ -41,8 +42,10 @@ def run(case: Case) -> None:
         case.require(f"{name}: its own path is taken", way.__name__ in done.stdout, way.__name__)
         found = done.stderr if done.returncode else f"in {len(seeds)} scenarios"
         case.require(f"{name}: the properties hold, and the mean", done.returncode == 0, found)
-        remarks = done.stderr.count("not vectorized")
-        case.require(f"{name}: every hot loop is vectorised", remarks == 0, f"{remarks} are not")
+        remarks = done.stderr.count(REMARK)
+        case.require(
+            f"{name}: compiling is silent", remarks == 0, f"LLVM remarks on {remarks} loops"
+        )
 
 
 def _in_new_process(seeds: tuple[int, ...], **variables: str) -> subprocess.CompletedProcess[str]:
