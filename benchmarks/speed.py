@@ -14,6 +14,7 @@ from ibmcarp.ensemble.expectation import expected_tables
 from ibmcarp.ensemble.parameters import draw_parameters
 from ibmcarp.ensemble.progress import Display
 from ibmcarp.ensemble.stable import _starts_found
+from validation.processors import AVX2
 from validation.scenarios import trout_river
 
 WORKLOADS = {"large": 1, "small": 300}  # replicates
@@ -93,11 +94,10 @@ def vectors() -> None:
 
 
 def avx2() -> None:
-    """The engine alone is held to AVX2. NumPy keeps all that the processor has."""
+    """All that Numba compiles is held to AVX2. NumPy keeps all that the processor has."""
     if not binding.get_host_cpu_features().get("avx2"):
         print("This processor has no AVX2.")
         return
-    features = "+avx2,+avx,+fma,+bmi,+bmi2,+popcnt"
     print(
         process(
             "-m",
@@ -105,7 +105,7 @@ def avx2() -> None:
             "baseline",
             "vectors",
             NUMBA_CPU_NAME="haswell",
-            NUMBA_CPU_FEATURES=features,
+            NUMBA_CPU_FEATURES=AVX2,
         )[0]
     )
 

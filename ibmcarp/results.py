@@ -18,7 +18,7 @@ from ibmcarp.store.folder import earlier_run, staged
 from ibmcarp.store.journal import Journal, digest
 from ibmcarp.store.record import Json, plain_options, write_results
 from ibmcarp.store.stored import Source, Tables, read_into, read_record, stored_tables
-from ibmcarp.version import release
+from ibmcarp.version import VERSION, release
 from ipmref import Model
 
 _YEARS = ("year", "first_year", "last_year")
@@ -110,7 +110,7 @@ class Destination:
             return None
         request = {
             "command": command,
-            "version": release(),
+            "version": VERSION,
             "seed": seed,
             "set of options": plain_options(settings),
             "scenario": scenario.to_dict(),
@@ -126,8 +126,13 @@ class Destination:
         if self.folder is None:
             yield Publisher(None, {})
             return
+        request = self._request
+        if (
+            request
+        ):  # Finished results hold for the version, but chunks must not mix two builds of it.
+            request = request | {"version": release()}
         with staged(
-            self.folder, self._request, force=self._force, resume=self._resume, streamed=streamed
+            self.folder, request, force=self._force, resume=self._resume, streamed=streamed
         ) as stage:
             publish = Publisher(stage, self._request)
             yield publish

@@ -44,6 +44,14 @@ class Case:
         """Record a figure that is not a test."""
         self._add(what, "reported", found)
 
+    def covers(self, what: str, covered: int, seeds: int, least: float) -> None:
+        """Test how often an interval held the truth. With a few seeds, no count is too low."""
+        found = f"covered in {covered} of {seeds} (limit {least:.0f})"
+        if least:
+            self.require(what, covered >= least, found)
+        else:
+            self.report(f"{what}, on too few seeds to test", found)
+
     def mean_is(self, what: str, samples: Any, expected: Any, *, wrong: Any) -> None:
         """Test the mean of samples[replicate, ...], and that the same test rejects a wrong theory."""
         samples = np.asarray(samples, np.float64).reshape(len(samples), -1)

@@ -266,6 +266,11 @@ def judge(case: Case, studies: Sequence[Study]) -> None:
     rows = [row for found in on_all_cores(partial(_all_studies, studies), seeds) for row in found]
     table = pd.DataFrame(rows, columns=["interval", "seed", "truth", "estimate", "lower", "upper"])
     case.save_table("intervals", table)
+    is_given = table[["lower", "upper"]].notna().any(axis=1).groupby(table["interval"]).any()
+    if not case.quick:
+        case.require(
+            "each interval is given on some seed", is_given.all(), list(is_given.index[~is_given])
+        )
     table = table.fillna({"lower": -np.inf, "upper": np.inf})  # An open end claims nothing.
 
     def covered(width: float) -> pd.Series:
@@ -278,7 +283,7 @@ def judge(case: Case, studies: Sequence[Study]) -> None:
     counts = covered(1)
     least = stats.binom.ppf(_FALSE_ALARM / len(counts), len(seeds), 0.95)
     for name, count in counts.items():
-        case.require(str(name), count >= least, f"covered in {count} of {len(seeds)}")
+        case.covers(str(name), count, len(seeds), least)
     if not case.quick:
         caught = (covered(0.5) < least).sum()
         said = f"{caught} of {len(counts)}"

@@ -123,6 +123,6 @@ def run(case: Case) -> None:
         if kind == _ONE_SLIP:
             case.require(kind.name, set(found.index) == {"named"}, said)
         elif not kind.is_known:
-            case.require(kind.name, "others, exactly" not in found, said)
+            case.require(kind.name, set(found.index) == {"none named"}, said)
         else:
             case.report(kind.name, said)

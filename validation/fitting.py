@@ -115,7 +115,7 @@ def _hits(seed: int) -> list[tuple[str, bool, bool]]:
         (
             f"{kind}, {name}",
             row["lower"] <= truth[name] <= row["upper"],
-            abs(truth[name] - row["estimate"]) < row["standard_error"],
+            row["lower"] <= 2 * truth[name] - row["estimate"] <= row["upper"],
         )
         for kind, (fit, truth) in _fits(seed).items()
         for name, row in fit.parameters.set_index("parameter").loc[list(truth)].iterrows()
@@ -133,7 +133,7 @@ def run(case: Case) -> None:
     # Together these tests have a false-alarm rate of 1%.
     least = stats.binom.ppf(0.01 / len(covered), len(seeds), 0.95)
     for name, count in covered.items():
-        case.require(name, count >= least, f"the 95% interval covered in {count} of {len(seeds)}")
+        case.covers(name, count, len(seeds), least)
     if not case.quick:
         caught = sum(count < least for count in too_narrow.values())
         case.require(

@@ -97,7 +97,7 @@ def in_individuals(text: str, z: Array) -> Array:
 
 
 def agree(found: Array, expected: Array, *, single: bool) -> np.ndarray:
-    """In single precision, a value beyond 1e30 need only be so, and one under 1e-30 is as good as 0."""
+    """In single precision, a value beyond 1e30 need only be so, and one under 1e-14 is as good as 0."""
     if not single:
         return np.isclose(found, expected, rtol=1e-7, atol=1e-300, equal_nan=True)
     found, expected = [values.clip(-1e30, 1e30) for values in (found, expected)]

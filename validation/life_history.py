@@ -21,7 +21,7 @@ def gap_from_published(name: str) -> float:
     found = dict(result.analysis[["measure", "ipm"]].to_numpy())
     found["extinct_by_20"] = result.extinction.query("founders == 1 and year == 20")["exact"].item()
     rows = PUBLISHED[PUBLISHED["model"] == name]
-    return float(np.abs(rows["measure"].map(found) / rows["value"] - 1).max())
+    return float(np.abs(rows["measure"].map(found) / rows["value"] - 1).max(skipna=False))
 
 
 def _scenario(name: str) -> ibmcarp.Scenario:

@@ -22,12 +22,12 @@ from validation.generated.scenarios import WIDE_RANGING, generate
 
 REMARK = "not vectorized"  # as LLVM says of a loop
 _POINTS = 100
-_AVX2 = "+avx2,+avx,+fma,+bmi,+bmi2,+popcnt"
-_AVX512 = f"{_AVX2},+avx512f,+avx512cd,+avx512bw,+avx512dq,+avx512vl"
+AVX2 = "+avx2,+avx,+fma,+bmi,+bmi2,+popcnt"
+_AVX512 = f"{AVX2},+avx512f,+avx512cd,+avx512bw,+avx512dq,+avx512vl"
 # The feature that each needs, LLVM's name for such a processor, its features, and its way to remove the dead.
 _PROCESSORS = {
     "plain x86-64": ("sse2", "x86-64", "", keeping.keep_by_ones),
-    "AVX2": ("avx2", "haswell", _AVX2, keeping.keep_by_eights),
+    "AVX2": ("avx2", "haswell", AVX2, keeping.keep_by_eights),
     "AVX-512": ("avx512vl", "skylake-avx512", _AVX512, keeping.keep_by_sixteens),
 }
 

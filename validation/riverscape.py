@@ -33,7 +33,7 @@ def packing(case: Case) -> None:
     )[:, 1, 0]
     kept = {*zip(left[:, 0].tolist(), left[:, 1:].sum(axis=1).tolist(), strict=True)}
     case.require(
-        "packing keeps the numbers worked on paper",
+        "packing keeps the numbers that the manual's equations give",
         kept == {(round(room_small), round(room_large))},
         kept,
     )

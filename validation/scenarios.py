@@ -46,7 +46,7 @@ def counts(result):
 
 
 def riverscape(scale=1) -> Scenario:
-    """Every riverscape feature that has an expectation, at once."""
+    """Most riverscape features that have an expectation, at once."""
     sized = {"form": "at_age", "values": [20, 35, 45, 55], "sd": 4}
     return plain(
         {

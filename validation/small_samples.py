@@ -164,12 +164,11 @@ def run(case: Case) -> None:
 
     least = stats.binom.ppf(_FALSE_ALARMS / len(rows), len(seeds), 0.95)
     for design, name, covered, _ in rows:
-        found = f"the 95% interval covered in {covered} of {len(seeds)} (limit {least:.0f})"
-        case.require(f"{design}: {name}", covered >= least, found)
+        case.covers(f"{design}: {name}", covered, len(seeds), least)
     if not case.quick:
         caught = table[table["half_covered"] < least]
         case.require(
-            "intervals of half the width would fail in every design",
-            set(caught["design"]) == set(DESIGNS),
+            "intervals of half the width would fail",
+            len(caught) == len(rows),
             f"{len(caught)} of {len(rows)} intervals would",
         )

@@ -24,9 +24,11 @@ def risk(case: Case) -> None:
     exact = _exact(founders).extinction[1:]
     z = np.abs(found["probability"] - exact) / np.sqrt(exact * (1 - exact) / replicates)
     said = f"{found['probability'].iloc[-1]:.4f} by year 20 against {exact[-1]:.4f}; the largest z is {z.max():.2f}"
-    case.require(
-        f"founders, {replicates:,} replicates", z.max() < stats.norm.isf(_ALPHA / 2 / len(z)), said
-    )
+    limit = stats.norm.isf(_ALPHA / 2 / len(z))
+    case.require(f"founders, {replicates:,} replicates", z.max() < limit, said)
+    wrong = _exact(founders.with_values({"life.survival.scale": 0.95})).extinction[1:]
+    planted = np.abs(found["probability"] - wrong) / np.sqrt(wrong * (1 - wrong) / replicates)
+    case.require("survival 5% low is rejected", planted.max() > limit, f"z is {planted.max():.1f}")
 
 
 def _events() -> dict[str, tuple[ibmcarp.Scenario, str]]:

@@ -48,16 +48,15 @@ def scenario_of(
     source: str, settings: list[str] | None, max_fish: float | None = None
 ) -> "Scenario":
     """Load a scenario with its changes, and print its notes."""
-    from ibmcarp.errors import InputError, warn_of
+    from ibmcarp.errors import warn_of
     from ibmcarp.formats.scenario_file import load, parse_setting
     from ibmcarp.options import fish_limit
 
     changes: dict[str, object] = {}
     for setting in settings or []:
         key, value = parse_setting(setting)
-        if key in changes and key != list(changes)[-1]:
-            # They are made in order, and those between may rest on the first value.
-            raise InputError(f"--set has {key} twice, with other keys between. Give it once.")
+        if key in changes:
+            _require_nothing_between(key, list(changes))
         changes[key] = value
     scenario = load(source, changes=changes)
     if max_fish is not None:
@@ -131,6 +130,19 @@ def _span(text: str) -> range | None:
     first = int(found["first"])
     last = int(found["last"] or first)
     return range(first, last + 1)
+
+
+def _require_nothing_between(key: str, earlier: list[str]) -> None:
+    """A key that is set again keeps its first place in the order, so a later one of its table could undo it."""
+    from ibmcarp.errors import InputError
+    from ipmref.scenario import parse_key
+
+    def names(text: str) -> list[str]:
+        return [step for step in parse_key(text) if isinstance(step, str)]
+
+    for other in earlier[earlier.index(key) + 1 :]:
+        if all(mine == theirs for mine, theirs in zip(names(key), names(other), strict=False)):
+            raise InputError(f"--set has {key} twice, with {other} between. Give it once.")
 
 
 def matching(paths: list[Path]) -> list[Path]:

@@ -13,6 +13,7 @@ _Crossing = Callable[[int, float], str]  # where a curve passes a value, just be
 _LEVEL = 1e-3  # as a share of a curve's greatest value: a smaller turn is not mentioned
 _MOST_STEPS = 4
 _HALVINGS = 30
+_CLOSER_POINTS = 200
 
 
 def share(value: float) -> str:
@@ -46,9 +47,18 @@ def by_length(curve: Callable[[Array], Array], z: Array, unit: str, show: Show) 
     places = [f"{number(length)} {unit}" for length in z.round(digits)]
     for end in (0, -1):  # A curve can be steep there, as it is not at a turn.
         places[end] = f"{exact(to_digits(z[end], 4))} {unit}"
-    # A curve that changes between three neighbouring lengths is steep, and has no step there.
-    is_steep = (np.diff(np.flatnonzero(np.diff(values))) == 1).any()
-    return _words(values, places, crossing, show, can_be_steps=not is_steep)
+    return _words(values, places, crossing, show, can_be_steps=not _is_steep(curve, z, values))
+
+
+def _is_steep(curve: Callable[[Array], Array], z: Array, values: Array) -> bool:
+    """Say whether a curve passes through many values, where it seems to take steps in a row."""
+    changes = np.flatnonzero(np.diff(values))
+    in_a_row = changes[:-1][np.diff(changes) == 1]
+    if not len(in_a_row):
+        return False
+    closer = np.linspace(z[in_a_row[0]], z[in_a_row[0] + 2], _CLOSER_POINTS)
+    with np.errstate(all="ignore"):
+        return len(np.unique(curve(closer))) > _MOST_STEPS + 1
 
 
 def by_age(values: Array, show: Show) -> str:

@@ -38,8 +38,13 @@ def is_label_of_summary(cell: str) -> bool:
     return bool(_LABEL.fullmatch(cell.strip()))
 
 
-def rows_that_are_not_data(rows: Rows, measured: Sequence[int]) -> dict[int, str]:
-    """Return each such row, with what it is. `measured` are the columns that hold the data."""
+def rows_that_are_not_data(
+    rows: Rows, measured: Sequence[int], *, of_pairs: bool
+) -> dict[int, str]:
+    """Return each such row, with what it is. `measured` are the columns that hold the data.
+
+    In a table `of_pairs`, such as routes or a locus's alleles, a row with two names is no sum, whatever its value.
+    """
     found = _subtotals(rows, measured)
     found.update(_below_a_summary(rows, measured))
     doubtful = []  # the rows whose labels could as well be places
@@ -56,6 +61,8 @@ def rows_that_are_not_data(rows: Rows, measured: Sequence[int]) -> dict[int, str
                 doubtful.append(row)
         elif _is_note(rows[row], rows[:row], measured):
             found[row] = NOTE
+        elif of_pairs and _has_two_names(rows[row], measured):
+            break
         else:
             data_above = [rows[above] for above in range(row) if above not in found]
             if not _is_sum(rows[row], data_above, measured):
@@ -167,13 +174,11 @@ def _is_sum(cells: Sequence[str], above: Rows, measured: Sequence[int]) -> bool:
     has_a_sex = any(cell.casefold() in ("f", "m", "female", "male") for cell in cells)
     if len(above) < _FEWEST_SUMMED or not filled or has_a_sex:
         return False
-    if not all(_sums_up(cells, above, column) for column in filled):
-        return False
-    # It can have a label in some other language. Two such cells name a route, an allele or a fish.
-    names = [
-        cell for column, cell in enumerate(cells) if cell and not _sums_up(cells, above, column)
-    ]
-    return len(names) <= 1
+    return all(_sums_up(cells, above, column) for column in filled)
+
+
+def _has_two_names(cells: Sequence[str], measured: Sequence[int]) -> bool:
+    return sum(bool(cell) for column, cell in enumerate(cells) if column not in measured) > 1
 
 
 def _summarises(cells: Sequence[str], above: Rows, column: int) -> bool:

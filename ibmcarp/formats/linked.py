@@ -197,10 +197,12 @@ class LinkedTables:
             return
         for name in list(parent):
             if name not in ("by_year", "values", "columns"):
-                curve = name
+                rate = name
                 if name == "value" and isinstance(parent.get("key"), str):  # of a [[change]]
-                    curve = parent["key"].rpartition(".")[2].strip()
-                self._replace(parent, parent_key, name, partial(read_curve, self._opener, curve))
+                    rate = parent["key"].rpartition(".")[2].strip()
+                self._replace(
+                    parent, parent_key, name, partial(read_curve, self._opener, name, rate)
+                )
 
     def _expanded(self, name: str, entries: list[object]) -> list[object]:
         """Return the list `name`, with the entries of each table in place of the one that names it."""
@@ -246,7 +248,9 @@ class LinkedTables:
         opener = self._opener
         found: GeneTable
         if kind == "frequencies":
-            table = opener.open(link, "locus", "allele", FREQUENCY, measured=[FREQUENCY])
+            table = opener.open(
+                link, "locus", "allele", FREQUENCY, measured=[FREQUENCY], of_pairs=True
+            )
             found = FrequencyTable(table, opener.nodes)
             require_no_more_keys(link)
         else:

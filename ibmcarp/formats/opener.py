@@ -60,11 +60,12 @@ class Opener:
         entry: Entry,
         *columns: Role | str | tuple[Role, ...],
         measured: Sequence[Role | str] = (),
+        of_pairs: bool = False,
         key: str = "file",
     ) -> Table:
         """Take the link from an entry, and read its table as `read_table` does."""
         path, chosen = self.take_link(entry, key)
-        table = read_table(path, *columns, choices=chosen, measured=measured)
+        table = read_table(path, *columns, choices=chosen, measured=measured, of_pairs=of_pairs)
         self.opened.append(table)
         return table
 

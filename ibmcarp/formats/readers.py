@@ -13,8 +13,10 @@ from ibmcarp.formats.lengths import ANY_LENGTH, MEASURED, converted
 from ibmcarp.formats.matrix import read_matrix
 from ibmcarp.formats.opener import Entry, Opener, require_no_more_keys
 from ibmcarp.formats.roles import LENGTH, WEIGHT
-from ipmref.scenario import AMOUNTS, Length
+from ibmcarp.formats.table import Table
+from ipmref.scenario import AMOUNTS, Array, Length
 
+_MOST_SELECTIVITY = 2  # in a table, where more is likelier to be a percentage
 _NODE = "node|name"
 _RECRUITMENT = "recruitment|value"
 
@@ -45,8 +47,11 @@ def read_series(opener: Opener, entry: Entry) -> Entry:
     return {"form": "series", **entry, "values": values[order].tolist()}
 
 
-def read_curve(opener: Opener, name: str, entry: Entry) -> Entry:
-    """Return the curve `name`, such as survival, from its values at some lengths."""
+def read_curve(opener: Opener, name: str, rate: str, entry: Entry) -> Entry:
+    """Return a curve from its values at some lengths. `name` is its key, and `rate` what it is, such as survival.
+
+    The two differ in a [[change]], where the key is "value".
+    """
     if name == "weight":
         column = Role(name, f"weight value {WEIGHT.headings}", WEIGHT.units)
     else:
@@ -59,8 +64,9 @@ def read_curve(opener: Opener, name: str, entry: Entry) -> Entry:
     as_written = table.numbers(LENGTH, 0 if scale.min >= 0 else -np.inf)
     unit = entry.pop("unit", None)
     lengths = converted(table, LENGTH, as_written, scale, unit, within=False)
-    is_in_percent = name == "selectivity" and says_percent(table.heading(column))
-    if name in AMOUNTS and not is_in_percent:
+    if rate == "selectivity":
+        values = _selectivities(table, column)
+    elif rate in AMOUNTS:
         values = table.numbers(column, 0)
     else:
         values = table.chances(column)
@@ -76,6 +82,15 @@ def read_curve(opener: Opener, name: str, entry: Entry) -> Entry:
         "lengths": lengths[order].tolist(),
         "values": values[order].tolist(),
     }
+
+
+def _selectivities(table: Table, column: Role) -> Array:
+    if says_percent(table.heading(column)):
+        return table.chances(column)
+    values = table.numbers(column, 0)
+    fix = 'If these are percentages, put "%" in the heading. If not, scale them to a peak of 1'
+    table.refuse_any(values > _MOST_SELECTIVITY, column, f"this is far over 1. {fix}")
+    return values
 
 
 def read_fish(opener: Opener, entry: Entry, *, is_release: bool) -> list[Entry]:

@@ -26,7 +26,7 @@ def read_routes(opener: Opener, entry: Entry) -> list[Entry]:
         scale = entry.pop("probability")
     refuse_keys(entry, ("from", "to", "probability"), "the routes come from the file")
 
-    table = opener.open(entry, measured=[_PROBABILITY])
+    table = opener.open(entry, measured=[_PROBABILITY], of_pairs=True)
     if table.has("from") and table.has("to"):
         routes = _routes_of_list(opener, table, entry)
     else:

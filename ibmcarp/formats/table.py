@@ -160,10 +160,12 @@ def read_table(
     *columns: Role | str | tuple[Role, ...],
     choices: Choices | None = None,
     measured: Sequence[Role | str] = (),
+    of_pairs: bool = False,
 ) -> Table:
     """Read a CSV, TSV, xlsx or Parquet file that has these columns, and perhaps others.
 
     Of a tuple of roles, one is enough. With `measured` columns, totals and notes are left out.
+    In a table `of_pairs`, two cells name each row, as in a route.
     """
     if choices is None:
         choices = Choices()
@@ -180,7 +182,7 @@ def read_table(
     measured_columns = []
     for role in measured:
         measured_columns += table.matches(role)
-    table.prepare(measured_columns)
+    table.prepare(measured_columns, of_pairs=of_pairs)
     return table
 
 

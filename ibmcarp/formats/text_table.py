@@ -218,13 +218,13 @@ class TextTable:
         self._rows = [self._rows[row] for row in kept]
         self.row_numbers = [self.row_numbers[row] for row in kept]
 
-    def prepare(self, measured: Sequence[int] = ()) -> None:
+    def prepare(self, measured: Sequence[int] = (), *, of_pairs: bool = False) -> None:
         """Leave the rows of data that the user selected. Totals are sought in `measured` columns."""
         for wanted in self.choices.columns.values():
             if wanted != NO_COLUMN:
                 self.column_headed(wanted)  # It refuses a heading that is not there.
         if measured:
-            self._leave_out_what_is_not_data(measured)
+            self._leave_out_what_is_not_data(measured, of_pairs)
         self._require_headings_for_all_cells()
         selections = []
         for heading, values in self.choices.where.items():
@@ -247,11 +247,11 @@ class TextTable:
                 f"a total or mean among the data is kept as data: {where}. Remove it if it is one."
             )
 
-    def _leave_out_what_is_not_data(self, measured: Sequence[int]) -> None:
+    def _leave_out_what_is_not_data(self, measured: Sequence[int], of_pairs: bool) -> None:
         width = len(self.headings)
         headers = [row for row, cells in enumerate(self._rows) if cells[:width] == self.headings]
         self.leave_out(headers, "as a repeated header", routine=True)
-        found = rows_that_are_not_data(self._rows, measured)
+        found = rows_that_are_not_data(self._rows, measured, of_pairs=of_pairs)
         # Leaving rows out moves the others, so they are known here by their numbers in the file.
         reasons = {self.row_numbers[row]: reason for row, reason in found.items()}
         for reason in sorted(set(reasons.values())):

@@ -93,7 +93,9 @@ class Experiment:
         for name in common:
             if name not in known_options:
                 suggestion = suggest(name, known_options)
-                raise WrongType(f'{command}() has no option "{name}". {suggestion}')
+                raise WrongType(
+                    f'{command}() has no option "{name}". {suggestion} Its own options are in help(ibmcarp.{command}).'
+                )
         self.command = command
         self.scenario = require_scenario(scenario)
         self._destination = Destination(common.get("out"), bool(common.get("force")), resume)

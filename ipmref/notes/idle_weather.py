@@ -1,4 +1,4 @@
-"""Notes on variation and catastrophes that have no effect."""
+"""Notes on variation and catastrophes that have no effect, or only half of one."""
 
 from collections.abc import Iterator
 from itertools import product
@@ -17,7 +17,7 @@ def idle_weather(resolved: Resolved) -> Iterator[Fault]:
     environment = tables.environment
     if not environment.sources:
         return
-    acting = _acting_columns(resolved)
+    acting, at_limit = _acting_columns(resolved)
     first_columns = environment.first_columns(len(tables.nodes))
     for position, vary in enumerate(environment.vary):
         key = ("environment", "vary", position)
@@ -26,23 +26,35 @@ def idle_weather(resolved: Resolved) -> Iterator[Fault]:
             yield Fault(key, f"has no effect: {vary.key} is not used where it applies.")
         elif acting.isdisjoint(columns):
             yield Fault(key, "has no effect: its number is 0 or absent wherever it applies.")
+        elif not at_limit.isdisjoint(columns):
+            yield Fault(
+                key,
+                "varies a level that is outside its usual range. It is held from going further "
+                "out, which moves its mean. Vary the curve's scale instead.",
+            )
     for position, catastrophe in enumerate(environment.catastrophe):
         key = ("environment", "catastrophe", position)
         yield from _idle_catastrophe(resolved.written, key, catastrophe)
 
 
-def _acting_columns(resolved: Resolved) -> set[int]:
-    """Return the columns of a year's draws that can move some number. No factor can move a 0."""
+def _acting_columns(resolved: Resolved) -> tuple[set[int], set[int]]:
+    """Return the columns of a year's draws that can move some number, and those that can only one way.
+
+    No factor can move a 0.
+    """
     acting = set()
+    at_limit = set()
 
     def watch(value: float, effect: Effect) -> float:
         if value or effect.kind == "add":
             acting.add(effect.column)
+        if value > effect.high or value < min(effect.low, 0):
+            at_limit.add(effect.column)
         return value
 
     for epoch in resolved.epochs:
         _read_every_number(epoch.under(watch))
-    return acting
+    return acting, at_limit
 
 
 def _read_every_number(epoch: Epoch) -> None:

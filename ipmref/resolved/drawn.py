@@ -14,7 +14,7 @@ from ipmref.resolved.epoch import Epoch
 from ipmref.scenario.base import Array, Named, Part, Patch, RawTable, plain
 from ipmref.scenario.curves import CURVE_KEYS, Constant, with_form
 from ipmref.scenario.edit import located, spelled_out
-from ipmref.scenario.environment import bounds
+from ipmref.scenario.environment import bounds_of_draws
 from ipmref.scenario.faults import Key, key_text
 from ipmref.scenario.limits import FINITE
 from ipmref.scenario.tables import CONTROLS, Life, Tables
@@ -107,17 +107,17 @@ def _range_at(written: Epoch, raw: RawTable, place: Key) -> tuple[float, float]:
         case ("life" | "override", *_, "female_fraction"):
             return _NEVER_ONE_SEX, 1 - _NEVER_ONE_SEX
         case ("life", *path):
-            return bounds(tables.life, path)
+            return bounds_of_draws(tables.life, path)
         case ("override", int(), "parameters", _):
             return FINITE.least, FINITE.most
         case ("override", int(position), *path):
-            return bounds(_life_under(written, position), path)
+            return bounds_of_draws(_life_under(written, position), path)
         case ("change", int(position), "value"):
             change = tables.change[position]
             changed = written.whole.after([change])
             return _range_at(changed, raw, places_of(raw, change.key)[0])
         case (str(table), int(position), *path) if table in ("initial", *CONTROLS):
-            return bounds(getattr(tables, table)[position], path)
+            return bounds_of_draws(getattr(tables, table)[position], path)
     raise LookupError
 
 

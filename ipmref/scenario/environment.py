@@ -18,6 +18,7 @@ from ipmref.scenario.base import Array, Name, NonNegative, OneOrMore, Part, Prob
 from ipmref.scenario.curves import AMOUNTS, CHANCES, CURVE_KEYS, OF_A_FISHERY, Constant, with_form
 from ipmref.scenario.groups import Group
 from ipmref.scenario.laws import Law, Mixture, limits_of
+from ipmref.scenario.limits import LEAST_SCALE
 from ipmref.scenario.parameters import YearEffects
 from ipmref.scenario.sequences import of_each, one_for_each
 
@@ -152,7 +153,11 @@ class Environment(Part):
 
 
 class Effect(NamedTuple):
-    """What a column of the draws does to a value, which is then held from `low` to `high`."""
+    """What a column of the draws does to a value, which is then held from `low` to `high`.
+
+    A valid curve can have a level outside those: under a scale, or beyond any fish's length. Its own
+    value is then the limit on that side.
+    """
 
     kind: Literal["add", "multiply", "strike", "draw"]  # The last is for [[uncertain]].
     amount: float
@@ -174,7 +179,10 @@ class Effect(NamedTuple):
             moved = of_each(value) * np.exp(a * x - a * a / 2)
         else:
             moved = of_each(value) * (1 - x + a * x)
-        return one_for_each(np.minimum(np.maximum(moved, self.low), self.high))
+        before = of_each(value)
+        low = np.where(before < 0, np.minimum(self.low, before), self.low)
+        high = np.maximum(self.high, before)
+        return one_for_each(np.minimum(np.maximum(moved, low), high))
 
 
 # What stands in a scenario for a number under an effect: its value in a year, or a note of it.
@@ -206,9 +214,9 @@ def bounds(part: Part, path: Sequence[str | int]) -> tuple[float, float]:
         return 0, 1e30
     if name == rate or name in _LEVELS:
         if rate in _PROBABILITIES:
-            return _range_of_level(value, most=1)
+            return 0, 1
         if rate in _AMOUNTS:
-            return _range_of_level(value, most=1e30)
+            return 0, 1e30
     if name == "sd":
         return 1e-6, 1e9  # those of a Scale
     if isinstance(owner, Law):
@@ -217,13 +225,18 @@ def bounds(part: Part, path: Sequence[str | int]) -> tuple[float, float]:
     return _declared_bounds(owner, name)
 
 
-def _range_of_level(level: Any, most: float) -> tuple[float, float]:
-    """A valid curve can have a level outside its own range: under a scale, or beyond any fish's length.
-
-    Only each fish's rate is then held.
-    """
-    low = 0 if float(level) >= 0 else -1e9
-    high = most if float(level) <= most else 1e30
+def bounds_of_draws(part: Part, path: Sequence[str | int]) -> tuple[float, float]:
+    """The same, widened to hold a level that is written outside them, and any that its scale allows."""
+    low, high = bounds(part, path)
+    owner, _, value = _follow(part, path)
+    if isinstance(value, Constant):
+        owner, value = value, value.value
+    assert isinstance(value, float | int)
+    if value > high:
+        scale = getattr(owner, "scale", 1.0)
+        high = max(value, high / max(scale, LEAST_SCALE))
+    if value < 0:
+        low = min(low, value)
     return low, high
 
 

@@ -106,6 +106,10 @@ def test_any_scenario_has_words_and_its_fish_are_taken_and_stocked_in_the_marked
             {"form": "table", "lengths": [40, 41], "values": [0, 1]},
             r"from 0% at [\d.]+ cm to 100% at [\d.]+ cm \(half-way at 40.5 cm\)",
         ),
+        (
+            "0.1 + 0.2 * (z > 50) + 0.3 * (z > 50.35)",
+            "10% below 50 cm, 30% from 50 cm until 50.35 cm and 60% from 50.35 cm up",
+        ),
         ("N / 1000", 'by the formula "N / 1000"'),
         ({"form": "by_age", "values": [0, 0.2, 0.5]}, "0%, 20% and 50% at ages 0 to 2 and over"),
     ],

@@ -42,14 +42,14 @@ def test_a_last_locus_with_one_allele_is_a_locus(load):
     assert [locus.name for locus in scenario.genetics.loci] == ["Ots1", "Ots2"]
 
 
-@pytest.mark.parametrize("label", ["", "Totaal"])
-def test_a_total_under_any_one_label_is_still_left_out(tmp_path, label):
-    rows = "".join(f"f{n},{n},{2 * n}\n" for n in range(1, 6))
-    (tmp_path / "t.csv").write_text(f"id,length,weight\n{rows}{label},15,30\n")
+@pytest.mark.parametrize("label", [",", "Totaal,", "Erie,2020"])
+def test_a_total_of_fish_is_left_out_under_any_labels(tmp_path, label):
+    rows = "".join(f"Erie,2020,{n},{2 * n}\n" for n in range(1, 6))
+    (tmp_path / "t.csv").write_text(f"lake,year,length,weight\n{rows}{label},15,30\n")
     assert len(read_table(tmp_path / "t.csv", "length", measured=["length"])) == 5
 
 
-@pytest.mark.parametrize("missing", ["NA", "No Call", "missing"])
+@pytest.mark.parametrize("missing", ["NA", "No Call", "missing", "000000"])
 def test_a_long_word_for_a_missing_genotype_changes_no_allele(load, missing):
     text = f"id,LocA\nf1,1012\nf2,1214\nf3,{missing}\nf4,1010\n"
     scenario = load(text, genetics={"source": [{"genotypes": {"file": "t.csv"}}]})
@@ -92,13 +92,13 @@ def test_l_m_is_the_length_at_marking_and_not_in_metres():
     assert growth["asymptote"] == pytest.approx(60, abs=1)
 
 
-def test_proportions_that_are_all_0_or_1():
-    table = pd.DataFrame(
-        {"length": range(20, 100, 10), "prop_mature": [0] * 3 + [1] * 5, "total": 10}
-    )
-    assert ibmcarp.fit("spawning", table).changes["life.spawning"]["max"] == pytest.approx(1)
+@pytest.mark.parametrize("heading", ["prop_mature", "pMature", "% mature"])
+def test_proportions_that_are_all_0_or_1(heading):
+    table = pd.DataFrame({"length": range(20, 100, 10), heading: [0] * 3 + [1] * 5, "total": 10})
+    spawning = ibmcarp.fit("spawning", table, y=heading).changes["life.spawning"]
+    assert spawning["max"] == pytest.approx(1)
     with pytest.warns(InputWarning, match="taken as one fish of the row's trials"):
-        ibmcarp.fit("spawning", table.rename(columns={"prop_mature": "mature"}))
+        ibmcarp.fit("spawning", table.rename(columns={heading: "migrated"}), y="migrated")
 
 
 def test_trials_can_have_thousands_separators(tmp_path):
@@ -116,6 +116,11 @@ def test_amounts_over_1_are_read_wherever_they_can_be_written(load):
     ).to_dict()
     assert scenario["harvest"][0]["selectivity"]["values"] == [0, 1.2]
     assert scenario["change"][0]["value"]["values"] == [0, 1.2]
+    with pytest.raises(ibmcarp.ScenarioError, match="percentages"):
+        load("length,value\n10,0\n100,100\n", harvest=[{"f": 0.2, "selectivity": link}])
+    both = "length,survival,value\n10,0.7,0.2\n100,0.9,0.4\n"
+    changed = load(both, change=[{"key": "life.survival", "value": link}]).to_dict()
+    assert changed["change"][0]["value"]["values"] == [0.2, 0.4]
     with pytest.raises(ibmcarp.ScenarioError, match="1 or less"):
         load("length,value\n10,0\n100,1.2\n", change=[{"key": "life.survival", "value": link}])
 

@@ -24,9 +24,28 @@ def test_a_valid_level_over_1_is_not_cut_when_it_varies(survival, key):
     fixed = ipmref.project(small(life)).counts
     varied = small(life, environment={"vary": [{"key": key, "cv": 1e-6}]})
     np.testing.assert_allclose(ipmref.project(varied).counts, fixed, rtol=1e-9)
+    assert any("Vary the curve's scale instead" in note for note in varied.notes)
     assert means_agree(by_cell(ibmcarp.simulate(varied, replicates=200, seed=1)), fixed)
     cut = small(life | {"survival": survival | {("max" if "max" in survival else "value"): 1}})
     assert not means_agree(by_cell(ibmcarp.simulate(cut, replicates=200, seed=1)), fixed)
+
+
+def test_a_level_over_1_that_is_drawn_is_not_cut_either():
+    life = UNMATED | {"survival": {"form": "constant", "value": 1.2, "scale": 0.5}, "spawning": 0}
+    drawn = {"uncertain": [{"values": {"life.survival.value": [0.2, 1.6]}}], "years": 1}
+    plain = ibmcarp.simulate(small(life, **drawn), replicates=40, seed=1)
+    vary = {"vary": [{"key": "life.survival.value", "cv": 1e-9}]}
+    varied = ibmcarp.simulate(small(life, **drawn, environment=vary), replicates=40, seed=1)
+    assert set(plain.parameters["value"]) == {0.2, 1.6}
+    np.testing.assert_allclose(varied.expected["count"], plain.expected["count"], rtol=1e-6)
+    np.testing.assert_array_equal(by_cell(varied), by_cell(plain))
+
+
+def test_a_law_of_a_level_is_truncated_at_what_is_written_over_1():
+    law = {"form": "normal", "mean": 0.9, "sd": 0.15}
+    uncertain = [{"key": "life.survival.max", "distribution": law}]
+    scenario = small({"survival": logistic(0.1, 1.1, 60, -2)}, uncertain=uncertain, years=1)
+    assert 1 < ibmcarp.simulate(scenario, seed=1).parameters["value"].max() <= 1.1
 
 
 def test_fish_at_random_are_one_lot_whatever_their_maturation():

@@ -75,7 +75,9 @@ def test_a_key_that_is_given_twice(cli):
         "life.survival.max=0.6",
     ]
     assert "twice" in cli("show", "founders", *settings).stderr
-    assert "to 0.6" in cli("show", "founders", *settings[:2], *settings[4:]).stdout
+    assert (
+        "to 0.6" in cli("show", "founders", *settings[:2], "--set", "years=5", *settings[4:]).stdout
+    )
     ranges = ["--vary", "life.survival.max=0.5:0.6", "--vary", "life.survival.max=0.7:0.8"]
     assert "twice" in cli("sensitivity", "founders", "--method", "morris", *ranges).stderr
     with pytest.raises(ibmcarp.InputError, match="discount"):

@@ -177,6 +177,7 @@ def test_finished_chunks_survive_a_full_disk_or_ctrl_c(tmp_path, monkeypatch, jo
     assert set(jobs_done) & set(range(15)) == set(range(6))
 
     jobs_done.clear()
+    monkeypatch.setattr("ibmcarp.results.release", lambda: "0.2.0 (other)")
     resumed_again = ibmcarp.simulate(network(), **OPTIONS, out=out, resume=True)
     assert same_tables(resumed_again, whole)
     assert not jobs_done

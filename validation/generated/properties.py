@@ -160,11 +160,11 @@ def a_draw_is_as_if_written(scenario: Scenario, plain: Result) -> None:
 
 
 def calendar_years_change_nothing(scenario: Scenario, plain: Result) -> None:
-    if scenario.calendar_start or plain.seed % 4:
+    if scenario.calendar_start or plain.seed % 4 > 1:  # Odd seeds have formulas.
         return
     dated = Scenario(**in_calendar_years(scenario.to_dict(), _START))
     found = ibmcarp.simulate(dated, replicates=REPLICATES + 1, seed=plain.seed, threads=1)
-    for name in set(plain.tables).difference(["extinction"]):
+    for name in plain.tables:
         table = found.table(name)
         if "year" in table:
             table = table.assign(year=table["year"] - _START)

@@ -83,13 +83,15 @@ def set_weather(population: Population) -> None:
         elif population.year >= 0:
             x = draw_of(population, effect.column)
             amount = effect.amount
+            low = min(effect.low, value) if value < 0 else effect.low
+            high = max(effect.high, value)
             if effect.kind == EffectKind.add:
                 value += amount * x
             elif effect.kind == EffectKind.multiply:
                 value *= math.exp(amount * (x - amount / 2))
             else:
                 value *= 1 - x + amount * x
-            value = min(max(value, effect.low), effect.high)
+            value = min(max(value, low), high)
         numbers[effect.place] = value
 
 

@@ -216,7 +216,7 @@ def _split_column(table: Table, column: int) -> list[list[str]]:
     cells = table.text(column)
     digits = None  # of each allele, where the two are joined
     if _is_joined(table, column):
-        longest = max(len(cell) for cell in cells if _JOINED.fullmatch(cell))
+        longest = max(len(cell) for cell in _recorded(table, column) if _JOINED.fullmatch(cell))
         digits = 3 if longest > 4 else 2
     firsts = []
     seconds = []
