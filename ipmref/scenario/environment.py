@@ -230,7 +230,8 @@ def bounds_of_draws(part: Part, path: Sequence[str | int]) -> tuple[float, float
     low, high = bounds(part, path)
     owner, _, value = _follow(part, path)
     if isinstance(value, Constant):
-        owner, value = value, value.value
+        owner = value
+        value = value.value
     assert isinstance(value, float | int)
     if value > high:
         scale = getattr(owner, "scale", 1.0)
