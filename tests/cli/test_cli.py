@@ -104,10 +104,13 @@ def test_help_loads_no_heavy_package():
 
 
 def test_a_second_process_does_not_compile(tmp_path):
-    ibmcarp.simulate(ibmcarp.load("founders"), replicates=1)
-    done = run_python("-m", "ibmcarp", "run", "founders", "--out", tmp_path)
-    assert done.returncode == 0
-    assert "Compiling" not in done.stderr
+    """It has a cache of its own. In a shared one, another test may be writing the same steps."""
+    cache = {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    command = ["-m", "ibmcarp", "risk", "founders", "--replicates", 2]
+    first, second = (run_python(*command, env=cache) for _ in range(2))
+    assert "Compiling" in first.stderr
+    assert second.returncode == 0
+    assert "Compiling" not in second.stderr
 
 
 @pytest.mark.skipif(os.name == "nt", reason="Windows cannot send Ctrl-C to one child process")
