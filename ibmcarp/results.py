@@ -127,9 +127,8 @@ class Destination:
             yield Publisher(None, {})
             return
         request = self._request
-        if (
-            request
-        ):  # Finished results hold for the version, but chunks must not mix two builds of it.
+        if request:
+            # Finished results hold for the version, but chunks must not mix two builds of it.
             request = request | {"version": release()}
         with staged(
             self.folder, request, force=self._force, resume=self._resume, streamed=streamed

@@ -29,7 +29,7 @@ from ipmref.processes import (
     survey,
     survival,
 )
-from ipmref.processes.grid import Grid
+from ipmref.processes.grid import Grid, growth_kernels
 from ipmref.processes.mating import Mating
 from ipmref.processes.states import States
 from ipmref.processes.survey import Seen
@@ -76,6 +76,7 @@ __all__ = [
     "features_without_expectation",
     "fish_on_steps",
     "growth",
+    "growth_kernels",
     "harvest",
     "has_own_rates",
     "held",

@@ -5,11 +5,10 @@ from ibmcarp.checking.projections import fine_points_for
 from ibmcarp.ensemble.memory import BYTES_PER_TALLY, MemoryLedger
 from ibmcarp.ensemble.replicates import SIZE_CLASSES
 from ibmcarp.scenario import Scenario
-from ipmref.internal import memory
+from ipmref.internal import growth_kernels, memory
 from ipmref.resolved import resolve
-from ipmref.scenario import names_in_law
 
-_WORKING_KERNELS = 8  # arrays of a kernel's size, while one is built
+_WORKING_KERNELS = 2 * memory.WORKING_KERNELS  # twice what a projection asks for, as a margin
 _KEPT_KERNELS = 64  # that the IPM keeps, when its rates differ from year to year
 _WORKING_STATES = 60  # arrays of the population's size: the rates, and a window's parts
 _MESHES = 10  # on which a trajectory is kept
@@ -26,8 +25,9 @@ def require_memory(scenario: Scenario, threads: int, *, has_kernel: bool) -> Non
     counts = (scenario.years + 1) * cells
     points = fine_points_for(scenario.mesh.points)
 
-    laws = {life.growth_law for life in resolved.lives("grow")}
-    kernels = sum(stages if "age" in names_in_law(law) else 1 for law in laws)
+    lives = resolved.lives("grow")
+    laws = {life.growth_law for life in lives}
+    kernels = growth_kernels(resolved, lives)
     if resolved.reads_stock or scenario.environment.sources:
         kernels = max(kernels, min(scenario.years * len(laws), _KEPT_KERNELS))
     on_mesh = (kernels + _WORKING_KERNELS) * points**2

@@ -12,7 +12,7 @@ import numpy as np
 from ibmcarp.fitting.measurements import Measurements
 from ibmcarp.formats.cells import is_unrecorded, looks_numeric
 from ibmcarp.formats.fish_rows import fish_in_each_row, has_counts, leave_out_unrecorded, note_tally
-from ibmcarp.formats.headings import Role, folded, says_percent
+from ibmcarp.formats.headings import Role, folded, says_percent, words_of
 from ibmcarp.formats.reading import first_few, quoted
 from ibmcarp.formats.roles import COUNT
 from ibmcarp.formats.table import Table
@@ -39,7 +39,6 @@ _ALWAYS_NO = "0 false f no n"
 _UNKNOWN = ("u", "undetermined", "indeterminate")
 _MOST_STAGES = 10
 _FRACTION = re.compile(r"0?[.,]0*[1-9]")  # the start of a number between 0 and 1
-_WORD_OF_HEADING = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])")  # pMature has two
 _WORDS_FOR_A_PROPORTION = {"p", "prop", "proportion", "frac", "fraction", "share", "rate"}
 
 
@@ -284,8 +283,7 @@ def _are_proportions(data: Measurements, values: Array, trials: Array) -> bool:
     if values.max() > 1:
         return False
     heading = data.table.heading(data.y)
-    words = {word.casefold() for word in _WORD_OF_HEADING.findall(heading)}
-    if (values % 1).any() or words & _WORDS_FOR_A_PROPORTION or says_percent(heading):
+    if (values % 1).any() or words_of(heading) & _WORDS_FOR_A_PROPORTION or says_percent(heading):
         return True
     if (trials[values == 1] > 1).any():
         data.table.ledger.cautions.append(

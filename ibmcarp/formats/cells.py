@@ -26,6 +26,7 @@ _GROUPED = re.compile(
     r"(?:(?P=separator)[0-9]{3})*"
     r"(?:(?!(?P=separator))[.,][0-9]+)?"
 )
+_START_OF_A_NUMBER = re.compile(r"[-+<>=\u2264\u2265(\[~. ]*[0-9]")
 _LARGE = 100  # Beside whole numbers of this size, a smaller decimal is out of place.
 
 
@@ -41,6 +42,11 @@ def is_unrecorded(cell: str) -> bool:
 def looks_numeric(cell: str) -> bool:
     text = cell.replace(_MINUS_SIGN, "-")
     return bool(NUMBER.fullmatch(text.replace(",", ".")) or _GROUPED.fullmatch(text))
+
+
+def starts_as_a_number(cell: str) -> bool:
+    """A bin does, such as 30-40 or <30."""
+    return bool(_START_OF_A_NUMBER.match(cell))
 
 
 def count_filled(cells: Sequence[str]) -> int:

@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Sequence
 
-from ibmcarp.formats.cells import count_filled, is_unrecorded, looks_numeric
+from ibmcarp.formats.cells import count_filled, is_unrecorded, looks_numeric, starts_as_a_number
 from ibmcarp.formats.sheets import UNCALCULATED
 
 Rows = Sequence[Sequence[str]]
@@ -25,7 +25,6 @@ _SUBTOTAL = re.compile(r"(.+ )?((sub-?)?total|sum|mean|average|count)( .+)?:?", 
 _FISH_LABEL = re.compile(r"\D*\d+")  # such as F17
 _LETTER = re.compile(r"[^\W\d]")
 _WORD = re.compile(r"[^\W\d]{3,}")
-_STARTS_AS_A_NUMBER = re.compile(r"[-+<>=\u2264\u2265(\[~. ]*[0-9]")
 _NUMBER_OR_BIN = re.compile(r"[<>(\[]?[0-9][^a-z]*$")  # such as 30-40 or <30
 
 _FEWEST_SUMMED = 5  # Of fewer rows, one could be the sum of the others by chance.
@@ -153,7 +152,7 @@ def _is_note(cells: Sequence[str], above: Rows, measured: Sequence[int]) -> bool
         return False
     is_prose = len(_WORD.findall(first)) > 1
     is_alone = count_filled(cells) == 1
-    return is_prose or (is_alone and not _STARTS_AS_A_NUMBER.match(first))
+    return is_prose or (is_alone and not starts_as_a_number(first))
 
 
 def _value(cell: str) -> float:

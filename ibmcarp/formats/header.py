@@ -1,13 +1,18 @@
 """Finding a table in a file: its sheet or delimiter, and its header."""
 
-import re
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NoReturn
 
 from ibmcarp.errors import InputError, InputWarning
-from ibmcarp.formats.cells import NUMBER, count_filled, is_unrecorded, looks_numeric
+from ibmcarp.formats.cells import (
+    NUMBER,
+    count_filled,
+    is_unrecorded,
+    looks_numeric,
+    starts_as_a_number,
+)
 from ibmcarp.formats.choices import Choices
 from ibmcarp.formats.headings import Role, positions
 from ibmcarp.formats.sheets import Row, Sheet, read_sheets
@@ -18,7 +23,6 @@ Needs = Sequence[Sequence[Role]]  # A table must have one role of each of these.
 
 _HEADER_WITHIN = 50  # rows of the top
 _WORDS_FOR_A_COUNT = ("#", "n", "count", "fish")  # in a row of units
-_BIN = re.compile(r"[<>=\u2264\u2265(\[ ]*[0-9]")  # such as 30-40 or <30
 
 
 def first_rows(path: Path, sheet: str | None, rows: int = _HEADER_WITHIN) -> list[Sheet]:
@@ -117,7 +121,7 @@ def _starts_with_units(body: list[Row]) -> bool:
     words = units.values()
     is_sure = any(len(word) > 1 and not WEIGHTS.named(word) for word in words)  # not M, for male
     below = [cell for cells in others for column, cell in enumerate(cells) if column in units]
-    has_numbers = any(looks_numeric(cell) or _BIN.match(cell) for cell in below)
+    has_numbers = any(looks_numeric(cell) or starts_as_a_number(cell) for cell in below)
     return is_sure and has_numbers and all(map(_is_unit, words))
 
 

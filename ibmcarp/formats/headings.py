@@ -65,6 +65,11 @@ def unit_in(heading: str, units: Units) -> str | None:
     return units.named(joined.group())
 
 
+def words_of(heading: str) -> set[str]:
+    """Return the words in lower case. "pMature" has two."""
+    return {word.casefold() for word in _WORD.findall(heading)}
+
+
 def says_percent(heading: str) -> bool:
     return bool(_PERCENT.search(heading))
 

@@ -144,7 +144,7 @@ def _why_no_ipm(scenario: Scenario) -> str:
     resolved = resolve(scenario)
     try:
         require_expectation(resolved)
-        Grid(resolved)
+        Grid(resolved)  # It asks for the least memory that a projection needs.
     except NoExpectation as reason:
         return str(reason)
     except memory.TooLarge as reason:

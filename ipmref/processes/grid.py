@@ -7,7 +7,7 @@ over a population. One that differs between the sequences has a row for each, in
 """
 
 import math
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from functools import lru_cache, partial
 from typing import NamedTuple
 
@@ -26,6 +26,7 @@ from ipmref.memory import (
 from ipmref.mesh import LengthMesh
 from ipmref.processes.states import States, VitalRate
 from ipmref.resolved import Epoch, Resolved
+from ipmref.resolved.cells import Rates
 from ipmref.resolved.comparisons import steps_in_length
 from ipmref.scenario.base import Array
 from ipmref.scenario.groups import WILD, Group
@@ -88,20 +89,10 @@ class Grid:
         kernel = FLOAT * self.points**2
         kernels = 0
         if kernel * self.stages > WORTH_ASKING:  # Counting them takes time too.
-            kernels = self._growth_kernels(resolved)
+            kernels = growth_kernels(resolved, resolved.in_year(0).lives("grow"))
         if kernels:
             kernels += WORKING_KERNELS - 1
         require_free(populations + kernels * kernel, what=self.in_words, fix=FEWER_POINTS)
-
-    def _growth_kernels(self, resolved: Resolved) -> int:
-        """Count those of the first year. Fish share one, but for the ages and maturities that its law reads."""
-        count = 0
-        for law in {life.growth_law for life in resolved.in_year(0).lives("grow")}:
-            names = names_in_law(law)
-            ages = self.ages if "age" in names else 1
-            maturities = self.maturities if "mature" in names else 1
-            count += ages * maturities
-        return count
 
     @property
     def is_mature(self) -> NDArray[np.bool_]:
@@ -120,11 +111,9 @@ class Grid:
 
     def require_room_beside(self, array_size: int) -> None:
         """Ask for the memory to work on an array of this many bytes, with the population's shape."""
-        require_free(
-            WORKING_POPULATIONS * array_size,
-            what=f"{self.in_words}, besides what it holds",
-            fix=FEWER_POINTS,
-        )
+        size = WORKING_POPULATIONS * array_size
+        if size >= WORTH_ASKING:  # Every step comes here, and the words take time.
+            require_free(size, what=f"{self.in_words}, besides what it holds", fix=FEWER_POINTS)
 
     def stage(self, age: int, *, mature: bool) -> int:
         """Return the position of a stage. The oldest age holds all older fish."""
@@ -160,6 +149,17 @@ class Grid:
             return done[alike]
 
         return self.by_cell(of_cell)
+
+
+def growth_kernels(resolved: Resolved, lives: Iterable[Rates]) -> int:
+    """Count them. Fish share one, but for the ages and maturities that its law reads."""
+    count = 0
+    for law in {life.growth_law for life in lives}:
+        names = names_in_law(law)
+        ages = (resolved.plus_age or 0) + 1 if "age" in names else 1
+        maturities = 2 if resolved.matures and "mature" in names else 1
+        count += ages * maturities
+    return count
 
 
 def total(fish: Array, rate: Array) -> Array:
