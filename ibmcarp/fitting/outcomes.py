@@ -39,7 +39,9 @@ _ALWAYS_NO = "0 false f no n"
 _UNKNOWN = ("u", "undetermined", "indeterminate")
 _MOST_STAGES = 10
 _FRACTION = re.compile(r"0?[.,]0*[1-9]")  # the start of a number between 0 and 1
-_WORDS_FOR_A_PROPORTION = {"p", "prop", "proportion", "frac", "fraction", "share", "rate"}
+_WORD_FOR_A_PROPORTION = re.compile(
+    r"(prop(?!ag)|frac(?!tur)).*|shares?|(surv|survival|mat)?rates?"
+)
 
 
 class Outcomes(NamedTuple):
@@ -283,7 +285,7 @@ def _are_proportions(data: Measurements, values: Array, trials: Array) -> bool:
     if values.max() > 1:
         return False
     heading = data.table.heading(data.y)
-    if (values % 1).any() or words_of(heading) & _WORDS_FOR_A_PROPORTION or says_percent(heading):
+    if (values % 1).any() or _says_proportion(heading):
         return True
     if (trials[values == 1] > 1).any():
         data.table.ledger.cautions.append(
@@ -291,6 +293,14 @@ def _are_proportions(data: Measurements, values: Array, trials: Array) -> bool:
             'put "proportion" in the heading.'
         )
     return False
+
+
+def _says_proportion(heading: str) -> bool:
+    """A first word "p" does too, as in pMature. Later in a heading, it could be a pool or a period."""
+    words = words_of(heading)
+    starts_with_p = words[:1] == ["p"] and not any(word.isdigit() for word in words[1:2])
+    has_a_word = any(_WORD_FOR_A_PROPORTION.fullmatch(word) for word in words)
+    return starts_with_p or has_a_word or says_percent(heading)
 
 
 def _refuse_if_could_be_stages(data: Measurements, values: Array) -> None:

@@ -2,6 +2,7 @@
 
 import math
 import re
+import statistics
 from collections.abc import Sequence
 
 from ibmcarp.formats.cells import count_filled, is_unrecorded, looks_numeric, starts_as_a_number
@@ -12,15 +13,17 @@ Rows = Sequence[Sequence[str]]
 SUMMARY = "as a total or mean"
 NOTE = "as a note"
 
+_SURE_WORDS = (
+    r"totals?|sums?|means?|averages?|avg|overall|variance|sample size|"
+    r"standard (deviation|error)|st\.? ?dev|std\.? ?dev|gesamt|summe|mittelwert|moyenne|promedio"
+)
+# These could as well be places or names.
+_DOUBTFUL_WORDS = "sd|std|se|cv|min|minimum|max|maximum|median|range|count|n"
 _LABEL = re.compile(
-    r"((grand|overall|sub)[ -]?)?"
-    r"(totals?|sums?|means?|averages?|avg|median|sd|st\.? ?dev|std\.? ?dev|std|se|min|max|minimum|"
-    r"maximum|count|overall|gesamt|summe|moyenne|promedio)"
-    r"( (of )?(all|fish|catch|count|number|length|weight|n|tl))*[.:=]?",
+    rf"((grand|overall|sub)[ -]?)?(?:(?P<sure>{_SURE_WORDS})|(?P<doubtful>{_DOUBTFUL_WORDS}))"
+    r"(\.? (of )?(all|fish|catch|count|number|length|weight|n|tl))*( ?\([^()]*\))?[.:=]?",
     re.IGNORECASE,
 )
-# The other labels could as well be places, such as SD and SE.
-_SURE_LABEL = re.compile("total|sum|mean|average|avg|gesamt|moyenne|promedio", re.IGNORECASE)
 _SUBTOTAL = re.compile(r"(.+ )?((sub-?)?total|sum|mean|average|count)( .+)?:?", re.IGNORECASE)
 _FISH_LABEL = re.compile(r"\D*\d+")  # such as F17
 _LETTER = re.compile(r"[^\W\d]")
@@ -46,18 +49,15 @@ def rows_that_are_not_data(
     """
     found = _subtotals(rows, measured)
     found.update(_below_a_summary(rows, measured))
-    doubtful = []  # the rows whose labels could as well be places
-    is_summarised = False
+    doubtful = {}  # the rows whose labels could as well be places, with those labels
     for row in _from_the_bottom(rows):
         if row in found:
             continue
         column = _label_in(rows, row)
         if column is not None:
             found[row] = SUMMARY
-            if column in measured or _SURE_LABEL.search(rows[row][column]):
-                is_summarised = True
-            else:
-                doubtful.append(row)
+            if column not in measured and not _is_sure_label(rows[row][column]):
+                doubtful[row] = rows[row][column]
         elif _is_note(rows[row], rows[:row], measured):
             found[row] = NOTE
         elif of_pairs and _has_two_names(rows[row], measured):
@@ -67,18 +67,66 @@ def rows_that_are_not_data(
             if not _is_sum(rows[row], data_above, measured):
                 break
             found[row] = SUMMARY
-    if not is_summarised:
-        for row in doubtful:
+
+    data = [cells for row, cells in enumerate(rows) if row not in found]
+    for row, label in doubtful.items():
+        cells = rows[row]
+        is_pair = of_pairs and _has_two_names(cells, measured)
+        filled = [column for column in measured if _cell(cells, column)]
+        if is_pair or not all(_fits(label, cells, data, column) for column in filled):
             del found[row]
     return found
 
 
-def labelled_as_summaries(rows: Rows) -> list[int]:
-    """Return the rows that start with a word such as "Mean", if they are the exceptions."""
-    found = [row for row, cells in enumerate(rows) if _SUBTOTAL.fullmatch(_first_filled(cells))]
-    if len(found) < len(rows) / 3:
-        return found
-    return []
+def labelled_as_summaries(rows: Rows, measured: Sequence[int], *, of_pairs: bool) -> list[int]:
+    """Return the rows that start with a word such as "Mean", if they are few, and last rows such as "Max"."""
+    found = {row for row, cells in enumerate(rows) if _SUBTOTAL.fullmatch(_first_filled(cells))}
+    if len(found) >= len(rows) / 3:
+        found = set()
+    for row in _from_the_bottom(rows):
+        if _label_in(rows, row) is None or (of_pairs and _has_two_names(rows[row], measured)):
+            break
+        found.add(row)
+    return sorted(found)
+
+
+def _is_sure_label(cell: str) -> bool:
+    label = _LABEL.fullmatch(cell)
+    return label is not None and label["sure"] is not None
+
+
+def _fits(label: str, cells: Sequence[str], data: Rows, column: int) -> bool:
+    """Say whether a cell is what its doubtful label, such as "Min", says of the data."""
+    cell = _cell(cells, column)
+    values = _values_in(data, column)
+    if len(values) < 2 or not looks_numeric(cell):
+        return False
+    sd = statistics.stdev(values)
+    count = len(values)
+    mean = statistics.fmean(values)
+    cv = sd / mean if mean else math.nan
+    spreads = [sd, statistics.pstdev(values)]
+    meanings = {
+        "sd": spreads,
+        "std": spreads,
+        "se": [sd / math.sqrt(count)],
+        "cv": [cv, 100 * cv],
+        "min": [min(values)],
+        "minimum": [min(values)],
+        "max": [max(values)],
+        "maximum": [max(values)],
+        "median": [statistics.median(values)],
+        "range": [max(values) - min(values)],
+        "count": [count],
+        "n": [count],
+    }
+    word = _LABEL.sub(r"\g<doubtful>", label).casefold()
+    return any(_is_rounded(cell, value) for value in meanings[word])
+
+
+def _values_in(rows: Rows, column: int) -> list[float]:
+    cells = [_cell(row, column) for row in rows]
+    return [_value(cell) for cell in cells if looks_numeric(cell)]
 
 
 def _from_the_bottom(rows: Rows) -> range:
@@ -94,7 +142,7 @@ def _below_a_summary(rows: Rows, measured: Sequence[int]) -> dict[int, str]:
         label = _first_filled(rows[row])
         if not _LETTER.search(label) or _is_a_value(rows[row], rows[:row]):
             break
-        if _LABEL.fullmatch(label) and _SURE_LABEL.search(label):
+        if _is_sure_label(label):
             top = row
     found = {}
     for row in range(top, len(rows)):
@@ -134,7 +182,7 @@ def _label_in(rows: Rows, row: int) -> int | None:
             continue
         leads_the_numbers = not any(map(looks_numeric, cells[:column]))
         is_only_word = all(looks_numeric(other) for other in cells if other and other != cell)
-        if leads_the_numbers or (is_only_word and _SURE_LABEL.search(cell)):
+        if leads_the_numbers or (is_only_word and _is_sure_label(cell)):
             return column
     return None
 
@@ -183,25 +231,23 @@ def _has_two_names(cells: Sequence[str], measured: Sequence[int]) -> bool:
 def _summarises(cells: Sequence[str], above: Rows, column: int) -> bool:
     """Say whether a cell is the sum, the count or the rounded mean of those above it."""
     cell = _cell(cells, column)
-    cells_above = [_cell(row, column) for row in above]
-    values = [_value(other) for other in cells_above if looks_numeric(other)]
+    values = _values_in(above, column)
     if not values or not looks_numeric(cell):
         return False
     label = _first_filled(cells).casefold()
     if "mean" in label or "average" in label:
-        return _is_rounded_mean(cell, values)
+        return _is_rounded(cell, statistics.fmean(values))
     if "count" in label and _value(cell) == len(values):
         return True
     return _sums_up(cells, above, column)
 
 
-def _is_rounded_mean(cell: str, values: list[float]) -> bool:
-    """Say whether a cell is within half a unit, in its last decimal, of the mean."""
+def _is_rounded(cell: str, exact: float) -> bool:
+    """Say whether a cell is within half a unit, in its last decimal, of a value."""
     value = _value(cell)
     _, _, decimals = cell.replace(",", ".").partition(".")
     rounding = 0.5 * 10.0 ** -len(decimals)
-    mean = sum(values) / len(values)
-    return abs(value - mean) <= rounding + _FLOAT_TOLERANCE * abs(value)
+    return abs(value - exact) <= rounding + _FLOAT_TOLERANCE * abs(value)
 
 
 def _subtotals(rows: Rows, measured: Sequence[int]) -> dict[int, str]:

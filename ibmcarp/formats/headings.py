@@ -14,7 +14,12 @@ _SUFFIX = re.compile(r"(?<=.)[\s_.]+(mm|cm|m|in|g|kg|lb)\.?$")
 _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|[0-9]+")
 # These are taken as units even where nothing parts them from the name, as in "tlmm".
 _JOINED = re.compile(r"(mm|cm|inch|inches|kg|lbs|grams|days|weeks|months|years|yrs)$")
-_PERCENT = re.compile(r"%|per ?cent(age)?|(?<![a-z])(pct|perc)|pct$", re.IGNORECASE)
+_PERCENT = re.compile(
+    r"%|per ?cent(?!ile|im)(age)?|(?<![a-z])pct|pct$"
+    # Perch, Perca and their kin are fish, but PercHarvested is a percentage.
+    r"|(?<![a-z])perc((?-i:(?=[A-Z][a-z]))|(?!h|a(?![a-z])|id|ina|opsis|ent))",
+    re.IGNORECASE,
+)
 _MULTIPLIER = re.compile(
     r"thousand|million|hundred|1,?000|000s|10\^|1e[0-9]|(?<![a-z])[x\u00d7*] ?10"
     r"|(0[.,][0-9]+|1/[0-9]+) ?[a-z]",
@@ -65,9 +70,9 @@ def unit_in(heading: str, units: Units) -> str | None:
     return units.named(joined.group())
 
 
-def words_of(heading: str) -> set[str]:
+def words_of(heading: str) -> list[str]:
     """Return the words in lower case. "pMature" has two."""
-    return {word.casefold() for word in _WORD.findall(heading)}
+    return [word.casefold() for word in _WORD.findall(heading)]
 
 
 def says_percent(heading: str) -> bool:

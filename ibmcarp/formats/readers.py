@@ -52,10 +52,10 @@ def read_curve(opener: Opener, name: str, rate: str, entry: Entry) -> Entry:
 
     The two differ in a [[change]], where the key is "value".
     """
-    if name == "weight":
-        column = Role(name, f"weight value {WEIGHT.headings}", WEIGHT.units)
+    if rate == "weight":
+        column = Role(name, f"{name} value {WEIGHT.headings}", WEIGHT.units)
     else:
-        column = Role(name, f"{name} value")
+        column = Role(name, f"{name} value {rate}")
     table = opener.open_numbers(entry, LENGTH, column)
     if weight_unit := table.unit(column):
         table.note_unit(column, f"{weight_unit}, not converted")
@@ -65,7 +65,7 @@ def read_curve(opener: Opener, name: str, rate: str, entry: Entry) -> Entry:
     unit = entry.pop("unit", None)
     lengths = converted(table, LENGTH, as_written, scale, unit, within=False)
     if rate == "selectivity":
-        values = _selectivities(table, column)
+        values = _selectivities(table, column, entry.get("scale"))
     elif rate in AMOUNTS:
         values = table.numbers(column, 0)
     else:
@@ -84,12 +84,15 @@ def read_curve(opener: Opener, name: str, rate: str, entry: Entry) -> Entry:
     }
 
 
-def _selectivities(table: Table, column: Role) -> Array:
+def _selectivities(table: Table, column: Role, scale: object) -> Array:
     if says_percent(table.heading(column)):
-        return table.chances(column)
+        return table.chances(column, most=_MOST_SELECTIVITY)
     values = table.numbers(column, 0)
+    scaled = values
+    if isinstance(scale, int | float):
+        scaled = values * min(scale, 1)
     fix = 'If these are percentages, put "%" in the heading. If not, scale them to a peak of 1'
-    table.refuse_any(values > _MOST_SELECTIVITY, column, f"this is far over 1. {fix}")
+    table.refuse_any(scaled > _MOST_SELECTIVITY, column, f"this is far over 1. {fix}")
     return values
 
 

@@ -34,6 +34,7 @@ if TYPE_CHECKING:
 
 ABOVE_ZERO = 1e-300  # as the least of some numbers, it refuses 0
 
+_NEAR_1 = 2  # A workbook stores 102% as 1.02.
 _CELLS_TO_JUDGE = 200  # whether a column is numeric
 
 
@@ -71,21 +72,28 @@ class Table(TextTable):
         """
         if not says_percent(self.heading(column)):
             return False
-        for row, cell in enumerate(self.peek(column)):
-            if looks_numeric(cell) and self.number(cell, row, column) > 1:
-                return True
-        self.ledger.cautions.append(
-            f'no value of "{self.heading(column)}" is over 1, so they are taken as proportions. If '
-            f"they are percentages, {fix}."
-        )
-        return False
+        cells = enumerate(self.peek(column))
+        values = [self.number(cell, row, column) for row, cell in cells if looks_numeric(cell)]
+        greatest = max(values, default=0)
+        heading = self.heading(column)
+        if greatest <= 1:
+            self.ledger.cautions.append(
+                f'no value of "{heading}" is over 1, so they are taken as proportions. If they are '
+                f"percentages, {fix}."
+            )
+        elif greatest <= _NEAR_1:
+            self.ledger.cautions.append(
+                f'"{heading}" is taken as percentages, of which the greatest is just {greatest:g}%. '
+                "If they are proportions, say so in the heading instead."
+            )
+        return greatest > 1
 
-    def chances(self, column: Column) -> Array:
-        """Return numbers from 0 to 1."""
+    def chances(self, column: Column, most: float = 1) -> Array:
+        """Return numbers from 0 to `most`, which can be written as percentages."""
         if not self.holds_percentages(column, fix="divide them by 100"):
-            return self.numbers(column, 0, 1)
+            return self.numbers(column, 0, most)
         self.ledger.units[self.position(column)] = "percent"
-        return self.numbers(column, 0, 100) / 100
+        return self.numbers(column, 0, 100 * most) / 100
 
     def expect_counts(self, column: Column) -> None:
         """A count of "10,000" shows the decimal mark of a file that has commas between its cells."""

@@ -231,7 +231,7 @@ class TextTable:
             selections.append(self._select(heading, values))
         self.ledger.selection = " and ".join(selections)
         if measured:
-            self._mind_summaries_kept()
+            self._mind_summaries_kept(measured, of_pairs)
 
     def _require_headings_for_all_cells(self) -> None:
         width = len(self.headings)
@@ -239,8 +239,8 @@ class TextTable:
             if any(cell not in ("", UNCALCULATED) for cell in cells[width:]):
                 self.fail(row, None, "has more cells than the header. Quote text that has commas")
 
-    def _mind_summaries_kept(self) -> None:
-        labelled = labelled_as_summaries(self._rows)
+    def _mind_summaries_kept(self, measured: Sequence[int], of_pairs: bool) -> None:
+        labelled = labelled_as_summaries(self._rows, measured, of_pairs=of_pairs)
         if labelled:
             where = self._in_words(labelled)
             self.ledger.cautions.append(

@@ -29,8 +29,8 @@ def idle_weather(resolved: Resolved) -> Iterator[Fault]:
         elif not at_limit.isdisjoint(columns):
             yield Fault(
                 key,
-                "varies a level that is outside its usual range. It is held from going further "
-                "out, which moves its mean. Vary the curve's scale instead.",
+                "varies a number that is at or past an end of its usual range. It is held from going "
+                "further, which moves its mean. Give one inside the range, or vary a curve's scale.",
             )
     for position, catastrophe in enumerate(environment.catastrophe):
         key = ("environment", "catastrophe", position)
@@ -48,7 +48,8 @@ def _acting_columns(resolved: Resolved) -> tuple[set[int], set[int]]:
     def watch(value: float, effect: Effect) -> float:
         if value or effect.kind == "add":
             acting.add(effect.column)
-        if value > effect.high or value < min(effect.low, 0):
+        is_at_0 = effect.kind == "add" and value == effect.low
+        if value >= effect.high or value < min(effect.low, 0) or is_at_0:
             at_limit.add(effect.column)
         return value
 

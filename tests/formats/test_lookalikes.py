@@ -10,6 +10,7 @@ import pytest
 import ibmcarp
 from ibmcarp.errors import InputWarning
 from ibmcarp.formats.genes import loci
+from ibmcarp.formats.headings import says_percent
 from ibmcarp.formats.table import read_table
 from ibmcarp.formats.variants import read_variants
 from tests.formats.test_cdmetapop import imported
@@ -92,13 +93,96 @@ def test_l_m_is_the_length_at_marking_and_not_in_metres():
     assert growth["asymptote"] == pytest.approx(60, abs=1)
 
 
-@pytest.mark.parametrize("heading", ["prop_mature", "pMature", "% mature"])
+@pytest.mark.parametrize(
+    "heading", ["prop_mature", "pMature", "% mature", "propmature", "Proportions", "survrate"]
+)
 def test_proportions_that_are_all_0_or_1(heading):
     table = pd.DataFrame({"length": range(20, 100, 10), heading: [0] * 3 + [1] * 5, "total": 10})
     spawning = ibmcarp.fit("spawning", table, y=heading).changes["life.spawning"]
     assert spawning["max"] == pytest.approx(1)
     with pytest.warns(InputWarning, match="taken as one fish of the row's trials"):
         ibmcarp.fit("spawning", table.rename(columns={heading: "migrated"}), y="migrated")
+
+
+@pytest.mark.parametrize("heading", ["mature_P1", "n_mature_P", "P1_mature"])
+def test_the_p_of_a_pool_is_no_proportion(heading):
+    table = pd.DataFrame({"length": range(20, 100, 10), heading: [0] * 3 + [1] * 5, "total": 10})
+    with pytest.warns(InputWarning, match="taken as one fish of the row's trials"):
+        ibmcarp.fit("spawning", table, y=heading)
+
+
+def test_perch_are_no_percentage():
+    for heading in ("perch_alive", "PERCH", "Perca fluviatilis", "eggs per centimetre", "Percidae"):
+        assert not says_percent(heading), heading
+    for heading in ("perc", "perc_mature", "PercHarvested", "percmature", "Per cent", "pctAlive"):
+        assert says_percent(heading), heading
+    table = pd.DataFrame({"length": range(20, 80, 10), "alive": [22, 28, 33, 37, 40, 42], "n": 50})
+    plain = ibmcarp.fit("survival", table, y="alive")
+    perch = ibmcarp.fit("survival", table.rename(columns={"alive": "perch"}), y="perch")
+    assert perch.changes == plain.changes
+
+
+@pytest.mark.parametrize(
+    ("cells", "alleles"),
+    [
+        ("1001 1002 2002", (1, 2)),  # 001001 and so on, from a spreadsheet
+        ("1001 1012 9012 9009", (1, 9, 12)),
+        ("1010 1020 2020", (10, 20)),
+    ],
+)
+def test_genotypes_that_could_have_lost_their_zeros(load, cells, alleles):
+    rows = "".join(f"f{n},{cell}\n" for n, cell in enumerate(cells.split()))
+    scenario = load(f"id,LocA\n{rows}", genetics={"source": [{"genotypes": {"file": "t.csv"}}]})
+    assert scenario.genetics.loci[0].alleles == alleles
+    assert "is taken as the alleles" in " ".join(scenario.notes)
+
+
+def fish_under(footer, tmp_path):
+    """Eight fish, whose lengths have the mean 585, the median 565 and the sd 189.1."""
+    lengths = [310, 440, 520, 680, 750, 900, 610, 470]
+    rows = "".join(f"A{n},{length}\n" for n, length in enumerate(lengths))
+    (tmp_path / "t.csv").write_text(f"id,length\n{rows}{footer}\n")
+    table = read_table(tmp_path / "t.csv", "length", measured=["length"])
+    return len(table), table.ledger.cautions
+
+
+@pytest.mark.parametrize(
+    "footer",
+    [
+        "Min,310\nMax,900\nMean,585",
+        "Min,310\nMax,900",
+        "N,8\nMean,585\nSD,189",
+        "Median (mm),565\nSD,189.1\nSE,67\nCV,0.32",
+        "Range,590\nSample size,8\nStandard deviation,190",
+        "Avg. length,585",
+        "Overall,585",
+    ],
+)
+def test_statistics_under_the_data_are_no_fish(footer, tmp_path):
+    assert fish_under(footer, tmp_path) == (8, [])
+
+
+@pytest.mark.parametrize("footer", ["SD,400", "Max,400\nTotal,5080", "N,400"])
+def test_a_fish_with_the_label_of_a_statistic_is_kept_with_a_warning(footer, tmp_path):
+    fish, cautions = fish_under(footer, tmp_path)
+    assert fish == 9
+    assert "kept as data: row 10" in cautions[0]
+
+
+def test_selectivities_in_percent(load):
+    def values(text, **link):
+        scenario = load(text, harvest=[{"f": 0.2, "selectivity": {"file": "t.csv", **link}}])
+        return scenario.to_dict()["harvest"][0]["selectivity"]["values"], " ".join(scenario.notes)
+
+    assert values("length,value\n10,0\n100,100\n", scale=0.01)[0] == [0, 100]
+    assert values("length,selectivity (%)\n10,0\n100,102\n")[0] == [0, 1.02]
+    assert "greatest is just 1.02%" in values("length,selectivity (%)\n10,0\n100,1.02\n")[1]
+
+
+def test_the_curve_of_a_change_can_be_headed_by_its_rate(load):
+    change = [{"key": "life.survival", "first_year": 1, "value": {"file": "t.csv"}}]
+    scenario = load("length,survival\n10,0.7\n100,0.9\n", change=change)
+    assert scenario.to_dict()["change"][0]["value"]["values"] == [0.7, 0.9]
 
 
 def test_trials_can_have_thousands_separators(tmp_path):

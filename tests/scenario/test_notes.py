@@ -116,6 +116,14 @@ def test_a_sound_scenario_has_none(keys):
     assert small(**keys).notes == []
 
 
+@pytest.mark.parametrize(("level", "is_noted"), [(1.2, True), (1.0, True), (0.8, False)])
+def test_a_level_that_can_vary_only_downwards_is_noted(level, is_noted):
+    life = {"survival": {**logistic(0.1, level, 40, -5), "scale": 0.5}}
+    environment = {"vary": [{"key": "life.survival.max", "sd": 0.05}]}
+    notes = " ".join(small(life=life, environment=environment).notes)
+    assert ("held from going further" in notes) == is_noted
+
+
 def test_notes_reach_the_user_of_a_function_and_of_a_command(cli):
     scenario = small(walford(1000))
     for function in (ibmcarp.simulate, ibmcarp.risk):

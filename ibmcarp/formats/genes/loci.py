@@ -21,6 +21,7 @@ _ALLELE = re.compile(r"[0-9]{1,3}(\.0)?|[ACGT]")
 _PARTED = re.compile(r"(-?[0-9]{1,3}|[ACGTN?*]|NA)\s*[/|:,_ -]\s*(-?[0-9]{1,3}|[ACGTN?*]|NA)")
 _TWO_BASES = re.compile(r"[ACGTN]{2}")
 _JOINED = re.compile(r"[0-9]{3,6}")
+_IN_DOUBT = re.compile(r"[1-9]0[0-9]{2}")
 # The heading of one of a locus's two columns, such as Abc1.2 or Abc1_a.
 _COPY = re.compile(r"(?P<locus>.+?)[._ -]*(?:(?i:allele)[._ -]*)?(?P<copy>[12abAB])")
 # What R, readr and pandas make of a repeated heading, and of an empty one.
@@ -216,8 +217,7 @@ def _split_column(table: Table, column: int) -> list[list[str]]:
     cells = table.text(column)
     digits = None  # of each allele, where the two are joined
     if _is_joined(table, column):
-        longest = max(len(cell) for cell in _recorded(table, column) if _JOINED.fullmatch(cell))
-        digits = 3 if longest > 4 else 2
+        digits = _digits_of_an_allele(table, column)
     firsts = []
     seconds = []
     for row, cell in enumerate(cells):
@@ -225,6 +225,27 @@ def _split_column(table: Table, column: int) -> list[list[str]]:
         firsts.append(first)
         seconds.append(second)
     return [firsts, seconds]
+
+
+def _digits_of_an_allele(table: Table, column: int) -> int:
+    """Return 2 or 3. A spreadsheet writes 001002 as 1002, which could also be the alleles 10 and 02."""
+    cells = {cell for cell in _recorded(table, column) if _JOINED.fullmatch(cell)}
+    if max(map(len, cells)) > 4:
+        return 3
+    if not all(_IN_DOUBT.fullmatch(cell) for cell in cells):
+        return 2
+
+    def alleles(digits: int) -> set[int]:
+        return {int(half) for cell in cells for half in (cell[:-digits], cell[-digits:])}
+
+    # A wrong cut makes two alleles of one, according to whether it comes first or second.
+    digits = min((2, 3), key=lambda digits: len(alleles(digits)))
+    example = max(cells)
+    table.ledger.cautions.append(
+        f'{example} in "{table.headings[column]}" is taken as the alleles {int(example[:-digits])} '
+        f"and {int(example[-digits:])}. If that is wrong, write each genotype such as 1/2."
+    )
+    return digits
 
 
 def _split(table: Table, row: int, column: int, cell: str, digits: int | None) -> tuple[str, str]:
