@@ -15,7 +15,7 @@ _MEMBERS = {
     "Scenario": ("with_values", "to_dict", "to_toml", "notes", "readings"),
     "Model": ("with_values", "to_dict"),
     "Result": ("summary", "tables", "passed", "table"),
-    "Fit": ("figure",),
+    "Fit": ("figure", "draws"),
     "Projection": ("distributions", "captures"),
 }
 

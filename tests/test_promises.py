@@ -3,18 +3,31 @@
 import json
 import shutil
 import tomllib
+from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 from pandas.testing import assert_frame_equal
 
 import ibmcarp
 from tests.helpers import DATA
+from tests.release import ipm_counts
 from tests.surface import surface
 
-STORED = DATA / "format-1"
-FOLDERS = sorted(record.parent for record in STORED.rglob("run.json"))
-RELEASED = json.loads((DATA / "surface-0.1.json").read_text())
+STORED = DATA / "format-1"  # by version 0.1.0
+RELEASES = [STORED, *sorted(DATA.glob("version-*"))]
+FOLDERS = [record.parent for release in RELEASES for record in sorted(release.rglob("run.json"))]
+SCENARIOS = [path for release in RELEASES for path in sorted(release.glob("scenarios/*.toml"))]
+SURFACES = sorted(DATA.glob("surface-*.json"))
+
+
+def stored_name(path):
+    return path.relative_to(DATA).as_posix()
+
+
+def read_json(path):
+    return json.loads(path.read_text(encoding="utf-8"))
 
 
 def breaks(released, current):
@@ -29,8 +42,9 @@ def breaks(released, current):
     return found
 
 
-def test_the_released_names_arguments_and_flags_hold():
-    assert breaks(RELEASED, surface()) == []
+@pytest.mark.parametrize("path", SURFACES, ids=stored_name)
+def test_the_released_names_arguments_and_flags_hold(path):
+    assert breaks(read_json(path), surface()) == []
 
 
 def test_a_lost_name_a_changed_default_and_a_new_need_are_breaks():
@@ -38,12 +52,14 @@ def test_a_lost_name_a_changed_default_and_a_new_need_are_breaks():
     del current["ipmref.eigen"]
     current["ibmcarp.risk"]["threshold"] = "= 1"
     current["$ ibmcarp run"]["--new"] = "required"
-    assert len(breaks(RELEASED, current)) == 3
+    assert len(breaks(read_json(SURFACES[0]), current)) == 3
 
 
-def test_every_command_that_writes_a_folder_has_a_stored_one():
-    writers = {name.split()[-1] for name, flags in RELEASED.items() if "--set" in flags} - {"fit"}
-    assert {ibmcarp.read(folder).command for folder in FOLDERS} == writers
+@pytest.mark.parametrize(("release", "path"), list(zip(RELEASES, SURFACES, strict=True)))
+def test_every_command_that_writes_a_folder_has_a_stored_one(release, path):
+    writers = {name.split()[-1] for name, flags in read_json(path).items() if "--set" in flags}
+    stored = {read_json(record)["command"] for record in release.rglob("run.json")}
+    assert stored == writers - {"fit", "show"}
 
 
 def holds(stored, current):
@@ -55,9 +71,9 @@ def holds(stored, current):
     return stored == current
 
 
-@pytest.mark.parametrize("folder", FOLDERS, ids=lambda folder: folder.name)
-def test_a_folder_of_format_1_opens_whole(folder, tmp_path):
-    record = json.loads((folder / "run.json").read_text())
+@pytest.mark.parametrize("folder", FOLDERS, ids=stored_name)
+def test_a_stored_folder_opens_whole(folder, tmp_path):
+    record = read_json(folder / "run.json")
     result = ibmcarp.read(folder)
     assert (result.seed, result.options) == (record["seed"], record["options"])
     assert result.summary.split("\n\n") == record["summary"]
@@ -69,11 +85,20 @@ def test_a_folder_of_format_1_opens_whole(folder, tmp_path):
         assert len(pd.read_csv(exported)) == len(result.table(name))
 
 
-@pytest.mark.parametrize("folder", FOLDERS[1:], ids=lambda folder: folder.name)
-def test_a_folder_of_format_1_gets_its_report(folder, cli, pictures, monkeypatch):
+@pytest.mark.parametrize("folder", [one for one in FOLDERS if one != STORED], ids=stored_name)
+def test_a_stored_folder_gets_its_report(folder, cli, pictures, monkeypatch):
     monkeypatch.setattr("ibmcarp.report.pictures.png", lambda figure: b"")
     copy = shutil.copytree(folder, "copy")
     assert cli("report", copy).exit_code == 0
+
+
+def test_the_report_of_an_older_folder_says_so_and_marks_a_mean_that_was_cut_short(cli):
+    copy = shutil.copytree(STORED / "recovery", "copy")
+    cli("report", copy)
+    page = Path(copy, "report.html").read_text(encoding="utf-8")
+    assert "These results are from ibmcarp 0.1.0" in page
+    assert "6.4 or more" in page  # Four of its five replicates had not recovered.
+    assert "to 10.8" not in page
 
 
 def test_stored_genotypes_are_exported(tmp_path):
@@ -82,8 +107,14 @@ def test_stored_genotypes_are_exported(tmp_path):
     assert sum("," in line for line in path.read_text().splitlines()) == living
 
 
-@pytest.mark.parametrize("path", sorted(STORED.glob("scenarios/*")), ids=lambda path: path.stem)
-def test_a_scenario_of_format_1_loads(path):
-    written = tomllib.loads(path.read_text(encoding="utf-8"))
-    assert ibmcarp.load(path) == ibmcarp.Scenario(**written)
-    assert ibmcarp.load(path).years == written["years"]
+@pytest.mark.parametrize("path", SCENARIOS, ids=stored_name)
+def test_a_stored_scenario_loads_and_means_the_same(path):
+    text = path.read_text(encoding="utf-8")
+    written = tomllib.loads(text)
+    scenario = ibmcarp.load(path)
+    assert scenario.years == written["years"]
+    if not scenario.readings:
+        assert scenario == ibmcarp.Scenario(**written)
+    counts = read_json(path.parent / "counts.json")[path.name]
+    if counts is not None:
+        assert np.allclose(ipm_counts(scenario), counts, rtol=1e-6, atol=1e-9)

@@ -22,6 +22,7 @@ from ibmcarp.report.variants import changes_of, every_variant, scenarios_run
 from ibmcarp.scenario import Scenario
 from ibmcarp.store.record import Record
 from ibmcarp.store.stored import Tables
+from ibmcarp.version import VERSION
 from ibmcarp.words import check_status, listed, plural
 from ipmref.scenario import value_text
 
@@ -60,7 +61,7 @@ def page(result: Tables, record: Record, nodes: Sequence[str] = ()) -> str:
         scenario = scenarios[0]
 
     answer, *paragraphs = result.summary.split("\n\n")
-    notes = [f"Note: {note}" for note in result.scenario.notes]
+    notes = [f"Note: {note}" for note in (*_on_version(record), *result.scenario.notes)]
     notes += [text for text in paragraphs if text.startswith("Note: ")]
     opening = {
         "The programme": _programme(result, scenario, by_name),
@@ -90,6 +91,16 @@ def page(result: Tables, record: Record, nodes: Sequence[str] = ()) -> str:
         facts=_facts(result, record),
         written=json.dumps(record["scenario"], indent=1, ensure_ascii=False),
     )
+
+
+def _on_version(record: Record) -> Iterator[str]:
+    made_by = record["versions"].get("ibmcarp", VERSION)
+    if made_by != VERSION:
+        yield (
+            f"These results are from ibmcarp {made_by}, and this page is from {VERSION}. The two can "
+            "differ in how they read a scenario, and in faults that have been corrected. Run the "
+            "command again before you rely on the results."
+        )
 
 
 def _base_is_unused(result: Tables) -> bool:

@@ -61,7 +61,9 @@ def other_tables(result: Tables) -> Iterator[Table]:
     if "stopping" in result.tables:
         yield _measures("Declaring success", result.stopping, _OF_STOPPING)
     if "recovery" in result.tables:
-        yield _measures("Times, from the last release", result.recovery, _OF_RECOVERY)
+        yield _measures(
+            "Times, from the last release", _with_censoring(result.recovery), _OF_RECOVERY
+        )
     if "variance_scales" in result.tables:
         yield _sizes(result.variance_scales)
     for name, title in _AS_STORED.items():
@@ -119,6 +121,17 @@ _OF_RECOVERY = {
     "median_recovery_time": _Measure("Median years to recover"),
 }
 _MEAN_TIMES = ("persistence", "recovery_time")
+
+
+def _with_censoring(recovery: pd.DataFrame) -> pd.DataFrame:
+    """A folder of version 0.1 does not mark the mean that the end of the run cut short."""
+    if "censored" in recovery:
+        return recovery
+    recovered = recovery[recovery["measure"] == "recovered"].set_index("engine")["estimate"]
+    censored = 1 - recovery["engine"].astype(str).map(recovered)
+    censored = censored.where(recovery["measure"].str.endswith("recovery_time"), 0.0)
+    is_cut_short = (censored > 0) & (recovery["measure"] == "recovery_time")
+    return recovery.assign(censored=censored, upper=recovery["upper"].mask(is_cut_short))
 
 
 def _measures(title: str, frame: pd.DataFrame, measures: Mapping[str, _Measure]) -> Table:

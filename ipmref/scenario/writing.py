@@ -1,6 +1,7 @@
 """A scenario's values as TOML writes them."""
 
 import json
+import math
 import re
 from collections.abc import Mapping
 
@@ -14,6 +15,8 @@ def value_text(value: object) -> str:
     if isinstance(value, list | tuple):
         items = ", ".join(value_text(item) for item in value)
         return f"[{items}]"
+    if isinstance(value, float) and not math.isfinite(value):
+        return str(value)
     if isinstance(value, float) and value.is_integer() and abs(value) < _LARGEST_WHOLE:
         value = int(value)
     # JSON's scalars are TOML's too, but for one control character.
