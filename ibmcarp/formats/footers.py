@@ -54,13 +54,15 @@ def rows_that_are_not_data(
         if row in found:
             continue
         column = _label_in(rows, row)
-        if column is not None:
+        is_pair = of_pairs and _has_two_names(rows[row], measured)
+        if column is not None and (column in measured or _is_sure_label(rows[row][column])):
             found[row] = SUMMARY
-            if column not in measured and not _is_sure_label(rows[row][column]):
-                doubtful[row] = rows[row][column]
+        elif column is not None and not is_pair:
+            found[row] = SUMMARY
+            doubtful[row] = rows[row][column]
         elif _is_note(rows[row], rows[:row], measured):
             found[row] = NOTE
-        elif of_pairs and _has_two_names(rows[row], measured):
+        elif is_pair:
             break
         else:
             data_above = [rows[above] for above in range(row) if above not in found]
@@ -68,12 +70,12 @@ def rows_that_are_not_data(
                 break
             found[row] = SUMMARY
 
+    if not doubtful:
+        return found
     data = [cells for row, cells in enumerate(rows) if row not in found]
-    for row, label in doubtful.items():
-        cells = rows[row]
-        is_pair = of_pairs and _has_two_names(cells, measured)
-        filled = [column for column in measured if _cell(cells, column)]
-        if is_pair or not all(_fits(label, cells, data, column) for column in filled):
+    are_statistics = any(_fits(label, rows[row], data, measured) for row, label in doubtful.items())
+    if not are_statistics:
+        for row in doubtful:
             del found[row]
     return found
 
@@ -95,12 +97,21 @@ def _is_sure_label(cell: str) -> bool:
     return label is not None and label["sure"] is not None
 
 
-def _fits(label: str, cells: Sequence[str], data: Rows, column: int) -> bool:
-    """Say whether a cell is what its doubtful label, such as "Min", says of the data."""
-    cell = _cell(cells, column)
-    values = _values_in(data, column)
-    if len(values) < 2 or not looks_numeric(cell):
-        return False
+def _fits(label: str, cells: Sequence[str], data: Rows, measured: Sequence[int]) -> bool:
+    """Say whether a row's numbers are what its doubtful label, such as "Min", says of the data."""
+    word = _LABEL.sub(r"\g<doubtful>", label).casefold()
+    filled = [column for column in measured if looks_numeric(_cell(cells, column))]
+    for column in filled:
+        meanings = _statistics(word, _values_in(data, column))
+        if not any(_is_rounded(cells[column], value) for value in meanings):
+            return False
+    return bool(filled)
+
+
+def _statistics(word: str, values: list[float]) -> list[float]:
+    """Return each value that a word can mean."""
+    if len(values) < 2 or not all(map(math.isfinite, values)):
+        return []
     sd = statistics.stdev(values)
     count = len(values)
     mean = statistics.fmean(values)
@@ -120,8 +131,7 @@ def _fits(label: str, cells: Sequence[str], data: Rows, column: int) -> bool:
         "count": [count],
         "n": [count],
     }
-    word = _LABEL.sub(r"\g<doubtful>", label).casefold()
-    return any(_is_rounded(cell, value) for value in meanings[word])
+    return meanings[word]
 
 
 def _values_in(rows: Rows, column: int) -> list[float]:
@@ -182,7 +192,7 @@ def _label_in(rows: Rows, row: int) -> int | None:
             continue
         leads_the_numbers = not any(map(looks_numeric, cells[:column]))
         is_only_word = all(looks_numeric(other) for other in cells if other and other != cell)
-        if leads_the_numbers or (is_only_word and _is_sure_label(cell)):
+        if leads_the_numbers or is_only_word:
             return column
     return None
 
@@ -205,7 +215,7 @@ def _is_note(cells: Sequence[str], above: Rows, measured: Sequence[int]) -> bool
 
 def _value(cell: str) -> float:
     try:
-        return float(cell.replace(",", "."))
+        return float("".join(cell.split()).replace(",", "."))
     except ValueError:
         return 0.0
 

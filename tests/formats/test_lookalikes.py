@@ -156,6 +156,7 @@ def fish_under(footer, tmp_path):
         "Range,590\nSample size,8\nStandard deviation,190",
         "Avg. length,585",
         "Overall,585",
+        "Min,310\nN,9",
     ],
 )
 def test_statistics_under_the_data_are_no_fish(footer, tmp_path):
@@ -167,6 +168,11 @@ def test_a_fish_with_the_label_of_a_statistic_is_kept_with_a_warning(footer, tmp
     fish, cautions = fish_under(footer, tmp_path)
     assert fish == 9
     assert "kept as data: row 10" in cautions[0]
+
+
+def test_the_label_of_a_statistic_can_follow_its_numbers(tmp_path):
+    (tmp_path / "t.csv").write_text("length,id\n310,A1\n1 440,A2\n520,A3\n1 440,Max\n")
+    assert len(read_table(tmp_path / "t.csv", "length", measured=["length"])) == 3
 
 
 def test_selectivities_in_percent(load):

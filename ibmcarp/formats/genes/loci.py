@@ -240,10 +240,10 @@ def _digits_of_an_allele(table: Table, column: int) -> int:
 
     # A wrong cut makes two alleles of one, according to whether it comes first or second.
     digits = min((2, 3), key=lambda digits: len(alleles(digits)))
-    example = max(cells)
+    reading = "1 and 2" if digits == 3 else "10 and 2"
     table.ledger.cautions.append(
-        f'{example} in "{table.headings[column]}" is taken as the alleles {int(example[:-digits])} '
-        f"and {int(example[-digits:])}. If that is wrong, write each genotype such as 1/2."
+        f"a genotype such as 1002 is taken as the alleles {reading}, at the loci where that gives "
+        "fewer alleles. If that is wrong, write each genotype such as 1/2."
     )
     return digits
 
