@@ -24,7 +24,7 @@ def test_a_valid_level_over_1_is_not_cut_when_it_varies(survival, key):
     fixed = ipmref.project(small(life)).counts
     varied = small(life, environment={"vary": [{"key": key, "cv": 1e-6}]})
     np.testing.assert_allclose(ipmref.project(varied).counts, fixed, rtol=1e-9)
-    assert any("Vary the curve's scale instead" in note for note in varied.notes)
+    assert any("held from going further" in note for note in varied.notes)
     assert means_agree(by_cell(ibmcarp.simulate(varied, replicates=200, seed=1)), fixed)
     cut = small(life | {"survival": survival | {("max" if "max" in survival else "value"): 1}})
     assert not means_agree(by_cell(ibmcarp.simulate(cut, replicates=200, seed=1)), fixed)
