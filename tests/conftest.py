@@ -7,7 +7,9 @@ from hypothesis import settings
 from threadpoolctl import threadpool_limits
 from typer.testing import CliRunner
 
+from ibmcarp.checking import suite
 from ibmcarp.checking.diagnosis import search
+from ibmcarp.checking.findings import not_applicable
 from ibmcarp.cli.commands import app
 from ibmcarp.report import page
 
@@ -39,6 +41,15 @@ def no_search(monkeypatch):
     """For a test of a failed audit that does not read its diagnosis, which tries thousands of IPMs."""
     monkeypatch.setattr(search, "_FEWEST_TRIES", 1)
     monkeypatch.setattr(search, "_MOST_TRIES", 1)
+
+
+@pytest.fixture
+def only_theirs(monkeypatch):
+    """For a test that reads only the rows on another program. They rest on none of these checks."""
+    skipped = not_applicable("mesh", "a test left it out.")
+    for name in ("convergence", "mesh", "eviction"):
+        monkeypatch.setattr(suite, name, lambda study, name=name: skipped._replace(check=name))
+    monkeypatch.setattr(suite, "exact", lambda study: [])
 
 
 @pytest.fixture

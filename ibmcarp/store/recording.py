@@ -4,7 +4,7 @@ import io
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import BinaryIO, Self
 
@@ -42,6 +42,7 @@ class Recording:
     replicates: frozenset[int] | None  # None for all
     years: NDArray[np.bool_]  # [census]
     name_aside: str = ""  # of a chunk's file in each table, until `put_in_place`
+    _schemas: dict[str, pa.Schema] = field(default_factory=dict)  # Every chunk has the same.
 
     def covers(self, replicate: int) -> bool:
         """Say whether a replicate's histories are written."""
@@ -82,7 +83,9 @@ class Recording:
             for table in self._tables_of(first_replicate):
                 file = stack.enter_context(self._file(table, first_replicate, kept))
                 files.append(file)
-                writer = _parquet_writer(file, rows.of(table, no_logs), self.scenario)
+                if table not in self._schemas:
+                    self._schemas[table] = _schema(rows.of(table, no_logs), self.scenario)
+                writer = _parquet_writer(file, self._schemas[table])
                 writers[table] = stack.enter_context(writer)
 
             # One lot of logs is stored, each table by a thread, while the engine fills the next.
@@ -142,16 +145,19 @@ def _store(
         after_group()
 
 
-def _parquet_writer(file: BinaryIO, empty: pa.Table, scenario: Scenario) -> pq.ParquetWriter:
-    """Return a writer of tables that have the columns of `empty`."""
-    fields = [field.with_nullable(field.name in NULLABLE) for field in empty.schema]
-    schema = pa.schema(fields, _hint_for_pandas(empty))
-    categories = [field.name for field in fields if pa.types.is_dictionary(field.type)]
-    whole_numbers = [field.name for field in fields if pa.types.is_integer(field.type)]
+def _schema(empty: pa.Table, scenario: Scenario) -> pa.Schema:
+    """Return that of a file whose tables have the columns of `empty`."""
+    columns = [column.with_nullable(column.name in NULLABLE) for column in empty.schema]
+    return described(pa.schema(columns, _hint_for_pandas(empty)), scenario)
+
+
+def _parquet_writer(file: BinaryIO, schema: pa.Schema) -> pq.ParquetWriter:
+    categories = [column.name for column in schema if pa.types.is_dictionary(column.type)]
+    whole_numbers = [column.name for column in schema if pa.types.is_integer(column.type)]
     # Differences make the whole numbers as small as compression would, in half the time.
     return pq.ParquetWriter(
         file,
-        described(schema, scenario),
+        schema,
         use_dictionary=categories,
         column_encoding=dict.fromkeys(whole_numbers, "DELTA_BINARY_PACKED"),
         write_statistics=["replicate", "year"],

@@ -14,12 +14,14 @@ from ibmcarp import InputError
 from ibmcarp.checking.claim import read_claim
 from ibmcarp.checking.statistics import bennett_score
 from ibmcarp.checking.study import Study
+from ibmcarp.checking.suite import _check_large_population
 from ibmcarp.errors import TooManyFish
 from ibmcarp.formats.digits import rounding_errors
 from ipmref.scaling import scaled
 from tests.helpers import DATA, by_cell, means_agree, network, small, stock
 from validation import faults
 from validation.generated.scenarios import generate
+from validation.windows import study_of
 
 NAMES = [
     "one_step",
@@ -315,7 +317,7 @@ def against(tmp_path, scenario, counts, first_year=0, **options):
     return dict(rows.loc["against"]) | {"why": rows["message"].get("diagnosis")}
 
 
-def test_a_table_is_judged_to_the_tolerance_and_to_its_digits(tmp_path, no_search):
+def test_a_table_is_judged_to_the_tolerance_and_to_its_digits(tmp_path, no_search, only_theirs):
     exact = pd.read_csv(DATA / "founders_exact.csv")["mean"].to_numpy()[:4]
     assert against(tmp_path, STILL, exact.round(1))["passed"]
     assert against(tmp_path, STILL, exact * 1.003)["passed"]
@@ -345,7 +347,7 @@ def test_rows_beyond_the_individuals_reach_are_judged(tmp_path, no_search):
     assert "in 1 of 31 rows, first in year 30" in against(tmp_path, scenario, counts)["message"]
 
 
-def test_a_failure_gives_a_reason_only_if_it_is_the_true_one(tmp_path):
+def test_a_failure_gives_a_reason_only_if_it_is_the_true_one(tmp_path, only_theirs):
     coarse = STILL.with_values({"mesh.points": 25})
     counts = ipmref.project(coarse).counts.sum(axis=(1, 2))
     assert "the mesh is the cause" in against(tmp_path, coarse, counts)["why"]
@@ -375,4 +377,4 @@ def test_a_decimal_comma_shows_the_rounding_too(tmp_path):
 @pytest.mark.parametrize("seed", [9, 21, 44])
 def test_measured_fish_near_an_edge_raise_no_alarm_when_they_are_scaled(seed):
     scenario = generate(seed).with_values({"mesh.points": 75})
-    assert "lengths" not in failures(check(scenario, effort=0.002))
+    assert not _check_large_population(study_of(scenario, seed=1, effort=0.002)).lengths.failed

@@ -125,7 +125,7 @@ def test_the_published_river_is_reproduced(cli, nodes, harvest):
 
 
 @needs_shared
-def test_the_audit_catches_the_mesh_dependence(no_search):
+def test_the_audit_catches_the_mesh_dependence(no_search, only_theirs):
     output = OUTPUTS / "groups_river_Scn_0_noH.csv"
     for points, passes in ((200, True), (300, False)):
         scenario = imported(river(0, "noH"), as_published=True, points=points)
