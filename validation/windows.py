@@ -34,7 +34,7 @@ def study_of(scenario: ibmcarp.Scenario, seed: int, effort: float) -> Study:
 
 def reach(case: Case) -> None:
     """The share of the counts with fish that are tested, on some bundled scenarios."""
-    for name in ["gizzard-shad"] if case.quick else BUNDLED:
+    for name in ["gizzard-shad"] if case.quick else ["brook-trout-yy", *BUNDLED]:
         started = time.perf_counter()
         result = ibmcarp.check(ibmcarp.load(name), seed=1, effort=0.1 if case.quick else 1)
         seconds = time.perf_counter() - started
