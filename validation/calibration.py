@@ -16,9 +16,9 @@ from validation.generated.scenarios import WITH_PROGRAMMES, generate
 _CLAIMED = 0.01
 _EFFORT = 0.04
 _OF_THE_MESH = ["mesh", "eviction"]  # These rows are no tests of chance, and can fail rightly.
-# The checks were adjusted to the scenarios of earlier seeds, and to those of 267, 328, 435, 437,
-# 440, 549, 621, 660, 684, 733, 739, 766 and 817.
-_GENERATED = range(230, 880)
+# The checks were made to suit the scenarios of lower seeds. If one of these ever leads to a change
+# in them, take new seeds.
+_GENERATED = range(2000, 2650)
 
 
 def _scenarios() -> dict[str, ibmcarp.Scenario]:
