@@ -99,6 +99,7 @@ def test_the_report_of_an_older_folder_says_so_and_marks_a_mean_that_was_cut_sho
     assert "These results are from ibmcarp 0.1.0" in page
     assert "6.4 or more" in page  # Four of its five replicates had not recovered.
     assert "to 10.8" not in page
+    assert "not known" not in page
 
 
 def test_stored_genotypes_are_exported(tmp_path):

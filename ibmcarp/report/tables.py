@@ -130,6 +130,7 @@ def _with_censoring(recovery: pd.DataFrame) -> pd.DataFrame:
     recovered = recovery[recovery["measure"] == "recovered"].set_index("engine")["estimate"]
     censored = 1 - recovery["engine"].astype(str).map(recovered)
     censored = censored.where(recovery["measure"].str.endswith("recovery_time"), 0.0)
+    censored = censored.mask(recovery["estimate"].isna(), 1.0)
     is_cut_short = (censored > 0) & (recovery["measure"] == "recovery_time")
     return recovery.assign(censored=censored, upper=recovery["upper"].mask(is_cut_short))
 
