@@ -55,11 +55,13 @@ def rows_that_are_not_data(
             continue
         column = _label_in(rows, row)
         is_pair = of_pairs and _has_two_names(rows[row], measured)
-        if column is not None and (column in measured or _is_sure_label(rows[row][column])):
+        label = "" if column is None else rows[row][column]
+        stands_for_a_number = column in measured and label.casefold() != "n"  # N can mean no.
+        if stands_for_a_number or _is_sure_label(label):
             found[row] = SUMMARY
-        elif column is not None and not is_pair:
+        elif label and not is_pair:
             found[row] = SUMMARY
-            doubtful[row] = rows[row][column]
+            doubtful[row] = label
         elif _is_note(rows[row], rows[:row], measured):
             found[row] = NOTE
         elif is_pair:
@@ -117,7 +119,7 @@ def _statistics(word: str, values: list[float]) -> list[float]:
     mean = statistics.fmean(values)
     cv = sd / mean if mean else math.nan
     spreads = [sd, statistics.pstdev(values)]
-    meanings = {
+    meanings: dict[str, list[float]] = {
         "sd": spreads,
         "std": spreads,
         "se": [sd / math.sqrt(count)],

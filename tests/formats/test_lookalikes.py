@@ -175,6 +175,11 @@ def test_the_label_of_a_statistic_can_follow_its_numbers(tmp_path):
     assert len(read_table(tmp_path / "t.csv", "length", measured=["length"])) == 3
 
 
+def test_a_last_outcome_n_is_a_fish(tmp_path):
+    (tmp_path / "t.csv").write_text("length,mature\n520,Y\n440,Y\n400,Y\n310,N\n")
+    assert len(read_table(tmp_path / "t.csv", "length", measured=["length", "mature"])) == 4
+
+
 def test_selectivities_in_percent(load):
     def values(text, **link):
         scenario = load(text, harvest=[{"f": 0.2, "selectivity": {"file": "t.csv", **link}}])
