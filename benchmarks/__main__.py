@@ -21,6 +21,7 @@ STUDIES = {
         ),
         *(scale.scale, scale.tables, scale.histories, scale.startup),
         peer.cdmetapop,
+        peer.large_import,
     )
 }
 

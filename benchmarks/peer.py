@@ -15,6 +15,7 @@ from validation.cdmetapop.program import Program
 _FEW = 5  # replicates
 _MANY = 2000
 _ROUNDS = 3
+_PATCHES = 406
 
 
 def cdmetapop() -> None:
@@ -34,6 +35,39 @@ def cdmetapop() -> None:
             f"({theirs / ours:.0f} times). A whole command for {_FEW} takes it {their_few:.1f} s, "
             f"and us {our_few:.1f} s"
         )
+
+
+def large_import() -> None:
+    """Each patch has a capacity, a mortality and a temperature of its own in each of three periods."""
+    patches = range(_PATCHES)
+
+    def by_period(least: float, step: float) -> list[str]:
+        return [
+            "|".join(f"{least + step * (patch + period):g}" for period in range(3))
+            for patch in patches
+        ]
+
+    inputs = MODELS["trout-3.08"].but(
+        settings={"runtime": 50, "cdclimgentime": "0|15|30"},
+        patches={
+            "K": by_period(200, 1),
+            "Mortality Back": by_period(0.01, 1e-4),
+            "GrowthTemperatureBack": by_period(9, 0.01),
+        },
+        files={"cd.csv": [[abs(one - other) for other in patches] for one in patches]},
+    )
+    with TemporaryDirectory() as temporary:
+        first = inputs.write(Path(temporary))
+        written = Path(temporary, "model.toml")
+        _, importing = process("-m", "ibmcarp", "import", "cdmetapop", first, "--out", written)
+        start = time.perf_counter()
+        scenario = ibmcarp.load(written)
+        loading = time.perf_counter() - start
+    running = _seconds(lambda: ibmcarp.simulate(scenario, replicates=2, seed=1, threads=1))
+    print(
+        f"{_PATCHES} patches: {importing:.0f} s to import, {loading:.0f} s to load, and "
+        f"{running:.0f} s to simulate two replicates of {scenario.years} years"
+    )
 
 
 def _one_round(program: Program, name: str) -> list[float]:
