@@ -58,7 +58,7 @@ def test_a_lost_name_a_changed_default_and_a_new_need_are_breaks():
 @pytest.mark.parametrize(("release", "path"), list(zip(RELEASES, SURFACES, strict=True)))
 def test_every_command_that_writes_a_folder_has_a_stored_one(release, path):
     writers = {name.split()[-1] for name, flags in read_json(path).items() if "--set" in flags}
-    stored = {read_json(record)["command"] for record in release.rglob("run.json")}
+    stored = {ibmcarp.read(record.parent).command for record in release.rglob("run.json")}
     assert stored == writers - {"fit", "show"}
 
 

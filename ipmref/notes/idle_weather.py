@@ -48,8 +48,8 @@ def _acting_columns(resolved: Resolved) -> tuple[set[int], set[int]]:
     def watch(value: float, effect: Effect) -> float:
         if value or effect.kind == "add":
             acting.add(effect.column)
-        is_at_0 = effect.kind == "add" and value == effect.low
-        if value >= effect.high or value < min(effect.low, 0) or is_at_0:
+        is_at_low_end = effect.kind == "add" and value == effect.low
+        if value >= effect.high or value < min(effect.low, 0) or is_at_low_end:
             at_limit.add(effect.column)
         return value
 

@@ -156,9 +156,12 @@ def growth_kernels(resolved: Resolved, lives: Iterable[Rates]) -> int:
     count = 0
     for law in {life.growth_law for life in lives}:
         names = names_in_law(law)
-        ages = (resolved.plus_age or 0) + 1 if "age" in names else 1
-        maturities = 2 if resolved.matures and "mature" in names else 1
-        count += ages * maturities
+        kernels = 1
+        if "age" in names:
+            kernels *= (resolved.plus_age or 0) + 1
+        if "mature" in names and resolved.matures:
+            kernels *= 2
+        count += kernels
     return count
 
 
