@@ -65,6 +65,27 @@ def doubtful_decimal(cells: Sequence[str], values: Array) -> str | None:
     return None
 
 
+def decimal_marks_to_try(numerals: Sequence[str]) -> str:
+    """Return both marks if they would give other numbers, and else the point."""
+    if any(map(_DOUBTFUL.fullmatch, numerals)):
+        return ".,"
+    return "."
+
+
+def plain_with(decimal_mark: str, numeral: str) -> str:
+    """Return a number with no thousands separator, and with a decimal point.
+
+    The `decimal_mark` decides only for a number such as 1,234.
+    """
+    text = numeral.replace(_MINUS_SIGN, "-")
+    grouped = _GROUPED.fullmatch(text)
+    if grouped:
+        is_decimal = grouped["separator"] == decimal_mark and _DOUBTFUL.fullmatch(text)
+        if not is_decimal:
+            text = text.replace(grouped["separator"], "")
+    return text.replace(",", ".")
+
+
 class Numerals:
     """How one file writes its numbers."""
 

@@ -1,11 +1,16 @@
 """Recognising the rows of a table that are totals, means or notes, and not data."""
 
-import math
 import re
-import statistics
 from collections.abc import Sequence
 
 from ibmcarp.formats.cells import count_filled, is_unrecorded, looks_numeric, starts_as_a_number
+from ibmcarp.formats.column_statistics import (
+    DOUBTFUL_WORDS,
+    is_count,
+    is_mean,
+    is_sum,
+    is_what_a_word_says,
+)
 from ibmcarp.formats.sheets import UNCALCULATED
 
 Rows = Sequence[Sequence[str]]
@@ -17,8 +22,7 @@ _SURE_WORDS = (
     r"totals?|sums?|means?|averages?|avg|overall|variance|sample size|"
     r"standard (deviation|error)|st\.? ?dev|std\.? ?dev|gesamt|summe|mittelwert|moyenne|promedio"
 )
-# These could as well be places or names.
-_DOUBTFUL_WORDS = "sd|std|se|cv|min|minimum|max|maximum|median|range|count|n"
+_DOUBTFUL_WORDS = "|".join(DOUBTFUL_WORDS)
 _LABEL = re.compile(
     rf"((grand|overall|sub)[ -]?)?(?:(?P<sure>{_SURE_WORDS})|(?P<doubtful>{_DOUBTFUL_WORDS}))"
     r"(\.? (of )?(all|fish|catch|count|number|length|weight|n|tl))*( ?\([^()]*\))?[.:=]?",
@@ -32,8 +36,6 @@ _NUMBER_OR_BIN = re.compile(r"[<>(\[]?[0-9][^a-z]*$")  # such as 30-40 or <30
 
 _FEWEST_SUMMED = 5  # Of fewer rows, one could be the sum of the others by chance.
 _MOST_BELOW = 50  # rows of totals and notes, under the data
-_SUM_TOLERANCE = 1e-4  # relative, since a total can be rounded
-_FLOAT_TOLERANCE = 1e-9  # relative
 
 
 def is_label_of_summary(cell: str) -> bool:
@@ -68,7 +70,7 @@ def rows_that_are_not_data(
             break
         else:
             data_above = [rows[above] for above in range(row) if above not in found]
-            if not _is_sum(rows[row], data_above, measured):
+            if not _is_unlabelled_total(rows[row], data_above, measured):
                 break
             found[row] = SUMMARY
 
@@ -104,41 +106,9 @@ def _fits(label: str, cells: Sequence[str], data: Rows, measured: Sequence[int])
     word = _LABEL.sub(r"\g<doubtful>", label).casefold()
     filled = [column for column in measured if looks_numeric(_cell(cells, column))]
     for column in filled:
-        meanings = _statistics(word, _values_in(data, column))
-        if not any(_is_rounded(cells[column], value) for value in meanings):
+        if not is_what_a_word_says(word, cells[column], _cells_in(data, column)):
             return False
     return bool(filled)
-
-
-def _statistics(word: str, values: list[float]) -> list[float]:
-    """Return each value that a word can mean."""
-    if len(values) < 2 or not all(map(math.isfinite, values)):
-        return []
-    sd = statistics.stdev(values)
-    count = len(values)
-    mean = statistics.fmean(values)
-    cv = sd / mean if mean else math.nan
-    spreads = [sd, statistics.pstdev(values)]
-    meanings: dict[str, list[float]] = {
-        "sd": spreads,
-        "std": spreads,
-        "se": [sd / math.sqrt(count)],
-        "cv": [cv, 100 * cv],
-        "min": [min(values)],
-        "minimum": [min(values)],
-        "max": [max(values)],
-        "maximum": [max(values)],
-        "median": [statistics.median(values)],
-        "range": [max(values) - min(values)],
-        "count": [count],
-        "n": [count],
-    }
-    return meanings[word]
-
-
-def _values_in(rows: Rows, column: int) -> list[float]:
-    cells = [_cell(row, column) for row in rows]
-    return [_value(cell) for cell in cells if looks_numeric(cell)]
 
 
 def _from_the_bottom(rows: Rows) -> range:
@@ -180,6 +150,10 @@ def _cell(cells: Sequence[str], column: int) -> str:
     return cells[column] if column < len(cells) else ""
 
 
+def _cells_in(rows: Rows, column: int) -> list[str]:
+    return [_cell(cells, column) for cells in rows]
+
+
 def _first_filled(cells: Sequence[str]) -> str:
     return next(filter(None, cells), "")
 
@@ -215,25 +189,13 @@ def _is_note(cells: Sequence[str], above: Rows, measured: Sequence[int]) -> bool
     return is_prose or (is_alone and not starts_as_a_number(first))
 
 
-def _value(cell: str) -> float:
-    try:
-        return float("".join(cell.split()).replace(",", "."))
-    except ValueError:
-        return 0.0
-
-
-def _sums_up(cells: Sequence[str], above: Rows, column: int) -> bool:
-    total = sum(_value(_cell(other, column)) for other in above)
-    return total > 0 and math.isclose(_value(_cell(cells, column)), total, rel_tol=_SUM_TOLERANCE)
-
-
-def _is_sum(cells: Sequence[str], above: Rows, measured: Sequence[int]) -> bool:
+def _is_unlabelled_total(cells: Sequence[str], above: Rows, measured: Sequence[int]) -> bool:
     """A total with no label has the sum of the rows above in each column of data that it fills."""
     filled = [column for column in measured if _cell(cells, column)]
     has_a_sex = any(cell.casefold() in ("f", "m", "female", "male") for cell in cells)
     if len(above) < _FEWEST_SUMMED or not filled or has_a_sex:
         return False
-    return all(_sums_up(cells, above, column) for column in filled)
+    return all(is_sum(cells[column], _cells_in(above, column)) for column in filled)
 
 
 def _has_two_names(cells: Sequence[str], measured: Sequence[int]) -> bool:
@@ -243,23 +205,13 @@ def _has_two_names(cells: Sequence[str], measured: Sequence[int]) -> bool:
 def _summarises(cells: Sequence[str], above: Rows, column: int) -> bool:
     """Say whether a cell is the sum, the count or the rounded mean of those above it."""
     cell = _cell(cells, column)
-    values = _values_in(above, column)
-    if not values or not looks_numeric(cell):
-        return False
+    others = _cells_in(above, column)
     label = _first_filled(cells).casefold()
     if "mean" in label or "average" in label:
-        return _is_rounded(cell, statistics.fmean(values))
-    if "count" in label and _value(cell) == len(values):
+        return is_mean(cell, others)
+    if "count" in label and is_count(cell, others):
         return True
-    return _sums_up(cells, above, column)
-
-
-def _is_rounded(cell: str, exact: float) -> bool:
-    """Say whether a cell is within half a unit, in its last decimal, of a value."""
-    value = _value(cell)
-    _, _, decimals = cell.replace(",", ".").partition(".")
-    rounding = 0.5 * 10.0 ** -len(decimals)
-    return abs(value - exact) <= rounding + _FLOAT_TOLERANCE * abs(value)
+    return is_sum(cell, others)
 
 
 def _subtotals(rows: Rows, measured: Sequence[int]) -> dict[int, str]:

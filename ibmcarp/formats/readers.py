@@ -13,10 +13,9 @@ from ibmcarp.formats.lengths import ANY_LENGTH, MEASURED, converted
 from ibmcarp.formats.matrix import read_matrix
 from ibmcarp.formats.opener import Entry, Opener, require_no_more_keys
 from ibmcarp.formats.roles import LENGTH, WEIGHT
-from ibmcarp.formats.table import Table
+from ibmcarp.formats.table import MOST_SHARE, Table
 from ipmref.scenario import AMOUNTS, Array, Length
 
-_MOST_SELECTIVITY = 2  # in a table, where more is likelier to be a percentage
 _NODE = "node|name"
 _RECRUITMENT = "recruitment|value"
 
@@ -86,13 +85,13 @@ def read_curve(opener: Opener, name: str, rate: str, entry: Entry) -> Entry:
 
 def _selectivities(table: Table, column: Role, scale: object) -> Array:
     if says_percent(table.heading(column)):
-        return table.chances(column, most=_MOST_SELECTIVITY)
+        return table.chances(column, most=MOST_SHARE)
     values = table.numbers(column, 0)
     scaled = values
     if isinstance(scale, int | float):
         scaled = values * min(scale, 1)
     fix = 'If these are percentages, put "%" in the heading. If not, scale them to a peak of 1'
-    table.refuse_any(scaled > _MOST_SELECTIVITY, column, f"this is far over 1. {fix}")
+    table.refuse_any(scaled > MOST_SHARE, column, f"this is far over 1. {fix}")
     return values
 
 

@@ -33,8 +33,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 ABOVE_ZERO = 1e-300  # as the least of some numbers, it refuses 0
+MOST_SHARE = 2  # A workbook stores 102% as 1.02. More is likelier to be a percentage.
 
-_NEAR_1 = 2  # A workbook stores 102% as 1.02.
 _CELLS_TO_JUDGE = 200  # whether a column is numeric
 
 
@@ -81,7 +81,7 @@ class Table(TextTable):
                 f'no value of "{heading}" is over 1, so they are taken as proportions. If they are '
                 f"percentages, {fix}."
             )
-        elif greatest <= _NEAR_1:
+        elif greatest <= MOST_SHARE:
             self.ledger.cautions.append(
                 f'"{heading}" is taken as percentages, of which the greatest is just {greatest:g}%. '
                 "If they are proportions, say so in the heading instead."

@@ -175,6 +175,25 @@ def test_the_label_of_a_statistic_can_follow_its_numbers(tmp_path):
     assert len(read_table(tmp_path / "t.csv", "length", measured=["length"])) == 3
 
 
+@pytest.mark.parametrize(
+    ("numbers", "last"),
+    [
+        ("900|7400|520|680|750", "Max\t7,400"),
+        ("900|7.400|520|680|750", "Min\t520"),
+        ("900|1,200|520|680|750", "\t4,050"),
+        ("900|1'200.5|520|680|750", "\t4'050.5"),
+        ("1,125|2,250|0,5|3,125|1,5", "\t8,5"),
+        ("\u22123|4|5|6|7", "Min\t-3"),
+        ("900|1,200|520|680|750", "Subtotal\t4,050\nSite 2 mean\t810"),
+    ],
+)
+def test_a_statistic_is_known_however_its_numbers_are_written(numbers, last, tmp_path):
+    rows = "".join(f"A{n}\t{number}\n" for n, number in enumerate(numbers.split("|")))
+    (tmp_path / "t.tsv").write_text(f"id\tweight\n{rows}{last}\n", encoding="utf-8")
+    table = read_table(tmp_path / "t.tsv", "weight", measured=["weight"])
+    assert (len(table), table.ledger.cautions) == (5, [])
+
+
 def test_a_last_outcome_n_is_a_fish(tmp_path):
     (tmp_path / "t.csv").write_text("length,mature\n520,Y\n440,Y\n400,Y\n310,N\n")
     assert len(read_table(tmp_path / "t.csv", "length", measured=["length", "mature"])) == 4
