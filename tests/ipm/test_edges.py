@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import ibmcarp
 import ipmref
@@ -97,3 +98,14 @@ def test_years_outside_the_run():
     short, long = (small(environment=environment, years=years) for years in (3, 5))
     assert ipmref.eigen(short, year=3).lambda_ == ipmref.eigen(long, year=3).lambda_
     assert ipmref.eigen(short, year=3).lambda_ > ipmref.eigen(short, year=2).lambda_
+
+
+def test_a_mean_that_the_range_moves_is_given():
+    def notes(survival, sd):
+        environment = {"vary": [{"key": "life.survival", "sd": sd}]}
+        return " ".join(small(UNMATED | {"survival": survival}, environment=environment).notes)
+
+    # E[min(X, 1)] = m - sd (phi(z) - z (1 - Phi(z))), where z = (1 - m) / sd
+    exact = 0.95 - 0.2 * (stats.norm.pdf(0.25) - 0.25 * stats.norm.sf(0.25))
+    assert f"from 0.95 to {exact:.3f}" in notes(0.95, 0.2)
+    assert "held" not in notes(0.5, 0.2)
