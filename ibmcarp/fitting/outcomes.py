@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ibmcarp.fitting.measurements import Measurements
-from ibmcarp.formats.cells import is_unrecorded, looks_numeric
+from ibmcarp.formats.cells import has_percent_sign, is_unrecorded, looks_numeric
 from ibmcarp.formats.fish_rows import fish_in_each_row, has_counts, leave_out_unrecorded, note_tally
 from ibmcarp.formats.headings import Role, folded, says_percent, words_of
 from ibmcarp.formats.reading import first_few, quoted
@@ -164,7 +164,7 @@ def _is_in_words(data: Measurements) -> bool:
     cells = set(data.table.text(data.y))
     if data.outcomes:
         return True
-    if all(looks_numeric(cell) for cell in cells):
+    if all(looks_numeric(cell) or has_percent_sign(cell) for cell in cells):
         return False
     return not data.table.is_numeric(data.y)
 
@@ -282,9 +282,14 @@ def _of_trials(data: Measurements, values: Array, size: Role) -> Outcomes:
 
 def _are_proportions(data: Measurements, values: Array, trials: Array) -> bool:
     """Where all are 0 or 1, only the heading can tell them from the numbers that succeeded."""
-    if values.max() > 1:
-        return False
     heading = data.table.heading(data.y)
+    if values.max() > 1:
+        if _says_proportion(heading):
+            data.table.ledger.cautions.append(
+                f'"{heading}" is taken as numbers of fish, since some are over 1. If they are '
+                "percentages, give --y-scale 0.01."
+            )
+        return False
     if (values % 1).any() or _says_proportion(heading):
         return True
     if (trials[values == 1] > 1).any():

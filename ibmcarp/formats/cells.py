@@ -44,6 +44,10 @@ def looks_numeric(cell: str) -> bool:
     return bool(NUMBER.fullmatch(text.replace(",", ".")) or _GROUPED.fullmatch(text))
 
 
+def has_percent_sign(cell: str) -> bool:
+    return cell.endswith("%") and looks_numeric(cell[:-1].strip())
+
+
 def starts_as_a_number(cell: str) -> bool:
     """A bin does, such as 30-40 or <30."""
     return bool(_START_OF_A_NUMBER.match(cell))
@@ -96,6 +100,8 @@ class Numerals:
 
     def value(self, cell: str) -> float:
         """Raises ValueError, with the problem and its fix."""
+        if has_percent_sign(cell):
+            raise ValueError(f'{cell} has a % sign. Remove those signs, and put "%" in the heading')
         text = self.plain(cell)
         if not NUMBER.fullmatch(text) or not math.isfinite(float(text)):
             raise ValueError(f'"{cell[:60]}" is not a number. Write digits alone, such as 12.5')

@@ -1,99 +1,115 @@
-"""Whether a cell holds the sum, the mean or another statistic of a column's numbers."""
+"""The statistics that people write under a column: their words, and whether a cell holds one."""
 
 import math
-import statistics
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
 from ibmcarp.formats.cells import decimal_marks_to_try, looks_numeric, plain_with
+from ipmref.scenario import Array
 
 _SUM_TOLERANCE = 1e-4  # relative, since a total can be rounded
 _FLOAT_TOLERANCE = 1e-9  # relative
+_LARGEST = 1e100  # whose square is still finite
 
 
-def _spreads(values: list[float]) -> list[float]:
-    return [statistics.stdev(values), statistics.pstdev(values)]
+class Statistic(NamedTuple):
+    """The words are patterns, in small letters. Doubtful ones could as well be places or names."""
+
+    sure_words: str
+    doubtful_words: str
+    values: Callable[[Array], Iterable[float]]  # each that it can mean, of a column's numbers
 
 
-def _standard_error(values: list[float]) -> list[float]:
-    return [statistics.stdev(values) / math.sqrt(len(values))]
-
-
-def _variation(values: list[float]) -> list[float]:
-    mean = statistics.fmean(values)
-    if mean == 0:
+def _spreads(x: Array) -> list[float]:
+    """Return the standard deviations of a sample and of a population."""
+    if len(x) < 2:
         return []
-    cv = statistics.stdev(values) / mean
-    return [cv, 100 * cv]
+    return [x.std(ddof=1), x.std()]
 
 
-# Each value that a word can mean. These words could as well be places or names.
-DOUBTFUL_WORDS: dict[str, Callable[[list[float]], list[float]]] = {
-    "sd": _spreads,
-    "std": _spreads,
-    "se": _standard_error,
-    "cv": _variation,
-    "min": lambda values: [min(values)],
-    "minimum": lambda values: [min(values)],
-    "max": lambda values: [max(values)],
-    "maximum": lambda values: [max(values)],
-    "median": lambda values: [statistics.median(values)],
-    "range": lambda values: [max(values) - min(values)],
-    "count": lambda values: [len(values)],
-    "n": lambda values: [len(values)],
-}
+def _variations(x: Array) -> list[float]:
+    if x.mean() == 0:
+        return []
+    shares = [sd / x.mean() for sd in _spreads(x)]
+    return shares + [100 * share for share in shares]
 
 
-class _Numbers(NamedTuple):
-    """A cell and its column, as read with one decimal mark."""
-
-    value: float
-    decimals: int  # that the cell is written with
-    column: list[float]
-
-    def is_rounding_of(self, exact: float) -> bool:
-        """Say whether the cell is within half a unit, in its last decimal, of a value."""
-        rounding = 0.5 * 10.0**-self.decimals
-        return abs(self.value - exact) <= rounding + _FLOAT_TOLERANCE * abs(self.value)
+def _modes(x: Array) -> Array:
+    values, counts = np.unique(x, return_counts=True)
+    return values[(counts == counts.max()) & (counts > 1)]
 
 
-def _readings(cell: str, column: Sequence[str]) -> Iterator[_Numbers]:
-    """Yield each way to read the numbers. The file's decimal mark is not yet known."""
-    numerals = list(filter(looks_numeric, column))
-    if not numerals or not looks_numeric(cell):
-        return
-    for mark in decimal_marks_to_try([cell, *numerals]):
-        text = plain_with(mark, cell)
-        value = float(text)
-        _, _, decimals = text.partition(".")
-        values = [float(plain_with(mark, numeral)) for numeral in numerals]
-        if math.isfinite(value + sum(map(abs, values))):
-            yield _Numbers(value, len(decimals), values)
+def _quantiles(x: Array, share: float) -> list[float]:
+    """Return those of Excel's QUARTILE.INC and QUARTILE.EXC."""
+    return [float(np.quantile(x, share)), float(np.quantile(x, share, method="weibull"))]
 
 
-def is_sum(cell: str, column: Sequence[str]) -> bool:
-    for numbers in _readings(cell, column):
-        total = sum(numbers.column)
-        if total > 0 and math.isclose(numbers.value, total, rel_tol=_SUM_TOLERANCE):
-            return True
-    return False
+TOTAL = Statistic("totals?|sums?|gesamt|summe", "", lambda x: [x.sum()])
+STATISTICS = (
+    TOTAL,
+    Statistic("means?|averages?|avg|mittelwert|moyenne|promedio", "ave", lambda x: [x.mean()]),
+    Statistic("overall", "all", lambda x: [x.sum(), x.mean()]),
+    Statistic(
+        r"sample size|(number|no\.?) (of )?fish|anzahl", "count|n", lambda x: [float(len(x))]
+    ),
+    Statistic(
+        r"(standard|std?\.?) ?dev(iation|p|\.[sp])?|s\.d|standardabweichung", "sd|std", _spreads
+    ),
+    Statistic(
+        r"(standard|std?\.?) ?err(or)?|s\.e(\.m)?",
+        "se|sem",
+        lambda x: [sd / math.sqrt(len(x)) for sd in _spreads(x)],
+    ),
+    Statistic("(sample )?variance", "varp?", lambda x: [sd**2 for sd in _spreads(x)]),
+    Statistic("coefficient of variation", r"c\.?v", _variations),
+    Statistic("", "min|minimum|smallest|shortest", lambda x: [x.min()]),
+    Statistic("", "max|maximum|largest|longest", lambda x: [x.max()]),
+    Statistic("", "range", lambda x: [x.max() - x.min()]),
+    Statistic("", "mode", _modes),
+    Statistic("", "median|q2|50%", lambda x: [float(np.median(x))]),
+    Statistic("(lower|first|1st) qu(artile)?", "q1|25%", lambda x: _quantiles(x, 0.25)),
+    Statistic("(upper|third|3rd) qu(artile)?", "q3|75%", lambda x: _quantiles(x, 0.75)),
+    # These have too many definitions to be known by their values.
+    Statistic(
+        r"skew(ness)?|kurtosis|iqr|interquartile range|confidence (interval|level|limit)s?|"
+        r"((lower|upper) )?(9[059] ?% ?c\.?[il]|c\.?[il]\.? ?9[059] ?%?)|(lower|upper) (9[059] ?%|c[il])",
+        "ci",
+        lambda x: [],
+    ),
+)
 
 
-def is_mean(cell: str, column: Sequence[str]) -> bool:
-    readings = _readings(cell, column)
-    return any(numbers.is_rounding_of(statistics.fmean(numbers.column)) for numbers in readings)
+class ColumnNumbers:
+    """A column's numbers, read with each decimal mark that the file could have."""
 
+    def __init__(self, cells: Sequence[str]) -> None:
+        self._cells = cells
+        numerals = list(filter(looks_numeric, set(cells)))
+        self._readings = {}
+        for mark in decimal_marks_to_try(numerals):
+            value_of = {numeral: float(plain_with(mark, numeral)) for numeral in numerals}
+            values = np.array([value_of.get(cell, math.nan) for cell in cells])
+            self._readings[mark] = np.where(abs(values) < _LARGEST, values, math.nan)
 
-def is_count(cell: str, column: Sequence[str]) -> bool:
-    return any(numbers.value == len(numbers.column) for numbers in _readings(cell, column))
-
-
-def is_what_a_word_says(word: str, cell: str, column: Sequence[str]) -> bool:
-    """`word` is one of `DOUBTFUL_WORDS`."""
-    for numbers in _readings(cell, column):
-        if len(numbers.column) < 2:
-            return False
-        meanings = DOUBTFUL_WORDS[word](numbers.column)
-        if any(map(numbers.is_rounding_of, meanings)):
-            return True
-    return False
+    def holds(self, row: int, statistic: Statistic, of_rows: NDArray[np.intp]) -> bool:
+        """Say whether a row has a statistic of some others, to within half a unit in its last decimal."""
+        for mark, values in self._readings.items():
+            numbers = values[of_rows]
+            numbers = numbers[~np.isnan(numbers)]
+            if len(numbers) == 0 or np.isnan(values[row]):
+                return False
+            if statistic is TOTAL:
+                is_right = numbers.sum() > 0 and math.isclose(
+                    values[row], numbers.sum(), rel_tol=_SUM_TOLERANCE
+                )
+            else:
+                _, _, decimals = plain_with(mark, self._cells[row]).partition(".")
+                rounding = 0.5 * 10.0 ** -len(decimals) + _FLOAT_TOLERANCE * abs(values[row])
+                gaps = [abs(values[row] - exact) for exact in statistic.values(numbers)]
+                is_right = any(gap <= rounding for gap in gaps)
+            if is_right:
+                return True
+        return False

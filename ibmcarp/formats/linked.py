@@ -210,6 +210,8 @@ class LinkedTables:
         positions = []
         for position, entry in enumerate(entries):
             self._replace_curves(entry, (name, position))
+            if (name, position, "value") in self._failed:  # A change's faults stand at its entry.
+                self._failed.append((name, position))
             for made in self._entries_for(name, position, entry):
                 expanded.append(made)
                 positions.append(position)

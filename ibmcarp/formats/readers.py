@@ -8,14 +8,17 @@ import numpy as np
 from ibmcarp.errors import InputError
 from ibmcarp.formats.cells import is_missing
 from ibmcarp.formats.fish_table import FishTable
+from ibmcarp.formats.footers import SUMMARY
 from ibmcarp.formats.headings import Role, says_percent
 from ibmcarp.formats.lengths import ANY_LENGTH, MEASURED, converted
 from ibmcarp.formats.matrix import read_matrix
 from ibmcarp.formats.opener import Entry, Opener, require_no_more_keys
 from ibmcarp.formats.roles import LENGTH, WEIGHT
+from ibmcarp.formats.summary_labels import is_label_of_summary, is_sure_label
 from ibmcarp.formats.table import MOST_SHARE, Table
 from ipmref.scenario import AMOUNTS, Array, Length
 
+_MOST_WORDS_IN_A_NAME = 4
 _NODE = "node|name"
 _RECRUITMENT = "recruitment|value"
 
@@ -23,6 +26,7 @@ _RECRUITMENT = "recruitment|value"
 def read_nodes(opener: Opener, entry: Entry) -> list[str]:
     table = opener.open(entry, _NODE)
     require_no_more_keys(entry)
+    _mind_last_node(table)
     names = table.text(_NODE)
     for row, name in enumerate(names):
         is_repeated = names.index(name) < row
@@ -31,11 +35,25 @@ def read_nodes(opener: Opener, entry: Entry) -> list[str]:
     return names
 
 
+def _mind_last_node(table: Table) -> None:
+    """A node can have any name, and needs no number, so only a word such as "Total" ends the list."""
+    names = table.peek(_NODE)
+    end = len(names)
+    while end > 1 and is_sure_label(names[end - 1]):
+        end -= 1
+    table.leave_out(range(end, len(names)), SUMMARY)
+    last = names[end - 1]
+    if len(last.split()) > _MOST_WORDS_IN_A_NAME or ": " in last or is_label_of_summary(last):
+        table.ledger.cautions.append(
+            f'"{last[:60]}" is taken as a node. If it is a note or a summary, remove its row.'
+        )
+
+
 def read_series(opener: Opener, entry: Entry) -> Entry:
     """Return the environment's factor on recruitment in each year."""
     table = opener.open_numbers(entry, "year", _RECRUITMENT)
     years = table.wholes("year")
-    values = table.numbers(_RECRUITMENT, 0)
+    values = table.factors(_RECRUITMENT)
     order = np.argsort(years, kind="stable")
     start = opener.calendar_start
     is_out_of_turn = years[order] != start + np.arange(len(years))
@@ -54,7 +72,7 @@ def read_curve(opener: Opener, name: str, rate: str, entry: Entry) -> Entry:
     if rate == "weight":
         column = Role(name, f"{name} value {WEIGHT.headings}", WEIGHT.units)
     else:
-        column = Role(name, f"{name} value {rate}")
+        column = Role(name, f"{name} value {rate}", can_be_percent=rate not in AMOUNTS)
     table = opener.open_numbers(entry, LENGTH, column)
     if weight_unit := table.unit(column):
         table.note_unit(column, f"{weight_unit}, not converted")
@@ -69,6 +87,11 @@ def read_curve(opener: Opener, name: str, rate: str, entry: Entry) -> Entry:
         values = table.numbers(column, 0)
     else:
         values = table.chances(column)
+    if entry.get("scale") == 0.01 and table.ledger.units.get(table.position(column)) == "percent":
+        table.ledger.cautions.append(
+            f'"{table.heading(column)}" is divided by 100 for its heading, and again by scale = 0.01. '
+            "If once is meant, leave out scale."
+        )
 
     order = np.argsort(lengths, kind="stable")
     equals_next = np.diff(lengths[order]) == 0

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from ibmcarp.formats.headings import folded, has_multiplier
+from ibmcarp.formats.headings import folded, has_multiplier, says_percent
 from ibmcarp.words import plural
 
 _MOST_LISTED = 8
@@ -27,6 +27,7 @@ class Ledger:
         self.roles: dict[int, str | None] = {}  # of each column that was read
         self.units: dict[int, str] = {}  # in words
         self.scaled: set[int] = set()  # the columns that have been multiplied by a factor
+        self.percent_minded: set[int] = set()  # the columns whose reader has seen to a "%"
         self.left_out: dict[str, list[int]] = defaultdict(list)  # row numbers, by reason
         self.unselected = 0  # how many rows the user's `where` did not take
         self.selection = ""  # that `where`, in words
@@ -57,11 +58,24 @@ class Ledger:
                     f'the factor in the heading "{heading}" is not applied. If it is one, and not a '
                     "precision, scale the column."
                 )
+            if self._ignores_percent(column, heading):
+                self.cautions.append(
+                    f'the numbers under "{heading}" are taken as they are written. If they are '
+                    "percentages and proportions are needed, divide them by 100."
+                )
             if column not in self.roles and folded(heading) in _OF_UNITS:
                 self.cautions.append(
                     f'the column "{heading}" is not read. Give all rows one unit, and state it in '
                     "the heading."
                 )
+
+    def _ignores_percent(self, column: int, heading: str) -> bool:
+        """A parameter with a name such as pct_flooded is meant to be a percentage."""
+        role = self.roles.get(column)
+        if not role or says_percent(role) or role == "count":
+            return False
+        is_minded = column in self.scaled or column in self.percent_minded
+        return says_percent(heading) and not is_minded
 
     def _rows_and_columns(self, headings: Sequence[str], used: int) -> str:
         total = used + self.unselected + sum(map(len, self.left_out.values()))

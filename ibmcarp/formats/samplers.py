@@ -8,9 +8,9 @@ from pathlib import Path
 from ibmcarp.errors import InputError
 from ibmcarp.formats.cells import count_filled, looks_numeric
 from ibmcarp.formats.choices import Choices
-from ibmcarp.formats.footers import is_label_of_summary
 from ibmcarp.formats.header import first_rows, one_table_of
 from ibmcarp.formats.sheets import Row, Sheet
+from ibmcarp.formats.summary_labels import is_label_of_summary
 from ibmcarp.formats.table import Table
 
 _HEADER_WITHIN = 1000  # rows of the top, most of which can be comments

@@ -35,6 +35,7 @@ if TYPE_CHECKING:
 ABOVE_ZERO = 1e-300  # as the least of some numbers, it refuses 0
 MOST_SHARE = 2  # A workbook stores 102% as 1.02. More is likelier to be a percentage.
 
+_MOST_FACTOR = 10  # The same for a factor, since a workbook stores 250% as 2.5.
 _CELLS_TO_JUDGE = 200  # whether a column is numeric
 
 
@@ -65,20 +66,21 @@ class Table(TextTable):
             )
         return values
 
-    def holds_percentages(self, column: Column, fix: str) -> bool:
-        """The heading and a value over 1 must both say so, since a workbook stores 25% as 0.25.
+    def holds_percentages(self, column: Column, fix: str, most: float = 1) -> bool:
+        """The heading and a value over `most` must both say so, since a workbook stores 25% as 0.25.
 
         `fix` is the advice for a column where just the heading does.
         """
         if not says_percent(self.heading(column)):
             return False
+        self.ledger.percent_minded.add(self.position(column))
         cells = enumerate(self.peek(column))
         values = [self.number(cell, row, column) for row, cell in cells if looks_numeric(cell)]
         greatest = max(values, default=0)
         heading = self.heading(column)
-        if greatest <= 1:
+        if greatest <= most:
             self.ledger.cautions.append(
-                f'no value of "{heading}" is over 1, so they are taken as proportions. If they are '
+                f'no value of "{heading}" is over {most:g}, so they are taken as proportions. If they are '
                 f"percentages, {fix}."
             )
         elif greatest <= MOST_SHARE:
@@ -86,7 +88,7 @@ class Table(TextTable):
                 f'"{heading}" is taken as percentages, of which the greatest is just {greatest:g}%. '
                 "If they are proportions, say so in the heading instead."
             )
-        return greatest > 1
+        return greatest > most
 
     def chances(self, column: Column, most: float = 1) -> Array:
         """Return numbers from 0 to `most`, which can be written as percentages."""
@@ -94,6 +96,13 @@ class Table(TextTable):
             return self.numbers(column, 0, most)
         self.ledger.units[self.position(column)] = "percent"
         return self.numbers(column, 0, 100 * most) / 100
+
+    def factors(self, column: Column) -> Array:
+        """Return numbers of about 1, and none below 0, which can be written as percentages."""
+        if not self.holds_percentages(column, "divide them by 100", most=_MOST_FACTOR):
+            return self.numbers(column, 0)
+        self.ledger.units[self.position(column)] = "percent"
+        return self.numbers(column, 0) / 100
 
     def expect_counts(self, column: Column) -> None:
         """A count of "10,000" shows the decimal mark of a file that has commas between its cells."""

@@ -1,5 +1,6 @@
 """A table's cells as text: which column plays each role, and which rows are data."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import NoReturn
@@ -9,7 +10,7 @@ from numpy.typing import NDArray
 
 from ibmcarp.errors import InputError
 from ibmcarp.formats.choices import Choices
-from ibmcarp.formats.footers import labelled_as_summaries, rows_that_are_not_data
+from ibmcarp.formats.footers import find_footers
 from ibmcarp.formats.header import headings_and_body
 from ibmcarp.formats.headings import (
     NO_COLUMN,
@@ -24,6 +25,7 @@ from ibmcarp.formats.headings import (
 from ibmcarp.formats.matching import comparable
 from ibmcarp.formats.reading import Ledger, first_few, quoted, rows_in_words
 from ibmcarp.formats.sheets import RECALCULATE, UNCALCULATED, Sheet, untrimmed_cells
+from ibmcarp.formats.summary_labels import label_of
 from ipmref.scenario import suggest
 
 Column = Role | str | int  # a role, or a position
@@ -223,15 +225,15 @@ class TextTable:
         for wanted in self.choices.columns.values():
             if wanted != NO_COLUMN:
                 self.column_headed(wanted)  # It refuses a heading that is not there.
+        in_doubt = []
         if measured:
-            self._leave_out_what_is_not_data(measured, of_pairs)
+            in_doubt = self._leave_out_what_is_not_data(measured, of_pairs)
         self._require_headings_for_all_cells()
         selections = []
         for heading, values in self.choices.where.items():
             selections.append(self._select(heading, values))
         self.ledger.selection = " and ".join(selections)
-        if measured:
-            self._mind_summaries_kept(measured, of_pairs)
+        self._mind_summaries_kept(in_doubt)
 
     def _require_headings_for_all_cells(self) -> None:
         width = len(self.headings)
@@ -239,25 +241,47 @@ class TextTable:
             if any(cell not in ("", UNCALCULATED) for cell in cells[width:]):
                 self.fail(row, None, "has more cells than the header. Quote text that has commas")
 
-    def _mind_summaries_kept(self, measured: Sequence[int], of_pairs: bool) -> None:
-        labelled = labelled_as_summaries(self._rows, measured, of_pairs=of_pairs)
-        if labelled:
-            where = self._in_words(labelled)
+    def _mind_summaries_kept(self, numbers: list[int]) -> None:
+        """`numbers` are those of rows in the file, which the selection may have left out."""
+        kept = sorted(set(numbers).intersection(self.row_numbers))
+        if kept:
             self.ledger.cautions.append(
-                f"a total or mean among the data is kept as data: {where}. Remove it if it is one."
+                "what could be a total, a mean or another statistic is kept as data: "
+                f"{rows_in_words(kept)}. Remove any that is one."
             )
 
-    def _leave_out_what_is_not_data(self, measured: Sequence[int], of_pairs: bool) -> None:
+    def _leave_out_what_is_not_data(self, measured: Sequence[int], of_pairs: bool) -> list[int]:
+        """Return the numbers in the file of the rows that are kept in doubt."""
         width = len(self.headings)
         headers = [row for row, cells in enumerate(self._rows) if cells[:width] == self.headings]
         self.leave_out(headers, "as a repeated header", routine=True)
-        found = rows_that_are_not_data(self._rows, measured, of_pairs=of_pairs)
+        found = find_footers(self._rows, measured, of_pairs=of_pairs)
         # Leaving rows out moves the others, so they are known here by their numbers in the file.
-        reasons = {self.row_numbers[row]: reason for row, reason in found.items()}
-        for reason in sorted(set(reasons.values())):
-            numbered = enumerate(self.row_numbers)
-            rows = [row for row, number in numbered if reasons.get(number) == reason]
-            self.leave_out(rows, reason)
+        in_doubt = [self.row_numbers[row] for row in found.in_doubt if not self._is_asked_for(row)]
+        groups = defaultdict(set)
+        for row, reason in found.left_out.items():
+            if not self._is_asked_for(row):
+                is_unwanted = len(self._selected_cells(row)) < len(self.choices.where)
+                groups[reason, is_unwanted].add(self.row_numbers[row])
+        for (reason, is_unwanted), numbers in sorted(groups.items()):
+            rows = [row for row, number in enumerate(self.row_numbers) if number in numbers]
+            self.leave_out(rows, reason, routine=is_unwanted)
+        return in_doubt
+
+    def _selected_cells(self, row: int) -> list[str]:
+        """Return those of a row's cells that have a value of the user's selection."""
+        cells = self._rows[row]
+        selected = []
+        for heading, values in self.choices.where.items():
+            column = self.column_headed(heading)
+            cell = cells[column] if column < len(cells) else ""
+            if comparable(cell) in map(comparable, values):
+                selected.append(cell)
+        return selected
+
+    def _is_asked_for(self, row: int) -> bool:
+        """Totals are the data of a user who selects them, as with sex = "total"."""
+        return any(map(label_of, self._selected_cells(row)))
 
     def column_headed(self, wanted: str) -> int:
         """Return the position of the one column under a heading that the user gave."""

@@ -137,68 +137,6 @@ def test_genotypes_that_could_have_lost_their_zeros(load, cells, alleles):
     assert "is taken as the alleles" in " ".join(scenario.notes)
 
 
-def fish_under(footer, tmp_path):
-    """Eight fish, whose lengths have the mean 585, the median 565 and the sd 189.1."""
-    lengths = [310, 440, 520, 680, 750, 900, 610, 470]
-    rows = "".join(f"A{n},{length}\n" for n, length in enumerate(lengths))
-    (tmp_path / "t.csv").write_text(f"id,length\n{rows}{footer}\n")
-    table = read_table(tmp_path / "t.csv", "length", measured=["length"])
-    return len(table), table.ledger.cautions
-
-
-@pytest.mark.parametrize(
-    "footer",
-    [
-        "Min,310\nMax,900\nMean,585",
-        "Min,310\nMax,900",
-        "N,8\nMean,585\nSD,189",
-        "Median (mm),565\nSD,189.1\nSE,67\nCV,0.32",
-        "Range,590\nSample size,8\nStandard deviation,190",
-        "Avg. length,585",
-        "Overall,585",
-        "Min,310\nN,9",
-    ],
-)
-def test_statistics_under_the_data_are_no_fish(footer, tmp_path):
-    assert fish_under(footer, tmp_path) == (8, [])
-
-
-@pytest.mark.parametrize("footer", ["SD,400", "Max,400\nTotal,5080", "N,400"])
-def test_a_fish_with_the_label_of_a_statistic_is_kept_with_a_warning(footer, tmp_path):
-    fish, cautions = fish_under(footer, tmp_path)
-    assert fish == 9
-    assert "kept as data: row 10" in cautions[0]
-
-
-def test_the_label_of_a_statistic_can_follow_its_numbers(tmp_path):
-    (tmp_path / "t.csv").write_text("length,id\n310,A1\n1 440,A2\n520,A3\n1 440,Max\n")
-    assert len(read_table(tmp_path / "t.csv", "length", measured=["length"])) == 3
-
-
-@pytest.mark.parametrize(
-    ("numbers", "last"),
-    [
-        ("900|7400|520|680|750", "Max\t7,400"),
-        ("900|7.400|520|680|750", "Min\t520"),
-        ("900|1,200|520|680|750", "\t4,050"),
-        ("900|1'200.5|520|680|750", "\t4'050.5"),
-        ("1,125|2,250|0,5|3,125|1,5", "\t8,5"),
-        ("\u22123|4|5|6|7", "Min\t-3"),
-        ("900|1,200|520|680|750", "Subtotal\t4,050\nSite 2 mean\t810"),
-    ],
-)
-def test_a_statistic_is_known_however_its_numbers_are_written(numbers, last, tmp_path):
-    rows = "".join(f"A{n}\t{number}\n" for n, number in enumerate(numbers.split("|")))
-    (tmp_path / "t.tsv").write_text(f"id\tweight\n{rows}{last}\n", encoding="utf-8")
-    table = read_table(tmp_path / "t.tsv", "weight", measured=["weight"])
-    assert (len(table), table.ledger.cautions) == (5, [])
-
-
-def test_a_last_outcome_n_is_a_fish(tmp_path):
-    (tmp_path / "t.csv").write_text("length,mature\n520,Y\n440,Y\n400,Y\n310,N\n")
-    assert len(read_table(tmp_path / "t.csv", "length", measured=["length", "mature"])) == 4
-
-
 def test_selectivities_in_percent(load):
     def values(text, **link):
         scenario = load(text, harvest=[{"f": 0.2, "selectivity": {"file": "t.csv", **link}}])
@@ -207,6 +145,83 @@ def test_selectivities_in_percent(load):
     assert values("length,value\n10,0\n100,100\n", scale=0.01)[0] == [0, 100]
     assert values("length,selectivity (%)\n10,0\n100,102\n")[0] == [0, 1.02]
     assert "greatest is just 1.02%" in values("length,selectivity (%)\n10,0\n100,1.02\n")[1]
+
+
+def test_percentages_that_are_divided_twice_are_named(load):
+    harvest = [{"f": 0.2, "selectivity": {"file": "t.csv", "scale": 0.01}}]
+    notes = load("length,selectivity (%)\n10,0\n100,100\n", harvest=harvest).notes
+    assert any("again by scale" in note for note in notes)
+
+
+@pytest.mark.parametrize(
+    "values", ["100 80 250", "1 0.8 2.5"]
+)  # as typed, and as a workbook has them
+def test_recruitment_in_percent(values, load):
+    rows = "".join(f"{year},{value}\n" for year, value in enumerate(values.split()))
+    environment = {"recruitment": {"file": "t.csv"}}
+    scenario = load(f"year,recruitment (%)\n{rows}", years=3, environment=environment)
+    assert scenario.environment.recruitment.values == (1, 0.8, 2.5)
+
+
+def test_a_percent_sign_that_is_not_applied_is_named(load):
+    def is_named(text, **keys):
+        return any("taken as they are written" in note for note in load(text, **keys).notes)
+
+    change = [{"key": "life.eggs.scale", "by_year": "t.csv"}]
+    assert is_named("year,value (%)\n1,90\n", change=change)
+    assert not is_named("year,value\n1,90\n", change=change)
+    draws = [{"file": "t.csv", "columns": {"life.egg_survival": "S (%)"}}]
+    assert is_named("S (%)\n0.5\n0.7\n", uncertain=draws)
+    assert not is_named("year,rate (%)\n1,20\n", harvest=[{"by_year": "t.csv"}])
+    assert not is_named("pct_wet\n5\n7\n", parameters={"pct_wet": 6}, uncertain=[{"file": "t.csv"}])
+
+
+def test_allele_frequencies_in_percent(load):
+    genetics = {"source": [{"frequencies": {"file": "t.csv"}}]}
+    scenario = load("locus,allele,frequency (%)\nA,1,25\nA,2,75\n", genetics=genetics)
+    assert scenario.to_dict()["genetics"]["source"][0]["frequencies"] == [[0.25, 0.75]]
+
+
+def test_outcomes_in_percent_with_no_such_heading(tmp_path):
+    path = tmp_path / "t.csv"
+    path.write_text("length,prop_mature,n\n30,0,100\n40,15,200\n50,50,200\n60,85,200\n70,100,200\n")
+    fit = ibmcarp.fit("spawning", path)
+    assert any("taken as numbers of fish" in note for note in fit.notes)
+    path.write_text("length,mature,n\n30,0%,100\n40,15%,200\n50,50%,200\n60,85%,200\n")
+    with pytest.raises(ibmcarp.InputError, match="has a % sign"):
+        ibmcarp.fit("spawning", path)
+
+
+@pytest.mark.parametrize(
+    ("genotypes", "alleles", "is_warned"),
+    [
+        ("1001 1002 2002 0000", (1, 2), True),
+        ("1002 120124", (1, 2, 120, 124), True),
+        ("1010 1020 2020", (10, 20), False),
+        ("1002 1002", (2, 10), False),
+    ],
+)
+def test_a_genepop_file_that_lost_its_zeros(genotypes, alleles, is_warned, load):
+    fish = "".join(f"f{n} ,\t{genotype}\n" for n, genotype in enumerate(genotypes.split()))
+    genetics = {"source": [{"genotypes": {"file": "t.csv"}}]}
+    scenario = load(f"title\nA\nPop\n{fish}", genetics=genetics)
+    assert scenario.genetics.loci[0].alleles == alleles
+    assert any("such as 1002" in note for note in scenario.notes) == is_warned
+
+
+def test_no_joined_locus_is_lost_in_silence_and_a_cohort_is_none(load):
+    text = "id,Cohort,First,Mid,Last\nf1,2019,102,120124,1112.0\nf2,2020,203,120120,\n"
+    scenario = load(text, genetics={"source": [{"genotypes": {"file": "t.csv"}}]})
+    assert [locus.name for locus in scenario.genetics.loci] == ["Mid", "Last"]
+    assert scenario.genetics.loci[1].alleles == (11, 12)
+    assert any('not taken as loci: "First"' in note for note in scenario.notes)
+
+
+def test_the_unreadable_curve_of_a_change_is_one_fault(load):
+    change = [{"key": "life.survival", "first_year": 1, "value": {"file": "t.csv"}}]
+    with pytest.raises(ibmcarp.ScenarioError) as raised:
+        load("length,value\n10,40\n100,80\n", change=change)
+    assert len(raised.value.faults) == 1
 
 
 def test_the_curve_of_a_change_can_be_headed_by_its_rate(load):

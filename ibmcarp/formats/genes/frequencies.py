@@ -21,7 +21,7 @@ class FrequencyTable:
         self._table = table
         self._loci = table.text("locus")
         self._alleles = table.wholes("allele", 1, _HIGHEST_ALLELE).tolist()
-        self._frequencies = table.numbers(FREQUENCY, 0, 1)
+        self._frequencies = table.chances(FREQUENCY)
         self._nodes: Sequence[str | None] = [None] * len(table)
         if table.has("node"):
             self._nodes = table.names("node", nodes)

@@ -8,6 +8,7 @@ from ibmcarp.errors import InputError
 from ibmcarp.formats.choices import Choices
 from ibmcarp.formats.genes.converted import Line, allele_headings, converted_table
 from ibmcarp.formats.genes.genotypes import NUMBERED
+from ibmcarp.formats.genes.joined import could_be_cut_either_way, cut_in_words, digits_of_an_allele
 from ibmcarp.formats.sheets import Row
 from ibmcarp.formats.table import Table
 
@@ -46,12 +47,22 @@ def read_genepop(path: Path, lines: list[Line], start: int, choices: Choices) ->
         heading = NUMBERED
         names = [str(number) for number in range(1, len(names) + 1)]
 
+    every_fish = [fish for population in populations for fish in population.fish]
+    for fish in every_fish:
+        _require_diploid(path, fish, len(loci))
+    by_locus = zip(*(fish.genotypes for fish in every_fish), strict=True)
+    have_lost_zeros = [_has_lost_zeros(set(genotypes)) for genotypes in by_locus]
+
     rows: list[Row] = [(0, ["sample", heading, *allele_headings(loci)])]
     for name, population in zip(names, populations, strict=True):
         for fish in population.fish:
-            alleles = _alleles(path, fish, len(loci))
+            alleles = _alleles(fish, have_lost_zeros)
             rows.append((fish.line_number, [fish.label, name, *alleles]))
-    return converted_table(path, rows, choices, "It is a GENEPOP file.")
+    table = converted_table(path, rows, choices, "It is a GENEPOP file.")
+    if any(have_lost_zeros):
+        fix = "If that is wrong, give each allele three digits."
+        table.ledger.cautions.append(f"{cut_in_words(3)} {fix}")
+    return table
 
 
 def _loci(lines: list[Line], start: int) -> list[str]:
@@ -106,16 +117,27 @@ def _name_of(population: _Population) -> str:
     return re.sub(r"[_ -]?[0-9]+$", "", last_label)
 
 
-def _alleles(path: Path, fish: _Fish, locus_count: int) -> list[str]:
-    """Return the two halves of each of a fish's genotypes."""
+def _require_diploid(path: Path, fish: _Fish, locus_count: int) -> None:
     are_diploid = all(len(genotype) in (4, 6) for genotype in fish.genotypes)
     if len(fish.genotypes) != locus_count or not are_diploid:
         raise InputError(
             f"{path}, row {fish.line_number}: give {locus_count} diploid genotypes, one for each "
             "locus, with 4 or 6 digits in each."
         )
+
+
+def _has_lost_zeros(genotypes: set[str]) -> bool:
+    """Say whether a locus's genotypes of four digits once had six, as before a spreadsheet saved them."""
+    recorded = {genotype for genotype in genotypes if int(genotype)}
+    short = {genotype for genotype in recorded if len(genotype) == 4}
+    return bool(short) and could_be_cut_either_way(short) and digits_of_an_allele(recorded) == 3
+
+
+def _alleles(fish: _Fish, have_lost_zeros: list[bool]) -> list[str]:
+    """Return the two halves of each of a fish's genotypes."""
     alleles = []
-    for genotype in fish.genotypes:
+    for written, has_lost_zeros in zip(fish.genotypes, have_lost_zeros, strict=True):
+        genotype = written.zfill(6) if has_lost_zeros else written
         half = len(genotype) // 2
         alleles += [genotype[:half], genotype[half:]]
     return alleles

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ibmcarp.formats.cells import is_unrecorded
+from ibmcarp.formats.genes.joined import could_be_cut_either_way, cut_in_words, digits_of_an_allele
 from ibmcarp.formats.headings import folded
 from ibmcarp.formats.reading import first_few, quoted
 from ibmcarp.formats.table import Table
@@ -21,7 +22,6 @@ _ALLELE = re.compile(r"[0-9]{1,3}(\.0)?|[ACGT]")
 _PARTED = re.compile(r"(-?[0-9]{1,3}|[ACGTN?*]|NA)\s*[/|:,_ -]\s*(-?[0-9]{1,3}|[ACGTN?*]|NA)")
 _TWO_BASES = re.compile(r"[ACGTN]{2}")
 _JOINED = re.compile(r"[0-9]{3,6}")
-_IN_DOUBT = re.compile(r"[1-9]0[0-9]{2}")
 # The heading of one of a locus's two columns, such as Abc1.2 or Abc1_a.
 _COPY = re.compile(r"(?P<locus>.+?)[._ -]*(?:(?i:allele)[._ -]*)?(?P<copy>[12abAB])")
 # What R, readr and pandas make of a repeated heading, and of an empty one.
@@ -29,7 +29,7 @@ _REPEAT = re.compile(r"[._ -]([12bB])|\.\.\.[0-9]+")
 _UNNAMED = re.compile(r"|X(\.[0-9]+)?|NA\.?(\.[0-9]+)?|\.\.\.[0-9]+|Unnamed: [0-9]+")
 _MEASURED_TWICE = ("length", "tl", "fl", "weight", "age", "year", "tag", "id")  # as in Age1, Age2
 _NOT_A_LOCUS = re.compile(
-    r"(.*[^a-z])?(id|ids|sample|tag|date|year|age|length|tl|fl|weight|sex|pop|population|node|site|"
+    r"(.*[^a-z])?(id|ids|sample|tag|date|year|cohort|age|length|tl|fl|weight|sex|pop|population|node|site|"
     r"strata|state|replicate|well|plate|no|name)([^a-z0-9].*)?|(sample|fish|ind)(id|name|no)?",
     re.IGNORECASE,
 )
@@ -77,7 +77,8 @@ def find_loci(table: Table) -> list[Locus]:
 
 
 def _recorded(table: Table, column: int) -> list[str]:
-    return [cell for cell in table.peek(column) if not _is_no_allele(cell)]
+    """pandas writes 1002 as 1002.0 in a column that has a gap."""
+    return [cell.removesuffix(".0") for cell in table.peek(column) if not _is_no_allele(cell)]
 
 
 def _is_no_allele(cell: str) -> bool:
@@ -182,7 +183,10 @@ def _mind_leftovers(table: Table, loci: list[Locus], possible: list[int]) -> Non
             if _names_one_copy(heading) or (follows_a_locus and not heading):
                 table.fail(None, column, "the locus has one column. Give its second beside it")
             ends_in_digit = heading[-1:].isdigit()
-            if is_among_loci or ends_in_digit or (follows_a_locus and in_one_column):
+            is_like_the_loci = in_one_column and (
+                follows_a_locus or (column > 0 and _mostly(table, column, _JOINED))
+            )
+            if is_among_loci or ends_in_digit or is_like_the_loci:
                 passed_over.append(heading)
         elif heading:
             has_bases = any(_TWO_BASES.fullmatch(cell) for cell in _recorded(table, column))
@@ -221,30 +225,18 @@ def _split_column(table: Table, column: int) -> list[list[str]]:
     firsts = []
     seconds = []
     for row, cell in enumerate(cells):
-        first, second = _split(table, row, column, cell, digits)
+        first, second = _split(table, row, column, cell.removesuffix(".0"), digits)
         firsts.append(first)
         seconds.append(second)
     return [firsts, seconds]
 
 
 def _digits_of_an_allele(table: Table, column: int) -> int:
-    """Return 2 or 3. A spreadsheet writes 001002 as 1002, which could also be the alleles 10 and 02."""
-    cells = {cell for cell in _recorded(table, column) if _JOINED.fullmatch(cell)}
-    if max(map(len, cells)) > 4:
-        return 3
-    if not all(_IN_DOUBT.fullmatch(cell) for cell in cells):
-        return 2
-
-    def alleles(digits: int) -> set[int]:
-        return {int(half) for cell in cells for half in (cell[:-digits], cell[-digits:])}
-
-    # A wrong cut makes two alleles of one, according to whether it comes first or second.
-    digits = min((2, 3), key=lambda digits: len(alleles(digits)))
-    reading = "1 and 2" if digits == 3 else "10 and 2"
-    table.ledger.cautions.append(
-        f"a genotype such as 1002 is taken as the alleles {reading}, at the loci where that gives "
-        "fewer alleles. If that is wrong, write each genotype such as 1/2."
-    )
+    genotypes = {cell for cell in _recorded(table, column) if _JOINED.fullmatch(cell)}
+    digits = digits_of_an_allele(genotypes)
+    if could_be_cut_either_way(genotypes):
+        fix = "If that is wrong, write each genotype such as 1/2."
+        table.ledger.cautions.append(f"{cut_in_words(digits)} {fix}")
     return digits
 
 
