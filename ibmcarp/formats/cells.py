@@ -53,6 +53,11 @@ def starts_as_a_number(cell: str) -> bool:
     return bool(_START_OF_A_NUMBER.match(cell))
 
 
+def cell_at(cells: Sequence[str], column: int) -> str:
+    """A row can stop short of its last columns."""
+    return cells[column] if column < len(cells) else ""
+
+
 def count_filled(cells: Sequence[str]) -> int:
     return len(cells) - cells.count("")
 

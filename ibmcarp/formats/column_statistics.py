@@ -47,11 +47,11 @@ def _quantiles(x: Array, share: float) -> list[float]:
     return [float(np.quantile(x, share)), float(np.quantile(x, share, method="weibull"))]
 
 
-TOTAL = Statistic("totals?|sums?|gesamt|summe", "", lambda x: [x.sum()])
+TOTAL = Statistic("totals?|sums?|gesamt|summe", "all", lambda x: [x.sum()])
 STATISTICS = (
     TOTAL,
     Statistic("means?|averages?|avg|mittelwert|moyenne|promedio", "ave", lambda x: [x.mean()]),
-    Statistic("overall", "all", lambda x: [x.sum(), x.mean()]),
+    Statistic("overall", "", lambda x: [x.sum(), x.mean()]),
     Statistic(
         r"sample size|(number|no\.?) (of )?fish|anzahl", "count|n", lambda x: [float(len(x))]
     ),

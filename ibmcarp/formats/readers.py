@@ -18,7 +18,7 @@ from ibmcarp.formats.summary_labels import is_label_of_summary, is_sure_label
 from ibmcarp.formats.table import MOST_SHARE, Table
 from ipmref.scenario import AMOUNTS, Array, Length
 
-_MOST_WORDS_IN_A_NAME = 4
+_MOST_WORDS_IN_A_NAME = 3
 _NODE = "node|name"
 _RECRUITMENT = "recruitment|value"
 
@@ -26,7 +26,7 @@ _RECRUITMENT = "recruitment|value"
 def read_nodes(opener: Opener, entry: Entry) -> list[str]:
     table = opener.open(entry, _NODE)
     require_no_more_keys(entry)
-    _mind_last_node(table)
+    _mind_what_is_no_node(table)
     names = table.text(_NODE)
     for row, name in enumerate(names):
         is_repeated = names.index(name) < row
@@ -35,15 +35,16 @@ def read_nodes(opener: Opener, entry: Entry) -> list[str]:
     return names
 
 
-def _mind_last_node(table: Table) -> None:
-    """A node can have any name, and needs no number, so only a word such as "Total" ends the list."""
+def _mind_what_is_no_node(table: Table) -> None:
+    """A node can have any name, and needs no number, so only a word such as "Total" shows that."""
     names = table.peek(_NODE)
-    end = len(names)
-    while end > 1 and is_sure_label(names[end - 1]):
-        end -= 1
-    table.leave_out(range(end, len(names)), SUMMARY)
-    last = names[end - 1]
-    if len(last.split()) > _MOST_WORDS_IN_A_NAME or ": " in last or is_label_of_summary(last):
+    totals = [row for row, name in enumerate(names) if row > 0 and is_sure_label(name)]
+    follows_a_total = totals[-1:] == [len(names) - 2]
+    table.leave_out(totals, SUMMARY)
+    last = table.peek(_NODE)[-1]
+    is_alone = sum(bool(table.peek(at)[-1]) for at in range(len(table.headings))) == 1
+    is_prose = len(last.split()) > _MOST_WORDS_IN_A_NAME and len(table.headings) > 1 and is_alone
+    if follows_a_total or is_prose or ": " in last or is_label_of_summary(last):
         table.ledger.cautions.append(
             f'"{last[:60]}" is taken as a node. If it is a note or a summary, remove its row.'
         )

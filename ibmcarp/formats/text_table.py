@@ -9,8 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ibmcarp.errors import InputError
+from ibmcarp.formats.cells import cell_at
 from ibmcarp.formats.choices import Choices
-from ibmcarp.formats.footers import find_footers
+from ibmcarp.formats.footers import Footers
 from ibmcarp.formats.header import headings_and_body
 from ibmcarp.formats.headings import (
     NO_COLUMN,
@@ -25,7 +26,6 @@ from ibmcarp.formats.headings import (
 from ibmcarp.formats.matching import comparable
 from ibmcarp.formats.reading import Ledger, first_few, quoted, rows_in_words
 from ibmcarp.formats.sheets import RECALCULATE, UNCALCULATED, Sheet, untrimmed_cells
-from ibmcarp.formats.summary_labels import label_of
 from ipmref.scenario import suggest
 
 Column = Role | str | int  # a role, or a position
@@ -150,13 +150,7 @@ class TextTable:
     def peek(self, column: Column) -> list[str]:
         """Return a column's text, without counting it as used."""
         position = self.position(column)
-        texts = []
-        for cells in self._rows:
-            if position < len(cells):
-                texts.append(cells[position])
-            else:
-                texts.append("")
-        return texts
+        return [cell_at(cells, position) for cells in self._rows]
 
     def text(self, column: Column) -> list[str]:
         """Return a column's text, and count it as used."""
@@ -255,33 +249,39 @@ class TextTable:
         width = len(self.headings)
         headers = [row for row, cells in enumerate(self._rows) if cells[:width] == self.headings]
         self.leave_out(headers, "as a repeated header", routine=True)
-        found = find_footers(self._rows, measured, of_pairs=of_pairs)
+        found = Footers(self._rows, measured, of_pairs=of_pairs)
         # Leaving rows out moves the others, so they are known here by their numbers in the file.
-        in_doubt = [self.row_numbers[row] for row in found.in_doubt if not self._is_asked_for(row)]
+        kept_in_doubt = []
+        for row in found.kept_in_doubt():
+            if not self._is_asked_for(row, found):
+                kept_in_doubt.append(self.row_numbers[row])
+        guessed = list(filter(self._is_selected, found.left_out_in_doubt))
+        if guessed:
+            self.ledger.cautions.append(
+                "what stands under a total or mean is taken for more statistics: "
+                f"{self._in_words(guessed)}. If any is data, remove the summaries above it."
+            )
         groups = defaultdict(set)
         for row, reason in found.left_out.items():
-            if not self._is_asked_for(row):
-                is_unwanted = len(self._selected_cells(row)) < len(self.choices.where)
-                groups[reason, is_unwanted].add(self.row_numbers[row])
-        for (reason, is_unwanted), numbers in sorted(groups.items()):
+            if not self._is_asked_for(row, found):
+                groups[reason, self._is_selected(row)].add(self.row_numbers[row])
+        for (reason, is_selected), numbers in sorted(groups.items()):
             rows = [row for row, number in enumerate(self.row_numbers) if number in numbers]
-            self.leave_out(rows, reason, routine=is_unwanted)
-        return in_doubt
+            self.leave_out(rows, reason, routine=not is_selected)
+        return kept_in_doubt
 
-    def _selected_cells(self, row: int) -> list[str]:
-        """Return those of a row's cells that have a value of the user's selection."""
-        cells = self._rows[row]
-        selected = []
+    def _is_selected(self, row: int) -> bool:
         for heading, values in self.choices.where.items():
-            column = self.column_headed(heading)
-            cell = cells[column] if column < len(cells) else ""
-            if comparable(cell) in map(comparable, values):
-                selected.append(cell)
-        return selected
+            cell = cell_at(self._rows[row], self.column_headed(heading))
+            if comparable(cell) not in map(comparable, values):
+                return False
+        return True
 
-    def _is_asked_for(self, row: int) -> bool:
-        """Totals are the data of a user who selects them, as with sex = "total"."""
-        return any(map(label_of, self._selected_cells(row)))
+    def _is_asked_for(self, row: int, found: Footers) -> bool:
+        """Totals are the data of a user who selects them by their label, as with sex = "total"."""
+        if row not in found.labels or not self._is_selected(row):
+            return False
+        return found.labels[row].column in map(self.column_headed, self.choices.where)
 
     def column_headed(self, wanted: str) -> int:
         """Return the position of the one column under a heading that the user gave."""

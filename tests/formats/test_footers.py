@@ -36,7 +36,8 @@ def fish_under(footer, tmp_path):
         "Mean,585\nSD,189\nCI95,131",
         "Mean,585\nFrom the May survey,\nSD,189",
         *("S.D.,189", "Std. Error,67", "SEM,67", "Var,35743", "Ave,585", "n =,8", "No. fish,8"),
-        "All sites,585",
+        "All sites,4680",
+        "Mean A,400\nMean B,700\nOverall mean,585",
     ],
 )
 def test_statistics_under_the_data_are_no_fish(footer, tmp_path):
@@ -98,6 +99,11 @@ def read(text, tmp_path):
             "40 50 60 70",
         ),
         ("site,length|A,40|A,50|A,60|Mean,50|SD,10|N,3|B,60|B,80|Mean,70|SD,14|N,2", "A A A B B"),
+        ("site,length|A,40|A,50|A Count,2|B,60|B Count,1|C,30|C,35|C Count,2", "A A B C C"),
+        ("year,tag,length|1,a,40|1,b,50|1,Mean for A,45|2,c,60", "1 1 2"),
+        ("state,tag,length|SD,a,40|SD,b,60|SD,c,50|SD,Min,40|SD,Max,60|SD,N,3", "SD SD SD"),
+        ("length,count,flow|1,9,Wet|2,9,Dry|3,9,Average|4,9,Wet", "1 2 3 4"),
+        ("length,kind|40,mean|50,mean|60,mean|70,mean", "40 50 60 70"),
         ("site,length|A,40|A,50|Min,40|Max,50|B,60|B,80|Min,60|Max,80", "A A B B"),
         (
             "site,length,count|A,40,1|A,50,2|Total,47,3|B,40,4|B,50,5|Total,46,9|Total,46,12",
@@ -120,7 +126,8 @@ def test_summaries_of_blocks_go_and_the_data_under_them_stay(text, kept, tmp_pat
     [
         ("tag,length|a-1,50|a-2,70|Mean,60|b-1,55|b-2,65", "a-1 a-2 b-1 b-2", "rows 5, 6"),
         ("tag,length,condition|1,40,Good|2,50,Poor|3,70,Average", "1 2 3", "row 4"),
-        ("site,gear,length|A,Net,40|A,Net,50|A,Mean,99|B,Net,60", "A A A B", "row 4"),
+        ("site,gear,length|A,Net,40|A,Net,50|A,Mean,99|B,Net,60", "A A A B", "rows 4, 5"),
+        ("site,length|Ames,40|Bay,50|Mean,45|Cove,60|Max,60", "Ames Bay Cove", "row 5"),
         ("name,length|Ann,40|Bo,50|Max,50|Cy,60", "Ann Bo Max Cy", "row 4"),
     ],
 )
@@ -128,6 +135,28 @@ def test_a_row_that_could_be_either_is_kept_and_named(text, kept, rows, tmp_path
     found, cautions = read(text, tmp_path)
     assert found == kept
     assert f"kept as data: {rows}." in cautions
+
+
+@pytest.mark.parametrize("footer", ["Mean,50|Margin of error,9|Max,60", "Mean,50|PSD,33|SD,10"])
+def test_an_unknown_statistic_goes_with_the_known_ones_and_is_named(footer, tmp_path):
+    kept, cautions = read(f"tag,length|A1,40|A2,50|A3,60|{footer}", tmp_path)
+    assert kept == "A1 A2 A3"
+    assert "taken for more statistics: row 6." in cautions
+
+
+def test_a_condition_or_a_season_is_no_summary_beside_small_whole_numbers(tmp_path):
+    rng = np.random.default_rng(1)
+    for _ in range(100):
+        words = rng.choice(["Good", "Poor", "Average", "below average", "Sum"], 40)
+        rows = [f"{rng.integers(200, 900)},{rng.integers(1, 3)},{word}" for word in words]
+        kept, cautions = read("|".join(["length,count,remark", *rows]), tmp_path)
+        assert (len(kept.split()), cautions) == (40, "")
+
+
+def test_selecting_south_dakota_selects_no_total(tmp_path):
+    (tmp_path / "t.csv").write_text("state,tag,count\nSD,a,1\nSD,b,2\nSD,Total,3\n")
+    choices = Choices.checked("scenario", where={"state": "SD"})
+    assert len(read_table(tmp_path / "t.csv", "count", measured=["count"], choices=choices)) == 2
 
 
 def test_words_that_are_a_columns_values_lose_no_fish(tmp_path):
