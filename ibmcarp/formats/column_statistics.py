@@ -1,6 +1,7 @@
 """The statistics that people write under a column: their words, and whether a cell holds one."""
 
 import math
+import re
 from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
@@ -82,6 +83,13 @@ STATISTICS = (
 )
 
 
+def _last_unit(number: str) -> float:
+    """Return 0.1 for 42.3, and 1 for 4.23e2."""
+    digits, _, exponent = number.casefold().partition("e")
+    one_in_last_place = re.sub("[0-9]", "0", digits.strip("+-").removesuffix("."))[:-1] + "1"
+    return float(f"{one_in_last_place}e{exponent or 0}")
+
+
 class ColumnNumbers:
     """A column's numbers, read with each decimal mark that the file could have."""
 
@@ -106,8 +114,8 @@ class ColumnNumbers:
                     values[row], numbers.sum(), rel_tol=_SUM_TOLERANCE
                 )
             else:
-                _, _, decimals = plain_with(mark, self._cells[row]).partition(".")
-                rounding = 0.5 * 10.0 ** -len(decimals) + _FLOAT_TOLERANCE * abs(values[row])
+                written = plain_with(mark, self._cells[row])
+                rounding = _last_unit(written) / 2 + _FLOAT_TOLERANCE * abs(values[row])
                 gaps = [abs(values[row] - exact) for exact in statistic.values(numbers)]
                 is_right = any(gap <= rounding for gap in gaps)
             if is_right:

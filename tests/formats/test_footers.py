@@ -36,6 +36,7 @@ def fish_under(footer, tmp_path):
         "Mean,585\nSD,189\nCI95,131",
         "Mean,585\nFrom the May survey,\nSD,189",
         *("S.D.,189", "Std. Error,67", "SEM,67", "Var,35743", "Ave,585", "n =,8", "No. fish,8"),
+        "SD,1.89E+02",
         "All sites,4680",
         "Mean A,400\nMean B,700\nOverall mean,585",
     ],
