@@ -80,8 +80,11 @@ class Footers:
                 label = self._tried[row]
                 if label.column not in columns:
                     continue
-                signs = label.is_whole + label.is_sure + (row >= self._bottom)
-                if row in self._fitting or signs >= 2:  # Two signs make up for the value.
+                if row >= self._bottom:
+                    needs_no_value = label.is_whole or label.is_sure
+                else:
+                    needs_no_value = label.is_whole and label.is_sure
+                if row in self._fitting or needs_no_value:
                     self.left_out[row] = SUMMARY
                 else:
                     self._suspects.add(row)
@@ -113,11 +116,11 @@ class Footers:
         if top is None:
             return
         below = [row for row in range(top, len(names)) if row not in self.left_out]
-        strangers = [row for row in below if row not in self._tried]
+        strangers = [row for row in below if not self._is_named_by_label(row)]
         data = [name for row, name in enumerate(names[:top]) if row not in self.left_out]
         shapes = {_shape(name) for name in data if uses[name] == 1}
-        has_label_as_name = top in self._tried and self._tried[top].text == names[top]
-        if not has_label_as_name or any(_shape(names[row]) in shapes for row in strangers):
+        are_like_data = any(_shape(names[row]) in shapes for row in strangers)
+        if are_like_data or not self._is_named_by_label(top):
             self._suspects.update(below)
         else:
             self.left_out.update(dict.fromkeys(below, SUMMARY))
@@ -131,14 +134,16 @@ class Footers:
             if self.left_out.get(row) == SUMMARY or self._is_surely_a_summary(row):
                 top = row
                 is_summarised |= row in self._fitting and self._tried[row].is_sure
-            elif row in self.left_out or row in self._tried:
-                continue
-            else:
+            elif row not in self.left_out and not self._is_named_by_label(row):
                 name = _first_filled(self._rows[row])
                 is_data = uses[name] > 1 or looks_numeric(name) or name.casefold() in _SEXES
                 if is_summarised or is_data:
                     break
         return top
+
+    def _is_named_by_label(self, row: int) -> bool:
+        label = self._tried.get(row)
+        return label is not None and label.is_whole and label.text == _first_filled(self._rows[row])
 
     def kept_in_doubt(self) -> list[int]:
         """Return the rows that are kept, and could be summaries."""

@@ -1,5 +1,7 @@
 """Totals, means and other statistics, under the data and among them."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 
@@ -129,6 +131,7 @@ def test_summaries_of_blocks_go_and_the_data_under_them_stay(text, kept, tmp_pat
         ("tag,length,condition|1,40,Good|2,50,Poor|3,70,Average", "1 2 3", "row 4"),
         ("site,gear,length|A,Net,40|A,Net,50|A,Mean,99|B,Net,60", "A A A B", "rows 4, 5"),
         ("site,length|Ames,40|Bay,50|Mean,45|Cove,60|Max,60", "Ames Bay Cove", "row 5"),
+        ("site,length|Ames,40|Bay,50|Total,90|Iron Range,60", "Ames Bay Iron Range", "row 5"),
         ("name,length|Ann,40|Bo,50|Max,50|Cy,60", "Ann Bo Max Cy", "row 4"),
     ],
 )
@@ -143,6 +146,36 @@ def test_an_unknown_statistic_goes_with_the_known_ones_and_is_named(footer, tmp_
     kept, cautions = read(f"tag,length|A1,40|A2,50|A3,60|{footer}", tmp_path)
     assert kept == "A1 A2 A3"
     assert "taken for more statistics: row 6." in cautions
+
+
+def test_generated_subtotals_leave_just_the_fish(tmp_path):
+    """Sites of 2 to 9 fish, with some statistics under each and under all, as a spreadsheet gives them."""
+    rng = np.random.default_rng(1)
+    statistics = {
+        "Total": np.sum,
+        "Average": np.mean,
+        "Count": len,
+        "Max": np.max,
+        "Min": np.min,
+        "StdDev": partial(np.std, ddof=1),
+    }
+    for _ in range(200):
+        words = rng.choice(list(statistics), rng.integers(1, 4), replace=False)
+        names_the_site = rng.random() < 0.5
+        sites = {f"Pool {n}": rng.integers(200, 900, rng.integers(2, 10)) for n in range(4)}
+        every_fish = np.concatenate(list(sites.values()))
+        rows = []
+        for site, lengths in [*sites.items(), ("Grand", every_fish)]:
+            if site in sites:
+                rows += [[site, str(length)] for length in lengths]
+            for word in words:
+                label = f"{site} {word}" if names_the_site or site not in sites else word
+                rows.append([label, f"{statistics[word](lengths):.1f}"])
+        step = rng.choice([1, -1])  # The labels can stand on the right.
+        lines = [",".join(cells[::step]) for cells in [["site", "length"], *rows]]
+        (tmp_path / "t.csv").write_text("\n".join(lines))
+        table = read_table(tmp_path / "t.csv", "length", measured=["length"])
+        assert (list(table.numbers("length")), table.ledger.cautions) == (list(every_fish), [])
 
 
 def test_a_condition_or_a_season_is_no_summary_beside_small_whole_numbers(tmp_path):
