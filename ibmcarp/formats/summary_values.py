@@ -14,9 +14,8 @@ from ibmcarp.formats.column_statistics import TOTAL, ColumnNumbers, Statistic
 from ibmcarp.formats.summary_labels import Label, Rows
 
 LONGEST_RUN = 50
-_MOST_MISFITS = (
-    20  # A word that has failed so many more times than it has fitted is not tried again.
-)
+# A word that has failed so many more times than it has fitted is not tried again.
+_MOST_MISFITS = 20
 
 
 class Measured:

@@ -92,17 +92,17 @@ class Table(TextTable):
 
     def chances(self, column: Column, most: float = 1) -> Array:
         """Return numbers from 0 to `most`, which can be written as percentages."""
-        if not self.holds_percentages(column, fix="divide them by 100"):
-            return self.numbers(column, 0, most)
-        self.ledger.units[self.position(column)] = "percent"
-        return self.numbers(column, 0, 100 * most) / 100
+        return self._proportions(column, most, percent_above=1)
 
     def factors(self, column: Column) -> Array:
         """Return numbers of about 1, and none below 0, which can be written as percentages."""
-        if not self.holds_percentages(column, "divide them by 100", most=_MOST_FACTOR):
-            return self.numbers(column, 0)
+        return self._proportions(column, math.inf, percent_above=_MOST_FACTOR)
+
+    def _proportions(self, column: Column, most: float, percent_above: float) -> Array:
+        if not self.holds_percentages(column, "divide them by 100", percent_above):
+            return self.numbers(column, 0, most)
         self.ledger.units[self.position(column)] = "percent"
-        return self.numbers(column, 0) / 100
+        return self.numbers(column, 0, 100 * most) / 100
 
     def expect_counts(self, column: Column) -> None:
         """A count of "10,000" shows the decimal mark of a file that has commas between its cells."""
